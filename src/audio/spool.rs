@@ -1,0 +1,93 @@
+//! Samples held in a nameless temporary file, for jobs that need two passes in bounded memory.
+
+use super::{pcm::fill, recording::Recording, writer::WavOutput};
+use crate::base::error::{Error, Result};
+use std::{
+    fs::File,
+    io::{Seek, Write},
+};
+
+const BLOCK_SAMPLES: usize = 1 << 15;
+/// Leaves room for the peaks between samples.
+const HIGHEST_PEAK: f32 = 0.95;
+
+pub(crate) struct Spool {
+    file: File,
+    samples: u64,
+    energy: f64,
+    peak: f32,
+}
+
+fn failure(cause: std::io::Error) -> Error {
+    Error::writing("a temporary file (TMPDIR says where)", cause)
+}
+
+impl Spool {
+    fn new() -> Result<Self> {
+        Ok(Self { file: tempfile::tempfile().map_err(failure)?, samples: 0, energy: 0.0, peak: 0.0 })
+    }
+
+    /// An IQ recording whole, or the loudest channel of an audio one.
+    pub(crate) fn loudest_channel(recording: &mut Recording) -> Result<Self> {
+        let count = if recording.is_iq() { 1 } else { recording.channels() };
+        let mut spools = (0..count).map(|_| Self::new()).collect::<Result<Vec<_>>>()?;
+        let mut block = Vec::new();
+        while recording.read(&mut block)? {
+            for (channel, spool) in spools.iter_mut().enumerate() {
+                spool.push(&block.iter().skip(channel).step_by(count).copied().collect::<Vec<_>>())?;
+            }
+        }
+        spools
+            .into_iter()
+            .reduce(|loudest, other| if other.energy > loudest.energy { other } else { loudest })
+            .map_or_else(Self::new, Ok)
+    }
+
+    pub(crate) fn len(&self) -> u64 {
+        self.samples
+    }
+
+    fn push(&mut self, samples: &[f32]) -> Result<()> {
+        self.samples += samples.len() as u64;
+        self.energy += samples.iter().map(|&x| f64::from(x * x)).sum::<f64>();
+        self.peak = samples.iter().fold(self.peak, |peak, x| peak.max(x.abs()));
+        self.file.write_all(bytemuck::cast_slice(samples)).map_err(failure)
+    }
+
+    pub(crate) fn replay(&mut self, mut take: impl FnMut(&mut [f32]) -> Result<()>) -> Result<()> {
+        self.file.rewind().map_err(failure)?;
+        let mut block = vec![0.0; BLOCK_SAMPLES];
+        loop {
+            match fill(&mut self.file, bytemuck::cast_slice_mut(&mut block))? / size_of::<f32>() {
+                0 => return Ok(()),
+                count => take(&mut block[..count])?,
+            }
+        }
+    }
+
+    pub(crate) fn into_samples(mut self) -> Result<Vec<f32>> {
+        let mut all = Vec::new();
+        self.replay(|block| {
+            all.extend_from_slice(block);
+            Ok(())
+        })?;
+        Ok(all)
+    }
+
+    /// Runs every block through `process`, which is told when the input has ended.
+    pub(crate) fn transformed(mut self, mut process: impl FnMut(&[f32], bool) -> Vec<f32>) -> Result<Self> {
+        let mut result = Self::new()?;
+        self.replay(|block| result.push(&process(block, false)))?;
+        result.push(&process(&[], true)).map(|()| result)
+    }
+
+    /// Writes the samples out, turned down if they would clip.
+    pub(crate) fn write_unclipped(mut self, mut wav: WavOutput) -> Result<()> {
+        let gain = (HIGHEST_PEAK / self.peak).min(1.0);
+        self.replay(|block| {
+            block.iter_mut().for_each(|x| *x *= gain);
+            wav.write(block)
+        })?;
+        wav.commit()
+    }
+}

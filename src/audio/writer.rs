@@ -1,0 +1,101 @@
+//! Writes WAV files, to a file or a pipe.
+
+use crate::base::{
+    error::{Error, Result},
+    output::Output,
+};
+use hound::{Sample, WavSpec, WavWriter};
+use std::{
+    fs::File,
+    io::{self, BufWriter},
+    path::Path,
+};
+
+/// WAV lengths have 32 bits, and the header needs a few of the bytes.
+const MAX_DATA_BYTES: u64 = u32::MAX as u64 - 128;
+
+/// How samples are stored.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Depth {
+    #[default]
+    #[value(name = "16")]
+    Int16,
+    #[value(name = "24")]
+    Int24,
+    #[value(alias = "32")]
+    Float,
+}
+
+pub(crate) struct WavOutput {
+    output: Output,
+    /// Absent for a stream, whose header cannot be completed afterwards.
+    file: Option<WavWriter<BufWriter<File>>>,
+    spec: WavSpec,
+    samples: u64,
+    buffer: Vec<u8>,
+}
+
+impl WavOutput {
+    pub(crate) fn create(path: &Path, rate_hz: f64, channels: usize, depth: Depth) -> Result<Self> {
+        let (bits_per_sample, sample_format) = match depth {
+            Depth::Int16 => (16, hound::SampleFormat::Int),
+            Depth::Int24 => (24, hound::SampleFormat::Int),
+            Depth::Float => (32, hound::SampleFormat::Float),
+        };
+        let spec =
+            WavSpec { channels: channels as u16, sample_rate: rate_hz.round() as u32, bits_per_sample, sample_format };
+        let mut output = Output::create(path)?;
+        let file = match output.seekable().map(File::try_clone) {
+            Some(file) => {
+                let file = BufWriter::with_capacity(1 << 16, file.map_err(|cause| output.failure(cause))?);
+                Some(WavWriter::new(file, spec).map_err(|cause| output.failure(io::Error::other(cause)))?)
+            }
+            None => {
+                output.put(&spec.into_header_for_infinite_file())?;
+                None
+            }
+        };
+        Ok(Self { output, file, spec, samples: 0, buffer: Vec::new() })
+    }
+
+    /// Refuses a total number of samples that a WAV file cannot hold. A pipe takes any.
+    pub(crate) fn check_room(&self, samples: u64) -> Result<()> {
+        let most = MAX_DATA_BYTES / u64::from(self.spec.bits_per_sample / 8);
+        if self.file.is_none() || samples <= most {
+            return Ok(());
+        }
+        let most_s = most / u64::from(self.spec.channels) / u64::from(self.spec.sample_rate);
+        Err(Error::usage(format!(
+            "a WAV file holds 4 GiB, which is at most {most_s} s at this rate; shorten it, lower --rate or write to a pipe with -o -"
+        )))
+    }
+
+    pub(crate) fn write(&mut self, samples: &[f32]) -> Result<()> {
+        self.samples += samples.len() as u64;
+        self.check_room(self.samples)?;
+        let full_scale = 2f32.powi(i32::from(self.spec.bits_per_sample) - 1);
+        let written = match self.spec.sample_format {
+            hound::SampleFormat::Float => self.put(samples.iter().copied()),
+            hound::SampleFormat::Int => {
+                self.put(samples.iter().map(|x| (x * full_scale).round().clamp(-full_scale, full_scale - 1.0) as i32))
+            }
+        };
+        written.map_err(|cause| self.output.failure(io::Error::other(cause)))?;
+        if self.file.is_none() { self.output.put(&self.buffer) } else { Ok(()) }
+    }
+
+    fn put<S: Sample>(&mut self, mut samples: impl Iterator<Item = S>) -> hound::Result<()> {
+        self.buffer.clear();
+        match &mut self.file {
+            Some(file) => samples.try_for_each(|sample| file.write_sample(sample)),
+            None => samples.try_for_each(|sample| sample.write(&mut self.buffer, self.spec.bits_per_sample)),
+        }
+    }
+
+    pub(crate) fn commit(self) -> Result<()> {
+        if let Some(file) = self.file {
+            file.finalize().map_err(|cause| self.output.failure(io::Error::other(cause)))?;
+        }
+        self.output.commit()
+    }
+}

@@ -1,0 +1,8 @@
+//! What every other folder needs: errors, warnings, quantities, and safe reading and writing of files.
+
+pub(crate) mod error;
+pub(crate) mod output;
+pub(crate) mod quantity;
+pub(crate) mod si;
+pub(crate) mod text;
+pub(crate) mod warning;

@@ -1,0 +1,140 @@
+//! Output files that appear whole or not at all.
+
+use super::error::{Error, Result};
+use std::{
+    fs::{self, File},
+    io::{self, Seek, Write},
+    path::{Path, PathBuf},
+};
+
+/// An output in progress. Until [`Self::commit`] it has no name, so even a killed process leaves nothing behind.
+pub(crate) struct Output {
+    path: PathBuf,
+    sink: Sink,
+}
+
+enum Sink {
+    Staged(File),
+    /// Standard output, a device or a named pipe: these cannot be replaced, or rewound.
+    Stream(Box<dyn Write>),
+}
+
+impl Output {
+    pub(crate) fn create(path: &Path) -> Result<Self> {
+        let fail = |cause| Error::writing(path.display(), cause);
+        if path == Path::new("-") {
+            return Ok(Self { path: "standard output".into(), sink: Sink::Stream(Box::new(io::stdout())) });
+        }
+        match fs::metadata(path) {
+            Ok(existing) if existing.is_dir() => {
+                Err(Error::usage(format!("{} is a folder; name a file to write", path.display())))
+            }
+            Ok(existing) if !existing.is_file() => {
+                let stream = File::options().write(true).open(path).map_err(fail)?;
+                Ok(Self { path: path.into(), sink: Sink::Stream(Box::new(stream)) })
+            }
+            _ => {
+                let path = fs::canonicalize(path).unwrap_or_else(|_| path.into());
+                Ok(Self { sink: Sink::Staged(tempfile::tempfile_in(folder_of(&path)).map_err(fail)?), path })
+            }
+        }
+    }
+
+    /// The file behind the output, unless it is a stream.
+    pub(crate) fn seekable(&self) -> Option<&File> {
+        match &self.sink {
+            Sink::Staged(file) => Some(file),
+            Sink::Stream(_) => None,
+        }
+    }
+
+    pub(crate) fn failure(&self, cause: io::Error) -> Error {
+        Error::writing(self.path.display(), cause)
+    }
+
+    pub(crate) fn put(&mut self, bytes: &[u8]) -> Result<()> {
+        let written = match &mut self.sink {
+            Sink::Staged(file) => file.write_all(bytes),
+            Sink::Stream(stream) => stream.write_all(bytes),
+        };
+        written.map_err(|cause| self.failure(cause))
+    }
+
+    pub(crate) fn commit(mut self) -> Result<()> {
+        let done = match &mut self.sink {
+            Sink::Staged(file) => publish(file, &self.path),
+            Sink::Stream(stream) => stream.flush(),
+        };
+        done.map_err(|cause| self.failure(cause))
+    }
+}
+
+/// The folder that a path's relative neighbours are found in.
+pub(crate) fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// Gives the nameless file a temporary name, then renames that over the target in one step.
+fn publish(file: &mut File, path: &Path) -> io::Result<()> {
+    let named = tempfile::Builder::new().prefix(".rttylab").make_in(folder_of(path), |name| {
+        #[cfg(target_os = "linux")]
+        {
+            use rustix::fs::{AtFlags, CWD, linkat};
+            let nameless = format!("/proc/self/fd/{}", std::os::fd::AsRawFd::as_raw_fd(file));
+            if linkat(CWD, nameless, CWD, name, AtFlags::SYMLINK_FOLLOW).is_ok() {
+                return Ok(());
+            }
+        }
+        file.rewind()?;
+        let mut copy = File::create_new(name)?;
+        io::copy(file, &mut copy).map(drop).inspect_err(|_| drop(fs::remove_file(name)))
+    })?;
+    if let Ok(existing) = fs::metadata(path) {
+        fs::set_permissions(named.path(), existing.permissions())?;
+    }
+    named.persist(path).map_err(|failure| failure.error)
+}
+
+pub(crate) fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
+    let mut output = Output::create(path)?;
+    output.put(bytes)?;
+    output.commit()
+}
+
+/// Refuses outputs that are one of the inputs, under any name or link, or one another.
+pub(crate) fn protect<'a>(
+    inputs: impl IntoIterator<Item = &'a PathBuf>,
+    outputs: impl IntoIterator<Item = &'a PathBuf>,
+) -> Result<()> {
+    let is_stream = |path: &Path| path == Path::new("-");
+    let resolved = |path: &Path| {
+        fs::canonicalize(folder_of(path)).ok().map(|folder| folder.join(path.file_name().unwrap_or_default()))
+    };
+    let inputs: Vec<&PathBuf> = inputs.into_iter().collect();
+    let mut earlier: Vec<&PathBuf> = Vec::new();
+    for output in outputs {
+        let is_output = |input: &Path| {
+            if is_stream(input) {
+                same_file::Handle::stdin()
+                    .ok()
+                    .is_some_and(|stdin| same_file::Handle::from_path(output).is_ok_and(|file| file == stdin))
+            } else {
+                input.is_file() && same_file::is_same_file(input, output).unwrap_or(false)
+            }
+        };
+        if !is_stream(output) && output.is_file() && inputs.iter().any(|input| is_output(input)) {
+            return Err(Error::usage(format!(
+                "{} is an input too; choose another name for the output",
+                output.display()
+            )));
+        }
+        if earlier
+            .iter()
+            .any(|other| *other == output || resolved(other).is_some_and(|other| Some(other) == resolved(output)))
+        {
+            return Err(Error::usage(format!("two outputs are both {}; give each its own name", output.display())));
+        }
+        earlier.push(output);
+    }
+    Ok(())
+}

@@ -1,0 +1,53 @@
+//! Centred smoothing and interpolation of evenly spaced series. Nothing here delays.
+
+/// The mean of the values within `reach` places of each; near the ends, of those that exist.
+pub(crate) fn moving_mean(values: &[f32], reach: usize) -> Vec<f32> {
+    let mut sums = Vec::with_capacity(values.len() + 1);
+    let mut sum = 0.0;
+    sums.push(sum);
+    sums.extend(values.iter().map(|&x| {
+        sum += f64::from(x);
+        sum
+    }));
+    let mean = |i: usize| {
+        let (from, to) = (i.saturating_sub(reach), (i + reach + 1).min(values.len()));
+        (sums[to] - sums[from]) as f32 / (to - from) as f32
+    };
+    (0..values.len()).map(mean).collect()
+}
+
+/// Two moving means in turn: a triangular window that reaches twice as far.
+pub(crate) fn triangular_mean(values: &[f32], reach: usize) -> Vec<f32> {
+    moving_mean(&moving_mean(values, reach), reach)
+}
+
+/// The mean of each run of `length` values.
+pub(crate) fn block_means(values: &[f32], length: usize) -> Vec<f32> {
+    values.chunks(length.max(1)).map(|run| run.iter().sum::<f32>() / run.len() as f32).collect()
+}
+
+/// A function of each value's neighbourhood, `reach` places either side.
+pub(crate) fn over_neighbours(values: &[f32], reach: usize, summary: impl Fn(&[f32]) -> f32) -> Vec<f32> {
+    (0..values.len()).map(|i| summary(&values[i.saturating_sub(reach)..(i + reach + 1).min(values.len())])).collect()
+}
+
+/// Straight-line interpolation, holding the end values beyond the ends.
+#[inline]
+pub(crate) fn interpolate(values: &[f32], position: f64) -> f32 {
+    let Some(last) = values.len().checked_sub(1) else { return 0.0 };
+    let position = position.max(0.0).min(last as f64);
+    let index = position as usize;
+    values[index] + (values[(index + 1).min(last)] - values[index]) * (position - index as f64) as f32
+}
+
+/// Straight-line interpolation among points sorted by their first member.
+pub(crate) fn interpolate_points(points: &[(f64, f64)], x: f64) -> f64 {
+    match points.partition_point(|point| point.0 < x) {
+        0 => points.first().map_or(0.0, |point| point.1),
+        end if end == points.len() => points[end - 1].1,
+        next => {
+            let (a, b) = (points[next - 1], points[next]);
+            a.1 + (b.1 - a.1) * (x - a.0) / (b.0 - a.0)
+        }
+    }
+}

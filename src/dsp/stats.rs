@@ -1,0 +1,118 @@
+//! Robust summaries, and the few special functions that detection and intervals need.
+
+use crate::base::quantity::Quantity;
+use statrs::distribution::{ContinuousCDF, StudentsT};
+
+/// The half-width of a normal 95 % interval, in standard deviations.
+pub(crate) const Z95: f64 = 1.959964;
+
+/// The value below which `share` of the values lie; zero if there are none.
+pub(crate) fn quantile(values: impl IntoIterator<Item = f64>, share: f64) -> f64 {
+    let mut values: Vec<f64> = values.into_iter().collect();
+    match values.len() {
+        0 => 0.0,
+        count => *values.select_nth_unstable_by(((count - 1) as f64 * share).round() as usize, f64::total_cmp).1,
+    }
+}
+
+pub(crate) fn quantile_f32(values: &[f32], share: f64) -> f32 {
+    quantile(values.iter().map(|&x| f64::from(x)), share) as f32
+}
+
+pub(crate) fn median(values: impl IntoIterator<Item = f64>) -> f64 {
+    quantile(values, 0.5)
+}
+
+/// The mean; zero if there are no values.
+pub(crate) fn mean(values: impl IntoIterator<Item = f64>) -> f64 {
+    let (sum, count) = values.into_iter().fold((0.0, 0usize), |(sum, count), x| (sum + x, count + 1));
+    sum / count.max(1) as f64
+}
+
+/// The least and the greatest value.
+pub(crate) fn extent(values: impl IntoIterator<Item = f64>) -> (f64, f64) {
+    values.into_iter().fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), x| (low.min(x), high.max(x)))
+}
+
+/// The standard deviation of errors about zero, unmoved by outliers.
+pub(crate) fn robust_sigma(errors: impl IntoIterator<Item = f64>) -> f64 {
+    1.4826 * median(errors.into_iter().map(f64::abs))
+}
+
+/// The item with the greatest score.
+pub(crate) fn best_by<T>(items: impl IntoIterator<Item = T>, score: impl Fn(&T) -> f64) -> Option<T> {
+    items.into_iter().map(|item| (score(&item), item)).max_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1)
+}
+
+/// Student's two-sided 95 % factor; infinite with no degrees of freedom.
+pub(crate) fn t95(degrees: f64) -> f64 {
+    match StudentsT::new(0.0, 1.0, degrees) {
+        Ok(_) if degrees > 1000.0 => Z95,
+        Ok(student) => student.inverse_cdf(0.975),
+        Err(_) => f64::INFINITY,
+    }
+}
+
+/// How many consecutive batches a series is cut into, so that errors that come in bursts stay within one.
+pub(crate) const BATCHES: usize = 24;
+
+/// The ratio of the sums of `(numerator, denominator)` pairs in time order, with an interval from batch means.
+pub(crate) fn batch_ratio(pairs: &[(f64, f64)]) -> Option<Quantity> {
+    let total: f64 = pairs.iter().map(|pair| pair.1).sum();
+    let ratio = pairs.iter().map(|pair| pair.0).sum::<f64>() / total;
+    let batches = pairs.chunks(pairs.len().div_ceil(BATCHES).max(1));
+    let count = batches.len() as f64;
+    let scatter: f64 = batches.map(|batch| batch.iter().map(|pair| pair.0 - ratio * pair.1).sum::<f64>().powi(2)).sum();
+    Quantity::finite(ratio, t95(count - 1.0) * (scatter * count / (count - 1.0)).sqrt() / total)
+}
+
+/// The mean of a series in time order, with an interval from batch means.
+pub(crate) fn batch_mean(values: impl IntoIterator<Item = f64>) -> Option<Quantity> {
+    batch_ratio(&values.into_iter().map(|value| (value, 1.0)).collect::<Vec<_>>())
+}
+
+/// The logarithm of the modified Bessel function I₀, within 0.03: a tone's likelihood when its phase is unknown.
+#[inline]
+pub(crate) fn ln_i0(x: f32) -> f32 {
+    // The function's form for large x, with two constants fitted so that it also holds near zero.
+    let root = (x * x + 3.0013).sqrt();
+    root - 1.7324 - 0.5 * fast_ln((root + 3.4547) * 0.1928)
+}
+
+/// The natural logarithm of a positive number, within 0.001, in a form that vectorises.
+#[inline]
+pub(crate) fn fast_ln(x: f32) -> f32 {
+    let bits = x.to_bits();
+    let (exponent, m) = ((bits >> 23) as i32 - 127, f32::from_bits(bits & 0x7f_ffff | 0x3f80_0000) - 1.0);
+    exponent as f32 * std::f32::consts::LN_2 + m * (0.987_45 + m * (-0.408_41 + m * 0.114_64))
+}
+
+/// `ln(eᵃ + eᵇ)`, within 0.05.
+#[inline]
+pub(crate) fn ln_add(a: f32, b: f32) -> f32 {
+    let near = (3.6 - (a - b).abs()).max(0.0);
+    a.max(b) + 0.0515 * near * near
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_approximations_hold_their_stated_errors() {
+        for x in (0..400).map(|i| f64::from(i) * 0.1) {
+            let exact =
+                mean((0..2000).map(|i| (x * (std::f64::consts::PI * (f64::from(i) + 0.5) / 2000.0).cos()).exp())).ln();
+            assert!((f64::from(ln_i0(x as f32)) - exact).abs() < 0.03, "ln I0({x}) = {exact}, not {}", ln_i0(x as f32));
+            assert!((f64::from(fast_ln(x as f32 + 0.01)) - (x + 0.01).ln()).abs() < 0.001);
+            assert!((f64::from(ln_add(0.0, -x as f32)) - (-x).exp().ln_1p()).abs() < 0.05);
+        }
+    }
+
+    #[test]
+    fn a_short_series_gets_students_interval() {
+        let interval = batch_mean([1.0, 2.0, 3.0, 4.0, 5.0]).unwrap();
+        assert!((interval.value - 3.0).abs() < 1e-12 && (interval.u95 - 1.9632).abs() < 1e-3);
+        assert_eq!(batch_mean([1.0]), None);
+    }
+}

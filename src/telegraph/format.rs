@@ -1,0 +1,105 @@
+//! The shape of a start-stop signal, and one character of it.
+
+/// The tones and timing of a start-stop signal.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct SignalFormat {
+    /// The mark tone.
+    pub mark_hz: f64,
+    /// The space tone.
+    pub space_hz: f64,
+    /// Units a second.
+    pub baud: f64,
+    /// The elements between start and stop, parity included.
+    pub elements: u8,
+    /// The stop length of back-to-back characters.
+    pub stop_units: f64,
+    /// How early space-to-mark edges come.
+    pub(crate) bias_units: f64,
+    /// How late mark-to-space edges come, the start edge apart.
+    pub(crate) end_units: f64,
+}
+
+impl SignalFormat {
+    /// An undistorted signal.
+    pub fn new(mark_hz: f64, space_hz: f64, baud: f64, elements: u8, stop_units: f64) -> Self {
+        Self { mark_hz, space_hz, baud, elements, stop_units, bias_units: 0.0, end_units: 0.0 }
+    }
+
+    /// The length of one element.
+    pub fn unit_s(&self) -> f64 {
+        1.0 / self.baud
+    }
+
+    /// The distance between the tones.
+    pub fn shift_hz(&self) -> f64 {
+        (self.mark_hz - self.space_hz).abs()
+    }
+
+    pub(crate) fn centre_hz(&self) -> f64 {
+        0.5 * (self.mark_hz + self.space_hz)
+    }
+
+    /// Space, then mark, so that a level is an index.
+    pub(crate) fn tones_hz(&self) -> [f64; 2] {
+        [self.space_hz, self.mark_hz]
+    }
+
+    /// The number of the stop element, counting the start element as zero.
+    pub(crate) fn stop_position(&self) -> usize {
+        usize::from(self.elements) + 1
+    }
+
+    /// From one start edge to the next, back to back.
+    pub(crate) fn period_s(&self) -> f64 {
+        (self.stop_position() as f64 + self.stop_units) / self.baud
+    }
+
+    /// When an edge is due after the start edge, with the signal's own distortion.
+    pub(crate) fn edge_units(&self, position: usize, to_mark: bool) -> f64 {
+        match position {
+            0 => 0.0,
+            _ if to_mark => position as f64 - self.bias_units,
+            _ => position as f64 + self.end_units,
+        }
+    }
+
+    /// The part of any element that distortion leaves alone, as its offset and length in units.
+    pub(crate) fn core_units(&self) -> (f64, f64) {
+        const SHORTEST: f64 = 0.3;
+        let from = (-self.bias_units).max(self.end_units).max(0.0);
+        let to = 1.0 - self.bias_units.max(-self.end_units).max(0.0);
+        let length = (to - from).max(SHORTEST);
+        (0.5 * (from + to - length), length)
+    }
+}
+
+/// One received character, before any alphabet is applied.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Character {
+    /// The time of its start edge in the recording.
+    pub start_s: f64,
+    /// Its elements: the first sent is the least significant bit, and mark is one.
+    pub code: u16,
+    /// The demodulator's belief in its elements, from 0 to 1.
+    pub confidence: f32,
+}
+
+impl Character {
+    /// A character from a demodulator.
+    pub fn new(start_s: f64, code: u16, confidence: f32) -> Self {
+        Self { start_s, code, confidence }
+    }
+}
+
+/// Whether the element at `position` is mark. The start element is position zero.
+pub(crate) fn is_mark(code: u16, elements: u8, position: usize) -> bool {
+    position > usize::from(elements) || position > 0 && code >> (position - 1) & 1 == 1
+}
+
+/// A character's edges, the start edge first, as `(position, to_mark)`.
+pub(crate) fn edges(code: u16, elements: u8) -> impl Iterator<Item = (usize, bool)> + Clone {
+    let level = move |position| is_mark(code, elements, position);
+    (0..=usize::from(elements) + 1).filter(move |&k| k == 0 || level(k) != level(k - 1)).map(move |k| (k, level(k)))
+}

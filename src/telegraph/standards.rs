@@ -1,0 +1,69 @@
+//! The usual speeds, shifts and tone pairs.
+
+use crate::dsp::stats::best_by;
+
+/// A named teleprinter speed.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Speed {
+    pub name: &'static str,
+    pub baud: f64,
+    pub stop_units: f64,
+}
+
+/// The 22 ms unit.
+pub(crate) const AMATEUR_BAUD: f64 = 1000.0 / 22.0;
+
+pub(crate) const SPEEDS: [Speed; 8] = [
+    Speed { name: "60wpm", baud: AMATEUR_BAUD, stop_units: 1.42 },
+    Speed { name: "65wpm", baud: AMATEUR_BAUD, stop_units: 1.0 },
+    Speed { name: "66wpm", baud: 50.0, stop_units: 1.5 },
+    Speed { name: "67wpm", baud: 50.0, stop_units: 1.42 },
+    Speed { name: "75wpm", baud: 56.88, stop_units: 1.42 },
+    Speed { name: "100wpm", baud: 74.2, stop_units: 1.42 },
+    // The TS-2B's two motor speeds, in operations a minute.
+    Speed { name: "368opm", baud: AMATEUR_BAUD, stop_units: 1.42 },
+    Speed { name: "404opm", baud: 50.0, stop_units: 1.42 },
+];
+
+const BAUDS: [f64; 11] = [AMATEUR_BAUD, 50.0, 56.88, 74.2, 75.0, 100.0, 110.0, 150.0, 200.0, 300.0, 600.0];
+const SHIFTS_HZ: [f64; 7] = [85.0, 170.0, 200.0, 400.0, 425.0, 450.0, 850.0];
+
+/// Named pairs as `(name, mark_hz, space_hz)`.
+pub(crate) const TONE_PAIRS: [(&str, f64, f64); 6] = [
+    ("high-170", 2125.0, 2295.0),
+    ("high-425", 2125.0, 2550.0),
+    ("high-850", 2125.0, 2975.0),
+    ("low-170", 1275.0, 1445.0),
+    ("low-850", 1275.0, 2125.0),
+    ("textphone", 1400.0, 1800.0),
+];
+
+/// The entry called `name`, in any letter case, or a message that lists the names.
+pub(crate) fn named<T: Copy>(entries: &[T], name_of: impl Fn(&T) -> &str, name: &str) -> Result<T, String> {
+    let found = entries.iter().find(|entry| name_of(entry).eq_ignore_ascii_case(name)).copied();
+    found.ok_or_else(|| format!("choose from {}", entries.iter().map(name_of).collect::<Vec<_>>().join(", ")))
+}
+
+pub(crate) fn speed(name: &str) -> Result<Speed, String> {
+    named(&SPEEDS, |speed| speed.name, name)
+}
+
+fn nearest(standards: &[f64], value: f64) -> f64 {
+    best_by(standards.iter().copied(), |standard| -(value / standard).ln().abs()).unwrap_or(value)
+}
+
+pub(crate) fn nearest_baud(baud: f64) -> f64 {
+    nearest(&BAUDS, baud)
+}
+
+pub(crate) fn nearest_shift_hz(shift_hz: f64) -> f64 {
+    nearest(&SHIFTS_HZ, shift_hz)
+}
+
+/// The named speed with this rate and stop length, if there is one.
+pub(crate) fn speed_name(baud: f64, stop_units: f64) -> Option<&'static str> {
+    SPEEDS
+        .iter()
+        .find(|speed| speed.baud == baud && (speed.stop_units - stop_units).abs() < 0.03)
+        .map(|speed| speed.name)
+}
