@@ -1,0 +1,119 @@
+//! Many files and folders: in parallel, in the order given, and on past bad files.
+
+use super::console::{self, Exit};
+use crate::{
+    audio::{
+        open::{InputOptions, files_behind, is_recording},
+        recording::Recording,
+    },
+    base::{
+        error::{Error, Result},
+        output::protect,
+    },
+    measure::measurement::{Measurement, Verdict},
+    report::{Format, json_results, measured_csv},
+};
+use rayon::prelude::*;
+use std::path::{Path, PathBuf};
+
+/// The files named, with each folder replaced by the recordings under it in name order.
+pub(super) fn expand(paths: &[PathBuf], options: &InputOptions) -> Result<Vec<PathBuf>> {
+    if paths.iter().filter(|path| *path == Path::new("-")).count() > 1 {
+        return Err(Error::usage("standard input can be read only once; name - once"));
+    }
+    let mut files = Vec::new();
+    for path in paths {
+        let before = files.len();
+        if path.is_dir() {
+            gather(path, options, &mut files)?
+        } else {
+            files.push(path.clone())
+        }
+        if files.len() == before {
+            return Err(Error::input(
+                "this folder holds no recordings; name the files, or give --raw for headerless ones",
+            )
+            .in_file(path));
+        }
+    }
+    Ok(files)
+}
+
+fn gather(folder: &Path, options: &InputOptions, files: &mut Vec<PathBuf>) -> Result<()> {
+    let entries = std::fs::read_dir(folder).and_then(Iterator::collect::<std::io::Result<Vec<_>>>);
+    let mut entries = entries.map_err(|cause| Error::reading(cause).in_file(folder))?;
+    entries.sort_by_key(|entry| entry.file_name());
+    for entry in entries {
+        // Links to folders are not followed, so a loop of them cannot trap us.
+        if entry.file_type().is_ok_and(|kind| kind.is_dir()) && !entry.file_name().to_string_lossy().starts_with('.') {
+            gather(&entry.path(), options, files)?;
+        } else if is_recording(&entry.path(), options) && entry.path().is_file() {
+            files.push(entry.path());
+        }
+    }
+    Ok(())
+}
+
+/// Refuses to write over any of the recordings, their side files, or the other inputs.
+pub(super) fn guard<'a>(
+    recordings: &[PathBuf],
+    others: impl IntoIterator<Item = &'a PathBuf>,
+    outputs: impl IntoIterator<Item = &'a PathBuf>,
+) -> Result<()> {
+    let inputs: Vec<PathBuf> =
+        recordings.iter().cloned().chain(others.into_iter().cloned()).flat_map(|path| files_behind(&path)).collect();
+    let outputs: Vec<PathBuf> = outputs.into_iter().cloned().collect();
+    protect(&inputs, &outputs)
+}
+
+/// Each file's name, with what came of `work` on it.
+pub(super) fn each<T: Send>(
+    files: &[PathBuf],
+    input: &InputOptions,
+    work: impl Fn(&mut Recording) -> Result<T> + Sync,
+) -> Vec<(String, Result<T>)> {
+    let bar = console::progress(files.len());
+    let one = |path: &PathBuf| {
+        let outcome = Recording::open(path, input).and_then(|mut recording| work(&mut recording));
+        bar.inc(1);
+        (path.display().to_string(), outcome)
+    };
+    if let [only] = files { vec![one(only)] } else { files.par_iter().with_max_len(1).map(one).collect() }
+}
+
+/// Each file's measurements, a failed file getting a row of its own. Errors and warnings go to standard error.
+pub(super) fn rows(outcomes: Vec<(String, Result<Vec<Measurement>>)>) -> (Vec<Vec<Measurement>>, Exit) {
+    let mut exit = Exit::Done;
+    let row = |(file, outcome): (String, Result<Vec<Measurement>>)| match outcome {
+        Ok(results) => {
+            // A scan's rows each have remarks of their own; only those that all share are worth a line here.
+            let mut shared = results[0].warnings.clone();
+            shared.retain(|warning| results.iter().all(|result| result.warnings.contains(warning)));
+            console::warn(&file, &shared);
+            if results.iter().any(|result| result.verdict.is_some_and(|verdict| verdict != Verdict::Pass)) {
+                exit = exit.max(Exit::Failed);
+            }
+            results
+        }
+        Err(error) => {
+            exit = exit.max(console::complain(&error));
+            vec![Measurement::of_failure(&file, &error)]
+        }
+    };
+    (outcomes.into_iter().map(row).collect(), exit)
+}
+
+/// Prints each file's measurements; `as_text` gives one file's for people.
+pub(super) fn print(
+    files: &[Vec<Measurement>],
+    format: Format,
+    as_text: impl Fn(&[Measurement]) -> String,
+) -> Result<()> {
+    console::print(&match (format, files) {
+        (Format::Json, _) => json_results(&files.concat()),
+        (Format::Csv, _) => measured_csv::measurements(&files.concat()),
+        // One file's failure has had its line already.
+        (Format::Text, [only]) if only[0].status != crate::Status::Ok => String::new(),
+        (Format::Text, _) => files.iter().map(|results| as_text(results)).collect::<Vec<_>>().join("\n"),
+    })
+}

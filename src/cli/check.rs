@@ -1,0 +1,141 @@
+//! `rttylab check`.
+
+use super::{
+    batch,
+    console::Exit,
+    options::{MeasuringArgs, SignalArgs, decibels, hertz, milliseconds, number, percent},
+};
+use crate::{
+    base::error::{Error, Result},
+    measure::{limits::Limits, run::measure},
+    report::{Format, measured},
+};
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Limits")]
+pub(super) struct LimitArgs {
+    /// Limits from a TOML file; flags overrule it
+    #[arg(long, value_name = "FILE.toml")]
+    pub limits: Option<PathBuf>,
+    /// Limits by name: amateur-170, amateur-850, army, xlg2 or zuh2
+    #[arg(long, value_name = "NAME")]
+    preset: Option<String>,
+    /// How far from --shift is allowed [default: 2 % of it]
+    #[arg(long, value_name = "HZ", value_parser = hertz)]
+    shift_tolerance: Option<f64>,
+    /// How far from --mark and --space is allowed [default: 5]
+    #[arg(long, value_name = "HZ", value_parser = hertz)]
+    tone_tolerance: Option<f64>,
+    /// How far from --baud or --speed is allowed [default: 0.75]
+    #[arg(long, value_name = "PCT", value_parser = percent)]
+    baud_tolerance: Option<f64>,
+    /// How far from --stop is allowed [default: 0.05]
+    #[arg(long, value_name = "UNITS", value_parser = number)]
+    stop_tolerance: Option<f64>,
+    /// The most bias, either way
+    #[arg(long, value_name = "PCT", value_parser = percent)]
+    max_bias: Option<f64>,
+    /// The most end distortion, either way
+    #[arg(long, value_name = "PCT", value_parser = percent)]
+    max_end_distortion: Option<f64>,
+    /// The most rms jitter
+    #[arg(long, value_name = "PCT", value_parser = percent)]
+    max_jitter: Option<f64>,
+    /// The most start-stop distortion
+    #[arg(long, value_name = "PCT", value_parser = percent)]
+    max_distortion: Option<f64>,
+    /// The most difference between the tones' levels
+    #[arg(long, value_name = "DB", value_parser = decibels)]
+    max_level_difference: Option<f64>,
+    /// The most drift, either way
+    #[arg(long, value_name = "HZ/S", value_parser = number)]
+    max_drift: Option<f64>,
+    /// The longest transition
+    #[arg(long, value_name = "MS", value_parser = milliseconds)]
+    max_transition: Option<f64>,
+    /// The most harmonic distortion
+    #[arg(long, value_name = "PCT", value_parser = percent)]
+    max_harmonics: Option<f64>,
+    /// The widest 99 % bandwidth
+    #[arg(long, value_name = "HZ", value_parser = hertz)]
+    max_bandwidth: Option<f64>,
+    /// The least SNR
+    #[arg(long, value_name = "DB", value_parser = decibels)]
+    min_snr: Option<f64>,
+}
+
+impl LimitArgs {
+    /// The flags, over the file, over the preset. The signal options are the nominal values.
+    pub(super) fn limits(&self, signal: &SignalArgs) -> Result<Limits> {
+        let nominal = signal.hints()?;
+        let flags = Limits {
+            _version: 1,
+            shift_hz: nominal.shift_hz.or(nominal
+                .tones_hz()
+                .filter(|_| self.shift_tolerance.is_some())
+                .map(|(mark, space)| (mark - space).abs())),
+            shift_tolerance_hz: self.shift_tolerance,
+            mark_hz: nominal.mark_hz,
+            space_hz: nominal.space_hz,
+            tone_tolerance_hz: self.tone_tolerance,
+            baud: nominal.baud,
+            baud_tolerance_pct: self.baud_tolerance,
+            stop_units: signal.stop.or(nominal.stop_units.filter(|_| self.stop_tolerance.is_some())),
+            stop_tolerance_units: self.stop_tolerance,
+            max_bias_pct: self.max_bias,
+            max_end_distortion_pct: self.max_end_distortion,
+            max_jitter_pct: self.max_jitter,
+            max_distortion_pct: self.max_distortion,
+            max_level_difference_db: self.max_level_difference,
+            max_drift_hz_per_s: self.max_drift,
+            max_transition_ms: self.max_transition,
+            max_harmonics_pct: self.max_harmonics,
+            max_bandwidth_hz: self.max_bandwidth,
+            min_snr_db: self.min_snr,
+        };
+        let file = self.limits.as_deref().map(Limits::load).transpose()?.unwrap_or_default();
+        let limits = flags.over(file).over(self.preset.as_deref().map(Limits::preset).transpose()?.unwrap_or_default());
+        limits.validate().map(|()| limits)
+    }
+}
+
+/// Hold recordings against limits: pass, fail or inconclusive
+///
+/// --shift, --mark, --space, --baud and --stop are the nominal values. A figure passes or fails only if its whole
+/// interval does, and only a pass exits 0.
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  rttylab check transmitter.wav --shift 170 --shift-tolerance 2 --max-bias 5")]
+pub(super) struct Check {
+    /// Recordings or folders of them; - is standard input
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// The form of the results
+    #[arg(long, value_enum, default_value_t)]
+    format: Format,
+    /// The station to take, as `rttylab scan` numbers them [default: the strongest]
+    #[arg(long = "signal", value_name = "N")]
+    station: Option<usize>,
+    #[command(flatten)]
+    limits: LimitArgs,
+    #[command(flatten)]
+    measuring: MeasuringArgs,
+}
+
+impl Check {
+    pub(super) fn run(self) -> Result<Exit> {
+        let limits = self.limits.limits(&self.measuring.signal)?;
+        if limits.is_empty() {
+            return Err(Error::usage("there are no limits to check; give --shift, --max-bias, --preset or --limits"));
+        }
+        let (input, mut options) = self.measuring.prepare()?;
+        (options.signal, options.hints) = (self.station, limits.fill_in(options.hints));
+        let work = |recording: &mut _| {
+            let mut result = measure(recording, &options)?.without_edges();
+            limits.apply(&mut result);
+            Ok(vec![result])
+        };
+        let (results, exit) = batch::rows(batch::each(&batch::expand(&self.files, &input)?, &input, work));
+        batch::print(&results, self.format, |results| measured::check(&results[0])).map(|()| exit)
+    }
+}

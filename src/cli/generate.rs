@@ -1,0 +1,372 @@
+//! `rttylab generate`.
+
+use super::{
+    console::{self, Exit},
+    options::{SignalArgs, decibels, hertz, milliseconds, number, percent, seconds},
+};
+use crate::{
+    audio::writer::{Depth, WavOutput},
+    base::{
+        error::{Error, Result, require},
+        output::{Output, protect},
+        text,
+    },
+    report::truth,
+    telegraph::{
+        alphabet::{Code, Parity},
+        codes_file, sender,
+    },
+    transmit::{
+        modulator::Generator,
+        pattern::{MarginKind, Pattern},
+        signal::{Distortion, Keying, TestSignal, Waveform},
+    },
+};
+use clap::ValueEnum;
+use std::path::PathBuf;
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Kind {
+    /// R without end
+    R,
+    /// Y without end
+    Y,
+    /// R and Y in turn
+    Ry,
+    /// The space character without end
+    Space,
+    /// The test message
+    Fox,
+    /// Mark and space in turn, a unit each
+    Reversals,
+    /// Seeded five-letter groups
+    Random,
+    /// Text from --text or --input
+    Text,
+    /// Raw codes from --text or --input, as `decode --codes` prints them
+    Codes,
+    /// Lines of rising distortion, each announcing its own value, to test a printer
+    Margin,
+    /// A steady tone
+    Tone,
+    /// A sine sweep, for filter work
+    Sweep,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Wording {
+    /// ... JUMPED OVER THE LAZY DOG'S BACK 1234567890
+    Army,
+    /// ... JUMPS OVER THE LAZY DOG 1234567890
+    Common,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Key {
+    Mark,
+    Space,
+    /// Mark for half the time, then space
+    Both,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Distortion, in percent of a unit; positive is marking")]
+pub(super) struct DistortionArgs {
+    /// Space-to-mark edges come this early, from -50 to 50
+    #[arg(long, value_name = "PCT", value_parser = percent, default_value = "0")]
+    bias: f64,
+    /// Mark-to-space edges come this late, from -50 to 50
+    #[arg(long, value_name = "PCT", value_parser = percent, default_value = "0")]
+    end_distortion: f64,
+    /// Bias that changes sign with each character
+    #[arg(long, value_name = "PCT", value_parser = percent, default_value = "0")]
+    switched_bias: f64,
+    /// The rms of a Gaussian displacement
+    #[arg(long, value_name = "PCT", value_parser = percent, default_value = "0")]
+    jitter: f64,
+    /// The peak of a sinusoidal displacement
+    #[arg(long, value_name = "PCT", value_parser = percent, default_value = "0")]
+    cyclic: f64,
+    /// The frequency of that sinusoid
+    #[arg(long, value_name = "HZ", value_parser = hertz, default_value = "60")]
+    cyclic_frequency: f64,
+    /// An edge that ends a run of one unit comes this early
+    #[arg(long, value_name = "PCT", value_parser = percent, default_value = "0")]
+    characteristic: f64,
+    /// Run this much faster than the nominal rate
+    #[arg(long, value_name = "PCT", value_parser = percent, default_value = "0")]
+    speed_error: f64,
+    /// Idle after each character, as a typist does, for this many units on average
+    #[arg(long, value_name = "UNITS", value_parser = number, default_value = "0")]
+    gaps: f64,
+    /// How the tone changes
+    #[arg(long, value_enum, default_value_t, help_heading = "Keying")]
+    keying: Keying,
+    /// The whole length of a shaped transition [default: 6, or 0.3 unit if that is shorter]
+    #[arg(long, value_name = "MS", value_parser = milliseconds, help_heading = "Keying")]
+    transition: Option<f64>,
+    /// Mark over space
+    #[arg(long, value_name = "DB", value_parser = decibels, default_value = "0", help_heading = "Keying")]
+    level_difference: f64,
+}
+
+impl DistortionArgs {
+    pub(super) fn apply(&self, signal: TestSignal) -> TestSignal {
+        let distortion = Distortion {
+            bias_pct: self.bias,
+            end_pct: self.end_distortion,
+            switched_pct: self.switched_bias,
+            jitter_pct: self.jitter,
+            cyclic_pct: self.cyclic,
+            cyclic_hz: self.cyclic_frequency,
+            characteristic_pct: self.characteristic,
+        };
+        TestSignal {
+            distortion,
+            speed_error_pct: self.speed_error,
+            gap_units: self.gaps,
+            keying: if self.transition.is_some() && self.keying == Keying::Continuous {
+                Keying::Shaped
+            } else {
+                self.keying
+            },
+            transition_ms: self.transition.unwrap_or(signal.transition_ms.min(300.0 / signal.baud)),
+            level_difference_db: self.level_difference,
+            ..signal
+        }
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Patterns")]
+struct PatternArgs {
+    /// text, codes: what to send. In text, {date} and {time} are filled in
+    #[arg(long, value_name = "STRING", conflicts_with = "input", allow_hyphen_values = true)]
+    text: Option<String>,
+    /// text, codes: a file to send [default: standard input]
+    #[arg(long, value_name = "FILE")]
+    input: Option<PathBuf>,
+    /// text: break lines at this column
+    #[arg(long, value_name = "COLUMNS", num_args = 0..=1, default_missing_value = "72", value_parser = clap::value_parser!(u16).range(8..))]
+    wrap: Option<u16>,
+    /// text, fox: begin with a line of date and time
+    #[arg(long)]
+    timestamp: bool,
+    /// text, fox: the UTC date and time to send, as 1975-06-01T12:30 [default: now]
+    #[arg(long, value_name = "WHEN")]
+    at: Option<jiff::civil::DateTime>,
+    /// fox: which wording [default: army]
+    #[arg(long)]
+    wording: Option<Wording>,
+    /// margin: the kinds of distortion [default: all four]
+    #[arg(long, value_name = "KIND", value_delimiter = ',')]
+    kinds: Vec<MarginKind>,
+    /// margin: the rise from line to line [default: 5]
+    #[arg(long, value_name = "PCT", value_parser = percent)]
+    step: Option<f64>,
+    /// margin: the last line's distortion [default: 50]
+    #[arg(long, value_name = "PCT", value_parser = percent)]
+    up_to: Option<f64>,
+    /// tone: its frequency, in place of the mark tone
+    #[arg(long, value_name = "HZ", value_parser = hertz, conflicts_with_all = ["mark", "tones", "key"])]
+    frequency: Option<f64>,
+    /// tone: which tone to hold [default: mark]
+    #[arg(long)]
+    key: Option<Key>,
+    /// sweep: the first frequency [default: 300]
+    #[arg(long, value_name = "HZ", value_parser = hertz)]
+    from: Option<f64>,
+    /// sweep: the last frequency [default: 3600]
+    #[arg(long, value_name = "HZ", value_parser = hertz)]
+    to: Option<f64>,
+}
+
+impl PatternArgs {
+    /// Refuses an option that the pattern would ignore.
+    fn check(&self, kind: Kind) -> Result<()> {
+        let uses: [(bool, &str, &[Kind]); 7] = [
+            (
+                self.text.is_some() || self.input.is_some(),
+                "--text and --input are for text and codes",
+                &[Kind::Text, Kind::Codes],
+            ),
+            (self.wrap.is_some(), "--wrap is for text", &[Kind::Text]),
+            (
+                self.timestamp || self.at.is_some(),
+                "--timestamp and --at are for text and fox",
+                &[Kind::Text, Kind::Fox],
+            ),
+            (self.wording.is_some(), "--wording is for fox", &[Kind::Fox]),
+            (
+                !self.kinds.is_empty() || self.step.or(self.up_to).is_some(),
+                "--kinds, --step and --up-to are for margin",
+                &[Kind::Margin],
+            ),
+            (self.frequency.is_some() || self.key.is_some(), "--frequency and --key are for tone", &[Kind::Tone]),
+            (self.from.or(self.to).is_some(), "--from and --to are for sweep", &[Kind::Sweep]),
+        ];
+        let misplaced = uses.iter().find(|(given, _, kinds)| *given && !kinds.contains(&kind));
+        misplaced.map_or(Ok(()), |misplaced| {
+            Err(Error::usage(format!("{}; change the pattern, or leave the option out", misplaced.1)))
+        })
+    }
+
+    fn source(&self) -> Result<String> {
+        match &self.text {
+            Some(typed) => Ok(text::decode(typed.as_bytes())),
+            None => text::read(self.input.as_deref().unwrap_or("-".as_ref())),
+        }
+    }
+
+    fn message(&self, body: &str) -> Pattern {
+        let when = self.at.unwrap_or_else(|| jiff::tz::TimeZone::UTC.to_datetime(jiff::Timestamp::now()));
+        let text = format!("{}{body}", if self.timestamp { "{date} {time}\n" } else { "" });
+        let text = text
+            .replace("{date}", &when.strftime("%Y-%m-%d").to_string())
+            .replace("{time}", &when.strftime("%H%MZ").to_string());
+        Pattern::Text(self.wrap.map_or_else(|| text.clone(), |columns| sender::wrap(&text, columns.into())))
+    }
+
+    fn apply(&self, kind: Kind, signal: &mut TestSignal) -> Result<()> {
+        self.check(kind)?;
+        signal.pattern = match kind {
+            Kind::R => Pattern::Repeat("R".into()),
+            Kind::Y => Pattern::Repeat("Y".into()),
+            Kind::Ry => Pattern::Repeat("RY".into()),
+            Kind::Space => Pattern::Repeat(" ".into()),
+            Kind::Fox => self.message(if self.wording == Some(Wording::Common) {
+                crate::transmit::pattern::COMMON_FOX
+            } else {
+                crate::transmit::pattern::ARMY_FOX
+            }),
+            Kind::Reversals => Pattern::Reversals,
+            Kind::Random => Pattern::Random,
+            Kind::Text => self.message(&self.source()?),
+            Kind::Codes => {
+                let file = codes_file::parse(&self.source()?)?;
+                match file.elements.filter(|&elements| elements != signal.elements()) {
+                    Some(elements @ 7..) => {
+                        (signal.code, signal.parity) = (
+                            if elements == 7 { Code::Ascii7 } else { Code::Ascii8 },
+                            if elements == 9 { Parity::Even } else { Parity::None },
+                        );
+                    }
+                    Some(elements) => {
+                        return Err(Error::usage(format!(
+                            "these codes have {elements} elements; leave out --code and --parity"
+                        )));
+                    }
+                    None => {}
+                }
+                Pattern::Codes(file.codes)
+            }
+            Kind::Margin => {
+                let kinds = if self.kinds.is_empty() { MarginKind::value_variants() } else { &self.kinds };
+                Pattern::Margin(kinds.into(), self.step.unwrap_or(5.0), self.up_to.unwrap_or(50.0))
+            }
+            Kind::Tone if self.key == Some(Key::Both) => Pattern::MarkThenSpace,
+            Kind::Tone => {
+                signal.mark_hz = self.frequency.unwrap_or(if self.key == Some(Key::Space) {
+                    signal.space_hz
+                } else {
+                    signal.mark_hz
+                });
+                Pattern::Mark
+            }
+            Kind::Sweep => Pattern::Sweep(self.from.unwrap_or(300.0), self.to.unwrap_or(3600.0)),
+        };
+        Ok(())
+    }
+}
+
+/// Generate a test signal, as the TS-2B test set and the XLG-2 crystal standard did
+///
+/// The default is 60wpm on 2125 and 2295 Hz, phase-continuous, as 48 kHz 16-bit mono.
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  rttylab generate fox --bias 35 --seconds 30 -o test.wav")]
+pub(super) struct Generate {
+    /// What to send
+    pattern: Kind,
+    /// The WAV file to write; - is standard output
+    #[arg(short, long, value_name = "OUT.wav")]
+    output: PathBuf,
+    /// The exact length, which messages repeat to fill [default: one message, or 10]
+    #[arg(long, value_name = "S", value_parser = seconds)]
+    seconds: Option<f64>,
+    /// Send a message this many times
+    #[arg(long, value_name = "N", default_value_t = 1, conflicts_with = "seconds")]
+    repeat: usize,
+    /// Steady mark before and after a message
+    #[arg(long, value_name = "S", value_parser = seconds, default_value = "0.5")]
+    idle: f64,
+    /// Samples a second
+    #[arg(long, value_name = "HZ", value_parser = hertz, default_value = "48000")]
+    rate: f64,
+    /// How samples are stored
+    #[arg(long, value_enum, default_value_t)]
+    bits: Depth,
+    /// What the samples hold
+    #[arg(long, value_enum, default_value_t)]
+    waveform: Waveform,
+    /// Short for --waveform iq
+    #[arg(long, conflicts_with = "waveform")]
+    iq: bool,
+    /// The peak, against full scale
+    #[arg(long, value_name = "DB", value_parser = decibels, default_value = "-6")]
+    level: f64,
+    /// Also write the settings, text and edges as JSON
+    #[arg(long, value_name = "OUT.json")]
+    truth: Option<PathBuf>,
+    /// End with this text in Morse
+    #[arg(long, value_name = "TEXT")]
+    morse_id: Option<String>,
+    /// The speed of that Morse
+    #[arg(long, value_name = "WPM", value_parser = number, default_value = "20")]
+    morse_speed: f64,
+    /// The seed of everything random
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    seed: u64,
+    #[command(flatten)]
+    signal: SignalArgs,
+    #[command(flatten)]
+    distortion: DistortionArgs,
+    #[command(flatten)]
+    patterns: PatternArgs,
+}
+
+impl Generate {
+    pub(super) fn run(self) -> Result<Exit> {
+        protect(&self.patterns.input, [&self.output].into_iter().chain(&self.truth))?;
+        require("--rate", self.rate, crate::audio::recording::RATES_HZ, "Hz")?;
+        if self.rate.fract() != 0.0 {
+            return Err(Error::usage(
+                "a WAV file holds only a whole sample rate; round --rate, and use `rttylab impair --clock-ppm` for the rest",
+            ));
+        }
+        let mut signal = TestSignal {
+            seconds: self.seconds,
+            repeat: self.repeat,
+            idle_s: self.idle,
+            rate_hz: self.rate as u32,
+            waveform: if self.iq { Waveform::Iq } else { self.waveform },
+            level_db: self.level,
+            morse_id: self.morse_id,
+            morse_wpm: self.morse_speed,
+            seed: self.seed,
+            ..self.distortion.apply(self.signal.test_signal()?)
+        };
+        self.patterns.apply(self.pattern, &mut signal)?;
+        let mut generator = Generator::new(&signal)?;
+        generator.warnings().iter().for_each(|warning| console::remark("warning", &warning.message));
+        let mut side_file = self.truth.as_deref().map(Output::create).transpose()?;
+        let mut wav = WavOutput::create(&self.output, self.rate, generator.channels(), self.bits)?;
+        wav.check_room(generator.frames() * generator.channels() as u64)?;
+        let mut block = Vec::new();
+        while generator.read(&mut block) {
+            wav.write(&block)?;
+        }
+        side_file.iter_mut().try_for_each(|output| output.put(truth::as_json(&signal, &generator).as_bytes()))?;
+        wav.commit()?;
+        side_file.map_or(Ok(()), Output::commit).map(|()| Exit::Done)
+    }
+}

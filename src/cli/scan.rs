@@ -1,0 +1,76 @@
+//! `rttylab scan`.
+
+use super::{batch, console::Exit, options::MeasuringArgs};
+use crate::{
+    audio::{recording::Recording, sigmf_pair},
+    base::{
+        error::{Error, Result},
+        output::write_whole,
+        text,
+    },
+    measure::run::scan,
+    report::{
+        Format,
+        annotations::{self, Capture},
+        measured,
+    },
+};
+use std::{
+    path::{Path, PathBuf},
+    sync::OnceLock,
+};
+
+/// List every transmission in a recording, with its figures and the start of its text
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  rttylab scan band.wav --labels band-labels.txt")]
+pub(super) struct Scan {
+    /// Recordings or folders of them; - is standard input
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// The form of the results
+    #[arg(long, value_enum, default_value_t)]
+    format: Format,
+    /// Write the transmissions as SigMF annotations
+    #[arg(long, value_name = "OUT.sigmf-meta")]
+    sigmf: Option<PathBuf>,
+    /// Write the transmissions as Audacity labels
+    #[arg(long, value_name = "OUT.txt")]
+    labels: Option<PathBuf>,
+    #[command(flatten)]
+    measuring: MeasuringArgs,
+}
+
+impl Scan {
+    pub(super) fn run(self) -> Result<Exit> {
+        let (input, options) = self.measuring.prepare()?;
+        let files = batch::expand(&self.files, &input)?;
+        let outputs = || self.sigmf.iter().chain(&self.labels);
+        if outputs().count() > 0 && files.len() > 1 {
+            return Err(Error::usage("annotations and labels belong to one recording; scan one file at a time"));
+        }
+        batch::guard(&files, self.measuring.files(), outputs())?;
+        let capture = OnceLock::new();
+        let work = |recording: &mut Recording| {
+            capture.get_or_init(|| Capture {
+                rate_hz: recording.rate_hz(),
+                iq: recording.is_iq(),
+                centre_hz: recording.centre_hz(),
+                metadata: None,
+            });
+            scan(recording, &options)
+        };
+        let (results, exit) = batch::rows(batch::each(&files, &input, work));
+        if let Some(capture) = capture.into_inner().filter(|_| exit != Exit::BadInput) {
+            if let Some(path) = &self.sigmf {
+                let metadata =
+                    sigmf_pair(&files[0]).and_then(|pair| serde_json::from_str(&text::read(&pair.0).ok()?).ok());
+                write_whole(path, annotations::sigmf(&results[0], Capture { metadata, ..capture }).as_bytes())?;
+            }
+            self.labels.iter().try_for_each(|path| write_whole(path, annotations::audacity(&results[0]).as_bytes()))?;
+        }
+        if !outputs().any(|path| path == Path::new("-")) {
+            batch::print(&results, self.format, measured::scan)?;
+        }
+        Ok(exit)
+    }
+}

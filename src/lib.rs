@@ -1,0 +1,71 @@
+//! A test bench for radioteletype (RTTY): it measures recordings, generates test signals, simulates HF channels,
+//! scores demodulators and solves filter networks.
+//!
+//! Every measured figure is a [`Quantity`], with its 95 % interval, or `None` where the recording cannot tell.
+//! Options are plain structs: take the default and set the fields that you need.
+//!
+//! ```
+//! use rttylab::{Generator, Impairments, Recording, TestSignal};
+//!
+//! let mut signal = TestSignal::default();
+//! signal.distortion.bias_pct = -20.0;
+//! let mut channel = Impairments::default();
+//! channel.snr_db = Some(10.0);
+//! let noisy = rttylab::impair(&Generator::new(&signal)?.samples(), 48000.0, &channel)?;
+//!
+//! let measured = rttylab::measure(&mut Recording::from_samples(noisy, 48000.0)?, &Default::default())?;
+//! assert!((measured.bias_pct.unwrap().value + 20.0).abs() < 0.3);
+//! assert!((measured.shift_hz.unwrap().value - 170.0).abs() < 0.1);
+//! # Ok::<(), rttylab::Error>(())
+//! ```
+
+mod audio;
+mod base;
+mod channel;
+mod cli;
+mod dsp;
+mod filter;
+mod measure;
+mod receive;
+mod report;
+mod telegraph;
+mod transmit;
+
+pub use audio::{open::InputOptions, pcm::RawFormat, recording::Recording};
+pub use base::{
+    error::{Error, ErrorKind, Result},
+    quantity::Quantity,
+    warning::{Warning, WarningCode},
+};
+pub use channel::{
+    impairments::{Fading, Impairments, Neighbour, NeighbourKind},
+    simulator::impair,
+};
+pub use dsp::baseband::Baseband;
+pub use filter::{netlist::Netlist, solver::ResponsePoint};
+pub use measure::{
+    measurement::{EdgeMethod, EdgePosition, Measurement, Status, Stretch},
+    reference::{Calibration, ReferenceTones, calibrate},
+    run::{MeasureOptions, measure, scan},
+};
+pub use receive::{
+    chain::Variant,
+    decode::{DecodeOptions, Decoded, decode, decode_with},
+    demodulator::{Best, Demodulator, Excerpt},
+    hints::Hints,
+};
+pub use telegraph::{
+    alphabet::{Code, Parity},
+    format::{Character, SignalFormat},
+    reader::Unshift,
+    selector::{PrinterRange, Selector},
+};
+pub use transmit::{
+    modulator::Generator,
+    pattern::{MarginKind, Pattern},
+    signal::{Distortion, Keying, TestSignal, Waveform},
+};
+
+/// The binary's entry point, and no part of the library's promise.
+#[doc(hidden)]
+pub use cli::main as run_command_line;

@@ -1,0 +1,5 @@
+//! The `rttylab` program.
+
+fn main() -> std::process::ExitCode {
+    rttylab::run_command_line()
+}

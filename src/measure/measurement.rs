@@ -1,0 +1,214 @@
+//! The result of measuring: one type behind every output format.
+
+use super::{distortion::EdgeRecord, limits::CheckLine};
+use crate::{
+    base::{
+        error::{Error, ErrorKind},
+        quantity::Quantity,
+        warning::{Warning, WarningCode},
+    },
+    telegraph::{alphabet::Parity, selector::PrinterRange},
+};
+use serde::Serialize;
+
+/// Whether there was anything to measure.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Status {
+    /// A start-stop signal or a steady tone was measured.
+    #[default]
+    Ok,
+    /// Neither was found.
+    NoSignal,
+    /// The file could not be read.
+    Error,
+}
+
+/// How edges were dated.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum EdgeMethod {
+    /// Where the phases of the two tones meet.
+    Phase,
+    /// Where one tone gives way to the other.
+    Envelope,
+    /// Where the level of the loop steps.
+    Loop,
+}
+
+/// The outcome of holding a figure, or a whole recording, against limits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Verdict {
+    Pass,
+    Inconclusive,
+    Fail,
+}
+
+/// The edges of one direction at one place in the character.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[non_exhaustive]
+pub struct EdgePosition {
+    /// Units after the start edge.
+    pub position: usize,
+    /// Whether they go from space to mark.
+    pub to_mark: bool,
+    /// How many were measured.
+    pub count: usize,
+    /// Their mean displacement; positive is marking.
+    pub displacement_pct: Option<Quantity>,
+}
+
+/// The main figures over one stretch of a recording.
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each field is the `Measurement` field of the same name")]
+pub struct Stretch {
+    pub start_s: f64,
+    pub end_s: f64,
+    pub mark_hz: Option<Quantity>,
+    pub space_hz: Option<Quantity>,
+    pub shift_hz: Option<Quantity>,
+    pub baud: Option<Quantity>,
+    pub bias_pct: Option<Quantity>,
+    pub end_distortion_pct: Option<Quantity>,
+    pub snr_db: Option<Quantity>,
+}
+
+/// Everything measured of one signal. A figure is `None` where the recording cannot tell, and a warning says why.
+///
+/// Distortion is in percent of a unit, and positive is marking.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Measurement {
+    /// The recording's name.
+    pub file: String,
+    /// Whether there was anything to measure.
+    pub status: Status,
+    /// Remarks on the recording and the figures.
+    pub warnings: Vec<Warning>,
+    /// The station's number in this recording, from 1.
+    pub signal: Option<usize>,
+    /// When the signal starts.
+    pub start_s: Option<f64>,
+    /// When it ends.
+    pub end_s: Option<f64>,
+    /// The characters copied.
+    pub characters: usize,
+    /// Those that were misframed or deep in a fade, and so left out of the figures.
+    pub characters_left_out: usize,
+    /// Data elements in a character, without parity.
+    pub data_bits: Option<u8>,
+    /// The parity that the characters keep.
+    pub parity: Option<Parity>,
+    /// The mark tone, at the middle of the signal.
+    pub mark_hz: Option<Quantity>,
+    /// The space tone, at the middle of the signal.
+    pub space_hz: Option<Quantity>,
+    /// The distance between them.
+    pub shift_hz: Option<Quantity>,
+    /// Units a second.
+    pub baud: Option<Quantity>,
+    /// The stop length of back-to-back characters.
+    pub stop_units: Option<Quantity>,
+    /// How early space-to-mark edges come.
+    pub bias_pct: Option<Quantity>,
+    /// How late mark-to-space edges come.
+    pub end_distortion_pct: Option<Quantity>,
+    /// Fortuitous distortion: the random part, less the noise's share.
+    pub jitter_rms_pct: Option<Quantity>,
+    /// Signal power over the noise power in 3 kHz.
+    pub snr_db: Option<Quantity>,
+    /// The largest displacement against the measured rate: synchronous start-stop distortion.
+    pub start_stop_distortion_pct: Option<Quantity>,
+    /// The largest displacement against the nominal rate.
+    pub gross_distortion_pct: Option<Quantity>,
+    /// The peak-to-peak spread against one steady clock, where characters are back to back.
+    pub isochronous_distortion_pct: Option<Quantity>,
+    /// The earliest edge.
+    pub early_peak_pct: Option<Quantity>,
+    /// The latest edge.
+    pub late_peak_pct: Option<Quantity>,
+    /// The rate that was given, or else the nearest standard one.
+    pub nominal_baud: Option<f64>,
+    /// How far the rate is above the nominal one, in percent of it.
+    pub speed_error_pct: Option<Quantity>,
+    /// How early an edge comes when it ends a run of one unit.
+    pub characteristic_pct: Option<Quantity>,
+    /// The size of bias that changes sign with each character.
+    pub switched_bias_pct: Option<Quantity>,
+    /// The peak of a periodic displacement.
+    pub cyclic_pct: Option<Quantity>,
+    /// Its frequency, where there is one.
+    pub cyclic_hz: Option<Quantity>,
+    /// How fast both tones rise.
+    pub drift_hz_per_s: Option<Quantity>,
+    /// Mark over space.
+    pub level_difference_db: Option<Quantity>,
+    /// The 10 to 90 % time of a change of tone.
+    pub transition_ms: Option<Quantity>,
+    /// The second to fifth harmonics' amplitude over the tones'.
+    pub harmonic_distortion_pct: Option<Quantity>,
+    /// The band that holds 99 % of the power.
+    pub occupied_bandwidth_hz: Option<Quantity>,
+    /// The share of the power that lies over five times the rate beyond the tones.
+    pub keying_sidebands_db: Option<Quantity>,
+    /// Whether the phase runs on through a change of tone.
+    pub phase_continuous: Option<bool>,
+    /// How edges were dated.
+    pub edge_method: Option<EdgeMethod>,
+    /// The recorder's clock error that was corrected; positive is fast. Without it, figures are on the recorder's clock.
+    pub clock_ppm: Option<Quantity>,
+    /// The receiver's tuning offset that was taken off the tones.
+    pub tuning_offset_hz: Option<Quantity>,
+    /// The mark tone's radio frequency, where the centre frequency is known.
+    pub mark_rf_hz: Option<Quantity>,
+    /// The space tone's radio frequency.
+    pub space_rf_hz: Option<Quantity>,
+    /// The printer's clean range-scale settings, if there are any.
+    pub range: Option<PrinterRange>,
+    /// Each kind of edge.
+    pub edge_positions: Vec<EdgePosition>,
+    /// The figures over time, where they were asked for.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub trend: Vec<Stretch>,
+    /// How the text begins.
+    pub text: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) verdict: Option<Verdict>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) checks: Vec<CheckLine>,
+    #[serde(skip)]
+    pub(crate) edges: Vec<EdgeRecord>,
+    /// For each character, the lowest and highest range-scale setting at which it prints.
+    #[serde(skip)]
+    pub(crate) range_limits: Vec<(f64, f64)>,
+}
+
+impl Measurement {
+    /// The row that a batch gives a file that failed.
+    pub(crate) fn of_failure(file: &str, error: &Error) -> Self {
+        let (status, code) = if error.kind() == ErrorKind::NoSignal {
+            (Status::NoSignal, WarningCode::NoSignal)
+        } else {
+            (Status::Error, WarningCode::Unreadable)
+        };
+        let message = error.to_string();
+        let message = message.strip_prefix(&format!("{file}: ")).unwrap_or(&message);
+        Self { file: file.into(), status, warnings: vec![Warning::new(code, message)], ..Self::default() }
+    }
+
+    /// Frees what only charts and `--edges` need, so that a batch's memory does not grow with its recordings.
+    pub(crate) fn without_edges(mut self) -> Self {
+        self.edges = Vec::new();
+        self.range_limits.truncate(1);
+        self.range_limits.shrink_to_fit();
+        self
+    }
+
+    pub(crate) fn warn(&mut self, code: WarningCode, message: impl Into<String>) {
+        self.warnings.push(Warning::new(code, message));
+    }
+}

@@ -1,0 +1,170 @@
+//! Steady tones to their frequencies and levels.
+
+use super::{
+    keying::Spectrum,
+    measurement::{Measurement, Stretch},
+    tones::in_db,
+};
+use crate::{
+    base::{quantity::Quantity, warning::WarningCode},
+    channel::additions::NOISE_BANDWIDTH_HZ,
+    dsp::{
+        least_squares::Regression,
+        stats::{batch_mean, extent, mean},
+    },
+    receive::{hints::Hints, steady::ToneRun},
+};
+use std::ops::Range;
+
+/// Runs closer than this are one tone.
+const SAME_TONE_HZ: f64 = 20.0;
+/// What single-precision arithmetic may leave in a frequency.
+const RESIDUAL_HZ: f64 = 2e-6;
+
+#[derive(Clone, Debug)]
+pub(super) struct Tone {
+    pub frequency_hz: Quantity,
+    drift_hz_per_s: Option<Quantity>,
+    power_db: Option<Quantity>,
+    snr_db: Option<Quantity>,
+    span_s: Range<f64>,
+    length_s: f64,
+}
+
+/// The different tones among some runs, in the order first heard, from the parts that lie within `span_s`.
+pub(super) fn distinct(runs: &[ToneRun], span_s: &Range<f64>) -> Vec<Tone> {
+    let mut groups: Vec<Vec<&ToneRun>> = Vec::new();
+    for run in runs {
+        match groups
+            .iter_mut()
+            .find(|group| group.iter().any(|other| (other.frequency_hz - run.frequency_hz).abs() < SAME_TONE_HZ))
+        {
+            Some(group) => group.push(run),
+            None => groups.push(vec![run]),
+        }
+    }
+    groups.iter().filter_map(|group| tone(group, span_s)).collect()
+}
+
+fn tone(runs: &[&ToneRun], span_s: &Range<f64>) -> Option<Tone> {
+    let within = |run: &ToneRun| {
+        run.phases.partition_point(|point| point.0 < span_s.start)
+            ..run.phases.partition_point(|point| point.0 < span_s.end)
+    };
+    let pieces: Vec<&[(f64, f64)]> =
+        runs.iter().map(|run| &run.phases[within(run)]).filter(|piece| piece.len() >= 3).collect();
+    let (start_s, end_s) = extent(pieces.iter().copied().flatten().map(|point| point.0));
+    let (middle_s, guess_hz) = (0.5 * (start_s + end_s), runs[0].frequency_hz);
+    // Phase is a line in time, or a parabola if the tone drifts; each run has its own unknown start.
+    let fit = |unknowns: usize| {
+        let mut fit = Regression::new(unknowns);
+        for piece in &pieces {
+            let rows = piece
+                .iter()
+                .map(|&(time_s, cycles)| (time_s - middle_s, cycles))
+                .map(|(t, cycles)| [t, 0.5 * t * t, cycles - guess_hz * t]);
+            let means = [0, 1, 2].map(|column| mean(rows.clone().map(|row| row[column])));
+            rows.for_each(|row| fit.add(&[row[0] - means[0], row[1] - means[1]], row[2] - means[2], 1.0));
+        }
+        fit.fit()
+    };
+    let curved = fit(2).filter(|_| pieces.iter().map(|piece| piece.len()).sum::<usize>() > 7);
+    let offset_hz = curved.as_ref().and_then(|fit| fit.quantity(0)).or_else(|| fit(1)?.quantity(0))?;
+    let levels = || runs.iter().flat_map(|run| &run.levels[within(run)]);
+    // Neighbouring frames overlap, and the noise is read from a median, so their scatter understates the errors a little.
+    let power_db = batch_mean(levels().map(|level| level.0)).and_then(in_db).map(|db| db.widened(0.002));
+    let noise_db =
+        batch_mean(levels().map(|level| level.1 * NOISE_BANDWIDTH_HZ)).and_then(in_db).map(|db| db.widened(0.4));
+    Some(Tone {
+        frequency_hz: Quantity::new(guess_hz + offset_hz.value, 1.2 * offset_hz.u95).widened(RESIDUAL_HZ),
+        drift_hz_per_s: curved.and_then(|fit| fit.quantity(1)).map(|drift| drift.widened(RESIDUAL_HZ)),
+        power_db,
+        snr_db: power_db.zip(noise_db).map(|(power, noise)| power.minus(noise)),
+        span_s: start_s..end_s,
+        length_s: pieces.iter().map(|piece| piece[piece.len() - 1].0 - piece[0].0).sum(),
+    })
+}
+
+/// Mark and space among the tones: as the hints say, or else in the order heard.
+fn assign(mut tones: Vec<Tone>, hints: &Hints) -> [Option<Tone>; 2] {
+    while tones.len() > 2 {
+        let shortest = (0..tones.len()).min_by(|&a, &b| tones[a].length_s.total_cmp(&tones[b].length_s)).unwrap_or(0);
+        tones.remove(shortest);
+    }
+    let (first, second) = (tones.first().cloned(), tones.get(1).cloned());
+    let miss = |tone: &Option<Tone>, hint_hz: Option<f64>| {
+        tone.as_ref().zip(hint_hz).map(|(tone, hint_hz)| (tone.frequency_hz.value - hint_hz).abs())
+    };
+    let misfit = |mark, space| {
+        [miss(mark, hints.mark_hz), miss(space, hints.space_hz)].into_iter().flatten().fold(f64::MAX, f64::min)
+    };
+    let swapped = misfit(&second, &first) < misfit(&first, &second).min(60.0);
+    if swapped { [second, first] } else { [first, second] }
+}
+
+fn stretch([mark, space]: &[Option<Tone>; 2]) -> Stretch {
+    let present = || mark.iter().chain(space);
+    let [mark_hz, space_hz] = [mark, space].map(|tone| tone.as_ref().map(|tone| tone.frequency_hz));
+    let (start_s, end_s) = extent(present().flat_map(|tone| [tone.span_s.start, tone.span_s.end]));
+    let shift_hz = mark_hz
+        .zip(space_hz)
+        .map(|(mark, space)| mark.minus(space))
+        .map(|shift| Quantity::new(shift.value.abs(), shift.u95));
+    // The window's own leakage, not noise, is what lies beside a tone this pure.
+    let snr_db =
+        present().find_map(|tone| tone.snr_db).map(|db| if db.value > 75.0 { Quantity::new(110.0, 35.0) } else { db });
+    Stretch { start_s, end_s, mark_hz, space_hz, shift_hz, snr_db, ..Stretch::default() }
+}
+
+pub(super) fn measure(
+    runs: &[ToneRun],
+    spectrum: Option<&Spectrum>,
+    hints: &Hints,
+    window_s: Option<f64>,
+) -> Option<Measurement> {
+    let all = distinct(runs, &(f64::MIN..f64::MAX));
+    let count = all.len();
+    let tones = assign(all, hints);
+    let whole = stretch(&tones);
+    let longest = tones.iter().flatten().max_by(|a, b| a.length_s.total_cmp(&b.length_s))?;
+    let tones_hz: Vec<f64> = tones.iter().flatten().map(|tone| tone.frequency_hz.value).collect();
+    let [mark_db, space_db] = tones.each_ref().map(|tone| tone.as_ref()?.power_db);
+    let mut result = Measurement {
+        start_s: Some(whole.start_s),
+        end_s: Some(whole.end_s),
+        mark_hz: whole.mark_hz,
+        space_hz: whole.space_hz,
+        shift_hz: whole.shift_hz,
+        snr_db: whole.snr_db,
+        drift_hz_per_s: longest.drift_hz_per_s,
+        level_difference_db: mark_db.zip(space_db).map(|(mark, space)| mark.minus(space)),
+        harmonic_distortion_pct: spectrum.and_then(|spectrum| spectrum.harmonics_pct(&tones_hz, 25.0)),
+        ..Measurement::default()
+    };
+    if let Some(window_s) =
+        window_s.map(|window_s| super::run::window_length_s(window_s, &(whole.start_s..whole.end_s)))
+    {
+        let known =
+            Hints { mark_hz: whole.mark_hz.map(|hz| hz.value), space_hz: whole.space_hz.map(|hz| hz.value), ..*hints };
+        let starts_s = (0..)
+            .map(|number| whole.start_s + f64::from(number) * window_s)
+            .take_while(|&start_s| start_s < whole.end_s);
+        result.trend = starts_s
+            .map(|start_s| stretch(&assign(distinct(runs, &(start_s..start_s + window_s)), &known)))
+            .filter(|part| part.start_s.is_finite())
+            .collect();
+    }
+    let message = match count {
+        1 => {
+            "this is one steady tone, so there is no shift and there are no timing figures; record mark and then space, or text"
+        }
+        _ => {
+            "these are steady tones, so there are no timing figures; the first is taken as mark unless --mark says otherwise"
+        }
+    };
+    result.warn(WarningCode::SteadyTone, message);
+    if count > 2 {
+        result.warn(WarningCode::OtherSignals, format!("there are {count} steady tones, and the two longest were taken; choose others with --start and --duration"));
+    }
+    Some(result)
+}

@@ -1,0 +1,93 @@
+//! Finds a signal's format with no settings: survey the band, slice a pair of tones, and search for the framing.
+
+pub(crate) mod pairs;
+pub(crate) mod slicer;
+pub(crate) mod survey;
+pub(crate) mod timing;
+
+use super::{hints::Hints, tuner::Passband};
+use crate::{
+    dsp::{
+        baseband::{Baseband, ToneIntegral},
+        spectrogram::Spectrogram,
+        stats::best_by,
+    },
+    telegraph::format::SignalFormat,
+};
+use pairs::Candidate;
+use slicer::Change;
+use timing::Framing;
+
+/// The shifts that are searched, with some room at either end.
+pub(crate) const SHIFTS_HZ: std::ops::RangeInclusive<f64> = 45.0..=1300.0;
+/// Each slicing scale is this many times the one before.
+const SCALE_STEP: f64 = 1.5;
+
+/// A first guess at a signal, good enough to copy it.
+pub(crate) struct Acquired {
+    pub format: SignalFormat,
+    pub rival: Option<String>,
+}
+
+pub(crate) fn acquire(spectrogram: &Spectrogram, candidate: &Candidate, hints: &Hints) -> Option<Acquired> {
+    let width_hz = candidate.width_hz;
+    let flat_hz = (8.0 * width_hz).min(900.0);
+    let passband = Passband { tones_hz: candidate.tones_hz, baud: 3.0 * width_hz, flat_hz, drift_hz: 0.0 };
+    let baseband = passband.isolate(spectrogram, &candidate.span_s).0;
+    let mut tones_hz = candidate.tones_hz;
+    for last_try in [false, true] {
+        let scales_s = std::iter::successors(Some(0.5 / flat_hz), |scale_s| Some(scale_s * SCALE_STEP));
+        let slice = |scale_s| (scale_s, slicer::slice(&baseband, tones_hz, scale_s));
+        let slices: Vec<(f64, Vec<Change>)> = scales_s.take_while(|&scale_s| scale_s < 0.05).map(slice).collect();
+        let hinted_mark = [0, 1].into_iter().find(|&tone| {
+            let nearer =
+                |hint_hz: f64, one: usize| (hint_hz - tones_hz[one]).abs() < (hint_hz - tones_hz[1 - one]).abs();
+            hints.mark_hz.map(|hz| nearer(hz, tone)).or(hints.space_hz.map(|hz| nearer(hz, 1 - tone))).unwrap_or(false)
+        });
+        let (framing, rival) = timing::search(&slices, hints, hinted_mark)?;
+        let before_hz = tones_hz;
+        tones_hz = [0, 1]
+            .map(|tone| sharpen(&baseband, &slices[framing.slice].1, tone, tones_hz[tone], 1.5 * width_hz, &framing));
+        let moved_hz = (tones_hz[0] - before_hz[0]).abs().max((tones_hz[1] - before_hz[1]).abs());
+        if moved_hz * framing.unit_s < 0.25 || last_try {
+            let (mark_hz, space_hz) = (tones_hz[framing.mark], tones_hz[1 - framing.mark]);
+            let format = framing.format(mark_hz, space_hz);
+            let rival = rival.map(|rival| rival.describe(&format!("{:.0} Hz", tones_hz[rival.mark])));
+            return SHIFTS_HZ.contains(&format.shift_hz()).then_some(Acquired { format, rival });
+        }
+    }
+    None
+}
+
+/// The frequency that best fits a tone's own runs. Spectral peaks can be far from it, when the shift is narrow or
+/// the pattern repeats.
+fn sharpen(
+    baseband: &Baseband,
+    changes: &[Change],
+    tone: usize,
+    guess_hz: f64,
+    reach_hz: f64,
+    framing: &Framing,
+) -> f64 {
+    const RUNS: usize = 120;
+    let unit_s = framing.unit_s;
+    let runs_s: Vec<(f64, f64)> = changes
+        .windows(2)
+        .filter(|pair| pair[0].to == Some(tone) && pair[1].time_s - pair[0].time_s > 0.45 * unit_s)
+        .map(|pair| (pair[0].time_s + 0.1 * unit_s, (pair[1].time_s - 0.1 * unit_s).min(pair[0].time_s + 3.0 * unit_s)))
+        .take(RUNS)
+        .collect();
+    let (Some(first), Some(last)) = (runs_s.first(), runs_s.last()) else { return guess_hz };
+    let excerpt = baseband.excerpt(first.0 - unit_s..last.1 + unit_s);
+    let energy = |hz: f64| {
+        let integral = ToneIntegral::new(&excerpt, hz);
+        runs_s.iter().map(|&(from_s, to_s)| integral.mean(from_s, to_s).norm_sqr() * (to_s - from_s)).sum()
+    };
+    let climb = |centre_hz: f64, step_hz: f64, steps: i32| {
+        best_by((-steps..=steps).map(|step| centre_hz + f64::from(step) * step_hz), |&hz| energy(hz))
+            .unwrap_or(centre_hz)
+    };
+    let step_hz = 0.2 / unit_s;
+    let coarse_hz = climb(guess_hz, step_hz, (reach_hz / step_hz).ceil().max(2.0) as i32);
+    climb(climb(coarse_hz, step_hz / 4.0, 2), step_hz / 16.0, 2)
+}

@@ -1,0 +1,112 @@
+//! Finds the humps in a window's spectrum, over short and long spans and at three widths.
+
+use crate::dsp::{
+    smooth::{block_means, moving_mean},
+    spectrogram::Spectrogram,
+};
+use std::ops::Range;
+
+/// Smoothing widths that suit about 20 to 75, 50 to 200 and 150 to 600 Bd.
+const WIDTHS_HZ: [f64; 3] = [15.0, 45.0, 135.0];
+/// Points kept in each smoothing width.
+const POINTS_PER_WIDTH: f64 = 3.0;
+const BLOCK_S: f64 = 1.5;
+/// Spans in blocks: one for bursts and turn-taking, one for weak signals.
+const SPAN_BLOCKS: [usize; 2] = [8, 2];
+/// A hump must stand this many standard deviations above its valleys; noise does so about once an hour.
+const SIGNIFICANCE: f64 = 6.0;
+/// Anything further below the strongest hump is taken for its distortion.
+const DYNAMIC_RANGE: f32 = 1e-6;
+const MAX_PEAKS: usize = 32;
+/// Audio below this is hum and rumble.
+pub(crate) const LOWEST_AUDIO_HZ: f64 = 240.0;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Peak {
+    pub frequency_hz: f64,
+    /// Power per hertz above the valleys.
+    pub density: f64,
+    /// Where it has fallen to half, below and above.
+    pub flanks_hz: [f64; 2],
+}
+
+/// The humps of one span at one width, strongest first.
+#[derive(Debug)]
+pub(crate) struct View {
+    pub span_s: Range<f64>,
+    pub width_hz: f64,
+    pub peaks: Vec<Peak>,
+}
+
+pub(crate) fn survey(spectrogram: &Spectrogram) -> Vec<View> {
+    let (grid, held) = (spectrogram.grid, spectrogram.held());
+    let block_frames = (BLOCK_S / grid.hop_s()) as usize;
+    let count = (held.len() / block_frames).max(1);
+    let boundary = |block: usize| held.start + block * held.len() / count;
+    let mut pooled =
+        WIDTHS_HZ.map(|width_hz| ((width_hz / POINTS_PER_WIDTH / grid.bin_hz()).round().max(1.0) as usize, Vec::new()));
+    for block in 0..count {
+        let density = spectrogram.density(boundary(block)..boundary(block + 1), 0..grid.bins());
+        pooled.iter_mut().for_each(|(pool, blocks)| {
+            blocks.push(if *pool == 1 { density.clone() } else { block_means(&density, *pool) })
+        });
+    }
+    let mut views = Vec::new();
+    for length in
+        SPAN_BLOCKS.map(|length| length.min(count)).into_iter().take(if count > SPAN_BLOCKS[1] { 2 } else { 1 })
+    {
+        let hop = (length / 2).max(1);
+        for first in (0..count - length + hop).step_by(hop).map(|first| first.min(count - length)) {
+            let span_s = spectrogram.time_s(boundary(first))..spectrogram.time_s(boundary(first + length));
+            for (&width_hz, (pool, blocks)) in WIDTHS_HZ.iter().zip(&pooled) {
+                let mut mean = vec![0.0; blocks[first].len()];
+                for block in &blocks[first..first + length] {
+                    mean.iter_mut().zip(block).for_each(|(mean, x)| *mean += x * (1.0 / length as f32));
+                }
+                let step_hz = *pool as f64 * grid.bin_hz();
+                let first_hz = grid.frequency_hz(0) + 0.5 * (step_hz - grid.bin_hz());
+                let least_ratio = (SIGNIFICANCE / (0.7 * width_hz * (span_s.end - span_s.start)).sqrt()).exp().max(1.3);
+                let mut peaks = humps(&moving_mean(&mean, 1), first_hz, step_hz, least_ratio as f32);
+                peaks.retain(|peak| grid.iq || peak.frequency_hz > LOWEST_AUDIO_HZ);
+                peaks.truncate(MAX_PEAKS);
+                views.push(View { span_s: span_s.clone(), width_hz, peaks });
+            }
+        }
+    }
+    views
+}
+
+fn humps(density: &[f32], first_hz: f64, step_hz: f64, least_ratio: f32) -> Vec<Peak> {
+    const VALLEY_REACH: usize = 8 * POINTS_PER_WIDTH as usize;
+    let least = DYNAMIC_RANGE * density.iter().fold(0.0, |most, &x| x.max(most));
+    let mut peaks = Vec::new();
+    for (index, near) in (1..).zip(density.windows(3)) {
+        let top = near[1];
+        if !((top > near[0]) & (top >= near[2]) & (top > least)) {
+            continue;
+        }
+        let (below, above) = (|| density[..index].iter().rev(), || density[index + 1..].iter());
+        let valley = |side: &mut dyn Iterator<Item = &f32>| {
+            side.take(VALLEY_REACH).take_while(|&&x| x <= top).fold(top, |low, &x| low.min(x))
+        };
+        let lower = valley(&mut below());
+        if top < least_ratio * lower {
+            continue;
+        }
+        let base = lower.max(valley(&mut above()));
+        if top >= least_ratio * base {
+            let flank = |side: &mut dyn Iterator<Item = &f32>| {
+                side.take_while(|&&x| x > 0.5 * (top + base)).count() as f64 + 0.5
+            };
+            let at = index as f64 + f64::from(0.5 * (near[0] - near[2]) / (near[0] - 2.0 * top + near[2]));
+            let flanks = [index as f64 - flank(&mut below()), index as f64 + flank(&mut above())];
+            peaks.push(Peak {
+                frequency_hz: first_hz + at * step_hz,
+                density: (top - base).into(),
+                flanks_hz: flanks.map(|at| first_hz + at * step_hz),
+            });
+        }
+    }
+    peaks.sort_by(|a, b| b.density.total_cmp(&a.density));
+    peaks
+}

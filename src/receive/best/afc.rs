@@ -1,0 +1,130 @@
+//! Follows the tones: how far each is from the format's, and how both move with time.
+
+use crate::{
+    dsp::{
+        Complex64,
+        baseband::{Baseband, ToneIntegral},
+        least_squares::Regression,
+        smooth::triangular_mean,
+        stats::robust_sigma,
+    },
+    receive::burst::{Burst, Drift},
+    telegraph::format::{Character, SignalFormat, is_mark},
+};
+use std::f64::consts::TAU;
+
+/// Characters whose turns are summed before an angle is taken, so that noise cannot wrap it.
+const GROUP: usize = 8;
+
+/// How far apart the two looks at a tone are.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Lag {
+    /// The halves of one element: coarse, and good to a whole baud either way.
+    Half,
+    /// Two like elements in a row: finer, and good to half that.
+    Whole,
+}
+
+impl Lag {
+    /// The offset that a sum of turns stands for.
+    pub(super) fn offset_hz(self, turns: Complex64, format: &SignalFormat) -> f64 {
+        turns.arg() / TAU * format.baud / if self == Self::Half { 0.5 * format.core_units().1 } else { 1.0 }
+    }
+}
+
+/// For each character and tone, the sum of each look times the conjugate of the one before.
+pub(super) fn turns(
+    baseband: &Baseband,
+    format: &SignalFormat,
+    characters: &[Character],
+    lag: Lag,
+) -> Vec<[Complex64; 2]> {
+    let integrals = format.tones_hz().map(|tone_hz| ToneIntegral::new(baseband, tone_hz));
+    let (unit_s, (from, length)) = (format.unit_s(), format.core_units());
+    let of_character = |character: &Character| {
+        let mut sums = [Complex64::ZERO; 2];
+        let level = |position| is_mark(character.code, format.elements, position);
+        for position in 0..=format.stop_position() {
+            let (tone, at) = (usize::from(level(position)), position as f64 + from);
+            let look = |from: f64, length: f64| {
+                integrals[tone].mean(character.start_s + from * unit_s, character.start_s + (from + length) * unit_s)
+            };
+            if lag == Lag::Half {
+                sums[tone] += look(at + 0.5 * length, 0.5 * length) * look(at, 0.5 * length).conj();
+            } else if position > 0 && level(position - 1) == level(position) {
+                sums[tone] += look(at, length) * look(at - 1.0, length).conj();
+            }
+        }
+        sums
+    };
+    characters.iter().map(of_character).collect()
+}
+
+/// Corrects the burst's tones and drift, and returns the baseband with the drift taken out.
+pub(super) fn tune(baseband: &Baseband, burst: &mut Burst) -> Baseband {
+    let steadied = |drift: &Drift| {
+        let mut steady = baseband.clone();
+        drift.remove_from(&mut steady);
+        steady
+    };
+    let mut steady = steadied(&burst.drift);
+    for lag in [Lag::Half, Lag::Whole] {
+        let turns = turns(&steady, &burst.format, &burst.characters, lag);
+        if let Some(drift) = find_drift(&turns, burst, lag, baseband) {
+            burst.drift = drift;
+            steady = steadied(&burst.drift);
+        }
+        let turns = self::turns(&steady, &burst.format, &burst.characters, lag);
+        let [space_hz, mark_hz] = [0, 1].map(|tone| {
+            let sum: Complex64 = turns.iter().map(|turns| turns[tone]).sum();
+            let across: f64 = turns.iter().map(|turns| (turns[tone] * sum.conj()).im.powi(2)).sum();
+            // An offset within the noise is left alone: the tone may be known better than this can tell.
+            let sigma = across.sqrt() / sum.norm_sqr();
+            if sum.arg().abs() > 1.5 * sigma && sigma < 0.3 && turns.len() > 2 {
+                lag.offset_hz(sum, &burst.format)
+            } else {
+                0.0
+            }
+        });
+        burst.format.space_hz += space_hz;
+        burst.format.mark_hz += mark_hz;
+    }
+    steady
+}
+
+/// A better drift, if the turns show that the tones still move: a straight line, or a curve where that fails.
+fn find_drift(turns: &[[Complex64; 2]], burst: &Burst, lag: Lag, baseband: &Baseband) -> Option<Drift> {
+    let means = [0, 1].map(|tone| Complex64::cis(-turns.iter().map(|turns| turns[tone]).sum::<Complex64>().arg()));
+    let span_s = burst.span_s();
+    let middle_s = 0.5 * (span_s.start + span_s.end);
+    // Each group's time from the middle, offset and weight.
+    let groups: Vec<(f64, f64, f64)> = (turns.chunks_exact(GROUP).zip(burst.characters.chunks_exact(GROUP)))
+        .map(|(turns, characters)| {
+            let sum: Complex64 = turns.iter().map(|turns| turns[0] * means[0] + turns[1] * means[1]).sum();
+            (characters[GROUP / 2].start_s - middle_s, lag.offset_hz(sum, &burst.format), sum.norm())
+        })
+        .collect();
+    let mut line = Regression::new(2);
+    groups.iter().for_each(|&(time_s, offset_hz, weight)| line.add(&[1.0, time_s], offset_hz, weight));
+    let line = line.fit()?;
+    let length_s = span_s.end - span_s.start;
+    let slope = line.quantity(1).filter(|slope| {
+        slope.value.abs() > 2.0 * slope.u95 && slope.value.abs() * length_s > 0.005 * burst.format.baud
+    });
+    let rest: Vec<f32> =
+        groups.iter().map(|group| (group.1 - line.values[0] - line.values[1] * group.0) as f32).collect();
+    let sigma_hz = robust_sigma(rest.windows(2).map(|pair| f64::from(pair[1] - pair[0]))) / 2f64.sqrt();
+    let mut wander = triangular_mean(&rest, 1);
+    let wanders =
+        wander.iter().filter(|hz| f64::from(hz.abs()) > (2.5 * sigma_hz).max(0.04 * burst.format.baud)).count() > 2;
+    if !wanders {
+        slope?;
+        wander.fill(0.0);
+    }
+    let ends = [(baseband.start_s - middle_s, *wander.first()?), (baseband.end_s() - middle_s, *wander.last()?)];
+    let places = [ends[0]].into_iter().chain(groups.iter().map(|group| group.0).zip(wander)).chain([ends[1]]);
+    let point = |(time_s, wander_hz): (f64, f32)| {
+        (middle_s + time_s, burst.drift.offset_hz(middle_s + time_s) + line.values[1] * time_s + f64::from(wander_hz))
+    };
+    Some(Drift(places.map(point).collect()))
+}

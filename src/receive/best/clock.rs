@@ -1,0 +1,99 @@
+//! Timing from decided characters: the sender's rate and distortion, and start times steadied by their neighbours.
+
+use super::{
+    detector::Detector,
+    framer::{BACK_TO_BACK_UNITS, Rhythm},
+};
+use crate::{
+    dsp::{least_squares::Regression, smooth::triangular_mean, stats::mean},
+    telegraph::format::{Character, SignalFormat, edges, is_mark},
+};
+
+/// For each character, its edges as `(position, to_mark, how late in units)`.
+///
+/// A window centred on an edge hears both tones equally, each against its own level, and tips as the edge moves.
+fn lateness(detector: &Detector, format: &SignalFormat, characters: &[Character]) -> Vec<Vec<(usize, bool, f64)>> {
+    let (unit_s, window_s) = (format.unit_s(), detector.window_s());
+    // Each filter's mean magnitude while each tone is sent.
+    let mut sums = [([0.0; 2], 0.0); 2];
+    for (character, position) in
+        characters.iter().flat_map(|character| (0..=format.stop_position()).map(move |position| (character, position)))
+    {
+        let heard = detector.element(character.start_s + position as f64 * unit_s);
+        let (magnitudes, count) = &mut sums[usize::from(is_mark(character.code, format.elements, position))];
+        (*magnitudes, *count) = ([0, 1].map(|tone| magnitudes[tone] + heard[tone].norm_sqr().sqrt()), *count + 1.0);
+    }
+    let [on_space, on_mark] = sums.map(|(magnitudes, count)| magnitudes.map(|sum| sum / count));
+    let tilt = |magnitudes: [f64; 2]| magnitudes[1] / on_mark[1] - magnitudes[0] / on_space[0];
+    let swing = (tilt(on_mark) - tilt(on_space)).max(0.5);
+    let of_character = |character: &Character| {
+        let late = |(position, to_mark)| {
+            let due_s = character.start_s + format.edge_units(position, to_mark) * unit_s;
+            let tilt =
+                tilt(detector.between(due_s - 0.5 * window_s, due_s + 0.5 * window_s).map(|z| z.norm_sqr().sqrt()));
+            let late = (if to_mark { -tilt } else { tilt }) / swing * window_s / unit_s;
+            (position, to_mark, if late.is_finite() { late.clamp(-0.5, 0.5) } else { 0.0 })
+        };
+        edges(character.code, format.elements).map(late).collect()
+    };
+    characters.iter().map(of_character).collect()
+}
+
+/// Corrects the rate, bias and end distortion where the edges clearly call for it. The period is kept.
+pub(super) fn fit_format(detector: &Detector, format: &mut SignalFormat, characters: &[Character]) {
+    let mut fit = Regression::new(3);
+    for edges in lateness(detector, format, characters) {
+        let rows = edges.iter().map(|&(position, to_mark, late)| {
+            [position as f64, -f64::from(to_mark), f64::from(!to_mark && position > 0), late]
+        });
+        // Taking out each character's mean frees the fit from its unknown start.
+        let means: [f64; 4] = std::array::from_fn(|column| mean(rows.clone().map(|row| row[column])));
+        rows.map(|row| [0, 1, 2, 3].map(|column| row[column] - means[column]))
+            .for_each(|row| fit.add_to_group(&row, row[3], 1.0));
+        fit.end_group();
+    }
+    let Some(fit) = fit.fit() else { return };
+    let change = |index| {
+        fit.quantity(index).filter(|change| change.value.abs() > 1.2 * change.u95).map_or(0.0, |change| change.value)
+    };
+    let period_s = format.period_s();
+    format.baud /= 1.0 + change(0).clamp(-0.05, 0.05);
+    format.stop_units = (period_s * format.baud - format.stop_position() as f64).max(0.7);
+    for (index, units) in [(1, &mut format.bias_units), (2, &mut format.end_units)] {
+        // Distortion that the noise could have faked would only narrow the filters for nothing.
+        let faked = fit.quantity(index).is_some_and(|change| (*units + change.value).abs() < 1.5 * change.u95);
+        *units = if faked { 0.0 } else { (*units + change(index)).clamp(-0.6, 0.6) };
+    }
+}
+
+/// Takes starts off the grid and, in a run of back-to-back characters, averages them over as many as the noise needs.
+pub(super) fn smooth_starts(
+    detector: &Detector,
+    format: &SignalFormat,
+    rhythm: Rhythm,
+    steadiness: f64,
+    characters: &mut [Character],
+) {
+    if rhythm.share < 0.6 {
+        return;
+    }
+    let (unit_s, period_s) = (format.unit_s(), format.period_s());
+    let reach = (50.0 / steadiness).min(8.0) as usize;
+    let mut lateness = lateness(detector, format, characters).into_iter();
+    for run in
+        characters.chunk_by_mut(|a, b| (b.start_s - a.start_s - period_s).abs() < 1.2 * BACK_TO_BACK_UNITS * unit_s)
+    {
+        let due_s = |number: usize, first_s: f64| first_s + number as f64 * period_s;
+        let first_s = run[0].start_s;
+        let offsets_s: Vec<f32> = (run.iter().enumerate().zip(lateness.by_ref()))
+            .map(|((number, character), edges)| {
+                (character.start_s + unit_s * mean(edges.iter().map(|edge| edge.2)) - due_s(number, first_s)) as f32
+            })
+            .collect();
+        if run.len() > 3 && reach > 0 {
+            for (number, (character, offset_s)) in run.iter_mut().zip(triangular_mean(&offsets_s, reach)).enumerate() {
+                character.start_s = due_s(number, first_s) + f64::from(offset_s);
+            }
+        }
+    }
+}

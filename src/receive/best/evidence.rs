@@ -1,0 +1,83 @@
+//! For every place on the grid, the log-likelihood of a space element and of a mark element, over noise alone.
+
+use super::{
+    detector::{Detector, GRID},
+    levels::{Levels, MOST_CLARITY},
+};
+use crate::dsp::{
+    smooth::{block_means, moving_mean},
+    stats::fast_ln,
+};
+
+/// The weakest signal that is looked for, as Eb/N0. Against it, noise alone loses likelihood.
+const LEAST_CLARITY: f32 = 3.0;
+/// Half-widths, in units, over which the noise and the signal are taken to be steady.
+const NOISE_REACH: usize = 80;
+const SIGNAL_REACH: usize = 8;
+
+pub(super) struct Evidence {
+    /// Space, then mark.
+    pub likelihoods: [Vec<f32>; 2],
+    pub step_s: f64,
+    pub first_s: f64,
+}
+
+/// Turns powers into likelihoods in place, by a rule that is fixed for each unit of time.
+fn convert<Rule: Fn(f32, f32) -> [f32; 2]>(
+    detector: &Detector,
+    mut powers: [Vec<f32>; 2],
+    rule: impl Fn(usize) -> Rule,
+) -> Evidence {
+    let [spaces, marks] = &mut powers;
+    pulp::Arch::new().dispatch(
+        #[inline(always)]
+        || {
+            for (unit, (spaces, marks)) in spaces.chunks_mut(GRID).zip(marks.chunks_mut(GRID)).enumerate() {
+                let rule = rule(unit);
+                spaces.iter_mut().zip(marks).for_each(|(space, mark)| [*space, *mark] = rule(*space, *mark));
+            }
+        },
+    );
+    let (step_s, first_s) = detector.grid_s();
+    Evidence { likelihoods: powers, step_s, first_s }
+}
+
+/// With no decisions to learn from. Only one tone is on at a time, so the mean of the two powers' product holds
+/// the noise and their sum the signal; this needs no quiet spectrum nearby, and follows a receiver's gain control.
+pub(super) fn blind(detector: &Detector) -> Evidence {
+    let mut powers = detector.grid_powers();
+    let scale = powers.iter().flatten().fold(1e-30, |most, &power| power.max(most));
+    powers.iter_mut().flatten().for_each(|power| *power *= 1.0 / scale);
+    let per_unit = |combine: fn(f32, f32) -> f32| {
+        block_means(
+            &powers[0].iter().zip(&powers[1]).map(|(&space, &mark)| combine(space, mark)).collect::<Vec<_>>(),
+            GRID,
+        )
+    };
+    let (sums, products) = (per_unit(|a, b| a + b), per_unit(|a, b| a * b));
+    let (near_sums, sums, products) =
+        (moving_mean(&sums, SIGNAL_REACH), moving_mean(&sums, NOISE_REACH), moving_mean(&products, NOISE_REACH));
+    convert(detector, powers, |unit| {
+        let (sum, product) = (sums[unit], products[unit]);
+        let noise = 2.0 * product / (sum + (sum * sum - 4.0 * product).max(0.0).sqrt()).max(1e-20) + 1e-9;
+        let signal = (near_sums[unit] - 2.0 * noise).max(LEAST_CLARITY * noise);
+        move |space: f32, mark: f32| {
+            let noise = noise + (space + mark) * (1.0 / MOST_CLARITY);
+            let share = noise / (noise + signal.max(LEAST_CLARITY * noise));
+            let (weight, cost) = ((1.0 - share) / noise, fast_ln(share));
+            [space * weight + cost, mark * weight + cost]
+        }
+    })
+}
+
+pub(super) fn informed(detector: &Detector, levels: &Levels) -> Evidence {
+    let (step_s, first_s) = detector.grid_s();
+    let inverse_scale = 1.0 / levels.scale;
+    convert(detector, detector.grid_powers(), |unit| {
+        let expected = levels.at(first_s + (unit as f64 + 0.5) * GRID as f64 * step_s);
+        move |space: f32, mark: f32| {
+            let (space, mark) = (space * inverse_scale, mark * inverse_scale);
+            [expected[0].tempered(space + mark).likelihood(space), expected[1].tempered(space + mark).likelihood(mark)]
+        }
+    })
+}

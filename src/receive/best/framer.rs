@@ -1,0 +1,194 @@
+//! Decides framing and data together: a Viterbi search over every start time, with soft elements.
+//!
+//! Between characters the line is idle on mark, held on space, or off. A character follows the one before either
+//! back to back, at the sender's own period, or after idling. The search learns how often each happens.
+
+use super::{detector::GRID, evidence::Evidence};
+use crate::{
+    dsp::stats::{best_by, ln_add, mean},
+    telegraph::format::{Character, SignalFormat},
+};
+use std::f32::consts::LN_2;
+
+/// The log-odds against a carrier coming on, and against its going off. Together they keep noise from printing.
+const ON_COST: f64 = 16.0;
+const OFF_COST: f64 = 12.0;
+const BREAK_COST: f64 = 25.0;
+/// A start or stop element on the wrong tone costs no more than this, so that one crash does not lose the frame.
+const MOST_VIOLATION: f32 = 12.0;
+/// How far a back-to-back start strays from the period, in grid steps, and how far it is searched.
+const PERIOD_SIGMA: f64 = 0.6;
+const PERIOD_REACH: usize = 2;
+/// Intervals this close to the period, in units, are back to back.
+pub(super) const BACK_TO_BACK_UNITS: f64 = 0.22;
+
+/// The sender's habits.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Rhythm {
+    /// The share of characters that follow back to back.
+    pub share: f64,
+    /// The mean idle time before the others.
+    idle_units: f64,
+}
+
+impl Rhythm {
+    pub(super) const UNKNOWN: Self = Self { share: 0.3, idle_units: 2.0 };
+}
+
+/// Frames the evidence, updating the stop length and the rhythm until they hold still.
+pub(super) fn frame(evidence: &Evidence, format: &mut SignalFormat, rhythm: &mut Rhythm) -> Vec<Character> {
+    const MOST_ROUNDS: usize = 5;
+    let scores = character_scores(evidence, format);
+    let mut starts = Vec::new();
+    for _ in 0..MOST_ROUNDS {
+        starts = search(evidence, &scores, format, *rhythm);
+        let (stop_before, share_before) = (format.stop_units, rhythm.share);
+        learn(&starts, format, rhythm);
+        let beyond_doubt =
+            rhythm.share > 0.97 && starts.iter().all(|&start| scores[start] > 10.0 * format.stop_position() as f32);
+        if beyond_doubt
+            || (format.stop_units - stop_before).abs() < 0.02
+                && ((1.0 - rhythm.share) / (1.0 - share_before)).ln().abs() < 0.4
+        {
+            break;
+        }
+    }
+    let [spaces, marks] = &evidence.likelihoods;
+    let character = |&start: &usize| {
+        let bits =
+            (1..format.stop_position()).rev().map(|position| start + position * GRID).map(|at| marks[at] > spaces[at]);
+        Character::new(
+            evidence.first_s + start as f64 * evidence.step_s,
+            bits.fold(0, |code, bit| code << 1 | u16::from(bit)),
+            1.0,
+        )
+    };
+    starts.iter().map(character).collect()
+}
+
+/// The log-likelihood of a character at each place, whatever its data.
+fn character_scores(evidence: &Evidence, format: &SignalFormat) -> Vec<f32> {
+    let [spaces, marks] = &evidence.likelihoods;
+    let stop = format.stop_position() * GRID;
+    let count = spaces.len().saturating_sub(stop + GRID);
+    let either: Vec<f32> = spaces.iter().zip(marks).map(|(&space, &mark)| ln_add(space, mark) - LN_2).collect();
+    let forced = |right: &[f32], wrong: &[f32], at: usize| right[at].max(wrong[at] - MOST_VIOLATION);
+    let mut scores: Vec<f32> =
+        (0..count).map(|at| forced(spaces, marks, at) + forced(marks, spaces, at + stop)).collect();
+    for position in 1..format.stop_position() {
+        scores.iter_mut().zip(either.iter().skip(position * GRID)).for_each(|(score, element)| *score += element);
+    }
+    scores
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    Off,
+    Idle,
+    Break,
+    /// A character began this many steps ago.
+    Character(u16),
+}
+
+#[inline]
+fn better(a: (f64, State), b: (f64, State)) -> (f64, State) {
+    if b.0 > a.0 { b } else { a }
+}
+
+/// The likeliest start places.
+fn search(evidence: &Evidence, scores: &[f32], format: &SignalFormat, rhythm: Rhythm) -> Vec<usize> {
+    let [spaces, marks] = &evidence.likelihoods;
+    let length = (format.stop_position() + 1) * GRID;
+    let period = format.period_s() * format.baud * GRID as f64;
+    let follows: [(usize, f64); 2 * PERIOD_REACH + 1] = std::array::from_fn(|i| {
+        let steps = period.round() as usize + i - PERIOD_REACH;
+        let bell = (-0.5 * ((steps as f64 - period) / PERIOD_SIGMA).powi(2)).exp()
+            / (PERIOD_SIGMA * std::f64::consts::TAU.sqrt());
+        (steps, (rhythm.share * bell).ln())
+    });
+    let chance = 1.0 / (rhythm.idle_units * GRID as f64);
+    let (to_idle, to_start, to_stay) = ((1.0 - rhythm.share).ln(), chance.ln(), (1.0 - chance).ln());
+    // The best score up to the end of a character that starts at each place, after room for the longest look back.
+    let room = length.max(follows[2 * PERIOD_REACH].0);
+    let mut through = vec![f64::NEG_INFINITY; room + marks.len()];
+    // How off, idle, break and a start were each best reached.
+    let mut came_from = Vec::with_capacity(marks.len());
+    let (mut off, mut idle, mut held) = (0.0, -ON_COST, f64::NEG_INFINITY);
+    for at in 0..marks.len() {
+        // The unit that ends here is clear of the start element that may follow.
+        let per_step = |tone: &[f32]| f64::from(tone[at.saturating_sub(GRID)]) * (1.0 / GRID as f64);
+        let (mark, ended) = (per_step(marks), (through[room + at - length], State::Character(length as u16)));
+        let new_off = better(
+            better((off, State::Off), (idle - OFF_COST, State::Idle)),
+            better((held - OFF_COST, State::Break), (ended.0 - OFF_COST, ended.1)),
+        );
+        let new_held = better(
+            better((held + per_step(spaces), State::Break), (idle - BREAK_COST, State::Idle)),
+            (off - BREAK_COST, State::Off),
+        );
+        let new_idle = better(
+            better((idle + mark + to_stay, State::Idle), (ended.0 + to_idle, ended.1)),
+            better((off - ON_COST, State::Off), (held - 0.2 * BREAK_COST, State::Break)),
+        );
+        (off, idle, held) = (new_off.0, new_idle.0, new_held.0);
+        let mut start = better((idle + to_start, State::Idle), (off - ON_COST, State::Off));
+        for (steps, prior) in follows {
+            start = better(
+                start,
+                (
+                    through[room + at - steps] + prior + mark * (steps as f64 - length as f64),
+                    State::Character(steps as u16),
+                ),
+            );
+        }
+        if let Some(&score) = scores.get(at) {
+            through[room + at] = start.0 + f64::from(score);
+        }
+        came_from.push([new_off.1, new_idle.1, new_held.1, start.1]);
+    }
+    let mut state = better(better((off, State::Off), (idle, State::Idle)), (held, State::Break)).1;
+    let (mut starts, mut at) = (Vec::new(), came_from.len() as isize - 1);
+    while at >= 0 {
+        let [to_off, to_idle, to_break, to_start] = came_from[at as usize];
+        let is_start = matches!(state, State::Character(_));
+        if is_start {
+            starts.push(at as usize);
+        }
+        state = match state {
+            State::Off => to_off,
+            State::Idle => to_idle,
+            State::Break => to_break,
+            State::Character(_) => to_start,
+        };
+        at -= match state {
+            State::Character(steps) => steps as isize,
+            _ => isize::from(!is_start),
+        };
+    }
+    starts.reverse();
+    starts
+}
+
+fn learn(starts: &[usize], format: &mut SignalFormat, rhythm: &mut Rhythm) {
+    /// Longer pauses say nothing about typing.
+    const LONGEST_IDLE_UNITS: f64 = 30.0;
+    let stops: Vec<f64> = starts
+        .windows(2)
+        .map(|pair| (pair[1] - pair[0]) as f64 / GRID as f64 - format.stop_position() as f64)
+        .collect();
+    let near = |centre: f64| stops.iter().copied().filter(move |stop| (stop - centre).abs() <= BACK_TO_BACK_UNITS);
+    if stops.len() < 4 {
+        return;
+    }
+    let tried = (12..=50).map(|sixteenths| f64::from(sixteenths) / 16.0);
+    let mode = best_by(tried, |&stop| near(stop).count() as f64 - 0.01 * stop).unwrap_or(1.5);
+    if near(mode).count() >= 3 {
+        format.stop_units = mean(near(mean(near(mode))));
+    }
+    let others = stops.iter().filter(|stop| (*stop - format.stop_units).abs() > BACK_TO_BACK_UNITS);
+    let idle_units = mean(others.clone().map(|stop| (stop - 1.0).clamp(0.0, LONGEST_IDLE_UNITS))).max(2.0);
+    // Typed characters fall near the period by chance, too.
+    let by_chance = 2.0 * BACK_TO_BACK_UNITS / idle_units * others.count() as f64;
+    let share = (near(format.stop_units).count() as f64 - by_chance) / (stops.len() as f64 + 0.3);
+    *rhythm = Rhythm { share: share.clamp(0.02, 0.999), idle_units };
+}

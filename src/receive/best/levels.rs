@@ -1,0 +1,158 @@
+//! Each tone's level and noise, learnt from decided elements on both sides of the moment.
+
+use super::detector::Detector;
+use crate::{
+    dsp::{
+        smooth::triangular_mean,
+        stats::{best_by, fast_ln, ln_i0, mean, median},
+    },
+    telegraph::format::{Character, is_mark},
+};
+
+/// Half-widths of the smoothing tried, in units: from fast fading to a steady path.
+const REACHES: [usize; 5] = [2, 4, 10, 30, 150];
+/// No element counts for more than about this log-likelihood: at such ratios the faults are not Gaussian noise.
+pub(super) const MOST_CLARITY: f32 = 60.0;
+
+/// What one tone's filter is expected to give at one moment, in the recording's units over `Levels::scale`.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Expected {
+    pub amplitude: f32,
+    /// The variance of the tone about that amplitude, from fading too fast to follow.
+    pub scatter: f32,
+    pub noise: f32,
+}
+
+impl Expected {
+    /// With more noise where the detectors are loud, which limits what one element can prove.
+    #[inline]
+    pub(super) fn tempered(self, total_power: f32) -> Self {
+        Self { noise: self.noise + total_power * (1.0 / MOST_CLARITY), ..self }
+    }
+
+    /// The terms of the log-likelihood of "tone" over "noise" that need no phase, and the weight of the rest.
+    #[inline]
+    pub(super) fn terms(self, power: f32) -> (f32, f32) {
+        let (quiet, loud) = (1.0 / self.noise, 1.0 / (self.noise + self.scatter));
+        (
+            power * (quiet - loud) - self.amplitude * self.amplitude * loud + fast_ln(self.noise * loud),
+            2.0 * self.amplitude * loud,
+        )
+    }
+
+    /// The Rician log-likelihood of "tone" over "noise".
+    #[inline]
+    pub(super) fn likelihood(self, power: f32) -> f32 {
+        let (plain, weight) = self.terms(power);
+        plain + ln_i0(weight * power.sqrt())
+    }
+}
+
+pub(super) struct Levels {
+    /// The mean power of the tone being sent, with its noise.
+    pub scale: f32,
+    start_s: f64,
+    baud: f64,
+    /// Each tone's amplitude in each unit of time.
+    amplitudes: [Vec<f32>; 2],
+    scatters: [f32; 2],
+    noises: [f32; 2],
+}
+
+impl Levels {
+    pub(super) fn fit(detector: &Detector, characters: &[Character]) -> Self {
+        let format = &detector.format;
+        let (start_s, baud) = (detector.span_s.start, format.baud);
+        let count = ((detector.span_s.end - start_s) * baud) as usize + 1;
+        // For each tone: `(unit, power)` while it is sent, and its filter's power while it is not.
+        let (mut sent, mut idle) = ([Vec::new(), Vec::new()], [Vec::new(), Vec::new()]);
+        for character in characters {
+            for position in 0..=format.stop_position() {
+                let time_s = character.start_s + position as f64 / baud;
+                let (tone, heard) =
+                    (usize::from(is_mark(character.code, format.elements, position)), detector.element(time_s));
+                sent[tone].push(((((time_s - start_s) * baud + 0.5) as usize).min(count - 1), heard[tone].norm_sqr()));
+                idle[1 - tone].push(heard[1 - tone].norm_sqr());
+            }
+        }
+        let scale = mean(sent.iter().flatten().map(|element| element.1)).max(1e-30);
+        let noises = idle.map(|powers| {
+            // Crashes and misframed characters are clipped, so that they do not pass for steady noise.
+            let limit = 8.0 * median(powers.iter().copied());
+            (mean(powers.iter().map(|power| power.min(limit))) / scale).max(1e-4) as f32
+        });
+        let fits = [0, 1].map(|tone| {
+            let magnitudes: Vec<(usize, f32)> =
+                sent[tone].iter().map(|&(unit, power)| (unit, (power / scale).sqrt() as f32)).collect();
+            track(&magnitudes, count, noises[tone])
+        });
+        let scatters = [fits[0].1, fits[1].1];
+        Self { scale: scale as f32, start_s, baud, amplitudes: fits.map(|fit| fit.0), scatters, noises }
+    }
+
+    /// Space, then mark, for the element that starts at `time_s`.
+    #[inline]
+    pub(super) fn at(&self, time_s: f64) -> [Expected; 2] {
+        let unit = (((time_s - self.start_s) * self.baud + 0.5) as usize).min(self.amplitudes[0].len() - 1);
+        [0, 1].map(|tone| Expected {
+            amplitude: self.amplitudes[tone][unit],
+            scatter: self.scatters[tone],
+            noise: self.noises[tone],
+        })
+    }
+
+    /// The log-likelihoods of space and of mark, from the two filters' powers.
+    pub(super) fn likelihoods(&self, time_s: f64, powers: [f32; 2]) -> [f32; 2] {
+        let (expected, powers) = (self.at(time_s), powers.map(|power| power / self.scale));
+        [0, 1].map(|tone| expected[tone].tempered(powers[0] + powers[1]).likelihood(powers[tone]))
+    }
+
+    fn noise(&self) -> f64 {
+        f64::from(0.5 * (self.noises[0] + self.noises[1]))
+    }
+
+    pub(super) fn power(&self) -> f64 {
+        f64::from(self.scale) * (1.0 - self.noise()).max(1e-3)
+    }
+
+    /// Signal over noise in one element.
+    pub(super) fn clarity(&self) -> f64 {
+        1.0 / self.noise() - 1.0
+    }
+
+    /// The same, with fast fading counted as noise.
+    pub(super) fn steadiness(&self) -> f64 {
+        1.0 / (self.noise() + f64::from(0.5 * (self.scatters[0] + self.scatters[1])))
+    }
+}
+
+/// One tone's amplitude in each unit, and its scatter, by the smoothing that best predicts each element from the rest.
+fn track(magnitudes: &[(usize, f32)], count: usize, noise: f32) -> (Vec<f32>, f32) {
+    /// The weight of the overall mean, in elements: it fills in where the tone is not sent.
+    const PRIOR: f32 = 0.05;
+    let (mut sums, mut counts) = (vec![0.0; count], vec![0.0; count]);
+    for &(unit, magnitude) in magnitudes {
+        sums[unit] += magnitude;
+        counts[unit] += 1.0;
+    }
+    let overall = mean(magnitudes.iter().map(|element| f64::from(element.1))) as f32;
+    let smoothed = REACHES.map(|reach| {
+        let own = 1.0 / (2 * reach + 1) as f32;
+        let (sums, counts) = (triangular_mean(&sums, reach), triangular_mean(&counts, reach));
+        let without = |unit: usize, magnitude: f32, share: f32| {
+            (sums[unit] + own * (PRIOR * overall - share * magnitude))
+                / (counts[unit] + own * (PRIOR - share)).max(own * PRIOR)
+        };
+        let error = mean(
+            magnitudes.iter().map(|&(unit, magnitude)| f64::from(magnitude - without(unit, magnitude, 1.0)).powi(2)),
+        );
+        ((0..count).map(|unit| without(unit, 0.0, 0.0)).collect::<Vec<f32>>(), error as f32)
+    });
+    let (levels, error) = best_by(smoothed, |fit| -f64::from(fit.1)).unwrap_or_default();
+    // A magnitude's variance is half that of the complex value, and noise adds half its power to the mean's square.
+    let scatter = (2.0 * error - noise).max(0.02 * overall * overall);
+    (
+        levels.iter().map(|level| (level * level - 0.5 * (noise + scatter)).max(0.1 * level * level).sqrt()).collect(),
+        scatter,
+    )
+}

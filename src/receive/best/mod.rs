@@ -1,0 +1,134 @@
+//! The demodulator named `best`, which also frames characters for measurement.
+//!
+//! It looks ahead as well as back. A first pass, blind to levels, finds the characters. They teach it the tones,
+//! timing, rhythm and levels for a second pass. Where the phase then proves steady, a sequence detector decides.
+
+mod afc;
+mod blanker;
+mod clock;
+mod coherent;
+pub(crate) mod detector;
+mod evidence;
+mod framer;
+mod levels;
+mod phase_model;
+mod split;
+
+use super::{
+    burst::{Burst, Drift},
+    tuner::Passband,
+};
+use crate::{
+    dsp::{baseband::Baseband, spectrogram::Spectrogram},
+    telegraph::format::{Character, SignalFormat},
+};
+use detector::Detector;
+use framer::Rhythm;
+use levels::Levels;
+use std::ops::Range;
+
+/// Twice the rate either side holds all but 0.1 dB of a matched filter's output.
+const FLAT_BAUDS: f64 = 2.0;
+/// Above this clarity envelopes alone make no errors.
+const CLEAR: f64 = 40.0;
+/// The mean log-likelihood that a character loses by its start and stop elements. Start-stop signals stay below
+/// 0.3 however weak they are; synchronous ones lose over 1.
+const MOST_FRAMING_LOSS: f64 = 0.6;
+/// The other tone's power over the sent one's. Noise, sorted into stronger and weaker, gives 0.33.
+const MOST_LEAKAGE: f64 = 0.27;
+
+/// What was copied in one format.
+#[derive(Default)]
+pub(crate) struct Copied {
+    pub bursts: Vec<Burst>,
+    /// Where the tones were keyed clearly, but not in start-stop characters.
+    pub unframed_s: Vec<Range<f64>>,
+}
+
+/// Copies every burst near `seed` in a stretch of a window.
+pub(crate) fn copy(spectrogram: &Spectrogram, seed: &SignalFormat, span_s: &Range<f64>) -> Copied {
+    let mut baseband = Passband::of(seed, FLAT_BAUDS, 0.4 * seed.baud).isolate(spectrogram, span_s).0;
+    blanker::blank(&mut baseband, seed.unit_s());
+    let detector = Detector::new(&baseband, seed);
+    let (mut format, mut rhythm) = (*seed, Rhythm::UNKNOWN);
+    let characters = framer::frame(&evidence::blind(&detector), &mut format, &mut rhythm);
+    let mut copied = Copied::default();
+    for (characters, reach_s) in split::split(&baseband, &format, &characters) {
+        let burst = Burst { format, drift: Drift::default(), characters, power: 0.0, clarity: 0.0, rival: None };
+        let span_s = burst.span_s();
+        match polish(&baseband.excerpt(reach_s), burst, rhythm) {
+            Ok(burst) => copied.bursts.push(burst),
+            Err(Refusal::Unframed) => copied.unframed_s.push(span_s),
+            Err(Refusal::Noise) => {}
+        }
+    }
+    copied
+}
+
+enum Refusal {
+    Noise,
+    Unframed,
+}
+
+fn polish(baseband: &Baseband, mut burst: Burst, mut rhythm: Rhythm) -> Result<Burst, Refusal> {
+    const MOST_ROUNDS: usize = 3;
+    let mut round = 0;
+    let detector = loop {
+        round += 1;
+        let before = (burst.format, burst.characters.len());
+        let steady = afc::tune(baseband, &mut burst);
+        clock::fit_format(&Detector::new(&steady, &burst.format), &mut burst.format, &burst.characters);
+        let detector = Detector::new(&steady, &burst.format);
+        let levels = Levels::fit(&detector, &burst.characters);
+        burst.characters = framer::frame(&evidence::informed(&detector, &levels), &mut burst.format, &mut rhythm);
+        if burst.characters.is_empty() {
+            return Err(Refusal::Noise);
+        }
+        let steady_count = burst.characters.len().abs_diff(before.1) <= before.1 / 50;
+        let steady_format = (burst.format.baud / before.0.baud - 1.0).abs() < 0.005
+            && (burst.format.centre_hz() - before.0.centre_hz()).abs() < 0.1 * before.0.baud;
+        if round == MOST_ROUNDS || steady_count && steady_format && (round > 1 || levels.clarity() > CLEAR / 2.0) {
+            break detector;
+        }
+    };
+    let mut levels = Levels::fit(&detector, &burst.characters);
+    clock::smooth_starts(&detector, &burst.format, rhythm, levels.steadiness(), &mut burst.characters);
+    let framing_loss = decide(&detector, &levels, &mut burst.characters);
+    if levels.clarity() < 1.0 / MOST_LEAKAGE - 1.0 {
+        return Err(Refusal::Noise);
+    }
+    if framing_loss > MOST_FRAMING_LOSS {
+        return Err(Refusal::Unframed);
+    }
+    if burst.characters.iter().any(|character| character.confidence < 0.9999) && detector.hears_true_tones() {
+        coherent::improve(&detector, &burst.format, &mut levels, &mut burst.characters);
+    }
+    (burst.power, burst.clarity) = (levels.power(), levels.clarity());
+    Ok(burst)
+}
+
+/// Decides each element by its envelopes, and returns the mean loss on start and stop elements.
+fn decide(detector: &Detector, levels: &Levels, characters: &mut [Character]) -> f64 {
+    const MOST_LOSS: f32 = 6.0;
+    let stop_position = detector.format.stop_position();
+    let mut loss = 0.0;
+    for character in characters.iter_mut() {
+        let for_mark = |position: usize| {
+            let time_s = character.start_s + position as f64 * detector.format.unit_s();
+            let [space, mark] = levels.likelihoods(time_s, detector.element(time_s).map(|z| z.norm_sqr() as f32));
+            mark - space
+        };
+        loss += f64::from(for_mark(0).clamp(0.0, MOST_LOSS) + (-for_mark(stop_position)).clamp(0.0, MOST_LOSS));
+        let ratios = (1..stop_position).map(for_mark);
+        let (code, confidence) = ratios
+            .rev()
+            .fold((0, 1.0), |(code, belief), ratio| (code << 1 | u16::from(ratio > 0.0), belief * certainty(ratio)));
+        (character.code, character.confidence) = (code, confidence);
+    }
+    loss / characters.len() as f64
+}
+
+/// The probability of the likelier of two choices, from their log-likelihood ratio.
+fn certainty(ratio: f32) -> f32 {
+    1.0 / (1.0 + (-ratio.abs()).exp())
+}

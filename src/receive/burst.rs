@@ -1,0 +1,82 @@
+//! A run of characters from one station within one window.
+
+use crate::{
+    dsp::{baseband::Baseband, narrow, smooth::interpolate_points, turn},
+    telegraph::format::{Character, SignalFormat},
+};
+use std::ops::Range;
+
+/// How far both tones have moved from the format's, as `(time_s, offset_hz)` joined by straight lines.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Drift(pub Vec<(f64, f64)>);
+
+impl Drift {
+    pub(crate) fn offset_hz(&self, time_s: f64) -> f64 {
+        interpolate_points(&self.0, time_s)
+    }
+
+    /// The largest offset either way.
+    pub(crate) fn reach_hz(&self) -> f64 {
+        self.0.iter().fold(0.0, |reach, point| point.1.abs().max(reach))
+    }
+
+    /// Holds the tones still.
+    pub(crate) fn remove_from(&self, baseband: &mut Baseband) {
+        const RUN: usize = 16;
+        if self.0.is_empty() {
+            return;
+        }
+        let (start_s, rate_hz, mut cycles) = (baseband.start_s, baseband.rate_hz, 0.0);
+        for (number, run) in baseband.samples.chunks_mut(RUN).enumerate() {
+            let step = -self.offset_hz(start_s + (number as f64 + 0.5) * RUN as f64 / rate_hz) / rate_hz;
+            let (mut phasor, advance) = (narrow(turn(cycles)), narrow(turn(step)));
+            for x in run {
+                *x *= phasor;
+                phasor *= advance;
+            }
+            cycles += step * RUN as f64;
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Burst {
+    pub format: SignalFormat,
+    pub drift: Drift,
+    pub characters: Vec<Character>,
+    /// The mean square of the tones' amplitude.
+    pub power: f64,
+    /// That power over the other tone's detector output: roughly Eb/N0.
+    pub clarity: f64,
+    /// Another framing that fits as well, in words.
+    pub rival: Option<String>,
+}
+
+impl Burst {
+    pub(crate) fn span_s(&self) -> Range<f64> {
+        match (self.characters.first(), self.characters.last()) {
+            (Some(first), Some(last)) => first.start_s..last.start_s + self.format.period_s(),
+            _ => 0.0..0.0,
+        }
+    }
+
+    /// The format with the tones as they are at one time.
+    pub(crate) fn format_at(&self, time_s: f64) -> SignalFormat {
+        let offset_hz = self.drift.offset_hz(time_s);
+        SignalFormat {
+            mark_hz: self.format.mark_hz + offset_hz,
+            space_hz: self.format.space_hz + offset_hz,
+            ..self.format
+        }
+    }
+}
+
+pub(crate) fn overlap_s(a: &Range<f64>, b: &Range<f64>) -> f64 {
+    a.end.min(b.end) - a.start.max(b.start)
+}
+
+/// Whether two signals have a tone so close together that they cannot both be copied.
+pub(crate) fn share_a_tone(a: &SignalFormat, b: &SignalFormat) -> bool {
+    let reach_hz = 0.8 * a.baud.max(b.baud);
+    a.tones_hz().iter().any(|one| b.tones_hz().iter().any(|other| (one - other).abs() < reach_hz))
+}

@@ -1,0 +1,127 @@
+//! Demodulators as chains of stages, each written in a short TOML file:
+//! input filter → limiter → detector → low-pass → threshold → mark hold → sampler.
+//!
+//! Every filter's delay at the middle of its band is taken out, so all variants give the same start times.
+
+mod detector;
+mod filters;
+pub(crate) mod sampler;
+mod settings;
+mod threshold;
+
+use super::demodulator::{Demodulator, Excerpt};
+use crate::{
+    base::{
+        error::{Error, Result},
+        output::folder_of,
+        text,
+    },
+    filter::{netlist::Netlist, solver::Solver},
+    telegraph::format::Character,
+};
+use sampler::Trace;
+use settings::{Input, Settings};
+use std::path::Path;
+
+macro_rules! built_in {
+    ($($name:literal),*) => {
+        [$(($name, include_str!(concat!("variants/", $name, ".toml")))),*]
+    };
+}
+
+/// Each built-in variant's name and file.
+pub(crate) const BUILT_IN: [(&str, &str); 10] =
+    built_in!("mark3", "zuh2", "ttl2-fm", "ttl2-am", "st5", "st6", "pll", "averaging", "matched", "matched-atc");
+
+/// A demodulator made of stages: a built-in one, or one from a user's file.
+///
+/// ```
+/// let mut recording = rttylab::Recording::open("testdata/distorted.wav", &Default::default())?;
+/// let decoded = rttylab::decode_with(&mut recording, &Default::default(), &rttylab::Variant::load("st6")?)?;
+/// assert!(decoded.text.contains("QUICK BROWN FOX"));
+/// # Ok::<(), rttylab::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Variant {
+    name: String,
+    settings: Settings,
+    /// The input filter, where it is a netlist.
+    network: Option<Solver>,
+}
+
+impl Variant {
+    /// A built-in variant by name, or the one in a TOML file.
+    pub fn load(name_or_path: &str) -> Result<Self> {
+        Self::load_from(name_or_path, Path::new(""))
+    }
+
+    /// The same, with a relative path taken from `folder`.
+    pub(crate) fn load_from(name_or_path: &str, folder: &Path) -> Result<Self> {
+        let path = folder.join(name_or_path);
+        match BUILT_IN.iter().find(|variant| variant.0 == name_or_path) {
+            Some((name, file)) => Self::parse(name, file, folder),
+            None if path.extension().is_some() || path.exists() => {
+                let name = path.file_stem().unwrap_or_default().to_string_lossy();
+                Self::parse(&name, &text::read(&path)?, folder_of(&path)).map_err(|error| error.in_file(&path))
+            }
+            None => Err(Error::usage(format!(
+                "there is no demodulator '{name_or_path}'; give a TOML file, or choose from best, {}",
+                BUILT_IN.map(|variant| variant.0).join(", ")
+            ))),
+        }
+    }
+
+    fn parse(name: &str, file: &str, folder: &Path) -> Result<Self> {
+        let settings: Settings = text::parse_toml(file, 1)?;
+        settings.validate()?;
+        let network = match &settings.input {
+            Some(Input { netlist: Some(netlist), .. }) => Some(Solver::new(&Netlist::named(netlist, folder)?)),
+            _ => None,
+        };
+        Ok(Self { name: settings.name.clone().unwrap_or_else(|| name.into()), settings, network })
+    }
+
+    pub(crate) fn description(&self) -> &str {
+        &self.settings.description
+    }
+
+    /// What the sampler sees: positive for mark.
+    pub(crate) fn trace(&self, excerpt: &Excerpt) -> Trace {
+        let (settings, format) = (&self.settings, excerpt.format());
+        let mut baseband = excerpt.baseband(settings.beyond_hz(format));
+        if let Some(input) = &settings.input {
+            baseband = filters::input(&baseband, input, self.network.as_ref(), format);
+        }
+        if let Some(limiter) = &settings.limiter {
+            filters::limit(&mut baseband, limiter);
+        }
+        let mut envelopes = detector::detect(&baseband, &settings.detector, format);
+        if let Some(lowpass) = &settings.lowpass {
+            filters::lowpass(&mut envelopes, lowpass, format);
+        }
+        let mut trace = threshold::decide(&envelopes, &settings.threshold, settings.detector.tones, format);
+        if let Some(hold) = &settings.mark_hold {
+            threshold::hold_mark(&mut trace, &envelopes, hold);
+        }
+        trace
+    }
+
+    /// The characters at start times that are known, which leaves only the detector on trial.
+    pub(crate) fn read_at(&self, excerpt: &Excerpt, starts_s: &[f64]) -> Vec<Character> {
+        let trace = self.trace(excerpt);
+        starts_s
+            .iter()
+            .map(|&start_s| sampler::read(&trace, &self.settings.sampler, excerpt.format(), start_s))
+            .collect()
+    }
+}
+
+impl Demodulator for Variant {
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    fn demodulate(&self, excerpt: &Excerpt) -> Vec<Character> {
+        sampler::frame(&self.trace(excerpt), &self.settings.sampler, excerpt.format(), excerpt.known_start_s)
+    }
+}

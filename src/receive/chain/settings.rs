@@ -1,0 +1,223 @@
+//! A demodulator file, version 1.
+
+use crate::{
+    base::error::{Error, Result, require, require_if},
+    telegraph::format::SignalFormat,
+};
+use serde::Deserialize;
+
+/// A frequency that may scale with the signal: the sum of its parts.
+#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub(super) struct Width {
+    hz: f64,
+    shifts: f64,
+    bauds: f64,
+}
+
+impl Width {
+    pub(super) fn hz(self, format: &SignalFormat) -> f64 {
+        self.hz + self.shifts * format.shift_hz() + self.bauds * format.baud
+    }
+
+    fn validate(self, name: &str) -> Result<()> {
+        require(name, self.hz, 0.0..=20_000.0, "Hz")?;
+        require(name, self.shifts, 0.0..=50.0, "shifts")?;
+        require(name, self.bauds, 0.0..=200.0, "bauds")?;
+        require(name, self.hz + 170.0 * self.shifts + 45.0 * self.bauds, 1.0..=40_000.0, "Hz")
+    }
+}
+
+/// A Butterworth band-pass between the tones, or a netlist.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Input {
+    pub width: Option<Width>,
+    #[serde(default = "three")]
+    pub poles: u8,
+    pub netlist: Option<String>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Limiter {
+    /// It limits anything down to this far below the signal.
+    pub gain_db: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum DetectorKind {
+    Tanks,
+    Matched,
+    RaisedCosine,
+    Discriminator,
+    Pll,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum Tones {
+    #[default]
+    Both,
+    Mark,
+    Space,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Detector {
+    pub kind: DetectorKind,
+    width: Option<Width>,
+    #[serde(default)]
+    pub tones: Tones,
+}
+
+impl Detector {
+    /// A tank's 3 dB width, a raised cosine's 6 dB width, one over a matched filter's length, or a loop's lock range.
+    pub(super) fn width_hz(&self, format: &SignalFormat) -> f64 {
+        let usual_hz = match self.kind {
+            DetectorKind::Tanks => 1.5 * format.baud,
+            DetectorKind::Pll => 2.0 * format.shift_hz(),
+            _ => format.baud,
+        };
+        self.width.map_or(usual_hz, |width| width.hz(format))
+    }
+}
+
+/// A Butterworth low-pass; with one pole it is an RC.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Lowpass {
+    pub cutoff: Width,
+    #[serde(default = "three")]
+    pub poles: u8,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum ThresholdKind {
+    #[default]
+    Fixed,
+    Corrected,
+    Zuh2,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub(super) struct Threshold {
+    pub kind: ThresholdKind,
+    /// corrected: how far either side the levels are read.
+    pub memory_units: f64,
+    /// zuh2: the share of a full tone that counts as present, and how long it must come or go for.
+    pub level: f32,
+    pub delay_ms: f64,
+}
+
+impl Default for Threshold {
+    fn default() -> Self {
+        Self { kind: ThresholdKind::Fixed, memory_units: 12.0, level: 0.6, delay_ms: 6.0 }
+    }
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct MarkHold {
+    pub after_ms: f64,
+    /// The share of a full tone that the mark detector must reach; without it, any mark decision will do.
+    pub level: Option<f32>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum SamplerKind {
+    #[default]
+    Once,
+    Averaged,
+    Integrated,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub(super) struct Sampler {
+    pub kind: SamplerKind,
+    /// Where in each element it samples, or is centred, on the printer's range scale.
+    pub range: f64,
+    /// averaged, integrated: the share of the element that is used.
+    pub share: f64,
+}
+
+impl Default for Sampler {
+    fn default() -> Self {
+        Self { kind: SamplerKind::Once, range: 50.0, share: 0.8 }
+    }
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Settings {
+    #[serde(default, rename = "version")]
+    _version: u32,
+    pub name: Option<String>,
+    #[serde(default)]
+    pub description: String,
+    pub input: Option<Input>,
+    pub limiter: Option<Limiter>,
+    pub detector: Detector,
+    pub lowpass: Option<Lowpass>,
+    #[serde(default)]
+    pub threshold: Threshold,
+    pub mark_hold: Option<MarkHold>,
+    #[serde(default)]
+    pub sampler: Sampler,
+}
+
+fn three() -> u8 {
+    3
+}
+
+impl Settings {
+    pub(super) fn validate(&self) -> Result<()> {
+        if let Some(input) = &self.input {
+            if input.width.is_some() == input.netlist.is_some() {
+                return Err(Error::input("[input] needs either a width or a netlist, and not both"));
+            }
+            input.width.map_or(Ok(()), |width| width.validate("[input] width"))?;
+            require("[input] poles", input.poles.into(), 1.0..=10.0, "")?;
+        }
+        if let Some(lowpass) = &self.lowpass {
+            lowpass.cutoff.validate("[lowpass] cutoff")?;
+            require("[lowpass] poles", lowpass.poles.into(), 1.0..=10.0, "")?;
+        }
+        self.detector.width.map_or(Ok(()), |width| width.validate("[detector] width"))?;
+        require_if("[limiter] gain_db", self.limiter.as_ref().map(|limiter| limiter.gain_db), 0.0..=120.0, "dB")?;
+        require("[threshold] memory_units", self.threshold.memory_units, 2.0..=1000.0, "units")?;
+        require("[threshold] level", self.threshold.level.into(), 0.0..=1.0, "")?;
+        require("[threshold] delay_ms", self.threshold.delay_ms, 0.0..=100.0, "ms")?;
+        require_if("[mark_hold] after_ms", self.mark_hold.as_ref().map(|hold| hold.after_ms), 1.0..=2000.0, "ms")?;
+        require_if(
+            "[mark_hold] level",
+            self.mark_hold.as_ref().and_then(|hold| hold.level).map(f64::from),
+            0.0..=1.0,
+            "",
+        )?;
+        require("[sampler] range", self.sampler.range, 0.0..=120.0, "")?;
+        require("[sampler] share", self.sampler.share, 0.05..=1.0, "")
+    }
+
+    /// How far beyond the tones the chain can hear.
+    pub(super) fn beyond_hz(&self, format: &SignalFormat) -> f64 {
+        /// What is left of a voice channel on either side.
+        const OPEN_HZ: f64 = 1000.0;
+        let by_detector_hz = match self.detector.kind {
+            DetectorKind::Matched | DetectorKind::RaisedCosine if self.limiter.is_none() => {
+                2.0 * self.detector.width_hz(format)
+            }
+            _ => OPEN_HZ,
+        };
+        match self.input.as_ref().and_then(|input| input.width) {
+            Some(width) => by_detector_hz.min(width.hz(format).max(6.0 * format.baud)),
+            None => by_detector_hz,
+        }
+    }
+}

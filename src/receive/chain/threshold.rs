@@ -1,0 +1,94 @@
+//! Two envelopes to one decision, positive for mark; and the mark hold that may overrule it.
+
+use super::{
+    detector::Envelopes,
+    sampler::Trace,
+    settings::{MarkHold, Threshold, ThresholdKind, Tones},
+};
+use crate::{
+    dsp::smooth::{block_means, triangular_mean},
+    telegraph::format::SignalFormat,
+};
+
+pub(super) fn decide(envelopes: &Envelopes, threshold: &Threshold, tones: Tones, format: &SignalFormat) -> Trace {
+    let unit = ((envelopes.rate_hz / format.baud) as usize).max(1);
+    let silent = vec![0.0; if tones == Tones::Both { 0 } else { envelopes.mark.len() }];
+    let (space, mark) = (
+        if tones == Tones::Mark { &silent } else { &envelopes.space },
+        if tones == Tones::Space { &silent } else { &envelopes.mark },
+    );
+    let values = match threshold.kind {
+        ThresholdKind::Fixed if tones == Tones::Both => {
+            space.iter().zip(mark).map(|(space, mark)| mark - space).collect()
+        }
+        // One tone alone is sliced at half its level over the whole excerpt.
+        ThresholdKind::Fixed => corrected(space, mark, unit, space.len()),
+        ThresholdKind::Corrected => corrected(space, mark, unit, (0.5 * threshold.memory_units) as usize),
+        ThresholdKind::Zuh2 => {
+            zuh2(space, mark, threshold.level, (threshold.delay_ms / 1000.0 * envelopes.rate_hz).round() as usize)
+        }
+    };
+    Trace { start_s: envelopes.start_s, rate_hz: envelopes.rate_hz, values }
+}
+
+/// W7AY's minimum-distance rule, with each tone's level read from both sides of the moment.
+fn corrected(space: &[f32], mark: &[f32], unit: usize, reach_units: usize) -> Vec<f32> {
+    /// The lesser envelope also holds the other tone's transitions, so only part of it is noise.
+    const NOISE_SHARE: f32 = 0.5;
+    let scale = 1.0 / space.iter().chain(mark).fold(1e-20, |most, &x| x.max(most));
+    let smoothed = |value: &dyn Fn(usize) -> f32| {
+        triangular_mean(&block_means(&(0..mark.len()).map(value).collect::<Vec<_>>(), unit), reach_units)
+    };
+    // Weighting by power finds the level of a tone's own elements, with no decisions needed.
+    let [space_levels, mark_levels] = [space, mark].map(|envelope| {
+        let (cubes, squares) =
+            (smoothed(&|at| (envelope[at] * scale).powi(3)), smoothed(&|at| (envelope[at] * scale).powi(2)));
+        cubes.iter().zip(squares).map(|(cube, square)| cube / square.max(1e-20)).collect::<Vec<f32>>()
+    });
+    let floors = smoothed(&|at| NOISE_SHARE * scale * space[at].min(mark[at]));
+    let mut values = Vec::with_capacity(mark.len());
+    for (index, (spaces, marks)) in space.chunks(unit).zip(mark.chunks(unit)).enumerate() {
+        let floor = floors[index];
+        let (space_level, mark_level) = ((space_levels[index] - floor).max(0.0), (mark_levels[index] - floor).max(0.0));
+        let (offset, size) = (
+            0.5 * (mark_level.powi(2) - space_level.powi(2)),
+            2.0 / (mark_level.powi(2) + space_level.powi(2)).max(1e-20),
+        );
+        values.extend(spaces.iter().zip(marks).map(|(space, mark)| {
+            ((mark * scale - floor) * mark_level - (space * scale - floor) * space_level - offset) * size
+        }));
+    }
+    values
+}
+
+/// Mark when the mark tone is present, or when neither is and space was the last one heard.
+fn zuh2(space: &[f32], mark: &[f32], level: f32, delay: usize) -> Vec<f32> {
+    // For each tone: whether it counts as present, and how long its envelope has said otherwise.
+    let (mut detectors, mut space_was_last) = ([(false, 0); 2], true);
+    let decide = |(&space, &mark): (&f32, &f32)| {
+        for ((present, against), envelope) in detectors.iter_mut().zip([space, mark]) {
+            *against = if (envelope > level) == *present { 0 } else { *against + 1 };
+            if *against > delay {
+                (*present, *against) = (!*present, 0);
+            }
+        }
+        let [space, mark] = detectors.map(|detector| detector.0);
+        if space != mark {
+            space_was_last = space;
+        }
+        if mark || !space && space_was_last { 1.0 } else { -1.0 }
+    };
+    space.iter().zip(mark).map(decide).skip(delay).collect()
+}
+
+/// Clamps to mark after a time without mark, and lets go at once when it returns.
+pub(super) fn hold_mark(trace: &mut Trace, envelopes: &Envelopes, hold: &MarkHold) {
+    let patience = (hold.after_ms / 1000.0 * trace.rate_hz) as usize;
+    let mut without_mark = patience;
+    for (value, &mark) in trace.values.iter_mut().zip(&envelopes.mark) {
+        without_mark = if hold.level.map_or(*value > 0.0, |level| mark > level) { 0 } else { without_mark + 1 };
+        if without_mark > patience {
+            *value = 1.0;
+        }
+    }
+}

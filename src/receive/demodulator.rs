@@ -1,0 +1,120 @@
+//! The one interface that every demodulator has, ours or a user's.
+
+use super::{best, tuner::Passband};
+use crate::{
+    dsp::{baseband::Baseband, spectrogram::Spectrogram},
+    telegraph::format::{Character, SignalFormat},
+};
+use std::ops::Range;
+
+/// Up to a minute of a recording, and the format of the signal to copy from it.
+///
+/// Excerpts overlap by some seconds, so a demodulator needs no memory from one to the next.
+pub struct Excerpt<'a> {
+    pub(crate) spectrogram: &'a Spectrogram,
+    pub(crate) format: SignalFormat,
+    pub(crate) span_s: Range<f64>,
+    /// A start edge to frame from, where the excerpt before found one.
+    pub(crate) known_start_s: Option<f64>,
+}
+
+impl Excerpt<'_> {
+    /// The tones and timing to copy.
+    pub fn format(&self) -> &SignalFormat {
+        &self.format
+    }
+
+    /// The samples, mixed to near the middle of the tones, and flat to `beyond_hz` outside either.
+    pub fn baseband(&self, beyond_hz: f64) -> Baseband {
+        let flat_hz = beyond_hz.max(self.format.baud).min(self.spectrogram.grid.rate_hz);
+        Passband { flat_hz, ..Passband::of(&self.format, 0.0, 0.0) }.tune(self.spectrogram, &self.span_s, |_| 1.0)
+    }
+}
+
+/// Turns an excerpt into characters.
+///
+/// ```
+/// use rttylab::{Character, Demodulator, Excerpt};
+///
+/// /// Slices the sign of the instantaneous frequency, and samples once as a printer does.
+/// struct Slope;
+///
+/// impl Demodulator for Slope {
+///     fn name(&self) -> &str {
+///         "slope"
+///     }
+///
+///     fn demodulate(&self, excerpt: &Excerpt) -> Vec<Character> {
+///         let (format, baseband) = (excerpt.format(), excerpt.baseband(100.0));
+///         let side = (format.mark_hz - baseband.centre_hz).signum() as f32;
+///         let mark: Vec<bool> = baseband.samples.windows(2).map(|x| (x[1] * x[0].conj()).im * side > 0.0).collect();
+///         let middle = |element: u8| ((f64::from(element) + 0.5) * baseband.rate_hz / format.baud) as usize;
+///         let (mut characters, mut at) = (Vec::new(), 1);
+///         while at + middle(format.elements + 1) < mark.len() {
+///             if mark[at - 1] && !mark[at] && !mark[at + middle(0)] {
+///                 let code = (0..format.elements).map(|bit| u16::from(mark[at + middle(bit + 1)]) << bit).sum();
+///                 characters.push(Character::new(baseband.time_s(at), code, 1.0));
+///                 at += middle(format.elements + 1);
+///             }
+///             at += 1;
+///         }
+///         characters
+///     }
+/// }
+///
+/// let mut recording = rttylab::Generator::new(&Default::default())?.into_recording()?;
+/// let decoded = rttylab::decode_with(&mut recording, &Default::default(), &Slope)?;
+/// assert!(decoded.text.starts_with("THE QUICK BROWN FOX"));
+/// # Ok::<(), rttylab::Error>(())
+/// ```
+pub trait Demodulator: Sync {
+    /// The name that results are listed under.
+    fn name(&self) -> &str;
+
+    /// The characters in the excerpt, in time order.
+    fn demodulate(&self, excerpt: &Excerpt) -> Vec<Character>;
+}
+
+/// The demodulator named `best`: framing and data decided together, with phase where the path allows.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Best;
+
+impl Demodulator for Best {
+    fn name(&self) -> &str {
+        "best"
+    }
+
+    fn demodulate(&self, excerpt: &Excerpt) -> Vec<Character> {
+        best::copy(excerpt.spectrogram, &excerpt.format, &excerpt.span_s)
+            .bursts
+            .into_iter()
+            .flat_map(|burst| burst.characters)
+            .collect()
+    }
+}
+
+/// Joins the characters of overlapping excerpts into one series.
+#[derive(Default)]
+pub(crate) struct Stitched(pub Vec<Character>);
+
+impl Stitched {
+    /// Demodulates the part of a window that is new, and keeps what starts before `settled_s`.
+    pub(crate) fn extend(
+        &mut self,
+        demodulator: &dyn Demodulator,
+        spectrogram: &Spectrogram,
+        format: &SignalFormat,
+        span_s: Range<f64>,
+        settled_s: f64,
+    ) {
+        let known_start_s = self.0.last().map(|last| last.start_s).filter(|start_s| span_s.contains(start_s));
+        let from_s = self
+            .0
+            .last()
+            .map_or(f64::MIN, |last| last.start_s + 0.5 * format.period_s())
+            .max(span_s.start - format.unit_s());
+        let wanted_s = from_s..settled_s.min(span_s.end);
+        let characters = demodulator.demodulate(&Excerpt { spectrogram, format: *format, span_s, known_start_s });
+        self.0.extend(characters.into_iter().filter(|character| wanted_s.contains(&character.start_s)));
+    }
+}

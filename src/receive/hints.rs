@@ -1,0 +1,93 @@
+//! What the user already knows of a signal.
+
+use crate::{
+    base::error::{Error, Result, require_if},
+    telegraph::{
+        alphabet::{Code, Parity},
+        format::SignalFormat,
+    },
+};
+
+/// Where to look for a signal. None is needed, and none replaces a measurement.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Hints {
+    /// The mark tone.
+    pub mark_hz: Option<f64>,
+    /// The space tone.
+    pub space_hz: Option<f64>,
+    /// The distance between the tones.
+    pub shift_hz: Option<f64>,
+    /// Units a second.
+    pub baud: Option<f64>,
+    /// The stop length.
+    pub stop_units: Option<f64>,
+    /// The alphabet, and so the number of data bits.
+    pub code: Option<Code>,
+    /// The check element, for ASCII.
+    pub parity: Option<Parity>,
+}
+
+impl Hints {
+    pub(crate) fn validate(&self) -> Result<()> {
+        require_if("--baud", self.baud, 10.0..=1200.0, "Bd")?;
+        require_if("--stop", self.stop_units, 0.75..=10.0, "units")?;
+        require_if("--shift", self.shift_hz, 10.0..=3000.0, "Hz")?;
+        require_if(
+            "the distance from --mark to --space",
+            self.mark_hz.zip(self.space_hz).map(|(a, b)| (a - b).abs()),
+            10.0..=3000.0,
+            "Hz",
+        )?;
+        if self.code.is_some_and(|code| code.data_bits() == 5)
+            && self.parity.is_some_and(|parity| parity != Parity::None)
+        {
+            return Err(Error::usage("five-level codes have no parity; use --code ascii7 or leave out --parity"));
+        }
+        Ok(())
+    }
+
+    /// Refuses tones that a recording at this rate cannot hold.
+    pub(crate) fn validate_for(&self, rate_hz: f64, iq: bool) -> Result<()> {
+        let band_hz = if iq { -rate_hz / 2.0 } else { 50.0 }..=rate_hz / 2.0;
+        self.validate()?;
+        require_if("--mark", self.mark_hz, band_hz.clone(), "Hz")?;
+        require_if("--space", self.space_hz, band_hz, "Hz")
+    }
+
+    /// The numbers of elements between start and stop that are worth trying.
+    pub(crate) fn elements(&self) -> Vec<u8> {
+        match (self.code, self.parity) {
+            (Some(Code::Ascii7), None) => vec![7, 8],
+            (Some(code), parity) => vec![code.elements(parity.unwrap_or_default())],
+            (None, None | Some(Parity::None)) => vec![5, 7, 8],
+            (None, Some(_)) => vec![8, 9],
+        }
+    }
+
+    /// Mark and space, where both follow. With one tone and a shift, space is taken to be the higher.
+    pub(crate) fn tones_hz(&self) -> Option<(f64, f64)> {
+        match (self.mark_hz, self.space_hz, self.shift_hz) {
+            (Some(mark), Some(space), _) => Some((mark, space)),
+            (Some(mark), None, Some(shift)) => Some((mark, mark + shift)),
+            (None, Some(space), Some(shift)) => Some((space - shift, space)),
+            _ => None,
+        }
+    }
+
+    /// The whole format, where tones and speed are all given.
+    pub(crate) fn format(&self) -> Option<SignalFormat> {
+        let (mark_hz, space_hz) = self.tones_hz()?;
+        Some(SignalFormat::new(mark_hz, space_hz, self.baud?, self.elements()[0], self.stop_units.unwrap_or(1.5)))
+    }
+
+    /// Whether a signal is where the hints point.
+    pub(crate) fn point_at(&self, format: &SignalFormat) -> bool {
+        let reach_hz = (0.4 * format.shift_hz()).min(100.0);
+        let near = |hint_hz: Option<f64>, hz: f64| hint_hz.is_none_or(|hint_hz| (hint_hz - hz).abs() < reach_hz);
+        near(self.mark_hz, format.mark_hz)
+            && near(self.space_hz, format.space_hz)
+            && near(self.shift_hz, format.shift_hz())
+            && self.baud.is_none_or(|baud| (format.baud / baud - 1.0).abs() < 0.06)
+    }
+}

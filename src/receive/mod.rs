@@ -1,0 +1,16 @@
+//! Recordings to characters: window → acquire → tune → demodulate.
+
+pub(crate) mod acquire;
+pub(crate) mod best;
+pub(crate) mod burst;
+pub(crate) mod chain;
+pub(crate) mod decode;
+pub(crate) mod demodulator;
+pub(crate) mod hints;
+pub(crate) mod loop_line;
+pub(crate) mod receiver;
+mod squelch;
+pub(crate) mod stations;
+pub(crate) mod steady;
+pub(crate) mod tuner;
+pub(crate) mod window;

@@ -1,0 +1,92 @@
+//! Picks one signal out of a window, and turns down whatever beside it is too strong to be its own sidebands.
+//!
+//! Every filter here has zero phase, so none moves an edge.
+
+use crate::{
+    dsp::{
+        baseband::Baseband,
+        smooth::{interpolate, moving_mean, over_neighbours},
+        spectrogram::{Spectrogram, taper},
+        stats::{best_by, quantile_f32},
+    },
+    telegraph::format::SignalFormat,
+};
+use std::{f64::consts::PI, ops::Range};
+
+/// How far above the widest possible sidebands, and above the noise, the spectrum must be to count as a neighbour.
+const SIDEBAND_MARGIN: f64 = 8.0;
+const NOISE_MARGIN: f64 = 4.0;
+
+/// The band to keep.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Passband {
+    pub tones_hz: [f64; 2],
+    /// The keying rate, or a guess at it: it sets how fast the sidebands fall.
+    pub baud: f64,
+    /// The gain is one to this far beyond either tone, and zero from twice as far.
+    pub flat_hz: f64,
+    /// How far the tones may wander.
+    pub drift_hz: f64,
+}
+
+impl Passband {
+    /// `flat_bauds` is in multiples of the rate.
+    pub(crate) fn of(format: &SignalFormat, flat_bauds: f64, drift_hz: f64) -> Self {
+        Self { tones_hz: format.tones_hz(), baud: format.baud, flat_hz: flat_bauds * format.baud, drift_hz }
+    }
+
+    fn centre_hz(&self) -> f64 {
+        0.5 * (self.tones_hz[0] + self.tones_hz[1])
+    }
+
+    fn half_shift_hz(&self) -> f64 {
+        0.5 * (self.tones_hz[0] - self.tones_hz[1]).abs() + self.drift_hz
+    }
+
+    fn reach_hz(&self) -> f64 {
+        self.half_shift_hz() + 2.0 * self.flat_hz
+    }
+
+    fn gain(&self, hz: f64) -> f64 {
+        taper(hz - self.centre_hz(), self.half_shift_hz() + self.flat_hz, self.reach_hz())
+    }
+
+    /// The band, neighbours and all, times `shape`.
+    pub(crate) fn tune(&self, spectrogram: &Spectrogram, span_s: &Range<f64>, shape: impl Fn(f64) -> f64) -> Baseband {
+        let rate_hz = (2.0 * self.reach_hz()).max(10.0 * self.baud);
+        spectrogram.tune(spectrogram.frames_over(span_s), self.centre_hz(), rate_hz, |hz| self.gain(hz) * shape(hz))
+    }
+
+    /// The band without its neighbours, and how far beyond the tones it is still flat.
+    pub(crate) fn isolate(&self, spectrogram: &Spectrogram, span_s: &Range<f64>) -> (Baseband, f64) {
+        let grid = spectrogram.grid;
+        let bins = grid.bins_between(self.centre_hz() - self.reach_hz(), self.centre_hz() + self.reach_hz());
+        let smoothing = (0.4 * self.baud / grid.bin_hz()) as usize;
+        let density = moving_mean(&spectrogram.density(spectrogram.frames_over(span_s), bins.clone()), smoothing);
+        let frequency_hz = |index: usize| grid.frequency_hz(bins.start + index);
+        let distance_hz = |index: usize, tone_hz: f64| ((frequency_hz(index) - tone_hz).abs() - self.drift_hz).max(0.0);
+        let peak_near = |tone_hz: f64| {
+            let near =
+                (0..density.len()).filter(|&index| distance_hz(index, tone_hz) <= 0.5 * self.baud + grid.bin_hz());
+            best_by(near.map(|index| f64::from(density[index])), |&peak| peak).unwrap_or(0.0)
+        };
+        // Clicks are as strong beside a seldom-used tone as beside the other.
+        let peak = peak_near(self.tones_hz[0]).max(peak_near(self.tones_hz[1]));
+        let floor = f64::from(quantile_f32(&density, 0.3));
+        let gain = |index: usize| {
+            let nearest_hz = distance_hz(index, self.tones_hz[0]).min(distance_hz(index, self.tones_hz[1]));
+            let allowed = SIDEBAND_MARGIN * peak * (self.baud / (PI * nearest_hz)).powi(2) + NOISE_MARGIN * floor;
+            if nearest_hz < self.baud { 1.0 } else { (allowed / f64::from(density[index])).min(1.0) as f32 }
+        };
+        let gains: Vec<f32> = (0..density.len()).map(gain).collect();
+        // Widening and rounding each notch keeps its ringing short.
+        let gains = over_neighbours(&gains, smoothing, |near| near.iter().fold(1.0, |least, &gain| gain.min(least)));
+        let gains = moving_mean(&gains, smoothing);
+        let notched = (0..gains.len()).filter(|&index| gains[index] < 0.7);
+        let flat_hz = notched
+            .flat_map(|index| self.tones_hz.map(|tone_hz| distance_hz(index, tone_hz)))
+            .fold(self.flat_hz, f64::min);
+        let shape = |hz: f64| f64::from(interpolate(&gains, (hz - frequency_hz(0)) / grid.bin_hz()));
+        (self.tune(spectrogram, span_s, shape), flat_hz.max(0.5 * self.baud))
+    }
+}

@@ -1,0 +1,89 @@
+//! Cuts a recording of any length into overlapping windows of spectrogram, one series for each distinct channel.
+
+use crate::{
+    audio::recording::Recording,
+    base::error::Result,
+    dsp::spectrogram::{Grid, Spectrogram},
+};
+use std::ops::Range;
+
+/// Long enough to learn a weak signal's habits; 18 MiB at 48 kHz.
+const WINDOW_S: f64 = 48.0;
+/// Wideband captures get shorter windows, to stay within this.
+const MAX_WINDOW_BYTES: f64 = 256e6;
+/// The share of a window that the next one sees again, so that a signal which starts late loses nothing.
+const OVERLAP: f64 = 1.0 / 6.0;
+/// Channels whose correlation is above this carry the same thing, perhaps in antiphase.
+const SAME_CHANNEL: f64 = 0.999;
+
+/// A stretch of one channel.
+pub(crate) struct Window<'a> {
+    pub spectrogram: &'a Spectrogram,
+    /// The channel, from zero.
+    pub lane: usize,
+    /// Results before this time are final; the next window settles later ones.
+    pub settled_s: f64,
+    /// The part that no other window counts as its own.
+    pub own_frames: Range<usize>,
+}
+
+impl Window<'_> {
+    pub(crate) fn span_s(&self) -> Range<f64> {
+        let (spectrogram, held) = (self.spectrogram, self.spectrogram.held());
+        spectrogram.time_s(held.start)..spectrogram.time_s(held.end.saturating_sub(1)).min(spectrogram.duration_s())
+    }
+}
+
+/// Calls `visit` on each window in time order, and returns the recording's length. Times count from the first
+/// sample read.
+pub(crate) fn for_each(recording: &mut Recording, mut visit: impl FnMut(&Window)) -> Result<f64> {
+    let grid = Grid::new(recording.rate_hz(), recording.is_iq());
+    let count = if grid.iq { 1 } else { recording.channels() };
+    let frame_bytes = (8 * grid.bins() * count) as f64;
+    let length = (WINDOW_S / grid.hop_s()).min(MAX_WINDOW_BYTES / frame_bytes).max(12.0) as usize;
+    let overlap = (length as f64 * OVERLAP).max(8.0f64.min(length as f64 / 2.0)) as usize;
+    let mut lanes: Vec<Spectrogram> = (0..count).map(|_| Spectrogram::new(grid)).collect();
+    // Whether each lane has held anything of its own since the window began, and in the window before.
+    let mut distinct = vec![[false; 2]; count];
+    let (mut block, mut single, mut own_from) = (Vec::new(), Vec::new(), 0);
+    loop {
+        let more = recording.read(&mut block)?;
+        for (number, lane) in lanes.iter_mut().enumerate() {
+            if count == 1 {
+                lane.push(&block);
+            } else {
+                single.clear();
+                single.extend(block.iter().skip(number).step_by(count));
+                lane.push(&single);
+                distinct[number][0] |= number > 0 && differs_from_first(&single, block.iter().step_by(count));
+            }
+            if !more {
+                lane.finish();
+            }
+        }
+        let held = lanes[0].held();
+        if more && held.len() < length {
+            continue;
+        }
+        let own_frames = own_from..if more { held.end - overlap / 3 } else { held.end };
+        let settled_s = if more { lanes[0].time_s(own_frames.end) } else { f64::INFINITY };
+        for (lane, spectrogram) in lanes.iter_mut().enumerate() {
+            if lane == 0 || distinct[lane].contains(&true) {
+                visit(&Window { spectrogram, lane, settled_s, own_frames: own_frames.clone() });
+            }
+            distinct[lane] = [false, distinct[lane][0]];
+            spectrogram.forget_before(held.end.saturating_sub(overlap));
+        }
+        own_from = own_frames.end;
+        if !more {
+            return Ok(lanes[0].duration_s());
+        }
+    }
+}
+
+fn differs_from_first<'a>(lane: &[f32], first: impl Iterator<Item = &'a f32>) -> bool {
+    let pairs = lane.iter().zip(first).map(|(&a, &b)| (f64::from(a), f64::from(b)));
+    let (own, other, shared) =
+        pairs.fold((0.0, 0.0, 0.0), |sums, (a, b)| (sums.0 + a * a, sums.1 + b * b, sums.2 + a * b));
+    own > 0.0 && shared * shared <= SAME_CHANNEL.powi(2) * own * other
+}

@@ -1,0 +1,71 @@
+//! Transmissions as SigMF annotations and as Audacity labels.
+
+use crate::{base::text::one_line, measure::measurement::Measurement};
+use serde_json::{Value, json};
+
+/// From a rate below the lower tone to a rate above the higher.
+pub(crate) fn band_hz(result: &Measurement) -> Option<(f64, f64)> {
+    let (low_hz, high_hz) =
+        crate::dsp::stats::extent(result.mark_hz.iter().chain(&result.space_hz).map(|tone| tone.value));
+    let margin_hz = result.baud.map_or(20.0, |baud| baud.value);
+    low_hz.is_finite().then_some((low_hz - margin_hz, high_hz + margin_hz))
+}
+
+fn label(result: &Measurement) -> String {
+    match (result.baud, result.shift_hz) {
+        (Some(baud), Some(shift)) => format!("RTTY {:.1} Bd {:.0} Hz", baud.value, shift.value),
+        _ if result.characters > 0 => "RTTY".into(),
+        _ => "Tone".into(),
+    }
+}
+
+pub(crate) fn audacity(results: &[Measurement]) -> String {
+    let entry = |result: &Measurement| {
+        let band = band_hz(result)
+            .filter(|band| band.0 > 0.0)
+            .map(|(low_hz, high_hz)| format!("\\\t{low_hz:.1}\t{high_hz:.1}\n"));
+        Some(format!(
+            "{:.6}\t{:.6}\t{}: {}\n{}",
+            result.start_s?,
+            result.end_s?,
+            label(result),
+            one_line(&result.text),
+            band.unwrap_or_default()
+        ))
+    };
+    results.iter().filter_map(entry).collect()
+}
+
+/// What SigMF metadata must say of the recording.
+pub(crate) struct Capture {
+    pub rate_hz: f64,
+    pub iq: bool,
+    pub centre_hz: Option<f64>,
+    /// The recording's own metadata, if it is SigMF; it is kept, and added to.
+    pub metadata: Option<Value>,
+}
+
+pub(crate) fn sigmf(results: &[Measurement], capture: Capture) -> String {
+    let sample = |time_s: f64| (time_s * capture.rate_hz).round() as u64;
+    let annotation = |result: &Measurement| {
+        let (start, end) = (sample(result.start_s?), sample(result.end_s?));
+        let mut entry = json!({"core:sample_start": start, "core:sample_count": end - start, "core:label": label(result), "core:comment": result.text, "core:generator": "rttylab"});
+        if let Some((low_hz, high_hz)) = band_hz(result) {
+            entry["core:freq_lower_edge"] = (capture.centre_hz.unwrap_or(0.0) + low_hz).into();
+            entry["core:freq_upper_edge"] = (capture.centre_hz.unwrap_or(0.0) + high_hz).into();
+        }
+        Some(entry)
+    };
+    let mut metadata = capture.metadata.clone().filter(Value::is_object).unwrap_or_else(|| {
+        let datatype = if capture.iq { "cf32_le" } else { "rf32_le" };
+        json!({
+            "global": {"core:datatype": datatype, "core:sample_rate": capture.rate_hz, "core:version": "1.0.0", "core:metadata_only": true},
+            "captures": [{"core:sample_start": 0, "core:frequency": capture.centre_hz.unwrap_or(0.0)}],
+        })
+    });
+    let mut annotations = metadata["annotations"].as_array().cloned().unwrap_or_default();
+    annotations.extend(results.iter().filter_map(annotation));
+    annotations.sort_by_key(|entry| entry["core:sample_start"].as_u64());
+    metadata["annotations"] = annotations.into();
+    format!("{metadata:#}\n")
+}

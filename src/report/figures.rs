@@ -1,0 +1,181 @@
+//! The one list of a measurement's figures, with their labels and units, that every format is made from.
+
+use crate::{
+    base::quantity::Quantity,
+    measure::{
+        limits::CheckLine,
+        measurement::{EdgeMethod, Measurement},
+    },
+    telegraph::standards::{nearest_baud, nearest_shift_hz, speed_name},
+};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Group {
+    /// Shown even when the recording cannot tell.
+    Main,
+    Distortion,
+    Keying,
+    Reference,
+}
+
+pub(crate) struct Figure {
+    pub name: &'static str,
+    pub label: &'static str,
+    pub unit: &'static str,
+    pub group: Group,
+    pub get: fn(&Measurement) -> Option<Quantity>,
+}
+
+macro_rules! figures {
+    ($($group:ident $name:ident $label:literal $unit:literal;)*) => {
+        &[$(Figure { name: stringify!($name), label: $label, unit: $unit, group: Group::$group, get: |result| result.$name }),*]
+    };
+}
+
+pub(crate) const FIGURES: &[Figure] = figures! {
+    Main mark_hz "Mark" "Hz";
+    Main space_hz "Space" "Hz";
+    Main shift_hz "Shift" "Hz";
+    Main baud "Rate" "Bd";
+    Main stop_units "Stop" "units";
+    Main bias_pct "Bias" "%";
+    Main end_distortion_pct "End distortion" "%";
+    Main jitter_rms_pct "Jitter (rms)" "%";
+    Main snr_db "SNR in 3 kHz" "dB";
+    Distortion start_stop_distortion_pct "Start-stop, synchronous" "%";
+    Distortion gross_distortion_pct "Start-stop, gross" "%";
+    Distortion isochronous_distortion_pct "Isochronous" "%";
+    Distortion early_peak_pct "Early peak" "%";
+    Distortion late_peak_pct "Late peak" "%";
+    Distortion speed_error_pct "Speed error" "%";
+    Distortion characteristic_pct "Characteristic" "%";
+    Distortion switched_bias_pct "Switched bias" "%";
+    Distortion cyclic_pct "Cyclic (peak)" "%";
+    Distortion cyclic_hz "Cyclic frequency" "Hz";
+    Keying drift_hz_per_s "Drift" "Hz/s";
+    Keying level_difference_db "Mark over space" "dB";
+    Keying transition_ms "Transition, 10-90 %" "ms";
+    Keying harmonic_distortion_pct "Harmonic distortion" "%";
+    Keying occupied_bandwidth_hz "Bandwidth, 99 %" "Hz";
+    Keying keying_sidebands_db "Keying sidebands" "dB";
+    Reference clock_ppm "Recorder's clock" "ppm";
+    Reference tuning_offset_hz "Tuning offset" "Hz";
+    Reference mark_rf_hz "Mark on the air" "Hz";
+    Reference space_rf_hz "Space on the air" "Hz";
+};
+
+/// One line of a table for people.
+#[derive(serde::Serialize)]
+pub(crate) struct Row {
+    pub label: String,
+    pub value: String,
+    pub interval: String,
+    pub note: String,
+}
+
+impl Row {
+    fn plain(label: &str, value: impl ToString, note: impl ToString) -> Self {
+        Self { label: label.into(), value: value.to_string(), interval: String::new(), note: note.to_string() }
+    }
+
+    fn of(figure: &Figure, value: Option<Quantity>) -> Self {
+        let Some(value) = value else { return Self::plain(figure.label, "-", "") };
+        let signed =
+            ["bias_pct", "end_distortion_pct", "speed_error_pct", "clock_ppm", "drift_hz_per_s"].contains(&figure.name);
+        let text = if signed { format!("{value:+}") } else { value.to_string() };
+        let (value, u95) = text.split_once(' ').unwrap_or_default();
+        Self { interval: format!("{u95} {}", figure.unit), ..Self::plain(figure.label, value, "") }
+    }
+}
+
+/// What a figure means, or the nearest standard and the error from it.
+fn note(name: &str, value: Quantity, result: &Measurement) -> String {
+    let decimals = value.decimals();
+    match name {
+        "shift_hz" => {
+            let standard_hz = nearest_shift_hz(value.value);
+            format!("nearest standard {standard_hz} Hz, {:+.decimals$} Hz from it", value.value - standard_hz)
+        }
+        "baud" => {
+            let standard = nearest_baud(value.value);
+            let name = result
+                .stop_units
+                .and_then(|stop| speed_name(standard, stop.value))
+                .map(|name| format!(" ({name})"))
+                .unwrap_or_default();
+            let error_pct = Quantity::new(value.value - standard, value.u95).scaled(100.0 / standard);
+            format!(
+                "nearest standard {} Bd{name}, {:+.*} % from it",
+                (standard * 100.0).round() / 100.0,
+                error_pct.decimals(),
+                error_pct.value
+            )
+        }
+        "bias_pct" | "end_distortion_pct" if value.value.abs() > value.u95 => {
+            if value.value > 0.0 { "marking" } else { "spacing" }.into()
+        }
+        "clock_ppm" => "corrected for; positive is fast".into(),
+        _ => String::new(),
+    }
+}
+
+/// A measurement for people, as titled groups of rows.
+pub(crate) fn sections(result: &Measurement) -> Vec<(&'static str, Vec<Row>)> {
+    let rows = |group: Group| -> Vec<Row> {
+        let shown = FIGURES.iter().filter(|figure| figure.group == group).map(|figure| (figure, (figure.get)(result)));
+        let row = |(figure, value): (&Figure, Option<Quantity>)| Row {
+            note: value.map(|value| note(figure.name, value, result)).unwrap_or_default(),
+            ..Row::of(figure, value)
+        };
+        shown.filter(|(_, value)| group == Group::Main || value.is_some()).map(row).collect()
+    };
+    let (mut main, mut distortion, mut keying) = (rows(Group::Main), rows(Group::Distortion), rows(Group::Keying));
+    let parity = result.parity.map(|parity| format!("{} parity", super::name_of(&parity))).unwrap_or_default();
+    main.insert(5, Row::plain("Data bits", result.data_bits.map_or("-".into(), |bits| bits.to_string()), parity));
+    match result.range {
+        Some(range) => distortion.push(Row::plain(
+            "Printer's range",
+            format!("{:.0}-{:.0}", range.low, range.high),
+            format!("best {:.0}, margin {:.0} %", range.best, range.margin),
+        )),
+        None if !result.range_limits.is_empty() => {
+            distortion.push(Row::plain("Printer's range", "none", "no setting prints every character"))
+        }
+        None => {}
+    }
+    if let Some(method) = result.edge_method {
+        let continuous = result.phase_continuous.map_or("-", |continuous| if continuous { "yes" } else { "no" });
+        let dated = match method {
+            EdgeMethod::Phase => "edges dated by phase",
+            EdgeMethod::Envelope => "edges dated by envelope",
+            EdgeMethod::Loop => "a two-level loop, with no tones",
+        };
+        keying.push(Row::plain("Phase-continuous", continuous, dated));
+    }
+    let all = [("Signal", main), ("Distortion", distortion), ("Keying", keying), ("Reference", rows(Group::Reference))];
+    all.into_iter().filter(|section| !section.1.is_empty()).collect()
+}
+
+/// What the frequencies and rates are measured against.
+pub(crate) fn clock_note(result: &Measurement) -> &'static str {
+    match result.clock_ppm {
+        Some(_) => "Intervals are 95 %. Tones, shift and rate are corrected by the reference.",
+        None => {
+            "Intervals are 95 %. Tones, shift and rate are relative to the recorder's clock; see `rttylab calibrate`."
+        }
+    }
+}
+
+/// A checked figure for people; the note is its limit.
+pub(crate) fn check_row(line: &CheckLine) -> Row {
+    let Some(figure) = FIGURES.iter().find(|figure| figure.name == line.figure) else {
+        return Row::plain(line.figure, "-", "");
+    };
+    let tidy = |limit: f64| (limit * 1e4).round() / 1e4;
+    let limit = match (line.low.map(tidy), line.high.map(tidy)) {
+        (Some(low), Some(high)) => format!("{low} to {high}"),
+        (Some(low), None) => format!("at least {low}"),
+        (None, high) => format!("at most {}", high.unwrap_or_default()),
+    };
+    Row { note: format!("{limit} {}", figure.unit), ..Row::of(figure, line.value) }
+}

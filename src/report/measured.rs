@@ -1,0 +1,113 @@
+//! Measurements, checks and scans as text for people.
+
+use super::{
+    figures::{check_row, clock_note, sections},
+    name_of,
+    table::{aligned, headed},
+};
+use crate::{
+    base::{quantity::Quantity, text::one_line},
+    measure::measurement::{Measurement, Status},
+};
+
+pub(crate) fn shown(figure: Option<Quantity>) -> String {
+    figure.map_or("-".into(), |figure| figure.to_string())
+}
+
+/// When the signal is, and how much of it was used.
+pub(crate) fn extent(result: &Measurement) -> String {
+    let span = format!("{:.1} to {:.1} s", result.start_s.unwrap_or(0.0), result.end_s.unwrap_or(0.0));
+    match (result.characters, result.characters_left_out) {
+        (0, _) => format!("steady tone, {span}"),
+        (count, 0) => format!("{count} characters, {span}"),
+        (count, left_out) => format!("{count} characters ({left_out} left out), {span}"),
+    }
+}
+
+fn failure(result: &Measurement) -> String {
+    format!(
+        "{}: {}\n",
+        one_line(&result.file),
+        if result.status == Status::NoSignal { "no signal" } else { "unreadable" }
+    )
+}
+
+/// With `positions`, each kind of edge gets a line too.
+pub(crate) fn measurement(result: &Measurement, positions: bool) -> String {
+    if result.status != Status::Ok {
+        return failure(result);
+    }
+    let mut rows = Vec::new();
+    for (title, section) in sections(result) {
+        rows.push(vec![title.to_owned()]);
+        rows.extend(section.into_iter().map(|row| vec![format!("  {}", row.label), row.value, row.interval, row.note]));
+    }
+    let mut text = format!("{}: {}\n{}", one_line(&result.file), extent(result), aligned("<><<", rows));
+    if positions && !result.edge_positions.is_empty() {
+        let rows = result.edge_positions.iter().map(|edges| {
+            vec![
+                edges.position.to_string(),
+                if edges.to_mark { "to mark" } else { "to space" }.into(),
+                edges.count.to_string(),
+                shown(edges.displacement_pct),
+            ]
+        });
+        text += &format!("Edge positions\n{}", headed("  ><>>", &["Unit", "Edge", "Count", "Marking %"], rows));
+    }
+    if !result.trend.is_empty() {
+        let rows = result.trend.iter().map(|part| {
+            let figures =
+                [part.mark_hz, part.space_hz, part.shift_hz, part.baud, part.bias_pct, part.snr_db].map(shown);
+            [format!("{:.1}", part.start_s)].into_iter().chain(figures).collect()
+        });
+        text += &format!(
+            "Over time\n{}",
+            headed("  >>>>>>>", &["From s", "Mark Hz", "Space Hz", "Shift Hz", "Rate Bd", "Bias %", "SNR dB"], rows)
+        );
+    }
+    text + clock_note(result) + "\n"
+}
+
+pub(crate) fn check(result: &Measurement) -> String {
+    let Some(verdict) = result.verdict else { return failure(result) };
+    let rows = result.checks.iter().map(|line| {
+        let row = check_row(line);
+        vec![
+            row.label,
+            row.value,
+            row.interval,
+            format!("limit {}", row.note),
+            name_of(&line.verdict),
+            line.advice.clone().unwrap_or_default(),
+        ]
+    });
+    format!("{}: {}\n{}{}\n", one_line(&result.file), name_of(&verdict), aligned("  <><<<<", rows), clock_note(result))
+}
+
+/// One file's transmissions.
+pub(crate) fn scan(results: &[Measurement]) -> String {
+    let Some(first) = results.first().filter(|first| first.status == Status::Ok) else {
+        return results.iter().map(failure).collect();
+    };
+    let on_air = first.mark_rf_hz.is_some();
+    let rows = results.iter().map(|result| {
+        let times = [result.start_s, result.end_s].map(|time_s| format!("{:.1}", time_s.unwrap_or(0.0)));
+        let figures = [
+            if on_air { result.mark_rf_hz } else { result.mark_hz },
+            result.shift_hz,
+            result.baud,
+            result.bias_pct,
+            result.snr_db,
+        ]
+        .map(shown);
+        let text = if result.characters == 0 { "(steady tone)".into() } else { result.text.chars().take(32).collect() };
+        [result.signal.map_or("-".into(), |signal| signal.to_string())]
+            .into_iter()
+            .chain(times)
+            .chain(figures)
+            .chain([text])
+            .collect()
+    });
+    let headings = ["Signal", "From s", "To s", "Mark Hz", "Shift Hz", "Rate Bd", "Bias %", "SNR dB", "Text"];
+    format!("{}\n{}", one_line(&first.file), headed("  >>>>>>>><", &headings, rows))
+}

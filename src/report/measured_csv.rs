@@ -1,0 +1,102 @@
+//! Measurements and edges as CSV, under the same names as in JSON.
+
+use super::{
+    figures::FIGURES,
+    name_of,
+    table::{cell, csv, text_cell},
+};
+use crate::{
+    base::{quantity::Quantity, warning::Warning},
+    measure::measurement::Measurement,
+};
+
+pub(crate) fn warnings_cell(warnings: &[Warning]) -> String {
+    text_cell(
+        &warnings
+            .iter()
+            .map(|warning| format!("{}: {}", name_of(&warning.code), warning.message))
+            .collect::<Vec<_>>()
+            .join(" | "),
+    )
+}
+
+/// A quantity's two columns.
+pub(crate) fn quantity_cells(name: &str, figure: Option<Quantity>) -> [(String, String); 2] {
+    [
+        (name.into(), cell(figure.map(|figure| figure.value))),
+        (format!("{name}_u95"), cell(figure.map(|figure| figure.u95))),
+    ]
+}
+
+fn fields(result: &Measurement) -> Vec<(String, String)> {
+    let first = [
+        ("file", text_cell(&result.file)),
+        ("status", name_of(&result.status)),
+        ("verdict", cell(result.verdict.as_ref().map(name_of))),
+        ("signal", cell(result.signal)),
+        ("start_s", cell(result.start_s)),
+        ("end_s", cell(result.end_s)),
+        ("characters", result.characters.to_string()),
+        ("characters_left_out", result.characters_left_out.to_string()),
+        ("data_bits", cell(result.data_bits)),
+        ("parity", cell(result.parity.as_ref().map(name_of))),
+    ];
+    let advice = result.checks.iter().filter_map(|line| Some(format!("{}: {}", line.figure, line.advice.as_ref()?)));
+    let last = [
+        ("nominal_baud", cell(result.nominal_baud)),
+        ("phase_continuous", cell(result.phase_continuous)),
+        ("edge_method", cell(result.edge_method.as_ref().map(name_of))),
+        ("range_low", cell(result.range.map(|range| range.low))),
+        ("range_high", cell(result.range.map(|range| range.high))),
+        ("range_best", cell(result.range.map(|range| range.best))),
+        ("range_margin", cell(result.range.map(|range| range.margin))),
+        ("text", text_cell(&result.text)),
+        ("advice", advice.collect::<Vec<_>>().join(" | ")),
+        ("warnings", warnings_cell(&result.warnings)),
+    ];
+    let owned = |(name, cell): (&str, String)| (name.to_owned(), cell);
+    let figures = FIGURES.iter().flat_map(|figure| quantity_cells(figure.name, (figure.get)(result)));
+    first.into_iter().map(owned).chain(figures).chain(last.into_iter().map(owned)).collect()
+}
+
+/// A row for each result, and after it a row for each of its windows, whose status is `window`.
+pub(crate) fn measurements(results: &[Measurement]) -> String {
+    let cells = |result: &Measurement| fields(result).into_iter().map(|field| field.1).collect::<Vec<_>>();
+    let rows = results.iter().flat_map(|result| {
+        let windows = result.trend.iter().map(|part| {
+            let mut row = cells(&Measurement {
+                file: result.file.clone(),
+                start_s: Some(part.start_s),
+                end_s: Some(part.end_s),
+                mark_hz: part.mark_hz,
+                space_hz: part.space_hz,
+                shift_hz: part.shift_hz,
+                baud: part.baud,
+                bias_pct: part.bias_pct,
+                end_distortion_pct: part.end_distortion_pct,
+                snr_db: part.snr_db,
+                ..Measurement::default()
+            });
+            row[1] = "window".into();
+            row
+        });
+        [cells(result)].into_iter().chain(windows)
+    });
+    csv(fields(&Measurement::default()).into_iter().map(|field| field.0), rows)
+}
+
+pub(crate) fn edges(results: &[Measurement]) -> String {
+    let rows =
+        results.iter().flat_map(|result| result.edges.iter().map(move |edge| (result, edge))).map(|(result, edge)| {
+            vec![
+                text_cell(&result.file),
+                format!("{:.7}", edge.time_s),
+                edge.character.to_string(),
+                edge.position.to_string(),
+                if edge.to_mark { "to-mark" } else { "to-space" }.into(),
+                format!("{:.3}", edge.displacement_pct + 0.0),
+                format!("{:.3}", edge.noise_pct),
+            ]
+        });
+    csv(["file", "time_s", "character", "position", "direction", "displacement_pct", "noise_pct"], rows)
+}
