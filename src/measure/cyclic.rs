@@ -49,7 +49,8 @@ fn fit(segment: &[Miss], hz: f64, moves_starts: bool) -> (Complex64, f64) {
     (weights, effects.iter().map(|effect| (effect * weights.conj()).re.powi(2)).sum())
 }
 
-pub(super) fn take_out(misses: &mut [Miss]) -> Option<Cyclic> {
+/// A peak below `smallest_units` could be the dating's own, and is not looked for.
+pub(super) fn take_out(misses: &mut [Miss], smallest_units: f64) -> Option<Cyclic> {
     let first_s = misses.first()?.time_s;
     let length_s = misses.last()?.time_s - first_s + 1e-6;
     let segment_s = length_s / (length_s / SEGMENT_S).round().max(1.0);
@@ -71,7 +72,7 @@ pub(super) fn take_out(misses: &mut [Miss]) -> Option<Cyclic> {
     };
     let candidates = peaks_hz(&searched);
     // Noise reaches this somewhere in the band once in a thousand recordings, though edges share their start's noise.
-    let least = variance * 2.0 * (2.0 * segments + 36.0);
+    let least = (variance * 2.0 * (2.0 * segments + 36.0)).max(0.5 * count * smallest_units.powi(2));
     let none =
         Cyclic { peak_units: Quantity::new(0.0, (2.0 * least / count).sqrt()), frequency_hz: None, alias_hz: None };
     let promising = candidates

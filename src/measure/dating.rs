@@ -10,8 +10,22 @@ use std::{f64::consts::TAU, ops::Range};
 /// Places between samples at which an edge's likelihood is taken.
 const FINE_STEPS: usize = 4;
 /// The likelihood is never sharper than at this signal-to-noise ratio in one sample, so that it stays smooth
-/// between samples and ringing cannot pass for an edge.
-const MOST_SAMPLE_SNR: f64 = 12.0;
+/// between samples; nor than this over a slow transition, whose beats could otherwise pass for the edge.
+const MOST_SAMPLE_SNR: f64 = 200.0;
+const MOST_TRANSITION_SNR: f64 = 12.0;
+
+/// What a burst's transitions are like.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Transitions {
+    /// The quadrature part that our band gives each tone as it is switched.
+    pub skews: [f64; 2],
+    /// How much slower they are than our band makes a step.
+    pub slow_s: f64,
+    /// One oscillator glides from tone to tone, so its phase dates the edge and its level does not.
+    pub glide: bool,
+    /// What a jump in phase adds to a date's variance.
+    pub click_variance: f64,
+}
 
 /// A burst's baseband, turned twice: so that space stands still, and so that mark does.
 pub(super) struct Mixed<'a> {
@@ -53,6 +67,11 @@ impl<'a> Mixed<'a> {
 
     pub(super) fn covers(&self, span_s: Range<f64>) -> bool {
         span_s.start >= self.baseband.start_s && span_s.end <= self.baseband.end_s()
+    }
+
+    pub(super) fn power_at(&self, time_s: f64) -> f64 {
+        let index = ((time_s - self.baseband.start_s) * self.baseband.rate_hz).round() as usize;
+        self.baseband.samples.get(index).map_or(0.0, |z| z.norm_sqr().into())
     }
 
     pub(super) fn side(&self, tone: usize, span_s: Range<f64>) -> Side {
@@ -100,17 +119,33 @@ impl<'a> Mixed<'a> {
         [before, after]: &[Side; 2],
         span_s: Range<f64>,
         noise_density: f64,
+        transitions: &Transitions,
         finely: bool,
     ) -> (f64, f64) {
         let (indices, rate_hz) = (self.baseband.indices(span_s.clone()), self.baseband.rate_hz);
         let (middle_s, width_s) = (0.5 * (span_s.start + span_s.end), span_s.end - span_s.start);
         let indices = indices.start.saturating_sub(1)..(indices.end + 1).min(self.baseband.samples.len());
-        let (a, b) = (narrow(before.level), narrow(after.level));
-        let noise = noise_density * rate_hz + f64::from(a.norm_sqr() + b.norm_sqr()) / (2.0 * MOST_SAMPLE_SNR);
+        let common = (before.level.norm() * after.level.norm()).sqrt();
+        let [a, b] = [before.level, after.level]
+            .map(|level| narrow(if transitions.glide { level * (common / level.norm().max(1e-30)) } else { level }));
+        let blunting = (1.0 / MOST_SAMPLE_SNR).max(transitions.slow_s * rate_hz / MOST_TRANSITION_SNR);
+        let noise = (noise_density * rate_hz).max(0.5 * f64::from(a.norm_sqr() + b.norm_sqr()) * blunting);
         let steps = if finely { FINE_STEPS } else { 1 };
         let scale = (1.0 / (noise * steps as f64)) as f32;
-        let votes = indices.clone().map(|n| {
-            ((self.samples[after.tone][n] - b).norm_sqr() - (self.samples[before.tone][n] - a).norm_sqr()) * scale
+        // What a sample would vote if the edge were right there: not zero, in a band that is off centre for both tones.
+        let beat_hz = self.tones_hz[before.tone] - self.tones_hz[after.tone];
+        let skew = 2.0 * (transitions.skews[before.tone] - transitions.skews[after.tone]);
+        let (mut beat, step) = (
+            narrow(turn(beat_hz * indices.start as f64 / rate_hz) * skew) * a * b.conj(),
+            narrow(turn(beat_hz / rate_hz)),
+        );
+        let votes = indices.clone().map(move |n| {
+            let at_edge = beat.im;
+            beat *= step;
+            let (old, new) = (self.samples[before.tone][n], self.samples[after.tone][n]);
+            let levelled =
+                if transitions.glide { (a.norm_sqr() / (old.norm_sqr() + 0.05 * a.norm_sqr())).sqrt() } else { 1.0 };
+            ((new - b).norm_sqr() - (old - a).norm_sqr() - at_edge) * levelled * scale
         });
         // The log-likelihood of an edge at each place: the votes for the tone before, integrated up to there.
         let (mut likelihoods, mut total) = (Vec::with_capacity(indices.len() * steps), 0.0);
@@ -134,7 +169,12 @@ impl<'a> Mixed<'a> {
             return (middle_s, width_s * width_s / 12.0);
         }
         // Blunting widens the likelihood without adding error; the real noise's share of the width is what counts.
-        (middle_s + mean_s, spread.max(0.0) * (noise_density * rate_hz / noise).min(1.0) + (0.03 / rate_hz).powi(2))
+        (
+            middle_s + mean_s,
+            spread.max(0.0) * (noise_density * rate_hz / noise).powf(0.7)
+                + (0.03 / rate_hz).powi(2)
+                + transitions.click_variance,
+        )
     }
 
     /// The time nearest `near_s` at which both tones have the same phase, its variance, and how far it moves for each

@@ -75,10 +75,13 @@ pub(super) fn analyse(timing: &Timing, stop: &Stop, stop_position: usize, nomina
             }
         })
         .collect();
-    let cyclic = cyclic::take_out(&mut misses);
     let noise = mean(all.iter().map(|edge| edge.3));
+    let cyclic = cyclic::take_out(
+        &mut misses,
+        if timing.method == EdgeMethod::Phase { 0.001 } else { noise.sqrt().clamp(0.007, 0.02) },
+    );
     // The noise's share comes from a model, which is closer for phase than for envelopes.
-    let doubt = if timing.method == EdgeMethod::Phase { 0.1 * noise + 1e-8 } else { 0.3 * noise + 1e-5 };
+    let doubt = if timing.method == EdgeMethod::Phase { 0.1 * noise + 2e-7 } else { 0.6 * noise + 1e-5 };
     let jitter = batch_mean(misses.iter().zip(&all).map(|(miss, edge)| miss.units.powi(2) - edge.3))
         .map(|variance| variance.widened(doubt).root());
     let jitter_variance = jitter.filter(|jitter| jitter.value > jitter.u95).map_or(0.0, |jitter| jitter.value.powi(2));

@@ -11,6 +11,8 @@ use super::{
 };
 use crate::{
     base::{quantity::Quantity, warning::WarningCode},
+    channel::additions::NOISE_BANDWIDTH_HZ,
+    dsp::{power_db, power_ratio},
     receive::decode::alphabet,
     telegraph::{
         alphabet::Parity,
@@ -55,6 +57,7 @@ pub(super) fn measure(ledger: &Ledger, options: &MeasureOptions, clock_rate: f64
         end_distortion_pct: timing.percent(END),
         jitter_rms_pct: analysis.jitter_pct,
         snr_db: tones.snr_db,
+        mean_snr_db: tones.mean_snr_db,
         start_stop_distortion_pct: analysis.synchronous_pct,
         gross_distortion_pct: analysis.gross_pct,
         isochronous_distortion_pct: analysis.isochronous_pct,
@@ -102,10 +105,16 @@ fn fit(
     clock_rate: f64,
 ) -> (Tones, Timing) {
     let format = &ledger.format;
-    let mut tones = tones::tones(characters, middle_s, format.period_s(), format.baud);
-    if let Some(snr_db) = tones.snr_db.as_mut().filter(|snr_db| snr_db.value > HIGHEST_SNR_DB) {
-        let lowest_db = (snr_db.value - snr_db.u95).min(CEILING_DB - 20.0);
-        *snr_db = Quantity::new(0.5 * (lowest_db + CEILING_DB), 0.5 * (CEILING_DB - lowest_db));
+    let mut tones = tones::tones(characters, middle_s, format);
+    // Ringing passes for noise about 45 dB below an element's energy.
+    let highest_db =
+        if ledger.cramped { 45.0 - power_db(NOISE_BANDWIDTH_HZ / format.baud) } else { HIGHEST_SNR_DB + 10.0 };
+    for snr_db in tones.snr_db.iter_mut().chain(&mut tones.mean_snr_db) {
+        *snr_db = snr_db.widened((4.3 * power_ratio(snr_db.value - highest_db)).min(15.0));
+        if snr_db.value > HIGHEST_SNR_DB {
+            let lowest_db = snr_db.value.min(CEILING_DB - 20.0) - 1.0;
+            *snr_db = Quantity::new(0.5 * (lowest_db + CEILING_DB), 0.5 * (CEILING_DB - lowest_db));
+        }
     }
     let u95s_hz = [tones.space_hz, tones.mark_hz].map(|tone| tone.map_or(0.0, |tone| tone.u95));
     let timing = Timing::fit(

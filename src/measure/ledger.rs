@@ -67,6 +67,8 @@ pub(super) struct Ledger {
     pub flat_hz: f64,
     /// A neighbour had to be notched out.
     pub crowded: bool,
+    /// The band ran into zero or the Nyquist limit, and so rang.
+    pub cramped: bool,
     pub spectrum: Option<Spectrum>,
     /// One run in this many is kept; zero keeps all, however many.
     stride: usize,
@@ -85,6 +87,7 @@ impl Ledger {
             opening_codes: Vec::new(),
             flat_hz: f64::INFINITY,
             crowded: false,
+            cramped: false,
             spectrum: None,
             stride: usize::from(!keep_all),
         }

@@ -119,8 +119,10 @@ pub struct Measurement {
     pub end_distortion_pct: Option<Quantity>,
     /// Fortuitous distortion: the random part, less the noise's share.
     pub jitter_rms_pct: Option<Quantity>,
-    /// Signal power over the noise power in 3 kHz.
+    /// The mark tone's power over the noise power in 3 kHz.
     pub snr_db: Option<Quantity>,
+    /// The same for the power of both tones as sent, which differs where their levels do.
+    pub mean_snr_db: Option<Quantity>,
     /// The largest displacement against the measured rate: synchronous start-stop distortion.
     pub start_stop_distortion_pct: Option<Quantity>,
     /// The largest displacement against the nominal rate.

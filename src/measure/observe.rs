@@ -3,17 +3,13 @@
 //! A run is the time between two edges. Only its interior is trusted, clear of the transitions at both ends.
 
 use super::{
-    dating::{Mixed, Side},
+    dating::{Mixed, Side, Transitions},
     ledger::{Dated, Observed},
 };
 use crate::{
-    dsp::{
-        Complex64,
-        baseband::Baseband,
-        stats::{mean, median},
-    },
+    dsp::{Complex64, baseband::Baseband, stats::mean, turn},
     receive::burst::Burst,
-    telegraph::format::edges,
+    telegraph::format::{Character, SignalFormat, edges},
 };
 use std::{f64::consts::TAU, ops::Range};
 
@@ -49,13 +45,14 @@ struct Observer<'a> {
     mixed: Mixed<'a>,
     edges: Vec<Edge>,
     guard_s: f64,
+    transitions: Transitions,
     noise_density: f64,
 }
 
-/// `baseband` has had the burst's drift taken out, and is flat to `flat_hz` beyond the tones.
-pub(super) fn observe(baseband: &Baseband, flat_hz: f64, burst: &Burst) -> Vec<Observed> {
+/// `baseband` has had the burst's drift taken out, and is flat to `flat_hz` beyond the tones, and has these `skews`.
+pub(super) fn observe(baseband: &Baseband, flat_hz: f64, skews: [f64; 2], burst: &Burst) -> Vec<Observed> {
     let (format, unit_s) = (&burst.format, burst.format.unit_s());
-    let of_character = |(character, found): (usize, &crate::telegraph::format::Character)| {
+    let of_character = |(character, found): (usize, &Character)| {
         let (start_s, sure_until_s) =
             (found.start_s, found.start_s + (format.stop_position() as f64 + format.stop_units.min(1.0)) * unit_s);
         edges(found.code, format.elements).map(move |(position, to_mark)| {
@@ -69,6 +66,7 @@ pub(super) fn observe(baseband: &Baseband, flat_hz: f64, burst: &Burst) -> Vec<O
         mixed: Mixed::new(baseband, format.tones_hz()),
         edges: burst.characters.iter().enumerate().flat_map(of_character).collect(),
         guard_s: 0.15 * unit_s,
+        transitions: Transitions { slow_s: 0.1 * unit_s, ..Transitions::default() },
         noise_density: burst.power / burst.clarity * unit_s,
     };
     let mut observed = Vec::new();
@@ -87,21 +85,40 @@ pub(super) fn observe(baseband: &Baseband, flat_hz: f64, burst: &Burst) -> Vec<O
                 if sums.1 > 0.0 { sums.0 / sums.1 } else { observer.mixed.tones_hz[tone] }
             });
             observer.mixed = Mixed::new(baseband, tones_hz);
-            let sigma_s = median(observer.edges.iter().map(|edge| edge.variance)).sqrt();
+            // The error that noise gives the date of a phase-continuous edge, which is the hardest kind.
+            let sigma_s = (3.0 * observer.noise_density / (burst.power * (TAU * format.shift_hz()).powi(2)))
+                .cbrt()
+                .max(2.0 * observer.noise_density / burst.power);
             let rise_s = RISE_PER_AREA
                 * [0, 1]
                     .map(|kind| ratio(observed.iter().map(|one| one.rounding[kind])).unwrap_or(0.0))
                     .into_iter()
                     .fold(0.0, f64::max);
             let widest_s = 0.4 * format.core_units().1 * unit_s;
-            observer.guard_s = if round == 0 {
-                (0.85 * rise_s).max(0.35 / flat_hz + 1.5 * sigma_s).min(widest_s)
-            } else {
-                observer.guard_s
-            };
+            if round == 0 {
+                // Our band's ringing matters only where the noise is low.
+                let ringing_s =
+                    (0.25 * (burst.power * unit_s / observer.noise_density).log10()).clamp(0.35, 0.9) / flat_hz;
+                observer.guard_s =
+                    (0.85 * rise_s).max(ringing_s.min(0.15 * unit_s).max(0.35 / flat_hz) + 1.5 * sigma_s).min(widest_s);
+                let joins = mean((0..observer.edges.len()).map(|index| observer.join(index)));
+                let slow_s = (rise_s - 0.5 / flat_hz - 2.0 * sigma_s).max(0.0);
+                observer.transitions = Transitions {
+                    // Our band skews only transitions that are sharper than it is.
+                    skews: skews.map(|skew| skew * (0.5 / (flat_hz * rise_s).max(0.5)).powi(2)),
+                    slow_s,
+                    glide: slow_s > 0.3 / flat_hz && observer.power_at_edges(flat_hz) > 0.85,
+                    click_variance: (1.0 - joins).min(1.0) * (0.4 * click_s(format)).powi(2),
+                };
+            }
         }
     }
     observer.finish(observed)
+}
+
+/// How far a jump in phase can move an edge's date: a real tone's switching is defined only to part of a cycle.
+pub(super) fn click_s(format: &SignalFormat) -> f64 {
+    0.25 / format.centre_hz().abs().clamp(500.0, 2500.0)
 }
 
 fn ratio(parts: impl Iterator<Item = (f32, f32)>) -> Option<f64> {
@@ -133,6 +150,20 @@ impl Observer<'_> {
             .map(|(span_s, mark)| self.mixed.side(usize::from(mark), inside(span_s, self.guard_s)))
     }
 
+    /// The power at the middle of transitions over that beside them: one for a glide, a half for a cross-fade.
+    fn power_at_edges(&self, flat_hz: f64) -> f64 {
+        let noise = self.noise_density * (self.burst.format.shift_hz() + 2.75 * flat_hz);
+        let beside = |index: usize| self.sides(index).map(|side| side.level.norm()).iter().product::<f64>();
+        mean(self.edges.iter().map(|edge| self.mixed.power_at(edge.time_s) - noise))
+            / mean((0..self.edges.len()).map(beside))
+    }
+
+    /// The cosine of the jump in phase at an edge.
+    fn join(&self, index: usize) -> f64 {
+        let time_s = self.edges[index].time_s;
+        turn((self.mixed.phase_date(&self.sides(index), time_s, 0.0).0 - time_s) * self.burst.format.shift_hz()).re
+    }
+
     fn date_by_envelope(&mut self, finely: bool) {
         let date = |index: usize| {
             let edge = &self.edges[index];
@@ -147,6 +178,7 @@ impl Observer<'_> {
                 &self.sides(index),
                 centre_s - reach_s..centre_s + reach_s,
                 self.noise_density,
+                &self.transitions,
                 finely,
             )
         };

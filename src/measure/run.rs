@@ -174,7 +174,7 @@ impl Pass<'_> {
         for burst in self.receiver.receive(window) {
             let index = self.stations.assign(window.lane, &burst);
             onlooker.burst(window, &burst, index + 1);
-            self.close_before(burst.span_s().start, Some(index));
+            self.close_before(burst.carrier_s.start, Some(index));
             let ledger =
                 self.ledgers.entry(index).or_insert_with(|| Ledger::new(burst.format, self.options.keep_edges));
             observe_burst(window, &burst, ledger);
@@ -244,14 +244,24 @@ impl Pass<'_> {
 
 fn observe_burst(window: &Window, burst: &Burst, ledger: &mut Ledger) {
     let (spectrogram, span_s, format) = (window.spectrogram, burst.span_s(), &burst.format);
-    let passband = Passband::of(format, observe::FLAT_BAUDS, burst.drift.reach_hz());
-    let (mut baseband, flat_hz) =
+    let passband =
+        Passband { samples_per_beat: 8.0, ..Passband::of(format, observe::FLAT_BAUDS, burst.drift.reach_hz()) };
+    let (baseband, flat_hz) =
         passband.isolate(spectrogram, &(span_s.start - 3.0 * format.unit_s()..span_s.end + format.unit_s()));
-    burst.drift.remove_from(&mut baseband);
+    let baseband = burst.drift.removed_from(baseband);
     let codes = burst.characters.iter().map(|character| character.code);
-    ledger.add(format, &burst.rival, codes.zip(observe::observe(&baseband, flat_hz, burst)));
+    ledger.add(
+        format,
+        &burst.rival,
+        codes.zip(observe::observe(&baseband, flat_hz, passband.skews(spectrogram.grid), burst)),
+    );
+    ledger.span_s = ledger.span_s.start.min(burst.carrier_s.start)..ledger.span_s.end.max(burst.carrier_s.end);
     (ledger.flat_hz, ledger.crowded) = (ledger.flat_hz.min(flat_hz), ledger.crowded || flat_hz < passband.flat_hz);
     let (frames, grid) = (spectrogram.frames_over(&span_s), spectrogram.grid);
+    ledger.cramped |= [-1.0, 1.0].iter().any(|side| {
+        let edge_hz = format.centre_hz() + side * (0.5 * format.shift_hz() + passband.flat_hz);
+        !(grid.frequency_hz(0)..grid.frequency_hz(grid.bins() - 1)).contains(&edge_hz)
+    });
     // The outer frames would hold the clicks of the carrier's going on and off.
     let inner = (frames.start + 1).min(frames.end)..frames.end.saturating_sub(1).max(frames.start + 1).min(frames.end);
     ledger.spectrum.get_or_insert_with(|| Spectrum::new(grid, format.centre_hz())).add(spectrogram, inner);

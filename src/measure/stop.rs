@@ -60,14 +60,16 @@ pub(super) fn stop(timing: &Timing, stop_position: usize) -> Stop {
     } else {
         mode
     };
-    let (near, below) = (within(mode, NEAR_UNITS), stops.partition_point(|&stop| stop < mode - NEAR_UNITS));
+    let near = within(mode, NEAR_UNITS);
     let sigma = robust_sigma(near.iter().map(|stop| stop - mode));
     // Pauses only ever add, so a lopsided heap is the foot of a typist's pauses and not a cluster.
     let steady = 3 * near.len() > 2 * stops.len()
         && sigma < 0.12
         && (mean(near.iter().copied()) - mode).abs() < 0.4 * sigma + tight;
-    let clustered =
-        within(mode, tight).len() >= 3 + 2 * within(mode + 3.0 * tight, 2.0 * tight).len() && 10 * below <= stops.len();
+    let beside = within(mode + 7.0 * tight, 6.0 * tight).len();
+    let clustered = within(mode, tight).len() >= 4 + beside
+        && 20 * stops.partition_point(|&stop| stop < mode - 2.0 * tight)
+            <= stops.len().min(4 * within(mode, tight).len());
     if steady || clustered {
         let reach = if steady { (5.0 * sigma).clamp(tight, NEAR_UNITS) } else { tight };
         let back_to_back = |a: &(f64, f64), b: &(f64, f64)| {

@@ -6,6 +6,7 @@
 use super::{
     ledger::{Dated, Observed},
     measurement::EdgeMethod,
+    observe::click_s,
 };
 use crate::{
     base::quantity::Quantity,
@@ -101,7 +102,10 @@ impl Timing {
         let (Some(shift_hz), Some(bias)) = (shift_hz, envelope.figures[BIAS]) else { return envelope };
         let turn_units = 1.0 / (shift_hz * envelope.unit_s);
         let tried = [0.0, envelope.scatter].map(|scatter| envelope.unwrapped(turn_units, scatter));
-        let Some((coherence, mut phase)) = best_by(tried, |tried| tried.0) else { return envelope };
+        let Some((coherence, mut phase)) = best_by(tried, |tried| tried.0 - 0.03 * f64::from(tried.1.scatter > 0.0))
+        else {
+            return envelope;
+        };
         // Two free oscillators agree in phase at fixed times, whatever the edges do. When the shift is a multiple of
         // the rate, that looks like perfect timing; then only the envelopes can tell.
         let free = envelope.coherence(|point| f64::from(point.dated.phase_s) / envelope.unit_s / turn_units)
@@ -119,6 +123,13 @@ impl Timing {
             low if (low < 0.3 || free && joins < 0.5) && noise_turns < 0.08 => Some(false),
             _ => None,
         };
+        if joins < 0.85 {
+            envelope.allow_for_locked_clicks(shift_hz, click_s(format));
+        }
+        if free && joins > 0.3 {
+            // Where the tones nearly agree at every edge, each date is drawn to where they do, by up to its own doubt.
+            envelope.widen(2.0 * median(envelope.points().map(|point| point.variance)).sqrt());
+        }
         if coherence < LEAST_COHERENCE || free || !enough || bias.u95 > 0.3 * turn_units {
             return envelope;
         }
@@ -130,10 +141,13 @@ impl Timing {
                 .is_none_or(|(coarse, fine)| (coarse.value - fine.value).abs() < 2.5 * coarse.u95 + slack)
         };
         if agrees(SPEED, 0.002) && agrees(BIAS, 0.01) && agrees(END, 0.01) {
-            Self { phase_continuous: Some(true), ..phase }
-        } else {
-            envelope
+            return Self { phase_continuous: Some(true), ..phase };
         }
+        // One of the two is misled. The envelope is what a printer's demodulator hears, but its interval must hold both.
+        for (coarse, fine) in envelope.figures.iter_mut().zip(phase.figures) {
+            *coarse = coarse.map(|coarse| coarse.widened(fine.map_or(0.0, |fine| fine.value - coarse.value)));
+        }
+        envelope
     }
 
     fn by_envelope(observed: &[Observed], unit_s: f64, speed_known: bool) -> Self {
@@ -335,6 +349,31 @@ impl Timing {
             for (index, &term) in self.used.iter().enumerate() {
                 self.figures[term] = self.figures[term].map(|figure| figure.widened(effect.values[index]));
             }
+        }
+    }
+
+    /// A jump in phase moves an edge's date by up to a fraction of a cycle. That averages out, unless the tones stand
+    /// in the same phases at every start edge, as two free oscillators do at some rates.
+    fn allow_for_locked_clicks(&mut self, shift_hz: f64, click_s: f64) {
+        let jumps: Vec<Complex64> = self
+            .inliers()
+            .map(|character| character.points[0].dated)
+            .map(|start| turn(f64::from(start.phase_s - start.envelope_s) * shift_hz))
+            .collect();
+        let count = jumps.len() as f64;
+        // Two or three phases in turn do not average out either.
+        let locked = [1, 2, 3].map(|order| {
+            ((jumps.iter().map(|jump| jump.powi(order)).sum::<Complex64>().norm() / count - 2.0 / count.sqrt())
+                / f64::from(order))
+            .max(0.0)
+        });
+        self.widen(locked.iter().sum::<f64>().clamp(0.2, 1.0) * click_s / self.unit_s);
+    }
+
+    /// Allows for an error of up to `units` that many edges may share.
+    fn widen(&mut self, units: f64) {
+        for (term, figure) in self.figures.iter_mut().enumerate() {
+            *figure = figure.map(|figure| figure.widened(if term == SPEED { units / 6.0 } else { units }));
         }
     }
 

@@ -112,7 +112,7 @@ fn stretch([mark, space]: &[Option<Tone>; 2]) -> Stretch {
         .map(|shift| Quantity::new(shift.value.abs(), shift.u95));
     // The window's own leakage, not noise, is what lies beside a tone this pure.
     let snr_db =
-        present().find_map(|tone| tone.snr_db).map(|db| if db.value > 75.0 { Quantity::new(110.0, 35.0) } else { db });
+        present().find_map(|tone| tone.snr_db).map(|db| if db.value > 55.0 { Quantity::new(97.0, 43.0) } else { db });
     Stretch { start_s, end_s, mark_hz, space_hz, shift_hz, snr_db, ..Stretch::default() }
 }
 

@@ -4,11 +4,16 @@ use super::ledger::Observed;
 use crate::{
     base::quantity::Quantity,
     channel::additions::NOISE_BANDWIDTH_HZ,
-    dsp::{least_squares::Regression, power_db, stats::batch_ratio},
+    dsp::{
+        least_squares::Regression,
+        power_db,
+        stats::{batch_ratio, median},
+    },
+    telegraph::format::SignalFormat,
 };
 
-/// What our own filters may leave in a tone, as a share of the rate. The accuracy benchmark bears it out.
-const RESIDUAL_BAUDS: f64 = 2e-5;
+/// What our own filters may leave in a tone, as a share of the rate and shift together.
+const RESIDUAL: f64 = 1e-5;
 const DB_PER_RATIO: f64 = 4.343;
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -19,6 +24,7 @@ pub(super) struct Tones {
     pub drift_hz_per_s: Option<Quantity>,
     pub level_difference_db: Option<Quantity>,
     pub snr_db: Option<Quantity>,
+    pub mean_snr_db: Option<Quantity>,
     /// The noise power per hertz.
     pub noise_density: Option<Quantity>,
 }
@@ -30,10 +36,20 @@ pub(super) fn in_db(ratio: Quantity) -> Option<Quantity> {
 }
 
 /// The frequencies hold at `middle_s`.
-pub(super) fn tones(characters: &[Observed], middle_s: f64, period_s: f64, baud: f64) -> Tones {
+pub(super) fn tones(characters: &[Observed], middle_s: f64, format: &SignalFormat) -> Tones {
+    let period_s = format.period_s();
     let [close, cautious] = [0, 1].map(|reading| frequencies(characters, reading, middle_s - 0.5 * period_s));
+    // A tone that is sent only in short runs is disturbed more.
+    let shortness = [0, 1].map(|tone| {
+        let (weight, energy) = characters.iter().fold((0.0, 0.0), |sums, one| {
+            (sums.0 + one.tones[tone].frequency[0].1, sums.1 + f64::from(one.tones[tone].energy.0))
+        });
+        (2.0 * format.unit_s().powi(2) * energy / weight).clamp(1.0, 30.0)
+    });
+    let residuals_hz = [shortness[0], shortness[1], shortness[0].hypot(shortness[1]), 0.0]
+        .map(|scale| scale * RESIDUAL * (format.baud + format.shift_hz()));
     let [space_hz, mark_hz, shift_hz, drift_hz_per_s] = [0, 1, 2, 3].map(|figure| {
-        let close = close[figure]?.widened(if figure < 3 { RESIDUAL_BAUDS * baud } else { 0.0 });
+        let close = close[figure]?.widened(residuals_hz[figure]);
         let Some(cautious) = cautious[figure] else { return Some(close) };
         // The readings share most of their noise. If they differ by more than the rest, the runs have not settled
         // near their edges, and what the cautious one still lacks may be as much again.
@@ -51,15 +67,26 @@ pub(super) fn tones(characters: &[Observed], middle_s: f64, period_s: f64, baud:
     let powers_db = [0, 1].map(|tone| sums(&|one| one.tones[tone].energy).and_then(in_db));
     let signal =
         sums(&|one| (one.tones[0].energy.0 + one.tones[1].energy.0, one.tones[0].energy.1 + one.tones[1].energy.1));
-    let noise_density = sums(&|one| one.noise);
+    // A probe that strays over an edge reads the signal, not the noise.
+    let probed = characters.iter().filter(|one| one.sound && one.noise.1 > 0.0);
+    let most = 20.0 * median(probed.map(|one| f64::from(one.noise.0 / one.noise.1))) as f32;
+    let noise_density =
+        sums(&|one| if one.sound && one.noise.0 <= most * one.noise.1 { one.noise } else { (0.0, 0.0) });
     let noise_db = noise_density.and_then(|density| in_db(density.scaled(NOISE_BANDWIDTH_HZ)));
+    let over_noise =
+        |power_db: Option<Quantity>| power_db.zip(noise_db).map(|(power, noise)| power.minus(noise).widened(0.05));
+    // The middle of a transmission is known only so well.
+    let at_middle = |tone: Option<Quantity>| {
+        tone.map(|tone| tone.widened(drift_hz_per_s.map_or(0.0, |drift| drift.value * 0.25 * period_s)))
+    };
     Tones {
-        mark_hz,
-        space_hz,
+        mark_hz: at_middle(mark_hz),
+        space_hz: at_middle(space_hz),
         shift_hz: shift_hz.map(|shift| Quantity::new(shift.value.abs(), shift.u95)),
         drift_hz_per_s,
         level_difference_db: powers_db[1].zip(powers_db[0]).map(|(mark, space)| mark.minus(space).widened(0.003)),
-        snr_db: signal.and_then(in_db).zip(noise_db).map(|(signal, noise)| signal.minus(noise).widened(0.05)),
+        snr_db: over_noise(powers_db[1]),
+        mean_snr_db: over_noise(signal.and_then(in_db)),
         noise_density,
     }
 }

@@ -21,10 +21,10 @@ impl Drift {
     }
 
     /// Holds the tones still.
-    pub(crate) fn remove_from(&self, baseband: &mut Baseband) {
+    pub(crate) fn removed_from(&self, mut baseband: Baseband) -> Baseband {
         const RUN: usize = 16;
         if self.0.is_empty() {
-            return;
+            return baseband;
         }
         let (start_s, rate_hz, mut cycles) = (baseband.start_s, baseband.rate_hz, 0.0);
         for (number, run) in baseband.samples.chunks_mut(RUN).enumerate() {
@@ -36,6 +36,7 @@ impl Drift {
             }
             cycles += step * RUN as f64;
         }
+        baseband
     }
 }
 
@@ -44,6 +45,8 @@ pub(crate) struct Burst {
     pub format: SignalFormat,
     pub drift: Drift,
     pub characters: Vec<Character>,
+    /// The characters, and up to a few seconds of steady mark either side.
+    pub carrier_s: Range<f64>,
     /// The mean square of the tones' amplitude.
     pub power: f64,
     /// That power over the other tone's detector output: roughly Eb/N0.
@@ -62,11 +65,17 @@ impl Burst {
 
     /// The format with the tones as they are at one time.
     pub(crate) fn format_at(&self, time_s: f64) -> SignalFormat {
-        let offset_hz = self.drift.offset_hz(time_s);
-        SignalFormat {
-            mark_hz: self.format.mark_hz + offset_hz,
-            space_hz: self.format.space_hz + offset_hz,
-            ..self.format
+        self.format.moved(self.drift.offset_hz(time_s))
+    }
+
+    /// The mean drift, where the burst is long enough for it to be likely to last.
+    pub(crate) fn drift_hz_per_s(&self) -> f64 {
+        let span_s = self.span_s();
+        let length_s = span_s.end - span_s.start;
+        if length_s > 4.0 {
+            (self.drift.offset_hz(span_s.end) - self.drift.offset_hz(span_s.start)) / length_s
+        } else {
+            0.0
         }
     }
 }

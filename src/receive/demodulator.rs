@@ -1,6 +1,9 @@
 //! The one interface that every demodulator has, ours or a user's.
 
-use super::{best, tuner::Passband};
+use super::{
+    best::{self, Seed},
+    tuner::Passband,
+};
 use crate::{
     dsp::{baseband::Baseband, spectrogram::Spectrogram},
     telegraph::format::{Character, SignalFormat},
@@ -85,7 +88,8 @@ impl Demodulator for Best {
     }
 
     fn demodulate(&self, excerpt: &Excerpt) -> Vec<Character> {
-        best::copy(excerpt.spectrogram, &excerpt.format, &excerpt.span_s)
+        let seed = Seed { known_start_s: excerpt.known_start_s, ..Seed::steady(excerpt.format) };
+        best::copy(excerpt.spectrogram, &seed, &excerpt.span_s)
             .bursts
             .into_iter()
             .flat_map(|burst| burst.characters)

@@ -6,7 +6,7 @@ use super::{
         pairs::{Candidate, pair_up},
         survey::{Peak, survey},
     },
-    best,
+    best::{self, Seed},
     burst::{Burst, overlap_s, share_a_tone},
     hints::Hints,
     window::Window,
@@ -55,10 +55,9 @@ impl Sightings {
 
 struct Known {
     lane: usize,
-    format: SignalFormat,
+    /// Its time is the end of the last character given out.
+    seed: Seed,
     rival: Option<String>,
-    /// The end of the last character given out.
-    heard_until_s: f64,
 }
 
 pub(crate) struct Receiver {
@@ -91,17 +90,21 @@ impl Found<'_> {
     }
 
     /// Copies a format around a time, and returns whether anything new came of it.
-    fn follow(&mut self, format: &SignalFormat, rival: &Option<String>, time_s: f64) -> bool {
+    fn follow(&mut self, seed: &Seed, rival: &Option<String>, time_s: f64) -> bool {
+        let format = &seed.format;
         let (free_s, before) = (self.free_span_s(format, time_s), self.bursts.len());
         if free_s.end - free_s.start < format.period_s() {
             return false;
         }
-        let copied = best::copy(self.window.spectrogram, format, &free_s);
+        let copied = best::copy(self.window.spectrogram, seed, &free_s);
         self.unframed.extend(copied.unframed_s.into_iter().map(|span_s| (*format, span_s)));
         for mut burst in copied.bursts {
-            let (format, half_s) = (burst.format, 0.5 * burst.format.period_s());
+            let (format, drift, half_s) = (burst.format, burst.drift.clone(), 0.5 * burst.format.period_s());
             let taken = |time_s: f64| {
-                self.bursts.iter().any(|other| other.span_s().contains(&time_s) && share_a_tone(&other.format, &format))
+                self.bursts.iter().any(|other| {
+                    other.span_s().contains(&time_s)
+                        && share_a_tone(&other.format_at(time_s), &format.moved(drift.offset_hz(time_s)))
+                })
             };
             burst.characters.retain(|character| !taken(character.start_s + half_s));
             if !burst.characters.is_empty() && format.shift_hz() > 30.0 {
@@ -132,21 +135,21 @@ impl Receiver {
     pub(crate) fn receive(&mut self, window: &Window) -> Vec<Burst> {
         let span_s = window.span_s();
         let mut found = Found { window, bursts: Vec::new(), unframed: Vec::new() };
-        self.known.retain(|known| known.heard_until_s > span_s.start - MEMORY_S);
+        self.known.retain(|known| known.seed.time_s > span_s.start - MEMORY_S);
         for known in self.known.iter().rev().filter(|known| known.lane == window.lane) {
-            found.follow(&known.format, &known.rival, span_s.start.max(known.heard_until_s - 1.0));
+            found.follow(&known.seed, &known.rival, span_s.start.max(known.seed.time_s - 1.0));
         }
         let hinted = self.hints.format();
         let trusted = hinted.filter(|_| self.trust_hints);
         let is_hinted = |found: &Found| found.bursts.iter().any(|burst| self.hints.point_at(&burst.format));
         if let Some(format) = trusted.filter(|_| !is_hinted(&found)) {
-            found.follow(&format, &None, span_s.start);
+            found.follow(&Seed::steady(format), &None, span_s.start);
         }
         if trusted.is_none() || !is_hinted(&found) {
             self.search(&mut found);
         }
         if let Some(format) = hinted.filter(|_| trusted.is_none()) {
-            found.follow(&format, &None, span_s.start);
+            found.follow(&Seed::steady(format), &None, span_s.start);
         }
         self.sightings.unframed = self.sightings.unframed.or(found.unframed.first().map(|unframed| unframed.0));
         let mut bursts = found.bursts;
@@ -192,8 +195,11 @@ impl Receiver {
                 continue;
             }
             let acquired = acquire(spectrogram, candidate, &self.hints);
+            if std::env::var("DBG").is_ok() {
+                eprintln!("cand {candidate:.1?} -> {:.3?}", acquired.as_ref().map(|a| a.seed.format));
+            }
             if !acquired.is_some_and(|acquired| {
-                found.follow(&acquired.format, &acquired.rival, 0.5 * (span_s.start + span_s.end))
+                found.follow(&acquired.seed, &acquired.rival, 0.5 * (span_s.start + span_s.end))
             }) {
                 failures.push(candidate);
                 if failures.len() >= MOST_FAILURES + 2 * found.bursts.len() {
@@ -206,26 +212,33 @@ impl Receiver {
     /// Keeps the characters that no window has given yet and the next will not see better.
     fn settle(&mut self, window: &Window, mut bursts: Vec<Burst>) -> Vec<Burst> {
         let mut heard: Vec<Known> = Vec::new();
-        let same_channel =
-            |known: &Known, format: &SignalFormat| known.lane == window.lane && share_a_tone(&known.format, format);
+        let same_channel = |known: &Known, format: &SignalFormat| {
+            known.lane == window.lane && share_a_tone(&known.seed.format, format)
+        };
         for burst in &mut bursts {
-            let opening = burst.format_at(window.span_s().start + 3.0);
-            let earlier = self.known.iter().filter(|known| same_channel(known, &opening));
+            let earlier = self.known.iter().filter(|known| same_channel(known, &burst.format_at(known.seed.time_s)));
             let from_s =
-                earlier.fold(f64::MIN, |latest, known| latest.max(known.heard_until_s)) - 0.5 * burst.format.period_s();
+                earlier.fold(f64::MIN, |latest, known| latest.max(known.seed.time_s)) - 0.5 * burst.format.period_s();
             burst.characters.retain(|character| (from_s..window.settled_s).contains(&character.start_s));
             if !burst.characters.is_empty() {
                 let heard_until_s = burst.span_s().end;
-                heard.retain(|known| !same_channel(known, &burst.format));
-                heard.push(Known {
-                    lane: window.lane,
-                    format: burst.format_at(heard_until_s),
-                    rival: burst.rival.clone(),
-                    heard_until_s,
-                });
+                burst.carrier_s = burst.carrier_s.start.max(from_s)..if heard_until_s > window.settled_s {
+                    heard_until_s
+                } else {
+                    burst.carrier_s.end
+                };
+                let seed = Seed::after(burst);
+                heard.retain(|known| !same_channel(known, &seed.format));
+                heard.push(Known { lane: window.lane, seed, rival: burst.rival.clone() });
             }
         }
-        self.known.retain(|old| !heard.iter().any(|new| same_channel(old, &new.format)));
+        // A station that has drifted is matched where it was, not where it is now.
+        let carried_on = |old: &Known| {
+            bursts
+                .iter()
+                .any(|burst| !burst.characters.is_empty() && same_channel(old, &burst.format_at(old.seed.time_s)))
+        };
+        self.known.retain(|old| !carried_on(old));
         self.known.append(&mut heard);
         self.known.drain(..self.known.len().saturating_sub(MOST_KNOWN));
         bursts.retain(|burst| !burst.characters.is_empty());

@@ -89,8 +89,7 @@ impl Stations {
         let station = &mut self.0[index];
         if evidence(burst) > station.evidence.min(300.0) {
             (station.format, station.evidence) = (burst.format_at(span_s.end), evidence(burst));
-            station.drift_hz_per_s =
-                (burst.drift.offset_hz(span_s.end) - burst.drift.offset_hz(span_s.start)) / (span_s.end - span_s.start);
+            station.drift_hz_per_s = burst.drift_hz_per_s();
         }
         station.span_s.end = span_s.end;
         station.characters += count;

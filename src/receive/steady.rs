@@ -4,7 +4,7 @@ use super::{acquire::survey::LOWEST_AUDIO_HZ, window::Window};
 use crate::dsp::{
     Complex32,
     spectrogram::Grid,
-    stats::{best_by, quantile_f32},
+    stats::{best_by, median},
 };
 use std::{f64::consts::TAU, ops::Range};
 
@@ -91,8 +91,9 @@ impl ToneTracker {
                 .fold((0, 0.0), |top, bin| if powers[bin] > top.1 && !skip(bin) { (bin, powers[bin]) } else { top })
         };
         let with_noise = |(bin, power): (usize, f32)| {
-            let near = &powers[bin.saturating_sub(SURROUND)..(bin + SURROUND).min(powers.len())];
-            let noise = quantile_f32(near, 0.5) / std::f32::consts::LN_2;
+            let near = (bin.saturating_sub(SURROUND)..(bin + SURROUND).min(powers.len()))
+                .filter(|other| other.abs_diff(bin) > 5 * LOBE);
+            let noise = median(near.map(|other| powers[other].into())) as f32 / std::f32::consts::LN_2;
             (power > LEAST_RATIO * noise && power > 0.0).then_some((bin, noise))
         };
         let first = strongest(&|_| false);

@@ -6,7 +6,7 @@ use crate::{
     dsp::{
         baseband::Baseband,
         smooth::{interpolate, moving_mean, over_neighbours},
-        spectrogram::{Spectrogram, taper},
+        spectrogram::{Grid, Spectrogram, taper},
         stats::{best_by, quantile_f32},
     },
     telegraph::format::SignalFormat,
@@ -27,12 +27,20 @@ pub(crate) struct Passband {
     pub flat_hz: f64,
     /// How far the tones may wander.
     pub drift_hz: f64,
+    /// Samples in each beat between the tones, at least.
+    pub samples_per_beat: f64,
 }
 
 impl Passband {
     /// `flat_bauds` is in multiples of the rate.
     pub(crate) fn of(format: &SignalFormat, flat_bauds: f64, drift_hz: f64) -> Self {
-        Self { tones_hz: format.tones_hz(), baud: format.baud, flat_hz: flat_bauds * format.baud, drift_hz }
+        Self {
+            tones_hz: format.tones_hz(),
+            baud: format.baud,
+            flat_hz: flat_bauds * format.baud,
+            drift_hz,
+            samples_per_beat: 0.0,
+        }
     }
 
     fn centre_hz(&self) -> f64 {
@@ -51,9 +59,24 @@ impl Passband {
         taper(hz - self.centre_hz(), self.half_shift_hz() + self.flat_hz, self.reach_hz())
     }
 
+    /// For each tone, the quadrature part that this band gives it at the instant it is switched off, because the band
+    /// is not centred on it.
+    pub(crate) fn skews(&self, grid: Grid) -> [f64; 2] {
+        const STEPS: usize = 400;
+        let band_hz = grid.frequency_hz(0)..grid.frequency_hz(grid.bins() - 1);
+        let gain = |hz: f64| if band_hz.contains(&hz) { self.gain(hz) } else { 0.0 };
+        let step_hz = 2.0 * self.reach_hz() / STEPS as f64;
+        let offsets_hz = (0..STEPS).map(|step| (step as f64 + 0.5) * step_hz);
+        self.tones_hz.map(|tone_hz| {
+            offsets_hz.clone().map(|hz| (gain(tone_hz + hz) - gain(tone_hz - hz)) / hz * step_hz).sum::<f64>()
+                / (2.0 * PI)
+        })
+    }
+
     /// The band, neighbours and all, times `shape`.
     pub(crate) fn tune(&self, spectrogram: &Spectrogram, span_s: &Range<f64>, shape: impl Fn(f64) -> f64) -> Baseband {
-        let rate_hz = (2.0 * self.reach_hz()).max(10.0 * self.baud);
+        let rate_hz =
+            (2.0 * self.reach_hz()).max(10.0 * self.baud).max(self.samples_per_beat * 2.0 * self.half_shift_hz());
         spectrogram.tune(spectrogram.frames_over(span_s), self.centre_hz(), rate_hz, |hz| self.gain(hz) * shape(hz))
     }
 
@@ -75,7 +98,11 @@ impl Passband {
         let floor = f64::from(quantile_f32(&density, 0.3));
         let gain = |index: usize| {
             let nearest_hz = distance_hz(index, self.tones_hz[0]).min(distance_hz(index, self.tones_hz[1]));
-            let allowed = SIDEBAND_MARGIN * peak * (self.baud / (PI * nearest_hz)).powi(2) + NOISE_MARGIN * floor;
+            // Shaped keying spends its transitions between the tones.
+            let between = (frequency_hz(index) - self.centre_hz()).abs() < self.half_shift_hz();
+            let glides = if between { 0.5 * peak * self.baud / self.half_shift_hz() } else { 0.0 };
+            let allowed =
+                glides + SIDEBAND_MARGIN * peak * (self.baud / (PI * nearest_hz)).powi(2) + NOISE_MARGIN * floor;
             if nearest_hz < self.baud { 1.0 } else { (allowed / f64::from(density[index])).min(1.0) as f32 }
         };
         let gains: Vec<f32> = (0..density.len()).map(gain).collect();

@@ -54,6 +54,7 @@ pub(crate) const FIGURES: &[Figure] = figures! {
     Distortion cyclic_hz "Cyclic frequency" "Hz";
     Keying drift_hz_per_s "Drift" "Hz/s";
     Keying level_difference_db "Mark over space" "dB";
+    Keying mean_snr_db "SNR, both tones" "dB";
     Keying transition_ms "Transition, 10-90 %" "ms";
     Keying harmonic_distortion_pct "Harmonic distortion" "%";
     Keying occupied_bandwidth_hz "Bandwidth, 99 %" "Hz";

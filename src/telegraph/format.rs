@@ -18,12 +18,14 @@ pub struct SignalFormat {
     pub(crate) bias_units: f64,
     /// How late mark-to-space edges come, the start edge apart.
     pub(crate) end_units: f64,
+    /// The mark tone's power over the space tone's.
+    pub(crate) balance: f64,
 }
 
 impl SignalFormat {
     /// An undistorted signal.
     pub fn new(mark_hz: f64, space_hz: f64, baud: f64, elements: u8, stop_units: f64) -> Self {
-        Self { mark_hz, space_hz, baud, elements, stop_units, bias_units: 0.0, end_units: 0.0 }
+        Self { mark_hz, space_hz, baud, elements, stop_units, bias_units: 0.0, end_units: 0.0, balance: 1.0 }
     }
 
     /// The length of one element.
@@ -38,6 +40,11 @@ impl SignalFormat {
 
     pub(crate) fn centre_hz(&self) -> f64 {
         0.5 * (self.mark_hz + self.space_hz)
+    }
+
+    /// The same signal with both tones this much higher.
+    pub(crate) fn moved(&self, offset_hz: f64) -> Self {
+        Self { mark_hz: self.mark_hz + offset_hz, space_hz: self.space_hz + offset_hz, ..*self }
     }
 
     /// Space, then mark, so that a level is an index.

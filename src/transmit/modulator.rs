@@ -62,6 +62,8 @@ impl Generator {
         let reach_s = match (signal.keying, signal.waveform) {
             (Keying::Shaped, _) => signal.transition_ms / 2000.0,
             (_, Waveform::Loop) => LOOP_EDGE_SAMPLES / 2.0 / f64::from(signal.rate_hz),
+            // A switch that takes two samples can be placed between them.
+            (Keying::TwoOscillator, _) => 1.0 / f64::from(signal.rate_hz),
             _ => 0.0,
         };
         Ok(Self {
@@ -137,18 +139,6 @@ impl Generator {
         self.frame += 1;
         let (spaceness, space_s) = self.line_at(time_s);
         let signal = &self.signal;
-        let mut amplitude = self.amplitudes[1] + (self.amplitudes[0] - self.amplitudes[1]) * spaceness;
-        let mut tone_hz = signal.mark_hz + (signal.space_hz - signal.mark_hz) * spaceness;
-        let cycles = match (&signal.pattern, signal.keying) {
-            (&Pattern::Sweep(from_hz, to_hz), _) => {
-                let length_s = self.keyed.duration_s;
-                amplitude *= taper(time_s - length_s / 2.0, length_s / 2.0 - RAMP_S, length_s / 2.0);
-                tone_hz = from_hz + (to_hz - from_hz) * time_s / length_s;
-                0.5 * (from_hz + tone_hz) * time_s
-            }
-            (_, Keying::TwoOscillator) => tone_hz * time_s + spaceness * self.space_phase,
-            _ => signal.mark_hz * time_s + (signal.space_hz - signal.mark_hz) * space_s,
-        };
         let silences_s = &self.keyed.silences_s;
         while silences_s.get(self.silences_passed).is_some_and(|quiet| quiet.end + RAMP_S < time_s) {
             self.silences_passed += 1;
@@ -157,10 +147,36 @@ impl Generator {
             .get(self.silences_passed)
             .map_or(f64::MIN, |quiet| (time_s - quiet.start).min(quiet.end - time_s));
         let gate = taper((depth_s + RAMP_S / 2.0).max(0.0), 0.0, RAMP_S);
-        match signal.waveform {
-            Waveform::Loop => (amplitude * (2.0 * (1.0 - spaceness) * gate - 1.0)).into(),
+        let [space_amplitude, mark_amplitude] =
+            [self.amplitudes[0] * spaceness, self.amplitudes[1] * (1.0 - spaceness)];
+        let wave = |amplitude: f64, cycles: f64, tone_hz: f64| match signal.waveform {
+            _ if amplitude == 0.0 => Complex64::ZERO,
             Waveform::Xlg2 => (amplitude * gate * filtered_square(cycles, tone_hz, signal.rate_hz.into())).into(),
-            Waveform::Sine | Waveform::Iq => turn(cycles - 0.25) * (amplitude * gate),
+            _ => turn(cycles - 0.25) * (amplitude * gate),
+        };
+        let (mark_hz, shift_hz) = (signal.mark_hz, signal.space_hz - signal.mark_hz);
+        match (&signal.pattern, signal.keying) {
+            _ if signal.waveform == Waveform::Loop => {
+                ((mark_amplitude + space_amplitude) * (2.0 * (1.0 - spaceness) * gate - 1.0)).into()
+            }
+            (&Pattern::Sweep(from_hz, to_hz), _) => {
+                let half_s = self.keyed.duration_s / 2.0;
+                let tone_hz = from_hz + (to_hz - from_hz) * time_s / self.keyed.duration_s;
+                wave(
+                    mark_amplitude * taper(time_s - half_s, half_s - RAMP_S, half_s),
+                    0.5 * (from_hz + tone_hz) * time_s,
+                    tone_hz,
+                )
+            }
+            (_, Keying::TwoOscillator) => {
+                wave(mark_amplitude, mark_hz * time_s, mark_hz)
+                    + wave(space_amplitude, signal.space_hz * time_s + self.space_phase, signal.space_hz)
+            }
+            _ => wave(
+                mark_amplitude + space_amplitude,
+                mark_hz * time_s + shift_hz * space_s,
+                mark_hz + shift_hz * spaceness,
+            ),
         }
     }
 

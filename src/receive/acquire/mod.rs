@@ -5,7 +5,7 @@ pub(crate) mod slicer;
 pub(crate) mod survey;
 pub(crate) mod timing;
 
-use super::{hints::Hints, tuner::Passband};
+use super::{best::Seed, hints::Hints, tuner::Passband};
 use crate::{
     dsp::{
         baseband::{Baseband, ToneIntegral},
@@ -25,14 +25,15 @@ const SCALE_STEP: f64 = 1.5;
 
 /// A first guess at a signal, good enough to copy it.
 pub(crate) struct Acquired {
-    pub format: SignalFormat,
+    pub seed: Seed,
     pub rival: Option<String>,
 }
 
 pub(crate) fn acquire(spectrogram: &Spectrogram, candidate: &Candidate, hints: &Hints) -> Option<Acquired> {
     let width_hz = candidate.width_hz;
     let flat_hz = (8.0 * width_hz).min(900.0);
-    let passband = Passband { tones_hz: candidate.tones_hz, baud: 3.0 * width_hz, flat_hz, drift_hz: 0.0 };
+    let passband =
+        Passband { tones_hz: candidate.tones_hz, baud: 3.0 * width_hz, flat_hz, drift_hz: 0.0, samples_per_beat: 0.0 };
     let baseband = passband.isolate(spectrogram, &candidate.span_s).0;
     let mut tones_hz = candidate.tones_hz;
     for last_try in [false, true] {
@@ -46,20 +47,30 @@ pub(crate) fn acquire(spectrogram: &Spectrogram, candidate: &Candidate, hints: &
         });
         let (framing, rival) = timing::search(&slices, hints, hinted_mark)?;
         let before_hz = tones_hz;
-        tones_hz = [0, 1]
+        let sharpened = [0, 1]
             .map(|tone| sharpen(&baseband, &slices[framing.slice].1, tone, tones_hz[tone], 1.5 * width_hz, &framing));
+        tones_hz = sharpened.map(|tone| tone.0);
         let moved_hz = (tones_hz[0] - before_hz[0]).abs().max((tones_hz[1] - before_hz[1]).abs());
         if moved_hz * framing.unit_s < 0.25 || last_try {
             let (mark_hz, space_hz) = (tones_hz[framing.mark], tones_hz[1 - framing.mark]);
-            let format = framing.format(mark_hz, space_hz);
+            let balance = sharpened[framing.mark].1 / sharpened[1 - framing.mark].1;
+            let format = SignalFormat {
+                balance: if balance.is_normal() { balance } else { 1.0 },
+                ..framing.format(mark_hz, space_hz)
+            };
             let rival = rival.map(|rival| rival.describe(&format!("{:.0} Hz", tones_hz[rival.mark])));
-            return SHIFTS_HZ.contains(&format.shift_hz()).then_some(Acquired { format, rival });
+            let edges = timing::edges(&slices[framing.slice].1, framing.mark);
+            let seed = Seed {
+                known_start_s: framing.parse(&edges).take(3).last().map(|third| third.start_s),
+                ..Seed::steady(format)
+            };
+            return SHIFTS_HZ.contains(&format.shift_hz()).then_some(Acquired { seed, rival });
         }
     }
     None
 }
 
-/// The frequency that best fits a tone's own runs. Spectral peaks can be far from it, when the shift is narrow or
+/// The frequency that best fits a tone's own runs, and its power there. Spectral peaks can be far from it, when the shift is narrow or
 /// the pattern repeats.
 fn sharpen(
     baseband: &Baseband,
@@ -68,7 +79,7 @@ fn sharpen(
     guess_hz: f64,
     reach_hz: f64,
     framing: &Framing,
-) -> f64 {
+) -> (f64, f64) {
     const RUNS: usize = 120;
     let unit_s = framing.unit_s;
     let runs_s: Vec<(f64, f64)> = changes
@@ -77,9 +88,9 @@ fn sharpen(
         .map(|pair| (pair[0].time_s + 0.1 * unit_s, (pair[1].time_s - 0.1 * unit_s).min(pair[0].time_s + 3.0 * unit_s)))
         .take(RUNS)
         .collect();
-    let (Some(first), Some(last)) = (runs_s.first(), runs_s.last()) else { return guess_hz };
+    let (Some(first), Some(last)) = (runs_s.first(), runs_s.last()) else { return (guess_hz, 0.0) };
     let excerpt = baseband.excerpt(first.0 - unit_s..last.1 + unit_s);
-    let energy = |hz: f64| {
+    let energy = |hz: f64| -> f64 {
         let integral = ToneIntegral::new(&excerpt, hz);
         runs_s.iter().map(|&(from_s, to_s)| integral.mean(from_s, to_s).norm_sqr() * (to_s - from_s)).sum()
     };
@@ -89,5 +100,6 @@ fn sharpen(
     };
     let step_hz = 0.2 / unit_s;
     let coarse_hz = climb(guess_hz, step_hz, (reach_hz / step_hz).ceil().max(2.0) as i32);
-    climb(climb(coarse_hz, step_hz / 4.0, 2), step_hz / 16.0, 2)
+    let hz = climb(climb(coarse_hz, step_hz / 4.0, 2), step_hz / 16.0, 2);
+    (hz, energy(hz) / runs_s.iter().map(|run| run.1 - run.0).sum::<f64>())
 }

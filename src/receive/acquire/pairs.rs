@@ -52,6 +52,8 @@ pub(crate) fn pair_up(spectrogram: &Spectrogram, view: &View, peaks: &[Peak]) ->
                 * view.width_hz.sqrt()
                 * opposition.max(0.05).powi(2)
                 * (view.span_s.end - view.span_s.start);
+            // The start of a transmission is the best place to look, since its idling shows which tone is mark.
+            let promise = promise * ((spectrogram.time_s(spectrogram.held().start) - view.span_s.start) / 30.0).exp();
             candidates.push(Candidate {
                 tones_hz,
                 densities,

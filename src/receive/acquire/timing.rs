@@ -199,7 +199,8 @@ impl Framing {
             + hints.stop_units.map_or(2.0 * usual_stop, |hint| 5.0 * near(self.stop_units - hint, 0.05))
             + if hinted_mark == Some(self.mark) { 8.0 } else { 0.0 }
             + if (0.93..2.1).contains(&self.stop_units) { 0.0 } else { -3.0 }
-            + if self.elements == 5 { 0.0 } else { -1.0 - 0.2 * f64::from(self.elements) }
+            + if self.elements == 5 { 0.0 } else { -1.5 * (f64::from(self.elements) - 6.0) }
+            - 4.0 * (baud / 50.0).ln().max(0.0).min(1.0)
             - 4.0 * (bias + end)
             - 12.0 * bias.min(end)
     }
@@ -211,14 +212,74 @@ impl Framing {
     }
 }
 
-/// How many different start edges there are to try: more than one only if the edges repeat.
-fn start_choices(edges: &[f64]) -> usize {
-    let runs: Vec<f64> = edges.windows(2).map(|pair| pair[1] - pair[0]).collect();
-    let repeats_after = |&starts: &usize| {
-        let changes = runs.iter().zip(runs.iter().skip(2 * starts)).map(|(a, b)| (a - b).abs());
-        runs.len() > 6 * starts && crate::dsp::stats::quantile(changes, 0.8) < 0.25 * median(runs.iter().copied())
-    };
-    (1..=6).rev().find(repeats_after).unwrap_or(1)
+/// The edges of one slice with one tone as mark, ready to be framed.
+struct Listing {
+    edges: Edges,
+    /// How many different start edges there are to try: more than one only if the edges repeat.
+    start_choices: usize,
+    /// The steady mark before the first edge, and the longest runs of mark and of space.
+    lead_s: f64,
+    longest_s: [f64; 2],
+}
+
+impl Listing {
+    fn new(changes: &[Change], mark: usize) -> Self {
+        let mut edges = edges(changes, mark);
+        edges.truncate(FINE_EDGES);
+        let runs_s = |tone: usize| {
+            changes
+                .windows(2)
+                .filter(move |pair| pair[0].to == Some(tone))
+                .map(|pair| (pair[1].time_s, pair[1].time_s - pair[0].time_s))
+        };
+        let lead_s = runs_s(mark).find(|run| Some(&run.0) == edges.first()).map_or(0.0, |run| run.1);
+        let longest_s = [mark, 1 - mark].map(|tone| runs_s(tone).fold(0.0, |longest, run| run.1.max(longest)));
+        let start_choices = average_repeats(&mut edges);
+        Self { edges, start_choices, lead_s, longest_s }
+    }
+
+    /// What idling says for a framing: the line idles on mark, and the first edge after idling is a start.
+    fn idle_evidence(&self, framing: &Framing) -> f64 {
+        let is_idle = |run_s: f64| run_s > (f64::from(framing.elements) + 3.5) * framing.unit_s;
+        let polarity = f64::from(is_idle(self.longest_s[0])) - f64::from(is_idle(self.longest_s[1]));
+        4.0 * polarity - if is_idle(self.lead_s) && framing.first > 0 { 8.0 } else { 0.0 }
+    }
+}
+
+/// If the edges repeat, replaces each run by its usual length, and returns the start edges in one repeat; else one.
+/// Many framings fit a short repeating pattern, and noise must not choose among them.
+fn average_repeats(edges: &mut Edges) -> usize {
+    let runs_s: Vec<f64> = edges.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    let slack_s = 0.22 * median(runs_s.iter().copied());
+    for starts in (1..=6).filter(|starts| runs_s.len() > 8 * starts) {
+        let repeats: Vec<bool> =
+            runs_s.iter().zip(&runs_s[2 * starts..]).map(|(a, b)| (a - b).abs() < slack_s).collect();
+        let from_start = repeats.iter().take_while(|&&repeats| repeats).count();
+        // A pattern may nearly repeat after half its length; then the whole length repeats more closely.
+        let miss_s = |starts: usize| {
+            mean(
+                runs_s
+                    .iter()
+                    .zip(&runs_s[2 * starts..])
+                    .take(from_start.saturating_sub(12))
+                    .map(|(a, b)| (a - b).abs()),
+            )
+        };
+        let closest = (starts..=6)
+            .filter(|longer| runs_s.len() > 8 * longer)
+            .all(|longer| miss_s(starts) <= 1.5 * miss_s(longer) + 0.02 * slack_s);
+        if 10 * repeats.iter().filter(|&&repeats| repeats).count() >= 8 * repeats.len() && closest {
+            if 2 * from_start > repeats.len() {
+                let usual_s: Vec<f64> = (0..2 * starts)
+                    .map(|place| mean(runs_s[..from_start].iter().skip(place).step_by(2 * starts).copied()))
+                    .collect();
+                (1..edges.len())
+                    .for_each(|index| edges[index] = edges[index - 1] + usual_s[(index - 1) % (2 * starts)]);
+            }
+            return starts;
+        }
+    }
+    1
 }
 
 /// The best framing among slices given as `(scale_s, changes)`, and a rival that fits as well and is as usual.
@@ -228,20 +289,21 @@ pub(crate) fn search(
     hinted_mark: Option<usize>,
 ) -> Option<(Framing, Option<Framing>)> {
     let circle = std::array::from_fn(|i| narrow(turn(i as f64 / 64.0)));
-    let lists: Vec<[Edges; 2]> = slices.iter().map(|slice| [0, 1].map(|mark| edges(&slice.1, mark))).collect();
+    let lists: Vec<[Listing; 2]> = slices.iter().map(|slice| [0, 1].map(|mark| Listing::new(&slice.1, mark))).collect();
     let (shortest_s, longest_s) = (
         1.0 / hints.baud.map_or(*BAUDS.end(), |baud| BAUDS.end().max(1.1 * baud)),
         1.0 / hints.baud.map_or(*BAUDS.start(), |baud| BAUDS.start().min(0.9 * baud)),
     );
     let mut shortlist: Vec<(f64, Framing)> = Vec::new();
     for (slice, mark) in (0..slices.len()).flat_map(|slice| [(slice, 0), (slice, 1)]) {
-        let edges = &lists[slice][mark][..lists[slice][mark].len().min(COARSE_EDGES)];
+        let Listing { edges, start_choices: choices, .. } = &lists[slice][mark];
+        let (edges, choices) = (&edges[..edges.len().min(COARSE_EDGES)], *choices);
         let scale_s = slices[slice].0;
         let units_s = std::iter::successors(Some((UNITS_PER_SCALE.0 * scale_s).max(shortest_s)), |unit_s| {
             Some(unit_s * UNIT_STEP)
         })
         .take_while(|&unit_s| unit_s < (UNITS_PER_SCALE.1 * scale_s).min(longest_s));
-        let choices = start_choices(edges);
+
         for (elements, choice) in
             hints.elements().into_iter().flat_map(|elements| (0..choices).map(move |choice| (elements, choice)))
         {
@@ -268,12 +330,13 @@ pub(crate) fn search(
             shortlist.extend((0..tried.len()).filter(is_summit).map(|i| tried[i]));
         }
     }
-    shortlist.iter_mut().for_each(|(tightness, framing)| *tightness *= 1.0 + 0.02 * framing.prior(hints, hinted_mark));
+    let prior = |framing: &Framing| {
+        framing.prior(hints, hinted_mark) + lists[framing.slice][framing.mark].idle_evidence(framing)
+    };
+    shortlist.iter_mut().for_each(|(tightness, framing)| *tightness *= 1.0 + 0.02 * prior(framing));
     shortlist.sort_by(|a, b| b.0.total_cmp(&a.0));
     let tightest = shortlist.first()?.0;
-    let fine = |framing: &Framing| {
-        &lists[framing.slice][framing.mark][..lists[framing.slice][framing.mark].len().min(FINE_EDGES)]
-    };
+    let fine = |framing: &Framing| &lists[framing.slice][framing.mark].edges;
     let mut framings: Vec<Framing> =
         shortlist.iter().take(SHORTLIST).filter(|entry| entry.0 > 0.6 * tightest).map(|entry| entry.1).collect();
     framings.iter_mut().for_each(|framing| framing.refine(fine(framing)));
@@ -285,9 +348,8 @@ pub(crate) fn search(
     });
     let top = best_by(&framings, |framing| framing.gain)?.gain;
     framings.retain(|framing| framing.gain >= (TIE * top).min(top - 6.0));
-    let merit = |framing: &&Framing| {
-        framing.prior(hints, hinted_mark) + 40.0 * framing.gain / top.max(40.0) - 0.3 * framing.misfits.min(8) as f64
-    };
+    let merit =
+        |framing: &&Framing| prior(framing) + 40.0 * framing.gain / top.max(40.0) - 0.3 * framing.misfits.min(8) as f64;
     let best = best_by(&framings, merit)?;
     let rival = best_by(framings.iter().filter(|other| other.differs_from(best)), merit)
         .filter(|rival| merit(rival) > merit(&best) - 2.0);

@@ -62,11 +62,7 @@ pub(super) fn turns(
 
 /// Corrects the burst's tones and drift, and returns the baseband with the drift taken out.
 pub(super) fn tune(baseband: &Baseband, burst: &mut Burst) -> Baseband {
-    let steadied = |drift: &Drift| {
-        let mut steady = baseband.clone();
-        drift.remove_from(&mut steady);
-        steady
-    };
+    let steadied = |drift: &Drift| drift.removed_from(baseband.clone());
     let mut steady = steadied(&burst.drift);
     for lag in [Lag::Half, Lag::Whole] {
         let turns = turns(&steady, &burst.format, &burst.characters, lag);

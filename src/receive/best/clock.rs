@@ -5,7 +5,11 @@ use super::{
     framer::{BACK_TO_BACK_UNITS, Rhythm},
 };
 use crate::{
-    dsp::{least_squares::Regression, smooth::triangular_mean, stats::mean},
+    dsp::{
+        least_squares::Regression,
+        smooth::triangular_mean,
+        stats::{mean, median},
+    },
     telegraph::format::{Character, SignalFormat, edges, is_mark},
 };
 
@@ -41,6 +45,17 @@ fn lateness(detector: &Detector, format: &SignalFormat, characters: &[Character]
 
 /// Corrects the rate, bias and end distortion where the edges clearly call for it. The period is kept.
 pub(super) fn fit_format(detector: &Detector, format: &mut SignalFormat, characters: &[Character]) {
+    /// Close tones tip the balance faster than wide ones, so a full step could overshoot.
+    const DAMPING: [f64; 3] = [0.6, 0.6, 0.8];
+    for damping in DAMPING {
+        if !step_format(detector, format, characters, damping) {
+            return;
+        }
+    }
+}
+
+/// Returns whether anything moved by much.
+fn step_format(detector: &Detector, format: &mut SignalFormat, characters: &[Character], damping: f64) -> bool {
     let mut fit = Regression::new(3);
     for edges in lateness(detector, format, characters) {
         let rows = edges.iter().map(|&(position, to_mark, late)| {
@@ -52,9 +67,11 @@ pub(super) fn fit_format(detector: &Detector, format: &mut SignalFormat, charact
             .for_each(|row| fit.add_to_group(&row, row[3], 1.0));
         fit.end_group();
     }
-    let Some(fit) = fit.fit() else { return };
+    let Some(fit) = fit.fit() else { return false };
     let change = |index| {
-        fit.quantity(index).filter(|change| change.value.abs() > 1.2 * change.u95).map_or(0.0, |change| change.value)
+        fit.quantity(index)
+            .filter(|change| change.value.abs() > 1.2 * change.u95)
+            .map_or(0.0, |change| damping * change.value)
     };
     let period_s = format.period_s();
     format.baud /= 1.0 + change(0).clamp(-0.05, 0.05);
@@ -64,6 +81,31 @@ pub(super) fn fit_format(detector: &Detector, format: &mut SignalFormat, charact
         let faked = fit.quantity(index).is_some_and(|change| (*units + change.value).abs() < 1.5 * change.u95);
         *units = if faked { 0.0 } else { (*units + change(index)).clamp(-0.6, 0.6) };
     }
+    (6.0 * change(0)).abs().max(change(1).abs()).max(change(2).abs()) > 0.01
+}
+
+/// How many changes of tone are heard clearly in half units, for each one that the characters hold.
+pub(super) fn edges_heard_per_edge(detector: &Detector, characters: &[Character]) -> f64 {
+    /// The stronger tone must lead by this many times the usual power of the weaker; noise does so once in 500 looks.
+    const CLEAR: f64 = 8.0;
+    let (format, half_s) = (&detector.format, 0.5 * detector.format.unit_s());
+    let halves = 2 * format.stop_position() + 2;
+    let look = |start_s: f64, half: usize| {
+        detector.between(start_s + half as f64 * half_s, start_s + (half + 1) as f64 * half_s).map(|z| z.norm_sqr())
+    };
+    let powers: Vec<[f64; 2]> =
+        characters.iter().flat_map(|character| (0..halves).map(|half| look(character.start_s, half))).collect();
+    let lead = CLEAR * median(powers.iter().map(|[space, mark]| space.min(*mark)));
+    let changes = |powers: &[[f64; 2]]| {
+        let marks: Vec<bool> = powers
+            .iter()
+            .filter(|[space, mark]| (mark - space).abs() > lead)
+            .map(|[space, mark]| mark > space)
+            .collect();
+        marks.windows(2).filter(|pair| pair[0] != pair[1]).count()
+    };
+    let held: usize = characters.iter().map(|character| edges(character.code, format.elements).count() - 1).sum();
+    powers.chunks(halves).map(changes).sum::<usize>() as f64 / (held as f64 + 2.0)
 }
 
 /// Takes starts off the grid and, in a run of back-to-back characters, averages them over as many as the noise needs.

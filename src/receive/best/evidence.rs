@@ -46,6 +46,9 @@ fn convert<Rule: Fn(f32, f32) -> [f32; 2]>(
 /// the noise and their sum the signal; this needs no quiet spectrum nearby, and follows a receiver's gain control.
 pub(super) fn blind(detector: &Detector) -> Evidence {
     let mut powers = detector.grid_powers();
+    // The stronger tone must not seem the likelier one.
+    let balance = detector.format.balance.clamp(0.01, 100.0) as f32;
+    powers[0].iter_mut().for_each(|power| *power *= balance);
     let scale = powers.iter().flatten().fold(1e-30, |most, &power| power.max(most));
     powers.iter_mut().flatten().for_each(|power| *power *= 1.0 / scale);
     let per_unit = |combine: fn(f32, f32) -> f32| {

@@ -13,7 +13,8 @@ use std::f32::consts::LN_2;
 /// The log-odds against a carrier coming on, and against its going off. Together they keep noise from printing.
 const ON_COST: f64 = 16.0;
 const OFF_COST: f64 = 12.0;
-const BREAK_COST: f64 = 25.0;
+/// The log-odds against a break, which is a whole character's time or more on space.
+const BREAK_COST: f64 = 18.0;
 /// A start or stop element on the wrong tone costs no more than this, so that one crash does not lose the frame.
 const MOST_VIOLATION: f32 = 12.0;
 /// How far a back-to-back start strays from the period, in grid steps, and how far it is searched.
@@ -28,17 +29,20 @@ pub(super) struct Rhythm {
     /// The share of characters that follow back to back.
     pub share: f64,
     /// The mean idle time before the others.
-    idle_units: f64,
+    pub idle_units: f64,
+    /// A start edge that is already known.
+    pub known_start_s: Option<f64>,
 }
 
 impl Rhythm {
-    pub(super) const UNKNOWN: Self = Self { share: 0.3, idle_units: 2.0 };
+    pub(super) const UNKNOWN: Self = Self { share: 0.3, idle_units: 2.0, known_start_s: None };
 }
 
 /// Frames the evidence, updating the stop length and the rhythm until they hold still.
 pub(super) fn frame(evidence: &Evidence, format: &mut SignalFormat, rhythm: &mut Rhythm) -> Vec<Character> {
     const MOST_ROUNDS: usize = 5;
-    let scores = character_scores(evidence, format);
+    let mut scores = character_scores(evidence, format);
+
     let mut starts = Vec::new();
     for _ in 0..MOST_ROUNDS {
         starts = search(evidence, &scores, format, *rhythm);
@@ -53,17 +57,44 @@ pub(super) fn frame(evidence: &Evidence, format: &mut SignalFormat, rhythm: &mut
             break;
         }
     }
+    let known = rhythm.known_start_s.map(|start_s| ((start_s - evidence.first_s) / evidence.step_s).round() as usize);
+    if known.is_some_and(|known| {
+        favour_known_framing(&mut scores, &starts, known, |start| code_at(evidence, format, start))
+    }) {
+        starts = search(evidence, &scores, format, *rhythm);
+    }
+    starts
+        .iter()
+        .map(|&start| {
+            Character::new(evidence.first_s + start as f64 * evidence.step_s, code_at(evidence, format, start), 1.0)
+        })
+        .collect()
+}
+
+fn code_at(evidence: &Evidence, format: &SignalFormat, start: usize) -> u16 {
     let [spaces, marks] = &evidence.likelihoods;
-    let character = |&start: &usize| {
-        let bits =
-            (1..format.stop_position()).rev().map(|position| start + position * GRID).map(|at| marks[at] > spaces[at]);
-        Character::new(
-            evidence.first_s + start as f64 * evidence.step_s,
-            bits.fold(0, |code, bit| code << 1 | u16::from(bit)),
-            1.0,
-        )
-    };
-    starts.iter().map(character).collect()
+    (1..format.stop_position())
+        .rev()
+        .map(|position| start + position * GRID)
+        .fold(0, |code, at| code << 1 | u16::from(marks[at] > spaces[at]))
+}
+
+/// A repeating pattern can be framed from any of its edges, and the search's slight preference adds up over a window.
+/// If a known start lies inside a character of such a pattern, this favours the starts in step with it throughout.
+fn favour_known_framing(scores: &mut [f32], starts: &[usize], known: usize, code_at: impl Fn(usize) -> u16) -> bool {
+    const FAVOUR: f32 = 1.2;
+    let Some(inside) = starts.partition_point(|&start| start <= known + GRID / 2).checked_sub(1) else { return false };
+    let repeats = |&index: &usize| index + 2 < starts.len() && code_at(starts[index]) == code_at(starts[index + 2]);
+    let (before, after) =
+        ((0..inside).rev().take_while(repeats).count(), (inside..starts.len()).take_while(repeats).count());
+    let offset = known.saturating_sub(starts[inside]);
+    if offset <= GRID / 2 || before + after < 6 {
+        return false;
+    }
+    for start in &starts[inside - before..(inside + after + 2).min(starts.len())] {
+        scores.iter_mut().skip(start + offset - 2).take(5).for_each(|score| *score = score.max(*score * FAVOUR));
+    }
+    true
 }
 
 /// The log-likelihood of a character at each place, whatever its data.
@@ -113,7 +144,12 @@ fn search(evidence: &Evidence, scores: &[f32], format: &SignalFormat, rhythm: Rh
     let mut through = vec![f64::NEG_INFINITY; room + marks.len()];
     // How off, idle, break and a start were each best reached.
     let mut came_from = Vec::with_capacity(marks.len());
-    let (mut off, mut idle, mut held) = (0.0, -ON_COST, f64::NEG_INFINITY);
+    // The scores of off and of idle at each place.
+    let mut earlier: Vec<(f64, f64)> = Vec::with_capacity(marks.len());
+    let running =
+        spaces.iter().scan(0.0, |sum, &space| Some(std::mem::replace(sum, *sum + f64::from(space) / GRID as f64)));
+    let space_sums: Vec<f64> = running.collect();
+    let (mut off, mut idle, mut held) = (0.0, f64::NEG_INFINITY, f64::NEG_INFINITY);
     for at in 0..marks.len() {
         // The unit that ends here is clear of the start element that may follow.
         let per_step = |tone: &[f32]| f64::from(tone[at.saturating_sub(GRID)]) * (1.0 / GRID as f64);
@@ -122,15 +158,20 @@ fn search(evidence: &Evidence, scores: &[f32], format: &SignalFormat, rhythm: Rh
             better((off, State::Off), (idle - OFF_COST, State::Idle)),
             better((held - OFF_COST, State::Break), (ended.0 - OFF_COST, ended.1)),
         );
-        let new_held = better(
-            better((held + per_step(spaces), State::Break), (idle - BREAK_COST, State::Idle)),
-            (off - BREAK_COST, State::Off),
-        );
+        // A carrier is heard for a whole unit, and a break for a whole character, before either counts.
+        let (unit_ago, character_ago) = (at.saturating_sub(GRID), at.saturating_sub(length));
+        let off_before = at.checked_sub(GRID).map_or(f64::NEG_INFINITY, |then| earlier[then].0);
+        let spaced = space_sums[unit_ago] - space_sums[character_ago] + f64::from(spaces[unit_ago]);
+        let begun = at.checked_sub(length).map_or((f64::NEG_INFINITY, State::Off), |then| {
+            better((earlier[then].0, State::Off), (earlier[then].1, State::Idle))
+        });
+        let new_held = better((held + per_step(spaces), State::Break), (begun.0 - BREAK_COST + spaced, begun.1));
         let new_idle = better(
             better((idle + mark + to_stay, State::Idle), (ended.0 + to_idle, ended.1)),
-            better((off - ON_COST, State::Off), (held - 0.2 * BREAK_COST, State::Break)),
+            better((off_before - ON_COST + mark * GRID as f64, State::Off), (held, State::Break)),
         );
         (off, idle, held) = (new_off.0, new_idle.0, new_held.0);
+        earlier.push((off, idle));
         let mut start = better((idle + to_start, State::Idle), (off - ON_COST, State::Off));
         for (steps, prior) in follows {
             start = better(
@@ -150,7 +191,7 @@ fn search(evidence: &Evidence, scores: &[f32], format: &SignalFormat, rhythm: Rh
     let (mut starts, mut at) = (Vec::new(), came_from.len() as isize - 1);
     while at >= 0 {
         let [to_off, to_idle, to_break, to_start] = came_from[at as usize];
-        let is_start = matches!(state, State::Character(_));
+        let (is_start, after) = (matches!(state, State::Character(_)), state);
         if is_start {
             starts.push(at as usize);
         }
@@ -162,6 +203,8 @@ fn search(evidence: &Evidence, scores: &[f32], format: &SignalFormat, rhythm: Rh
         };
         at -= match state {
             State::Character(steps) => steps as isize,
+            State::Off | State::Idle if after == State::Break => length as isize,
+            State::Off if after == State::Idle => GRID as isize,
             _ => isize::from(!is_start),
         };
     }
@@ -190,5 +233,5 @@ fn learn(starts: &[usize], format: &mut SignalFormat, rhythm: &mut Rhythm) {
     // Typed characters fall near the period by chance, too.
     let by_chance = 2.0 * BACK_TO_BACK_UNITS / idle_units * others.count() as f64;
     let share = (near(format.stop_units).count() as f64 - by_chance) / (stops.len() as f64 + 0.3);
-    *rhythm = Rhythm { share: share.clamp(0.02, 0.999), idle_units };
+    *rhythm = Rhythm { share: share.clamp(0.02, 0.999), idle_units, ..*rhythm };
 }

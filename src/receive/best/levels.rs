@@ -76,11 +76,20 @@ impl Levels {
             }
         }
         let scale = mean(sent.iter().flatten().map(|element| element.1)).max(1e-30);
-        let noises = idle.map(|powers| {
+        let mut noises = idle.map(|powers| {
             // Crashes and misframed characters are clipped, so that they do not pass for steady noise.
             let limit = 8.0 * median(powers.iter().copied());
             (mean(powers.iter().map(|power| power.min(limit))) / scale).max(1e-4) as f32
         });
+        if format.core_units().1 < 0.9 {
+            // Narrow filters do not cover all of the time, so a framing could gain by dwelling on the clearer tone.
+            let powers =
+                sent.each_ref().map(|sent| (mean(sent.iter().map(|element| element.1)) / scale).max(1e-6) as f32);
+            let worse = ((noises[0] + powers[0] / MOST_CLARITY) / powers[0])
+                .max((noises[1] + powers[1] / MOST_CLARITY) / powers[1])
+                .min(0.15);
+            noises = [0, 1].map(|tone| noises[tone].max(worse * powers[tone]));
+        }
         let fits = [0, 1].map(|tone| {
             let magnitudes: Vec<(usize, f32)> =
                 sent[tone].iter().map(|&(unit, power)| (unit, (power / scale).sqrt() as f32)).collect();
@@ -115,6 +124,15 @@ impl Levels {
         f64::from(self.scale) * (1.0 - self.noise()).max(1e-3)
     }
 
+    /// The mark tone's power over the space tone's, where the path is steady and clear enough for that to last.
+    pub(super) fn balance(&self) -> f64 {
+        let [space, mark] = self
+            .amplitudes
+            .each_ref()
+            .map(|amplitudes| median(amplitudes.iter().map(|&amplitude| f64::from(amplitude))));
+        if self.steadiness() > 8.0 && space > 0.0 { (mark / space).powi(2) } else { 1.0 }
+    }
+
     /// Signal over noise in one element.
     pub(super) fn clarity(&self) -> f64 {
         1.0 / self.noise() - 1.0
@@ -130,6 +148,8 @@ impl Levels {
 fn track(magnitudes: &[(usize, f32)], count: usize, noise: f32) -> (Vec<f32>, f32) {
     /// The weight of the overall mean, in elements: it fills in where the tone is not sent.
     const PRIOR: f32 = 0.05;
+    /// What quick smoothing must gain, so that it is chosen for fading and not for small errors of timing.
+    const HASTE: f32 = 0.01;
     let (mut sums, mut counts) = (vec![0.0; count], vec![0.0; count]);
     for &(unit, magnitude) in magnitudes {
         sums[unit] += magnitude;
@@ -138,17 +158,18 @@ fn track(magnitudes: &[(usize, f32)], count: usize, noise: f32) -> (Vec<f32>, f3
     let overall = mean(magnitudes.iter().map(|element| f64::from(element.1))) as f32;
     let smoothed = REACHES.map(|reach| {
         let own = 1.0 / (2 * reach + 1) as f32;
-        let (sums, counts) = (triangular_mean(&sums, reach), triangular_mean(&counts, reach));
-        let without = |unit: usize, magnitude: f32, share: f32| {
-            (sums[unit] + own * (PRIOR * overall - share * magnitude))
-                / (counts[unit] + own * (PRIOR - share)).max(own * PRIOR)
+        let (near_sums, near_counts) = (triangular_mean(&sums, reach), triangular_mean(&counts, reach));
+        // Each unit's own element is left out, or a false one would vouch for itself.
+        let level = |unit: usize| {
+            (near_sums[unit] + own * (PRIOR * overall - sums[unit])).max(0.0)
+                / (near_counts[unit] + own * (PRIOR - counts[unit])).max(own * PRIOR)
         };
-        let error = mean(
-            magnitudes.iter().map(|&(unit, magnitude)| f64::from(magnitude - without(unit, magnitude, 1.0)).powi(2)),
-        );
-        ((0..count).map(|unit| without(unit, 0.0, 0.0)).collect::<Vec<f32>>(), error as f32)
+        let levels: Vec<f32> = (0..count).map(level).collect();
+        let error =
+            mean(magnitudes.iter().map(|&(unit, magnitude)| f64::from(magnitude - levels[unit]).powi(2))) as f32;
+        (levels, error, error + HASTE * overall * overall / reach as f32)
     });
-    let (levels, error) = best_by(smoothed, |fit| -f64::from(fit.1)).unwrap_or_default();
+    let (levels, error, _) = best_by(smoothed, |fit| -f64::from(fit.2)).unwrap_or_default();
     // A magnitude's variance is half that of the complex value, and noise adds half its power to the mean's square.
     let scatter = (2.0 * error - noise).max(0.02 * overall * overall);
     (

@@ -19,7 +19,7 @@ use super::{
     tuner::Passband,
 };
 use crate::{
-    dsp::{baseband::Baseband, spectrogram::Spectrogram},
+    dsp::{baseband::Baseband, spectrogram::Spectrogram, stats::best_by},
     telegraph::format::{Character, SignalFormat},
 };
 use detector::Detector;
@@ -34,6 +34,8 @@ const CLEAR: f64 = 40.0;
 /// The mean log-likelihood that a character loses by its start and stop elements. Start-stop signals stay below
 /// 0.3 however weak they are; synchronous ones lose over 1.
 const MOST_FRAMING_LOSS: f64 = 0.6;
+/// More changes of tone than the characters account for show a faster signal, framed at a fraction of its rate.
+const MOST_EDGES_HEARD: f64 = 1.25;
 /// The other tone's power over the sent one's. Noise, sorted into stronger and weaker, gives 0.33.
 const MOST_LEAKAGE: f64 = 0.27;
 
@@ -45,16 +47,72 @@ pub(crate) struct Copied {
     pub unframed_s: Vec<Range<f64>>,
 }
 
+/// What is known of a signal before it is copied.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Seed {
+    /// The tones are those at `time_s`.
+    pub format: SignalFormat,
+    pub time_s: f64,
+    pub drift_hz_per_s: f64,
+    /// A start edge that an earlier window found.
+    pub known_start_s: Option<f64>,
+}
+
+impl Seed {
+    pub(crate) fn steady(format: SignalFormat) -> Self {
+        Self { format, time_s: 0.0, drift_hz_per_s: 0.0, known_start_s: None }
+    }
+
+    /// The seed that carries a burst on from its last character.
+    pub(crate) fn after(burst: &Burst) -> Self {
+        let time_s = burst.span_s().end;
+        Self {
+            format: burst.format_at(time_s),
+            time_s,
+            drift_hz_per_s: burst.drift_hz_per_s(),
+            known_start_s: burst.characters.last().map(|last| last.start_s),
+        }
+    }
+}
+
 /// Copies every burst near `seed` in a stretch of a window.
-pub(crate) fn copy(spectrogram: &Spectrogram, seed: &SignalFormat, span_s: &Range<f64>) -> Copied {
-    let mut baseband = Passband::of(seed, FLAT_BAUDS, 0.4 * seed.baud).isolate(spectrogram, span_s).0;
-    blanker::blank(&mut baseband, seed.unit_s());
-    let detector = Detector::new(&baseband, seed);
-    let (mut format, mut rhythm) = (*seed, Rhythm::UNKNOWN);
+pub(crate) fn copy(spectrogram: &Spectrogram, seed: &Seed, span_s: &Range<f64>) -> Copied {
+    let copied = copy_once(spectrogram, seed, span_s);
+    // A drifting signal leaves the filters; knowing its drift, a second try stays with it.
+    let count = |copied: &Copied| copied.bursts.iter().map(|burst| burst.characters.len()).sum::<usize>();
+    let longest = copied.bursts.iter().max_by_key(|burst| burst.characters.len());
+    let strays = |burst: &&Burst| {
+        (burst.drift_hz_per_s() - seed.drift_hz_per_s).abs() * (span_s.end - span_s.start) > 0.6 * seed.format.baud
+    };
+    let again = longest
+        .filter(strays)
+        .map(|burst| copy_once(spectrogram, &Seed { known_start_s: seed.known_start_s, ..Seed::after(burst) }, span_s));
+    again.filter(|again| count(again) + 2 >= count(&copied)).unwrap_or(copied)
+}
+
+fn copy_once(spectrogram: &Spectrogram, seed: &Seed, span_s: &Range<f64>) -> Copied {
+    let (middle_s, known_start_s) = (0.5 * (span_s.start + span_s.end), seed.known_start_s);
+    let line = [span_s.start - 1.0, span_s.end + 1.0].map(|time_s| (time_s, seed.drift_hz_per_s * (time_s - middle_s)));
+    let drift = Drift(if seed.drift_hz_per_s == 0.0 { Vec::new() } else { line.into() });
+    let mut format = seed.format.moved(seed.drift_hz_per_s * (middle_s - seed.time_s));
+    let mut baseband =
+        Passband::of(&format, FLAT_BAUDS, 0.4 * format.baud + drift.reach_hz()).isolate(spectrogram, span_s).0;
+    blanker::blank(&mut baseband, format.unit_s());
+    let steady = drift.removed_from(baseband.clone());
+    let detector = Detector::new(&steady, &format);
+    let mut rhythm = Rhythm { known_start_s, ..Rhythm::UNKNOWN };
     let characters = framer::frame(&evidence::blind(&detector), &mut format, &mut rhythm);
     let mut copied = Copied::default();
-    for (characters, reach_s) in split::split(&baseband, &format, &characters) {
-        let burst = Burst { format, drift: Drift::default(), characters, power: 0.0, clarity: 0.0, rival: None };
+    for (characters, reach_s) in split::split(&steady, &format, &characters) {
+        let burst = Burst {
+            format,
+            drift: drift.clone(),
+            characters,
+            carrier_s: 0.0..0.0,
+            power: 0.0,
+            clarity: 0.0,
+            rival: None,
+        };
         let span_s = burst.span_s();
         match polish(&baseband.excerpt(reach_s), burst, rhythm) {
             Ok(burst) => copied.bursts.push(burst),
@@ -94,17 +152,50 @@ fn polish(baseband: &Baseband, mut burst: Burst, mut rhythm: Rhythm) -> Result<B
     let mut levels = Levels::fit(&detector, &burst.characters);
     clock::smooth_starts(&detector, &burst.format, rhythm, levels.steadiness(), &mut burst.characters);
     let framing_loss = decide(&detector, &levels, &mut burst.characters);
+    if std::env::var("DBG").is_ok() {
+        eprintln!(
+            "polish {:?} n={} {:?} clarity {:.1} loss {framing_loss:.2} edges {:.2} {rhythm:?} drift {:.1} rounds {round}",
+            burst.span_s(),
+            burst.characters.len(),
+            burst.format,
+            levels.clarity(),
+            clock::edges_heard_per_edge(&detector, &burst.characters),
+            burst.drift.reach_hz()
+        );
+    }
     if levels.clarity() < 1.0 / MOST_LEAKAGE - 1.0 {
         return Err(Refusal::Noise);
     }
-    if framing_loss > MOST_FRAMING_LOSS {
+    if framing_loss > MOST_FRAMING_LOSS || clock::edges_heard_per_edge(&detector, &burst.characters) > MOST_EDGES_HEARD
+    {
         return Err(Refusal::Unframed);
     }
     if burst.characters.iter().any(|character| character.confidence < 0.9999) && detector.hears_true_tones() {
         coherent::improve(&detector, &burst.format, &mut levels, &mut burst.characters);
     }
-    (burst.power, burst.clarity) = (levels.power(), levels.clarity());
+    burst.carrier_s = carrier_s(&detector, &levels, burst.span_s());
+    (burst.power, burst.clarity, burst.format.balance) = (levels.power(), levels.clarity(), levels.balance());
     Ok(burst)
+}
+
+/// Widens the characters' span over the steady mark before and after them.
+fn carrier_s(detector: &Detector, levels: &Levels, span_s: Range<f64>) -> Range<f64> {
+    const LONGEST_IDLE_S: f64 = 2.0;
+    let unit_s = detector.format.unit_s();
+    let idle_s = |time_s: &dyn Fn(f64) -> f64| {
+        let for_mark = |units: usize| {
+            let time_s = time_s(units as f64 * unit_s);
+            f64::from(
+                levels.likelihoods(time_s, detector.element(time_s).map(|z| z.norm_sqr() as f32))[1].clamp(-5.0, 5.0),
+            )
+        };
+        let gains = (0..(LONGEST_IDLE_S / unit_s) as usize).scan(0.0, |gain, units| {
+            *gain += for_mark(units);
+            Some((units + 1, *gain))
+        });
+        best_by(gains.chain([(0, 0.0)]), |entry| entry.1).map_or(0.0, |entry| entry.0 as f64 * unit_s)
+    };
+    span_s.start - idle_s(&|back_s| span_s.start - back_s - unit_s)..span_s.end + idle_s(&|on_s| span_s.end + on_s)
 }
 
 /// Decides each element by its envelopes, and returns the mean loss on start and stop elements.
