@@ -22,6 +22,7 @@
 mod audio;
 mod base;
 mod channel;
+mod chart;
 mod cli;
 mod dsp;
 mod filter;
@@ -30,6 +31,7 @@ mod receive;
 mod report;
 mod telegraph;
 mod transmit;
+mod trial;
 
 pub use audio::{open::InputOptions, pcm::RawFormat, recording::Recording};
 pub use base::{
@@ -65,6 +67,8 @@ pub use transmit::{
     pattern::{MarginKind, Pattern},
     signal::{Distortion, Keying, TestSignal, Waveform},
 };
+
+pub use trial::score::{Score, score};
 
 /// The binary's entry point, and no part of the library's promise.
 #[doc(hidden)]

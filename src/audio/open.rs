@@ -57,11 +57,27 @@ const SIGNATURES: [(usize, &[u8], &str, bool); 19] = [
 ];
 
 /// The extensions of the files that are taken from a folder.
-pub(crate) const EXTENSIONS: [&str; 14] =
+const EXTENSIONS: [&str; 14] =
     ["wav", "wave", "rf64", "flac", "mp3", "ogg", "oga", "opus", "m4a", "mp4", "aac", "aif", "aiff", "sigmf-meta"];
 
+/// The recordings in a folder and below it, in name order.
+pub(crate) fn recordings_under(folder: &Path, options: &InputOptions) -> Result<Vec<PathBuf>> {
+    let entries = std::fs::read_dir(folder).and_then(Iterator::collect::<io::Result<Vec<_>>>);
+    let (mut entries, mut files) = (entries.map_err(|cause| Error::reading(cause).in_file(folder))?, Vec::new());
+    entries.sort_by_key(|entry| entry.file_name());
+    for entry in entries {
+        // Links to folders are not followed, so a loop of them cannot trap us.
+        if entry.file_type().is_ok_and(|kind| kind.is_dir()) && !entry.file_name().to_string_lossy().starts_with('.') {
+            files.extend(recordings_under(&entry.path(), options)?);
+        } else if is_recording(&entry.path(), options) && !entry.path().is_dir() {
+            files.push(entry.path());
+        }
+    }
+    Ok(files)
+}
+
 /// Whether a file in a folder is a recording, going by its name.
-pub(crate) fn is_recording(path: &Path, options: &InputOptions) -> bool {
+fn is_recording(path: &Path, options: &InputOptions) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     let extension = path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
     match options.raw {

@@ -3,7 +3,7 @@
 use super::console::{self, Exit};
 use crate::{
     audio::{
-        open::{InputOptions, files_behind, is_recording},
+        open::{InputOptions, files_behind, recordings_under},
         recording::Recording,
     },
     base::{
@@ -23,35 +23,16 @@ pub(super) fn expand(paths: &[PathBuf], options: &InputOptions) -> Result<Vec<Pa
     }
     let mut files = Vec::new();
     for path in paths {
-        let before = files.len();
-        if path.is_dir() {
-            gather(path, options, &mut files)?
-        } else {
-            files.push(path.clone())
-        }
-        if files.len() == before {
+        let found = if path.is_dir() { recordings_under(path, options)? } else { vec![path.clone()] };
+        if found.is_empty() {
             return Err(Error::input(
                 "this folder holds no recordings; name the files, or give --raw for headerless ones",
             )
             .in_file(path));
         }
+        files.extend(found);
     }
     Ok(files)
-}
-
-fn gather(folder: &Path, options: &InputOptions, files: &mut Vec<PathBuf>) -> Result<()> {
-    let entries = std::fs::read_dir(folder).and_then(Iterator::collect::<std::io::Result<Vec<_>>>);
-    let mut entries = entries.map_err(|cause| Error::reading(cause).in_file(folder))?;
-    entries.sort_by_key(|entry| entry.file_name());
-    for entry in entries {
-        // Links to folders are not followed, so a loop of them cannot trap us.
-        if entry.file_type().is_ok_and(|kind| kind.is_dir()) && !entry.file_name().to_string_lossy().starts_with('.') {
-            gather(&entry.path(), options, files)?;
-        } else if is_recording(&entry.path(), options) && entry.path().is_file() {
-            files.push(entry.path());
-        }
-    }
-    Ok(())
 }
 
 /// Refuses to write over any of the recordings, their side files, or the other inputs.

@@ -3,13 +3,18 @@
 mod batch;
 mod calibrate;
 mod check;
+mod compare;
 mod console;
 mod decode;
+mod demod;
 mod generate;
 mod impair;
 mod manual;
 mod measure;
 mod options;
+mod plot;
+mod regress;
+mod report;
 mod scan;
 
 use crate::base::error::{ErrorKind, Result};
@@ -39,6 +44,11 @@ enum Command {
     Decode(decode::Decode),
     Generate(generate::Generate),
     Impair(impair::Impair),
+    Plot(plot::Plot),
+    Report(report::Report),
+    Compare(compare::Compare),
+    Regress(regress::Regress),
+    Demod(demod::Demod),
     Completions(manual::Completions),
     Manpages(manual::Manpages),
 }
@@ -60,7 +70,13 @@ fn dispatch(command: Command) -> Result<Exit> {
         Command::Decode(command) => command.run(),
         Command::Generate(command) => command.run(),
         Command::Impair(command) => command.run(),
+        Command::Plot(command) => command.run(),
+        Command::Report(command) => command.run(),
+        Command::Compare(command) => command.run(),
+        Command::Regress(command) => command.run(),
+        Command::Demod(command) => command.run(),
         Command::Completions(command) => command.run(),
+
         Command::Manpages(command) => command.run(),
     }
 }

@@ -264,3 +264,24 @@ impl MeasuringArgs {
         options.validate().map(|()| (input, options))
     }
 }
+
+#[derive(Args, Clone)]
+pub(super) struct PictureArgs {
+    /// The chart to write: .png or .svg
+    #[arg(short, long, value_name = "OUT.png")]
+    pub output: Option<PathBuf>,
+    /// Its width in pixels
+    #[arg(long, value_name = "PX", default_value_t = 1200, value_parser = clap::value_parser!(u32).range(400..=3000))]
+    pixels: u32,
+}
+
+impl PictureArgs {
+    /// Checks the name and the folder before any work is done.
+    pub(super) fn prepare(&self) -> Result<Option<crate::chart::render::Picture>> {
+        self.output.as_deref().map(|path| crate::chart::render::Picture::create(path, self.pixels)).transpose()
+    }
+
+    pub(super) fn required(&self) -> Result<crate::chart::render::Picture> {
+        self.prepare()?.ok_or_else(|| Error::usage("the chart needs a name; give one with -o, ending in .png or .svg"))
+    }
+}

@@ -195,9 +195,6 @@ impl Receiver {
                 continue;
             }
             let acquired = acquire(spectrogram, candidate, &self.hints);
-            if std::env::var("DBG").is_ok() {
-                eprintln!("cand {candidate:.1?} -> {:.3?}", acquired.as_ref().map(|a| a.seed.format));
-            }
             if !acquired.is_some_and(|acquired| {
                 found.follow(&acquired.seed, &acquired.rival, 0.5 * (span_s.start + span_s.end))
             }) {

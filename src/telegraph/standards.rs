@@ -25,7 +25,7 @@ pub(crate) const SPEEDS: [Speed; 8] = [
     Speed { name: "404opm", baud: 50.0, stop_units: 1.42 },
 ];
 
-const BAUDS: [f64; 11] = [AMATEUR_BAUD, 50.0, 56.88, 74.2, 75.0, 100.0, 110.0, 150.0, 200.0, 300.0, 600.0];
+pub(crate) const BAUDS: [f64; 11] = [AMATEUR_BAUD, 50.0, 56.88, 74.2, 75.0, 100.0, 110.0, 150.0, 200.0, 300.0, 600.0];
 const SHIFTS_HZ: [f64; 7] = [85.0, 170.0, 200.0, 400.0, 425.0, 450.0, 850.0];
 
 /// Named pairs as `(name, mark_hz, space_hz)`.

@@ -4,6 +4,7 @@ pub(crate) mod pairs;
 pub(crate) mod slicer;
 pub(crate) mod survey;
 pub(crate) mod timing;
+mod weak;
 
 use super::{best::Seed, hints::Hints, tuner::Passband};
 use crate::{
@@ -35,10 +36,18 @@ pub(crate) fn acquire(spectrogram: &Spectrogram, candidate: &Candidate, hints: &
     let passband =
         Passband { tones_hz: candidate.tones_hz, baud: 3.0 * width_hz, flat_hz, drift_hz: 0.0, samples_per_beat: 0.0 };
     let baseband = passband.isolate(spectrogram, &candidate.span_s).0;
-    let mut tones_hz = candidate.tones_hz;
+    let faint = || {
+        let format = weak::search(&baseband, candidate.tones_hz, width_hz, hints)?;
+        Some(Acquired { seed: Seed::steady(format), rival: None })
+    };
+    by_edges(&baseband, flat_hz, candidate, hints).or_else(|| if candidate.is_sure { faint() } else { None })
+}
+
+fn by_edges(baseband: &Baseband, flat_hz: f64, candidate: &Candidate, hints: &Hints) -> Option<Acquired> {
+    let (mut tones_hz, width_hz) = (candidate.tones_hz, candidate.width_hz);
     for last_try in [false, true] {
         let scales_s = std::iter::successors(Some(0.5 / flat_hz), |scale_s| Some(scale_s * SCALE_STEP));
-        let slice = |scale_s| (scale_s, slicer::slice(&baseband, tones_hz, scale_s));
+        let slice = |scale_s| (scale_s, slicer::slice(baseband, tones_hz, scale_s));
         let slices: Vec<(f64, Vec<Change>)> = scales_s.take_while(|&scale_s| scale_s < 0.05).map(slice).collect();
         let hinted_mark = [0, 1].into_iter().find(|&tone| {
             let nearer =
@@ -48,7 +57,7 @@ pub(crate) fn acquire(spectrogram: &Spectrogram, candidate: &Candidate, hints: &
         let (framing, rival) = timing::search(&slices, hints, hinted_mark)?;
         let before_hz = tones_hz;
         let sharpened = [0, 1]
-            .map(|tone| sharpen(&baseband, &slices[framing.slice].1, tone, tones_hz[tone], 1.5 * width_hz, &framing));
+            .map(|tone| sharpen(baseband, &slices[framing.slice].1, tone, tones_hz[tone], 1.5 * width_hz, &framing));
         tones_hz = sharpened.map(|tone| tone.0);
         let moved_hz = (tones_hz[0] - before_hz[0]).abs().max((tones_hz[1] - before_hz[1]).abs());
         if moved_hz * framing.unit_s < 0.25 || last_try {

@@ -23,6 +23,8 @@ pub(crate) struct Candidate {
     pub span_s: Range<f64>,
     /// The order in which to try candidates, highest first.
     pub promise: f64,
+    /// The tones surely take turns, so it is worth the slower search for weak signals.
+    pub is_sure: bool,
 }
 
 /// An envelope with each run brought to zero mean and unit length, so that fades and pauses do not count.
@@ -60,6 +62,7 @@ pub(crate) fn pair_up(spectrogram: &Spectrogram, view: &View, peaks: &[Peak]) ->
                 width_hz: view.width_hz,
                 span_s: view.span_s.clone(),
                 promise,
+                is_sure: significance > 1.2 * LEAST_OPPOSITION,
             });
         }
     };

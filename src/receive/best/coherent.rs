@@ -4,6 +4,7 @@
 //! a crystal transmitter on a steady path; at the other it is plain envelope detection, so nothing is risked.
 
 use super::{
+    beliefs::{Advance, Belief, Gains, Phases},
     certainty,
     detector::Detector,
     framer::BACK_TO_BACK_UNITS,
@@ -12,7 +13,7 @@ use super::{
 };
 use crate::{
     dsp::{
-        Complex32, narrow,
+        narrow,
         stats::{best_by, ln_i0},
     },
     telegraph::format::{Character, SignalFormat, is_mark},
@@ -27,24 +28,10 @@ const STATES: usize = 1 << MEMORY;
 const BEAM: f32 = 14.0;
 /// The log-likelihood that phase must add before it is trusted: nine unknowns were fitted to get it.
 const LEAST_GAIN: f32 = 25.0;
+/// The rates of fading tried: Doppler spreads from about 0.2 to 3 Hz at 45 Bd.
+const RESTLESSNESS: [f32; 5] = [0.0002, 0.0008, 0.003, 0.012, 0.045];
 /// Idle units before a start that refresh the mark phase.
 const IDLE_LOOKS: usize = 4;
-
-/// A von Mises belief about each tone's phase: its direction is the phase, and its length the certainty.
-type References = [Complex32; 2];
-
-/// Takes one step and hears one tone; returns the log-likelihood.
-#[inline]
-fn hear(references: &mut References, advance: &[(Complex32, f32); 2], element: &Element, tone: usize) -> f32 {
-    let mut lengths = [0.0; 2];
-    for (index, (turn, variance)) in advance.iter().enumerate() {
-        let length = references[index].norm_sqr().sqrt();
-        let fade = 1.0 / (1.0 + variance * length);
-        (references[index], lengths[index]) = (references[index] * turn * fade, length * fade);
-    }
-    references[tone] += element.weighted[tone];
-    element.plain[tone] + ln_i0(references[tone].norm_sqr().sqrt()) - ln_i0(lengths[tone])
-}
 
 /// Decides the data again with phase, for as long as that changes it.
 pub(super) fn improve(detector: &Detector, format: &SignalFormat, levels: &mut Levels, characters: &mut [Character]) {
@@ -52,14 +39,27 @@ pub(super) fn improve(detector: &Detector, format: &SignalFormat, levels: &mut L
     for round in 0..MOST_ROUNDS {
         let mut elements = elements(detector, format, levels, characters);
         let mut model = PhaseModel::learn(&elements, format);
-        if choose_walks(&mut model, &elements) < LEAST_GAIN {
+        let advances = |model: &PhaseModel| -> Vec<Advance> {
+            elements.windows(2).map(|pair| model.advance(&pair[1], pair[0].tone, pair[1].tone)).collect()
+        };
+        let gain;
+        (model.walks, gain) = choose_walks(&advances(&model), &elements);
+        if gain < LEAST_GAIN {
             return;
         }
         if round == 0 {
             // Wrong elements make the phase look less steady than it is.
             model.walks = [0.5 * model.walks[0], 0.5 * model.walks[1], model.walks[2]];
         }
-        let margins = search(&mut elements, &model);
+        let margins = if levels.fades() {
+            model.walks[0] = 0.0;
+            let advances = advances(&model);
+            let start = best_by(RESTLESSNESS.map(Gains::new), |&start| along(start, &advances, &elements).into())
+                .unwrap_or(Gains::new(RESTLESSNESS[0]));
+            search(&mut elements, &model, start)
+        } else {
+            search(&mut elements, &model, Phases::default())
+        };
         let mut data = elements.iter().zip(margins).filter(|(element, _)| element.is_data);
         let mut changed = 0;
         for character in characters.iter_mut() {
@@ -93,6 +93,10 @@ fn elements(detector: &Detector, format: &SignalFormat, levels: &Levels, charact
         elements.push(Element {
             weighted,
             plain: terms.map(|terms| terms.0),
+            heard,
+            noise: expected.map(|expected| expected.noise),
+            phaseless: weighted.map(|z| ln_i0(z.norm_sqr().sqrt())),
+            faded: expected.map(|expected| 1.0 / (expected.amplitude.powi(2) + 0.003)),
             elapsed_units: ((middle_s - before_s) / unit_s) as f32,
             step,
             is_data,
@@ -132,36 +136,38 @@ fn elements(detector: &Detector, format: &SignalFormat, levels: &Levels, charact
     elements
 }
 
-/// Sets the walks under which the decided elements are likeliest, and returns the gain over envelopes alone.
-fn choose_walks(model: &mut PhaseModel, elements: &[Element]) -> f32 {
-    let fixed: Vec<_> = elements.windows(2).map(|pair| model.advance(&pair[1], pair[0].tone, pair[1].tone)).collect();
-    let likelihood = |walks: [f32; 3]| -> f32 {
-        let mut references = [Complex32::ZERO; 2];
-        let heard = elements.windows(2).zip(&fixed).map(|(pair, advance)| {
+/// The log-likelihood of the decided elements.
+fn along(mut belief: impl Belief, advances: &[Advance], elements: &[Element]) -> f32 {
+    elements[1..].iter().zip(advances).map(|(element, advance)| belief.hear(advance, element, element.tone)).sum()
+}
+
+/// The walks under which the decided elements are likeliest, and the gain over envelopes alone.
+fn choose_walks(turns: &[Advance], elements: &[Element]) -> ([f32; 3], f32) {
+    let likelihood = |walks: [f32; 3]| {
+        let advances = elements.windows(2).zip(turns).map(|(pair, turns)| {
             let variances = PhaseModel::variances(walks, &pair[1], pair[0].tone != pair[1].tone);
-            hear(&mut references, &[(advance[0].0, variances[0]), (advance[1].0, variances[1])], &pair[1], pair[1].tone)
+            [0, 1].map(|tone| (turns[tone].0, variances[tone]))
         });
-        heard.sum()
+        along(Phases::default(), &advances.collect::<Vec<_>>(), elements)
     };
     let mut walks = [0.015, 0.15, 0.3];
     for index in [1, 0, 2, 1] {
         let with = |&walk: &f32| std::array::from_fn(|i| if i == index { walk } else { walks[i] });
         walks = best_by(WALKS[index].iter().map(with), |&walks| likelihood(walks).into()).unwrap_or(walks);
     }
-    model.walks = walks;
-    likelihood(walks) - likelihood([1e6; 3])
+    (walks, likelihood(walks) - likelihood([1e6; 3]))
 }
 
 #[derive(Clone, Copy)]
-struct Survivor {
+struct Survivor<B> {
     score: f32,
-    references: References,
+    belief: B,
     tone: usize,
 }
 
 /// Sets each data element to its likeliest tone, and returns the log-likelihood by which each choice won.
-fn search(elements: &mut [Element], model: &PhaseModel) -> Vec<f32> {
-    let dead = Survivor { score: f32::NEG_INFINITY, references: [Complex32::ZERO; 2], tone: 1 };
+fn search(elements: &mut [Element], model: &PhaseModel, start: impl Belief) -> Vec<f32> {
+    let dead = Survivor { score: f32::NEG_INFINITY, belief: start, tone: 1 };
     let mut survivors = [dead; STATES];
     survivors[0].score = 0.0;
     // For each data element and state: the state before, and the lead over the other path into it.
@@ -172,12 +178,12 @@ fn search(elements: &mut [Element], model: &PhaseModel) -> Vec<f32> {
         let tones = if element.is_data { 0..2 } else { element.tone..element.tone + 1 };
         for (state, survivor) in survivors.iter().enumerate().filter(|(_, survivor)| survivor.score > -BEAM) {
             for tone in tones.clone() {
-                let mut references = survivor.references;
-                let score = survivor.score + hear(&mut references, &advances[survivor.tone][tone], element, tone);
+                let mut belief = survivor.belief;
+                let score = survivor.score + belief.hear(&advances[survivor.tone][tone], element, tone);
                 let into = if element.is_data { (state << 1 | tone) % STATES } else { state };
                 came_from[into].1 = (score - next[into].score).abs().min(BEAM);
                 if score > next[into].score {
-                    (next[into], came_from[into].0) = (Survivor { score, references, tone }, state as u8);
+                    (next[into], came_from[into].0) = (Survivor { score, belief, tone }, state as u8);
                 }
             }
         }

@@ -45,7 +45,7 @@ pub(super) fn frame(evidence: &Evidence, format: &mut SignalFormat, rhythm: &mut
 
     let mut starts = Vec::new();
     for _ in 0..MOST_ROUNDS {
-        starts = search(evidence, &scores, format, *rhythm);
+        starts = search(evidence, &scores, format, *rhythm).0;
         let (stop_before, share_before) = (format.stop_units, rhythm.share);
         learn(&starts, format, rhythm);
         let beyond_doubt =
@@ -61,7 +61,7 @@ pub(super) fn frame(evidence: &Evidence, format: &mut SignalFormat, rhythm: &mut
     if known.is_some_and(|known| {
         favour_known_framing(&mut scores, &starts, known, |start| code_at(evidence, format, start))
     }) {
-        starts = search(evidence, &scores, format, *rhythm);
+        starts = search(evidence, &scores, format, *rhythm).0;
     }
     starts
         .iter()
@@ -69,6 +69,11 @@ pub(super) fn frame(evidence: &Evidence, format: &mut SignalFormat, rhythm: &mut
             Character::new(evidence.first_s + start as f64 * evidence.step_s, code_at(evidence, format, start), 1.0)
         })
         .collect()
+}
+
+/// The log-likelihood of the best framing with this rhythm.
+pub(super) fn likelihood(evidence: &Evidence, format: &SignalFormat, rhythm: Rhythm) -> f64 {
+    search(evidence, &character_scores(evidence, format), format, rhythm).1
 }
 
 fn code_at(evidence: &Evidence, format: &SignalFormat, start: usize) -> u16 {
@@ -126,8 +131,8 @@ fn better(a: (f64, State), b: (f64, State)) -> (f64, State) {
     if b.0 > a.0 { b } else { a }
 }
 
-/// The likeliest start places.
-fn search(evidence: &Evidence, scores: &[f32], format: &SignalFormat, rhythm: Rhythm) -> Vec<usize> {
+/// The likeliest start places, and their log-likelihood over noise alone.
+fn search(evidence: &Evidence, scores: &[f32], format: &SignalFormat, rhythm: Rhythm) -> (Vec<usize>, f64) {
     let [spaces, marks] = &evidence.likelihoods;
     let length = (format.stop_position() + 1) * GRID;
     let period = format.period_s() * format.baud * GRID as f64;
@@ -154,8 +159,11 @@ fn search(evidence: &Evidence, scores: &[f32], format: &SignalFormat, rhythm: Rh
         // The unit that ends here is clear of the start element that may follow.
         let per_step = |tone: &[f32]| f64::from(tone[at.saturating_sub(GRID)]) * (1.0 / GRID as f64);
         let (mark, ended) = (per_step(marks), (through[room + at - length], State::Character(length as u16)));
+        // Summing such windows lags half a unit, which is made up on leaving idle and taken off on entering it.
+        let lag = 0.5 * GRID as f64 * mark;
+        let left_idle = idle + mark + lag;
         let new_off = better(
-            better((off, State::Off), (idle - OFF_COST, State::Idle)),
+            better((off, State::Off), (left_idle - OFF_COST, State::Idle)),
             better((held - OFF_COST, State::Break), (ended.0 - OFF_COST, ended.1)),
         );
         // A carrier is heard for a whole unit, and a break for a whole character, before either counts.
@@ -167,12 +175,12 @@ fn search(evidence: &Evidence, scores: &[f32], format: &SignalFormat, rhythm: Rh
         });
         let new_held = better((held + per_step(spaces), State::Break), (begun.0 - BREAK_COST + spaced, begun.1));
         let new_idle = better(
-            better((idle + mark + to_stay, State::Idle), (ended.0 + to_idle, ended.1)),
-            better((off_before - ON_COST + mark * GRID as f64, State::Off), (held, State::Break)),
+            better((idle + mark + to_stay, State::Idle), (ended.0 + to_idle - lag, ended.1)),
+            better((off_before - ON_COST + lag, State::Off), (held, State::Break)),
         );
         (off, idle, held) = (new_off.0, new_idle.0, new_held.0);
-        earlier.push((off, idle));
-        let mut start = better((idle + to_start, State::Idle), (off - ON_COST, State::Off));
+        earlier.push((off, idle + lag));
+        let mut start = better((idle + lag + to_start, State::Idle), (off - ON_COST, State::Off));
         for (steps, prior) in follows {
             start = better(
                 start,
@@ -187,7 +195,7 @@ fn search(evidence: &Evidence, scores: &[f32], format: &SignalFormat, rhythm: Rh
         }
         came_from.push([new_off.1, new_idle.1, new_held.1, start.1]);
     }
-    let mut state = better(better((off, State::Off), (idle, State::Idle)), (held, State::Break)).1;
+    let (likelihood, mut state) = better(better((off, State::Off), (idle, State::Idle)), (held, State::Break));
     let (mut starts, mut at) = (Vec::new(), came_from.len() as isize - 1);
     while at >= 0 {
         let [to_off, to_idle, to_break, to_start] = came_from[at as usize];
@@ -209,7 +217,7 @@ fn search(evidence: &Evidence, scores: &[f32], format: &SignalFormat, rhythm: Rh
         };
     }
     starts.reverse();
-    starts
+    (starts, likelihood)
 }
 
 fn learn(starts: &[usize], format: &mut SignalFormat, rhythm: &mut Rhythm) {

@@ -4,7 +4,7 @@ use super::detector::Detector;
 use crate::{
     dsp::{
         smooth::triangular_mean,
-        stats::{best_by, fast_ln, ln_i0, mean, median},
+        stats::{best_by, fast_ln, ln_i0, mean, median, quantile_f32},
     },
     telegraph::format::{Character, is_mark},
 };
@@ -13,6 +13,9 @@ use crate::{
 const REACHES: [usize; 5] = [2, 4, 10, 30, 150];
 /// No element counts for more than about this log-likelihood: at such ratios the faults are not Gaussian noise.
 pub(super) const MOST_CLARITY: f32 = 60.0;
+
+/// Timing errors alone scatter a tone by this share of its power.
+const LEAST_SCATTER: f32 = 0.02;
 
 /// What one tone's filter is expected to give at one moment, in the recording's units over `Levels::scale`.
 #[derive(Clone, Copy, Debug, Default)]
@@ -64,7 +67,7 @@ impl Levels {
         let format = &detector.format;
         let (start_s, baud) = (detector.span_s.start, format.baud);
         let count = ((detector.span_s.end - start_s) * baud) as usize + 1;
-        // For each tone: `(unit, power)` while it is sent, and its filter's power while it is not.
+        // For each tone: `(unit, power)` while it is sent, and its filter's power and the other's while it is not.
         let (mut sent, mut idle) = ([Vec::new(), Vec::new()], [Vec::new(), Vec::new()]);
         for character in characters {
             for position in 0..=format.stop_position() {
@@ -72,14 +75,19 @@ impl Levels {
                 let (tone, heard) =
                     (usize::from(is_mark(character.code, format.elements, position)), detector.element(time_s));
                 sent[tone].push(((((time_s - start_s) * baud + 0.5) as usize).min(count - 1), heard[tone].norm_sqr()));
-                idle[1 - tone].push(heard[1 - tone].norm_sqr());
+                idle[1 - tone].push((heard[1 - tone].norm_sqr(), heard[tone].norm_sqr()));
             }
         }
         let scale = mean(sent.iter().flatten().map(|element| element.1)).max(1e-30);
         let mut noises = idle.map(|powers| {
             // Crashes and misframed characters are clipped, so that they do not pass for steady noise.
-            let limit = 8.0 * median(powers.iter().copied());
-            (mean(powers.iter().map(|power| power.min(limit))) / scale).max(1e-4) as f32
+            let limit = 8.0 * median(powers.iter().map(|power| power.0));
+            // Faded elements count most: they show the noise without the other tone's crosstalk.
+            let weight = |power: &(f64, f64)| 1.0 / (power.1 / scale + 0.1 + limit / scale);
+            (mean(powers.iter().map(|power| power.0.min(limit) * weight(power)))
+                / mean(powers.iter().map(weight))
+                / scale)
+                .max(1e-4) as f32
         });
         if format.core_units().1 < 0.9 {
             // Narrow filters do not cover all of the time, so a framing could gain by dwelling on the clearer tone.
@@ -90,23 +98,31 @@ impl Levels {
                 .min(0.15);
             noises = [0, 1].map(|tone| noises[tone].max(worse * powers[tone]));
         }
-        let fits = [0, 1].map(|tone| {
-            let magnitudes: Vec<(usize, f32)> =
-                sent[tone].iter().map(|&(unit, power)| (unit, (power / scale).sqrt() as f32)).collect();
-            track(&magnitudes, count, noises[tone])
-        });
-        let scatters = [fits[0].1, fits[1].1];
-        Self { scale: scale as f32, start_s, baud, amplitudes: fits.map(|fit| fit.0), scatters, noises }
+        let magnitudes =
+            sent.map(|sent| sent.iter().map(|&(unit, power)| (unit, (power / scale).sqrt() as f32)).collect());
+        let [(space, space_scatter), (mark, mark_scatter)] = track(&magnitudes, count, noises);
+        Self {
+            scale: scale as f32,
+            start_s,
+            baud,
+            amplitudes: [space, mark],
+            scatters: [space_scatter, mark_scatter],
+            noises,
+        }
     }
 
     /// Space, then mark, for the element that starts at `time_s`.
     #[inline]
     pub(super) fn at(&self, time_s: f64) -> [Expected; 2] {
         let unit = (((time_s - self.start_s) * self.baud + 0.5) as usize).min(self.amplitudes[0].len() - 1);
-        [0, 1].map(|tone| Expected {
-            amplitude: self.amplitudes[tone][unit],
-            scatter: self.scatters[tone],
-            noise: self.noises[tone],
+        [0, 1].map(|tone| {
+            let (amplitude, noise) = (self.amplitudes[tone][unit], self.noises[tone]);
+            Expected {
+                amplitude,
+                scatter: (self.scatters[tone] * (0.6 + 0.4 * amplitude * amplitude))
+                    .max(LEAST_SCATTER * amplitude * amplitude),
+                noise,
+            }
         })
     }
 
@@ -133,6 +149,15 @@ impl Levels {
         if self.steadiness() > 8.0 && space > 0.0 { (mark / space).powi(2) } else { 1.0 }
     }
 
+    pub(super) fn fades(&self) -> bool {
+        self.amplitudes.iter().any(|amplitudes| quantile_f32(amplitudes, 0.05) < 0.6 * quantile_f32(amplitudes, 0.5))
+    }
+
+    /// Whether the path changes within an element or two, so that its phase is of no use.
+    pub(super) fn flutters(&self) -> bool {
+        f64::from(self.scatters[0].min(self.scatters[1])) > (2.0 * self.noise()).max(0.15)
+    }
+
     /// Signal over noise in one element.
     pub(super) fn clarity(&self) -> f64 {
         1.0 / self.noise() - 1.0
@@ -140,40 +165,58 @@ impl Levels {
 
     /// The same, with fast fading counted as noise.
     pub(super) fn steadiness(&self) -> f64 {
-        1.0 / (self.noise() + f64::from(0.5 * (self.scatters[0] + self.scatters[1])))
+        1.0 / (self.noise() + f64::from((0.5 * (self.scatters[0] + self.scatters[1])).max(LEAST_SCATTER)))
     }
 }
 
-/// One tone's amplitude in each unit, and its scatter, by the smoothing that best predicts each element from the rest.
-fn track(magnitudes: &[(usize, f32)], count: usize, noise: f32) -> (Vec<f32>, f32) {
+/// Each tone's amplitude in each unit, and its scatter, by the smoothing that best predicts each element from the rest.
+fn track(magnitudes: &[Vec<(usize, f32)>; 2], count: usize, noises: [f32; 2]) -> [(Vec<f32>, f32); 2] {
     /// The weight of the overall mean, in elements: it fills in where the tone is not sent.
     const PRIOR: f32 = 0.05;
     /// What quick smoothing must gain, so that it is chosen for fading and not for small errors of timing.
     const HASTE: f32 = 0.01;
-    let (mut sums, mut counts) = (vec![0.0; count], vec![0.0; count]);
-    for &(unit, magnitude) in magnitudes {
-        sums[unit] += magnitude;
-        counts[unit] += 1.0;
-    }
-    let overall = mean(magnitudes.iter().map(|element| f64::from(element.1))) as f32;
-    let smoothed = REACHES.map(|reach| {
-        let own = 1.0 / (2 * reach + 1) as f32;
-        let (near_sums, near_counts) = (triangular_mean(&sums, reach), triangular_mean(&counts, reach));
-        // Each unit's own element is left out, or a false one would vouch for itself.
-        let level = |unit: usize| {
-            (near_sums[unit] + own * (PRIOR * overall - sums[unit])).max(0.0)
-                / (near_counts[unit] + own * (PRIOR - counts[unit])).max(own * PRIOR)
-        };
-        let levels: Vec<f32> = (0..count).map(level).collect();
-        let error =
-            mean(magnitudes.iter().map(|&(unit, magnitude)| f64::from(magnitude - levels[unit]).powi(2))) as f32;
-        (levels, error, error + HASTE * overall * overall / reach as f32)
+    /// How much the other tone's elements count: fully in flat fading, and not at all in selective fading.
+    const SHARINGS: [f32; 3] = [0.0, 0.2, 1.0];
+    let overalls =
+        magnitudes.each_ref().map(|own| (mean(own.iter().map(|element| f64::from(element.1))) as f32).max(1e-6));
+    // For each tone and unit: its elements' magnitudes over the tone's mean, and their number.
+    let raw = [0, 1].map(|tone| {
+        let (mut sums, mut counts) = (vec![0.0; count], vec![0.0; count]);
+        for &(unit, magnitude) in &magnitudes[tone] {
+            sums[unit] += magnitude / overalls[tone];
+            counts[unit] += 1.0;
+        }
+        [sums, counts]
     });
-    let (levels, error, _) = best_by(smoothed, |fit| -f64::from(fit.2)).unwrap_or_default();
-    // A magnitude's variance is half that of the complex value, and noise adds half its power to the mean's square.
-    let scatter = (2.0 * error - noise).max(0.02 * overall * overall);
-    (
-        levels.iter().map(|level| (level * level - 0.5 * (noise + scatter)).max(0.1 * level * level).sqrt()).collect(),
-        scatter,
-    )
+    // The same for the neighbours. Each unit's own element is left out, or a false one would vouch for itself.
+    let near = REACHES.map(|reach| {
+        let without_own = |raw: &Vec<f32>| {
+            triangular_mean(raw, reach)
+                .iter()
+                .zip(raw)
+                .map(|(near, own)| (near * (2 * reach + 1) as f32 - own).max(0.0))
+                .collect::<Vec<f32>>()
+        };
+        raw.each_ref().map(|raw| raw.each_ref().map(without_own))
+    });
+    let level = |(reach, sharing): (usize, f32), tone: usize, unit: usize| {
+        let [sum, count] =
+            [0, 1].map(|part| PRIOR + near[reach][tone][part][unit] + sharing * near[reach][1 - tone][part][unit]);
+        overalls[tone] * sum / count
+    };
+    let error = |choice, tone: usize| {
+        mean(magnitudes[tone].iter().map(|&(unit, magnitude)| f64::from(magnitude - level(choice, tone, unit)).powi(2)))
+            as f32
+    };
+    let choices = (0..REACHES.len()).flat_map(|reach| SHARINGS.map(|sharing| (reach, sharing)));
+    let choice = best_by(choices, |&choice| {
+        -f64::from(error(choice, 0) + error(choice, 1) + 2.0 * HASTE / REACHES[choice.0] as f32)
+    })
+    .unwrap_or_default();
+    [0, 1].map(|tone| {
+        // A magnitude's variance is half that of the complex value, and noise adds half its power to the mean's square.
+        let scatter = (2.0 * error(choice, tone) - noises[tone]).max(0.0);
+        let amplitude = |level: f32| (level * level - 0.5 * (noises[tone] + scatter)).max(0.1 * level * level).sqrt();
+        ((0..count).map(|unit| amplitude(level(choice, tone, unit))).collect(), scatter)
+    })
 }

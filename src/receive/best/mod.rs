@@ -4,11 +4,13 @@
 //! timing, rhythm and levels for a second pass. Where the phase then proves steady, a sequence detector decides.
 
 mod afc;
+mod beliefs;
 mod blanker;
 mod clock;
 mod coherent;
 pub(crate) mod detector;
 mod evidence;
+mod fades;
 mod framer;
 mod levels;
 mod phase_model;
@@ -29,8 +31,8 @@ use std::ops::Range;
 
 /// Twice the rate either side holds all but 0.1 dB of a matched filter's output.
 const FLAT_BAUDS: f64 = 2.0;
-/// Above this clarity envelopes alone make no errors.
-const CLEAR: f64 = 40.0;
+/// On a steady path this clear, one informed pass is enough.
+const CLEAR: f64 = 15.0;
 /// The mean log-likelihood that a character loses by its start and stop elements. Start-stop signals stay below
 /// 0.3 however weak they are; synchronous ones lose over 1.
 const MOST_FRAMING_LOSS: f64 = 0.6;
@@ -102,6 +104,7 @@ fn copy_once(spectrogram: &Spectrogram, seed: &Seed, span_s: &Range<f64>) -> Cop
     let detector = Detector::new(&steady, &format);
     let mut rhythm = Rhythm { known_start_s, ..Rhythm::UNKNOWN };
     let characters = framer::frame(&evidence::blind(&detector), &mut format, &mut rhythm);
+    let characters = fades::mend(&detector, &format, rhythm, characters);
     let mut copied = Copied::default();
     for (characters, reach_s) in split::split(&steady, &format, &characters) {
         let burst = Burst {
@@ -123,6 +126,16 @@ fn copy_once(spectrogram: &Spectrogram, seed: &Seed, span_s: &Range<f64>) -> Cop
     copied
 }
 
+/// The log-likelihood that a stretch holds characters of this format and not noise. With `learn`, the stop length and
+/// rhythm are fitted first; the format is returned with them.
+pub(crate) fn framing_likelihood(baseband: &Baseband, mut format: SignalFormat, learn: bool) -> (f64, SignalFormat) {
+    let (evidence, mut rhythm) = (evidence::blind(&Detector::new(baseband, &format)), Rhythm::UNKNOWN);
+    if learn {
+        framer::frame(&evidence, &mut format, &mut rhythm);
+    }
+    (framer::likelihood(&evidence, &format, rhythm), format)
+}
+
 enum Refusal {
     Noise,
     Unframed,
@@ -142,27 +155,21 @@ fn polish(baseband: &Baseband, mut burst: Burst, mut rhythm: Rhythm) -> Result<B
         if burst.characters.is_empty() {
             return Err(Refusal::Noise);
         }
+        if levels.fades() && rhythm.share > 0.9 {
+            burst.characters = fades::keep_in_step(&detector, &burst.format, &burst.characters);
+        }
         let steady_count = burst.characters.len().abs_diff(before.1) <= before.1 / 50;
         let steady_format = (burst.format.baud / before.0.baud - 1.0).abs() < 0.005
             && (burst.format.centre_hz() - before.0.centre_hz()).abs() < 0.1 * before.0.baud;
-        if round == MOST_ROUNDS || steady_count && steady_format && (round > 1 || levels.clarity() > CLEAR / 2.0) {
+        if round == MOST_ROUNDS
+            || steady_count && steady_format && (round > 1 || levels.steadiness() > CLEAR && !levels.fades())
+        {
             break detector;
         }
     };
     let mut levels = Levels::fit(&detector, &burst.characters);
     clock::smooth_starts(&detector, &burst.format, rhythm, levels.steadiness(), &mut burst.characters);
     let framing_loss = decide(&detector, &levels, &mut burst.characters);
-    if std::env::var("DBG").is_ok() {
-        eprintln!(
-            "polish {:?} n={} {:?} clarity {:.1} loss {framing_loss:.2} edges {:.2} {rhythm:?} drift {:.1} rounds {round}",
-            burst.span_s(),
-            burst.characters.len(),
-            burst.format,
-            levels.clarity(),
-            clock::edges_heard_per_edge(&detector, &burst.characters),
-            burst.drift.reach_hz()
-        );
-    }
     if levels.clarity() < 1.0 / MOST_LEAKAGE - 1.0 {
         return Err(Refusal::Noise);
     }
@@ -170,7 +177,10 @@ fn polish(baseband: &Baseband, mut burst: Burst, mut rhythm: Rhythm) -> Result<B
     {
         return Err(Refusal::Unframed);
     }
-    if burst.characters.iter().any(|character| character.confidence < 0.9999) && detector.hears_true_tones() {
+    if burst.characters.iter().any(|character| character.confidence < 0.9999)
+        && detector.hears_true_tones()
+        && !levels.flutters()
+    {
         coherent::improve(&detector, &burst.format, &mut levels, &mut burst.characters);
     }
     burst.carrier_s = carrier_s(&detector, &levels, burst.span_s());

@@ -30,12 +30,19 @@ pub(super) enum Step {
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Element {
+    /// Each tone's filter output, and the noise in it.
+    pub heard: [Complex32; 2],
+    pub noise: [f32; 2],
     /// Each tone's amplitude times the weight of its phase in the likelihood.
     pub weighted: [Complex32; 2],
     /// Each tone's log-likelihood apart from its phase.
     pub plain: [f32; 2],
+    /// What its phase adds when nothing is known of it.
+    pub phaseless: [f32; 2],
     /// The time since the element before, in units.
     pub elapsed_units: f32,
+    /// How far each tone has faded, as a power ratio. A path's phase swings fastest in a fade.
+    pub faded: [f32; 2],
     pub step: Step,
     pub is_data: bool,
     /// The tone that is known, or decided so far.
@@ -84,11 +91,13 @@ impl PhaseModel {
 
     /// The variance that each tone's phase gains on the step into an element.
     pub(super) fn variances(walks: [f32; 3], element: &Element, at_edge: bool) -> [f32; 2] {
-        let shared = walks[0] * element.elapsed_units.abs() + if at_edge { walks[1] } else { 0.0 };
+        let [space, mark] = element
+            .faded
+            .map(|faded| walks[0] * element.elapsed_units.abs() * faded + if at_edge { walks[1] } else { 0.0 });
         match element.step {
-            Step::Inner => [shared, shared],
-            Step::Follows => [shared + walks[2], shared],
-            Step::Idles => [1e6, shared],
+            Step::Inner => [space, mark],
+            Step::Follows => [space + walks[2], mark],
+            Step::Idles => [1e6, mark],
         }
     }
 

@@ -16,7 +16,7 @@ use crate::{
 use std::f64::consts::TAU;
 
 /// A matched filter's output is smooth, so this many looks in its length lose nothing.
-const LOOKS: f64 = 8.0;
+const LOOKS: f64 = 12.0;
 
 pub(super) struct Envelopes {
     pub start_s: f64,

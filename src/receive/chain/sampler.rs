@@ -22,6 +22,10 @@ impl Trace {
         interpolate(&self.values, (time_s - self.start_s) * self.rate_hz)
     }
 
+    fn nearest(&self, time_s: f64) -> f32 {
+        interpolate(&self.values, ((time_s - self.start_s) * self.rate_hz).round())
+    }
+
     pub(crate) fn end_s(&self) -> f64 {
         self.start_s + self.values.len() as f64 / self.rate_hz
     }
@@ -39,7 +43,8 @@ fn element(trace: &Trace, sampler: &Sampler, format: &SignalFormat, start_s: f64
     let look = |offset: f64| trace.at(start_s + (position as f64 + sampler.range / 100.0 + offset) * format.unit_s());
     let looks = (0..LOOKS).map(|index| look(sampler.share * ((index as f64 + 0.5) / LOOKS as f64 - 0.5)));
     match sampler.kind {
-        SamplerKind::Once => look(0.0),
+        // One sample, not a blend of two: blending would average a little noise away.
+        SamplerKind::Once => trace.nearest(start_s + (position as f64 + sampler.range / 100.0) * format.unit_s()),
         SamplerKind::Averaged => looks.map(f32::signum).sum::<f32>() / LOOKS as f32,
         SamplerKind::Integrated => looks.sum::<f32>() / LOOKS as f32,
     }

@@ -211,7 +211,7 @@ impl Settings {
         const OPEN_HZ: f64 = 1000.0;
         let by_detector_hz = match self.detector.kind {
             DetectorKind::Matched | DetectorKind::RaisedCosine if self.limiter.is_none() => {
-                2.0 * self.detector.width_hz(format)
+                3.0 * self.detector.width_hz(format)
             }
             _ => OPEN_HZ,
         };

@@ -1,0 +1,214 @@
+//! Lays a chart out from top to bottom, and encodes it as PNG or SVG.
+
+use super::{
+    Block, Chart, GREY, INK, Point,
+    canvas::{Align, Area, Canvas, Plotter, WIDTH, register_font, text_width, wrapped},
+    panel::{LINE, Placed, TEXT},
+};
+use crate::base::{
+    error::{Error, Result},
+    output::Output,
+};
+use base64::Engine;
+use plotters::prelude::*;
+use std::{ops::Range, path::Path};
+
+const MARGIN: f64 = 18.0;
+const TITLE: f64 = 19.0;
+/// Pixels are drawn this many times finer and averaged, which smooths the lines.
+const OVERSAMPLING: usize = 2;
+
+/// A chart's file, made ready before the work that fills it.
+pub(crate) struct Picture {
+    output: Output,
+    is_svg: bool,
+    pixels: u32,
+}
+
+impl Picture {
+    pub(crate) fn create(path: &Path, pixels: u32) -> Result<Self> {
+        let is_svg = match path.extension().map(|extension| extension.to_string_lossy().to_lowercase()).as_deref() {
+            Some("svg") => true,
+            Some("png") => false,
+            None if path == Path::new("-") => false,
+            _ => {
+                return Err(Error::usage(format!("{} is not a picture's name; end it in .png or .svg", path.display())));
+            }
+        };
+        Ok(Self { output: Output::create(path)?, is_svg, pixels })
+    }
+
+    pub(crate) fn save(mut self, chart: &Chart) -> Result<()> {
+        self.output.put(&if self.is_svg { svg(chart, self.pixels)?.into_bytes() } else { png(chart, self.pixels)? })?;
+        self.output.commit()
+    }
+}
+
+#[derive(Default)]
+struct Layout<'a> {
+    panels: Vec<Placed<'a>>,
+    /// Each with its left end, size and colour.
+    texts: Vec<(String, Point, f64, RGBColor)>,
+    rules: Vec<[Point; 2]>,
+    height: f64,
+}
+
+impl<'a> Layout<'a> {
+    fn of(chart: &'a Chart) -> Self {
+        let (mut layout, across) = (Self::default(), MARGIN..WIDTH - MARGIN);
+        let title: String = chart.title.chars().take(240).collect();
+        let mut y = layout.paragraph(&title, TITLE, INK, &across, MARGIN - 6.0);
+        y = chart.subtitles.iter().fold(y, |y, line| layout.paragraph(line, TEXT, RGBColor(70, 70, 70), &across, y))
+            + 8.0;
+        for row in &chart.rows {
+            let (width, first_panel) = ((across.end - across.start) / row.len() as f64, layout.panels.len());
+            let cells = row.iter().enumerate().map(|(index, block)| {
+                (block, across.start + index as f64 * width..across.start + (index + 1) as f64 * width)
+            });
+            let texts_end = cells.fold(y, |end, (block, cell)| end.max(layout.block(block, cell, y)));
+            let plot_top = layout.panels[first_panel..].iter().fold(0.0, |top, placed| placed.plot.y.start.max(top));
+            layout.panels[first_panel..].iter_mut().for_each(|placed| placed.lower_to(plot_top));
+            y = layout.panels[first_panel..].iter().fold(texts_end, |end, placed| end.max(placed.bottom)) + 6.0;
+        }
+        Self { height: y + 6.0, ..layout }
+    }
+
+    /// Returns where it ends.
+    fn paragraph(&mut self, text: &str, size: f64, colour: RGBColor, across: &Range<f64>, top: f64) -> f64 {
+        let step = size * LINE / TEXT;
+        wrapped(text, size, across.end - across.start).into_iter().fold(top, |top, line| {
+            self.texts.push((line, (across.start, top + 0.5 * step), size, colour));
+            top + step
+        })
+    }
+
+    fn block(&mut self, block: &'a Block, cell: Range<f64>, top: f64) -> f64 {
+        let across = cell.start..cell.end - 14.0;
+        match block {
+            Block::Panel(panel) => {
+                self.panels.push(Placed::new(panel, cell, top));
+                top
+            }
+            Block::Notes(heading, notes) => {
+                let top = self.paragraph(heading, TEXT + 3.0, INK, &across, top);
+                notes.iter().fold(top, |top, note| self.paragraph(note, TEXT, INK, &across, top) + 4.0)
+            }
+            Block::Table(heading, rows) => {
+                let mut top = self.paragraph(heading, TEXT + 3.0, INK, &across, top);
+                let widest =
+                    |column: usize| rows.iter().map(|row| text_width(&row[column], TEXT) + 22.0).fold(0.0, f64::max);
+                let widths: Vec<f64> = (0..rows.first().map_or(0, Vec::len)).map(widest).collect();
+                let right = (across.start + widths.iter().sum::<f64>()).min(across.end);
+                for (number, row) in rows.iter().enumerate() {
+                    let (mut left, mut bottom) = (across.start, top);
+                    for (text, width) in row.iter().zip(&widths) {
+                        // The last column wraps where the table is too wide.
+                        bottom = bottom.max(self.paragraph(
+                            text,
+                            TEXT,
+                            if number == 0 { GREY } else { INK },
+                            &(left..right.max(left + 60.0)),
+                            top,
+                        ));
+                        left += width;
+                    }
+                    top = bottom + 3.0;
+                    self.rules.push([(across.start, top - 1.0), (right, top - 1.0)]);
+                }
+                top + 4.0
+            }
+        }
+    }
+
+    fn draw(&self, canvas: &dyn Canvas) {
+        self.rules.iter().for_each(|rule| canvas.line(rule, RGBColor(210, 210, 210), 0.8));
+        self.texts.iter().for_each(|(text, at, size, colour)| canvas.text(text, *at, *size, *colour, Align::Left));
+        self.panels.iter().for_each(|placed| placed.draw(canvas));
+    }
+}
+
+/// The pixels of a panel's image as `(column, row, colour)`, with their count across and down.
+fn raster(
+    plot: &Area,
+    scale: f64,
+    colour: impl Fn(f64, f64) -> RGBColor,
+) -> (impl Iterator<Item = (usize, usize, [u8; 3])>, usize, usize) {
+    let (columns, rows) =
+        (((plot.x.end - plot.x.start) * scale) as usize, ((plot.y.end - plot.y.start) * scale) as usize);
+    let pixels = (0..rows * columns).map(move |index| {
+        let (column, row) = (index % columns, index / columns);
+        let RGBColor(red, green, blue) =
+            colour((column as f64 + 0.5) / columns as f64, (row as f64 + 0.5) / rows as f64);
+        (column, row, [red, green, blue])
+    });
+    (pixels, columns, rows)
+}
+
+fn encode(rgb: &[u8], columns: usize, rows: usize) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let mut encoder = png::Encoder::new(&mut bytes, columns as u32, rows as u32);
+    encoder.set_color(png::ColorType::Rgb);
+    encoder.set_filter(png::Filter::NoFilter);
+    let written = encoder.write_header().and_then(|mut writer| writer.write_image_data(rgb));
+    written.map(|()| bytes).map_err(|cause| Error::writing("the picture", cause.into()))
+}
+
+pub(crate) fn png(chart: &Chart, pixels: u32) -> Result<Vec<u8>> {
+    register_font();
+    let layout = Layout::of(chart);
+    let (columns, rows) = (pixels as usize, (layout.height * f64::from(pixels) / WIDTH).ceil() as usize);
+    let (fine_columns, scale) = (columns * OVERSAMPLING, (columns * OVERSAMPLING) as f64 / WIDTH);
+    let mut fine = vec![[255u8; 3]; fine_columns * rows * OVERSAMPLING];
+    for (placed, colour) in layout.panels.iter().filter_map(|placed| Some((placed, placed.image()?))) {
+        let (left, top) =
+            ((placed.plot.x.start * scale).round() as usize, (placed.plot.y.start * scale).round() as usize);
+        raster(&placed.plot, scale, colour)
+            .0
+            .for_each(|(column, row, rgb)| fine[(top + row) * fine_columns + left + column] = rgb);
+    }
+    let backend =
+        BitMapBackend::with_buffer(fine.as_flattened_mut(), (fine_columns as u32, (rows * OVERSAMPLING) as u32));
+    layout.draw(&Plotter { area: backend.into_drawing_area(), scale, is_bitmap: true });
+    let mean = |index: usize| {
+        let corner = (index / 3 / columns * fine_columns + index / 3 % columns) * OVERSAMPLING;
+        let sum: usize = (0..OVERSAMPLING.pow(2))
+            .map(|part| usize::from(fine[corner + part / OVERSAMPLING * fine_columns + part % OVERSAMPLING][index % 3]))
+            .sum();
+        // Dropping the last bits cannot be seen, and halves a noisy picture's size.
+        (sum / OVERSAMPLING.pow(2)) as u8 | 3
+    };
+    encode(&(0..3 * columns * rows).map(mean).collect::<Vec<_>>(), columns, rows)
+}
+
+fn svg(chart: &Chart, pixels: u32) -> Result<String> {
+    /// The backend's coordinates are whole numbers, so they are made fine.
+    const SCALE: f64 = 5.0;
+    register_font();
+    let layout = Layout::of(chart);
+    let (width, height) = (WIDTH * SCALE, (layout.height * SCALE).ceil());
+    let mut drawn = String::new();
+    layout.draw(&Plotter {
+        area: SVGBackend::with_string(&mut drawn, (width as u32, height as u32)).into_drawing_area(),
+        scale: SCALE,
+        is_bitmap: false,
+    });
+    let mut svg = format!(
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{pixels}\" height=\"{:.0}\" viewBox=\"0 0 {width} {height}\" stroke-linejoin=\"round\">\n<rect width=\"100%\" height=\"100%\" fill=\"white\"/>\n",
+        height * f64::from(pixels) / width
+    );
+    for (Placed { plot, .. }, colour) in layout.panels.iter().filter_map(|placed| Some((placed, placed.image()?))) {
+        let (pixels, columns, rows) = raster(plot, 1.0, colour);
+        let data = base64::engine::general_purpose::STANDARD.encode(encode(
+            &pixels.flat_map(|pixel| pixel.2).collect::<Vec<_>>(),
+            columns,
+            rows,
+        )?);
+        let [x, y, width, height] = [plot.x.start, plot.y.start, plot.x.end - plot.x.start, plot.y.end - plot.y.start]
+            .map(|length| length * SCALE);
+        svg += &format!(
+            "<image x=\"{x:.0}\" y=\"{y:.0}\" width=\"{width:.0}\" height=\"{height:.0}\" preserveAspectRatio=\"none\" href=\"data:image/png;base64,{data}\"/>\n"
+        );
+    }
+    // The backend's own opening tag gives way to ours.
+    Ok(svg + drawn.split_once('>').map_or("</svg>", |(_, rest)| rest.trim_start()))
+}

@@ -1,0 +1,237 @@
+//! What an oscilloscope would show: the eye, the crossed ellipses, and frequency against time.
+
+use super::view::{CloseUp, EyeSpan, Viewed};
+use crate::{
+    dsp::{
+        Complex64,
+        smooth::moving_mean,
+        spectrogram::taper,
+        stats::{best_by, median, quantile},
+        turn, widen,
+    },
+    receive::{chain::sampler::Trace, decode::alphabet},
+    telegraph::{
+        format::{Character, SignalFormat, is_mark},
+        reader::{self, Unshift},
+    },
+};
+use ndarray::Array2;
+use std::ops::Range;
+
+/// The eye's density has this many rows and columns.
+const EYE_SHAPE: (usize, usize) = (300, 720);
+pub(crate) const EYE_HEIGHT: f64 = 1.7;
+/// The opening is that of all but this share of the traces, so that one crash does not shut it.
+const STRAYS: f64 = 0.01;
+
+pub(crate) struct Opening {
+    /// Where in the unit it is widest.
+    pub sample_units: f64,
+    /// Between the marks and the spaces there, on a scale where they are 1 and -1.
+    pub levels: Range<f64>,
+    /// Where in the unit it is open at the threshold.
+    pub open_units: Range<f64>,
+}
+
+impl Opening {
+    pub(crate) fn height_pct(&self) -> f64 {
+        (50.0 * (self.levels.end - self.levels.start)).max(0.0)
+    }
+
+    /// The opening of a trace, for characters whose starts and codes are known, and the trace's level for a full tone.
+    pub(crate) fn of(trace: &Trace, format: &SignalFormat, characters: &[Character]) -> (Self, f64) {
+        const PLACES: usize = 100;
+        let values = |mark: bool, units: f64| {
+            let elements = characters
+                .iter()
+                .flat_map(|character| (1..format.stop_position()).map(move |position| (character, position)));
+            let own = elements
+                .filter(move |&(character, position)| is_mark(character.code, format.elements, position) == mark);
+            let framing =
+                characters.iter().map(move |character| (character, if mark { format.stop_position() } else { 0 }));
+            own.chain(framing).map(move |(character, position)| {
+                f64::from(trace.at(character.start_s + (position as f64 + units) * format.unit_s()))
+            })
+        };
+        let level = (0.5 * (quantile(values(true, 0.5), 0.6) - quantile(values(false, 0.5), 0.4))).max(1e-20);
+        let gaps: Vec<Range<f64>> = (0..=PLACES)
+            .map(|place| place as f64 / PLACES as f64)
+            .map(|units| {
+                quantile(values(false, units), 1.0 - STRAYS) / level..quantile(values(true, units), STRAYS) / level
+            })
+            .collect();
+        let clear = |place: &usize| gaps[*place].start < 0.0 && gaps[*place].end > 0.0;
+        let tallest = best_by(0..=PLACES, |&place| gaps[place].end.min(-gaps[place].start)).unwrap_or(0);
+        let (first, last) = (
+            (0..=tallest).rev().take_while(clear).last().unwrap_or(tallest),
+            (tallest..=PLACES).take_while(clear).last().unwrap_or(tallest),
+        );
+        let units = |place: usize| place as f64 / PLACES as f64;
+        (
+            Self {
+                sample_units: units((first + last) / 2),
+                levels: gaps[(first + last) / 2].clone(),
+                open_units: units(first)..units(last),
+            },
+            level,
+        )
+    }
+}
+
+pub(crate) struct Eye {
+    /// Traces through each cell; rows rise from `-EYE_HEIGHT` to `EYE_HEIGHT`.
+    pub density: Array2<f32>,
+    pub span_units: Range<f64>,
+    /// The units that it spans, each with a sampling point.
+    pub elements: usize,
+    pub opening: Opening,
+    pub characters: usize,
+}
+
+pub(crate) struct Cross {
+    /// Mark filter along the columns and space filter up the rows, each from -1.3 to 1.3.
+    pub density: Array2<f32>,
+    pub width_hz: f64,
+}
+
+/// A few characters.
+pub(crate) struct Glimpse {
+    /// `(time_ms, frequency_hz)` from the first start edge.
+    pub frequencies: Vec<(f64, f64)>,
+    pub format: SignalFormat,
+    /// Each character's start in milliseconds, its code and what it prints.
+    pub characters: Vec<(f64, u16, Option<char>)>,
+    pub start_s: f64,
+}
+
+impl Viewed {
+    /// The close-up's characters, with their starts as measured where they were.
+    fn triggers(&self, close_up: &CloseUp) -> Vec<Character> {
+        let starts_s: Vec<f64> =
+            self.result.edges.iter().filter(|edge| edge.position == 0).map(|edge| edge.time_s - self.start_s).collect();
+        let reach_s = 0.5 * close_up.burst.format.unit_s();
+        let measured = |character: &Character| {
+            let near = starts_s
+                .get(starts_s.partition_point(|&start_s| start_s < character.start_s - reach_s))
+                .filter(|&&start_s| start_s < character.start_s + reach_s);
+            Character { start_s: near.copied().unwrap_or(character.start_s), ..*character }
+        };
+        close_up.burst.characters.iter().map(measured).collect()
+    }
+
+    pub(crate) fn eye(&self, span: EyeSpan) -> Option<Eye> {
+        let close_up = self.close_up.as_ref()?;
+        let (trace, format, mut characters) = (&close_up.trace, &close_up.burst.format, self.triggers(close_up));
+        let unit_s = format.unit_s();
+        // The scope triggers where this demodulator's own start edges cross, on average.
+        let lags_s = characters
+            .iter()
+            .filter_map(|character| Some(trace.next_fall_s(character.start_s - 0.5 * unit_s)? - character.start_s));
+        let lag_s = median(lags_s.filter(|lag_s| *lag_s < 0.5 * unit_s));
+        characters.iter_mut().for_each(|character| character.start_s += lag_s);
+        let (opening, level) = Opening::of(trace, format, &characters);
+        let elements = match span {
+            EyeSpan::One => 1,
+            EyeSpan::Two => 2,
+            EyeSpan::Character => format.stop_position() + 1,
+        };
+        let span_units = -0.5..elements as f64 + if span == EyeSpan::Character { 0.0 } else { 0.5 };
+        let (rows, columns) = EYE_SHAPE;
+        let mut density = Array2::zeros(EYE_SHAPE);
+        // Each sweep stays within its character, so the next start edge does not cut across the eye.
+        let sweeps = if span == EyeSpan::Character { 1 } else { format.stop_position() + 1 - elements };
+        for origin_s in
+            characters.iter().flat_map(|character| (0..sweeps).map(|sweep| character.start_s + sweep as f64 * unit_s))
+        {
+            let row = |column: usize| {
+                let units = span_units.start + (span_units.end - span_units.start) * column as f64 / columns as f64;
+                (0.5 + 0.5 * f64::from(trace.at(origin_s + units * unit_s)) / level / EYE_HEIGHT) * rows as f64
+            };
+            for column in 0..columns {
+                let (a, b) = (row(column), row(column + 1));
+                let crossed = (a.min(b) - 0.5).max(0.0) as usize..((a.max(b) + 1.5).max(0.0) as usize).min(rows);
+                let weight = (2.0 / crossed.len() as f32).sqrt();
+                crossed.for_each(|row| density[[row, column]] += weight);
+            }
+        }
+        Some(Eye { density, span_units, elements, opening, characters: characters.len() })
+    }
+
+    pub(crate) fn cross(&self) -> Option<Cross> {
+        const SIZE: usize = 420;
+        const DOTS: usize = 400_000;
+        let close_up = self.close_up.as_ref()?;
+        let (format, baseband) = (&close_up.burst.format, close_up.baseband.excerpt(close_up.burst.span_s()));
+        let width_hz = (0.3 * format.shift_hz()).max(1.2 * format.baud);
+        let [spaces, marks] = format
+            .tones_hz()
+            .map(|tone_hz| baseband.filtered(|hz| Complex64::new(1.0, 2.0 * (hz - tone_hz) / width_hz).inv()).samples);
+        let level =
+            quantile(spaces.iter().zip(&marks).map(|(space, mark)| f64::from(space.norm().max(mark.norm()))), 0.8)
+                .max(1e-20);
+        let mut density = Array2::zeros((SIZE, SIZE));
+        for dot in 0..DOTS.min(40 * marks.len()) {
+            // The carrier's phase goes round by the golden ratio, which fills each ellipse evenly.
+            let (at, carrier) = (dot % marks.len(), turn(dot as f64 * 0.618_033_988_75));
+            let [row, column] =
+                [spaces[at], marks[at]].map(|z| ((0.5 + (widen(z) * carrier).re / level / 2.6) * SIZE as f64).floor());
+            if let Some(cell) = density.get_mut([row as usize, column as usize]).filter(|_| row >= 0.0 && column >= 0.0)
+            {
+                *cell += 1.0;
+            }
+        }
+        Some(Cross { density, width_hz })
+    }
+
+    pub(crate) fn glimpse(&self) -> Option<Glimpse> {
+        const SHOWN: usize = 4;
+        let close_up = self.close_up.as_ref()?;
+        let (burst, characters) = (&close_up.burst, self.triggers(close_up));
+        let (format, codes) = (burst.format, characters.iter().map(|character| character.code).collect::<Vec<_>>());
+        let (code, parity) = alphabet(&self.hints, format.elements, &codes);
+        let symbols = reader::symbols(&codes, code, parity, Unshift::Auto);
+        let first = symbols
+            .iter()
+            .position(|symbol| symbol.is_some_and(|symbol| !symbol.is_control()))
+            .unwrap_or(0)
+            .min(characters.len().saturating_sub(SHOWN));
+        let start_s = characters[first].start_s;
+        let shown = (first..characters.len())
+            .take(SHOWN)
+            .take_while(|&index| characters[index].start_s - start_s < 1.6 * SHOWN as f64 * format.period_s());
+        let shown: Vec<_> =
+            shown.map(|index| (1000.0 * (characters[index].start_s - start_s), codes[index], symbols[index])).collect();
+        let span_s = start_s - 0.7 * format.unit_s()..start_s + shown.last()?.0 / 1000.0 + format.period_s();
+        // A weak signal is drawn through a narrower band, or it would be all clicks.
+        let beyond_hz = format.baud * (0.12 * burst.clarity.sqrt()).clamp(0.5, 8.0);
+        let gain = |hz: f64| {
+            taper(
+                hz - format.centre_hz(),
+                0.5 * format.shift_hz() + 0.3 * beyond_hz,
+                0.5 * format.shift_hz() + 2.0 * beyond_hz,
+            )
+            .into()
+        };
+        let baseband = close_up.baseband.excerpt(span_s.start - 0.2..span_s.end + 0.2).filtered(gain).excerpt(span_s);
+        let (across, along): (Vec<f32>, Vec<f32>) =
+            baseband.samples.windows(2).map(|pair| pair[1] * pair[0].conj()).map(|step| (step.im, step.re)).unzip();
+        let reach = (baseband.rate_hz * format.unit_s() * (2.0 / burst.clarity).min(0.25)) as usize;
+        let offset_hz = burst.drift.offset_hz(start_s);
+        let point = |(index, (across, along)): (usize, (f32, f32))| {
+            (
+                1000.0 * (baseband.time_s(index) + 0.5 / baseband.rate_hz - start_s),
+                baseband.centre_hz
+                    + offset_hz
+                    + f64::from(across.atan2(along)) / std::f64::consts::TAU * baseband.rate_hz,
+            )
+        };
+        let frequencies =
+            moving_mean(&across, reach).into_iter().zip(moving_mean(&along, reach)).enumerate().map(point).collect();
+        Some(Glimpse {
+            frequencies,
+            format: burst.format_at(start_s),
+            characters: shown,
+            start_s: start_s + self.start_s,
+        })
+    }
+}

@@ -1,0 +1,207 @@
+//! Measures a recording and, in the same pass, keeps what charts of it need.
+
+use super::{
+    measurement::Measurement,
+    overview::Overview,
+    run::{MeasureOptions, Onlooker, measure_watched},
+};
+use crate::{
+    audio::recording::Recording,
+    base::error::{Error, ErrorKind, Result},
+    dsp::{baseband::Baseband, stats::best_by},
+    receive::{
+        burst::Burst,
+        chain::{Variant, sampler::Trace},
+        decode::alphabet,
+        demodulator::{Demodulator, Excerpt},
+        hints::Hints,
+        stations::LONGEST_PAUSE_S,
+        tuner::Passband,
+        window::Window,
+    },
+    telegraph::reader::{self, Unshift},
+};
+use std::{collections::BTreeMap, ops::Range};
+
+/// Close-ups are kept for this many stations, the weakest making way.
+const MOST_CLOSE_UPS: usize = 12;
+/// About an hour of text.
+const MOST_CODES: usize = 24_000;
+
+/// What an eye diagram spans.
+#[derive(Clone, Copy, Debug, Default, PartialEq, clap::ValueEnum)]
+pub(crate) enum EyeSpan {
+    /// One unit
+    #[value(name = "1")]
+    One,
+    /// Two units
+    #[default]
+    #[value(name = "2")]
+    Two,
+    /// A whole character
+    Character,
+}
+
+pub(crate) struct Viewing {
+    /// The demodulator that supplies the eye.
+    pub variant: Variant,
+    pub from_hz: Option<f64>,
+    pub to_hz: Option<f64>,
+}
+
+/// A station's longest burst.
+pub(super) struct CloseUp {
+    pub burst: Burst,
+    pub baseband: Baseband,
+    pub trace: Trace,
+}
+
+/// Where a transmission lies in a waterfall.
+pub(crate) struct Sighting {
+    pub signal: usize,
+    pub span_s: Range<f64>,
+    pub band_hz: Range<f64>,
+}
+
+pub(crate) struct Viewed {
+    pub result: Measurement,
+    pub overview: Overview,
+    pub sightings: Vec<Sighting>,
+    /// The band to show.
+    pub band_hz: Range<f64>,
+    /// Where the first sample read lies in the file. Only the result's times include it.
+    pub start_s: f64,
+    pub demodulator: String,
+    pub(super) close_up: Option<CloseUp>,
+    pub(super) hints: Hints,
+    codes: Vec<u16>,
+}
+
+struct Gatherer<'a> {
+    viewing: &'a Viewing,
+    wanted: Option<usize>,
+    overviews: BTreeMap<usize, Overview>,
+    sightings: Vec<Sighting>,
+    close_ups: BTreeMap<usize, CloseUp>,
+    /// Each station's lane and codes.
+    copies: BTreeMap<usize, (usize, Vec<u16>)>,
+}
+
+impl Onlooker for Gatherer<'_> {
+    fn window(&mut self, window: &Window) {
+        let band_hz = self.viewing.from_hz.unwrap_or(f64::MIN)..self.viewing.to_hz.unwrap_or(f64::MAX);
+        self.overviews
+            .entry(window.lane)
+            .or_insert_with(|| Overview::new(window.spectrogram.grid, band_hz))
+            .add(window);
+    }
+
+    fn burst(&mut self, window: &Window, burst: &Burst, signal: usize) {
+        let (span_s, format) = (burst.span_s(), &burst.format);
+        let reach_hz = 0.5 * format.shift_hz() + format.baud + burst.drift.reach_hz();
+        let band_hz = format.centre_hz() - reach_hz..format.centre_hz() + reach_hz;
+        match self
+            .sightings
+            .iter_mut()
+            .rfind(|seen| seen.signal == signal && seen.span_s.end + LONGEST_PAUSE_S > span_s.start)
+        {
+            Some(seen) => {
+                (seen.span_s.end, seen.band_hz) =
+                    (span_s.end, seen.band_hz.start.min(band_hz.start)..seen.band_hz.end.max(band_hz.end))
+            }
+            None => self.sightings.push(Sighting { signal, span_s: span_s.clone(), band_hz }),
+        }
+        let codes = &mut self.copies.entry(signal).or_insert((window.lane, Vec::new())).1;
+        codes.extend(burst.characters.iter().map(|character| character.code).take(MOST_CODES - codes.len()));
+        // A later burst must be clearly longer, so that the pictures of a long recording show its beginning.
+        if self.wanted.is_none_or(|wanted| wanted == signal)
+            && self.close_ups.get(&signal).is_none_or(|old| 2 * burst.characters.len() > 3 * old.burst.characters.len())
+        {
+            let span_s = span_s.start - format.period_s()..span_s.end + format.period_s();
+            let baseband = burst
+                .drift
+                .removed_from(Passband::of(format, 8.0, burst.drift.reach_hz()).isolate(window.spectrogram, &span_s).0);
+            let trace = self.viewing.variant.trace(&Excerpt {
+                spectrogram: window.spectrogram,
+                format: *format,
+                span_s,
+                known_start_s: None,
+            });
+            self.close_ups.insert(signal, CloseUp { burst: burst.clone(), baseband, trace });
+            if let Some((&weakest, _)) = best_by(&self.close_ups, |(_, kept)| -kept.burst.power)
+                .filter(|_| self.close_ups.len() > MOST_CLOSE_UPS)
+            {
+                self.close_ups.remove(&weakest);
+            }
+        }
+    }
+}
+
+/// A recording with no signal is viewed too; its result says so.
+pub(crate) fn view(recording: &mut Recording, options: &MeasureOptions, viewing: &Viewing) -> Result<Viewed> {
+    let (top_hz, iq) = (recording.rate_hz() / 2.0, recording.is_iq());
+    let whole_hz = if iq { -top_hz } else { 0.0 }..top_hz;
+    crate::base::error::require_if(
+        "--from",
+        viewing.from_hz,
+        whole_hz.start..=viewing.to_hz.unwrap_or(top_hz).min(top_hz) - 20.0,
+        "Hz",
+    )?;
+    crate::base::error::require_if("--to", viewing.to_hz, whole_hz.start + 20.0..=top_hz, "Hz")?;
+    let mut gathered = Gatherer {
+        viewing,
+        wanted: options.signal,
+        overviews: BTreeMap::new(),
+        sightings: Vec::new(),
+        close_ups: BTreeMap::new(),
+        copies: BTreeMap::new(),
+    };
+    let options = MeasureOptions { window_s: Some(0.0), ..options.clone() };
+    let result = match measure_watched(recording, &options, &mut gathered) {
+        Err(error) if error.kind() == ErrorKind::NoSignal => Measurement::of_failure(recording.name(), &error),
+        other => other?,
+    };
+    let (lane, codes) = result
+        .signal
+        .and_then(|signal| gathered.copies.remove(&signal))
+        .map_or((None, Vec::new()), |(lane, codes)| (Some(lane), codes));
+    let overview =
+        best_by(gathered.overviews, |(own, overview)| if Some(*own) == lane { f64::MAX } else { overview.energy() });
+    let overview = overview
+        .ok_or_else(|| Error::usage("--reference-channel leaves no channel for the signal; record in stereo"))?
+        .1;
+    // Audio shows a voice channel, or more if the signal or the strongest thing heard lies above it.
+    let strongest_hz = best_by(overview.spectrum(&whole_hz), |point| point.1)
+        .filter(|point| point.1 > -190.0)
+        .map_or(0.0, |point| point.0);
+    let highest_hz = gathered.sightings.iter().fold(strongest_hz, |highest, seen| seen.band_hz.end.max(highest));
+    let from_hz = viewing.from_hz.unwrap_or(whole_hz.start);
+    let band_hz = from_hz..viewing.to_hz.unwrap_or(if iq {
+        top_hz
+    } else {
+        (1.25 * highest_hz).max(from_hz + 4000.0).min(top_hz)
+    });
+    let close_up = result.signal.and_then(|signal| gathered.close_ups.remove(&signal));
+    let demodulator = viewing.variant.name().into();
+    Ok(Viewed {
+        result,
+        overview,
+        sightings: gathered.sightings,
+        band_hz,
+        start_s: recording.start_s(),
+        demodulator,
+        close_up,
+        hints: options.hints,
+        codes,
+    })
+}
+
+impl Viewed {
+    /// The measured station's text, or its first hour.
+    pub(crate) fn text(&self) -> String {
+        let Some(close_up) = &self.close_up else { return self.result.text.clone() };
+        let (code, parity) = alphabet(&self.hints, close_up.burst.format.elements, &self.codes);
+        reader::text(&self.codes, code, parity, Unshift::Auto)
+            + if self.codes.len() == MOST_CODES { "\n[The text goes on; rttylab decode prints all of it.]" } else { "" }
+    }
+}

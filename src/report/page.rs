@@ -1,0 +1,127 @@
+//! The one-file HTML report: a verdict in plain words first, then the evidence.
+
+use super::{
+    figures::{check_row, clock_note, sections},
+    html,
+    measured::{extent, shown},
+    name_of,
+};
+use crate::{
+    base::text::{harmless, one_line},
+    measure::measurement::{Measurement, Status, Verdict},
+    telegraph::standards::nearest_shift_hz,
+};
+use base64::Engine;
+use serde_json::json;
+
+/// One recording's part of a report.
+pub(crate) struct Chapter {
+    pub result: Measurement,
+    pub text: String,
+    /// Each chart's title and PNG.
+    pub charts: Vec<(String, Vec<u8>)>,
+}
+
+fn in_words(result: &Measurement) -> String {
+    if result.status != Status::Ok {
+        let lead =
+            if result.status == Status::NoSignal { "Nothing could be measured" } else { "This file could not be read" };
+        return format!("{lead}: {}.", result.warnings.first().map_or("", |warning| &warning.message));
+    }
+    let advice = |verdict: Verdict| {
+        let lines = result.checks.iter().filter(|line| line.verdict == verdict);
+        lines
+            .map(|line| format!("{}: {}.", check_row(line).label, line.advice.as_deref().unwrap_or_default()))
+            .collect::<Vec<_>>()
+            .join(" ")
+    };
+    let mut sentences = vec![match result.verdict {
+        Some(Verdict::Pass) => "It passes every limit.".into(),
+        Some(Verdict::Fail) => format!("It fails. {}", advice(Verdict::Fail)),
+        Some(Verdict::Inconclusive) => {
+            format!("This recording cannot tell whether it passes. {}", advice(Verdict::Inconclusive))
+        }
+        None => String::new(),
+    }];
+    let what = match result.baud {
+        Some(baud) => format!("This is start-stop telegraphy at {:.*} Bd", baud.decimals().min(2), baud.value),
+        None if result.characters > 0 => "This is start-stop telegraphy".into(),
+        None => format!("This is steady tone, at {} Hz", shown(result.mark_hz.or(result.space_hz))),
+    };
+    sentences.push(match result.shift_hz {
+        Some(shift) => {
+            let (standard_hz, decimals) = (nearest_shift_hz(shift.value), shift.decimals().min(2));
+            let against = match shift.value - standard_hz {
+                error if error.abs() <= shift.u95.max(0.01) => "as near as can be told to".into(),
+                error => {
+                    format!("{:.decimals$} Hz {} than", error.abs(), if error > 0.0 { "wider" } else { "narrower" })
+                }
+            };
+            format!("{what}, with a shift of {:.decimals$} Hz: {against} the standard {standard_hz} Hz.", shift.value)
+        }
+        None => format!("{what}."),
+    });
+    sentences.extend(result.start_stop_distortion_pct.map(|peak| {
+        let parts = [("bias", result.bias_pct), ("end distortion", result.end_distortion_pct)];
+        let named = parts
+            .into_iter()
+            .filter_map(|(name, part)| Some((name, part?)))
+            .filter(|(_, part)| part.value.abs() > part.u95.max(1.0));
+        let named: Vec<String> = named
+            .map(|(name, part)| {
+                format!("{:.0} % {} {name}", part.value.abs(), if part.value > 0.0 { "marking" } else { "spacing" })
+            })
+            .collect();
+        let with = if named.is_empty() { String::new() } else { format!(", with {}", named.join(" and ")) };
+        match (peak.value + peak.u95, result.range) {
+            (most, _) if most <= 4.0 => format!("Its timing is clean: no edge is more than {most:.1} % of a unit out."),
+            _ if peak.u95 > peak.value => format!("Noise hides its worst edge{with}."),
+            (_, Some(range)) => format!(
+                "Its worst edge is {:.0} % of a unit out{with}; a printer set to {:.0} has {:.0} % to spare.",
+                peak.value, range.best, range.margin
+            ),
+            (_, None) => format!(
+                "Its worst edge is {:.0} % of a unit out{with}, and no range setting prints it cleanly.",
+                peak.value
+            ),
+        }
+    }));
+    sentences.join(" ").trim().into()
+}
+
+pub(crate) fn as_html(chapters: &[Chapter], command: &str) -> String {
+    let verdict = |result: &Measurement| match (result.status, result.verdict) {
+        (Status::Ok, verdict) => verdict.as_ref().map(name_of).unwrap_or_default(),
+        _ => "fail".into(),
+    };
+    let file = |Chapter { result, text, charts }: &Chapter| {
+        let measured = result.status == Status::Ok;
+        let outcome = result.verdict.as_ref().map_or(name_of(&result.status), name_of);
+        json!({
+            "name": one_line(&result.file),
+            "verdict": verdict(result),
+            "words": one_line(&in_words(result)),
+            "cells": ([outcome].into_iter().chain([result.shift_hz, result.baud, result.bias_pct, result.snr_db].map(shown)).collect::<Vec<_>>()),
+            "warnings": result.warnings.iter().filter(|_| measured).map(|warning| one_line(&warning.message)).collect::<Vec<_>>(),
+            "extent": extent(result),
+            "clock": clock_note(result).replace('`', ""),
+            "sections": measured.then(|| sections(result)),
+            "checks": result.checks.iter().map(|line| (check_row(line), line.verdict)).collect::<Vec<_>>(),
+            "charts": charts.iter().map(|(title, png)| (title, base64::engine::general_purpose::STANDARD.encode(png))).collect::<Vec<_>>(),
+            "text": harmless(text),
+        })
+    };
+    let count = |test: &dyn Fn(&Measurement) -> bool| chapters.iter().filter(|chapter| test(&chapter.result)).count();
+    let (all, measured) = (chapters.len(), count(&|result| result.status == Status::Ok));
+    let passing = count(&|result| result.verdict == Some(Verdict::Pass));
+    let checked = count(&|result| result.verdict.is_some()) > 0;
+    let context = json!({
+        "title": match chapters { [only] => format!("RTTY report: {}", one_line(&only.result.file)), _ => format!("RTTY report: {all} recordings") },
+        "summary": format!("{measured} of {all} recordings were measured{}.", if checked { format!(", and {passing} pass every limit") } else { String::new() }),
+        "verdict": if measured < all || checked && passing < all { "fail" } else if checked { "pass" } else { "" },
+        "headings": ["Result", "Shift Hz", "Rate Bd", "Bias %", "SNR dB"],
+        "files": chapters.iter().map(file).collect::<Vec<_>>(),
+        "command": one_line(command),
+    });
+    html::render(include_str!("templates/report.html"), context)
+}
