@@ -32,7 +32,10 @@ impl Picture {
             Some("png") => false,
             None if path == Path::new("-") => false,
             _ => {
-                return Err(Error::usage(format!("{} is not a picture's name; end it in .png or .svg", path.display())));
+                return Err(Error::usage(format!(
+                    "{} is not a picture's name; end it in .png or .svg",
+                    path.display()
+                )));
             }
         };
         Ok(Self { output: Output::create(path)?, is_svg, pixels })

@@ -92,6 +92,8 @@ pub(crate) struct ToneIntegral {
     /// Each sample stands for the half-sample either side of it.
     origin_s: f64,
     rate_hz: f64,
+    /// The position of the end.
+    last: f64,
 }
 
 impl ToneIntegral {
@@ -108,28 +110,45 @@ impl ToneIntegral {
             sum
         }));
         sums.push(sum);
-        Self { sums, origin_s: baseband.start_s - 0.5 / baseband.rate_hz, rate_hz: baseband.rate_hz }
+        Self {
+            sums,
+            origin_s: baseband.start_s - 0.5 / baseband.rate_hz,
+            rate_hz: baseband.rate_hz,
+            last: mixed.len() as f64,
+        }
     }
 
-    #[inline]
+    #[inline(always)]
     fn at(&self, time_s: f64) -> Complex64 {
-        let position = ((time_s - self.origin_s) * self.rate_hz).max(0.0).min((self.sums.len() - 2) as f64);
+        let position = (time_s - self.origin_s) * self.rate_hz;
+        let position = if position > 0.0 { position } else { 0.0 };
+        let position = if position < self.last { position } else { self.last };
         let index = position as i32;
         let (before, after) = (self.sums[index as usize], self.sums[index as usize + 1]);
         before + (after - before) * (position - f64::from(index))
     }
 
     /// The tone's mean complex amplitude between two times. Beyond the samples there is silence.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn mean(&self, from_s: f64, to_s: f64) -> Complex64 {
         (self.at(to_s) - self.at(from_s)) * (1.0 / ((to_s - from_s) * self.rate_hz))
     }
 
-    /// The power in a window of `width_s` at each of `count` places, `step_s` apart from `from_s`.
-    pub(crate) fn powers(&self, from_s: f64, step_s: f64, count: usize, width_s: f64) -> Vec<f32> {
-        (0..count)
-            .map(|i| from_s + step_s * i as f64)
-            .map(|at_s| self.mean(at_s, at_s + width_s).norm_sqr() as f32)
-            .collect()
+    /// The power in a window `width` steps wide, at each of `count` places `step_s` apart from `from_s`.
+    pub(crate) fn powers(&self, from_s: f64, step_s: f64, count: usize, width: usize) -> Vec<f32> {
+        // Within a short run, the integral fits single precision.
+        const RUN: usize = 1024;
+        let scale = (1.0 / (width as f64 * step_s * self.rate_hz)) as f32;
+        let (mut powers, mut sums) = (Vec::with_capacity(count), Vec::with_capacity(RUN + width));
+        for first in (0..count).step_by(RUN) {
+            let origin = self.at(from_s + first as f64 * step_s);
+            sums.clear();
+            sums.extend(
+                (first..count.min(first + RUN) + width)
+                    .map(|place| narrow(self.at(from_s + f64::from(place as i32) * step_s) - origin)),
+            );
+            powers.extend(sums.iter().zip(&sums[width..]).map(|(before, after)| ((after - before) * scale).norm_sqr()));
+        }
+        powers
     }
 }

@@ -1,6 +1,7 @@
 //! Signal processing and statistics that know nothing of telegraphy.
 
 pub(crate) mod baseband;
+pub(crate) mod decimate;
 pub(crate) mod fir;
 pub(crate) mod least_squares;
 pub(crate) mod resample;

@@ -3,9 +3,9 @@
 //! Such frames sum back to the input, so one transform serves both to survey the band and, by a small inverse
 //! transform of a few bins, to tune and decimate. Frame `j` is centred on sample `j · size / 2`; there is no delay.
 
-use super::{Complex32, baseband::Baseband, simd};
+use super::{Complex32, baseband::Baseband, narrow, simd, turn};
 use pulp::Arch;
-use realfft::{RealFftPlanner, RealToComplex};
+
 use rustfft::{Fft, FftPlanner};
 use std::{cell::RefCell, collections::VecDeque, f64::consts::PI, ops::Range, sync::Arc};
 
@@ -68,11 +68,6 @@ impl Grid {
     }
 }
 
-enum Transform {
-    Real(Arc<dyn RealToComplex<f32>>),
-    Complex(Arc<dyn Fft<f32>>),
-}
-
 pub(crate) struct Spectrogram {
     pub grid: Grid,
     /// The number of the oldest frame held.
@@ -83,9 +78,11 @@ pub(crate) struct Spectrogram {
     pending: Vec<f32>,
     floats_seen: u64,
     window: Vec<f32>,
-    windowed: Vec<f32>,
+    /// Real samples are transformed in pairs, as half as many complex ones, and then unpacked.
+    packed: Vec<Complex32>,
+    twiddles: Vec<Complex32>,
     scratch: Vec<Complex32>,
-    transform: Transform,
+    fft: Arc<dyn Fft<f32>>,
     planner: RefCell<FftPlanner<f32>>,
     arch: Arch,
 }
@@ -95,17 +92,13 @@ impl Spectrogram {
         let size = grid.size;
         let hann = |n: usize| ((PI * n as f64 / size as f64).sin().powi(2) / size as f64) as f32;
         let mut planner = FftPlanner::new();
-        let (window, transform, scratch): (Vec<f32>, _, _) = if grid.iq {
+        let window: Vec<f32> = if grid.iq {
             // Alternating signs move zero frequency to the middle bin.
-            let window = (0..2 * size).map(|i| if i / 2 % 2 == 0 { hann(i / 2) } else { -hann(i / 2) }).collect();
-            let fft = planner.plan_fft_forward(size);
-            let scratch = fft.get_inplace_scratch_len();
-            (window, Transform::Complex(fft), scratch)
+            (0..2 * size).map(|i| if i / 2 % 2 == 0 { hann(i / 2) } else { -hann(i / 2) }).collect()
         } else {
-            let fft = RealFftPlanner::new().plan_fft_forward(size);
-            let scratch = fft.get_scratch_len();
-            ((0..size).map(|n| 2.0 * hann(n)).collect(), Transform::Real(fft), scratch)
+            (0..size).map(|n| 2.0 * hann(n)).collect()
         };
+        let (fft, unpacked) = (planner.plan_fft_forward(window.len() / 2), if grid.iq { 0 } else { grid.bins() });
         Self {
             grid,
             first: 0,
@@ -113,10 +106,11 @@ impl Spectrogram {
             spare: Vec::new(),
             pending: vec![0.0; window.len() / 2],
             floats_seen: 0,
-            windowed: vec![0.0; if grid.iq { 0 } else { size }],
+            packed: vec![Complex32::ZERO; unpacked],
+            twiddles: (0..unpacked).map(|bin| narrow(turn(-0.25 - bin as f64 / size as f64) * 0.5)).collect(),
             window,
-            scratch: vec![Complex32::ZERO; scratch],
-            transform,
+            scratch: vec![Complex32::ZERO; fft.get_inplace_scratch_len()],
+            fft,
             planner: RefCell::new(planner),
             arch: Arch::new(),
         }
@@ -156,15 +150,12 @@ impl Spectrogram {
 
     fn transform_pending(&mut self) {
         let mut frame = self.spare.pop().unwrap_or_else(|| vec![Complex32::ZERO; self.grid.bins()]);
-        match &self.transform {
-            Transform::Real(fft) => {
-                simd::multiply(self.arch, &self.pending, &self.window, &mut self.windowed);
-                fft.process_with_scratch(&mut self.windowed, &mut frame, &mut self.scratch).expect("planned lengths");
-            }
-            Transform::Complex(fft) => {
-                simd::multiply(self.arch, &self.pending, &self.window, bytemuck::cast_slice_mut(&mut frame));
-                fft.process_with_scratch(&mut frame, &mut self.scratch);
-            }
+        let target = if self.grid.iq { &mut frame[..] } else { &mut self.packed[..self.fft.len()] };
+        simd::multiply(self.arch, &self.pending, &self.window, bytemuck::cast_slice_mut(target));
+        self.fft.process_with_scratch(target, &mut self.scratch);
+        if !self.grid.iq {
+            self.packed[self.fft.len()] = self.packed[0];
+            simd::unpack_real(self.arch, &self.packed, &self.twiddles, &mut frame);
         }
         self.frames.push_back(frame);
     }
@@ -268,7 +259,7 @@ pub(crate) fn taper(distance: f64, flat: f64, zero: f64) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dsp::{turn, widen};
+    use crate::dsp::widen;
 
     fn tone(rate_hz: f64, hz: f64, iq: bool) -> Vec<f32> {
         let phasors = (0..(2.0 * rate_hz) as usize).map(|n| turn(hz * n as f64 / rate_hz) * 0.5);

@@ -33,6 +33,8 @@ pub(super) struct Mixed<'a> {
     pub tones_hz: [f64; 2],
     samples: [Vec<Complex32>; 2],
     integrals: [ToneIntegral; 2],
+    /// How far mark turns past space in one sample.
+    beat_step: Complex32,
 }
 
 /// One tone's complex level over a stretch beside an edge.
@@ -60,6 +62,7 @@ impl<'a> Mixed<'a> {
         Self {
             baseband,
             tones_hz,
+            beat_step: narrow(turn((tones_hz[1] - tones_hz[0]) / baseband.rate_hz)),
             integrals: [0, 1].map(|tone| ToneIntegral::of_mixed(baseband, &samples[tone])),
             samples,
         }
@@ -125,7 +128,7 @@ impl<'a> Mixed<'a> {
         let (indices, rate_hz) = (self.baseband.indices(span_s.clone()), self.baseband.rate_hz);
         let (middle_s, width_s) = (0.5 * (span_s.start + span_s.end), span_s.end - span_s.start);
         let indices = indices.start.saturating_sub(1)..(indices.end + 1).min(self.baseband.samples.len());
-        let common = (before.level.norm() * after.level.norm()).sqrt();
+        let common = (before.level.norm_sqr() * after.level.norm_sqr()).sqrt().sqrt();
         let [a, b] = [before.level, after.level]
             .map(|level| narrow(if transitions.glide { level * (common / level.norm().max(1e-30)) } else { level }));
         let blunting = (1.0 / MOST_SAMPLE_SNR).max(transitions.slow_s * rate_hz / MOST_TRANSITION_SNR);
@@ -135,11 +138,13 @@ impl<'a> Mixed<'a> {
         // What a sample would vote if the edge were right there: not zero, in a band that is off centre for both tones.
         let beat_hz = self.tones_hz[before.tone] - self.tones_hz[after.tone];
         let skew = 2.0 * (transitions.skews[before.tone] - transitions.skews[after.tone]);
-        let (mut beat, step) = (
-            narrow(turn(beat_hz * indices.start as f64 / rate_hz) * skew) * a * b.conj(),
-            narrow(turn(beat_hz / rate_hz)),
-        );
-        let votes = indices.clone().map(move |n| {
+        let step = if before.tone == 0 { self.beat_step.conj() } else { self.beat_step };
+        let mut beat = if skew == 0.0 {
+            Complex32::ZERO
+        } else {
+            narrow(turn(beat_hz * indices.start as f64 / rate_hz) * skew) * a * b.conj()
+        };
+        let mut votes = indices.clone().map(move |n| {
             let at_edge = beat.im;
             beat *= step;
             let (old, new) = (self.samples[before.tone][n], self.samples[after.tone][n]);
@@ -149,17 +154,19 @@ impl<'a> Mixed<'a> {
         });
         // The log-likelihood of an edge at each place: the votes for the tone before, integrated up to there.
         let (mut likelihoods, mut total) = (Vec::with_capacity(indices.len() * steps), 0.0);
-        for (from, to) in votes.clone().zip(votes.skip(1)) {
+        let (mut from, half_step) = (votes.next().unwrap_or(0.0), 0.5 / steps as f32);
+        for to in votes {
             for step in 0..steps {
                 likelihoods.push(total);
-                total += from + (to - from) * ((step as f32 + 0.5) / steps as f32);
+                total += from + (to - from) * ((2 * step + 1) as f32 * half_step);
             }
+            from = to;
         }
         let top = likelihoods.iter().fold(f32::MIN, |top, &x| top.max(x));
         let (first_s, step_s) = (self.baseband.time_s(indices.start) - middle_s, 1.0 / (rate_hz * steps as f64));
         let mut moments = [0.0; 3];
         for (place, likelihood) in likelihoods.iter().enumerate().filter(|(_, likelihood)| **likelihood > top - 12.0) {
-            let time_s = first_s + place as f64 * step_s;
+            let time_s = first_s + f64::from(place as i32) * step_s;
             let weight =
                 f64::from((likelihood - top).exp()) * ((0.5 * width_s - time_s.abs()) / step_s + 0.5).clamp(1e-6, 1.0);
             moments = [moments[0] + weight, moments[1] + weight * time_s, moments[2] + weight * time_s * time_s];
@@ -193,7 +200,10 @@ impl<'a> Mixed<'a> {
     pub(super) fn phase_covariance(&self, a: &Side, b: &Side, noise_density: f64) -> f64 {
         let shared_s = (a.to_s.min(b.to_s) - a.from_s.max(b.from_s)).max(0.0);
         let radians = noise_density * shared_s
-            / (2.0 * (a.level.norm() * b.level.norm()).max(1e-30) * (a.to_s - a.from_s) * (b.to_s - b.from_s));
+            / (2.0
+                * (a.level.norm_sqr() * b.level.norm_sqr()).sqrt().max(1e-30)
+                * (a.to_s - a.from_s)
+                * (b.to_s - b.from_s));
         radians.min(3.0) / (TAU * (self.tones_hz[1] - self.tones_hz[0])).powi(2)
     }
 
@@ -203,7 +213,7 @@ impl<'a> Mixed<'a> {
         let mut areas_s = [0.0; 2];
         for (side, span_s) in sides.iter().zip([edge_s - reach_s..edge_s, edge_s..edge_s + reach_s]) {
             let (samples, power) = (&self.samples[side.tone], side.level.norm_sqr());
-            let whole_step = turn((self.tones_hz[1 - side.tone] - self.tones_hz[side.tone]) / rate_hz).im * power;
+            let whole_step = f64::from(if side.tone == 0 { self.beat_step.im } else { -self.beat_step.im }) * power;
             let indices = self.baseband.indices(span_s.start - 1.0 / rate_hz..span_s.end);
             for n in indices.start..indices.end.min(samples.len() - 1) {
                 let from_s = self.baseband.time_s(n);

@@ -69,51 +69,19 @@ pub(super) fn observe(baseband: &Baseband, flat_hz: f64, skews: [f64; 2], burst:
         transitions: Transitions { slow_s: 0.1 * unit_s, ..Transitions::default() },
         noise_density: burst.power / burst.clarity * unit_s,
     };
-    let mut observed = Vec::new();
-    for round in 0..3 {
-        observer.date_by_envelope(round == 2);
-        observed = observer.read_runs(round != 1);
-        if round == 0 {
-            observer.noise_density = ratio(observed.iter().map(|one| one.noise)).unwrap_or(observer.noise_density);
-        }
-        if round < 2 {
-            let tones_hz = [0, 1].map(|tone| {
-                let sums = observed
-                    .iter()
-                    .map(|one| one.tones[tone].frequency[0])
-                    .fold((0.0, 0.0), |sum, part| (sum.0 + part.0, sum.1 + part.1));
-                if sums.1 > 0.0 { sums.0 / sums.1 } else { observer.mixed.tones_hz[tone] }
-            });
-            observer.mixed = Mixed::new(baseband, tones_hz);
-            // The error that noise gives the date of a phase-continuous edge, which is the hardest kind.
-            let sigma_s = (3.0 * observer.noise_density / (burst.power * (TAU * format.shift_hz()).powi(2)))
-                .cbrt()
-                .max(2.0 * observer.noise_density / burst.power);
-            let rise_s = RISE_PER_AREA
-                * [0, 1]
-                    .map(|kind| ratio(observed.iter().map(|one| one.rounding[kind])).unwrap_or(0.0))
-                    .into_iter()
-                    .fold(0.0, f64::max);
-            let widest_s = 0.4 * format.core_units().1 * unit_s;
-            if round == 0 {
-                // Our band's ringing matters only where the noise is low.
-                let ringing_s =
-                    (0.25 * (burst.power * unit_s / observer.noise_density).log10()).clamp(0.35, 0.9) / flat_hz;
-                observer.guard_s =
-                    (0.85 * rise_s).max(ringing_s.min(0.15 * unit_s).max(0.35 / flat_hz) + 1.5 * sigma_s).min(widest_s);
-                let joins = mean((0..observer.edges.len()).map(|index| observer.join(index)));
-                let slow_s = (rise_s - 0.5 / flat_hz - 2.0 * sigma_s).max(0.0);
-                observer.transitions = Transitions {
-                    // Our band skews only transitions that are sharper than it is.
-                    skews: skews.map(|skew| skew * (0.5 / (flat_hz * rise_s).max(0.5)).powi(2)),
-                    slow_s,
-                    glide: slow_s > 0.3 / flat_hz && observer.power_at_edges(flat_hz) > 0.85,
-                    click_variance: (1.0 - joins).min(1.0) * (0.4 * click_s(format)).powi(2),
-                };
-            }
-        }
+    observer.date_by_envelope(false);
+    let first = observer.read_runs();
+    observer.noise_density = ratio(first.iter().map(|one| one.noise)).unwrap_or(observer.noise_density);
+    observer.mixed = Mixed::new(baseband, observer.tones_hz(&first));
+    observer.learn_transitions(&first, flat_hz, skews);
+    // Slow transitions and stray edges spoil the first look at the runs, so those get another.
+    let strays = observer.edges.iter().filter(|edge| (edge.time_s - edge.due_s).abs() > 0.12 * unit_s).count();
+    if observer.guard_s > 0.17 * unit_s || 50 * strays > observer.edges.len() {
+        observer.date_by_envelope(false);
+        observer.mixed = Mixed::new(baseband, observer.tones_hz(&observer.read_runs()));
     }
-    observer.finish(observed)
+    observer.date_by_envelope(true);
+    observer.finish(observer.read_runs())
 }
 
 /// How far a jump in phase can move an edge's date: a real tone's switching is defined only to part of a cycle.
@@ -127,6 +95,43 @@ fn ratio(parts: impl Iterator<Item = (f32, f32)>) -> Option<f64> {
 }
 
 impl Observer<'_> {
+    /// Space and mark, over all the runs.
+    fn tones_hz(&self, observed: &[Observed]) -> [f64; 2] {
+        [0, 1].map(|tone| {
+            let sums = observed
+                .iter()
+                .map(|one| one.tones[tone].frequency[0])
+                .fold((0.0, 0.0), |sum, part| (sum.0 + part.0, sum.1 + part.1));
+            if sums.1 > 0.0 { sums.0 / sums.1 } else { self.mixed.tones_hz[tone] }
+        })
+    }
+
+    /// Sets how far runs keep from their edges, and how edges are to be dated.
+    fn learn_transitions(&mut self, observed: &[Observed], flat_hz: f64, skews: [f64; 2]) {
+        let (format, noise_s) = (&self.burst.format, self.noise_density / self.burst.power);
+        // The error that noise gives the date of a phase-continuous edge, which is the hardest kind.
+        let sigma_s = (3.0 * noise_s / (TAU * format.shift_hz()).powi(2)).cbrt().max(2.0 * noise_s);
+        let rise_s = RISE_PER_AREA
+            * [0, 1]
+                .map(|kind| ratio(observed.iter().map(|one| one.rounding[kind])).unwrap_or(0.0))
+                .into_iter()
+                .fold(0.0, f64::max);
+        // Our band's ringing matters only where the noise is low.
+        let ringing_s = ((0.25 * (self.unit_s / noise_s).log10()).clamp(0.35, 0.9) / flat_hz)
+            .min(0.15 * self.unit_s)
+            .max(0.35 / flat_hz);
+        self.guard_s = (0.85 * rise_s).max(ringing_s + 1.5 * sigma_s).min(0.4 * format.core_units().1 * self.unit_s);
+        let slow_s = (rise_s - 0.5 / flat_hz - 2.0 * sigma_s).max(0.0);
+        let joins = mean((0..self.edges.len()).step_by(3).map(|index| self.join(index)));
+        self.transitions = Transitions {
+            // Our band skews only transitions that are sharper than it is.
+            skews: skews.map(|skew| skew * (0.5 / (flat_hz * rise_s).max(0.5)).powi(2)),
+            slow_s,
+            glide: slow_s > 0.3 / flat_hz && self.power_at_edges(flat_hz) > 0.85,
+            click_variance: (1.0 - joins).min(1.0) * (0.4 * click_s(format)).powi(2),
+        };
+    }
+
     /// The run that follows an edge, for as long as the carrier is surely there.
     fn run_s(&self, index: usize) -> Range<f64> {
         let edge = &self.edges[index];
@@ -191,8 +196,8 @@ impl Observer<'_> {
         }
     }
 
-    /// Frequency and level from every run; with `fully`, noise and transitions too.
-    fn read_runs(&self, fully: bool) -> Vec<Observed> {
+    /// Frequency, level and noise from every run, and the shape of every transition.
+    fn read_runs(&self) -> Vec<Observed> {
         let mut observed: Vec<Observed> = self
             .burst
             .characters
@@ -206,7 +211,7 @@ impl Observer<'_> {
         let shortest_probed_s = if 2 * long_runs >= observed.len() { 1.8 } else { 0.7 } * self.unit_s;
         for (index, edge) in self.edges.iter().enumerate() {
             let (run_s, tone, one) = (self.run_s(index), usize::from(edge.to_mark), &mut observed[edge.character]);
-            for (reading, guard_s) in [self.guard_s, cautious_s].into_iter().enumerate().take(1 + usize::from(fully)) {
+            for (reading, guard_s) in [self.guard_s, cautious_s].into_iter().enumerate() {
                 let inside_s = run_s.start + guard_s..run_s.end - guard_s;
                 let pieces = (length_s(&inside_s) / (LONGEST_PIECE_UNITS * self.unit_s)).ceil().max(0.0);
                 for piece in 0..pieces as usize {
@@ -227,7 +232,7 @@ impl Observer<'_> {
             }
             let sides = self.sides(index);
             let [before, after] = sides.map(|side| side.level.norm_sqr());
-            if fully && index > 0 && before.min(after) > 0.02 * before.max(after) {
+            if index > 0 && before.min(after) > 0.02 * before.max(after) {
                 let reach_s = 0.45 * length_s(&run_s).min(edge.time_s - self.edges[index - 1].time_s).min(self.unit_s);
                 for (sums, area_s) in one.rounding.iter_mut().zip(self.mixed.rounding(&sides, edge.time_s, reach_s)) {
                     *sums = (sums.0 + (area_s * before.min(after)) as f32, sums.1 + before.min(after) as f32);
@@ -243,6 +248,11 @@ impl Observer<'_> {
         let usual = [0, 1].map(|tone| {
             mean(sides.iter().filter(|sides| sides[1].tone == tone).map(|sides| sides[1].level.norm_sqr()))
         });
+        // The last reading of the tones is the best, and moves each phase date a little.
+        let tones_hz = self.tones_hz(&observed);
+        let moves_s = |levers: [f64; 2]| {
+            (0..2).map(|tone| levers[tone] * (tones_hz[tone] - self.mixed.tones_hz[tone])).sum::<f64>()
+        };
         let mut index = 0;
         for ((one, edges), found) in
             observed.iter_mut().zip(self.edges.chunk_by(|a, b| a.character == b.character)).zip(&self.burst.characters)
@@ -259,7 +269,7 @@ impl Observer<'_> {
                     to_mark: edge.to_mark,
                     envelope_s: (edge.time_s - found.start_s) as f32,
                     envelope_variance: edge.variance as f32,
-                    phase_s: (phase_s - found.start_s) as f32,
+                    phase_s: (phase_s + moves_s(levers) - found.start_s) as f32,
                     phase_variance: phase_variance as f32,
                     phase_covariance: shared as f32,
                     levers_s_per_hz: levers.map(|lever| lever as f32),

@@ -96,7 +96,9 @@ fn copy(recording: &mut Recording, options: &DecodeOptions, demodulator: Option<
     // Another demodulator that is told the whole format needs only a squelch, not the search.
     let told = hints.format().filter(|_| demodulator.is_some() && options.signal.is_none());
     let mut told_copies: Vec<Stitched> = Vec::new();
-    window::for_each(recording, |window| {
+    let top_hz = told
+        .map_or(f64::INFINITY, |format| (format.mark_hz.max(format.space_hz) + 1000.0 + 3.0 * format.baud).max(4000.0));
+    window::for_each_below(recording, top_hz, |window| {
         if let (Some(format), Some(demodulator)) = (told, demodulator) {
             told_copies.resize_with(told_copies.len().max(window.lane + 1), Stitched::default);
             let open_s = squelch::open_spans_s(window, &format);

@@ -22,7 +22,7 @@ pub(super) fn open_spans_s(window: &Window, format: &SignalFormat) -> Vec<Range<
     let (unit_s, step_s) = (format.unit_s(), format.unit_s() / LOOKS as f64);
     let count = ((baseband.end_s() - baseband.start_s) / step_s) as usize;
     let [spaces, marks] = listening_tones_hz(format.tones_hz(), unit_s).map(|tone_hz| {
-        ToneIntegral::new(&baseband, tone_hz).powers(baseband.start_s - 0.5 * unit_s, step_s, count, unit_s)
+        ToneIntegral::new(&baseband, tone_hz).powers(baseband.start_s - 0.5 * unit_s, step_s, count, LOOKS)
     });
     let contrast = |(space, mark): (&f32, &f32)| {
         if space + mark > 0.0 { ((mark - space) / (mark + space)).powi(2) } else { NOISE_CONTRAST }

@@ -3,7 +3,10 @@
 use crate::{
     audio::recording::Recording,
     base::error::Result,
-    dsp::spectrogram::{Grid, Spectrogram},
+    dsp::{
+        decimate::Decimator,
+        spectrogram::{Grid, Spectrogram},
+    },
 };
 use std::ops::Range;
 
@@ -36,27 +39,33 @@ impl Window<'_> {
 
 /// Calls `visit` on each window in time order, and returns the recording's length. Times count from the first
 /// sample read.
-pub(crate) fn for_each(recording: &mut Recording, mut visit: impl FnMut(&Window)) -> Result<f64> {
-    let grid = Grid::new(recording.rate_hz(), recording.is_iq());
+pub(crate) fn for_each(recording: &mut Recording, visit: impl FnMut(&Window)) -> Result<f64> {
+    for_each_below(recording, f64::INFINITY, visit)
+}
+
+/// The same, but quicker where nothing above `top_hz` is wanted.
+pub(crate) fn for_each_below(recording: &mut Recording, top_hz: f64, mut visit: impl FnMut(&Window)) -> Result<f64> {
+    let factor = if recording.is_iq() { 1 } else { Decimator::factor(recording.rate_hz(), top_hz) };
+    let grid = Grid::new(recording.rate_hz() / factor as f64, recording.is_iq());
     let count = if grid.iq { 1 } else { recording.channels() };
     let frame_bytes = (8 * grid.bins() * count) as f64;
     let length = (WINDOW_S / grid.hop_s()).min(MAX_WINDOW_BYTES / frame_bytes).max(12.0) as usize;
     let overlap = (length as f64 * OVERLAP).max(8.0f64.min(length as f64 / 2.0)) as usize;
     let mut lanes: Vec<Spectrogram> = (0..count).map(|_| Spectrogram::new(grid)).collect();
+    let mut decimators: Vec<Decimator> = (0..count).map(|_| Decimator::new(factor)).collect();
     // Whether each lane has held anything of its own since the window began, and in the window before.
     let mut distinct = vec![[false; 2]; count];
     let (mut block, mut single, mut own_from) = (Vec::new(), Vec::new(), 0);
     loop {
         let more = recording.read(&mut block)?;
         for (number, lane) in lanes.iter_mut().enumerate() {
-            if count == 1 {
-                lane.push(&block);
-            } else {
+            if count > 1 {
                 single.clear();
                 single.extend(block.iter().skip(number).step_by(count));
-                lane.push(&single);
                 distinct[number][0] |= number > 0 && differs_from_first(&single, block.iter().step_by(count));
             }
+            let samples = if count > 1 { &single } else { &block };
+            lane.push(if factor > 1 { decimators[number].process(samples, !more) } else { samples });
             if !more {
                 lane.finish();
             }

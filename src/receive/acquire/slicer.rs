@@ -33,8 +33,12 @@ pub(crate) fn slice(baseband: &Baseband, tones_hz: [f64; 2], scale_s: f64) -> Ve
     let step_s = scale_s / STEPS;
     let count = (((baseband.end_s() - baseband.start_s) / step_s) as usize).min(MAX_LOOKS);
     let [low, high] = listening_tones_hz(tones_hz, scale_s).map(|tone_hz| {
-        let mut envelope =
-            ToneIntegral::new(baseband, tone_hz).powers(baseband.start_s - 0.5 * scale_s, step_s, count, scale_s);
+        let mut envelope = ToneIntegral::new(baseband, tone_hz).powers(
+            baseband.start_s - 0.5 * scale_s,
+            step_s,
+            count,
+            STEPS as usize,
+        );
         let some: Vec<f32> = envelope.iter().step_by(3).copied().collect();
         let level = quantile_f32(&some, 0.93).max(0.4 * quantile_f32(&some, 0.997)).max(f32::MIN_POSITIVE);
         envelope.iter_mut().for_each(|x| *x = (*x / level).sqrt());

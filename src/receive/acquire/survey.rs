@@ -1,9 +1,6 @@
 //! Finds the humps in a window's spectrum, over short and long spans and at three widths.
 
-use crate::dsp::{
-    smooth::{block_means, moving_mean},
-    spectrogram::Spectrogram,
-};
+use crate::dsp::{smooth::block_means, spectrogram::Spectrogram};
 use std::ops::Range;
 
 /// Smoothing widths that suit about 20 to 75, 50 to 200 and 150 to 600 Bd.
@@ -66,7 +63,9 @@ pub(crate) fn survey(spectrogram: &Spectrogram) -> Vec<View> {
                 let step_hz = *pool as f64 * grid.bin_hz();
                 let first_hz = grid.frequency_hz(0) + 0.5 * (step_hz - grid.bin_hz());
                 let least_ratio = (SIGNIFICANCE / (0.7 * width_hz * (span_s.end - span_s.start)).sqrt()).exp().max(1.3);
-                let mut peaks = humps(&moving_mean(&mean, 1), first_hz, step_hz, least_ratio as f32);
+                let smooth: Vec<f32> =
+                    mean.iter().zip(&mean[1..]).zip(&mean[2..]).map(|((a, b), c)| (a + b + c) * (1.0 / 3.0)).collect();
+                let mut peaks = humps(&smooth, first_hz + step_hz, step_hz, least_ratio as f32);
                 peaks.retain(|peak| grid.iq || peak.frequency_hz > LOWEST_AUDIO_HZ);
                 peaks.truncate(MAX_PEAKS);
                 views.push(View { span_s: span_s.clone(), width_hz, peaks });
@@ -80,9 +79,20 @@ fn humps(density: &[f32], first_hz: f64, step_hz: f64, least_ratio: f32) -> Vec<
     const VALLEY_REACH: usize = 8 * POINTS_PER_WIDTH as usize;
     let least = DYNAMIC_RANGE * density.iter().fold(0.0, |most, &x| x.max(most));
     let mut peaks = Vec::new();
-    for (index, near) in (1..).zip(density.windows(3)) {
+    // Most of a recording's band is level noise, where nothing can stand high enough; that is quick to see.
+    let floors = block_means(density, VALLEY_REACH);
+    let bar = |chunk: usize| {
+        let near = &floors[chunk.saturating_sub(1)..(chunk + 2).min(floors.len())];
+        let (low, high) = near.iter().fold((f32::MAX, 0.0), |(low, high), &floor| (floor.min(low), floor.max(high)));
+        if high < 1.6 * low { least.max(low * least_ratio.powf(0.7)) } else { least }
+    };
+    let tall = density.chunks(VALLEY_REACH).enumerate().map(|(chunk, values)| (chunk, values, bar(chunk)));
+    let tall = tall.flat_map(|(chunk, values, bar)| {
+        values.iter().enumerate().filter(move |(_, value)| **value > bar).map(move |(at, _)| chunk * VALLEY_REACH + at)
+    });
+    for (index, near) in tall.filter_map(|index| Some((index, density.get(index.checked_sub(1)?..index + 2)?))) {
         let top = near[1];
-        if !((top > near[0]) & (top >= near[2]) & (top > least)) {
+        if top <= near[0] || top < near[2] {
             continue;
         }
         let (below, above) = (|| density[..index].iter().rev(), || density[index + 1..].iter());

@@ -24,6 +24,11 @@ pub(crate) struct Detector {
 impl Detector {
     pub(crate) fn new(baseband: &Baseband, format: &SignalFormat) -> Self {
         let (from, length) = format.core_units();
+        // A whole number of grid steps, about the same middle.
+        let (from, length) = {
+            let whole = (length * GRID as f64).round() / GRID as f64;
+            (from + 0.5 * (length - whole), whole)
+        };
         let tones_hz = listening_tones_hz(format.tones_hz(), length * format.unit_s());
         Self {
             format: *format,
@@ -63,6 +68,13 @@ impl Detector {
     pub(super) fn grid_powers(&self) -> [Vec<f32>; 2] {
         let (step_s, first_s) = self.grid_s();
         let count = ((self.span_s.end - first_s) / step_s) as usize + GRID;
-        [0, 1].map(|tone| self.integrals[tone].powers(first_s + self.core_s.start, step_s, count, self.window_s()))
+        [0, 1].map(|tone| {
+            self.integrals[tone].powers(
+                first_s + self.core_s.start,
+                step_s,
+                count,
+                (self.window_s() / step_s).round() as usize,
+            )
+        })
     }
 }

@@ -49,10 +49,11 @@ pub(super) fn detect(baseband: &Baseband, detector: &Detector, format: &SignalFo
         DetectorKind::RaisedCosine => through(&|off_hz| taper(off_hz, 0.0, width_hz).into()),
         DetectorKind::Matched => {
             rate_hz = LOOKS * width_hz.max(format.baud);
-            let (count, length_s) = (((baseband.end_s() - start_s) * rate_hz) as usize, 1.0 / width_hz);
+            let (count, looks) = (((baseband.end_s() - start_s) * rate_hz) as usize, (rate_hz / width_hz).round());
+            let length_s = looks / rate_hz;
             listening_tones_hz(format.tones_hz(), length_s).map(|tone_hz| {
                 ToneIntegral::new(baseband, tone_hz)
-                    .powers(start_s - 0.5 * length_s, 1.0 / rate_hz, count, length_s)
+                    .powers(start_s - 0.5 * length_s, 1.0 / rate_hz, count, looks as usize)
                     .into_iter()
                     .map(f32::sqrt)
                     .collect()

@@ -5,10 +5,7 @@ use super::{
     sampler::Trace,
     settings::{MarkHold, Threshold, ThresholdKind, Tones},
 };
-use crate::{
-    dsp::smooth::{block_means, triangular_mean},
-    telegraph::format::SignalFormat,
-};
+use crate::{dsp::smooth::triangular_mean, telegraph::format::SignalFormat};
 
 pub(super) fn decide(envelopes: &Envelopes, threshold: &Threshold, tones: Tones, format: &SignalFormat) -> Trace {
     let unit = ((envelopes.rate_hz / format.baud) as usize).max(1);
@@ -36,16 +33,25 @@ fn corrected(space: &[f32], mark: &[f32], unit: usize, reach_units: usize) -> Ve
     /// The lesser envelope also holds the other tone's transitions, so only part of it is noise.
     const NOISE_SHARE: f32 = 0.5;
     let scale = 1.0 / space.iter().chain(mark).fold(1e-20, |most, &x| x.max(most));
-    let smoothed = |value: &dyn Fn(usize) -> f32| {
-        triangular_mean(&block_means(&(0..mark.len()).map(value).collect::<Vec<_>>(), unit), reach_units)
+    let smoothed = |sum: &dyn Fn(&[f32], &[f32]) -> f32| {
+        triangular_mean(
+            &space
+                .chunks(unit)
+                .zip(mark.chunks(unit))
+                .map(|(spaces, marks)| sum(spaces, marks) / marks.len() as f32)
+                .collect::<Vec<_>>(),
+            reach_units,
+        )
     };
     // Weighting by power finds the level of a tone's own elements, with no decisions needed.
-    let [space_levels, mark_levels] = [space, mark].map(|envelope| {
-        let (cubes, squares) =
-            (smoothed(&|at| (envelope[at] * scale).powi(3)), smoothed(&|at| (envelope[at] * scale).powi(2)));
+    let [space_levels, mark_levels] = [0, 1].map(|tone| {
+        let cubes = smoothed(&|spaces, marks| [spaces, marks][tone].iter().map(|x| (x * scale).powi(3)).sum());
+        let squares = smoothed(&|spaces, marks| [spaces, marks][tone].iter().map(|x| (x * scale).powi(2)).sum());
         cubes.iter().zip(squares).map(|(cube, square)| cube / square.max(1e-20)).collect::<Vec<f32>>()
     });
-    let floors = smoothed(&|at| NOISE_SHARE * scale * space[at].min(mark[at]));
+    let floors = smoothed(&|spaces, marks| {
+        NOISE_SHARE * scale * spaces.iter().zip(marks).map(|(space, mark)| space.min(*mark)).sum::<f32>()
+    });
     let mut values = Vec::with_capacity(mark.len());
     for (index, (spaces, marks)) in space.chunks(unit).zip(mark.chunks(unit)).enumerate() {
         let floor = floors[index];

@@ -1,0 +1,65 @@
+//! Streaming decimation of real samples by a whole number. Its delay is taken out.
+
+use super::simd;
+use pulp::Arch;
+use std::f64::consts::PI;
+
+/// Taps for each unit of the factor: flat to two thirds of the new Nyquist limit, with aliases there below -70 dB.
+const TAPS_PER_FACTOR: usize = 16;
+
+pub(crate) struct Decimator {
+    factor: usize,
+    taps: Vec<f32>,
+    held: Vec<f32>,
+    out: Vec<f32>,
+}
+
+impl Decimator {
+    /// The largest factor that keeps `top_hz` in the flat part; one means that there is nothing to gain.
+    pub(crate) fn factor(rate_hz: f64, top_hz: f64) -> usize {
+        ((rate_hz / (3.0 * top_hz)) as usize).max(1)
+    }
+
+    pub(crate) fn new(factor: usize) -> Self {
+        let half = (TAPS_PER_FACTOR * factor).next_multiple_of(32) / 2;
+        let tap = |index: usize| {
+            let offset = index as f64 - half as f64;
+            let (angle, window) = (PI * offset / factor as f64, PI * offset / half as f64);
+            ((if index == half { 1.0 } else { angle.sin() / angle })
+                * (0.42 + 0.5 * window.cos() + 0.08 * (2.0 * window).cos())
+                / factor as f64) as f32
+        };
+        Self { factor, taps: (0..2 * half).map(tap).collect(), held: vec![0.0; half], out: Vec::new() }
+    }
+
+    /// The outputs that `input` completes; with `last`, all the rest.
+    pub(crate) fn process(&mut self, input: &[f32], last: bool) -> &[f32] {
+        self.held.extend_from_slice(input);
+        if last {
+            self.held.resize(self.held.len() + self.taps.len() / 2 - 1, 0.0);
+        }
+        self.out.resize((self.held.len() + self.factor).saturating_sub(self.taps.len()) / self.factor, 0.0);
+        simd::strided_dots(Arch::new(), &self.held, &self.taps, self.factor, &mut self.out);
+        self.held.drain(..self.out.len() * self.factor);
+        &self.out
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::turn;
+
+    #[test]
+    fn the_band_passes_undelayed_and_aliases_do_not() {
+        for (hz, gain) in [(300.0, 1.0), (3900.0, 1.0), (8100.0, 0.0), (21_875.0, 0.0)] {
+            let input: Vec<f32> = (0..4801).map(|n| turn(hz * f64::from(n) / 48000.0).re as f32).collect();
+            let mut decimator = Decimator::new(Decimator::factor(48000.0, 4000.0));
+            let mut out: Vec<f32> =
+                input.chunks(37).flat_map(|block| decimator.process(block, false).to_vec()).collect();
+            out.extend(decimator.process(&[], true));
+            assert_eq!(out.len(), 1201);
+            assert!((20..1180).all(|n| (out[n] - gain * input[4 * n]).abs() < 3e-4), "{hz} Hz");
+        }
+    }
+}
