@@ -26,6 +26,9 @@ mod chart;
 mod cli;
 mod dsp;
 mod filter;
+#[cfg(any(test, fuzzing))]
+#[doc(hidden)]
+pub mod junk;
 mod measure;
 mod receive;
 mod report;

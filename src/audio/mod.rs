@@ -16,6 +16,18 @@ pub(crate) use sidecar::sigmf_pair;
 
 use crate::base::{error::Result, warning::Warning};
 
+/// Runs the parsers of file names and of SigMF metadata, for the junk tests.
+#[cfg(any(test, fuzzing))]
+pub(crate) fn parse_side_text(text: &str) {
+    let _ = (sidecar::parse_sigmf(text), sidecar::gqrx_name(text), sidecar::sdr_name(text));
+}
+
+/// Whether bytes would go to a decoder that is not ours, which the junk tests leave alone.
+#[cfg(any(test, fuzzing))]
+pub(crate) fn is_for_symphonia(bytes: &[u8]) -> bool {
+    !wav::is_wav(bytes) || wav::is_compressed(bytes)
+}
+
 /// A source of interleaved samples.
 pub(crate) trait Frames: Send {
     /// Appends some whole frames, or returns `false` at the end.

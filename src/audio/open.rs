@@ -89,6 +89,21 @@ fn is_recording(path: &Path, options: &InputOptions) -> bool {
     }
 }
 
+/// Whether a file begins as a recording does, and not as text.
+pub(crate) fn is_audio(path: &Path) -> bool {
+    let mut head = Vec::new();
+    let _ = File::open(path).and_then(|file| file.take(if path.is_file() { 64 } else { 0 }).read_to_end(&mut head));
+    wav::is_wav(&head) || format_of(&head).is_some()
+}
+
+/// The name of a format other than plain WAV, and whether we decode it.
+fn format_of(head: &[u8]) -> Option<(&'static str, bool)> {
+    let signed = SIGNATURES.iter().find(|(at, bytes, ..)| head.get(*at..).is_some_and(|rest| rest.starts_with(bytes)));
+    // MPEG layer III frames may start with no tag before them.
+    let bare_mp3 = matches!(head[..], [0xff, second, third, ..] if second & 0xe6 == 0xe2 && third < 0xf0);
+    signed.map(|&(_, _, kind, decoded)| (kind, decoded)).or(bare_mp3.then_some(("MP3", true)))
+}
+
 /// Every file that reading `path` reads.
 pub(crate) fn files_behind(path: &Path) -> Vec<PathBuf> {
     sidecar::sigmf_pair(path).map_or_else(|| vec![path.into()], |(meta, data)| vec![meta, data])
@@ -103,7 +118,7 @@ pub(super) fn open(path: &Path, options: &InputOptions) -> Result<(Box<dyn Frame
     let gqrx = sidecar::gqrx_name(&name);
     let (path, headerless) = match (options.raw.or(gqrx.map(|_| RawFormat::Cf32)), sidecar::sigmf_pair(path)) {
         (Some(format), _) => (path.into(), Some(raw(format, gqrx.map(|name| name.0), gqrx.map_or(0.0, |name| name.1)))),
-        (None, Some((meta, data))) => (data, Some(sidecar::read_sigmf(&meta)?)),
+        (None, Some((meta, data))) => (data, Some(sidecar::parse_sigmf(&crate::base::text::read(&meta)?)?)),
         (None, None) => (path.to_path_buf(), None),
     };
     let (source, file_bytes): (Box<dyn Read + Send>, _) = if path == Path::new("-") {
@@ -142,10 +157,7 @@ pub(super) fn with_header(
     if wav::is_wav(&head) && !wav::is_compressed(&head) {
         return wav::open(Cursor::new(head).chain(source), file.map(|file| file.1));
     }
-    let signed = SIGNATURES.iter().find(|(at, bytes, ..)| head.get(*at..).is_some_and(|rest| rest.starts_with(bytes)));
-    // MPEG layer III frames may start with no tag before them.
-    let bare_mp3 = matches!(head[..], [0xff, second, third, ..] if second & 0xe6 == 0xe2 && third < 0xf0);
-    match signed.map(|&(_, _, kind, decoded)| (kind, decoded)).or(bare_mp3.then_some(("MP3", true))) {
+    match format_of(&head) {
         Some((kind, true)) => {
             // Some containers keep their index at the end, so a pipe goes to a file first.
             let seekable = file.map(|file| File::open(file.0)).unwrap_or_else(|| {

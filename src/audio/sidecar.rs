@@ -6,7 +6,7 @@ use super::{
 };
 use crate::base::{
     error::{Error, Result},
-    si, text,
+    si,
 };
 use std::path::{Path, PathBuf};
 
@@ -23,7 +23,7 @@ pub(super) fn read_sigmf(path: &Path) -> Result<(Encoding, Layout)> {
     let fail =
         |problem: String| Error::input(format!("{problem}; or read the samples with --raw and --rate")).in_file(path);
     let meta: serde_json::Value =
-        serde_json::from_str(&text::read(path)?).map_err(|cause| fail(format!("is not valid JSON ({cause})")))?;
+        serde_json::from_str(text).map_err(|cause| fail(format!("is not valid JSON ({cause})")))?;
     let datatype = meta["global"]["core:datatype"].as_str().unwrap_or_default();
     let (name, big_endian) =
         datatype.strip_suffix("_be").map_or((datatype.trim_end_matches("_le"), false), |name| (name, true));

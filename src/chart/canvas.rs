@@ -155,7 +155,7 @@ impl<Backend: DrawingBackend> Canvas for Plotter<Backend> {
         let _ = self.area.draw_text(
             &one_line(text),
             &font.color(&colour).pos(Pos::new(side, VPos::Center)),
-            self.pixel(&at),
+            self.pixel(&(at.0, at.1 + if self.is_bitmap && align != Align::Upwards { 0.1 * size } else { 0.0 })),
         );
     }
 }

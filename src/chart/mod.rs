@@ -149,3 +149,4 @@ fn timing_figures(result: &Measurement) -> String {
         ("jitter", result.jitter_rms_pct, "%"),
     ])
 }
+pub(crate) mod filters;

@@ -183,7 +183,7 @@ impl<'a> Placed<'a> {
                 Align::Centre,
             );
         }
-        for (value, label) in panel.y.ticks((y.end - y.start) / 30.0) {
+        for (value, label) in panel.y.ticks((y.end - y.start) / 25.0) {
             let at = self.at((panel.x.range.start, value)).1;
             canvas.line(&[(x.start, at), (if gridded { x.end } else { x.start }, at)], GRID, 0.8);
             canvas.line(&[(x.start - 4.0, at), (x.start, at)], INK, 0.8);
@@ -241,7 +241,7 @@ impl<'a> Placed<'a> {
                 .for_each(|bar| canvas.line(&bar, colour, 1.0)),
             Shape::Box(x, y) => {
                 let (corner, opposite) = (self.pinned((x.start, y.end)), self.pinned((x.end, y.start)));
-                canvas.rectangle(&Area { x: corner.0..opposite.0, y: corner.1..opposite.1 }, colour, 1.2);
+                canvas.rectangle(&Area { x: corner.0..opposite.0, y: corner.1..opposite.1 }, colour, 1.8);
                 let width = text_width(label, TEXT) + 8.0;
                 if !label.is_empty() && corner.1 < opposite.1 {
                     let (left, top) = (corner.0.min(self.plot.x.end - width), (corner.1 - 16.0).max(self.plot.y.start));

@@ -7,6 +7,7 @@ mod compare;
 mod console;
 mod decode;
 mod demod;
+mod filter;
 mod generate;
 mod impair;
 mod manual;
@@ -49,6 +50,7 @@ enum Command {
     Compare(compare::Compare),
     Regress(regress::Regress),
     Demod(demod::Demod),
+    Filter(filter::Filter),
     Completions(manual::Completions),
     Manpages(manual::Manpages),
 }
@@ -75,6 +77,7 @@ fn dispatch(command: Command) -> Result<Exit> {
         Command::Compare(command) => command.run(),
         Command::Regress(command) => command.run(),
         Command::Demod(command) => command.run(),
+        Command::Filter(command) => command.run(),
         Command::Completions(command) => command.run(),
 
         Command::Manpages(command) => command.run(),

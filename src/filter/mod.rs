@@ -1,5 +1,15 @@
 //! LC networks: netlists and their solver, toroids, synthesis, fitting and alignment.
 
+pub(crate) mod align;
+pub(crate) mod design;
+pub(crate) mod fit;
 pub(crate) mod netlist;
+pub(crate) mod parts;
+pub(crate) mod presets;
+pub(crate) mod prototype;
+pub(crate) mod readings;
+pub(crate) mod resonator;
+pub(crate) mod response;
 pub(crate) mod solver;
 mod spice;
+pub(crate) mod toroid;

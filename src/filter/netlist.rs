@@ -80,6 +80,10 @@ impl Netlist {
         self.wired().any(|part| part.ends.iter().any(|end| end == node))
     }
 
+    pub(crate) fn is_discriminator(&self) -> bool {
+        self.has_node(SECOND_OUTPUT)
+    }
+
     /// The parts that join nodes.
     pub(crate) fn wired(&self) -> impl Iterator<Item = &Part> + Clone {
         self.parts.iter().filter(|part| part.kind != Kind::Coupling)
@@ -146,10 +150,5 @@ impl std::fmt::Display for Netlist {
     /// Writes a netlist that ngspice and LTspice open.
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str(&super::spice::write(self))
-    }
-}
-impl Netlist {
-    pub(crate) fn named(n: &str, f: &Path) -> Result<Self> {
-        Self::load(f.join(n))
     }
 }

@@ -98,7 +98,7 @@ impl Onlooker for Gatherer<'_> {
 
     fn burst(&mut self, window: &Window, burst: &Burst, signal: usize) {
         let (span_s, format) = (burst.span_s(), &burst.format);
-        let reach_hz = 0.5 * format.shift_hz() + format.baud + burst.drift.reach_hz();
+        let reach_hz = 0.5 * format.shift_hz() + 2.0 * format.baud + burst.drift.reach_hz();
         let band_hz = format.centre_hz() - reach_hz..format.centre_hz() + reach_hz;
         match self
             .sightings

@@ -35,12 +35,6 @@ pub(crate) struct ToneRun {
     energy: f64,
 }
 
-impl ToneRun {
-    pub(crate) fn span_s(&self) -> Range<f64> {
-        self.phases[0].0..self.phases[self.phases.len() - 1].0
-    }
-}
-
 pub(crate) struct ToneTracker {
     /// Where to look, for a tone that is known; otherwise the strongest two in the band are followed.
     band_hz: Option<Range<f64>>,

@@ -47,6 +47,7 @@ pub(crate) fn name_of(value: &impl Serialize) -> String {
     serde_json::to_value(value).ok().and_then(|value| value.as_str().map(String::from)).unwrap_or_default()
 }
 pub(crate) mod compared;
+pub(crate) mod filters;
 pub(crate) mod html;
 pub(crate) mod page;
 pub(crate) mod regressed;

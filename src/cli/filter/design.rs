@@ -1,0 +1,104 @@
+//! `rttylab filter design`.
+
+use super::{summarise, test_signal, toroid::CoilArgs};
+use crate::{
+    base::{error::Result, output::write_whole},
+    cli::{
+        console,
+        options::{SignalArgs, decibels, hertz, number, ohms},
+    },
+    filter::{
+        design::{FilterKind, Request},
+        parts::in_standard_values,
+        prototype::Shape,
+        toroid::LOADING_COIL_H,
+    },
+    report::{Format, filters, json},
+};
+use std::path::{Path, PathBuf};
+
+/// Design a filter on the coils that you have, in standard values
+#[derive(clap::Args)]
+#[command(
+    after_help = "Example:\n  rttylab filter design bandpass --centre 2210 --bandwidth 260 --coil 22 -o input.cir"
+)]
+pub(super) struct Design {
+    /// The kind of filter
+    kind: FilterKind,
+    /// The netlist to write, in standard values
+    #[arg(short, long, value_name = "OUT.cir")]
+    output: Option<PathBuf>,
+    /// Write exact values instead
+    #[arg(long, requires = "output")]
+    ideal: bool,
+    /// The centre, or a ladder's cut-off [default: from the tones]
+    #[arg(long, visible_alias = "cutoff", aliases = ["center", "frequency", "target"], value_name = "HZ", value_parser = hertz)]
+    centre: Option<f64>,
+    /// The width between 3 dB points; for a discriminator or comb, of each peak
+    #[arg(long, alias = "width", value_name = "HZ", value_parser = hertz)]
+    bandwidth: Option<f64>,
+    /// Resonators in a band-pass, or parts in a ladder
+    #[arg(long, alias = "order", value_name = "N", default_value_t = 3)]
+    poles: usize,
+    /// The response of a band-pass or ladder
+    #[arg(long, value_enum, default_value_t)]
+    shape: Shape,
+    /// A Chebyshev's ripple
+    #[arg(long, value_name = "DB", value_parser = decibels, default_value = "0.5")]
+    ripple: f64,
+    /// The source's resistance [default: 600]
+    #[arg(long, value_name = "OHMS", value_parser = ohms)]
+    source: Option<f64>,
+    /// The load's resistance [default: 1M; 10k for a trap; the source's for a ladder]
+    #[arg(long, value_name = "OHMS", value_parser = ohms)]
+    load: Option<f64>,
+    /// The form of the results
+    #[arg(long, value_enum, default_value_t)]
+    format: Format,
+    #[command(flatten)]
+    coil: CoilArgs,
+    /// The coils' unloaded Q
+    #[arg(long, value_parser = number, default_value = "100")]
+    q: f64,
+    /// Give the coils no loss at all
+    #[arg(long, conflicts_with = "q")]
+    lossless: bool,
+    #[command(flatten)]
+    signal: SignalArgs,
+}
+
+impl Design {
+    pub(super) fn run(self) -> Result<()> {
+        let signal = test_signal(&self.signal, "")?;
+        let request = Request {
+            kind: self.kind,
+            frequency_hz: self.centre,
+            bandwidth_hz: self.bandwidth,
+            mark_hz: signal.mark_hz,
+            space_hz: signal.space_hz,
+            poles: self.poles,
+            shape: self.shape,
+            ripple_db: self.ripple,
+            coil_h: self.coil.inductance_h().unwrap_or(LOADING_COIL_H),
+            q: if self.lossless { f64::INFINITY } else { self.q },
+            source_ohms: self.source,
+            load_ohms: self.load,
+        };
+        let ideal = request.design()?;
+        let (built, parts) = in_standard_values(&ideal, request.coil_h);
+        let both = [summarise("Ideal", &ideal, &signal)?, summarise("Standard", &built, &signal)?];
+        self.output
+            .iter()
+            .try_for_each(|path| write_whole(path, if self.ideal { &ideal } else { &built }.to_string().as_bytes()))?;
+        console::print(&match self.format {
+            _ if self.output.as_deref() == Some(Path::new("-")) => String::new(),
+            Format::Text => {
+                format!("{}\n\n{}\n{}", ideal.title, filters::parts_text(&parts), filters::summaries(&both))
+            }
+            Format::Json => {
+                json(&serde_json::json!({"title": ideal.title, "parts": parts, "ideal": both[0], "standard": both[1]}))
+            }
+            Format::Csv => filters::parts_csv(&parts),
+        })
+    }
+}

@@ -1,0 +1,73 @@
+//! `rttylab filter fit`.
+
+use super::{load_readings, toroid::CoilArgs};
+use crate::{
+    base::{error::Result, output::protect},
+    chart,
+    cli::{
+        console,
+        options::{PictureArgs, hertz, number},
+    },
+    filter::{fit::fit, readings::LevelUnit, toroid::Known},
+    report::{Format, filters, json},
+};
+use std::path::PathBuf;
+
+/// Find a tuned circuit's centre, bandwidth and Q from a sweep recording or a table of meter readings
+///
+/// A recording holds the filter's input and output on two channels, or the output alone of `rttylab generate sweep`.
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  rttylab filter fit readings.csv --target 2125")]
+pub(super) struct Fit {
+    /// The recording or table; - is a table on standard input
+    file: PathBuf,
+    /// Also say how to reach this frequency
+    #[arg(long, value_name = "HZ", value_parser = hertz)]
+    target: Option<f64>,
+    /// What a table's levels are in, where its heading does not say
+    #[arg(long)]
+    unit: Option<LevelUnit>,
+    /// The form of the results
+    #[arg(long, value_enum, default_value_t)]
+    format: Format,
+    #[command(flatten)]
+    picture: PictureArgs,
+    #[command(flatten)]
+    coil: CoilArgs,
+    /// The turns on it now [default: those of a loading coil]
+    #[arg(long, value_name = "N", value_parser = number)]
+    turns: Option<f64>,
+}
+
+impl Fit {
+    pub(super) fn run(self) -> Result<()> {
+        protect([&self.file], &self.picture.output)?;
+        let (picture, readings) = (self.picture.prepare()?, load_readings(&self.file, self.unit)?);
+        let found = fit(&readings).map_err(|error| error.in_file(&self.file))?;
+        console::warn(&self.file.display().to_string(), &found.warnings);
+        let known = Known {
+            target_hz: self.target,
+            measured_hz: Some(found.centre_hz.value),
+            inductance_h: self.coil.inductance_h(),
+            turns: self.turns,
+            ..Known::default()
+        };
+        let tuning = self.target.filter(|_| found.is_single).map(|_| known.tune()).transpose()?;
+        if let Some(picture) = picture {
+            picture.save(&chart::filters::fit(
+                &self.file.file_name().unwrap_or_default().to_string_lossy(),
+                &readings,
+                &found,
+            ))?;
+        }
+        console::print(&match self.format {
+            Format::Text => filters::resonance_text(&found, tuning.as_ref()),
+            Format::Csv => filters::resonance_csv(&found, tuning.as_ref()),
+            Format::Json => {
+                let mut result = serde_json::json!(found);
+                result["turns_to_remove"] = tuning.and_then(|tuning| tuning.turns_to_remove).into();
+                json(&result)
+            }
+        })
+    }
+}

@@ -1,0 +1,132 @@
+//! `rttylab filter response`.
+
+use super::{in_brief, summarise, test_signal, view_hz};
+use crate::{
+    base::{error::Result, output::protect},
+    chart,
+    cli::{
+        console,
+        options::{PictureArgs, SignalArgs, hertz, percent},
+    },
+    dsp::stats::extent,
+    filter::{netlist::Netlist, response::Curve},
+    report::{
+        Format,
+        filters::{self, Summary},
+        json_results,
+    },
+};
+use serde_json::json;
+use std::path::{Path, PathBuf};
+
+const CHART_POINTS: usize = 601;
+
+/// A filter's gain, phase and delay, its main figures, and what it does to RTTY
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  rttylab filter response st6 st6-discriminator -o response.png")]
+pub(super) struct Response {
+    /// SPICE netlists, or names from `rttylab filter presets`
+    #[arg(required = true, value_name = "NETLIST|PRESET")]
+    netlists: Vec<String>,
+    /// The first frequency [default: below the passband]
+    #[arg(long, value_name = "HZ", value_parser = hertz)]
+    from: Option<f64>,
+    /// The last frequency [default: above the passband]
+    #[arg(long, value_name = "HZ", value_parser = hertz)]
+    to: Option<f64>,
+    /// Evenly spaced frequencies [default: 21 as text, else 201]
+    #[arg(long, value_name = "N")]
+    points: Option<usize>,
+    /// Add the band that 95 % of filters stay in, with coils and capacitors off by up to this
+    #[arg(long, value_name = "PCT", value_parser = percent)]
+    tolerance: Option<f64>,
+    /// The seed of that band
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    seed: u64,
+    /// The form of the results
+    #[arg(long, value_enum, default_value_t)]
+    format: Format,
+    #[command(flatten)]
+    picture: PictureArgs,
+    #[command(flatten)]
+    signal: SignalArgs,
+}
+
+impl Response {
+    pub(super) fn run(self) -> Result<()> {
+        protect(&self.netlists.iter().map(PathBuf::from).collect::<Vec<_>>(), &self.picture.output)?;
+        let (picture, signal) = (self.picture.prepare()?, test_signal(&self.signal, &self.netlists[0])?);
+        let netlists =
+            self.netlists.iter().map(|name| Netlist::named(name, Path::new(""))).collect::<Result<Vec<_>>>()?;
+        let named = || {
+            self.netlists
+                .iter()
+                .map(|name| Path::new(name).file_name().map_or(name.into(), |name| name.to_string_lossy()))
+                .zip(&netlists)
+        };
+        let summaries = named()
+            .zip(&self.netlists)
+            .map(|((name, netlist), given)| summarise(&name, netlist, &test_signal(&self.signal, given)?))
+            .collect::<Result<Vec<Summary>>>()?;
+        let (low_hz, high_hz) = extent(
+            summaries
+                .iter()
+                .zip(&netlists)
+                .map(|(summary, netlist)| view_hz(summary, netlist))
+                .flat_map(|view_hz| [view_hz.start, view_hz.end]),
+        );
+        let from_hz = self.from.unwrap_or(low_hz.min(0.5 * self.to.unwrap_or(f64::MAX)));
+        let band_hz = from_hz..self.to.unwrap_or(high_hz.max(if self.from.is_some() { 1.2 * from_hz } else { 0.0 }));
+        let tolerance = self.tolerance.map(|tolerance_pct| (tolerance_pct, self.seed));
+        let curves = |count: usize| {
+            named()
+                .map(|(name, netlist)| Curve::of(&name, netlist, &band_hz, count, tolerance))
+                .collect::<Result<Vec<_>>>()
+        };
+        let listed = curves(self.points.unwrap_or(if self.format == Format::Text { 21 } else { 201 }))?;
+        if let Some(picture) = picture {
+            let title = if let [only] = &summaries[..] {
+                format!("Response: {}", only.title)
+            } else {
+                "Filter responses".into()
+            };
+            let labels =
+                ["Loss", "Bandwidth", "Ripple", "Notch", "Notch depth", "Mark over space", "Bias", "Eye width"];
+            let subtitles = summaries
+                .iter()
+                .take(8)
+                .map(|summary| format!("{}:  {}", summary.name, in_brief(summary, &labels)))
+                .collect();
+            let band = format!("parts within {} %", self.tolerance.unwrap_or(0.0));
+            picture.save(&chart::filters::response(
+                title,
+                subtitles,
+                &curves(CHART_POINTS)?,
+                [signal.mark_hz, signal.space_hz],
+                &band,
+            ))?;
+        }
+        console::print(&match self.format {
+            _ if self.picture.output.as_deref() == Some(Path::new("-")) => String::new(),
+            Format::Csv => filters::curves_csv(&listed),
+            Format::Json => json_results(
+                &summaries.iter().zip(&listed).map(|(summary, curve)| as_json(summary, curve)).collect::<Vec<_>>(),
+            ),
+            // A chart stands in for the table, unless points were asked for.
+            Format::Text if self.picture.output.is_some() && self.points.is_none() => filters::summaries(&summaries),
+            Format::Text => {
+                listed.iter().map(|curve| filters::curve_text(curve) + "\n").collect::<String>()
+                    + &filters::summaries(&summaries)
+            }
+        })
+    }
+}
+
+fn as_json(summary: &Summary, curve: &Curve) -> serde_json::Value {
+    let mut result = json!(summary);
+    result["points"] = json!(curve.points);
+    for (name, values) in filters::extra_columns(curve) {
+        values.into_iter().enumerate().for_each(|(index, value)| result["points"][index][name] = value.into());
+    }
+    result
+}

@@ -1,0 +1,75 @@
+//! Feeds any bytes to every parser that we wrote. The property tests here and the fuzzer in `fuzz/` share it.
+
+use crate::{
+    audio::{self, recording::Recording},
+    base::{si, text},
+    filter::{fit, netlist::Netlist, readings, resonator::resonators},
+    telegraph::{
+        alphabet::{Code, Parity},
+        codes_file, sender,
+    },
+};
+
+/// Returns, or panics: an error is a fine answer to junk.
+pub fn feed(bytes: &[u8]) {
+    if !audio::is_for_symphonia(bytes) {
+        let mut block = Vec::new();
+        let opened = Recording::from_reader(std::io::Cursor::new(bytes.to_vec()));
+        opened.into_iter().for_each(|mut recording| while recording.read(&mut block).unwrap_or(false) {});
+    }
+    let text = text::decode(bytes);
+    if let Ok(netlist) = Netlist::parse(&text) {
+        let _ = (netlist.response(2125.0), resonators(&netlist, None), netlist.to_string());
+    }
+    let _ = readings::parse(&text, None).map(|readings| fit::fit(&readings));
+    let _ = (
+        codes_file::parse(&text),
+        si::parse(&text, &["Hz"]),
+        sender::encode(&sender::wrap(&text, 8), Code::Mtk2, Parity::None),
+    );
+    audio::parse_side_text(&text);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::feed;
+    use proptest::{prelude::*, test_runner::RngSeed};
+
+    const SOUND: [&[u8]; 5] = [
+        b"Tank\n.param a=1\nV1 in 0 AC 1\nR1 in out 47k\nL1 out 0 88m Rser={a}\n+ Cpar=1p\nL2 out 0 1\nK1 L1 L2 .1\nC1 out 0 68n\n",
+        b"Tank;\nFrequency (kHz);Level (dB)\n1,95;-5\n2,0;0\n2,05;7\n2,1;2\n2,15;-3\n2,2;-6\n",
+        b"# rttylab codes, version 1, elements 5\n10 0x15, 0b11111\n",
+        br#"{"global":{"core:datatype":"ci16_le","core:sample_rate":12001.1,"core:num_channels":1},"captures":[{"core:frequency":1e7}]}"#,
+        b"RF64\xff\xff\xff\xffWAVEds64\x10\0\0\0\0\0\0\0\0\0\0\0\x08\0\0\0\0\0\0\0fmt \x10\0\0\0\x01\0\x02\0\x40\x1f\0\0\0\x7d\0\0\x04\0\x10\0kiwi\x0a\0\0\0\0\0\x01\0\0\0\x02\0\0\0data\xff\xff\xff\xff12345678",
+    ];
+
+    proptest! {
+        #![proptest_config(ProptestConfig { cases: 3000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+        #[test]
+        fn damaged_files_never_panic_a_parser(which in 0..=SOUND.len(), changes in prop::collection::vec((0..160usize, any::<u8>()), 1..6), cut in 0..400usize) {
+            let own = &include_bytes!("../testdata/reference.wav")[..200];
+            let mut bytes = SOUND.get(which).copied().unwrap_or(own).to_vec();
+            for (at, byte) in changes {
+                let at = at % bytes.len();
+                bytes[at] = if byte % 2 == 0 { byte } else { b"\0\xff\n,.;-e09 "[usize::from(byte) % 11] };
+            }
+            bytes.truncate(cut);
+            feed(&bytes);
+        }
+
+        #[test]
+        fn junk_never_panics_a_parser(bytes in prop::collection::vec(any::<u8>(), 0..200), text in "\\PC{0,60}") {
+            feed(&bytes);
+            feed(text.as_bytes());
+        }
+    }
+
+    /// `testdata/junk/` holds what the fuzzer has found.
+    #[test]
+    fn what_once_broke_a_parser_no_longer_does() {
+        let found: Vec<_> = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/testdata/junk")).unwrap().collect();
+        assert!(!found.is_empty());
+        found.into_iter().for_each(|entry| feed(&std::fs::read(entry.unwrap().path()).unwrap()));
+    }
+}

@@ -1,0 +1,131 @@
+//! What a filter does to RTTY: a clean test signal goes through it, and its edges and eye are read.
+
+use super::scope::Opening;
+use crate::{
+    base::error::Result,
+    dsp::{
+        Complex32,
+        baseband::Baseband,
+        narrow,
+        stats::{extent, mean, median},
+        turn,
+    },
+    filter::{netlist::Netlist, response::Passband, solver::Solver},
+    receive::chain::sampler::Trace,
+    telegraph::format::{Character, SignalFormat, edges},
+    transmit::{
+        modulator::Generator,
+        pattern::Pattern,
+        signal::{TestSignal, Waveform},
+    },
+};
+use serde::Serialize;
+
+/// Where in a terminal unit the filter is taken to stand.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Place {
+    /// Before a limiter and a perfect discriminator.
+    Input,
+    /// It is the discriminator: its two outputs are rectified and subtracted.
+    Discriminator,
+    /// After the detector, on the keying itself.
+    Keying,
+}
+
+#[derive(Clone, Copy, Debug, Serialize)]
+pub(crate) struct Effect {
+    pub place: Place,
+    /// Absent where the filter loses edges altogether.
+    pub bias_pct: Option<f64>,
+    /// The largest displacement that the bias does not account for.
+    pub characteristic_pct: Option<f64>,
+    pub eye_height_pct: f64,
+    pub eye_width_pct: f64,
+}
+
+/// `signal` gives the tones and the speed.
+pub(crate) fn effect(netlist: &Netlist, passband: &Passband, signal: &TestSignal) -> Result<Effect> {
+    let format = SignalFormat::new(signal.mark_hz, signal.space_hz, signal.baud, signal.elements(), signal.stop_units);
+    let place = match passband.high_hz {
+        _ if netlist.is_discriminator() => Place::Discriminator,
+        Some(high_hz) if passband.low_hz.is_none() && high_hz < 0.25 * format.mark_hz.min(format.space_hz) => {
+            Place::Keying
+        }
+        _ => Place::Input,
+    };
+    let half_hz = 0.5 * (format.space_hz - format.mark_hz);
+    let signal = TestSignal {
+        pattern: Pattern::common_fox(),
+        rate_hz: (100.0 * format.baud + 4.0 * format.shift_hz()) as u32,
+        waveform: if place == Place::Keying { Waveform::Loop } else { Waveform::Iq },
+        mark_hz: -half_hz,
+        space_hz: half_hz,
+        ..signal.clone()
+    };
+    let mut generator = Generator::new(&signal)?;
+    let (rate_hz, solver) = (f64::from(signal.rate_hz), Solver::new(netlist));
+    let samples: Vec<Complex32> = (0..generator.frames()).map(|_| narrow(generator.next_sample())).collect();
+    let sent = Baseband {
+        centre_hz: if place == Place::Keying { 0.0 } else { format.centre_hz() },
+        rate_hz,
+        start_s: 0.0,
+        samples,
+    };
+    let delay_s = if place == Place::Keying {
+        solver.delay_s(0.2 * format.baud)
+    } else {
+        solver.delay_s(format.mark_hz).max(0.0).min(0.3 * format.unit_s())
+    };
+    let through =
+        |output: usize| sent.filtered(|hz| solver.solve(hz).unwrap_or_default()[output] * turn(hz * delay_s)).samples;
+    let first = through(0);
+    let values = match place {
+        Place::Keying => first.iter().map(|z| z.re * solver.gain(1.0).re.signum() as f32).collect(),
+        Place::Discriminator => first.iter().zip(through(1)).map(|(mark, space)| mark.norm() - space.norm()).collect(),
+        Place::Input => first
+            .windows(2)
+            .map(|pair| {
+                ((pair[1] * pair[0].conj()).arg() / (-half_hz * std::f64::consts::TAU / rate_hz) as f32)
+                    .clamp(-2.0, 2.0)
+            })
+            .collect(),
+    };
+    Ok(read(&Trace { start_s: 0.0, rate_hz, values }, &format, generator.characters(), place))
+}
+
+fn read(trace: &Trace, format: &SignalFormat, sent: &[Character], place: Place) -> Effect {
+    let (unit_s, inverted) =
+        (format.unit_s(), Trace { values: trace.values.iter().map(|value| -value).collect(), ..*trace });
+    // The crossing within half a unit of where an edge is due, in units.
+    let late_units = |due_s: f64, to_mark: bool| {
+        Some((if to_mark { &inverted } else { trace }.next_fall_s(due_s - 0.5 * unit_s)? - due_s) / unit_s)
+            .filter(|late| *late < 0.5)
+    };
+    let lag_s = unit_s * median(sent.iter().filter_map(|character| late_units(character.start_s, false)));
+    let triggered = |character: &Character| Character {
+        start_s: character.start_s + lag_s + unit_s * late_units(character.start_s + lag_s, false).unwrap_or(0.0),
+        ..*character
+    };
+    let characters: Vec<Character> = sent.iter().map(triggered).collect();
+    let all = characters.iter().flat_map(|character| {
+        edges(character.code, format.elements)
+            .skip(1)
+            .map(move |edge| (character.start_s + edge.0 as f64 * unit_s, edge.1))
+    });
+    let lates: Option<Vec<(bool, f64)>> =
+        all.map(|(due_s, to_mark)| Some((to_mark, 100.0 * late_units(due_s, to_mark)?))).collect();
+    let bias_pct = lates.as_ref().map(|lates| -mean(lates.iter().filter(|late| late.0).map(|late| late.1)));
+    let rest = |(lates, bias_pct): (Vec<(bool, f64)>, f64)| {
+        extent(lates.iter().map(|&(to_mark, late)| (late + if to_mark { bias_pct } else { 0.0 }).abs())).1
+    };
+    let opening = Opening::of(trace, format, &characters).0;
+    let eye_width_pct = 100.0 * (opening.open_units.end - opening.open_units.start);
+    Effect {
+        place,
+        bias_pct,
+        characteristic_pct: lates.zip(bias_pct).map(rest),
+        eye_height_pct: if eye_width_pct > 0.0 { opening.height_pct().min(100.0) } else { 0.0 },
+        eye_width_pct,
+    }
+}

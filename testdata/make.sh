@@ -1,0 +1,27 @@
+#!/bin/sh
+# Remakes the recordings here with the rttylab on PATH. The files in formats/ and junk/ are kept as they are.
+set -eu
+cd "$(dirname "$0")"
+send() { rttylab generate "$@" --rate 8000 -o -; }
+
+# 6.3 Hz wide with 12 % marking bias, on a recorder that runs 120 ppm fast; and a crystal tone on the same recorder.
+send fox --space 2301.3 --bias 12 --end-distortion -4 --seconds 19.9976 |
+    rttylab impair - --clock-ppm 120 --snr 20 --duration 20 -o distorted.wav
+send tone --seconds 5 | rttylab impair - --clock-ppm 120 --snr 30 -o reference.wav
+
+# Two stations in turn, 15 Hz and 8 points of bias apart.
+{
+    send text --text 'W1AW DE K2XYZ GM OM UR RST 599 IN ALBANY K' | tail -c +45
+    send text --text 'K2XYZ DE W1AW TNX FER THE CALL 73 SK' --mark 2140 --bias 8 --level -9 | tail -c +45
+} | rttylab impair - --raw s16le --rate 8000 --snr 12 -o contact.wav
+
+# The ST-6 input filter with two coils too large, as its output alone; and a tank that resonates at 2057 Hz.
+rttylab filter presets st6 | sed -e '/^L1 /s/22m/22.9m/' -e '/^L2 /s/22m/22.7m/' >detuned.cir
+send sweep --from 1500 --to 3000 --seconds 6 | rttylab filter apply detuned.cir - -o - | rttylab impair - --snr 50 -o st6-sweep.wav
+rttylab filter design tank --centre 2057.4 --bandwidth 51 --ideal -o detuned.cir >/dev/null
+rttylab filter response detuned.cir --from 1950 --to 2170 --points 23 --format csv |
+    awk -F, 'NR == 1 { print "Frequency (Hz),Volts" } NR > 1 { printf "%d,%.2f\n", $1, 4 * exp($2 / 8.6859) }' >tank-readings.csv
+rm detuned.cir
+
+send text --input suite/contest.txt --stop 1.5 -o suite/contest.wav
+send text --input suite/typed.txt --gaps 2 --bias -15 --keying two-oscillator -o suite/typed.wav
