@@ -64,12 +64,4 @@ mod tests {
             feed(text.as_bytes());
         }
     }
-
-    /// `testdata/junk/` holds what the fuzzer has found.
-    #[test]
-    fn what_once_broke_a_parser_no_longer_does() {
-        let found: Vec<_> = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/testdata/junk")).unwrap().collect();
-        assert!(!found.is_empty());
-        found.into_iter().for_each(|entry| feed(&std::fs::read(entry.unwrap().path()).unwrap()));
-    }
 }

@@ -1,12 +1,12 @@
 #!/bin/sh
-# Remakes the recordings here with the rttylab on PATH. The files in formats/ and junk/ are kept as they are.
+# Remakes the recordings here with the rttylab on PATH. The files in formats/ are kept as they are.
 set -eu
 cd "$(dirname "$0")"
 send() { rttylab generate "$@" --rate 8000 -o -; }
 
 # 6.3 Hz wide with 12 % marking bias, on a recorder that runs 120 ppm fast; and a crystal tone on the same recorder.
-send fox --space 2301.3 --bias 12 --end-distortion -4 --seconds 19.9976 |
-    rttylab impair - --clock-ppm 120 --snr 20 --duration 20 -o distorted.wav
+send fox --space 2301.3 --bias 12 --end-distortion -4 --seconds 20 |
+    rttylab impair - --clock-ppm 120 --snr 20 -o distorted.wav
 send tone --seconds 5 | rttylab impair - --clock-ppm 120 --snr 30 -o reference.wav
 
 # Two stations in turn, 15 Hz and 8 points of bias apart.
@@ -23,5 +23,5 @@ rttylab filter response detuned.cir --from 1950 --to 2170 --points 23 --format c
     awk -F, 'NR == 1 { print "Frequency (Hz),Volts" } NR > 1 { printf "%d,%.2f\n", $1, 4 * exp($2 / 8.6859) }' >tank-readings.csv
 rm detuned.cir
 
-send text --input suite/contest.txt --stop 1.5 -o suite/contest.wav
-send text --input suite/typed.txt --gaps 2 --bias -15 --keying two-oscillator -o suite/typed.wav
+rttylab generate text --input suite/contest.txt --stop 1.5 --rate 8000 -o suite/contest.wav
+rttylab generate text --input suite/typed.txt --gaps 2 --bias -15 --keying two-oscillator --rate 8000 -o suite/typed.wav

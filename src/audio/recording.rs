@@ -35,7 +35,7 @@ pub(super) fn check_layout(layout: &Layout) -> Result<()> {
 /// while recording.read(&mut block)? {
 ///     samples += block.len();
 /// }
-/// assert_eq!(samples as f64 / recording.rate_hz(), 20.0);
+/// assert_eq!((samples as f64 / recording.rate_hz()).round(), 20.0);
 /// # Ok::<(), rttylab::Error>(())
 /// ```
 pub struct Recording {

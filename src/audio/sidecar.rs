@@ -19,9 +19,10 @@ pub(crate) fn sigmf_pair(path: &Path) -> Option<(PathBuf, PathBuf)> {
 }
 
 /// The encoding and layout in SigMF metadata. The rate is zero if it is not stated.
-pub(super) fn read_sigmf(path: &Path) -> Result<(Encoding, Layout)> {
-    let fail =
-        |problem: String| Error::input(format!("{problem}; or read the samples with --raw and --rate")).in_file(path);
+pub(super) fn parse_sigmf(text: &str) -> Result<(Encoding, Layout)> {
+    let fail = |problem: String| {
+        Error::input(format!("its SigMF metadata {problem}; or read the samples with --raw and --rate"))
+    };
     let meta: serde_json::Value =
         serde_json::from_str(text).map_err(|cause| fail(format!("is not valid JSON ({cause})")))?;
     let datatype = meta["global"]["core:datatype"].as_str().unwrap_or_default();

@@ -4,12 +4,7 @@
 //! swapped, so the fit starts from many places, and a resonator on which equally good fits disagree is not guessed at.
 
 use super::{
-    netlist::{Kind, Netlist},
-    parts,
-    readings::Readings,
-    resonator::Resonator,
-    solver::Solver,
-    toroid::turns_to_remove,
+    netlist::Netlist, parts, readings::Readings, resonator::Resonator, solver::Solver, toroid::turns_to_remove,
 };
 use crate::{
     base::{
@@ -68,7 +63,7 @@ struct Problem<'a> {
     points: Readings,
     /// Each known resonance, as its resonator and the log of how far it is off.
     known: Vec<(usize, f64)>,
-    /// The capacitors between resonators.
+    /// The capacitors that are part of two resonators.
     couplings: Vec<usize>,
 }
 
@@ -76,11 +71,13 @@ impl Problem<'_> {
     /// The unknowns are logs of ratios to the design: each resonance, then the loss, then each coupling.
     fn solver(&self, x: &[f64]) -> Solver {
         let (mut solver, count) = (self.design.clone(), self.resonators.len());
+        self.couplings.iter().zip(&x[count + 1..]).for_each(|(&part, off)| solver.values[part] *= off.exp());
         for (resonator, off) in self.resonators.iter().zip(x) {
-            solver.values[resonator.part] *= (-2.0 * off).exp();
+            // A coupling capacitor tunes its resonators too, and the unknown is the resonance with it.
+            let now_f: f64 = resonator.capacitors.iter().map(|&part| solver.values[part]).sum();
+            solver.values[resonator.part] *= (-2.0 * off).exp() * resonator.capacitance_f / now_f;
             resonator.loss.into_iter().for_each(|loss| solver.values[loss] *= x[count].exp());
         }
-        self.couplings.iter().zip(&x[count + 1..]).for_each(|(&part, off)| solver.values[part] *= off.exp());
         solver
     }
 
@@ -137,15 +134,8 @@ pub(crate) fn align(
         require("--resonance", *hz, 0.5 * resonators[index].tune_to_hz..=2.0 * resonators[index].tune_to_hz, "Hz")
             .map(|()| (index, (hz / resonators[index].tune_to_hz).ln()))
     };
-    let is_coupling = |&index: &usize| {
-        let part = &netlist.parts[index];
-        let coil_at =
-            |end: &String| resonators.iter().position(|resonator| netlist.parts[resonator.part].ends[0] == *end);
-        part.kind == Kind::Capacitor
-            && coil_at(&part.ends[0]).is_some()
-            && coil_at(&part.ends[1]).is_some()
-            && resonators.iter().any(|resonator| resonator.isolate.starts_with("Short"))
-    };
+    let is_coupling =
+        |index: &usize| resonators.iter().filter(|resonator| resonator.capacitors.contains(index)).count() > 1;
     // Half of the points go to the passband and half to the skirts, however wide the sweep was.
     let (upper, lower): (Readings, Readings) = strong.iter().partition(|reading| reading.1 > top_db - 12.0);
     let thinned = |some: Readings| {
@@ -242,7 +232,7 @@ fn adjust(resonator: &Resonator, off: Option<Quantity>, unsure: &[&Resonator]) -
     let turns = turns_to_remove(resonator.turns, now_hz, resonator.tune_to_hz).round();
     (adjustment.resonance_hz, adjustment.inductance_h) =
         (Some(Quantity::new(now_hz, now_hz * off.u95)), Some(resonator.inductance_h * (-2.0 * off.value).exp()));
-    adjustment.advice = if turns == 0.0 || off.value.abs() < off.u95 {
+    adjustment.advice = if turns == 0.0 || off.value.abs() < 0.5 * off.u95 {
         adjustment.turns_to_remove = Some(0.0);
         format!("leave {coil} as it is")
     } else if turns > 0.0 {
@@ -269,7 +259,10 @@ mod tests {
     use super::*;
     use crate::{
         dsp::gaussian,
-        filter::{netlist::GROUND, resonator::resonators},
+        filter::{
+            netlist::{GROUND, Kind},
+            resonator::resonators,
+        },
     };
 
     fn measured(netlist: &Netlist, seed: u64) -> Readings {
@@ -285,7 +278,7 @@ mod tests {
         let design = Netlist::preset("st6").unwrap();
         let targets = resonators(&design, None);
         let mut asked = 0;
-        for seed in 0..8 {
+        for seed in 0..12 {
             let (mut real, mut random) = (design.clone(), seeded(seed, 0));
             // Each resonance is off by up to 3 %, partly by its coil and partly by its capacitor.
             for number in 1..=3 {

@@ -67,7 +67,7 @@ fn bessel(poles: usize) -> Vec<f64> {
         reflected = (0..=reflected.len())
             .map(|k| {
                 reflected.get(k.wrapping_sub(1)).copied().unwrap_or_default()
-                    + root * reflected.get(k).copied().unwrap_or_default()
+                    - root * reflected.get(k).copied().unwrap_or_default()
             })
             .collect();
     }

@@ -21,6 +21,9 @@ pub(crate) struct Resonator {
     pub(super) part: usize,
     #[serde(skip)]
     pub(super) loss: Option<usize>,
+    /// The places of the capacitors that tune it.
+    #[serde(skip)]
+    pub(super) capacitors: Vec<usize>,
 }
 
 fn touches(part: &Part, node: &str) -> bool {
@@ -80,6 +83,7 @@ pub(crate) fn resonators(netlist: &Netlist, turns: Option<f64>) -> Vec<Resonator
             isolate,
             part: index,
             loss,
+            capacitors: (0..netlist.parts.len()).filter(|&place| used.contains(&&netlist.parts[place])).collect(),
         })
     };
     coils().filter_map(resonator).collect()

@@ -235,3 +235,76 @@ impl Viewed {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{
+        Generator, TestSignal, Variant,
+        measure::view::{Viewing, view},
+    };
+
+    fn viewed(bias_pct: f64) -> Viewed {
+        let mut signal = TestSignal { rate_hz: 8000, ..TestSignal::default() };
+        signal.distortion.bias_pct = bias_pct;
+        let viewing = Viewing { variant: Variant::load("matched").unwrap(), from_hz: None, to_hz: None };
+        view(&mut Generator::new(&signal).unwrap().into_recording().unwrap(), &Default::default(), &viewing).unwrap()
+    }
+
+    #[test]
+    fn the_eyes_rising_crossings_move_by_the_bias() {
+        for bias_pct in [-30.0, 20.0, 35.0] {
+            let eye = viewed(bias_pct).eye(EyeSpan::Two).unwrap();
+            let units = |column: usize| {
+                eye.span_units.start + (eye.span_units.end - eye.span_units.start) * column as f64 / EYE_SHAPE.1 as f64
+            };
+            let threshold = eye.density.row(EYE_SHAPE.0 / 2);
+            let ink = |near: f64| {
+                threshold
+                    .iter()
+                    .enumerate()
+                    .filter(|(column, _)| (units(*column) - near).abs() < 0.05)
+                    .map(|cell| cell.1)
+                    .sum::<f32>()
+            };
+            let (rising, falling, between) = (ink(1.0 - bias_pct / 100.0), ink(1.0), ink(1.0 - bias_pct / 200.0));
+            assert!(
+                rising > 50.0 && falling > 50.0 && between < 0.1 * rising,
+                "{bias_pct}: {rising} {falling} {between}"
+            );
+            assert!((eye.opening.sample_units - (0.5 - bias_pct / 200.0)).abs() < 0.04);
+        }
+    }
+
+    #[test]
+    fn the_cross_reaches_along_both_axes_and_not_the_diagonal() {
+        let density = viewed(0.0).cross().unwrap().density;
+        let ink = |row: usize, column: usize| {
+            let near = |a: usize, b: usize| a.abs_diff(b) <= 12;
+            density
+                .indexed_iter()
+                .filter(|((y, x), _)| near(*y, row) && near(*x, column))
+                .map(|(_, ink)| f64::from(*ink))
+                .sum::<f64>()
+        };
+        assert!(ink(210, 368).min(ink(368, 210)) > 100.0 * (1.0 + ink(368, 368)));
+    }
+
+    #[test]
+    fn the_frequency_chart_follows_its_letters() {
+        let glimpse = viewed(0.0).glimpse().unwrap();
+        assert_eq!(glimpse.characters.iter().filter_map(|character| character.2).collect::<String>(), "THE ");
+        let at = |time_ms: f64| glimpse.frequencies.iter().find(|point| point.0 >= time_ms).unwrap().1;
+        assert!((at(55.0) - 2295.0).abs() < 5.0 && (at(135.0) - 2125.0).abs() < 5.0);
+    }
+
+    #[test]
+    fn the_spectrum_and_waterfall_peak_on_a_tone() {
+        let viewed = viewed(0.0);
+        let peak_hz = best_by(viewed.overview.spectrum(&viewed.band_hz), |point| point.1).unwrap().0;
+        let (levels, band_hz, _) = viewed.overview.waterfall(&viewed.band_hz);
+        let line = best_by(0..levels.nrows(), |&line| levels[[line, 2]].into()).unwrap();
+        let line_hz = band_hz.start + (band_hz.end - band_hz.start) * (line as f64 + 0.5) / levels.nrows() as f64;
+        assert!((peak_hz - 2125.0).abs() < 6.0 && (line_hz - 2125.0).abs() < 10.0, "{peak_hz} {line_hz}");
+    }
+}

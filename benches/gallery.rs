@@ -1,0 +1,49 @@
+//! Remakes the pictures in `reports/`, with the comparison of all demodulators.
+
+mod support;
+
+use support::*;
+
+const SIGNALS: [&str; 2] = [
+    "generate random --seconds 60 --bias 20 --jitter 1.5 --rate 8000 -o clean.wav",
+    "impair clean.wav --snr 15 -o biased.wav",
+];
+
+const PICTURES: [(&str, &str); 13] = [
+    ("eye.png", "plot eye biased.wav"),
+    ("spectrum.png", "plot spectrum biased.wav"),
+    ("waterfall.png", "plot waterfall contact.wav"),
+    ("cross.png", "plot cross biased.wav"),
+    ("distortion.png", "plot distortion biased.wav"),
+    ("range.png", "plot range biased.wav"),
+    ("trend.png", "plot trend biased.wav"),
+    ("frequency.svg", "plot frequency biased.wav"),
+    ("response.png", "filter response st6 mark3 zuh2"),
+    ("alignment.png", "filter align st6 --measured st6-sweep.wav"),
+    ("report.html", "report distorted.wav --shift 170 --reference reference.wav --reference-tone 2125"),
+    ("white-noise.png", "compare --demod all --snr -14:4:2"),
+    ("fading.png", "compare --demod all --snr -5:25:5 --fading mid-moderate"),
+];
+
+fn main() {
+    let scratch = tempfile::tempdir().unwrap();
+    let folder = scratch.path();
+    for name in ["contact.wav", "distorted.wav", "reference.wav", "st6-sweep.wav"] {
+        std::fs::copy(project("testdata").join(name), folder.join(name)).unwrap();
+    }
+    SIGNALS.iter().for_each(|line| drop(run(folder, line)));
+    let mut parts = vec![format!(
+        "`biased.wav` comes from `rttylab {}`; the other recordings are in `testdata/`.",
+        SIGNALS.join("` and `rttylab ")
+    )];
+    for (name, line) in PICTURES {
+        let printed = run(folder, &format!("{line} -o {name}"));
+        std::fs::copy(folder.join(name), project("reports").join(name)).unwrap();
+        parts
+            .push(format!("## `rttylab {line}`\n\n{}[{name}]({name})", if name.ends_with(".html") { "" } else { "!" }));
+        if line.starts_with("compare") {
+            parts.push(format!("```text\n{printed}```"));
+        }
+    }
+    publish("gallery", "Gallery", &parts);
+}

@@ -1,0 +1,198 @@
+//! CPU time beside minimodem's, the stages' shares, and time and memory on long input. It needs GNU `time`.
+
+mod support;
+
+use rttylab::{Generator, Hints, Impairments, InputOptions, Recording, TestSignal};
+use std::{
+    hint::black_box,
+    io::Write,
+    path::Path,
+    process::{Command, Stdio},
+    time::Instant,
+};
+use support::*;
+
+const ROUNDS: usize = 15;
+const TOLD: &str = "--mark 2125 --space 2295 --baud 45.45";
+const WAV_HEADER_BYTES: usize = 44;
+
+struct Cost {
+    cpu_s: f64,
+    wall_s: f64,
+    peak_mib: f64,
+}
+
+/// Runs a command, with `input` piped to it `repeats` times.
+fn cost(folder: &Path, line: &str, input: &[u8], repeats: usize) -> Cost {
+    let mut command = Command::new("time");
+    command.args(["-f", "%U %S %e %M"]).args(words(line)).current_dir(folder).env("RTTYLAB", PROGRAM);
+    let mut child =
+        command.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::piped()).spawn().expect("GNU time");
+    let mut pipe = child.stdin.take().unwrap();
+    (0..repeats).for_each(|_| pipe.write_all(input).unwrap());
+    drop(pipe);
+    let output = child.wait_with_output().unwrap();
+    let said = String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.success(), "{line}: {said}");
+    let numbers: Vec<f64> = said.lines().last().unwrap().split(' ').map(|number| number.parse().unwrap()).collect();
+    Cost { cpu_s: numbers[0] + numbers[1], wall_s: numbers[2], peak_mib: numbers[3] / 1024.0 }
+}
+
+fn ours(arguments: &str) -> String {
+    format!("{} {arguments}", shlex::try_quote(PROGRAM).unwrap())
+}
+
+fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
+/// The commands take turns, so that a busy moment falls on all alike.
+fn commands(folder: &Path) -> String {
+    // `time` counts hundredths of a second, so each reading is of several runs.
+    const RUNS: usize = 4;
+    let jobs = [
+        ("minimodem, tones and speed given", "minimodem -q -f ten.wav -M 2125 -S 2295 rtty".into(), None),
+        (
+            "`decode --demod matched-atc`, tones and speed given",
+            format!("\"$RTTYLAB\" decode ten.wav --demod matched-atc {TOLD}"),
+            Some(0.25),
+        ),
+        ("`measure`, no flags", "\"$RTTYLAB\" measure ten.wav".into(), Some(1.0)),
+        ("`decode`, no flags", "\"$RTTYLAB\" decode ten.wav".into(), Some(2.0)),
+    ];
+    let cpu_s = |line: &String| {
+        cost(folder, &format!("sh -ec '{}'", format!("{line};").repeat(RUNS)), &[], 0).cpu_s / RUNS as f64
+    };
+    let rounds: Vec<[f64; 4]> = (0..ROUNDS).map(|_| jobs.each_ref().map(|job| cpu_s(&job.1))).collect();
+    let row = |i: usize| {
+        let ratio = median(rounds.iter().map(|round| round[i] / round[0]).collect());
+        let goal = jobs[i].2.map_or("– | –".into(), |target| format!("{target} | {}", yes_or_no(ratio <= target)));
+        format!(
+            "{} | {:.0} | {ratio:.2} | {goal}",
+            jobs[i].0,
+            1000.0 * median(rounds.iter().map(|round| round[i]).collect())
+        )
+    };
+    table("Work | CPU, ms | Against minimodem | At most | Met", (0..jobs.len()).map(row))
+}
+
+fn stages(folder: &Path) -> String {
+    let open = || Recording::open(folder.join("ten.wav"), &InputOptions::default()).unwrap();
+    let mut signal = TestSignal::default();
+    signal.seconds = Some(600.0);
+    let clean = Generator::new(&signal).unwrap().samples();
+    let mut channel = Impairments::default();
+    channel.snr_db = Some(10.0);
+    let decode = |hints: Hints, demodulator: &dyn rttylab::Demodulator| {
+        let mut options = rttylab::DecodeOptions::default();
+        options.hints = hints;
+        black_box(rttylab::decode_with(&mut open(), &options, demodulator).unwrap());
+    };
+    let mut told = Hints::default();
+    (told.mark_hz, told.space_hz, told.baud) = (Some(2125.0), Some(2295.0), Some(45.45));
+    let matched = rttylab::Variant::load("matched-atc").unwrap();
+    let jobs: [(&str, &dyn Fn()); 6] = [
+        ("Generate", &|| drop(black_box(Generator::new(&signal).unwrap().samples()))),
+        ("Add noise", &|| drop(black_box(rttylab::impair(&clean, 48000.0, &channel)))),
+        ("Read, front end and tuner", &|| decode(told, &Deaf)),
+        ("The same, with `matched-atc`", &|| decode(told, &matched)),
+        ("Read, front end, acquisition and `best`", &|| {
+            drop(black_box(rttylab::decode(&mut open(), &Default::default())))
+        }),
+        ("Read, front end, acquisition, framing and analysis", &|| {
+            drop(black_box(rttylab::measure(&mut open(), &Default::default())))
+        }),
+    ];
+    let once_ms = |job: &dyn Fn()| {
+        let began = Instant::now();
+        job();
+        1000.0 * began.elapsed().as_secs_f64()
+    };
+    table(
+        "Stages | Time, ms",
+        jobs.map(|(name, job)| format!("{name} | {:.0}", median((0..5).map(|_| once_ms(job)).collect()))),
+    )
+}
+
+/// Copies nothing, which leaves the cost of the stages before a demodulator.
+struct Deaf;
+
+impl rttylab::Demodulator for Deaf {
+    fn name(&self) -> &str {
+        "deaf"
+    }
+
+    fn demodulate(&self, excerpt: &rttylab::Excerpt) -> Vec<rttylab::Character> {
+        black_box(excerpt.baseband(100.0));
+        Vec::new()
+    }
+}
+
+fn scale(folder: &Path) -> String {
+    std::fs::create_dir(folder.join("hundred")).unwrap();
+    run(folder, "impair ten.wav --duration 60 -o minute.wav");
+    (0..100)
+        .for_each(|n| std::fs::hard_link(folder.join("minute.wav"), folder.join(format!("hundred/{n}.wav"))).unwrap());
+    let wall_s =
+        |threads| cost(folder, &format!("env RAYON_NUM_THREADS={threads} {}", ours("measure hundred")), &[], 0).wall_s;
+    let gain = median((0..5).map(|_| wall_s(1) / wall_s(2)).collect());
+    run(folder, "generate random --seconds 30 --iq --rate 2400000 --mark 300000 --space 300170 -o wide.wav");
+    let pace = 30.0 / median((0..3).map(|_| cost(folder, &ours("measure wide.wav --iq"), &[], 0).wall_s).collect());
+    table(
+        "Work | Result | At least | Met",
+        [
+            format!(
+                "`measure` on 100 one-minute files, two cores against one | {gain:.2} times as fast | 1.7 | {}",
+                yes_or_no(gain >= 1.7)
+            ),
+            format!("`measure` on 30 s of 2.4 MS/s IQ | {pace:.1} times real time | 10 | {}", yes_or_no(pace >= 10.0)),
+        ],
+    )
+}
+
+fn hours(folder: &Path) -> String {
+    let ten_minutes = std::fs::read(folder.join("ten.wav")).unwrap();
+    let row = |command: &str| {
+        let line = ours(&format!("{command} - --raw s16le --rate 48000"));
+        let piped = |hours: usize| cost(folder, &line, &ten_minutes[WAV_HEADER_BYTES..], 6 * hours);
+        let (before, ten, after) = (piped(1), piped(10), piped(1));
+        let hour_s = (before.wall_s + after.wall_s) / 2.0;
+        let met = yes_or_no(ten.peak_mib <= 64.0 && ten.wall_s <= 11.0 * hour_s);
+        format!(
+            "`{command}` | {hour_s:.2} | {:.2} | {:.1} | {:.0} | {met}",
+            ten.wall_s,
+            ten.wall_s / hour_s,
+            ten.peak_mib
+        )
+    };
+    table(
+        "Command | 1 hour, s | 10 hours, s | Ratio | Peak memory, MiB | Within 11 times and 64 MiB",
+        ["measure", "decode", "scan"].map(row),
+    )
+}
+
+fn main() {
+    let scratch = tempfile::tempdir().unwrap();
+    let folder = scratch.path();
+    run(folder, "generate random --seconds 600 --stop 1.5 -o clean.wav");
+    run(folder, "impair clean.wav --snr 10 -o ten.wav");
+    let processors = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
+    let model = processors.lines().find_map(|line| Some(line.strip_prefix("model name")?.split_once(':')?.1.trim()));
+    let cores = std::thread::available_parallelism().unwrap();
+    let parts = [
+        format!(
+            "Hardware: {}, {cores} cores. The input is ten minutes of 16-bit 48 kHz text at 10 dB.",
+            model.unwrap_or("unknown")
+        ),
+        format!("## Commands\n\nUser and system time, the median of {ROUNDS} rounds in which the commands take turns."),
+        commands(folder),
+        "## Stages\n\nThrough the library, the median of five runs.".into(),
+        stages(folder),
+        "## Many files, and wide captures".into(),
+        scale(folder),
+        "## Hours from a pipe\n\nThe same ten minutes, over and over.".into(),
+        hours(folder),
+    ];
+    publish("speed", "Speed and memory", &parts);
+}

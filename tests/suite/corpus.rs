@@ -1,0 +1,167 @@
+//! Other people's recordings and an independent transmitter's signals, from the folder that `RTTYLAB_CORPUS` names.
+//! They are not ours to ship, so these tests are ignored by default.
+
+use crate::support::*;
+use rttylab::Recording;
+use std::{collections::HashMap, path::PathBuf};
+
+fn corpus(path: &str) -> PathBuf {
+    std::path::absolute(std::env::var_os("RTTYLAB_CORPUS").expect("RTTYLAB_CORPUS names the corpus"))
+        .unwrap()
+        .join(path)
+}
+
+fn quoted(path: &str) -> String {
+    format!("'{}'", corpus(path).display())
+}
+
+fn rows(path: &str) -> Vec<HashMap<String, String>> {
+    let rows: Vec<_> = csv::Reader::from_path(corpus(path)).unwrap().into_deserialize().map(Result::unwrap).collect();
+    assert!(rows.len() > 10);
+    rows
+}
+
+fn files(folder: &str) -> Vec<String> {
+    std::fs::read_dir(corpus(folder))
+        .unwrap()
+        .map(|entry| format!("{folder}/{}", entry.unwrap().file_name().display()))
+        .collect()
+}
+
+#[test]
+#[ignore = "needs the corpus"]
+fn real_recordings_decode_and_measure_and_the_others_are_refused() {
+    let bench = Bench::new();
+    for row in rows("recordings/expected.csv") {
+        let (file, number) =
+            (quoted(&format!("recordings/{}", row["file"])), |name: &str| row[name].parse::<f64>().unwrap());
+        if row["kind"] == "other" {
+            ["measure", "decode"]
+                .iter()
+                .for_each(|command| bench.refused(&format!("{command} {file}"), 3, "no start-stop signal"));
+            continue;
+        }
+        let (result, best) = (bench.result(&format!("measure {file}")), bench.ok(&format!("decode {file}")));
+        assert!(best.contains(&row["text_contains"]), "{file}");
+        ["mark_hz", "space_hz"]
+            .iter()
+            .for_each(|name| near(&result, name, number(name), if number("baud") < 300.0 { 8.0 } else { 25.0 }));
+        near(&result, "baud", number("baud"), 0.015 * number("baud"));
+        near(&result, "data_bits", number("data_bits"), 0.0);
+        // `best` copies the known text no less often than `matched-atc` does.
+        let count = |text: &str| text.matches(&row["text_contains"]).count();
+        assert!(count(&best) >= count(&bench.ok(&format!("decode {file} --demod matched-atc"))), "{file}");
+    }
+}
+
+#[test]
+#[ignore = "needs the corpus"]
+fn the_independent_transmitters_signals_measure_true() {
+    let bench = Bench::new();
+    let reference = format!("--reference {} --reference-tone 2125", quoted("vectors/reference-2125.wav"));
+    for row in rows("vectors/truth.csv") {
+        let result = bench.result(&format!(
+            "measure {} {}",
+            quoted(&format!("vectors/{}", row["file"])),
+            if row["clock_ppm"] == "0" { "" } else { &reference }
+        ));
+        let slack = if ["weak.wav", "jitter.wav"].contains(&&*row["file"]) { 3.0 } else { 1.0 };
+        let tone_hz = if row["clock_ppm"] == "0" { 0.2 } else { 0.02 };
+        for (name, reach) in [
+            ("mark_hz", tone_hz),
+            ("space_hz", tone_hz),
+            ("stop_units", 0.03),
+            ("bias_pct", 0.7),
+            ("end_distortion_pct", 0.7),
+            ("jitter_rms_pct", 0.7),
+            ("snr_db", 1.0),
+            ("baud", 0.0),
+        ] {
+            match row[name].parse::<f64>() {
+                Ok(truth) => near(&result, name, truth, slack * if name == "baud" { 0.001 * truth } else { reach }),
+                Err(_) => assert!(result[name].is_null(), "{} {name}", row["file"]),
+            }
+        }
+        if row["clock_ppm"] != "0" {
+            near(&result, "clock_ppm", 850.0, 1.0);
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs the corpus"]
+fn every_form_of_one_message_gives_the_same_text_and_figures() {
+    let (bench, forms) = (Bench::new(), files("wav-forms/signal"));
+    assert!(forms.len() >= 27);
+    for form in forms {
+        let file = quoted(&form) + if form.ends_with(".raw") { " --raw s16le --rate 8000" } else { "" };
+        assert_eq!(bench.ok(&format!("decode {file}")), "RYRY THE QUICK BROWN FOX 1234567890\n", "{form}");
+        let result = bench.result(&format!("measure {file}"));
+        [("mark_hz", 2125.0, 0.02), ("space_hz", 2295.0, 0.02), ("baud", 45.4545, 0.01), ("bias_pct", 0.0, 0.1)]
+            .into_iter()
+            .for_each(|(name, truth, reach)| near(&result, name, truth, reach));
+    }
+}
+
+fn samples(path: &str) -> rttylab::Result<Vec<f32>> {
+    let (mut recording, mut all, mut block) =
+        (Recording::open(corpus(path), &Default::default())?, Vec::new(), Vec::new());
+    while recording.read(&mut block)? {
+        all.append(&mut block);
+    }
+    Ok(all)
+}
+
+#[test]
+#[ignore = "needs the corpus and sox"]
+fn other_libraries_test_files_yield_their_samples_or_a_clear_message() {
+    let bench = Bench::new();
+    // Where sox cannot read a file, or reads it otherwise, its first samples are taken from its own bytes.
+    let one_by_one: [(&str, f32, &[f32]); 8] = [
+        ("24bit-4byte", 8388608.0, &[-96.0, 23052.0, 8388607.0, -8360672.0]),
+        ("20bit", 8388608.0, &[8388592.0, -8388592.0, 4194296.0]),
+        ("12bit", 2048.0, &[0.0, 0.0, 0.0, 0.0, 1448.0, 2047.0, 1448.0, 0.0]),
+        ("5bit", 16.0, &[0.0, 0.0, 0.0, 0.0, 0.0, 10.0, 15.0, 15.0, 10.0, 0.0]),
+        ("5S-36bit", 1.0, &[-1.0, -1.0]),
+        ("5S-45bit", 1.0, &[-1.0, -1.0]),
+        ("5S-53bit", 1.0, &[-1.0, -1.0]),
+        ("5S-64bit", 1.0, &[-1.0, -1.0]),
+    ];
+    for file in [files("wav-forms/hound"), files("wav-forms/scipy")].concat() {
+        if ["no-data", "incomplete-chunk", "inconsistent"].iter().any(|broken| file.contains(broken)) {
+            assert!(samples(&file).unwrap_err().to_string().contains("WAV header"), "{file}");
+            continue;
+        }
+        let ours = samples(&file).unwrap();
+        let expected: Vec<f32> = match one_by_one.iter().find(|entry| file.contains(entry.0)) {
+            Some((_, scale, first)) => first.iter().map(|x| x / scale).collect(),
+            None => {
+                let plain = file.replace("-rf64", "").replace("Hz-be-", "Hz-le-").replace("float-be", "float-le");
+                let bytes = bench.command("sox", &format!("{} -t f32 -", quoted(&plain))).output().unwrap().stdout;
+                assert_eq!(bytes.len(), 4 * ours.len(), "{file}");
+                bytes.as_chunks().0.iter().map(|&word| f32::from_le_bytes(word).clamp(-1.0, 1.0)).collect()
+            }
+        };
+        assert!(
+            expected.len() <= ours.len()
+                && ours.iter().zip(&expected).all(|(a, b)| (a.clamp(-1.0, 1.0) - b).abs() < 1e-6),
+            "{file}: {:?}",
+            &ours[..expected.len().min(10)]
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs the corpus"]
+fn the_tank_fits_from_each_of_its_files_and_the_pair_peaks_where_ngspice_says() {
+    let bench = Bench::new();
+    for file in ["tank-sweep.wav", "tank-readings.csv", "tank-readings-spreadsheet.csv"] {
+        let result = bench.json(&format!("filter fit {} --target 2125", quoted(&format!("filters/{file}"))));
+        [("centre_hz", 2057.4, 1.0), ("q", 40.0, 2.0), ("turns_to_remove", 25.0, 1.0)]
+            .into_iter()
+            .for_each(|(name, truth, reach)| near(&result, name, truth, reach));
+    }
+    let pair = rttylab::Netlist::load(corpus("filters/coupled-pair.cir")).unwrap();
+    let gain_db = |hz: f64| pair.response(hz).unwrap().gain_db;
+    assert!([2128.0, 2974.0].iter().all(|&hz| gain_db(hz) > gain_db(hz - 2.0).max(gain_db(hz + 2.0))));
+}

@@ -1,0 +1,284 @@
+//! References, intervals, the whole distortion analysis, and limits.
+
+use crate::support::*;
+use rayon::prelude::*;
+use rttylab::{Fading, Keying, Pattern};
+
+fn minute(seed: u64) -> rttylab::TestSignal {
+    signal(|signal| {
+        (signal.pattern, signal.seconds, signal.seed, signal.distortion.bias_pct) =
+            (Pattern::Random, Some(60.0), seed, 5.0)
+    })
+}
+
+#[test]
+fn a_minute_of_text_meets_the_precision_targets() {
+    for (snr_db, shift_hz, baud_pct, points) in
+        [(20.0, 0.02, 0.005, 0.05), (0.0, 0.1, 0.03, 0.3), (-8.0, 0.5, 0.2, 1.5)]
+    {
+        let within = |seed: u64| {
+            let result = measured(noisy(&minute(seed), snr_db));
+            let figures = [
+                (result.shift_hz, 170.0, shift_hz),
+                (result.baud, 1000.0 / 22.0, 0.4545 * baud_pct),
+                (result.bias_pct, 5.0, points),
+                (result.end_distortion_pct, 0.0, points),
+            ];
+            figures.map(|(figure, truth, reach)| usize::from((figure.unwrap().value - truth).abs() <= reach))
+        };
+        let trials: Vec<[usize; 4]> = (0..20).into_par_iter().map(within).collect();
+        assert!(
+            (0..4).all(|figure| trials.iter().map(|trial| trial[figure]).sum::<usize>() >= 19),
+            "{snr_db} dB: {trials:?}"
+        );
+    }
+}
+
+#[test]
+fn fading_leaves_bias_and_shift_near_and_its_deep_fades_counted() {
+    for seed in 0..6 {
+        let result = measured(through(&clean(&minute(seed)), |channel| {
+            (channel.snr_db, channel.fading, channel.seed) = (Some(15.0), Fading::named("mid-moderate").ok(), seed)
+        }));
+        close(result.bias_pct, 5.0, 1.5);
+        close(result.shift_hz, 170.0, 0.5);
+        assert!((10..result.characters / 2).contains(&result.characters_left_out), "{}", result.characters_left_out);
+    }
+}
+
+#[test]
+fn intervals_cover_the_truth_without_being_idle() {
+    let trial = |seed: u64| {
+        let sent = signal(|signal| {
+            (signal.pattern, signal.seconds, signal.seed) = (Pattern::Random, Some(20.0), seed);
+            signal.keying = [Keying::Continuous, Keying::TwoOscillator, Keying::Shaped][seed as usize % 3];
+            (signal.distortion.bias_pct, signal.distortion.end_pct, signal.distortion.jitter_pct) =
+                ((seed % 41) as f64 - 20.0, (seed % 13) as f64 - 6.0, (seed % 4) as f64);
+        });
+        let result = measured(noisy(&sent, (seed % 23) as f64));
+        let truths = [
+            sent.mark_hz,
+            170.0,
+            sent.baud,
+            sent.stop_units,
+            sent.distortion.bias_pct,
+            sent.distortion.end_pct,
+            sent.distortion.jitter_pct,
+        ];
+        let figures = [
+            result.mark_hz,
+            result.shift_hz,
+            result.baud,
+            result.stop_units,
+            result.bias_pct,
+            result.end_distortion_pct,
+            result.jitter_rms_pct,
+        ];
+        std::array::from_fn::<_, 7, _>(|index| {
+            figures[index].is_some_and(|figure| (figure.value - truths[index]).abs() <= figure.u95)
+        })
+    };
+    let trials: Vec<[bool; 7]> = (0..200).into_par_iter().map(trial).collect();
+    let covered: Vec<usize> = (0..7).map(|index| trials.iter().filter(|trial| trial[index]).count()).collect();
+    assert!(covered.iter().all(|count| (180..=198).contains(count)), "{covered:?}");
+}
+
+#[test]
+fn each_part_of_the_distortion_is_told_from_the_others() {
+    let result = measured(noisy(
+        &signal(|signal| {
+            let parts = &mut signal.distortion;
+            (parts.bias_pct, parts.end_pct, parts.switched_pct, parts.characteristic_pct) = (8.0, -3.0, 5.0, 4.0);
+            (parts.cyclic_pct, parts.cyclic_hz, parts.jitter_pct) = (3.0, 60.0, 1.0);
+            (signal.speed_error_pct, signal.seconds) = (0.5, Some(60.0));
+        }),
+        25.0,
+    ));
+    for (figure, truth, reach) in [
+        (result.bias_pct, 8.0, 0.7),
+        (result.end_distortion_pct, -3.0, 0.7),
+        (result.speed_error_pct, 0.5, 0.15),
+        (result.switched_bias_pct, 5.0, 0.3),
+        (result.characteristic_pct, 4.0, 0.5),
+        (result.cyclic_pct, 3.0, 0.3),
+        (result.cyclic_hz, 60.0, 0.02),
+        (result.jitter_rms_pct, 1.0, 0.15),
+    ] {
+        close(figure, truth, reach);
+    }
+}
+
+#[test]
+fn peaks_and_range_follow_from_the_edges_and_not_from_the_noise() {
+    let result = measured(noisy(
+        &signal(|signal| {
+            (signal.distortion.bias_pct, signal.distortion.end_pct, signal.speed_error_pct, signal.repeat) =
+                (20.0, 10.0, -1.0, 3)
+        }),
+        3.0,
+    ));
+    close(result.start_stop_distortion_pct, 20.0, 1.0);
+    close(result.early_peak_pct, 20.0, 1.0);
+    close(result.late_peak_pct, 10.0, 1.0);
+    close(result.isochronous_distortion_pct, 30.0, 2.0);
+    // Against the nominal rate the first rising edge is the earliest, by 20 % less one slow unit's 0.8.
+    close(result.gross_distortion_pct, 19.2, 1.0);
+    let range = result.range.unwrap();
+    assert!((range.low - 20.2).abs() < 1.5 && (range.high - 75.8).abs() < 1.5, "{range:?}");
+    let stop_edges = result.edge_positions.iter().find(|edges| edges.position == 6).unwrap();
+    close(stop_edges.displacement_pct, 20.0, 0.5);
+}
+
+#[test]
+fn keying_quality_is_measured() {
+    let bench = Bench::new();
+    let measure = |arguments: &str, channel: &str| {
+        bench.ok(&format!("generate random --seconds 30 {arguments} -o a.wav"));
+        bench.ok(&format!("impair a.wav --snr 45 {channel} -o b.wav"));
+        bench.result("measure b.wav")
+    };
+    let (hard, soft, clicks) =
+        (measure("", ""), measure("--transition 8 --level-difference 3", ""), measure("--keying two-oscillator", ""));
+    // A raised cosine takes 0.59 of its length from 10 to 90 %.
+    near(&soft, "transition_ms", 4.72, 0.5);
+    near(&hard, "transition_ms", 0.0, 0.6);
+    near(&soft, "level_difference_db", 3.0, 0.02);
+    for name in ["occupied_bandwidth_hz", "keying_sidebands_db"] {
+        assert!(clicks[name]["value"].as_f64() > hard[name]["value"].as_f64() && hard[name].is_object(), "{name}");
+    }
+    near(&hard, "harmonic_distortion_pct", 0.0, 0.1);
+    // A square wave's third and fifth harmonics are a third and a fifth.
+    near(&measure("", "--clip 20"), "harmonic_distortion_pct", 38.9, 3.0);
+}
+
+#[test]
+fn the_occupied_bandwidth_is_that_of_a_plain_transform() {
+    let sent = signal(|signal| (signal.pattern, signal.seconds) = (Pattern::Random, Some(40.0)));
+    let mut bins: Vec<num_complex::Complex32> = clean(&sent).iter().map(Into::into).collect();
+    rustfft::FftPlanner::new().plan_fft_forward(bins.len()).process(&mut bins);
+    let running: Vec<f64> = bins[..bins.len() / 2]
+        .iter()
+        .scan(0.0, |sum, bin| Some(std::mem::replace(sum, *sum + f64::from(bin.norm_sqr()))))
+        .collect();
+    let at_hz = |share: f64| running.partition_point(|&sum| sum < share * running[running.len() - 1]) as f64 / 40.0;
+    close(measured(noisy(&sent, 25.0)).occupied_bandwidth_hz, at_hz(0.995) - at_hz(0.005), 6.0);
+}
+
+#[test]
+fn a_loop_recording_gets_the_same_analysis_through_a_coupling_capacitor() {
+    let sent = signal(|signal| {
+        (signal.waveform, signal.distortion.bias_pct, signal.distortion.end_pct, signal.repeat) =
+            (rttylab::Waveform::Loop, 17.0, -5.0, 2)
+    });
+    for (corner_hz, sign) in [(0.0, 1.0), (20.0, -1.0), (80.0, 1.0)] {
+        let mut charge = 0.0;
+        let coupled = clean(&sent).into_iter().map(|x| {
+            charge += (x - charge) * (std::f32::consts::TAU * corner_hz / 8000.0);
+            sign * (x - charge)
+        });
+        let result = measured(through(&coupled.collect::<Vec<_>>(), |channel| channel.snr_db = Some(30.0)));
+        close(result.bias_pct, 17.0, 0.2);
+        close(result.end_distortion_pct, -5.0, 0.2);
+        assert!(result.text.starts_with("THE QUICK") && result.mark_hz.is_none());
+    }
+}
+
+/// A transmitter on 2125 and 2295 Hz and tones of 1000 and 3000 Hz, all through a recorder that runs 300 ppm fast.
+fn recorded(mistune_hz: f64) -> (Bench, [Vec<f32>; 3]) {
+    let sent = [Pattern::army_fox(), Pattern::Mark, Pattern::Mark].into_iter().zip([2125.0, 1000.0, 3000.0]);
+    let record = |(pattern, hz): (Pattern, f64)| {
+        let samples =
+            clean(&signal(|signal| (signal.pattern, signal.mark_hz, signal.seconds) = (pattern, hz, Some(15.0))));
+        through(&samples, |channel| {
+            (channel.clock_ppm, channel.snr_db, channel.mistune_hz, channel.seed) =
+                (300.0, Some(30.0), mistune_hz, hz as u64)
+        })
+    };
+    (Bench::new(), sent.map(record).collect::<Vec<_>>().try_into().unwrap())
+}
+
+#[test]
+fn the_reference_may_come_from_anywhere() {
+    let (bench, [text, tone, _]) = recorded(0.0);
+    bench.save("text.wav", &text, RATE_HZ, 1);
+    bench.save("tone.wav", &tone, RATE_HZ, 1);
+    bench.save(
+        "stereo.wav",
+        &tone.iter().zip(&text).flat_map(|(&left, &right)| [left, right]).collect::<Vec<_>>(),
+        RATE_HZ,
+        2,
+    );
+    bench.save("beside.wav", &tone.iter().zip(&text).map(|(a, b)| a + b).collect::<Vec<_>>(), RATE_HZ, 1);
+    near(&bench.json("calibrate tone.wav --reference-tone 1k -o card.toml"), "clock_ppm", 300.0, 0.1);
+    for arguments in [
+        "text.wav --reference tone.wav --reference-tone 1000",
+        "stereo.wav --reference-tone 1000 --reference-channel 1",
+        "stereo.wav --reference-tone 1000 --channel 2",
+        "beside.wav --reference-tone 1000",
+        "text.wav --calibration card.toml",
+        "text.wav --clock-ppm 300",
+    ] {
+        let result = bench.result(&format!("measure {arguments}"));
+        near(&result, "clock_ppm", 300.0, 0.1);
+        near(&result, "mark_hz", 2125.0, 0.02);
+        near(&result, "baud", 45.4545, 0.002);
+    }
+    near(&bench.result("measure text.wav --clock-ppm 300 --reference-tolerance 100")["mark_hz"], "u95", 0.2125, 0.005);
+    assert!(bench.ok("measure text.wav").contains("relative to the recorder's clock"));
+    bench.refused("calibrate tone.wav --reference-tone 1050", 2, "too far off");
+    bench.refused("measure text.wav --reference-tone 2125", 2, "no steady tone");
+}
+
+#[test]
+fn two_tones_part_the_clock_from_the_tuning() {
+    let (bench, [text, low, high]) = recorded(-12.0);
+    bench.save("text.wav", &text, RATE_HZ, 1);
+    bench.save("tones.wav", &[low, high].concat(), RATE_HZ, 1);
+    let result = bench.result("measure text.wav --reference tones.wav --reference-tone 1000,3000");
+    near(&result, "clock_ppm", 300.0, 0.2);
+    near(&result, "tuning_offset_hz", -12.0, 0.01);
+    near(&result, "space_hz", 2295.0, 0.02);
+}
+
+#[test]
+fn windows_show_warm_up_and_edges_are_listed() {
+    let bench = Bench::new();
+    bench.save(
+        "a.wav",
+        &through(&clean(&minute(1)), |channel| (channel.drift_hz_per_s, channel.snr_db) = (0.1, Some(25.0))),
+        RATE_HZ,
+        1,
+    );
+    let result = bench.result("measure a.wav --window 20 --start 10 --edges edges.csv");
+    near(&result["trend"][0], "mark_hz", 2127.0, 0.05);
+    near(&result["trend"][1], "mark_hz", 2129.0, 0.05);
+    let rows: Vec<csv::StringRecord> =
+        csv::Reader::from_path(bench.path("edges.csv")).unwrap().into_records().map(Result::unwrap).collect();
+    let number = |row: &csv::StringRecord, column: usize| row[column].parse::<f64>().unwrap();
+    assert!(rows.len() > 1200 && number(&rows[0], 1) >= 10.0);
+    assert!(
+        rows.iter().skip(20).all(|row| (number(row, 5) - if &row[4] == "to-mark" { 5.0 } else { 0.0 }).abs() < 0.3)
+    );
+}
+
+#[test]
+fn only_a_pass_exits_zero_and_a_failure_says_what_to_do() {
+    let bench = Bench::new();
+    bench.copy_in(&project("testdata/distorted.wav"), "a.wav");
+    bench.write("limits.toml", "\u{feff}version = 1\r\nshift_hz = 176\r\nmax_bias_pct = 15\r\n");
+    bench.write("typo.toml", "version = 1\nmax_bais_pct = 5\n");
+    for (arguments, code, words) in [
+        ("--shift 170 --clock-ppm 120", 1, "shift is 6.3 Hz wide: lower the space tone"),
+        ("--shift 176.3 --shift-tolerance 0.5 --max-bias 13", 0, "a.wav: pass"),
+        ("--max-bias 12", 1, "a.wav: inconclusive"),
+        ("--limits limits.toml", 0, "a.wav: pass"),
+        ("--limits limits.toml --max-bias 5", 1, "marking: shorten the marks"),
+        ("--preset army", 1, "at most 4 %"),
+    ] {
+        let ran = bench.run(&format!("check a.wav {arguments}"));
+        assert!(ran.code == code && ran.out.contains(words), "{arguments}: {}{}", ran.out, ran.err);
+    }
+    assert_eq!(bench.result("check a.wav --shift 170")["verdict"], "fail");
+    bench.refused("check a.wav --limits typo.toml", 2, "line 2: unknown field `max_bais_pct`");
+    bench.refused("check a.wav", 2, "no limits");
+}

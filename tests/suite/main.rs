@@ -1,0 +1,17 @@
+//! The integration tests, as one program so that they link once.
+
+mod charts;
+mod corpus;
+mod decoding;
+mod demodulators;
+mod docs;
+mod filters;
+mod generating;
+mod impairing;
+mod inputs;
+mod instrument;
+mod measuring;
+mod peers;
+mod scanning;
+mod stored;
+mod support;
