@@ -53,14 +53,20 @@ impl Quantity {
         }
         (-(self.u95 / 3.0).log10().floor()).clamp(0.0, 6.0) as usize
     }
+
+    /// The value to those decimals; adding zero turns -0 into 0.
+    pub(crate) fn rounded(self) -> f64 {
+        let scale = 10f64.powi(self.decimals() as i32);
+        (self.value * scale).round() / scale + 0.0
+    }
 }
 
 impl std::fmt::Display for Quantity {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let decimals = self.decimals();
         let scale = 10f64.powi(decimals as i32);
-        // The interval rounds up, so that printing never narrows it; adding zero turns -0 into 0.
-        let (value, u95) = ((self.value * scale).round() / scale + 0.0, (self.u95 * scale - 1e-9).ceil() / scale + 0.0);
+        // The interval rounds up, so that printing never narrows it.
+        let (value, u95) = (self.rounded(), (self.u95 * scale - 1e-9).ceil() / scale + 0.0);
         if f.sign_plus() {
             write!(f, "{value:+.decimals$} ± {u95:.decimals$}")
         } else {

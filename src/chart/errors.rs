@@ -71,7 +71,7 @@ pub(crate) fn error_rates(trial: &Trial, rows: &[Row]) -> Chart {
             );
             panel.add(Shape::Dots(points.clone()), colour, "");
             panel.add(
-                if index / SERIES.len() % 2 == 0 { Shape::Line(points) } else { Shape::Dashed(points) },
+                if (index / SERIES.len()).is_multiple_of(2) { Shape::Line(points) } else { Shape::Dashed(points) },
                 colour,
                 contender.name().chars().take(40).collect::<String>(),
             );

@@ -57,7 +57,14 @@ impl Scan {
                 centre_hz: recording.centre_hz(),
                 metadata: None,
             });
-            scan(recording, &options)
+            let mut results = scan(recording, &options)?;
+            if self.format == Format::Text {
+                // The list shows few figures, so why the others are missing would only be noise.
+                results.iter_mut().for_each(|result| {
+                    result.warnings.retain(|warning| warning.code != crate::WarningCode::Undetermined)
+                });
+            }
+            Ok(results)
         };
         let (results, exit) = batch::rows(batch::each(&files, &input, work));
         if let Some(capture) = capture.into_inner().filter(|_| exit != Exit::BadInput) {

@@ -96,7 +96,7 @@ impl Request {
     /// The design with exact values.
     pub(crate) fn design(&self) -> Result<Netlist> {
         self.validate()?;
-        let (usual_hz, make): (f64, fn(&Self, f64) -> Option<Netlist>) = match self.kind {
+        let (usual_hz, make): (f64, fn(&Self, f64) -> _) = match self.kind {
             FilterKind::Lowpass | FilterKind::Highpass => return self.ladder(),
             FilterKind::Trap => return self.trap(),
             FilterKind::Tank => (100.0, Self::tank),

@@ -7,7 +7,7 @@ use super::{
     cyclic::{self, Cyclic, Miss},
     measurement::{EdgeMethod, EdgePosition},
     stop::Stop,
-    timing::{BIAS, END, SPEED, Timing},
+    timing::{BIAS, END, Point, SPEED, Timed, Timing},
 };
 use crate::{
     base::quantity::Quantity,
@@ -91,7 +91,7 @@ pub(super) fn analyse(timing: &Timing, stop: &Stop, stop_position: usize, nomina
     let cleaned: Vec<_> = (timing.characters.iter())
         .filter(|character| !character.outlier || is_real(timing, character))
         .map(|character| {
-            let clean = |(point, miss, noise): (&super::timing::Point, f64, f64)| {
+            let clean = |(point, miss, noise): (&Point, f64, f64)| {
                 let random = if character.outlier { 0.0 } else { rest.next().unwrap_or(0.0) };
                 (point.position, (timing.due_units(point) + miss - random * (1.0 - shrink(noise))) / stretch)
             };
@@ -129,7 +129,7 @@ pub(super) fn analyse(timing: &Timing, stop: &Stop, stop_position: usize, nomina
         let own = 2.0 * reach * jitter_variance.sqrt();
         percent(late - early - own + own.hypot(2.0 * reach * wander), (2.0 * u95).hypot(2.0 * reach * unseen))
     });
-    let line = |(index, (character, edges)): (usize, &(&super::timing::Timed, Vec<(usize, f64)>))| {
+    let line = |(index, (character, edges)): (usize, &(&Timed, Vec<_>))| {
         let gap_units = cleaned
             .get(index + 1)
             .filter(|next| next.0.number == character.number + 1)
@@ -140,7 +140,7 @@ pub(super) fn analyse(timing: &Timing, stop: &Stop, stop_position: usize, nomina
             .filter(|period| gap_units.is_none_or(|gap| gap < period + 0.3));
         let next_start_units = back_to_back.or(gap_units).unwrap_or(stop_position as f64 + 2.0) * nominal;
         LineCharacter {
-            edges: edges.iter().map(|&(position, units)| (position, units * nominal)).collect(),
+            edges: edges.iter().map(|&(position, units): &(usize, f64)| (position, units * nominal)).collect(),
             next_start_units,
         }
     };
@@ -163,7 +163,7 @@ pub(super) fn analyse(timing: &Timing, stop: &Stop, stop_position: usize, nomina
 }
 
 /// Whether a character that fits badly was really sent so: its edges are sharp, and none has slipped a whole place.
-fn is_real(timing: &Timing, character: &super::timing::Timed) -> bool {
+fn is_real(timing: &Timing, character: &Timed) -> bool {
     let start_s = character.points[0].dated.envelope_s;
     timing.misses(character).all(|(point, miss, _)| {
         let by_envelope = f64::from(point.dated.envelope_s - start_s) / timing.unit_s - timing.due_units(point);

@@ -26,6 +26,11 @@ use crate::{
 const HIGHEST_SNR_DB: f64 = 52.0;
 /// Float samples hold no more than this.
 const CEILING_DB: f64 = 140.0;
+/// How far either side of a signal its noise floor is sought, and how far above it noise must read to be in doubt.
+const FLOOR_REACH_HZ: f64 = 1000.0;
+const LEAST_EXCESS_DB: f64 = 1.2;
+/// How far the sidebands of a stronger station were seen to pull a tone, as a share of the rate.
+const NEIGHBOUR_PULL_BAUDS: f64 = 0.004;
 const OPENING_CHARACTERS: usize = 72;
 
 /// `clock_rate` is the recorder's seconds in a true second.
@@ -81,6 +86,7 @@ pub(super) fn measure(ledger: &Ledger, options: &MeasureOptions, clock_rate: f64
         ..Measurement::default()
     };
     add_keying(&mut result, ledger, &tones);
+    allow_for_neighbours(&mut result, ledger, &tones);
     if let Some(alias_hz) = analysis.cyclic.and_then(|cyclic| cyclic.alias_hz) {
         let message = format!(
             "the cyclic distortion could as well be at {alias_hz:.1} Hz; a recording of typed text or 1.42-unit stops would tell"
@@ -166,6 +172,34 @@ fn add_keying(result: &mut Measurement, ledger: &Ledger, tones: &Tones) {
             spectrum.bandwidth(mark.value.min(space.value)..mark.value.max(space.value), baud, noise);
         (result.occupied_bandwidth_hz, result.keying_sidebands_db) =
             (width_hz.map(|width_hz| width_hz.widened(0.5 * drifted_hz)), sidebands_db);
+    }
+}
+
+/// What leaks in from a neighbour reads as noise. The true noise lies between that reading and the band's floor.
+fn allow_for_neighbours(result: &mut Measurement, ledger: &Ledger, tones: &Tones) {
+    let (Some(spectrum), Some(noise), true) =
+        (&ledger.spectrum, tones.noise_density, ledger.crowded || ledger.accompanied)
+    else {
+        return;
+    };
+    let centre_hz = ledger.format.centre_hz();
+    let low_hz = centre_hz - FLOOR_REACH_HZ;
+    let floor = spectrum
+        .floor(if centre_hz > 0.0 { low_hz.max(300.0_f64.min(centre_hz)) } else { low_hz }, centre_hz + FLOOR_REACH_HZ);
+    let excess_db = power_db(noise.value / floor).min(HIGHEST_SNR_DB);
+    if excess_db > LEAST_EXCESS_DB {
+        for snr_db in result.snr_db.iter_mut().chain(&mut result.mean_snr_db) {
+            // The floor holds some of the neighbours' sidebands too.
+            *snr_db = Quantity::new(snr_db.value + 0.6 * excess_db, snr_db.u95 + 0.6 * excess_db);
+        }
+    }
+    if excess_db > LEAST_EXCESS_DB || ledger.accompanied {
+        result.warn(WarningCode::OtherSignals, "what leaks in from neighbours counts as noise, so against the noise alone the SNR may be higher than shown");
+    }
+    if ledger.crowded && ledger.accompanied {
+        for tone_hz in [&mut result.mark_hz, &mut result.space_hz, &mut result.shift_hz].into_iter().flatten() {
+            *tone_hz = tone_hz.widened(NEIGHBOUR_PULL_BAUDS * ledger.format.baud);
+        }
     }
 }
 

@@ -6,7 +6,7 @@ use crate::{
     dsp::{
         smooth::moving_mean,
         spectrogram::{Grid, Spectrogram},
-        stats::{Z95, batch_ratio, mean},
+        stats::{Z95, batch_ratio, mean, quantile_f32},
     },
 };
 use std::ops::Range;
@@ -61,6 +61,13 @@ impl Spectrum {
         let (width_hz, looks) = (sums.len() as f64 * self.grid.bin_hz(), 0.5 * (sums.len() * self.frames) as f64);
         let power = mean(sums.iter().copied()) / self.frames as f64 * width_hz;
         (Quantity::new(power, Z95 * power / looks.sqrt()), width_hz)
+    }
+
+    /// The power per hertz in the quietest parts of a band.
+    pub(super) fn floor(&self, low_hz: f64, high_hz: f64) -> f64 {
+        let density: Vec<f32> =
+            self.sums[self.indices(low_hz, high_hz)].iter().map(|sum| (sum / self.frames as f64) as f32).collect();
+        quantile_f32(&moving_mean(&density, 5), 0.05).into()
     }
 
     /// The harmonics' amplitude over the tones'. Each is read within `reach_hz`, less what lies just beside it.

@@ -67,6 +67,8 @@ pub(super) struct Ledger {
     pub flat_hz: f64,
     /// A neighbour had to be notched out.
     pub crowded: bool,
+    /// Another station was on at the same time.
+    pub accompanied: bool,
     /// The band ran into zero or the Nyquist limit, and so rang.
     pub cramped: bool,
     pub spectrum: Option<Spectrum>,
@@ -87,6 +89,7 @@ impl Ledger {
             opening_codes: Vec::new(),
             flat_hz: f64::INFINITY,
             crowded: false,
+            accompanied: false,
             cramped: false,
             spectrum: None,
             stride: usize::from(!keep_all),

@@ -16,7 +16,7 @@ use crate::{
         quantity::Quantity,
     },
     receive::{
-        burst::Burst,
+        burst::{Burst, overlap_s},
         hints::Hints,
         loop_line::{self, LoopBurst},
         receiver::Receiver,
@@ -171,13 +171,17 @@ fn pass(
 
 impl Pass<'_> {
     fn take(&mut self, window: &Window, onlooker: &mut dyn Onlooker) {
-        for burst in self.receiver.receive(window) {
-            let index = self.stations.assign(window.lane, &burst);
-            onlooker.burst(window, &burst, index + 1);
+        let bursts = self.receiver.receive(window);
+        for burst in &bursts {
+            let index = self.stations.assign(window.lane, burst);
+            onlooker.burst(window, burst, index + 1);
             self.close_before(burst.carrier_s.start, Some(index));
             let ledger =
                 self.ledgers.entry(index).or_insert_with(|| Ledger::new(burst.format, self.options.keep_edges));
-            observe_burst(window, &burst, ledger);
+            observe_burst(window, burst, ledger);
+            let together =
+                bursts.iter().filter(|other| overlap_s(&other.span_s(), &burst.span_s()) > burst.format.period_s());
+            ledger.accompanied |= together.count() > 1;
         }
         self.close_before(window.span_s().start, None);
         if self.stations.0.is_empty() {

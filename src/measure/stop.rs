@@ -79,10 +79,14 @@ pub(super) fn stop(timing: &Timing, stop_position: usize) -> Stop {
             starts.chunk_by(back_to_back).filter(|chain| chain.len() > 1).map(<[_]>::to_vec).collect();
         let period = period(&chains).or_else(|| batch_mean(within(mode, reach).iter().map(|stop| stop + position)));
         result.units = period.map(|period| with_speed(Quantity::new(period.value - position, period.u95)));
-        if let Some(period) = period.filter(|_| steady && 20 * near.len() >= 19 * stops.len()) {
-            let squares = chains.iter().flat_map(|chain| {
-                let origin = mean(chain.iter().map(|start| start.1 - period.value * start.0));
-                chain.iter().map(move |start| (start.1 - period.value * start.0 - origin).powi(2) - noise_variance)
+        if steady && 20 * near.len() >= 19 * stops.len() {
+            // Each chain has its own line: over a long one, the least error in the period would pass for wander.
+            let squares = chains.iter().filter(|chain| chain.len() > 4).flat_map(|chain| {
+                let (number, time) = (mean(chain.iter().map(|start| start.0)), mean(chain.iter().map(|start| start.1)));
+                let centred = move || chain.iter().map(move |start| (start.0 - number, start.1 - time));
+                let slope = mean(centred().map(|(x, y)| x * y)) / mean(centred().map(|(x, _)| x * x));
+                let unfitted = 1.0 - 2.0 / chain.len() as f64;
+                centred().map(move |(x, y)| (y - slope * x).powi(2) / unfitted - noise_variance)
             });
             result.clock_variance = batch_mean(squares).map(|variance| variance.widened(0.5 * noise_variance));
         }

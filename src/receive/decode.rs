@@ -144,7 +144,17 @@ fn copy(recording: &mut Recording, options: &DecodeOptions, demodulator: Option<
     let (format, turns) = match (told_copy, stations.choose(options.signal, hints, &mut warnings)?, on_loop) {
         (Some((format, characters)), ..) | (None, None, Some((format, characters))) => (format, vec![characters]),
         (None, Some(chosen), _) => {
-            (stations.0[chosen].format, take_turns(&stations, copies, chosen, options.signal.is_none()))
+            let turns = take_turns(&stations, copies, chosen, options.signal.is_none());
+            if let Some(others) =
+                warnings.last_mut().filter(|last| last.code == WarningCode::OtherSignals && turns.len() > 1)
+            {
+                others.message = others.message.replacen(
+                    ". Choose another",
+                    ", with any that take turns with it. Choose one alone",
+                    1,
+                );
+            }
+            (stations.0[chosen].format, turns)
         }
         (None, None, None) => return Err(Error::no_signal(receiver.sightings.describe()).about(recording.name())),
     };

@@ -19,6 +19,8 @@ const MOST_FAILURES: usize = 14;
 /// A station is listened for until it has been silent this long.
 const MEMORY_S: f64 = 120.0;
 const MOST_KNOWN: usize = 48;
+/// Key clicks and most spurs are at least this much weaker than the signal that makes them.
+const FAINT_RATIO: f64 = 0.006;
 
 /// What was seen where no start-stop signal was.
 #[derive(Clone, Debug, Default)]
@@ -153,7 +155,10 @@ impl Receiver {
         }
         self.sightings.unframed = self.sightings.unframed.or(found.unframed.first().map(|unframed| unframed.0));
         let mut bursts = found.bursts;
-        let images: Vec<bool> = bursts.iter().map(|burst| bursts.iter().any(|other| is_image(burst, other))).collect();
+        let images: Vec<bool> = bursts
+            .iter()
+            .map(|burst| bursts.iter().any(|other| is_image(burst, other, window.spectrogram.grid.rate_hz)))
+            .collect();
         let mut images = images.into_iter();
         bursts.retain(|_| images.next() == Some(false));
         bursts.sort_by(|a, b| a.span_s().start.total_cmp(&b.span_s().start));
@@ -244,18 +249,31 @@ impl Receiver {
 }
 
 /// Whether a burst is only a harmonic, a mirror or the key clicks of a stronger one.
-fn is_image(burst: &Burst, source: &Burst) -> bool {
+fn is_image(burst: &Burst, source: &Burst, rate_hz: f64) -> bool {
     let (format, ratio) = (&source.format, burst.power / source.power);
-    let multiple = burst.format.shift_hz() / format.shift_hz();
-    let harmonic = multiple > 1.5 && (multiple - multiple.round()).abs() < 0.1;
+    let folded_hz = |hz: f64| (hz - rate_hz * (hz / rate_hz).round()).abs();
+    let is_harmonic = |order: f64| {
+        let mut pairs_hz = format.tones_hz().into_iter().zip(burst.format.tones_hz());
+        pairs_hz.all(|(own_hz, hz)| (folded_hz(order * own_hz) - hz.abs()).abs() < 0.25 * format.baud)
+    };
     let mirrored = (burst.format.centre_hz() + format.centre_hz()).abs() < format.baud;
+    let multiple = burst.format.shift_hz() / format.shift_hz();
+    // Tuning moves the harmonics of an overdriven transmitter, so only their shift gives them away.
+    let most_ratio = match () {
+        _ if mirrored || (2..=15).map(f64::from).any(is_harmonic) => 0.5,
+        _ if multiple > 1.5 && (multiple - multiple.round()).abs() < 0.1 => 0.1,
+        _ => FAINT_RATIO,
+    };
     let covered = overlap_s(&burst.span_s(), &source.span_s()) > 0.5 * (burst.span_s().end - burst.span_s().start);
-    if !covered || ratio > if harmonic || mirrored { 0.5 } else { 0.006 } {
+    if !covered || ratio > most_ratio {
         return false;
     }
     let in_step = burst.characters.iter().filter(|character| {
         let next = source.characters.partition_point(|other| other.start_s < character.start_s - 0.6 * format.unit_s());
-        source.characters.get(next).is_some_and(|other| other.start_s < character.start_s + 0.6 * format.unit_s())
+        source.characters.get(next).is_some_and(|other| {
+            other.start_s < character.start_s + 0.6 * format.unit_s()
+                && (ratio < FAINT_RATIO || other.code == character.code)
+        })
     });
     2 * in_step.count() >= burst.characters.len()
 }

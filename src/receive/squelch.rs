@@ -2,7 +2,11 @@
 
 use super::{acquire::slicer::listening_tones_hz, tuner::Passband, window::Window};
 use crate::{
-    dsp::{baseband::ToneIntegral, smooth::moving_mean, stats::best_by},
+    dsp::{
+        baseband::ToneIntegral,
+        smooth::moving_mean,
+        stats::{best_by, quantile},
+    },
     telegraph::format::SignalFormat,
 };
 use std::ops::Range;
@@ -38,7 +42,9 @@ pub(super) fn open_spans_s(window: &Window, format: &SignalFormat) -> Vec<Range<
         }
         // The average smears the ends; they lie where the power steps.
         let power = |look: usize| spaces[look] + marks[look];
-        let inside = crate::dsp::stats::median(found.clone().map(|look| power(look).into())) as f32;
+        // Most of a short run may be the noise around it, and then the median is no guide.
+        let level = |share| quantile(found.clone().map(|look| power(look).into()), share) as f32;
+        let inside = level(0.5).max(0.4 * level(0.85));
         let best_end = |looks: &mut dyn Iterator<Item = usize>| {
             let gains = looks.scan(0.0, |gain, look| {
                 *gain += (power(look) / inside).min(1.0) - 0.5;

@@ -95,7 +95,10 @@ fn note(name: &str, value: Quantity, result: &Measurement) -> String {
     match name {
         "shift_hz" => {
             let standard_hz = nearest_shift_hz(value.value);
-            format!("nearest standard {standard_hz} Hz, {:+.decimals$} Hz from it", value.value - standard_hz)
+            format!(
+                "nearest standard {standard_hz} Hz, {:+.decimals$} Hz from it",
+                Quantity::new(value.value - standard_hz, value.u95).rounded()
+            )
         }
         "baud" => {
             let standard = nearest_baud(value.value);
@@ -109,7 +112,7 @@ fn note(name: &str, value: Quantity, result: &Measurement) -> String {
                 "nearest standard {} Bd{name}, {:+.*} % from it",
                 (standard * 100.0).round() / 100.0,
                 error_pct.decimals(),
-                error_pct.value
+                error_pct.rounded()
             )
         }
         "bias_pct" | "end_distortion_pct" if value.value.abs() > value.u95 => {

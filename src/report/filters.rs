@@ -121,7 +121,7 @@ pub(crate) fn summaries(all: &[Summary]) -> String {
 /// A curve's columns beyond the first four, as `(name, values)`.
 pub(crate) fn extra_columns(curve: &Curve) -> Vec<(&'static str, Vec<f64>)> {
     let pairs = [(["gain2_db", "s_curve"], &curve.second), (["gain_low_db", "gain_high_db"], &curve.band_db)];
-    let split = |(names, values): ([&'static str; 2], &Option<Vec<(f64, f64)>>)| {
+    let split = |(names, values): ([&'static str; 2], &Option<Vec<_>>)| {
         values
             .as_ref()
             .map(|values| values.iter().copied().unzip())

@@ -1,5 +1,7 @@
-//! Fills the built-in templates. Every value is escaped unless a template marks it safe.
+//! Fills the built-in templates. Every value is escaped unless a template marks it safe, and no control code
+//! is left in the page.
 
+use crate::base::text::harmless;
 use minijinja::{AutoEscape, Environment, value::Serde};
 
 pub(super) fn render(template: &'static str, mut context: serde_json::Value) -> String {
@@ -9,5 +11,5 @@ pub(super) fn render(template: &'static str, mut context: serde_json::Value) -> 
     let filled = (templates.add_template("page.html", include_str!("templates/page.html")))
         .and_then(|()| templates.add_template("this.html", template))
         .and_then(|()| templates.get_template("this.html")?.render(Serde(&context)));
-    filled.expect("the built-in templates are tested") + "\n"
+    harmless(&filled.expect("the built-in templates are tested")) + "\n"
 }

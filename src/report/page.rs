@@ -7,7 +7,7 @@ use super::{
     name_of,
 };
 use crate::{
-    base::text::{harmless, one_line},
+    base::text::one_line,
     measure::measurement::{Measurement, Status, Verdict},
     telegraph::standards::nearest_shift_hz,
 };
@@ -108,7 +108,7 @@ pub(crate) fn as_html(chapters: &[Chapter], command: &str) -> String {
             "sections": measured.then(|| sections(result)),
             "checks": result.checks.iter().map(|line| (check_row(line), line.verdict)).collect::<Vec<_>>(),
             "charts": charts.iter().map(|(title, png)| (title, base64::engine::general_purpose::STANDARD.encode(png))).collect::<Vec<_>>(),
-            "text": harmless(text),
+            "text": text,
         })
     };
     let count = |test: &dyn Fn(&Measurement) -> bool| chapters.iter().filter(|chapter| test(&chapter.result)).count();

@@ -117,11 +117,12 @@ fn samples(path: &str) -> rttylab::Result<Vec<f32>> {
 fn other_libraries_test_files_yield_their_samples_or_a_clear_message() {
     let bench = Bench::new();
     // Where sox cannot read a file, or reads it otherwise, its first samples are taken from its own bytes.
-    let one_by_one: [(&str, f32, &[f32]); 8] = [
+    let one_by_one: [(&str, f32, &[f32]); 9] = [
+        ("nonstandard-02", 2147483648.0, &[19.0, -229373.0, 33587161.0, -2147483497.0]),
         ("24bit-4byte", 8388608.0, &[-96.0, 23052.0, 8388607.0, -8360672.0]),
         ("20bit", 8388608.0, &[8388592.0, -8388592.0, 4194296.0]),
         ("12bit", 2048.0, &[0.0, 0.0, 0.0, 0.0, 1448.0, 2047.0, 1448.0, 0.0]),
-        ("5bit", 16.0, &[0.0, 0.0, 0.0, 0.0, 0.0, 10.0, 15.0, 15.0, 10.0, 0.0]),
+        ("-5bit", 16.0, &[0.0, 0.0, 0.0, 0.0, 0.0, 11.0, 15.0, 11.0, 0.0, 6.0]),
         ("5S-36bit", 1.0, &[-1.0, -1.0]),
         ("5S-45bit", 1.0, &[-1.0, -1.0]),
         ("5S-53bit", 1.0, &[-1.0, -1.0]),

@@ -8,8 +8,10 @@ use std::f64::consts::TAU;
 #[track_caller]
 fn assert_measures(signal: &TestSignal, snr_db: f64) {
     let result = measured(noisy(signal, snr_db));
-    close(result.mark_hz, signal.mark_hz, 0.2);
-    close(result.space_hz, signal.space_hz, 0.2);
+    // At 600 Bd a unit holds two cycles of tone. There the meter gives a wider interval, which must hold the truth.
+    for (tone, truth_hz) in [(result.mark_hz, signal.mark_hz), (result.space_hz, signal.space_hz)] {
+        close(tone, truth_hz, if signal.baud < 500.0 { 0.2 } else { tone.unwrap().u95.clamp(0.2, 1.0) });
+    }
     close(result.baud, signal.baud, 0.001 * signal.baud);
     close(result.stop_units, signal.stop_units, 0.03);
     close(result.bias_pct, signal.distortion.bias_pct, 0.7);

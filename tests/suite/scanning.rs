@@ -30,14 +30,19 @@ fn eight_stations_in_one_passband_are_all_found() {
     }
     let found = scanned(samples.clone());
     assert_eq!(found.len(), 8);
-    for (result, (mark_hz, shift_hz, baud, _)) in found.iter().zip(stations) {
+    for (result, (mark_hz, shift_hz, baud, snr_db)) in found.iter().zip(stations) {
+        let snr = result.snr_db.unwrap();
+        assert!(
+            snr.value - snr.u95 < snr_db
+                && result.warnings.iter().any(|warning| warning.message.contains("counts as noise"))
+        );
         close(result.mark_hz, mark_hz, 1.0);
         close(result.space_hz, mark_hz + shift_hz, 1.0);
         close(result.baud, baud, 0.1);
     }
     let strongest = measured(samples);
     close(strongest.mark_hz, 690.0, 0.2);
-    assert!(strongest.warnings[0].message.contains("there are 8 signals"));
+    assert!(strongest.warnings.iter().any(|warning| warning.message.contains("there are 8 signals")));
 }
 
 #[test]

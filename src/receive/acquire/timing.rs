@@ -200,7 +200,7 @@ impl Framing {
             + if hinted_mark == Some(self.mark) { 8.0 } else { 0.0 }
             + if (0.93..2.1).contains(&self.stop_units) { 0.0 } else { -3.0 }
             + if self.elements == 5 { 0.0 } else { -1.5 * (f64::from(self.elements) - 6.0) }
-            - 4.0 * (baud / 50.0).ln().max(0.0).min(1.0)
+            - 4.0 * (baud / 50.0).ln().clamp(0.0, 1.0)
             - 4.0 * (bias + end)
             - 12.0 * bias.min(end)
     }
@@ -217,6 +217,8 @@ struct Listing {
     edges: Edges,
     /// How many different start edges there are to try: more than one only if the edges repeat.
     start_choices: usize,
+    /// The time after which they repeat, if they do.
+    repeat_s: Option<f64>,
     /// The steady mark before the first edge, and the longest runs of mark and of space.
     lead_s: f64,
     longest_s: [f64; 2],
@@ -234,8 +236,16 @@ impl Listing {
         };
         let lead_s = runs_s(mark).find(|run| Some(&run.0) == edges.first()).map_or(0.0, |run| run.1);
         let longest_s = [mark, 1 - mark].map(|tone| runs_s(tone).fold(0.0, |longest, run| run.1.max(longest)));
-        let start_choices = average_repeats(&mut edges);
-        Self { edges, start_choices, lead_s, longest_s }
+        let starts = average_repeats(&mut edges);
+        let repeat_s = starts.map(|starts| median(edges.iter().zip(&edges[2 * starts..]).map(|(a, b)| b - a)));
+        Self { edges, start_choices: starts.unwrap_or(1), repeat_s, lead_s, longest_s }
+    }
+
+    /// A character that is the same pattern twice over is more likely two characters, unless it is reversals.
+    fn repeat_evidence(&self, framing: &Framing) -> f64 {
+        let character_units = f64::from(framing.elements) + 1.0 + framing.stop_units;
+        let repeat_units = self.repeat_s.map(|repeat_s| repeat_s / framing.unit_s);
+        if repeat_units.is_some_and(|units| units > 2.5 && units < 0.6 * character_units) { -8.0 } else { 0.0 }
     }
 
     /// What idling says for a framing: the line idles on mark, and the first edge after idling is a start.
@@ -246,9 +256,9 @@ impl Listing {
     }
 }
 
-/// If the edges repeat, replaces each run by its usual length, and returns the start edges in one repeat; else one.
+/// If the edges repeat, replaces each run by its usual length, and returns the start edges in one repeat.
 /// Many framings fit a short repeating pattern, and noise must not choose among them.
-fn average_repeats(edges: &mut Edges) -> usize {
+fn average_repeats(edges: &mut Edges) -> Option<usize> {
     let runs_s: Vec<f64> = edges.windows(2).map(|pair| pair[1] - pair[0]).collect();
     let slack_s = 0.22 * median(runs_s.iter().copied());
     for starts in (1..=6).filter(|starts| runs_s.len() > 8 * starts) {
@@ -276,10 +286,10 @@ fn average_repeats(edges: &mut Edges) -> usize {
                 (1..edges.len())
                     .for_each(|index| edges[index] = edges[index - 1] + usual_s[(index - 1) % (2 * starts)]);
             }
-            return starts;
+            return Some(starts);
         }
     }
-    1
+    None
 }
 
 /// The best framing among slices given as `(scale_s, changes)`, and a rival that fits as well and is as usual.
@@ -331,7 +341,8 @@ pub(crate) fn search(
         }
     }
     let prior = |framing: &Framing| {
-        framing.prior(hints, hinted_mark) + lists[framing.slice][framing.mark].idle_evidence(framing)
+        let listing = &lists[framing.slice][framing.mark];
+        framing.prior(hints, hinted_mark) + listing.idle_evidence(framing) + listing.repeat_evidence(framing)
     };
     shortlist.iter_mut().for_each(|(tightness, framing)| *tightness *= 1.0 + 0.02 * prior(framing));
     shortlist.sort_by(|a, b| b.0.total_cmp(&a.0));

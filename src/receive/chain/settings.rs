@@ -69,6 +69,8 @@ pub(super) enum Tones {
 pub(super) struct Detector {
     pub kind: DetectorKind,
     width: Option<Width>,
+    /// How far beyond either tone it hears.
+    reach: Option<Width>,
     #[serde(default)]
     pub tones: Tones,
 }
@@ -190,6 +192,7 @@ impl Settings {
             require("[lowpass] poles", lowpass.poles.into(), 1.0..=10.0, "")?;
         }
         self.detector.width.map_or(Ok(()), |width| width.validate("[detector] width"))?;
+        self.detector.reach.map_or(Ok(()), |reach| reach.validate("[detector] reach"))?;
         require_if("[limiter] gain_db", self.limiter.as_ref().map(|limiter| limiter.gain_db), 0.0..=120.0, "dB")?;
         require("[threshold] memory_units", self.threshold.memory_units, 2.0..=1000.0, "units")?;
         require("[threshold] level", self.threshold.level.into(), 0.0..=1.0, "")?;
@@ -209,12 +212,7 @@ impl Settings {
     pub(super) fn beyond_hz(&self, format: &SignalFormat) -> f64 {
         /// What is left of a voice channel on either side.
         const OPEN_HZ: f64 = 1000.0;
-        let by_detector_hz = match self.detector.kind {
-            DetectorKind::Matched | DetectorKind::RaisedCosine if self.limiter.is_none() => {
-                3.0 * self.detector.width_hz(format)
-            }
-            _ => OPEN_HZ,
-        };
+        let by_detector_hz = self.detector.reach.map_or(OPEN_HZ, |reach| reach.hz(format));
         match self.input.as_ref().and_then(|input| input.width) {
             Some(width) => by_detector_hz.min(width.hz(format).max(6.0 * format.baud)),
             None => by_detector_hz,
