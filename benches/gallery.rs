@@ -19,8 +19,8 @@ const PICTURES: [(&str, &str); 13] = [
     ("trend.png", "plot trend biased.wav"),
     ("frequency.svg", "plot frequency biased.wav"),
     ("response.png", "filter response st6 mark3 zuh2"),
-    ("alignment.png", "filter align st6 --measured st6-sweep.wav"),
-    ("report.html", "report distorted.wav --shift 170 --reference reference.wav --reference-tone 2125"),
+    ("alignment.png", "filter align st6 --measured st6-sweep.wav --resonance L1=2151.6"),
+    ("report.html", "report distorted.wav --max-bias 15 --reference reference.wav --reference-tone 2125"),
     ("white-noise.png", "compare --demod all --snr -14:4:2"),
     ("fading.png", "compare --demod all --snr -5:25:5 --fading mid-moderate"),
 ];

@@ -16,6 +16,7 @@ const ROUNDS: usize = 15;
 const TOLD: &str = "--mark 2125 --space 2295 --baud 45.45";
 const WAV_HEADER_BYTES: usize = 44;
 
+#[derive(Clone, Copy)]
 struct Cost {
     cpu_s: f64,
     wall_s: f64,
@@ -115,7 +116,7 @@ fn stages(folder: &Path) -> String {
     )
 }
 
-/// Copies nothing, which leaves the cost of the stages before a demodulator.
+/// Copies one character, so that no search follows, which leaves the cost of the stages before a demodulator.
 struct Deaf;
 
 impl rttylab::Demodulator for Deaf {
@@ -124,8 +125,8 @@ impl rttylab::Demodulator for Deaf {
     }
 
     fn demodulate(&self, excerpt: &rttylab::Excerpt) -> Vec<rttylab::Character> {
-        black_box(excerpt.baseband(100.0));
-        Vec::new()
+        let baseband = black_box(excerpt.baseband(100.0));
+        vec![rttylab::Character::new(0.5 * (baseband.start_s + baseband.end_s()), 10, 1.0)]
     }
 }
 
@@ -156,8 +157,14 @@ fn hours(folder: &Path) -> String {
     let row = |command: &str| {
         let line = ours(&format!("{command} - --raw s16le --rate 48000"));
         let piped = |hours: usize| cost(folder, &line, &ten_minutes[WAV_HEADER_BYTES..], 6 * hours);
-        let (before, ten, after) = (piped(1), piped(10), piped(1));
-        let hour_s = (before.wall_s + after.wall_s) / 2.0;
+        let middle = |mut costs: [Cost; 3]| {
+            costs.sort_by(|a, b| a.wall_s.total_cmp(&b.wall_s));
+            costs[1]
+        };
+        let hour_s = || (0..3).map(|_| piped(1).wall_s).sum::<f64>() / 3.0;
+        let rounds = [(); 3].map(|()| (hour_s(), piped(10)));
+        let hour_s = median(rounds.iter().map(|round| round.0).collect());
+        let ten = middle(rounds.map(|round| round.1));
         let met = yes_or_no(ten.peak_mib <= 64.0 && ten.wall_s <= 11.0 * hour_s);
         format!(
             "`{command}` | {hour_s:.2} | {:.2} | {:.1} | {:.0} | {met}",
@@ -191,7 +198,7 @@ fn main() {
         stages(folder),
         "## Many files, and wide captures".into(),
         scale(folder),
-        "## Hours from a pipe\n\nThe same ten minutes, over and over.".into(),
+        "## Hours from a pipe\n\nThe same ten minutes, over and over. Times are the medians of three rounds.".into(),
         hours(folder),
     ];
     publish("speed", "Speed and memory", &parts);

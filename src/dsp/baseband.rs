@@ -1,6 +1,6 @@
 //! A stretch of signal, mixed down and decimated, and the running sums that make any matched filter cheap.
 
-use super::{Complex32, Complex64, narrow, spectrogram::fast_size, turn, widen};
+use super::{Complex32, Complex64, narrow, simd, spectrogram::fast_size, turn, widen};
 use rustfft::FftPlanner;
 use std::{cell::RefCell, ops::Range};
 
@@ -54,10 +54,9 @@ impl Baseband {
         const RUN: usize = 256;
         let step = (self.centre_hz - tone_hz) / self.rate_hz;
         let table: Vec<Complex32> = (0..RUN).map(|n| narrow(turn(step * n as f64))).collect();
-        let mut mixed = Vec::with_capacity(self.samples.len());
-        for (number, run) in self.samples.chunks(RUN).enumerate() {
-            let base = narrow(turn(step * (number * RUN) as f64));
-            mixed.extend(run.iter().zip(&table).map(|(x, within)| x * (within * base)));
+        let (arch, mut mixed) = (pulp::Arch::new(), self.samples.clone());
+        for (number, run) in mixed.chunks_mut(RUN).enumerate() {
+            simd::rotate(arch, run, &table, narrow(turn(step * (number * RUN) as f64)));
         }
         mixed
     }

@@ -25,6 +25,14 @@ pub(crate) fn multiply(arch: Arch, a: &[f32], b: &[f32], out: &mut [f32]) {
     );
 }
 
+/// Turns each sample by its own phasor and by a common one.
+pub(crate) fn rotate(arch: Arch, samples: &mut [Complex32], own: &[Complex32], common: Complex32) {
+    arch.dispatch(
+        #[inline(always)]
+        || samples.iter_mut().zip(own).for_each(|(x, own)| *x *= own * common),
+    );
+}
+
 pub(crate) fn add_power(arch: Arch, bins: &[Complex32], sums: &mut [f32]) {
     arch.dispatch(
         #[inline(always)]
@@ -113,6 +121,8 @@ mod tests {
                 multiply(arch, &samples, &samples, &mut product);
                 add_power(arch, bytemuck::cast_slice(&samples[..count / 2 * 2]), &mut power);
                 peaks(arch, &samples, &mut tops);
+                let phasors = bytemuck::cast_slice(&samples[..count / 2 * 2]);
+                rotate(arch, bytemuck::cast_slice_mut(&mut product[..count / 2 * 2]), phasors, Complex32::cis(1.0));
                 [samples, product, power, tops]
             };
             let fast = run(Arch::new());

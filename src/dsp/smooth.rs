@@ -13,7 +13,15 @@ pub(crate) fn moving_mean(values: &[f32], reach: usize) -> Vec<f32> {
         let (from, to) = (i.saturating_sub(reach), (i + reach + 1).min(values.len()));
         (sums[to] - sums[from]) as f32 / (to - from) as f32
     };
-    (0..values.len()).map(mean).collect()
+    // Away from the ends the count is fixed, and the loop vectorises.
+    let (width, head) = (2 * reach + 1, reach.min(values.len()));
+    let mut means = Vec::with_capacity(values.len());
+    means.extend((0..head).map(mean));
+    means.extend(
+        sums.iter().zip(sums.get(width..).unwrap_or_default()).map(|(from, to)| (to - from) as f32 / width as f32),
+    );
+    means.extend((means.len()..values.len()).map(mean));
+    means
 }
 
 /// Two moving means in turn: a triangular window that reaches twice as far.

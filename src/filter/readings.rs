@@ -97,6 +97,27 @@ fn words(heading: &str) -> Vec<String> {
         .collect()
 }
 
+/// The last row above the data that has two cells, joined to the one before if it holds only units.
+fn header(mut above: Vec<Row>) -> Option<Row> {
+    above.retain(|row| row.cells.iter().filter(|cell| !cell.is_empty()).count() >= 2);
+    let last = above.pop()?;
+    let is_unit = |cell: &String| without_units(cell).is_empty();
+    match above.pop().filter(|names| names.cells.len() == last.cells.len() && last.cells.iter().all(is_unit)) {
+        Some(names) => {
+            // A unit that is given overrules the name above it, which may be only a title.
+            let join = |(name, unit): (String, String)| {
+                if words(&unit).is_empty() { name } else { format!("{} {unit}", without_units(&name)) }
+            };
+            Some(Row { line: names.line, cells: names.cells.into_iter().zip(last.cells).map(join).collect() })
+        }
+        None => Some(last),
+    }
+}
+
+fn without_units(heading: &str) -> String {
+    words(heading).into_iter().filter(|word| split_number(&format!("0{word}")).is_none()).collect::<Vec<_>>().join(" ")
+}
+
 struct Table {
     header: Row,
     data: Vec<Row>,
@@ -115,12 +136,11 @@ impl Table {
             .iter()
             .position(is_data)
             .ok_or_else(|| Error::input("holds no table; give a frequency and a level on each line"))?;
-        let mut data = all.split_off(first);
-        let width = data[0].cells.iter().filter(|cell| !cell.is_empty()).count().min(2);
-        let header = all
-            .into_iter()
-            .rfind(|row| row.cells.iter().filter(|cell| !cell.is_empty()).count() >= width)
-            .unwrap_or(Row { line: data[0].line, cells: Vec::new() });
+        // A first row with a spoilt reading is still a row, and not the header.
+        let is_spoilt = |row: &&Row| row.cells.len() == all[first].cells.len() && split_number(&row.cells[0]).is_some();
+        let spoilt = all[..first].iter().skip(1).rev().take_while(is_spoilt).count();
+        let mut data = all.split_off(first - spoilt);
+        let header = header(all).unwrap_or(Row { line: data[0].line, cells: Vec::new() });
         // Comments and repeated headings are passed over, but not a row with a reading in it.
         data.retain(|row| row.cells.iter().any(|cell| split_number(cell).is_some()) && !row.cells[0].starts_with('#'));
         while data.last().is_some_and(|row| {
@@ -312,6 +332,7 @@ mod tests {
             "Vout (mV)\tFreq. [Hz]\tNote\n100.0\t1,950\tlow\n1,000.0\t2,050\t\n10000\t2,150.5\t\n",
             "# typed\n1.95 kHz   -20 dB\n2.05 kHz   0 dB\n2150.5 Hz  20 dB\n",
             "No,\"f, Hz\",Vin,Vout\n1,\"1950\",2,0.2\n2,2050,2,2\n3,2150.5,0.5,5\nmeasured at noon\n",
+            "Frequency,Vin,Vout\nkHz,V,mV\n1.95,1,100\n2.05,1,1000\n2.1505,1,10000\n",
             "Hz dB\n1950 -20\n2050 0\n2150,5 20\n",
         ] {
             let readings = parse(text, None).unwrap_or_else(|error| panic!("{text}: {error}"));
@@ -331,6 +352,7 @@ mod tests {
             ("f,volts\n1.95,0.5\n2.05,2\n", "line 1: column 1 is ambiguous"),
             ("Hz,Left V,Right V\n1950,0.5,1\n2050,2,1\n", "line 1: it is ambiguous which column is the level"),
             ("Hz;dB\n1.950;1\n2.050;2\n", "line 2: '1.950' is ambiguous"),
+            ("Hz,volts\n1950,n/a\n2050,2\n2150,1\n", "line 2: 'n/a'"),
             ("Hz,volts\n1950,0.5\n2050,2.O\n2150,1\n", "line 3: '2.O'"),
         ] {
             let message = parse(text, None).unwrap_err().to_string();
