@@ -43,7 +43,10 @@ impl Station {
         }
         let doubt = self.evidence.min(evidence(burst)).sqrt().recip();
         let tone_hz = own.baud * (0.11 + 1.5 * doubt) + self.drift_hz_per_s.abs() * pause_s.clamp(0.0, 60.0);
-        let tones = (own.mark_hz - new.mark_hz).abs().max((own.space_hz - new.space_hz).abs()) / tone_hz;
+        let [mark, space] = [own.mark_hz - new.mark_hz, own.space_hz - new.space_hz].map(|hz| hz.abs() / tone_hz);
+        // A tone sent only in short runs is poorly known. So if the sending goes on unbroken, one tone's word is enough.
+        let tones =
+            if pause_s > 0.5 * own.period_s() { mark.max(space) } else { mark.min(space).max(0.25 * mark.max(space)) };
         let rate = (own.baud / new.baud - 1.0).abs() / (0.012 + 0.4 * doubt);
         // Without a pause it is one sender, even if its distortion changes, as in a margin run.
         let keying = if pause_s > 2.0 * own.period_s() {

@@ -31,7 +31,13 @@ fn in_words(result: &Measurement) -> String {
     let advice = |verdict: Verdict| {
         let lines = result.checks.iter().filter(|line| line.verdict == verdict);
         lines
-            .map(|line| format!("{}: {}.", check_row(line).label, line.advice.as_deref().unwrap_or_default()))
+            .map(|line| {
+                let (label, advice) = (check_row(line).label, line.advice.as_deref().unwrap_or_default());
+                match advice.strip_prefix(&label.to_lowercase()) {
+                    Some(rest) => format!("{label}{rest}."),
+                    None => format!("{label}: {advice}."),
+                }
+            })
             .collect::<Vec<_>>()
             .join(" ")
     };
@@ -117,7 +123,7 @@ pub(crate) fn as_html(chapters: &[Chapter], command: &str) -> String {
     let checked = count(&|result| result.verdict.is_some()) > 0;
     let context = json!({
         "title": match chapters { [only] => format!("RTTY report: {}", one_line(&only.result.file)), _ => format!("RTTY report: {all} recordings") },
-        "summary": format!("{measured} of {all} recordings were measured{}.", if checked { format!(", and {passing} pass every limit") } else { String::new() }),
+        "summary": format!("{measured} of {all} recordings were measured{}.", if checked { format!(", and {passing} passed every limit") } else { String::new() }),
         "verdict": if measured < all || checked && passing < all { "fail" } else if checked { "pass" } else { "" },
         "headings": ["Result", "Shift Hz", "Rate Bd", "Bias %", "SNR dB"],
         "files": chapters.iter().map(file).collect::<Vec<_>>(),

@@ -242,3 +242,16 @@ fn what_is_not_start_stop_gets_no_figures() {
         assert!(error.kind() == ErrorKind::NoSignal && error.to_string().contains(seen), "{name}: {error}");
     }
 }
+
+#[test]
+fn heavy_distortion_that_fits_a_repeated_key_by_chance_does_not_turn_it_over() {
+    let sent = signal(|signal| {
+        (signal.pattern, signal.seconds, signal.keying) =
+            (Pattern::Repeat("R".into()), Some(54.0), Keying::TwoOscillator);
+        (signal.mark_hz, signal.space_hz, signal.baud) = (891.976, 721.976, 74.2);
+        (signal.distortion.end_pct, signal.level_difference_db) = (6.68, 5.44);
+    });
+    let result = measured(noisy(&sent, 31.0));
+    close(result.mark_hz, sent.mark_hz, 0.2);
+    close(result.bias_pct, 0.0, result.bias_pct.unwrap().u95);
+}

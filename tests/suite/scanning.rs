@@ -105,3 +105,12 @@ fn transmissions_are_written_as_annotations_and_labels() {
         "{labels}"
     );
 }
+
+#[test]
+fn a_repeated_key_is_one_station_however_long() {
+    let sent = signal(|signal| {
+        (signal.pattern, signal.seconds, signal.stop_units) = (Pattern::Repeat("Y".into()), Some(130.0), 2.0);
+        (signal.space_hz, signal.distortion.bias_pct) = (2975.0, 27.0);
+    });
+    assert_eq!(scanned(noisy(&sent, 18.0)).len(), 1);
+}

@@ -34,6 +34,7 @@ const LEAST_GAIN: f64 = 13.0;
 const LEAST_GAIN_PER_EDGE: f64 = 0.12;
 /// Framings this close to the best are told apart by what is usual, not by their fit.
 const TIE: f64 = 0.93;
+const LOOSE_TIE: f64 = 0.6;
 
 /// Edge times that alternate, starting with one from mark to space.
 pub(crate) type Edges = Vec<f64>;
@@ -357,7 +358,20 @@ pub(crate) fn search(
             && (shortest_s..longest_s).contains(&framing.unit_s)
             && framing.gain > LEAST_GAIN.max(LEAST_GAIN_PER_EDGE * fine(framing).len() as f64)
     });
-    let top = best_by(&framings, |framing| framing.gain)?.gain;
+    let closest = *best_by(&framings, |framing| framing.gain)?;
+    let top = closest.gain;
+    // A repeating pattern has few different edges, and heavy bias with heavy end distortion can fit them by chance.
+    if lists[closest.slice][closest.mark].repeat_s.is_some()
+        && closest.bias_units.abs().min(closest.end_units.abs()) > 0.15
+    {
+        let plainest =
+            best_by(framings.iter().filter(|framing| framing.gain > LOOSE_TIE * top), |framing| prior(framing));
+        if let Some(&plainest) =
+            plainest.filter(|plainest| plainest.gain < TIE * top && prior(plainest) > prior(&closest) + 4.0)
+        {
+            return Some((plainest, Some(closest)));
+        }
+    }
     framings.retain(|framing| framing.gain >= (TIE * top).min(top - 6.0));
     let merit =
         |framing: &&Framing| prior(framing) + 40.0 * framing.gain / top.max(40.0) - 0.3 * framing.misfits.min(8) as f64;
