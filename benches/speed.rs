@@ -157,14 +157,14 @@ fn hours(folder: &Path) -> String {
     let row = |command: &str| {
         let line = ours(&format!("{command} - --raw s16le --rate 48000"));
         let piped = |hours: usize| cost(folder, &line, &ten_minutes[WAV_HEADER_BYTES..], 6 * hours);
-        let middle = |mut costs: [Cost; 3]| {
-            costs.sort_by(|a, b| a.wall_s.total_cmp(&b.wall_s));
-            costs[1]
-        };
-        let hour_s = || (0..3).map(|_| piped(1).wall_s).sum::<f64>() / 3.0;
-        let rounds = [(); 3].map(|()| (hour_s(), piped(10)));
-        let hour_s = median(rounds.iter().map(|round| round.0).collect());
-        let ten = middle(rounds.map(|round| round.1));
+        // A shared machine's pace wanders, so each long run is set against as much work just before and after it.
+        let five_hours_s = || (0..5).map(|_| piped(1).wall_s).sum::<f64>();
+        let mut rounds = [(); 3].map(|()| {
+            let (before_s, ten) = (five_hours_s(), piped(10));
+            ((before_s + five_hours_s()) / 10.0, ten)
+        });
+        rounds.sort_by(|a, b| (a.1.wall_s / a.0).total_cmp(&(b.1.wall_s / b.0)));
+        let (hour_s, ten) = rounds[1];
         let met = yes_or_no(ten.peak_mib <= 64.0 && ten.wall_s <= 11.0 * hour_s);
         format!(
             "`{command}` | {hour_s:.2} | {:.2} | {:.1} | {:.0} | {met}",
@@ -198,7 +198,7 @@ fn main() {
         stages(folder),
         "## Many files, and wide captures".into(),
         scale(folder),
-        "## Hours from a pipe\n\nThe same ten minutes, over and over. Times are the medians of three rounds.".into(),
+        "## Hours from a pipe\n\nThe same ten minutes, over and over. Each row is the middle one of three rounds, and its hour is the mean of ten runs.".into(),
         hours(folder),
     ];
     publish("speed", "Speed and memory", &parts);
