@@ -3,7 +3,7 @@
 use super::{
     batch,
     console::Exit,
-    options::{MeasuringArgs, SignalArgs, decibels, hertz, milliseconds, number, percent},
+    options::{MeasuringArgs, SignalArgs, StationArgs, decibels, hertz, milliseconds, number, percent},
 };
 use crate::{
     base::error::{Error, Result},
@@ -113,9 +113,8 @@ pub(super) struct Check {
     /// The form of the results
     #[arg(long, value_enum, default_value_t)]
     format: Format,
-    /// The station to take, as `rttylab scan` numbers them [default: the strongest]
-    #[arg(long = "signal", value_name = "N")]
-    station: Option<usize>,
+    #[command(flatten)]
+    station: StationArgs,
     #[command(flatten)]
     limits: LimitArgs,
     #[command(flatten)]
@@ -129,7 +128,7 @@ impl Check {
             return Err(Error::usage("there are no limits to check; give --shift, --max-bias, --preset or --limits"));
         }
         let (input, mut options) = self.measuring.prepare()?;
-        (options.signal, options.hints) = (self.station, limits.fill_in(options.hints));
+        (options.signal, options.hints) = (self.station.number, limits.fill_in(options.hints));
         let work = |recording: &mut _| {
             let mut result = measure(recording, &options)?.without_edges();
             limits.apply(&mut result);

@@ -3,7 +3,7 @@
 use super::{
     batch,
     console::Exit,
-    options::{MeasuringArgs, seconds},
+    options::{MeasuringArgs, StationArgs, seconds},
 };
 use crate::{
     base::{error::Result, output::Output},
@@ -24,9 +24,8 @@ pub(super) struct Measure {
     /// The form of the results
     #[arg(long, value_enum, default_value_t)]
     format: Format,
-    /// The station to take, as `rttylab scan` numbers them [default: the strongest]
-    #[arg(long = "signal", value_name = "N")]
-    station: Option<usize>,
+    #[command(flatten)]
+    station: StationArgs,
     /// Write every edge to this CSV file
     #[arg(long, value_name = "OUT.csv")]
     edges: Option<PathBuf>,
@@ -43,7 +42,8 @@ pub(super) struct Measure {
 impl Measure {
     pub(super) fn run(self) -> Result<Exit> {
         let (input, mut options) = self.measuring.prepare()?;
-        (options.signal, options.window_s, options.keep_edges) = (self.station, self.window, self.edges.is_some());
+        (options.signal, options.window_s, options.keep_edges) =
+            (self.station.number, self.window, self.edges.is_some());
         options.validate()?;
         let files = batch::expand(&self.files, &input)?;
         batch::guard(&files, self.measuring.files(), &self.edges)?;

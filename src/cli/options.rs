@@ -196,6 +196,13 @@ impl ToneArgs {
     }
 }
 
+#[derive(Args, Clone)]
+pub(super) struct StationArgs {
+    /// The station to take, as `rttylab scan` numbers them [default: the strongest]
+    #[arg(long = "signal", value_name = "N")]
+    pub number: Option<usize>,
+}
+
 /// Everything that says how to measure.
 #[derive(Args, Clone)]
 pub(super) struct MeasuringArgs {

@@ -3,7 +3,7 @@
 use super::{
     batch,
     console::{self, Exit},
-    options::{MeasuringArgs, PictureArgs, hertz},
+    options::{MeasuringArgs, PictureArgs, StationArgs, hertz},
 };
 use crate::{
     audio::recording::Recording,
@@ -81,9 +81,8 @@ pub(super) struct Plot {
     /// spectrum, waterfall: the highest frequency shown
     #[arg(long, value_name = "HZ", value_parser = hertz)]
     to: Option<f64>,
-    /// The station to take, as `rttylab scan` numbers them [default: the strongest]
-    #[arg(long = "signal", value_name = "N")]
-    station: Option<usize>,
+    #[command(flatten)]
+    station: StationArgs,
     #[command(flatten)]
     measuring: MeasuringArgs,
 }
@@ -93,7 +92,7 @@ impl Plot {
         batch::guard(std::slice::from_ref(&self.file), self.measuring.files(), &self.picture.output)?;
         let picture = self.picture.required()?;
         let (input, mut options) = self.measuring.prepare()?;
-        options.signal = self.station;
+        options.signal = self.station.number;
         // `best` decides from these same filters, but makes no waveform of its own.
         let variant = Variant::load(if self.demod == "best" { "matched-atc" } else { &self.demod })?;
         let viewed = view(

@@ -4,7 +4,7 @@ use super::{
     batch,
     check::LimitArgs,
     console::{self, Exit},
-    options::MeasuringArgs,
+    options::{MeasuringArgs, StationArgs},
     plot::Kind,
 };
 use crate::{
@@ -32,9 +32,8 @@ pub(super) struct Report {
     /// The page to write
     #[arg(short, long, value_name = "OUT.html")]
     output: PathBuf,
-    /// The station to take, as `rttylab scan` numbers them [default: the strongest]
-    #[arg(long = "signal", value_name = "N")]
-    station: Option<usize>,
+    #[command(flatten)]
+    station: StationArgs,
     #[command(flatten)]
     limits: LimitArgs,
     #[command(flatten)]
@@ -45,7 +44,7 @@ impl Report {
     pub(super) fn run(self) -> Result<Exit> {
         let limits = self.limits.limits(&self.measuring.signal)?;
         let (input, mut options) = self.measuring.prepare()?;
-        (options.signal, options.hints) = (self.station, limits.fill_in(options.hints));
+        (options.signal, options.hints) = (self.station.number, limits.fill_in(options.hints));
         let files = batch::expand(&self.files, &input)?;
         batch::guard(&files, self.measuring.files().chain(&self.limits.limits), [&self.output])?;
         let mut output = Output::create(&self.output)?;

@@ -175,7 +175,7 @@ fn add_keying(result: &mut Measurement, ledger: &Ledger, tones: &Tones) {
     }
 }
 
-/// What leaks in from a neighbour reads as noise. The true noise lies between that reading and the band's floor.
+/// What leaks in from a neighbour reads as noise. The band's floor is nearer the true noise, though it may be raised too.
 fn allow_for_neighbours(result: &mut Measurement, ledger: &Ledger, tones: &Tones) {
     let (Some(spectrum), Some(noise), true) =
         (&ledger.spectrum, tones.noise_density, ledger.crowded || ledger.accompanied)

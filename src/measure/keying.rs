@@ -55,6 +55,10 @@ impl Spectrum {
         index(bins.start)..index(bins.end)
     }
 
+    fn density(&self, indices: Range<usize>) -> Vec<f32> {
+        self.sums[indices].iter().map(|sum| (sum / self.frames as f64) as f32).collect()
+    }
+
     /// The power in a band, with the interval that it would have if it were all noise.
     fn power(&self, low_hz: f64, high_hz: f64) -> (Quantity, f64) {
         let sums = &self.sums[self.indices(low_hz, high_hz)];
@@ -65,9 +69,7 @@ impl Spectrum {
 
     /// The power per hertz in the quietest parts of a band.
     pub(super) fn floor(&self, low_hz: f64, high_hz: f64) -> f64 {
-        let density: Vec<f32> =
-            self.sums[self.indices(low_hz, high_hz)].iter().map(|sum| (sum / self.frames as f64) as f32).collect();
-        quantile_f32(&moving_mean(&density, 5), 0.05).into()
+        quantile_f32(&moving_mean(&self.density(self.indices(low_hz, high_hz)), 5), 0.05).into()
     }
 
     /// The harmonics' amplitude over the tones'. Each is read within `reach_hz`, less what lies just beside it.
@@ -111,8 +113,7 @@ impl Spectrum {
             if self.grid.iq { tones_hz.start - reach_hz } else { (tones_hz.start - reach_hz).max(100.0) },
             tones_hz.end + reach_hz,
         );
-        let density: Vec<f32> =
-            self.sums[indices.clone()].iter().map(|sum| (sum / self.frames as f64) as f32).collect();
+        let density = self.density(indices.clone());
         let (bin_hz, broad) = (self.grid.bin_hz(), moving_mean(&density, 30));
         let first_hz = self.grid.frequency_hz(self.bins.start + indices.start);
         let inner = self.indices(tones_hz.start - SIDEBAND_BAUDS * baud, tones_hz.end + SIDEBAND_BAUDS * baud);
