@@ -35,6 +35,8 @@ mod report;
 mod telegraph;
 mod transmit;
 mod trial;
+mod view;
+mod workshop;
 
 pub use audio::{open::InputOptions, pcm::RawFormat, recording::Recording};
 pub use base::{
@@ -43,7 +45,7 @@ pub use base::{
     warning::{Warning, WarningCode},
 };
 pub use channel::{
-    impairments::{Fading, Impairments, Neighbour, NeighbourKind},
+    impairments::{Fading, Impairments, Neighbour, NeighbourKind, ReceiverFilter, Room, SpliceKind},
     simulator::impair,
 };
 pub use dsp::baseband::Baseband;
@@ -66,6 +68,7 @@ pub use telegraph::{
     selector::{PrinterRange, Selector},
 };
 pub use transmit::{
+    faults::{KeyerFaults, OscillatorFaults},
     modulator::Generator,
     pattern::{MarginKind, Pattern},
     signal::{Distortion, Keying, TestSignal, Waveform},

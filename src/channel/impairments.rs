@@ -79,6 +79,53 @@ impl Neighbour {
     }
 }
 
+/// A receiver's band-pass filter: six Butterworth poles, as in a crystal filter.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct ReceiverFilter {
+    /// The middle of its band.
+    pub centre_hz: f64,
+    /// The distance between its 3 dB points.
+    pub width_hz: f64,
+}
+
+impl ReceiverFilter {
+    /// A filter by its centre and width.
+    pub fn new(centre_hz: f64, width_hz: f64) -> Self {
+        Self { centre_hz, width_hz }
+    }
+}
+
+/// A room between a loudspeaker and a microphone.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Room {
+    /// The time in which its reflections die away by 60 dB.
+    pub decay_s: f64,
+    /// The reflections' power over the direct sound's.
+    pub level_db: f64,
+}
+
+impl Room {
+    /// A room by its reverberation time and level.
+    pub fn new(decay_s: f64, level_db: f64) -> Self {
+        Self { decay_s, level_db }
+    }
+}
+
+/// What a recorder does with a buffer when it falls behind or runs ahead.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+#[non_exhaustive]
+pub enum SpliceKind {
+    /// It loses the buffer.
+    #[default]
+    Drop,
+    /// It records the buffer twice.
+    Repeat,
+    /// Either, at random.
+    Both,
+}
+
 /// Everything that a channel does. The default does nothing. Levels are against the signal's power while it is on.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -107,6 +154,18 @@ pub struct Impairments {
     pub hum_db: Option<f64>,
     /// The mains frequency.
     pub hum_hz: f64,
+    /// The receiver's filter, which noise and neighbours go through too.
+    pub filter: Option<ReceiverFilter>,
+    /// Automatic gain control after that filter, with this time constant of decay.
+    pub agc_decay_ms: Option<f64>,
+    /// A room after the receiver.
+    pub room: Option<Room>,
+    /// The mean number of buffers a second that the recorder drops or repeats.
+    pub splices_per_s: f64,
+    /// The length of such a buffer.
+    pub splice_ms: f64,
+    /// What becomes of it.
+    pub splice_kind: SpliceKind,
     /// Clips this far below the peak of a steady tone of the signal's power.
     pub clip_db: Option<f64>,
     /// The seed of everything random.
@@ -128,6 +187,12 @@ impl Default for Impairments {
             flutter_pct: 0.0,
             hum_db: None,
             hum_hz: 60.0,
+            filter: None,
+            agc_decay_ms: None,
+            room: None,
+            splices_per_s: 0.0,
+            splice_ms: 10.7,
+            splice_kind: SpliceKind::Drop,
             clip_db: None,
             seed: 1,
         }
@@ -135,7 +200,7 @@ impl Default for Impairments {
 }
 
 impl Impairments {
-    pub(crate) fn validate(&self, rate_hz: f64) -> Result<()> {
+    pub(crate) fn validate(&self, rate_hz: f64, iq: bool) -> Result<()> {
         require_if("--snr", self.snr_db, -60.0..=120.0, "dB")?;
         require_if("--delay", self.fading.map(|fading| fading.delay_ms), 0.0..=20.0, "ms")?;
         require_if("--spread", self.fading.map(|fading| fading.spread_hz), 0.01..=50.0, "Hz")?;
@@ -148,6 +213,19 @@ impl Impairments {
         require("--flutter", self.flutter_pct, 0.0..=10.0, "%")?;
         require_if("--hum", self.hum_db, -100.0..=40.0, "dB")?;
         require("--hum-frequency", self.hum_hz, 10.0..=rate_hz / 6.0, "Hz")?;
+        if let Some(ReceiverFilter { centre_hz, width_hz }) = self.filter {
+            require("the width in --filter", width_hz, 30.0..=rate_hz / 2.0, "Hz")?;
+            let top_hz = 0.5 * (rate_hz - width_hz);
+            require("the centre in --filter", centre_hz, if iq { -top_hz } else { 0.5 * width_hz }..=top_hz, "Hz")?;
+        }
+        require_if("--agc", self.agc_decay_ms, 5.0..=10_000.0, "ms")?;
+        require_if("--room", self.room.map(|room| room.decay_s), 0.01..=3.0, "s")?;
+        require_if("--room-level", self.room.map(|room| room.level_db), -60.0..=20.0, "dB")?;
+        if iq && self.room.is_some() {
+            return Err(Error::usage("IQ does not pass through a room; leave out --room, or give audio"));
+        }
+        require("--splices", self.splices_per_s, 0.0..=20.0, "a second")?;
+        require("--splice-length", self.splice_ms, 0.01..=1000.0, "ms")?;
         require_if("--clip", self.clip_db, -40.0..=60.0, "dB")?;
         self.neighbours
             .iter()

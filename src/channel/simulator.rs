@@ -1,7 +1,9 @@
-//! The stages of a channel, in the order that a signal meets them: paths, tuning, recorder speed, additions, clipping.
+//! The stages of a channel, in the order that a signal meets them: paths, tuning, recorder speed, additions,
+//! equipment, clipping.
 
 use super::{
     additions::{Additions, tone_amplitude},
+    equipment::Equipment,
     fading::Path,
     impairments::Impairments,
     level::PowerMeter,
@@ -27,13 +29,14 @@ pub(crate) struct Channel {
     frames_tuned: u64,
     resampler: Option<Resampler>,
     additions: Additions,
+    equipment: Equipment,
     clip_level: Option<f32>,
 }
 
 impl Channel {
     /// `power` is the signal's while it is on.
     pub(crate) fn new(settings: &Impairments, rate_hz: f64, iq: bool, power: f64) -> Result<Self> {
-        settings.validate(rate_hz)?;
+        settings.validate(rate_hz, iq)?;
         if power <= 0.0 {
             return Err(Error::input(
                 "the recording is silent, so there is no signal to set levels against; give one with sound",
@@ -60,6 +63,7 @@ impl Channel {
             frames_tuned: 0,
             resampler: changes_speed.then(Resampler::new),
             additions: Additions::new(settings, rate_hz, iq, power)?,
+            equipment: Equipment::new(settings, rate_hz, iq, power),
             clip_level: settings
                 .clip_db
                 .map(|clip_db| (tone_amplitude(power, iq) / power_ratio(clip_db).sqrt()) as f32),
@@ -89,6 +93,10 @@ impl Channel {
             resampler.process(&std::mem::take(&mut samples), last, position, &mut samples);
         }
         self.additions.add_to(&mut samples);
+        if !self.iq {
+            samples.iter_mut().for_each(|sample| sample.im = 0.0);
+        }
+        let samples = self.equipment.process(samples, last);
         let mut output: Vec<f32> =
             if self.iq { bytemuck::cast_slice(&samples).to_vec() } else { samples.iter().map(|z| z.re).collect() };
         if let Some(level) = self.clip_level {
@@ -140,7 +148,7 @@ pub fn impair(samples: &[f32], rate_hz: f64, impairments: &Impairments) -> Resul
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::channel::impairments::Fading;
+    use crate::channel::impairments::{Fading, ReceiverFilter, Room, SpliceKind};
 
     #[test]
     fn block_size_changes_nothing() {
@@ -151,6 +159,11 @@ mod tests {
             clock_ppm: 900.0,
             wow_pct: 0.3,
             crashes_per_s: 3.0,
+            filter: Some(ReceiverFilter::new(1600.0, 500.0)),
+            agc_decay_ms: Some(100.0),
+            room: Some(Room::new(0.05, -6.0)),
+            splices_per_s: 4.0,
+            splice_kind: SpliceKind::Both,
             ..Impairments::default()
         };
         let input: Vec<f32> = (0..9000).map(|n| (n as f32 * 1.3).sin()).collect();

@@ -3,7 +3,8 @@
 use super::{Chart, GREEN, INK, Image, ORANGE, Panel, Shape, axis::Axis, figures, titled, tone_figures};
 use crate::{
     dsp::stats::{extent, quantile_f32},
-    measure::{measurement::Status, view::Viewed},
+    measure::measurement::Status,
+    view::gather::Viewed,
 };
 
 const DENSITY: &str = "Power density (dBFS/Hz)";

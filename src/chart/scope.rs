@@ -6,14 +6,14 @@ use super::{
 };
 use crate::{
     dsp::stats::quantile,
-    measure::{
-        measurement::Measurement,
-        scope::{Cross, EYE_HEIGHT, Eye, Glimpse},
-        view::Viewed,
-    },
+    measure::measurement::Measurement,
     telegraph::{
         alphabet::{FIGS, LTRS},
         format::is_mark,
+    },
+    view::{
+        gather::Viewed,
+        scope::{Cross, EYE_HEIGHT, Eye, Glimpse},
     },
 };
 use ndarray::Array2;

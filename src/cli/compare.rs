@@ -3,7 +3,7 @@
 use super::{
     batch,
     console::{self, Exit},
-    generate::DistortionArgs,
+    faults::DistortionArgs,
     impair::ChannelArgs,
     options::{PictureArgs, SignalArgs, hertz, number, seconds},
 };

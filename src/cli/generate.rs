@@ -2,7 +2,8 @@
 
 use super::{
     console::{self, Exit},
-    options::{SignalArgs, decibels, hertz, milliseconds, number, percent, seconds},
+    faults::DistortionArgs,
+    options::{SignalArgs, decibels, hertz, number, percent, seconds},
 };
 use crate::{
     audio::writer::{Depth, WavOutput},
@@ -19,7 +20,7 @@ use crate::{
     transmit::{
         modulator::Generator,
         pattern::{MarginKind, Pattern},
-        signal::{Distortion, Keying, TestSignal, Waveform},
+        signal::{TestSignal, Waveform},
     },
 };
 use clap::ValueEnum;
@@ -67,74 +68,6 @@ enum Key {
     Space,
     /// Mark for half the time, then space
     Both,
-}
-
-#[derive(clap::Args)]
-#[command(next_help_heading = "Distortion, in percent of a unit; positive is marking")]
-pub(super) struct DistortionArgs {
-    /// Space-to-mark edges come this early, from -50 to 50
-    #[arg(long, value_name = "PCT", value_parser = percent, default_value = "0")]
-    bias: f64,
-    /// Mark-to-space edges come this late, from -50 to 50
-    #[arg(long, value_name = "PCT", value_parser = percent, default_value = "0")]
-    end_distortion: f64,
-    /// Bias that changes sign with each character
-    #[arg(long, value_name = "PCT", value_parser = percent, default_value = "0")]
-    switched_bias: f64,
-    /// The rms of a Gaussian displacement
-    #[arg(long, value_name = "PCT", value_parser = percent, default_value = "0")]
-    jitter: f64,
-    /// The peak of a sinusoidal displacement
-    #[arg(long, value_name = "PCT", value_parser = percent, default_value = "0")]
-    cyclic: f64,
-    /// The frequency of that sinusoid
-    #[arg(long, value_name = "HZ", value_parser = hertz, default_value = "60")]
-    cyclic_frequency: f64,
-    /// An edge that ends a run of one unit comes this early
-    #[arg(long, value_name = "PCT", value_parser = percent, default_value = "0")]
-    characteristic: f64,
-    /// Run this much faster than the nominal rate
-    #[arg(long, value_name = "PCT", value_parser = percent, default_value = "0")]
-    speed_error: f64,
-    /// Idle after each character, as a typist does, for this many units on average
-    #[arg(long, value_name = "UNITS", value_parser = number, default_value = "0")]
-    gaps: f64,
-    /// How the tone changes
-    #[arg(long, value_enum, default_value_t, help_heading = "Keying")]
-    keying: Keying,
-    /// The whole length of a shaped transition [default: 6, or 0.3 unit if that is shorter]
-    #[arg(long, value_name = "MS", value_parser = milliseconds, help_heading = "Keying")]
-    transition: Option<f64>,
-    /// Mark over space
-    #[arg(long, value_name = "DB", value_parser = decibels, default_value = "0", help_heading = "Keying")]
-    level_difference: f64,
-}
-
-impl DistortionArgs {
-    pub(super) fn apply(&self, signal: TestSignal) -> TestSignal {
-        let distortion = Distortion {
-            bias_pct: self.bias,
-            end_pct: self.end_distortion,
-            switched_pct: self.switched_bias,
-            jitter_pct: self.jitter,
-            cyclic_pct: self.cyclic,
-            cyclic_hz: self.cyclic_frequency,
-            characteristic_pct: self.characteristic,
-        };
-        TestSignal {
-            distortion,
-            speed_error_pct: self.speed_error,
-            gap_units: self.gaps,
-            keying: if self.transition.is_some() && self.keying == Keying::Continuous {
-                Keying::Shaped
-            } else {
-                self.keying
-            },
-            transition_ms: self.transition.unwrap_or(signal.transition_ms.min(300.0 / signal.baud)),
-            level_difference_db: self.level_difference,
-            ..signal
-        }
-    }
 }
 
 #[derive(clap::Args)]

@@ -3,7 +3,7 @@
 use super::{
     batch,
     console::{self, Exit},
-    options::{InputArgs, decibels, hertz, milliseconds, number, percent, ppm},
+    options::{InputArgs, decibels, hertz, milliseconds, number, percent, ppm, seconds},
 };
 use crate::{
     audio::{
@@ -13,7 +13,7 @@ use crate::{
     },
     base::error::Result,
     channel::{
-        impairments::{Fading, Impairments, Neighbour, NeighbourKind},
+        impairments::{Fading, Impairments, Neighbour, NeighbourKind, ReceiverFilter, Room, SpliceKind},
         level::PowerMeter,
         simulator::Channel,
     },
@@ -24,6 +24,12 @@ use std::path::PathBuf;
 fn station(text: &str) -> std::result::Result<(f64, f64), String> {
     let (frequency, level) = text.split_once(':').unwrap_or((text, "0"));
     Ok((hertz(frequency)?, decibels(level)?))
+}
+
+/// `WIDTH` or `WIDTH:CENTRE`. The default centre lies between the default tones.
+fn receiver_filter(text: &str) -> std::result::Result<ReceiverFilter, String> {
+    let (width, centre) = text.split_once(':').unwrap_or((text, "2210"));
+    Ok(ReceiverFilter::new(hertz(centre)?, hertz(width)?))
 }
 
 #[derive(clap::Args)]
@@ -74,6 +80,27 @@ pub(super) struct ChannelArgs {
     /// The mains frequency
     #[arg(long, value_name = "HZ", value_parser = hertz, default_value = "60")]
     hum_frequency: f64,
+    /// Pass everything through a receiver's filter of this width and centre [default centre: 2210]
+    #[arg(long, value_name = "HZ[:HZ]", value_parser = receiver_filter)]
+    filter: Option<ReceiverFilter>,
+    /// Then through automatic gain control, with this decay time
+    #[arg(long, value_name = "MS", value_parser = milliseconds)]
+    agc: Option<f64>,
+    /// Then through a room whose reflections die away by 60 dB in this time
+    #[arg(long, value_name = "S", value_parser = seconds)]
+    room: Option<f64>,
+    /// The reflections' power, against the direct sound
+    #[arg(long, value_name = "DB", value_parser = decibels, default_value = "-6", requires = "room")]
+    room_level: f64,
+    /// Buffers a second that the recorder drops or repeats
+    #[arg(long, value_name = "N", value_parser = number, default_value = "0")]
+    splices: f64,
+    /// The length of such a buffer
+    #[arg(long, value_name = "MS", value_parser = milliseconds, default_value = "10.7", requires = "splices")]
+    splice_length: f64,
+    /// What becomes of it
+    #[arg(long, value_enum, value_name = "KIND", default_value_t, requires = "splices")]
+    splice_kind: SpliceKind,
     /// Clip this far below the signal's peak
     #[arg(long, value_name = "DB", value_parser = decibels)]
     clip: Option<f64>,
@@ -117,13 +144,19 @@ impl ChannelArgs {
             flutter_pct: self.flutter,
             hum_db: self.hum,
             hum_hz: self.hum_frequency,
+            filter: self.filter,
+            agc_decay_ms: self.agc,
+            room: self.room.map(|decay_s| Room::new(decay_s, self.room_level)),
+            splices_per_s: self.splices,
+            splice_ms: self.splice_length,
+            splice_kind: self.splice_kind,
             clip_db: self.clip,
             seed: self.seed,
         })
     }
 }
 
-/// Pass a recording through an HF channel: noise, fading, neighbours and a poor recorder
+/// Pass a recording through an HF channel: noise, fading, neighbours, a receiver, a room and a poor recorder
 ///
 /// The output is turned down if it would clip. Of several audio channels, the loudest is used.
 #[derive(clap::Args)]
@@ -159,7 +192,7 @@ impl Impair {
         // The header can hold only a whole rate, so the samples are moved to it.
         let settings =
             Impairments { clock_ppm: settings.clock_ppm + (rate_hz.round() / rate_hz - 1.0) * 1e6, ..settings };
-        settings.validate(rate_hz)?;
+        settings.validate(rate_hz, iq)?;
         let wav = WavOutput::create(&self.output, rate_hz, 1 + usize::from(iq), self.bits)?;
         // Levels are set against the whole signal's, so it is read once before the channel can begin.
         let (mut clean, mut meter) = (Spool::loudest_channel(&mut recording)?, PowerMeter::new(rate_hz, iq));

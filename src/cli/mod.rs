@@ -7,6 +7,7 @@ mod compare;
 mod console;
 mod decode;
 mod demod;
+mod faults;
 mod filter;
 mod generate;
 mod impair;

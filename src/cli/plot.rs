@@ -9,8 +9,8 @@ use crate::{
     audio::recording::Recording,
     base::error::{Error, ErrorKind, Result},
     chart::{self, Chart},
-    measure::view::{EyeSpan, Viewed, Viewing, view},
     receive::chain::Variant,
+    view::gather::{EyeSpan, Viewed, Viewing, view},
 };
 use std::path::PathBuf;
 

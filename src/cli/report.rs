@@ -10,12 +10,10 @@ use super::{
 use crate::{
     base::{error::Result, output::Output},
     chart::render,
-    measure::{
-        measurement::{Measurement, Status, Verdict},
-        view::{EyeSpan, Viewing, view},
-    },
+    measure::measurement::{Measurement, Status, Verdict},
     receive::chain::Variant,
     report::page::{self, Chapter},
+    view::gather::{EyeSpan, Viewing, view},
 };
 use clap::ValueEnum;
 use std::path::PathBuf;

@@ -23,18 +23,32 @@ impl Fir {
         let taps = ((2.0 * reach_s * rate_hz) as usize).max(64).next_power_of_two();
         let size = 2 * taps;
         let mut planner = FftPlanner::new();
-        let (forward, inverse) = (planner.plan_fft_forward(size), planner.plan_fft_inverse(size));
         let frequency_hz = |bin: usize| (((bin + taps) % size) as f64 - taps as f64) * rate_hz / size as f64;
         let mut impulse: Vec<Complex32> = (0..size).map(|bin| narrow(response(frequency_hz(bin)))).collect();
-        inverse.process(&mut impulse);
+        planner.plan_fft_inverse(size).process(&mut impulse);
         impulse.rotate_right(taps / 2);
         for (n, tap) in impulse.iter_mut().enumerate() {
             let window = taper(n as f64 / (taps / 2) as f64 - 1.0, 0.3, 1.0);
             *tap *= (window / (size as f64).powi(2)) as f32;
         }
+        Self::of_impulse(impulse, taps / 2, &mut planner)
+    }
+
+    /// The filter with this impulse response, whose first tap is at time zero.
+    pub(crate) fn causal(impulse: &[f64]) -> Self {
+        let size = 2 * impulse.len().next_power_of_two();
+        let mut taps: Vec<Complex32> = impulse.iter().map(|tap| Complex32::from((tap / size as f64) as f32)).collect();
+        taps.resize(size, Complex32::ZERO);
+        Self::of_impulse(taps, 0, &mut FftPlanner::new())
+    }
+
+    /// `impulse` is padded to twice its length, and divided by that length.
+    fn of_impulse(mut impulse: Vec<Complex32>, delay: usize, planner: &mut FftPlanner<f32>) -> Self {
+        let size = impulse.len();
+        let (forward, inverse) = (planner.plan_fft_forward(size), planner.plan_fft_inverse(size));
         forward.process(&mut impulse);
-        let (pending, block, tail) = (Vec::new(), Vec::new(), vec![Complex32::ZERO; taps]);
-        Self { spectrum: impulse, forward, inverse, pending, block, tail, to_skip: taps / 2, owed: 0 }
+        let (pending, block, tail) = (Vec::new(), Vec::new(), vec![Complex32::ZERO; size / 2]);
+        Self { spectrum: impulse, forward, inverse, pending, block, tail, to_skip: delay, owed: 0 }
     }
 
     /// Appends the outputs that `input` completes. With `last`, the output reaches the length of all the input.

@@ -17,7 +17,7 @@ use crate::{
         solver::Solver,
         toroid::Tuning,
     },
-    measure::filter_effect::{Effect, Place},
+    workshop::filter_effect::{Effect, Place},
 };
 use serde::Serialize;
 

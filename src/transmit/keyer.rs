@@ -15,6 +15,7 @@ use crate::{
         morse,
     },
 };
+use rand::RngExt;
 use serde::Serialize;
 use std::ops::Range;
 
@@ -23,6 +24,8 @@ const DEFAULT_S: f64 = 10.0;
 const MAX_CHARACTERS: usize = 5_000_000;
 /// Jitter is drawn again where it would leave an element shorter than this.
 const SHORTEST_UNITS: f64 = 0.02;
+/// Clipping jitter here, once in 150,000 edges, keeps the next start edge clear.
+const MOST_SIGMAS: f64 = 4.5;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub(crate) struct Edge {
@@ -61,6 +64,7 @@ pub(crate) fn key(signal: &TestSignal) -> Result<Keyed> {
         Pattern::Reversals => key_reversals(signal, &mut keyed)?,
         _ => key_characters(signal, &mut keyed)?,
     }
+    make_edges_wait(signal, &mut keyed);
     if morse_s > 0.0 {
         let (begin_s, mut quiet_from_s) = (keyed.duration_s + 7.0 * dot_s, keyed.duration_s);
         for down in morse_dots {
@@ -71,6 +75,31 @@ pub(crate) fn key(signal: &TestSignal) -> Result<Keyed> {
         keyed.duration_s += morse_s;
     }
     Ok(keyed)
+}
+
+/// Holds edges back for the keyer's stalls and then for its timer, and puts each character at its real start edge.
+fn make_edges_wait(signal: &TestSignal, keyed: &mut Keyed) {
+    let (faults, mut random) = (&signal.keyer, seeded(signal.seed, 6));
+    let tick_s = faults.tick_ms / 1000.0;
+    let first_tick_s = tick_s * random.random::<f64>();
+    let mut next_stall_s = exponential(&mut random) / faults.stalls_per_s;
+    let mut earliest_s = 0.0;
+    for edge in keyed.edges.iter_mut().filter(|_| faults.stalls_per_s > 0.0 || tick_s > 0.0) {
+        if edge.time_s >= next_stall_s {
+            next_stall_s = edge.time_s + exponential(&mut random) / faults.stalls_per_s;
+            edge.time_s += faults.stall_ms / 1000.0 * random.random_range(0.5..=1.0);
+        }
+        edge.time_s = edge.time_s.max(earliest_s);
+        if tick_s > 0.0 {
+            edge.time_s = first_tick_s + ((edge.time_s - first_tick_s) / tick_s).ceil() * tick_s;
+        }
+        earliest_s = edge.time_s + SHORTEST_UNITS * signal.unit_s();
+    }
+    let mut start_edge = 0;
+    for character in &mut keyed.characters {
+        character.start_s = keyed.edges[start_edge].time_s;
+        start_edge += edges(character.code, signal.elements()).count();
+    }
 }
 
 fn too_long() -> Error {
@@ -88,9 +117,9 @@ impl Displacer {
     fn push(&mut self, keyed: &mut Keyed, ideal_s: f64, to_mark: bool, steady_units: f64, distortion: &Distortion) {
         let cyclic_units = distortion.cyclic_pct / 100.0 * turn(distortion.cyclic_hz * ideal_s).im;
         let earliest_s = keyed.edges.last().map_or(0.0, |edge| edge.time_s + SHORTEST_UNITS * self.unit_s);
-        // Clipping at 4.5 standard deviations, once in 150,000 edges, keeps the next start edge clear.
         let mut draw = || {
-            let jitter_units = distortion.jitter_pct / 100.0 * gaussian(&mut self.random).clamp(-4.5, 4.5);
+            let jitter_units =
+                distortion.jitter_pct / 100.0 * gaussian(&mut self.random).clamp(-MOST_SIGMAS, MOST_SIGMAS);
             ideal_s + (steady_units + cyclic_units + jitter_units) * self.unit_s
         };
         let time_s = (0..100).map(|_| draw()).find(|&time_s| time_s >= earliest_s).unwrap_or(earliest_s);
@@ -100,9 +129,16 @@ impl Displacer {
 
 fn key_reversals(signal: &TestSignal, keyed: &mut Keyed) -> Result<()> {
     let (unit_s, distortion) = (signal.unit_s(), &signal.distortion);
-    if distortion.end_pct != 0.0 || distortion.switched_pct != 0.0 || distortion.characteristic_pct != 0.0 {
+    let of_characters_pct = [
+        distortion.end_pct,
+        distortion.switched_pct,
+        distortion.characteristic_pct,
+        signal.keyer.start_jitter_pct,
+        signal.keyer.position_error_pct,
+    ];
+    if of_characters_pct != [0.0; 5] {
         return Err(Error::usage(
-            "reversals have no characters, so only --bias, --jitter and --cyclic apply; use the pattern ry",
+            "reversals have no characters, so only --bias, --jitter, --cyclic, --stalls and --tick apply; use the pattern ry",
         ));
     }
     let cycles = (keyed.duration_s / unit_s / 2.0).ceil() as usize;
@@ -136,18 +172,23 @@ fn key_characters(signal: &TestSignal, keyed: &mut Keyed) -> Result<()> {
     let idle_s = if fills { signal.idle_s.min(keyed.duration_s / 4.0) } else { signal.idle_s };
     let mut displacer = Displacer { unit_s, random: seeded(signal.seed, 2) };
     let (mut gaps, mut gap_units, mut end_s) = (seeded(signal.seed, 3), 0.0, idle_s);
+    let (faults, mut starts) = (&signal.keyer, seeded(signal.seed, 5));
     for (number, &(code, distortion)) in script.codes.iter().cycle().take(count).enumerate() {
         let start_s = idle_s + (number as f64 * period_units + gap_units) * unit_s;
         if fills && start_s + period_units * unit_s > keyed.duration_s - idle_s.min(0.1) {
             break;
         }
-        keyed.edges.push(Edge { time_s: start_s, to_mark: false });
+        let late_s = faults.start_jitter_pct / 100.0 * unit_s * gaussian(&mut starts).clamp(-MOST_SIGMAS, MOST_SIGMAS);
+        let earliest_s = keyed.edges.last().map_or(0.0, |edge| edge.time_s + SHORTEST_UNITS * unit_s);
+        let time_s = if late_s == 0.0 { start_s } else { (start_s + late_s).max(earliest_s) };
+        keyed.edges.push(Edge { time_s, to_mark: false });
         keyed.characters.push(Character::new(start_s, code, 1.0));
         let bias_pct =
             distortion.bias_pct + if number % 2 == 0 { distortion.switched_pct } else { -distortion.switched_pct };
         for ((before, _), (position, to_mark)) in edges(code, elements).zip(edges(code, elements).skip(1)) {
             let characteristic_pct = if position - before == 1 { distortion.characteristic_pct } else { 0.0 };
-            let late_pct = if to_mark { -bias_pct } else { distortion.end_pct } - characteristic_pct;
+            let worn_pct = if position == faults.error_position { faults.position_error_pct } else { 0.0 };
+            let late_pct = if to_mark { -bias_pct } else { distortion.end_pct } - characteristic_pct + worn_pct;
             displacer.push(keyed, start_s + position as f64 * unit_s, to_mark, late_pct / 100.0, &distortion);
         }
         gap_units += signal.gap_units * exponential(&mut gaps);

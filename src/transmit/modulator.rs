@@ -2,6 +2,7 @@
 
 use super::{
     keyer::{self, Keyed},
+    oscillator::Oscillator,
     pattern::Pattern,
     signal::{Keying, TestSignal, Waveform},
 };
@@ -52,6 +53,7 @@ pub struct Generator {
     amplitudes: [f64; 2],
     /// Where the free space oscillator starts, in cycles.
     space_phase: f64,
+    oscillator: Oscillator,
 }
 
 impl Generator {
@@ -76,6 +78,7 @@ impl Generator {
             reach_s,
             amplitudes: [amplitude(-signal.level_difference_db), amplitude(signal.level_difference_db)],
             space_phase: seeded(signal.seed, 4).random(),
+            oscillator: Oscillator::new(signal.oscillator, signal.mark_hz > signal.space_hz),
         })
     }
 
@@ -138,6 +141,7 @@ impl Generator {
         let time_s = self.frame as f64 / f64::from(self.signal.rate_hz);
         self.frame += 1;
         let (spaceness, space_s) = self.line_at(time_s);
+        let extra_cycles = self.oscillator.extra_cycles(time_s, &self.keyed.edges);
         let signal = &self.signal;
         let silences_s = &self.keyed.silences_s;
         while silences_s.get(self.silences_passed).is_some_and(|quiet| quiet.end + RAMP_S < time_s) {
@@ -151,8 +155,10 @@ impl Generator {
             [self.amplitudes[0] * spaceness, self.amplitudes[1] * (1.0 - spaceness)];
         let wave = |amplitude: f64, cycles: f64, tone_hz: f64| match signal.waveform {
             _ if amplitude == 0.0 => Complex64::ZERO,
-            Waveform::Xlg2 => (amplitude * gate * filtered_square(cycles, tone_hz, signal.rate_hz.into())).into(),
-            _ => turn(cycles - 0.25) * (amplitude * gate),
+            Waveform::Xlg2 => {
+                (amplitude * gate * filtered_square(cycles + extra_cycles, tone_hz, signal.rate_hz.into())).into()
+            }
+            _ => turn(cycles + extra_cycles - 0.25) * (amplitude * gate),
         };
         let (mark_hz, shift_hz) = (signal.mark_hz, signal.space_hz - signal.mark_hz);
         match (&signal.pattern, signal.keying) {

@@ -1,6 +1,9 @@
 //! The settings of a test signal, and their limits.
 
-use super::pattern::Pattern;
+use super::{
+    faults::{KeyerFaults, OscillatorFaults},
+    pattern::Pattern,
+};
 use crate::{
     audio::recording::RATES_HZ,
     base::error::{Error, Result, require, require_if},
@@ -122,6 +125,10 @@ pub struct TestSignal {
     pub parity: Parity,
     /// How edges are displaced.
     pub distortion: Distortion,
+    /// Stalls, a timer's tick and the like.
+    pub keyer: KeyerFaults,
+    /// Wander, chirp and hum.
+    pub oscillator: OscillatorFaults,
     /// How the tone changes.
     pub keying: Keying,
     /// The whole length of a shaped transition.
@@ -157,6 +164,8 @@ impl Default for TestSignal {
             code: Code::UsTty,
             parity: Parity::None,
             distortion: Distortion::default(),
+            keyer: KeyerFaults::default(),
+            oscillator: OscillatorFaults::default(),
             keying: Keying::Continuous,
             transition_ms: 6.0,
             waveform: Waveform::Sine,
@@ -219,6 +228,14 @@ impl TestSignal {
                 .require_tone("the mark tone", self.mark_hz)
                 .and(self.require_tone("the space tone", self.space_hz))?,
         }
+        let has_no_tones = self.waveform == Waveform::Loop || matches!(self.pattern, Pattern::Sweep(..));
+        if has_no_tones && !self.oscillator.is_steady() {
+            return Err(Error::usage(
+                "a loop and a sweep have no steady tones to move; leave out --wander, --warm-up, --chirp and --fm-hum",
+            ));
+        }
+        self.oscillator.validate()?;
+        self.keyer.validate(self.unit_s(), usize::from(self.elements()) + 1)?;
         self.distortion.validate()
     }
 }

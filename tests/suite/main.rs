@@ -5,6 +5,7 @@ mod corpus;
 mod decoding;
 mod demodulators;
 mod docs;
+mod faulty_signals;
 mod filters;
 mod generating;
 mod impairing;

@@ -24,9 +24,9 @@ use crate::{
         response::Passband,
         solver::Solver,
     },
-    measure::{filter_effect::effect, sweep},
     report::{filters::Summary, table::aligned},
     transmit::signal::TestSignal,
+    workshop::{filter_effect::effect, sweep},
 };
 use std::path::Path;
 

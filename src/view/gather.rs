@@ -1,14 +1,14 @@
 //! Measures a recording and, in the same pass, keeps what charts of it need.
 
-use super::{
-    measurement::Measurement,
-    overview::Overview,
-    run::{MeasureOptions, Onlooker, measure_watched},
-};
+use super::overview::Overview;
 use crate::{
     audio::recording::Recording,
     base::error::{Error, ErrorKind, Result},
     dsp::{baseband::Baseband, stats::best_by},
+    measure::{
+        measurement::Measurement,
+        run::{MeasureOptions, Onlooker, measure_watched},
+    },
     receive::{
         burst::Burst,
         chain::{Variant, sampler::Trace},

@@ -1,6 +1,5 @@
 //! What a filter does to RTTY: a clean test signal goes through it, and its edges and eye are read.
 
-use super::scope::Opening;
 use crate::{
     base::error::Result,
     dsp::{
@@ -18,6 +17,7 @@ use crate::{
         pattern::Pattern,
         signal::{TestSignal, Waveform},
     },
+    view::scope::Opening,
 };
 use serde::Serialize;
 

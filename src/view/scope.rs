@@ -1,6 +1,6 @@
 //! What an oscilloscope would show: the eye, the crossed ellipses, and frequency against time.
 
-use super::view::{CloseUp, EyeSpan, Viewed};
+use super::gather::{CloseUp, EyeSpan, Viewed};
 use crate::{
     dsp::{
         Complex64,
@@ -241,7 +241,7 @@ mod tests {
     use super::*;
     use crate::{
         Generator, TestSignal, Variant,
-        measure::view::{Viewing, view},
+        view::gather::{Viewing, view},
     };
 
     fn viewed(bias_pct: f64) -> Viewed {
