@@ -51,9 +51,11 @@ pub use channel::{
 pub use dsp::baseband::Baseband;
 pub use filter::{netlist::Netlist, solver::ResponsePoint};
 pub use measure::{
+    finding::{Finding, FindingCode, FindingSource},
     measurement::{EdgeMethod, EdgePosition, Measurement, Status, Stretch},
+    options::MeasureOptions,
     reference::{Calibration, ReferenceTones, calibrate},
-    run::{MeasureOptions, measure, scan},
+    run::{measure, scan},
 };
 pub use receive::{
     chain::Variant,

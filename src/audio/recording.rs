@@ -140,6 +140,11 @@ impl Recording {
         if self.channel.is_some() { 1 } else { self.layout.channels }
     }
 
+    /// The file's channel that is read, from 1, if only one is.
+    pub(crate) fn chosen_channel(&self) -> Option<usize> {
+        self.channel.map(|channel| channel + 1)
+    }
+
     /// Whether the two channels are I and Q.
     pub fn is_iq(&self) -> bool {
         self.layout.iq == Some(true)

@@ -24,6 +24,15 @@ impl Quantity {
         (value.is_finite() && u95.is_finite()).then(|| Self::new(value, u95))
     }
 
+    /// A figure whose interval is lopsided. It is made even about `best`, unless that would lose a sure lower end.
+    pub(crate) fn between(low: f64, best: f64, high: f64) -> Self {
+        /// Making the interval even may cost this share of the value before the value is moved to its middle.
+        const MOST_LOST: f64 = 0.25;
+        let u95 = (high - best).max(best - low);
+        let loses_lower_end = low > 0.5 * best && low - (best - u95) > MOST_LOST * best;
+        if loses_lower_end { Self::new(0.5 * (low + high), 0.5 * (high - low)) } else { Self::new(best, u95) }
+    }
+
     pub(crate) fn scaled(self, factor: f64) -> Self {
         Self::new(self.value * factor, self.u95 * factor)
     }

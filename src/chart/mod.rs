@@ -4,12 +4,17 @@ mod axis;
 pub(crate) mod band;
 mod canvas;
 pub(crate) mod errors;
+pub(crate) mod filters;
 mod panel;
 pub(crate) mod render;
 pub(crate) mod scope;
 pub(crate) mod timing;
+pub(crate) mod worst_edge;
 
-use crate::{base::quantity::Quantity, measure::measurement::Measurement};
+use crate::{
+    base::quantity::Quantity,
+    measure::{levels::snr_bound_db, measurement::Measurement},
+};
 use axis::Axis;
 use ndarray::Array2;
 use plotters::style::RGBColor;
@@ -127,7 +132,9 @@ fn titled(what: &str, result: &Measurement) -> String {
 /// Those of some `(label, figure, unit)` that were measured, on one line.
 fn figures(entries: &[(&str, Option<Quantity>, &str)]) -> String {
     let measured = entries.iter().filter_map(|(label, figure, unit)| {
-        Some(format!("{label} {} {unit}", figure.as_ref()?).replace(' ', "\u{a0}"))
+        let bound_db = snr_bound_db((*figure)?).filter(|_| *unit == "dB");
+        let shown = bound_db.map_or((*figure)?.to_string(), |bound_db| format!("over {bound_db}"));
+        Some(format!("{label} {shown} {unit}").replace(' ', "\u{a0}"))
     });
     measured.collect::<Vec<_>>().join("  ·  ")
 }
@@ -149,4 +156,3 @@ fn timing_figures(result: &Measurement) -> String {
         ("jitter", result.jitter_rms_pct, "%"),
     ])
 }
-pub(crate) mod filters;

@@ -7,7 +7,10 @@ use super::{
 use crate::{
     base::quantity::Quantity,
     dsp::stats::{extent, mean},
-    measure::measurement::{Measurement, Stretch},
+    measure::{
+        levels::snr_bound_db,
+        measurement::{Measurement, Stretch},
+    },
     telegraph::selector::SCALE_END,
 };
 use plotters::style::RGBColor;
@@ -168,7 +171,7 @@ pub(crate) fn trend(result: &Measurement) -> Option<Chart> {
         ),
         panel("Shift (Hz)", 0.1, &[(|part| part.shift_hz, 0.0, INK, "")]),
         panel("Bias (%)", 0.5, &[(|part| part.bias_pct, 0.0, INK, "")]),
-        panel("SNR (dB)", 4.0, &[(|part| part.snr_db, 0.0, INK, "")]),
+        panel("SNR (dB)", 4.0, &[(|part| part.snr_db.filter(|&snr_db| snr_bound_db(snr_db).is_none()), 0.0, INK, "")]),
     ];
     let mut panels: Vec<Panel> = all.into_iter().flatten().collect();
     panels.last_mut()?.x.label = time_label.into();

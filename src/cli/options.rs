@@ -8,8 +8,8 @@ use crate::{
         si,
     },
     measure::{
+        options::MeasureOptions,
         reference::{Calibration, ReferenceTones, calibrate},
-        run::MeasureOptions,
     },
     receive::hints::Hints,
     telegraph::{

@@ -26,6 +26,8 @@ pub(super) enum Kind {
     Cross,
     /// Histograms of edge displacement
     Distortion,
+    /// Every edge's displacement over time, and the worst one's character
+    WorstEdge,
     /// Errors against the printer's range-scale setting
     Range,
     /// Tones, shift, bias and SNR over time
@@ -45,6 +47,7 @@ impl Kind {
             Self::Cross => viewed.cross().map(|cross| chart::scope::cross(&cross, result)),
             Self::Frequency => viewed.glimpse().map(|glimpse| chart::scope::frequency(&glimpse, result)),
             Self::Distortion => chart::timing::distortion(result),
+            Self::WorstEdge => chart::worst_edge::chart(result),
             Self::Range => chart::timing::range(result),
             Self::Trend => chart::timing::trend(result),
         };

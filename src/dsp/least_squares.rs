@@ -43,6 +43,38 @@ fn invert_normal(normal: &Array2<f64>) -> Option<Array2<f64>> {
     Some(inverse)
 }
 
+/// The normal equations of some rows.
+pub(super) struct Normal {
+    pub matrix: Array2<f64>,
+    pub right: Array1<f64>,
+}
+
+impl Normal {
+    pub(super) fn solve(&self) -> Option<Array1<f64>> {
+        Some(invert_normal(&self.matrix)?.dot(&self.right))
+    }
+}
+
+/// The best values over all batches, with a covariance from leaving out one batch at a time. That needs no model of
+/// the errors, and allows for bursts. It is infinite where one batch alone holds up an unknown.
+pub(super) fn jackknife(batches: &[Normal]) -> Option<Fit> {
+    let size = batches.first()?.right.len();
+    let mut whole = Normal { matrix: Array2::zeros((size, size)), right: Array1::zeros(size) };
+    for batch in batches {
+        whole.matrix += &batch.matrix;
+        whole.right += &batch.right;
+    }
+    let (values, count) = (whole.solve()?, batches.len() as f64);
+    let mut covariance = Array2::zeros((size, size));
+    for batch in batches {
+        let rest = Normal { matrix: &whole.matrix - &batch.matrix, right: &whole.right - &batch.right };
+        let Some(without) = rest.solve() else { return Some(Fit { values, covariance, factor: f64::INFINITY }) };
+        let change = (without - &values).insert_axis(Axis(1));
+        covariance += &(change.dot(&change.t()) * ((count - 1.0) / count));
+    }
+    Some(Fit { values, covariance, factor: t95(count - 1.0) })
+}
+
 /// Weighted observations of a linear model, in time order.
 pub(crate) struct Regression {
     unknowns: usize,
@@ -97,7 +129,7 @@ impl Regression {
         self.end_group();
     }
 
-    fn normal_equations(&self, rows: &[f64]) -> (Array2<f64>, Array1<f64>) {
+    fn normal_equations(&self, rows: &[f64]) -> Normal {
         let size = self.unknowns;
         let mut sums = vec![0.0; size * (size + 1)];
         for row in rows.chunks_exact(size + 1) {
@@ -105,37 +137,26 @@ impl Regression {
                 sums.iter_mut().zip(row).for_each(|(sum, other)| *sum += term * other);
             }
         }
-        (
-            Array2::from_shape_fn((size, size), |(i, j)| sums[i * (size + 1) + j]),
-            Array1::from_shape_fn(size, |i| sums[i * (size + 1) + size]),
-        )
+        Normal {
+            matrix: Array2::from_shape_fn((size, size), |(i, j)| sums[i * (size + 1) + j]),
+            right: Array1::from_shape_fn(size, |i| sums[i * (size + 1) + size]),
+        }
     }
 
     /// The best values alone.
     pub(crate) fn values(&self) -> Option<Array1<f64>> {
-        let (normal, right) = self.normal_equations(&self.rows);
-        Some(invert_normal(&normal)?.dot(&right))
+        self.normal_equations(&self.rows).solve()
     }
 
-    /// The best values, with a covariance from leaving out one batch of groups at a time. That needs no model of
-    /// the errors, and allows for bursts. It is infinite where one batch alone holds up an unknown.
+    /// The best values, with a jackknife covariance over batches of groups.
     pub(crate) fn fit(&self) -> Option<Fit> {
-        let (normal, right) = self.normal_equations(&self.rows);
-        let values = invert_normal(&normal)?.dot(&right);
         let count = self.group_ends.len().min(BATCHES);
-        let mut covariance = Array2::zeros(normal.dim());
-        let mut from = 0;
-        for batch in 1..=count {
-            let to = self.group_ends[batch * self.group_ends.len() / count - 1];
-            let (part, part_right) = self.normal_equations(&self.rows[from..to]);
-            from = to;
-            let Some(inverse) = invert_normal(&(&normal - &part)) else {
-                return Some(Fit { values, covariance, factor: f64::INFINITY });
-            };
-            let change = (inverse.dot(&(&right - &part_right)) - &values).insert_axis(Axis(1));
-            covariance += &(change.dot(&change.t()) * ((count - 1) as f64 / count as f64));
-        }
-        Some(Fit { values, covariance, factor: t95(count as f64 - 1.0) })
+        let end = |batch: usize| {
+            (batch * self.group_ends.len() / count).checked_sub(1).map_or(0, |group| self.group_ends[group])
+        };
+        jackknife(
+            &(0..count).map(|batch| self.normal_equations(&self.rows[end(batch)..end(batch + 1)])).collect::<Vec<_>>(),
+        )
     }
 }
 

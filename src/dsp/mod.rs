@@ -4,10 +4,12 @@ pub(crate) mod baseband;
 pub(crate) mod decimate;
 pub(crate) mod fir;
 pub(crate) mod least_squares;
+pub(crate) mod moments;
 pub(crate) mod resample;
 pub(crate) mod simd;
 pub(crate) mod smooth;
 pub(crate) mod spectrogram;
+pub(crate) mod spline;
 pub(crate) mod stats;
 
 pub(crate) use num_complex::{Complex32, Complex64};

@@ -56,19 +56,69 @@ pub(crate) fn t95(degrees: f64) -> f64 {
 /// How many consecutive batches a series is cut into, so that errors that come in bursts stay within one.
 pub(crate) const BATCHES: usize = 24;
 
-/// The ratio of the sums of `(numerator, denominator)` pairs in time order, with an interval from batch means.
-pub(crate) fn batch_ratio(pairs: &[(f64, f64)]) -> Option<Quantity> {
-    let total: f64 = pairs.iter().map(|pair| pair.1).sum();
-    let ratio = pairs.iter().map(|pair| pair.0).sum::<f64>() / total;
-    let batches = pairs.chunks(pairs.len().div_ceil(BATCHES).max(1));
-    let count = batches.len() as f64;
-    let scatter: f64 = batches.map(|batch| batch.iter().map(|pair| pair.0 - ratio * pair.1).sum::<f64>().powi(2)).sum();
-    Quantity::finite(ratio, t95(count - 1.0) * (scatter * count / (count - 1.0)).sqrt() / total)
+/// The parts of a weighted mean, which can be added up before it is taken.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Weighted {
+    /// Values times their weights.
+    pub sum: f64,
+    pub weight: f64,
+}
+
+impl Weighted {
+    pub(crate) fn new(sum: f64, weight: f64) -> Self {
+        Self { sum, weight }
+    }
+
+    pub(crate) fn include(&mut self, value: f64, weight: f64) {
+        *self += Self::new(value * weight, weight);
+    }
+
+    pub(crate) fn mean(&self) -> Option<f64> {
+        (self.weight > 0.0).then(|| self.sum / self.weight)
+    }
+}
+
+impl std::ops::Add for Weighted {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self::new(self.sum + other.sum, self.weight + other.weight)
+    }
+}
+
+impl std::ops::AddAssign for Weighted {
+    fn add_assign(&mut self, other: Self) {
+        *self = *self + other;
+    }
+}
+
+impl std::iter::Sum for Weighted {
+    fn sum<I: Iterator<Item = Self>>(parts: I) -> Self {
+        parts.fold(Self::default(), |all, part| all + part)
+    }
+}
+
+/// From `(value, weight)` pairs.
+impl FromIterator<(f64, f64)> for Weighted {
+    fn from_iter<I: IntoIterator<Item = (f64, f64)>>(pairs: I) -> Self {
+        pairs.into_iter().map(|(value, weight)| Self::new(value * weight, weight)).sum()
+    }
+}
+
+/// The weighted mean of parts in time order, with an interval from batch means.
+pub(crate) fn batch_ratio(parts: impl IntoIterator<Item = Weighted>) -> Option<Quantity> {
+    let parts: Vec<Weighted> = parts.into_iter().collect();
+    let batches: Vec<Weighted> =
+        parts.chunks(parts.len().div_ceil(BATCHES).max(1)).map(|batch| batch.iter().copied().sum()).collect();
+    let (whole, count) = (batches.iter().copied().sum::<Weighted>(), batches.len() as f64);
+    let ratio = whole.sum / whole.weight;
+    let scatter: f64 = batches.iter().map(|batch| (batch.sum - ratio * batch.weight).powi(2)).sum();
+    Quantity::finite(ratio, t95(count - 1.0) * (scatter * count / (count - 1.0)).sqrt() / whole.weight)
 }
 
 /// The mean of a series in time order, with an interval from batch means.
 pub(crate) fn batch_mean(values: impl IntoIterator<Item = f64>) -> Option<Quantity> {
-    batch_ratio(&values.into_iter().map(|value| (value, 1.0)).collect::<Vec<_>>())
+    batch_ratio(values.into_iter().map(|value| Weighted::new(value, 1.0)))
 }
 
 /// The logarithm of the modified Bessel function I₀, within 0.03: a tone's likelihood when its phase is unknown.

@@ -1,18 +1,24 @@
-//! A station's ledger to its measurement, with a reason for each figure that the recording cannot settle.
+//! A station's ledger to its measurement: runs each estimator, and allows in each for what the others found.
 
 use super::{
-    distortion, keying,
-    ledger::{Ledger, Observed},
-    measurement::{EdgeMethod, Measurement, Stretch},
-    run::MeasureOptions,
-    stop,
-    timing::{AFTER_ONE_UNIT, BIAS, END, SWITCHED, Timing},
+    bandwidth, budget,
+    diagnosis::{self, Symptoms},
+    ledger::Ledger,
+    levels::{self, HIGHEST_SNR_DB, Levels},
+    measurement::{Measurement, Stretch},
+    options::MeasureOptions,
+    path::{self, Path},
+    records::Observed,
+    remarks::{self, Doubts},
+    spectrum::Keyed,
+    timing::{AFTER_ONE_UNIT, BIAS, Distortion, END, Keyer, SWITCHED, Setting},
     tones::{self, Tones},
+    transition,
 };
 use crate::{
-    base::{quantity::Quantity, warning::WarningCode},
+    base::quantity::Quantity,
     channel::additions::NOISE_BANDWIDTH_HZ,
-    dsp::{power_db, power_ratio},
+    dsp::{power_db, power_ratio, stats::mean},
     receive::decode::alphabet,
     telegraph::{
         alphabet::Parity,
@@ -22,250 +28,295 @@ use crate::{
     },
 };
 
-/// Above this, what is left within runs may be our own filter's ringing and not noise.
-const HIGHEST_SNR_DB: f64 = 52.0;
-/// Float samples hold no more than this.
-const CEILING_DB: f64 = 140.0;
-/// How far either side of a signal its noise floor is sought, and how far above it noise must read to be in doubt.
+/// Our band's ringing passes for noise at this SNR; or, where zero or the Nyquist limit cuts it, at this Eb/N0.
+const RINGING_SNR_DB: f64 = HIGHEST_SNR_DB + 10.0;
+const CRAMPED_EB_N0_DB: f64 = 45.0;
+/// Ringing that is a share `x` of the noise lowers the SNR by about this times `x`, up to the second figure.
+const DB_PER_SHARE: f64 = 4.3;
+const MOST_RINGING_DB: f64 = 15.0;
+/// How far either side of a signal its noise floor is sought, above what frequency in audio, and how far above that
+/// floor the noise must read to be in doubt.
 const FLOOR_REACH_HZ: f64 = 1000.0;
+const LOWEST_FLOOR_HZ: f64 = 300.0;
 const LEAST_EXCESS_DB: f64 = 1.2;
-/// How far the sidebands of a stronger station were seen to pull a tone, as a share of the rate.
-const NEIGHBOUR_PULL_BAUDS: f64 = 0.004;
+/// A band that is flat to less than this many times the rate ripples as a narrow filter does.
+const LEAST_FLAT_BAUDS: f64 = 4.0;
+/// A harmonic is read within this many times the rate, and this many times the tones' drift.
+const HARMONIC_BAUDS: f64 = 1.5;
+const HARMONIC_DRIFTS: f64 = 2.5;
+const LEAST_STRETCH_CHARACTERS: usize = 6;
 const OPENING_CHARACTERS: usize = 72;
 
-/// `clock_rate` is the recorder's seconds in a true second.
-pub(super) fn measure(ledger: &Ledger, options: &MeasureOptions, clock_rate: f64) -> Measurement {
-    let (format, span_s) = (&ledger.format, &ledger.span_s);
-    let (tones, timing) = fit(ledger, &ledger.characters, 0.5 * (span_s.start + span_s.end), options, clock_rate);
-    let stop = stop::stop(&timing, format.stop_position());
-    let baud = timing.baud();
-    let nominal_baud = options.hints.baud.or(baud.map(|baud| nearest_baud(baud.value * clock_rate)));
-    let analysis =
-        distortion::analyse(&timing, &stop, format.stop_position(), clock_rate / nominal_baud.unwrap_or(format.baud));
-    let range_limits = options.selector.limits(&analysis.line, format.stop_position());
+/// What a measurement is made under.
+#[derive(Clone, Copy)]
+pub(super) struct Conditions<'a> {
+    pub options: &'a MeasureOptions,
+    /// The recorder's seconds in a true second.
+    pub clock_rate: f64,
+    /// Where the first sample read lies in the file.
+    pub origin_s: f64,
+}
+
+struct Station<'a> {
+    ledger: &'a Ledger,
+    conditions: Conditions<'a>,
+    path: Path,
+}
+
+/// The figures that any stretch of characters has.
+struct Fitted {
+    tones: Tones,
+    levels: Levels,
+    keyer: Keyer,
+}
+
+pub(super) fn measure(ledger: &Ledger, conditions: Conditions) -> Measurement {
+    let (format, span_s, options) = (&ledger.format, &ledger.span_s, conditions.options);
+    let tones = tones::measure(&ledger.characters, 0.5 * (span_s.start + span_s.end), format);
+    let levels = levels::measure(&ledger.characters, oscillator_moves(ledger, &tones));
+    let keyed = keyed(ledger, &tones, &levels);
+    let station =
+        Station { ledger, conditions, path: keyed.clone().map_or(Path::default(), |keyed| judge_path(ledger, keyed)) };
+    let Fitted { tones, levels, mut keyer } = station.fit(&ledger.characters, &ledger.spared, tones, levels);
+    let nominal_baud = options.hints.baud.or(keyer.baud().map(|baud| nearest_baud(baud.value * conditions.clock_rate)));
+    let distortion = keyer.distortion(conditions.clock_rate / nominal_baud.unwrap_or(format.baud), ledger.unframed);
+
     let (code, parity) = alphabet(&options.hints, format.elements, &ledger.opening_codes);
     let opening = reader::text(&ledger.opening_codes, code, parity, Unshift::Auto);
-    let outliers = timing.characters.len() - timing.inliers().count();
+    let of_all = |sampled: usize| sampled * ledger.total / ledger.characters.len().max(1);
     let mut result = Measurement {
+        findings: diagnosis::findings(&station.symptoms(&tones, &keyer, &distortion)),
+        channel: Some(ledger.lane + 1),
         start_s: Some(span_s.start),
         end_s: Some(span_s.end),
-        characters: ledger.total,
-        characters_left_out: ledger.unsound + outliers * ledger.total / ledger.characters.len().max(1),
+        characters: ledger.total + ledger.unframed,
+        characters_left_out: of_all(distortion.excused + distortion.doubtful) + ledger.unframed,
         data_bits: Some(code.data_bits()),
         parity: Some(parity).filter(|&parity| parity != Parity::None),
         mark_hz: tones.mark_hz,
         space_hz: tones.space_hz,
         shift_hz: tones.shift_hz,
-        baud,
-        stop_units: stop.units.filter(|_| timing.figures[BIAS].is_some()),
-        bias_pct: timing.percent(BIAS),
-        end_distortion_pct: timing.percent(END),
-        jitter_rms_pct: analysis.jitter_pct,
-        snr_db: tones.snr_db,
-        mean_snr_db: tones.mean_snr_db,
-        start_stop_distortion_pct: analysis.synchronous_pct,
-        gross_distortion_pct: analysis.gross_pct,
-        isochronous_distortion_pct: analysis.isochronous_pct,
-        early_peak_pct: analysis.early_pct,
-        late_peak_pct: analysis.late_pct,
-        nominal_baud,
-        characteristic_pct: timing.percent(AFTER_ONE_UNIT),
-        switched_bias_pct: timing.percent(SWITCHED).map(|switched| Quantity::new(switched.value.abs(), switched.u95)),
-        cyclic_pct: analysis.cyclic.map(|cyclic| cyclic.peak_units.scaled(100.0)),
-        cyclic_hz: analysis.cyclic.and_then(|cyclic| cyclic.frequency_hz),
         drift_hz_per_s: tones.drift_hz_per_s,
-        level_difference_db: tones.level_difference_db,
-        phase_continuous: timing.phase_continuous,
-        edge_method: Some(if format.shift_hz() == 0.0 { EdgeMethod::Loop } else { timing.method }),
-        range: clean_range(&range_limits),
-        edge_positions: analysis.positions,
-        trend: options.window_s.map_or_else(Vec::new, |window_s| trend(ledger, window_s, options, clock_rate)),
+        wander_hz: tones.wander_hz,
+        residual_fm_hz: ledger.hum().map(|hum| hum.deviation_hz),
+        snr_db: levels.snr_db,
+        mean_snr_db: levels.mean_snr_db,
+        level_difference_db: levels.difference_db,
+        nominal_baud,
+        trend: options.window_s.map_or_else(Vec::new, |window_s| station.trend(window_s)),
         text: opening.split_whitespace().collect::<Vec<_>>().join(" ").chars().take(OPENING_CHARACTERS).collect(),
-        edges: analysis.edges,
-        range_limits,
         ..Measurement::default()
     };
-    add_keying(&mut result, ledger, &tones);
-    allow_for_neighbours(&mut result, ledger, &tones);
-    if let Some(alias_hz) = analysis.cyclic.and_then(|cyclic| cyclic.alias_hz) {
-        let message = format!(
-            "the cyclic distortion could as well be at {alias_hz:.1} Hz; a recording of typed text or 1.42-unit stops would tell"
-        );
-        result.warn(WarningCode::Ambiguous, message);
-    }
-    if stop.from_pauses && result.stop_units.is_some() {
-        result.warn(
-            WarningCode::Undetermined,
-            "no characters are back to back, so the stop length is inferred from the shortest pauses",
-        );
-    }
-    explain(&mut result, ledger);
+    let doubts = Doubts {
+        path: station.path,
+        neighbours_leak: station.allow_for_neighbours(&mut result, &levels),
+        stop_from_pauses: distortion.stop_from_pauses,
+        cyclic_alias_hz: distortion.cyclic.and_then(|cyclic| cyclic.alias_hz),
+        doubtful_characters: of_all(distortion.doubtful) + ledger.unframed,
+    };
+    station.add_timing(&mut result, &keyer, distortion);
+    keyed.into_iter().for_each(|keyed| station.add_keying(&mut result, &keyed, &tones, &levels));
+    remarks::explain(&mut result, ledger, &doubts);
     result
 }
 
-fn fit(
-    ledger: &Ledger,
-    characters: &[Observed],
-    middle_s: f64,
-    options: &MeasureOptions,
-    clock_rate: f64,
-) -> (Tones, Timing) {
-    let format = &ledger.format;
-    let mut tones = tones::tones(characters, middle_s, format);
-    // Ringing passes for noise about 45 dB below an element's energy.
-    let highest_db =
-        if ledger.cramped { 45.0 - power_db(NOISE_BANDWIDTH_HZ / format.baud) } else { HIGHEST_SNR_DB + 10.0 };
-    for snr_db in tones.snr_db.iter_mut().chain(&mut tones.mean_snr_db) {
-        *snr_db = snr_db.widened((4.3 * power_ratio(snr_db.value - highest_db)).min(15.0));
-        if snr_db.value > HIGHEST_SNR_DB {
-            let lowest_db = snr_db.value.min(CEILING_DB - 20.0) - 1.0;
-            *snr_db = Quantity::new(0.5 * (lowest_db + CEILING_DB), 0.5 * (CEILING_DB - lowest_db));
-        }
-    }
-    let u95s_hz = [tones.space_hz, tones.mark_hz].map(|tone| tone.map_or(0.0, |tone| tone.u95));
-    let timing = Timing::fit(
-        characters,
-        format,
-        tones.shift_hz.map(|shift| shift.value),
-        u95s_hz,
-        options.hints.baud.map(|baud| baud / clock_rate),
-    );
-    (tones, timing)
+fn oscillator_moves(ledger: &Ledger, tones: &Tones) -> bool {
+    let hums = ledger.hum().is_some_and(|hum| hum.frequency_hz.is_some());
+    hums || ledger.chirp().is_some() || tones.wander_hz.is_some_and(|wander| wander.value > 0.0)
 }
 
-fn trend(ledger: &Ledger, window_s: f64, options: &MeasureOptions, clock_rate: f64) -> Vec<Stretch> {
-    let window_s = super::run::window_length_s(window_s, &ledger.span_s);
-    let window = |one: &Observed| ((one.start_s - ledger.span_s.start) / window_s) as usize;
-    let stretch = |characters: &[Observed]| {
-        let (start_s, end_s) =
-            (characters[0].start_s, characters[characters.len() - 1].start_s + ledger.format.period_s());
-        let (Tones { mark_hz, space_hz, shift_hz, snr_db, .. }, timing) =
-            fit(ledger, characters, 0.5 * (start_s + end_s), options, clock_rate);
-        Stretch {
-            start_s,
-            end_s,
-            mark_hz,
-            space_hz,
-            shift_hz,
-            snr_db,
-            baud: timing.baud(),
-            bias_pct: timing.percent(BIAS),
-            end_distortion_pct: timing.percent(END),
-        }
-    };
-    ledger
-        .characters
-        .chunk_by(|a, b| window(a) == window(b))
-        .filter(|characters| characters.len() >= 6)
-        .map(stretch)
-        .collect()
+fn keyed(ledger: &Ledger, tones: &Tones, levels: &Levels) -> Option<Keyed> {
+    let (mark_hz, space_hz) = (tones.mark_hz?.value, tones.space_hz?.value);
+    let edges = mean(ledger.characters.iter().map(|one| one.edges.len() as f64)) * ledger.total as f64;
+    Some(Keyed {
+        tones_hz: mark_hz.min(space_hz)..mark_hz.max(space_hz),
+        baud: ledger.format.baud,
+        edges_per_s: edges / ledger.keyed_s,
+        power: levels.power?.value,
+        noise_density: levels.noise_density?.value,
+    })
 }
 
-fn add_keying(result: &mut Measurement, ledger: &Ledger, tones: &Tones) {
-    let (Some(spectrum), Some(mark), Some(space)) = (&ledger.spectrum, tones.mark_hz, tones.space_hz) else { return };
-    let (baud, length_s) = (ledger.format.baud, ledger.span_s.end - ledger.span_s.start);
-    let drifted_hz = tones.drift_hz_per_s.map_or(0.0, |drift| drift.value.abs() * length_s);
-    result.transition_ms = keying::transition_ms(ledger);
-    result.harmonic_distortion_pct = spectrum.harmonics_pct(&[mark.value, space.value], 1.5 * baud + 2.5 * drifted_hz);
-    if let Some(noise) = tones.noise_density.filter(|_| !ledger.crowded) {
-        let (width_hz, sidebands_db) =
-            spectrum.bandwidth(mark.value.min(space.value)..mark.value.max(space.value), baud, noise);
-        (result.occupied_bandwidth_hz, result.keying_sidebands_db) =
-            (width_hz.map(|width_hz| width_hz.widened(0.5 * drifted_hz)), sidebands_db);
-    }
+fn judge_path(ledger: &Ledger, keyed: Keyed) -> Path {
+    let band_is_cut = ledger.flat_hz < LEAST_FLAT_BAUDS * ledger.format.baud
+        || ledger.spectrum.as_ref().is_some_and(|spectrum| !spectrum.holds(&keyed, LEAST_FLAT_BAUDS * keyed.baud));
+    let (characters, sums, spectrum) = (&ledger.characters, &ledger.path, ledger.spectrum.as_ref());
+    path::judge(path::Evidence { characters, sums, spectrum, keyed, band_is_cut })
 }
 
-/// What leaks in from a neighbour reads as noise. The band's floor is nearer the true noise, though it may be raised too.
-fn allow_for_neighbours(result: &mut Measurement, ledger: &Ledger, tones: &Tones) {
-    let (Some(spectrum), Some(noise), true) =
-        (&ledger.spectrum, tones.noise_density, ledger.crowded || ledger.accompanied)
-    else {
-        return;
-    };
-    let centre_hz = ledger.format.centre_hz();
-    let low_hz = centre_hz - FLOOR_REACH_HZ;
-    let floor = spectrum
-        .floor(if centre_hz > 0.0 { low_hz.max(300.0_f64.min(centre_hz)) } else { low_hz }, centre_hz + FLOOR_REACH_HZ);
-    let excess_db = power_db(noise.value / floor).min(HIGHEST_SNR_DB);
-    if excess_db > LEAST_EXCESS_DB {
-        for snr_db in result.snr_db.iter_mut().chain(&mut result.mean_snr_db) {
-            // The floor holds some of the neighbours' sidebands too.
-            *snr_db = Quantity::new(snr_db.value + 0.6 * excess_db, snr_db.u95 + 0.6 * excess_db);
+impl Station<'_> {
+    fn fit(&self, sampled: &[Observed], spared: &[Observed], tones: Tones, levels: Levels) -> Fitted {
+        let (ledger, conditions) = (self.ledger, self.conditions);
+        let setting = Setting {
+            format: &ledger.format,
+            path: &self.path,
+            shift_hz: tones.shift_hz.map(|shift| shift.value),
+            tone_u95s_hz: tones.steadied_u95s_hz,
+            known_baud: conditions.options.hints.baud.map(|baud| baud / conditions.clock_rate),
+            loop_doubt_s: ledger.on_loop.map(|notes| notes.doubt_s),
+        };
+        Fitted {
+            tones: self.widened_tones(tones),
+            levels: self.widened_levels(levels),
+            keyer: Keyer::fit(sampled, spared, &setting),
         }
     }
-    if excess_db > LEAST_EXCESS_DB || ledger.accompanied {
-        result.warn(WarningCode::OtherSignals, "what leaks in from neighbours counts as noise, so against the noise alone the SNR may be higher than shown");
-    }
-    if ledger.crowded && ledger.accompanied {
-        for tone_hz in [&mut result.mark_hz, &mut result.space_hz, &mut result.shift_hz].into_iter().flatten() {
-            *tone_hz = tone_hz.widened(NEIGHBOUR_PULL_BAUDS * ledger.format.baud);
-        }
-    }
-}
 
-/// Withdraws what a pattern cannot show, and says why each missing figure is missing.
-fn explain(result: &mut Measurement, ledger: &Ledger) {
-    let undetermined = |result: &mut Measurement, message: &str| result.warn(WarningCode::Undetermined, message);
-    let alternating = 0x155 & ((1 << ledger.format.elements) - 1);
-    let reversals =
-        10 * ledger.opening_codes.iter().filter(|&&code| code == alternating).count() > 9 * ledger.opening_codes.len();
-    if reversals && ledger.format.elements.is_multiple_of(2) && (ledger.format.stop_units - 1.0).abs() < 0.1 {
-        (result.data_bits, result.stop_units, result.end_distortion_pct, result.text) =
-            (None, None, None, String::new());
-        undetermined(
-            result,
-            "these are reversals, with no characters: data bits, stop length, end distortion and which tone is mark do not show; --mark settles the last, and so the sign of the bias",
-        );
-    } else if result.bias_pct.is_none() {
-        undetermined(
-            result,
-            "these characters have too few different edges to part speed from distortion; give the rate with --baud, or record varied text",
-        );
-    } else {
-        if let Some(rival) = &ledger.rival {
-            result.warn(
-                WarningCode::Ambiguous,
-                format!("this pattern could as well be {rival}; --baud and --mark would settle it"),
-            );
-        }
-        if result.baud.is_none() {
-            undetermined(
-                result,
-                "these characters cannot show the speed, so the distortion is against the rate given; record varied text to measure it",
-            );
-        }
-        if result.end_distortion_pct.is_none() {
-            undetermined(
-                result,
-                "no character has a mark-to-space edge after its start, so end distortion does not show; record varied text",
-            );
-        }
-        if result.stop_units.is_none() {
-            undetermined(
-                result,
-                "too few characters are back to back to show the stop length; record a tape or a repeated key",
-            );
+    fn widened_tones(&self, tones: Tones) -> Tones {
+        let (ledger, baud) = (self.ledger, self.ledger.format.baud);
+        let by_chirp_hz =
+            ledger.chirp().map_or(0.0, |chirp| chirp.size_hz.u95.hypot(budget::CHIRP_LEFT * chirp.size_hz.value));
+        let by_neighbour_hz =
+            if ledger.crowded && ledger.accompanied { budget::NEIGHBOUR_PULL_BAUDS * baud } else { 0.0 };
+        let outward_hz = by_chirp_hz.hypot(budget::tone_by_path_hz(&self.path, baud));
+        // Chirp and a filter pull the tones opposite ways, so the shift has twice the error.
+        let widened = |figure: Option<Quantity>, tones: f64| {
+            figure.map(|hz| hz.widened(tones * outward_hz).widened(by_neighbour_hz))
+        };
+        Tones {
+            mark_hz: widened(tones.mark_hz, 1.0),
+            space_hz: widened(tones.space_hz, 1.0),
+            shift_hz: widened(tones.shift_hz, 2.0),
+            ..tones
         }
     }
-    if result.edge_method != Some(EdgeMethod::Loop) {
-        if result.shift_hz.is_none() {
-            undetermined(result, "too few characters are clear to give the tones an interval; record for longer");
-        }
-        if result.snr_db.is_some_and(|snr_db| snr_db.value > HIGHEST_SNR_DB) {
-            undetermined(
-                result,
-                "there is too little noise to measure beside the keying, so only the lower end of the SNR's interval is measured",
-            );
-        }
-        if result.occupied_bandwidth_hz.is_none() {
-            undetermined(
-                result,
-                "noise or a neighbour hides the sidebands, so the occupied bandwidth does not show; record the transmitter directly",
-            );
+
+    fn widened_levels(&self, levels: Levels) -> Levels {
+        let (ledger, path) = (self.ledger, &self.path);
+        let ringing_db = if ledger.cramped {
+            CRAMPED_EB_N0_DB - power_db(NOISE_BANDWIDTH_HZ / ledger.format.baud)
+        } else {
+            RINGING_SNR_DB
+        };
+        let by_path_db = if path.is_dispersive() { budget::FILTER_LEVEL_DB } else { 0.0 };
+        let highest_db = if path.is_dispersive() { budget::HIGHEST_DISPERSED_SNR_DB } else { HIGHEST_SNR_DB };
+        let snr = |snr_db: Quantity| match snr_db.widened(by_path_db) {
+            snr_db if snr_db.value > highest_db => levels::at_least(snr_db),
+            snr_db => snr_db.widened((DB_PER_SHARE * power_ratio(snr_db.value - ringing_db)).min(MOST_RINGING_DB)),
+        };
+        // A room raises or lowers each tone by any amount.
+        let difference_db = levels.difference_db.filter(|_| path.echo.is_none()).map(|db| db.widened(by_path_db));
+        Levels { snr_db: levels.snr_db.map(snr), mean_snr_db: levels.mean_snr_db.map(snr), difference_db, ..levels }
+    }
+
+    fn symptoms<'a>(&'a self, tones: &Tones, keyer: &Keyer, distortion: &'a Distortion) -> Symptoms<'a> {
+        Symptoms {
+            unit_s: keyer.unit_s(),
+            path: &self.path,
+            stalls: &distortion.stalls,
+            tick_ms: keyer.tick_ms(),
+            worn_positions: keyer.worn_positions(),
+            is_worn_all_round: keyer.is_worn_all_round(),
+            wander_hz: tones.wander_hz,
+            chirp: self.ledger.chirp(),
+            hum: self.ledger.hum(),
+            bounce_s: self.ledger.on_loop.unwrap_or_default().bounce_s,
+            edges: distortion.edges.len() * self.ledger.total / self.ledger.characters.len().max(1),
+            splices: &distortion.splices,
+            origin_s: self.conditions.origin_s,
         }
     }
-    if 20 * result.characters_left_out > result.characters {
-        let (left_out, all) = (result.characters_left_out, result.characters);
-        result.warn(WarningCode::CharactersLeftOut, format!("{left_out} of {all} characters were misframed, doubtful or deep in a fade, and are left out of the figures"));
+
+    fn add_timing(&self, result: &mut Measurement, keyer: &Keyer, distortion: Distortion) {
+        let (peaks, cyclic) = (distortion.peaks, distortion.cyclic);
+        result.baud = keyer.baud();
+        result.stop_units = distortion.stop_units;
+        result.characters_per_minute = distortion.characters_per_minute;
+        result.bias_pct = keyer.percent(BIAS);
+        result.end_distortion_pct = keyer.percent(END);
+        result.characteristic_pct = keyer.percent(AFTER_ONE_UNIT);
+        result.switched_bias_pct =
+            keyer.percent(SWITCHED).map(|switched| Quantity::new(switched.value.abs(), switched.u95));
+        result.tick_ms = keyer.tick_ms();
+        result.jitter_rms_pct = distortion.jitter_pct;
+        result.jitter_rms_ms = distortion.jitter_pct.map(|jitter| jitter.scaled(10.0 * keyer.unit_s()));
+        result.cyclic_pct = cyclic.map(|cyclic| cyclic.peak_units.scaled(100.0));
+        result.cyclic_hz = cyclic.and_then(|cyclic| cyclic.frequency_hz);
+        result.start_stop_distortion_pct = peaks.synchronous_pct;
+        result.gross_distortion_pct = peaks.gross_pct;
+        result.isochronous_distortion_pct = peaks.isochronous_pct;
+        result.early_peak_pct = peaks.early_pct;
+        result.late_peak_pct = peaks.late_pct;
+        result.worst_edge_s = peaks.worst_edge_s;
+        result.range_limits = self.conditions.options.selector.limits(&peaks.line, self.ledger.format.stop_position());
+        result.range = clean_range(&result.range_limits);
+        result.phase_continuous = keyer.phase_continuous;
+        result.edge_method = Some(keyer.method());
+        result.edge_positions = distortion.positions;
+        result.edges = distortion.edges;
+    }
+
+    fn add_keying(&self, result: &mut Measurement, keyed: &Keyed, tones: &Tones, levels: &Levels) {
+        let (ledger, path) = (self.ledger, &self.path);
+        let transition_ms = transition::measure_ms(&ledger.characters, ledger.flat_hz, ledger.format.unit_s());
+        // A filter or an echo adds an unknown part of the time that is seen.
+        let at_most = |seen: Quantity| Quantity::new(0.5 * (seen.value + seen.u95), 0.5 * (seen.value + seen.u95));
+        result.transition_ms = if path.filter.is_some() {
+            transition_ms.map(at_most)
+        } else {
+            transition_ms.filter(|_| path.echo.is_none())
+        };
+        let Some(spectrum) = ledger.spectrum.as_ref().filter(|_| !path.is_dispersive()) else { return };
+        let drifted_hz =
+            tones.drift_hz_per_s.map_or(0.0, |drift| drift.value.abs() * (ledger.span_s.end - ledger.span_s.start));
+        let moved_hz = drifted_hz + 2.0 * tones.wander_hz.map_or(0.0, |wander| wander.value);
+        let reach_hz = HARMONIC_BAUDS * keyed.baud + HARMONIC_DRIFTS * moved_hz;
+        result.harmonic_distortion_pct = spectrum.harmonics_pct(&[keyed.tones_hz.start, keyed.tones_hz.end], reach_hz);
+        if let Some(noise) = levels.noise_density.filter(|_| !ledger.crowded) {
+            let widths = bandwidth::measure(spectrum, keyed, noise.u95);
+            result.occupied_bandwidth_hz = widths.occupied_hz.map(|width| width.widened(0.5 * moved_hz));
+            result.bandwidth_26db_hz = widths.at_26_db_hz.map(|width| width.widened(moved_hz));
+            result.keying_sidebands_db = widths.sidebands_db;
+        }
+    }
+
+    /// What leaks in from a neighbour reads as noise, and the band's floor is nearer the truth. Returns whether any may.
+    fn allow_for_neighbours(&self, result: &mut Measurement, levels: &Levels) -> bool {
+        let ledger = self.ledger;
+        let beside =
+            ledger.spectrum.as_ref().zip(levels.noise_density).filter(|_| ledger.crowded || ledger.accompanied);
+        let Some((spectrum, noise)) = beside else { return false };
+        let centre_hz = ledger.format.centre_hz();
+        let lowest_hz = if centre_hz > 0.0 { LOWEST_FLOOR_HZ.min(centre_hz) } else { f64::MIN };
+        let floor = spectrum.floor((centre_hz - FLOOR_REACH_HZ).max(lowest_hz)..centre_hz + FLOOR_REACH_HZ);
+        let excess_db = power_db(noise.value / floor).min(HIGHEST_SNR_DB);
+        let raised_db = if excess_db > LEAST_EXCESS_DB { budget::TOWARDS_FLOOR * excess_db } else { 0.0 };
+        for snr_db in result
+            .snr_db
+            .iter_mut()
+            .chain(&mut result.mean_snr_db)
+            .filter(|snr_db| levels::snr_bound_db(**snr_db).is_none())
+        {
+            *snr_db = Quantity::new(snr_db.value + raised_db, snr_db.u95 + raised_db);
+        }
+        raised_db > 0.0 || ledger.accompanied
+    }
+
+    fn trend(&self, window_s: f64) -> Vec<Stretch> {
+        let (ledger, format) = (self.ledger, &self.ledger.format);
+        let window_s = Stretch::length_s(window_s, &ledger.span_s);
+        let window = |one: &Observed| ((one.start_s - ledger.span_s.start) / window_s) as usize;
+        let stretch = |characters: &[Observed]| {
+            let (start_s, end_s) =
+                (characters[0].start_s, characters[characters.len() - 1].start_s + format.period_s());
+            let tones = tones::measure(characters, 0.5 * (start_s + end_s), format);
+            let levels = levels::measure(characters, oscillator_moves(ledger, &tones));
+            let Fitted { tones: Tones { mark_hz, space_hz, shift_hz, .. }, levels, keyer } =
+                self.fit(characters, &[], tones, levels);
+            let (baud, bias_pct, end_distortion_pct) = (keyer.baud(), keyer.percent(BIAS), keyer.percent(END));
+            Stretch {
+                start_s,
+                end_s,
+                mark_hz,
+                space_hz,
+                shift_hz,
+                baud,
+                bias_pct,
+                end_distortion_pct,
+                snr_db: levels.snr_db,
+            }
+        };
+        let windows = ledger.characters.chunk_by(|a, b| window(a) == window(b));
+        windows.filter(|characters| characters.len() >= LEAST_STRETCH_CHARACTERS).map(stretch).collect()
     }
 }

@@ -1,67 +1,79 @@
-//! What has been observed of one station, character by character, in bounded memory.
+//! What has been observed of one station, in bounded memory.
 
-use super::keying::Spectrum;
-use crate::telegraph::format::SignalFormat;
+use super::{
+    records::{Chirp, Hearing, Hum, Observation, Observed, PathSums},
+    spectrum::Spectrum,
+};
+use crate::{
+    dsp::stats::{Weighted, extent},
+    telegraph::format::SignalFormat,
+};
 use std::ops::Range;
 
 /// About 45 minutes at 60 wpm. Beyond it the ledger keeps an even sample, and the intervals are those of the sample.
-const MOST_KEPT: usize = 16_384;
-/// Characters are kept or dropped in runs, so that stop lengths can still be read.
+const MOST_SAMPLED: usize = 16_384;
+/// Characters are sampled in runs, so that stop lengths can still be read.
 const RUN: usize = 64;
+/// Of the characters that the sample leaves out, this many of the worst are kept for the peaks.
+const MOST_SPARED: usize = 256;
 /// Enough text to tell the parity and to show how a transmission begins.
 const OPENING_CODES: usize = 400;
+/// A fault of the oscillator is the station's if it shows in this share of the characters.
+const LEAST_FAULTY_SHARE: f64 = 0.3;
 
-/// One edge, dated both ways. Times are in seconds after the character's `start_s`.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Dated {
-    pub position: u8,
-    pub to_mark: bool,
-    /// Where one tone gives way to the other.
-    pub envelope_s: f32,
-    pub envelope_variance: f32,
-    /// Where the phases of the tones before and after agree. They also agree every 1/shift from there.
-    pub phase_s: f32,
-    pub phase_variance: f32,
-    /// The covariance with the phase of the edge before, through the run between them.
-    pub phase_covariance: f32,
-    /// How far `phase_s` moves for each hertz of error in the space and mark tones.
-    pub levers_s_per_hz: [f32; 2],
+/// A fault as it was found in the longest burst that had it.
+pub(super) struct Noted<T> {
+    fault: Option<T>,
+    longest_burst: usize,
+    characters: usize,
 }
 
-/// The runs of one tone within a character.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct ToneSums {
-    /// Frequency times weight, and the weight: keeping just clear of the edges, and keeping well clear.
-    pub frequency: [(f64, f64); 2],
-    /// Power times duration, and the duration.
-    pub energy: (f32, f32),
+impl<T> Default for Noted<T> {
+    fn default() -> Self {
+        Self { fault: None, longest_burst: 0, characters: 0 }
+    }
 }
 
-#[derive(Clone, Debug, Default)]
-pub(super) struct Observed {
-    /// How many characters of this station came before.
-    pub number: usize,
-    pub start_s: f64,
-    /// It is well framed and clear of fades, so its edges can be trusted.
-    pub sound: bool,
-    pub edges: Box<[Dated]>,
-    /// Space, then mark.
-    pub tones: [ToneSums; 2],
-    /// Noise power per hertz summed over probes, and their number.
-    pub noise: (f32, f32),
-    /// The area between the real transitions and steps, times power, and that power: in frequency, and in amplitude.
-    pub rounding: [(f32, f32); 2],
+impl<T: Copy> Noted<T> {
+    fn note(&mut self, fault: Option<T>, characters: usize) {
+        if fault.is_some() && characters > self.longest_burst {
+            (self.fault, self.longest_burst) = (fault, characters);
+        }
+        self.characters += if fault.is_some() { characters } else { 0 };
+    }
+
+    fn among(&self, all_characters: usize) -> Option<T> {
+        self.fault.filter(|_| self.characters as f64 >= LEAST_FAULTY_SHARE * all_characters as f64)
+    }
+}
+
+/// What only a recording of the loop has.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct LoopNotes {
+    /// How far all the edges of one direction may be off together.
+    pub doubt_s: f64,
+    /// How long the contact bounced, with a weight of one for each edge where it did.
+    pub bounce_s: Weighted,
+    pub swing: f64,
 }
 
 pub(super) struct Ledger {
     /// The receiver's format for the longest burst.
     pub format: SignalFormat,
+    /// The channel, from zero.
+    pub lane: usize,
     pub rival: Option<String>,
     longest_burst: usize,
+    /// An even sample, in time order.
     pub characters: Vec<Observed>,
+    /// The worst timed of the rest.
+    pub spared: Vec<Observed>,
     pub total: usize,
-    pub unsound: usize,
+    /// Those besides that the receiver heard, but could not make a character of.
+    pub unframed: usize,
     pub span_s: Range<f64>,
+    /// The time that its bursts took.
+    pub keyed_s: f64,
     pub opening_codes: Vec<u16>,
     /// The narrowest band, beyond the tones, that any burst was observed through.
     pub flat_hz: f64,
@@ -72,52 +84,128 @@ pub(super) struct Ledger {
     /// The band ran into zero or the Nyquist limit, and so rang.
     pub cramped: bool,
     pub spectrum: Option<Spectrum>,
-    /// One run in this many is kept; zero keeps all, however many.
+    pub path: PathSums,
+    pub on_loop: Option<LoopNotes>,
+    chirp: Noted<Chirp>,
+    hum: Noted<Hum>,
+    no_hum: Noted<Hum>,
+    /// One run in this many is sampled; zero keeps all, however many.
     stride: usize,
 }
 
 impl Ledger {
-    pub(super) fn new(format: SignalFormat, keep_all: bool) -> Self {
+    pub(super) fn new(format: SignalFormat, lane: usize, keep_all: bool) -> Self {
         Self {
             format,
+            lane,
             rival: None,
             longest_burst: 0,
             characters: Vec::new(),
+            spared: Vec::new(),
             total: 0,
-            unsound: 0,
+            unframed: 0,
             span_s: f64::MAX..f64::MIN,
+            keyed_s: 0.0,
             opening_codes: Vec::new(),
             flat_hz: f64::INFINITY,
             crowded: false,
             accompanied: false,
             cramped: false,
             spectrum: None,
+            path: PathSums::default(),
+            on_loop: None,
+            chirp: Noted::default(),
+            hum: Noted::default(),
+            no_hum: Noted::default(),
             stride: usize::from(!keep_all),
         }
     }
 
+    pub(super) fn chirp(&self) -> Option<Chirp> {
+        self.chirp.among(self.total)
+    }
+
+    pub(super) fn hum(&self) -> Option<Hum> {
+        self.hum.among(self.total).or(self.no_hum.fault)
+    }
+
+    /// `codes` are those of the observation's characters.
     pub(super) fn add(
         &mut self,
         format: &SignalFormat,
         rival: &Option<String>,
-        characters: impl ExactSizeIterator<Item = (u16, Observed)>,
+        codes: impl Iterator<Item = u16>,
+        observation: Observation,
     ) {
-        if characters.len() > self.longest_burst {
-            (self.format, self.rival, self.longest_burst) = (*format, rival.clone(), characters.len());
+        let count = observation.characters.len();
+        if count > self.longest_burst {
+            (self.format, self.rival, self.longest_burst) = (*format, rival.clone(), count);
         }
-        for (code, observed) in characters {
+        self.path.add(&observation.path);
+        self.chirp.note(observation.chirp, count);
+        let hums = observation.hum.is_some_and(|hum| hum.frequency_hz.is_some());
+        if hums { &mut self.hum } else { &mut self.no_hum }.note(observation.hum, count);
+        for (code, observed) in codes.zip(observation.characters) {
             self.span_s =
                 self.span_s.start.min(observed.start_s)..self.span_s.end.max(observed.start_s + format.period_s());
-            self.unsound += usize::from(!observed.sound);
             self.opening_codes.extend((self.total < OPENING_CODES).then_some(code));
-            if (self.total / RUN).is_multiple_of(self.stride.max(1)) {
-                self.characters.push(Observed { number: self.total, ..observed });
-            }
+            let is_sampled = (self.total / RUN).is_multiple_of(self.stride.max(1));
+            if is_sampled { &mut self.characters } else { &mut self.spared }
+                .push(Observed { number: self.total, ..observed });
             self.total += 1;
-            if self.stride > 0 && self.characters.len() > MOST_KEPT {
-                self.stride *= 2;
-                self.characters.retain(|kept| (kept.number / RUN).is_multiple_of(self.stride));
-            }
         }
+        while self.stride > 0 && self.characters.len() > MOST_SAMPLED {
+            self.stride *= 2;
+            let stride = self.stride;
+            self.spared.extend(self.characters.extract_if(.., |kept| !(kept.number / RUN).is_multiple_of(stride)));
+        }
+        if self.spared.len() > MOST_SPARED {
+            let format = self.format;
+            self.spared
+                .select_nth_unstable_by(MOST_SPARED, |a, b| spread_s(b, &format).total_cmp(&spread_s(a, &format)));
+            self.spared.truncate(MOST_SPARED);
+            self.spared.shrink_to(2 * MOST_SPARED);
+        }
+    }
+}
+
+/// How far apart a character's edges surely are from their places, earliest to latest.
+fn spread_s(character: &Observed, format: &SignalFormat) -> f64 {
+    let bounds_s = |side: usize, sign: f64| {
+        extent(character.edges.iter().map(|edge| {
+            let due_s = format.edge_units(edge.position.into(), edge.to_mark) * format.unit_s();
+            f64::from(edge.envelope.time_s) + sign * f64::from(edge.envelope.leeway_s[side]) - due_s
+        }))
+    };
+    if character.hearing == Hearing::Clear { bounds_s(0, -1.0).1 - bounds_s(1, 1.0).0 } else { f64::MIN }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::measure::records::{Dated, EnvelopeDate};
+
+    #[test]
+    fn hours_stay_bounded_and_one_late_edge_in_them_is_kept() {
+        let format = SignalFormat::new(2125.0, 2295.0, 50.0, 5, 1.5);
+        let mut ledger = Ledger::new(format, 0, false);
+        for burst in 0..100 {
+            let character = |index: usize| {
+                let time_s = if burst * 1000 + index == 1_090 { 0.027 } else { 0.02 };
+                let rise = Dated {
+                    position: 1,
+                    to_mark: true,
+                    envelope: EnvelopeDate { time_s, ..Default::default() },
+                    ..Dated::default()
+                };
+                Observed { edges: [Dated::default(), rise].into(), ..Observed::default() }
+            };
+            let characters = (0..1000).map(character).collect();
+            ledger.add(&format, &None, std::iter::repeat(31), Observation { characters, ..Observation::default() });
+        }
+        assert!(
+            ledger.total == 100_000 && ledger.characters.len() <= MOST_SAMPLED && ledger.spared.len() == MOST_SPARED
+        );
+        assert!(ledger.spared.iter().any(|kept| kept.number == 1_090));
     }
 }

@@ -1,6 +1,9 @@
 //! Holds a measurement against limits. A figure passes or fails only if its whole interval does.
 
-use super::measurement::{Measurement, Verdict};
+use super::{
+    finding::{Finding, FindingCode, FindingSource},
+    measurement::{CheckLine, Measurement, Verdict},
+};
 use crate::{
     base::{
         error::{Error, Result, require_if},
@@ -10,7 +13,7 @@ use crate::{
     receive::hints::Hints,
     telegraph::standards::named,
 };
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use std::path::Path;
 
 /// The tolerances that apply where a nominal value is given alone.
@@ -73,19 +76,6 @@ limits!(
     max_bandwidth_hz,
     min_snr_db
 );
-
-/// One figure against its limit.
-#[derive(Clone, Debug, Serialize)]
-pub(crate) struct CheckLine {
-    /// The figure's field name.
-    pub figure: &'static str,
-    pub value: Option<Quantity>,
-    pub low: Option<f64>,
-    pub high: Option<f64>,
-    pub verdict: Verdict,
-    /// What to do, unless it passes.
-    pub advice: Option<String>,
-}
 
 impl Limits {
     pub(crate) fn preset(name: &str) -> Result<Self> {
@@ -256,7 +246,21 @@ impl Limits {
                 "the signal is too noisy: raise its level, or record it directly".into()
             })
         }));
+        lines.iter_mut().for_each(|line| follow_findings(line, &m.findings));
         (result.verdict, result.checks) = (lines.iter().map(|line| line.verdict).max(), lines);
+    }
+}
+
+/// Where a finding explains why a figure does not pass, it is the advice. A sure failure is the transmitter's, since
+/// the path and the recorder are already allowed for; but they may be why the recording cannot tell.
+fn follow_findings(line: &mut CheckLine, findings: &[Finding]) {
+    let explains = |finding: &&Finding| {
+        let is_transmitters = finding.source == FindingSource::Transmitter || finding.code == FindingCode::Reversed;
+        finding.code.bears_on(line.figure) && (is_transmitters || line.verdict == Verdict::Inconclusive)
+    };
+    let causes: Vec<&str> = findings.iter().filter(explains).map(|finding| finding.message.as_str()).collect();
+    if line.verdict != Verdict::Pass && !causes.is_empty() {
+        line.advice = Some(causes.join("; also, "));
     }
 }
 

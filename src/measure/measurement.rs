@@ -1,6 +1,6 @@
 //! The result of measuring: one type behind every output format.
 
-use super::{distortion::EdgeRecord, limits::CheckLine};
+use super::finding::Finding;
 use crate::{
     base::{
         error::{Error, ErrorKind},
@@ -10,6 +10,7 @@ use crate::{
     telegraph::{alphabet::Parity, selector::PrinterRange},
 };
 use serde::Serialize;
+use std::ops::Range;
 
 /// Whether there was anything to measure.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
@@ -77,6 +78,44 @@ pub struct Stretch {
     pub snr_db: Option<Quantity>,
 }
 
+impl Stretch {
+    /// The length that was asked for, or if that is zero, one that cuts a span into about two dozen.
+    pub(super) fn length_s(asked_s: f64, span_s: &Range<f64>) -> f64 {
+        const SHORTEST_S: f64 = 2.5;
+        const MOST_STRETCHES: f64 = 24.0;
+        let length_s = span_s.end - span_s.start + 1e-6;
+        if asked_s > 0.0 { asked_s } else { length_s / (length_s / SHORTEST_S).floor().clamp(1.0, MOST_STRETCHES) }
+    }
+}
+
+/// One edge as it was measured.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub(crate) struct EdgeRecord {
+    pub time_s: f64,
+    /// Counted from zero.
+    pub character: usize,
+    /// Units after the start edge.
+    pub position: usize,
+    pub to_mark: bool,
+    /// From its ideal time at the measured rate; positive is marking.
+    pub displacement_pct: f64,
+    /// The standard deviation that noise and the path add to it.
+    pub noise_pct: f64,
+}
+
+/// One figure against its limit.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct CheckLine {
+    /// The figure's field name.
+    pub figure: &'static str,
+    pub value: Option<Quantity>,
+    pub low: Option<f64>,
+    pub high: Option<f64>,
+    pub verdict: Verdict,
+    /// What to do, unless it passes.
+    pub advice: Option<String>,
+}
+
 /// Everything measured of one signal. A figure is `None` where the recording cannot tell, and a warning says why.
 ///
 /// Distortion is in percent of a unit, and positive is marking.
@@ -89,6 +128,10 @@ pub struct Measurement {
     pub status: Status,
     /// Remarks on the recording and the figures.
     pub warnings: Vec<Warning>,
+    /// The causes of whatever is wrong with the signal; none for a sound one.
+    pub findings: Vec<Finding>,
+    /// The channel that it is on, from 1.
+    pub channel: Option<usize>,
     /// The station's number in this recording, from 1.
     pub signal: Option<usize>,
     /// When the signal starts.
@@ -97,7 +140,7 @@ pub struct Measurement {
     pub end_s: Option<f64>,
     /// The characters copied.
     pub characters: usize,
-    /// Those that were misframed or deep in a fade, and so left out of the figures.
+    /// Those that were spliced, misframed or deep in a fade, and so left out of the figures.
     pub characters_left_out: usize,
     /// Data elements in a character, without parity.
     pub data_bits: Option<u8>,
@@ -119,8 +162,12 @@ pub struct Measurement {
     pub end_distortion_pct: Option<Quantity>,
     /// Fortuitous distortion: the random part, less the noise's share.
     pub jitter_rms_pct: Option<Quantity>,
+    /// The same in milliseconds.
+    pub jitter_rms_ms: Option<Quantity>,
     /// The mark tone's power over the noise power in 3 kHz.
     pub snr_db: Option<Quantity>,
+    /// Where the SNR is too high to measure, what it surely exceeds. `snr_db` then spans from there to 140 dB.
+    pub snr_over_db: Option<f64>,
     /// The same for the power of both tones as sent, which differs where their levels do.
     pub mean_snr_db: Option<Quantity>,
     /// The largest displacement against the measured rate: synchronous start-stop distortion.
@@ -133,6 +180,12 @@ pub struct Measurement {
     pub early_peak_pct: Option<Quantity>,
     /// The latest edge.
     pub late_peak_pct: Option<Quantity>,
+    /// When the edge came that is furthest from its place.
+    pub worst_edge_s: Option<f64>,
+    /// The period of the timer that edges wait for, where there is one.
+    pub tick_ms: Option<Quantity>,
+    /// Characters a minute while sending: the machine's own rate if they are back to back, else the typist's.
+    pub characters_per_minute: Option<Quantity>,
     /// The rate that was given, or else the nearest standard one.
     pub nominal_baud: Option<f64>,
     /// How far the rate is above the nominal one, in percent of it.
@@ -147,6 +200,10 @@ pub struct Measurement {
     pub cyclic_hz: Option<Quantity>,
     /// How fast both tones rise.
     pub drift_hz_per_s: Option<Quantity>,
+    /// How far both tones depart either way from that straight line.
+    pub wander_hz: Option<Quantity>,
+    /// The peak deviation that hum gives both tones.
+    pub residual_fm_hz: Option<Quantity>,
     /// Mark over space.
     pub level_difference_db: Option<Quantity>,
     /// The 10 to 90 % time of a change of tone.
@@ -155,6 +212,8 @@ pub struct Measurement {
     pub harmonic_distortion_pct: Option<Quantity>,
     /// The band that holds 99 % of the power.
     pub occupied_bandwidth_hz: Option<Quantity>,
+    /// The band outside which the spectrum stays 26 dB below its peak.
+    pub bandwidth_26db_hz: Option<Quantity>,
     /// The share of the power that lies over five times the rate beyond the tones.
     pub keying_sidebands_db: Option<Quantity>,
     /// Whether the phase runs on through a change of tone.

@@ -1,17 +1,28 @@
-//! Characters to figures with intervals: observe → ledger → tones, timing and distortion; references and limits.
+//! Characters to figures with intervals, and to findings. docs/estimators.md derives each estimator.
+//!
+//! `run` makes one pass over a recording. `intake` has each burst observed (`observe/`) into a station's `ledger`.
+//! `figures` then runs the estimators on it, widens their intervals by the `budget`, and has `diagnosis` name causes.
 
-mod cyclic;
-mod dating;
-pub(crate) mod distortion;
+mod bandwidth;
+mod budget;
+mod diagnosis;
 mod figures;
-mod keying;
+pub(crate) mod finding;
+mod intake;
 mod ledger;
+pub(crate) mod levels;
 pub(crate) mod limits;
 pub(crate) mod measurement;
 mod observe;
+pub(crate) mod options;
+mod path;
+mod records;
 pub(crate) mod reference;
+mod remarks;
 pub(crate) mod run;
-mod stop;
+mod spectrum;
+mod steady;
 mod timing;
-mod tone_figures;
 mod tones;
+mod transition;
+mod wander;

@@ -2,7 +2,7 @@
 //!
 //! A tone reads as `(true + offset) / (1 + ppm / 10⁶)`: a fast recorder makes every frequency read low.
 
-use super::{measurement::Measurement, tone_figures};
+use super::{measurement::Measurement, steady};
 use crate::{
     audio::recording::Recording,
     base::{
@@ -110,9 +110,8 @@ impl<'a> ReferenceFinder<'a> {
         let reference = self.reference;
         let read = |(tracker, &stated_hz): (ToneTracker, &f64)| {
             let reach_hz = reference.reach_hz(stated_hz);
-            let found = tone_figures::distinct(&tracker.finish(), &(f64::MIN..f64::MAX))
-                .into_iter()
-                .map(|tone| tone.frequency_hz);
+            let found =
+                steady::distinct(&tracker.finish(), &(f64::MIN..f64::MAX)).into_iter().map(|tone| tone.frequency_hz);
             found
                 .filter(|hz| (hz.value - stated_hz).abs() <= reach_hz)
                 .min_by(|a, b| a.u95.total_cmp(&b.u95))
@@ -222,9 +221,11 @@ impl Calibration {
             scale(figure);
             *figure = figure.map(|read| self.tuning_offset_hz.map_or(read, |offset| read.minus(offset)));
         };
-        [&mut result.shift_hz, &mut result.baud, &mut result.cyclic_hz, &mut result.occupied_bandwidth_hz]
+        [&mut result.shift_hz, &mut result.baud, &mut result.cyclic_hz, &mut result.characters_per_minute]
             .into_iter()
             .for_each(scale);
+        [&mut result.occupied_bandwidth_hz, &mut result.bandwidth_26db_hz].into_iter().for_each(scale);
+        result.tick_ms = result.tick_ms.map(|tick| tick.scaled(1.0 / self.clock_rate()));
         [&mut result.mark_hz, &mut result.space_hz].into_iter().for_each(tone);
         for stretch in &mut result.trend {
             [&mut stretch.shift_hz, &mut stretch.baud].into_iter().for_each(scale);

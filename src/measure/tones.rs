@@ -1,20 +1,32 @@
-//! The tones' frequencies, drift and levels, and the signal-to-noise ratio, from observed characters.
+//! The tones' frequencies, with their drift and wander, from observed characters.
 
-use super::ledger::Observed;
+use super::{
+    budget,
+    records::{Hearing, Observed},
+    wander::{self, ToneReading},
+};
 use crate::{
     base::quantity::Quantity,
-    channel::additions::NOISE_BANDWIDTH_HZ,
     dsp::{
         least_squares::Regression,
-        power_db,
-        stats::{batch_ratio, median},
+        spline::Reading,
+        stats::{Weighted, best_by, extent, mean},
     },
     telegraph::format::SignalFormat,
 };
 
-/// What our own filters may leave in a tone, as a share of the rate and shift together.
-const RESIDUAL: f64 = 1e-5;
-const DB_PER_RATIO: f64 = 4.343;
+/// Fewer characters cannot show a drift.
+const LEAST_FOR_DRIFT: usize = 8;
+/// The two readings differ by more than noise at this many times the interval of their difference.
+const UNSETTLED_U95S: f64 = 1.7;
+/// That interval's square is at least this share of the close reading's.
+const LEAST_UNSHARED: f64 = 0.3;
+/// A tone that is sent only in short runs is disturbed up to this many times as much by our own filter.
+const MOST_SHORTNESS: f64 = 30.0;
+/// The middle of a transmission is known to this share of a character.
+const MIDDLE_DOUBT: f64 = 0.25;
+/// A smoother rounds off the peaks of what it follows by up to this share.
+const ROUNDED_PEAKS: f64 = 0.1;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Tones {
@@ -22,91 +34,130 @@ pub(super) struct Tones {
     pub space_hz: Option<Quantity>,
     pub shift_hz: Option<Quantity>,
     pub drift_hz_per_s: Option<Quantity>,
-    pub level_difference_db: Option<Quantity>,
-    pub snr_db: Option<Quantity>,
-    pub mean_snr_db: Option<Quantity>,
-    /// The noise power per hertz.
-    pub noise_density: Option<Quantity>,
+    /// Half the span of the carrier's departures from its straight line.
+    pub wander_hz: Option<Quantity>,
+    /// The intervals of space and mark about the carrier as it moves.
+    pub steadied_u95s_hz: [f64; 2],
 }
 
-pub(super) fn in_db(ratio: Quantity) -> Option<Quantity> {
-    // The interval is lopsided in decibels; its longer side is given.
-    (ratio.value > 1.05 * ratio.u95)
-        .then(|| Quantity::new(power_db(ratio.value), -DB_PER_RATIO * (1.0 - ratio.u95 / ratio.value).ln()))
+/// The carrier's departure from its straight line.
+#[derive(Default)]
+struct Wander {
+    /// At each of the characters that it was found from.
+    offsets_hz: Vec<f64>,
+    peak_hz: Option<Quantity>,
 }
 
-/// The frequencies hold at `middle_s`.
-pub(super) fn tones(characters: &[Observed], middle_s: f64, format: &SignalFormat) -> Tones {
-    let period_s = format.period_s();
-    let [close, cautious] = [0, 1].map(|reading| frequencies(characters, reading, middle_s - 0.5 * period_s));
-    // A tone that is sent only in short runs is disturbed more.
-    let shortness = [0, 1].map(|tone| {
-        let (weight, energy) = characters.iter().fold((0.0, 0.0), |sums, one| {
-            (sums.0 + one.tones[tone].frequency[0].1, sums.1 + f64::from(one.tones[tone].energy.0))
-        });
-        (2.0 * format.unit_s().powi(2) * energy / weight).clamp(1.0, 30.0)
-    });
-    let residuals_hz = [shortness[0], shortness[1], shortness[0].hypot(shortness[1]), 0.0]
-        .map(|scale| scale * RESIDUAL * (format.baud + format.shift_hz()));
-    let [space_hz, mark_hz, shift_hz, drift_hz_per_s] = [0, 1, 2, 3].map(|figure| {
-        let close = close[figure]?.widened(residuals_hz[figure]);
-        let Some(cautious) = cautious[figure] else { return Some(close) };
-        // The readings share most of their noise. If they differ by more than the rest, the runs have not settled
-        // near their edges, and what the cautious one still lacks may be as much again.
-        let (apart, by_noise) = (
-            (close.value - cautious.value).abs(),
-            (cautious.u95.powi(2) - close.u95.powi(2)).max(0.3 * close.u95.powi(2)).sqrt(),
-        );
-        Some(if apart > 1.7 * by_noise { cautious.widened(apart) } else { close })
-    });
-    let sums = |part: &dyn Fn(&Observed) -> (f32, f32)| {
-        batch_ratio(
-            &characters.iter().map(part).map(|(above, below)| (f64::from(above), f64::from(below))).collect::<Vec<_>>(),
-        )
-    };
-    let powers_db = [0, 1].map(|tone| sums(&|one| one.tones[tone].energy).and_then(in_db));
-    let signal =
-        sums(&|one| (one.tones[0].energy.0 + one.tones[1].energy.0, one.tones[0].energy.1 + one.tones[1].energy.1));
-    // A probe that strays over an edge reads the signal, not the noise.
-    let probed = characters.iter().filter(|one| one.sound && one.noise.1 > 0.0);
-    let most = 20.0 * median(probed.map(|one| f64::from(one.noise.0 / one.noise.1))) as f32;
-    let noise_density =
-        sums(&|one| if one.sound && one.noise.0 <= most * one.noise.1 { one.noise } else { (0.0, 0.0) });
-    let noise_db = noise_density.and_then(|density| in_db(density.scaled(NOISE_BANDWIDTH_HZ)));
-    let over_noise =
-        |power_db: Option<Quantity>| power_db.zip(noise_db).map(|(power, noise)| power.minus(noise).widened(0.05));
-    // The middle of a transmission is known only so well.
-    let at_middle = |tone: Option<Quantity>| {
-        tone.map(|tone| tone.widened(drift_hz_per_s.map_or(0.0, |drift| drift.value * 0.25 * period_s)))
-    };
-    Tones {
-        mark_hz: at_middle(mark_hz),
-        space_hz: at_middle(space_hz),
-        shift_hz: shift_hz.map(|shift| Quantity::new(shift.value.abs(), shift.u95)),
-        drift_hz_per_s,
-        level_difference_db: powers_db[1].zip(powers_db[0]).map(|(mark, space)| mark.minus(space).widened(0.003)),
-        snr_db: over_noise(powers_db[1]),
-        mean_snr_db: over_noise(signal.and_then(in_db)),
-        noise_density,
+fn find_wander(characters: &[&Observed]) -> Wander {
+    let (mut readings, mut owners) = (Vec::new(), Vec::new());
+    for (index, one) in characters.iter().enumerate() {
+        for (tone, sums) in one.tones.iter().enumerate() {
+            let Some((value, control_hz)) = sums.frequency_hz[0].mean().zip(sums.control_hz.mean()) else { continue };
+            let reading = Reading { time_s: one.start_s, value, weight: sums.frequency_hz[0].weight };
+            readings.push(ToneReading { tone, reading, control_hz });
+            owners.push(index);
+        }
     }
+    let mut wander = Wander { offsets_hz: vec![0.0; characters.len()], peak_hz: None };
+    let Some(track) = wander::follow(&readings) else { return wander };
+    for (index, owner) in owners.into_iter().enumerate() {
+        wander.offsets_hz[owner] = track.best_hz()[index] - track.line_hz[index];
+    }
+    let (lowest_hz, highest_hz) = extent(wander.offsets_hz.iter().copied());
+    let peak_hz = 0.5 * (highest_hz - lowest_hz);
+    Wander { peak_hz: Quantity::finite(peak_hz, track.doubt_hz.hypot(ROUNDED_PEAKS * peak_hz)), ..wander }
 }
 
 /// Space, mark, their difference and their common drift, for characters that start at `middle_s`.
-fn frequencies(characters: &[Observed], reading: usize, middle_s: f64) -> [Option<Quantity>; 4] {
+fn frequencies(characters: &[&Observed], wander: &Wander, reading: usize, middle_s: f64) -> [Option<Quantity>; 4] {
     let fit = |unknowns: usize| {
         let mut fit = Regression::new(unknowns);
-        for one in characters.iter().filter(|one| one.sound) {
-            for (tone, (sum, weight)) in
-                one.tones.iter().map(|sums| sums.frequency[reading]).enumerate().filter(|(_, sums)| sums.1 > 0.0)
-            {
-                fit.add_to_group(&[1.0 - tone as f64, tone as f64, one.start_s - middle_s], sum / weight, weight);
+        for (one, offset_hz) in characters.iter().zip(&wander.offsets_hz) {
+            for (tone, sums) in one.tones.iter().map(|sums| sums.frequency_hz[reading]).enumerate() {
+                let terms = [1.0 - tone as f64, tone as f64, one.start_s - middle_s];
+                sums.mean().into_iter().for_each(|hz| fit.add_to_group(&terms, hz - offset_hz, sums.weight));
             }
             fit.end_group();
         }
         fit.fit().filter(|fit| fit.factor.is_finite())
     };
-    let sloped = fit(3).filter(|_| characters.len() >= 8);
+    let sloped = fit(3).filter(|_| characters.len() >= LEAST_FOR_DRIFT);
     let drift = sloped.as_ref().and_then(|fit| fit.quantity(2));
     let Some(fit) = sloped.or_else(|| fit(2)) else { return [None; 4] };
     [fit.quantity(0), fit.quantity(1), fit.combination(&[1.0, -1.0]), drift]
+}
+
+/// The two readings share most of their noise. If they differ by more than the rest, the runs have not settled near
+/// their edges, and what the cautious one still lacks may be as much again.
+fn settled(close: Quantity, cautious: Option<Quantity>) -> Quantity {
+    let Some(cautious) = cautious else { return close };
+    let apart = (close.value - cautious.value).abs();
+    let by_noise = (cautious.u95.powi(2) - close.u95.powi(2)).max(LEAST_UNSHARED * close.u95.powi(2)).sqrt();
+    if apart > UNSETTLED_U95S * by_noise { cautious.widened(apart) } else { close }
+}
+
+/// What our own filter may leave in a tone.
+fn residual_hz(characters: &[&Observed], tone: usize, format: &SignalFormat) -> f64 {
+    let weight: f64 = characters.iter().map(|one| one.tones[tone].frequency_hz[0].weight).sum();
+    let energy = characters.iter().map(|one| one.tones[tone].power).sum::<Weighted>().sum;
+    // The weight goes with the cube of a run's length, and the energy with its length.
+    let shortness = (2.0 * format.unit_s().powi(2) * energy / weight).clamp(1.0, MOST_SHORTNESS);
+    shortness * budget::TONE_RESIDUAL * (format.baud + format.shift_hz())
+}
+
+/// The frequencies are those of the best straight line in time, at `middle_s`.
+pub(super) fn measure(characters: &[Observed], middle_s: f64, format: &SignalFormat) -> Tones {
+    let characters: Vec<&Observed> = characters.iter().filter(|one| one.hearing == Hearing::Clear).collect();
+    let (wander, start_s) = (find_wander(&characters), middle_s - 0.5 * format.period_s());
+    let [close, cautious] = [0, 1].map(|reading| frequencies(&characters, &wander, reading, start_s));
+    let [in_space_hz, in_mark_hz] = [0, 1].map(|tone| residual_hz(&characters, tone, format));
+    let residuals_hz = [in_space_hz, in_mark_hz, in_space_hz.hypot(in_mark_hz), 0.0];
+    let [space_hz, mark_hz, shift_hz, drift_hz_per_s] =
+        [0, 1, 2, 3].map(|figure| Some(settled(close[figure]?.widened(residuals_hz[figure]), cautious[figure])));
+
+    // A wandering carrier has no one frequency: the interval holds both its mean and its value at the middle.
+    let rms_hz = mean(wander.offsets_hz.iter().map(|hz| hz * hz)).sqrt();
+    let middle = best_by(0..characters.len(), |&index| -(characters[index].start_s - start_s).abs());
+    let by_wander_hz = middle.map_or(0.0, |index| wander.offsets_hz[index].abs()).max(rms_hz);
+    let by_drift_hz = drift_hz_per_s.map_or(0.0, |drift| drift.value * MIDDLE_DOUBT * format.period_s());
+    let at_middle = |tone: Option<Quantity>| tone.map(|tone| tone.widened(by_drift_hz).widened(by_wander_hz));
+    let (first_s, last_s) = extent(characters.iter().map(|one| one.start_s));
+    Tones {
+        mark_hz: at_middle(mark_hz),
+        space_hz: at_middle(space_hz),
+        shift_hz: shift_hz.map(|shift| Quantity::new(shift.value.abs(), shift.u95)),
+        // One half-cycle of a sway tilts the line by about this much.
+        drift_hz_per_s: drift_hz_per_s.map(|drift| drift.widened(3.0 * rms_hz / (last_s - first_s))),
+        wander_hz: wander.peak_hz,
+        steadied_u95s_hz: [space_hz, mark_hz].map(|tone| tone.map_or(0.0, |tone| tone.u95)),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{
+        dsp::{gaussian, seeded, turn},
+        measure::records::ToneSums,
+    };
+
+    #[test]
+    fn a_sway_is_measured_and_widens_the_tones_but_not_the_shift() {
+        let mut random = seeded(1, 0);
+        let character = |number: usize| {
+            let start_s = number as f64 * 0.165;
+            let sums = |tone_hz: f64| {
+                let weight = 1.0 + (number as f64 * tone_hz).sin().powi(2) * 20.0;
+                let hz = tone_hz + 2.5 * turn(start_s / 5.0).im + 0.1 * gaussian(&mut random) / weight.sqrt();
+                let (frequency_hz, control_hz) = (Weighted::new(hz * weight, weight), Weighted::new(0.0, weight));
+                ToneSums { frequency_hz: [frequency_hz; 2], control_hz, power: Weighted::new(1.0, 1.0) }
+            };
+            Observed { number, start_s, tones: [2295.0, 2125.0].map(sums), ..Observed::default() }
+        };
+        let characters: Vec<Observed> = (0..200).map(character).collect();
+        let tones = measure(&characters, 16.5, &SignalFormat::new(2125.0, 2295.0, 45.45, 5, 1.5));
+        let (shift, mark, wander) = (tones.shift_hz.unwrap(), tones.mark_hz.unwrap(), tones.wander_hz.unwrap());
+        assert!((shift.value - 170.0).abs() < shift.u95 && shift.u95 < 0.02, "{shift:?}");
+        assert!((mark.value - 2125.0).abs() < 0.3 && mark.u95 > 1.7 && (wander.value - 2.5).abs() < wander.u95);
+    }
 }

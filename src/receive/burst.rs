@@ -56,6 +56,11 @@ pub(crate) struct Burst {
 }
 
 impl Burst {
+    /// Characters whose signal is yet to be described.
+    pub(crate) fn new(format: SignalFormat, characters: Vec<Character>) -> Self {
+        Self { format, drift: Drift::default(), characters, carrier_s: 0.0..0.0, power: 0.0, clarity: 0.0, rival: None }
+    }
+
     pub(crate) fn span_s(&self) -> Range<f64> {
         match (self.characters.first(), self.characters.last()) {
             (Some(first), Some(last)) => first.start_s..last.start_s + self.format.period_s(),

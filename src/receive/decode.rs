@@ -16,12 +16,14 @@ use crate::{
         error::{Error, Result},
         warning::{Warning, WarningCode},
     },
+    dsp::stats::best_by,
     telegraph::{
         alphabet::{Code, Parity},
         format::{Character, SignalFormat},
         reader::{self, Unshift},
     },
 };
+use std::collections::BTreeMap;
 
 /// How to decode.
 #[derive(Clone, Copy, Debug, Default)]
@@ -87,12 +89,19 @@ pub(crate) fn alphabet(hints: &Hints, elements: u8, codes: &[u16]) -> (Code, Par
     }
 }
 
+/// The characters of one channel that holds a loop.
+struct LoopCopy {
+    format: SignalFormat,
+    characters: Vec<Character>,
+    swing: f64,
+}
+
 fn copy(recording: &mut Recording, options: &DecodeOptions, demodulator: Option<&dyn Demodulator>) -> Result<Decoded> {
     let hints = &options.hints;
     hints.validate_for(recording.rate_hz(), recording.is_iq())?;
     let mut receiver = Receiver::new(*hints, options.signal.is_none());
     let (mut stations, mut copies) = (Stations::default(), Vec::<Stitched>::new());
-    let mut on_loop: Option<(SignalFormat, Vec<Character>)> = None;
+    let mut loops: BTreeMap<usize, LoopCopy> = BTreeMap::new();
     // Another demodulator that is told the whole format needs only a squelch, not the search.
     let told = hints.format().filter(|_| demodulator.is_some() && options.signal.is_none());
     let mut told_copies: Vec<Stitched> = Vec::new();
@@ -132,13 +141,16 @@ fn copy(recording: &mut Recording, options: &DecodeOptions, demodulator: Option<
         if stations.0.is_empty()
             && let Some(burst) = loop_line::receive(window, hints)
         {
-            on_loop
-                .get_or_insert((burst.format, Vec::new()))
-                .1
-                .extend(burst.characters.iter().map(|found| found.character));
+            let copy = loops.entry(window.lane).or_insert(LoopCopy {
+                format: burst.format,
+                characters: Vec::new(),
+                swing: burst.swing,
+            });
+            copy.characters.extend(burst.characters.iter().map(|found| found.character));
         }
     })?;
     let mut warnings = recording.warnings();
+    let on_loop = best_by(loops.into_values(), |copy| copy.swing).map(|copy| (copy.format, copy.characters));
     let told_copy =
         told.zip(told_copies.into_iter().map(|copy| copy.0).max_by_key(Vec::len).filter(|copy| !copy.is_empty()));
     let (format, turns) = match (told_copy, stations.choose(options.signal, hints, &mut warnings)?, on_loop) {

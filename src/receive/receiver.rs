@@ -6,9 +6,10 @@ use super::{
         pairs::{Candidate, pair_up},
         survey::{Peak, survey},
     },
-    best::{self, Seed},
+    best::{self, Copied, Seed},
     burst::{Burst, overlap_s, share_a_tone},
     hints::Hints,
+    irregular,
     window::Window,
 };
 use crate::telegraph::format::SignalFormat;
@@ -73,6 +74,7 @@ pub(crate) struct Receiver {
 /// The bursts found so far in one window.
 struct Found<'a> {
     window: &'a Window<'a>,
+    hints: Hints,
     bursts: Vec<Burst>,
     /// Signals that were refused, with when; parts of them must not be taken up again.
     unframed: Vec<(SignalFormat, Range<f64>)>,
@@ -98,9 +100,37 @@ impl Found<'_> {
         if free_s.end - free_s.start < format.period_s() {
             return false;
         }
-        let copied = best::copy(self.window.spectrogram, seed, &free_s);
-        self.unframed.extend(copied.unframed_s.into_iter().map(|span_s| (*format, span_s)));
-        for mut burst in copied.bursts {
+        let spectrogram = self.window.spectrogram;
+        let Copied { bursts, unframed_s } = best::copy(spectrogram, seed, &free_s);
+        let mut bursts: Vec<Burst> =
+            bursts.into_iter().map(|burst| irregular::reframed(spectrogram, burst, &self.hints)).collect();
+        for span_s in unframed_s {
+            let around_s = span_s.start - format.period_s()..span_s.end + format.period_s();
+            let tones_hz = format.moved(seed.drift_hz_per_s * (span_s.start - seed.time_s)).tones_hz();
+            match irregular::copy(spectrogram, tones_hz, &around_s, &self.hints) {
+                Some(burst) => bursts.push(burst),
+                None => self.unframed.push((*format, span_s)),
+            }
+        }
+        self.keep(bursts, rival);
+        self.bursts.len() > before
+    }
+
+    /// Looks for badly timed characters on two tones that fit no framing, and returns whether there were any.
+    fn follow_badly_timed(&mut self, candidate: &Candidate) -> bool {
+        let (spectrogram, before) = (self.window.spectrogram, self.bursts.len());
+        let Some(glimpsed) = irregular::copy(spectrogram, candidate.tones_hz, &candidate.span_s, &self.hints) else {
+            return false;
+        };
+        let free_s = self.free_span_s(&glimpsed.format, glimpsed.span_s().start);
+        let whole = irregular::copy(spectrogram, glimpsed.format.tones_hz(), &free_s, &self.hints);
+        self.keep(vec![whole.unwrap_or(glimpsed)], &None);
+        self.bursts.len() > before
+    }
+
+    /// Keeps the characters of these bursts that no burst found so far has taken.
+    fn keep(&mut self, bursts: Vec<Burst>, rival: &Option<String>) {
+        for mut burst in bursts {
             let (format, drift, half_s) = (burst.format, burst.drift.clone(), 0.5 * burst.format.period_s());
             let taken = |time_s: f64| {
                 self.bursts.iter().any(|other| {
@@ -113,7 +143,6 @@ impl Found<'_> {
                 self.bursts.push(Burst { rival: rival.clone(), ..burst });
             }
         }
-        self.bursts.len() > before
     }
 
     /// Whether a hump is a tone or a sideband of a burst already found.
@@ -136,7 +165,7 @@ impl Receiver {
     /// The bursts that this window settles, in time order. No character is given twice.
     pub(crate) fn receive(&mut self, window: &Window) -> Vec<Burst> {
         let span_s = window.span_s();
-        let mut found = Found { window, bursts: Vec::new(), unframed: Vec::new() };
+        let mut found = Found { window, hints: self.hints, bursts: Vec::new(), unframed: Vec::new() };
         self.known.retain(|known| known.seed.time_s > span_s.start - MEMORY_S);
         for known in self.known.iter().rev().filter(|known| known.lane == window.lane) {
             found.follow(&known.seed, &known.rival, span_s.start.max(known.seed.time_s - 1.0));
@@ -161,6 +190,7 @@ impl Receiver {
             .collect();
         let mut images = images.into_iter();
         bursts.retain(|_| images.next() == Some(false));
+        bursts.iter_mut().for_each(|burst| irregular::remove_morse(window.spectrogram, burst));
         bursts.sort_by(|a, b| a.span_s().start.total_cmp(&b.span_s().start));
         self.settle(window, bursts)
     }
@@ -200,9 +230,10 @@ impl Receiver {
                 continue;
             }
             let acquired = acquire(spectrogram, candidate, &self.hints);
-            if !acquired.is_some_and(|acquired| {
-                found.follow(&acquired.seed, &acquired.rival, 0.5 * (span_s.start + span_s.end))
-            }) {
+            let middle_s = 0.5 * (span_s.start + span_s.end);
+            let copied = acquired.is_some_and(|acquired| found.follow(&acquired.seed, &acquired.rival, middle_s))
+                || candidate.is_sure && found.follow_badly_timed(candidate);
+            if !copied {
                 failures.push(candidate);
                 if failures.len() >= MOST_FAILURES + 2 * found.bursts.len() {
                     return;

@@ -3,8 +3,8 @@
 use crate::{
     base::quantity::Quantity,
     measure::{
-        limits::CheckLine,
-        measurement::{EdgeMethod, Measurement},
+        levels::snr_bound_db,
+        measurement::{CheckLine, EdgeMethod, Measurement},
     },
     telegraph::standards::{nearest_baud, nearest_shift_hz, speed_name},
 };
@@ -42,6 +42,8 @@ pub(crate) const FIGURES: &[Figure] = figures! {
     Main end_distortion_pct "End distortion" "%";
     Main jitter_rms_pct "Jitter (rms)" "%";
     Main snr_db "SNR in 3 kHz" "dB";
+    Distortion jitter_rms_ms "Jitter in time" "ms";
+    Distortion tick_ms "Timer's tick" "ms";
     Distortion start_stop_distortion_pct "Start-stop, synchronous" "%";
     Distortion gross_distortion_pct "Start-stop, gross" "%";
     Distortion isochronous_distortion_pct "Isochronous" "%";
@@ -52,12 +54,16 @@ pub(crate) const FIGURES: &[Figure] = figures! {
     Distortion switched_bias_pct "Switched bias" "%";
     Distortion cyclic_pct "Cyclic (peak)" "%";
     Distortion cyclic_hz "Cyclic frequency" "Hz";
+    Keying characters_per_minute "Characters" "a minute";
     Keying drift_hz_per_s "Drift" "Hz/s";
+    Keying wander_hz "Wander (peak)" "Hz";
+    Keying residual_fm_hz "Residual FM (peak)" "Hz";
     Keying level_difference_db "Mark over space" "dB";
     Keying mean_snr_db "SNR, both tones" "dB";
     Keying transition_ms "Transition, 10-90 %" "ms";
     Keying harmonic_distortion_pct "Harmonic distortion" "%";
     Keying occupied_bandwidth_hz "Bandwidth, 99 %" "Hz";
+    Keying bandwidth_26db_hz "Bandwidth, -26 dB" "Hz";
     Keying keying_sidebands_db "Keying sidebands" "dB";
     Reference clock_ppm "Recorder's clock" "ppm";
     Reference tuning_offset_hz "Tuning offset" "Hz";
@@ -81,6 +87,9 @@ impl Row {
 
     fn of(figure: &Figure, value: Option<Quantity>) -> Self {
         let Some(value) = value else { return Self::plain(figure.label, "-", "") };
+        if let Some(bound_db) = snr_bound_db(value).filter(|_| figure.unit == "dB") {
+            return Self { interval: figure.unit.into(), ..Self::plain(figure.label, format!("over {bound_db}"), "") };
+        }
         let signed =
             ["bias_pct", "end_distortion_pct", "speed_error_pct", "clock_ppm", "drift_hz_per_s"].contains(&figure.name);
         let text = if signed { format!("{value:+}") } else { value.to_string() };
@@ -117,6 +126,9 @@ fn note(name: &str, value: Quantity, result: &Measurement) -> String {
         }
         "bias_pct" | "end_distortion_pct" if value.value.abs() > value.u95 => {
             if value.value > 0.0 { "marking" } else { "spacing" }.into()
+        }
+        "start_stop_distortion_pct" if value.value > value.u95 => {
+            result.worst_edge_s.map_or(String::new(), |time_s| format!("worst edge at {time_s:.3} s"))
         }
         "clock_ppm" => "corrected for; positive is fast".into(),
         _ => String::new(),
@@ -158,6 +170,11 @@ pub(crate) fn sections(result: &Measurement) -> Vec<(&'static str, Vec<Row>)> {
     }
     let all = [("Signal", main), ("Distortion", distortion), ("Keying", keying), ("Reference", rows(Group::Reference))];
     all.into_iter().filter(|section| !section.1.is_empty()).collect()
+}
+
+/// Each finding for people: where it lies, and its message.
+pub(crate) fn finding_rows(result: &Measurement) -> Vec<[String; 2]> {
+    result.findings.iter().map(|finding| [super::name_of(&finding.source), finding.message.clone()]).collect()
 }
 
 /// What the frequencies and rates are measured against.

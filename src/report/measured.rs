@@ -1,17 +1,35 @@
 //! Measurements, checks and scans as text for people.
 
 use super::{
-    figures::{check_row, clock_note, sections},
+    figures::{check_row, clock_note, finding_rows, sections},
     name_of,
     table::{aligned, headed},
 };
 use crate::{
     base::{quantity::Quantity, text::one_line},
-    measure::measurement::{Measurement, Status},
+    measure::{
+        levels::snr_bound_db,
+        measurement::{Measurement, Status},
+    },
 };
 
 pub(crate) fn shown(figure: Option<Quantity>) -> String {
     figure.map_or("-".into(), |figure| figure.to_string())
+}
+
+/// The same for an SNR, which may be only a bound.
+pub(crate) fn shown_snr(snr_db: Option<Quantity>) -> String {
+    snr_db.and_then(snr_bound_db).map_or_else(|| shown(snr_db), |bound_db| format!("over {bound_db}"))
+}
+
+/// The findings under their heading, or nothing for a sound signal.
+fn findings(result: &Measurement) -> String {
+    let rows = finding_rows(result);
+    if rows.is_empty() {
+        String::new()
+    } else {
+        format!("Findings\n{}", aligned("  <<", rows.into_iter().map(Vec::from)))
+    }
 }
 
 /// When the signal is, and how much of it was used.
@@ -42,7 +60,8 @@ pub(crate) fn measurement(result: &Measurement, positions: bool) -> String {
         rows.push(vec![title.to_owned()]);
         rows.extend(section.into_iter().map(|row| vec![format!("  {}", row.label), row.value, row.interval, row.note]));
     }
-    let mut text = format!("{}: {}\n{}", one_line(&result.file), extent(result), aligned("<><<", rows));
+    let mut text =
+        format!("{}: {}\n{}{}", one_line(&result.file), extent(result), findings(result), aligned("<><<", rows));
     if positions && !result.edge_positions.is_empty() {
         let rows = result.edge_positions.iter().map(|edges| {
             vec![
@@ -56,9 +75,8 @@ pub(crate) fn measurement(result: &Measurement, positions: bool) -> String {
     }
     if !result.trend.is_empty() {
         let rows = result.trend.iter().map(|part| {
-            let figures =
-                [part.mark_hz, part.space_hz, part.shift_hz, part.baud, part.bias_pct, part.snr_db].map(shown);
-            [format!("{:.1}", part.start_s)].into_iter().chain(figures).collect()
+            let figures = [part.mark_hz, part.space_hz, part.shift_hz, part.baud, part.bias_pct].map(shown);
+            [format!("{:.1}", part.start_s)].into_iter().chain(figures).chain([shown_snr(part.snr_db)]).collect()
         });
         text += &format!(
             "Over time\n{}",
@@ -81,7 +99,14 @@ pub(crate) fn check(result: &Measurement) -> String {
             line.advice.clone().unwrap_or_default(),
         ]
     });
-    format!("{}: {}\n{}{}\n", one_line(&result.file), name_of(&verdict), aligned("  <><<<<", rows), clock_note(result))
+    let heading = if result.findings.is_empty() { String::new() } else { findings(result) + "Limits\n" };
+    format!(
+        "{}: {}\n{heading}{}{}\n",
+        one_line(&result.file),
+        name_of(&verdict),
+        aligned("  <><<<<", rows),
+        clock_note(result)
+    )
 }
 
 /// One file's transmissions.
@@ -92,22 +117,23 @@ pub(crate) fn scan(results: &[Measurement]) -> String {
     let on_air = first.mark_rf_hz.is_some();
     let rows = results.iter().map(|result| {
         let times = [result.start_s, result.end_s].map(|time_s| format!("{:.1}", time_s.unwrap_or(0.0)));
-        let figures = [
-            if on_air { result.mark_rf_hz } else { result.mark_hz },
-            result.shift_hz,
-            result.baud,
-            result.bias_pct,
-            result.snr_db,
-        ]
-        .map(shown);
+        let figures =
+            [if on_air { result.mark_rf_hz } else { result.mark_hz }, result.shift_hz, result.baud, result.bias_pct]
+                .map(shown);
         let text = if result.characters == 0 { "(steady tone)".into() } else { result.text.chars().take(32).collect() };
         [result.signal.map_or("-".into(), |signal| signal.to_string())]
             .into_iter()
             .chain(times)
             .chain(figures)
-            .chain([text])
+            .chain([shown_snr(result.snr_db), text])
             .collect()
     });
     let headings = ["Signal", "From s", "To s", "Mark Hz", "Shift Hz", "Rate Bd", "Bias %", "SNR dB", "Text"];
-    format!("{}\n{}", one_line(&first.file), headed("  >>>>>>>><", &headings, rows))
+    let of_transmission = |result: &Measurement| {
+        let place = format!("signal {}, from {:.1} s", result.signal.unwrap_or(1), result.start_s.unwrap_or(0.0));
+        finding_rows(result).into_iter().map(move |[source, message]| vec![place.clone(), source, message])
+    };
+    let found: Vec<Vec<String>> = results.iter().flat_map(of_transmission).collect();
+    let findings = if found.is_empty() { String::new() } else { format!("Findings\n{}", aligned("  <<<", found)) };
+    format!("{}\n{}{findings}", one_line(&first.file), headed("  >>>>>>>><", &headings, rows))
 }

@@ -10,6 +10,10 @@ use crate::{
     measure::measurement::Measurement,
 };
 
+/// These figures' columns come last, since scripts may count on the places of the others.
+const LAST_FIGURES: [&str; 6] =
+    ["jitter_rms_ms", "tick_ms", "characters_per_minute", "wander_hz", "residual_fm_hz", "bandwidth_26db_hz"];
+
 pub(crate) fn warnings_cell(warnings: &[Warning]) -> String {
     text_cell(
         &warnings
@@ -42,6 +46,8 @@ fn fields(result: &Measurement) -> Vec<(String, String)> {
         ("parity", cell(result.parity.as_ref().map(name_of))),
     ];
     let advice = result.checks.iter().filter_map(|line| Some(format!("{}: {}", line.figure, line.advice.as_ref()?)));
+    let findings =
+        result.findings.iter().map(|one| format!("{} ({}): {}", name_of(&one.code), name_of(&one.source), one.message));
     let last = [
         ("nominal_baud", cell(result.nominal_baud)),
         ("phase_continuous", cell(result.phase_continuous)),
@@ -53,10 +59,17 @@ fn fields(result: &Measurement) -> Vec<(String, String)> {
         ("text", text_cell(&result.text)),
         ("advice", advice.collect::<Vec<_>>().join(" | ")),
         ("warnings", warnings_cell(&result.warnings)),
+        ("findings", text_cell(&findings.collect::<Vec<_>>().join(" | "))),
+        ("channel", cell(result.channel)),
+        ("worst_edge_s", cell(result.worst_edge_s)),
+        ("snr_over_db", cell(result.snr_over_db)),
     ];
     let owned = |(name, cell): (&str, String)| (name.to_owned(), cell);
-    let figures = FIGURES.iter().flat_map(|figure| quantity_cells(figure.name, (figure.get)(result)));
-    first.into_iter().map(owned).chain(figures).chain(last.into_iter().map(owned)).collect()
+    let figures = |are_last: bool| {
+        let own = FIGURES.iter().filter(move |figure| LAST_FIGURES.contains(&figure.name) == are_last);
+        own.flat_map(|figure| quantity_cells(figure.name, (figure.get)(result)))
+    };
+    first.into_iter().map(owned).chain(figures(false)).chain(last.into_iter().map(owned)).chain(figures(true)).collect()
 }
 
 /// A row for each result, and after it a row for each of its windows, whose status is `window`.

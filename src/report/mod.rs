@@ -1,10 +1,15 @@
 //! Results to text, JSON, CSV, JUnit and HTML. Users' text stays text in all of them.
 
 pub(crate) mod annotations;
+pub(crate) mod compared;
 pub(crate) mod decoded;
 pub(crate) mod figures;
+pub(crate) mod filters;
+pub(crate) mod html;
 pub(crate) mod measured;
 pub(crate) mod measured_csv;
+pub(crate) mod page;
+pub(crate) mod regressed;
 pub(crate) mod table;
 pub(crate) mod truth;
 
@@ -46,8 +51,3 @@ pub(crate) fn json_results<T: Serialize>(results: &[T]) -> String {
 pub(crate) fn name_of(value: &impl Serialize) -> String {
     serde_json::to_value(value).ok().and_then(|value| value.as_str().map(String::from)).unwrap_or_default()
 }
-pub(crate) mod compared;
-pub(crate) mod filters;
-pub(crate) mod html;
-pub(crate) mod page;
-pub(crate) mod regressed;

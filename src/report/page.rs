@@ -1,9 +1,9 @@
 //! The one-file HTML report: a verdict in plain words first, then the evidence.
 
 use super::{
-    figures::{check_row, clock_note, sections},
+    figures::{check_row, clock_note, finding_rows, sections},
     html,
-    measured::{extent, shown},
+    measured::{extent, shown, shown_snr},
     name_of,
 };
 use crate::{
@@ -34,6 +34,9 @@ fn in_words(result: &Measurement) -> String {
             .map(|line| {
                 let (label, advice) = (check_row(line).label, line.advice.as_deref().unwrap_or_default());
                 match advice.strip_prefix(&label.to_lowercase()) {
+                    _ if result.findings.iter().any(|finding| advice.contains(&finding.message)) => {
+                        format!("{label}: see the findings.")
+                    }
                     Some(rest) => format!("{label}{rest}."),
                     None => format!("{label}: {advice}."),
                 }
@@ -107,7 +110,8 @@ pub(crate) fn as_html(chapters: &[Chapter], command: &str) -> String {
             "name": one_line(&result.file),
             "verdict": verdict(result),
             "words": one_line(&in_words(result)),
-            "cells": ([outcome].into_iter().chain([result.shift_hz, result.baud, result.bias_pct, result.snr_db].map(shown)).collect::<Vec<_>>()),
+            "cells": ([outcome].into_iter().chain([result.shift_hz, result.baud, result.bias_pct].map(shown)).chain([shown_snr(result.snr_db)]).collect::<Vec<_>>()),
+            "findings": finding_rows(result),
             "warnings": result.warnings.iter().filter(|_| measured).map(|warning| one_line(&warning.message)).collect::<Vec<_>>(),
             "extent": extent(result),
             "clock": clock_note(result).replace('`', ""),

@@ -7,7 +7,8 @@ use crate::{
     dsp::{baseband::Baseband, stats::best_by},
     measure::{
         measurement::Measurement,
-        run::{MeasureOptions, Onlooker, measure_watched},
+        options::MeasureOptions,
+        run::{Onlooker, measure_watched},
     },
     receive::{
         burst::Burst,

@@ -40,6 +40,8 @@ const MOST_FRAMING_LOSS: f64 = 0.6;
 const MOST_EDGES_HEARD: f64 = 1.25;
 /// The other tone's power over the sent one's. Noise, sorted into stronger and weaker, gives 0.33.
 const MOST_LEAKAGE: f64 = 0.27;
+/// A burst's carrier is followed this far beyond its characters.
+const LONGEST_IDLE_S: f64 = 2.0;
 
 /// What was copied in one format.
 #[derive(Default)]
@@ -107,15 +109,7 @@ fn copy_once(spectrogram: &Spectrogram, seed: &Seed, span_s: &Range<f64>) -> Cop
     let characters = fades::mend(&detector, &format, rhythm, characters);
     let mut copied = Copied::default();
     for (characters, reach_s) in split::split(&steady, &format, &characters) {
-        let burst = Burst {
-            format,
-            drift: drift.clone(),
-            characters,
-            carrier_s: 0.0..0.0,
-            power: 0.0,
-            clarity: 0.0,
-            rival: None,
-        };
+        let burst = Burst { drift: drift.clone(), ..Burst::new(format, characters) };
         let span_s = burst.span_s();
         match polish(&baseband.excerpt(reach_s), burst, rhythm) {
             Ok(burst) => copied.bursts.push(burst),
@@ -124,6 +118,26 @@ fn copy_once(spectrogram: &Spectrogram, seed: &Seed, span_s: &Range<f64>) -> Cop
         }
     }
     copied
+}
+
+/// Fits the tones, drift and levels of a burst whose characters were decided some other way.
+pub(crate) fn complete(spectrogram: &Spectrogram, mut burst: Burst) -> Burst {
+    /// The tones may come from spectral peaks, which one round of tuning does not quite correct.
+    const ROUNDS: usize = 2;
+    let (span_s, format) = (burst.span_s(), burst.format);
+    let passband = Passband::of(&format, FLAT_BAUDS, 0.4 * format.baud + burst.drift.reach_hz());
+    let baseband = passband.isolate(spectrogram, &(span_s.start - LONGEST_IDLE_S..span_s.end + LONGEST_IDLE_S)).0;
+    let mut steady = afc::tune(&baseband, &mut burst);
+    (1..ROUNDS).for_each(|_| steady = afc::tune(&baseband, &mut burst));
+    let detector = Detector::new(&steady, &burst.format);
+    let levels = Levels::fit(&detector, &burst.characters);
+    describe(&mut burst, &detector, &levels);
+    burst
+}
+
+fn describe(burst: &mut Burst, detector: &Detector, levels: &Levels) {
+    burst.carrier_s = carrier_s(detector, levels, burst.span_s());
+    (burst.power, burst.clarity, burst.format.balance) = (levels.power(), levels.clarity(), levels.balance());
 }
 
 /// The log-likelihood that a stretch holds characters of this format and not noise. With `learn`, the stop length and
@@ -183,14 +197,12 @@ fn polish(baseband: &Baseband, mut burst: Burst, mut rhythm: Rhythm) -> Result<B
     {
         coherent::improve(&detector, &burst.format, &mut levels, &mut burst.characters);
     }
-    burst.carrier_s = carrier_s(&detector, &levels, burst.span_s());
-    (burst.power, burst.clarity, burst.format.balance) = (levels.power(), levels.clarity(), levels.balance());
+    describe(&mut burst, &detector, &levels);
     Ok(burst)
 }
 
 /// Widens the characters' span over the steady mark before and after them.
 fn carrier_s(detector: &Detector, levels: &Levels, span_s: Range<f64>) -> Range<f64> {
-    const LONGEST_IDLE_S: f64 = 2.0;
     let unit_s = detector.format.unit_s();
     let idle_s = |time_s: &dyn Fn(f64) -> f64| {
         let for_mark = |units: usize| {

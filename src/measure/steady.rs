@@ -1,9 +1,10 @@
 //! Steady tones to their frequencies and levels.
 
 use super::{
-    keying::Spectrum,
+    budget::STEADY_RESIDUAL_HZ,
+    levels::{at_least, in_db},
     measurement::{Measurement, Stretch},
-    tones::in_db,
+    spectrum::Spectrum,
 };
 use crate::{
     base::{quantity::Quantity, warning::WarningCode},
@@ -18,8 +19,12 @@ use std::ops::Range;
 
 /// Runs closer than this are one tone.
 const SAME_TONE_HZ: f64 = 20.0;
-/// What single-precision arithmetic may leave in a frequency.
-const RESIDUAL_HZ: f64 = 2e-6;
+/// A tone this near one that was given is that tone.
+const HINT_REACH_HZ: f64 = 60.0;
+/// Above this, what lies beside a tone is the window's own leakage, not noise.
+const HIGHEST_SNR_DB: f64 = 55.0;
+/// A harmonic is read within this much of its place.
+const HARMONIC_REACH_HZ: f64 = 25.0;
 
 #[derive(Clone, Debug)]
 pub(super) struct Tone {
@@ -76,8 +81,8 @@ fn tone(runs: &[&ToneRun], span_s: &Range<f64>) -> Option<Tone> {
     let noise_db =
         batch_mean(levels().map(|level| level.1 * NOISE_BANDWIDTH_HZ)).and_then(in_db).map(|db| db.widened(0.4));
     Some(Tone {
-        frequency_hz: Quantity::new(guess_hz + offset_hz.value, 1.2 * offset_hz.u95).widened(RESIDUAL_HZ),
-        drift_hz_per_s: curved.and_then(|fit| fit.quantity(1)).map(|drift| drift.widened(RESIDUAL_HZ)),
+        frequency_hz: Quantity::new(guess_hz + offset_hz.value, 1.2 * offset_hz.u95).widened(STEADY_RESIDUAL_HZ),
+        drift_hz_per_s: curved.and_then(|fit| fit.quantity(1)).map(|drift| drift.widened(STEADY_RESIDUAL_HZ)),
         power_db,
         snr_db: power_db.zip(noise_db).map(|(power, noise)| power.minus(noise)),
         span_s: start_s..end_s,
@@ -98,7 +103,7 @@ fn assign(mut tones: Vec<Tone>, hints: &Hints) -> [Option<Tone>; 2] {
     let misfit = |mark, space| {
         [miss(mark, hints.mark_hz), miss(space, hints.space_hz)].into_iter().flatten().fold(f64::MAX, f64::min)
     };
-    let swapped = misfit(&second, &first) < misfit(&first, &second).min(60.0);
+    let swapped = misfit(&second, &first) < misfit(&first, &second).min(HINT_REACH_HZ);
     if swapped { [second, first] } else { [first, second] }
 }
 
@@ -110,9 +115,9 @@ fn stretch([mark, space]: &[Option<Tone>; 2]) -> Stretch {
         .zip(space_hz)
         .map(|(mark, space)| mark.minus(space))
         .map(|shift| Quantity::new(shift.value.abs(), shift.u95));
-    // The window's own leakage, not noise, is what lies beside a tone this pure.
-    let snr_db =
-        present().find_map(|tone| tone.snr_db).map(|db| if db.value > 55.0 { Quantity::new(97.0, 43.0) } else { db });
+    let snr_db = present()
+        .find_map(|tone| tone.snr_db)
+        .map(|db| if db.value > HIGHEST_SNR_DB { at_least(Quantity::new(HIGHEST_SNR_DB, 0.0)) } else { db });
     Stretch { start_s, end_s, mark_hz, space_hz, shift_hz, snr_db, ..Stretch::default() }
 }
 
@@ -130,6 +135,7 @@ pub(super) fn measure(
     let tones_hz: Vec<f64> = tones.iter().flatten().map(|tone| tone.frequency_hz.value).collect();
     let [mark_db, space_db] = tones.each_ref().map(|tone| tone.as_ref()?.power_db);
     let mut result = Measurement {
+        channel: runs.first().map(|run| run.lane + 1),
         start_s: Some(whole.start_s),
         end_s: Some(whole.end_s),
         mark_hz: whole.mark_hz,
@@ -138,12 +144,10 @@ pub(super) fn measure(
         snr_db: whole.snr_db,
         drift_hz_per_s: longest.drift_hz_per_s,
         level_difference_db: mark_db.zip(space_db).map(|(mark, space)| mark.minus(space)),
-        harmonic_distortion_pct: spectrum.and_then(|spectrum| spectrum.harmonics_pct(&tones_hz, 25.0)),
+        harmonic_distortion_pct: spectrum.and_then(|spectrum| spectrum.harmonics_pct(&tones_hz, HARMONIC_REACH_HZ)),
         ..Measurement::default()
     };
-    if let Some(window_s) =
-        window_s.map(|window_s| super::run::window_length_s(window_s, &(whole.start_s..whole.end_s)))
-    {
+    if let Some(window_s) = window_s.map(|window_s| Stretch::length_s(window_s, &(whole.start_s..whole.end_s))) {
         let known =
             Hints { mark_hz: whole.mark_hz.map(|hz| hz.value), space_hz: whole.space_hz.map(|hz| hz.value), ..*hints };
         let starts_s = (0..)

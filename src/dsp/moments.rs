@@ -1,0 +1,100 @@
+//! Weighted cross-products of several columns, from which any column can be fitted to any others at little cost.
+
+use super::{
+    least_squares::{Fit, Normal, jackknife},
+    stats::BATCHES,
+};
+use ndarray::{Array1, Array2};
+
+/// Rows in time order, in groups that each have an unknown offset of their own.
+pub(crate) struct Moments {
+    columns: usize,
+    groups: usize,
+    groups_added: usize,
+    rows: usize,
+    /// The lower triangle of products for each batch of groups, row by row in a square.
+    batches: Vec<Vec<f64>>,
+}
+
+impl Moments {
+    /// `groups` is how many will be added.
+    pub(crate) fn new(columns: usize, groups: usize) -> Self {
+        let batches = vec![vec![0.0; columns * columns]; groups.clamp(1, BATCHES)];
+        Self { columns, groups: groups.max(1), groups_added: 0, rows: 0, batches }
+    }
+
+    /// Adds a group's rows, laid end to end. Taking out their weighted mean removes the group's offset.
+    pub(crate) fn add_group(&mut self, rows: &mut [f64], weights: &[f64]) {
+        let (columns, total) = (self.columns, weights.iter().sum::<f64>());
+        for column in 0..columns {
+            let mean = rows.iter().skip(column).step_by(columns).zip(weights).map(|(x, w)| x * w).sum::<f64>() / total;
+            rows.iter_mut().skip(column).step_by(columns).for_each(|x| *x -= mean);
+        }
+        let batch = self.groups_added * self.batches.len() / self.groups;
+        for (row, weight) in rows.chunks_exact(columns).zip(weights) {
+            for (i, sums) in self.batches[batch].chunks_exact_mut(columns).enumerate().filter(|(i, _)| row[*i] != 0.0) {
+                sums[..=i].iter_mut().zip(row).for_each(|(sum, other)| *sum += weight * row[i] * other);
+            }
+        }
+        self.groups_added += 1;
+        self.rows += weights.len().saturating_sub(1);
+    }
+
+    fn product(&self, batch: &[f64], a: usize, b: usize) -> f64 {
+        batch[a.max(b) * self.columns + a.min(b)]
+    }
+
+    fn total(&self, a: usize, b: usize) -> f64 {
+        self.batches.iter().map(|batch| self.product(batch, a, b)).sum()
+    }
+
+    /// The fit of the column `target` to `terms`, with a jackknife interval.
+    pub(crate) fn fit(&self, terms: &[usize], target: usize) -> Option<Fit> {
+        let normal = |batch: &Vec<f64>| Normal {
+            matrix: Array2::from_shape_fn((terms.len(), terms.len()), |(i, j)| self.product(batch, terms[i], terms[j])),
+            right: Array1::from_shape_fn(terms.len(), |i| self.product(batch, terms[i], target)),
+        };
+        jackknife(&self.batches.iter().map(normal).collect::<Vec<_>>()).filter(|fit| fit.factor.is_finite())
+    }
+
+    /// The best values alone, and the weighted squares that they leave.
+    pub(crate) fn solve(&self, terms: &[usize], target: usize) -> Option<Solution> {
+        let normal = Normal {
+            matrix: Array2::from_shape_fn((terms.len(), terms.len()), |(i, j)| self.total(terms[i], terms[j])),
+            right: Array1::from_shape_fn(terms.len(), |i| self.total(terms[i], target)),
+        };
+        let values = normal.solve()?;
+        let squares = (self.total(target, target) - values.dot(&normal.right)).max(0.0);
+        Some(Solution { values, squares, variance: squares / self.rows.saturating_sub(terms.len()).max(1) as f64 })
+    }
+}
+
+pub(crate) struct Solution {
+    pub values: Array1<f64>,
+    pub squares: f64,
+    /// The squares for each degree of freedom.
+    pub variance: f64,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::{gaussian, seeded};
+
+    #[test]
+    fn a_slope_is_free_of_each_groups_offset_and_its_interval_holds() {
+        let mut random = seeded(1, 0);
+        let covered = (0..400).filter(|_| {
+            let mut moments = Moments::new(2, 60);
+            for _ in 0..60 {
+                let offset = 100.0 * gaussian(&mut random);
+                let mut rows = [0.0, 1.0, 3.0].map(|x| [x, offset + 0.5 * x + gaussian(&mut random)]);
+                moments.add_group(rows.as_flattened_mut(), &[1.0; 3]);
+            }
+            assert!((moments.solve(&[0], 1).unwrap().variance - 1.0).abs() < 0.55);
+            let slope = moments.fit(&[0], 1).unwrap().quantity(0).unwrap();
+            (slope.value - 0.5).abs() < slope.u95
+        });
+        assert!((368..=392).contains(&covered.count()));
+    }
+}

@@ -1,0 +1,130 @@
+//! The uncertainty budget: everything that is added to an interval beyond the scatter that its own fit shows.
+//!
+//! Each entry is a 95 % half-width unless it says otherwise, and is added in quadrature. docs/estimators.md lists them.
+//! Those marked *calibrated* were set to cover the errors seen in `cargo bench --bench accuracy` and `--bench faults`.
+
+use super::{measurement::EdgeMethod, path::Path};
+use crate::telegraph::format::SignalFormat;
+
+// What our own filters and arithmetic leave in a faultless signal with no noise. All are calibrated.
+
+/// In a tone, as a share of the rate and shift together, for a tone that is sent in runs of two units.
+pub(super) const TONE_RESIDUAL: f64 = 1e-5;
+/// In a steady tone, which has only single-precision rounding.
+pub(super) const STEADY_RESIDUAL_HZ: f64 = 2e-6;
+pub(super) const STOP_RESIDUAL_UNITS: f64 = 1e-4;
+/// In a timer's tick, as a share of it.
+pub(super) const TICK_RESIDUAL: f64 = 1e-4;
+pub(super) const LEVEL_RESIDUAL_DB: f64 = 0.003;
+pub(super) const SNR_RESIDUAL_DB: f64 = 0.05;
+
+pub(super) fn term_residual_pct(method: EdgeMethod) -> f64 {
+    if method == EdgeMethod::Phase { 0.002 } else { 0.04 }
+}
+
+/// As a share of the rate.
+pub(super) fn speed_residual(method: EdgeMethod) -> f64 {
+    if method == EdgeMethod::Phase { 2e-6 } else { 3e-5 }
+}
+
+/// How far the noise's variance in a miss may be from what we reckon. The model is closer for phase than for envelopes.
+pub(super) fn noise_doubt(method: EdgeMethod, noise_variance: f64) -> f64 {
+    if method == EdgeMethod::Phase { 0.1 * noise_variance + 2e-7 } else { 0.6 * noise_variance + 1e-5 }
+}
+
+/// Smaller terms of the model, strays and cyclic peaks could be the dating's own.
+pub(super) const LEAST_TERM_UNITS_BY_PHASE: f64 = 0.002;
+pub(super) const LEAST_TERM_UNITS_BY_ENVELOPE: f64 = 0.007;
+pub(super) const LEAST_STRAY_UNITS: f64 = 0.02;
+
+pub(super) fn least_cyclic_units(method: EdgeMethod, noise_units: f64, dating_error_units: f64) -> f64 {
+    let own_units = if method == EdgeMethod::Phase { 0.001 } else { noise_units.clamp(0.007, 0.02) };
+    own_units.max(dating_error_units * DATING_ERROR_MARGIN.sqrt())
+}
+
+// Jumps in phase at the edges.
+
+/// How far a jump can move an envelope date: a real tone's switching is defined only to a quarter of a cycle.
+pub(super) fn click_s(format: &SignalFormat) -> f64 {
+    0.25 / format.centre_hz().abs().clamp(500.0, 2500.0)
+}
+
+/// The standard deviation of that, as a share of it.
+pub(super) const CLICK_SIGMA: f64 = 0.4;
+/// The share of it that is allowed for even where the jumps seem random.
+pub(super) const LEAST_LOCKED_SHARE: f64 = 0.2;
+/// Where two free tones nearly agree at every edge, each date is drawn that way by up to so many of its own sigmas.
+pub(super) const DRAWN_SIGMAS: f64 = 2.0;
+
+// Edges that were not measured.
+
+/// A character that is loud but does not frame has an edge about half a unit out, or more.
+pub(super) const MISFRAMED_UNITS: f64 = 0.5;
+/// If more of the characters than this are left out, the rest say too little of the worst edge.
+pub(super) const MOST_EXCUSED_SHARE: f64 = 0.6;
+
+/// The strays' share of the jitter's variance may be off by this share of itself, since those left out hide their own.
+pub(super) fn stray_doubt(excused_share: f64) -> f64 {
+    0.2 + 2.0 * excused_share.sqrt()
+}
+
+/// The longest stall that the characters left out may hide. Below a twentieth of them, it is 95 % sure to be none.
+pub(super) fn hidden_stall_units(longest_seen_units: f64, excused_share: f64) -> f64 {
+    if excused_share > 0.05 { longest_seen_units * (1.2 + excused_share) } else { 0.0 }
+}
+
+/// Bias and end distortion take up part of the pattern of a locked timer's waits: this share of their spread, in rms.
+pub(super) const WAIT_IN_JITTER: f64 = 0.4;
+
+// The path. All are calibrated.
+
+/// The variance that the path gives the dates may be this many times what their controls show.
+pub(super) const DATING_ERROR_MARGIN: f64 = 4.0;
+/// On a poor path, an envelope date is a stray only at this many times the scatter that the path could give it.
+pub(super) const PATH_STRAY_SIGMAS: f64 = 4.0;
+/// Two ionospheric paths lie up to this far apart, and each tone may come by either.
+const MULTIPATH_S: f64 = 0.0015;
+
+/// The most that a filter or an echo may move envelope dates by.
+fn dispersion_units(path: &Path, unit_s: f64) -> f64 {
+    let by_echo = path.echo.map_or(0.0, |amplitude| 0.02 + 0.25 * amplitude);
+    // A filter takes about 1/width to answer, and a tone on its slope is late by a good part of that.
+    let by_filter = path.filter.map_or(0.0, |filter| (0.25 / filter.width_hz / unit_s).max(0.2 * path.ripple));
+    by_echo.hypot(by_filter)
+}
+
+/// The rms scatter that the path could give envelope dates.
+pub(super) fn envelope_scatter_units(path: &Path, unit_s: f64) -> f64 {
+    dispersion_units(path, unit_s).hypot(if path.fades { MULTIPATH_S / unit_s } else { 0.0 })
+}
+
+/// What a filter or an echo may do to every edge of one kind. `turn_units` is given where edges are dated by phase.
+pub(super) fn shared_by_path_units(path: &Path, unit_s: f64, turn_units: Option<f64>, dating_error_units: f64) -> f64 {
+    let by_envelope = dispersion_units(path, unit_s);
+    match turn_units {
+        _ if !path.is_dispersive() => 0.0,
+        // The envelopes choose each phase date's turn, so they must be good to under half of one.
+        Some(turn_units) if by_envelope < 0.5 * turn_units => (0.8 * dating_error_units).max(0.1 * by_envelope),
+        _ => by_envelope.max(dating_error_units),
+    }
+}
+
+/// What the same may do to a tone, whose runs never quite settle.
+pub(super) fn tone_by_path_hz(path: &Path, baud: f64) -> f64 {
+    let by_filter = if path.filter.is_some() { 0.05 * path.ripple.max(0.05) } else { 0.0 };
+    baud * by_filter.hypot(0.1 * path.echo.unwrap_or(0.0))
+}
+
+/// A filter's slope may be this much steeper at one tone, and it takes up to this much of the noise beside them.
+pub(super) const FILTER_LEVEL_DB: f64 = 3.0;
+/// Behind a filter or in a room, a higher reading of SNR may be mostly their ringing, so it is only a lower bound.
+pub(super) const HIGHEST_DISPERSED_SNR_DB: f64 = 8.0;
+
+// The oscillator and its neighbours. All are calibrated.
+
+/// A chirp may not be one exponential, so this share of it may be left in each settled tone.
+pub(super) const CHIRP_LEFT: f64 = 0.1;
+/// How far the sidebands of a stronger station can pull a tone, as a share of the rate.
+pub(super) const NEIGHBOUR_PULL_BAUDS: f64 = 0.004;
+/// The band's floor holds some of the neighbours' sidebands too, so the SNR moves only this share of the way to it.
+pub(super) const TOWARDS_FLOOR: f64 = 0.6;

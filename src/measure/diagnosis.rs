@@ -1,0 +1,263 @@
+//! Decides which of the things that the estimators found are worth naming, and words each one.
+
+use super::{
+    finding::{Finding, FindingCode},
+    path::Path,
+    records::{Chirp, Hum},
+    timing::{Splice, Stall},
+};
+use crate::{
+    base::quantity::Quantity,
+    dsp::{
+        power_db,
+        stats::{Weighted, best_by, extent, median},
+    },
+    receive::hints::Hints,
+};
+
+/// The least of each fault that is named. All are far below what harms a printer, and above what a sound keyer shows.
+const LEAST_STALL_UNITS: f64 = 0.04;
+const LEAST_POSITION_PCT: f64 = 1.5;
+const LEAST_WANDER_HZ: f64 = 1.0;
+const LEAST_CHIRP_HZ: f64 = 2.0;
+const LEAST_HUM_HZ: f64 = 1.0;
+/// The share of the edges at which a contact must bounce.
+const LEAST_BOUNCING_SHARE: f64 = 0.03;
+/// On a poor path, one edge far out could be the path's doing.
+const LEAST_STALLS_ON_POOR_PATH: usize = 3;
+/// The ionosphere moves a carrier by up to a hertz or two by itself.
+const LEAST_WANDER_IN_FADING_HZ: f64 = 2.5;
+/// A filter or an echo bends the phase after each edge as a chirp would: by up to this many hertz for each baud, at
+/// full ripple or an echo as loud as the tone, and by up to this many times what the amplitude shows.
+const PATH_CHIRP_BAUDS: f64 = 0.5;
+const PATH_CHIRP_CONTROLS: f64 = 4.0;
+
+/// What the estimators found.
+pub(super) struct Symptoms<'a> {
+    pub unit_s: f64,
+    pub path: &'a Path,
+    pub stalls: &'a [Stall],
+    pub tick_ms: Option<Quantity>,
+    /// Each position with an error of its own, and how late its edges are, in percent.
+    pub worn_positions: Vec<(usize, Quantity)>,
+    pub is_worn_all_round: bool,
+    pub wander_hz: Option<Quantity>,
+    pub chirp: Option<Chirp>,
+    pub hum: Option<Hum>,
+    /// How long the contact bounced, with a weight of one for each edge where it did.
+    pub bounce_s: Weighted,
+    pub edges: usize,
+    pub splices: &'a [Splice],
+    /// Where the recording's first sample lies in the file.
+    pub origin_s: f64,
+}
+
+/// The transmitter's findings first, then the path's, then the recorder's.
+pub(super) fn findings(symptoms: &Symptoms) -> Vec<Finding> {
+    let all = [
+        (FindingCode::TimerTick, symptoms.tick()),
+        (FindingCode::Stalls, symptoms.stalls()),
+        (FindingCode::PositionError, symptoms.position_error()),
+        (FindingCode::Bounce, symptoms.bounce()),
+        (FindingCode::Wander, symptoms.wander()),
+        (FindingCode::Chirp, symptoms.chirp()),
+        (FindingCode::ResidualFm, symptoms.hum()),
+        (FindingCode::NarrowFilter, symptoms.filter()),
+        (FindingCode::Echo, symptoms.echo()),
+        (FindingCode::Splices, symptoms.splices()),
+    ];
+    all.into_iter().filter_map(|(code, message)| Some(Finding::new(code, message?))).collect()
+}
+
+/// A number to two significant digits, or to the unit if it has more before the point.
+pub(super) fn rounded(number: f64) -> String {
+    format!("{:.*}", (1.0 - number.abs().max(1e-3).log10().floor()).max(0.0) as usize, number.abs())
+}
+
+/// Whether a figure is at least `least`, and surely at least half of it.
+fn reaches(figure: Quantity, least: f64) -> bool {
+    figure.value.abs() >= least && figure.value.abs() - figure.u95 >= 0.5 * least
+}
+
+fn counted(count: usize, one: &str, many: &str) -> String {
+    if count == 1 { format!("1 {one}") } else { format!("{count} {many}") }
+}
+
+impl Symptoms<'_> {
+    fn tick(&self) -> Option<String> {
+        let tick_ms = (self.tick_ms?.value * 100.0).round() / 100.0;
+        let share_pct = rounded(0.1 * tick_ms / self.unit_s);
+        Some(format!(
+            "edges wait for a {tick_ms} ms timer, which is {share_pct} % of a unit: key from a UART, or send audio tones"
+        ))
+    }
+
+    fn stalls(&self) -> Option<String> {
+        let stalls: Vec<&Stall> =
+            self.stalls.iter().filter(|stall| stall.late_units.abs() > LEAST_STALL_UNITS).collect();
+        let is_poor = self.path.fades || self.path.is_dispersive();
+        let worst = best_by(&stalls, |stall| stall.late_units.abs())
+            .filter(|_| !is_poor || stalls.len() >= LEAST_STALLS_ON_POOR_PATH)?;
+        let (shortest_ms, longest_ms) =
+            extent(stalls.iter().map(|stall| 1000.0 * stall.late_units.abs() * self.unit_s));
+        let [shortest, longest] = [shortest_ms, longest_ms].map(rounded);
+        let size = if shortest == longest { longest } else { format!("{shortest} to {longest}") };
+        // An edge that is over half a unit late reads as early for the next place.
+        let way = if stalls.iter().all(|stall| stall.late_units > 0.0) { "late" } else { "or more out of place" };
+        Some(format!(
+            "the keyer stalls, and {} {size} ms {way}, the worst at {:.2} s: key from a UART or send audio tones, or stop other programs while sending",
+            counted(stalls.len(), "edge is", "edges are"),
+            worst.time_s + self.origin_s,
+        ))
+    }
+
+    fn position_error(&self) -> Option<String> {
+        let clear = self.worn_positions.iter().filter(|(_, late_pct)| reaches(*late_pct, LEAST_POSITION_PCT));
+        let described = |(position, late_pct): &(usize, Quantity)| {
+            format!(
+                "edges at unit {position} are {} % {}",
+                rounded(late_pct.value),
+                if late_pct.value > 0.0 { "late" } else { "early" }
+            )
+        };
+        let places: Vec<String> = clear.map(described).collect();
+        if self.is_worn_all_round && self.tick_ms.is_none() && !self.path.is_dispersive() {
+            let largest_pct = extent(self.worn_positions.iter().map(|(_, late_pct)| late_pct.value.abs())).1;
+            return (largest_pct > LEAST_POSITION_PCT).then(|| {
+                format!(
+                    "several positions are out, by up to about {} %: check every distributor segment or cam; `rttylab measure --positions` lists them",
+                    rounded(largest_pct)
+                )
+            });
+        }
+        (!places.is_empty())
+            .then(|| format!("{}: clean or adjust the distributor segment or cam there", places.join(", and ")))
+    }
+
+    fn bounce(&self) -> Option<String> {
+        let length_ms = 1000.0
+            * self.bounce_s.mean().filter(|_| self.bounce_s.weight > LEAST_BOUNCING_SHARE * self.edges as f64)?;
+        let (length, count) = (rounded(length_ms), self.bounce_s.weight);
+        Some(format!(
+            "the contact bounces for {length} ms, at {count} edges: clean it, and set its gap and spring tension"
+        ))
+    }
+
+    fn wander(&self) -> Option<String> {
+        let least_hz = if self.path.fades { LEAST_WANDER_IN_FADING_HZ } else { LEAST_WANDER_HZ };
+        let size = rounded(self.wander_hz.filter(|&wander| reaches(wander, least_hz))?.value);
+        Some(format!(
+            "the carrier wanders by ±{size} Hz: let the oscillator warm up, and steady its supply and temperature; if this came through a receiver, check its oscillator too"
+        ))
+    }
+
+    fn chirp(&self) -> Option<String> {
+        let (chirp, path) = (self.chirp?, self.path);
+        let by_path_hz = PATH_CHIRP_BAUDS / self.unit_s * path.echo.unwrap_or(0.0).max(0.5 * path.ripple);
+        let least_hz = if path.is_dispersive() { by_path_hz.max(PATH_CHIRP_CONTROLS * chirp.control_hz) } else { 0.0 };
+        reaches(chirp.size_hz, least_hz.max(LEAST_CHIRP_HZ)).then(|| {
+            format!(
+                "after each shift the tone {} {} Hz, and settles with a time constant of {} ms: stiffen the oscillator's supply, or buffer the keying from it",
+                if chirp.size_hz.value > 0.0 { "overshoots by" } else { "falls short by" },
+                rounded(chirp.size_hz.value),
+                rounded(1000.0 * chirp.time_constant_s),
+            )
+        })
+    }
+
+    fn hum(&self) -> Option<String> {
+        let hum = self.hum.filter(|hum| reaches(hum.deviation_hz, LEAST_HUM_HZ))?;
+        let (frequency_hz, size) = (hum.frequency_hz?, rounded(hum.deviation_hz.value));
+        Some(format!(
+            "{frequency_hz:.0} Hz hum moves the carrier by ±{size} Hz: filter the oscillator's supply, and look for a ground loop"
+        ))
+    }
+
+    fn filter(&self) -> Option<String> {
+        let margin_hz = (self.path.filter?.margin_hz / 10.0).round() * 10.0;
+        Some(format!(
+            "a filter cuts the signal off within about {margin_hz} Hz of its tones, which rounds the edges: widen the receiver's filter, or record the transmitter directly"
+        ))
+    }
+
+    fn echo(&self) -> Option<String> {
+        let below_db = -power_db(self.path.echo?.min(1.0).powi(2));
+        Some(format!(
+            "each tone echoes on after it ends, {below_db:.0} dB down, as in a room or over two paths: record through a cable, not a microphone"
+        ))
+    }
+
+    fn splices(&self) -> Option<String> {
+        let first_s = self.splices.first()?.time_s + self.origin_s;
+        let steps_units: Vec<f64> = self.splices.iter().filter_map(|splice| splice.step_units).collect();
+        let repeats = steps_units.iter().filter(|&&step| step > 0.0).count();
+        let verb = match repeats {
+            _ if steps_units.is_empty() => "dropped or repeated",
+            0 => "dropped",
+            all if all == steps_units.len() => "repeated",
+            _ => "dropped or repeated",
+        };
+        let length_ms = 1000.0 * self.unit_s * median(steps_units.iter().map(|step| step.abs()));
+        let length = if steps_units.is_empty() { String::new() } else { format!(" of {} ms", rounded(length_ms)) };
+        Some(format!(
+            "the recorder {verb} {}{length}, the first near {first_s:.1} s, and the characters there are left out: record with larger buffers, and close other programs",
+            counted(self.splices.len(), "buffer", "buffers"),
+        ))
+    }
+}
+
+/// The finding for tones that are the other way round from those given, if they are.
+pub(super) fn reversed(mark_hz: f64, space_hz: f64, hints: &Hints) -> Option<Finding> {
+    let reach_hz = 0.4 * (mark_hz - space_hz).abs();
+    let is_near = |given_hz: Option<f64>, hz: f64| given_hz.map(|given_hz| (given_hz - hz).abs() < reach_hz);
+    let swapped = [is_near(hints.mark_hz, space_hz), is_near(hints.space_hz, mark_hz)].into_iter().flatten().min()?;
+    swapped.then(|| {
+        let message = format!(
+            "mark is on {mark_hz:.0} Hz and space on {space_hz:.0} Hz, the other way round from those given: change the sideband, or the reverse switch, at one end"
+        );
+        Finding::new(FindingCode::Reversed, message)
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn sound(path: &Path) -> Symptoms<'_> {
+        Symptoms {
+            unit_s: 0.022,
+            path,
+            stalls: &[],
+            tick_ms: None,
+            worn_positions: vec![(3, Quantity::new(0.4, 0.1))],
+            is_worn_all_round: false,
+            wander_hz: Some(Quantity::new(0.3, 0.1)),
+            chirp: None,
+            hum: None,
+            bounce_s: Weighted::new(0.001, 1.0),
+            edges: 700,
+            splices: &[],
+            origin_s: 10.0,
+        }
+    }
+
+    #[test]
+    fn small_faults_are_not_named_and_one_stray_is_only_on_a_steady_path() {
+        let (steady, fading) = (Path::default(), Path { fades: true, ..Path::default() });
+        let stalls = &[Stall { time_s: 2.5, late_units: 0.25 }];
+        assert!(findings(&sound(&steady)).is_empty() && findings(&Symptoms { stalls, ..sound(&fading) }).is_empty());
+        assert!(
+            findings(&Symptoms { stalls, ..sound(&steady) })[0]
+                .message
+                .contains("1 edge is 5.5 ms late, the worst at 12.50 s")
+        );
+    }
+
+    #[test]
+    fn tones_are_reversed_only_if_each_one_given_lies_on_the_other() {
+        let given =
+            |mark_hz, space_hz| reversed(2295.0, 2125.0, &Hints { mark_hz, space_hz, ..Hints::default() }).is_some();
+        assert!(given(Some(2125.0), Some(2295.0)) && given(Some(2130.0), None));
+        assert!(!given(None, None) && !given(Some(2295.0), Some(2125.0)) && !given(Some(2125.0), Some(1955.0)));
+    }
+}

@@ -1,0 +1,86 @@
+//! A named cause of a fault in a signal.
+
+use serde::Serialize;
+
+/// The cause that a [`Finding`] names. It is written in kebab case in JSON and CSV.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum FindingCode {
+    /// The keyer now and then sends an edge late.
+    Stalls,
+    /// Every edge waits for a timer.
+    TimerTick,
+    /// The edges at one place in the character are out.
+    PositionError,
+    /// The carrier moves, and not along a straight line.
+    Wander,
+    /// Each tone overshoots after a shift.
+    Chirp,
+    /// Hum modulates the carrier's frequency.
+    ResidualFm,
+    /// The loop's contact bounces.
+    Bounce,
+    /// Mark and space are the other way round from those given.
+    Reversed,
+    /// A filter cuts the keying sidebands off close to the tones.
+    NarrowFilter,
+    /// Each tone is still heard after it has ended.
+    Echo,
+    /// The recorder dropped or repeated buffers.
+    Splices,
+}
+
+/// Where a cause lies.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum FindingSource {
+    /// In the keyer or the oscillator.
+    Transmitter,
+    /// Between the transmitter and the recorder, which includes a receiver and a room.
+    Path,
+    /// In the sound card or its software.
+    Recorder,
+}
+
+/// Why a signal is not as it should be. A sound signal has none.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Finding {
+    /// The cause.
+    pub code: FindingCode,
+    /// Where it lies.
+    pub source: FindingSource,
+    /// One line for people: the cause, its size, and what to do.
+    pub message: String,
+}
+
+impl Finding {
+    pub(super) fn new(code: FindingCode, message: String) -> Self {
+        let source = match code {
+            FindingCode::Reversed | FindingCode::NarrowFilter | FindingCode::Echo => FindingSource::Path,
+            FindingCode::Splices => FindingSource::Recorder,
+            _ => FindingSource::Transmitter,
+        };
+        Self { code, source, message }
+    }
+}
+
+impl FindingCode {
+    /// Whether this cause can move the figure with this field name, or widen its interval.
+    pub(super) fn bears_on(self, figure: &str) -> bool {
+        let is_scatter = matches!(figure, "jitter_rms_pct" | "start_stop_distortion_pct");
+        let is_fitted = matches!(figure, "baud" | "stop_units" | "bias_pct" | "end_distortion_pct");
+        let is_tone = matches!(figure, "mark_hz" | "space_hz");
+        match self {
+            Self::Stalls | Self::Splices => is_scatter,
+            Self::TimerTick => is_scatter || is_fitted,
+            Self::PositionError => figure == "start_stop_distortion_pct",
+            Self::Wander => figure == "drift_hz_per_s",
+            Self::Reversed => is_tone,
+            Self::NarrowFilter | Self::Echo => figure != "drift_hz_per_s",
+            Self::Chirp | Self::ResidualFm | Self::Bounce => false,
+        }
+    }
+}

@@ -1,0 +1,63 @@
+//! Takes what the receiver copied in one window into a station's ledger.
+
+use super::{
+    ledger::Ledger,
+    observe::{self, Band, FLAT_BAUDS},
+    records::{Dated, EnvelopeDate, Observation, Observed},
+    spectrum::Spectrum,
+};
+use crate::{
+    receive::{burst::Burst, clocked::EdgedCharacter, loop_line::LoopBurst, tuner::Passband, window::Window},
+    telegraph::format::edges,
+};
+
+/// Enough to follow the beat between the tones through a transition.
+const SAMPLES_PER_BEAT: f64 = 8.0;
+/// The band begins this long before a burst's first start edge, for the mark that dates it.
+const LEAD_IN_UNITS: f64 = 3.0;
+/// Noise moves the step of a loop by no more than this many standard deviations.
+const LOOP_LEEWAY_SIGMAS: f64 = 5.0;
+
+pub(super) fn take_burst(window: &Window, burst: &Burst, ledger: &mut Ledger) {
+    let (spectrogram, span_s, format) = (window.spectrogram, burst.span_s(), &burst.format);
+    let (frames, grid) = (spectrogram.frames_over(&span_s), spectrogram.grid);
+    let passband =
+        Passband { samples_per_beat: SAMPLES_PER_BEAT, ..Passband::of(format, FLAT_BAUDS, burst.drift.reach_hz()) };
+    let observed_s = span_s.start - LEAD_IN_UNITS * format.unit_s()..span_s.end + format.unit_s();
+    let (baseband, flat_hz) = passband.isolate(spectrogram, &observed_s);
+    let observation = observe::observe(&Band { baseband, flat_hz, skews: passband.skews(grid) }, burst);
+    ledger.add(format, &burst.rival, burst.characters.iter().map(|character| character.code), observation);
+    ledger.span_s = ledger.span_s.start.min(burst.carrier_s.start)..ledger.span_s.end.max(burst.carrier_s.end);
+    ledger.keyed_s += span_s.end - span_s.start;
+    ledger.flat_hz = ledger.flat_hz.min(flat_hz);
+    ledger.crowded |= flat_hz < passband.flat_hz;
+    let (recorded_hz, reach_hz) =
+        (grid.frequency_hz(0)..grid.frequency_hz(grid.bins() - 1), 0.5 * format.shift_hz() + passband.flat_hz);
+    ledger.cramped |=
+        [-reach_hz, reach_hz].iter().any(|offset_hz| !recorded_hz.contains(&(format.centre_hz() + offset_hz)));
+    // The outer frames would hold the clicks of the carrier's going on and off.
+    let first = (frames.start + 1).min(frames.end);
+    let inner = first..frames.end.saturating_sub(1).max(first);
+    ledger.spectrum.get_or_insert_with(|| Spectrum::new(grid, format.centre_hz())).add(spectrogram, inner);
+}
+
+pub(super) fn take_loop(burst: &LoopBurst, ledger: &mut Ledger) {
+    let observed = |found: &EdgedCharacter| {
+        let start_s = found.character.start_s;
+        let dated = |((position, to_mark), time_s): ((usize, bool), &f64)| {
+            let variance = burst.variances_s2[usize::from(to_mark)];
+            let leeway_s = [(LOOP_LEEWAY_SIGMAS * variance.sqrt() + burst.doubt_s) as f32; 2];
+            let envelope = EnvelopeDate { time_s: (time_s - start_s) as f32, variance: variance as f32, leeway_s };
+            Dated { position: position as u8, to_mark, envelope, ..Dated::default() }
+        };
+        let edges = edges(found.character.code, burst.format.elements).zip(&found.edges_s).map(dated).collect();
+        Observed { start_s, edges, ..Observed::default() }
+    };
+    let observation =
+        Observation { characters: burst.characters.iter().map(observed).collect(), ..Observation::default() };
+    ledger.add(&burst.format, &burst.rival, burst.characters.iter().map(|found| found.character.code), observation);
+    ledger.unframed += burst.misframed;
+    let notes = ledger.on_loop.get_or_insert_default();
+    (notes.doubt_s, notes.swing) = (notes.doubt_s.max(burst.doubt_s), notes.swing.max(burst.swing));
+    burst.bounces_s.iter().for_each(|&bounce_s| notes.bounce_s.include(bounce_s, 1.0));
+}

@@ -1,0 +1,160 @@
+//! Tests that each run is one unbroken tone. It may hide a short element of the other tone, or a jump in phase.
+
+use super::{
+    keying::{Keying, Run, length_s},
+    mixed::Mixed,
+};
+use crate::dsp::stats::{best_by, median};
+use std::ops::Range;
+
+/// The places in a unit at which a jump is tried, and at which a pulse may begin or end.
+const JUMP_PLACES: f64 = 8.0;
+const PULSE_PLACES: f64 = 16.0;
+/// The log-likelihood that a jump needs. Noise gets there about once in a day's recording.
+const LEAST_EVIDENCE: f64 = 22.0;
+/// In noise alone, the median of each run's best log-likelihood for a jump.
+const USUAL_EVIDENCE: f64 = 2.5;
+/// A steady turn, as in a fade, explains three quarters of a jump in the middle of a run. So a jump need beat that
+/// by only this share of the evidence.
+const LEAD_OVER_TURN: f64 = 0.2;
+/// A smaller jump, in radians, moves no date by enough to matter.
+const LEAST_JUMP: f64 = 0.1;
+/// A clean jump leaves the amplitude within this ratio, and no more than this share of its own energy unexplained.
+const CLEAN_RATIO: f64 = 1.6;
+const CLEAN_RESIDUAL: f64 = 0.6;
+/// The lengths of an element that the receiver may have missed.
+const PULSE_UNITS: Range<f64> = 0.12..1.3;
+/// The other tone's power in such an element, over the run's.
+const PULSE_POWER: Range<f64> = 0.1..10.0;
+/// Residuals below this share of the tone's power are rounding and the ringing of our own band.
+const LEAST_RESIDUAL: f64 = 1e-3;
+/// A run's residual power is the usual one within this many standard deviations.
+const RESIDUAL_SIGMAS: f64 = 4.0;
+
+pub(super) enum Flaw {
+    /// The other tone is on for this stretch.
+    Pulse(Range<f64>),
+    Jump {
+        time_s: f64,
+        cleanly: bool,
+    },
+}
+
+pub(super) struct Inspection {
+    /// With the number of the edge that begins each one's run.
+    pub flaws: Vec<(usize, Flaw)>,
+    /// For the run after each edge, how many times noisier than usual it surely is; at least one.
+    pub noise_factors: Vec<f64>,
+}
+
+/// The best place to cut a run in two.
+struct Cut {
+    time_s: f64,
+    /// The energy that two levels explain beyond one.
+    energy: f64,
+    radians: f64,
+    amplitude_ratio: f64,
+}
+
+fn span_s(run: &Run) -> Range<f64> {
+    run.line.middle_s - 0.5 * run.line.length_s..run.line.middle_s + 0.5 * run.line.length_s
+}
+
+fn best_cut(mixed: &Mixed, run: &Run, unit_s: f64) -> Cut {
+    let (span_s, tone) = (span_s(run), run.line.tone);
+    let (whole, places) =
+        (mixed.side(tone, span_s.clone()), (length_s(&span_s) / unit_s * JUMP_PLACES).round().max(2.0));
+    let halves = |place: usize| {
+        let before = mixed.side(tone, span_s.start..span_s.start + length_s(&span_s) * place as f64 / places);
+        let after_s = whole.length_s() - before.length_s();
+        let after = (whole.level * whole.length_s() - before.level * before.length_s()) / after_s;
+        (before, after, (after - before.level).norm_sqr() * before.length_s() * after_s / whole.length_s())
+    };
+    let (before, after, energy) =
+        best_by((1..places as usize).map(halves), |halves| halves.2).unwrap_or_else(|| halves(1));
+    let ratio = after / before.level;
+    Cut {
+        time_s: before.to_s,
+        energy,
+        radians: (ratio - 1.0).norm(),
+        amplitude_ratio: ratio.norm().max(1.0 / ratio.norm()),
+    }
+}
+
+/// The best stretch of the other tone inside a run, and the energy that it explains beyond one level.
+fn best_pulse(mixed: &Mixed, run: &Run, unit_s: f64) -> Option<(Range<f64>, f64)> {
+    let (span_s, tone, step_s) = (span_s(run), run.line.tone, unit_s / PULSE_PLACES);
+    let places = (length_s(&span_s) / step_s) as usize;
+    let at_s = |place: usize| span_s.start + place as f64 * step_s;
+    let lengths = (PULSE_UNITS.start * PULSE_PLACES).ceil() as usize..(PULSE_UNITS.end * PULSE_PLACES) as usize;
+    let pulses = (1..places).flat_map(|from| lengths.clone().map(move |length| from..from + length));
+    let explained = |pulse: Range<usize>| {
+        let (from_s, to_s) = (at_s(pulse.start), at_s(pulse.end));
+        let [before, other, after] = [
+            mixed.side(tone, span_s.start..from_s),
+            mixed.side(1 - tone, from_s..to_s),
+            mixed.side(tone, to_s..span_s.end),
+        ];
+        let own_power = (before.energy() + after.energy()) / (before.length_s() + after.length_s());
+        let is_like_a_tone = PULSE_POWER.contains(&(other.level.norm_sqr() / own_power));
+        is_like_a_tone.then(|| (from_s..to_s, before.energy() + other.energy() + after.energy()))
+    };
+    let (pulse_s, energy) = best_by(pulses.filter(|pulse| pulse.end < places).filter_map(explained), |pulse| pulse.1)?;
+    Some((pulse_s, energy - mixed.side(tone, span_s).energy()))
+}
+
+pub(super) fn inspect(mixed: &Mixed, keying: &Keying, runs: &[Run], noise_density: f64) -> Inspection {
+    let cuts: Vec<Cut> = runs.iter().map(|run| best_cut(mixed, run, keying.unit_s)).collect();
+    // Whatever disturbs most runs, such as a room, counts as noise.
+    let noise_density = noise_density.max(median(cuts.iter().map(|cut| cut.energy)) / USUAL_EVIDENCE);
+    let usual_residual = median(runs.iter().map(|run| run.line.residual_power));
+    let mut inspection = Inspection { flaws: Vec::new(), noise_factors: vec![1.0; keying.edges.len()] };
+    for (run, cut) in runs.iter().zip(&cuts) {
+        let line = &run.line;
+        let independent_samples = (usual_residual / noise_density * line.length_s).max(1.0);
+        let allowed = usual_residual * (1.0 + RESIDUAL_SIGMAS / independent_samples.sqrt())
+            + LEAST_RESIDUAL * line.level.norm_sqr();
+        let by_turn = line.slope.norm_sqr() * line.length_s.powi(3) / 12.0;
+        let least_energy = LEAST_EVIDENCE * noise_density;
+        let jumps = cut.energy > least_energy.max(by_turn + LEAD_OVER_TURN * least_energy) && cut.radians > LEAST_JUMP;
+        // What the line leaves beyond the usual, and what it took for a turn, is what a flaw has to explain.
+        let unexplained = (line.residual_power - usual_residual) * line.length_s + by_turn;
+        let pulse = (jumps || line.residual_power > allowed).then(|| best_pulse(mixed, run, keying.unit_s)).flatten();
+        match pulse.filter(|(_, energy)| *energy > (cut.energy + least_energy).max(CLEAN_RESIDUAL * unexplained)) {
+            Some((pulse_s, _)) => inspection.flaws.push((run.edge, Flaw::Pulse(pulse_s))),
+            None if jumps => {
+                let left = unexplained - cut.energy - (allowed - usual_residual) * line.length_s;
+                let cleanly = cut.amplitude_ratio < CLEAN_RATIO && left < CLEAN_RESIDUAL * cut.energy;
+                inspection.flaws.push((run.edge, Flaw::Jump { time_s: cut.time_s, cleanly }));
+            }
+            None => inspection.noise_factors[run.edge] = (line.residual_power / allowed).max(1.0),
+        }
+    }
+    inspection
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::measure::observe::{
+        keying::tests::{cycles, text},
+        mixed::tests::{TONES_HZ, band},
+    };
+
+    #[test]
+    fn a_jump_and_a_missed_element_are_told_apart_and_nothing_else_is_found() {
+        let keying = text();
+        let mut long_runs = (0..keying.edges.len()).filter(|&index| length_s(&keying.run_s(index)) > 0.05);
+        let (jumping, pulsed) = (long_runs.nth(10).unwrap(), long_runs.nth(40).unwrap());
+        let [jump_s, pulse_s] = [jumping, pulsed].map(|index| keying.edges[index].time_s + 0.02);
+        let beat_hz = TONES_HZ[1 - keying.edges[pulsed].tone()] - TONES_HZ[keying.edges[pulsed].tone()];
+        let flawed = |t: f64| 0.2 * f64::from(t > jump_s) + beat_hz * (t - pulse_s).clamp(0.0, 0.008);
+        let mixed = Mixed::new(&band(20.0, 3e-5, |t| cycles(&keying.edges, t, |_, _| 0.0) + flawed(t)), TONES_HZ);
+        let flaws = inspect(&mixed, &keying, &keying.runs(&mixed), 3e-5).flaws;
+        let [(first, Flaw::Jump { time_s, cleanly: true }), (second, Flaw::Pulse(span_s))] = &flaws[..] else {
+            panic!("{} flaws", flaws.len())
+        };
+        assert_eq!((*first, *second), (jumping, pulsed));
+        assert!((time_s - jump_s).abs() < 0.002 && (span_s.start - pulse_s).abs() < 0.002);
+    }
+}

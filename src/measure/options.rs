@@ -1,0 +1,40 @@
+//! How to measure.
+
+use super::reference::{Calibration, ReferenceTones};
+use crate::{
+    base::error::{Result, require_if},
+    receive::hints::Hints,
+    telegraph::selector::Selector,
+};
+
+/// How to measure.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct MeasureOptions {
+    /// What is known of the signal.
+    pub hints: Hints,
+    /// The station to take, numbered as a scan numbers them; by default the strongest.
+    pub signal: Option<usize>,
+    /// The recorder's clock error, found beforehand.
+    pub calibration: Option<Calibration>,
+    /// Known tones in this same recording, beside the signal or on another channel.
+    pub reference: Option<ReferenceTones>,
+    /// The printer whose range is found.
+    pub selector: Selector,
+    /// Also give the figures over time, in windows this long. Zero chooses a length.
+    pub window_s: Option<f64>,
+    /// Keep every edge, however long the recording.
+    pub(crate) keep_edges: bool,
+    /// The signal's channel, from 1, where a reference needs the others read too.
+    pub(crate) channel: Option<usize>,
+}
+
+impl MeasureOptions {
+    pub(crate) fn validate(&self) -> Result<()> {
+        self.hints.validate()?;
+        self.selector.validate()?;
+        self.calibration.iter().try_for_each(Calibration::validate)?;
+        self.reference.iter().try_for_each(ReferenceTones::validate)?;
+        require_if("--window", self.window_s.filter(|&window_s| window_s != 0.0), 1.0..=1e6, "s")
+    }
+}

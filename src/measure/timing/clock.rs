@@ -1,0 +1,221 @@
+//! The character clock, from the times between starts: the stop length, the characters a minute, and its steadiness.
+
+use super::{fit::Timing, points::SPEED};
+use crate::{
+    base::quantity::Quantity,
+    dsp::{
+        least_squares::Regression,
+        stats::{Weighted, batch_mean, best_by, mean, median, quantile, robust_sigma},
+    },
+    measure::budget,
+    receive::stations::LONGEST_PAUSE_S,
+};
+
+/// Stops this close to the commonest one, beyond their own scatter, may be back to back.
+const NEAR_UNITS: f64 = 0.35;
+/// Longer than any real stop element: the sender was idling.
+const LONGEST_STOP_UNITS: f64 = 3.2;
+/// Stops that are equal differ by no less and no more than this through noise.
+const EQUAL_UNITS: std::ops::Range<f64> = 0.004..0.2;
+/// A tape's stops scatter by less than this beyond what its edges do, and a typist's by more.
+const STEADY_SIGMA_UNITS: f64 = 0.12;
+/// A few stops that are this near the rest are the rounding of a fine timer, and belong with them.
+const ROUNDING_UNITS: f64 = 0.1;
+/// A chain of starts goes on across this many characters that were left out.
+const LONGEST_GAP: f64 = 4.0;
+/// Long chains are cut into pieces of this many, so that a wandering clock shows in the interval.
+const PIECE: usize = 16;
+/// The share of stops that must be back to back for one steady clock to mean anything.
+const ISOCHRONOUS_SHARE: f64 = 0.95;
+/// The shortest pauses that are used when none are back to back, and the widest interval worth giving then.
+const SHORTEST_PAUSES: usize = 10;
+const WIDEST_U95_UNITS: f64 = 0.5;
+
+/// The clock of a sender whose characters are mostly back to back.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Rhythm {
+    /// In the receiver's units.
+    pub period_units: f64,
+    /// Two starts that are one period apart are so within this.
+    pub tolerance_units: f64,
+}
+
+#[derive(Default)]
+pub(super) struct Clock {
+    pub stop_units: Option<Quantity>,
+    /// No characters were back to back, so the figure rests on the shortest pauses.
+    pub from_pauses: bool,
+    pub rhythm: Option<Rhythm>,
+    /// Where all are back to back, the variance of starts about one steady clock, beyond the noise's.
+    pub variance: Option<Quantity>,
+    pub characters_per_minute: Option<Quantity>,
+}
+
+/// A character's start, from all of its edges, in true units.
+#[derive(Clone, Copy)]
+struct Start {
+    number: f64,
+    units: f64,
+    variance: f64,
+}
+
+impl Start {
+    fn period_to(&self, later: &Self) -> f64 {
+        (later.units - self.units) / (later.number - self.number)
+    }
+}
+
+/// The times from one start to the next, shortest first.
+struct Periods(Vec<f64>);
+
+impl Periods {
+    fn within(&self, centre: f64, reach: f64) -> &[f64] {
+        let below = |limit: f64| self.0.partition_point(|&period| period < limit);
+        &self.0[below(centre - reach)..below(centre + reach)]
+    }
+
+    /// Whether a heap at `mode` stands out from the pauses above it, with next to nothing below.
+    fn cluster_at(&self, mode: f64, equal: f64) -> bool {
+        let (heap, beside) = (self.within(mode, equal).len(), self.within(mode + 7.0 * equal, 6.0 * equal).len());
+        let below = self.0.partition_point(|&period| period < mode - 2.0 * equal);
+        heap >= 4 + beside && 20 * below <= self.0.len().min(4 * heap)
+    }
+
+    /// The shortest of n pauses exceeds the stop by about the step to the next, and seldom by three such steps.
+    fn foot(&self, equal: f64) -> Option<Quantity> {
+        let count = Some((self.0.len() / 3).min(SHORTEST_PAUSES)).filter(|&count| count >= 2)?;
+        let step = (self.0[count] - self.0[0]) / count as f64;
+        Some(Quantity::new(self.0[0] - 0.7 * step, (3.0 * step).hypot(equal)))
+            .filter(|foot| foot.u95 < WIDEST_U95_UNITS)
+    }
+}
+
+fn starts(timing: &Timing) -> Vec<Start> {
+    let weight = timing.weigher();
+    let start = |character: &super::points::Timed| {
+        let offset: Weighted = character.points.iter().map(|point| (point.start_units(), weight(point))).collect();
+        let units = (character.start_s / timing.unit_s + offset.sum / offset.weight) / timing.stretch();
+        Start { number: character.number as f64, units, variance: 1.0 / offset.weight }
+    };
+    timing.fitted().map(start).collect()
+}
+
+/// `tick_units` is the timer's that the edges wait for, or zero.
+pub(super) fn measure(timing: &Timing, tick_units: f64) -> Clock {
+    let (starts, position) = (starts(timing), timing.rules.stop_position as f64);
+    let pairs = starts.windows(2).filter(|pair| pair[1].number - pair[0].number == 1.0);
+    let in_order: Vec<f64> = pairs.map(|pair| pair[0].period_to(&pair[1])).collect();
+    let mut periods = Periods(in_order.clone());
+    periods.0.sort_by(f64::total_cmp);
+    let (count, noise_variance) = (in_order.len(), mean(starts.iter().map(|start| start.variance)));
+    let by_keyer = tick_units.max(2.0 * timing.scatter.sqrt());
+    let equal = (3.0 * (2.0 * noise_variance).sqrt()).clamp(EQUAL_UNITS.start, EQUAL_UNITS.end).max(by_keyer);
+    let minute_units = 60.0 / (timing.unit_s * timing.stretch());
+    let per_minute =
+        |period: Quantity| Quantity::new(minute_units / period.value, minute_units * period.u95 / period.value.powi(2));
+    let sending = in_order.iter().copied().filter(|period| period * timing.unit_s < LONGEST_PAUSE_S);
+    let mut clock = Clock { characters_per_minute: batch_mean(sending).map(per_minute), ..Clock::default() };
+
+    let plausible = periods.0.iter().copied().filter(|&period| period < position + LONGEST_STOP_UNITS);
+    // Of equal heaps, the lowest.
+    let mode = best_by(plausible, |&period| periods.within(period, equal).len() as f64 - 1e-3 * period);
+    let Some(mut mode) = mode.filter(|_| count >= 2) else { return clock };
+    let near_units = NEAR_UNITS + by_keyer;
+    let is_most = |near: &[f64]| 3 * near.len() > 2 * count;
+    if is_most(periods.within(mode, near_units)) {
+        mode = median(periods.within(mode, near_units).iter().copied());
+    }
+    let near = periods.within(mode, near_units);
+    let sigma = robust_sigma(near.iter().map(|period| period - mode));
+    // Pauses only ever add, so a lopsided heap is the foot of a typist's pauses and not a cluster.
+    let is_even = (mean(near.iter().copied()) - mode).abs() < 0.4 * sigma + equal.max(0.3 * ROUNDING_UNITS);
+    let is_steady = is_most(near) && sigma < STEADY_SIGMA_UNITS + by_keyer && is_even;
+
+    let period = if is_steady || periods.cluster_at(mode, equal) {
+        let rounding = (1.2 * quantile(near.iter().map(|period| (period - mode).abs()), 0.95)).min(ROUNDING_UNITS);
+        let reach = if is_steady { (5.0 * sigma).max(rounding).clamp(equal, near_units.max(equal)) } else { equal };
+        let back_to_back = |a: &Start, b: &Start| {
+            b.number - a.number <= LONGEST_GAP && (a.period_to(b) - mode).abs() * (b.number - a.number) <= reach
+        };
+        let chains: Vec<&[Start]> = starts.chunk_by(back_to_back).filter(|chain| chain.len() > 1).collect();
+        let period = common_slope(&chains).or_else(|| batch_mean(periods.within(mode, reach).iter().copied()));
+        if let Some(period) = period.filter(|_| is_steady) {
+            let stretch = timing.stretch();
+            clock.rhythm =
+                Some(Rhythm { period_units: period.value * stretch, tolerance_units: 1.5 * reach * stretch });
+            clock.characters_per_minute = Some(per_minute(period.widened(budget::STOP_RESIDUAL_UNITS)));
+        }
+        if is_steady && near.len() as f64 >= ISOCHRONOUS_SHARE * count as f64 {
+            clock.variance = variance_about_lines(&chains, noise_variance);
+        }
+        period
+    } else {
+        clock.from_pauses = true;
+        periods.foot(equal)
+    };
+    let by_speed = timing.figures[SPEED].map_or(0.0, |speed| speed.u95);
+    let stop = |period: Quantity| Quantity::new(period.value - position, period.u95).widened(period.value * by_speed);
+    clock.stop_units = period.map(|period| stop(period).widened(budget::STOP_RESIDUAL_UNITS));
+    clock
+}
+
+/// Each start's number and time, less the means of them all.
+fn centred(starts: &[Start]) -> impl Iterator<Item = (f64, f64)> + Clone {
+    let (number, units) = (mean(starts.iter().map(|start| start.number)), mean(starts.iter().map(|start| start.units)));
+    starts.iter().map(move |start| (start.number - number, start.units - units))
+}
+
+/// The slope of start against number that the chains share.
+fn common_slope(chains: &[&[Start]]) -> Option<Quantity> {
+    let mut fit = Regression::new(1);
+    for piece in chains.iter().flat_map(|chain| chain.chunks(PIECE)).filter(|piece| piece.len() > 1) {
+        centred(piece).for_each(|(number, units)| fit.add_to_group(&[number], units, 1.0));
+        fit.end_group();
+    }
+    let has_enough_pieces = chains.iter().map(|chain| chain.len()).sum::<usize>() > 4 * PIECE || chains.len() > 4;
+    fit.fit()?.quantity(0).filter(|_| has_enough_pieces)
+}
+
+/// Each chain has its own line: over a long one, the least error in the period would pass for wander.
+fn variance_about_lines(chains: &[&[Start]], noise_variance: f64) -> Option<Quantity> {
+    let squares = chains.iter().filter(|chain| chain.len() > 4).flat_map(|chain| {
+        let slope = mean(centred(chain).map(|(x, y)| x * y)) / mean(centred(chain).map(|(x, _)| x * x));
+        let unfitted = 1.0 - 2.0 / chain.len() as f64;
+        centred(chain).map(move |(x, y)| (y - slope * x).powi(2) / unfitted - noise_variance)
+    });
+    batch_mean(squares).map(|variance| variance.widened(0.5 * noise_variance))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{
+        dsp::{exponential, seeded},
+        measure::timing::{
+            fit::tests::solved,
+            points::tests::{UNIT_S, keyed},
+        },
+    };
+
+    #[test]
+    fn starts_that_a_fine_timer_rounds_give_their_mean_period() {
+        let rounded = |number: usize| (number as f64 * 0.01 / 0.045).floor() * 0.045;
+        let clock = measure(&solved(&keyed(1, |due| rounded(due.number))), 0.0);
+        let (stop, per_minute) = (clock.stop_units.unwrap(), clock.characters_per_minute.unwrap());
+        assert!((stop.value - 1.51).abs() < stop.u95.min(0.002), "{stop:?}");
+        assert!((per_minute.value - 60.0 / (7.51 * UNIT_S)).abs() < 0.1);
+    }
+
+    #[test]
+    fn a_typists_stop_comes_from_the_shortest_pauses_and_has_no_rhythm() {
+        let (mut observed, mut random, mut idle_s) = (keyed(2, |_| 0.0), seeded(1, 0), 0.0);
+        for character in &mut observed {
+            idle_s += 4.0 * UNIT_S * exponential(&mut random);
+            character.start_s += idle_s;
+        }
+        let clock = measure(&solved(&observed), 0.0);
+        let (stop, per_minute) = (clock.stop_units.unwrap(), clock.characters_per_minute.unwrap());
+        assert!(clock.from_pauses && clock.rhythm.is_none() && (stop.value - 1.5).abs() < stop.u95);
+        assert!((per_minute.value - 60.0 / (11.5 * UNIT_S)).abs() < 1.5 * per_minute.u95);
+    }
+}

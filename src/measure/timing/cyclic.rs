@@ -1,0 +1,273 @@
+//! Finds a periodic displacement among what the timing model leaves, and takes it out.
+//!
+//! The misses of one character share the error of its start edge, so they are whitened before any sinusoid is fitted.
+//! Otherwise white jitter on start edges would pass for a slow sinusoid of any size.
+
+use crate::{
+    base::quantity::Quantity,
+    dsp::{
+        Complex32, Complex64,
+        least_squares::Regression,
+        stats::{Z95, batch_mean, best_by, mean},
+        turn,
+    },
+};
+use std::f64::consts::TAU;
+
+/// Mains wanders, so phase is trusted for this long only.
+const SEGMENT_S: f64 = 16.0;
+const SEGMENTS_SEARCHED: usize = 6;
+const LEAST_SEGMENT_EDGES: usize = 40;
+/// The periodogram's grid and length, which give it two bins to a segment's resolution.
+const GRID_HZ: f64 = 1024.0;
+const BINS: usize = 1 << 15;
+const BAND_HZ: std::ops::Range<f64> = 0.2..130.0;
+const PEAKS_TRIED: usize = 6;
+/// The χ² that a sinusoid must explain, besides four for each segment. Chance gives a quarter of this somewhere in
+/// the band; the rest allows for jitter that is not Gaussian.
+const LEAST_CHI_SQUARED: f64 = 60.0;
+/// A peak of the periodogram that explains this share of that is worth climbing.
+const PROMISING_SHARE: f64 = 0.7;
+/// The climb's steps, as shares of a segment's resolution.
+const CLIMB_STEPS: [f64; 3] = [0.16, 0.04, 0.01];
+/// Frequencies whose χ² is within this, and this share, of the best one's fit as well.
+const TIE_CHI_SQUARED: f64 = 8.0;
+const TIE_SHARE: f64 = 0.01;
+/// Among those, these are the likeliest, within this share.
+const MAINS_HZ: [f64; 4] = [50.0, 60.0, 100.0, 120.0];
+const MAINS_TOLERANCE: f64 = 0.003;
+/// However much the start edges dominate, the whitening leaves this share of a character's own variance.
+const LEAST_OWN_SHARE: f64 = 0.1;
+
+/// What the model leaves of one edge's displacement.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Residual {
+    pub start_s: f64,
+    pub time_s: f64,
+    pub units: f64,
+    /// One for a usual edge, and zero for a stray.
+    pub weight: f64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(in crate::measure) struct Cyclic {
+    pub peak_units: Quantity,
+    pub frequency_hz: Option<Quantity>,
+    /// Edges come at regular times, so this other frequency would move them just the same.
+    pub alias_hz: Option<f64>,
+}
+
+#[derive(Clone, Copy)]
+struct Sinusoid {
+    hz: f64,
+    /// Hum moves start edges too; a test set leaves them alone.
+    moves_starts: bool,
+}
+
+impl Sinusoid {
+    /// Its effect on a displacement, for unit amplitude.
+    fn effect(self, residual: &Residual) -> Complex64 {
+        turn(self.hz * residual.time_s)
+            - if self.moves_starts { turn(self.hz * residual.start_s) } else { Complex64::ZERO }
+    }
+}
+
+fn characters(residuals: &[Residual]) -> impl Iterator<Item = &[Residual]> {
+    residuals.chunk_by(|a, b| a.start_s == b.start_s).filter(|own| own[0].weight > 0.0)
+}
+
+/// Generalised least squares, for errors that are each edge's own plus one that a character's edges share.
+struct Whitener {
+    own_variance: f64,
+    shared_variance: f64,
+}
+
+impl Whitener {
+    fn new(residuals: &[Residual]) -> Self {
+        let weighted = |residual: &Residual| residual.units * residual.weight.sqrt();
+        let total = mean(characters(residuals).flatten().map(|residual| weighted(residual).powi(2)));
+        let pairs = characters(residuals).flat_map(|own| own.windows(2));
+        let shared_variance =
+            mean(pairs.map(|pair| weighted(&pair[0]) * weighted(&pair[1]))).clamp(0.0, (1.0 - LEAST_OWN_SHARE) * total);
+        Self { own_variance: (total - shared_variance).max(f64::MIN_POSITIVE), shared_variance }
+    }
+
+    /// The share of its character's mean that is taken from each of `count` residuals.
+    fn share(&self, count: usize) -> f64 {
+        1.0 - (self.own_variance / (self.own_variance + count as f64 * self.shared_variance)).sqrt()
+    }
+
+    /// The best amplitude for a segment, and the squares that it explains.
+    fn fit(&self, segment: &[Residual], sinusoid: Sinusoid) -> (Complex64, f64) {
+        let (mut fit, mut moment, mut effects) = (Regression::new(2), Complex64::ZERO, Vec::new());
+        for own in characters(segment) {
+            effects.clear();
+            effects.extend(own.iter().map(|residual| sinusoid.effect(residual)));
+            let share = self.share(own.len()) / own.len() as f64;
+            let common_effect = effects.iter().sum::<Complex64>() * share;
+            let common_units = own.iter().map(|residual| residual.units).sum::<f64>() * share;
+            for (residual, effect) in own.iter().zip(&effects) {
+                let (effect, units) = (effect - common_effect, residual.units - common_units);
+                fit.add_to_group(&[effect.re, effect.im], units, residual.weight);
+                moment += effect * units * residual.weight;
+            }
+        }
+        let amplitude = fit.values().map_or(Complex64::ZERO, |values| Complex64::new(values[0], values[1]));
+        (amplitude, (amplitude.conj() * moment).re)
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Summit {
+    sinusoid: Sinusoid,
+    explained: f64,
+}
+
+struct Search<'a> {
+    segments: Vec<&'a [Residual]>,
+    segment_s: f64,
+    whitener: &'a Whitener,
+}
+
+impl Search<'_> {
+    fn summit_at(&self, sinusoid: Sinusoid) -> Summit {
+        Summit { sinusoid, explained: self.segments.iter().map(|segment| self.whitener.fit(segment, sinusoid).1).sum() }
+    }
+
+    fn climb(&self, mut summit: Summit) -> Summit {
+        for step in CLIMB_STEPS {
+            let near = [-2.0, -1.0, 1.0, 2.0]
+                .map(|steps| Sinusoid { hz: summit.sinusoid.hz + steps * step / self.segment_s, ..summit.sinusoid });
+            summit =
+                best_by(near.map(|sinusoid| self.summit_at(sinusoid)).into_iter().chain([summit]), |one| one.explained)
+                    .unwrap_or(summit);
+        }
+        summit
+    }
+
+    /// The frequencies of the highest few peaks in the residuals' periodogram.
+    fn peaks_hz(&self) -> Vec<f64> {
+        let (fft, bin_hz) = (rustfft::FftPlanner::new().plan_fft_forward(BINS), GRID_HZ / BINS as f64);
+        let mut power = vec![0.0; (BAND_HZ.end / bin_hz) as usize];
+        for segment in &self.segments {
+            let mut grid = vec![Complex32::ZERO; BINS];
+            for own in characters(segment) {
+                // Whitened once for the residuals, and once more for the sinusoid.
+                let common = mean(own.iter().map(|residual| residual.units))
+                    * (1.0 - (1.0 - self.whitener.share(own.len())).powi(2));
+                for residual in own {
+                    let cell = ((residual.time_s - segment[0].time_s) * GRID_HZ).round() as usize % BINS;
+                    grid[cell].re += ((residual.units - common) * residual.weight) as f32;
+                }
+            }
+            fft.process(&mut grid);
+            power.iter_mut().zip(grid).for_each(|(power, bin)| *power += bin.norm_sqr());
+        }
+        let is_peak = |&bin: &usize| power[bin] > power[bin - 1] && power[bin] >= power[bin + 1];
+        let mut peaks: Vec<usize> = ((BAND_HZ.start / bin_hz) as usize..power.len() - 1).filter(is_peak).collect();
+        peaks.sort_by(|&a, &b| power[b].total_cmp(&power[a]));
+        peaks.iter().take(PEAKS_TRIED).map(|&bin| bin as f64 * bin_hz).collect()
+    }
+}
+
+/// Of sinusoids that fit alike, mains is the likeliest, then the lowest, then the one that fits best.
+fn likeliest(equals: &[Summit]) -> Option<Sinusoid> {
+    let is_mains = |hz: f64| MAINS_HZ.iter().any(|mains_hz| (hz / mains_hz - 1.0).abs() < MAINS_TOLERANCE);
+    let rank = |summit: &Summit| if is_mains(summit.sinusoid.hz) { 0 } else { summit.sinusoid.hz.round() as i64 + 1 };
+    let first = equals.iter().map(rank).min()?;
+    best_by(equals.iter().filter(|summit| rank(summit) == first), |summit| summit.explained)
+        .map(|summit| summit.sinusoid)
+}
+
+/// `residuals` are in time order. A peak below `smallest_units` could be the dating's own, and is not looked for.
+pub(super) fn take_out(residuals: &mut [Residual], smallest_units: f64) -> Option<Cyclic> {
+    let first_s = residuals.first()?.start_s;
+    let length_s = residuals.last()?.start_s - first_s + 1e-6;
+    let segment_s = length_s / (length_s / SEGMENT_S).round().max(1.0);
+    let same_segment = |a: &Residual, b: &Residual| {
+        ((a.start_s - first_s) / segment_s) as usize == ((b.start_s - first_s) / segment_s) as usize
+    };
+    let is_usable = |segment: &[Residual]| characters(segment).flatten().count() >= LEAST_SEGMENT_EDGES;
+    let whitener = Whitener::new(residuals);
+    let segments: Vec<&[Residual]> =
+        residuals.chunk_by(same_segment).filter(|segment| is_usable(segment)).take(SEGMENTS_SEARCHED).collect();
+    let count: f64 = segments.iter().copied().flatten().map(|residual| residual.weight).sum();
+    let search =
+        Search { segments: Some(segments).filter(|segments| !segments.is_empty())?, segment_s, whitener: &whitener };
+
+    let variance = whitener.own_variance;
+    let least =
+        (variance * (LEAST_CHI_SQUARED + 4.0 * search.segments.len() as f64)).max(0.5 * count * smallest_units.powi(2));
+    let sinusoids =
+        search.peaks_hz().into_iter().flat_map(|hz| [false, true].map(|moves_starts| Sinusoid { hz, moves_starts }));
+    let promising = sinusoids
+        .map(|sinusoid| search.summit_at(sinusoid))
+        .filter(|summit| summit.explained > PROMISING_SHARE * least);
+    let mut summits: Vec<Summit> = promising.map(|summit| search.climb(summit)).collect();
+    let top = summits.iter().fold(0.0, |top, summit| summit.explained.max(top));
+    if top <= least {
+        let unseen_units = (2.0 * least / count * (1.0 + whitener.shared_variance / variance)).sqrt();
+        return Some(Cyclic { peak_units: Quantity::new(0.0, unseen_units), frequency_hz: None, alias_hz: None });
+    }
+    let left_variance = variance * (1.0 - top / (variance * count)).max(0.02);
+    summits.retain(|summit| summit.explained > top - TIE_CHI_SQUARED * left_variance - TIE_SHARE * top);
+    let sinusoid = likeliest(&summits)?;
+    let alias_hz =
+        summits.iter().map(|summit| summit.sinusoid.hz).find(|other_hz| (other_hz - sinusoid.hz).abs() > 1.0);
+
+    let mut peaks = Vec::new();
+    for segment in residuals.chunk_by_mut(same_segment).filter(|segment| is_usable(segment)) {
+        let (amplitude, mut largest) = (whitener.fit(segment, sinusoid).0, 0.0);
+        for residual in segment {
+            let effect = sinusoid.effect(residual);
+            residual.units -= (effect * amplitude.conj()).re;
+            largest = effect.norm().max(largest);
+        }
+        // A slow sinusoid that moves start edges too displaces nothing by its whole amplitude.
+        peaks.push(amplitude.norm() * largest.min(1.0));
+    }
+    let rest = mean(characters(residuals).flatten().map(|residual| residual.units.powi(2)));
+    let (peak, by_noise) = (mean(peaks.iter().copied()), Z95 * (4.0 * rest / residuals.len() as f64).sqrt());
+    let by_scatter = batch_mean(peaks.iter().copied()).filter(|_| peaks.len() > 3).map_or(0.0, |peak| peak.u95);
+    // The Cramér-Rao bound for a sinusoid's frequency, with the variance doubled for the shared start edges.
+    let u95_hz = Z95 * (48.0 * rest / count).sqrt() / (TAU * peak * segment_s);
+    Some(Cyclic {
+        peak_units: Quantity::new(peak, by_noise.max(by_scatter)).widened(0.01 * peak),
+        frequency_hz: Quantity::finite(sinusoid.hz, u95_hz.hypot(CLIMB_STEPS[2] / segment_s)),
+        alias_hz,
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::{gaussian, seeded};
+    use rand::RngExt;
+
+    /// Residuals with 3 % of jitter on start edges, 1 % on the others, and hum of this peak on all.
+    fn residuals(seed: u64, hum_units: f64) -> Vec<Residual> {
+        let (mut random, mut all) = (seeded(seed, 0), Vec::new());
+        let hum = |time_s: f64| hum_units * turn(60.0 * time_s).im;
+        for start_s in (0..200).map(|number| f64::from(number) * 0.16324) {
+            let start_units = hum(start_s) + 0.03 * gaussian(&mut random);
+            for time_s in (1..=6).map(|position| start_s + f64::from(position) * 0.022) {
+                let units = hum(time_s) + 0.01 * gaussian(&mut random) - start_units;
+                all.extend(random.random::<bool>().then_some(Residual { start_s, time_s, units, weight: 1.0 }));
+            }
+        }
+        all
+    }
+
+    #[test]
+    fn white_jitter_on_start_edges_is_never_cyclic() {
+        assert!((0..40).all(|seed| take_out(&mut residuals(seed, 0.0), 0.001).unwrap().frequency_hz.is_none()));
+    }
+
+    #[test]
+    fn hum_is_found_under_that_jitter() {
+        let cyclic = take_out(&mut residuals(1, 0.02), 0.001).unwrap();
+        assert!(
+            (cyclic.peak_units.value - 0.02).abs() < 0.003 && (cyclic.frequency_hz.unwrap().value - 60.0).abs() < 0.01
+        );
+    }
+}

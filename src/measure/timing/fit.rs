@@ -1,0 +1,379 @@
+//! Fits speed, bias and end distortion together by weighted least squares, with each character's start left free.
+//!
+//! Rarer terms join the model only where they show, since each one widens the others' intervals. A character that
+//! still does not fit is set aside as a stray: it cannot pull the fit, and it is not forgotten.
+
+use super::points::{
+    AFTER_TWO_UNITS, AT_POSITION, BIAS, END, MOST_TERMS, Miss, Point, SPEED, SWITCHED, Standing, Timed,
+};
+use crate::{
+    base::quantity::Quantity,
+    dsp::{
+        least_squares::Fit,
+        moments::Moments,
+        stats::{best_by, mean, median, quantile},
+    },
+    measure::{budget, measurement::EdgeMethod},
+};
+
+/// Weights and strays have settled after this many rounds.
+const MOST_ROUNDS: usize = 4;
+/// A rarer term joins at this many times its interval, which is about 4.5 standard deviations.
+const LEAST_SIGNIFICANCE: f64 = 2.2;
+/// More worn positions than this cannot be told from a wrong speed.
+const MOST_POSITIONS: usize = 2;
+/// Terms whose χ² is within this of the best one's explain the edges as well as it does.
+const RIVAL_CHI_SQUARED: f64 = 6.0;
+/// The scatter is read at this quantile of the misses, so that a fifth may be strays and a half may be exact.
+const SCATTER_QUANTILE: f64 = 0.8;
+const SIGMAS_AT_QUANTILE: f64 = 1.2816;
+/// An edge this many standard deviations out is a stray. Gaussian scatter gets there once in 26 million edges.
+pub(super) const STRAY_SIGMAS: f64 = 5.5;
+/// An edge's own noise estimate is itself noisy, so it has only this share in its weight, and the usual one the rest.
+const OWN_NOISE_SHARE: f64 = 0.7;
+/// A test set's start edges are exact, and a computer's scatter like the rest. This share of the scatter serves both.
+const START_SCATTER_SHARE: f64 = 0.25;
+
+/// What is taken as given in a fit.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Rules {
+    pub stop_position: usize,
+    /// The receiver's unit is the true one, if the pattern cannot show that.
+    pub speed_is_known: bool,
+    /// The speed's term, where it was found some other way.
+    pub fixed_speed: Option<Quantity>,
+    /// The intervals of space and mark, on which phase dates lean.
+    pub tone_u95s_hz: [f64; 2],
+    /// Smaller terms could be the dating's own.
+    pub least_term_units: f64,
+    /// A smaller miss is never a stray.
+    pub least_stray_units: f64,
+}
+
+/// The error in edges' dates that is neither white noise's nor the keyer's.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct DatingError {
+    /// Its variance is this many times the noise's, and this much besides.
+    pub noise_multiple: f64,
+    pub variance: f64,
+    /// How far out its tails are seen to reach.
+    pub stray_sigmas: f64,
+}
+
+impl Default for DatingError {
+    fn default() -> Self {
+        Self { noise_multiple: 0.0, variance: 0.0, stray_sigmas: STRAY_SIGMAS }
+    }
+}
+
+impl DatingError {
+    pub(super) fn variance(&self, noise_variance: f64) -> f64 {
+        self.noise_multiple * noise_variance + self.variance
+    }
+
+    /// The most that noise and this error together may give.
+    pub(super) fn most_variance(&self, noise_variance: f64) -> f64 {
+        noise_variance + budget::DATING_ERROR_MARGIN * self.variance(noise_variance)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Timing {
+    pub method: EdgeMethod,
+    /// The receiver's unit, in which the points are given.
+    pub unit_s: f64,
+    pub rules: Rules,
+    pub characters: Vec<Timed>,
+    pub dating_error: DatingError,
+    /// The terms in the model.
+    pub used: Vec<usize>,
+    /// Every term that the recording can tell, in the model or not.
+    pub figures: [Option<Quantity>; MOST_TERMS],
+    /// The variance of the misses beyond the noise's and the dating's, taken robustly.
+    pub scatter: f64,
+    /// More positions are out than the model can hold.
+    pub is_irregular: bool,
+}
+
+/// The cross-products of every term, and then of these columns.
+struct Columns {
+    moments: Moments,
+    late: usize,
+}
+
+impl Columns {
+    fn fit(&self, terms: &[usize]) -> Option<Fit> {
+        self.moments.fit(terms, self.late)
+    }
+
+    /// What an error of one hertz in a tone does to each term.
+    fn tone_effect(&self, terms: &[usize], tone: usize) -> Vec<f64> {
+        self.moments.solve(terms, self.late + 1 + tone).map_or(vec![0.0; terms.len()], |effect| effect.values.to_vec())
+    }
+}
+
+/// A model with one more term.
+struct Trial {
+    term: usize,
+    fit: Fit,
+    squares: f64,
+    variance: f64,
+}
+
+impl Timing {
+    pub(super) fn new(method: EdgeMethod, unit_s: f64, rules: Rules, characters: Vec<Timed>) -> Self {
+        let (dating_error, figures) = (DatingError::default(), [None; MOST_TERMS]);
+        Self {
+            method,
+            unit_s,
+            rules,
+            characters,
+            dating_error,
+            used: Vec::new(),
+            figures,
+            scatter: 0.0,
+            is_irregular: false,
+        }
+    }
+
+    /// The characters behind the fit.
+    pub(super) fn fitted(&self) -> impl Iterator<Item = &Timed> + Clone {
+        self.characters.iter().filter(|character| character.standing == Standing::Fitted && character.is_sampled)
+    }
+
+    pub(super) fn points(&self) -> impl Iterator<Item = &Point> + Clone {
+        self.fitted().flat_map(|character| &character.points)
+    }
+
+    /// A term's value in the model; zero if it is not there.
+    pub(super) fn value(&self, term: usize) -> f64 {
+        let is_in_model = self.used.contains(&term) || term == SPEED;
+        self.figures[term].filter(|_| is_in_model).map_or(0.0, |figure| figure.value)
+    }
+
+    /// The true unit over the receiver's.
+    pub(super) fn stretch(&self) -> f64 {
+        1.0 + self.value(SPEED)
+    }
+
+    pub(super) fn weigher(&self) -> impl Fn(&Point) -> f64 + use<> {
+        let (usual, scatter, error) =
+            (median(self.points().map(|point| point.variance)), self.scatter, self.dating_error);
+        move |point| {
+            let noise = OWN_NOISE_SHARE * point.variance + (1.0 - OWN_NOISE_SHARE) * usual;
+            let own_scatter = if point.position == 0 { START_SCATTER_SHARE * scatter } else { scatter };
+            1.0 / (noise + error.variance(noise) + own_scatter + 1e-12)
+        }
+    }
+
+    /// How far out a miss must be to be a stray.
+    pub(super) fn stray_units(&self, miss: &Miss) -> f64 {
+        let sigma = (self.dating_error.most_variance(miss.variance) + self.scatter).sqrt();
+        (self.dating_error.stray_sigmas * sigma).max(self.rules.least_stray_units)
+    }
+
+    /// The rms that the dating's own error gives a miss.
+    pub(super) fn dating_error_units(&self) -> f64 {
+        mean(self.fitted().flat_map(Timed::misses).map(|miss| self.dating_error.variance(miss.variance))).sqrt()
+    }
+
+    /// Allows for an error of up to `units` that the edges of one kind or place may share.
+    pub(super) fn widen(&mut self, units: f64) {
+        let stop_position = self.rules.stop_position as f64;
+        for (term, figure) in self.figures.iter_mut().enumerate() {
+            *figure = figure.map(|figure| figure.widened(if term == SPEED { units / stop_position } else { units }));
+        }
+    }
+
+    pub(super) fn solve(&mut self) {
+        for round in 0..MOST_ROUNDS {
+            self.choose_model(&self.columns());
+            if self.figures[BIAS].is_none() {
+                return;
+            }
+            if !self.sift() && round > 0 {
+                return;
+            }
+        }
+    }
+
+    fn columns(&self) -> Columns {
+        let late = AT_POSITION + self.rules.stop_position + 1;
+        let (mut moments, weight) = (Moments::new(late + 3, self.fitted().count()), self.weigher());
+        let stretch = 1.0 + self.rules.fixed_speed.map_or(0.0, |speed| speed.value);
+        let (mut rows, mut weights) = (Vec::new(), Vec::new());
+        for character in self.fitted() {
+            for point in &character.points {
+                rows.extend((0..late).map(|column| point.term(column, character.number)));
+                rows.push(point.units - point.position as f64 * stretch);
+                let levers = point.dated.phases[0].levers_s_per_hz.map(|lever| f64::from(lever) / self.unit_s);
+                rows.extend(if self.method == EdgeMethod::Phase { levers } else { [0.0; 2] });
+                weights.push(weight(point));
+            }
+            moments.add_group(&mut rows, &weights);
+            rows.clear();
+            weights.clear();
+        }
+        Columns { moments, late }
+    }
+
+    /// The most of speed, bias and end distortion that the pattern can separate.
+    fn plain_model(&self, columns: &Columns) -> Option<(Vec<usize>, Fit)> {
+        let has_end = self.points().filter(|point| point.term(END, 0) != 0.0).nth(1).is_some();
+        let terms: Vec<usize> = [SPEED, BIAS, END].into_iter().take(2 + usize::from(has_end)).collect();
+        let with_speed = Some(&terms[..]).filter(|_| self.rules.fixed_speed.is_none());
+        let without = Some(&terms[1..]).filter(|_| self.rules.speed_is_known || self.rules.fixed_speed.is_some());
+        with_speed.into_iter().chain(without).find_map(|terms| Some((terms.to_vec(), columns.fit(terms)?)))
+    }
+
+    /// Forward selection of the rarer terms.
+    fn choose_model(&mut self, columns: &Columns) {
+        (self.figures, self.is_irregular) = ([None; MOST_TERMS], false);
+        let Some((mut used, plain)) = self.plain_model(columns) else { return };
+        let (mut fit, plain_terms) = (plain.clone(), used.len());
+        // What the rival explanations disagree on.
+        let mut doubts = vec![0.0; plain_terms];
+        loop {
+            let trials = self.significant_additions(columns, &used);
+            let Some(best) = best_by(&trials, |trial| -trial.squares) else { break };
+            let positions = used.iter().filter(|&&term| term > AT_POSITION).count();
+            if best.term > AT_POSITION && positions == MOST_POSITIONS {
+                self.is_irregular = true;
+                break;
+            }
+            let rivals = trials.iter().filter(|trial| trial.squares - best.squares < RIVAL_CHI_SQUARED * best.variance);
+            let is_last_position = best.term > AT_POSITION && positions + 1 == MOST_POSITIONS;
+            for other in rivals.map(|rival| &rival.fit).chain(is_last_position.then_some(&plain)) {
+                (0..plain_terms).for_each(|index| {
+                    doubts[index] = (other.values[index] - best.fit.values[index]).abs().max(doubts[index])
+                });
+            }
+            used.push(best.term);
+            fit = best.fit.clone();
+        }
+        let effects = [0, 1].map(|tone| columns.tone_effect(&used, tone));
+        for (index, &term) in used.iter().enumerate() {
+            let by_tones =
+                (effects[0][index] * self.rules.tone_u95s_hz[0]).hypot(effects[1][index] * self.rules.tone_u95s_hz[1]);
+            let doubt = doubts.get(index).copied().unwrap_or(0.0);
+            self.figures[term] = fit.quantity(index).map(|figure| figure.widened(by_tones).widened(doubt));
+        }
+        self.figures[SPEED] = self.figures[SPEED].or(self.rules.fixed_speed);
+        self.used = used;
+        self.place_edges();
+        if self.is_irregular {
+            let largest = self.worn_positions().fold(0.0, |largest, (_, error)| error.value.abs().max(largest));
+            self.widen(largest);
+        }
+    }
+
+    /// Tries each term that is not yet in the model, notes its figure, and returns those that show.
+    fn significant_additions(&mut self, columns: &Columns, used: &[usize]) -> Vec<Trial> {
+        let mut trials = Vec::new();
+        for term in (SWITCHED..columns.late).filter(|term| !used.contains(term)) {
+            let terms = [used, &[term]].concat();
+            let Some(solution) = columns.moments.solve(&terms, columns.late) else { continue };
+            let is_large = solution.values[used.len()].abs() > self.rules.least_term_units;
+            let Some(fit) = (is_large || term < AFTER_TWO_UNITS).then(|| columns.fit(&terms)).flatten() else {
+                continue;
+            };
+            self.figures[term] = fit.quantity(used.len());
+            if is_large && self.figures[term].is_some_and(|figure| figure.value.abs() > LEAST_SIGNIFICANCE * figure.u95)
+            {
+                trials.push(Trial { term, fit, squares: solution.squares, variance: solution.variance });
+            }
+        }
+        trials
+    }
+
+    /// The positions that have an error of their own in the model, and how late each is.
+    pub(super) fn worn_positions(&self) -> impl Iterator<Item = (usize, Quantity)> {
+        self.used
+            .iter()
+            .filter(|&&term| term > AT_POSITION)
+            .filter_map(|&term| Some((term - AT_POSITION, self.figures[term]?)))
+    }
+
+    fn place_edges(&mut self) {
+        let terms = self.used.iter().copied().filter(|&term| term != SPEED).chain([SPEED]);
+        let values: Vec<(usize, f64)> = terms.map(|term| (term, self.value(term))).collect();
+        for character in &mut self.characters {
+            for point in &mut character.points {
+                let late: f64 = values.iter().map(|&(term, value)| value * point.term(term, character.number)).sum();
+                point.due_units = point.position as f64 + late;
+            }
+        }
+    }
+
+    /// Reads the scatter about the model, and sets the strays aside. Returns whether that calls for another round.
+    fn sift(&mut self) -> bool {
+        let misses = || self.characters.iter().filter(|one| one.is_clear() && one.is_sampled).flat_map(Timed::misses);
+        let sigma = quantile(misses().map(|miss| miss.units.abs()), SCATTER_QUANTILE) / SIGMAS_AT_QUANTILE;
+        let noise = median(misses().map(|miss| miss.variance));
+        let before = self.scatter + noise;
+        self.scatter = (sigma * sigma - noise - self.dating_error.variance(noise)).max(0.0);
+        let mut changed = !(0.7..1.4).contains(&((self.scatter + noise) / before));
+        for index in 0..self.characters.len() {
+            let character = &self.characters[index];
+            if character.is_clear() {
+                let strays = character.misses().any(|miss| miss.units.abs() > self.stray_units(&miss));
+                let standing = if strays { Standing::Stray } else { Standing::Fitted };
+                changed |= std::mem::replace(&mut self.characters[index].standing, standing) != standing;
+            }
+        }
+        changed
+    }
+}
+
+#[cfg(test)]
+pub(super) mod tests {
+    use super::*;
+    use crate::measure::{
+        records::Observed,
+        timing::points::tests::{UNIT_S, keyed},
+    };
+
+    pub(in crate::measure::timing) fn solved(observed: &[Observed]) -> Timing {
+        let rules = Rules {
+            stop_position: 6,
+            speed_is_known: false,
+            fixed_speed: None,
+            tone_u95s_hz: [0.0; 2],
+            least_term_units: 0.002,
+            least_stray_units: 0.02,
+        };
+        let characters = observed.iter().map(|one| Timed::new(one, true, UNIT_S)).collect();
+        let mut timing = Timing::new(EdgeMethod::Envelope, UNIT_S, rules, characters);
+        timing.solve();
+        timing
+    }
+
+    #[track_caller]
+    fn holds(figure: Option<Quantity>, truth: f64, widest: f64) {
+        assert!(figure.is_some_and(|got| (got.value - truth).abs() < 1.5 * got.u95 && got.u95 < widest), "{figure:?}");
+    }
+
+    #[test]
+    fn an_error_at_any_one_position_does_not_pass_for_speed() {
+        for worn in 1..=6 {
+            let timing = solved(&keyed(1, |due| 0.06 * f64::from(due.position == worn) - 0.1 * f64::from(due.to_mark)));
+            holds(timing.figures[SPEED], 0.0, 0.0003);
+            holds(timing.figures[BIAS], 0.1, 0.001);
+            assert_eq!(timing.worn_positions().map(|found| found.0).collect::<Vec<_>>(), [worn]);
+        }
+    }
+
+    #[test]
+    fn errors_at_every_position_widen_the_speed_to_hold_the_truth() {
+        let timing = solved(&keyed(2, |due| [0.0, -0.03, 0.02, -0.02, 0.05, 0.01, 0.04][due.position]));
+        assert!(timing.is_irregular);
+        holds(timing.figures[SPEED], 0.0, 0.03);
+    }
+
+    #[test]
+    fn strays_are_kept_and_do_not_pull_the_fit() {
+        let timing = solved(&keyed(3, |due| 0.3 * f64::from(due.number % 20 == 5 && due.position == 0)));
+        holds(timing.figures[END], 0.0, 0.001);
+        assert_eq!(timing.characters.iter().filter(|one| one.standing == Standing::Stray).count(), 10);
+    }
+}

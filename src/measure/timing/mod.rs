@@ -1,0 +1,241 @@
+//! Observed edges to timing figures: date, fit, look for a timer, screen what does not fit, then find jitter and peaks.
+
+mod clock;
+mod cyclic;
+mod distortion;
+mod fit;
+mod peaks;
+mod phase;
+mod points;
+mod screen;
+mod tick;
+
+pub(super) use cyclic::Cyclic;
+pub(super) use peaks::Peaks;
+pub(super) use points::{AFTER_ONE_UNIT, BIAS, END, SWITCHED};
+pub(super) use screen::{Splice, Stall};
+
+use super::{
+    budget,
+    measurement::{EdgeMethod, EdgePosition, EdgeRecord},
+    path::Path,
+    records::Observed,
+};
+use crate::{base::quantity::Quantity, dsp::stats::median, telegraph::format::SignalFormat};
+use fit::{Rules, Timing};
+use points::{SPEED, Standing, Timed};
+
+/// Positions' mean waits that differ by less than this many times the bias's interval are left to the fit.
+const NEGLIGIBLE_WAIT_U95S: f64 = 1.0;
+/// With a timer, a miss or a term must exceed what the timer can do by this factor to be something else.
+const BEYOND_TICK: f64 = 1.15;
+
+/// What the edges are timed against.
+#[derive(Clone, Copy)]
+pub(super) struct Setting<'a> {
+    pub format: &'a SignalFormat,
+    pub path: &'a Path,
+    /// `None` for a loop, or where the tones could not be measured.
+    pub shift_hz: Option<f64>,
+    /// The intervals of space and mark.
+    pub tone_u95s_hz: [f64; 2],
+    /// The rate that was given, on the recorder's clock. It stands in where the pattern cannot show the speed.
+    pub known_baud: Option<f64>,
+    /// For a loop, how far all the edges of one direction may be off together.
+    pub loop_doubt_s: Option<f64>,
+}
+
+/// The fitted model of a keyer.
+pub(super) struct Keyer {
+    timing: Timing,
+    pub phase_continuous: Option<bool>,
+    tick_units: Option<Quantity>,
+    /// How far the timer's waits can differ on average from one position to another.
+    shared_wait_units: f64,
+    fades: bool,
+}
+
+/// What the model leaves.
+#[derive(Default)]
+pub(super) struct Distortion {
+    pub jitter_pct: Option<Quantity>,
+    pub cyclic: Option<Cyclic>,
+    pub peaks: Peaks,
+    pub positions: Vec<EdgePosition>,
+    pub edges: Vec<EdgeRecord>,
+    pub stop_units: Option<Quantity>,
+    /// No characters were back to back, so the stop length rests on the shortest pauses.
+    pub stop_from_pauses: bool,
+    pub characters_per_minute: Option<Quantity>,
+    pub stalls: Vec<Stall>,
+    pub splices: Vec<Splice>,
+    /// Of the sampled characters: those that count for nothing, and those that only raise upper ends.
+    pub excused: usize,
+    pub doubtful: usize,
+}
+
+fn by_envelope(sampled: &[Observed], spared: &[Observed], unit_s: f64, setting: &Setting) -> Timing {
+    let timed = |is_sampled: bool| move |one: &Observed| Timed::new(one, is_sampled, unit_s);
+    let mut characters: Vec<Timed> = sampled.iter().map(timed(true)).chain(spared.iter().map(timed(false))).collect();
+    characters.sort_by_key(|character| character.number);
+    let rules = Rules {
+        stop_position: setting.format.stop_position(),
+        speed_is_known: setting.known_baud.is_some(),
+        fixed_speed: None,
+        tone_u95s_hz: setting.tone_u95s_hz,
+        least_term_units: budget::LEAST_TERM_UNITS_BY_ENVELOPE,
+        least_stray_units: budget::LEAST_STRAY_UNITS,
+    };
+    let method = if setting.loop_doubt_s.is_some() { EdgeMethod::Loop } else { EdgeMethod::Envelope };
+    let mut timing = Timing::new(method, unit_s, rules, characters);
+    timing.solve();
+    timing
+}
+
+impl Keyer {
+    /// `sampled` is an even sample of the characters, and `spared` the worst of the rest.
+    pub(super) fn fit(sampled: &[Observed], spared: &[Observed], setting: &Setting) -> Self {
+        let mut timing = by_envelope(sampled, spared, setting.format.unit_s(), setting);
+        if let Some(baud) = setting.known_baud.filter(|_| timing.figures[SPEED].is_none()) {
+            timing = by_envelope(sampled, spared, 1.0 / baud, setting);
+        }
+        let (path, mut phase_continuous) = (setting.path, None);
+        if let Some(shift_hz) = setting.shift_hz {
+            let signal = phase::Signal {
+                shift_hz,
+                click_s: budget::click_s(setting.format),
+                path_misleads_envelopes: path.is_dispersive(),
+            };
+            phase::Chosen { timing, phase_continuous } = phase::choose(timing, signal);
+        }
+        let mut keyer = Self { timing, phase_continuous, tick_units: None, shared_wait_units: 0.0, fades: path.fades };
+        keyer.allow_for_path(setting);
+        keyer.allow_for_timer();
+        let shared_units = keyer.shared_by_path_units(setting).hypot(keyer.shared_wait_units);
+        let speed = keyer.timing.rules.fixed_speed;
+        keyer.timing.widen(shared_units.hypot(setting.loop_doubt_s.unwrap_or(0.0) / keyer.timing.unit_s));
+        keyer.timing.figures[SPEED] = speed.or(keyer.timing.figures[SPEED]);
+        keyer
+    }
+
+    /// Envelope dates have no control, so on a poor path all of their scatter that it could cause is put down to it.
+    fn allow_for_path(&mut self, setting: &Setting) {
+        let timing = &mut self.timing;
+        let most_units = budget::envelope_scatter_units(setting.path, timing.unit_s);
+        if timing.method == EdgeMethod::Envelope && most_units > 0.0 {
+            timing.dating_error.variance = timing.scatter.min(most_units.powi(2));
+            timing.rules.least_stray_units = timing.rules.least_stray_units.max(budget::PATH_STRAY_SIGMAS * most_units);
+            let before = timing.figures;
+            timing.solve();
+            // The widenings that the choice of method made still stand.
+            for (figure, before) in timing.figures.iter_mut().zip(before) {
+                *figure =
+                    figure.map(|now| Quantity::new(now.value, now.u95.max(before.map_or(0.0, |before| before.u95))));
+            }
+        }
+    }
+
+    /// What a filter or an echo may do to every edge of one kind.
+    fn shared_by_path_units(&self, setting: &Setting) -> f64 {
+        let timing = &self.timing;
+        let turn_units =
+            setting.shift_hz.filter(|_| timing.method == EdgeMethod::Phase).map(|hz| 1.0 / (hz * timing.unit_s));
+        budget::shared_by_path_units(setting.path, timing.unit_s, turn_units, timing.dating_error_units())
+    }
+
+    /// If the edges wait for a timer, fits again without the terms that its waits could mimic.
+    fn allow_for_timer(&mut self) {
+        let timing = &mut self.timing;
+        let Some(tick) = timing.figures[BIAS].and_then(|_| tick::find(timing)) else { return };
+        timing.rules.least_stray_units = BEYOND_TICK * tick.value + timing.rules.least_stray_units;
+        timing.solve();
+        let in_step = |rhythm: clock::Rhythm| {
+            // Each pause starts the timer's phase afresh, which only helps the waits to average out.
+            tick::shared_wait_units(tick.value, rhythm.period_units, timing.fitted().count())
+        };
+        let shared_units = clock::measure(timing, tick.value).rhythm.map_or(0.0, in_step);
+        timing.rules.least_term_units = timing.rules.least_term_units.max(BEYOND_TICK * shared_units);
+        timing.solve();
+        if timing.figures[BIAS].is_some_and(|bias| shared_units > NEGLIGIBLE_WAIT_U95S * bias.u95) {
+            timing.rules.fixed_speed = tick::allowed_speed(timing, tick.value, shared_units);
+            timing.solve();
+        }
+        (self.tick_units, self.shared_wait_units) = (Some(tick), shared_units);
+    }
+
+    pub(super) fn method(&self) -> EdgeMethod {
+        self.timing.method
+    }
+
+    /// The true unit, on the recorder's clock.
+    pub(super) fn unit_s(&self) -> f64 {
+        self.timing.unit_s * self.timing.stretch()
+    }
+
+    /// A term in percent of the true unit.
+    pub(super) fn percent(&self, term: usize) -> Option<Quantity> {
+        let residual_pct = budget::term_residual_pct(self.timing.method);
+        self.timing.figures[term].map(|figure| figure.scaled(100.0 / self.timing.stretch()).widened(residual_pct))
+    }
+
+    pub(super) fn baud(&self) -> Option<Quantity> {
+        let (baud, residual) = (1.0 / self.unit_s(), budget::speed_residual(self.timing.method));
+        self.timing.figures[SPEED].map(|speed| Quantity::new(baud, baud * speed.u95.hypot(residual)))
+    }
+
+    pub(super) fn tick_ms(&self) -> Option<Quantity> {
+        self.tick_units.map(|tick| tick.widened(budget::TICK_RESIDUAL * tick.value).scaled(1000.0 * self.timing.unit_s))
+    }
+
+    /// Each position whose edges have an error of their own, and how late they are, in percent.
+    pub(super) fn worn_positions(&self) -> Vec<(usize, Quantity)> {
+        self.timing
+            .worn_positions()
+            .map(|(position, late)| (position, late.scaled(100.0 / self.timing.stretch())))
+            .collect()
+    }
+
+    /// Whether more positions are out than those.
+    pub(super) fn is_worn_all_round(&self) -> bool {
+        self.timing.is_irregular
+    }
+
+    /// `nominal_unit_s` is on the recorder's clock. `unframed` characters were heard, but have no edges here.
+    pub(super) fn distortion(&mut self, nominal_unit_s: f64, unframed: usize) -> Distortion {
+        let clock = clock::measure(&self.timing, self.tick_units.map_or(0.0, |tick| tick.value));
+        let count = |timing: &Timing, standing| {
+            timing.characters.iter().filter(|one| one.is_sampled && one.standing == standing).count()
+        };
+        let mut distortion = Distortion { characters_per_minute: clock.characters_per_minute, ..Distortion::default() };
+        if self.timing.figures[BIAS].is_none() {
+            return Distortion { excused: count(&self.timing, Standing::Excused), ..distortion };
+        }
+        let screen::Screening { stalls, splices } = screen::screen(&mut self.timing, clock.rhythm, self.fades);
+        let (timing, nominal_scale) = (&self.timing, self.unit_s() / nominal_unit_s);
+        let parts = distortion::separate(timing, self.tick_units.is_some());
+        distortion.peaks = peaks::measure(peaks::Inputs {
+            timing,
+            parts: &parts,
+            clock: &clock,
+            stalls: &stalls,
+            unframed,
+            nominal_scale,
+        });
+        let jitter_units =
+            parts.jitter_units.map(|jitter| jitter.widened(budget::WAIT_IN_JITTER * self.shared_wait_units));
+        distortion.edges = distortion::records(timing);
+        let usual_position = median(timing.points().map(|point| point.position as f64)) as usize;
+        Distortion {
+            jitter_pct: jitter_units.map(|jitter| jitter.scaled(100.0 / timing.stretch())),
+            cyclic: parts.cyclic,
+            positions: distortion::positions(&distortion.edges, 100.0 * peaks::model_u95(timing, usual_position)),
+            stop_units: clock.stop_units,
+            stop_from_pauses: clock.from_pauses,
+            stalls,
+            splices,
+            excused: count(timing, Standing::Excused),
+            doubtful: count(timing, Standing::Doubtful),
+            ..distortion
+        }
+    }
+}

@@ -1,0 +1,253 @@
+//! The peaks of distortion, and the line as a printer gets it.
+//!
+//! Noise scatters every edge, and would inflate any peak. So each edge's random part is shrunk to the keyer's share
+//! of it. A stray is not shrunk, and no upper end lies below what a well-heard edge was read at.
+
+use super::{
+    clock::Clock,
+    distortion::{Displaced, Parts, Variance},
+    fit::Timing,
+    points::{BIAS, END, SPEED, Standing},
+    screen::Stall,
+};
+use crate::{
+    base::quantity::Quantity,
+    dsp::stats::{Z95, best_by, median},
+    measure::budget,
+    telegraph::selector::LineCharacter,
+};
+
+/// An edge with more than this many times the usual noise variance was not heard well enough to bound the peak.
+const WELL_HEARD: f64 = 4.0;
+/// The peak is the largest of many edges, so each edge's own upper end lies a little further out than usual.
+const UPPER_SIGMAS: f64 = 2.5;
+/// A gap this much longer than the period is a pause.
+const PAUSE_UNITS: f64 = 0.3;
+/// The stop that is assumed after the last character, where none has been measured.
+const LAST_STOP_UNITS: f64 = 2.0;
+
+/// How late an edge was sent, in units, with the ends of its interval.
+#[derive(Clone, Copy, Default)]
+struct Lateness {
+    low: f64,
+    best: f64,
+    high: f64,
+}
+
+impl Lateness {
+    fn reversed(self) -> Self {
+        Self { low: -self.high, best: -self.best, high: -self.low }
+    }
+
+    fn max(self, other: Self) -> Self {
+        Self { low: self.low.max(other.low), best: self.best.max(other.best), high: self.high.max(other.high) }
+    }
+
+    fn percent(self, model_u95: f64) -> Option<Quantity> {
+        let (low, high) =
+            (self.best - (self.best - self.low).hypot(model_u95), self.best + (self.high - self.best).hypot(model_u95));
+        let peak = Quantity::between(low.max(0.0), self.best, high).scaled(100.0);
+        Quantity::finite(peak.value, peak.u95)
+    }
+}
+
+#[derive(Default)]
+pub(in crate::measure) struct Peaks {
+    pub synchronous_pct: Option<Quantity>,
+    pub gross_pct: Option<Quantity>,
+    pub isochronous_pct: Option<Quantity>,
+    pub early_pct: Option<Quantity>,
+    pub late_pct: Option<Quantity>,
+    /// When the edge came that sets the synchronous peak.
+    pub worst_edge_s: Option<f64>,
+    /// The characters as a printer at the nominal rate gets them.
+    pub line: Vec<LineCharacter>,
+}
+
+/// An edge as it was sent: true units after its start edge.
+struct Sent<'a> {
+    edge: &'a Displaced<'a>,
+    units: Lateness,
+}
+
+impl Sent<'_> {
+    /// Against a clock whose unit is the true one over `scale`.
+    fn late(&self, scale: f64) -> Lateness {
+        let late = |units: f64| units * scale - self.edge.position as f64;
+        Lateness { low: late(self.units.low), best: late(self.units.best), high: late(self.units.high) }
+    }
+}
+
+fn as_sent(edge: &Displaced, timing: &Timing, core: Variance, usual_noise: f64) -> Lateness {
+    let (error, random) = (timing.dating_error, edge.random_units);
+    let (noise, most_noise) =
+        (edge.noise_variance + error.variance(edge.noise_variance), error.most_variance(edge.noise_variance));
+    let (low, best, high);
+    if edge.is_stray {
+        let reach = Z95 * most_noise.sqrt();
+        let is_sure = edge.character.standing == Standing::Stray;
+        best = if is_sure { random } else { 0.0 };
+        (low, high) = ((random - reach).min(best), (random + reach).max(best));
+    } else {
+        // Shrinking by the root of the keyer's share keeps the spread of the edges; by the share, each one's mean.
+        let share = |keyer: f64, noise: f64| keyer / (keyer + noise).max(f64::MIN_POSITIVE);
+        let (least, most) = (share(core.low, most_noise), share(core.high, edge.noise_variance));
+        best = random * if core.low > 0.0 { share(core.best, noise).sqrt() } else { 0.0 };
+        let is_well_heard = edge.noise_variance < WELL_HEARD * usual_noise;
+        let outer = (most * random.abs() + UPPER_SIGMAS * (most * noise).min(core.high).sqrt()).max(if is_well_heard {
+            random.abs()
+        } else {
+            0.0
+        });
+        let inner = least * random.abs() - Z95 * (least * most_noise).sqrt();
+        (low, high) =
+            if random > 0.0 { (inner.min(best), outer.max(best)) } else { (-outer.max(-best), -inner.min(-best)) };
+    }
+    let units = |random: f64| (edge.steady_units + random) / timing.stretch();
+    Lateness { low: units(low), best: units(best), high: units(high) }
+}
+
+/// What the doubt in speed, bias and end distortion gives an edge at this position.
+pub(super) fn model_u95(timing: &Timing, position: usize) -> f64 {
+    let u95 = |term: usize| timing.figures[term].map_or(0.0, |figure| figure.u95);
+    u95(BIAS).max(u95(END)).hypot(position.max(timing.rules.stop_position / 2) as f64 * u95(SPEED))
+}
+
+/// The most that edges which were not measured, or were given the wrong place, could be out by.
+fn unseen_units(timing: &Timing, stalls: &[Stall], unframed: usize) -> f64 {
+    let count = |standing: Standing| timing.characters.iter().filter(|one| one.standing == standing).count();
+    let excused_share = count(Standing::Excused) as f64 / timing.characters.len() as f64;
+    let misframed = timing.characters.iter().any(|one| !one.is_clear() && one.standing == Standing::Doubtful);
+    let longest = stalls.iter().fold(0.0, |longest, stall| stall.late_units.abs().max(longest));
+    let misplaced = stalls
+        .iter()
+        .filter(|stall| stall.late_units < 0.0)
+        .fold(0.0, |most, stall| (1.0 + stall.late_units).max(most));
+    let hidden = budget::hidden_stall_units(longest, excused_share).max(misplaced);
+    if misframed || unframed > 0 || excused_share > budget::MOST_EXCUSED_SHARE {
+        hidden.max(budget::MISFRAMED_UNITS + longest)
+    } else {
+        hidden
+    }
+}
+
+pub(super) struct Inputs<'a> {
+    pub timing: &'a Timing,
+    pub parts: &'a Parts<'a>,
+    pub clock: &'a Clock,
+    pub stalls: &'a [Stall],
+    /// Characters that the receiver heard, but could not frame.
+    pub unframed: usize,
+    /// The true unit over the nominal one.
+    pub nominal_scale: f64,
+}
+
+pub(super) fn measure(Inputs { timing, parts, clock, stalls, unframed, nominal_scale }: Inputs) -> Peaks {
+    let usual_noise = median(parts.edges.iter().map(|edge| edge.noise_variance));
+    let core = parts.core.unwrap_or(Variance { high: usual_noise, ..Variance::default() });
+    let sent: Vec<Sent> =
+        parts.edges.iter().map(|edge| Sent { edge, units: as_sent(edge, timing, core, usual_noise) }).collect();
+    // Where noise hides the keyer's share, the edge that was read furthest out is the one to look at.
+    let size = |one: &&Sent| one.late(1.0).best.abs() + 1e-3 * one.edge.random_units.abs();
+    let counted = sent.iter().filter(|one| one.edge.character.standing != Standing::Doubtful);
+    let Some(worst) = best_by(counted, size).map(|one| one.edge) else { return Peaks::default() };
+    let unseen = Lateness { high: unseen_units(timing, stalls, unframed), ..Lateness::default() };
+    let latest = |scale: f64| sent.iter().map(|one| one.late(scale)).fold(unseen, Lateness::max);
+    let earliest = |scale: f64| sent.iter().map(|one| one.late(scale).reversed()).fold(unseen, Lateness::max);
+    let (early, late, u95) = (earliest(1.0), latest(1.0), model_u95(timing, worst.position));
+    let start_units = worst.character.points[0].units;
+    Peaks {
+        synchronous_pct: early.max(late).percent(u95),
+        gross_pct: earliest(nominal_scale).max(latest(nominal_scale)).percent(u95),
+        isochronous_pct: clock
+            .variance
+            .and_then(|variance| isochronous(early, late, core, variance, sent.len()).percent(2.0 * u95)),
+        early_pct: early.percent(u95),
+        late_pct: late.percent(u95),
+        worst_edge_s: Some(
+            worst.character.start_s + (start_units + worst.steady_units + worst.random_units) * timing.unit_s,
+        ),
+        line: line(timing, &sent, clock, nominal_scale),
+    }
+}
+
+/// The spread of start-stop displacements, with the clock's own wander added to its random part in quadrature.
+fn isochronous(early: Lateness, late: Lateness, core: Variance, clock_variance: Quantity, count: usize) -> Lateness {
+    // The range of n Gaussian draws is about this many standard deviations.
+    let range = 2.0 * (2.0 * (count.max(2) as f64).ln()).sqrt();
+    let spread = |start_stop: f64, own_variance: f64, clock_variance: f64| {
+        start_stop + range * ((own_variance + clock_variance.max(0.0)).sqrt() - own_variance.sqrt())
+    };
+    let clock = if clock_variance.value > clock_variance.u95 { clock_variance.value } else { 0.0 };
+    // One late start edge reads early against itself, but only adds its own lateness against a steady clock.
+    let sure = early.low.max(late.low).max(early.low + late.low - range * core.high.sqrt());
+    Lateness {
+        low: if core.low > 0.0 { sure } else { early.low + late.low },
+        best: spread(early.best + late.best, core.best, clock),
+        high: spread(early.high + late.high, core.high, clock_variance.value + clock_variance.u95),
+    }
+}
+
+fn line(timing: &Timing, sent: &[Sent], clock: &Clock, nominal_scale: f64) -> Vec<LineCharacter> {
+    let characters: Vec<&[Sent]> = (sent.chunk_by(|a, b| a.edge.character.number == b.edge.character.number))
+        .filter(|own| own[0].edge.character.standing != Standing::Doubtful)
+        .collect();
+    let stop_position = timing.rules.stop_position as f64;
+    let period_units = clock.stop_units.map(|stop| stop.value + stop_position);
+    let line_character = |(index, own): (usize, &&[Sent])| {
+        let (character, next) = (own[0].edge.character, characters.get(index + 1).map(|next| next[0].edge.character));
+        let gap_s =
+            next.filter(|next| next.number == character.number + 1).map(|next| next.start_s - character.start_s);
+        let gap_units = gap_s.map(|gap_s| gap_s / (timing.unit_s * timing.stretch()));
+        let back_to_back = period_units.filter(|period| gap_units.is_none_or(|gap| gap < period + PAUSE_UNITS));
+        LineCharacter {
+            edges: own.iter().map(|one| (one.edge.position, one.units.best * nominal_scale)).collect(),
+            next_start_units: back_to_back.or(gap_units).unwrap_or(stop_position + LAST_STOP_UNITS) * nominal_scale,
+        }
+    };
+    characters.iter().enumerate().map(line_character).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{
+        dsp::{gaussian, seeded},
+        measure::timing::{
+            distortion::separate,
+            fit::tests::solved,
+            points::tests::{UNIT_S, keyed},
+        },
+    };
+
+    fn peaks(timing: &Timing, unframed: usize) -> Peaks {
+        let parts = separate(timing, false);
+        measure(Inputs { timing, parts: &parts, clock: &Clock::default(), stalls: &[], unframed, nominal_scale: 1.0 })
+    }
+
+    #[test]
+    fn the_interval_holds_the_true_peak_whether_noise_or_jitter_is_the_larger() {
+        let held = (0..60).filter(|&seed| {
+            let (mut random, mut peak, sigma) =
+                (seeded(seed, 1), 0.0_f64, [0.0, 0.001, 0.003, 0.03][seed as usize % 4]);
+            let timing = solved(&keyed(seed, |due| {
+                let late = if due.position == 0 { 0.0 } else { sigma * gaussian(&mut random) };
+                peak = peak.max(late.abs());
+                late
+            }));
+            let found = peaks(&timing, 0).synchronous_pct.unwrap();
+            (found.value - 100.0 * peak).abs() < found.u95 && found.u95 < 2.0
+        });
+        assert!(held.count() >= 56);
+    }
+
+    #[test]
+    fn one_stray_sets_the_peak_and_a_character_that_would_not_frame_leaves_it_open() {
+        let timing = solved(&keyed(1, |due| 0.2 * f64::from(due.number == 70 && due.position == 0)));
+        let found = peaks(&timing, 0);
+        assert!((found.early_pct.unwrap().value - 20.0).abs() < 1.0 && found.late_pct.unwrap().value < 0.5);
+        assert!((70.0..71.0).contains(&(found.worst_edge_s.unwrap() / (7.5 * UNIT_S))));
+        let open = peaks(&timing, 1).synchronous_pct.unwrap();
+        assert!(open.value + open.u95 >= 50.0 && open.value - open.u95 > 18.0);
+    }
+}

@@ -1,0 +1,269 @@
+//! Decides whose fault each character that does not fit is: the keyer's, the recorder's, or nobody can tell.
+//!
+//! A keyer's stall keeps the carrier's phase, and the characters after it keep their clock. A buffer that the recorder
+//! drops or repeats breaks the phase, and steps the clock. A receiver that has lost its framing is off the clock.
+
+use super::{
+    clock::Rhythm,
+    fit::Timing,
+    phase::{EnvelopeGap, is_surely_out, nearest_to_model},
+    points::{Point, Standing, Timed},
+};
+use crate::{
+    dsp::stats::{best_by, median},
+    measure::{measurement::EdgeMethod, records::Hearing},
+};
+use std::ops::Range;
+
+/// The clock is carried across no more than this many characters that do not fit.
+const LONGEST_CARRY: usize = 12;
+/// A character none of whose edges is this near the clock was framed wrongly.
+const OFF_CLOCK_UNITS: f64 = 0.25;
+/// Envelope and phase dates differ by up to this much more than the envelope's leeway where the phase is unbroken.
+const JOIN_MARGIN_UNITS: f64 = 0.01;
+/// A step in the clock explains a stray only if it is at least this share of the miss.
+const LEAST_STEP_SHARE: f64 = 0.5;
+/// Jumps in phase that no step in the clock confirms name a cause only if there are this many.
+const LEAST_UNCONFIRMED: usize = 2;
+/// A longer gap between characters is a pause, and no buffer.
+const LONGEST_STEP_UNITS: f64 = 4.0;
+
+/// One edge that the keyer sent far from its place.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::measure) struct Stall {
+    pub time_s: f64,
+    /// If it is negative, the edge may instead be most of a unit late for the place before.
+    pub late_units: f64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(in crate::measure) struct Splice {
+    pub time_s: f64,
+    /// How much later the characters after it come, where the clock shows that.
+    pub step_units: Option<f64>,
+}
+
+#[derive(Default)]
+pub(super) struct Screening {
+    pub stalls: Vec<Stall>,
+    pub splices: Vec<Splice>,
+}
+
+/// Consecutive characters that do not fit, between two that do.
+struct Group {
+    members: Range<usize>,
+    /// The starts of the fitted characters either side, where those are near enough to give the clock.
+    before_units: Option<f64>,
+    after_units: Option<f64>,
+    step_units: Option<f64>,
+    /// The carrier's phase jumps within a run; cleanly, if true.
+    jump: Option<bool>,
+    /// It does at an edge.
+    has_broken_edge: bool,
+    /// It begins the signal or holds a fade, so the receiver may have been out of step.
+    follows_confusion: bool,
+}
+
+struct Screen<'a> {
+    timing: &'a Timing,
+    rhythm: Option<Rhythm>,
+}
+
+impl Screen<'_> {
+    fn start_units(&self, character: &Timed, point: &Point) -> f64 {
+        character.start_s / self.timing.unit_s + point.start_units()
+    }
+
+    fn usual_start_units(&self, character: &Timed) -> f64 {
+        self.start_units(character, &character.points[nearest_to_model(character)])
+    }
+
+    /// How much later than the clock through `reference_units` a start is.
+    fn off_clock(&self, start_units: f64, reference_units: Option<f64>) -> Option<f64> {
+        let period = self.rhythm?.period_units;
+        let periods = (start_units - reference_units?) / period;
+        Some((periods - periods.round()) * period)
+    }
+
+    fn has_broken_edge(&self, character: &Timed) -> bool {
+        let reference = &character.points[nearest_to_model(character)];
+        let is_broken = |point: &Point| {
+            let gap = EnvelopeGap::between(point, reference, self.timing.unit_s);
+            gap.units.abs() > gap.leeway_units + JOIN_MARGIN_UNITS
+        };
+        self.timing.method == EdgeMethod::Phase && character.is_clear() && character.points.iter().any(is_broken)
+    }
+
+    fn group(&self, members: Range<usize>) -> Group {
+        let all = &self.timing.characters;
+        let own = &all[members.clone()];
+        let beside = |index: usize, number: usize| {
+            let other =
+                all.get(index).filter(|other| other.number.abs_diff(number) == 1 && own.len() <= LONGEST_CARRY)?;
+            Some(self.usual_start_units(other))
+        };
+        let before_units = beside(members.start.wrapping_sub(1), own[0].number);
+        let after_units = beside(members.end, own[own.len() - 1].number);
+        let step_units = after_units.and_then(|after_units| self.off_clock(after_units, before_units));
+        let jumps = own
+            .iter()
+            .filter_map(|one| if let Hearing::Broken { cleanly } = one.hearing { Some(cleanly) } else { None });
+        Group {
+            before_units,
+            after_units,
+            step_units: step_units.filter(|step| self.rhythm.is_some_and(|rhythm| step.abs() > rhythm.tolerance_units)),
+            jump: jumps.max(),
+            has_broken_edge: own.iter().any(|one| self.has_broken_edge(one)),
+            follows_confusion: own[0].number == 0 || own.iter().any(|one| one.hearing == Hearing::Faint),
+            members,
+        }
+    }
+
+    fn groups(&self) -> Vec<Group> {
+        let (mut groups, mut first) = (Vec::new(), 0);
+        let fits = |one: &Timed| one.standing == Standing::Fitted;
+        for run in self.timing.characters.chunk_by(|a, b| fits(a) == fits(b) && b.number == a.number + 1) {
+            groups.extend((!fits(&run[0])).then(|| self.group(first..first + run.len())));
+            first += run.len();
+        }
+        groups
+    }
+
+    /// The clock as it stands beside a character, if any of its edges is on it.
+    fn own_clock_units(&self, character: &Timed, group: &Group) -> Option<f64> {
+        let tolerance = OFF_CLOCK_UNITS.max(self.rhythm?.tolerance_units);
+        let is_on = |reference: Option<f64>, point: &Point| {
+            self.off_clock(self.start_units(character, point), reference).is_some_and(|off| off.abs() < tolerance)
+        };
+        let on_clock =
+            |reference: &Option<f64>| character.points.iter().filter(|point| is_on(*reference, point)).count();
+        best_by([group.before_units, group.after_units], |reference| on_clock(reference) as f64)
+            .filter(|best| on_clock(best) > 0)?
+    }
+
+    fn standing(&self, character: &Timed, group: &Group, has_splices: bool) -> Standing {
+        let worst_units = character.misses().fold(0.0, |worst, miss| miss.units.abs().max(worst));
+        let steps = group.step_units.is_some_and(|step| step.abs() > LEAST_STEP_SHARE * worst_units.min(0.5));
+        let knows_clock = self.rhythm.is_some() && group.before_units.or(group.after_units).is_some();
+        let is_on_clock = self.own_clock_units(character, group).is_some();
+        let may_be_spliced =
+            has_splices && (self.rhythm.is_none() || group.before_units.and(group.after_units).is_none());
+        match character.hearing {
+            Hearing::Faint | Hearing::Broken { .. } => Standing::Excused,
+            _ if group.jump.is_some() && (steps || !is_on_clock) => Standing::Excused,
+            _ if steps && (has_splices || group.has_broken_edge) => Standing::Excused,
+            _ if group.follows_confusion && !is_on_clock && (knows_clock || group.members.start == 0) => {
+                Standing::Excused
+            }
+            Hearing::Misframed if group.follows_confusion => Standing::Excused,
+            Hearing::Misframed => Standing::Doubtful,
+            _ if group.follows_confusion && !is_on_clock || may_be_spliced => Standing::Doubtful,
+            _ if self.has_broken_edge(character) || !is_surely_out(character, self.timing.unit_s) => Standing::Doubtful,
+            _ => Standing::Stray,
+        }
+    }
+
+    /// The edge of a stray that is furthest from the clock, or else from the character's other edges.
+    fn stall(&self, character: &Timed, group: &Group) -> Option<Stall> {
+        let starts = || character.points.iter().map(|point| self.start_units(character, point));
+        // Of two edges, the earlier is taken to be on time.
+        let among_own = if character.points.len() == 2 { starts().fold(f64::MAX, f64::min) } else { median(starts()) };
+        let clock = self.own_clock_units(character, group).filter(|_| group.step_units.is_none());
+        let stall = |point: &Point| {
+            let start_units = self.start_units(character, point);
+            let late_units = self.off_clock(start_units, clock).unwrap_or(start_units - among_own);
+            Stall { time_s: character.start_s + point.units * self.timing.unit_s, late_units }
+        };
+        best_by(character.points.iter().map(stall), |stall| stall.late_units.abs())
+    }
+
+    /// Fitted characters either side of a step in the clock, which a splice may have touched unseen.
+    fn beside_steps(&self) -> Vec<usize> {
+        let (Some(rhythm), all) = (self.rhythm, &self.timing.characters) else { return Vec::new() };
+        let steps = |&index: &usize| {
+            let step =
+                self.usual_start_units(&all[index]) - self.usual_start_units(&all[index - 1]) - rhythm.period_units;
+            all[index - 1..=index].iter().all(|one| one.standing == Standing::Fitted)
+                && (rhythm.tolerance_units..LONGEST_STEP_UNITS).contains(&step.abs())
+        };
+        (1..all.len()).filter(steps).flat_map(|index| [index - 1, index]).collect()
+    }
+}
+
+/// Gives each character its final standing. In fading the phase turns quickly by itself, so a jump proves less.
+pub(super) fn screen(timing: &mut Timing, rhythm: Option<Rhythm>, fades: bool) -> Screening {
+    let screen = Screen { timing, rhythm };
+    let groups = screen.groups();
+    let is_confirmed = |group: &&Group| group.step_units.is_some() && (group.jump.is_some() || group.has_broken_edge);
+    let is_likely = |group: &&Group| group.jump == Some(true) && !fades;
+    let has_splices = groups.iter().any(|group| is_confirmed(&group) && !group.follows_confusion)
+        || groups.iter().filter(is_likely).count() >= LEAST_UNCONFIRMED;
+    let (mut screening, mut standings) = (Screening::default(), Vec::new());
+    for group in &groups {
+        if has_splices && (is_confirmed(&group) || is_likely(&group)) {
+            let time_s = timing.characters[group.members.start].start_s;
+            screening.splices.push(Splice { time_s, step_units: group.step_units });
+        }
+        for index in group.members.clone() {
+            let standing = screen.standing(&timing.characters[index], group, has_splices);
+            screening
+                .stalls
+                .extend(screen.stall(&timing.characters[index], group).filter(|_| standing == Standing::Stray));
+            standings.push((index, standing));
+        }
+    }
+    if has_splices {
+        standings.extend(screen.beside_steps().into_iter().map(|index| (index, Standing::Excused)));
+    }
+    standings.into_iter().for_each(|(index, standing)| timing.characters[index].standing = standing);
+    screening
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::measure::{
+        records::Observed,
+        timing::{
+            clock,
+            fit::tests::solved,
+            points::tests::{Due, keyed},
+        },
+    };
+
+    fn screened(observed: &[Observed]) -> (Timing, Screening) {
+        let mut timing = solved(observed);
+        let rhythm = clock::measure(&timing, 0.0).rhythm;
+        let screening = screen(&mut timing, rhythm, false);
+        (timing, screening)
+    }
+
+    /// Everything after the start edge of these characters comes a third of a unit later.
+    fn stepping(due: Due) -> f64 {
+        [50, 120].iter().filter(|&&number| (due.number, due.position) > (number, 0)).count() as f64 / 3.0
+    }
+
+    #[test]
+    fn a_late_start_edge_is_a_stall_of_that_edge() {
+        let (timing, screening) = screened(&keyed(1, |due| 0.3 * f64::from(due.number == 50 && due.position == 0)));
+        let [stall] = screening.stalls[..] else { panic!("{:?}", screening.stalls) };
+        assert!((stall.late_units - 0.3).abs() < 0.01 && timing.characters[50].standing == Standing::Stray);
+    }
+
+    #[test]
+    fn a_step_in_the_clock_is_the_keyers_unless_the_phase_jumps_at_one() {
+        let mut observed = keyed(2, stepping);
+        assert_eq!(screened(&observed).1.stalls.len(), 2);
+        observed[50].hearing = Hearing::Broken { cleanly: true };
+        let (timing, screening) = screened(&observed);
+        assert!(screening.stalls.is_empty() && timing.characters[120].standing == Standing::Excused);
+        assert!((screening.splices[0].step_units.unwrap() - 1.0 / 3.0).abs() < 0.01);
+    }
+
+    #[test]
+    fn a_loud_character_that_does_not_frame_stays_in_doubt() {
+        let mut observed = keyed(3, |_| 0.0);
+        observed[80].hearing = Hearing::Misframed;
+        assert_eq!(screened(&observed).0.characters[80].standing, Standing::Doubtful);
+    }
+}

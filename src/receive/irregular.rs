@@ -1,0 +1,102 @@
+//! A second look, by hard edges, at keying that is not regular characters: it may be badly timed, or Morse.
+
+use super::{
+    acquire::{
+        slicer::{self, Change},
+        timing,
+    },
+    best,
+    burst::{Burst, overlap_s},
+    clocked,
+    hints::Hints,
+    morse_id,
+    tuner::Passband,
+};
+use crate::{
+    dsp::{baseband::Baseband, spectrogram::Spectrogram},
+    telegraph::format::SignalFormat,
+};
+use std::ops::Range;
+
+/// The slicer's windows: one that passes an element cut to 5 ms, and one for weaker signals.
+const SCALES_S: [f64; 2] = [0.005, 0.01];
+/// The keying rate for which the band is cut, since the true one is in doubt.
+const NOMINAL_BAUD: f64 = 100.0;
+/// Starts further than this from one period apart are not regular.
+const REGULAR_UNITS: f64 = 0.15;
+/// The share of irregular starts that calls the framing into question.
+const SUSPECT_SHARE: f64 = 0.1;
+/// The shortest call sign in Morse breaks the rhythm this often.
+const LEAST_MORSE_BREAKS: usize = 3;
+/// Below this Eb/N0, hard edges are too often noise.
+const LEAST_EB_N0: f64 = 5.0;
+/// Dots shorter than this could be elements of the text, unless they make up most of the burst.
+const SHORTEST_DOT_UNITS: f64 = 1.3;
+const MOSTLY: f64 = 0.7;
+
+fn irregular_starts(burst: &Burst) -> usize {
+    let format = &burst.format;
+    let is_irregular = |gap_s: f64| (gap_s - format.period_s()).abs() > REGULAR_UNITS * format.unit_s();
+    burst.characters.windows(2).filter(|pair| is_irregular(pair[1].start_s - pair[0].start_s)).count()
+}
+
+fn tune(spectrogram: &Spectrogram, tones_hz: [f64; 2], drift_hz: f64, span_s: &Range<f64>) -> Baseband {
+    let passband =
+        Passband { tones_hz, baud: NOMINAL_BAUD, flat_hz: 2.0 * NOMINAL_BAUD, drift_hz, samples_per_beat: 0.0 };
+    passband.isolate(spectrogram, span_s).0.excerpt(span_s.clone())
+}
+
+/// A burst's own band, with its drift taken out, from a unit before its first character.
+fn steadied(spectrogram: &Spectrogram, burst: &Burst) -> Baseband {
+    let (span_s, unit_s) = (burst.span_s(), burst.format.unit_s());
+    let span_s = burst.carrier_s.start.min(span_s.start - unit_s)..burst.carrier_s.end.max(span_s.end + unit_s);
+    burst.drift.removed_from(tune(spectrogram, burst.format.tones_hz(), burst.drift.reach_hz(), &span_s))
+}
+
+/// The format and characters of badly timed keying on two tones, either of which may be mark.
+fn frame(baseband: &Baseband, tones_hz: [f64; 2], hints: &Hints) -> Option<Burst> {
+    SCALES_S.into_iter().find_map(|scale_s| {
+        let changes = slicer::slice(baseband, tones_hz, scale_s);
+        [1, 0].into_iter().find_map(|mark| {
+            let found = clocked::frame(&timing::edges(&changes, mark), hints)?;
+            let format = SignalFormat { mark_hz: tones_hz[mark], space_hz: tones_hz[1 - mark], ..found.format };
+            Some(Burst::new(format, found.characters.iter().map(|one| one.character).collect()))
+        })
+    })
+}
+
+/// Badly timed characters on two tones that could not be copied, if there are any.
+pub(super) fn copy(spectrogram: &Spectrogram, tones_hz: [f64; 2], span_s: &Range<f64>, hints: &Hints) -> Option<Burst> {
+    let burst = frame(&tune(spectrogram, tones_hz, 0.0, span_s), tones_hz, hints)?;
+    Some(best::complete(spectrogram, burst))
+}
+
+/// The same burst, framed again by its character clock if it proves badly timed.
+pub(super) fn reframed(spectrogram: &Spectrogram, burst: Burst, hints: &Hints) -> Burst {
+    if burst.clarity < LEAST_EB_N0 || (irregular_starts(&burst) as f64) < SUSPECT_SHARE * burst.characters.len() as f64
+    {
+        return burst;
+    }
+    let span_s = burst.span_s();
+    let found = frame(&steadied(spectrogram, &burst), burst.format.tones_hz(), hints);
+    match found.filter(|found| overlap_s(&found.span_s(), &span_s) > MOSTLY * (span_s.end - span_s.start)) {
+        Some(found) => best::complete(spectrogram, Burst { drift: burst.drift, ..found }),
+        None => burst,
+    }
+}
+
+/// Takes out the characters that are really dots and dashes.
+pub(super) fn remove_morse(spectrogram: &Spectrogram, burst: &mut Burst) {
+    if burst.clarity < LEAST_EB_N0 || irregular_starts(burst) < LEAST_MORSE_BREAKS {
+        return;
+    }
+    let (format, span_s) = (burst.format, burst.span_s());
+    let changes: Vec<Change> = slicer::slice(&steadied(spectrogram, burst), format.tones_hz(), SCALES_S[1]);
+    for morse in morse_id::find(&changes) {
+        let fills_burst = overlap_s(&morse.span_s, &span_s) > MOSTLY * (span_s.end - span_s.start);
+        if fills_burst || morse.dot_s > SHORTEST_DOT_UNITS * format.unit_s() {
+            let length_s = format.stop_position() as f64 * format.unit_s();
+            burst.characters.retain(|one| overlap_s(&(one.start_s..one.start_s + length_s), &morse.span_s) <= 0.0);
+        }
+    }
+}

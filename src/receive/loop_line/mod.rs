@@ -1,0 +1,135 @@
+//! Finds characters in a two-level recording of the loop itself: restore the current, date its steps, frame them.
+
+mod current;
+mod steps;
+
+use super::{
+    acquire::{
+        slicer::Change,
+        survey::LOWEST_AUDIO_HZ,
+        timing::{self, Framing},
+    },
+    clocked::{self, Clocked, EdgedCharacter},
+    hints::Hints,
+    window::Window,
+};
+use crate::{
+    dsp::{spectrogram::taper, stats::median},
+    telegraph::format::{Character, SignalFormat, code_of_edges},
+};
+use current::Trace;
+use steps::Steps;
+
+/// Bands tried, as the frequency at which they have fallen to nothing. The first that is quiet enough is used.
+const BANDS_HZ: [f64; 3] = [4000.0, 1000.0, 300.0];
+/// Noise above this share of the swing would now and then pass for a step.
+const MOST_NOISE_SHARE: f64 = 0.07;
+/// Our band moves a lopsided edge by up to this share of its own rise time, which is about one over its width.
+const SMOOTHING_DOUBT: f64 = 0.1;
+/// The running medians tried, for rates up to about 200, 600 and 1200 Bd.
+const MEDIAN_WIDTHS_S: [f64; 3] = [0.005, 0.0016, 0.0006];
+/// The share of all power that must lie below the audio band.
+const LEAST_LOW_SHARE: f64 = 0.1;
+
+pub(crate) struct LoopBurst {
+    /// Both tones are zero.
+    pub format: SignalFormat,
+    pub characters: Vec<EdgedCharacter>,
+    pub misframed: usize,
+    /// What noise adds to the time of an edge to space, and of one to mark.
+    pub variances_s2: [f64; 2],
+    /// How far all the edges of one direction may be off together.
+    pub doubt_s: f64,
+    /// How long the contact bounced, at each edge where it did.
+    pub bounces_s: Vec<f64>,
+    /// The distance between the two levels.
+    pub swing: f64,
+    pub rival: Option<String>,
+}
+
+/// The characters that start in the window's own part.
+pub(crate) fn receive(window: &Window, hints: &Hints) -> Option<LoopBurst> {
+    let (spectrogram, grid) = (window.spectrogram, window.spectrogram.grid);
+    if grid.iq {
+        return None;
+    }
+    let density = spectrogram.density(spectrogram.held(), 0..grid.bins());
+    let power = |low_hz: f64, high_hz: f64| f64::from(density[grid.bins_between(low_hz, high_hz)].iter().sum::<f32>());
+    if power(8.0, LOWEST_AUDIO_HZ) <= LEAST_LOW_SHARE * power(8.0, 4000.0) {
+        return None;
+    }
+    let recorded = |band_hz: f64| {
+        let band = spectrogram.tune(spectrogram.held(), 0.0, 4.0 * band_hz, |hz| taper(hz, 0.3 * band_hz, band_hz));
+        let values = band.samples.iter().map(|z| z.re).collect();
+        Trace { start_s: band.start_s, rate_hz: band.rate_hz, values }.without_mean()
+    };
+    let bands_hz = BANDS_HZ.map(|band_hz| band_hz.min(0.5 * grid.rate_hz));
+    let widest = recorded(bands_hz[0]);
+    let roughly_restored = widest.restored(current::rough_corner_hz(&widest));
+    MEDIAN_WIDTHS_S.into_iter().find_map(|width_s| {
+        let rough = steps::find(&roughly_restored, width_s);
+        let corner_hz = current::corner_hz(&widest, &rough.iter().map(|step| step.time_s).collect::<Vec<_>>());
+        let steps = bands_hz.into_iter().find_map(|band_hz| {
+            let steps = steps::date(&recorded(band_hz).restored(corner_hz), &rough, width_s)?;
+            let doubt_s = steps.doubt_s.hypot(SMOOTHING_DOUBT / band_hz);
+            (steps.noise_share < MOST_NOISE_SHARE).then_some(Steps { doubt_s, ..steps })
+        })?;
+        frame(window, &steps, hints)
+    })
+}
+
+fn frame(window: &Window, steps: &Steps, hints: &Hints) -> Option<LoopBurst> {
+    // The level before the first step is known too.
+    let before = Change { time_s: window.span_s().start, to: steps.changes.first()?.to.map(|level| 1 - level) };
+    let changes = [&[before], &steps.changes[..]].concat();
+    let badly_timed = |mark: usize| Some((clocked::frame(&timing::edges(&changes, mark), hints)?, mark, None));
+    let (mut found, mark, rival) = badly_timed(1).or_else(|| badly_timed(0)).or_else(|| {
+        // The search wants a scale for each range of units; the edges are the same at all of them.
+        let slices: Vec<_> = [0.001, 0.003, 0.009, 0.025].map(|scale_s| (scale_s, changes.clone())).into();
+        let (framing, rival) = timing::search(&slices, hints, None)?;
+        let level = |rival: &Framing| if rival.mark == framing.mark { "the same level" } else { "the other level" };
+        let found = as_a_printer(&framing, &timing::edges(&changes, framing.mark));
+        Some((found, framing.mark, rival.map(|rival| rival.describe(level(&rival)))))
+    })?;
+    let own_s = window.spectrogram.time_s(window.own_frames.start)..window.settled_s;
+    let is_sound = 8 * found.misframed <= found.characters.len();
+    found.characters.retain(|one| own_s.contains(&one.character.start_s));
+    let own_bounces = steps.changes.iter().zip(&steps.bounces_s).filter(|(change, _)| own_s.contains(&change.time_s));
+    (is_sound && found.characters.len() >= 3).then(|| LoopBurst {
+        format: found.format,
+        characters: found.characters,
+        misframed: found.misframed,
+        variances_s2: [1 - mark, mark].map(|level| steps.variances_s2[level]),
+        doubt_s: steps.doubt_s,
+        bounces_s: own_bounces.map(|(_, &bounce_s)| bounce_s).filter(|&bounce_s| bounce_s > 0.0).collect(),
+        swing: steps.swing,
+        rival,
+    })
+}
+
+/// Frames each character from its own start edge.
+fn as_a_printer(framing: &Framing, edges_s: &[f64]) -> Clocked {
+    /// A recording may open in the middle of a character, and a printer takes a few to fall into step.
+    const SETTLING_CHARACTERS: usize = 8;
+    /// A character with an edge further out than this is not yet in step.
+    const IN_STEP_UNITS: f64 = 0.2;
+    let mut found = Clocked { format: framing.format(0.0, 0.0), characters: Vec::new(), misframed: 0 };
+    let mut errors = Vec::new();
+    for parsed in framing.parse(edges_s) {
+        let place = |(index, time_s): (usize, &f64)| framing.place(index, time_s - parsed.start_s);
+        let places: Vec<(f64, f64)> = parsed.inner_s.iter().enumerate().map(place).collect();
+        let positions: Vec<usize> = places.iter().map(|place| place.0 as usize).collect();
+        if parsed.stopped && positions.is_sorted_by(|a, b| a < b) {
+            let character = Character::new(parsed.start_s, code_of_edges(&positions, framing.elements), 1.0);
+            found.characters.push(EdgedCharacter { character, edges_s: [&[parsed.start_s], parsed.inner_s].concat() });
+            errors.push(places.iter().fold(0.0, |worst, place| place.1.abs().max(worst)));
+        } else if found.characters.len() >= SETTLING_CHARACTERS {
+            found.misframed += 1;
+        }
+    }
+    let out_of_step = IN_STEP_UNITS + 2.0 * median(errors.iter().copied());
+    if let Some(last) = errors.iter().take(SETTLING_CHARACTERS).rposition(|&error| error > out_of_step) {
+        found.characters.drain(..=last);
+    }
+    found
+}

@@ -1,0 +1,271 @@
+//! Finds the steps in a loop's current, and dates each where it first passes half current.
+
+use super::current::Trace;
+use crate::{
+    dsp::{
+        smooth::over_neighbours,
+        stats::{extent, mean, median, quantile, quantile_f32, robust_sigma},
+    },
+    receive::acquire::slicer::Change,
+};
+
+/// The running median that hides ringing and bounce from the first search takes this many means.
+const MEDIAN_REACH: usize = 4;
+/// The swing is read in blocks of a few characters.
+const BLOCK_S: f64 = 0.5;
+/// The level follower forgets with this time constant: slow beside any L/R, and fast beside the integral's drift.
+const FOLLOWER_S: f64 = 0.15;
+/// A step has happened once the current has gone this share of the swing from where it was.
+const STEP_SHARE: f32 = 0.55;
+/// A run has settled in this last share of its length, of which no more than so many seconds count.
+const SETTLED_SHARE: f64 = 0.3;
+const LONGEST_SETTLED_S: f64 = 0.05;
+/// An edge is under way between these shares of the swing. Noise must not span them.
+const LEAVING: f32 = 0.3;
+const ARRIVED: f32 = 0.7;
+/// Relays and distributors bounce for less than this.
+const LONGEST_BOUNCE_S: f64 = 0.008;
+/// A contact can only open or close, so a current that goes this far beyond its new level is ringing.
+const RINGING_SHARE: f32 = 0.3;
+/// A sample this near a level is on it. A loop spends most of its time there, and mains hum only half.
+const ON_LEVEL_SHARE: f32 = 0.15;
+const LEAST_TIME_ON_LEVEL: f64 = 0.62;
+/// How far off the half-current level may be, as a share of the swing, for runs that have not quite settled.
+const LEVEL_DOUBT: f64 = 0.01;
+
+pub(super) struct Steps {
+    pub changes: Vec<Change>,
+    /// What noise adds to the time of a step down, and of a step up.
+    pub variances_s2: [f64; 2],
+    /// How far all the steps of one direction may be off together.
+    pub doubt_s: f64,
+    /// For each step, how long its contact bounced; mostly zero.
+    pub bounces_s: Vec<f64>,
+    pub swing: f64,
+    /// The rms noise over the swing.
+    pub noise_share: f64,
+}
+
+/// The steps, roughly, as seen through a running median `width_s` long.
+pub(super) fn find(current: &Trace, width_s: f64) -> Vec<Change> {
+    let mut smooth = current.decimated(width_s / (2 * MEDIAN_REACH + 1) as f64);
+    smooth.values = over_neighbours(&smooth.values, MEDIAN_REACH, |near| quantile_f32(near, 0.5));
+    // The recording's own ends are steps too.
+    let inner = smooth.values.get(2 * MEDIAN_REACH..smooth.values.len().saturating_sub(2 * MEDIAN_REACH));
+    let Some(inner @ [first, ..]) = inner else { return Vec::new() };
+    let swings: Vec<f32> = (inner.chunks(((BLOCK_S * smooth.rate_hz) as usize).max(1)))
+        .map(|block| quantile_f32(block, 0.93) - quantile_f32(block, 0.07))
+        .collect();
+    let widest = quantile_f32(&swings, 1.0 - 1.0 / swings.len() as f64);
+    let swing = median(swings.iter().filter(|&&swing| swing >= 0.5 * widest).map(|&swing| f64::from(swing))) as f32;
+    let leak = (1.0 / (FOLLOWER_S * smooth.rate_hz)) as f32;
+    let (mut changes, mut highest, mut lowest): (Vec<Change>, _, _) = (Vec::new(), *first, *first);
+    for (index, &value) in inner.iter().enumerate() {
+        highest = value.max(highest + leak * (value - highest));
+        lowest = value.min(lowest + leak * (value - lowest));
+        let level = changes.last().and_then(|last| last.to);
+        let rose = level != Some(1) && value - lowest > STEP_SHARE * swing;
+        if rose || level != Some(0) && highest - value > STEP_SHARE * swing {
+            changes
+                .push(Change { time_s: smooth.time_s((index + 2 * MEDIAN_REACH) as f64), to: Some(usize::from(rose)) });
+            (highest, lowest) = (value, value);
+        }
+    }
+    changes
+}
+
+/// The time between two steps, as the first search found them.
+struct Run {
+    from_s: f64,
+    to_s: f64,
+}
+
+impl Run {
+    fn length_s(&self) -> f64 {
+        self.to_s - self.from_s
+    }
+
+    /// The settled samples near its end, or as near its start as they come. The first search is late by `lag_s`.
+    fn settled<'a>(&self, current: &'a Trace, near_end: bool, lag_s: f64) -> &'a [f32] {
+        let length_s = (self.length_s() - lag_s.min(0.3 * self.length_s())).min(LONGEST_SETTLED_S);
+        let end_s = if near_end { self.to_s - lag_s.min(0.3 * self.length_s()) } else { self.from_s + length_s };
+        current.between(end_s - SETTLED_SHARE * length_s, end_s)
+    }
+}
+
+fn level(samples: &[f32]) -> f64 {
+    mean(samples.iter().map(|&x| f64::from(x)))
+}
+
+/// Dates each rough step. `None` if the trace is not two levels.
+pub(super) fn date(current: &Trace, rough: &[Change], width_s: f64) -> Option<Steps> {
+    let ends_s = [current.start_s, current.time_s(current.values.len() as f64)];
+    let times_s: Vec<f64> =
+        [ends_s[0]].into_iter().chain(rough.iter().map(|step| step.time_s)).chain([ends_s[1]]).collect();
+    let runs: Vec<Run> = times_s.windows(2).map(|pair| Run { from_s: pair[0], to_s: pair[1] }).collect();
+    // For each step, the settled levels before and after it.
+    let levels: Vec<[f64; 2]> = (runs.windows(2))
+        .map(|pair| [level(pair[0].settled(current, true, width_s)), level(pair[1].settled(current, false, width_s))])
+        .collect();
+    let shorter_s = |step: usize| runs[step].length_s().min(runs[step + 1].length_s());
+    let long_s = quantile((0..rough.len()).map(shorter_s), 0.85);
+    let between_long_runs = (0..rough.len()).filter(|&step| shorter_s(step) >= long_s);
+    let swing = median(between_long_runs.map(|step| (levels[step][1] - levels[step][0]).abs()));
+    // The level that the faster edge reaches is the steadier one, and half current is counted from it.
+    let level_at = |step: usize, high: usize| levels[step][usize::from(rough[step].to == Some(high))];
+    let scatters = [0, 1].map(|high| {
+        let changes = (2..rough.len()).map(|step| (level_at(step, high) - level_at(step - 2, high)).abs());
+        quantile(changes, 0.8) / 1.81
+    });
+    let base = usize::from(scatters[1] < scatters[0]);
+    let settled = runs.iter().map(|run| run.settled(current, true, width_s));
+    let noise = robust_sigma(settled.flat_map(|samples| {
+        let centre = level(samples);
+        samples.iter().step_by(3).map(move |&x| f64::from(x) - centre)
+    }));
+    let mut crossings = Vec::new();
+    for (step, change) in rough.iter().enumerate() {
+        let low = level_at(step, base) - swing * base as f64;
+        let (from, to) = if change.to == Some(1) { (low, low + swing) } else { (low + swing, low) };
+        let from_s = change.time_s - LONGEST_BOUNCE_S.min(0.5 * runs[step].length_s());
+        let length_s =
+            (runs[step + 1].length_s() - width_s.min(0.3 * runs[step + 1].length_s())).min(LONGEST_SETTLED_S);
+        let shares: Vec<f32> = (current.between(from_s, change.time_s + length_s).iter())
+            .map(|&x| ((f64::from(x) - from) / (to - from)) as f32)
+            .collect();
+        let first_s = current.time_s(current.index(from_s) as f64);
+        crossings
+            .push(cross(&shares, current.rate_hz).map(|found| Crossing { time_s: first_s + found.time_s, ..found }));
+    }
+    let found = || crossings.iter().flatten();
+    if !(swing > 0.0 && mean(found().map(|crossing| crossing.share_on_level)) > LEAST_TIME_ON_LEVEL) {
+        return None;
+    }
+    // Seconds for each whole swing of error in the level, down and up.
+    let slownesses_s = [0, 1].map(|to| {
+        let own = crossings.iter().zip(rough).filter(|(_, change)| change.to == Some(to));
+        median(own.filter_map(|(crossing, _)| Some(crossing.as_ref()?.rise_s))) / f64::from(ARRIVED - LEAVING)
+    });
+    let changes = rough.iter().zip(&crossings).map(|(change, crossing)| Change {
+        time_s: crossing.as_ref().map_or(change.time_s, |crossing| crossing.time_s),
+        to: change.to,
+    });
+    Some(Steps {
+        changes: changes.collect(),
+        variances_s2: slownesses_s.map(|slowness_s| (slowness_s * noise.hypot(scatters[base]) / swing).powi(2)),
+        doubt_s: LEVEL_DOUBT * extent(slownesses_s).1,
+        bounces_s: crossings
+            .iter()
+            .map(|crossing| crossing.as_ref().map_or(0.0, |crossing| crossing.bounce_s))
+            .collect(),
+        swing,
+        noise_share: noise / swing,
+    })
+}
+
+#[derive(Clone, Copy)]
+struct Crossing {
+    time_s: f64,
+    /// From leaving one level to arriving at the other.
+    rise_s: f64,
+    bounce_s: f64,
+    /// The share of the time near this edge that the current spends on either level.
+    share_on_level: f64,
+}
+
+/// The first passage through one half of samples that go from zero to one, timed from the first of them.
+fn cross(shares: &[f32], rate_hz: f64) -> Option<Crossing> {
+    let before = shares.iter().position(|&share| share <= LEAVING)?;
+    let arrived = before + shares[before..].iter().position(|&share| share >= ARRIVED)?;
+    let left = shares[..arrived].iter().rposition(|&share| share <= LEAVING)?;
+    // The time spent below a level is its crossing, however often noise makes the current cross it.
+    let passes = |level: f32| {
+        let below = |pair: &[f32]| {
+            let (low, high) = (pair[0].min(pair[1]), pair[0].max(pair[1]));
+            f64::from(((level - low) / (high - low).max(f32::MIN_POSITIVE)).clamp(0.0, 1.0))
+        };
+        (left as f64 + shares[left..=arrived].windows(2).map(below).sum::<f64>()) / rate_hz
+    };
+    let after = &shares[arrived..shares.len().min(arrived + (LONGEST_BOUNCE_S * rate_hz) as usize)];
+    let rings = after.iter().any(|&share| share > 1.0 + RINGING_SHARE);
+    let last_open = after.iter().rposition(|&share| share < LEAVING + 0.1).filter(|_| !rings);
+    let is_on_level = |share: &&f32| share.abs().min((*share - 1.0).abs()) < ON_LEVEL_SHARE;
+    Some(Crossing {
+        time_s: passes(0.5),
+        rise_s: passes(ARRIVED) - passes(LEAVING),
+        bounce_s: last_open.map_or(0.0, |index| (index + 1) as f64 / rate_hz),
+        share_on_level: shares.iter().filter(is_on_level).count() as f64 / shares.len() as f64,
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::receive::loop_line::current::{corner_hz, rough_corner_hz};
+
+    const RATE_HZ: f64 = 16_000.0;
+
+    /// Marks of 44 ms and spaces of 22 ms from 0.1 s on; `shape` gives the current some time after a make or a break.
+    fn trace(shape: impl Fn(bool, f64) -> f64) -> Trace {
+        let value = |index: i32| match (f64::from(index) / RATE_HZ - 0.1).max(0.066 - 1e-9) % 0.066 {
+            after_s if after_s < 0.044 => shape(true, after_s) as f32,
+            after_s => shape(false, after_s - 0.044) as f32,
+        };
+        Trace { start_s: 0.0, rate_hz: RATE_HZ, values: (0..48_000).map(value).collect() }
+    }
+
+    fn dated(current: &Trace) -> Steps {
+        date(current, &find(current, 0.005), 0.005).unwrap()
+    }
+
+    /// How late the makes are, and the breaks.
+    fn lateness_ms(steps: &Steps) -> [f64; 2] {
+        [(1, 0.0), (0, 0.044)].map(|(to, due_s)| {
+            let own = steps.changes.iter().filter(|change| change.to == Some(to));
+            1000.0 * median(own.map(|change| (change.time_s - 0.1 - due_s + 0.01) % 0.066 - 0.01))
+        })
+    }
+
+    fn inductive(made: bool, after_s: f64) -> f64 {
+        if made { 1.0 - (-after_s / 0.004).exp() } else { (-after_s / 0.0004).exp() }
+    }
+
+    #[test]
+    fn an_exponential_edge_is_dated_at_ln_2_time_constants_through_any_capacitor() {
+        for true_corner_hz in [0.0, 5.0, 40.0] {
+            let (mut recorded, mut charge) = (trace(inductive), 0.0);
+            let step = (std::f64::consts::TAU * true_corner_hz / RATE_HZ) as f32;
+            for value in &mut recorded.values {
+                *value = (*value - charge) / (1.0 + 0.5 * step);
+                charge += step * *value;
+            }
+            let recorded = recorded.without_mean();
+            let rough = find(&recorded.restored(rough_corner_hz(&recorded)), 0.005);
+            let corner_hz = corner_hz(&recorded, &rough.iter().map(|change| change.time_s).collect::<Vec<_>>());
+            let [make_ms, break_ms] = lateness_ms(&dated(&recorded.restored(corner_hz)));
+            assert!(
+                (make_ms - 2.773).abs() < 0.06 && (break_ms - 0.277).abs() < 0.06,
+                "{corner_hz} Hz: {make_ms} {break_ms}"
+            );
+        }
+    }
+
+    #[test]
+    fn bounce_is_timed_from_the_first_touch_and_ringing_is_not_bounce() {
+        let steps = dated(&trace(|made, after_s| match made {
+            true => f64::from(!(0.001..0.0015).contains(&after_s)),
+            false => -2.0 * (-after_s / 0.001).exp() * (std::f64::consts::TAU * 600.0 * after_s).cos(),
+        }));
+        assert!(lateness_ms(&steps).iter().all(|late_ms| late_ms.abs() < 0.07));
+        for (change, bounce_s) in steps.changes.iter().zip(&steps.bounces_s) {
+            assert!((bounce_s - if change.to == Some(1) { 0.0015 } else { 0.0 }).abs() < 0.0001);
+        }
+    }
+
+    #[test]
+    fn mains_hum_is_not_two_levels() {
+        let values = (0..48_000).map(|index| (std::f64::consts::TAU * 50.0 * f64::from(index) / RATE_HZ).sin() as f32);
+        let hum = Trace { start_s: 0.0, rate_hz: RATE_HZ, values: values.collect() };
+        assert!(date(&hum, &find(&hum, 0.005), 0.005).is_none());
+    }
+}
