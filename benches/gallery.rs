@@ -4,17 +4,19 @@ mod support;
 
 use support::*;
 
-const SIGNALS: [&str; 2] = [
+const SIGNALS: [&str; 3] = [
     "generate random --seconds 60 --bias 20 --jitter 1.5 --rate 8000 -o clean.wav",
     "impair clean.wav --snr 15 -o biased.wav",
+    "generate random --seconds 30 --jitter 1 --stalls 0.3 --rate 8000 -o stalling.wav",
 ];
 
-const PICTURES: [(&str, &str); 13] = [
+const PICTURES: [(&str, &str); 14] = [
     ("eye.png", "plot eye biased.wav"),
     ("spectrum.png", "plot spectrum biased.wav"),
     ("waterfall.png", "plot waterfall contact.wav"),
     ("cross.png", "plot cross biased.wav"),
     ("distortion.png", "plot distortion biased.wav"),
+    ("worst-edge.png", "plot worst-edge stalling.wav"),
     ("range.png", "plot range biased.wav"),
     ("trend.png", "plot trend biased.wav"),
     ("frequency.svg", "plot frequency biased.wav"),
@@ -33,7 +35,7 @@ fn main() {
     }
     SIGNALS.iter().for_each(|line| drop(run(folder, line)));
     let mut parts = vec![format!(
-        "`biased.wav` comes from `rttylab {}`; the other recordings are in `testdata/`.",
+        "`biased.wav` and `stalling.wav` come from `rttylab {}`; the other recordings are in `testdata/`.",
         SIGNALS.join("` and `rttylab ")
     )];
     for (name, line) in PICTURES {

@@ -16,7 +16,7 @@ pub(super) const STOP_RESIDUAL_UNITS: f64 = 1e-4;
 /// In a timer's tick, as a share of it.
 pub(super) const TICK_RESIDUAL: f64 = 1e-4;
 pub(super) const LEVEL_RESIDUAL_DB: f64 = 0.003;
-pub(super) const SNR_RESIDUAL_DB: f64 = 0.05;
+pub(super) const SNR_RESIDUAL_DB: f64 = 0.1;
 
 pub(super) fn term_residual_pct(method: EdgeMethod) -> f64 {
     if method == EdgeMethod::Phase { 0.002 } else { 0.04 }
@@ -29,7 +29,7 @@ pub(super) fn speed_residual(method: EdgeMethod) -> f64 {
 
 /// How far the noise's variance in a miss may be from what we reckon. The model is closer for phase than for envelopes.
 pub(super) fn noise_doubt(method: EdgeMethod, noise_variance: f64) -> f64 {
-    if method == EdgeMethod::Phase { 0.1 * noise_variance + 2e-7 } else { 0.6 * noise_variance + 1e-5 }
+    if method == EdgeMethod::Phase { 0.1 * noise_variance + 2e-7 } else { 0.7 * noise_variance + 1e-5 }
 }
 
 /// Smaller terms of the model, strays and cyclic peaks could be the dating's own.
@@ -68,12 +68,15 @@ pub(super) fn stray_doubt(excused_share: f64) -> f64 {
     0.2 + 2.0 * excused_share.sqrt()
 }
 
-/// The longest stall that the characters left out may hide. Below a twentieth of them, it is 95 % sure to be none.
-pub(super) fn hidden_stall_units(longest_seen_units: f64, excused_share: f64) -> f64 {
-    if excused_share > 0.05 { longest_seen_units * (1.2 + excused_share) } else { 0.0 }
+/// The worst edge that the characters left out may hide, from the worst random displacement seen. It is among them as
+/// often as their share, so a very small share needs no allowance.
+pub(super) fn hidden_edge_units(worst_seen_units: f64, excused_share: f64) -> f64 {
+    if excused_share > 0.02 { worst_seen_units * (1.15 + excused_share) } else { 0.0 }
 }
 
-/// Bias and end distortion take up part of the pattern of a locked timer's waits: this share of their spread, in rms.
+/// Bias and end distortion take up part of the pattern of a locked timer's waits. These shares of the waits' spread
+/// may be in either of them, and missing from the jitter.
+pub(super) const WAIT_IN_BIAS: f64 = 0.7;
 pub(super) const WAIT_IN_JITTER: f64 = 0.4;
 
 // The path. All are calibrated.
@@ -82,48 +85,87 @@ pub(super) const WAIT_IN_JITTER: f64 = 0.4;
 pub(super) const DATING_ERROR_MARGIN: f64 = 4.0;
 /// On a poor path, an envelope date is a stray only at this many times the scatter that the path could give it.
 pub(super) const PATH_STRAY_SIGMAS: f64 = 4.0;
+/// A stronger echo can mislead the receiver about the elements themselves. Then any scatter may be its doing, and the
+/// edges of one kind may share this many times that scatter.
+pub(super) const CONFUSING_ECHO: f64 = 0.18;
+pub(super) const CONFUSED_SIGMAS: f64 = 2.0;
 /// Two ionospheric paths lie up to this far apart, and each tone may come by either.
 const MULTIPATH_S: f64 = 0.0015;
 
-/// The most that a filter or an echo may move envelope dates by.
-fn dispersion_units(path: &Path, unit_s: f64) -> f64 {
-    let by_echo = path.echo.map_or(0.0, |amplitude| 0.02 + 0.25 * amplitude);
-    // A filter takes about 1/width to answer, and a tone on its slope is late by a good part of that.
-    let by_filter = path.filter.map_or(0.0, |filter| (0.25 / filter.width_hz / unit_s).max(0.2 * path.ripple));
-    by_echo.hypot(by_filter)
+/// What a filter may do to an envelope date: it takes about 1/width to answer, and a tone on its slope is late by a
+/// good part of that.
+fn by_filter_units(path: &Path, unit_s: f64) -> f64 {
+    path.filter.map_or(0.0, |filter| (0.25 / filter.width_hz / unit_s).max(0.2 * path.ripple))
+}
+
+/// What an echo may do to the envelope dates of one kind. As it nears the weaker tone's own level, they fail outright.
+fn by_echo_units(path: &Path) -> f64 {
+    let echo = path.echo_on_weaker_tone();
+    if echo > 0.0 { (0.01 + 0.15 * echo + 1.5 * echo.powi(3)).min(0.5) } else { 0.0 }
 }
 
 /// The rms scatter that the path could give envelope dates.
 pub(super) fn envelope_scatter_units(path: &Path, unit_s: f64) -> f64 {
-    dispersion_units(path, unit_s).hypot(if path.fades { MULTIPATH_S / unit_s } else { 0.0 })
+    let by_fading = if path.fades { MULTIPATH_S / unit_s } else { 0.0 };
+    by_filter_units(path, unit_s).hypot(1.5 * by_echo_units(path)).hypot(by_fading)
 }
 
-/// What a filter or an echo may do to every edge of one kind. `turn_units` is given where edges are dated by phase.
-pub(super) fn shared_by_path_units(path: &Path, unit_s: f64, turn_units: Option<f64>, dating_error_units: f64) -> f64 {
-    let by_envelope = dispersion_units(path, unit_s);
-    match turn_units {
-        _ if !path.is_dispersive() => 0.0,
-        // The envelopes choose each phase date's turn, so they must be good to under half of one.
-        Some(turn_units) if by_envelope < 0.5 * turn_units => (0.8 * dating_error_units).max(0.1 * by_envelope),
-        _ => by_envelope.max(dating_error_units),
-    }
+/// How far the path may move one envelope date against another, given what 95 % of their misses stay within.
+pub(super) fn path_leeway_units(path: &Path, unit_s: f64, seen_units: f64) -> f64 {
+    let most_units = envelope_scatter_units(path, unit_s);
+    (2.5 * seen_units).clamp(0.5 * most_units, 2.5 * most_units)
+}
+
+/// An error that edges of one kind or place may share.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Shared {
+    /// In bias, end distortion and the other terms.
+    pub units: f64,
+    /// In the speed, as a share of it.
+    pub speed: f64,
+}
+
+/// What a filter or an echo may do to such edges. `turn_units` is given where they are dated by phase.
+pub(super) fn shared_by_path(path: &Path, unit_s: f64, turn_units: Option<f64>, dating_error_units: f64) -> Shared {
+    /// A path treats all positions alike, so it moves the speed less than it would if it were all at the last one.
+    const SPEED_PER_UNIT: f64 = 0.1;
+    let (by_filter, by_echo) = (by_filter_units(path, unit_s), by_echo_units(path));
+    let by_envelope = by_filter.hypot(by_echo);
+    let Some(turn_units) = turn_units.filter(|_| path.is_dispersive()) else {
+        return Shared { units: by_envelope, speed: SPEED_PER_UNIT * by_envelope };
+    };
+    let by_phase = (0.8 * dating_error_units).max(0.1 * by_filter).max(by_echo * (1.1 * turn_units).sqrt().min(1.0));
+    // The envelopes choose each phase date's turn, so unless they are good to about half of one, so is the bias.
+    let units = if by_envelope < 0.6 * turn_units { by_phase } else { by_envelope.max(turn_units).hypot(by_phase) };
+    Shared { units, speed: SPEED_PER_UNIT * by_phase }
 }
 
 /// What the same may do to a tone, whose runs never quite settle.
 pub(super) fn tone_by_path_hz(path: &Path, baud: f64) -> f64 {
     let by_filter = if path.filter.is_some() { 0.05 * path.ripple.max(0.05) } else { 0.0 };
-    baud * by_filter.hypot(0.1 * path.echo.unwrap_or(0.0))
+    baud * by_filter.hypot(0.07 * path.echo_on_weaker_tone())
+}
+
+/// The deviation that the same may give a line in the phase at this frequency.
+pub(super) fn hum_by_path_hz(path: &Path, frequency_hz: f64) -> f64 {
+    0.25 * frequency_hz * path.ripple.max(path.echo.unwrap_or(0.0))
 }
 
 /// A filter's slope may be this much steeper at one tone, and it takes up to this much of the noise beside them.
 pub(super) const FILTER_LEVEL_DB: f64 = 3.0;
-/// Behind a filter or in a room, a higher reading of SNR may be mostly their ringing, so it is only a lower bound.
-pub(super) const HIGHEST_DISPERSED_SNR_DB: f64 = 8.0;
+/// Behind a filter, a higher reading of SNR may be mostly ringing, so it is only a lower bound. In a room, any is.
+pub(super) const HIGHEST_FILTERED_SNR_DB: f64 = 8.0;
 
 // The oscillator and its neighbours. All are calibrated.
 
 /// A chirp may not be one exponential, so this share of it may be left in each settled tone.
-pub(super) const CHIRP_LEFT: f64 = 0.1;
+pub(super) const CHIRP_LEFT: f64 = 0.06;
+/// The least error in the dates from which a chirp is taken out, and the part of it that all edges of a kind share.
+/// Each is passed on in the ratio of the chirp's step to the shift.
+pub(super) const ROUGH_DATE_UNITS: f64 = 0.008;
+pub(super) const SHARED_BY_CHIRP_UNITS: f64 = 0.008;
+/// An error in the carrier's track acts on a miss over about this long, counting the track's interval as its rms.
+pub(super) const TRACK_LEVER_UNITS: f64 = 1.3;
 /// How far the sidebands of a stronger station can pull a tone, as a share of the rate.
 pub(super) const NEIGHBOUR_PULL_BAUDS: f64 = 0.004;
 /// The band's floor holds some of the neighbours' sidebands too, so the SNR moves only this share of the way to it.

@@ -29,7 +29,7 @@ const LEAST_STALLS_ON_POOR_PATH: usize = 3;
 const LEAST_WANDER_IN_FADING_HZ: f64 = 2.5;
 /// A filter or an echo bends the phase after each edge as a chirp would: by up to this many hertz for each baud, at
 /// full ripple or an echo as loud as the tone, and by up to this many times what the amplitude shows.
-const PATH_CHIRP_BAUDS: f64 = 0.5;
+const PATH_CHIRP_BAUDS: f64 = 0.8;
 const PATH_CHIRP_CONTROLS: f64 = 4.0;
 
 /// What the estimators found.

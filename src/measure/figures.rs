@@ -8,7 +8,7 @@ use super::{
     measurement::{Measurement, Stretch},
     options::MeasureOptions,
     path::{self, Path},
-    records::Observed,
+    records::{Hum, Observed},
     remarks::{self, Doubts},
     spectrum::Keyed,
     timing::{AFTER_ONE_UNIT, BIAS, Distortion, END, Keyer, SWITCHED, Setting},
@@ -24,7 +24,7 @@ use crate::{
         alphabet::Parity,
         reader::{self, Unshift},
         selector::clean_range,
-        standards::nearest_baud,
+        standards::{is_mains_hum, nearest_baud},
     },
 };
 
@@ -44,6 +44,8 @@ const LEAST_FLAT_BAUDS: f64 = 4.0;
 /// A harmonic is read within this many times the rate, and this many times the tones' drift.
 const HARMONIC_BAUDS: f64 = 1.5;
 const HARMONIC_DRIFTS: f64 = 2.5;
+/// Lines in the phase that are this close may be one.
+const SAME_LINE_HZ: f64 = 0.3;
 const LEAST_STRETCH_CHARACTERS: usize = 6;
 const OPENING_CHARACTERS: usize = 72;
 
@@ -61,6 +63,8 @@ struct Station<'a> {
     ledger: &'a Ledger,
     conditions: Conditions<'a>,
     path: Path,
+    /// As it was seen, the path's share included.
+    transition_ms: Option<Quantity>,
 }
 
 /// The figures that any stretch of characters has.
@@ -75,8 +79,9 @@ pub(super) fn measure(ledger: &Ledger, conditions: Conditions) -> Measurement {
     let tones = tones::measure(&ledger.characters, 0.5 * (span_s.start + span_s.end), format);
     let levels = levels::measure(&ledger.characters, oscillator_moves(ledger, &tones));
     let keyed = keyed(ledger, &tones, &levels);
-    let station =
-        Station { ledger, conditions, path: keyed.clone().map_or(Path::default(), |keyed| judge_path(ledger, keyed)) };
+    let path = keyed.clone().map_or(Path::default(), |keyed| judge_path(ledger, keyed));
+    let transition_ms = transition::measure_ms(&ledger.characters, ledger.flat_hz, format.unit_s());
+    let station = Station { ledger, conditions, path, transition_ms };
     let Fitted { tones, levels, mut keyer } = station.fit(&ledger.characters, &ledger.spared, tones, levels);
     let nominal_baud = options.hints.baud.or(keyer.baud().map(|baud| nearest_baud(baud.value * conditions.clock_rate)));
     let distortion = keyer.distortion(conditions.clock_rate / nominal_baud.unwrap_or(format.baud), ledger.unframed);
@@ -98,7 +103,7 @@ pub(super) fn measure(ledger: &Ledger, conditions: Conditions) -> Measurement {
         shift_hz: tones.shift_hz,
         drift_hz_per_s: tones.drift_hz_per_s,
         wander_hz: tones.wander_hz,
-        residual_fm_hz: ledger.hum().map(|hum| hum.deviation_hz),
+        residual_fm_hz: station.hum().map(|hum| hum.deviation_hz),
         snr_db: levels.snr_db,
         mean_snr_db: levels.mean_snr_db,
         level_difference_db: levels.difference_db,
@@ -152,6 +157,9 @@ impl Station<'_> {
             path: &self.path,
             shift_hz: tones.shift_hz.map(|shift| shift.value),
             tone_u95s_hz: tones.steadied_u95s_hz,
+            transition_s: self.transition_ms.map_or(0.0, |rise_ms| rise_ms.value / 1000.0),
+            track_doubt_hz: tones.track_doubt_hz,
+            chirp_hz: ledger.chirp().map_or(0.0, |chirp| chirp.size_hz.value),
             known_baud: conditions.options.hints.baud.map(|baud| baud / conditions.clock_rate),
             loop_doubt_s: ledger.on_loop.map(|notes| notes.doubt_s),
         };
@@ -165,7 +173,7 @@ impl Station<'_> {
     fn widened_tones(&self, tones: Tones) -> Tones {
         let (ledger, baud) = (self.ledger, self.ledger.format.baud);
         let by_chirp_hz =
-            ledger.chirp().map_or(0.0, |chirp| chirp.size_hz.u95.hypot(budget::CHIRP_LEFT * chirp.size_hz.value));
+            ledger.chirp().map_or(0.0, |chirp| chirp.tone_u95_hz.hypot(budget::CHIRP_LEFT * chirp.size_hz.value));
         let by_neighbour_hz =
             if ledger.crowded && ledger.accompanied { budget::NEIGHBOUR_PULL_BAUDS * baud } else { 0.0 };
         let outward_hz = by_chirp_hz.hypot(budget::tone_by_path_hz(&self.path, baud));
@@ -189,7 +197,11 @@ impl Station<'_> {
             RINGING_SNR_DB
         };
         let by_path_db = if path.is_dispersive() { budget::FILTER_LEVEL_DB } else { 0.0 };
-        let highest_db = if path.is_dispersive() { budget::HIGHEST_DISPERSED_SNR_DB } else { HIGHEST_SNR_DB };
+        let highest_db = match (path.echo, path.filter) {
+            (Some(_), _) => f64::MIN,
+            (None, Some(_)) => budget::HIGHEST_FILTERED_SNR_DB,
+            (None, None) => HIGHEST_SNR_DB,
+        };
         let snr = |snr_db: Quantity| match snr_db.widened(by_path_db) {
             snr_db if snr_db.value > highest_db => levels::at_least(snr_db),
             snr_db => snr_db.widened((DB_PER_SHARE * power_ratio(snr_db.value - ringing_db)).min(MOST_RINGING_DB)),
@@ -197,6 +209,26 @@ impl Station<'_> {
         // A room raises or lowers each tone by any amount.
         let difference_db = levels.difference_db.filter(|_| path.echo.is_none()).map(|db| db.widened(by_path_db));
         Levels { snr_db: levels.snr_db.map(snr), mean_snr_db: levels.mean_snr_db.map(snr), difference_db, ..levels }
+    }
+
+    /// On a dispersive path the keying itself makes lines in the phase, so only mains hum that is clear of them counts.
+    fn hum(&self) -> Option<Hum> {
+        let hum = self.ledger.hum()?;
+        let Some(hz) = hum.frequency_hz.filter(|_| self.path.is_dispersive()) else { return Some(hum) };
+        let format = &self.ledger.format;
+        let is_keyings =
+            [format.unit_s(), format.period_s()].iter().any(|s| ((hz * s).round() / s - hz).abs() < SAME_LINE_HZ);
+        let by_path_hz = budget::hum_by_path_hz(&self.path, hz);
+        if is_mains_hum(hz) && (!is_keyings || hum.deviation_hz.value > by_path_hz) {
+            return Some(Hum {
+                deviation_hz: hum.deviation_hz.widened(if is_keyings { by_path_hz } else { 0.3 * by_path_hz }),
+                ..hum
+            });
+        }
+        Some(Hum {
+            deviation_hz: Quantity::new(0.0, hum.deviation_hz.value + hum.deviation_hz.u95),
+            frequency_hz: None,
+        })
     }
 
     fn symptoms<'a>(&'a self, tones: &Tones, keyer: &Keyer, distortion: &'a Distortion) -> Symptoms<'a> {
@@ -209,7 +241,7 @@ impl Station<'_> {
             is_worn_all_round: keyer.is_worn_all_round(),
             wander_hz: tones.wander_hz,
             chirp: self.ledger.chirp(),
-            hum: self.ledger.hum(),
+            hum: self.hum(),
             bounce_s: self.ledger.on_loop.unwrap_or_default().bounce_s,
             edges: distortion.edges.len() * self.ledger.total / self.ledger.characters.len().max(1),
             splices: &distortion.splices,
@@ -247,8 +279,7 @@ impl Station<'_> {
     }
 
     fn add_keying(&self, result: &mut Measurement, keyed: &Keyed, tones: &Tones, levels: &Levels) {
-        let (ledger, path) = (self.ledger, &self.path);
-        let transition_ms = transition::measure_ms(&ledger.characters, ledger.flat_hz, ledger.format.unit_s());
+        let (ledger, path, transition_ms) = (self.ledger, &self.path, self.transition_ms);
         // A filter or an echo adds an unknown part of the time that is seen.
         let at_most = |seen: Quantity| Quantity::new(0.5 * (seen.value + seen.u95), 0.5 * (seen.value + seen.u95));
         result.transition_ms = if path.filter.is_some() {

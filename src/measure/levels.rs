@@ -66,7 +66,7 @@ fn noise_density(characters: &[Observed], oscillator_moves: bool) -> Option<Quan
     let (amplitude, phase) = (amplitude?, phase?);
     let apart = phase.minus(amplitude);
     match apart.value.abs() > UNEQUAL_U95S * apart.u95 {
-        true if oscillator_moves && apart.value > 0.0 => Some(amplitude),
+        _ if oscillator_moves && apart.value > amplitude.u95 => Some(amplitude),
         true => {
             // The interval is later taken in decibels, where this one reaches from the one reading to the other.
             let middle = (amplitude.value * phase.value).sqrt();

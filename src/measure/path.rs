@@ -45,9 +45,16 @@ pub(super) struct Path {
     pub filter: Option<Filter>,
     /// How far the envelope departs from its level about an edge, as a share of it.
     pub ripple: f64,
+    /// The rms amplitude of the tones over that of the weaker one.
+    pub imbalance: f64,
 }
 
 impl Path {
+    /// A room may all but cancel one tone, and then the other's echo swamps it. Zero without an echo.
+    pub(super) fn echo_on_weaker_tone(&self) -> f64 {
+        self.echo.map_or(0.0, |echo| echo * self.imbalance)
+    }
+
     /// Whether it smears each edge over time.
     pub(super) fn is_dispersive(&self) -> bool {
         self.echo.is_some() || self.filter.is_some()
@@ -76,13 +83,17 @@ pub(super) fn judge(Evidence { characters, sums, spectrum, keyed, band_is_cut }:
         sums.joins[0].mean().zip(sums.joins[1].mean()).is_some_and(|(cosine, sine)| cosine.hypot(sine) > LEAST_JOINED);
 
     let lingering = lingering(sums).filter(|_| !band_is_cut);
-    let cuts_noise = skirts.noise_cut_hz.filter(|_| lingering.is_none() || skirts.sidebands_cut_hz.is_some());
+
     let cuts_sidebands = skirts.sidebands_cut_hz.filter(|_| ripple > LEAST_RIPPLE && is_joined && lingering.is_none());
-    let filter = cuts_noise
+    let filter = skirts
+        .noise_cut_hz
         .or(cuts_sidebands)
         .map(|margin_hz| Filter { margin_hz, width_hz: keyed.shift_hz() + 2.0 * margin_hz });
     let short_echo = Some(late_ripple).filter(|&ripple| ripple > LEAST_RIPPLE && filter.is_none());
-    Path { fades: fades(characters), echo: lingering.or(short_echo), filter, ripple }
+    let powers =
+        [0, 1].map(|tone| characters.iter().map(|one| one.tones[tone].power).sum::<Weighted>().mean().unwrap_or(0.0));
+    let imbalance = (0.5 * (powers[0] + powers[1]) / powers[0].min(powers[1]).max(1e-3 * keyed.power)).sqrt();
+    Path { fades: fades(characters), echo: lingering.or(short_echo), filter, ripple, imbalance }
 }
 
 /// The amplitude of the tone that has ended, if it is surely still heard.

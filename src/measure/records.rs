@@ -88,6 +88,8 @@ pub(super) struct Chirp {
     /// Positive is away from the other tone.
     pub size_hz: Quantity,
     pub time_constant_s: f64,
+    /// The interval of the frequency that each tone settles to.
+    pub tone_u95_hz: f64,
     /// The size that the same fit finds in the log amplitude.
     pub control_hz: f64,
 }

@@ -137,7 +137,18 @@ fn pass(
 
 impl Pass<'_> {
     fn take(&mut self, window: &Window, onlooker: &mut dyn Onlooker) {
-        let (options, bursts) = (self.conditions.options, self.receiver.receive(window));
+        let options = self.conditions.options;
+        // A loop comes first, since the ringing of its edges can pass for tones.
+        if self.stations.0.iter().all(|station| station.lane != window.lane)
+            && let Some(burst) = loop_line::receive(window, &options.hints)
+        {
+            let fresh = || Ledger::new(burst.format, window.lane, options.keep_edges);
+            intake::take_loop(&burst, self.loops.entry(window.lane).or_insert_with(fresh));
+        }
+        if self.loops.contains_key(&window.lane) {
+            return;
+        }
+        let bursts = self.receiver.receive(window);
         for burst in &bursts {
             let index = self.stations.assign(window.lane, burst);
             onlooker.burst(window, burst, index + 1);
@@ -155,10 +166,6 @@ impl Pass<'_> {
             let spectrum =
                 self.tone_spectra.entry(window.lane).or_insert_with(|| Spectrum::new(window.spectrogram.grid, 0.0));
             spectrum.add(window.spectrogram, window.own_frames.clone());
-            if let Some(burst) = loop_line::receive(window, &options.hints) {
-                let fresh = || Ledger::new(burst.format, window.lane, options.keep_edges);
-                intake::take_loop(&burst, self.loops.entry(window.lane).or_insert_with(fresh));
-            }
         }
     }
 

@@ -36,6 +36,8 @@ pub(super) struct Tones {
     pub drift_hz_per_s: Option<Quantity>,
     /// Half the span of the carrier's departures from its straight line.
     pub wander_hz: Option<Quantity>,
+    /// The interval of the wander that was followed, or zero.
+    pub track_doubt_hz: f64,
     /// The intervals of space and mark about the carrier as it moves.
     pub steadied_u95s_hz: [f64; 2],
 }
@@ -46,6 +48,7 @@ struct Wander {
     /// At each of the characters that it was found from.
     offsets_hz: Vec<f64>,
     peak_hz: Option<Quantity>,
+    doubt_hz: f64,
 }
 
 fn find_wander(characters: &[&Observed]) -> Wander {
@@ -58,12 +61,13 @@ fn find_wander(characters: &[&Observed]) -> Wander {
             owners.push(index);
         }
     }
-    let mut wander = Wander { offsets_hz: vec![0.0; characters.len()], peak_hz: None };
+    let mut wander = Wander { offsets_hz: vec![0.0; characters.len()], ..Wander::default() };
     let Some(track) = wander::follow(&readings) else { return wander };
     for (index, owner) in owners.into_iter().enumerate() {
         wander.offsets_hz[owner] = track.best_hz()[index] - track.line_hz[index];
     }
     let (lowest_hz, highest_hz) = extent(wander.offsets_hz.iter().copied());
+    wander.doubt_hz = if track.curve_hz.is_some() { track.doubt_hz } else { 0.0 };
     let peak_hz = 0.5 * (highest_hz - lowest_hz);
     Wander { peak_hz: Quantity::finite(peak_hz, track.doubt_hz.hypot(ROUNDED_PEAKS * peak_hz)), ..wander }
 }
@@ -129,6 +133,7 @@ pub(super) fn measure(characters: &[Observed], middle_s: f64, format: &SignalFor
         // One half-cycle of a sway tilts the line by about this much.
         drift_hz_per_s: drift_hz_per_s.map(|drift| drift.widened(3.0 * rms_hz / (last_s - first_s))),
         wander_hz: wander.peak_hz,
+        track_doubt_hz: wander.doubt_hz,
         steadied_u95s_hz: [space_hz, mark_hz].map(|tone| tone.map_or(0.0, |tone| tone.u95)),
     }
 }

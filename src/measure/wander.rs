@@ -40,17 +40,21 @@ impl Track {
     }
 }
 
-/// The readings less each tone's own mean distance from `track_hz`.
-fn about(readings: &[ToneReading], track_hz: &[f64]) -> Vec<Reading> {
-    let mut tones_hz = [Weighted::default(); 2];
-    for (one, offset_hz) in readings.iter().zip(track_hz) {
-        tones_hz[one.tone].include(one.reading.value - offset_hz, one.reading.weight);
-    }
-    let common = |one: &ToneReading| Reading {
-        value: one.reading.value - tones_hz[one.tone].mean().unwrap_or(0.0),
-        ..one.reading
+/// The readings less each tone's own frequency, which is fitted together with a curve of this smoothness: the
+/// partial spline estimate, from what the smoother leaves of the readings and of the tone's indicator.
+fn common_part(readings: &[ToneReading], cutoff_hz: f64) -> Vec<Reading> {
+    let series = |value: &dyn Fn(&ToneReading) -> f64| -> Vec<Reading> {
+        readings.iter().map(|one| Reading { value: value(one), ..one.reading }).collect()
     };
-    readings.iter().map(common).collect()
+    let unexplained_on_mark = |series: Vec<Reading>| -> f64 {
+        let left =
+            series.iter().zip(spline::smooth(&series, cutoff_hz)).map(|(one, curve)| one.weight * (one.value - curve));
+        left.zip(readings).filter(|(_, one)| one.tone == 1).map(|(left, _)| left).sum()
+    };
+    let first_hz = readings[0].reading.value;
+    let beat_hz = unexplained_on_mark(series(&|one| one.reading.value - first_hz))
+        / unexplained_on_mark(series(&|one| one.tone as f64));
+    series(&|one| one.reading.value - first_hz - if one.tone == 1 { beat_hz } else { 0.0 })
 }
 
 /// The weighted mean square of what a spline finds beyond a line.
@@ -64,19 +68,18 @@ fn curved_variance(readings: &[Reading], cutoff_hz: f64) -> f64 {
 
 /// `readings` are in time order, and their weights are above zero.
 pub(super) fn follow(readings: &[ToneReading]) -> Option<Track> {
-    if readings.len() < LEAST_READINGS {
+    if readings.len() < LEAST_READINGS || readings.iter().all(|one| one.tone == readings[0].tone) {
         return None;
     }
-    let mut common = about(readings, &vec![0.0; readings.len()]);
-    common = about(readings, &spline::smooth(&common, 0.0));
+    let mut common = common_part(readings, 0.0);
     let line_hz = spline::smooth(&common, 0.0);
     let mut smoothing = spline::likeliest(&common);
     let mut curve_hz = None;
     let mut doubt_hz = UNSEEN_SIGMAS * (smoothing.variance / readings.len() as f64).sqrt();
     if smoothing.evidence > LEAST_EVIDENCE {
-        // The wander has leaked into each tone's mean, so those are found again about the curve.
-        common = about(readings, &spline::smooth(&common, smoothing.cutoff_hz));
-        smoothing = spline::likeliest(&common);
+        // About a line, the wander leaked into the shift, and so into the choice of smoothing.
+        smoothing = spline::likeliest(&common_part(readings, smoothing.cutoff_hz));
+        common = common_part(readings, smoothing.cutoff_hz);
         let controls: Vec<Reading> =
             readings.iter().map(|one| Reading { value: one.control_hz, ..one.reading }).collect();
         let [found, by_path] = [&common, &controls].map(|readings| curved_variance(readings, smoothing.cutoff_hz));

@@ -124,6 +124,20 @@ fn copy(recording: &mut Recording, options: &DecodeOptions, demodulator: Option<
                 return;
             }
         }
+        // A loop comes first, since the ringing of its edges can pass for tones.
+        if stations.0.iter().all(|station| station.lane != window.lane)
+            && let Some(burst) = loop_line::receive(window, hints)
+        {
+            let copy = loops.entry(window.lane).or_insert(LoopCopy {
+                format: burst.format,
+                characters: Vec::new(),
+                swing: burst.swing,
+            });
+            copy.characters.extend(burst.characters.iter().map(|found| found.character));
+        }
+        if loops.contains_key(&window.lane) {
+            return;
+        }
         for burst in receiver.receive(window) {
             let index = stations.assign(window.lane, &burst);
             copies.resize_with(stations.0.len(), Stitched::default);
@@ -137,16 +151,6 @@ fn copy(recording: &mut Recording, options: &DecodeOptions, demodulator: Option<
             let reach_s = span_s.start - if goes_on { 2.0 * period_s } else { 1.5 * unit_s }..span_s.end + period_s;
             let format = burst.format_at(0.5 * (span_s.start + span_s.end));
             copies[index].extend(demodulator, window.spectrogram, &format, reach_s, span_s.end - unit_s);
-        }
-        if stations.0.is_empty()
-            && let Some(burst) = loop_line::receive(window, hints)
-        {
-            let copy = loops.entry(window.lane).or_insert(LoopCopy {
-                format: burst.format,
-                characters: Vec::new(),
-                swing: burst.swing,
-            });
-            copy.characters.extend(burst.characters.iter().map(|found| found.character));
         }
     })?;
     let mut warnings = recording.warnings();

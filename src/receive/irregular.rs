@@ -31,7 +31,7 @@ const LEAST_MORSE_BREAKS: usize = 3;
 /// Below this Eb/N0, hard edges are too often noise.
 const LEAST_EB_N0: f64 = 5.0;
 /// Dots shorter than this could be elements of the text, unless they make up most of the burst.
-const SHORTEST_DOT_UNITS: f64 = 1.3;
+const SHORTEST_DOT_UNITS: f64 = 1.5;
 const MOSTLY: f64 = 0.7;
 
 fn irregular_starts(burst: &Burst) -> usize {

@@ -80,7 +80,7 @@ mod tests {
     }
 
     #[test]
-    fn an_hour_of_text_holds_none() {
+    fn an_hour_of_text_holds_none_with_dots_longer_than_its_own_elements() {
         let mut random = seeded(1, 0);
         let mut changes = Vec::new();
         for number in 0..22_000 {
@@ -89,6 +89,6 @@ mod tests {
                 to: Some(usize::from(to_mark)),
             }));
         }
-        assert_eq!(find(&changes).iter().filter(|morse| morse.dot_s > 1.3 * 0.022).count(), 0);
+        assert_eq!(find(&changes).iter().filter(|morse| morse.dot_s > 1.5 * 0.022).count(), 0);
     }
 }

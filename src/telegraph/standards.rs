@@ -67,3 +67,8 @@ pub(crate) fn speed_name(baud: f64, stop_units: f64) -> Option<&'static str> {
         .find(|speed| speed.baud == baud && (speed.stop_units - stop_units).abs() < 0.03)
         .map(|speed| speed.name)
 }
+
+/// Whether a frequency is that of the mains or of a rectifier on it, within the 0.3 % that the mains wanders.
+pub(crate) fn is_mains_hum(hz: f64) -> bool {
+    [50.0, 60.0, 100.0, 120.0, 150.0, 180.0].iter().any(|mains_hz| (hz / mains_hz - 1.0).abs() < 0.003)
+}

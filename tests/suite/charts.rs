@@ -3,7 +3,8 @@
 use crate::support::*;
 use rttylab::{Code, Pattern};
 
-const KINDS: [&str; 8] = ["eye", "spectrum", "waterfall", "cross", "distortion", "range", "trend", "frequency"];
+const KINDS: [&str; 9] =
+    ["eye", "spectrum", "waterfall", "cross", "distortion", "worst-edge", "range", "trend", "frequency"];
 const MOST_BYTES: usize = 5_000_000;
 
 /// Each piece of text in an SVG file, with its place across the page.

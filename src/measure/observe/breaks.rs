@@ -30,6 +30,9 @@ const PULSE_POWER: Range<f64> = 0.1..10.0;
 const LEAST_RESIDUAL: f64 = 1e-3;
 /// A run's residual power is the usual one within this many standard deviations.
 const RESIDUAL_SIGMAS: f64 = 4.0;
+/// A run whose residual is this many times that, and this share of its own power, is not worth reading.
+const BLOTTED_RATIO: f64 = 3.0;
+const BLOTTED_SHARE: f64 = 0.1;
 
 pub(super) enum Flaw {
     /// The other tone is on for this stretch.
@@ -38,6 +41,8 @@ pub(super) enum Flaw {
         time_s: f64,
         cleanly: bool,
     },
+    /// A crash or a dropout covers part of the run.
+    Blot,
 }
 
 pub(super) struct Inspection {
@@ -126,6 +131,9 @@ pub(super) fn inspect(mixed: &Mixed, keying: &Keying, runs: &[Run], noise_densit
                 let left = unexplained - cut.energy - (allowed - usual_residual) * line.length_s;
                 let cleanly = cut.amplitude_ratio < CLEAN_RATIO && left < CLEAN_RESIDUAL * cut.energy;
                 inspection.flaws.push((run.edge, Flaw::Jump { time_s: cut.time_s, cleanly }));
+            }
+            None if line.residual_power > BLOTTED_RATIO * allowed + BLOTTED_SHARE * line.level.norm_sqr() => {
+                inspection.flaws.push((run.edge, Flaw::Blot))
             }
             None => inspection.noise_factors[run.edge] = (line.residual_power / allowed).max(1.0),
         }

@@ -23,6 +23,18 @@ const LEAST_RUNS: usize = 24;
 /// The χ² by which a straight line must differ from the receiver's drift to replace it.
 const LEAST_CHANGE: f64 = 12.0;
 
+#[derive(Clone, Copy)]
+pub(super) enum Movement {
+    Wander,
+    Hum,
+    Chirp,
+}
+
+impl Movement {
+    /// In the order of fitting: each is upset least by those after it.
+    pub(super) const ALL: [Self; 3] = [Self::Wander, Self::Hum, Self::Chirp];
+}
+
 /// What has been found to move the carrier.
 pub(super) struct Carrier {
     pub drift: Drift,
@@ -52,8 +64,26 @@ impl Carrier {
         steady
     }
 
+    /// Drops an earlier fit that a new one could not start from, and returns whether there was one.
+    pub(super) fn forget(&mut self, movement: Movement) -> bool {
+        match movement {
+            Movement::Wander => false,
+            Movement::Hum => self.hum.take().is_some(),
+            Movement::Chirp => self.chirp.take().is_some(),
+        }
+    }
+
+    /// Fits one movement to runs from which the others were taken out, and returns whether there is any.
+    pub(super) fn fit(&mut self, movement: Movement, mixed: &Mixed, keying: &Keying, runs: &[&Run]) -> bool {
+        match movement {
+            Movement::Wander => self.follow_wander(runs),
+            Movement::Hum => self.find_hum(mixed, keying, runs),
+            Movement::Chirp => self.find_chirp(mixed, keying, runs),
+        }
+    }
+
     /// Fits the drift afresh to runs from which the present one was taken out. Returns whether it has changed.
-    pub(super) fn follow_wander(&mut self, runs: &[&Run]) -> bool {
+    fn follow_wander(&mut self, runs: &[&Run]) -> bool {
         let mut readings: Vec<ToneReading> = Vec::with_capacity(runs.len());
         for Run { line, .. } in runs {
             let rotation = line.rotation();
@@ -80,8 +110,7 @@ impl Carrier {
         true
     }
 
-    /// Looks for chirp, and returns whether there is any to take out.
-    pub(super) fn find_chirp(&mut self, mixed: &Mixed, keying: &Keying, runs: &[&Run]) -> bool {
+    fn find_chirp(&mut self, mixed: &Mixed, keying: &Keying, runs: &[&Run]) -> bool {
         let beat_hz = mixed.beat_hz();
         if runs.len() >= LEAST_RUNS && chirp::shows(keying, &slices::slice(mixed, keying, glance(runs)), beat_hz) {
             self.chirp = chirp::fit(keying, &slices::slice(mixed, keying, runs), beat_hz);
@@ -89,8 +118,7 @@ impl Carrier {
         self.chirp.is_some()
     }
 
-    /// Looks for hum, and returns whether there is any to take out.
-    pub(super) fn find_hum(&mut self, mixed: &Mixed, keying: &Keying, runs: &[&Run]) -> bool {
+    fn find_hum(&mut self, mixed: &Mixed, keying: &Keying, runs: &[&Run]) -> bool {
         let glimpsed = slices::slice(mixed, keying, glance(runs));
         if glimpsed.len() >= LEAST_RUNS {
             self.no_hum = hum::absent(&glimpsed);

@@ -19,10 +19,12 @@ const LEAST_LEAD_OVER_CONTROL: f64 = 2.0;
 /// A smaller one moves no edge by as much as a hundredth of a point.
 const LEAST_SIZE_HZ: f64 = 0.3;
 
-/// The columns of the fit: each tone's settled offset and its chirp, then the phase and the log amplitude.
+/// The columns of the fit: each tone's settled offset, its chirp, and a change in the time constant; then the phase and
+/// the log amplitude.
 const TERMS: [usize; 4] = [0, 1, 2, 3];
-const PHASE: usize = 4;
-const AMPLITUDE: usize = 5;
+const TIME_CONSTANT: usize = 4;
+const PHASE: usize = 5;
+const AMPLITUDE: usize = 6;
 
 #[derive(Clone, Copy)]
 struct Shape {
@@ -54,6 +56,8 @@ impl Shape {
             for (row, slice) in rows.iter_mut().zip(&run.slices) {
                 let age_s = slice.time_s - run.edge_s;
                 (row[run.tone], row[2 + run.tone]) = (age_s, strengths[run.edge] * self.area_s(age_s));
+                let by_time_constant = self.area_s(age_s) - age_s * (-age_s / self.time_constant_s).exp();
+                row[TIME_CONSTANT] = strengths[run.edge] * by_time_constant * if run.tone == 0 { 1.0 } else { -1.0 };
                 (row[PHASE], row[AMPLITUDE]) = (slice.radians / TAU, slice.nepers / TAU);
             }
             moments.add_group(rows.as_flattened_mut(), &vec![run.weight; run.slices.len()]);
@@ -74,8 +78,11 @@ fn fit_shape(shape: Shape, keying: &Keying, runs: &[SlicedRun], beat_hz: f64) ->
     let (fit, control) = (moments.fit(&TERMS, PHASE)?, moments.solve(&TERMS, AMPLITUDE)?.values);
     let outward = 0.5 * beat_hz.signum();
     let size_hz: Quantity = fit.combination(&[0.0, 0.0, -outward, outward])?;
+    // A slow chirp is hard to tell from a wider shift, unless its time constant is known.
+    let free = moments.fit(&[&TERMS[..], &[TIME_CONSTANT]].concat(), PHASE)?;
     let chirp = Chirp {
         size_hz,
+        tone_u95_hz: free.combination(&[0.5, -0.5])?.u95,
         time_constant_s: shape.time_constant_s,
         control_hz: control[2].hypot(control[3]) / 2f64.sqrt(),
     };

@@ -208,7 +208,12 @@ mod tests {
             squares[1].push(f64::from(fine.time_s.powi(2) / fine.variance));
             squares[2].push(f64::from(fine.control_s.powi(2) / fine.variance));
         }
-        let ratios = squares.map(mean);
-        assert!(ratios.iter().all(|ratio| (0.7..1.35).contains(ratio)), "{ratios:?}");
+        let [envelope, phase, control] = squares.map(mean);
+        assert!((phase - 1.0).abs() < 0.25 && (control - 1.0).abs() < 0.25, "{phase} {control}");
+        // A continuous phase flattens the likelihood at the true edge, so its posterior overstates the error.
+        assert!(
+            (envelope - 1.0).abs() < crate::measure::budget::noise_doubt(crate::EdgeMethod::Envelope, 1.0),
+            "{envelope}"
+        );
     }
 }

@@ -99,6 +99,10 @@ pub(super) fn judge(
         let own = keying.edges[*index].character;
         match *flaw {
             Flaw::Pulse(_) if hearings[own] == Hearing::Clear => hearings[own] = Hearing::Misframed,
+            Flaw::Blot => {
+                let touched = [Some(own), keying.edges.get(index + 1).map(|next| next.character)];
+                touched.into_iter().flatten().for_each(|character| hearings[character] = Hearing::Faint);
+            }
             Flaw::Jump { time_s, cleanly } if (jumps as f64) < MOST_BROKEN_SHARE * hearings.len() as f64 => {
                 hearings[own] = Hearing::Broken { cleanly };
                 let next =

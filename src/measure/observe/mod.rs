@@ -25,7 +25,7 @@ use crate::{
     receive::burst::Burst,
 };
 use breaks::{Flaw, Inspection};
-use carrier::Carrier;
+use carrier::{Carrier, Movement};
 use dating::Transitions;
 use keying::{Edge, Keying, Run};
 use mixed::Mixed;
@@ -57,6 +57,8 @@ const LEAST_GLIDE_CYCLES: f64 = 0.3;
 const GLIDE_POWER: f64 = 0.85;
 /// The noise bandwidth of our band beyond the tones, over its flat width: two sides, each with its slope.
 const NOISE_WIDTHS: f64 = 2.75;
+/// More rounds change the fits by less than their intervals.
+const BACKFITTING_ROUNDS: usize = 2;
 
 /// The band that a burst was picked out with.
 pub(super) struct Band {
@@ -247,25 +249,42 @@ impl<'a> Observer<'a> {
         breaks::inspect(&self.mixed, &self.keying, &self.runs, self.noise_density)
     }
 
+    fn remix(&mut self) {
+        self.steady = self.carrier.steadied(&self.band.baseband, &self.keying);
+        self.mixed = Mixed::new(&self.steady, self.mixed.tones_hz);
+        self.retune();
+        self.runs = self.keying.runs(&self.mixed);
+    }
+
+    /// Fits one of the carrier's movements to the unbroken runs, takes it out, and returns whether there was any.
+    fn take_out(&mut self, movement: Movement, inspection: &Inspection) -> bool {
+        if self.carrier.forget(movement) {
+            self.remix();
+        }
+        let is_whole = |run: &&Run| inspection.flaws.binary_search_by_key(&run.edge, |flaw| flaw.0).is_err();
+        let whole: Vec<&Run> = self.runs.iter().filter(is_whole).collect();
+        let is_found = self.carrier.fit(movement, &self.mixed, &self.keying, &whole);
+        if is_found {
+            self.remix();
+        }
+        is_found
+    }
+
     /// Takes out wander, chirp and hum, and returns whether there was any.
     fn steady_the_carrier(&mut self, inspection: &Inspection) -> bool {
-        type Stage = fn(&mut Carrier, &Mixed, &Keying, &[&Run]) -> bool;
-        let follow_wander: Stage = |carrier, _, _, runs| carrier.follow_wander(runs);
-        let mut changed = false;
-        // Chirp and hum scatter the runs' frequencies, so with them gone the wander shows better.
-        for (number, stage) in
-            [follow_wander, Carrier::find_chirp, Carrier::find_hum, follow_wander].into_iter().enumerate()
-        {
-            let is_whole = |run: &&Run| inspection.flaws.binary_search_by_key(&run.edge, |flaw| flaw.0).is_err();
-            let whole: Vec<&Run> = self.runs.iter().filter(is_whole).collect();
-            if (number < 3 || changed) && stage(&mut self.carrier, &self.mixed, &self.keying, &whole) {
-                self.steady = self.carrier.steadied(&self.band.baseband, &self.keying);
-                self.mixed = Mixed::new(&self.steady, self.mixed.tones_hz);
-                self.retune();
-                (self.runs, changed) = (self.keying.runs(&self.mixed), true);
-            }
+        let [wanders, hums, chirps] = Movement::ALL.map(|movement| self.take_out(movement, inspection));
+        // Each disturbs the others' fits, so with two of them all are fitted again (backfitting).
+        let rounds =
+            if usize::from(wanders) + usize::from(hums) + usize::from(chirps) > 1 { BACKFITTING_ROUNDS } else { 0 };
+        for _ in 0..rounds {
+            let inspection = self.inspect();
+            Movement::ALL.into_iter().for_each(|movement| _ = self.take_out(movement, &inspection));
         }
-        changed
+        // Chirp and hum scatter the runs' frequencies, so with them gone a wander shows better.
+        if hums || chirps {
+            self.take_out(Movement::Wander, &self.inspect());
+        }
+        wanders || hums || chirps
     }
 
     /// Gives each element that the receiver missed its two edges, where its character has places for them.

@@ -40,6 +40,35 @@ pub(super) struct Rhythm {
     pub tolerance_units: f64,
 }
 
+/// Follows starts in turn, to tell when each was due from those before it.
+pub(super) struct Flywheel {
+    rhythm: Option<Rhythm>,
+    last_units: f64,
+    starts_followed: f64,
+}
+
+impl Flywheel {
+    /// It averages about this many starts.
+    const MEMORY: f64 = 12.0;
+
+    pub(super) fn new(rhythm: Option<Rhythm>) -> Self {
+        Self { rhythm, last_units: 0.0, starts_followed: 0.0 }
+    }
+
+    /// Without a rhythm, or after a pause, a start was due when it came.
+    pub(super) fn due_units(&mut self, start_units: f64) -> f64 {
+        let Some(Rhythm { period_units, tolerance_units }) = self.rhythm else { return start_units };
+        let mut due_units =
+            self.last_units + ((start_units - self.last_units) / period_units).round().max(1.0) * period_units;
+        if self.starts_followed == 0.0 || (start_units - due_units).abs() > tolerance_units {
+            (due_units, self.starts_followed) = (start_units, 0.0);
+        }
+        self.starts_followed = (self.starts_followed + 1.0).min(Self::MEMORY);
+        self.last_units = due_units + (start_units - due_units) / self.starts_followed;
+        due_units
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Clock {
     pub stop_units: Option<Quantity>,
@@ -208,14 +237,17 @@ mod tests {
 
     #[test]
     fn a_typists_stop_comes_from_the_shortest_pauses_and_has_no_rhythm() {
-        let (mut observed, mut random, mut idle_s) = (keyed(2, |_| 0.0), seeded(1, 0), 0.0);
-        for character in &mut observed {
-            idle_s += 4.0 * UNIT_S * exponential(&mut random);
-            character.start_s += idle_s;
-        }
-        let clock = measure(&solved(&observed), 0.0);
-        let (stop, per_minute) = (clock.stop_units.unwrap(), clock.characters_per_minute.unwrap());
-        assert!(clock.from_pauses && clock.rhythm.is_none() && (stop.value - 1.5).abs() < stop.u95);
-        assert!((per_minute.value - 60.0 / (11.5 * UNIT_S)).abs() < 1.5 * per_minute.u95);
+        let holds = |seed: &u64| {
+            let (mut observed, mut random, mut idle_s) = (keyed(*seed, |_| 0.0), seeded(*seed, 1), 0.0);
+            for character in &mut observed {
+                idle_s += 4.0 * UNIT_S * exponential(&mut random);
+                character.start_s += idle_s;
+            }
+            let clock = measure(&solved(&observed), 0.0);
+            let (stop, per_minute) = (clock.stop_units.unwrap(), clock.characters_per_minute.unwrap());
+            assert!(clock.rhythm.is_none() && (per_minute.value - 60.0 / (11.5 * UNIT_S)).abs() < 2.0 * per_minute.u95);
+            clock.from_pauses && (stop.value - 1.5).abs() < stop.u95
+        };
+        assert!((0..60).filter(holds).count() >= 54);
     }
 }

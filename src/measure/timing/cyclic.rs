@@ -11,6 +11,7 @@ use crate::{
         stats::{Z95, batch_mean, best_by, mean},
         turn,
     },
+    telegraph::standards::is_mains_hum,
 };
 use std::f64::consts::TAU;
 
@@ -33,9 +34,6 @@ const CLIMB_STEPS: [f64; 3] = [0.16, 0.04, 0.01];
 /// Frequencies whose χ² is within this, and this share, of the best one's fit as well.
 const TIE_CHI_SQUARED: f64 = 8.0;
 const TIE_SHARE: f64 = 0.01;
-/// Among those, these are the likeliest, within this share.
-const MAINS_HZ: [f64; 4] = [50.0, 60.0, 100.0, 120.0];
-const MAINS_TOLERANCE: f64 = 0.003;
 /// However much the start edges dominate, the whitening leaves this share of a character's own variance.
 const LEAST_OWN_SHARE: f64 = 0.1;
 
@@ -172,8 +170,8 @@ impl Search<'_> {
 
 /// Of sinusoids that fit alike, mains is the likeliest, then the lowest, then the one that fits best.
 fn likeliest(equals: &[Summit]) -> Option<Sinusoid> {
-    let is_mains = |hz: f64| MAINS_HZ.iter().any(|mains_hz| (hz / mains_hz - 1.0).abs() < MAINS_TOLERANCE);
-    let rank = |summit: &Summit| if is_mains(summit.sinusoid.hz) { 0 } else { summit.sinusoid.hz.round() as i64 + 1 };
+    let rank =
+        |summit: &Summit| if is_mains_hum(summit.sinusoid.hz) { 0 } else { summit.sinusoid.hz.round() as i64 + 1 };
     let first = equals.iter().map(rank).min()?;
     best_by(equals.iter().filter(|summit| rank(summit) == first), |summit| summit.explained)
         .map(|summit| summit.sinusoid)

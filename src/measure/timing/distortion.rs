@@ -1,6 +1,7 @@
 //! Separates what the timing model leaves into its steady, cyclic and fortuitous parts.
 
 use super::{
+    clock::{Flywheel, Rhythm},
     cyclic::{self, Cyclic, Residual},
     fit::Timing,
     points::{Standing, Timed},
@@ -56,13 +57,15 @@ pub(super) struct Parts<'a> {
 }
 
 /// With a timer's tick, whatever repeats is the timer's doing, and counts as jitter.
-pub(super) fn separate(timing: &Timing, has_tick: bool) -> Parts<'_> {
+pub(super) fn separate(timing: &Timing, rhythm: Option<Rhythm>, has_tick: bool) -> Parts<'_> {
     let counted = timing.characters.iter().filter(|one| one.is_clear() && one.standing != Standing::Excused);
     let offsets = if timing.is_irregular && !has_tick { steady_offsets(timing) } else { BTreeMap::new() };
     let usual_variance = timing.scatter + median(timing.fitted().flat_map(Timed::misses).map(|miss| miss.variance));
     let (mut edges, mut residuals) = (Vec::new(), Vec::new());
+    let mut flywheel = Flywheel::new(rhythm);
     for character in counted {
-        let start_s = character.start_s + character.points[0].units * timing.unit_s;
+        // A start's own jitter must not set the time at which a sinusoid is read, or one could explain that jitter.
+        let start_s = flywheel.due_units(character.start_s / timing.unit_s + character.points[0].units) * timing.unit_s;
         for miss in character.misses() {
             let (position, noise_variance) = (miss.point.position, miss.variance);
             let offset = offsets.get(&(position, miss.point.to_mark)).copied().unwrap_or(0.0);
@@ -183,14 +186,14 @@ mod tests {
     #[test]
     fn white_jitter_on_every_edge_is_root_two_times_its_sigma() {
         let mut random = seeded(1, 1);
-        let jitter = separate(&solved(&keyed(1, |_| 0.025 * gaussian(&mut random))), false).jitter_units.unwrap();
+        let jitter = separate(&solved(&keyed(1, |_| 0.025 * gaussian(&mut random))), None, false).jitter_units.unwrap();
         assert!((jitter.value - 0.025 * 2f64.sqrt()).abs() < jitter.u95 && jitter.u95 < 0.005, "{jitter:?}");
     }
 
     #[test]
     fn a_few_stalls_count_in_full() {
         let timing = solved(&keyed(2, |due| 0.3 * f64::from(due.number % 25 == 1 && due.position == 1)));
-        let parts = separate(&timing, false);
+        let parts = separate(&timing, None, false);
         let stalled = parts.edges.iter().filter(|edge| edge.is_stray).count() as f64;
         let jitter = parts.jitter_units.unwrap();
         assert!(stalled > 1.0 && (jitter.value - 0.3 * (stalled / parts.edges.len() as f64).sqrt()).abs() < 0.001);

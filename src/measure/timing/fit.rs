@@ -13,7 +13,10 @@ use crate::{
         moments::Moments,
         stats::{best_by, mean, median, quantile},
     },
-    measure::{budget, measurement::EdgeMethod},
+    measure::{
+        budget::{self, Shared},
+        measurement::EdgeMethod,
+    },
 };
 
 /// Weights and strays have settled after this many rounds.
@@ -48,6 +51,14 @@ pub(super) struct Rules {
     pub least_term_units: f64,
     /// A smaller miss is never a stray.
     pub least_stray_units: f64,
+    /// How far the path may move one envelope date against another.
+    pub path_leeway_units: f64,
+    /// What chirp adds to the step in frequency at an edge, as a share of the shift.
+    pub chirp_share: f64,
+    /// The error in the track of a wandering carrier, as a share of the shift.
+    pub track_share: f64,
+    /// One over the shift, where there are tones.
+    pub turn_units: Option<f64>,
 }
 
 /// The error in edges' dates that is neither white noise's nor the keyer's.
@@ -179,9 +190,12 @@ impl Timing {
 
     /// Allows for an error of up to `units` that the edges of one kind or place may share.
     pub(super) fn widen(&mut self, units: f64) {
-        let stop_position = self.rules.stop_position as f64;
+        self.widen_by(Shared { units, speed: units / self.rules.stop_position as f64 });
+    }
+
+    pub(super) fn widen_by(&mut self, shared: Shared) {
         for (term, figure) in self.figures.iter_mut().enumerate() {
-            *figure = figure.map(|figure| figure.widened(if term == SPEED { units / stop_position } else { units }));
+            *figure = figure.map(|figure| figure.widened(if term == SPEED { shared.speed } else { shared.units }));
         }
     }
 
@@ -263,7 +277,8 @@ impl Timing {
         self.place_edges();
         if self.is_irregular {
             let largest = self.worn_positions().fold(0.0, |largest, (_, error)| error.value.abs().max(largest));
-            self.widen(largest);
+            // No position is left to anchor the line, so it could be out by that much either way at each end.
+            self.widen_by(Shared { units: largest, speed: 2.0 * largest / self.rules.stop_position as f64 });
         }
     }
 
@@ -341,6 +356,10 @@ pub(super) mod tests {
             tone_u95s_hz: [0.0; 2],
             least_term_units: 0.002,
             least_stray_units: 0.02,
+            path_leeway_units: 0.0,
+            chirp_share: 0.0,
+            track_share: 0.0,
+            turn_units: None,
         };
         let characters = observed.iter().map(|one| Timed::new(one, true, UNIT_S)).collect();
         let mut timing = Timing::new(EdgeMethod::Envelope, UNIT_S, rules, characters);

@@ -1,6 +1,7 @@
 //! Observed edges to timing figures: date, fit, look for a timer, screen what does not fit, then find jitter and peaks.
 
 mod clock;
+mod continuity;
 mod cyclic;
 mod distortion;
 mod fit;
@@ -16,19 +17,18 @@ pub(super) use points::{AFTER_ONE_UNIT, BIAS, END, SWITCHED};
 pub(super) use screen::{Splice, Stall};
 
 use super::{
-    budget,
+    budget::{self, Shared},
     measurement::{EdgeMethod, EdgePosition, EdgeRecord},
     path::Path,
     records::Observed,
 };
-use crate::{base::quantity::Quantity, dsp::stats::median, telegraph::format::SignalFormat};
+use crate::{base::quantity::Quantity, dsp::stats::quantile, telegraph::format::SignalFormat};
 use fit::{Rules, Timing};
 use points::{SPEED, Standing, Timed};
 
-/// Positions' mean waits that differ by less than this many times the bias's interval are left to the fit.
-const NEGLIGIBLE_WAIT_U95S: f64 = 1.0;
-/// With a timer, a miss or a term must exceed what the timer can do by this factor to be something else.
+/// With a timer, a miss must be this many ticks to be something else, and a term this many times the waits' spread.
 const BEYOND_TICK: f64 = 1.15;
+const BEYOND_WAITS: f64 = 2.0;
 
 /// What the edges are timed against.
 #[derive(Clone, Copy)]
@@ -39,6 +39,12 @@ pub(super) struct Setting<'a> {
     pub shift_hz: Option<f64>,
     /// The intervals of space and mark.
     pub tone_u95s_hz: [f64; 2],
+    /// The 10 to 90 % time of a change of tone, or zero.
+    pub transition_s: f64,
+    /// The overshoot that was taken out of each tone, or zero.
+    pub chirp_hz: f64,
+    /// The interval of the wander that was taken out, or zero.
+    pub track_doubt_hz: f64,
     /// The rate that was given, on the recorder's clock. It stands in where the pattern cannot show the speed.
     pub known_baud: Option<f64>,
     /// For a loop, how far all the edges of one direction may be off together.
@@ -52,7 +58,7 @@ pub(super) struct Keyer {
     tick_units: Option<Quantity>,
     /// How far the timer's waits can differ on average from one position to another.
     shared_wait_units: f64,
-    fades: bool,
+    path_is_poor: bool,
 }
 
 /// What the model leaves.
@@ -85,10 +91,17 @@ fn by_envelope(sampled: &[Observed], spared: &[Observed], unit_s: f64, setting: 
         tone_u95s_hz: setting.tone_u95s_hz,
         least_term_units: budget::LEAST_TERM_UNITS_BY_ENVELOPE,
         least_stray_units: budget::LEAST_STRAY_UNITS,
+        path_leeway_units: 0.0,
+        track_share: setting.shift_hz.map_or(0.0, |shift_hz| setting.track_doubt_hz / shift_hz),
+        turn_units: setting.shift_hz.map(|shift_hz| 1.0 / (shift_hz * unit_s)),
+        chirp_share: setting.shift_hz.map_or(0.0, |shift_hz| 2.0 * setting.chirp_hz.abs() / shift_hz),
     };
     let method = if setting.loop_doubt_s.is_some() { EdgeMethod::Loop } else { EdgeMethod::Envelope };
     let mut timing = Timing::new(method, unit_s, rules, characters);
     timing.solve();
+    let misses = timing.characters.iter().filter(|one| one.is_clear()).flat_map(Timed::misses);
+    let seen_units = quantile(misses.map(|miss| miss.units.abs()), 0.95);
+    timing.rules.path_leeway_units = budget::path_leeway_units(setting.path, unit_s, seen_units);
     timing
 }
 
@@ -100,21 +113,25 @@ impl Keyer {
             timing = by_envelope(sampled, spared, 1.0 / baud, setting);
         }
         let (path, mut phase_continuous) = (setting.path, None);
-        if let Some(shift_hz) = setting.shift_hz {
+        if let Some(turn_units) = timing.rules.turn_units {
             let signal = phase::Signal {
-                shift_hz,
+                turn_units,
+                transition_units: setting.transition_s / timing.unit_s,
                 click_s: budget::click_s(setting.format),
                 path_misleads_envelopes: path.is_dispersive(),
             };
             phase::Chosen { timing, phase_continuous } = phase::choose(timing, signal);
         }
-        let mut keyer = Self { timing, phase_continuous, tick_units: None, shared_wait_units: 0.0, fades: path.fades };
+        let mut keyer = Self {
+            timing,
+            phase_continuous,
+            tick_units: None,
+            shared_wait_units: 0.0,
+            path_is_poor: path.fades || path.echo.is_some(),
+        };
         keyer.allow_for_path(setting);
         keyer.allow_for_timer();
-        let shared_units = keyer.shared_by_path_units(setting).hypot(keyer.shared_wait_units);
-        let speed = keyer.timing.rules.fixed_speed;
-        keyer.timing.widen(shared_units.hypot(setting.loop_doubt_s.unwrap_or(0.0) / keyer.timing.unit_s));
-        keyer.timing.figures[SPEED] = speed.or(keyer.timing.figures[SPEED]);
+        keyer.allow_for_shared_errors(setting);
         keyer
     }
 
@@ -135,12 +152,21 @@ impl Keyer {
         }
     }
 
-    /// What a filter or an echo may do to every edge of one kind.
-    fn shared_by_path_units(&self, setting: &Setting) -> f64 {
-        let timing = &self.timing;
-        let turn_units =
-            setting.shift_hz.filter(|_| timing.method == EdgeMethod::Phase).map(|hz| 1.0 / (hz * timing.unit_s));
-        budget::shared_by_path_units(setting.path, timing.unit_s, turn_units, timing.dating_error_units())
+    /// What all the edges of one kind share escapes the fit's own scatter.
+    fn allow_for_shared_errors(&mut self, setting: &Setting) {
+        let timing = &mut self.timing;
+        let turn_units = timing.rules.turn_units.filter(|_| timing.method == EdgeMethod::Phase);
+        timing.widen_by(budget::shared_by_path(setting.path, timing.unit_s, turn_units, timing.dating_error_units()));
+        if self.tick_units.is_none() && setting.path.echo_on_weaker_tone() > budget::CONFUSING_ECHO {
+            timing.dating_error.variance += timing.scatter;
+            timing.widen(budget::CONFUSED_SIGMAS * timing.scatter.sqrt());
+        }
+        timing.widen(budget::SHARED_BY_CHIRP_UNITS * timing.rules.chirp_share);
+        timing.widen_by(Shared { units: setting.loop_doubt_s.unwrap_or(0.0) / timing.unit_s, speed: 0.0 });
+        // A speed that was found from the waits has them in its interval already.
+        let by_waits = if timing.rules.fixed_speed.is_some() { 0.0 } else { self.shared_wait_units };
+        let speed = by_waits / timing.rules.stop_position as f64;
+        timing.widen_by(Shared { units: 0.0, speed });
     }
 
     /// If the edges wait for a timer, fits again without the terms that its waits could mimic.
@@ -149,15 +175,13 @@ impl Keyer {
         let Some(tick) = timing.figures[BIAS].and_then(|_| tick::find(timing)) else { return };
         timing.rules.least_stray_units = BEYOND_TICK * tick.value + timing.rules.least_stray_units;
         timing.solve();
-        let in_step = |rhythm: clock::Rhythm| {
-            // Each pause starts the timer's phase afresh, which only helps the waits to average out.
-            tick::shared_wait_units(tick.value, rhythm.period_units, timing.fitted().count())
-        };
-        let shared_units = clock::measure(timing, tick.value).rhythm.map_or(0.0, in_step);
-        timing.rules.least_term_units = timing.rules.least_term_units.max(BEYOND_TICK * shared_units);
+        // Each pause starts the timer's phase afresh, so a typist's waits average out.
+        let rhythm = clock::measure(timing, tick.value).rhythm;
+        let shared_units = rhythm.map_or(0.0, |rhythm| tick::shared_wait_units(timing, tick.value, rhythm));
+        timing.rules.least_term_units = timing.rules.least_term_units.max(BEYOND_WAITS * shared_units);
         timing.solve();
-        if timing.figures[BIAS].is_some_and(|bias| shared_units > NEGLIGIBLE_WAIT_U95S * bias.u95) {
-            timing.rules.fixed_speed = tick::allowed_speed(timing, tick.value, shared_units);
+        if let Some(rhythm) = rhythm.filter(|_| timing.figures[BIAS].is_some_and(|bias| shared_units > bias.u95)) {
+            timing.rules.fixed_speed = tick::allowed_speed(timing, tick.value, shared_units, rhythm.period_units);
             timing.solve();
         }
         (self.tick_units, self.shared_wait_units) = (Some(tick), shared_units);
@@ -175,7 +199,10 @@ impl Keyer {
     /// A term in percent of the true unit.
     pub(super) fn percent(&self, term: usize) -> Option<Quantity> {
         let residual_pct = budget::term_residual_pct(self.timing.method);
-        self.timing.figures[term].map(|figure| figure.scaled(100.0 / self.timing.stretch()).widened(residual_pct))
+        // The waits blur which term a displacement belongs to, but not the displacement, so the peaks do not have this.
+        let by_waits = budget::WAIT_IN_BIAS * self.shared_wait_units;
+        self.timing.figures[term]
+            .map(|figure| figure.widened(by_waits).scaled(100.0 / self.timing.stretch()).widened(residual_pct))
     }
 
     pub(super) fn baud(&self) -> Option<Quantity> {
@@ -210,9 +237,9 @@ impl Keyer {
         if self.timing.figures[BIAS].is_none() {
             return Distortion { excused: count(&self.timing, Standing::Excused), ..distortion };
         }
-        let screen::Screening { stalls, splices } = screen::screen(&mut self.timing, clock.rhythm, self.fades);
+        let screen::Screening { stalls, splices } = screen::screen(&mut self.timing, clock.rhythm, self.path_is_poor);
         let (timing, nominal_scale) = (&self.timing, self.unit_s() / nominal_unit_s);
-        let parts = distortion::separate(timing, self.tick_units.is_some());
+        let parts = distortion::separate(timing, clock.rhythm, self.tick_units.is_some());
         distortion.peaks = peaks::measure(peaks::Inputs {
             timing,
             parts: &parts,
@@ -224,11 +251,10 @@ impl Keyer {
         let jitter_units =
             parts.jitter_units.map(|jitter| jitter.widened(budget::WAIT_IN_JITTER * self.shared_wait_units));
         distortion.edges = distortion::records(timing);
-        let usual_position = median(timing.points().map(|point| point.position as f64)) as usize;
         Distortion {
             jitter_pct: jitter_units.map(|jitter| jitter.scaled(100.0 / timing.stretch())),
             cyclic: parts.cyclic,
-            positions: distortion::positions(&distortion.edges, 100.0 * peaks::model_u95(timing, usual_position)),
+            positions: distortion::positions(&distortion.edges, 100.0 * peaks::model_u95(timing)),
             stop_units: clock.stop_units,
             stop_from_pauses: clock.from_pauses,
             stalls,

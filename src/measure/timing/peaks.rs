@@ -12,8 +12,8 @@ use super::{
 };
 use crate::{
     base::quantity::Quantity,
-    dsp::stats::{Z95, best_by, median},
-    measure::budget,
+    dsp::stats::{Z95, best_by, extent, median},
+    measure::{budget, measurement::EdgeMethod},
     telegraph::selector::LineCharacter,
 };
 
@@ -21,6 +21,10 @@ use crate::{
 const WELL_HEARD: f64 = 4.0;
 /// The peak is the largest of many edges, so each edge's own upper end lies a little further out than usual.
 const UPPER_SIGMAS: f64 = 2.5;
+/// Where stalls reach this length, one that reads as early may be a longer one of the place before.
+const MISPLACING_UNITS: f64 = 0.25;
+/// An edge further out than this would be another edge, so no doubt reaches beyond it.
+const FURTHEST_UNITS: f64 = 1.0;
 /// A gap this much longer than the period is a pause.
 const PAUSE_UNITS: f64 = 0.3;
 /// The stop that is assumed after the last character, where none has been measured.
@@ -46,7 +50,8 @@ impl Lateness {
     fn percent(self, model_u95: f64) -> Option<Quantity> {
         let (low, high) =
             (self.best - (self.best - self.low).hypot(model_u95), self.best + (self.high - self.best).hypot(model_u95));
-        let peak = Quantity::between(low.max(0.0), self.best, high).scaled(100.0);
+        let peak = Quantity::between(low.max(0.0), self.best, high.min(FURTHEST_UNITS.max(self.best + model_u95)))
+            .scaled(100.0);
         Quantity::finite(peak.value, peak.u95)
     }
 }
@@ -107,23 +112,44 @@ fn as_sent(edge: &Displaced, timing: &Timing, core: Variance, usual_noise: f64) 
     Lateness { low: units(low), best: units(best), high: units(high) }
 }
 
-/// What the doubt in speed, bias and end distortion gives an edge at this position.
-pub(super) fn model_u95(timing: &Timing, position: usize) -> f64 {
-    let u95 = |term: usize| timing.figures[term].map_or(0.0, |figure| figure.u95);
-    u95(BIAS).max(u95(END)).hypot(position.max(timing.rules.stop_position / 2) as f64 * u95(SPEED))
+/// The doubt in bias and end distortion, which is also the doubt in what all the edges of one kind were read at.
+pub(super) fn model_u95(timing: &Timing) -> f64 {
+    [BIAS, END].iter().filter_map(|&term| timing.figures[term]).fold(0.0, |most, figure| figure.u95.max(most))
+}
+
+/// A peak against the unit times `scale`, widened to hold what it would be at any speed within `speed_u95`.
+fn at_any_speed(peak: impl Fn(f64) -> Lateness, scale: f64, speed_u95: f64) -> Lateness {
+    let own = peak(scale);
+    let (least, most) =
+        extent([-1.0, -0.5, 0.5, 1.0].map(|share| peak(scale * (1.0 + share * speed_u95)).best - own.best));
+    Lateness {
+        low: own.best - (own.best - own.low).hypot(least.min(0.0)),
+        best: own.best,
+        high: own.best + (own.high - own.best).hypot(most.max(0.0)),
+    }
+}
+
+/// A phase date hides whole turns, so an edge could be out unseen by as much as its envelope allows, if that is a turn.
+fn wrapped_units(timing: &Timing) -> f64 {
+    let leeways_s = timing.points().map(|point| f64::from(point.dated.envelope.leeway_s[1]));
+    let leeway_units = median(leeways_s) / timing.unit_s + timing.rules.path_leeway_units;
+    let turn_units = timing.rules.turn_units.filter(|_| timing.method == EdgeMethod::Phase);
+    turn_units.filter(|&turn_units| leeway_units > turn_units).map_or(0.0, |_| leeway_units)
 }
 
 /// The most that edges which were not measured, or were given the wrong place, could be out by.
-fn unseen_units(timing: &Timing, stalls: &[Stall], unframed: usize) -> f64 {
+fn unseen_units(timing: &Timing, worst_random_units: f64, stalls: &[Stall], unframed: usize) -> f64 {
     let count = |standing: Standing| timing.characters.iter().filter(|one| one.standing == standing).count();
     let excused_share = count(Standing::Excused) as f64 / timing.characters.len() as f64;
     let misframed = timing.characters.iter().any(|one| !one.is_clear() && one.standing == Standing::Doubtful);
     let longest = stalls.iter().fold(0.0, |longest, stall| stall.late_units.abs().max(longest));
     let misplaced = stalls
         .iter()
-        .filter(|stall| stall.late_units < 0.0)
+        .filter(|stall| stall.late_units < 0.0 && longest > MISPLACING_UNITS)
         .fold(0.0, |most, stall| (1.0 + stall.late_units).max(most));
-    let hidden = budget::hidden_stall_units(longest, excused_share).max(misplaced);
+    let hidden = budget::hidden_edge_units(longest.max(worst_random_units), excused_share)
+        .max(misplaced)
+        .max(wrapped_units(timing));
     if misframed || unframed > 0 || excused_share > budget::MOST_EXCUSED_SHARE {
         hidden.max(budget::MISFRAMED_UNITS + longest)
     } else {
@@ -151,14 +177,19 @@ pub(super) fn measure(Inputs { timing, parts, clock, stalls, unframed, nominal_s
     let size = |one: &&Sent| one.late(1.0).best.abs() + 1e-3 * one.edge.random_units.abs();
     let counted = sent.iter().filter(|one| one.edge.character.standing != Standing::Doubtful);
     let Some(worst) = best_by(counted, size).map(|one| one.edge) else { return Peaks::default() };
-    let unseen = Lateness { high: unseen_units(timing, stalls, unframed), ..Lateness::default() };
+    let worst_random = sent
+        .iter()
+        .fold(0.0, |worst, one| (one.units.best * timing.stretch() - one.edge.steady_units).abs().max(worst));
+    let unseen = Lateness { high: unseen_units(timing, worst_random, stalls, unframed), ..Lateness::default() };
     let latest = |scale: f64| sent.iter().map(|one| one.late(scale)).fold(unseen, Lateness::max);
     let earliest = |scale: f64| sent.iter().map(|one| one.late(scale).reversed()).fold(unseen, Lateness::max);
-    let (early, late, u95) = (earliest(1.0), latest(1.0), model_u95(timing, worst.position));
+    let either = |scale: f64| earliest(scale).max(latest(scale));
+    let (u95, speed_u95) = (model_u95(timing), timing.figures[SPEED].map_or(0.0, |speed| speed.u95));
+    let (early, late) = (at_any_speed(earliest, 1.0, speed_u95), at_any_speed(latest, 1.0, speed_u95));
     let start_units = worst.character.points[0].units;
     Peaks {
-        synchronous_pct: early.max(late).percent(u95),
-        gross_pct: earliest(nominal_scale).max(latest(nominal_scale)).percent(u95),
+        synchronous_pct: at_any_speed(either, 1.0, speed_u95).percent(u95),
+        gross_pct: at_any_speed(either, nominal_scale, speed_u95).percent(u95),
         isochronous_pct: clock
             .variance
             .and_then(|variance| isochronous(early, late, core, variance, sent.len()).percent(2.0 * u95)),
@@ -221,7 +252,7 @@ mod tests {
     };
 
     fn peaks(timing: &Timing, unframed: usize) -> Peaks {
-        let parts = separate(timing, false);
+        let parts = separate(timing, None, false);
         measure(Inputs { timing, parts: &parts, clock: &Clock::default(), stalls: &[], unframed, nominal_scale: 1.0 })
     }
 

@@ -37,6 +37,8 @@ const LEAST_EDGES: usize = 30;
 /// The two methods agree within this many times the envelope's interval, and this much for each of these terms.
 const AGREEING_U95S: f64 = 2.5;
 const AGREEING_UNITS: [(usize, f64); 3] = [(SPEED, 0.002), (BIAS, 0.01), (END, 0.01)];
+/// Each transition time of this length allows as much again, since unequal tones move the middle of a slow one.
+const AGREEING_TRANSITION_UNITS: f64 = 0.15;
 /// An envelope overrules the model's choice of turn only by this margin beyond its own leeway.
 const OVERRULING_TURNS: f64 = 0.15;
 /// A ratio of variances that is within this, and three standard errors, of what noise would give is put down to noise.
@@ -53,9 +55,10 @@ const LEAST_ERROR_FOR_SHORT: f64 = 1.0;
 /// What is known of the signal beside its edges.
 #[derive(Clone, Copy)]
 pub(super) struct Signal {
-    pub shift_hz: f64,
+    pub turn_units: f64,
     /// How far a jump in phase can move an edge's date.
     pub click_s: f64,
+    pub transition_units: f64,
     /// A filter or an echo moves the envelopes more than the phases.
     pub path_misleads_envelopes: bool,
 }
@@ -68,7 +71,7 @@ pub(super) struct Chosen {
 /// The better of a solved envelope timing and the same edges dated by phase.
 pub(super) fn choose(mut envelope: Timing, signal: Signal) -> Chosen {
     let Some(bias) = envelope.figures[BIAS] else { return Chosen { timing: envelope, phase_continuous: None } };
-    let (unit_s, turn_units) = (envelope.unit_s, 1.0 / (signal.shift_hz * envelope.unit_s));
+    let (unit_s, turn_units) = (envelope.unit_s, signal.turn_units);
     let scatters = [0.0].into_iter().chain(Some(envelope.scatter).filter(|&scatter| scatter > 0.0));
     let guides = scatters.map(|scatter| Guide::new(&envelope, turn_units, scatter));
     let Some(guide) = best_by(guides, |guide| guide.coherence - GUIDING_COST * f64::from(guide.scatter > 0.0)) else {
@@ -77,7 +80,8 @@ pub(super) fn choose(mut envelope: Timing, signal: Signal) -> Chosen {
     // Two free oscillators agree in phase at fixed times, whatever the edges do. When the shift is a multiple of the
     // rate, that looks like perfect timing; then only the envelopes can tell.
     let unguided = envelope.fitted().map(|one| one.points.iter().map(|point| long_units(point, unit_s) / turn_units));
-    let is_free = coherence(unguided) > FREE_SHARE * guide.coherence;
+    let is_free =
+        coherence(unguided) > FREE_SHARE * guide.coherence && keeps_phase_between_characters(&envelope, turn_units);
     let joins = mean(envelope.points().map(|point| turn((long_units(point, unit_s) - point.units) / turn_units).re));
     let noise_units =
         median(envelope.points().map(|point| point.variance + envelope.scatter.min(point.variance))).sqrt();
@@ -102,7 +106,10 @@ pub(super) fn choose(mut envelope: Timing, signal: Signal) -> Chosen {
     let phase = guide.best_timing(&envelope);
     let agrees = |&(term, slack): &(usize, f64)| {
         let both = envelope.figures[term].zip(phase.figures[term]);
-        both.is_none_or(|(coarse, fine)| (coarse.value - fine.value).abs() < AGREEING_U95S * coarse.u95 + slack)
+        both.is_none_or(|(coarse, fine)| {
+            (coarse.value - fine.value).abs()
+                < AGREEING_U95S * coarse.u95 + slack * (1.0 + signal.transition_units / AGREEING_TRANSITION_UNITS)
+        })
     };
     if phase.figures[BIAS].is_some() && (signal.path_misleads_envelopes || AGREEING_UNITS.iter().all(agrees)) {
         return Chosen { timing: phase, phase_continuous: Some(true) };
@@ -131,6 +138,16 @@ fn coherence(characters: impl Iterator<Item = impl ExactSizeIterator<Item = f64>
         pairs += count * (count - 1.0);
     }
     sum / pairs
+}
+
+/// Whether the tones agree at the same times from one character to the next, as free oscillators must. One oscillator
+/// does that only if the characters' period is a whole number of turns.
+fn keeps_phase_between_characters(envelope: &Timing, turn_units: f64) -> bool {
+    let (fitted, unit_s) = (envelope.fitted(), envelope.unit_s);
+    let turns = |one: &Timed| (one.start_s / unit_s + long_units(&one.points[0], unit_s)) / turn_units;
+    let pairs = fitted.clone().zip(fitted.skip(1)).filter(|(one, next)| next.number == one.number + 1);
+    let advances: Vec<f64> = pairs.map(|(one, next)| turn(turns(next) - turns(one)).re).collect();
+    advances.len() < LEAST_EDGES / 4 || mean(advances) > UNJOINED
 }
 
 /// A jump in phase moves an envelope date by up to a fraction of a cycle. That averages out, unless the tones stand
@@ -163,7 +180,7 @@ impl Guide {
             let weighted = character.points.iter().map(|point| (point.start_units(), weight(point)));
             let start_units = weighted.collect::<crate::dsp::stats::Weighted>().mean().unwrap_or(0.0);
             let place = |point: &Point| match character.standing {
-                Standing::Stray if is_surely_out(character, envelope.unit_s) => point.units,
+                Standing::Stray if is_surely_out(character, envelope) => point.units,
                 _ => {
                     start_units
                         + point.due_units
@@ -224,20 +241,20 @@ impl Guide {
                 point.variance = f64::from(date.variance) / (unit_s * unit_s);
                 point.covariance = f64::from(date.covariance) / (unit_s * unit_s);
             }
-            self.heed_envelopes(character, nearest_model, unit_s);
+            self.heed_envelopes(character, nearest_model, envelope);
         }
         phase.scatter = self.scatter;
         phase.rules.least_term_units = budget::LEAST_TERM_UNITS_BY_PHASE;
-        phase.dating_error = self.dating_error(&phase, reach);
+        phase.dating_error = DatingError { variance: left_by_carrier(envelope), ..self.dating_error(&phase, reach) };
         phase.solve();
         phase
     }
 
     /// Moves a date by whole turns where its envelope rules it out, counting from the edge `reference`.
-    fn heed_envelopes(&self, character: &mut Timed, reference: usize, unit_s: f64) {
+    fn heed_envelopes(&self, character: &mut Timed, reference: usize, timing: &Timing) {
         let reference = character.points[reference];
         for point in &mut character.points {
-            let gap = EnvelopeGap::between(point, &reference, unit_s);
+            let gap = EnvelopeGap::between(point, &reference, timing);
             if gap.units.abs() > gap.leeway_units + OVERRULING_TURNS * self.turn_units {
                 point.units -= (gap.units / self.turn_units).round() * self.turn_units;
             }
@@ -276,6 +293,14 @@ impl Guide {
     }
 }
 
+/// The variance that taking out chirp and wander leaves in a miss. A chirp starts at each edge's rough date, and passes
+/// on that date's error; an error in the carrier's track turns the phase over the runs beside the edge.
+fn left_by_carrier(envelope: &Timing) -> f64 {
+    let rough_variance = median(envelope.fitted().flat_map(Timed::misses).map(|miss| miss.variance));
+    let by_chirp = envelope.rules.chirp_share.powi(2) * (rough_variance + budget::ROUGH_DATE_UNITS.powi(2));
+    by_chirp + (budget::TRACK_LEVER_UNITS * envelope.rules.track_share).powi(2)
+}
+
 /// The edge of a character that has the median miss, and so is no stray.
 pub(super) fn nearest_to_model(character: &Timed) -> usize {
     let points = &character.points;
@@ -284,26 +309,27 @@ pub(super) fn nearest_to_model(character: &Timed) -> usize {
 }
 
 /// Whether the envelopes alone rule out that a character's edges are in their places.
-pub(super) fn is_surely_out(character: &Timed, unit_s: f64) -> bool {
+pub(super) fn is_surely_out(character: &Timed, timing: &Timing) -> bool {
     let placed = |point: &Point| Point { units: point.due_units, ..*point };
     let reference = placed(&character.points[nearest_to_model(character)]);
-    let gaps = character.points.iter().map(|point| EnvelopeGap::between(&placed(point), &reference, unit_s));
+    let gaps = character.points.iter().map(|point| EnvelopeGap::between(&placed(point), &reference, timing));
     gaps.into_iter().any(|gap| gap.units.abs() > gap.leeway_units)
 }
 
 /// How much later an edge is dated, after another, than their envelopes say.
-pub(super) struct EnvelopeGap {
-    pub units: f64,
+struct EnvelopeGap {
+    units: f64,
     /// The most that either envelope could be off by, in the direction that would close the gap.
-    pub leeway_units: f64,
+    leeway_units: f64,
 }
 
 impl EnvelopeGap {
-    pub(super) fn between(point: &Point, reference: &Point, unit_s: f64) -> Self {
-        let (own, other) = (point.dated.envelope, reference.dated.envelope);
+    fn between(point: &Point, reference: &Point, timing: &Timing) -> Self {
+        let (own, other, unit_s) = (point.dated.envelope, reference.dated.envelope, timing.unit_s);
         let units = point.units - reference.units - f64::from(own.time_s - other.time_s) / unit_s;
         let later = usize::from(units > 0.0);
-        Self { units, leeway_units: f64::from(own.leeway_s[later].max(other.leeway_s[1 - later])) / unit_s }
+        let by_noise_s = f64::from(own.leeway_s[later].max(other.leeway_s[1 - later]));
+        Self { units, leeway_units: by_noise_s / unit_s + timing.rules.path_leeway_units }
     }
 }
 
@@ -322,15 +348,21 @@ mod tests {
     };
     use rand::RngExt;
 
-    const SIGNAL: Signal = Signal { shift_hz: 850.0, click_s: 1e-4, path_misleads_envelopes: false };
+    const SHIFT_HZ: f64 = 850.0;
+    const SIGNAL: Signal = Signal {
+        turn_units: 1.0 / (SHIFT_HZ * UNIT_S),
+        click_s: 1e-4,
+        transition_units: 0.0,
+        path_misleads_envelopes: false,
+    };
 
     /// Gives each edge a phase date at some turn from its envelope's. `path_sigmas` disturbs date and control alike.
     fn with_phases(mut observed: Vec<Observed>, is_continuous: bool, path_sigmas: f64) -> Vec<Observed> {
         let (mut random, sigma_s) = (seeded(9, 0), NOISE_UNITS * UNIT_S);
         for dated in observed.iter_mut().flat_map(|one| &mut one.edges) {
             let turns = if is_continuous { random.random_range(-3..3).into() } else { random.random::<f64>() };
-            let time_s = dated.envelope.time_s
-                + (turns / SIGNAL.shift_hz + path_sigmas * sigma_s * gaussian(&mut random)) as f32;
+            let time_s =
+                dated.envelope.time_s + (turns / SHIFT_HZ + path_sigmas * sigma_s * gaussian(&mut random)) as f32;
             let control_s = (path_sigmas.hypot(1.0) * sigma_s * gaussian(&mut random)) as f32;
             dated.phases =
                 [PhaseDate { time_s, control_s, variance: dated.envelope.variance, ..PhaseDate::default() }; 2];

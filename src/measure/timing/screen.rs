@@ -5,13 +5,14 @@
 
 use super::{
     clock::Rhythm,
+    continuity::PhaseRules,
     fit::Timing,
-    phase::{EnvelopeGap, is_surely_out, nearest_to_model},
+    phase::{is_surely_out, nearest_to_model},
     points::{Point, Standing, Timed},
 };
 use crate::{
     dsp::stats::{best_by, median},
-    measure::{measurement::EdgeMethod, records::Hearing},
+    measure::records::Hearing,
 };
 use std::ops::Range;
 
@@ -19,10 +20,9 @@ use std::ops::Range;
 const LONGEST_CARRY: usize = 12;
 /// A character none of whose edges is this near the clock was framed wrongly.
 const OFF_CLOCK_UNITS: f64 = 0.25;
-/// Envelope and phase dates differ by up to this much more than the envelope's leeway where the phase is unbroken.
-const JOIN_MARGIN_UNITS: f64 = 0.01;
-/// A step in the clock explains a stray only if it is at least this share of the miss.
-const LEAST_STEP_SHARE: f64 = 0.5;
+/// An edge that was followed further than this from its place belongs to another one.
+const FURTHEST_UNITS: f64 = 0.95;
+const FURTHEST_ON_POOR_PATH_UNITS: f64 = 0.6;
 /// Jumps in phase that no step in the clock confirms name a cause only if there are this many.
 const LEAST_UNCONFIRMED: usize = 2;
 /// A longer gap between characters is a pause, and no buffer.
@@ -67,6 +67,9 @@ struct Group {
 struct Screen<'a> {
     timing: &'a Timing,
     rhythm: Option<Rhythm>,
+    phase_rules: Option<PhaseRules>,
+    path_is_poor: bool,
+    has_jumps: bool,
 }
 
 impl Screen<'_> {
@@ -86,12 +89,7 @@ impl Screen<'_> {
     }
 
     fn has_broken_edge(&self, character: &Timed) -> bool {
-        let reference = &character.points[nearest_to_model(character)];
-        let is_broken = |point: &Point| {
-            let gap = EnvelopeGap::between(point, reference, self.timing.unit_s);
-            gap.units.abs() > gap.leeway_units + JOIN_MARGIN_UNITS
-        };
-        self.timing.method == EdgeMethod::Phase && character.is_clear() && character.points.iter().any(is_broken)
+        character.is_clear() && self.phase_rules.as_ref().is_some_and(|rules| rules.are_broken_by(character))
     }
 
     fn group(&self, members: Range<usize>) -> Group {
@@ -143,8 +141,10 @@ impl Screen<'_> {
 
     fn standing(&self, character: &Timed, group: &Group, has_splices: bool) -> Standing {
         let worst_units = character.misses().fold(0.0, |worst, miss| miss.units.abs().max(worst));
-        let steps = group.step_units.is_some_and(|step| step.abs() > LEAST_STEP_SHARE * worst_units.min(0.5));
+        let steps = group.step_units.is_some();
         let knows_clock = self.rhythm.is_some() && group.before_units.or(group.after_units).is_some();
+        let furthest_units = if self.path_is_poor { FURTHEST_ON_POOR_PATH_UNITS } else { FURTHEST_UNITS };
+        let is_misframed = character.hearing == Hearing::Misframed || worst_units > furthest_units;
         let is_on_clock = self.own_clock_units(character, group).is_some();
         let may_be_spliced =
             has_splices && (self.rhythm.is_none() || group.before_units.and(group.after_units).is_none());
@@ -155,10 +155,12 @@ impl Screen<'_> {
             _ if group.follows_confusion && !is_on_clock && (knows_clock || group.members.start == 0) => {
                 Standing::Excused
             }
-            Hearing::Misframed if group.follows_confusion => Standing::Excused,
-            Hearing::Misframed => Standing::Doubtful,
+            _ if is_misframed && group.follows_confusion => Standing::Excused,
+            _ if is_misframed => Standing::Doubtful,
+            // A step is the keyer's only where a jump in phase would have shown.
+            _ if steps && (self.path_is_poor || self.has_jumps) => Standing::Doubtful,
             _ if group.follows_confusion && !is_on_clock || may_be_spliced => Standing::Doubtful,
-            _ if self.has_broken_edge(character) || !is_surely_out(character, self.timing.unit_s) => Standing::Doubtful,
+            _ if self.has_broken_edge(character) || !is_surely_out(character, self.timing) => Standing::Doubtful,
             _ => Standing::Stray,
         }
     }
@@ -190,14 +192,16 @@ impl Screen<'_> {
     }
 }
 
-/// Gives each character its final standing. In fading the phase turns quickly by itself, so a jump proves less.
-pub(super) fn screen(timing: &mut Timing, rhythm: Option<Rhythm>, fades: bool) -> Screening {
-    let screen = Screen { timing, rhythm };
+/// Gives each character its final standing. A poor path turns the phase quickly by itself, so a jump proves less.
+pub(super) fn screen(timing: &mut Timing, rhythm: Option<Rhythm>, path_is_poor: bool) -> Screening {
+    let has_jumps = timing.characters.iter().any(|one| matches!(one.hearing, Hearing::Broken { .. }));
+    let screen = Screen { timing, rhythm, path_is_poor, has_jumps, phase_rules: PhaseRules::learn(timing) };
     let groups = screen.groups();
     let is_confirmed = |group: &&Group| group.step_units.is_some() && (group.jump.is_some() || group.has_broken_edge);
-    let is_likely = |group: &&Group| group.jump == Some(true) && !fades;
-    let has_splices = groups.iter().any(|group| is_confirmed(&group) && !group.follows_confusion)
-        || groups.iter().filter(is_likely).count() >= LEAST_UNCONFIRMED;
+    let is_likely = |group: &&Group| group.jump == Some(true) && !path_is_poor;
+    let confirmed = groups.iter().filter(is_confirmed).filter(|group| !group.follows_confusion).count();
+    let has_splices =
+        confirmed > usize::from(path_is_poor) || groups.iter().filter(is_likely).count() >= LEAST_UNCONFIRMED;
     let (mut screening, mut standings) = (Screening::default(), Vec::new());
     for group in &groups {
         if has_splices && (is_confirmed(&group) || is_likely(&group)) {

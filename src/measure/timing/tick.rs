@@ -4,6 +4,7 @@
 //! wait alike, and the waits pass for speed; then the speed is known only as the range that the waits allow.
 
 use super::{
+    clock::Rhythm,
     fit::Timing,
     points::{Miss, Point, SPEED, Standing, Timed},
 };
@@ -11,7 +12,7 @@ use crate::{
     base::quantity::Quantity,
     dsp::{
         Complex32, Complex64, narrow,
-        stats::{Weighted, batch_ratio, best_by, extent, mean},
+        stats::{Weighted, batch_ratio, extent, mean},
         turn,
     },
 };
@@ -40,9 +41,17 @@ const LEAST_MOVED_CHARACTERS: usize = 5;
 /// The noise's variance may be this many times what we reckon.
 const NOISE_MARGIN: f64 = 1.6;
 /// Lattices whose mean square misfits are within this ratio fit equally well.
-const EQUAL_MISFIT: f64 = 1.5;
+const EQUAL_MISFIT: f64 = 1.2;
+/// Of those, one that is longer than this share of the longest is its rival, and not just its half.
+const RIVAL_SHARE: f64 = 0.55;
 /// Waits differ by less than a whole tick. A test set's round figures can differ by exactly one, and are no tick.
 const WIDEST_WAITS: f64 = 0.9;
+/// The timers of common operating systems, and how far a sound card's clock may put them off.
+const USUAL_TICKS_MS: [f64; 11] = [0.5, 0.9765625, 1.0, 2.0, 2.5, 3.3, 10.0 / 3.0, 4.0, 5.0, 10.0, 15.625];
+const USUAL_TOLERANCE: f64 = 0.001;
+/// A tick within this share of one over the shift may be the beat.
+const BEAT_TOLERANCE: f64 = 0.02;
+const SOFTWARE_STOPS_UNITS: [f64; 3] = [1.0, 1.5, 2.0];
 /// The speeds that are tried lie this many steps either side of the fitted one, out to a third of a tick a unit.
 const SPEED_STEPS: i32 = 600;
 
@@ -59,12 +68,19 @@ pub(super) fn find(timing: &Timing) -> Option<Quantity> {
     let lattices_hz = lattices_hz(&clear[..clear.len().min(MOST_SEARCHED)], timing.unit_s);
     let lattices: Vec<Lattice> = (lattices_hz.into_iter())
         .filter_map(|hz| Lattice::fit(&clear, 1.0 / (hz * timing.unit_s)))
+        // A poor path draws edges to the beats between the tones, which are a lattice too.
+        .filter(|lattice| timing.rules.path_leeway_units == 0.0 || lattice.is_usual(timing) && !lattice.is_beat(timing))
         .filter(|lattice| lattice.explains_scatter(timing, &clear) || lattice.explains_pattern(timing, &clear))
         .collect();
     // Every whole fraction of the tick fits as well as it does, and other ticks may fit nearly.
     let misfits: Vec<f64> = lattices.iter().map(|lattice| lattice.misfit(&clear)).collect();
     let least = extent(misfits.iter().copied()).0;
-    lattices.iter().zip(misfits).find(|(_, misfit)| *misfit <= EQUAL_MISFIT * least).map(|(lattice, _)| lattice.tick)
+    let equals =
+        || lattices.iter().zip(&misfits).filter(|(_, misfit)| **misfit <= EQUAL_MISFIT * least).map(|one| one.0);
+    let longest = equals().next()?.tick;
+    let rivals = || equals().filter(|lattice| lattice.tick.value > RIVAL_SHARE * longest.value);
+    let usual = rivals().find(|lattice| lattice.is_usual(timing)).map(|lattice| lattice.tick);
+    usual.or_else(|| Some(longest.widened(longest.value - rivals().next_back()?.tick.value)))
 }
 
 /// The peaks of the edges' periodogram, lowest first. Each direction is taken alone, in case bias follows the timer.
@@ -138,6 +154,15 @@ impl Lattice {
         mean(squares)
     }
 
+    fn is_usual(&self, timing: &Timing) -> bool {
+        let tick_ms = self.tick.scaled(1000.0 * timing.unit_s);
+        USUAL_TICKS_MS.iter().any(|ms| (tick_ms.value - ms).abs() < USUAL_TOLERANCE * ms + tick_ms.u95)
+    }
+
+    fn is_beat(&self, timing: &Timing) -> bool {
+        timing.rules.turn_units.is_some_and(|turn_units| (self.tick.value / turn_units - 1.0).abs() < BEAT_TOLERANCE)
+    }
+
     fn offset_of(&self, point: &Point) -> f64 {
         if point.to_mark { self.rise_offset } else { 0.0 }
     }
@@ -151,7 +176,9 @@ impl Lattice {
             for miss in character.misses() {
                 all += 1.0;
                 if MOVED_TICKS.contains(&(miss.units.abs() / self.tick.value)) {
-                    offs += self.off_units(miss.point.units - character.points[0].units, self.offset_of(miss.point)).powi(2);
+                    offs += self
+                        .off_units(miss.point.units - character.points[0].units, self.offset_of(miss.point))
+                        .powi(2);
                     noise += miss.variance + timing.dating_error.variance(miss.variance);
                     (moved, misses) = (moved + 1.0, misses + miss.units.powi(2));
                 }
@@ -177,7 +204,9 @@ impl Lattice {
             cells.iter().map(|cell| self.off_units(cell.late_units + cell.position, 0.0).abs() - cell.doubt_units);
         let speeds = speeds(timing, self.tick.value);
         let narrowest = speeds.map(|speed| spread(cells.iter(), speed, 0.0)).fold(f64::MAX, f64::min);
-        mean(characters.iter().map(excess)) < (CLOSE_TICKS * self.tick.value).powi(2)
+        // One odd position, or bias with end distortion, lies on some lattice by chance.
+        (self.is_usual(timing) || timing.is_irregular)
+            && mean(characters.iter().map(excess)) < (CLOSE_TICKS * self.tick.value).powi(2)
             && extent(off_lattice).1 < CLOSE_TICKS * self.tick.value
             && (MOVED_TICKS.start..WIDEST_WAITS).contains(&(narrowest / self.tick.value))
     }
@@ -225,29 +254,60 @@ fn spread<'a>(cells: impl Iterator<Item = &'a Cell> + Clone, speed: f64, doubts:
     waits(-1.0).1 - waits(1.0).0
 }
 
-/// How far the mean waits at two positions can differ, over `count` characters that are `period_units` apart.
+/// How far the mean waits at two positions can differ, for characters that keep this rhythm.
 ///
 /// A wait is a sawtooth in the timer's phase. Each of its harmonics averages out only as fast as that phase walks.
-pub(super) fn shared_wait_units(tick_units: f64, period_units: f64, count: usize) -> f64 {
+pub(super) fn shared_wait_units(timing: &Timing, tick_units: f64, rhythm: Rhythm) -> f64 {
+    // Counting whole ticks from start to start gives the period in ticks far better than dividing the two would.
+    let start_units = |one: &Timed| one.start_s / timing.unit_s + one.points[0].units;
+    let gaps = timing.fitted().zip(timing.fitted().skip(1)).map(|(one, next)| start_units(next) - start_units(one));
+    let in_step = gaps.filter(|gap| (gap - rhythm.period_units).abs() < rhythm.tolerance_units);
+    let ticks: Vec<f64> = in_step.map(|gap| (gap / tick_units).round()).collect();
+    let (count, period_ticks) = (ticks.len() as f64, mean(ticks));
     let harmonic = |order: i32| {
-        let walk = f64::from(order) * period_units / tick_units;
-        let left = (1.5 / (PI * count as f64 * (walk - walk.round()).abs())).min(1.0);
+        let walk = f64::from(order) * period_ticks;
+        // The count of ticks in all is good to about one.
+        let cycles = count * (walk - walk.round()).abs() - f64::from(order);
+        let left = 1.0 / (PI * cycles).max(1.0);
         2.0 / (PI * f64::from(order)) * left
     };
     tick_units * (1..=12).map(harmonic).sum::<f64>().min(1.0)
 }
 
-/// The speeds at which the mean waits of each direction differ by no more than `shared_units`.
-pub(super) fn allowed_speed(timing: &Timing, tick_units: f64, shared_units: f64) -> Option<Quantity> {
+/// The speed, where the mean waits of each direction may differ by up to `shared_units`.
+///
+/// A speed is as likely as the share of the timer's phases that give the waits seen. Keyers that count ticks are
+/// software, so half of the prior lies on the speeds that make the stop one, one and a half or two units long.
+pub(super) fn allowed_speed(
+    timing: &Timing,
+    tick_units: f64,
+    shared_units: f64,
+    period_units: f64,
+) -> Option<Quantity> {
     let mut cells = Cell::all(timing);
     cells.retain(|cell| timing.worn_positions().all(|(position, _)| position as f64 != cell.position));
-    let widest = |speed: f64| {
+    let likelihood = |speed: f64| {
         let spreads =
             [false, true].map(|to_mark| spread(cells.iter().filter(|cell| cell.to_mark == to_mark), speed, 1.0));
-        best_by(spreads, |&spread| spread).unwrap_or(0.0)
+        (shared_units - spreads[0].max(spreads[1])).max(0.0)
     };
-    let (slowest, fastest) = extent(speeds(timing, tick_units).filter(|&speed| widest(speed) <= shared_units));
-    Quantity::finite(0.5 * (slowest + fastest), 0.5 * (fastest - slowest))
+    // The other half is even over one unit of stop length.
+    let step_in_stop_units = period_units * tick_units / 3.0 / f64::from(SPEED_STEPS);
+    let mut posterior: Vec<(f64, f64)> =
+        speeds(timing, tick_units).map(|speed| (speed, likelihood(speed) * step_in_stop_units)).collect();
+    for stop_units in SOFTWARE_STOPS_UNITS {
+        let speed = period_units / (timing.rules.stop_position as f64 + stop_units) - 1.0;
+        posterior.push((speed, likelihood(speed) / SOFTWARE_STOPS_UNITS.len() as f64));
+    }
+    let whole: Weighted = posterior.iter().copied().collect();
+    let speed = whole.mean()?;
+    posterior.sort_by(|a, b| (a.0 - speed).abs().total_cmp(&(b.0 - speed).abs()));
+    let mut held = 0.0;
+    let furthest = posterior.iter().find(|(_, weight)| {
+        held += weight;
+        held >= 0.95 * whole.weight
+    })?;
+    Quantity::finite(speed, furthest.0 - speed)
 }
 
 #[cfg(test)]
@@ -279,9 +339,10 @@ mod tests {
     #[test]
     fn a_locked_tick_leaves_a_range_of_speeds_that_holds_the_true_one() {
         let (timing, tick_units) = (ticking(0.003), 0.003 / UNIT_S);
-        assert_eq!(shared_wait_units(tick_units, 7.5, 200), tick_units);
-        assert!(shared_wait_units(0.015625 / UNIT_S, 7.5, 200) < 0.02);
-        let speed = allowed_speed(&timing, tick_units, tick_units).unwrap();
+        let rhythm = Rhythm { period_units: 7.5, tolerance_units: 1.0 };
+        assert_eq!(shared_wait_units(&timing, tick_units, rhythm), tick_units);
+        assert!(shared_wait_units(&ticking(0.0037), 0.0037 / UNIT_S, rhythm) < 0.02);
+        let speed = allowed_speed(&timing, tick_units, tick_units, 7.5).unwrap();
         assert!(speed.value.abs() < speed.u95 && speed.u95 < 0.015, "{speed:?}");
     }
 

@@ -27,9 +27,8 @@ const ARRIVED: f32 = 0.7;
 const LONGEST_BOUNCE_S: f64 = 0.008;
 /// A contact can only open or close, so a current that goes this far beyond its new level is ringing.
 const RINGING_SHARE: f32 = 0.3;
-/// A sample this near a level is on it. A loop spends most of its time there, and mains hum only half.
-const ON_LEVEL_SHARE: f32 = 0.15;
-const LEAST_TIME_ON_LEVEL: f64 = 0.62;
+/// A loop's edges would cross the swing in less than this share of its usual run. Those of mains hum take longer.
+const SLOWEST_SHARE: f64 = 0.42;
 /// How far off the half-current level may be, as a share of the swing, for runs that have not quite settled.
 const LEVEL_DOUBT: f64 = 0.01;
 
@@ -137,15 +136,15 @@ pub(super) fn date(current: &Trace, rough: &[Change], width_s: f64) -> Option<St
         crossings
             .push(cross(&shares, current.rate_hz).map(|found| Crossing { time_s: first_s + found.time_s, ..found }));
     }
-    let found = || crossings.iter().flatten();
-    if !(swing > 0.0 && mean(found().map(|crossing| crossing.share_on_level)) > LEAST_TIME_ON_LEVEL) {
-        return None;
-    }
     // Seconds for each whole swing of error in the level, down and up.
     let slownesses_s = [0, 1].map(|to| {
         let own = crossings.iter().zip(rough).filter(|(_, change)| change.to == Some(to));
         median(own.filter_map(|(crossing, _)| Some(crossing.as_ref()?.rise_s))) / f64::from(ARRIVED - LEAVING)
     });
+    let is_sharp = extent(slownesses_s).1 < SLOWEST_SHARE * median(runs.iter().map(Run::length_s));
+    if !(swing > 0.0 && is_sharp && 2 * crossings.iter().flatten().count() > crossings.len()) {
+        return None;
+    }
     let changes = rough.iter().zip(&crossings).map(|(change, crossing)| Change {
         time_s: crossing.as_ref().map_or(change.time_s, |crossing| crossing.time_s),
         to: change.to,
@@ -169,8 +168,6 @@ struct Crossing {
     /// From leaving one level to arriving at the other.
     rise_s: f64,
     bounce_s: f64,
-    /// The share of the time near this edge that the current spends on either level.
-    share_on_level: f64,
 }
 
 /// The first passage through one half of samples that go from zero to one, timed from the first of them.
@@ -189,12 +186,10 @@ fn cross(shares: &[f32], rate_hz: f64) -> Option<Crossing> {
     let after = &shares[arrived..shares.len().min(arrived + (LONGEST_BOUNCE_S * rate_hz) as usize)];
     let rings = after.iter().any(|&share| share > 1.0 + RINGING_SHARE);
     let last_open = after.iter().rposition(|&share| share < LEAVING + 0.1).filter(|_| !rings);
-    let is_on_level = |share: &&f32| share.abs().min((*share - 1.0).abs()) < ON_LEVEL_SHARE;
     Some(Crossing {
         time_s: passes(0.5),
         rise_s: passes(ARRIVED) - passes(LEAVING),
         bounce_s: last_open.map_or(0.0, |index| (index + 1) as f64 / rate_hz),
-        share_on_level: shares.iter().filter(is_on_level).count() as f64 / shares.len() as f64,
     })
 }
 
