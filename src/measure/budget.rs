@@ -148,7 +148,7 @@ pub(super) fn tone_by_path_hz(path: &Path, baud: f64) -> f64 {
 
 /// The deviation that the same may give a line in the phase at this frequency.
 pub(super) fn hum_by_path_hz(path: &Path, frequency_hz: f64) -> f64 {
-    0.25 * frequency_hz * path.ripple.max(path.echo.unwrap_or(0.0))
+    0.4 * frequency_hz * path.ripple.max(path.echo.unwrap_or(0.0))
 }
 
 /// A filter's slope may be this much steeper at one tone, and it takes up to this much of the noise beside them.

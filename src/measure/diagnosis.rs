@@ -31,6 +31,8 @@ const LEAST_WANDER_IN_FADING_HZ: f64 = 2.5;
 /// full ripple or an echo as loud as the tone, and by up to this many times what the amplitude shows.
 const PATH_CHIRP_BAUDS: f64 = 0.8;
 const PATH_CHIRP_CONTROLS: f64 = 4.0;
+/// A filter with little ripple in its amplitude may still have this much in its phase.
+const LEAST_PATH_RIPPLE: f64 = 0.11;
 
 /// What the estimators found.
 pub(super) struct Symptoms<'a> {
@@ -153,7 +155,8 @@ impl Symptoms<'_> {
 
     fn chirp(&self) -> Option<String> {
         let (chirp, path) = (self.chirp?, self.path);
-        let by_path_hz = PATH_CHIRP_BAUDS / self.unit_s * path.echo.unwrap_or(0.0).max(0.5 * path.ripple);
+        let by_path_hz =
+            PATH_CHIRP_BAUDS / self.unit_s * path.echo.unwrap_or(0.0).max(0.5 * path.ripple).max(LEAST_PATH_RIPPLE);
         let least_hz = if path.is_dispersive() { by_path_hz.max(PATH_CHIRP_CONTROLS * chirp.control_hz) } else { 0.0 };
         reaches(chirp.size_hz, least_hz.max(LEAST_CHIRP_HZ)).then(|| {
             format!(

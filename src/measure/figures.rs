@@ -77,7 +77,7 @@ struct Fitted {
 pub(super) fn measure(ledger: &Ledger, conditions: Conditions) -> Measurement {
     let (format, span_s, options) = (&ledger.format, &ledger.span_s, conditions.options);
     let tones = tones::measure(&ledger.characters, 0.5 * (span_s.start + span_s.end), format);
-    let levels = levels::measure(&ledger.characters, oscillator_moves(ledger, &tones));
+    let levels = levels::measure(&ledger.characters, is_modulated(ledger));
     let keyed = keyed(ledger, &tones, &levels);
     let path = keyed.clone().map_or(Path::default(), |keyed| judge_path(ledger, keyed));
     let transition_ms = transition::measure_ms(&ledger.characters, ledger.flat_hz, format.unit_s());
@@ -125,9 +125,8 @@ pub(super) fn measure(ledger: &Ledger, conditions: Conditions) -> Measurement {
     result
 }
 
-fn oscillator_moves(ledger: &Ledger, tones: &Tones) -> bool {
-    let hums = ledger.hum().is_some_and(|hum| hum.frequency_hz.is_some());
-    hums || ledger.chirp().is_some() || tones.wander_hz.is_some_and(|wander| wander.value > 0.0)
+fn is_modulated(ledger: &Ledger) -> bool {
+    ledger.hum().is_some_and(|hum| hum.frequency_hz.is_some()) || ledger.chirp().is_some()
 }
 
 fn keyed(ledger: &Ledger, tones: &Tones, levels: &Levels) -> Option<Keyed> {
@@ -331,7 +330,7 @@ impl Station<'_> {
             let (start_s, end_s) =
                 (characters[0].start_s, characters[characters.len() - 1].start_s + format.period_s());
             let tones = tones::measure(characters, 0.5 * (start_s + end_s), format);
-            let levels = levels::measure(characters, oscillator_moves(ledger, &tones));
+            let levels = levels::measure(characters, is_modulated(ledger));
             let Fitted { tones: Tones { mark_hz, space_hz, shift_hz, .. }, levels, keyer } =
                 self.fit(characters, &[], tones, levels);
             let (baud, bias_pct, end_distortion_pct) = (keyer.baud(), keyer.percent(BIAS), keyer.percent(END));

@@ -22,8 +22,8 @@ const BOUND_MARGIN_DB: f64 = 1.0;
 const HIGHEST_BOUND_DB: f64 = 120.0;
 /// A probe that reads this many times the usual noise has strayed over an edge.
 const MOST_NOISE_RATIO: f64 = 20.0;
-/// Amplitude and phase are disturbed unequally if they differ by this many times their intervals.
-const UNEQUAL_U95S: f64 = 2.0;
+/// Thirteen decibels either way is as wide as an interval of noise is worth making.
+const LEAST_SHARE_OF_MIDDLE: f64 = 0.05;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Levels {
@@ -53,9 +53,9 @@ pub(crate) fn snr_bound_db(snr_db: Quantity) -> Option<f64> {
     (snr_db.value + snr_db.u95 == CEILING_DB).then_some(snr_db.value - snr_db.u95)
 }
 
-/// Noise disturbs amplitude and phase alike. If the phase is disturbed more, and the oscillator is known to move,
+/// Noise disturbs amplitude and phase alike. If the phase is disturbed more, and the oscillator hums or chirps,
 /// the rest is its own. If they differ for no known reason, as after a limiter, the interval holds both.
-fn noise_density(characters: &[Observed], oscillator_moves: bool) -> Option<Quantity> {
+fn noise_density(characters: &[Observed], is_modulated: bool) -> Option<Quantity> {
     let both = |one: &Observed| one.noise_densities[0] + one.noise_densities[1];
     let clear = || characters.iter().filter(|one| one.hearing == Hearing::Clear);
     let most = MOST_NOISE_RATIO * median(clear().filter_map(|one| both(one).mean()));
@@ -65,24 +65,24 @@ fn noise_density(characters: &[Observed], oscillator_moves: bool) -> Option<Quan
     let [amplitude, phase] = [0, 1].map(|part| over(&|one| one.noise_densities[part]));
     let (amplitude, phase) = (amplitude?, phase?);
     let apart = phase.minus(amplitude);
-    match apart.value.abs() > UNEQUAL_U95S * apart.u95 {
-        _ if oscillator_moves && apart.value > amplitude.u95 => Some(amplitude),
-        true => {
-            // The interval is later taken in decibels, where this one reaches from the one reading to the other.
-            let middle = (amplitude.value * phase.value).sqrt();
-            let lowest = (amplitude.value - amplitude.u95).min(phase.value - phase.u95).max(0.05 * middle);
-            Some(Quantity::new(middle, middle - lowest))
-        }
-        false => over(&both),
+    if apart.value.abs() < apart.u95 {
+        return over(&both);
     }
+    if is_modulated && apart.value > 0.0 {
+        return Some(amplitude);
+    }
+    // The interval is later taken in decibels, where this one reaches from the one reading to the other.
+    let middle = (amplitude.value * phase.value).sqrt();
+    let lowest = (amplitude.value - amplitude.u95).min(phase.value - phase.u95).max(LEAST_SHARE_OF_MIDDLE * middle);
+    Some(Quantity::new(middle, middle - lowest))
 }
 
-pub(super) fn measure(characters: &[Observed], oscillator_moves: bool) -> Levels {
+pub(super) fn measure(characters: &[Observed], is_modulated: bool) -> Levels {
     let unbroken = || characters.iter().filter(|one| matches!(one.hearing, Hearing::Clear | Hearing::Faint));
     let [space_db, mark_db] =
         [0, 1].map(|tone| batch_ratio(unbroken().map(|one| one.tones[tone].power)).and_then(in_db));
     let power = batch_ratio(unbroken().map(|one| one.tones[0].power + one.tones[1].power));
-    let noise_density = noise_density(characters, oscillator_moves);
+    let noise_density = noise_density(characters, is_modulated);
     let noise_db = noise_density.and_then(|density| in_db(density.scaled(NOISE_BANDWIDTH_HZ)));
     let over_noise = |power_db: Option<Quantity>| Some(power_db?.minus(noise_db?).widened(budget::SNR_RESIDUAL_DB));
     Levels {
@@ -103,14 +103,14 @@ mod tests {
     };
 
     /// Unit tones at 30 dB, whose phase is disturbed this many times as much as their amplitude.
-    fn snr_db(phase_ratio: f64, oscillator_moves: bool) -> Quantity {
+    fn snr_db(phase_ratio: f64, is_modulated: bool) -> Quantity {
         let mut random = seeded(1, 0);
         let character = |_| Observed {
             tones: [ToneSums { power: Weighted::new(1.0, 1.0), ..ToneSums::default() }; 2],
             noise_densities: [1.0, phase_ratio].map(|ratio| Weighted::new(ratio * exponential(&mut random) / 3e6, 1.0)),
             ..Observed::default()
         };
-        measure(&(0..400).map(character).collect::<Vec<_>>(), oscillator_moves).snr_db.unwrap()
+        measure(&(0..400).map(character).collect::<Vec<_>>(), is_modulated).snr_db.unwrap()
     }
 
     #[test]

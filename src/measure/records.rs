@@ -73,6 +73,8 @@ pub(super) struct Observed {
     pub number: usize,
     pub start_s: f64,
     pub hearing: Hearing,
+    /// The carrier was gone shortly before it, so it may be the tail of a character that was lost.
+    pub follows_silence: bool,
     pub edges: Box<[Dated]>,
     /// Space, then mark.
     pub tones: [ToneSums; 2],

@@ -51,6 +51,8 @@ pub(crate) struct Burst {
     pub power: f64,
     /// That power over the other tone's detector output: roughly Eb/N0.
     pub clarity: f64,
+    /// Characters that were heard in step with these, but are not well formed.
+    pub misframed: usize,
     /// Another framing that fits as well, in words.
     pub rival: Option<String>,
 }
@@ -58,7 +60,16 @@ pub(crate) struct Burst {
 impl Burst {
     /// Characters whose signal is yet to be described.
     pub(crate) fn new(format: SignalFormat, characters: Vec<Character>) -> Self {
-        Self { format, drift: Drift::default(), characters, carrier_s: 0.0..0.0, power: 0.0, clarity: 0.0, rival: None }
+        Self {
+            format,
+            drift: Drift::default(),
+            characters,
+            carrier_s: 0.0..0.0,
+            power: 0.0,
+            clarity: 0.0,
+            misframed: 0,
+            rival: None,
+        }
     }
 
     pub(crate) fn span_s(&self) -> Range<f64> {

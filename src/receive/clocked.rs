@@ -9,7 +9,7 @@ use crate::{
     dsp::{
         Complex64,
         smooth::moving_mean,
-        stats::{best_by, mean, median},
+        stats::{best_by, mean, median, robust_sigma},
         turn,
     },
     telegraph::format::{Character, SignalFormat, code_of_edges},
@@ -41,6 +41,8 @@ const LEAST_COVERED: f64 = 0.8;
 const FURTHEST_UNITS: f64 = 0.75;
 /// Keying with less rms displacement than this is framed as well from its start edges.
 const BADLY_TIMED_UNITS: f64 = 0.08;
+/// Edges that bunch less tightly than this show no unit. A tick of 0.8 unit leaves this much.
+const LEAST_TIGHTNESS: f64 = 0.2;
 /// Edges this closely bunched on whole fractions of the period are exact keying of some other kind.
 const EXACT_CONCENTRATION: f64 = 0.85;
 
@@ -107,7 +109,9 @@ pub(crate) fn frame(edges_s: &[f64], hints: &Hints) -> Option<Clocked> {
     }
     let framings = hints.elements().into_iter().filter_map(|elements| frame_as(&slots, period_s, elements));
     // Seven elements and two stop units are also eight and one, so a later framing must be clearly better.
-    let (clocked, _) = framings.reduce(|best, next| if next.1 > 1.1 * best.1 { next } else { best })?;
+    let best = framings.reduce(|best, next| if next.tightness > 1.1 * best.tightness { next } else { best })?;
+    let clocked =
+        (best.tightness > LEAST_TIGHTNESS && best.scatter_units > BADLY_TIMED_UNITS).then_some(best.clocked)?;
     let (first, last) = (clocked.characters.first()?, clocked.characters.last()?);
     let spanned = edges_s.iter().filter(|&&time_s| time_s >= first.edges_s[0] && time_s <= last.edges_s[0]).count();
     let covered: usize = clocked.characters.iter().map(|found| found.edges_s.len()).sum();
@@ -214,15 +218,22 @@ fn concentration(slots: &[Slot], unit_s: f64) -> Concentration {
     Concentration { tightness: (rises.norm() + falls.re) / f64::max(count, 1.0), bias_units: -rises.arg() / TAU }
 }
 
-/// The characters with this many elements and the stop that fits best, and how tightly their edges bunch.
-fn frame_as(slots: &[Slot], period_s: f64, elements: u8) -> Option<(Clocked, f64)> {
+struct Framing {
+    clocked: Clocked,
+    tightness: f64,
+    /// The robust rms distance of edges from their places.
+    scatter_units: f64,
+}
+
+/// The characters with this many elements and the stop that fits best, if most are well formed.
+fn frame_as(slots: &[Slot], period_s: f64, elements: u8) -> Option<Framing> {
     let unit_s = |stop_units: f64| period_s / (f64::from(elements) + 1.0 + stop_units);
     let stops_units = (45..=110).map(|fiftieths| f64::from(fiftieths) / 50.0);
     let stop_units = best_by(stops_units, |&stop_units| concentration(slots, unit_s(stop_units)).tightness)?;
     let Concentration { tightness, bias_units } = concentration(slots, unit_s(stop_units));
     let plain = SignalFormat::new(0.0, 0.0, 1.0 / unit_s(stop_units), elements, stop_units);
     let mut clocked = Clocked { format: SignalFormat { bias_units, ..plain }, characters: Vec::new(), misframed: 0 };
-    let mut squares = Vec::new();
+    let mut errors = Vec::new();
     for slot in slots {
         let units =
             |(index, time_s): (usize, &f64)| (time_s - slot.start_s) * plain.baud + bias_units * (index % 2) as f64;
@@ -231,12 +242,12 @@ fn frame_as(slots: &[Slot], period_s: f64, elements: u8) -> Option<(Clocked, f64
             clocked.misframed += 1;
             continue;
         };
-        squares.extend(units.iter().zip(&positions).map(|(units, &position)| (units - position as f64).powi(2)));
+        errors.extend(units.iter().zip(&positions).skip(1).map(|(units, &position)| units - position as f64));
         let character = Character::new(slot.start_s, code_of_edges(&positions[1..], elements), 1.0);
         clocked.characters.push(EdgedCharacter { character, edges_s: slot.edges_s.to_vec() });
     }
     let is_well_formed = clocked.characters.len() as f64 > LEAST_COVERED * slots.len() as f64;
-    (is_well_formed && mean(squares).sqrt() > BADLY_TIMED_UNITS).then_some((clocked, tightness))
+    is_well_formed.then_some(Framing { clocked, tightness, scatter_units: robust_sigma(errors) })
 }
 
 /// The nearest places for a character's edges that keep them in order, if it ends on mark and all are near enough.

@@ -60,7 +60,8 @@ fn frame(baseband: &Baseband, tones_hz: [f64; 2], hints: &Hints) -> Option<Burst
         [1, 0].into_iter().find_map(|mark| {
             let found = clocked::frame(&timing::edges(&changes, mark), hints)?;
             let format = SignalFormat { mark_hz: tones_hz[mark], space_hz: tones_hz[1 - mark], ..found.format };
-            Some(Burst::new(format, found.characters.iter().map(|one| one.character).collect()))
+            let characters = found.characters.iter().map(|one| one.character).collect();
+            Some(Burst { misframed: found.misframed, ..Burst::new(format, characters) })
         })
     })
 }

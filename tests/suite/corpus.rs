@@ -166,3 +166,29 @@ fn the_tank_fits_from_each_of_its_files_and_the_pair_peaks_where_ngspice_says() 
     let gain_db = |hz: f64| pair.response(hz).unwrap().gain_db;
     assert!([2128.0, 2974.0].iter().all(|&hz| gain_db(hz) > gain_db(hz - 2.0).max(gain_db(hz + 2.0))));
 }
+
+#[test]
+#[ignore = "needs the corpus"]
+fn transmitters_loops_and_paths_from_real_benches_read_true_and_are_diagnosed() {
+    let (bench, rows) = (Bench::new(), rows("bench/truth.csv"));
+    // The rows after this one are about references.
+    let last = rows.iter().position(|row| row["file"] == "hum-beside.flac").unwrap();
+    for row in rows[..=last].iter().chain(rows.iter().filter(|row| row["finding"] == "reversed")) {
+        let result = bench.result(&format!("{} {}", row["command"], quoted(&format!("bench/{}", row["file"]))));
+        for figure in row["figures"].split_terminator(';') {
+            let [name, truth, widest] = figure.split_whitespace().collect::<Vec<_>>()[..] else { panic!("{figure}") };
+            let Some(u95) = result[name]["u95"].as_f64() else {
+                assert_eq!(widest, "-", "{} has no {name}", row["file"]);
+                continue;
+            };
+            near(&result, name, truth.parse().unwrap(), 1.5 * u95 + 1e-3);
+            assert!(u95 <= widest.parse().unwrap_or(f64::INFINITY), "{} {name} ± {u95}", row["file"]);
+        }
+        assert!(row["verdict"].is_empty() || result["verdict"] == *row["verdict"], "{}", row["file"]);
+        match &*row["finding"] {
+            "" => {}
+            "none" => assert_eq!(findings(&result), [""; 0]),
+            code => assert!(findings(&result).contains(&code), "{}: {}", row["file"], result["findings"]),
+        }
+    }
+}

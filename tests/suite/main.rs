@@ -4,6 +4,7 @@ mod charts;
 mod corpus;
 mod decoding;
 mod demodulators;
+mod diagnosing;
 mod docs;
 mod faulty_signals;
 mod filters;

@@ -154,6 +154,11 @@ pub fn warns(result: &Value, code: &str) -> bool {
     result["warnings"].as_array().unwrap().iter().any(|warning| warning["code"] == code)
 }
 
+/// The codes of a result's findings.
+pub fn findings(result: &Value) -> Vec<&str> {
+    result["findings"].as_array().unwrap().iter().map(|finding| finding["code"].as_str().unwrap()).collect()
+}
+
 /// The default test signal at 8 kHz, changed as wanted.
 pub fn signal(change: impl FnOnce(&mut TestSignal)) -> TestSignal {
     let mut signal = TestSignal::default();

@@ -5,7 +5,12 @@ use super::{
     keying::{Edge, Keying, inside},
     mixed::Mixed,
 };
-use crate::{dsp::stats::Weighted, measure::records::Hearing, receive::burst::Burst};
+use crate::{
+    dsp::stats::Weighted,
+    measure::records::{Hearing, Observed},
+    receive::burst::Burst,
+    telegraph::format::Character,
+};
 use std::ops::Range;
 
 /// A unit this far below its tone's usual power is deep in a fade.
@@ -21,6 +26,8 @@ const JUMP_REACH_UNITS: f64 = 3.0;
 /// The recording must hold this much before a character's start edge, and all but this much of its first stop unit.
 const LEAD_IN_UNITS: f64 = 0.5;
 const LEAD_OUT_UNITS: f64 = 0.3;
+/// A longer steady mark after a silence would have put the receiver in step.
+const SILENCE_REACH_UNITS: usize = 8;
 /// A sender whose phase jumps in this share of its characters makes the jumps itself.
 const MOST_BROKEN_SHARE: f64 = 0.5;
 
@@ -47,6 +54,19 @@ impl Judge<'_> {
             );
         }
         units
+    }
+
+    fn follows_silence(&self, start_edge: usize) -> bool {
+        let (keying, start_s) = (self.keying, self.keying.edges[start_edge].time_s);
+        let heard_until_s = start_edge.checked_sub(1).map_or(f64::MIN, |before| keying.run_s(before).end);
+        let is_silent = |back_units: usize| {
+            let end_s = start_s - back_units as f64 * keying.unit_s;
+            let is_off = |tone: usize| {
+                self.mixed.side(tone, end_s - keying.unit_s..end_s).level.norm_sqr() < FADED * self.usual_powers[tone]
+            };
+            end_s > heard_until_s && is_off(0) && is_off(1)
+        };
+        (0..SILENCE_REACH_UNITS).any(is_silent)
     }
 
     fn hearing(&self, edges: &[Edge], confidence: f32) -> Hearing {
@@ -77,14 +97,14 @@ impl Judge<'_> {
     }
 }
 
-/// `flaws` are in order of their edges.
+/// A record for each character, with only how it was heard filled in. `flaws` are in order of their edges.
 pub(super) fn judge(
     mixed: &Mixed,
     keying: &Keying,
     burst: &Burst,
     flaws: &[(usize, Flaw)],
     noise_density: f64,
-) -> Vec<Hearing> {
+) -> Vec<Observed> {
     let mut powers = [Weighted::default(); 2];
     for (index, edge) in keying.edges.iter().enumerate() {
         powers[edge.tone()]
@@ -112,5 +132,11 @@ pub(super) fn judge(
             _ => {}
         }
     }
-    hearings
+    let blank = |((own, found), hearing): ((Range<usize>, &Character), Hearing)| Observed {
+        start_s: found.start_s,
+        hearing,
+        follows_silence: judge.follows_silence(own.start),
+        ..Observed::default()
+    };
+    keying.characters().into_iter().zip(&burst.characters).zip(hearings).map(blank).collect()
 }

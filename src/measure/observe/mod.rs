@@ -319,13 +319,8 @@ impl<'a> Observer<'a> {
         self.date_by_envelope(0..factors.len(), |index| noise_densities[index]);
 
         let (reader, keying, burst) = (self.reader(), &self.keying, self.burst);
-        let hearings = hearing::judge(&self.mixed, keying, burst, &inspection.flaws, self.noise_density);
-        let blank = |(found, &hearing): (&crate::Character, &Hearing)| Observed {
-            start_s: found.start_s,
-            hearing,
-            ..Observed::default()
-        };
-        let mut characters: Vec<Observed> = burst.characters.iter().zip(&hearings).map(blank).collect();
+        let mut characters = hearing::judge(&self.mixed, keying, burst, &inspection.flaws, self.noise_density);
+        let hearings: Vec<Hearing> = characters.iter().map(|one| one.hearing).collect();
         let mut runs = keying.runs(&self.mixed);
         runs.iter().for_each(|run| reader.read_run(run, &mut characters[keying.edges[run.edge].character]));
         let is_clear = |index: usize| hearings[keying.edges[index].character] == Hearing::Clear;

@@ -162,7 +162,7 @@ impl Keyer {
             timing.widen(budget::CONFUSED_SIGMAS * timing.scatter.sqrt());
         }
         timing.widen(budget::SHARED_BY_CHIRP_UNITS * timing.rules.chirp_share);
-        timing.widen_by(Shared { units: setting.loop_doubt_s.unwrap_or(0.0) / timing.unit_s, speed: 0.0 });
+        timing.widen(setting.loop_doubt_s.unwrap_or(0.0) / timing.unit_s);
         // A speed that was found from the waits has them in its interval already.
         let by_waits = if timing.rules.fixed_speed.is_some() { 0.0 } else { self.shared_wait_units };
         let speed = by_waits / timing.rules.stop_position as f64;
@@ -173,7 +173,7 @@ impl Keyer {
     fn allow_for_timer(&mut self) {
         let timing = &mut self.timing;
         let Some(tick) = timing.figures[BIAS].and_then(|_| tick::find(timing)) else { return };
-        timing.rules.least_stray_units = BEYOND_TICK * tick.value + timing.rules.least_stray_units;
+        timing.rules.least_stray_units += BEYOND_TICK * tick.value;
         timing.solve();
         // Each pause starts the timer's phase afresh, so a typist's waits average out.
         let rhythm = clock::measure(timing, tick.value).rhythm;

@@ -71,6 +71,7 @@ pub(super) struct Timed {
     pub number: usize,
     pub start_s: f64,
     pub hearing: Hearing,
+    pub follows_silence: bool,
     /// It is part of the ledger's even sample, and not just kept for being among the worst.
     pub is_sampled: bool,
     pub standing: Standing,
@@ -107,6 +108,7 @@ impl Timed {
             number: observed.number,
             start_s: observed.start_s,
             hearing: observed.hearing,
+            follows_silence: observed.follows_silence,
             is_sampled,
             standing: if observed.hearing == Hearing::Clear { Standing::Fitted } else { Standing::Excused },
             points: observed.edges.iter().map(point).collect(),

@@ -27,6 +27,8 @@ const FURTHEST_ON_POOR_PATH_UNITS: f64 = 0.6;
 const LEAST_UNCONFIRMED: usize = 2;
 /// A longer gap between characters is a pause, and no buffer.
 const LONGEST_STEP_UNITS: f64 = 4.0;
+/// A size that most steps share is among the first few.
+const MOST_STEPS_COMPARED: usize = 50;
 
 /// One edge that the keyer sent far from its place.
 #[derive(Clone, Copy, Debug)]
@@ -69,7 +71,8 @@ struct Screen<'a> {
     rhythm: Option<Rhythm>,
     phase_rules: Option<PhaseRules>,
     path_is_poor: bool,
-    has_jumps: bool,
+    /// The phase jumps somewhere, or the clock steps by one size again and again.
+    suggests_buffers: bool,
 }
 
 impl Screen<'_> {
@@ -112,7 +115,9 @@ impl Screen<'_> {
             step_units: step_units.filter(|step| self.rhythm.is_some_and(|rhythm| step.abs() > rhythm.tolerance_units)),
             jump: jumps.max(),
             has_broken_edge: own.iter().any(|one| self.has_broken_edge(one)),
-            follows_confusion: own[0].number == 0 || own.iter().any(|one| one.hearing == Hearing::Faint),
+            follows_confusion: own[0].number == 0 || own.iter().any(|one| one.hearing == Hearing::Faint)
+// A textphone is silent between all its characters, but has no rhythm.
+|| own[0].follows_silence && self.rhythm.is_some(),
             members,
         }
     }
@@ -148,19 +153,20 @@ impl Screen<'_> {
         let is_on_clock = self.own_clock_units(character, group).is_some();
         let may_be_spliced =
             has_splices && (self.rhythm.is_none() || group.before_units.and(group.after_units).is_none());
+        let is_sure = !is_misframed && !self.has_broken_edge(character) && is_surely_out(character, self.timing);
         match character.hearing {
             Hearing::Faint | Hearing::Broken { .. } => Standing::Excused,
+            // The recorder's doing.
             _ if group.jump.is_some() && (steps || !is_on_clock) => Standing::Excused,
             _ if steps && (has_splices || group.has_broken_edge) => Standing::Excused,
+            // The receiver's, or the fade's.
+            _ if group.follows_confusion && !is_sure => Standing::Excused,
             _ if group.follows_confusion && !is_on_clock && (knows_clock || group.members.start == 0) => {
                 Standing::Excused
             }
-            _ if is_misframed && group.follows_confusion => Standing::Excused,
-            _ if is_misframed => Standing::Doubtful,
-            // A step is the keyer's only where a jump in phase would have shown.
-            _ if steps && (self.path_is_poor || self.has_jumps) => Standing::Doubtful,
-            _ if group.follows_confusion && !is_on_clock || may_be_spliced => Standing::Doubtful,
-            _ if self.has_broken_edge(character) || !is_surely_out(character, self.timing) => Standing::Doubtful,
+            // A step is the keyer's only where a jump in phase would have shown, and nothing suggests buffers.
+            _ if steps && (self.path_is_poor || self.suggests_buffers) => Standing::Doubtful,
+            _ if !is_sure || may_be_spliced || group.follows_confusion && !is_on_clock => Standing::Doubtful,
             _ => Standing::Stray,
         }
     }
@@ -179,24 +185,37 @@ impl Screen<'_> {
         best_by(character.points.iter().map(stall), |stall| stall.late_units.abs())
     }
 
-    /// Fitted characters either side of a step in the clock, which a splice may have touched unseen.
-    fn beside_steps(&self) -> Vec<usize> {
+    /// The steps in the clock between two characters that both fit, each with the index of the second.
+    fn quiet_steps(&self) -> Vec<(usize, f64)> {
         let (Some(rhythm), all) = (self.rhythm, &self.timing.characters) else { return Vec::new() };
-        let steps = |&index: &usize| {
-            let step =
+        let step = |index: usize| {
+            let units =
                 self.usual_start_units(&all[index]) - self.usual_start_units(&all[index - 1]) - rhythm.period_units;
-            all[index - 1..=index].iter().all(|one| one.standing == Standing::Fitted)
-                && (rhythm.tolerance_units..LONGEST_STEP_UNITS).contains(&step.abs())
+            let both_fit = all[index - 1..=index].iter().all(|one| one.standing == Standing::Fitted);
+            (both_fit && (rhythm.tolerance_units..LONGEST_STEP_UNITS).contains(&units.abs())).then_some((index, units))
         };
-        (1..all.len()).filter(steps).flat_map(|index| [index - 1, index]).collect()
+        (1..all.len()).filter_map(step).collect()
+    }
+
+    /// The size that most of these steps share, as those of buffers do and those of stalls and pauses do not.
+    fn common_step_units(&self, steps_units: &[f64]) -> Option<f64> {
+        let tolerance = self.rhythm?.tolerance_units;
+        let like =
+            |units: f64| steps_units.iter().filter(|other| (other.abs() - units.abs()).abs() < tolerance).count();
+        let units = best_by(steps_units.iter().copied().take(MOST_STEPS_COMPARED), |&units| like(units) as f64)?;
+        (like(units) >= 2 && 2 * like(units) > steps_units.len()).then_some(units)
     }
 }
 
 /// Gives each character its final standing. A poor path turns the phase quickly by itself, so a jump proves less.
 pub(super) fn screen(timing: &mut Timing, rhythm: Option<Rhythm>, path_is_poor: bool) -> Screening {
     let has_jumps = timing.characters.iter().any(|one| matches!(one.hearing, Hearing::Broken { .. }));
-    let screen = Screen { timing, rhythm, path_is_poor, has_jumps, phase_rules: PhaseRules::learn(timing) };
-    let groups = screen.groups();
+    let mut screen =
+        Screen { timing, rhythm, path_is_poor, suggests_buffers: false, phase_rules: PhaseRules::learn(timing) };
+    let (groups, quiet_steps) = (screen.groups(), screen.quiet_steps());
+    let steps_units: Vec<f64> =
+        groups.iter().filter_map(|group| group.step_units).chain(quiet_steps.iter().map(|step| step.1)).collect();
+    screen.suggests_buffers = has_jumps || screen.common_step_units(&steps_units).is_some();
     let is_confirmed = |group: &&Group| group.step_units.is_some() && (group.jump.is_some() || group.has_broken_edge);
     let is_likely = |group: &&Group| group.jump == Some(true) && !path_is_poor;
     let confirmed = groups.iter().filter(is_confirmed).filter(|group| !group.follows_confusion).count();
@@ -217,7 +236,14 @@ pub(super) fn screen(timing: &mut Timing, rhythm: Option<Rhythm>, path_is_poor: 
         }
     }
     if has_splices {
-        standings.extend(screen.beside_steps().into_iter().map(|index| (index, Standing::Excused)));
+        // Where the keyer's own scatter is wide, a splice makes no stray.
+        let is_hidden = |&index: &usize| {
+            timing.characters[index].standing == Standing::Fitted && screen.has_broken_edge(&timing.characters[index])
+        };
+        let touched = (0..timing.characters.len())
+            .filter(is_hidden)
+            .chain(quiet_steps.iter().flat_map(|&(index, _)| [index - 1, index]));
+        standings.extend(touched.map(|index| (index, Standing::Excused)));
     }
     standings.into_iter().for_each(|(index, standing)| timing.characters[index].standing = standing);
     screening
@@ -242,9 +268,10 @@ mod tests {
         (timing, screening)
     }
 
-    /// Everything after the start edge of these characters comes a third of a unit later.
-    fn stepping(due: Due) -> f64 {
-        [50, 120].iter().filter(|&&number| (due.number, due.position) > (number, 0)).count() as f64 / 3.0
+    /// Everything after the start edge of character 50 comes a third of a unit later, and so much more after 120.
+    fn stepping(second_units: f64) -> Vec<Observed> {
+        let is_after = |due: Due, number: usize| f64::from((due.number, due.position) > (number, 0));
+        keyed(2, |due| is_after(due, 50) / 3.0 + is_after(due, 120) * second_units)
     }
 
     #[test]
@@ -255,8 +282,9 @@ mod tests {
     }
 
     #[test]
-    fn a_step_in_the_clock_is_the_keyers_unless_the_phase_jumps_at_one() {
-        let mut observed = keyed(2, stepping);
+    fn a_step_in_the_clock_is_the_keyers_unless_steps_are_equal_or_the_phase_jumps_at_one() {
+        assert_eq!(screened(&stepping(1.0 / 3.0)).0.characters[120].standing, Standing::Doubtful);
+        let mut observed = stepping(0.2);
         assert_eq!(screened(&observed).1.stalls.len(), 2);
         observed[50].hearing = Hearing::Broken { cleanly: true };
         let (timing, screening) = screened(&observed);

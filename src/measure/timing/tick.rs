@@ -12,7 +12,7 @@ use crate::{
     base::quantity::Quantity,
     dsp::{
         Complex32, Complex64, narrow,
-        stats::{Weighted, batch_ratio, extent, mean},
+        stats::{Weighted, batch_ratio, extent, mean, quantile},
         turn,
     },
 };
@@ -23,6 +23,8 @@ use std::{
 
 /// A finer lattice is a sound card's samples, and no fault.
 const SHORTEST_TICK_S: f64 = 0.00048;
+/// A lattice of about one unit is the keying itself.
+const LONGEST_TICK_UNITS: f64 = 0.93;
 /// A timer drifts and a recorder splices, so the lattice's phase is trusted for this long only.
 const COHERENT_S: f64 = 0.6;
 const SEARCH_STEP_HZ: f64 = 0.25 / COHERENT_S;
@@ -40,6 +42,9 @@ const MANY_MOVED: f64 = 0.15;
 const LEAST_MOVED_CHARACTERS: usize = 5;
 /// The noise's variance may be this many times what we reckon.
 const NOISE_MARGIN: f64 = 1.6;
+/// The moved edges' squares about the model must be this many times those about the lattice, and the noise's.
+const LEAST_OVER_OFFS: f64 = 3.0;
+const LEAST_OVER_NOISE: f64 = 6.0;
 /// Lattices whose mean square misfits are within this ratio fit equally well.
 const EQUAL_MISFIT: f64 = 1.2;
 /// Of those, one that is longer than this share of the longest is its rival, and not just its half.
@@ -85,7 +90,7 @@ pub(super) fn find(timing: &Timing) -> Option<Quantity> {
 
 /// The peaks of the edges' periodogram, lowest first. Each direction is taken alone, in case bias follows the timer.
 fn lattices_hz(characters: &[&Timed], unit_s: f64) -> Vec<f64> {
-    let first_hz = 1.0 / unit_s + 3.0 * SEARCH_STEP_HZ;
+    let first_hz = 1.0 / (LONGEST_TICK_UNITS * unit_s);
     let count = ((1.0 / SHORTEST_TICK_S - first_hz) / SEARCH_STEP_HZ) as usize;
     let (mut sums, mut pairs) = (vec![0.0; count], 0.0);
     let stretch = |one: &Timed| (one.start_s / COHERENT_S) as usize;
@@ -136,7 +141,7 @@ impl Lattice {
                 batch_ratio(spans.map(|units| Weighted::new(counted(units) * units, counted(units).powi(2))))
                     .unwrap_or(lattice.tick);
         }
-        (lattice.tick.value > 0.0).then_some(lattice)
+        (0.0..LONGEST_TICK_UNITS).contains(&lattice.tick.value).then_some(lattice)
     }
 
     /// How far an edge is from the lattice, in units.
@@ -145,13 +150,14 @@ impl Lattice {
         (ticks - ticks.round()) * self.tick.value
     }
 
-    /// The mean square of edges' distances from the lattice.
+    /// The mean square of edges' distances from the lattice, less the worst tenth, which splices may have moved.
     fn misfit(&self, characters: &[&Timed]) -> f64 {
         let squares = characters.iter().flat_map(|one| {
             let off = |point: &Point| self.off_units(point.units - one.points[0].units, self.offset_of(point));
             one.points[1..].iter().map(move |point| off(point).powi(2))
         });
-        mean(squares)
+        let most = quantile(squares.clone(), 0.9);
+        mean(squares.filter(|&square| square <= most))
     }
 
     fn is_usual(&self, timing: &Timing) -> bool {
@@ -187,7 +193,9 @@ impl Lattice {
         }
         let own_ticks = if moved > MANY_MOVED * all { LOOSE_TICKS } else { CLOSE_TICKS };
         let allowed = NOISE_MARGIN * noise + moved * (own_ticks * self.tick.value).powi(2);
-        moved_characters >= LEAST_MOVED_CHARACTERS && offs < allowed && 3.0 * offs < misses
+        moved_characters >= LEAST_MOVED_CHARACTERS
+            && offs < allowed
+            && misses > (LEAST_OVER_OFFS * offs).max(LEAST_OVER_NOISE * noise)
     }
 
     /// Whether every edge lies on the one lattice, and waits for it could make the same pattern in every character.

@@ -19,6 +19,9 @@ const BLOCK_S: f64 = 0.5;
 const SETTLING_S: f64 = 0.002;
 /// And for no longer than this, since mains hum and the integral's drift then outweigh it.
 const LONGEST_DROOP_S: f64 = 0.06;
+/// A slow edge is under way for up to this long, or this share of the run, before the first search notices it.
+const LONGEST_LAG_S: f64 = 0.009;
+const LAG_SHARE: f64 = 0.4;
 
 /// Evenly spaced samples of one channel.
 #[derive(Clone)]
@@ -103,7 +106,8 @@ pub(super) fn corner_hz(trace: &Trace, edges_s: &[f64]) -> f64 {
     let fits = [0, 1].map(|first| {
         let (mut xx, mut xy, mut yy, mut count) = (0.0, 0.0, 0.0, 0.0);
         for pair in edges_s.get(first..).unwrap_or_default().chunks_exact(2) {
-            let run = trace.between(pair[0] + SETTLING_S, (pair[1] - SETTLING_S).min(pair[0] + LONGEST_DROOP_S));
+            let lag_s = LONGEST_LAG_S.min(LAG_SHARE * (pair[1] - pair[0]));
+            let run = trace.between(pair[0] + SETTLING_S, (pair[1] - lag_s).min(pair[0] + LONGEST_DROOP_S));
             let mut sum = 0.0;
             let mut integrate = |&x: &f32| {
                 sum += f64::from(x);

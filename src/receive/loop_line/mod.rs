@@ -25,7 +25,9 @@ const BANDS_HZ: [f64; 3] = [4000.0, 1000.0, 300.0];
 /// Noise above this share of the swing would now and then pass for a step.
 const MOST_NOISE_SHARE: f64 = 0.07;
 /// Our band moves a lopsided edge by up to this share of its own rise time, which is about one over its width.
-const SMOOTHING_DOUBT: f64 = 0.1;
+const SMOOTHING_DOUBT: f64 = 0.15;
+/// A kick beyond the new level makes the step seem taller, and draws its date earlier by up to this share.
+const RINGING_DOUBT: f64 = 0.5;
 /// The running medians tried, for rates up to about 200, 600 and 1200 Bd.
 const MEDIAN_WIDTHS_S: [f64; 3] = [0.005, 0.0016, 0.0006];
 /// The share of all power that must lie below the audio band.
@@ -71,7 +73,7 @@ pub(crate) fn receive(window: &Window, hints: &Hints) -> Option<LoopBurst> {
         let corner_hz = current::corner_hz(&widest, &rough.iter().map(|step| step.time_s).collect::<Vec<_>>());
         let steps = bands_hz.into_iter().find_map(|band_hz| {
             let steps = steps::date(&recorded(band_hz).restored(corner_hz), &rough, width_s)?;
-            let doubt_s = steps.doubt_s.hypot(SMOOTHING_DOUBT / band_hz);
+            let doubt_s = steps.doubt_s.hypot(if steps.rings { RINGING_DOUBT } else { SMOOTHING_DOUBT } / band_hz);
             (steps.noise_share < MOST_NOISE_SHARE).then_some(Steps { doubt_s, ..steps })
         })?;
         frame(window, &steps, hints)

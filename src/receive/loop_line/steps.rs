@@ -23,6 +23,9 @@ const LONGEST_SETTLED_S: f64 = 0.05;
 /// An edge is under way between these shares of the swing. Noise must not span them.
 const LEAVING: f32 = 0.3;
 const ARRIVED: f32 = 0.7;
+/// A current that passes the first share and falls back below the second has been a bounce.
+const TOUCHED: f32 = 0.4;
+const OPEN_AGAIN: f32 = 0.2;
 /// Relays and distributors bounce for less than this.
 const LONGEST_BOUNCE_S: f64 = 0.008;
 /// A contact can only open or close, so a current that goes this far beyond its new level is ringing.
@@ -40,6 +43,8 @@ pub(super) struct Steps {
     pub doubt_s: f64,
     /// For each step, how long its contact bounced; mostly zero.
     pub bounces_s: Vec<f64>,
+    /// Most edges of one direction overshoot.
+    pub rings: bool,
     pub swing: f64,
     /// The rms noise over the swing.
     pub noise_share: f64,
@@ -157,6 +162,7 @@ pub(super) fn date(current: &Trace, rough: &[Change], width_s: f64) -> Option<St
             .iter()
             .map(|crossing| crossing.as_ref().map_or(0.0, |crossing| crossing.bounce_s))
             .collect(),
+        rings: 4 * crossings.iter().flatten().filter(|crossing| crossing.rings).count() > crossings.len(),
         swing,
         noise_share: noise / swing,
     })
@@ -168,25 +174,32 @@ struct Crossing {
     /// From leaving one level to arriving at the other.
     rise_s: f64,
     bounce_s: f64,
+    rings: bool,
 }
 
 /// The first passage through one half of samples that go from zero to one, timed from the first of them.
 fn cross(shares: &[f32], rate_hz: f64) -> Option<Crossing> {
     let before = shares.iter().position(|&share| share <= LEAVING)?;
     let arrived = before + shares[before..].iter().position(|&share| share >= ARRIVED)?;
-    let left = shares[..arrived].iter().rposition(|&share| share <= LEAVING)?;
+    // A first touch too short to bring the current up still closes the loop, and is dated at half of its own height.
+    let touch = before + shares[before..].iter().position(|&share| share > TOUCHED)?;
+    let is_brief = shares[touch..arrived].iter().any(|&share| share < OPEN_AGAIN);
+    let top = if is_brief { touch + shares[touch..].windows(2).position(|pair| pair[1] < pair[0])? } else { arrived };
+    let height = if is_brief { shares[top] } else { 1.0 };
+    let left = shares[..top].iter().rposition(|&share| share <= LEAVING * height)?;
     // The time spent below a level is its crossing, however often noise makes the current cross it.
     let passes = |level: f32| {
         let below = |pair: &[f32]| {
             let (low, high) = (pair[0].min(pair[1]), pair[0].max(pair[1]));
-            f64::from(((level - low) / (high - low).max(f32::MIN_POSITIVE)).clamp(0.0, 1.0))
+            f64::from(((level * height - low) / (high - low).max(f32::MIN_POSITIVE)).clamp(0.0, 1.0))
         };
-        (left as f64 + shares[left..=arrived].windows(2).map(below).sum::<f64>()) / rate_hz
+        (left as f64 + shares[left..=top].windows(2).map(below).sum::<f64>()) / rate_hz
     };
-    let after = &shares[arrived..shares.len().min(arrived + (LONGEST_BOUNCE_S * rate_hz) as usize)];
+    let after = &shares[top..shares.len().min(top + (LONGEST_BOUNCE_S * rate_hz) as usize)];
     let rings = after.iter().any(|&share| share > 1.0 + RINGING_SHARE);
-    let last_open = after.iter().rposition(|&share| share < LEAVING + 0.1).filter(|_| !rings);
+    let last_open = after.iter().rposition(|&share| share < TOUCHED).filter(|_| !rings);
     Some(Crossing {
+        rings,
         time_s: passes(0.5),
         rise_s: passes(ARRIVED) - passes(LEAVING),
         bounce_s: last_open.map_or(0.0, |index| (index + 1) as f64 / rate_hz),

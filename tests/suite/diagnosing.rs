@@ -1,0 +1,233 @@
+//! Faulty transmitters, paths and recorders: true figures, the right finding, and advice that follows from it.
+
+use crate::support::*;
+use rayon::prelude::*;
+use rttylab::{Fading, FindingCode, FindingSource, Pattern, Waveform};
+use serde_json::Value;
+use std::f64::consts::TAU;
+
+/// Half a minute of text with these faults, as `a.wav`, and its measurement.
+fn spoilt(signal: &str, channel: &str) -> (Bench, Value) {
+    let bench = Bench::new();
+    bench.ok(&format!("generate random --seconds 30 --rate 8000 {signal} -o sent.wav"));
+    bench.ok(&format!("impair sent.wav {channel} -o a.wav"));
+    let result = bench.result("measure a.wav");
+    (bench, result)
+}
+
+/// A figure's interval must hold the truth, with half as much again for luck, and be no wider than is useful.
+#[track_caller]
+fn holds(result: &Value, name: &str, truth: f64, widest: f64) {
+    let u95 = result[name]["u95"].as_f64().unwrap_or(f64::INFINITY);
+    assert!(u95 <= widest, "{name} is {}", result[name]);
+    near(result, name, truth, 1.5 * u95);
+}
+
+#[test]
+fn each_fault_gets_its_own_finding_and_no_other() {
+    let cases = [
+        ("", "--agc 100", None),
+        ("--jitter 3 --start-jitter 3", "", None),
+        ("--keying two-oscillator --gaps 3", "", None),
+        ("--transition 12 --bias 20", "", None),
+        ("--stalls 0.3", "", Some(("stalls", "transmitter", "ms late"))),
+        ("--stalls 0.3 --keying two-oscillator", "", Some(("stalls", "transmitter", "key from a UART"))),
+        ("--tick 4", "", Some(("timer-tick", "transmitter", "edges wait for a 4 ms timer"))),
+        ("--tick 15.625", "", Some(("timer-tick", "transmitter", "15.6"))),
+        ("--position-error 3:-7", "", Some(("position-error", "transmitter", "unit 3 are 7.0 % early"))),
+        ("--wander 3", "", Some(("wander", "transmitter", "±3."))),
+        ("--chirp 12 --chirp-time 15", "", Some(("chirp", "transmitter", "overshoots by 12 Hz"))),
+        ("--fm-hum 6 --fm-hum-frequency 100", "", Some(("residual-fm", "transmitter", "100 Hz hum"))),
+        ("", "--filter 250", Some(("narrow-filter", "path", "widen the receiver's filter"))),
+        ("", "--room 0.3 --room-level -9", Some(("echo", "path", "record through a cable"))),
+        ("", "--splices 0.3 --splice-kind repeat", Some(("splices", "recorder", "buffers of 11 ms"))),
+    ];
+    cases.into_par_iter().for_each(|(signal, channel, expected)| {
+        let result = spoilt(signal, &format!("--snr 30 {channel}")).1;
+        assert_eq!(findings(&result), Vec::from_iter(expected.map(|expected| expected.0)), "{signal} {channel}");
+        if let Some((_, source, words)) = expected {
+            let finding = &result["findings"][0];
+            assert!(finding["source"] == source && finding["message"].as_str().unwrap().contains(words), "{finding}");
+        }
+        holds(&result, "baud", 1000.0 / 22.0, 1.5);
+        holds(&result, "shift_hz", 170.0, 3.0);
+    });
+}
+
+#[test]
+fn what_is_not_the_keyers_stays_out_of_its_figures() {
+    let cases = [
+        ("--wander 4 --wander-period 3", ""),
+        ("--warm-up 25 --warm-up-time 8", ""),
+        ("--chirp 15 --wander 2", ""),
+        ("--fm-hum 9", ""),
+        ("", "--splices 0.4 --splice-kind both"),
+    ];
+    cases.into_par_iter().for_each(|(signal, channel)| {
+        let (bench, result) = spoilt(signal, &format!("--snr 30 {channel}"));
+        holds(&result, "start_stop_distortion_pct", 0.0, 2.0);
+        holds(&result, "jitter_rms_pct", 0.0, 0.5);
+        holds(&result, "cyclic_pct", 0.0, 1.0);
+        holds(&result, "snr_db", 30.0, 1.0);
+        bench.ok("check a.wav --preset army");
+    });
+}
+
+#[test]
+fn the_new_figures_read_true() {
+    let (bench, result) = spoilt("--tick 3.3 --wander 2 --wander-period 4 --fm-hum 5", "--snr 35");
+    holds(&result, "tick_ms", 3.3, 0.01);
+    holds(&result, "wander_hz", 2.0, 0.5);
+    holds(&result, "residual_fm_hz", 5.0, 0.5);
+    holds(&result, "characters_per_minute", 60.0 / (7.42 * 0.022), 0.3);
+    near(&result, "jitter_rms_ms", 0.22 * result["jitter_rms_pct"]["value"].as_f64().unwrap(), 0.01);
+    // Hard keying's sidebands are 26 dB down about one and a half times the rate beyond the tones.
+    near(&result, "bandwidth_26db_hz", 170.0 + 3.0 * 45.45, 50.0);
+    let table = bench.ok("measure a.wav --format csv");
+    let (names, cells) = table.split_once('\n').unwrap();
+    assert!(
+        names.contains(",advice,warnings,findings,channel,worst_edge_s,")
+            && cells.contains("timer-tick (transmitter): ")
+    );
+}
+
+#[test]
+fn stalls_count_in_full_fail_the_check_and_lead_the_text() {
+    let (bench, _) = spoilt("--stalls 0.3 --stall-length 7 --truth sent.json", "--snr 12");
+    let truth: Value = serde_json::from_slice(&bench.read("sent.json")).unwrap();
+    let late_units = |edge: &Value| ((edge["time_s"].as_f64().unwrap() - 0.5) / 0.022 + 1e-6) % 7.42 % 1.0;
+    let worst =
+        truth["edges"].as_array().unwrap().iter().max_by(|a, b| late_units(a).total_cmp(&late_units(b))).unwrap();
+    let result = bench.result("measure a.wav --start 0.2");
+    holds(&result, "start_stop_distortion_pct", 100.0 * late_units(worst), 2.0);
+    // A late start edge shows in the edges after it.
+    near(&result, "worst_edge_s", worst["time_s"].as_f64().unwrap() + 0.07, 0.071);
+    assert!(bench.ok("measure a.wav").lines().nth(1) == Some("Findings"));
+    let checked = bench.run("check a.wav --max-jitter 1");
+    assert!(checked.code == 1 && checked.out.contains("fail  the keyer stalls"), "{}", checked.out);
+    bench.ok("report a.wav -o a.html");
+    assert!(
+        bench.text("a.html").find("In the transmitter:").unwrap() < bench.text("a.html").find("<h3>Figures").unwrap()
+    );
+}
+
+#[test]
+fn a_receivers_filter_is_never_blamed_on_the_keyer() {
+    let (bench, _) = spoilt("", "--snr 35 --filter 250");
+    let result = bench.result("check a.wav --max-transition 1 --max-bandwidth 400 --max-distortion 0.5");
+    for line in result["checks"].as_array().unwrap() {
+        assert!(
+            line["verdict"] == "inconclusive" && line["advice"].as_str().unwrap().contains("receiver's filter"),
+            "{line}"
+        );
+    }
+}
+
+#[test]
+fn badly_timed_keying_is_measured_copied_and_failed() {
+    for faults in ["--tick 15.625", "--tick 10 --stop 1.5", "--jitter 12 --start-jitter 12"] {
+        let (bench, result) = spoilt(faults, "--snr 25");
+        holds(&result, "baud", 1000.0 / 22.0, 1.5);
+        assert_eq!(bench.result("check a.wav --preset amateur-170")["verdict"], "fail", "{faults}");
+        bench.ok("generate random --seconds 30 --rate 8000 -o clean.wav");
+        assert!(bench.ok("decode a.wav").contains(&bench.ok("decode clean.wav")[6..40]), "{faults}");
+    }
+}
+
+#[test]
+fn a_morse_identification_by_shifting_is_neither_measured_nor_printed() {
+    let over = clean(&signal(|signal| signal.pattern = Pattern::army_fox()));
+    let (dots, mut cycles) = ("00111010100010000000101110111000101110111011101110001011100010111011100", 0.0);
+    let morse = (0..dots.len() * 480).map(|index| {
+        cycles += if dots.as_bytes()[index / 480] == b'1' { 2295.0 } else { 2125.0 } / RATE_HZ;
+        0.5 * (TAU * cycles).sin() as f32
+    });
+    let samples = through(&[over.clone(), morse.collect(), over].concat(), |channel| channel.snr_db = Some(20.0));
+    let result = measured(samples.clone());
+    assert!(
+        result.start_stop_distortion_pct.is_some_and(|peak| peak.value + peak.u95 < 1.0) && result.findings.is_empty()
+    );
+    let text = rttylab::decode(&mut recording(samples), &Default::default()).unwrap().text;
+    assert_eq!(text.split_whitespace().count(), 22, "{text}");
+}
+
+#[test]
+fn sound_transmitters_are_not_blamed_in_fading() {
+    let is_blamed = |seed: &u64| {
+        let sent = clean(&signal(|signal| {
+            (signal.pattern, signal.seconds, signal.seed) = (Pattern::Random, Some(30.0), *seed)
+        }));
+        let fading = Fading::named(["flat", "mid-quiet", "mid-moderate", "mid-disturbed"][*seed as usize % 4]).ok();
+        let snr_db = Some(5.0 + (*seed % 7) as f64 * 5.0);
+        let result = measured(through(&sent, |channel| {
+            (channel.fading, channel.snr_db, channel.seed) = (fading, snr_db, *seed)
+        }));
+        result.findings.iter().any(|finding| finding.source == FindingSource::Transmitter)
+    };
+    assert!((0..56).into_par_iter().filter(is_blamed).count() <= 1);
+}
+
+/// A loop's current, from zero to one half, that rises with this time constant and falls in 0.2 ms.
+fn loop_current(bias_pct: f64, rise_s: f64) -> Vec<f32> {
+    let sent =
+        signal(|signal| (signal.waveform, signal.distortion.bias_pct, signal.repeat) = (Waveform::Loop, bias_pct, 2));
+    let mut current = 0.5;
+    let follow = |level: f32| {
+        let target = 0.5 * (level + 0.5);
+        current +=
+            (target - current) * -(-1.0 / RATE_HZ / if target > current { rise_s } else { 0.0002 }).exp_m1() as f32;
+        current
+    };
+    clean(&sent).into_iter().map(follow).collect()
+}
+
+#[test]
+fn a_loop_is_dated_at_half_current_and_each_channel_by_itself() {
+    let (bench, inductive, fast) = (Bench::new(), loop_current(0.0, 0.004), loop_current(20.0, 0.0002));
+    bench.save(
+        "a.wav",
+        &inductive.iter().zip(&fast).flat_map(|(&left, &right)| [0.6 * left, right]).collect::<Vec<_>>(),
+        RATE_HZ,
+        2,
+    );
+    let (strongest, left) = (bench.result("measure a.wav"), bench.result("measure a.wav --channel 1"));
+    holds(&strongest, "bias_pct", 20.0, 0.5);
+    holds(&left, "bias_pct", -100.0 * 2f64.ln() * 3.8 / 22.0, 0.6);
+    assert!(strongest["channel"] == 2 && warns(&strongest, "other-signals") && left["channel"] == 1);
+    assert_eq!(bench.json("scan a.wav")["results"].as_array().unwrap().len(), 2);
+    assert_eq!(bench.ok("decode a.wav").matches("THE QUICK BROWN FOX").count(), 2);
+}
+
+#[test]
+fn a_bouncing_contact_is_named_and_moves_no_edge() {
+    let mut samples = loop_current(0.0, 0.0002);
+    let makes: Vec<usize> =
+        (1..samples.len()).filter(|&index| samples[index - 1] < 0.25 && samples[index] >= 0.25).collect();
+    makes.iter().for_each(|&make| samples[make + 8..make + 12].fill(0.0));
+    let result = measured(through(&samples, |channel| channel.snr_db = Some(30.0)));
+    assert_eq!(result.findings.iter().map(|finding| finding.code).collect::<Vec<_>>(), [FindingCode::Bounce]);
+    close(result.start_stop_distortion_pct, 0.0, 0.5);
+}
+
+#[test]
+fn the_wrong_sideband_is_named() {
+    let (bench, _) = spoilt("--mark 2295 --space 2125", "--snr 20");
+    let result = bench.result("check a.wav --tones high-170");
+    assert!(result["verdict"] == "fail" && findings(&result) == ["reversed"]);
+    assert!(result["checks"][0]["advice"].as_str().unwrap().contains("change the sideband"));
+}
+
+#[test]
+fn an_snr_too_high_to_measure_is_shown_as_a_bound() {
+    let bench = Bench::new();
+    for pattern in ["fox", "tone"] {
+        bench.ok(&format!("generate {pattern} --bits float -o a.wav"));
+        let result = bench.result("check a.wav --min-snr 50");
+        let bound_db = result["snr_over_db"].as_f64().unwrap();
+        near(&result, "snr_db", bound_db + result["snr_db"]["u95"].as_f64().unwrap(), 1e-9);
+        assert!(result["verdict"] == "pass" && bound_db >= 51.0);
+        for command in ["measure", "scan", "check --min-snr 50"] {
+            assert!(bench.ok(&format!("{command} a.wav")).contains(&format!("over {bound_db}")), "{command}");
+        }
+    }
+}
