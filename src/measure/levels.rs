@@ -22,6 +22,8 @@ const BOUND_MARGIN_DB: f64 = 1.0;
 const HIGHEST_BOUND_DB: f64 = 120.0;
 /// A probe that reads this many times the usual noise has strayed over an edge.
 const MOST_NOISE_RATIO: f64 = 20.0;
+/// An AGC can leave the phase disturbed up to this many times as much as the amplitude by itself.
+const LEAST_MODULATED_RATIO: f64 = 4.0;
 /// Thirteen decibels either way is as wide as an interval of noise is worth making.
 const LEAST_SHARE_OF_MIDDLE: f64 = 0.05;
 
@@ -68,7 +70,7 @@ fn noise_density(characters: &[Observed], is_modulated: bool) -> Option<Quantity
     if apart.value.abs() < apart.u95 {
         return over(&both);
     }
-    if is_modulated && apart.value > 0.0 {
+    if is_modulated && phase.value > LEAST_MODULATED_RATIO * amplitude.value {
         return Some(amplitude);
     }
     // The interval is later taken in decibels, where this one reaches from the one reading to the other.

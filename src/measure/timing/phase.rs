@@ -284,7 +284,9 @@ impl Guide {
             let most = MOST_CONTROL_RATIO * median(ratios.iter().copied());
             mean(ratios.iter().map(|ratio| ratio.min(most)))
         });
-        let allowed = 1.0 + NOISE_MODEL_DOUBT + 3.0 * (4.0 / controls.len().max(1) as f64).sqrt();
+        // On a path that is known to be poor, no excess is put down to chance.
+        let by_chance = NOISE_MODEL_DOUBT + 3.0 * (4.0 / controls.len().max(1) as f64).sqrt();
+        let allowed = 1.0 + if phase.rules.path_leeway_units > 0.0 { 0.0 } else { by_chance };
         let by_carrier = (disagreement - allowed * expected) * if reach == Reach::Long { 1.0 } else { SHORT_SHARE };
         let noise_multiple = (by_path - allowed).max(0.0) + by_carrier.max(0.0);
         let error = DatingError { noise_multiple, ..DatingError::default() };

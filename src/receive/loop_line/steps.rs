@@ -23,9 +23,12 @@ const LONGEST_SETTLED_S: f64 = 0.05;
 /// An edge is under way between these shares of the swing. Noise must not span them.
 const LEAVING: f32 = 0.3;
 const ARRIVED: f32 = 0.7;
-/// A current that passes the first share and falls back below the second has been a bounce.
+/// A current that passes this share, and then dips by this much and by more than noise does, has bounced.
 const TOUCHED: f32 = 0.4;
-const OPEN_AGAIN: f32 = 0.2;
+const LEAST_DIP: f32 = 0.1;
+const DIP_SIGMAS: f32 = 6.0;
+/// A touch that is only just seen may be missed at the next edge, which moves its date by this share of the bounce.
+const MISSED_TOUCH_SHARE: f64 = 0.4;
 /// Relays and distributors bounce for less than this.
 const LONGEST_BOUNCE_S: f64 = 0.008;
 /// A contact can only open or close, so a current that goes this far beyond its new level is ringing.
@@ -138,13 +141,23 @@ pub(super) fn date(current: &Trace, rough: &[Change], width_s: f64) -> Option<St
             .map(|&x| ((f64::from(x) - from) / (to - from)) as f32)
             .collect();
         let first_s = current.time_s(current.index(from_s) as f64);
-        crossings
-            .push(cross(&shares, current.rate_hz).map(|found| Crossing { time_s: first_s + found.time_s, ..found }));
+        crossings.push(
+            cross(&shares, current.rate_hz, (noise / swing) as f32)
+                .map(|found| Crossing { time_s: first_s + found.time_s, ..found }),
+        );
     }
     // Seconds for each whole swing of error in the level, down and up.
-    let slownesses_s = [0, 1].map(|to| {
-        let own = crossings.iter().zip(rough).filter(|(_, change)| change.to == Some(to));
-        median(own.filter_map(|(crossing, _)| Some(crossing.as_ref()?.rise_s))) / f64::from(ARRIVED - LEAVING)
+    let towards = |to: usize| {
+        crossings
+            .iter()
+            .zip(rough)
+            .filter(move |(_, change)| change.to == Some(to))
+            .filter_map(|(crossing, _)| *crossing)
+    };
+    let slownesses_s =
+        [0, 1].map(|to| median(towards(to).map(|crossing| crossing.rise_s)) / f64::from(ARRIVED - LEAVING));
+    let by_touches_s = [0, 1].map(|to| {
+        MISSED_TOUCH_SHARE * median(towards(to).filter(|crossing| crossing.is_brief).map(|crossing| crossing.bounce_s))
     });
     let is_sharp = extent(slownesses_s).1 < SLOWEST_SHARE * median(runs.iter().map(Run::length_s));
     if !(swing > 0.0 && is_sharp && 2 * crossings.iter().flatten().count() > crossings.len()) {
@@ -156,8 +169,9 @@ pub(super) fn date(current: &Trace, rough: &[Change], width_s: f64) -> Option<St
     });
     Some(Steps {
         changes: changes.collect(),
-        variances_s2: slownesses_s.map(|slowness_s| (slowness_s * noise.hypot(scatters[base]) / swing).powi(2)),
-        doubt_s: LEVEL_DOUBT * extent(slownesses_s).1,
+        variances_s2: [0, 1]
+            .map(|to| (slownesses_s[to] * noise.hypot(scatters[base]) / swing).hypot(by_touches_s[to]).powi(2)),
+        doubt_s: (LEVEL_DOUBT * extent(slownesses_s).1).hypot(extent(by_touches_s).1),
         bounces_s: crossings
             .iter()
             .map(|crossing| crossing.as_ref().map_or(0.0, |crossing| crossing.bounce_s))
@@ -175,16 +189,22 @@ struct Crossing {
     rise_s: f64,
     bounce_s: f64,
     rings: bool,
+    /// The first touch was over before the current arrived.
+    is_brief: bool,
 }
 
 /// The first passage through one half of samples that go from zero to one, timed from the first of them.
-fn cross(shares: &[f32], rate_hz: f64) -> Option<Crossing> {
+fn cross(shares: &[f32], rate_hz: f64, noise_share: f32) -> Option<Crossing> {
     let before = shares.iter().position(|&share| share <= LEAVING)?;
     let arrived = before + shares[before..].iter().position(|&share| share >= ARRIVED)?;
     // A first touch too short to bring the current up still closes the loop, and is dated at half of its own height.
     let touch = before + shares[before..].iter().position(|&share| share > TOUCHED)?;
-    let is_brief = shares[touch..arrived].iter().any(|&share| share < OPEN_AGAIN);
-    let top = if is_brief { touch + shares[touch..].windows(2).position(|pair| pair[1] < pair[0])? } else { arrived };
+    let mut top = touch;
+    let falls_back = |index: usize| {
+        top = if shares[index] > shares[top] { index } else { top };
+        shares[top] - shares[index] > LEAST_DIP.max(DIP_SIGMAS * noise_share)
+    };
+    let is_brief = (touch..=arrived).any(falls_back);
     let height = if is_brief { shares[top] } else { 1.0 };
     let left = shares[..top].iter().rposition(|&share| share <= LEAVING * height)?;
     // The time spent below a level is its crossing, however often noise makes the current cross it.
@@ -197,9 +217,11 @@ fn cross(shares: &[f32], rate_hz: f64) -> Option<Crossing> {
     };
     let after = &shares[top..shares.len().min(top + (LONGEST_BOUNCE_S * rate_hz) as usize)];
     let rings = after.iter().any(|&share| share > 1.0 + RINGING_SHARE);
-    let last_open = after.iter().rposition(|&share| share < TOUCHED).filter(|_| !rings);
+    let last_open =
+        after.iter().rposition(|&share| share < if is_brief { ARRIVED } else { TOUCHED }).filter(|_| !rings);
     Some(Crossing {
         rings,
+        is_brief,
         time_s: passes(0.5),
         rise_s: passes(ARRIVED) - passes(LEAVING),
         bounce_s: last_open.map_or(0.0, |index| (index + 1) as f64 / rate_hz),
