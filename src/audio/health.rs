@@ -66,7 +66,7 @@ impl Health {
             warnings.push(Warning::new(WarningCode::Dropouts, message));
         }
         if self.clipped * 1000 > self.samples {
-            let message = "the recording is clipped, so its levels, harmonics and SNR are not the transmitter's; record at a lower level";
+            let message = "the recording is clipped, so its levels, harmonics and SNR are not the transmitter's, and its edges may be moved; record at a lower level";
             warnings.push(Warning::new(WarningCode::Clipping, message));
         }
         warnings

@@ -1,6 +1,7 @@
-//! The uncertainty budget: everything that is added to an interval beyond the scatter that its own fit shows.
+//! The uncertainty budget: what is added to an interval beyond the scatter that its own fit shows. A doubt that only
+//! one estimator has stays beside that estimator. docs/estimators.md lists both kinds.
 //!
-//! Each entry is a 95 % half-width unless it says otherwise, and is added in quadrature. docs/estimators.md lists them.
+//! Each entry is a 95 % half-width unless it says otherwise, and is added in quadrature.
 //! Those marked *calibrated* were set to cover the errors seen in `cargo bench --bench accuracy` and `--bench faults`.
 
 use super::{measurement::EdgeMethod, path::Path};
@@ -49,7 +50,14 @@ pub(super) fn click_s(format: &SignalFormat) -> f64 {
     0.25 / format.centre_hz().abs().clamp(500.0, 2500.0)
 }
 
-/// The standard deviation of that, as a share of it.
+/// The same for tones that fade into each other: their beat tilts the balance by a share of the transition.
+pub(super) fn jump_error_s(format: &SignalFormat, transition_s: f64) -> f64 {
+    click_s(format).max(0.1 * transition_s)
+}
+
+/// The rms of the difference of two such errors, as a share of the largest.
+pub(super) const JUMP_SCATTER: f64 = 0.7;
+/// The standard deviation of a click's, as a share of it.
 pub(super) const CLICK_SIGMA: f64 = 0.4;
 /// The share of it that is allowed for even where the jumps seem random.
 pub(super) const LEAST_LOCKED_SHARE: f64 = 0.2;
@@ -72,6 +80,11 @@ pub(super) fn stray_doubt(excused_share: f64) -> f64 {
 /// often as their share, so a very small share needs no allowance.
 pub(super) fn hidden_edge_units(worst_seen_units: f64, excused_share: f64) -> f64 {
     if excused_share > 0.02 { worst_seen_units * (1.15 + excused_share) } else { 0.0 }
+}
+
+/// Without a character clock, a tick of over half a unit leaves some edges' places in doubt, which acts as waits do.
+pub(super) fn misplaced_units(tick_units: f64) -> f64 {
+    if tick_units > 0.5 { 0.25 * tick_units } else { 0.0 }
 }
 
 /// Bias and end distortion take up part of the pattern of a locked timer's waits. These shares of the waits' spread

@@ -13,6 +13,7 @@ use crate::{
         stats::{Weighted, best_by, extent, median},
     },
     receive::hints::Hints,
+    telegraph::standards::is_mains_hum,
 };
 
 /// The least of each fault that is named. All are far below what harms a printer, and above what a sound keyer shows.
@@ -97,7 +98,7 @@ impl Symptoms<'_> {
     fn stalls(&self) -> Option<String> {
         let stalls: Vec<&Stall> =
             self.stalls.iter().filter(|stall| stall.late_units.abs() > LEAST_STALL_UNITS).collect();
-        let is_poor = self.path.fades || self.path.is_dispersive();
+        let is_poor = self.path.is_poor();
         let worst = best_by(&stalls, |stall| stall.late_units.abs())
             .filter(|_| !is_poor || stalls.len() >= LEAST_STALLS_ON_POOR_PATH)?;
         let (shortest_ms, longest_ms) =
@@ -170,7 +171,7 @@ impl Symptoms<'_> {
 
     fn hum(&self) -> Option<String> {
         let hum = self.hum.filter(|hum| reaches(hum.deviation_hz, LEAST_HUM_HZ))?;
-        let (frequency_hz, size) = (hum.frequency_hz?, rounded(hum.deviation_hz.value));
+        let (frequency_hz, size) = (hum.frequency_hz.filter(|&hz| is_mains_hum(hz))?, rounded(hum.deviation_hz.value));
         Some(format!(
             "{frequency_hz:.0} Hz hum moves the carrier by ±{size} Hz: filter the oscillator's supply, and look for a ground loop"
         ))
@@ -179,14 +180,14 @@ impl Symptoms<'_> {
     fn filter(&self) -> Option<String> {
         let margin_hz = (self.path.filter?.margin_hz / 10.0).round() * 10.0;
         Some(format!(
-            "a filter cuts the signal off within about {margin_hz} Hz of its tones, which rounds the edges: widen the receiver's filter, or record the transmitter directly"
+            "a filter cuts the signal off within about {margin_hz} Hz of its tones, which rounds the edges: widen the receiver's filter, or record the transmitter directly and without compression"
         ))
     }
 
     fn echo(&self) -> Option<String> {
         let below_db = -power_db(self.path.echo?.min(1.0).powi(2));
         Some(format!(
-            "each tone echoes on after it ends, {below_db:.0} dB down, as in a room or over two paths: record through a cable, not a microphone"
+            "the signal has an echo about {below_db:.0} dB down, as in a room or over two paths: record through a cable, not a microphone"
         ))
     }
 

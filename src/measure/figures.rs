@@ -96,6 +96,7 @@ pub(super) fn measure(ledger: &Ledger, conditions: Conditions) -> Measurement {
         end_s: Some(span_s.end),
         characters: ledger.total + ledger.unframed,
         characters_left_out: of_all(distortion.excused + distortion.doubtful) + ledger.unframed,
+        doubtful_characters: of_all(distortion.doubtful) + ledger.unframed,
         data_bits: Some(code.data_bits()),
         parity: Some(parity).filter(|&parity| parity != Parity::None),
         mark_hz: tones.mark_hz,
@@ -117,7 +118,6 @@ pub(super) fn measure(ledger: &Ledger, conditions: Conditions) -> Measurement {
         neighbours_leak: station.allow_for_neighbours(&mut result, &levels),
         stop_from_pauses: distortion.stop_from_pauses,
         cyclic_alias_hz: distortion.cyclic.and_then(|cyclic| cyclic.alias_hz),
-        doubtful_characters: of_all(distortion.doubtful) + ledger.unframed,
     };
     station.add_timing(&mut result, &keyer, distortion);
     keyed.into_iter().for_each(|keyed| station.add_keying(&mut result, &keyed, &tones, &levels));
@@ -224,10 +224,7 @@ impl Station<'_> {
                 ..hum
             });
         }
-        Some(Hum {
-            deviation_hz: Quantity::new(0.0, hum.deviation_hz.value + hum.deviation_hz.u95),
-            frequency_hz: None,
-        })
+        Some(hum.as_bound())
     }
 
     fn symptoms<'a>(&'a self, tones: &Tones, keyer: &Keyer, distortion: &'a Distortion) -> Symptoms<'a> {

@@ -67,20 +67,41 @@ impl Finding {
     }
 }
 
+fn is_scatter(figure: &str) -> bool {
+    matches!(figure, "jitter_rms_pct" | "start_stop_distortion_pct")
+}
+
+fn is_fitted(figure: &str) -> bool {
+    matches!(figure, "baud" | "stop_units" | "bias_pct" | "end_distortion_pct")
+}
+
+fn is_tone(figure: &str) -> bool {
+    matches!(figure, "mark_hz" | "space_hz")
+}
+
 impl FindingCode {
-    /// Whether this cause can move the figure with this field name, or widen its interval.
-    pub(super) fn bears_on(self, figure: &str) -> bool {
-        let is_scatter = matches!(figure, "jitter_rms_pct" | "start_stop_distortion_pct");
-        let is_fitted = matches!(figure, "baud" | "stop_units" | "bias_pct" | "end_distortion_pct");
-        let is_tone = matches!(figure, "mark_hz" | "space_hz");
+    /// Whether this cause can put the figure with this field name outside a limit.
+    pub(super) fn moves(self, figure: &str) -> bool {
         match self {
-            Self::Stalls | Self::Splices => is_scatter,
-            Self::TimerTick => is_scatter || is_fitted,
+            Self::Stalls => is_scatter(figure),
+            Self::TimerTick => is_scatter(figure) || is_fitted(figure),
             Self::PositionError => figure == "start_stop_distortion_pct",
             Self::Wander => figure == "drift_hz_per_s",
-            Self::Reversed => is_tone,
+            Self::Reversed => is_tone(figure),
+            // Those of the path and the recorder are allowed for, and so only widen.
+            Self::Chirp | Self::ResidualFm | Self::Bounce | Self::NarrowFilter | Self::Echo | Self::Splices => false,
+        }
+    }
+
+    /// Whether it can be why the recording cannot tell, as the uncertainty budget has it.
+    pub(super) fn widens(self, figure: &str) -> bool {
+        match self {
+            Self::Splices => is_scatter(figure),
+            Self::PositionError => is_fitted(figure) || self.moves(figure),
+            Self::Wander => is_tone(figure) || is_scatter(figure) || self.moves(figure),
+            Self::Chirp => is_tone(figure) || figure == "shift_hz",
             Self::NarrowFilter | Self::Echo => figure != "drift_hz_per_s",
-            Self::Chirp | Self::ResidualFm | Self::Bounce => false,
+            _ => self.moves(figure),
         }
     }
 }

@@ -3,7 +3,7 @@
 use super::{
     ledger::Ledger,
     observe::{self, Band, FLAT_BAUDS},
-    records::{Dated, EnvelopeDate, Observation, Observed},
+    records::{Dated, EnvelopeDate, Hearing, Observation, Observed},
     spectrum::Spectrum,
 };
 use crate::{
@@ -52,7 +52,9 @@ pub(super) fn take_loop(burst: &LoopBurst, ledger: &mut Ledger) {
             Dated { position: position as u8, to_mark, envelope, ..Dated::default() }
         };
         let edges = edges(found.character.code, burst.format.elements).zip(&found.edges_s).map(dated).collect();
-        Observed { start_s, edges, ..Observed::default() }
+        let is_rough = |time_s: &f64| burst.undated_s.binary_search_by(|undated_s| undated_s.total_cmp(time_s)).is_ok();
+        let hearing = if found.edges_s.iter().any(is_rough) { Hearing::Faint } else { Hearing::Clear };
+        Observed { start_s, edges, hearing, ..Observed::default() }
     };
     let observation =
         Observation { characters: burst.characters.iter().map(observed).collect(), ..Observation::default() };

@@ -1,6 +1,7 @@
 //! What has been observed of one station, in bounded memory.
 
 use super::{
+    budget::MISFRAMED_UNITS,
     records::{Chirp, Hearing, Hum, Observation, Observed, PathSums},
     spectrum::Spectrum,
 };
@@ -125,8 +126,9 @@ impl Ledger {
         self.chirp.among(self.total)
     }
 
+    /// Hum that came and went is not named, but the interval reaches it.
     pub(super) fn hum(&self) -> Option<Hum> {
-        self.hum.among(self.total).or(self.no_hum.fault)
+        self.hum.among(self.total).or(self.hum.fault.map(Hum::as_bound)).or(self.no_hum.fault)
     }
 
     /// `codes` are those of the observation's characters.
@@ -177,7 +179,11 @@ fn spread_s(character: &Observed, format: &SignalFormat) -> f64 {
             f64::from(edge.envelope.time_s) + sign * f64::from(edge.envelope.leeway_s[side]) - due_s
         }))
     };
-    if character.hearing == Hearing::Clear { bounds_s(0, -1.0).1 - bounds_s(1, 1.0).0 } else { f64::MIN }
+    match character.hearing {
+        Hearing::Clear => bounds_s(0, -1.0).1 - bounds_s(1, 1.0).0,
+        Hearing::Misframed => MISFRAMED_UNITS * format.unit_s(),
+        Hearing::Faint | Hearing::Broken { .. } => f64::MIN,
+    }
 }
 
 #[cfg(test)]

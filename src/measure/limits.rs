@@ -1,7 +1,7 @@
 //! Holds a measurement against limits. A figure passes or fails only if its whole interval does.
 
 use super::{
-    finding::{Finding, FindingCode, FindingSource},
+    finding::{Finding, FindingCode},
     measurement::{CheckLine, Measurement, Verdict},
 };
 use crate::{
@@ -246,21 +246,22 @@ impl Limits {
                 "the signal is too noisy: raise its level, or record it directly".into()
             })
         }));
-        lines.iter_mut().for_each(|line| follow_findings(line, &m.findings));
+        lines.iter_mut().for_each(|line| follow_findings(line, m));
         (result.verdict, result.checks) = (lines.iter().map(|line| line.verdict).max(), lines);
     }
 }
 
 /// Where a finding explains why a figure does not pass, it is the advice. A sure failure is the transmitter's, since
 /// the path and the recorder are already allowed for; but they may be why the recording cannot tell.
-fn follow_findings(line: &mut CheckLine, findings: &[Finding]) {
-    let explains = |finding: &&Finding| {
-        let is_transmitters = finding.source == FindingSource::Transmitter || finding.code == FindingCode::Reversed;
-        finding.code.bears_on(line.figure) && (is_transmitters || line.verdict == Verdict::Inconclusive)
-    };
+fn follow_findings(line: &mut CheckLine, result: &Measurement) {
+    let (findings, has_doubtful) = (&result.findings, result.doubtful_characters > 0);
+    let bears_on = if line.verdict == Verdict::Fail { FindingCode::moves } else { FindingCode::widens };
+    let explains = |finding: &&Finding| bears_on(finding.code, line.figure);
     let causes: Vec<&str> = findings.iter().filter(explains).map(|finding| finding.message.as_str()).collect();
     if line.verdict != Verdict::Pass && !causes.is_empty() {
         line.advice = Some(causes.join("; also, "));
+    } else if line.verdict == Verdict::Inconclusive && has_doubtful && FindingCode::Stalls.moves(line.figure) {
+        line.advice = Some("some characters do not fit, and may be the keyer's fault or the recorder's: record again, by wire if you can".into());
     }
 }
 
@@ -278,7 +279,10 @@ fn line(
 ) -> CheckLine {
     let (least, most) = (low.unwrap_or(f64::MIN), high.unwrap_or(f64::MAX));
     let (verdict, advice) = match value {
-        None => (Verdict::Inconclusive, Some("this recording cannot tell; see its warnings".into())),
+        None => (
+            Verdict::Inconclusive,
+            Some("this recording cannot tell; see any warnings, or record the transmitter directly".into()),
+        ),
         Some(Quantity { value, u95 }) if value - u95 >= least && value + u95 <= most => (Verdict::Pass, None),
         Some(Quantity { value, u95 }) if value + u95 < least || value - u95 > most => {
             (Verdict::Fail, Some(advice(value)))

@@ -241,6 +241,9 @@ pub struct Measurement {
     pub(crate) verdict: Option<Verdict>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) checks: Vec<CheckLine>,
+    /// Those left out that may have been sent far out of place.
+    #[serde(skip)]
+    pub(crate) doubtful_characters: usize,
     #[serde(skip)]
     pub(crate) edges: Vec<EdgeRecord>,
     /// For each character, the lowest and highest range-scale setting at which it prints.

@@ -12,6 +12,7 @@ mod intake;
 mod ledger;
 pub(crate) mod levels;
 pub(crate) mod limits;
+mod loops;
 pub(crate) mod measurement;
 mod observe;
 pub(crate) mod options;

@@ -20,6 +20,10 @@ const PUMPED_RATIO: f64 = 4.0;
 const LEAST_ECHO: f64 = 0.07;
 /// It must have this many times the power at the mirror frequency, and that noise would give.
 const LEAST_OVER_MIRROR: f64 = 2.5;
+/// An echo with this share of the power reads as noise itself, so above it only the mirror frequency is a control.
+const LOUD_ECHO_POWER: f64 = 0.0125;
+/// The weakest short echo that is named. A transmitter's own level may jolt by nearly as much as it is keyed.
+const LEAST_UNREST: f64 = 0.1;
 /// The least ripple that is named, as a share of the amplitude. Our own band gives up to half of it.
 const LEAST_RIPPLE: f64 = 0.05;
 /// The mean power at one place about the edges must stand this many standard errors clear.
@@ -53,6 +57,16 @@ impl Path {
     /// A room may all but cancel one tone, and then the other's echo swamps it. Zero without an echo.
     pub(super) fn echo_on_weaker_tone(&self) -> f64 {
         self.echo.map_or(0.0, |echo| echo * self.imbalance)
+    }
+
+    /// Whether it can turn the carrier's phase as quickly as a splice does.
+    pub(super) fn turns_phase(&self) -> bool {
+        self.fades || self.echo.is_some()
+    }
+
+    /// Whether anything at all was found in it.
+    pub(super) fn is_poor(&self) -> bool {
+        self.fades || self.is_dispersive()
     }
 
     /// Whether it smears each edge over time.
@@ -89,7 +103,10 @@ pub(super) fn judge(Evidence { characters, sums, spectrum, keyed, band_is_cut }:
         .noise_cut_hz
         .or(cuts_sidebands)
         .map(|margin_hz| Filter { margin_hz, width_hz: keyed.shift_hz() + 2.0 * margin_hz });
-    let short_echo = Some(late_ripple).filter(|&ripple| ripple > LEAST_RIPPLE && filter.is_none());
+    let short_echo = Some(late_ripple)
+        .filter(|&ripple| ripple > LEAST_RIPPLE)
+        .or(unrest(sums))
+        .filter(|_| filter.is_none() && !band_is_cut);
     let powers =
         [0, 1].map(|tone| characters.iter().map(|one| one.tones[tone].power).sum::<Weighted>().mean().unwrap_or(0.0));
     let imbalance = (0.5 * (powers[0] + powers[1]) / powers[0].min(powers[1]).max(1e-3 * keyed.power)).sqrt();
@@ -100,9 +117,14 @@ pub(super) fn judge(Evidence { characters, sums, spectrum, keyed, band_is_cut }:
 fn lingering(sums: &PathSums) -> Option<f64> {
     let (other, floor) = (sums.lingering.mean()?, sums.mirrored.mean()?);
     let amplitude = (other - floor).max(0.0).sqrt();
-    let is_above_noise =
-        other > LEAST_OVER_MIRROR * floor.max(sums.by_noise.mean()?.min(0.1 * LEAST_OVER_MIRROR * other.max(0.02)));
-    (amplitude > LEAST_ECHO && is_above_noise).then_some(amplitude)
+    let is_above_noise = other > (LEAST_OVER_MIRROR * sums.by_noise.mean()?).min(LOUD_ECHO_POWER);
+    (amplitude > LEAST_ECHO && other > LEAST_OVER_MIRROR * floor && is_above_noise).then_some(amplitude)
+}
+
+/// The amplitude that disturbs the envelope after edges and not before them, as only an echo does.
+fn unrest(sums: &PathSums) -> Option<f64> {
+    let (before, after) = (sums.unrest[0].mean()?, sums.unrest[1].mean()?);
+    (after > LEAST_OVER_MIRROR * before && after - before > LEAST_UNREST.powi(2)).then(|| (after - before).sqrt())
 }
 
 /// How far the mean amplitude at these places about an edge surely lies outside the levels either side of it.

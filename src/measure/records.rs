@@ -104,6 +104,13 @@ pub(super) struct Hum {
     pub frequency_hz: Option<f64>,
 }
 
+impl Hum {
+    /// No hum for sure, with an interval that reaches this one.
+    pub(super) fn as_bound(self) -> Self {
+        Self { deviation_hz: Quantity::new(0.0, self.deviation_hz.value + self.deviation_hz.u95), frequency_hz: None }
+    }
+}
+
 /// Places about an edge at which the envelope is read, a tenth of a unit apart. The middle one is the edge.
 pub(super) const PROFILE_PLACES: usize = 11;
 
@@ -116,6 +123,8 @@ pub(super) struct PathSums {
     pub mirrored: Weighted,
     /// What the noise within runs would give either of them.
     pub by_noise: Weighted,
+    /// The variance of the amplitude about its run's level, over the power: just before edges, and just after.
+    pub unrest: [Weighted; 2],
     /// The mean power about edges to space and about edges to mark.
     pub profiles: [[Weighted; PROFILE_PLACES]; 2],
     /// The cosine and sine of the gap between edges' two dates, in turns of the beat.
@@ -127,6 +136,7 @@ impl PathSums {
         self.lingering += other.lingering;
         self.mirrored += other.mirrored;
         self.by_noise += other.by_noise;
+        self.unrest = [0, 1].map(|side| self.unrest[side] + other.unrest[side]);
         let own = self.profiles.as_flattened_mut().iter_mut().chain(&mut self.joins);
         own.zip(other.profiles.as_flattened().iter().chain(&other.joins)).for_each(|(sum, &part)| *sum += part);
     }

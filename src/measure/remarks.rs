@@ -20,8 +20,6 @@ pub(super) struct Doubts {
     pub neighbours_leak: bool,
     pub stop_from_pauses: bool,
     pub cyclic_alias_hz: Option<f64>,
-    /// They do not fit, and nothing shows whose fault that is.
-    pub doubtful_characters: usize,
 }
 
 pub(super) fn explain(result: &mut Measurement, ledger: &Ledger, doubts: &Doubts) {
@@ -40,7 +38,7 @@ pub(super) fn explain(result: &mut Measurement, ledger: &Ledger, doubts: &Doubts
     if result.edge_method != Some(EdgeMethod::Loop) {
         explain_tones(result, &doubts.path);
     }
-    let (left_out, all, doubtful) = (result.characters_left_out, result.characters, doubts.doubtful_characters);
+    let (left_out, all, doubtful) = (result.characters_left_out, result.characters, result.doubtful_characters);
     if doubtful > 0 {
         result.warn(CharactersLeftOut, format!("{left_out} of {all} characters are left out; {doubtful} of them may hold edges that were sent far out, so the peaks and jitter may be higher than they seem"));
     } else if left_out as f64 > NOTABLE_SHARE * all as f64 {

@@ -6,6 +6,7 @@ use super::{
     intake,
     ledger::Ledger,
     levels::snr_bound_db,
+    loops::Loops,
     measurement::Measurement,
     options::MeasureOptions,
     reference::{Calibration, ReferenceFinder},
@@ -17,9 +18,7 @@ use crate::{
     base::{
         error::{Error, Result, require_if},
         quantity::Quantity,
-        warning::WarningCode,
     },
-    dsp::stats::best_by,
     receive::{
         burst::{Burst, overlap_s},
         hints::Hints,
@@ -84,8 +83,7 @@ struct Pass<'a> {
     ledgers: BTreeMap<usize, Ledger>,
     /// Transmissions that are over.
     done: Vec<Measurement>,
-    /// By channel.
-    loops: BTreeMap<usize, Ledger>,
+    loops: Loops,
     tones: ToneTracker,
     tone_spectra: BTreeMap<usize, Spectrum>,
 }
@@ -110,7 +108,7 @@ fn pass(
         stations: Stations::default(),
         ledgers: BTreeMap::new(),
         done: Vec::new(),
-        loops: BTreeMap::new(),
+        loops: Loops::default(),
         tones: ToneTracker::new(None),
         tone_spectra: BTreeMap::new(),
     };
@@ -142,10 +140,9 @@ impl Pass<'_> {
         if self.stations.0.iter().all(|station| station.lane != window.lane)
             && let Some(burst) = loop_line::receive(window, &options.hints)
         {
-            let fresh = || Ledger::new(burst.format, window.lane, options.keep_edges);
-            intake::take_loop(&burst, self.loops.entry(window.lane).or_insert_with(fresh));
+            self.loops.take(window.lane, &burst, options.keep_edges);
         }
-        if self.loops.contains_key(&window.lane) {
+        if self.loops.holds(window.lane) {
             return;
         }
         let bursts = self.receiver.receive(window);
@@ -185,6 +182,10 @@ impl Pass<'_> {
     fn finish(mut self) -> Result<Vec<Measurement>> {
         let options = self.conditions.options;
         self.close_before(f64::INFINITY, None);
+        let stations = self.stations.0.len();
+        if self.each_transmission {
+            self.done.extend(self.loops.measure_all(stations, self.conditions));
+        }
         if !self.done.is_empty() {
             // Stations that start together go by frequency.
             let key = |one: &Measurement| {
@@ -193,14 +194,15 @@ impl Pass<'_> {
             self.done.sort_by_key(key);
             return Ok(self.done);
         }
+        if !self.loops.is_empty() && (stations == 0 || options.signal.is_some_and(|number| number > stations)) {
+            return Ok(vec![self.loops.measure_one(stations, self.conditions)?]);
+        }
         let mut warnings = Vec::new();
         if let Some(index) = self.stations.choose(options.signal, &options.hints, &mut warnings)? {
             let mut result = figures::measure(&self.ledgers[&index], self.conditions);
             result.warnings.splice(..0, warnings);
+            self.loops.mention_in(&mut result);
             return Ok(vec![Measurement { signal: Some(index + 1), ..result }]);
-        }
-        if !self.loops.is_empty() {
-            return self.finish_loops();
         }
         let mut runs = self.tones.finish();
         runs.retain(|run| {
@@ -213,29 +215,6 @@ impl Pass<'_> {
         let steady = steady::measure(&runs, spectrum, &options.hints, options.window_s)
             .filter(|_| self.receiver.sightings.unframed.is_none());
         steady.map(|result| vec![result]).ok_or_else(|| Error::no_signal(self.receiver.sightings.describe()))
-    }
-
-    /// Each channel's loop is a signal of its own. A scan gives all of them, and a measurement the one that is asked
-    /// for or else the strongest.
-    fn finish_loops(&self) -> Result<Vec<Measurement>> {
-        let (ledgers, wanted): (Vec<&Ledger>, _) = (self.loops.values().collect(), self.conditions.options.signal);
-        let measured =
-            |index: usize| Measurement { signal: Some(index + 1), ..figures::measure(ledgers[index], self.conditions) };
-        if self.each_transmission {
-            return Ok((0..ledgers.len()).map(|index| measured(index).without_edges()).collect());
-        }
-        require_if("--signal", wanted.map(|number| number as f64), 1.0..=ledgers.len() as f64, "")?;
-        let strongest =
-            best_by(0..ledgers.len(), |&index| ledgers[index].on_loop.unwrap_or_default().swing).unwrap_or(0);
-        let mut result = measured(wanted.map_or(strongest, |number| number - 1));
-        if ledgers.len() > 1 && wanted.is_none() {
-            let (count, channel) = (ledgers.len(), ledgers[strongest].lane + 1);
-            let message = format!(
-                "{count} channels each hold a loop; this is the strongest, on channel {channel}. Choose another with --channel"
-            );
-            result.warn(WarningCode::OtherSignals, message);
-        }
-        Ok(vec![result])
     }
 }
 

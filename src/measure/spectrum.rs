@@ -187,7 +187,8 @@ impl Spectrum {
             };
             let is_recorded = |beyond_hz: &f64| self.band_hz().contains(&(tone_hz + side * (beyond_hz + baud)));
             let points: Vec<SkirtPoint> = distances_hz.take_while(is_recorded).map(read).collect();
-            let floor = extent(points.iter().map(|point| point.density)).0;
+            // Where the sidebands stand above the noise throughout, their lowest point is no floor.
+            let floor = extent(points.iter().map(|point| point.density)).0.min(2.0 * keyed.noise_density);
             // An echo adds to the noise that is read within runs, but it leaves the sidebands within a few decibels.
             let noise_left = |point: &SkirtPoint| point.density / keyed.noise_density.min(2.0 * point.sidebands);
             let all_left = |point: &SkirtPoint| point.density / (keyed.noise_density + point.sidebands);

@@ -26,7 +26,7 @@ const MOST_SHORTNESS: f64 = 30.0;
 /// The middle of a transmission is known to this share of a character.
 const MIDDLE_DOUBT: f64 = 0.25;
 /// A smoother rounds off the peaks of what it follows by up to this share.
-const ROUNDED_PEAKS: f64 = 0.1;
+const ROUNDED_PEAKS: f64 = 0.2;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Tones {

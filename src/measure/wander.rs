@@ -87,7 +87,8 @@ pub(super) fn follow(readings: &[ToneReading]) -> Option<Track> {
         // The smoother averages about 1/(2 · cut-off) of readings. A peak lies two to three times the rms out.
         let span_s = common[common.len() - 1].time_s - common[0].time_s;
         let by_noise = smoothing.variance * 2.0 * smoothing.cutoff_hz * span_s / common.len() as f64;
-        doubt_hz = 2.5 * if curve_hz.is_some() { by_noise.max(by_path) } else { found }.sqrt();
+        let variance = if curve_hz.is_some() { by_noise.max(by_path) } else { found };
+        doubt_hz = 2.5 * variance.sqrt();
     }
     let line_hz = if curve_hz.is_some() { spline::smooth(&common, 0.0) } else { line_hz };
     line_hz.iter().all(|hz| hz.is_finite()).then_some(Track {

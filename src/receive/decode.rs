@@ -126,7 +126,7 @@ fn copy(recording: &mut Recording, options: &DecodeOptions, demodulator: Option<
         }
         // A loop comes first, since the ringing of its edges can pass for tones.
         if stations.0.iter().all(|station| station.lane != window.lane)
-            && let Some(burst) = loop_line::receive(window, hints)
+            && let Some(burst) = loop_line::receive(window, hints).filter(|burst| !burst.is_garbled)
         {
             let copy = loops.entry(window.lane).or_insert(LoopCopy {
                 format: burst.format,

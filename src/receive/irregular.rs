@@ -7,9 +7,9 @@ use super::{
     },
     best,
     burst::{Burst, overlap_s},
-    clocked,
+    clocked::{self, Clocked},
     hints::Hints,
-    morse_id,
+    morse_id, ticked,
     tuner::Passband,
 };
 use crate::{
@@ -53,12 +53,17 @@ fn steadied(spectrogram: &Spectrogram, burst: &Burst) -> Baseband {
     burst.drift.removed_from(tune(spectrogram, burst.format.tones_hz(), burst.drift.reach_hz(), &span_s))
 }
 
+/// The framing of edges that alternate from a mark-to-space one, if they are badly timed characters.
+pub(super) fn frame_edges(edges_s: &[f64], hints: &Hints) -> Option<Clocked> {
+    clocked::frame(edges_s, hints).or_else(|| ticked::frame(edges_s, hints))
+}
+
 /// The format and characters of badly timed keying on two tones, either of which may be mark.
 fn frame(baseband: &Baseband, tones_hz: [f64; 2], hints: &Hints) -> Option<Burst> {
     SCALES_S.into_iter().find_map(|scale_s| {
         let changes = slicer::slice(baseband, tones_hz, scale_s);
         [1, 0].into_iter().find_map(|mark| {
-            let found = clocked::frame(&timing::edges(&changes, mark), hints)?;
+            let found = frame_edges(&timing::edges(&changes, mark), hints)?;
             let format = SignalFormat { mark_hz: tones_hz[mark], space_hz: tones_hz[1 - mark], ..found.format };
             let characters = found.characters.iter().map(|one| one.character).collect();
             Some(Burst { misframed: found.misframed, ..Burst::new(format, characters) })
@@ -93,7 +98,7 @@ pub(super) fn remove_morse(spectrogram: &Spectrogram, burst: &mut Burst) {
     }
     let (format, span_s) = (burst.format, burst.span_s());
     let changes: Vec<Change> = slicer::slice(&steadied(spectrogram, burst), format.tones_hz(), SCALES_S[1]);
-    for morse in morse_id::find(&changes) {
+    for morse in morse_id::find(&changes, format.unit_s()) {
         let fills_burst = overlap_s(&morse.span_s, &span_s) > MOSTLY * (span_s.end - span_s.start);
         if fills_burst || morse.dot_s > SHORTEST_DOT_UNITS * format.unit_s() {
             let length_s = format.stop_position() as f64 * format.unit_s();

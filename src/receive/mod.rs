@@ -15,5 +15,6 @@ pub(crate) mod receiver;
 mod squelch;
 pub(crate) mod stations;
 pub(crate) mod steady;
+mod ticked;
 pub(crate) mod tuner;
 pub(crate) mod window;

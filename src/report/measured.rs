@@ -88,15 +88,17 @@ pub(crate) fn measurement(result: &Measurement, positions: bool) -> String {
 
 pub(crate) fn check(result: &Measurement) -> String {
     let Some(verdict) = result.verdict else { return failure(result) };
-    let rows = result.checks.iter().map(|line| {
+    let rows = result.checks.iter().enumerate().map(|(index, line)| {
         let row = check_row(line);
+        let is_repeated =
+            line.advice.is_some() && result.checks[..index].iter().any(|earlier| earlier.advice == line.advice);
         vec![
             row.label,
             row.value,
             row.interval,
             format!("limit {}", row.note),
             name_of(&line.verdict),
-            line.advice.clone().unwrap_or_default(),
+            if is_repeated { "as above".into() } else { line.advice.clone().unwrap_or_default() },
         ]
     });
     let heading = if result.findings.is_empty() { String::new() } else { findings(result) + "Limits\n" };

@@ -3,7 +3,7 @@
 use crate::base::error::{Error, Result, require};
 use serde::Serialize;
 
-/// The worst of a keyer's waits, together, must leave an element this long, or it would be lost and not just late.
+/// A keyer's tick must leave an element this long, or it would be lost and not just late.
 const SHORTEST_ELEMENT_UNITS: f64 = 0.05;
 
 /// Timing faults of a keyer. Unlike [`Distortion`](crate::Distortion), they can move start edges too.

@@ -199,6 +199,35 @@ fn a_loop_is_dated_at_half_current_and_each_channel_by_itself() {
 }
 
 #[test]
+fn a_loop_beside_a_channel_of_tones_is_not_lost() {
+    let (bench, current) = (Bench::new(), loop_current(20.0, 0.0002));
+    let tones = noisy(&signal(|signal| signal.repeat = 2), 30.0);
+    bench.save(
+        "a.wav",
+        &tones.iter().zip(&current).flat_map(|(&left, &right)| [left, right]).collect::<Vec<_>>(),
+        RATE_HZ,
+        2,
+    );
+    let result = bench.result("measure a.wav");
+    assert!(result["channel"] == 1 && warns(&result, "other-signals"), "{result}");
+    holds(&bench.result("measure a.wav --signal 2"), "bias_pct", 20.0, 0.5);
+    assert_eq!(bench.json("scan a.wav")["results"].as_array().unwrap().len(), 2);
+}
+
+#[test]
+fn a_loop_that_turns_to_garble_does_not_pass() {
+    let (bench, mut current) = (Bench::new(), loop_current(0.0, 0.0002).repeat(8));
+    // In the second half, the contact opens for 40 ms twice a second.
+    let half = current.len() / 2;
+    current[half..].chunks_mut(4000).for_each(|part| part.iter_mut().take(320).for_each(|sample| *sample = 0.0));
+    bench.save("a.wav", &current, RATE_HZ, 1);
+    let result = bench.result("measure a.wav");
+    let peak = &result["start_stop_distortion_pct"];
+    assert!(peak["value"].as_f64().unwrap() + peak["u95"].as_f64().unwrap() > 45.0, "{peak}");
+    assert!(warns(&result, "characters-left-out"));
+}
+
+#[test]
 fn a_bouncing_contact_is_named_and_moves_no_edge() {
     let mut samples = loop_current(0.0, 0.0002);
     let makes: Vec<usize> =

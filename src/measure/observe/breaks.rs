@@ -19,11 +19,13 @@ const USUAL_EVIDENCE: f64 = 2.5;
 const LEAD_OVER_TURN: f64 = 0.2;
 /// A smaller jump, in radians, moves no date by enough to matter.
 const LEAST_JUMP: f64 = 0.1;
+/// A jump with less than this share of itself in the phase is a step in gain.
+const LEAST_TURN_SHARE: f64 = 0.4;
 /// A clean jump leaves the amplitude within this ratio, and no more than this share of its own energy unexplained.
 const CLEAN_RATIO: f64 = 1.6;
 const CLEAN_RESIDUAL: f64 = 0.6;
-/// The lengths of an element that the receiver may have missed.
-const PULSE_UNITS: Range<f64> = 0.12..1.3;
+/// The shortest stretch of the other tone that is looked for, in those places.
+const SHORTEST_PULSE: usize = 2;
 /// The other tone's power in such an element, over the run's.
 const PULSE_POWER: Range<f64> = 0.1..10.0;
 /// Residuals below this share of the tone's power are rounding and the ringing of our own band.
@@ -41,7 +43,7 @@ pub(super) enum Flaw {
         time_s: f64,
         cleanly: bool,
     },
-    /// A crash or a dropout covers part of the run.
+    /// A crash, a dropout or a step in gain lies within the run.
     Blot,
 }
 
@@ -57,6 +59,8 @@ struct Cut {
     time_s: f64,
     /// The energy that two levels explain beyond one.
     energy: f64,
+    /// How far the level moves, as a share of itself, and how far it turns.
+    step: f64,
     radians: f64,
     amplitude_ratio: f64,
 }
@@ -81,7 +85,8 @@ fn best_cut(mixed: &Mixed, run: &Run, unit_s: f64) -> Cut {
     Cut {
         time_s: before.to_s,
         energy,
-        radians: (ratio - 1.0).norm(),
+        step: (ratio - 1.0).norm(),
+        radians: ratio.arg().abs(),
         amplitude_ratio: ratio.norm().max(1.0 / ratio.norm()),
     }
 }
@@ -91,8 +96,7 @@ fn best_pulse(mixed: &Mixed, run: &Run, unit_s: f64) -> Option<(Range<f64>, f64)
     let (span_s, tone, step_s) = (span_s(run), run.line.tone, unit_s / PULSE_PLACES);
     let places = (length_s(&span_s) / step_s) as usize;
     let at_s = |place: usize| span_s.start + place as f64 * step_s;
-    let lengths = (PULSE_UNITS.start * PULSE_PLACES).ceil() as usize..(PULSE_UNITS.end * PULSE_PLACES) as usize;
-    let pulses = (1..places).flat_map(|from| lengths.clone().map(move |length| from..from + length));
+    let pulses = (0..places).flat_map(|from| (from + SHORTEST_PULSE..=places).map(move |to| from..to));
     let explained = |pulse: Range<usize>| {
         let (from_s, to_s) = (at_s(pulse.start), at_s(pulse.end));
         let [before, other, after] = [
@@ -100,11 +104,12 @@ fn best_pulse(mixed: &Mixed, run: &Run, unit_s: f64) -> Option<(Range<f64>, f64)
             mixed.side(1 - tone, from_s..to_s),
             mixed.side(tone, to_s..span_s.end),
         ];
-        let own_power = (before.energy() + after.energy()) / (before.length_s() + after.length_s());
+        let own_power =
+            run.line.level.norm_sqr().max((before.energy() + after.energy()) / (before.length_s() + after.length_s()));
         let is_like_a_tone = PULSE_POWER.contains(&(other.level.norm_sqr() / own_power));
         is_like_a_tone.then(|| (from_s..to_s, before.energy() + other.energy() + after.energy()))
     };
-    let (pulse_s, energy) = best_by(pulses.filter(|pulse| pulse.end < places).filter_map(explained), |pulse| pulse.1)?;
+    let (pulse_s, energy) = best_by(pulses.filter_map(explained), |pulse| pulse.1)?;
     Some((pulse_s, energy - mixed.side(tone, span_s).energy()))
 }
 
@@ -121,12 +126,13 @@ pub(super) fn inspect(mixed: &Mixed, keying: &Keying, runs: &[Run], noise_densit
             + LEAST_RESIDUAL * line.level.norm_sqr();
         let by_turn = line.slope.norm_sqr() * line.length_s.powi(3) / 12.0;
         let least_energy = LEAST_EVIDENCE * noise_density;
-        let jumps = cut.energy > least_energy.max(by_turn + LEAD_OVER_TURN * least_energy) && cut.radians > LEAST_JUMP;
+        let jumps = cut.energy > least_energy.max(by_turn + LEAD_OVER_TURN * least_energy) && cut.step > LEAST_JUMP;
         // What the line leaves beyond the usual, and what it took for a turn, is what a flaw has to explain.
         let unexplained = (line.residual_power - usual_residual) * line.length_s + by_turn;
         let pulse = (jumps || line.residual_power > allowed).then(|| best_pulse(mixed, run, keying.unit_s)).flatten();
         match pulse.filter(|(_, energy)| *energy > (cut.energy + least_energy).max(CLEAN_RESIDUAL * unexplained)) {
             Some((pulse_s, _)) => inspection.flaws.push((run.edge, Flaw::Pulse(pulse_s))),
+            None if jumps && cut.radians < LEAST_TURN_SHARE * cut.step => inspection.flaws.push((run.edge, Flaw::Blot)),
             None if jumps => {
                 let left = unexplained - cut.energy - (allowed - usual_residual) * line.length_s;
                 let cleanly = cut.amplitude_ratio < CLEAN_RATIO && left < CLEAN_RESIDUAL * cut.energy;
@@ -164,5 +170,17 @@ mod tests {
         };
         assert_eq!((*first, *second), (jumping, pulsed));
         assert!((time_s - jump_s).abs() < 0.002 && (span_s.start - pulse_s).abs() < 0.002);
+    }
+
+    #[test]
+    fn a_step_in_gain_is_no_jump_in_phase() {
+        let keying = text();
+        let stepped = (0..keying.edges.len()).filter(|&index| length_s(&keying.run_s(index)) > 0.05).nth(10).unwrap();
+        let mut band = band(20.0, 3e-5, |t| cycles(&keying.edges, t, |_, _| 0.0));
+        let first = ((keying.edges[stepped].time_s + 0.02 - band.start_s) * band.rate_hz) as usize;
+        band.samples[first..].iter_mut().for_each(|sample| *sample *= 0.63);
+        let mixed = Mixed::new(&band, TONES_HZ);
+        let flaws = inspect(&mixed, &keying, &keying.runs(&mixed), 3e-5).flaws;
+        assert!(matches!(flaws[..], [(run, Flaw::Blot)] if run == stepped), "{} flaws", flaws.len());
     }
 }

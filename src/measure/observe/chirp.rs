@@ -3,7 +3,7 @@
 use super::{keying::Keying, slices::SlicedRun};
 use crate::{
     base::quantity::Quantity,
-    dsp::{baseband::Baseband, moments::Moments, narrow, stats::best_by, turn},
+    dsp::{baseband::Baseband, least_squares::Fit, moments::Moments, narrow, stats::best_by, turn},
     measure::records::Chirp,
 };
 use std::f64::consts::TAU;
@@ -19,12 +19,15 @@ const LEAST_LEAD_OVER_CONTROL: f64 = 2.0;
 /// A smaller one moves no edge by as much as a hundredth of a point.
 const LEAST_SIZE_HZ: f64 = 0.3;
 
-/// The columns of the fit: each tone's settled offset, its chirp, and a change in the time constant; then the phase and
+/// The columns of the fit: each tone's settled offset, its chirp, a change in the time constant and a slower chirp; then the phase and
 /// the log amplitude.
 const TERMS: [usize; 4] = [0, 1, 2, 3];
 const TIME_CONSTANT: usize = 4;
-const PHASE: usize = 5;
-const AMPLITUDE: usize = 6;
+const SLOW_PART: usize = 5;
+const PHASE: usize = 6;
+const AMPLITUDE: usize = 7;
+/// That slower chirp's time constant, over the fitted one.
+const SLOW_RATIO: f64 = 8.0;
 
 #[derive(Clone, Copy)]
 struct Shape {
@@ -57,7 +60,10 @@ impl Shape {
                 let age_s = slice.time_s - run.edge_s;
                 (row[run.tone], row[2 + run.tone]) = (age_s, strengths[run.edge] * self.area_s(age_s));
                 let by_time_constant = self.area_s(age_s) - age_s * (-age_s / self.time_constant_s).exp();
-                row[TIME_CONSTANT] = strengths[run.edge] * by_time_constant * if run.tone == 0 { 1.0 } else { -1.0 };
+                let side = strengths[run.edge] * if run.tone == 0 { 1.0 } else { -1.0 };
+                row[TIME_CONSTANT] = side * by_time_constant;
+                row[SLOW_PART] =
+                    side * Self { time_constant_s: SLOW_RATIO * self.time_constant_s, ..self }.area_s(age_s);
                 (row[PHASE], row[AMPLITUDE]) = (slice.radians / TAU, slice.nepers / TAU);
             }
             moments.add_group(rows.as_flattened_mut(), &vec![run.weight; run.slices.len()]);
@@ -80,9 +86,15 @@ fn fit_shape(shape: Shape, keying: &Keying, runs: &[SlicedRun], beat_hz: f64) ->
     let size_hz: Quantity = fit.combination(&[0.0, 0.0, -outward, outward])?;
     // A slow chirp is hard to tell from a wider shift, unless its time constant is known.
     let free = moments.fit(&[&TERMS[..], &[TIME_CONSTANT]].concat(), PHASE)?;
+    let settled = |fit: &Fit| fit.combination(&[0.5, -0.5]);
+    // If a slower part shows too, the chirp is not one exponential, and the tones may settle further off than that says.
+    let slow = moments.fit(&[&TERMS[..], &[TIME_CONSTANT, SLOW_PART]].concat(), PHASE);
+    let slow = slow.filter(|slow| slow.quantity(SLOW_PART).is_some_and(|part| part.value.abs() > 1.5 * part.u95));
+    let unsettled = slow.and_then(|slow| Some(settled(&slow)?.minus(settled(&fit)?)));
+    let tone_u95_hz = settled(&free)?.u95.hypot(unsettled.map_or(0.0, |apart| apart.value.abs() + apart.u95));
     let chirp = Chirp {
         size_hz,
-        tone_u95_hz: free.combination(&[0.5, -0.5])?.u95,
+        tone_u95_hz,
         time_constant_s: shape.time_constant_s,
         control_hz: control[2].hypot(control[3]) / 2f64.sqrt(),
     };

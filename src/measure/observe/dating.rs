@@ -211,9 +211,6 @@ mod tests {
         let [envelope, phase, control] = squares.map(mean);
         assert!((phase - 1.0).abs() < 0.25 && (control - 1.0).abs() < 0.25, "{phase} {control}");
         // A continuous phase flattens the likelihood at the true edge, so its posterior overstates the error.
-        assert!(
-            (envelope - 1.0).abs() < crate::measure::budget::noise_doubt(crate::EdgeMethod::Envelope, 1.0),
-            "{envelope}"
-        );
+        assert!((envelope - 1.0).abs() < 0.7, "{envelope}");
     }
 }

@@ -140,3 +140,26 @@ pub(super) fn judge(
     };
     keying.characters().into_iter().zip(&burst.characters).zip(hearings).map(blank).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::measure::observe::{
+        keying::tests::{cycles, text},
+        mixed::tests::{TONES_HZ, band},
+    };
+
+    #[test]
+    fn a_dropout_is_faint_a_wrong_element_is_misframed_and_a_doubted_loud_character_is_clear() {
+        let mut keying = text();
+        let characters = keying.characters();
+        let mut band = band(20.0, 3e-5, |t| cycles(&keying.edges, t, |_, _| 0.0));
+        let first = ((keying.edges[characters[10].start].time_s - band.start_s) * band.rate_hz) as usize;
+        band.samples[first..first + (0.05 * band.rate_hz) as usize].fill(Default::default());
+        keying.edges[characters[20].start + 1].time_s += keying.unit_s;
+        let mixed = Mixed::new(&band, TONES_HZ);
+        let judge = Judge { mixed: &mixed, keying: &keying, usual_powers: [1.0; 2], noise_density: 3e-5 };
+        let heard = [10, 20, 30].map(|number| judge.hearing(&keying.edges[characters[number].clone()], 0.0));
+        assert_eq!(heard, [Hearing::Faint, Hearing::Misframed, Hearing::Clear]);
+    }
+}

@@ -46,6 +46,9 @@ const STRAY_UNITS: f64 = 0.12;
 const MOST_SEARCHES: usize = 3;
 /// The guard clears this share of a transition's 10 to 90 % time, and takes no more than this of the shortest element.
 const GUARD_PER_RISE: f64 = 0.85;
+/// The edges are found again if the guard grows by this ratio, or this share of them were far from their places.
+const GUARD_CHANGE: f64 = 1.13;
+const MOST_STRAY_SHARE: f64 = 0.02;
 const MOST_GUARD: f64 = 0.4;
 /// Our band rings for between these many cycles of its width: longer the less noise there is to hide it.
 const RINGING_CYCLES: Range<f64> = 0.35..0.9;
@@ -57,8 +60,12 @@ const LEAST_GLIDE_CYCLES: f64 = 0.3;
 const GLIDE_POWER: f64 = 0.85;
 /// The noise bandwidth of our band beyond the tones, over its flat width: two sides, each with its slope.
 const NOISE_WIDTHS: f64 = 2.75;
+/// A missed element must leave this much of its run on either side, beyond the guard.
+const LEAST_REMAINDER_UNITS: f64 = 0.08;
 /// More rounds change the fits by less than their intervals.
 const BACKFITTING_ROUNDS: usize = 2;
+/// A wander's track takes up the part of a chirp that follows the text, and gives it back only slowly.
+const ROUNDS_WITH_WANDER_AND_CHIRP: usize = 7;
 
 /// The band that a burst was picked out with.
 pub(super) struct Band {
@@ -145,7 +152,7 @@ impl<'a> Observer<'a> {
         let first_guard_s = self.keying.guard_s;
         self.learn_transitions(RISE_PER_AREA * rounding_s.iter().filter_map(Weighted::mean).fold(0.0, f64::max));
         // Slow transitions and stray edges spoil the first look at the runs, so those get another.
-        if self.keying.guard_s > 1.13 * first_guard_s || 50 * strays > count {
+        if self.keying.guard_s > GUARD_CHANGE * first_guard_s || strays as f64 > MOST_STRAY_SHARE * count as f64 {
             self.find_edges();
             self.retune();
         }
@@ -274,8 +281,11 @@ impl<'a> Observer<'a> {
     fn steady_the_carrier(&mut self, inspection: &Inspection) -> bool {
         let [wanders, hums, chirps] = Movement::ALL.map(|movement| self.take_out(movement, inspection));
         // Each disturbs the others' fits, so with two of them all are fitted again (backfitting).
-        let rounds =
-            if usize::from(wanders) + usize::from(hums) + usize::from(chirps) > 1 { BACKFITTING_ROUNDS } else { 0 };
+        let rounds = match (wanders, hums, chirps) {
+            (true, _, true) => ROUNDS_WITH_WANDER_AND_CHIRP,
+            (true, true, _) | (_, true, true) => BACKFITTING_ROUNDS,
+            _ => 0,
+        };
         for _ in 0..rounds {
             let inspection = self.inspect();
             Movement::ALL.into_iter().for_each(|movement| _ = self.take_out(movement, &inspection));
@@ -298,7 +308,11 @@ impl<'a> Observer<'a> {
             let end = nearest(pulse_s.end).max(before.position + 2);
             let begin = nearest(pulse_s.start).clamp(before.position + 1, end - 1);
             let next = edges.get(index + 1).filter(|next| next.character == before.character);
-            if end < next.map_or(format.stop_position() + 1, |next| next.position) {
+            // The other tone at either end of a run is no element of its own.
+            let margin_s = self.keying.guard_s + LEAST_REMAINDER_UNITS * format.unit_s();
+            let next_s = edges.get(index + 1).map_or(f64::MAX, |next| next.time_s).min(before.sure_until_s);
+            let is_inside = pulse_s.start > before.time_s + margin_s && pulse_s.end < next_s - margin_s;
+            if is_inside && end < next.map_or(format.stop_position() + 1, |next| next.position) {
                 let edge = |position: usize, to_mark: bool, time_s: f64| {
                     let due_s = start_s + format.edge_units(position, to_mark) * format.unit_s();
                     Edge { position, to_mark, due_s, time_s, leeway_s: [0.0; 2], ..before }

@@ -6,7 +6,10 @@ use super::{
     mixed::{Mixed, Side},
 };
 use crate::{
-    dsp::{stats::Weighted, turn},
+    dsp::{
+        stats::{Weighted, mean},
+        turn,
+    },
     measure::records::{Dated, Observed, PROFILE_PLACES, PathSums, PhaseDate, Reach},
 };
 
@@ -21,6 +24,8 @@ const LEAST_BALANCE: f64 = 0.02;
 const TRANSITION_REACH: f64 = 0.45;
 /// When an echo is listened for after an edge: once a filter has rung down, and before the next edge of a long run.
 const ECHO_UNITS: std::ops::Range<f64> = 0.3..1.7;
+/// Where a short echo is listened for, either side of an edge.
+const UNREST_UNITS: [f64; 4] = [0.06, 0.1, 0.14, 0.18];
 /// The edges of a burst that are read for the path. More would add nothing.
 const MOST_PATH_EDGES: usize = 500;
 /// The noise bandwidth of a Hann window, times its length.
@@ -131,6 +136,14 @@ impl Reader<'_> {
             for (place, sum) in sums.profiles[edge.tone()].iter_mut().enumerate() {
                 let units = (place as f64 - (PROFILE_PLACES / 2) as f64) / 10.0;
                 *sum += Weighted::new(mixed.power_at(edge.time_s + units * unit_s), power);
+            }
+            for (side, sign) in [(0, -1.0), (1, 1.0)] {
+                let amplitudes =
+                    UNREST_UNITS.iter().map(|units| mixed.power_at(edge.time_s + sign * units * unit_s).sqrt());
+                sums.unrest[side] += Weighted::new(
+                    mean(amplitudes.map(|amplitude| (amplitude - sides[side].level.norm()).powi(2))),
+                    power,
+                );
             }
             let join = turn(f64::from(phase_date(mixed, &sides, edge.time_s, 0.0).time_s) * mixed.beat_hz());
             sums.joins[0].include(join.re, 1.0);

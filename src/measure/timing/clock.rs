@@ -31,6 +31,17 @@ const ISOCHRONOUS_SHARE: f64 = 0.95;
 const SHORTEST_PAUSES: usize = 10;
 const WIDEST_U95_UNITS: f64 = 0.5;
 
+/// A heap of equal stops needs this many more than the band of pauses just above it, which is this many times as wide.
+const LEAST_HEAP: usize = 4;
+const BAND_WIDTHS: f64 = 6.0;
+/// Nothing is shorter than a back-to-back stop, so no more than one period in this many may lie below the heap.
+const MOST_BELOW_ONE_IN: usize = 20;
+/// An even heap's mean is within this many of its sigmas of its median.
+const EVEN_SIGMAS: f64 = 0.4;
+/// A stop is back to back within this many sigmas of the heap, and a start is on the clock this much further out.
+const BACK_TO_BACK_SIGMAS: f64 = 5.0;
+const ON_CLOCK_REACHES: f64 = 1.5;
+
 /// The clock of a sender whose characters are mostly back to back.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Rhythm {
@@ -105,9 +116,10 @@ impl Periods {
 
     /// Whether a heap at `mode` stands out from the pauses above it, with next to nothing below.
     fn cluster_at(&self, mode: f64, equal: f64) -> bool {
-        let (heap, beside) = (self.within(mode, equal).len(), self.within(mode + 7.0 * equal, 6.0 * equal).len());
+        let heap = self.within(mode, equal).len();
+        let beside = self.within(mode + (1.0 + BAND_WIDTHS) * equal, BAND_WIDTHS * equal).len();
         let below = self.0.partition_point(|&period| period < mode - 2.0 * equal);
-        heap >= 4 + beside && 20 * below <= self.0.len().min(4 * heap)
+        heap >= LEAST_HEAP + beside && MOST_BELOW_ONE_IN * below <= self.0.len().min(4 * heap)
     }
 
     /// The shortest of n pauses exceeds the stop by about the step to the next, and seldom by three such steps.
@@ -157,12 +169,16 @@ pub(super) fn measure(timing: &Timing, tick_units: f64) -> Clock {
     let near = periods.within(mode, near_units);
     let sigma = robust_sigma(near.iter().map(|period| period - mode));
     // Pauses only ever add, so a lopsided heap is the foot of a typist's pauses and not a cluster.
-    let is_even = (mean(near.iter().copied()) - mode).abs() < 0.4 * sigma + equal.max(0.3 * ROUNDING_UNITS);
+    let is_even = (mean(near.iter().copied()) - mode).abs() < EVEN_SIGMAS * sigma + equal.max(0.3 * ROUNDING_UNITS);
     let is_steady = is_most(near) && sigma < STEADY_SIGMA_UNITS + by_keyer && is_even;
 
     let period = if is_steady || periods.cluster_at(mode, equal) {
         let rounding = (1.2 * quantile(near.iter().map(|period| (period - mode).abs()), 0.95)).min(ROUNDING_UNITS);
-        let reach = if is_steady { (5.0 * sigma).max(rounding).clamp(equal, near_units.max(equal)) } else { equal };
+        let reach = if is_steady {
+            (BACK_TO_BACK_SIGMAS * sigma).max(rounding).clamp(equal, near_units.max(equal))
+        } else {
+            equal
+        };
         let back_to_back = |a: &Start, b: &Start| {
             b.number - a.number <= LONGEST_GAP && (a.period_to(b) - mode).abs() * (b.number - a.number) <= reach
         };
@@ -170,8 +186,10 @@ pub(super) fn measure(timing: &Timing, tick_units: f64) -> Clock {
         let period = common_slope(&chains).or_else(|| batch_mean(periods.within(mode, reach).iter().copied()));
         if let Some(period) = period.filter(|_| is_steady) {
             let stretch = timing.stretch();
-            clock.rhythm =
-                Some(Rhythm { period_units: period.value * stretch, tolerance_units: 1.5 * reach * stretch });
+            clock.rhythm = Some(Rhythm {
+                period_units: period.value * stretch,
+                tolerance_units: ON_CLOCK_REACHES * reach * stretch,
+            });
             clock.characters_per_minute = Some(per_minute(period.widened(budget::STOP_RESIDUAL_UNITS)));
         }
         if is_steady && near.len() as f64 >= ISOCHRONOUS_SHARE * count as f64 {

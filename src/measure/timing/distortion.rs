@@ -14,7 +14,7 @@ use crate::{
         measurement::{EdgePosition, EdgeRecord},
     },
 };
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// One edge after a start edge. Its times are in the receiver's units.
 #[derive(Clone, Copy)]
@@ -56,8 +56,9 @@ pub(super) struct Parts<'a> {
     pub jitter_units: Option<Quantity>,
 }
 
-/// With a timer's tick, whatever repeats is the timer's doing, and counts as jitter.
-pub(super) fn separate(timing: &Timing, rhythm: Option<Rhythm>, has_tick: bool) -> Parts<'_> {
+/// With a timer's tick, whatever repeats is the timer's doing, and counts as jitter. `unframed` characters were heard,
+/// but have no edges here.
+pub(super) fn separate(timing: &Timing, rhythm: Option<Rhythm>, has_tick: bool, unframed: usize) -> Parts<'_> {
     let counted = timing.characters.iter().filter(|one| one.is_clear() && one.standing != Standing::Excused);
     let offsets = if timing.is_irregular && !has_tick { steady_offsets(timing) } else { BTreeMap::new() };
     let usual_variance = timing.scatter + median(timing.fitted().flat_map(Timed::misses).map(|miss| miss.variance));
@@ -93,7 +94,7 @@ pub(super) fn separate(timing: &Timing, rhythm: Option<Rhythm>, has_tick: bool) 
         edge.random_units = residual.units;
     }
     let core = core_variance(timing, &edges, &residuals);
-    Parts { jitter_units: core.map(|core| with_strays(core, &edges, timing).root()), edges, cyclic, core }
+    Parts { jitter_units: core.map(|core| with_strays(core, &edges, timing, unframed).root()), edges, cyclic, core }
 }
 
 /// A distributor that is worn all round moves each kind of edge by its own amount. That repeats, so it is not jitter.
@@ -121,7 +122,7 @@ fn core_variance(timing: &Timing, edges: &[Displaced], residuals: &[Residual]) -
 
 /// Strays are facts of this recording and no sample, so they add their squares as they are. Doubtful characters add
 /// theirs only to the upper end, as do the strays that the excused ones may hide.
-fn with_strays(core: Variance, edges: &[Displaced], timing: &Timing) -> Variance {
+fn with_strays(core: Variance, edges: &[Displaced], timing: &Timing, unframed: usize) -> Variance {
     let sampled = || edges.iter().filter(|edge| edge.character.is_sampled);
     let count = sampled().count() as f64;
     let added = |standing: Standing| {
@@ -129,7 +130,8 @@ fn with_strays(core: Variance, edges: &[Displaced], timing: &Timing) -> Variance
         own.map(|edge| edge.random_units.powi(2) - edge.noise_variance).sum::<f64>() / count
     };
     let (strays, doubtful) = (added(Standing::Stray), added(Standing::Doubtful));
-    let unheard = timing.characters.iter().filter(|one| !one.is_clear() && one.standing == Standing::Doubtful).count();
+    let unheard =
+        unframed + timing.characters.iter().filter(|one| !one.is_clear() && one.standing == Standing::Doubtful).count();
     let excused = timing.characters.iter().filter(|one| one.standing == Standing::Excused).count();
     let doubt = budget::stray_doubt(excused as f64 / timing.characters.len() as f64);
     Variance {
@@ -160,10 +162,12 @@ pub(super) fn records(timing: &Timing) -> Vec<EdgeRecord> {
     records
 }
 
-/// The mean displacement of each kind of edge.
-pub(super) fn positions(edges: &[EdgeRecord], model_u95_pct: f64) -> Vec<EdgePosition> {
+/// The mean displacement of each kind of edge, leaving out characters that were kept only for being the worst.
+pub(super) fn positions(timing: &Timing, edges: &[EdgeRecord], model_u95_pct: f64) -> Vec<EdgePosition> {
     let mut kinds: BTreeMap<(usize, bool), Vec<f64>> = BTreeMap::new();
-    for edge in edges.iter().filter(|edge| edge.position > 0) {
+    let spared: BTreeSet<usize> =
+        timing.characters.iter().filter(|one| !one.is_sampled).map(|one| one.number).collect();
+    for edge in edges.iter().filter(|edge| edge.position > 0 && !spared.contains(&edge.character)) {
         kinds.entry((edge.position, edge.to_mark)).or_default().push(edge.displacement_pct);
     }
     let figures = |((position, to_mark), own): ((usize, bool), Vec<f64>)| EdgePosition {
@@ -186,17 +190,25 @@ mod tests {
     #[test]
     fn white_jitter_on_every_edge_is_root_two_times_its_sigma() {
         let mut random = seeded(1, 1);
-        let jitter = separate(&solved(&keyed(1, |_| 0.025 * gaussian(&mut random))), None, false).jitter_units.unwrap();
+        let jitter =
+            separate(&solved(&keyed(1, |_| 0.025 * gaussian(&mut random))), None, false, 0).jitter_units.unwrap();
         assert!((jitter.value - 0.025 * 2f64.sqrt()).abs() < jitter.u95 && jitter.u95 < 0.005, "{jitter:?}");
     }
 
     #[test]
     fn a_few_stalls_count_in_full() {
         let timing = solved(&keyed(2, |due| 0.3 * f64::from(due.number % 25 == 1 && due.position == 1)));
-        let parts = separate(&timing, None, false);
+        let parts = separate(&timing, None, false, 0);
         let stalled = parts.edges.iter().filter(|edge| edge.is_stray).count() as f64;
         let jitter = parts.jitter_units.unwrap();
         assert!(stalled > 1.0 && (jitter.value - 0.3 * (stalled / parts.edges.len() as f64).sqrt()).abs() < 0.001);
         assert!(jitter.u95 < 0.25 * jitter.value && parts.core.unwrap().high.sqrt() < 0.005);
+    }
+
+    #[test]
+    fn a_character_that_did_not_frame_raises_the_upper_end_of_the_jitter() {
+        let timing = solved(&keyed(1, |_| 0.0));
+        let [sound, doubtful] = [0, 1].map(|unframed| separate(&timing, None, false, unframed).jitter_units.unwrap());
+        assert!(sound.value + sound.u95 < 0.01 && doubtful.value + doubtful.u95 > 0.015, "{sound:?} {doubtful:?}");
     }
 }

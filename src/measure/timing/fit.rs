@@ -21,6 +21,8 @@ use crate::{
 
 /// Weights and strays have settled after this many rounds.
 const MOST_ROUNDS: usize = 4;
+/// Weights need no new round while the variance stays within these ratios of the last one.
+const SETTLED_RATIO: std::ops::Range<f64> = 0.7..1.4;
 /// A rarer term joins at this many times its interval, which is about 4.5 standard deviations.
 const LEAST_SIGNIFICANCE: f64 = 2.2;
 /// More worn positions than this cannot be told from a wrong speed.
@@ -59,6 +61,13 @@ pub(super) struct Rules {
     pub track_share: f64,
     /// One over the shift, where there are tones.
     pub turn_units: Option<f64>,
+}
+
+impl Rules {
+    /// Whether there is fading, an echo or a narrow filter.
+    pub(super) fn path_moves_envelopes(&self) -> bool {
+        self.path_leeway_units > 0.0
+    }
 }
 
 /// The error in edges' dates that is neither white noise's nor the keyer's.
@@ -104,6 +113,8 @@ pub(super) struct Timing {
     pub scatter: f64,
     /// More positions are out than the model can hold.
     pub is_irregular: bool,
+    /// What the budget has added to each term's interval. It is kept, so that a later fit has it too.
+    pub allowances: [f64; MOST_TERMS],
 }
 
 /// The cross-products of every term, and then of these columns.
@@ -144,6 +155,7 @@ impl Timing {
             figures,
             scatter: 0.0,
             is_irregular: false,
+            allowances: [0.0; MOST_TERMS],
         }
     }
 
@@ -194,9 +206,12 @@ impl Timing {
     }
 
     pub(super) fn widen_by(&mut self, shared: Shared) {
-        for (term, figure) in self.figures.iter_mut().enumerate() {
-            *figure = figure.map(|figure| figure.widened(if term == SPEED { shared.speed } else { shared.units }));
-        }
+        (0..MOST_TERMS).for_each(|term| self.widen_term(term, if term == SPEED { shared.speed } else { shared.units }));
+    }
+
+    pub(super) fn widen_term(&mut self, term: usize, u95: f64) {
+        self.allowances[term] = self.allowances[term].hypot(u95);
+        self.figures[term] = self.figures[term].map(|figure| figure.widened(u95));
     }
 
     pub(super) fn solve(&mut self) {
@@ -275,11 +290,19 @@ impl Timing {
         self.figures[SPEED] = self.figures[SPEED].or(self.rules.fixed_speed);
         self.used = used;
         self.place_edges();
-        if self.is_irregular {
-            let largest = self.worn_positions().fold(0.0, |largest, (_, error)| error.value.abs().max(largest));
-            // No position is left to anchor the line, so it could be out by that much either way at each end.
-            self.widen_by(Shared { units: largest, speed: 2.0 * largest / self.rules.stop_position as f64 });
+        // No position is left to anchor the line, so it could be out by that much either way at each end.
+        let speed = 2.0 * self.irregularity_units() / self.rules.stop_position as f64;
+        self.figures[SPEED] = self.figures[SPEED].map(|figure| figure.widened(speed));
+        for (figure, allowance) in self.figures.iter_mut().zip(self.allowances) {
+            *figure = figure.map(|figure| figure.widened(allowance));
         }
+    }
+
+    /// The largest error at one position, if more are out than the model can hold; otherwise zero.
+    pub(super) fn irregularity_units(&self) -> f64 {
+        self.worn_positions()
+            .filter(|_| self.is_irregular)
+            .fold(0.0, |largest, (_, error)| error.value.abs().max(largest))
     }
 
     /// Tries each term that is not yet in the model, notes its figure, and returns those that show.
@@ -327,7 +350,7 @@ impl Timing {
         let noise = median(misses().map(|miss| miss.variance));
         let before = self.scatter + noise;
         self.scatter = (sigma * sigma - noise - self.dating_error.variance(noise)).max(0.0);
-        let mut changed = !(0.7..1.4).contains(&((self.scatter + noise) / before));
+        let mut changed = !SETTLED_RATIO.contains(&((self.scatter + noise) / before));
         for index in 0..self.characters.len() {
             let character = &self.characters[index];
             if character.is_clear() {
@@ -394,5 +417,13 @@ pub(super) mod tests {
         let timing = solved(&keyed(3, |due| 0.3 * f64::from(due.number % 20 == 5 && due.position == 0)));
         holds(timing.figures[END], 0.0, 0.001);
         assert_eq!(timing.characters.iter().filter(|one| one.standing == Standing::Stray).count(), 10);
+    }
+
+    #[test]
+    fn an_allowance_outlives_a_new_fit() {
+        let mut timing = solved(&keyed(1, |_| 0.0));
+        timing.widen(0.03);
+        timing.solve();
+        assert!((timing.figures[BIAS].unwrap().u95 - 0.03).abs() < 0.002, "{:?}", timing.figures[BIAS]);
     }
 }

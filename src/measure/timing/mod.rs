@@ -5,11 +5,13 @@ mod continuity;
 mod cyclic;
 mod distortion;
 mod fit;
+mod leeway;
 mod peaks;
 mod phase;
 mod points;
 mod screen;
 mod tick;
+mod waits;
 
 pub(super) use cyclic::Cyclic;
 pub(super) use peaks::Peaks;
@@ -58,7 +60,7 @@ pub(super) struct Keyer {
     tick_units: Option<Quantity>,
     /// How far the timer's waits can differ on average from one position to another.
     shared_wait_units: f64,
-    path_is_poor: bool,
+    path_turns_phase: bool,
 }
 
 /// What the model leaves.
@@ -117,7 +119,7 @@ impl Keyer {
             let signal = phase::Signal {
                 turn_units,
                 transition_units: setting.transition_s / timing.unit_s,
-                click_s: budget::click_s(setting.format),
+                click_s: budget::jump_error_s(setting.format, setting.transition_s),
                 path_misleads_envelopes: path.is_dispersive(),
             };
             phase::Chosen { timing, phase_continuous } = phase::choose(timing, signal);
@@ -127,28 +129,28 @@ impl Keyer {
             phase_continuous,
             tick_units: None,
             shared_wait_units: 0.0,
-            path_is_poor: path.fades || path.echo.is_some(),
+            path_turns_phase: path.turns_phase(),
         };
-        keyer.allow_for_path(setting);
+        keyer.allow_for_envelopes(setting);
         keyer.allow_for_timer();
         keyer.allow_for_shared_errors(setting);
         keyer
     }
 
-    /// Envelope dates have no control, so on a poor path all of their scatter that it could cause is put down to it.
-    fn allow_for_path(&mut self, setting: &Setting) {
+    /// Envelope dates have no control, so all of their scatter that a poor path or jumps in phase could cause is put
+    /// down to those.
+    fn allow_for_envelopes(&mut self, setting: &Setting) {
         let timing = &mut self.timing;
-        let most_units = budget::envelope_scatter_units(setting.path, timing.unit_s);
+        let jumps = self.phase_continuous != Some(true);
+        let by_jumps_units =
+            if jumps { budget::jump_error_s(setting.format, setting.transition_s) / timing.unit_s } else { 0.0 };
+        let most_units =
+            budget::envelope_scatter_units(setting.path, timing.unit_s).hypot(budget::JUMP_SCATTER * by_jumps_units);
         if timing.method == EdgeMethod::Envelope && most_units > 0.0 {
             timing.dating_error.variance = timing.scatter.min(most_units.powi(2));
             timing.rules.least_stray_units = timing.rules.least_stray_units.max(budget::PATH_STRAY_SIGMAS * most_units);
-            let before = timing.figures;
+            timing.rules.least_term_units = timing.rules.least_term_units.max(2.0 * by_jumps_units);
             timing.solve();
-            // The widenings that the choice of method made still stand.
-            for (figure, before) in timing.figures.iter_mut().zip(before) {
-                *figure =
-                    figure.map(|now| Quantity::new(now.value, now.u95.max(before.map_or(0.0, |before| before.u95))));
-            }
         }
     }
 
@@ -177,11 +179,12 @@ impl Keyer {
         timing.solve();
         // Each pause starts the timer's phase afresh, so a typist's waits average out.
         let rhythm = clock::measure(timing, tick.value).rhythm;
-        let shared_units = rhythm.map_or(0.0, |rhythm| tick::shared_wait_units(timing, tick.value, rhythm));
+        let shared_units = rhythm
+            .map_or(budget::misplaced_units(tick.value), |rhythm| waits::shared_wait_units(timing, tick.value, rhythm));
         timing.rules.least_term_units = timing.rules.least_term_units.max(BEYOND_WAITS * shared_units);
         timing.solve();
         if let Some(rhythm) = rhythm.filter(|_| timing.figures[BIAS].is_some_and(|bias| shared_units > bias.u95)) {
-            timing.rules.fixed_speed = tick::allowed_speed(timing, tick.value, shared_units, rhythm.period_units);
+            timing.rules.fixed_speed = waits::allowed_speed(timing, tick.value, shared_units, rhythm.period_units);
             timing.solve();
         }
         (self.tick_units, self.shared_wait_units) = (Some(tick), shared_units);
@@ -199,10 +202,10 @@ impl Keyer {
     /// A term in percent of the true unit.
     pub(super) fn percent(&self, term: usize) -> Option<Quantity> {
         let residual_pct = budget::term_residual_pct(self.timing.method);
-        // The waits blur which term a displacement belongs to, but not the displacement, so the peaks do not have this.
-        let by_waits = budget::WAIT_IN_BIAS * self.shared_wait_units;
+        // Waits and wear blur which term a displacement belongs to, but not the displacement, so the peaks do not have this.
+        let blur_units = (budget::WAIT_IN_BIAS * self.shared_wait_units).hypot(self.timing.irregularity_units());
         self.timing.figures[term]
-            .map(|figure| figure.widened(by_waits).scaled(100.0 / self.timing.stretch()).widened(residual_pct))
+            .map(|figure| figure.widened(blur_units).scaled(100.0 / self.timing.stretch()).widened(residual_pct))
     }
 
     pub(super) fn baud(&self) -> Option<Quantity> {
@@ -237,9 +240,10 @@ impl Keyer {
         if self.timing.figures[BIAS].is_none() {
             return Distortion { excused: count(&self.timing, Standing::Excused), ..distortion };
         }
-        let screen::Screening { stalls, splices } = screen::screen(&mut self.timing, clock.rhythm, self.path_is_poor);
+        let screen::Screening { stalls, splices } =
+            screen::screen(&mut self.timing, clock.rhythm, self.path_turns_phase);
         let (timing, nominal_scale) = (&self.timing, self.unit_s() / nominal_unit_s);
-        let parts = distortion::separate(timing, clock.rhythm, self.tick_units.is_some());
+        let parts = distortion::separate(timing, clock.rhythm, self.tick_units.is_some(), unframed);
         distortion.peaks = peaks::measure(peaks::Inputs {
             timing,
             parts: &parts,
@@ -254,7 +258,7 @@ impl Keyer {
         Distortion {
             jitter_pct: jitter_units.map(|jitter| jitter.scaled(100.0 / timing.stretch())),
             cyclic: parts.cyclic,
-            positions: distortion::positions(&distortion.edges, 100.0 * peaks::model_u95(timing)),
+            positions: distortion::positions(timing, &distortion.edges, 100.0 * peaks::model_u95(timing)),
             stop_units: clock.stop_units,
             stop_from_pauses: clock.from_pauses,
             stalls,

@@ -252,7 +252,7 @@ mod tests {
     };
 
     fn peaks(timing: &Timing, unframed: usize) -> Peaks {
-        let parts = separate(timing, None, false);
+        let parts = separate(timing, None, false, 0);
         measure(Inputs { timing, parts: &parts, clock: &Clock::default(), stalls: &[], unframed, nominal_scale: 1.0 })
     }
 

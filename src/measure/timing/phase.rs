@@ -4,7 +4,8 @@
 
 use super::{
     fit::{DatingError, STRAY_SIGMAS, Timing},
-    points::{BIAS, END, Point, SPEED, Standing, Timed},
+    leeway::{EnvelopeGap, is_surely_out, nearest_to_model},
+    points::{BIAS, END, MOST_TERMS, Point, SPEED, Standing, Timed},
 };
 use crate::{
     dsp::{
@@ -115,8 +116,9 @@ pub(super) fn choose(mut envelope: Timing, signal: Signal) -> Chosen {
         return Chosen { timing: phase, phase_continuous: Some(true) };
     }
     // One of the two is misled. The envelope is what a printer's demodulator hears, but its interval must hold both.
-    for (coarse, fine) in envelope.figures.iter_mut().zip(phase.figures) {
-        *coarse = coarse.map(|coarse| coarse.widened(fine.map_or(0.0, |fine| fine.value - coarse.value)));
+    for term in 0..MOST_TERMS {
+        let both = envelope.figures[term].zip(phase.figures[term]);
+        envelope.widen_term(term, both.map_or(0.0, |(coarse, fine)| fine.value - coarse.value));
     }
     Chosen { timing: envelope, phase_continuous }
 }
@@ -229,7 +231,8 @@ impl Guide {
     }
 
     fn timing(&self, envelope: &Timing, reach: Reach) -> Timing {
-        let (mut phase, unit_s) = (Timing { method: EdgeMethod::Phase, ..envelope.clone() }, envelope.unit_s);
+        let mut phase = Timing { method: EdgeMethod::Phase, allowances: [0.0; MOST_TERMS], ..envelope.clone() };
+        let unit_s = envelope.unit_s;
         for (index, character) in phase.characters.iter_mut().enumerate() {
             // A path delays the tones unequally, which moves all of a character's phase dates alike.
             let turns_off: Vec<f64> = self.turns_off(index, character, reach, unit_s).collect();
@@ -275,7 +278,8 @@ impl Guide {
                 };
                 let ([long, long_control], [short, short_control]) = (since_start(0), since_start(1));
                 let variance = miss.variance.max(f64::MIN_POSITIVE);
-                controls.push(if reach == Reach::Long { long_control } else { short_control }.powi(2) / variance);
+                let control = if reach == Reach::Long { long_control } else { short_control };
+                controls.push(control.powi(2) / variance);
                 disagreements.push((wrapped((long - short) / self.turn_units) * self.turn_units).powi(2) / variance);
                 control_disagreements.push((long_control - short_control).powi(2) / variance);
             }
@@ -286,7 +290,7 @@ impl Guide {
         });
         // On a path that is known to be poor, no excess is put down to chance.
         let by_chance = NOISE_MODEL_DOUBT + 3.0 * (4.0 / controls.len().max(1) as f64).sqrt();
-        let allowed = 1.0 + if phase.rules.path_leeway_units > 0.0 { 0.0 } else { by_chance };
+        let allowed = 1.0 + if phase.rules.path_moves_envelopes() { 0.0 } else { by_chance };
         let by_carrier = (disagreement - allowed * expected) * if reach == Reach::Long { 1.0 } else { SHORT_SHARE };
         let noise_multiple = (by_path - allowed).max(0.0) + by_carrier.max(0.0);
         let error = DatingError { noise_multiple, ..DatingError::default() };
@@ -301,38 +305,6 @@ fn left_by_carrier(envelope: &Timing) -> f64 {
     let rough_variance = median(envelope.fitted().flat_map(Timed::misses).map(|miss| miss.variance));
     let by_chirp = envelope.rules.chirp_share.powi(2) * (rough_variance + budget::ROUGH_DATE_UNITS.powi(2));
     by_chirp + (budget::TRACK_LEVER_UNITS * envelope.rules.track_share).powi(2)
-}
-
-/// The edge of a character that has the median miss, and so is no stray.
-pub(super) fn nearest_to_model(character: &Timed) -> usize {
-    let points = &character.points;
-    let middle = median(points.iter().map(Point::start_units));
-    best_by(0..points.len(), |&index| -(points[index].start_units() - middle).abs()).unwrap_or(0)
-}
-
-/// Whether the envelopes alone rule out that a character's edges are in their places.
-pub(super) fn is_surely_out(character: &Timed, timing: &Timing) -> bool {
-    let placed = |point: &Point| Point { units: point.due_units, ..*point };
-    let reference = placed(&character.points[nearest_to_model(character)]);
-    let gaps = character.points.iter().map(|point| EnvelopeGap::between(&placed(point), &reference, timing));
-    gaps.into_iter().any(|gap| gap.units.abs() > gap.leeway_units)
-}
-
-/// How much later an edge is dated, after another, than their envelopes say.
-struct EnvelopeGap {
-    units: f64,
-    /// The most that either envelope could be off by, in the direction that would close the gap.
-    leeway_units: f64,
-}
-
-impl EnvelopeGap {
-    fn between(point: &Point, reference: &Point, timing: &Timing) -> Self {
-        let (own, other, unit_s) = (point.dated.envelope, reference.dated.envelope, timing.unit_s);
-        let units = point.units - reference.units - f64::from(own.time_s - other.time_s) / unit_s;
-        let later = usize::from(units > 0.0);
-        let by_noise_s = f64::from(own.leeway_s[later].max(other.leeway_s[1 - later]));
-        Self { units, leeway_units: by_noise_s / unit_s + timing.rules.path_leeway_units }
-    }
 }
 
 #[cfg(test)]

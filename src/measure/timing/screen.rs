@@ -7,7 +7,7 @@ use super::{
     clock::Rhythm,
     continuity::PhaseRules,
     fit::Timing,
-    phase::{is_surely_out, nearest_to_model},
+    leeway::{is_surely_out, nearest_to_model},
     points::{Point, Standing, Timed},
 };
 use crate::{
@@ -70,8 +70,8 @@ struct Screen<'a> {
     timing: &'a Timing,
     rhythm: Option<Rhythm>,
     phase_rules: Option<PhaseRules>,
-    path_is_poor: bool,
-    /// The phase jumps somewhere, or the clock steps by one size again and again.
+    path_turns_phase: bool,
+    /// The phase jumps somewhere, or the clock steps by one size again and again and a jump might not show.
     suggests_buffers: bool,
 }
 
@@ -109,15 +109,18 @@ impl Screen<'_> {
         let jumps = own
             .iter()
             .filter_map(|one| if let Hearing::Broken { cleanly } = one.hearing { Some(cleanly) } else { None });
+        // A textphone is silent between all its characters, but has no rhythm.
+        let ends_silence = own[0].follows_silence && self.rhythm.is_some();
         Group {
             before_units,
             after_units,
             step_units: step_units.filter(|step| self.rhythm.is_some_and(|rhythm| step.abs() > rhythm.tolerance_units)),
             jump: jumps.max(),
-            has_broken_edge: own.iter().any(|one| self.has_broken_edge(one)),
-            follows_confusion: own[0].number == 0 || own.iter().any(|one| one.hearing == Hearing::Faint)
-// A textphone is silent between all its characters, but has no rhythm.
-|| own[0].follows_silence && self.rhythm.is_some(),
+            has_broken_edge: own.iter().any(|one| self.has_broken_edge(one))
+                && own.iter().all(|one| one.hearing != Hearing::Misframed),
+            follows_confusion: own[0].number == 0
+                || own.iter().any(|one| one.hearing == Hearing::Faint)
+                || ends_silence,
             members,
         }
     }
@@ -148,11 +151,11 @@ impl Screen<'_> {
         let worst_units = character.misses().fold(0.0, |worst, miss| miss.units.abs().max(worst));
         let steps = group.step_units.is_some();
         let knows_clock = self.rhythm.is_some() && group.before_units.or(group.after_units).is_some();
-        let furthest_units = if self.path_is_poor { FURTHEST_ON_POOR_PATH_UNITS } else { FURTHEST_UNITS };
+        let furthest_units = if self.path_turns_phase { FURTHEST_ON_POOR_PATH_UNITS } else { FURTHEST_UNITS };
         let is_misframed = character.hearing == Hearing::Misframed || worst_units > furthest_units;
         let is_on_clock = self.own_clock_units(character, group).is_some();
-        let may_be_spliced =
-            has_splices && (self.rhythm.is_none() || group.before_units.and(group.after_units).is_none());
+        let may_be_spliced = (has_splices || self.suggests_buffers)
+            && (self.rhythm.is_none() || group.before_units.and(group.after_units).is_none());
         let is_sure = !is_misframed && !self.has_broken_edge(character) && is_surely_out(character, self.timing);
         match character.hearing {
             Hearing::Faint | Hearing::Broken { .. } => Standing::Excused,
@@ -165,7 +168,7 @@ impl Screen<'_> {
                 Standing::Excused
             }
             // A step is the keyer's only where a jump in phase would have shown, and nothing suggests buffers.
-            _ if steps && (self.path_is_poor || self.suggests_buffers) => Standing::Doubtful,
+            _ if steps && (self.path_turns_phase || self.suggests_buffers) => Standing::Doubtful,
             _ if !is_sure || may_be_spliced || group.follows_confusion && !is_on_clock => Standing::Doubtful,
             _ => Standing::Stray,
         }
@@ -207,20 +210,25 @@ impl Screen<'_> {
     }
 }
 
-/// Gives each character its final standing. A poor path turns the phase quickly by itself, so a jump proves less.
-pub(super) fn screen(timing: &mut Timing, rhythm: Option<Rhythm>, path_is_poor: bool) -> Screening {
+/// Gives each character its final standing. Where the path turns the phase by itself, a jump proves less.
+pub(super) fn screen(timing: &mut Timing, rhythm: Option<Rhythm>, path_turns_phase: bool) -> Screening {
     let has_jumps = timing.characters.iter().any(|one| matches!(one.hearing, Hearing::Broken { .. }));
     let mut screen =
-        Screen { timing, rhythm, path_is_poor, suggests_buffers: false, phase_rules: PhaseRules::learn(timing) };
+        Screen { timing, rhythm, path_turns_phase, suggests_buffers: false, phase_rules: PhaseRules::learn(timing) };
     let (groups, quiet_steps) = (screen.groups(), screen.quiet_steps());
     let steps_units: Vec<f64> =
         groups.iter().filter_map(|group| group.step_units).chain(quiet_steps.iter().map(|step| step.1)).collect();
-    screen.suggests_buffers = has_jumps || screen.common_step_units(&steps_units).is_some();
-    let is_confirmed = |group: &&Group| group.step_units.is_some() && (group.jump.is_some() || group.has_broken_edge);
-    let is_likely = |group: &&Group| group.jump == Some(true) && !path_is_poor;
+    let would_show = screen.phase_rules.as_ref().is_some_and(|rules| rules.are_keen);
+    screen.suggests_buffers = has_jumps
+        || groups.iter().any(|group| group.has_broken_edge)
+        || !would_show && screen.common_step_units(&steps_units).is_some();
+    let is_confirmed =
+        |group: &&Group| group.step_units.is_some() && (group.jump == Some(true) || group.has_broken_edge);
+    let is_likely =
+        |group: &&Group| (group.jump == Some(true) || group.has_broken_edge && rhythm.is_none()) && !path_turns_phase;
     let confirmed = groups.iter().filter(is_confirmed).filter(|group| !group.follows_confusion).count();
     let has_splices =
-        confirmed > usize::from(path_is_poor) || groups.iter().filter(is_likely).count() >= LEAST_UNCONFIRMED;
+        confirmed > usize::from(path_turns_phase) || groups.iter().filter(is_likely).count() >= LEAST_UNCONFIRMED;
     let (mut screening, mut standings) = (Screening::default(), Vec::new());
     for group in &groups {
         if has_splices && (is_confirmed(&group) || is_likely(&group)) {

@@ -1,12 +1,9 @@
 //! A timer's tick: every edge lies on one lattice in time, which explains why they miss their places.
-//!
-//! Each edge waits for between nothing and one tick. If the characters' period is a whole number of ticks, they all
-//! wait alike, and the waits pass for speed; then the speed is known only as the range that the waits allow.
 
 use super::{
-    clock::Rhythm,
     fit::Timing,
-    points::{Miss, Point, SPEED, Standing, Timed},
+    points::{Miss, Point, Standing, Timed},
+    waits::{Cell, speeds, spread},
 };
 use crate::{
     base::quantity::Quantity,
@@ -15,11 +12,9 @@ use crate::{
         stats::{Weighted, batch_ratio, extent, mean, quantile},
         turn,
     },
+    measure::{measurement::EdgeMethod, records::Hearing},
 };
-use std::{
-    collections::BTreeMap,
-    f64::consts::{PI, TAU},
-};
+use std::f64::consts::TAU;
 
 /// A finer lattice is a sound card's samples, and no fault.
 const SHORTEST_TICK_S: f64 = 0.00048;
@@ -36,15 +31,23 @@ const LEAST_DISTORTION_UNITS: f64 = 0.01;
 /// An edge that misses by this share of a tick has been moved by it.
 const MOVED_TICKS: std::ops::Range<f64> = 0.22..1.1;
 /// A timer's own jitter may be this share of its tick. With few moved edges, or none, the fit must be closer.
-const LOOSE_TICKS: f64 = 0.1;
+const LOOSE_TICKS: f64 = 0.16;
 const CLOSE_TICKS: f64 = 0.025;
 const MANY_MOVED: f64 = 0.15;
+/// A fine timer slips only now and then, so one slip of a usual tick shows it, if nothing else is amiss. Otherwise a
+/// tick must move this many characters.
 const LEAST_MOVED_CHARACTERS: usize = 5;
+/// A coarser tick that moves so few is likelier a stall of a round number of milliseconds.
+const COARSEST_SLIP_UNITS: f64 = 0.06;
 /// The noise's variance may be this many times what we reckon.
 const NOISE_MARGIN: f64 = 1.6;
 /// The moved edges' squares about the model must be this many times those about the lattice, and the noise's.
 const LEAST_OVER_OFFS: f64 = 3.0;
 const LEAST_OVER_NOISE: f64 = 6.0;
+/// A tick must be this many times the least term that is surely not the dating's own.
+const LEAST_OVER_DATING: f64 = 2.0;
+/// Tones that fade into each other beat, which sets envelope dates on lattices finer than this.
+const LEAST_ODD_BY_ENVELOPE_UNITS: f64 = 0.12;
 /// Lattices whose mean square misfits are within this ratio fit equally well.
 const EQUAL_MISFIT: f64 = 1.2;
 /// Of those, one that is longer than this share of the longest is its rival, and not just its half.
@@ -56,9 +59,6 @@ const USUAL_TICKS_MS: [f64; 11] = [0.5, 0.9765625, 1.0, 2.0, 2.5, 3.3, 10.0 / 3.
 const USUAL_TOLERANCE: f64 = 0.001;
 /// A tick within this share of one over the shift may be the beat.
 const BEAT_TOLERANCE: f64 = 0.02;
-const SOFTWARE_STOPS_UNITS: [f64; 3] = [1.0, 1.5, 2.0];
-/// The speeds that are tried lie this many steps either side of the fitted one, out to a third of a tick a unit.
-const SPEED_STEPS: i32 = 600;
 
 /// The tick in the receiver's units, if the edges wait for one.
 pub(super) fn find(timing: &Timing) -> Option<Quantity> {
@@ -66,15 +66,18 @@ pub(super) fn find(timing: &Timing) -> Option<Quantity> {
     let ideal_miss = |point: &Point| (point.due_units - point.position as f64 * timing.stretch()).abs();
     let is_distorted = timing.scatter > LEAST_DISTORTION_UNITS.powi(2) / 6.0
         || timing.points().any(|point| ideal_miss(point) > LEAST_DISTORTION_UNITS)
-        || clear.iter().filter(|one| one.standing == Standing::Stray).count() >= LEAST_MOVED_CHARACTERS;
+        || clear.iter().any(|one| one.standing == Standing::Stray);
     if !is_distorted {
         return None;
     }
+    let by_envelope = timing.method == EdgeMethod::Envelope && timing.rules.turn_units.is_some();
     let lattices_hz = lattices_hz(&clear[..clear.len().min(MOST_SEARCHED)], timing.unit_s);
     let lattices: Vec<Lattice> = (lattices_hz.into_iter())
         .filter_map(|hz| Lattice::fit(&clear, 1.0 / (hz * timing.unit_s)))
         // A poor path draws edges to the beats between the tones, which are a lattice too.
-        .filter(|lattice| timing.rules.path_leeway_units == 0.0 || lattice.is_usual(timing) && !lattice.is_beat(timing))
+        .filter(|lattice| !timing.rules.path_moves_envelopes() || lattice.is_usual(timing) && !lattice.is_beat(timing))
+        .filter(|lattice| lattice.tick.value > LEAST_OVER_DATING * timing.rules.least_term_units)
+        .filter(|lattice| !by_envelope || lattice.is_usual(timing) || lattice.tick.value > LEAST_ODD_BY_ENVELOPE_UNITS)
         .filter(|lattice| lattice.explains_scatter(timing, &clear) || lattice.explains_pattern(timing, &clear))
         .collect();
     // Every whole fraction of the tick fits as well as it does, and other ticks may fit nearly.
@@ -173,27 +176,37 @@ impl Lattice {
         if point.to_mark { self.rise_offset } else { 0.0 }
     }
 
-    /// Whether the edges that miss the model lie on the lattice.
+    /// Whether the edges that differ from others of their kind lie on the lattice.
     fn explains_scatter(&self, timing: &Timing, characters: &[&Timed]) -> bool {
         let (mut moved, mut all, mut moved_characters) = (0.0, 0.0, 0);
         let (mut misses, mut offs, mut noise) = (0.0, 0.0, 0.0);
+        let cells = Cell::all(timing);
         for character in characters {
             let before = moved;
             for miss in character.misses() {
                 all += 1.0;
-                if MOVED_TICKS.contains(&(miss.units.abs() / self.tick.value)) {
+                let cell = cells
+                    .iter()
+                    .find(|cell| (cell.position, cell.to_mark) == (miss.point.position as f64, miss.point.to_mark));
+                let moved_units = cell.map_or(miss.units, |cell| {
+                    miss.point.units - character.points[0].units - cell.position - cell.late_units
+                });
+                if MOVED_TICKS.contains(&(moved_units.abs() / self.tick.value)) {
                     offs += self
                         .off_units(miss.point.units - character.points[0].units, self.offset_of(miss.point))
                         .powi(2);
                     noise += miss.variance + timing.dating_error.variance(miss.variance);
-                    (moved, misses) = (moved + 1.0, misses + miss.units.powi(2));
+                    (moved, misses) = (moved + 1.0, misses + moved_units.powi(2));
                 }
             }
             moved_characters += usize::from(moved > before);
         }
         let own_ticks = if moved > MANY_MOVED * all { LOOSE_TICKS } else { CLOSE_TICKS };
         let allowed = NOISE_MARGIN * noise + moved * (own_ticks * self.tick.value).powi(2);
-        moved_characters >= LEAST_MOVED_CHARACTERS
+        let is_all_heard = timing.characters.iter().all(|one| matches!(one.hearing, Hearing::Clear | Hearing::Faint));
+        let is_one_slip = self.is_usual(timing) && self.tick.value < COARSEST_SLIP_UNITS && is_all_heard;
+        let least_characters = if is_one_slip { 1 } else { LEAST_MOVED_CHARACTERS };
+        moved_characters >= least_characters
             && offs < allowed
             && misses > (LEAST_OVER_OFFS * offs).max(LEAST_OVER_NOISE * noise)
     }
@@ -220,106 +233,8 @@ impl Lattice {
     }
 }
 
-/// The edges of one direction at one position.
-struct Cell {
-    position: f64,
-    to_mark: bool,
-    /// Their mean time after the start edge, less the position.
-    late_units: f64,
-    /// The most by which chance could have moved that.
-    doubt_units: f64,
-}
-
-impl Cell {
-    /// The start edges are one of them.
-    fn all(timing: &Timing) -> Vec<Self> {
-        let mut lates: BTreeMap<(usize, bool), Vec<f64>> = BTreeMap::new();
-        for character in timing.fitted() {
-            for point in &character.points {
-                let late = point.units - character.points[0].units - point.position as f64;
-                lates.entry((point.position, point.to_mark)).or_default().push(late);
-            }
-        }
-        let cell = |((position, to_mark), lates): ((usize, bool), Vec<f64>)| {
-            let late_units = mean(lates.iter().copied());
-            let variance = mean(lates.iter().map(|late| (late - late_units).powi(2))) / (lates.len() - 1) as f64;
-            Self { position: position as f64, to_mark, late_units, doubt_units: 3.0 * variance.sqrt() }
-        };
-        lates.into_iter().filter(|(_, lates)| lates.len() >= 4).map(cell).collect()
-    }
-}
-
-fn speeds(timing: &Timing, tick_units: f64) -> impl Iterator<Item = f64> + use<> {
-    let fitted = timing.value(SPEED);
-    (-SPEED_STEPS..=SPEED_STEPS).map(move |step| fitted + tick_units / 3.0 * f64::from(step) / f64::from(SPEED_STEPS))
-}
-
-/// The longest mean wait less the shortest, at one speed, with so many times each one's doubt in its favour.
-fn spread<'a>(cells: impl Iterator<Item = &'a Cell> + Clone, speed: f64, doubts: f64) -> f64 {
-    let waits = |side: f64| {
-        extent(cells.clone().map(|cell| cell.late_units - speed * cell.position + side * doubts * cell.doubt_units))
-    };
-    waits(-1.0).1 - waits(1.0).0
-}
-
-/// How far the mean waits at two positions can differ, for characters that keep this rhythm.
-///
-/// A wait is a sawtooth in the timer's phase. Each of its harmonics averages out only as fast as that phase walks.
-pub(super) fn shared_wait_units(timing: &Timing, tick_units: f64, rhythm: Rhythm) -> f64 {
-    // Counting whole ticks from start to start gives the period in ticks far better than dividing the two would.
-    let start_units = |one: &Timed| one.start_s / timing.unit_s + one.points[0].units;
-    let gaps = timing.fitted().zip(timing.fitted().skip(1)).map(|(one, next)| start_units(next) - start_units(one));
-    let in_step = gaps.filter(|gap| (gap - rhythm.period_units).abs() < rhythm.tolerance_units);
-    let ticks: Vec<f64> = in_step.map(|gap| (gap / tick_units).round()).collect();
-    let (count, period_ticks) = (ticks.len() as f64, mean(ticks));
-    let harmonic = |order: i32| {
-        let walk = f64::from(order) * period_ticks;
-        // The count of ticks in all is good to about one.
-        let cycles = count * (walk - walk.round()).abs() - f64::from(order);
-        let left = 1.0 / (PI * cycles).max(1.0);
-        2.0 / (PI * f64::from(order)) * left
-    };
-    tick_units * (1..=12).map(harmonic).sum::<f64>().min(1.0)
-}
-
-/// The speed, where the mean waits of each direction may differ by up to `shared_units`.
-///
-/// A speed is as likely as the share of the timer's phases that give the waits seen. Keyers that count ticks are
-/// software, so half of the prior lies on the speeds that make the stop one, one and a half or two units long.
-pub(super) fn allowed_speed(
-    timing: &Timing,
-    tick_units: f64,
-    shared_units: f64,
-    period_units: f64,
-) -> Option<Quantity> {
-    let mut cells = Cell::all(timing);
-    cells.retain(|cell| timing.worn_positions().all(|(position, _)| position as f64 != cell.position));
-    let likelihood = |speed: f64| {
-        let spreads =
-            [false, true].map(|to_mark| spread(cells.iter().filter(|cell| cell.to_mark == to_mark), speed, 1.0));
-        (shared_units - spreads[0].max(spreads[1])).max(0.0)
-    };
-    // The other half is even over one unit of stop length.
-    let step_in_stop_units = period_units * tick_units / 3.0 / f64::from(SPEED_STEPS);
-    let mut posterior: Vec<(f64, f64)> =
-        speeds(timing, tick_units).map(|speed| (speed, likelihood(speed) * step_in_stop_units)).collect();
-    for stop_units in SOFTWARE_STOPS_UNITS {
-        let speed = period_units / (timing.rules.stop_position as f64 + stop_units) - 1.0;
-        posterior.push((speed, likelihood(speed) / SOFTWARE_STOPS_UNITS.len() as f64));
-    }
-    let whole: Weighted = posterior.iter().copied().collect();
-    let speed = whole.mean()?;
-    posterior.sort_by(|a, b| (a.0 - speed).abs().total_cmp(&(b.0 - speed).abs()));
-    let mut held = 0.0;
-    let furthest = posterior.iter().find(|(_, weight)| {
-        held += weight;
-        held >= 0.95 * whole.weight
-    })?;
-    Quantity::finite(speed, furthest.0 - speed)
-}
-
 #[cfg(test)]
-mod tests {
+pub(super) mod tests {
     use super::*;
     use crate::{
         dsp::{gaussian, seeded},
@@ -329,7 +244,7 @@ mod tests {
         },
     };
 
-    fn ticking(tick_s: f64) -> Timing {
+    pub(in crate::measure::timing) fn ticking(tick_s: f64) -> Timing {
         solved(&keyed(1, |due| (((due.time_s + 1e-4) / tick_s).ceil() * tick_s - due.time_s) / UNIT_S))
     }
 
@@ -342,16 +257,6 @@ mod tests {
                 "{tick_ms}: {found_ms:?}"
             );
         }
-    }
-
-    #[test]
-    fn a_locked_tick_leaves_a_range_of_speeds_that_holds_the_true_one() {
-        let (timing, tick_units) = (ticking(0.003), 0.003 / UNIT_S);
-        let rhythm = Rhythm { period_units: 7.5, tolerance_units: 1.0 };
-        assert_eq!(shared_wait_units(&timing, tick_units, rhythm), tick_units);
-        assert!(shared_wait_units(&ticking(0.0037), 0.0037 / UNIT_S, rhythm) < 0.02);
-        let speed = allowed_speed(&timing, tick_units, tick_units, 7.5).unwrap();
-        assert!(speed.value.abs() < speed.u95 && speed.u95 < 0.015, "{speed:?}");
     }
 
     #[test]

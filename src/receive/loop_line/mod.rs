@@ -9,8 +9,9 @@ use super::{
         survey::LOWEST_AUDIO_HZ,
         timing::{self, Framing},
     },
-    clocked::{self, Clocked, EdgedCharacter},
+    clocked::{Clocked, EdgedCharacter},
     hints::Hints,
+    irregular,
     window::Window,
 };
 use crate::{
@@ -32,12 +33,19 @@ const RINGING_DOUBT: f64 = 0.5;
 const MEDIAN_WIDTHS_S: [f64; 3] = [0.005, 0.0016, 0.0006];
 /// The share of all power that must lie below the audio band.
 const LEAST_LOW_SHARE: f64 = 0.1;
+/// Random steps frame as a few characters too, but leave more than this share of them misframed.
+const MOST_MISFRAMED_SHARE: f64 = 0.125;
+const LEAST_CHARACTERS: usize = 3;
 
 pub(crate) struct LoopBurst {
     /// Both tones are zero.
     pub format: SignalFormat,
     pub characters: Vec<EdgedCharacter>,
     pub misframed: usize,
+    /// So many are misframed that this may be no loop at all.
+    pub is_garbled: bool,
+    /// The edges whose times are only rough, in order.
+    pub undated_s: Vec<f64>,
     /// What noise adds to the time of an edge to space, and of one to mark.
     pub variances_s2: [f64; 2],
     /// How far all the edges of one direction may be off together.
@@ -68,7 +76,7 @@ pub(crate) fn receive(window: &Window, hints: &Hints) -> Option<LoopBurst> {
     let bands_hz = BANDS_HZ.map(|band_hz| band_hz.min(0.5 * grid.rate_hz));
     let widest = recorded(bands_hz[0]);
     let roughly_restored = widest.restored(current::rough_corner_hz(&widest));
-    MEDIAN_WIDTHS_S.into_iter().find_map(|width_s| {
+    let mut bursts = MEDIAN_WIDTHS_S.into_iter().filter_map(|width_s| {
         let rough = steps::find(&roughly_restored, width_s);
         let corner_hz = current::corner_hz(&widest, &rough.iter().map(|step| step.time_s).collect::<Vec<_>>());
         let steps = bands_hz.into_iter().find_map(|band_hz| {
@@ -77,14 +85,16 @@ pub(crate) fn receive(window: &Window, hints: &Hints) -> Option<LoopBurst> {
             (steps.noise_share < MOST_NOISE_SHARE).then_some(Steps { doubt_s, ..steps })
         })?;
         frame(window, &steps, hints)
-    })
+    });
+    let first = bursts.next()?;
+    if first.is_garbled { bursts.find(|burst| !burst.is_garbled).or(Some(first)) } else { Some(first) }
 }
 
 fn frame(window: &Window, steps: &Steps, hints: &Hints) -> Option<LoopBurst> {
     // The level before the first step is known too.
     let before = Change { time_s: window.span_s().start, to: steps.changes.first()?.to.map(|level| 1 - level) };
     let changes = [&[before], &steps.changes[..]].concat();
-    let badly_timed = |mark: usize| Some((clocked::frame(&timing::edges(&changes, mark), hints)?, mark, None));
+    let badly_timed = |mark: usize| Some((irregular::frame_edges(&timing::edges(&changes, mark), hints)?, mark, None));
     let (mut found, mark, rival) = badly_timed(1).or_else(|| badly_timed(0)).or_else(|| {
         // The search wants a scale for each range of units; the edges are the same at all of them.
         let slices: Vec<_> = [0.001, 0.003, 0.009, 0.025].map(|scale_s| (scale_s, changes.clone())).into();
@@ -94,13 +104,15 @@ fn frame(window: &Window, steps: &Steps, hints: &Hints) -> Option<LoopBurst> {
         Some((found, framing.mark, rival.map(|rival| rival.describe(level(&rival)))))
     })?;
     let own_s = window.spectrogram.time_s(window.own_frames.start)..window.settled_s;
-    let is_sound = 8 * found.misframed <= found.characters.len();
+    let is_garbled = found.misframed as f64 > MOST_MISFRAMED_SHARE * found.characters.len() as f64;
     found.characters.retain(|one| own_s.contains(&one.character.start_s));
     let own_bounces = steps.changes.iter().zip(&steps.bounces_s).filter(|(change, _)| own_s.contains(&change.time_s));
-    (is_sound && found.characters.len() >= 3).then(|| LoopBurst {
+    (found.characters.len() >= LEAST_CHARACTERS).then(|| LoopBurst {
         format: found.format,
         characters: found.characters,
         misframed: found.misframed,
+        is_garbled,
+        undated_s: steps.undated_s.clone(),
         variances_s2: [1 - mark, mark].map(|level| steps.variances_s2[level]),
         doubt_s: steps.doubt_s,
         bounces_s: own_bounces.map(|(_, &bounce_s)| bounce_s).filter(|&bounce_s| bounce_s > 0.0).collect(),

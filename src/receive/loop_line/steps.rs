@@ -20,6 +20,13 @@ const STEP_SHARE: f32 = 0.55;
 /// A run has settled in this last share of its length, of which no more than so many seconds count.
 const SETTLED_SHARE: f64 = 0.3;
 const LONGEST_SETTLED_S: f64 = 0.05;
+/// The first search's lag takes no more than this share of a run.
+const MOST_LAG_SHARE: f64 = 0.3;
+/// The swing is read between runs that are longer than this share of them, since those have settled best.
+const LONG_RUN_QUANTILE: f64 = 0.85;
+/// This share of the differences between two Gaussian levels lies within so many standard deviations of one.
+const CHANGE_QUANTILE: f64 = 0.8;
+const SIGMAS_AT_QUANTILE: f64 = 1.81;
 /// An edge is under way between these shares of the swing. Noise must not span them.
 const LEAVING: f32 = 0.3;
 const ARRIVED: f32 = 0.7;
@@ -40,6 +47,8 @@ const LEVEL_DOUBT: f64 = 0.01;
 
 pub(super) struct Steps {
     pub changes: Vec<Change>,
+    /// The times of those that never plainly crossed half current, and so are only rough.
+    pub undated_s: Vec<f64>,
     /// What noise adds to the time of a step down, and of a step up.
     pub variances_s2: [f64; 2],
     /// How far all the steps of one direction may be off together.
@@ -94,8 +103,9 @@ impl Run {
 
     /// The settled samples near its end, or as near its start as they come. The first search is late by `lag_s`.
     fn settled<'a>(&self, current: &'a Trace, near_end: bool, lag_s: f64) -> &'a [f32] {
-        let length_s = (self.length_s() - lag_s.min(0.3 * self.length_s())).min(LONGEST_SETTLED_S);
-        let end_s = if near_end { self.to_s - lag_s.min(0.3 * self.length_s()) } else { self.from_s + length_s };
+        let length_s = (self.length_s() - lag_s.min(MOST_LAG_SHARE * self.length_s())).min(LONGEST_SETTLED_S);
+        let end_s =
+            if near_end { self.to_s - lag_s.min(MOST_LAG_SHARE * self.length_s()) } else { self.from_s + length_s };
         current.between(end_s - SETTLED_SHARE * length_s, end_s)
     }
 }
@@ -104,48 +114,68 @@ fn level(samples: &[f32]) -> f64 {
     mean(samples.iter().map(|&x| f64::from(x)))
 }
 
+/// The two levels of a loop, about each of its steps.
+struct Levels {
+    /// For each step, the lower level.
+    lows: Vec<f64>,
+    swing: f64,
+    /// The rms noise within runs, and the rms by which the lows move from step to step.
+    noise: f64,
+    scatter: f64,
+}
+
+impl Levels {
+    fn read(current: &Trace, rough: &[Change], runs: &[Run], lag_s: f64) -> Self {
+        // For each step, the settled levels before and after it.
+        let sides: Vec<[f64; 2]> = (runs.windows(2))
+            .map(|pair| [level(pair[0].settled(current, true, lag_s)), level(pair[1].settled(current, false, lag_s))])
+            .collect();
+        let shorter_s = |step: usize| runs[step].length_s().min(runs[step + 1].length_s());
+        let long_s = quantile((0..rough.len()).map(shorter_s), LONG_RUN_QUANTILE);
+        let between_long_runs = (0..rough.len()).filter(|&step| shorter_s(step) >= long_s);
+        let swing = median(between_long_runs.map(|step| (sides[step][1] - sides[step][0]).abs()));
+        // The level that the faster edge reaches is the steadier one, and half current is counted from it.
+        let level_at = |step: usize, high: usize| sides[step][usize::from(rough[step].to == Some(high))];
+        let scatters = [0, 1].map(|high| {
+            let changes = (2..rough.len()).map(|step| (level_at(step, high) - level_at(step - 2, high)).abs());
+            quantile(changes, CHANGE_QUANTILE) / SIGMAS_AT_QUANTILE
+        });
+        let base = usize::from(scatters[1] < scatters[0]);
+        let settled = runs.iter().map(|run| run.settled(current, true, lag_s));
+        let noise = robust_sigma(settled.flat_map(|samples| {
+            let centre = level(samples);
+            samples.iter().step_by(3).map(move |&x| f64::from(x) - centre)
+        }));
+        let lows = (0..rough.len()).map(|step| level_at(step, base) - swing * base as f64).collect();
+        Self { lows, swing, noise, scatter: scatters[base] }
+    }
+}
+
+/// Where each rough step first passes half current, if it plainly does.
+fn crossings(current: &Trace, rough: &[Change], runs: &[Run], levels: &Levels, lag_s: f64) -> Vec<Option<Crossing>> {
+    let crossing = |(step, change): (usize, &Change)| {
+        let (low, high, after_s) = (levels.lows[step], levels.lows[step] + levels.swing, runs[step + 1].length_s());
+        let (from, to) = if change.to == Some(1) { (low, high) } else { (high, low) };
+        let from_s = change.time_s - LONGEST_BOUNCE_S.min(0.5 * runs[step].length_s());
+        let length_s = (after_s - lag_s.min(MOST_LAG_SHARE * after_s)).min(LONGEST_SETTLED_S);
+        let shares: Vec<f32> = (current.between(from_s, change.time_s + length_s).iter())
+            .map(|&x| ((f64::from(x) - from) / (to - from)) as f32)
+            .collect();
+        let found = cross(&shares, current.rate_hz, (levels.noise / levels.swing) as f32)?;
+        Some(Crossing { time_s: current.time_s(current.index(from_s) as f64) + found.time_s, ..found })
+    };
+    rough.iter().enumerate().map(crossing).collect()
+}
+
 /// Dates each rough step. `None` if the trace is not two levels.
 pub(super) fn date(current: &Trace, rough: &[Change], width_s: f64) -> Option<Steps> {
     let ends_s = [current.start_s, current.time_s(current.values.len() as f64)];
     let times_s: Vec<f64> =
         [ends_s[0]].into_iter().chain(rough.iter().map(|step| step.time_s)).chain([ends_s[1]]).collect();
     let runs: Vec<Run> = times_s.windows(2).map(|pair| Run { from_s: pair[0], to_s: pair[1] }).collect();
-    // For each step, the settled levels before and after it.
-    let levels: Vec<[f64; 2]> = (runs.windows(2))
-        .map(|pair| [level(pair[0].settled(current, true, width_s)), level(pair[1].settled(current, false, width_s))])
-        .collect();
-    let shorter_s = |step: usize| runs[step].length_s().min(runs[step + 1].length_s());
-    let long_s = quantile((0..rough.len()).map(shorter_s), 0.85);
-    let between_long_runs = (0..rough.len()).filter(|&step| shorter_s(step) >= long_s);
-    let swing = median(between_long_runs.map(|step| (levels[step][1] - levels[step][0]).abs()));
-    // The level that the faster edge reaches is the steadier one, and half current is counted from it.
-    let level_at = |step: usize, high: usize| levels[step][usize::from(rough[step].to == Some(high))];
-    let scatters = [0, 1].map(|high| {
-        let changes = (2..rough.len()).map(|step| (level_at(step, high) - level_at(step - 2, high)).abs());
-        quantile(changes, 0.8) / 1.81
-    });
-    let base = usize::from(scatters[1] < scatters[0]);
-    let settled = runs.iter().map(|run| run.settled(current, true, width_s));
-    let noise = robust_sigma(settled.flat_map(|samples| {
-        let centre = level(samples);
-        samples.iter().step_by(3).map(move |&x| f64::from(x) - centre)
-    }));
-    let mut crossings = Vec::new();
-    for (step, change) in rough.iter().enumerate() {
-        let low = level_at(step, base) - swing * base as f64;
-        let (from, to) = if change.to == Some(1) { (low, low + swing) } else { (low + swing, low) };
-        let from_s = change.time_s - LONGEST_BOUNCE_S.min(0.5 * runs[step].length_s());
-        let length_s =
-            (runs[step + 1].length_s() - width_s.min(0.3 * runs[step + 1].length_s())).min(LONGEST_SETTLED_S);
-        let shares: Vec<f32> = (current.between(from_s, change.time_s + length_s).iter())
-            .map(|&x| ((f64::from(x) - from) / (to - from)) as f32)
-            .collect();
-        let first_s = current.time_s(current.index(from_s) as f64);
-        crossings.push(
-            cross(&shares, current.rate_hz, (noise / swing) as f32)
-                .map(|found| Crossing { time_s: first_s + found.time_s, ..found }),
-        );
-    }
+    let levels = Levels::read(current, rough, &runs, width_s);
+    let crossings = crossings(current, rough, &runs, &levels, width_s);
+    let Levels { swing, noise, scatter, .. } = levels;
     // Seconds for each whole swing of error in the level, down and up.
     let towards = |to: usize| {
         crossings
@@ -169,8 +199,9 @@ pub(super) fn date(current: &Trace, rough: &[Change], width_s: f64) -> Option<St
     });
     Some(Steps {
         changes: changes.collect(),
+        undated_s: rough.iter().zip(&crossings).filter(|step| step.1.is_none()).map(|step| step.0.time_s).collect(),
         variances_s2: [0, 1]
-            .map(|to| (slownesses_s[to] * noise.hypot(scatters[base]) / swing).hypot(by_touches_s[to]).powi(2)),
+            .map(|to| (slownesses_s[to] * noise.hypot(scatter) / swing).hypot(by_touches_s[to]).powi(2)),
         doubt_s: (LEVEL_DOUBT * extent(slownesses_s).1).hypot(extent(by_touches_s).1),
         bounces_s: crossings
             .iter()

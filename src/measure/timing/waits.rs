@@ -1,0 +1,142 @@
+//! What a timer's waits do to the speed.
+//!
+//! Each edge waits for between nothing and one tick. If the characters' period is a whole number of ticks, they all
+//! wait alike, and the waits pass for speed; then the speed is known only as the range that the waits allow.
+
+use super::{
+    clock::Rhythm,
+    fit::Timing,
+    points::{SPEED, Timed},
+};
+use crate::{
+    base::quantity::Quantity,
+    dsp::stats::{Weighted, extent, mean},
+};
+use std::{collections::BTreeMap, f64::consts::PI};
+
+/// Higher harmonics of the waits are too small to matter.
+const HARMONICS: std::ops::RangeInclusive<i32> = 1..=12;
+/// The stop lengths that programs offer.
+const SOFTWARE_STOPS_UNITS: [f64; 3] = [1.0, 1.5, 2.0];
+/// The speeds that are tried lie this many steps either side of the fitted one, out to a third of a tick a unit.
+const SPEED_STEPS: i32 = 600;
+
+/// The edges of one direction at one position.
+pub(super) struct Cell {
+    pub position: f64,
+    pub to_mark: bool,
+    /// Their mean time after the start edge, less the position.
+    pub late_units: f64,
+    /// The most by which chance could have moved that.
+    pub doubt_units: f64,
+}
+
+impl Cell {
+    /// The start edges are one of them.
+    pub(super) fn all(timing: &Timing) -> Vec<Self> {
+        let mut lates: BTreeMap<(usize, bool), Vec<f64>> = BTreeMap::new();
+        for character in timing.fitted() {
+            for point in &character.points {
+                let late = point.units - character.points[0].units - point.position as f64;
+                lates.entry((point.position, point.to_mark)).or_default().push(late);
+            }
+        }
+        let cell = |((position, to_mark), lates): ((usize, bool), Vec<f64>)| {
+            let late_units = mean(lates.iter().copied());
+            let variance = mean(lates.iter().map(|late| (late - late_units).powi(2))) / (lates.len() - 1) as f64;
+            Self { position: position as f64, to_mark, late_units, doubt_units: 3.0 * variance.sqrt() }
+        };
+        lates.into_iter().filter(|(_, lates)| lates.len() >= 4).map(cell).collect()
+    }
+}
+
+pub(super) fn speeds(timing: &Timing, tick_units: f64) -> impl Iterator<Item = f64> + use<> {
+    let fitted = timing.value(SPEED);
+    (-SPEED_STEPS..=SPEED_STEPS).map(move |step| fitted + tick_units / 3.0 * f64::from(step) / f64::from(SPEED_STEPS))
+}
+
+/// The longest mean wait less the shortest, at one speed, with so many times each one's doubt in its favour.
+pub(super) fn spread<'a>(cells: impl Iterator<Item = &'a Cell> + Clone, speed: f64, doubts: f64) -> f64 {
+    let waits = |side: f64| {
+        extent(cells.clone().map(|cell| cell.late_units - speed * cell.position + side * doubts * cell.doubt_units))
+    };
+    waits(-1.0).1 - waits(1.0).0
+}
+
+/// How far the mean waits at two positions can differ, for characters that keep this rhythm.
+///
+/// A wait is a sawtooth in the timer's phase. Each of its harmonics averages out only as fast as that phase walks.
+pub(super) fn shared_wait_units(timing: &Timing, tick_units: f64, rhythm: Rhythm) -> f64 {
+    // Counting whole ticks from start to start gives the period in ticks far better than dividing the two would.
+    let start_units = |one: &Timed| one.start_s / timing.unit_s + one.points[0].units;
+    let gaps = timing.fitted().zip(timing.fitted().skip(1)).map(|(one, next)| start_units(next) - start_units(one));
+    let in_step = gaps.filter(|gap| (gap - rhythm.period_units).abs() < rhythm.tolerance_units);
+    let ticks: Vec<f64> = in_step.map(|gap| (gap / tick_units).round()).collect();
+    let (count, period_ticks) = (ticks.len() as f64, mean(ticks));
+    let left = |order: i32| {
+        let walk = f64::from(order) * period_ticks;
+        // The count of ticks in all is good to about one.
+        let cycles = count * (walk - walk.round()).abs() - f64::from(order);
+        1.0 / (PI * cycles).max(1.0)
+    };
+    let harmonic = |order: i32| 2.0 / (PI * f64::from(order)) * left(order);
+    // Any harmonic makes, with its multiples, a sawtooth of its own, whose height bounds them all.
+    let with_locked = |locked: i32| {
+        let others = HARMONICS.filter(|order| order % locked != 0).map(harmonic);
+        1.0 / f64::from(locked) + others.sum::<f64>()
+    };
+    tick_units * HARMONICS.map(with_locked).fold(HARMONICS.map(harmonic).sum(), f64::min)
+}
+
+/// The speed, where the mean waits of each direction may differ by up to `shared_units`.
+///
+/// A speed is as likely as the share of the timer's phases that give the waits seen. Keyers that count ticks are
+/// software, so half of the prior lies on the speeds that make the stop one, one and a half or two units long.
+pub(super) fn allowed_speed(
+    timing: &Timing,
+    tick_units: f64,
+    shared_units: f64,
+    period_units: f64,
+) -> Option<Quantity> {
+    let mut cells = Cell::all(timing);
+    cells.retain(|cell| timing.worn_positions().all(|(position, _)| position as f64 != cell.position));
+    let likelihood = |speed: f64| {
+        let spreads =
+            [false, true].map(|to_mark| spread(cells.iter().filter(|cell| cell.to_mark == to_mark), speed, 1.0));
+        (shared_units - spreads[0].max(spreads[1])).max(0.0)
+    };
+    // The other half is even over one unit of stop length.
+    let step_in_stop_units = period_units * tick_units / 3.0 / f64::from(SPEED_STEPS);
+    let mut posterior: Vec<(f64, f64)> =
+        speeds(timing, tick_units).map(|speed| (speed, likelihood(speed) * step_in_stop_units)).collect();
+    for stop_units in SOFTWARE_STOPS_UNITS {
+        let speed = period_units / (timing.rules.stop_position as f64 + stop_units) - 1.0;
+        posterior.push((speed, likelihood(speed) / SOFTWARE_STOPS_UNITS.len() as f64));
+    }
+    let whole: Weighted = posterior.iter().copied().collect();
+    let speed = whole.mean()?;
+    posterior.sort_by(|a, b| (a.0 - speed).abs().total_cmp(&(b.0 - speed).abs()));
+    let mut held = 0.0;
+    let furthest = posterior.iter().find(|(_, weight)| {
+        held += weight;
+        held >= 0.95 * whole.weight
+    })?;
+    Quantity::finite(speed, furthest.0 - speed)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::measure::timing::{points::tests::UNIT_S, tick::tests::ticking};
+
+    #[test]
+    fn a_locked_tick_leaves_a_range_of_speeds_that_holds_the_true_one() {
+        let (timing, tick_units) = (ticking(0.003), 0.003 / UNIT_S);
+        let rhythm = Rhythm { period_units: 7.5, tolerance_units: 1.0 };
+        assert_eq!(shared_wait_units(&timing, tick_units, rhythm), tick_units);
+        assert!(shared_wait_units(&ticking(0.0037), 0.0037 / UNIT_S, rhythm) < 0.02);
+        assert!((shared_wait_units(&ticking(0.01), 0.01 / UNIT_S, rhythm) * UNIT_S / 0.005 - 1.0).abs() < 0.1);
+        let speed = allowed_speed(&timing, tick_units, tick_units, 7.5).unwrap();
+        assert!(speed.value.abs() < speed.u95 && speed.u95 < 0.015, "{speed:?}");
+    }
+}
