@@ -17,7 +17,12 @@ use rand::SeedableRng;
 
 /// The unit vector at `cycles` turns. Whole turns go first, so hours of phase lose no precision.
 pub(crate) fn turn(cycles: f64) -> Complex64 {
-    Complex64::cis(std::f64::consts::TAU * (cycles - cycles.round()))
+    Complex64::cis(std::f64::consts::TAU * wrapped(cycles))
+}
+
+/// What is left of some cycles beyond the nearest whole number of them.
+pub(crate) fn wrapped(cycles: f64) -> f64 {
+    cycles - cycles.round()
 }
 
 pub(crate) fn narrow(z: Complex64) -> Complex32 {

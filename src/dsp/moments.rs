@@ -50,22 +50,23 @@ impl Moments {
 
     /// The fit of the column `target` to `terms`, with a jackknife interval.
     pub(crate) fn fit(&self, terms: &[usize], target: usize) -> Option<Fit> {
-        let normal = |batch: &Vec<f64>| Normal {
-            matrix: Array2::from_shape_fn((terms.len(), terms.len()), |(i, j)| self.product(batch, terms[i], terms[j])),
-            right: Array1::from_shape_fn(terms.len(), |i| self.product(batch, terms[i], target)),
-        };
+        let normal = |batch: &Vec<f64>| normal_equations(terms, target, |a, b| self.product(batch, a, b));
         jackknife(&self.batches.iter().map(normal).collect::<Vec<_>>()).filter(|fit| fit.factor.is_finite())
     }
 
     /// The best values alone, and the weighted squares that they leave.
     pub(crate) fn solve(&self, terms: &[usize], target: usize) -> Option<Solution> {
-        let normal = Normal {
-            matrix: Array2::from_shape_fn((terms.len(), terms.len()), |(i, j)| self.total(terms[i], terms[j])),
-            right: Array1::from_shape_fn(terms.len(), |i| self.total(terms[i], target)),
-        };
+        let normal = normal_equations(terms, target, |a, b| self.total(a, b));
         let values = normal.solve()?;
         let squares = (self.total(target, target) - values.dot(&normal.right)).max(0.0);
         Some(Solution { values, squares, variance: squares / self.rows.saturating_sub(terms.len()).max(1) as f64 })
+    }
+}
+
+fn normal_equations(terms: &[usize], target: usize, product: impl Fn(usize, usize) -> f64) -> Normal {
+    Normal {
+        matrix: Array2::from_shape_fn((terms.len(), terms.len()), |(i, j)| product(terms[i], terms[j])),
+        right: Array1::from_shape_fn(terms.len(), |i| product(terms[i], target)),
     }
 }
 

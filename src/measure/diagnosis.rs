@@ -98,9 +98,9 @@ impl Symptoms<'_> {
     fn stalls(&self) -> Option<String> {
         let stalls: Vec<&Stall> =
             self.stalls.iter().filter(|stall| stall.late_units.abs() > LEAST_STALL_UNITS).collect();
-        let is_poor = self.path.is_poor();
+
         let worst = best_by(&stalls, |stall| stall.late_units.abs())
-            .filter(|_| !is_poor || stalls.len() >= LEAST_STALLS_ON_POOR_PATH)?;
+            .filter(|_| !self.path.is_poor() || stalls.len() >= LEAST_STALLS_ON_POOR_PATH)?;
         let (shortest_ms, longest_ms) =
             extent(stalls.iter().map(|stall| 1000.0 * stall.late_units.abs() * self.unit_s));
         let [shortest, longest] = [shortest_ms, longest_ms].map(rounded);

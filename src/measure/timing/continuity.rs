@@ -7,7 +7,10 @@ use super::{
     fit::Timing,
     points::{Point, Timed},
 };
-use crate::{dsp::stats::median, measure::records::Reach};
+use crate::{
+    dsp::{stats::median, wrapped},
+    measure::records::Reach,
+};
 
 /// A rule is the transmitter's if it holds in this share of the characters that fit.
 const LEAST_KEPT: f64 = 0.9;
@@ -74,7 +77,7 @@ impl PhaseRules {
                 (f64::from(phase(&pair[0]).variance + phase(&pair[1]).variance) * self.variance_multiple).sqrt();
             let allowed_turns = f64::from(allowed_s).hypot(SIGMAS * sigma_s) / self.turn_s + MARGIN_TURNS;
             let turns = f64::from(gap_s) / self.turn_s;
-            (allowed_turns < MOST_ALLOWED_TURNS).then_some((turns - turns.round()).abs() > allowed_turns)
+            (allowed_turns < MOST_ALLOWED_TURNS).then_some(wrapped(turns).abs() > allowed_turns)
         };
         character.points.windows(2).filter_map(of_pair).max()
     }

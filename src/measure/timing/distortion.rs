@@ -130,10 +130,7 @@ fn with_strays(core: Variance, edges: &[Displaced], timing: &Timing, unframed: u
         own.map(|edge| edge.random_units.powi(2) - edge.noise_variance).sum::<f64>() / count
     };
     let (strays, doubtful) = (added(Standing::Stray), added(Standing::Doubtful));
-    let unheard =
-        unframed + timing.characters.iter().filter(|one| !one.is_clear() && one.standing == Standing::Doubtful).count();
-    let excused = timing.characters.iter().filter(|one| one.standing == Standing::Excused).count();
-    let doubt = budget::stray_doubt(excused as f64 / timing.characters.len() as f64);
+    let (unheard, doubt) = (unframed + timing.misframed(), budget::stray_doubt(timing.excused_share()));
     Variance {
         low: core.low + strays / (1.0 + doubt),
         best: core.best + strays,

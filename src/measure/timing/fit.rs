@@ -168,6 +168,17 @@ impl Timing {
         self.fitted().flat_map(|character| &character.points)
     }
 
+    /// The share of the characters that count for nothing.
+    pub(super) fn excused_share(&self) -> f64 {
+        self.characters.iter().filter(|one| one.standing == Standing::Excused).count() as f64
+            / self.characters.len() as f64
+    }
+
+    /// The characters that may be the keyer's fault, but have no edges to go by.
+    pub(super) fn misframed(&self) -> usize {
+        self.characters.iter().filter(|one| !one.is_clear() && one.standing == Standing::Doubtful).count()
+    }
+
     /// A term's value in the model; zero if it is not there.
     pub(super) fn value(&self, term: usize) -> f64 {
         let is_in_model = self.used.contains(&term) || term == SPEED;

@@ -139,9 +139,7 @@ fn wrapped_units(timing: &Timing) -> f64 {
 
 /// The most that edges which were not measured, or were given the wrong place, could be out by.
 fn unseen_units(timing: &Timing, worst_random_units: f64, stalls: &[Stall], unframed: usize) -> f64 {
-    let count = |standing: Standing| timing.characters.iter().filter(|one| one.standing == standing).count();
-    let excused_share = count(Standing::Excused) as f64 / timing.characters.len() as f64;
-    let misframed = timing.characters.iter().any(|one| !one.is_clear() && one.standing == Standing::Doubtful);
+    let excused_share = timing.excused_share();
     let longest = stalls.iter().fold(0.0, |longest, stall| stall.late_units.abs().max(longest));
     let misplaced = stalls
         .iter()
@@ -150,7 +148,7 @@ fn unseen_units(timing: &Timing, worst_random_units: f64, stalls: &[Stall], unfr
     let hidden = budget::hidden_edge_units(longest.max(worst_random_units), excused_share)
         .max(misplaced)
         .max(wrapped_units(timing));
-    if misframed || unframed > 0 || excused_share > budget::MOST_EXCUSED_SHARE {
+    if unframed + timing.misframed() > 0 || excused_share > budget::MOST_EXCUSED_SHARE {
         hidden.max(budget::MISFRAMED_UNITS + longest)
     } else {
         hidden

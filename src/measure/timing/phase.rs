@@ -11,7 +11,7 @@ use crate::{
     dsp::{
         Complex64,
         stats::{best_by, mean, median, quantile},
-        turn,
+        turn, wrapped,
     },
     measure::{budget, measurement::EdgeMethod, records::Reach},
 };
@@ -125,10 +125,6 @@ pub(super) fn choose(mut envelope: Timing, signal: Signal) -> Chosen {
 
 fn long_units(point: &Point, unit_s: f64) -> f64 {
     f64::from(point.dated.phases[Reach::Long as usize].time_s) / unit_s
-}
-
-fn wrapped(turns: f64) -> f64 {
-    turns - turns.round()
 }
 
 /// The mean cosine between two angles of one character, each given in turns.

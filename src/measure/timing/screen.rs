@@ -11,7 +11,10 @@ use super::{
     points::{Point, Standing, Timed},
 };
 use crate::{
-    dsp::stats::{best_by, median},
+    dsp::{
+        stats::{best_by, median},
+        wrapped,
+    },
     measure::records::Hearing,
 };
 use std::ops::Range;
@@ -88,7 +91,7 @@ impl Screen<'_> {
     fn off_clock(&self, start_units: f64, reference_units: Option<f64>) -> Option<f64> {
         let period = self.rhythm?.period_units;
         let periods = (start_units - reference_units?) / period;
-        Some((periods - periods.round()) * period)
+        Some(wrapped(periods) * period)
     }
 
     fn has_broken_edge(&self, character: &Timed) -> bool {

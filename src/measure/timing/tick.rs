@@ -10,7 +10,7 @@ use crate::{
     dsp::{
         Complex32, Complex64, narrow,
         stats::{Weighted, batch_ratio, extent, mean, quantile},
-        turn,
+        turn, wrapped,
     },
     measure::{measurement::EdgeMethod, records::Hearing},
 };
@@ -150,7 +150,7 @@ impl Lattice {
     /// How far an edge is from the lattice, in units.
     fn off_units(&self, since_start_units: f64, offset: f64) -> f64 {
         let ticks = since_start_units / self.tick.value - offset;
-        (ticks - ticks.round()) * self.tick.value
+        wrapped(ticks) * self.tick.value
     }
 
     /// The mean square of edges' distances from the lattice, less the worst tenth, which splices may have moved.

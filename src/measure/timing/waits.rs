@@ -10,7 +10,10 @@ use super::{
 };
 use crate::{
     base::quantity::Quantity,
-    dsp::stats::{Weighted, extent, mean},
+    dsp::{
+        stats::{Weighted, extent, mean},
+        wrapped,
+    },
 };
 use std::{collections::BTreeMap, f64::consts::PI};
 
@@ -76,7 +79,7 @@ pub(super) fn shared_wait_units(timing: &Timing, tick_units: f64, rhythm: Rhythm
     let left = |order: i32| {
         let walk = f64::from(order) * period_ticks;
         // The count of ticks in all is good to about one.
-        let cycles = count * (walk - walk.round()).abs() - f64::from(order);
+        let cycles = count * wrapped(walk).abs() - f64::from(order);
         1.0 / (PI * cycles).max(1.0)
     };
     let harmonic = |order: i32| 2.0 / (PI * f64::from(order)) * left(order);
