@@ -14,7 +14,7 @@ use super::{
 };
 use crate::{
     dsp::{baseband::Baseband, spectrogram::Spectrogram},
-    telegraph::format::SignalFormat,
+    telegraph::format::{Character, SignalFormat},
 };
 use std::ops::Range;
 
@@ -34,10 +34,9 @@ const LEAST_EB_N0: f64 = 5.0;
 const SHORTEST_DOT_UNITS: f64 = 1.5;
 const MOSTLY: f64 = 0.7;
 
-fn irregular_starts(burst: &Burst) -> usize {
-    let format = &burst.format;
+fn irregular_starts(characters: &[Character], format: &SignalFormat) -> usize {
     let is_irregular = |gap_s: f64| (gap_s - format.period_s()).abs() > REGULAR_UNITS * format.unit_s();
-    burst.characters.windows(2).filter(|pair| is_irregular(pair[1].start_s - pair[0].start_s)).count()
+    characters.windows(2).filter(|pair| is_irregular(pair[1].start_s - pair[0].start_s)).count()
 }
 
 fn tune(spectrogram: &Spectrogram, tones_hz: [f64; 2], drift_hz: f64, span_s: &Range<f64>) -> Baseband {
@@ -74,13 +73,14 @@ fn frame(baseband: &Baseband, tones_hz: [f64; 2], hints: &Hints) -> Option<Burst
 /// Badly timed characters on two tones that could not be copied, if there are any.
 pub(super) fn copy(spectrogram: &Spectrogram, tones_hz: [f64; 2], span_s: &Range<f64>, hints: &Hints) -> Option<Burst> {
     let burst = frame(&tune(spectrogram, tones_hz, 0.0, span_s), tones_hz, hints)?;
-    Some(best::complete(spectrogram, burst))
+    // A sender that restarts its phase has lines in its spectrum that are not its tones, and they slice as bad timing.
+    Some(best::complete(spectrogram, burst)).filter(|burst| burst.clarity >= LEAST_EB_N0)
 }
 
 /// The same burst, framed again by its character clock if it proves badly timed.
 pub(super) fn reframed(spectrogram: &Spectrogram, burst: Burst, hints: &Hints) -> Burst {
-    if burst.clarity < LEAST_EB_N0 || (irregular_starts(&burst) as f64) < SUSPECT_SHARE * burst.characters.len() as f64
-    {
+    let irregular = irregular_starts(&burst.characters, &burst.format);
+    if burst.clarity < LEAST_EB_N0 || (irregular as f64) < SUSPECT_SHARE * burst.characters.len() as f64 {
         return burst;
     }
     let span_s = burst.span_s();
@@ -93,16 +93,20 @@ pub(super) fn reframed(spectrogram: &Spectrogram, burst: Burst, hints: &Hints) -
 
 /// Takes out the characters that are really dots and dashes.
 pub(super) fn remove_morse(spectrogram: &Spectrogram, burst: &mut Burst) {
-    if burst.clarity < LEAST_EB_N0 || irregular_starts(burst) < LEAST_MORSE_BREAKS {
+    if burst.clarity < LEAST_EB_N0 || irregular_starts(&burst.characters, &burst.format) < LEAST_MORSE_BREAKS {
         return;
     }
     let (format, span_s) = (burst.format, burst.span_s());
     let changes: Vec<Change> = slicer::slice(&steadied(spectrogram, burst), format.tones_hz(), SCALES_S[1]);
     for morse in morse_id::find(&changes, format.unit_s()) {
         let fills_burst = overlap_s(&morse.span_s, &span_s) > MOSTLY * (span_s.end - span_s.start);
-        if fills_burst || morse.dot_s > SHORTEST_DOT_UNITS * format.unit_s() {
-            let length_s = format.stop_position() as f64 * format.unit_s();
-            burst.characters.retain(|one| overlap_s(&(one.start_s..one.start_s + length_s), &morse.span_s) <= 0.0);
+        let length_s = format.stop_position() as f64 * format.unit_s();
+        let is_within = |one: &Character| overlap_s(&(one.start_s..one.start_s + length_s), &morse.span_s) > 0.0;
+        let within: Vec<Character> = burst.characters.iter().copied().filter(is_within).collect();
+        // Text whose edges a neighbour disturbs can pass for Morse sent by hand, but it keeps its rhythm.
+        let breaks_rhythm = irregular_starts(&within, &format) > 0;
+        if fills_burst || breaks_rhythm && morse.dot_s > SHORTEST_DOT_UNITS * format.unit_s() {
+            burst.characters.retain(|one| !is_within(one));
         }
     }
 }

@@ -192,3 +192,18 @@ fn transmitters_loops_and_paths_from_real_benches_read_true_and_are_diagnosed() 
         }
     }
 }
+
+#[test]
+#[ignore = "needs the corpus"]
+fn text_under_a_neighbour_is_not_taken_for_morse() {
+    let copy = Bench::new().ok(&format!("decode {} --tones high-170 --baud 45.45", quoted("traffic/pile-up.flac")));
+    let sent = std::fs::read_to_string(corpus("traffic/pile-up.txt")).unwrap();
+    assert!(sent.lines().all(|over| copy.contains(over)), "{copy}");
+}
+
+#[test]
+#[ignore = "needs the corpus"]
+fn a_sender_that_restarts_its_phase_is_not_given_wrong_tones() {
+    let result = Bench::new().result(&format!("measure {}", quoted("field/bell103-phase-reset.wav")));
+    assert!(result["mark_hz"]["value"].as_f64().is_none_or(|hz| (hz - 2225.0).abs() < 25.0), "{result}");
+}
