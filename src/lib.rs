@@ -52,9 +52,13 @@ pub use dsp::baseband::Baseband;
 pub use filter::{netlist::Netlist, solver::ResponsePoint};
 pub use measure::{
     finding::{Finding, FindingCode, FindingSource},
-    measurement::{EdgeMethod, EdgePosition, Measurement, Status, Stretch},
+    measurement::{Clocks, EdgeMethod, EdgePosition, Measurement, ReferenceUsed, Status, Stretch},
     options::MeasureOptions,
-    reference::{Calibration, ReferenceTones, calibrate},
+    reference::{
+        calibrate,
+        calibration::{Calibration, ReferenceKind},
+        request::ReferenceTones,
+    },
     run::{measure, scan},
 };
 pub use receive::{

@@ -1,5 +1,6 @@
 //! Files to blocks of samples, and back.
 
+pub(crate) mod band;
 mod compressed;
 mod health;
 mod iq;

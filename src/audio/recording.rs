@@ -2,6 +2,7 @@
 
 use super::{
     Frames, Layout,
+    band::{Band, HIGHEST_RADIO_HZ},
     health::Health,
     iq,
     open::{self, InputOptions},
@@ -158,6 +159,16 @@ impl Recording {
         self.layout.centre_hz
     }
 
+    /// Takes this centre, unless the recording states its own.
+    pub(crate) fn or_centre(mut self, centre_hz: Option<f64>) -> Self {
+        self.layout.centre_hz = self.layout.centre_hz.or(centre_hz);
+        self
+    }
+
+    pub(crate) fn band(&self) -> Band {
+        Band { rate_hz: self.rate_hz(), iq: self.is_iq(), centre_hz: self.centre_hz() }
+    }
+
     /// Where in the file the first sample given lies.
     pub(crate) fn start_s(&self) -> f64 {
         self.start_s
@@ -234,7 +245,7 @@ impl InputOptions {
         require("--start", self.start_s, 0.0..=1e8, "s")?;
         require_if("--duration", self.duration_s, 0.001..=1e8, "s")?;
         require_if("--rate", self.rate_hz, RATES_HZ, "Hz")?;
-        require_if("--centre", self.centre_hz, 0.0..=1e12, "Hz")?;
+        require_if("--centre", self.centre_hz, 0.0..=HIGHEST_RADIO_HZ, "Hz")?;
         require_if("--channel", self.channel.map(|channel| channel as f64), 1.0..=MAX_CHANNELS as f64, "")
     }
 }

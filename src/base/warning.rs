@@ -35,6 +35,10 @@ pub enum WarningCode {
     NoEquivalent,
     /// Characters failed their parity check.
     Parity,
+    /// The reference is hard to believe, or may not suit this recording.
+    DoubtfulReference,
+    /// Radio frequencies rest on the receiver's own idea of where it was tuned.
+    Uncalibrated,
 }
 
 /// A remark on a result: its cause and, where there is one, the remedy.

@@ -21,7 +21,7 @@ fn subtitle(viewed: &Viewed) -> String {
 
 pub(crate) fn spectrum(viewed: &Viewed) -> Chart {
     let result = &viewed.result;
-    let (mark_hz, space_hz) = (result.mark_hz.map(|mark| mark.value), result.space_hz.map(|space| space.value));
+    let [mark_hz, space_hz] = result.recorded_tones_hz;
     let (low_hz, high_hz) = extent(mark_hz.into_iter().chain(space_hz));
     // In a wide capture the signal would be a hairline, so it gets a panel of its own.
     let reach_hz = (1.5 * (high_hz - low_hz)).max(8.0 * result.baud.map_or(20.0, |baud| baud.value));

@@ -73,7 +73,7 @@ impl LimitArgs {
             _version: 1,
             shift_hz: nominal.shift_hz.or(nominal
                 .tones_hz()
-                .filter(|_| self.shift_tolerance.is_some())
+                .filter(|_| self.shift_tolerance.is_some() || signal.tones.is_some())
                 .map(|(mark, space)| (mark - space).abs())),
             shift_tolerance_hz: self.shift_tolerance,
             mark_hz: nominal.mark_hz,
@@ -102,7 +102,7 @@ impl LimitArgs {
 
 /// Hold recordings against limits: pass, fail or inconclusive
 ///
-/// --shift, --mark, --space, --baud and --stop are the nominal values. A figure passes or fails only if its whole
+/// --shift, --mark, --space, --tones, --baud and --stop are the nominal values. A figure passes or fails only if its whole
 /// interval does, and only a pass exits 0.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  rttylab check transmitter.wav --shift 170 --shift-tolerance 2 --max-bias 5")]

@@ -52,6 +52,8 @@ enum Kind {
     Tone,
     /// A sine sweep, for filter work
     Sweep,
+    /// A pulse each second, as from a GPS receiver
+    Pulses,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -205,6 +207,10 @@ impl PatternArgs {
                     signal.mark_hz
                 });
                 Pattern::Mark
+            }
+            Kind::Pulses => {
+                signal.waveform = Waveform::Loop;
+                Pattern::Pulses
             }
             Kind::Sweep => Pattern::Sweep(self.from.unwrap_or(300.0), self.to.unwrap_or(3600.0)),
         };

@@ -1,15 +1,19 @@
 //! The options that several commands share, so that they are spelt and read the same everywhere.
 
 use crate::{
-    audio::{open::InputOptions, pcm::RawFormat, recording::Recording},
+    audio::{band::HIGHEST_RADIO_HZ, open::InputOptions, pcm::RawFormat},
     base::{
-        error::{Error, Result},
+        error::{Error, Result, require, require_if},
         quantity::Quantity,
         si,
     },
     measure::{
         options::MeasureOptions,
-        reference::{Calibration, ReferenceTones, calibrate},
+        reference::{
+            calibrate_beside,
+            calibration::Calibration,
+            request::{MOST_PPM, ReferenceTones},
+        },
     },
     receive::hints::Hints,
     telegraph::{
@@ -100,10 +104,10 @@ impl InputArgs {
 #[derive(Args, Clone)]
 #[command(next_help_heading = "Signal")]
 pub(super) struct SignalArgs {
-    /// The mark tone
+    /// The mark tone, or its radio frequency where the centre is known
     #[arg(long, value_name = "HZ", value_parser = hertz)]
     mark: Option<f64>,
-    /// The space tone
+    /// The space tone, likewise
     #[arg(long, value_name = "HZ", value_parser = hertz)]
     space: Option<f64>,
     /// The distance from mark up to space
@@ -111,7 +115,7 @@ pub(super) struct SignalArgs {
     shift: Option<f64>,
     /// A usual pair: high-170, high-425, high-850, low-170, low-850 or textphone
     #[arg(long, value_name = "NAME", value_parser = tone_pair, conflicts_with_all = ["mark", "space", "shift"])]
-    tones: Option<(f64, f64)>,
+    pub tones: Option<(f64, f64)>,
     /// Units a second
     #[arg(long, value_name = "BD", value_parser = baud, conflicts_with = "speed")]
     baud: Option<f64>,
@@ -173,26 +177,33 @@ impl SignalArgs {
 
 #[derive(Args, Clone)]
 #[command(next_help_heading = "Reference")]
-pub(super) struct ToneArgs {
-    /// The reference's true tone, or two tones to find a tuning offset as well
-    #[arg(long, value_name = "HZ[,HZ]", value_parser = hertz, value_delimiter = ',')]
+pub(super) struct ReferenceArgs {
+    /// The reference's true tone or radio frequency, or two to find a tuning offset as well
+    #[arg(long, value_name = "HZ[,HZ]", value_parser = hertz, value_delimiter = ',', group = "reference_kind")]
     reference_tone: Vec<f64>,
+    /// The reference is a pulse each second, as from a GPS receiver
+    #[arg(long, group = "reference_kind")]
+    reference_pps: bool,
     /// How far the reference itself may be off; it widens the intervals
     #[arg(long, value_name = "PPM", value_parser = ppm, default_value = "0")]
     reference_tolerance: f64,
     /// The channel that holds the reference
-    #[arg(long, value_name = "N", requires = "reference_tone")]
+    #[arg(long, value_name = "N", requires = "reference_kind")]
     reference_channel: Option<usize>,
+    /// The tuner does not share the converter's crystal, as with IQ through a sound card
+    #[arg(long)]
+    separate_clocks: bool,
 }
 
-impl ToneArgs {
-    pub(super) fn tones(&self) -> Option<ReferenceTones> {
-        let tones = ReferenceTones {
+impl ReferenceArgs {
+    pub(super) fn request(&self) -> Option<ReferenceTones> {
+        (self.reference_pps || !self.reference_tone.is_empty()).then(|| ReferenceTones {
             tones_hz: self.reference_tone.clone(),
             tolerance_ppm: self.reference_tolerance,
             channel: self.reference_channel,
-        };
-        (!tones.tones_hz.is_empty()).then_some(tones)
+            pulses: self.reference_pps,
+            separate_clocks: self.separate_clocks,
+        })
     }
 }
 
@@ -211,15 +222,18 @@ pub(super) struct MeasuringArgs {
     #[command(flatten)]
     pub signal: SignalArgs,
     #[command(flatten)]
-    tones: ToneArgs,
-    /// A recording of --reference-tone from the same recorder; without it, the tone is sought in each file itself
-    #[arg(long, value_name = "FILE", requires = "reference_tone")]
+    sought: ReferenceArgs,
+    /// A recording of the reference from the same recorder; without it, the reference is sought in each file itself
+    #[arg(long, value_name = "FILE", requires = "reference_kind")]
     reference: Option<PathBuf>,
+    /// What that recording was tuned to [default: its own metadata, or else --centre]
+    #[arg(long, alias = "reference-center", value_name = "HZ", value_parser = hertz, requires = "reference")]
+    reference_centre: Option<f64>,
     /// A file from `rttylab calibrate -o`
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["reference_tone", "clock_ppm"])]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["reference_kind", "clock_ppm"])]
     calibration: Option<PathBuf>,
     /// The recorder's clock error, if it is known; positive is fast
-    #[arg(long, value_name = "PPM", value_parser = ppm, conflicts_with = "reference_tone")]
+    #[arg(long, value_name = "PPM", value_parser = ppm, conflicts_with = "reference_kind")]
     clock_ppm: Option<f64>,
     /// How long the printer's selector needs for a sample
     #[arg(long, value_name = "PCT", value_parser = percent, default_value = "10", help_heading = "Printer")]
@@ -241,27 +255,21 @@ impl MeasuringArgs {
         let selector = Selector { sample_pct: self.sampling_time, motor_error_pct: self.motor_error };
         let mut options = MeasureOptions {
             hints: self.signal.hints()?,
-            reference: self.tones.tones(),
+            reference: self.sought.request(),
+            separate_clocks: self.sought.separate_clocks,
             selector,
             ..MeasureOptions::default()
         };
         options.validate()?;
-        crate::base::error::require("--reference-tolerance", self.tones.reference_tolerance, 0.0..=8000.0, "ppm")?;
-        if let Some((path, tones)) = self.reference.as_ref().and_then(|path| Some((path, options.reference.take()?))) {
-            let whole = InputOptions { start_s: 0.0, duration_s: None, channel: None, ..input.clone() };
-            // A reference without its tone is bad input; "no signal" is kept for the files being measured.
-            let found = calibrate(&mut Recording::open(path, &whole)?, &tones)
-                .map_err(|error| Error::input(error.to_string()))?;
-            options.calibration = Some(found);
-        } else if let Some(mut saved) = self
-            .calibration
-            .as_ref()
-            .map(Calibration::load)
-            .transpose()?
-            .or(self.clock_ppm.map(|ppm| Calibration::from_ppm(Quantity::new(ppm, 0.0))))
+        require("--reference-tolerance", self.sought.reference_tolerance, 0.0..=MOST_PPM, "ppm")?;
+        require_if("--reference-centre", self.reference_centre, 0.0..=HIGHEST_RADIO_HZ, "Hz")?;
+        let given = self.clock_ppm.map(|ppm| Calibration::from_ppm(Quantity::new(ppm, 0.0)));
+        if let Some(path) = &self.reference
+            && let Some(reference) = options.reference.take()
         {
-            saved.clock_ppm = saved.clock_ppm.widened(self.tones.reference_tolerance);
-            options.calibration = Some(saved);
+            options.calibration = Some(calibrate_beside(path, &input, self.reference_centre, &reference)?);
+        } else if let Some(known) = self.calibration.as_ref().map(Calibration::load).transpose()?.or(given) {
+            options.calibration = Some(known.with_tolerance(self.sought.reference_tolerance));
         } else if let Some(reference) = &options.reference
             && (reference.channel.is_some() || input.channel.is_some())
         {

@@ -212,12 +212,20 @@ impl Symptoms<'_> {
 
 /// The finding for tones that are the other way round from those given, if they are.
 pub(super) fn reversed(mark_hz: f64, space_hz: f64, hints: &Hints) -> Option<Finding> {
-    let reach_hz = 0.4 * (mark_hz - space_hz).abs();
-    let is_near = |given_hz: Option<f64>, hz: f64| given_hz.map(|given_hz| (given_hz - hz).abs() < reach_hz);
-    let swapped = [is_near(hints.mark_hz, space_hz), is_near(hints.space_hz, mark_hz)].into_iter().flatten().min()?;
+    /// A tone within this share of the shift from another is nearer to it than to its mate.
+    const SAME_TONE_SHIFTS: f64 = 0.4;
+    let is_near = |given_hz: f64, hz: f64| (given_hz - hz).abs() < SAME_TONE_SHIFTS * (mark_hz - space_hz).abs();
+    let swapped = match (hints.mark_hz, hints.space_hz) {
+        // The wrong sideband also moves both tones, so only their order and distance count.
+        (Some(given_mark_hz), Some(given_space_hz)) => is_near(given_space_hz - given_mark_hz, mark_hz - space_hz),
+        (Some(given_mark_hz), None) => is_near(given_mark_hz, space_hz),
+        (None, Some(given_space_hz)) => is_near(given_space_hz, mark_hz),
+        (None, None) => false,
+    };
     swapped.then(|| {
+        let side = if mark_hz > space_hz { "above" } else { "below" };
         let message = format!(
-            "mark is on {mark_hz:.0} Hz and space on {space_hz:.0} Hz, the other way round from those given: change the sideband, or the reverse switch, at one end"
+            "the tones are reversed, or the wrong sideband: mark is {side} space. Change the sideband, or the reverse switch, at one end"
         );
         Finding::new(FindingCode::Reversed, message)
     })
@@ -258,10 +266,10 @@ mod tests {
     }
 
     #[test]
-    fn tones_are_reversed_only_if_each_one_given_lies_on_the_other() {
+    fn tones_are_reversed_if_the_one_given_lies_on_the_other_or_the_two_given_are_in_the_other_order() {
         let given =
             |mark_hz, space_hz| reversed(2295.0, 2125.0, &Hints { mark_hz, space_hz, ..Hints::default() }).is_some();
-        assert!(given(Some(2125.0), Some(2295.0)) && given(Some(2130.0), None));
+        assert!(given(Some(2125.0), Some(2295.0)) && given(Some(2130.0), None) && given(Some(1275.0), Some(1445.0)));
         assert!(!given(None, None) && !given(Some(2295.0), Some(2125.0)) && !given(Some(2125.0), Some(1955.0)));
     }
 }

@@ -11,7 +11,7 @@ use super::{
     records::{Hum, Observed},
     remarks::{self, Doubts},
     spectrum::Keyed,
-    timing::{AFTER_ONE_UNIT, BIAS, Distortion, END, Keyer, SWITCHED, Setting},
+    timing::{AFTER_ONE_UNIT, BIAS, Distortion, END, Keyer, Line, SWITCHED, Setting},
     tones::{self, Tones},
     transition,
 };
@@ -22,6 +22,7 @@ use crate::{
     receive::decode::alphabet,
     telegraph::{
         alphabet::Parity,
+        format::SignalFormat,
         reader::{self, Unshift},
         selector::clean_range,
         standards::{is_mains_hum, nearest_baud},
@@ -74,7 +75,33 @@ struct Fitted {
     keyer: Keyer,
 }
 
+/// A measurement that still lacks what depends on the nominal rate, and so on the recorder's clock.
+pub(super) struct Draft {
+    pub result: Measurement,
+    line: Option<Line>,
+    format: SignalFormat,
+}
+
+impl Draft {
+    pub(super) fn finish(self, Conditions { options, clock_rate, .. }: Conditions) -> Measurement {
+        let mut result = self.result;
+        result.nominal_baud = options.hints.baud.or(result.baud.map(|baud| nearest_baud(baud.value * clock_rate)));
+        let nominal_unit_s = clock_rate / result.nominal_baud.unwrap_or(self.format.baud);
+        if let Some(line) = self.line {
+            result.gross_distortion_pct = line.peak_pct(nominal_unit_s);
+            result.range_limits =
+                options.selector.limits(&line.for_printer(nominal_unit_s), self.format.stop_position());
+            result.range = clean_range(&result.range_limits);
+        }
+        result
+    }
+}
+
 pub(super) fn measure(ledger: &Ledger, conditions: Conditions) -> Measurement {
+    draft(ledger, conditions).finish(conditions)
+}
+
+pub(super) fn draft(ledger: &Ledger, conditions: Conditions) -> Draft {
     let (format, span_s, options) = (&ledger.format, &ledger.span_s, conditions.options);
     let tones = tones::measure(&ledger.characters, 0.5 * (span_s.start + span_s.end), format);
     let levels = levels::measure(&ledger.characters, is_modulated(ledger));
@@ -83,8 +110,8 @@ pub(super) fn measure(ledger: &Ledger, conditions: Conditions) -> Measurement {
     let transition_ms = transition::measure_ms(&ledger.characters, ledger.flat_hz, format.unit_s());
     let station = Station { ledger, conditions, path, transition_ms };
     let Fitted { tones, levels, mut keyer } = station.fit(&ledger.characters, &ledger.spared, tones, levels);
-    let nominal_baud = options.hints.baud.or(keyer.baud().map(|baud| nearest_baud(baud.value * conditions.clock_rate)));
-    let distortion = keyer.distortion(conditions.clock_rate / nominal_baud.unwrap_or(format.baud), ledger.unframed);
+    let mut distortion = keyer.distortion(ledger.unframed);
+    let line = distortion.peaks.line.take();
 
     let (code, parity) = alphabet(&options.hints, format.elements, &ledger.opening_codes);
     let opening = reader::text(&ledger.opening_codes, code, parity, Unshift::Auto);
@@ -108,7 +135,6 @@ pub(super) fn measure(ledger: &Ledger, conditions: Conditions) -> Measurement {
         snr_db: levels.snr_db,
         mean_snr_db: levels.mean_snr_db,
         level_difference_db: levels.difference_db,
-        nominal_baud,
         trend: options.window_s.map_or_else(Vec::new, |window_s| station.trend(window_s)),
         text: opening.split_whitespace().collect::<Vec<_>>().join(" ").chars().take(OPENING_CHARACTERS).collect(),
         ..Measurement::default()
@@ -122,7 +148,7 @@ pub(super) fn measure(ledger: &Ledger, conditions: Conditions) -> Measurement {
     station.add_timing(&mut result, &keyer, distortion);
     keyed.into_iter().for_each(|keyed| station.add_keying(&mut result, &keyed, &tones, &levels));
     remarks::explain(&mut result, ledger, &doubts);
-    result
+    Draft { result, line, format: *format }
 }
 
 fn is_modulated(ledger: &Ledger) -> bool {
@@ -261,13 +287,10 @@ impl Station<'_> {
         result.cyclic_pct = cyclic.map(|cyclic| cyclic.peak_units.scaled(100.0));
         result.cyclic_hz = cyclic.and_then(|cyclic| cyclic.frequency_hz);
         result.start_stop_distortion_pct = peaks.synchronous_pct;
-        result.gross_distortion_pct = peaks.gross_pct;
         result.isochronous_distortion_pct = peaks.isochronous_pct;
         result.early_peak_pct = peaks.early_pct;
         result.late_peak_pct = peaks.late_pct;
         result.worst_edge_s = peaks.worst_edge_s;
-        result.range_limits = self.conditions.options.selector.limits(&peaks.line, self.ledger.format.stop_position());
-        result.range = clean_range(&result.range_limits);
         result.phase_continuous = keyer.phase_continuous;
         result.edge_method = Some(keyer.method());
         result.edge_positions = distortion.positions;

@@ -76,7 +76,7 @@ fn is_fitted(figure: &str) -> bool {
 }
 
 fn is_tone(figure: &str) -> bool {
-    matches!(figure, "mark_hz" | "space_hz")
+    matches!(figure, "mark_hz" | "space_hz" | "mark_rf_hz" | "space_rf_hz")
 }
 
 impl FindingCode {

@@ -1,14 +1,17 @@
 //! Holds a measurement against limits. A figure passes or fails only if its whole interval does.
 
 use super::{
+    advice::{ToneErrors, either, size},
     finding::{Finding, FindingCode},
     measurement::{CheckLine, Measurement, Verdict},
 };
 use crate::{
+    audio::band::HIGHEST_RADIO_HZ,
     base::{
         error::{Error, Result, require_if},
         quantity::Quantity,
         text,
+        warning::WarningCode,
     },
     receive::hints::Hints,
     telegraph::standards::named,
@@ -21,6 +24,10 @@ const SHIFT_TOLERANCE_SHARE: f64 = 0.02;
 const TONE_TOLERANCE_HZ: f64 = 5.0;
 const BAUD_TOLERANCE_PCT: f64 = 0.75;
 const STOP_TOLERANCE_UNITS: f64 = 0.05;
+/// A part that is this share of an interval is half of its variance.
+const MOSTLY: f64 = std::f64::consts::FRAC_1_SQRT_2;
+/// More than any figure of a recording can be.
+const MOST_LIMIT: f64 = 2e6;
 
 const PRESETS: [(&str, &str); 5] = [
     ("amateur-170", "shift_hz = 170\nbaud = 45.4545\nmax_bias_pct = 5\nmax_distortion_pct = 10"),
@@ -100,12 +107,12 @@ impl Limits {
 
     pub(crate) fn validate(&self) -> Result<()> {
         for (name, value) in self.entries() {
-            require_if(
-                name,
-                value,
-                if ["mark_hz", "space_hz", "min_snr_db"].contains(&name) { -2e6 } else { 0.0 }..=2e6,
-                "",
-            )?;
+            let range = match name {
+                "mark_hz" | "space_hz" => -MOST_LIMIT..=HIGHEST_RADIO_HZ,
+                "min_snr_db" => -MOST_LIMIT..=MOST_LIMIT,
+                _ => 0.0..=MOST_LIMIT,
+            };
+            require_if(name, value, range, "")?;
         }
         let pairs = [
             (self.shift_tolerance_hz, self.shift_hz, "--shift"),
@@ -121,11 +128,45 @@ impl Limits {
         }
     }
 
+    /// The lines for the shift, mark and space. A nominal tone is held against the radio frequency if it is nearer to it.
+    fn tone_lines(&self, result: &Measurement) -> Vec<CheckLine> {
+        let tolerance_hz = self.tone_tolerance_hz.unwrap_or(TONE_TOLERANCE_HZ);
+        let tones = [
+            (self.mark_hz, [("mark_hz", result.mark_hz), ("mark_rf_hz", result.mark_rf_hz)]),
+            (self.space_hz, [("space_hz", result.space_hz), ("space_rf_hz", result.space_rf_hz)]),
+        ];
+        let mut tones = tones.map(|(nominal_hz, figures)| {
+            let nominal_hz = nominal_hz?;
+            let miss_hz = |value: Option<Quantity>| value.map_or(f64::INFINITY, |hz| (hz.value - nominal_hz).abs());
+            let (figure, value) = figures[usize::from(miss_hz(figures[1].1) < miss_hz(figures[0].1))];
+            let (low, high) = (Some(nominal_hz - tolerance_hz), Some(nominal_hz + tolerance_hz));
+            let line = line(figure, value, low, high, |_| String::new());
+            let error_hz = value.filter(|_| line.verdict == Verdict::Fail).map(|hz| hz.value - nominal_hz);
+            Some((line, error_hz))
+        });
+        let shift_hz = self.shift_hz.or(self.mark_hz.zip(self.space_hz).map(|(mark, space)| (mark - space).abs()));
+        let errors = ToneErrors {
+            failing_hz: tones.each_ref().map(|tone| tone.as_ref()?.1),
+            wide_hz: result.shift_hz.zip(shift_hz).map(|(shift, nominal_hz)| shift.value - nominal_hz),
+            shift_tolerance_hz: self.shift_tolerance_hz.unwrap_or(SHIFT_TOLERANCE_SHARE * shift_hz.unwrap_or(0.0)),
+            space_is_higher: result.space_hz.zip(result.mark_hz).is_none_or(|(space, mark)| space.value > mark.value),
+        };
+        for (tone, entry) in tones.iter_mut().enumerate() {
+            if let Some((line, Some(error_hz))) = entry {
+                line.advice = Some(errors.for_tone(tone, *error_hz));
+            }
+        }
+        let shift = self.shift_hz.map(|nominal_hz| {
+            let [low, high] = [-1.0, 1.0].map(|side| Some(nominal_hz + side * errors.shift_tolerance_hz));
+            line("shift_hz", result.shift_hz, low, high, |hz| errors.for_shift(hz - nominal_hz))
+        });
+        shift.into_iter().chain(tones.into_iter().flatten().map(|(line, _)| line)).collect()
+    }
+
     /// Sets the measurement's lines and its verdict.
     pub(crate) fn apply(&self, result: &mut Measurement) {
         let m = &*result;
-        let mut lines = Vec::new();
-        let either = |error: f64, above: &'static str, below: &'static str| if error > 0.0 { above } else { below };
+        let mut lines = self.tone_lines(m);
         let mut around =
             |figure, value, nominal: Option<f64>, tolerance: Option<f64>, advice: &dyn Fn(f64) -> String| {
                 lines.extend(nominal.zip(tolerance).map(|(nominal, tolerance)| {
@@ -134,24 +175,6 @@ impl Limits {
                     })
                 }));
             };
-        let space_is_higher = m.space_hz.zip(m.mark_hz).is_none_or(|(space, mark)| space.value > mark.value);
-        around(
-            "shift_hz",
-            m.shift_hz,
-            self.shift_hz,
-            self.shift_tolerance_hz.or(self.shift_hz.map(|hz| hz * SHIFT_TOLERANCE_SHARE)),
-            &|error| {
-                let towards = either(if space_is_higher { error } else { -error }, "lower", "raise");
-                format!("shift is {} Hz {}: {towards} the space tone", size(error), either(error, "wide", "narrow"))
-            },
-        );
-        for (figure, name, value, nominal) in
-            [("mark_hz", "mark", m.mark_hz, self.mark_hz), ("space_hz", "space", m.space_hz, self.space_hz)]
-        {
-            around(figure, value, nominal, self.tone_tolerance_hz.or(Some(TONE_TOLERANCE_HZ)), &|error| {
-                format!("{name} is {} Hz {} the {name} tone", size(error), either(error, "high: lower", "low: raise"))
-            });
-        }
         let baud = self.baud.unwrap_or(0.0);
         around(
             "baud",
@@ -247,6 +270,7 @@ impl Limits {
             })
         }));
         lines.iter_mut().for_each(|line| follow_findings(line, m));
+        lines.iter_mut().for_each(|line| follow_reference(line, m));
         (result.verdict, result.checks) = (lines.iter().map(|line| line.verdict).max(), lines);
     }
 }
@@ -265,9 +289,25 @@ fn follow_findings(line: &mut CheckLine, result: &Measurement) {
     }
 }
 
-/// The size of an error, to at least two digits.
-fn size(error: f64) -> String {
-    format!("{:.*}", (1.0 - error.abs().max(1e-6).log10().floor()).max(1.0) as usize, error.abs())
+/// Where the reference is why a frequency or rate cannot be judged, a longer recording would not help.
+fn follow_reference(line: &mut CheckLine, result: &Measurement) {
+    let (Some(value), Some(low), Some(high)) = (line.value, line.low, line.high) else { return };
+    let is_radio = matches!(line.figure, "mark_rf_hz" | "space_rf_hz");
+    let by_clock = result.clock_ppm.map_or(0.0, |clock| 1e-6 * clock.u95 * value.value.abs());
+    let is_doubtful = result.warnings.iter().any(|warning| warning.code == WarningCode::DoubtfulReference);
+    let advice = match line.verdict {
+        Verdict::Inconclusive if is_radio && result.rf_calibrated == Some(false) && 2.0 * value.u95 > high - low => {
+            "the receiver's tuning is uncalibrated: give a known carrier with --reference-tone, or --clock-ppm"
+        }
+        Verdict::Inconclusive if by_clock > MOSTLY * value.u95 && is_doubtful => {
+            "the reference is in doubt: see the warning"
+        }
+        Verdict::Inconclusive if by_clock > MOSTLY * value.u95 => {
+            "the interval straddles the limit, and is mostly the reference's: use a better one, such as GPS pulses"
+        }
+        _ => return,
+    };
+    line.advice = Some(advice.into());
 }
 
 fn line(
@@ -311,10 +351,7 @@ mod tests {
         let verdicts = [171.8, 171.95, 172.05, 172.2].map(|hz| check(Some(Quantity::new(hz, 0.1))).verdict);
         assert_eq!(verdicts, [Verdict::Pass, Verdict::Inconclusive, Verdict::Inconclusive, Verdict::Fail]);
         assert_eq!(check(None).verdict, Verdict::Inconclusive);
-        assert_eq!(
-            check(Some(Quantity::new(176.3, 0.1))).advice.unwrap(),
-            "shift is 6.3 Hz wide: lower the space tone"
-        );
+        assert_eq!(check(Some(Quantity::new(176.3, 0.1))).advice.unwrap(), "shift is 6.3 Hz wide: narrow the shift");
     }
 
     #[test]

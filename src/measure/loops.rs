@@ -33,6 +33,10 @@ impl Loops {
         self.ledgers.contains_key(&lane)
     }
 
+    pub(super) fn forget(&mut self, lane: usize) {
+        self.ledgers.remove(&lane);
+    }
+
     /// A garbled burst proves no loop. But on a channel that is one, it may be the worst keying, so it is counted.
     pub(super) fn take(&mut self, lane: usize, burst: &LoopBurst, keep_edges: bool) {
         if burst.is_garbled {

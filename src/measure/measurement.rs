@@ -1,6 +1,9 @@
 //! The result of measuring: one type behind every output format.
 
-use super::finding::Finding;
+use super::{
+    finding::Finding,
+    reference::calibration::{Calibration, ReferenceKind},
+};
 use crate::{
     base::{
         error::{Error, ErrorKind},
@@ -37,6 +40,45 @@ pub enum EdgeMethod {
     Envelope,
     /// Where the level of the loop steps.
     Loop,
+}
+
+/// How a receiver's tuner was taken to stand to its converter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Clocks {
+    /// One crystal drives both, as in a USB SDR.
+    OneCrystal,
+    /// Each has an error of its own.
+    Separate,
+}
+
+/// The reference that corrected a measurement.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct ReferenceUsed {
+    /// What it was. A version 1 calibration does not say.
+    pub kind: Option<ReferenceKind>,
+    /// Whether it was found in the measured recording. If not, the rest is about its own.
+    pub same_recording: bool,
+    /// The channel that it was on, from 1.
+    pub channel: Option<usize>,
+    /// When the stretch that was used starts.
+    pub start_s: Option<f64>,
+    /// When it ends.
+    pub end_s: Option<f64>,
+}
+
+impl ReferenceUsed {
+    pub(crate) fn of(calibration: &Calibration, same_recording: bool) -> Self {
+        Self {
+            kind: calibration.kind,
+            same_recording,
+            channel: calibration.heard.map(|heard| heard.channel),
+            start_s: calibration.heard.map(|heard| heard.start_s),
+            end_s: calibration.heard.map(|heard| heard.end_s),
+        }
+    }
 }
 
 /// The outcome of holding a figure, or a whole recording, against limits.
@@ -228,6 +270,12 @@ pub struct Measurement {
     pub mark_rf_hz: Option<Quantity>,
     /// The space tone's radio frequency.
     pub space_rf_hz: Option<Quantity>,
+    /// Whether a reference showed the tuner's error. If not, those two intervals allow for that of a usual tuner.
+    pub rf_calibrated: Option<bool>,
+    /// How the reference was applied to them.
+    pub clocks: Option<Clocks>,
+    /// The reference, if there is one.
+    pub reference: Option<ReferenceUsed>,
     /// The printer's clean range-scale settings, if there are any.
     pub range: Option<PrinterRange>,
     /// Each kind of edge.
@@ -241,6 +289,9 @@ pub struct Measurement {
     pub(crate) verdict: Option<Verdict>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) checks: Vec<CheckLine>,
+    /// Where mark and space lie in the recording, before any correction.
+    #[serde(skip)]
+    pub(crate) recorded_tones_hz: [Option<f64>; 2],
     /// Those left out that may have been sent far out of place.
     #[serde(skip)]
     pub(crate) doubtful_characters: usize,

@@ -3,6 +3,7 @@
 //! `run` makes one pass over a recording. `intake` has each burst observed (`observe/`) into a station's `ledger`.
 //! `figures` then runs the estimators on it, widens their intervals by the `budget`, and has `diagnosis` name causes.
 
+mod advice;
 mod bandwidth;
 mod budget;
 mod diagnosis;

@@ -1,6 +1,6 @@
 //! How to measure.
 
-use super::reference::{Calibration, ReferenceTones};
+use super::reference::{calibration::Calibration, request::ReferenceTones};
 use crate::{
     base::error::{Result, require_if},
     receive::hints::Hints,
@@ -17,8 +17,11 @@ pub struct MeasureOptions {
     pub signal: Option<usize>,
     /// The recorder's clock error, found beforehand.
     pub calibration: Option<Calibration>,
-    /// Known tones in this same recording, beside the signal or on another channel.
+    /// A reference in this same recording, beside the signal or on another channel.
     pub reference: Option<ReferenceTones>,
+    /// In IQ with a known centre, the tuner does not share the converter's crystal, so `calibration` alone does not
+    /// correct it. A `reference` has its own such field.
+    pub separate_clocks: bool,
     /// The printer whose range is found.
     pub selector: Selector,
     /// Also give the figures over time, in windows this long. Zero chooses a length.

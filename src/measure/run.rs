@@ -2,14 +2,17 @@
 
 use super::{
     diagnosis,
-    figures::{self, Conditions},
+    figures::{self, Conditions, Draft},
     intake,
     ledger::Ledger,
     levels::snr_bound_db,
     loops::Loops,
     measurement::Measurement,
     options::MeasureOptions,
-    reference::{Calibration, ReferenceFinder},
+    reference::{
+        correction::Correction,
+        finder::{Finder, Found},
+    },
     spectrum::Spectrum,
     steady,
 };
@@ -83,6 +86,8 @@ struct Pass<'a> {
     ledgers: BTreeMap<usize, Ledger>,
     /// Transmissions that are over.
     done: Vec<Measurement>,
+    /// Those that wait for a reference in this same recording.
+    waiting: Vec<Draft>,
     loops: Loops,
     tones: ToneTracker,
     tone_spectra: BTreeMap<usize, Spectrum>,
@@ -95,46 +100,62 @@ fn pass(
     onlooker: &mut dyn Onlooker,
 ) -> Result<Vec<Measurement>> {
     options.validate()?;
-    options.hints.validate_for(recording.rate_hz(), recording.is_iq())?;
-    let mut finder =
-        options.reference.as_ref().map(|reference| ReferenceFinder::new(reference, recording)).transpose()?;
+    let band = recording.band();
+    let has_radio_hints =
+        [options.hints.mark_hz, options.hints.space_hz].into_iter().flatten().any(|hz| band.is_radio(hz));
+    let options = &MeasureOptions { hints: options.hints.placed(band)?, ..options.clone() };
+    let mut finder = options.reference.as_ref().map(|reference| Finder::new(reference, recording)).transpose()?;
     require_if("--channel", options.channel.map(|channel| channel as f64), 1.0..=recording.channels() as f64, "")?;
     let reference_channel = options.reference.as_ref().and_then(|reference| reference.channel);
-    let clock_rate = |calibration: Option<Calibration>| calibration.map_or(1.0, |calibration| calibration.clock_rate());
+    let separate_clocks = options.separate_clocks || options.reference.as_ref().is_some_and(|one| one.separate_clocks);
+    let mut correction = Correction { calibration: options.calibration, band, separate_clocks };
     let mut pass = Pass {
-        conditions: Conditions { options, clock_rate: clock_rate(options.calibration), origin_s: recording.start_s() },
+        conditions: Conditions { options, clock_rate: correction.clock_rate(), origin_s: recording.start_s() },
         each_transmission,
-        receiver: Receiver::new(options.hints, false),
+        receiver: Receiver::new(correction.as_recorded(options.hints), false),
         stations: Stations::default(),
         ledgers: BTreeMap::new(),
         done: Vec::new(),
+        waiting: Vec::new(),
         loops: Loops::default(),
         tones: ToneTracker::new(None),
         tone_spectra: BTreeMap::new(),
     };
     window::for_each(recording, |window| {
-        finder.iter_mut().for_each(|finder| finder.observe(window));
-        if options.channel.map_or(Some(window.lane + 1) != reference_channel, |channel| channel == window.lane + 1) {
-            onlooker.window(window);
-            pass.take(window, onlooker);
-        }
+        let channel = Some(window.lane + 1);
+        let holds_signal =
+            if options.channel.is_some() { channel == options.channel } else { channel != reference_channel };
+        let bursts = holds_signal.then(|| pass.take(window, onlooker));
+        finder.iter_mut().for_each(|finder| finder.observe(window, bursts.as_deref()));
     })?;
     // A reference that was asked for and is missing is the user's to mend, not a want of signal.
-    let found = finder
-        .map(|finder| finder.finish(&[]).map_err(|error| Error::input(error.to_string()).about(recording.name())))
-        .transpose()?;
-    let calibration = found.or(options.calibration);
-    pass.conditions.clock_rate = clock_rate(calibration);
-    let mut results = pass.finish().map_err(|error| error.about(recording.name()))?;
+    let found = finder.map(|finder| finder.finish(false, &[])).transpose();
+    let mut found = found.map_err(|error| Error::input(error.to_string()).about(recording.name()))?;
+    correction.calibration = found.as_ref().map(|found| found.calibration).or(options.calibration);
+    pass.conditions.clock_rate = correction.clock_rate();
+    // A pulse each second is also a loop that sends one character a second.
+    found.iter().filter_map(|found| found.pulses_lane).for_each(|lane| pass.loops.forget(lane));
+    let mut results = match pass.keyed(&correction).map_err(|error| error.about(recording.name()))? {
+        Some(results) => results,
+        None => vec![pass.steady(&correction, found.as_mut()).map_err(|error| error.about(recording.name()))?],
+    };
+    // Steady tones may have cast doubt on the reference.
+    correction.calibration = found.as_ref().map(|found| found.calibration).or(options.calibration);
+    // An uncalibrated tuner may be off by a whole shift, which would make one tone alone look like the other.
+    let is_misleading =
+        has_radio_hints && !correction.knows_tuner() && options.hints.mark_hz.and(options.hints.space_hz).is_none();
+    let nominal = if is_misleading { Hints::default() } else { options.hints };
     for result in &mut results {
-        calibration.iter().for_each(|calibration| calibration.correct(result));
-        complete(result, recording, &options.hints);
+        correction.apply(result, found.is_some());
+        complete(result, recording, &nominal);
     }
     Ok(results)
 }
 
 impl Pass<'_> {
-    fn take(&mut self, window: &Window, onlooker: &mut dyn Onlooker) {
+    /// Returns the window's bursts.
+    fn take(&mut self, window: &Window, onlooker: &mut dyn Onlooker) -> Vec<Burst> {
+        onlooker.window(window);
         let options = self.conditions.options;
         // A loop comes first, since the ringing of its edges can pass for tones.
         if self.stations.0.iter().all(|station| station.lane != window.lane)
@@ -143,7 +164,7 @@ impl Pass<'_> {
             self.loops.take(window.lane, &burst, options.keep_edges);
         }
         if self.loops.holds(window.lane) {
-            return;
+            return Vec::new();
         }
         let bursts = self.receiver.receive(window);
         for burst in &bursts {
@@ -164,6 +185,7 @@ impl Pass<'_> {
                 self.tone_spectra.entry(window.lane).or_insert_with(|| Spectrum::new(window.spectrogram.grid, 0.0));
             spectrum.add(window.spectrogram, window.own_frames.clone());
         }
+        bursts
     }
 
     /// In a scan, works out the transmissions (of one station, or of all) that paused before `time_s`, and frees them.
@@ -174,14 +196,32 @@ impl Pass<'_> {
                 && ledger.span_s.end + LONGEST_PAUSE_S < time_s
         };
         for (index, ledger) in self.ledgers.extract_if(.., over) {
-            let result = figures::measure(&ledger, self.conditions);
-            self.done.push(Measurement { signal: Some(index + 1), ..result.without_edges() });
+            let mut draft = figures::draft(&ledger, self.conditions);
+            draft.result = Measurement { signal: Some(index + 1), ..draft.result.without_edges() };
+            self.waiting.push(draft);
+        }
+        if self.conditions.options.reference.is_none() {
+            self.finish_waiting();
         }
     }
 
-    fn finish(mut self) -> Result<Vec<Measurement>> {
+    fn finish_waiting(&mut self) {
+        self.done.extend(self.waiting.drain(..).map(|draft| draft.finish(self.conditions).without_edges()));
+    }
+
+    /// The hints as this recorder would have moved them; or as they are, if only that way do they point at a station.
+    fn hints_to_choose_by(&self, correction: &Correction) -> Hints {
+        let given = self.conditions.options.hints;
+        let points_at_one = |hints: &Hints| self.stations.0.iter().any(|station| hints.point_at(&station.format));
+        let recorded = correction.as_recorded(given);
+        if !points_at_one(&recorded) && points_at_one(&given) { given } else { recorded }
+    }
+
+    /// The results for stations and loops, if there are any.
+    fn keyed(&mut self, correction: &Correction) -> Result<Option<Vec<Measurement>>> {
         let options = self.conditions.options;
         self.close_before(f64::INFINITY, None);
+        self.finish_waiting();
         let stations = self.stations.0.len();
         if self.each_transmission {
             self.done.extend(self.loops.measure_all(stations, self.conditions));
@@ -192,29 +232,38 @@ impl Pass<'_> {
                 (one.start_s.unwrap_or(0.0).round() as i64, one.mark_hz.map_or(0, |mark| mark.value as i64))
             };
             self.done.sort_by_key(key);
-            return Ok(self.done);
+            return Ok(Some(std::mem::take(&mut self.done)));
         }
         if !self.loops.is_empty() && (stations == 0 || options.signal.is_some_and(|number| number > stations)) {
-            return Ok(vec![self.loops.measure_one(stations, self.conditions)?]);
+            return Ok(Some(vec![self.loops.measure_one(stations, self.conditions)?]));
         }
         let mut warnings = Vec::new();
-        if let Some(index) = self.stations.choose(options.signal, &options.hints, &mut warnings)? {
-            let mut result = figures::measure(&self.ledgers[&index], self.conditions);
-            result.warnings.splice(..0, warnings);
-            self.loops.mention_in(&mut result);
-            return Ok(vec![Measurement { signal: Some(index + 1), ..result }]);
-        }
-        let mut runs = self.tones.finish();
-        runs.retain(|run| {
-            options
-                .reference
-                .as_ref()
-                .is_none_or(|reference| reference.channel.is_some() || !reference.includes(run.frequency_hz))
-        });
+        let Some(index) = self.stations.choose(options.signal, &self.hints_to_choose_by(correction), &mut warnings)?
+        else {
+            return Ok(None);
+        };
+        let mut result = figures::measure(&self.ledgers[&index], self.conditions);
+        result.warnings.splice(..0, warnings);
+        self.loops.mention_in(&mut result);
+        Ok(Some(vec![Measurement { signal: Some(index + 1), ..result }]))
+    }
+
+    /// The result for steady tones other than the reference, which it may cast doubt on.
+    fn steady(self, correction: &Correction, reference: Option<&mut Found>) -> Result<Measurement> {
+        let (options, sightings) = (self.conditions.options, &self.receiver.sightings);
+        let runs = self.tones.main_runs(|run| reference.as_ref().is_none_or(|found| !found.includes(run)));
         let spectrum = runs.first().and_then(|run| self.tone_spectra.get(&run.lane));
-        let steady = steady::measure(&runs, spectrum, &options.hints, options.window_s)
-            .filter(|_| self.receiver.sightings.unframed.is_none());
-        steady.map(|result| vec![result]).ok_or_else(|| Error::no_signal(self.receiver.sightings.describe()))
+        let result = steady::measure(&runs, spectrum, &correction.as_recorded(options.hints), options.window_s);
+        match (result.filter(|_| sightings.unframed.is_none()), reference) {
+            (Some(result), reference) => {
+                reference.into_iter().for_each(|found| found.allow_for_steady(&result));
+                Ok(result)
+            }
+            (None, Some(_)) if sightings.unframed.is_none() => Err(Error::no_signal(
+                "there is no start-stop signal or steady tone besides the reference; `rttylab calibrate` reads a reference alone",
+            )),
+            (None, _) => Err(Error::no_signal(sightings.describe())),
+        }
     }
 }
 
@@ -236,8 +285,6 @@ fn complete(result: &mut Measurement, recording: &Recording, hints: &Hints) {
     let keyed_tones = result.mark_hz.zip(result.space_hz).filter(|_| result.data_bits.is_some());
     result.findings.extend(keyed_tones.and_then(|(mark, space)| diagnosis::reversed(mark.value, space.value, hints)));
     result.findings.sort_by_key(|finding| finding.source);
-    let on_air = |tone: Option<Quantity>| Some(Quantity::new(recording.centre_hz()? + tone?.value, tone?.u95));
-    (result.mark_rf_hz, result.space_rf_hz) = (on_air(result.mark_hz), on_air(result.space_hz));
     let error_pct =
         |(baud, nominal): (Quantity, f64)| Quantity::new(baud.value - nominal, baud.u95).scaled(100.0 / nominal);
     result.speed_error_pct = result.baud.zip(result.nominal_baud).map(error_pct);

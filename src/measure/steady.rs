@@ -27,8 +27,8 @@ const HIGHEST_SNR_DB: f64 = 55.0;
 const HARMONIC_REACH_HZ: f64 = 25.0;
 
 #[derive(Clone, Debug)]
-pub(super) struct Tone {
-    pub frequency_hz: Quantity,
+struct Tone {
+    frequency_hz: Quantity,
     drift_hz_per_s: Option<Quantity>,
     power_db: Option<Quantity>,
     snr_db: Option<Quantity>,
@@ -37,7 +37,7 @@ pub(super) struct Tone {
 }
 
 /// The different tones among some runs, in the order first heard, from the parts that lie within `span_s`.
-pub(super) fn distinct(runs: &[ToneRun], span_s: &Range<f64>) -> Vec<Tone> {
+fn distinct(runs: &[ToneRun], span_s: &Range<f64>) -> Vec<Tone> {
     let mut groups: Vec<Vec<&ToneRun>> = Vec::new();
     for run in runs {
         match groups
@@ -51,19 +51,21 @@ pub(super) fn distinct(runs: &[ToneRun], span_s: &Range<f64>) -> Vec<Tone> {
     groups.iter().filter_map(|group| tone(group, span_s)).collect()
 }
 
-fn tone(runs: &[&ToneRun], span_s: &Range<f64>) -> Option<Tone> {
-    let within = |run: &ToneRun| {
-        run.phases.partition_point(|point| point.0 < span_s.start)
-            ..run.phases.partition_point(|point| point.0 < span_s.end)
-    };
-    let pieces: Vec<&[(f64, f64)]> =
-        runs.iter().map(|run| &run.phases[within(run)]).filter(|piece| piece.len() >= 3).collect();
+/// A tone's frequency at the middle of its span, and how it moves.
+pub(super) struct Course {
+    pub frequency_hz: Quantity,
+    pub drift_hz_per_s: Option<Quantity>,
+    pub span_s: Range<f64>,
+}
+
+/// Fits unbroken pieces of one tone's phase, each a series of `(time_s, cycles)`.
+pub(super) fn fit_phase(pieces: &[&[(f64, f64)]], guess_hz: f64) -> Option<Course> {
     let (start_s, end_s) = extent(pieces.iter().copied().flatten().map(|point| point.0));
-    let (middle_s, guess_hz) = (0.5 * (start_s + end_s), runs[0].frequency_hz);
+    let middle_s = 0.5 * (start_s + end_s);
     // Phase is a line in time, or a parabola if the tone drifts; each run has its own unknown start.
     let fit = |unknowns: usize| {
         let mut fit = Regression::new(unknowns);
-        for piece in &pieces {
+        for piece in pieces {
             let rows = piece
                 .iter()
                 .map(|&(time_s, cycles)| (time_s - middle_s, cycles))
@@ -75,17 +77,32 @@ fn tone(runs: &[&ToneRun], span_s: &Range<f64>) -> Option<Tone> {
     };
     let curved = fit(2).filter(|_| pieces.iter().map(|piece| piece.len()).sum::<usize>() > 7);
     let offset_hz = curved.as_ref().and_then(|fit| fit.quantity(0)).or_else(|| fit(1)?.quantity(0))?;
+    Some(Course {
+        frequency_hz: Quantity::new(guess_hz + offset_hz.value, 1.2 * offset_hz.u95).widened(STEADY_RESIDUAL_HZ),
+        drift_hz_per_s: curved.and_then(|fit| fit.quantity(1)).map(|drift| drift.widened(STEADY_RESIDUAL_HZ)),
+        span_s: start_s..end_s,
+    })
+}
+
+fn tone(runs: &[&ToneRun], span_s: &Range<f64>) -> Option<Tone> {
+    let within = |run: &ToneRun| {
+        run.phases.partition_point(|point| point.0 < span_s.start)
+            ..run.phases.partition_point(|point| point.0 < span_s.end)
+    };
+    let pieces: Vec<&[(f64, f64)]> =
+        runs.iter().map(|run| &run.phases[within(run)]).filter(|piece| piece.len() >= 3).collect();
+    let Course { frequency_hz, drift_hz_per_s, span_s: heard_s } = fit_phase(&pieces, runs[0].frequency_hz)?;
     let levels = || runs.iter().flat_map(|run| &run.levels[within(run)]);
     // Neighbouring frames overlap, and the noise is read from a median, so their scatter understates the errors a little.
     let power_db = batch_mean(levels().map(|level| level.0)).and_then(in_db).map(|db| db.widened(0.002));
     let noise_db =
         batch_mean(levels().map(|level| level.1 * NOISE_BANDWIDTH_HZ)).and_then(in_db).map(|db| db.widened(0.4));
     Some(Tone {
-        frequency_hz: Quantity::new(guess_hz + offset_hz.value, 1.2 * offset_hz.u95).widened(STEADY_RESIDUAL_HZ),
-        drift_hz_per_s: curved.and_then(|fit| fit.quantity(1)).map(|drift| drift.widened(STEADY_RESIDUAL_HZ)),
+        frequency_hz,
+        drift_hz_per_s,
         power_db,
         snr_db: power_db.zip(noise_db).map(|(power, noise)| power.minus(noise)),
-        span_s: start_s..end_s,
+        span_s: heard_s,
         length_s: pieces.iter().map(|piece| piece[piece.len() - 1].0 - piece[0].0).sum(),
     })
 }

@@ -97,8 +97,7 @@ struct LoopCopy {
 }
 
 fn copy(recording: &mut Recording, options: &DecodeOptions, demodulator: Option<&dyn Demodulator>) -> Result<Decoded> {
-    let hints = &options.hints;
-    hints.validate_for(recording.rate_hz(), recording.is_iq())?;
+    let hints = &options.hints.placed(recording.band())?;
     let mut receiver = Receiver::new(*hints, options.signal.is_none());
     let (mut stations, mut copies) = (Stations::default(), Vec::<Stitched>::new());
     let mut loops: BTreeMap<usize, LoopCopy> = BTreeMap::new();

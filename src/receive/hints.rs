@@ -1,6 +1,7 @@
 //! What the user already knows of a signal.
 
 use crate::{
+    audio::band::Band,
     base::error::{Error, Result, require_if},
     telegraph::{
         alphabet::{Code, Parity},
@@ -8,13 +9,16 @@ use crate::{
     },
 };
 
+/// Below this, keying would cross zero frequency.
+const LOWEST_TONE_HZ: f64 = 50.0;
+
 /// Where to look for a signal. None is needed, and none replaces a measurement.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Hints {
-    /// The mark tone.
+    /// The mark tone, or its radio frequency where the recording's centre is known.
     pub mark_hz: Option<f64>,
-    /// The space tone.
+    /// The space tone, likewise.
     pub space_hz: Option<f64>,
     /// The distance between the tones.
     pub shift_hz: Option<f64>,
@@ -47,12 +51,11 @@ impl Hints {
         Ok(())
     }
 
-    /// Refuses tones that a recording at this rate cannot hold.
-    pub(crate) fn validate_for(&self, rate_hz: f64, iq: bool) -> Result<()> {
-        let band_hz = if iq { -rate_hz / 2.0 } else { 50.0 }..=rate_hz / 2.0;
+    /// The same hints with radio frequencies turned into a recording's own. Tones that it cannot hold are refused.
+    pub(crate) fn placed(&self, band: Band) -> Result<Self> {
         self.validate()?;
-        require_if("--mark", self.mark_hz, band_hz.clone(), "Hz")?;
-        require_if("--space", self.space_hz, band_hz, "Hz")
+        let place = |flag, tone_hz: Option<f64>| tone_hz.map(|hz| band.place(flag, hz, LOWEST_TONE_HZ)).transpose();
+        Ok(Self { mark_hz: place("--mark", self.mark_hz)?, space_hz: place("--space", self.space_hz)?, ..*self })
     }
 
     /// The numbers of elements between start and stop that are worth trying.

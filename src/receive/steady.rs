@@ -17,6 +17,8 @@ const LOBE: usize = 3;
 const SURROUND: usize = 60;
 /// The phase may miss its prediction by this much, in cycles, before the tone counts as broken.
 const MOST_SLIP: f64 = 0.2;
+/// Where every line in a band is followed, this many bins share one reading of the noise.
+const BINS_PER_FLOOR: usize = 32;
 const MOST_POINTS: usize = 4096;
 const MOST_RUNS: usize = 256;
 
@@ -35,8 +37,14 @@ pub(crate) struct ToneRun {
     energy: f64,
 }
 
+impl ToneRun {
+    pub(crate) fn span_s(&self) -> Range<f64> {
+        self.phases[0].0..self.phases[self.phases.len() - 1].0
+    }
+}
+
 pub(crate) struct ToneTracker {
-    /// Where to look, for a tone that is known; otherwise the strongest two in the band are followed.
+    /// A band in which every line is followed. Without one, only the strongest two of all are.
     band_hz: Option<Range<f64>>,
     open: Vec<ToneRun>,
     closed: Vec<ToneRun>,
@@ -63,11 +71,15 @@ impl ToneTracker {
             let frame = window.spectrogram.frame(number);
             powers.clear();
             powers.extend(frame.iter().map(|bin| bin.norm_sqr()));
-            if grid.iq {
+            if grid.iq && self.band_hz.is_none() {
                 // Receivers leave an offset at zero.
                 powers[grid.bin(0.0) - 1..=grid.bin(0.0) + 1].fill(0.0);
             }
-            for (bin, noise) in self.peaks(&powers, bins.clone(), grid, window.lane) {
+            let peaks = match self.band_hz {
+                Some(_) => every_peak(&powers, bins.clone()),
+                None => self.main_peaks(&powers, bins.clone(), grid, window.lane),
+            };
+            for (bin, noise) in peaks {
                 self.extend(window.lane, number, grid, frame, bin, noise);
             }
             let (ended, open) = std::mem::take(&mut self.open)
@@ -79,23 +91,18 @@ impl ToneTracker {
     }
 
     /// The bins of a frame's tones, each with the noise in a bin beside it.
-    fn peaks(&mut self, powers: &[f32], bins: Range<usize>, grid: Grid, lane: usize) -> Vec<(usize, f32)> {
+    fn main_peaks(&mut self, powers: &[f32], bins: Range<usize>, grid: Grid, lane: usize) -> Vec<(usize, f32)> {
         let strongest = |skip: &dyn Fn(usize) -> bool| {
             bins.clone()
                 .fold((0, 0.0), |top, bin| if powers[bin] > top.1 && !skip(bin) { (bin, powers[bin]) } else { top })
         };
         let with_noise = |(bin, power): (usize, f32)| {
-            let near = (bin.saturating_sub(SURROUND)..(bin + SURROUND).min(powers.len()))
-                .filter(|other| other.abs_diff(bin) > 5 * LOBE);
-            let noise = median(near.map(|other| powers[other].into())) as f32 / std::f32::consts::LN_2;
+            let noise = noise_beside(powers, bin);
             (power > LEAST_RATIO * noise && power > 0.0).then_some((bin, noise))
         };
         let first = strongest(&|_| false);
         self.peak_energies[lane] += f64::from(first.1);
         let Some(tone) = with_noise(first) else { return Vec::new() };
-        if self.band_hz.is_some() {
-            return vec![tone];
-        }
         let belongs_to = |bin: usize, tone: usize| {
             let multiple = (grid.frequency_hz(bin) / grid.frequency_hz(tone)).round().max(1.0);
             (grid.frequency_hz(bin) - multiple * grid.frequency_hz(tone)).abs()
@@ -176,15 +183,44 @@ impl ToneTracker {
         }
     }
 
-    /// The runs of the lane with most tone, in time order; none unless they are the main thing heard there.
-    pub(crate) fn finish(mut self) -> Vec<ToneRun> {
+    /// Every run of every lane, in time order.
+    pub(crate) fn all_runs(mut self) -> Vec<ToneRun> {
         let open = std::mem::take(&mut self.open);
         self.close(open);
-        let energy = |lane: usize| self.closed.iter().filter(|run| run.lane == lane).map(|run| run.energy).sum::<f64>();
-        let lanes = (0..self.peak_energies.len()).filter(|&lane| energy(lane) > 0.5 * self.peak_energies[lane]);
-        let lane = best_by(lanes, |&lane| energy(lane));
-        self.closed.retain(|run| Some(run.lane) == lane);
         self.closed.sort_by_key(|run| run.frames.start);
         self.closed
     }
+
+    /// The wanted runs of the lane with most of them, in time order; none unless tones are the main thing heard there.
+    pub(crate) fn main_runs(mut self, is_wanted: impl Fn(&ToneRun) -> bool) -> Vec<ToneRun> {
+        let peak_energies = std::mem::take(&mut self.peak_energies);
+        let mut runs = self.all_runs();
+        let energy =
+            |runs: &[ToneRun], lane| runs.iter().filter(|run| run.lane == lane).map(|run| run.energy).sum::<f64>();
+        let lanes: Vec<usize> =
+            (0..peak_energies.len()).filter(|&lane| energy(&runs, lane) > 0.5 * peak_energies[lane]).collect();
+        runs.retain(is_wanted);
+        let lane = best_by(lanes, |&lane| energy(&runs, lane));
+        runs.retain(|run| Some(run.lane) == lane);
+        runs
+    }
+}
+
+/// The mean noise power in a bin near this one.
+fn noise_beside(powers: &[f32], bin: usize) -> f32 {
+    let near = bin.saturating_sub(SURROUND)..(bin + SURROUND).min(powers.len());
+    let beside = near.filter(|other| other.abs_diff(bin) > 5 * LOBE);
+    median(beside.map(|other| powers[other].into())) as f32 / std::f32::consts::LN_2
+}
+
+/// Each bin that tops its neighbours and stands clear of the noise, with that noise.
+fn every_peak(powers: &[f32], bins: Range<usize>) -> Vec<(usize, f32)> {
+    let mut peaks = Vec::new();
+    for first in bins.clone().step_by(BINS_PER_FLOOR) {
+        let block = first..(first + BINS_PER_FLOOR).min(bins.end);
+        let noise = noise_beside(powers, block.start.midpoint(block.end));
+        let is_peak = |&bin: &usize| powers[bin] > powers[bin - 1] && powers[bin] >= powers[bin + 1];
+        peaks.extend(block.filter(is_peak).filter(|&bin| powers[bin] > LEAST_RATIO * noise).map(|bin| (bin, noise)));
+    }
+    peaks
 }

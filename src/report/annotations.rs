@@ -3,10 +3,9 @@
 use crate::{base::text::one_line, measure::measurement::Measurement};
 use serde_json::{Value, json};
 
-/// From a rate below the lower tone to a rate above the higher.
+/// From a rate below the lower tone to a rate above the higher, where they lie in the recording.
 pub(crate) fn band_hz(result: &Measurement) -> Option<(f64, f64)> {
-    let (low_hz, high_hz) =
-        crate::dsp::stats::extent(result.mark_hz.iter().chain(&result.space_hz).map(|tone| tone.value));
+    let (low_hz, high_hz) = crate::dsp::stats::extent(result.recorded_tones_hz.into_iter().flatten());
     let margin_hz = result.baud.map_or(20.0, |baud| baud.value);
     low_hz.is_finite().then_some((low_hz - margin_hz, high_hz + margin_hz))
 }

@@ -4,7 +4,8 @@ use crate::{
     base::quantity::Quantity,
     measure::{
         levels::snr_bound_db,
-        measurement::{CheckLine, EdgeMethod, Measurement},
+        measurement::{CheckLine, Clocks, EdgeMethod, Measurement, ReferenceUsed},
+        reference::calibration::ReferenceKind,
     },
     telegraph::standards::{nearest_baud, nearest_shift_hz, speed_name},
 };
@@ -130,6 +131,7 @@ fn note(name: &str, value: Quantity, result: &Measurement) -> String {
         "start_stop_distortion_pct" if value.value > value.u95 => {
             result.worst_edge_s.map_or(String::new(), |time_s| format!("worst edge at {time_s:.3} s"))
         }
+        "mark_rf_hz" | "space_rf_hz" if result.rf_calibrated == Some(false) => "uncalibrated".into(),
         "clock_ppm" => "corrected for; positive is fast".into(),
         _ => String::new(),
     }
@@ -177,14 +179,48 @@ pub(crate) fn finding_rows(result: &Measurement) -> Vec<[String; 2]> {
     result.findings.iter().map(|finding| [super::name_of(&finding.source), finding.message.clone()]).collect()
 }
 
-/// What the frequencies and rates are measured against.
-pub(crate) fn clock_note(result: &Measurement) -> &'static str {
-    match result.clock_ppm {
-        Some(_) => "Intervals are 95 %. Tones, shift and rate are corrected by the reference.",
-        None => {
-            "Intervals are 95 %. Tones, shift and rate are relative to the recorder's clock; see `rttylab calibrate`."
+pub(super) const ONE_CRYSTAL: &str =
+    "One crystal is taken to drive both tuner and converter; if the tuner has its own, give --separate-clocks.";
+
+/// What a reference was, and the stretch of it that was used.
+pub(super) fn reference_in_words(used: &ReferenceUsed) -> String {
+    let kind = match used.kind {
+        None => "a saved calibration",
+        Some(ReferenceKind::Given) => "the clock error that was given",
+        Some(ReferenceKind::Tone) => "a tone",
+        Some(ReferenceKind::TwoTones) => "two tones",
+        Some(ReferenceKind::Ticks) => "a time station's ticks and tones",
+        Some(ReferenceKind::Pulses) => "a pulse each second",
+        Some(ReferenceKind::Carrier | ReferenceKind::Tuning) => "a carrier",
+    };
+    let Some((start_s, end_s)) = used.start_s.zip(used.end_s) else { return kind.into() };
+    let channel = used.channel.filter(|&channel| channel > 1).map(|channel| format!(" on channel {channel}"));
+    let place = if used.same_recording { "" } else { " of its own recording" };
+    format!("{kind}{}, from {start_s:.1} to {end_s:.1} s{place}", channel.unwrap_or_default())
+}
+
+/// What the frequencies and rates are measured against, a sentence to a line.
+pub(crate) fn clock_note(result: &Measurement) -> String {
+    let against = match (result.reference.as_ref().map(reference_in_words), result.clock_ppm) {
+        (Some(used), Some(_)) => format!("Tones, shift and rate are corrected by the reference: {used}."),
+        (Some(used), None) => {
+            format!(
+                "Tones are corrected by the reference: {used}.\nShift and rate are relative to the recorder's clock."
+            )
         }
+        (None, _) => "Tones, shift and rate are relative to the recorder's clock; see `rttylab calibrate`.".into(),
+    };
+    let mut lines = vec![format!("Intervals are 95 %. {against}")];
+    if result.clocks == Some(Clocks::OneCrystal) {
+        lines.push(ONE_CRYSTAL.into());
     }
+    if result.rf_calibrated == Some(true) && result.reference.is_some_and(|used| !used.same_recording) {
+        lines.push("Radio frequencies hold only if the receiver has not drifted since it was calibrated.".into());
+    }
+    if result.rf_calibrated == Some(false) {
+        lines.push("Radio frequencies are uncalibrated: they rest on the receiver's own tuning.".into());
+    }
+    lines.join("\n")
 }
 
 /// A checked figure for people; the note is its limit.

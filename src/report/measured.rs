@@ -83,7 +83,7 @@ pub(crate) fn measurement(result: &Measurement, positions: bool) -> String {
             headed("  >>>>>>>", &["From s", "Mark Hz", "Space Hz", "Shift Hz", "Rate Bd", "Bias %", "SNR dB"], rows)
         );
     }
-    text + clock_note(result) + "\n"
+    text + &clock_note(result) + "\n"
 }
 
 pub(crate) fn check(result: &Measurement) -> String {
@@ -137,5 +137,6 @@ pub(crate) fn scan(results: &[Measurement]) -> String {
     };
     let found: Vec<Vec<String>> = results.iter().flat_map(of_transmission).collect();
     let findings = if found.is_empty() { String::new() } else { format!("Findings\n{}", aligned("  <<<", found)) };
-    format!("{}\n{}{findings}", one_line(&first.file), headed("  >>>>>>>><", &headings, rows))
+    let note = if on_air || first.reference.is_some() { clock_note(first) + "\n" } else { String::new() };
+    format!("{}\n{}{findings}{note}", one_line(&first.file), headed("  >>>>>>>><", &headings, rows))
 }

@@ -7,7 +7,7 @@ use super::{
 };
 use crate::{
     base::{quantity::Quantity, warning::Warning},
-    measure::measurement::Measurement,
+    measure::measurement::{Measurement, ReferenceUsed},
 };
 
 /// These figures' columns come last, since scripts may count on the places of the others.
@@ -29,6 +29,15 @@ pub(crate) fn quantity_cells(name: &str, figure: Option<Quantity>) -> [(String, 
     [
         (name.into(), cell(figure.map(|figure| figure.value))),
         (format!("{name}_u95"), cell(figure.map(|figure| figure.u95))),
+    ]
+}
+
+pub(super) fn reference_cells(used: Option<ReferenceUsed>) -> [(String, String); 4] {
+    [
+        ("reference_kind".into(), cell(used.and_then(|used| used.kind).as_ref().map(name_of))),
+        ("reference_channel".into(), cell(used.and_then(|used| used.channel))),
+        ("reference_start_s".into(), cell(used.and_then(|used| used.start_s))),
+        ("reference_end_s".into(), cell(used.and_then(|used| used.end_s))),
     ]
 }
 
@@ -69,7 +78,11 @@ fn fields(result: &Measurement) -> Vec<(String, String)> {
         let own = FIGURES.iter().filter(move |figure| LAST_FIGURES.contains(&figure.name) == are_last);
         own.flat_map(|figure| quantity_cells(figure.name, (figure.get)(result)))
     };
-    first.into_iter().map(owned).chain(figures(false)).chain(last.into_iter().map(owned)).chain(figures(true)).collect()
+    let radio = [("rf_calibrated", cell(result.rf_calibrated)), ("clocks", cell(result.clocks.as_ref().map(name_of)))];
+    let mut fields: Vec<(String, String)> = first.map(owned).into();
+    fields.extend(figures(false).chain(last.map(owned)).chain(figures(true)));
+    fields.extend(radio.map(owned).into_iter().chain(reference_cells(result.reference)));
+    fields
 }
 
 /// A row for each result, and after it a row for each of its windows, whose status is `window`.

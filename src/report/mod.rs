@@ -1,6 +1,7 @@
 //! Results to text, JSON, CSV, JUnit and HTML. Users' text stays text in all of them.
 
 pub(crate) mod annotations;
+pub(crate) mod calibrated;
 pub(crate) mod compared;
 pub(crate) mod decoded;
 pub(crate) mod figures;

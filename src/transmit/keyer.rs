@@ -61,6 +61,7 @@ pub(crate) fn key(signal: &TestSignal) -> Result<Keyed> {
     match signal.pattern {
         Pattern::Mark | Pattern::Sweep(..) => {}
         Pattern::MarkThenSpace => keyed.edges.push(Edge { time_s: filled_s / 2.0, to_mark: false }),
+        Pattern::Pulses => keyed.edges.extend((0..filled_s as u32).flat_map(pulse)),
         Pattern::Reversals => key_reversals(signal, &mut keyed)?,
         _ => key_characters(signal, &mut keyed)?,
     }
@@ -75,6 +76,13 @@ pub(crate) fn key(signal: &TestSignal) -> Result<Keyed> {
         keyed.duration_s += morse_s;
     }
     Ok(keyed)
+}
+
+/// The edges of one second's pulse.
+fn pulse(second: u32) -> [Edge; 2] {
+    const PULSE_S: Range<f64> = 0.5..0.6;
+    let edge = |within_s: f64, to_mark| Edge { time_s: f64::from(second) + within_s, to_mark };
+    [edge(PULSE_S.start, false), edge(PULSE_S.end, true)]
 }
 
 /// Holds edges back for the keyer's stalls and then for its timer, and puts each character at its real start edge.

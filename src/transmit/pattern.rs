@@ -35,6 +35,8 @@ pub enum Pattern {
     Sweep(f64, f64),
     /// Lines whose distortion rises by a step up to a limit, both in percent, for each kind in turn.
     Margin(Vec<MarginKind>, f64, f64),
+    /// A tenth of a second of space in each second. As a loop, this is a GPS receiver's pulse output.
+    Pulses,
 }
 
 /// One of the TS-2B's four distortions.
@@ -114,7 +116,7 @@ pub(super) fn script(signal: &TestSignal, room: usize) -> Result<Script> {
             script.codes = codes.iter().map(|&code| (code, signal.distortion)).collect();
         }
         Pattern::Margin(kinds, step_pct, limit_pct) => margin_run(&mut script, signal, kinds, *step_pct, *limit_pct)?,
-        Pattern::Reversals | Pattern::Mark | Pattern::MarkThenSpace | Pattern::Sweep(..) => {
+        Pattern::Reversals | Pattern::Mark | Pattern::MarkThenSpace | Pattern::Sweep(..) | Pattern::Pulses => {
             return Ok(Script { endless: true, ..script });
         }
     }

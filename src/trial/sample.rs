@@ -63,7 +63,7 @@ impl Sample {
     ) -> Result<Self> {
         let mut recording = Recording::open(path, input)?;
         let (rate_hz, iq) = (recording.rate_hz(), recording.is_iq());
-        hints.validate_for(rate_hz, iq)?;
+        let hints = &hints.placed(recording.band())?;
         let spool = Spool::loudest_channel(&mut recording)?;
         if spool.len() > MAX_SAMPLES {
             return Err(Error::input("has over 134 million samples, the limit for a trial; cut it up").in_file(path));

@@ -169,12 +169,11 @@ fn the_tank_fits_from_each_of_its_files_and_the_pair_peaks_where_ngspice_says() 
 
 #[test]
 #[ignore = "needs the corpus"]
-fn transmitters_loops_and_paths_from_real_benches_read_true_and_are_diagnosed() {
+fn transmitters_loops_paths_and_references_from_real_benches_read_true_and_are_diagnosed() {
     let (bench, rows) = (Bench::new(), rows("bench/truth.csv"));
-    // The rows after this one are about references.
-    let last = rows.iter().position(|row| row["file"] == "hum-beside.flac").unwrap();
-    for row in rows[..=last].iter().chain(rows.iter().filter(|row| row["finding"] == "reversed")) {
-        let result = bench.result(&format!("{} {}", row["command"], quoted(&format!("bench/{}", row["file"]))));
+    for row in &rows {
+        let document = bench.json(&format!("{} {}", row["command"], quoted(&format!("bench/{}", row["file"]))));
+        let result = document.get("results").map_or(&document, |results| &results[0]).clone();
         for figure in row["figures"].split_terminator(';') {
             let [name, truth, widest] = figure.split_whitespace().collect::<Vec<_>>()[..] else { panic!("{figure}") };
             let Some(u95) = result[name]["u95"].as_f64() else {
@@ -184,10 +183,15 @@ fn transmitters_loops_and_paths_from_real_benches_read_true_and_are_diagnosed() 
             near(&result, name, truth.parse().unwrap(), 1.5 * u95 + 1e-3);
             assert!(u95 <= widest.parse().unwrap_or(f64::INFINITY), "{} {name} ± {u95}", row["file"]);
         }
-        assert!(row["verdict"].is_empty() || result["verdict"] == *row["verdict"], "{}", row["file"]);
+        match &*row["verdict"] {
+            "" => {}
+            "not-pass" => assert_ne!(result["verdict"], "pass", "{}", row["file"]),
+            verdict => assert_eq!(result["verdict"], verdict, "{}", row["file"]),
+        }
         match &*row["finding"] {
             "" => {}
             "none" => assert_eq!(findings(&result), [""; 0]),
+            "doubtful-reference" => assert!(warns(&result, "doubtful-reference"), "{}", row["file"]),
             code => assert!(findings(&result).contains(&code), "{}: {}", row["file"], result["findings"]),
         }
     }

@@ -1,4 +1,4 @@
-//! References, intervals, the whole distortion analysis, and limits.
+//! Intervals, the whole distortion analysis, and limits.
 
 use crate::support::*;
 use rayon::prelude::*;
@@ -183,63 +183,6 @@ fn a_loop_recording_gets_the_same_analysis_through_a_coupling_capacitor() {
     }
 }
 
-/// A transmitter on 2125 and 2295 Hz and tones of 1000 and 3000 Hz, all through a recorder that runs 300 ppm fast.
-fn recorded(mistune_hz: f64) -> (Bench, [Vec<f32>; 3]) {
-    let sent = [Pattern::army_fox(), Pattern::Mark, Pattern::Mark].into_iter().zip([2125.0, 1000.0, 3000.0]);
-    let record = |(pattern, hz): (Pattern, f64)| {
-        let samples =
-            clean(&signal(|signal| (signal.pattern, signal.mark_hz, signal.seconds) = (pattern, hz, Some(15.0))));
-        through(&samples, |channel| {
-            (channel.clock_ppm, channel.snr_db, channel.mistune_hz, channel.seed) =
-                (300.0, Some(30.0), mistune_hz, hz as u64)
-        })
-    };
-    (Bench::new(), sent.map(record).collect::<Vec<_>>().try_into().unwrap())
-}
-
-#[test]
-fn the_reference_may_come_from_anywhere() {
-    let (bench, [text, tone, _]) = recorded(0.0);
-    bench.save("text.wav", &text, RATE_HZ, 1);
-    bench.save("tone.wav", &tone, RATE_HZ, 1);
-    bench.save(
-        "stereo.wav",
-        &tone.iter().zip(&text).flat_map(|(&left, &right)| [left, right]).collect::<Vec<_>>(),
-        RATE_HZ,
-        2,
-    );
-    bench.save("beside.wav", &tone.iter().zip(&text).map(|(a, b)| a + b).collect::<Vec<_>>(), RATE_HZ, 1);
-    near(&bench.json("calibrate tone.wav --reference-tone 1k -o card.toml"), "clock_ppm", 300.0, 0.1);
-    for arguments in [
-        "text.wav --reference tone.wav --reference-tone 1000",
-        "stereo.wav --reference-tone 1000 --reference-channel 1",
-        "stereo.wav --reference-tone 1000 --channel 2",
-        "beside.wav --reference-tone 1000",
-        "text.wav --calibration card.toml",
-        "text.wav --clock-ppm 300",
-    ] {
-        let result = bench.result(&format!("measure {arguments}"));
-        near(&result, "clock_ppm", 300.0, 0.1);
-        near(&result, "mark_hz", 2125.0, 0.02);
-        near(&result, "baud", 45.4545, 0.002);
-    }
-    near(&bench.result("measure text.wav --clock-ppm 300 --reference-tolerance 100")["mark_hz"], "u95", 0.2125, 0.005);
-    assert!(bench.ok("measure text.wav").contains("relative to the recorder's clock"));
-    bench.refused("calibrate tone.wav --reference-tone 1050", 2, "too far off");
-    bench.refused("measure text.wav --reference-tone 2125", 2, "no steady tone");
-}
-
-#[test]
-fn two_tones_part_the_clock_from_the_tuning() {
-    let (bench, [text, low, high]) = recorded(-12.0);
-    bench.save("text.wav", &text, RATE_HZ, 1);
-    bench.save("tones.wav", &[low, high].concat(), RATE_HZ, 1);
-    let result = bench.result("measure text.wav --reference tones.wav --reference-tone 1000,3000");
-    near(&result, "clock_ppm", 300.0, 0.2);
-    near(&result, "tuning_offset_hz", -12.0, 0.01);
-    near(&result, "space_hz", 2295.0, 0.02);
-}
-
 #[test]
 fn windows_show_warm_up_and_edges_are_listed() {
     let bench = Bench::new();
@@ -268,7 +211,7 @@ fn only_a_pass_exits_zero_and_a_failure_says_what_to_do() {
     bench.write("limits.toml", "\u{feff}version = 1\r\nshift_hz = 176\r\nmax_bias_pct = 15\r\n");
     bench.write("typo.toml", "version = 1\nmax_bais_pct = 5\n");
     for (arguments, code, words) in [
-        ("--shift 170 --clock-ppm 120", 1, "shift is 6.3 Hz wide: lower the space tone"),
+        ("--shift 170 --clock-ppm 120", 1, "shift is 6.3 Hz wide: narrow the shift"),
         ("--shift 176.3 --shift-tolerance 0.5 --max-bias 13", 0, "a.wav: pass"),
         ("--max-bias 12", 1, "a.wav: inconclusive"),
         ("--limits limits.toml", 0, "a.wav: pass"),

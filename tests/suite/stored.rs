@@ -17,6 +17,20 @@ fn version_1_files_open_whole() {
 }
 
 #[test]
+fn a_version_2_calibration_opens_whole() {
+    let bench = Bench::new();
+    bench.copy_in(&project("testdata"), ".");
+    let result = bench.result("measure distorted.wav --calibration formats/calibration-2.toml");
+    near(&result, "clock_ppm", 120.0, 0.0);
+    near(&result, "tuning_offset_hz", 7.0, 0.0);
+    // The anchor's 0.1 Hz, and 50 ppm of the 1575 Hz from there to mark.
+    near(&result["mark_hz"], "u95", 0.179, 0.002);
+    assert_eq!((&result["reference"]["kind"], &result["reference"]["end_s"]), (&"ticks".into(), &119.0.into()));
+    let warnings = result["warnings"].to_string();
+    assert!(warnings.contains("0.300 Hz above") && warnings.contains("made at 48000 samples"), "{warnings}");
+}
+
+#[test]
 fn truth_files_keep_every_version_1_field() {
     fn holds(now: &serde_json::Value, then: &serde_json::Value) -> bool {
         then.as_object().map_or(now == then, |fields| fields.iter().all(|(name, value)| holds(&now[name], value)))
@@ -30,8 +44,8 @@ fn truth_files_keep_every_version_1_field() {
 #[test]
 fn a_file_from_a_later_version_is_refused_by_name() {
     let bench = Bench::new();
-    bench.write("later.toml", "version = 2\nsomething_new = 1\n");
+    bench.write("later.toml", "version = 99\nsomething_new = 1\n");
     for command in ["measure a.wav --calibration", "check a.wav --limits", "decode a.wav --demod", "regress"] {
-        bench.refused(&format!("{command} later.toml"), 2, "has format version 2");
+        bench.refused(&format!("{command} later.toml"), 2, "has format version 99");
     }
 }

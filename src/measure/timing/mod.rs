@@ -14,7 +14,7 @@ mod tick;
 mod waits;
 
 pub(super) use cyclic::Cyclic;
-pub(super) use peaks::Peaks;
+pub(super) use peaks::{Line, Peaks};
 pub(super) use points::{AFTER_ONE_UNIT, BIAS, END, SWITCHED};
 pub(super) use screen::{Splice, Stall};
 
@@ -230,8 +230,8 @@ impl Keyer {
         self.timing.is_irregular
     }
 
-    /// `nominal_unit_s` is on the recorder's clock. `unframed` characters were heard, but have no edges here.
-    pub(super) fn distortion(&mut self, nominal_unit_s: f64, unframed: usize) -> Distortion {
+    /// `unframed` characters were heard, but have no edges here.
+    pub(super) fn distortion(&mut self, unframed: usize) -> Distortion {
         let clock = clock::measure(&self.timing, self.tick_units.map_or(0.0, |tick| tick.value));
         let count = |timing: &Timing, standing| {
             timing.characters.iter().filter(|one| one.is_sampled && one.standing == standing).count()
@@ -242,7 +242,7 @@ impl Keyer {
         }
         let screen::Screening { stalls, splices } =
             screen::screen(&mut self.timing, clock.rhythm, self.path_turns_phase);
-        let (timing, nominal_scale) = (&self.timing, self.unit_s() / nominal_unit_s);
+        let timing = &self.timing;
         let parts = distortion::separate(timing, clock.rhythm, self.tick_units.is_some(), unframed);
         distortion.peaks = peaks::measure(peaks::Inputs {
             timing,
@@ -250,7 +250,7 @@ impl Keyer {
             clock: &clock,
             stalls: &stalls,
             unframed,
-            nominal_scale,
+            unit_s: self.unit_s(),
         });
         let jitter_units =
             parts.jitter_units.map(|jitter| jitter.widened(budget::WAIT_IN_JITTER * self.shared_wait_units));

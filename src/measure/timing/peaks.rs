@@ -16,6 +16,7 @@ use crate::{
     measure::{budget, measurement::EdgeMethod},
     telegraph::selector::LineCharacter,
 };
+use std::collections::BTreeMap;
 
 /// An edge with more than this many times the usual noise variance was not heard well enough to bound the peak.
 const WELL_HEARD: f64 = 4.0;
@@ -47,6 +48,12 @@ impl Lateness {
         Self { low: self.low.max(other.low), best: self.best.max(other.best), high: self.high.max(other.high) }
     }
 
+    /// From a time after the start edge to a displacement, on a clock whose unit is the true one over `scale`.
+    fn against(self, position: usize, scale: f64) -> Self {
+        let late = |units: f64| units * scale - position as f64;
+        Self { low: late(self.low), best: late(self.best), high: late(self.high) }
+    }
+
     fn percent(self, model_u95: f64) -> Option<Quantity> {
         let (low, high) =
             (self.best - (self.best - self.low).hypot(model_u95), self.best + (self.high - self.best).hypot(model_u95));
@@ -59,14 +66,55 @@ impl Lateness {
 #[derive(Default)]
 pub(in crate::measure) struct Peaks {
     pub synchronous_pct: Option<Quantity>,
-    pub gross_pct: Option<Quantity>,
     pub isochronous_pct: Option<Quantity>,
     pub early_pct: Option<Quantity>,
     pub late_pct: Option<Quantity>,
     /// When the edge came that sets the synchronous peak.
     pub worst_edge_s: Option<f64>,
-    /// The characters as a printer at the nominal rate gets them.
-    pub line: Vec<LineCharacter>,
+    pub line: Option<Line>,
+}
+
+/// The keying in its own units. The nominal unit comes in only at the end, since a reference may be found late.
+pub(in crate::measure) struct Line {
+    unit_s: f64,
+    /// The earliest and the latest time of each position.
+    extremes: Vec<(usize, Lateness)>,
+    /// What edges that were not measured could be out by.
+    unseen: Lateness,
+    model_u95: f64,
+    speed_u95: f64,
+    characters: Vec<LineCharacter>,
+}
+
+impl Line {
+    /// Each extreme against a clock whose unit is the true one over `scale`.
+    fn displacements(&self, scale: f64) -> impl Iterator<Item = Lateness> {
+        self.extremes.iter().map(move |&(position, units)| units.against(position, scale))
+    }
+
+    fn latest(&self, scale: f64) -> Lateness {
+        self.displacements(scale).fold(self.unseen, Lateness::max)
+    }
+
+    fn earliest(&self, scale: f64) -> Lateness {
+        self.displacements(scale).map(Lateness::reversed).fold(self.unseen, Lateness::max)
+    }
+
+    /// The start-stop distortion against a unit of this length.
+    pub(in crate::measure) fn peak_pct(&self, against_unit_s: f64) -> Option<Quantity> {
+        let either = |scale: f64| self.earliest(scale).max(self.latest(scale));
+        at_any_speed(either, self.unit_s / against_unit_s, self.speed_u95).percent(self.model_u95)
+    }
+
+    /// The characters as a printer with this unit gets them.
+    pub(in crate::measure) fn for_printer(mut self, printer_unit_s: f64) -> Vec<LineCharacter> {
+        let scale = self.unit_s / printer_unit_s;
+        for character in &mut self.characters {
+            character.edges.iter_mut().for_each(|(_, units)| *units *= scale);
+            character.next_start_units *= scale;
+        }
+        self.characters
+    }
 }
 
 /// An edge as it was sent: true units after its start edge.
@@ -75,12 +123,14 @@ struct Sent<'a> {
     units: Lateness,
 }
 
-impl Sent<'_> {
-    /// Against a clock whose unit is the true one over `scale`.
-    fn late(&self, scale: f64) -> Lateness {
-        let late = |units: f64| units * scale - self.edge.position as f64;
-        Lateness { low: late(self.units.low), best: late(self.units.best), high: late(self.units.high) }
+fn extremes(sent: &[Sent]) -> Vec<(usize, Lateness)> {
+    let mut ends: BTreeMap<usize, [Lateness; 2]> = BTreeMap::new();
+    for one in sent {
+        let [earliest, latest] = ends.entry(one.edge.position).or_insert([one.units; 2]);
+        *earliest = earliest.reversed().max(one.units.reversed()).reversed();
+        *latest = latest.max(one.units);
     }
+    ends.into_iter().flat_map(|(position, ends)| ends.map(|units| (position, units))).collect()
 }
 
 fn as_sent(edge: &Displaced, timing: &Timing, core: Variance, usual_noise: f64) -> Lateness {
@@ -162,32 +212,31 @@ pub(super) struct Inputs<'a> {
     pub stalls: &'a [Stall],
     /// Characters that the receiver heard, but could not frame.
     pub unframed: usize,
-    /// The true unit over the nominal one.
-    pub nominal_scale: f64,
+    /// The measured unit.
+    pub unit_s: f64,
 }
 
-pub(super) fn measure(Inputs { timing, parts, clock, stalls, unframed, nominal_scale }: Inputs) -> Peaks {
+pub(super) fn measure(Inputs { timing, parts, clock, stalls, unframed, unit_s }: Inputs) -> Peaks {
     let usual_noise = median(parts.edges.iter().map(|edge| edge.noise_variance));
     let core = parts.core.unwrap_or(Variance { high: usual_noise, ..Variance::default() });
     let sent: Vec<Sent> =
         parts.edges.iter().map(|edge| Sent { edge, units: as_sent(edge, timing, core, usual_noise) }).collect();
     // Where noise hides the keyer's share, the edge that was read furthest out is the one to look at.
-    let size = |one: &&Sent| one.late(1.0).best.abs() + 1e-3 * one.edge.random_units.abs();
+    let size = |one: &&Sent| one.units.against(one.edge.position, 1.0).best.abs() + 1e-3 * one.edge.random_units.abs();
     let counted = sent.iter().filter(|one| one.edge.character.standing != Standing::Doubtful);
     let Some(worst) = best_by(counted, size).map(|one| one.edge) else { return Peaks::default() };
     let worst_random = sent
         .iter()
         .fold(0.0, |worst, one| (one.units.best * timing.stretch() - one.edge.steady_units).abs().max(worst));
     let unseen = Lateness { high: unseen_units(timing, worst_random, stalls, unframed), ..Lateness::default() };
-    let latest = |scale: f64| sent.iter().map(|one| one.late(scale)).fold(unseen, Lateness::max);
-    let earliest = |scale: f64| sent.iter().map(|one| one.late(scale).reversed()).fold(unseen, Lateness::max);
-    let either = |scale: f64| earliest(scale).max(latest(scale));
     let (u95, speed_u95) = (model_u95(timing), timing.figures[SPEED].map_or(0.0, |speed| speed.u95));
-    let (early, late) = (at_any_speed(earliest, 1.0, speed_u95), at_any_speed(latest, 1.0, speed_u95));
+    let (extremes, characters) = (extremes(&sent), line_characters(timing, &sent, clock));
+    let line = Line { unit_s, extremes, unseen, model_u95: u95, speed_u95, characters };
+    let early = at_any_speed(|scale| line.earliest(scale), 1.0, speed_u95);
+    let late = at_any_speed(|scale| line.latest(scale), 1.0, speed_u95);
     let start_units = worst.character.points[0].units;
     Peaks {
-        synchronous_pct: at_any_speed(either, 1.0, speed_u95).percent(u95),
-        gross_pct: at_any_speed(either, nominal_scale, speed_u95).percent(u95),
+        synchronous_pct: line.peak_pct(unit_s),
         isochronous_pct: clock
             .variance
             .and_then(|variance| isochronous(early, late, core, variance, sent.len()).percent(2.0 * u95)),
@@ -196,7 +245,7 @@ pub(super) fn measure(Inputs { timing, parts, clock, stalls, unframed, nominal_s
         worst_edge_s: Some(
             worst.character.start_s + (start_units + worst.steady_units + worst.random_units) * timing.unit_s,
         ),
-        line: line(timing, &sent, clock, nominal_scale),
+        line: Some(line),
     }
 }
 
@@ -217,7 +266,7 @@ fn isochronous(early: Lateness, late: Lateness, core: Variance, clock_variance: 
     }
 }
 
-fn line(timing: &Timing, sent: &[Sent], clock: &Clock, nominal_scale: f64) -> Vec<LineCharacter> {
+fn line_characters(timing: &Timing, sent: &[Sent], clock: &Clock) -> Vec<LineCharacter> {
     let characters: Vec<&[Sent]> = (sent.chunk_by(|a, b| a.edge.character.number == b.edge.character.number))
         .filter(|own| own[0].edge.character.standing != Standing::Doubtful)
         .collect();
@@ -230,8 +279,8 @@ fn line(timing: &Timing, sent: &[Sent], clock: &Clock, nominal_scale: f64) -> Ve
         let gap_units = gap_s.map(|gap_s| gap_s / (timing.unit_s * timing.stretch()));
         let back_to_back = period_units.filter(|period| gap_units.is_none_or(|gap| gap < period + PAUSE_UNITS));
         LineCharacter {
-            edges: own.iter().map(|one| (one.edge.position, one.units.best * nominal_scale)).collect(),
-            next_start_units: back_to_back.or(gap_units).unwrap_or(stop_position + LAST_STOP_UNITS) * nominal_scale,
+            edges: own.iter().map(|one| (one.edge.position, one.units.best)).collect(),
+            next_start_units: back_to_back.or(gap_units).unwrap_or(stop_position + LAST_STOP_UNITS),
         }
     };
     characters.iter().enumerate().map(line_character).collect()
@@ -251,7 +300,7 @@ mod tests {
 
     fn peaks(timing: &Timing, unframed: usize) -> Peaks {
         let parts = separate(timing, None, false, 0);
-        measure(Inputs { timing, parts: &parts, clock: &Clock::default(), stalls: &[], unframed, nominal_scale: 1.0 })
+        measure(Inputs { timing, parts: &parts, clock: &Clock::default(), stalls: &[], unframed, unit_s: 1.0 })
     }
 
     #[test]

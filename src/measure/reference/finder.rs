@@ -1,0 +1,241 @@
+//! Follows a reference through a recording's windows, and makes a calibration of it at the end.
+
+use super::{
+    calibration::{Calibration, DOUBTFUL_PPM, Doubt, Heard, ReferenceKind},
+    choice::{self, Choice, Refusal},
+    keying::Keying,
+    lines::Line,
+    pulses::PulseFinder,
+    request::{MOST_PPM, ReferenceTones, Sought},
+    solve::{in_ppm, solve},
+    train::{self, LEAST_PULSES, Train},
+};
+use crate::{
+    audio::{band::Band, recording::Recording},
+    base::error::{Error, Result, require_if},
+    dsp::stats::{best_by, extent},
+    measure::measurement::Measurement,
+    receive::{
+        burst::Burst,
+        hints::Hints,
+        receiver::Receiver,
+        steady::{ToneRun, ToneTracker},
+        window::Window,
+    },
+};
+use std::ops::{Range, RangeInclusive};
+
+/// Tones are followed a little beyond their reach, so that one at its very edge is not cut up.
+const MARGIN_HZ: f64 = 5.0;
+/// The ionosphere changes the ticks' delay by up to about this, over some minutes.
+const PATH_DELAY_S: f64 = 0.0005;
+/// A run's last frequency is within this of its line's, if it is that line.
+const SAME_RUN_HZ: f64 = 5.0;
+/// Tones this far apart could be a transmitter's mark and space.
+const SHIFTS_HZ: RangeInclusive<f64> = 60.0..=1000.0;
+/// Two sources never agree this well unless they share a crystal.
+const ONE_SOURCE_HZ: f64 = 0.001;
+
+pub(in crate::measure) struct Finder<'a> {
+    request: &'a ReferenceTones,
+    band: Band,
+    /// Where the first sample read lies in the file, and the file's one channel that is read, if only one is.
+    origin_s: f64,
+    chosen_channel: Option<usize>,
+    tones: Vec<(Sought, ToneTracker)>,
+    pulses: Vec<PulseFinder>,
+    keyings: Vec<Keying>,
+    /// For channels in which nothing else looks for keying.
+    receiver: Receiver,
+}
+
+/// A calibration, with the lines that it rests on.
+pub(in crate::measure) struct Found {
+    pub calibration: Calibration,
+    lines: Vec<Line>,
+    /// The channel, from zero, if the reference is pulses.
+    pub pulses_lane: Option<usize>,
+}
+
+/// A train of pulses, and its channel from zero.
+type LaneTrain = (usize, Train);
+
+impl<'a> Finder<'a> {
+    pub(in crate::measure) fn new(request: &'a ReferenceTones, recording: &Recording) -> Result<Self> {
+        request.validate()?;
+        let channel = request.channel.map(|channel| channel as f64);
+        require_if("--reference-channel", channel, 1.0..=recording.channels() as f64, "")?;
+        let (band, sought) = (recording.band(), request.sought(recording.band())?);
+        let pulses = if request.pulses {
+            vec![PulseFinder::for_edges(band.rate_hz)]
+        } else if sought.iter().all(|one| one.is_time_stations() && !one.is_radio) {
+            PulseFinder::for_ticks().into()
+        } else {
+            Vec::new()
+        };
+        let tracked =
+            |one: Sought| (one, ToneTracker::new(Some(one.band_hz().start - MARGIN_HZ..one.band_hz().end + MARGIN_HZ)));
+        Ok(Self {
+            request,
+            band,
+            origin_s: recording.start_s(),
+            chosen_channel: recording.chosen_channel(),
+            tones: sought.into_iter().map(tracked).collect(),
+            pulses,
+            keyings: Vec::new(),
+            receiver: Receiver::new(Hints::default(), false),
+        })
+    }
+
+    /// `bursts` are the window's, if they have been looked for already.
+    pub(in crate::measure) fn observe(&mut self, window: &Window, bursts: Option<&[Burst]>) {
+        let may_hold_it = self.request.channel.is_none_or(|channel| channel == window.lane + 1);
+        if may_hold_it {
+            self.tones.iter_mut().for_each(|(_, tracker)| tracker.observe(window));
+            self.pulses.iter_mut().for_each(|finder| finder.observe(window));
+        }
+        if !self.request.pulses {
+            let own = if may_hold_it && bursts.is_none() { self.receiver.receive(window) } else { Vec::new() };
+            self.keyings.extend(bursts.unwrap_or(&own).iter().map(|burst| Keying::of(window.lane, burst)));
+        }
+    }
+
+    /// With `is_alone`, nothing else is measured in this recording. `others_hz` are the steady tones that were seen
+    /// anywhere, for the message if the reference was not.
+    pub(in crate::measure) fn finish(mut self, is_alone: bool, others_hz: &[f64]) -> Result<Found> {
+        let train = self.best_train();
+        if self.request.pulses {
+            let (lane, train) = train.ok_or_else(|| self.no_pulses())?;
+            let calibration = Calibration::new(ReferenceKind::Pulses, in_ppm(train.second_s));
+            return Ok(Found {
+                calibration: self.labelled(calibration, lane, train.span_s),
+                lines: Vec::new(),
+                pulses_lane: Some(lane),
+            });
+        }
+        let sought: Vec<Sought> = self.tones.iter().map(|(sought, _)| *sought).collect();
+        let stray_hz = others_hz.iter().copied().find(|hz| !sought.iter().any(|one| one.band_hz().contains(hz)));
+        if train.is_some() {
+            // A time station's tone and its ticks take turns, and can pass for a start-stop signal.
+            self.keyings.retain(|keying| !sought.iter().any(|one| keying.has_tone_in(&one.band_hz())));
+        }
+        let mut choices = Vec::new();
+        for (sought, tracker) in std::mem::take(&mut self.tones) {
+            let chosen = choice::choose(sought, &tracker.all_runs(), &self.keyings, is_alone);
+            choices.push(chosen.map_err(|refusal| self.refused(&sought, refusal, stray_hz))?);
+        }
+        self.by_tones(choices, train.map(|(_, ticks)| ticks))
+    }
+
+    fn best_train(&self) -> Option<LaneTrain> {
+        let trains = self.pulses.iter().flat_map(|finder| {
+            let find = |(&lane, pulses): (&usize, &Vec<_>)| {
+                Some((lane, train::find(pulses, finder.width_hz(), self.band.rate_hz)?))
+            };
+            finder.found.iter().filter_map(find)
+        });
+        best_by(trains, |(_, train)| -train.second_s.u95)
+    }
+
+    fn by_tones(&self, choices: Vec<Choice>, ticks: Option<Train>) -> Result<Found> {
+        let tick_s =
+            ticks.as_ref().map(|ticks| ticks.second_s.widened(PATH_DELAY_S / (ticks.span_s.end - ticks.span_s.start)));
+        let calibration = solve(&choices, tick_s);
+        let clock_ppm = calibration.clock_ppm;
+        if clock_ppm.value.abs() > MOST_PPM + DOUBTFUL_PPM {
+            return Err(Error::usage(format!(
+                "these tones would put the clock {:.0} ppm off, too far for them to be the stated ones; check --reference-tone",
+                clock_ppm.value
+            )));
+        }
+        if clock_ppm.u95 > MOST_PPM {
+            return Err(Error::input(
+                "the reference tones move too much to show the clock; record both at once, or record one from a crystal by wire",
+            ));
+        }
+        let ticks_s = ticks.filter(|_| calibration.kind == Some(ReferenceKind::Ticks)).map(|ticks| ticks.span_s);
+        let spans_s = choices.iter().map(|choice| &choice.line.span_s).chain(&ticks_s);
+        let (start_s, end_s) = extent(spans_s.flat_map(|span_s| [span_s.start, span_s.end]));
+        let mut calibration = self.labelled(calibration, choices[0].line.lane(), start_s..end_s);
+        let mut doubts = choices.iter().filter_map(|choice| choice.doubt);
+        if doubts.clone().any(|doubt| doubt == Doubt::OwnTone) {
+            calibration = calibration.perhaps_own_tone();
+        } else {
+            calibration.doubt = doubts.next().map(|doubt| doubt.later_by(self.origin_s));
+        }
+        Ok(Found { calibration, lines: choices.into_iter().map(|choice| choice.line).collect(), pulses_lane: None })
+    }
+
+    /// Notes where and how a calibration was made, and allows for the reference's own error.
+    fn labelled(&self, mut calibration: Calibration, lane: usize, span_s: Range<f64>) -> Calibration {
+        let [start_s, end_s] =
+            [span_s.start, span_s.end].map(|time_s| (100.0 * (time_s + self.origin_s)).round() / 100.0);
+        calibration.heard = Some(Heard { channel: self.chosen_channel.unwrap_or(lane + 1), start_s, end_s });
+        (calibration.rate_hz, calibration.iq) = (Some(self.band.rate_hz), Some(self.band.iq));
+        calibration.centre_hz = self.band.centre_hz;
+        calibration.with_tolerance(self.request.tolerance_ppm)
+    }
+
+    fn place(&self) -> String {
+        self.request.channel.map(|channel| format!(" on channel {channel}")).unwrap_or_default()
+    }
+
+    fn no_pulses(&self) -> Error {
+        Error::no_signal(format!(
+            "there are no pulses a second apart{}; record at least {LEAST_PULSES} on a channel of their own, and check that the GPS receiver has a fix",
+            self.place()
+        ))
+    }
+
+    fn refused(&self, sought: &Sought, refusal: Refusal, stray_hz: Option<f64>) -> Error {
+        let Sought { given_hz, reach_hz, placed_hz, .. } = sought;
+        let missing =
+            format!("there is no steady tone{} within {reach_hz:.0} Hz of the reference, {given_hz} Hz", self.place());
+        match (refusal, stray_hz) {
+            (Refusal::Keyed(span_s), _) => Error::no_signal(format!(
+                "{missing}, except the keyed signal's own, from {:.1} to {:.1} s; record the reference in another file, on the other channel, or before the transmitter with a pause between",
+                span_s.start + self.origin_s,
+                span_s.end + self.origin_s
+            )),
+            (Refusal::AtZero, _) => Error::no_signal(format!(
+                "{missing}, except at the very centre, where receivers leave an offset of their own; tune a few kilohertz off the carrier"
+            )),
+            (Refusal::Nothing, Some(stray_hz)) => Error::usage(format!(
+                "{missing}; the tone at {:.1} Hz is too far off to be it. Check --reference-tone",
+                stray_hz + given_hz - placed_hz
+            )),
+            (Refusal::Nothing, None) => {
+                Error::no_signal(format!("{missing}; record at least two seconds of it, and check --reference-tone"))
+            }
+        }
+    }
+}
+
+impl Found {
+    /// Whether a run of steady tone is the reference, and so not to be measured.
+    pub(in crate::measure) fn includes(&self, run: &ToneRun) -> bool {
+        self.lines.iter().any(|line| {
+            let is_near = (run.frequency_hz - line.frequency_hz.value).abs() < SAME_RUN_HZ;
+            is_near && run.lane == line.lane() && line.is_on_during(&run.span_s())
+        })
+    }
+
+    /// With no keying to go by, the tone that was taken may be one more of the steady tones that were measured.
+    pub(in crate::measure) fn allow_for_steady(&mut self, steady: &Measurement) {
+        let span_s = steady.start_s.unwrap_or(0.0)..steady.end_s.unwrap_or(0.0);
+        let is_unlikely = self.calibration.clock_ppm.value.abs() > DOUBTFUL_PPM;
+        let may_be_own = |line: &Line| {
+            let takes_turns = steady.channel == Some(line.lane() + 1) && !line.is_on_during(&span_s);
+            steady.mark_hz.iter().chain(&steady.space_hz).any(|tone| {
+                let distance = tone.minus(line.frequency_hz);
+                let distance_hz = distance.value.abs();
+                let is_its_mate = steady.shift_hz.is_none() && SHIFTS_HZ.contains(&distance_hz);
+                let is_itself = distance_hz < distance.u95 + ONE_SOURCE_HZ;
+                is_itself || takes_turns && (is_its_mate || is_unlikely && distance_hz < *SHIFTS_HZ.end())
+            })
+        };
+        if self.lines.iter().any(may_be_own) {
+            self.calibration = self.calibration.perhaps_own_tone();
+        }
+    }
+}
