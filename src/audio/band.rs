@@ -3,7 +3,7 @@
 use crate::base::error::{Error, Result, require};
 
 /// No sound card reaches this, so a tone above it was meant as a radio frequency.
-const HIGHEST_AUDIO_HZ: f64 = 100_000.0;
+pub(crate) const HIGHEST_AUDIO_HZ: f64 = 100_000.0;
 pub(crate) const HIGHEST_RADIO_HZ: f64 = 1e12;
 
 #[derive(Clone, Copy, Debug)]

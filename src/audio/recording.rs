@@ -43,6 +43,8 @@ pub struct Recording {
     name: String,
     frames: Box<dyn Frames>,
     layout: Layout,
+    /// Nothing but its content says whether it is IQ.
+    iq_is_guessed: bool,
     /// The one channel asked for, from zero.
     channel: Option<usize>,
     /// Samples read ahead, and how many of them have been given out.
@@ -109,6 +111,7 @@ impl Recording {
             name,
             frames,
             layout,
+            iq_is_guessed: layout.iq.is_none() && layout.channels == 2,
             channel: options.channel.map(|channel| channel - 1),
             ahead: (Vec::new(), 0),
             start_s: (options.start_s * layout.rate_hz).round() / layout.rate_hz,
@@ -119,7 +122,7 @@ impl Recording {
             health: Health::default(),
             warnings: Vec::new(),
         };
-        if layout.iq.is_none() && layout.channels == 2 {
+        if recording.iq_is_guessed {
             let (mut ahead, wanted) = (Vec::new(), IQ_LOOK_AHEAD_SAMPLES.min(samples_in(IQ_LOOK_AHEAD_S) as usize));
             while ahead.len() < wanted && recording.append(&mut ahead)? {}
             let valid: Vec<f32> = ahead.iter().map(|x| if x.is_finite() { *x } else { 0.0 }).collect();
@@ -149,6 +152,11 @@ impl Recording {
     /// Whether the two channels are I and Q.
     pub fn is_iq(&self) -> bool {
         self.layout.iq == Some(true)
+    }
+
+    /// Whether it is taken for stereo by its content alone.
+    pub(crate) fn may_be_iq(&self) -> bool {
+        self.iq_is_guessed && !self.is_iq()
     }
 
     pub(crate) fn name(&self) -> &str {

@@ -18,6 +18,7 @@ pub(super) struct ToneErrors {
     /// How wide the shift is, where a nominal one is given or follows from the tones.
     pub wide_hz: Option<f64>,
     pub shift_tolerance_hz: f64,
+    pub tone_tolerance_hz: f64,
     pub space_is_higher: bool,
 }
 
@@ -36,7 +37,7 @@ impl ToneErrors {
             return false;
         };
         match self.failing_hz {
-            [Some(mark_hz), Some(space_hz)] => mark_hz * space_hz > 0.0,
+            [Some(mark_hz), Some(space_hz)] => (mark_hz - space_hz).abs() <= self.tone_tolerance_hz,
             _ => (wide_hz - self.widening_hz()).abs() > self.shift_tolerance_hz,
         }
     }
@@ -79,7 +80,13 @@ mod tests {
     use super::*;
 
     fn errors(failing_hz: [Option<f64>; 2], wide_hz: f64) -> ToneErrors {
-        ToneErrors { failing_hz, wide_hz: Some(wide_hz), shift_tolerance_hz: 3.4, space_is_higher: true }
+        ToneErrors {
+            failing_hz,
+            wide_hz: Some(wide_hz),
+            shift_tolerance_hz: 3.4,
+            tone_tolerance_hz: 5.0,
+            space_is_higher: true,
+        }
     }
 
     #[test]
@@ -98,6 +105,9 @@ mod tests {
                 errors(failing_hz, 0.5).for_tone(0, 8.0).starts_with("both tones are about 8.0 Hz high: lower them")
             );
         }
+        let apart =
+            ToneErrors { shift_tolerance_hz: 17.0, tone_tolerance_hz: 1.0, ..errors([Some(2.0), Some(15.0)], 13.0) };
+        assert_eq!(apart.for_tone(1, 15.0), "space is 15.0 Hz high: lower the space tone");
         assert_eq!(errors([None, None], 6.3).for_shift(6.3), "shift is 6.3 Hz wide: narrow the shift");
         let both = errors([Some(12.0), None], -4.0).for_shift(-4.0);
         assert_eq!(both, "shift is 4.0 Hz narrow: once mark is right, narrow the shift by 8.0 Hz at the space tone");

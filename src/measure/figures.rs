@@ -11,7 +11,7 @@ use super::{
     records::{Hum, Observed},
     remarks::{self, Doubts},
     spectrum::Keyed,
-    timing::{AFTER_ONE_UNIT, BIAS, Distortion, END, Keyer, Line, SWITCHED, Setting},
+    timing::{AFTER_ONE_UNIT, BIAS, Distortion, END, Keyer, SWITCHED, SentKeying, Setting},
     tones::{self, Tones},
     transition,
 };
@@ -78,7 +78,7 @@ struct Fitted {
 /// A measurement that still lacks what depends on the nominal rate, and so on the recorder's clock.
 pub(super) struct Draft {
     pub result: Measurement,
-    line: Option<Line>,
+    line: Option<SentKeying>,
     format: SignalFormat,
 }
 

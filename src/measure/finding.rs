@@ -75,7 +75,7 @@ fn is_fitted(figure: &str) -> bool {
     matches!(figure, "baud" | "stop_units" | "bias_pct" | "end_distortion_pct")
 }
 
-fn is_tone(figure: &str) -> bool {
+pub(super) fn is_tone(figure: &str) -> bool {
     matches!(figure, "mark_hz" | "space_hz" | "mark_rf_hz" | "space_rf_hz")
 }
 

@@ -2,7 +2,7 @@
 
 use super::{
     advice::{ToneErrors, either, size},
-    finding::{Finding, FindingCode},
+    finding::{Finding, FindingCode, is_tone},
     measurement::{CheckLine, Measurement, Verdict},
 };
 use crate::{
@@ -149,6 +149,7 @@ impl Limits {
             failing_hz: tones.each_ref().map(|tone| tone.as_ref()?.1),
             wide_hz: result.shift_hz.zip(shift_hz).map(|(shift, nominal_hz)| shift.value - nominal_hz),
             shift_tolerance_hz: self.shift_tolerance_hz.unwrap_or(SHIFT_TOLERANCE_SHARE * shift_hz.unwrap_or(0.0)),
+            tone_tolerance_hz: tolerance_hz,
             space_is_higher: result.space_hz.zip(result.mark_hz).is_none_or(|(space, mark)| space.value > mark.value),
         };
         for (tone, entry) in tones.iter_mut().enumerate() {
@@ -294,15 +295,17 @@ fn follow_reference(line: &mut CheckLine, result: &Measurement) {
     let (Some(value), Some(low), Some(high)) = (line.value, line.low, line.high) else { return };
     let is_radio = matches!(line.figure, "mark_rf_hz" | "space_rf_hz");
     let by_clock = result.clock_ppm.map_or(0.0, |clock| 1e-6 * clock.u95 * value.value.abs());
+    let by_tuning = result.tuning_offset_hz.filter(|_| is_tone(line.figure)).map_or(0.0, |offset| offset.u95);
+    let is_references = by_clock.max(by_tuning) > MOSTLY * value.u95;
     let is_doubtful = result.warnings.iter().any(|warning| warning.code == WarningCode::DoubtfulReference);
     let advice = match line.verdict {
         Verdict::Inconclusive if is_radio && result.rf_calibrated == Some(false) && 2.0 * value.u95 > high - low => {
             "the receiver's tuning is uncalibrated: give a known carrier with --reference-tone, or --clock-ppm"
         }
-        Verdict::Inconclusive if by_clock > MOSTLY * value.u95 && is_doubtful => {
+        Verdict::Inconclusive if is_doubtful && (is_references || is_tone(line.figure)) => {
             "the reference is in doubt: see the warning"
         }
-        Verdict::Inconclusive if by_clock > MOSTLY * value.u95 => {
+        Verdict::Inconclusive if is_references => {
             "the interval straddles the limit, and is mostly the reference's: use a better one, such as GPS pulses"
         }
         _ => return,

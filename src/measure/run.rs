@@ -9,10 +9,7 @@ use super::{
     loops::Loops,
     measurement::Measurement,
     options::MeasureOptions,
-    reference::{
-        correction::Correction,
-        finder::{Finder, Found},
-    },
+    reference::{correction::Correction, finder::Finder, found::Found},
     spectrum::Spectrum,
     steady,
 };
@@ -130,17 +127,19 @@ fn pass(
     })?;
     // A reference that was asked for and is missing is the user's to mend, not a want of signal.
     let found = finder.map(|finder| finder.finish(false, &[])).transpose();
-    let mut found = found.map_err(|error| Error::input(error.to_string()).about(recording.name()))?;
+    let found = found.map_err(|error| Error::input(error.to_string()).about(recording.name()))?;
     correction.calibration = found.as_ref().map(|found| found.calibration).or(options.calibration);
     pass.conditions.clock_rate = correction.clock_rate();
     // A pulse each second is also a loop that sends one character a second.
     found.iter().filter_map(|found| found.pulses_lane).for_each(|lane| pass.loops.forget(lane));
     let mut results = match pass.keyed(&correction).map_err(|error| error.about(recording.name()))? {
         Some(results) => results,
-        None => vec![pass.steady(&correction, found.as_mut()).map_err(|error| error.about(recording.name()))?],
+        None => {
+            let steady = pass.steady(&correction, found.as_ref()).map_err(|error| error.about(recording.name()))?;
+            correction.calibration = found.as_ref().map(|found| found.beside_steady(&steady)).or(options.calibration);
+            vec![steady]
+        }
     };
-    // Steady tones may have cast doubt on the reference.
-    correction.calibration = found.as_ref().map(|found| found.calibration).or(options.calibration);
     // An uncalibrated tuner may be off by a whole shift, which would make one tone alone look like the other.
     let is_misleading =
         has_radio_hints && !correction.knows_tuner() && options.hints.mark_hz.and(options.hints.space_hz).is_none();
@@ -248,17 +247,14 @@ impl Pass<'_> {
         Ok(Some(vec![Measurement { signal: Some(index + 1), ..result }]))
     }
 
-    /// The result for steady tones other than the reference, which it may cast doubt on.
-    fn steady(self, correction: &Correction, reference: Option<&mut Found>) -> Result<Measurement> {
+    /// The result for steady tones other than the reference.
+    fn steady(self, correction: &Correction, reference: Option<&Found>) -> Result<Measurement> {
         let (options, sightings) = (self.conditions.options, &self.receiver.sightings);
-        let runs = self.tones.main_runs(|run| reference.as_ref().is_none_or(|found| !found.includes(run)));
+        let runs = self.tones.main_runs(|run| reference.is_none_or(|found| !found.includes(run)));
         let spectrum = runs.first().and_then(|run| self.tone_spectra.get(&run.lane));
         let result = steady::measure(&runs, spectrum, &correction.as_recorded(options.hints), options.window_s);
         match (result.filter(|_| sightings.unframed.is_none()), reference) {
-            (Some(result), reference) => {
-                reference.into_iter().for_each(|found| found.allow_for_steady(&result));
-                Ok(result)
-            }
+            (Some(result), _) => Ok(result),
             (None, Some(_)) if sightings.unframed.is_none() => Err(Error::no_signal(
                 "there is no start-stop signal or steady tone besides the reference; `rttylab calibrate` reads a reference alone",
             )),

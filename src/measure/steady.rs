@@ -23,6 +23,8 @@ const SAME_TONE_HZ: f64 = 20.0;
 const HINT_REACH_HZ: f64 = 60.0;
 /// Above this, what lies beside a tone is the window's own leakage, not noise.
 const HIGHEST_SNR_DB: f64 = 55.0;
+/// Neighbouring frames share samples, so the scatter of a short run understates its error by up to this.
+const OVERLAP_FACTOR: f64 = 1.2;
 /// A harmonic is read within this much of its place.
 const HARMONIC_REACH_HZ: f64 = 25.0;
 
@@ -78,7 +80,8 @@ pub(super) fn fit_phase(pieces: &[&[(f64, f64)]], guess_hz: f64) -> Option<Cours
     let curved = fit(2).filter(|_| pieces.iter().map(|piece| piece.len()).sum::<usize>() > 7);
     let offset_hz = curved.as_ref().and_then(|fit| fit.quantity(0)).or_else(|| fit(1)?.quantity(0))?;
     Some(Course {
-        frequency_hz: Quantity::new(guess_hz + offset_hz.value, 1.2 * offset_hz.u95).widened(STEADY_RESIDUAL_HZ),
+        frequency_hz: Quantity::new(guess_hz + offset_hz.value, OVERLAP_FACTOR * offset_hz.u95)
+            .widened(STEADY_RESIDUAL_HZ),
         drift_hz_per_s: curved.and_then(|fit| fit.quantity(1)).map(|drift| drift.widened(STEADY_RESIDUAL_HZ)),
         span_s: start_s..end_s,
     })

@@ -48,6 +48,7 @@ pub(crate) fn as_text(file: &str, calibration: &Calibration, is_exact: bool) -> 
     lines.push(format!("  Reference         {}", reference_in_words(&ReferenceUsed::of(calibration, true))));
     if calibration.kind == Some(ReferenceKind::Carrier) {
         lines.push(ONE_CRYSTAL.into());
+        lines.push("A sky wave may also be some tenths of a hertz off, which no recording shows.".into());
     }
     if is_exact {
         lines.push("The reference is taken as exact; --reference-tolerance allows for its own error.".into());

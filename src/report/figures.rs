@@ -195,7 +195,7 @@ pub(super) fn reference_in_words(used: &ReferenceUsed) -> String {
     };
     let Some((start_s, end_s)) = used.start_s.zip(used.end_s) else { return kind.into() };
     let channel = used.channel.filter(|&channel| channel > 1).map(|channel| format!(" on channel {channel}"));
-    let place = if used.same_recording { "" } else { " of its own recording" };
+    let place = if used.same_recording { "" } else { " of the calibration's recording" };
     format!("{kind}{}, from {start_s:.1} to {end_s:.1} s{place}", channel.unwrap_or_default())
 }
 
@@ -213,6 +213,11 @@ pub(crate) fn clock_note(result: &Measurement) -> String {
     let mut lines = vec![format!("Intervals are 95 %. {against}")];
     if result.clocks == Some(Clocks::OneCrystal) {
         lines.push(ONE_CRYSTAL.into());
+    }
+    if let Some(offset_hz) = result.tuning_offset_hz.filter(|_| result.mark_rf_hz.is_none()) {
+        lines.push(format!(
+            "A tuning offset of {offset_hz:+} Hz is taken off the tones. If they did not come through the reference's receiver, give --clock-ppm instead."
+        ));
     }
     if result.rf_calibrated == Some(true) && result.reference.is_some_and(|used| !used.same_recording) {
         lines.push("Radio frequencies hold only if the receiver has not drifted since it was calibrated.".into());

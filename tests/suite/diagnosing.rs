@@ -243,7 +243,7 @@ fn the_wrong_sideband_is_named() {
     let (bench, _) = spoilt("--mark 2295 --space 2125", "--snr 20");
     let result = bench.result("check a.wav --tones high-170");
     assert!(result["verdict"] == "fail" && findings(&result) == ["reversed"]);
-    assert!(result["checks"][0]["advice"].as_str().unwrap().contains("change the sideband"));
+    assert!(result["checks"][1]["advice"].as_str().unwrap().contains("reversed, or the wrong sideband"));
 }
 
 #[test]

@@ -73,7 +73,9 @@ fn two_tones_together_through_doppler() {
 }
 
 fn time_station(seed: u64, random: &mut ChaCha8Rng, kind: ReferenceKind) -> (Calibration, [f64; 2]) {
-    let (ppm, offset_hz) = (random.random_range(-150.0..150.0), random.random_range(-20.0..20.0));
+    // Without ticks the interval is thousands of ppm, so only a larger error tests the value.
+    let most_ppm = if kind == ReferenceKind::Ticks { 150.0 } else { 6000.0 };
+    let (ppm, offset_hz) = (random.random_range(-most_ppm..most_ppm), random.random_range(-20.0..20.0));
     let mut scene = Scene::new(55.0, ppm, seed);
     scene.time_station(kind == ReferenceKind::Ticks).moved(offset_hz, random.random_range(0.01..0.06));
     let samples = scene.audio(random.random_range(12.0..30.0));

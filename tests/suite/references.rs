@@ -67,7 +67,8 @@ fn two_tones_separate_the_clock_from_the_tuning() {
 fn holds(result: &Value, name: &str, truth: f64, widest: f64) {
     let u95 = result[name]["u95"].as_f64().unwrap_or(f64::NAN);
     assert!(u95 <= widest, "{name} is {}", result[name]);
-    near(result, name, truth, 1.5 * u95);
+    // A narrow interval misses one time in twenty, but one that was widened to hold a rival must hold it.
+    near(result, name, truth, if u95 < 1.0 { 1.5 * u95 } else { u95 });
 }
 
 fn saved(scene: &mut Scene) -> Bench {
@@ -97,6 +98,57 @@ fn the_lines_of_a_repeated_key_are_no_reference() {
     for hz in (1900..2500).step_by(40) {
         bench.refused(&format!("measure a.wav --reference-tone {hz}"), 2, "no steady tone");
     }
+    bench.refused("measure a.wav --reference-tone 2140", 2, "the keyed signal's own");
+}
+
+#[test]
+fn a_scrap_of_text_that_keeps_its_phase_by_chance_is_no_reference() {
+    for seed in 0..12 {
+        let bench = Bench::new();
+        bench.save(
+            "a.wav",
+            &Scene::new(30.0, 0.0, seed).transmitter(0.0, 0.3..29.0, [2000.0, 1830.0], None).iq(40.0),
+            RATE_HZ,
+            2,
+        );
+        bench.refused("measure a.wav --iq --centre 14083k --reference-tone 14084k", 2, "no steady tone");
+    }
+}
+
+#[test]
+fn a_harmonic_of_the_mains_is_doubted() {
+    let bench = saved(Scene::new(12.0, 80.0, 1).transmitter(0.0, 0.5..11.0, HIGH, None).tone(0.0..12.0, 1000.2, 0.004));
+    let result = bench.result("measure a.wav --reference-tone 1000");
+    holds(&result, "clock_ppm", 80.0, 300.0);
+    assert!(warns(&result, "doubtful-reference"));
+}
+
+#[test]
+fn a_calibration_moves_a_tuner_only_if_it_is_that_receivers_and_the_centre_is_known() {
+    let bench = captured();
+    bench.copy_in(&project("testdata/reference.wav"), "card.wav");
+    bench.write("old.toml", "version = 1\nclock_ppm = { value = 120.0, u95 = 0.01 }\n");
+    for reference in ["--calibration old.toml", "--reference card.wav --reference-tone 2125"] {
+        let result = bench.result(&format!("measure a.wav --centre 14083k {reference}"));
+        near(&result, "mark_hz", 1619.9, 0.1);
+        assert_eq!(result["rf_calibrated"], false);
+    }
+    bench.ok("calibrate wwv.wav --iq --centre 9999k --reference-tone 10M -o sdr.toml");
+    let result = bench.result("check a.wav --iq --calibration sdr.toml --mark 2000");
+    assert!(result["verdict"] == "inconclusive" && warns(&result, "doubtful-reference"), "{result}");
+    bench.refused(
+        "measure a.wav --iq --centre 14083k --reference wwv.wav --reference-tone 10M",
+        2,
+        "--reference-centre",
+    );
+    let mut scene = Scene::new(8.0, 0.0, 2);
+    bench.save(
+        "on.wav",
+        &scene.tone(0.0..8.0, 0.5, 0.4).tone(0.0..8.0, 500.5, 0.1).tone(0.0..8.0, -499.5, 0.1).iq(30.0),
+        RATE_HZ,
+        2,
+    );
+    bench.refused("calibrate on.wav --centre 10M --reference-tone 10M", 2, "give --iq");
 }
 
 #[test]
@@ -230,6 +282,17 @@ fn pulses_come_on_a_channel_or_in_a_file_and_keying_or_buzz_is_not_taken_for_the
     bench.refused("measure both.wav --reference-channel 2 --reference-pps", 2, "no pulses a second apart on channel 2");
     let buzz_s: Vec<f64> = (1..700).map(|cycle| 0.02 * f64::from(cycle)).collect();
     bench.save("buzz.wav", &Scene::new(15.0, 0.0, 3).pulses(&buzz_s, 0.001, 0.5, 0.001).audio(50.0), RATE_HZ, 1);
+    let mut scene = Scene::new(15.0, -80.0, 4);
+    bench.save(
+        "faint.wav",
+        &scene.pulses(&buzz_s, 0.001, 0.02, 0.01).pulses(&times_s, 0.1, 0.5, 0.01).audio(60.0),
+        RATE_HZ,
+        1,
+    );
+    holds(&bench.json("calibrate faint.wav --reference-pps"), "clock_ppm", -80.0, 1.0);
+    let other = Scene::new(15.0, 30.0, 5).pulses(&times_s, 0.01, 0.6, 0.01).audio(50.0);
+    bench.save("two.wav", &stereo(&other, &pulses), RATE_HZ, 2);
+    holds(&bench.json("calibrate two.wav --reference-pps"), "clock_ppm", -80.0, 115.0);
     bench.ok("generate fox --speed 66wpm --waveform loop --seconds 20 -o loop.wav");
     for file in ["buzz.wav", "loop.wav"] {
         bench.refused(&format!("calibrate {file} --reference-pps"), 3, "no pulses");

@@ -20,7 +20,7 @@ fn version_1_files_open_whole() {
 fn a_version_2_calibration_opens_whole() {
     let bench = Bench::new();
     bench.copy_in(&project("testdata"), ".");
-    let result = bench.result("measure distorted.wav --calibration formats/calibration-2.toml");
+    let result = bench.result("measure distorted.wav --centre 10M --calibration formats/calibration-2.toml");
     near(&result, "clock_ppm", 120.0, 0.0);
     near(&result, "tuning_offset_hz", 7.0, 0.0);
     // The anchor's 0.1 Hz, and 50 ppm of the 1575 Hz from there to mark.

@@ -64,6 +64,10 @@ pub(super) struct Anchor {
 pub(super) enum Doubt {
     /// The tone may be a transmitter's own. The intervals allow for there being no reference.
     OwnTone,
+    /// The same, for one that may be a harmonic of the mains.
+    Hum,
+    /// Other pulses come at another rate. The intervals allow for either.
+    RivalPulses,
     /// Another tone, this far above the one taken and starting then, could as well be the reference. The intervals
     /// allow for either.
     RivalTone { above_hz: f64, start_s: f64 },
@@ -134,10 +138,10 @@ impl Calibration {
     }
 
     pub(crate) fn validate(&self) -> Result<()> {
-        const MOST_PPM: f64 = 50_000.0;
+        const MOST_STORED_PPM: f64 = 50_000.0;
         const MOST_HZ: f64 = 1e7;
-        require("the clock error", self.clock_ppm.value, -MOST_PPM..=MOST_PPM, "ppm")?;
-        require("the clock error's u95", self.clock_ppm.u95, 0.0..=MOST_PPM, "ppm")?;
+        require("the clock error", self.clock_ppm.value, -MOST_STORED_PPM..=MOST_STORED_PPM, "ppm")?;
+        require("the clock error's u95", self.clock_ppm.u95, 0.0..=MOST_STORED_PPM, "ppm")?;
         let offset_hz = self.tuning_offset_hz.map(|offset| offset.value.abs() + offset.u95.abs());
         require_if("the tuning offset", offset_hz, 0.0..=MOST_HZ, "Hz")?;
         require_if("the anchor", self.anchor.map(|anchor| anchor.frequency_hz), -MOST_HZ..=MOST_HZ, "Hz")?;
@@ -180,13 +184,13 @@ impl Calibration {
     }
 
     /// Allows for the tone being no reference at all, so that the recorder is as good as any usual one.
-    pub(super) fn perhaps_own_tone(self) -> Self {
-        if self.doubt == Some(Doubt::OwnTone) {
+    pub(super) fn perhaps_none(self, doubt: Doubt) -> Self {
+        if self.doubt.is_some_and(Doubt::may_be_no_reference) {
             return self;
         }
         let by_tuner_hz = 1e-6 * USUAL_PPM * self.centre_hz.unwrap_or(0.0);
         let offset_hz = self.tuning_offset_hz.map_or(0.0, |offset| offset.value.abs()) + by_tuner_hz;
-        Self { doubt: Some(Doubt::OwnTone), ..self.widened(self.clock_ppm.value.abs() + USUAL_PPM, offset_hz) }
+        Self { doubt: Some(doubt), ..self.widened(self.clock_ppm.value.abs() + USUAL_PPM, offset_hz) }
     }
 
     /// Why it is hard to believe, if it is.
@@ -198,13 +202,13 @@ impl Calibration {
     fn far_off(&self) -> Option<String> {
         let ppm = self.clock_ppm.value;
         let causes = match self.kind {
-            _ if ppm.abs() - self.clock_ppm.u95 <= 0.0 || ppm.abs() <= DOUBTFUL_PPM => return None,
+            _ if ppm.abs() <= self.clock_ppm.u95 || ppm.abs() <= DOUBTFUL_PPM => return None,
             Some(ReferenceKind::Given) => "check that the figure is in ppm, and is this recorder's",
             Some(ReferenceKind::Pulses | ReferenceKind::Ticks) => {
-                "the pulses may come from a free-running timer, or the card may resample, as some do at 11025 and 22050 Hz; try 48000 Hz"
+                "the pulses may come from a free-running timer, or the card may resample, as some do at 11025 and 22050 Hz; try another sample rate"
             }
             _ => {
-                "the tone may not be the one stated, or may have come through a mistuned receiver; or the card may resample, as some do at 11025 and 22050 Hz. Check the reference, and try 48000 Hz"
+                "the tone may not be the one stated, or may have come through a mistuned receiver; or the card may resample, as some do at 11025 and 22050 Hz. Check the reference, and try another sample rate"
             }
         };
         Some(format!("the recorder's clock is taken as {ppm:+.0} ppm off, and few are beyond {DOUBTFUL_PPM}: {causes}"))
@@ -212,6 +216,10 @@ impl Calibration {
 }
 
 impl Doubt {
+    pub(super) fn may_be_no_reference(self) -> bool {
+        matches!(self, Self::OwnTone | Self::Hum)
+    }
+
     /// The same doubt, with its time counted from a start that is this much earlier.
     pub(super) fn later_by(mut self, origin_s: f64) -> Self {
         if let Self::RivalTone { start_s, .. } | Self::OtherTone { start_s, .. } = &mut self {
@@ -230,6 +238,8 @@ impl Doubt {
         };
         match self {
             Self::OwnTone => "the tone taken as the reference may be the transmitter's own, so the intervals also allow for there being no reference; record the reference alone, in a file or on a channel of its own".into(),
+            Self::Hum => "the tone taken as the reference is faint, and may be a harmonic of the mains, so the intervals also allow for there being no reference; check that the reference is connected, and turn it up".into(),
+            Self::RivalPulses => "there are pulses at two rates, and the intervals allow for either; record the GPS receiver's alone, and name their channel with --reference-channel".into(),
             Self::RivalTone { above_hz, start_s } => format!(
                 "{}, and the intervals allow for either; record the reference alone, or calibrate on its part with --start and --duration",
                 other(above_hz, start_s)
@@ -257,7 +267,7 @@ mod tests {
             doubt: Some(Doubt::RivalTone { above_hz: -0.3, start_s: 11.0 }),
             ..plain.with_tuning(500.0, Quantity::new(507.0, 0.01))
         };
-        for calibration in [plain, full, full.perhaps_own_tone()] {
+        for calibration in [plain, full, full.perhaps_none(Doubt::OwnTone)] {
             assert_eq!(text::parse_toml::<Calibration>(&calibration.to_toml(), 2).unwrap(), calibration);
         }
     }

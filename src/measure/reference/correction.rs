@@ -18,6 +18,8 @@ use crate::{
 const SAME_RATE: f64 = 1e-3;
 /// Over this share of the dial, a receiver's tuning error changes by too little to matter.
 const SAME_DIAL: f64 = 0.01;
+/// The top of the HF band is three times as high as the usual standard frequency.
+const UNKNOWN_DIAL_RATIO: f64 = 3.0;
 
 #[derive(Clone, Copy)]
 pub(in crate::measure) struct Correction {
@@ -45,7 +47,10 @@ impl Correction {
 
     /// The centre frequency, if the calibrated crystal is taken to set it.
     fn crystals_centre_hz(&self) -> Option<f64> {
-        let is_shared = self.band.iq && !self.separate_clocks && self.calibration?.tuning_offset_hz.is_none();
+        let calibration = self.calibration?;
+        // One that was made on audio is a sound card's, and so may be one that does not say.
+        let is_receivers = calibration.kind == Some(ReferenceKind::Given) || calibration.iq == Some(true);
+        let is_shared = self.band.iq && !self.separate_clocks && is_receivers && calibration.tuning_offset_hz.is_none();
         self.band.centre_hz.filter(|_| is_shared)
     }
 
@@ -61,6 +66,9 @@ impl Correction {
         }
         let offset = self.calibration?.tuning_offset_hz?;
         let anchor = self.calibration?.anchor.unwrap_or(Anchor { frequency_hz: 0.0, u95_hz: offset.u95 });
+        // The offset's own interval may have been widened since.
+        let implied_hz = anchor.u95_hz + 1e-6 * self.calibration?.clock_ppm.u95 * anchor.frequency_hz.abs();
+        let anchor = Anchor { u95_hz: anchor.u95_hz + (offset.u95 - implied_hz).max(0.0), ..anchor };
         // A synthesiser's error is in proportion to its frequency.
         let ratio = self.dial_ratio().unwrap_or(1.0);
         let anchor = Anchor { frequency_hz: ratio * anchor.frequency_hz, u95_hz: ratio * anchor.u95_hz };
@@ -72,12 +80,25 @@ impl Correction {
         self.tuning().is_some() && (self.crystals_centre_hz().is_some() || self.dial_ratio().is_some())
     }
 
+    /// What the tuner's error could be, if the calibration shows that it has one and this recording's centre is unknown.
+    fn unknown_dial_hz(&self) -> Option<f64> {
+        let calibration = self.calibration.filter(|_| self.band.centre_hz.is_none())?;
+        let by_crystal_hz = 1e-6 * calibration.clock_ppm.value * calibration.centre_hz?;
+        let offset_hz = match calibration.kind {
+            Some(ReferenceKind::Carrier) if self.band.iq => by_crystal_hz,
+            _ => calibration.tuning_offset_hz?.value,
+        };
+        Some(UNKNOWN_DIAL_RATIO * offset_hz.abs())
+    }
+
     fn tone(&self, read: Quantity) -> Quantity {
         let Tuning { offset_hz, anchor } = self.tuning().unwrap_or(Tuning::NONE);
         let clock_u95 = self.calibration.map_or(0.0, |calibration| 1e-6 * calibration.clock_ppm.u95);
         // The two parts come from one reading, and may err together.
         let u95_hz = anchor.u95_hz + clock_u95 * (read.value - anchor.frequency_hz).abs();
-        read.scaled(self.clock_rate()).minus(Quantity::new(offset_hz, u95_hz))
+        read.scaled(self.clock_rate())
+            .minus(Quantity::new(offset_hz, u95_hz))
+            .widened(self.unknown_dial_hz().unwrap_or(0.0))
     }
 
     /// The hints, with each tone where this receiver and recorder would put it.
@@ -93,7 +114,8 @@ impl Correction {
         if let Some(calibration) = self.calibration {
             self.correct(result, &calibration);
             result.reference = Some(ReferenceUsed::of(&calibration, same_recording));
-            result.warnings.extend(calibration.warnings());
+            let place = if same_recording || calibration.heard.is_none() { "" } else { "in the calibration, " };
+            calibration.warnings().iter().for_each(|one| result.warn(one.code, format!("{place}{}", one.message)));
             self.misfit(&calibration).into_iter().for_each(|message| result.warn(DoubtfulReference, message));
         }
         if let Some(centre_hz) = self.band.centre_hz.filter(|_| result.mark_hz.or(result.space_hz).is_some()) {
@@ -158,8 +180,8 @@ impl Correction {
         let is_one_crystal = calibration.kind == Some(ReferenceKind::Carrier);
         let message = if is_one_crystal && (self.separate_clocks || !band.iq) {
             "the calibration took one crystal to drive both tuner and converter, which is not so here; calibrate again with --separate-clocks"
-        } else if calibration.iq == Some(false) && self.crystals_centre_hz().is_some() {
-            "the calibration was made on audio, and is applied to this tuner too; if the IQ came through a sound card, give --separate-clocks"
+        } else if self.unknown_dial_hz().is_some() {
+            "the calibration is of a tuner, and this recording does not say what it was tuned to, so the tones' intervals allow for any HF band; give --centre"
         } else if !band.iq && self.dial_ratio().is_some_and(|ratio| (ratio - 1.0).abs() > SAME_DIAL) {
             "the tuning offset was found elsewhere on the dial, and is taken to grow with frequency, which holds only if one oscillator sets all of the receiver's; use a carrier near the signal"
         } else {

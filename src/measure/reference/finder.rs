@@ -2,9 +2,9 @@
 
 use super::{
     calibration::{Calibration, DOUBTFUL_PPM, Doubt, Heard, ReferenceKind},
-    choice::{self, Choice, Refusal},
-    keying::Keying,
-    lines::Line,
+    choice::{self, Choice, Refusal, Setting},
+    found::Found,
+    keying::KeyedSpan,
     pulses::PulseFinder,
     request::{MOST_PPM, ReferenceTones, Sought},
     solve::{in_ppm, solve},
@@ -13,28 +13,17 @@ use super::{
 use crate::{
     audio::{band::Band, recording::Recording},
     base::error::{Error, Result, require_if},
-    dsp::stats::{best_by, extent},
-    measure::measurement::Measurement,
-    receive::{
-        burst::Burst,
-        hints::Hints,
-        receiver::Receiver,
-        steady::{ToneRun, ToneTracker},
-        window::Window,
-    },
+    dsp::stats::extent,
+    receive::{burst::Burst, hints::Hints, receiver::Receiver, steady::ToneTracker, window::Window},
 };
-use std::ops::{Range, RangeInclusive};
+use std::ops::Range;
 
 /// Tones are followed a little beyond their reach, so that one at its very edge is not cut up.
 const MARGIN_HZ: f64 = 5.0;
+/// Carriers are followed this much further, for the tones that a time station puts on them.
+const SIDEBANDS_HZ: f64 = 1500.0;
 /// The ionosphere changes the ticks' delay by up to about this, over some minutes.
 const PATH_DELAY_S: f64 = 0.0005;
-/// A run's last frequency is within this of its line's, if it is that line.
-const SAME_RUN_HZ: f64 = 5.0;
-/// Tones this far apart could be a transmitter's mark and space.
-const SHIFTS_HZ: RangeInclusive<f64> = 60.0..=1000.0;
-/// Two sources never agree this well unless they share a crystal.
-const ONE_SOURCE_HZ: f64 = 0.001;
 
 pub(in crate::measure) struct Finder<'a> {
     request: &'a ReferenceTones,
@@ -44,17 +33,9 @@ pub(in crate::measure) struct Finder<'a> {
     chosen_channel: Option<usize>,
     tones: Vec<(Sought, ToneTracker)>,
     pulses: Vec<PulseFinder>,
-    keyings: Vec<Keying>,
+    keyings: Vec<KeyedSpan>,
     /// For channels in which nothing else looks for keying.
     receiver: Receiver,
-}
-
-/// A calibration, with the lines that it rests on.
-pub(in crate::measure) struct Found {
-    pub calibration: Calibration,
-    lines: Vec<Line>,
-    /// The channel, from zero, if the reference is pulses.
-    pub pulses_lane: Option<usize>,
 }
 
 /// A train of pulses, and its channel from zero.
@@ -65,16 +46,25 @@ impl<'a> Finder<'a> {
         request.validate()?;
         let channel = request.channel.map(|channel| channel as f64);
         require_if("--reference-channel", channel, 1.0..=recording.channels() as f64, "")?;
-        let (band, sought) = (recording.band(), request.sought(recording.band())?);
+        let band = recording.band();
+        if recording.may_be_iq() && request.tones_hz.iter().any(|&hz| band.is_radio(hz)) {
+            // An AM carrier near the centre makes I and Q look like two audio channels.
+            return Err(Error::usage(
+                "its two channels may be I and Q; give --iq if they are, or --stereo if they are audio",
+            ));
+        }
+        let sought = request.sought(band)?;
         let pulses = if request.pulses {
-            vec![PulseFinder::for_edges(band.rate_hz)]
+            PulseFinder::for_edges(band.rate_hz).into()
         } else if sought.iter().all(|one| one.is_time_stations() && !one.is_radio) {
             PulseFinder::for_ticks().into()
         } else {
             Vec::new()
         };
-        let tracked =
-            |one: Sought| (one, ToneTracker::new(Some(one.band_hz().start - MARGIN_HZ..one.band_hz().end + MARGIN_HZ)));
+        let tracked = |one: Sought| {
+            let reach_hz = one.reach_hz + if one.is_radio { SIDEBANDS_HZ } else { MARGIN_HZ };
+            (one, ToneTracker::new(Some(one.placed_hz - reach_hz..one.placed_hz + reach_hz)))
+        };
         Ok(Self {
             request,
             band,
@@ -96,45 +86,57 @@ impl<'a> Finder<'a> {
         }
         if !self.request.pulses {
             let own = if may_hold_it && bursts.is_none() { self.receiver.receive(window) } else { Vec::new() };
-            self.keyings.extend(bursts.unwrap_or(&own).iter().map(|burst| Keying::of(window.lane, burst)));
+            self.keyings.extend(bursts.unwrap_or(&own).iter().map(|burst| KeyedSpan::of(window.lane, burst)));
         }
     }
 
     /// With `is_alone`, nothing else is measured in this recording. `others_hz` are the steady tones that were seen
     /// anywhere, for the message if the reference was not.
     pub(in crate::measure) fn finish(mut self, is_alone: bool, others_hz: &[f64]) -> Result<Found> {
-        let train = self.best_train();
+        let mut trains = self.trains();
         if self.request.pulses {
-            let (lane, train) = train.ok_or_else(|| self.no_pulses())?;
-            let calibration = Calibration::new(ReferenceKind::Pulses, in_ppm(train.second_s));
-            return Ok(Found {
-                calibration: self.labelled(calibration, lane, train.span_s),
-                lines: Vec::new(),
-                pulses_lane: Some(lane),
-            });
+            return self.by_pulses(&trains);
         }
         let sought: Vec<Sought> = self.tones.iter().map(|(sought, _)| *sought).collect();
         let stray_hz = others_hz.iter().copied().find(|hz| !sought.iter().any(|one| one.band_hz().contains(hz)));
-        if train.is_some() {
+        if !trains.is_empty() {
             // A time station's tone and its ticks take turns, and can pass for a start-stop signal.
             self.keyings.retain(|keying| !sought.iter().any(|one| keying.has_tone_in(&one.band_hz())));
         }
         let mut choices = Vec::new();
         for (sought, tracker) in std::mem::take(&mut self.tones) {
-            let chosen = choice::choose(sought, &tracker.all_runs(), &self.keyings, is_alone);
+            let chosen = choice::choose(
+                sought,
+                &tracker.all_runs(),
+                Setting { keyings: &self.keyings, is_alone, has_ticks: !trains.is_empty() },
+            );
             choices.push(chosen.map_err(|refusal| self.refused(&sought, refusal, stray_hz))?);
         }
-        self.by_tones(choices, train.map(|(_, ticks)| ticks))
+        trains.retain(|(lane, _)| *lane == choices[0].line.lane());
+        self.by_tones(choices, trains.into_iter().next().map(|(_, ticks)| ticks))
     }
 
-    fn best_train(&self) -> Option<LaneTrain> {
+    /// The finest first.
+    fn trains(&self) -> Vec<LaneTrain> {
         let trains = self.pulses.iter().flat_map(|finder| {
             let find = |(&lane, pulses): (&usize, &Vec<_>)| {
                 Some((lane, train::find(pulses, finder.width_hz(), self.band.rate_hz)?))
             };
             finder.found.iter().filter_map(find)
         });
-        best_by(trains, |(_, train)| -train.second_s.u95)
+        let mut trains: Vec<LaneTrain> = trains.collect();
+        trains.sort_by(|a, b| a.1.second_s.u95.total_cmp(&b.1.second_s.u95));
+        trains
+    }
+
+    fn by_pulses(&self, trains: &[LaneTrain]) -> Result<Found> {
+        let (lane, train) = trains.first().ok_or_else(|| self.no_pulses())?;
+        let slack_s = train.slack_s(trains.iter().flat_map(|(_, other)| other.each_s.iter().copied()));
+        let mut calibration =
+            Calibration::new(ReferenceKind::Pulses, in_ppm(train.second_s.widened(slack_s.unwrap_or(0.0))));
+        calibration.doubt = slack_s.map(|_| Doubt::RivalPulses);
+        let calibration = self.labelled(calibration, *lane, train.span_s.clone());
+        Ok(Found { calibration, lines: Vec::new(), pulses_lane: Some(*lane) })
     }
 
     fn by_tones(&self, choices: Vec<Choice>, ticks: Option<Train>) -> Result<Found> {
@@ -142,7 +144,7 @@ impl<'a> Finder<'a> {
             ticks.as_ref().map(|ticks| ticks.second_s.widened(PATH_DELAY_S / (ticks.span_s.end - ticks.span_s.start)));
         let calibration = solve(&choices, tick_s);
         let clock_ppm = calibration.clock_ppm;
-        if clock_ppm.value.abs() > MOST_PPM + DOUBTFUL_PPM {
+        if clock_ppm.value.abs() - clock_ppm.u95 > MOST_PPM + DOUBTFUL_PPM {
             return Err(Error::usage(format!(
                 "these tones would put the clock {:.0} ppm off, too far for them to be the stated ones; check --reference-tone",
                 clock_ppm.value
@@ -158,10 +160,9 @@ impl<'a> Finder<'a> {
         let (start_s, end_s) = extent(spans_s.flat_map(|span_s| [span_s.start, span_s.end]));
         let mut calibration = self.labelled(calibration, choices[0].line.lane(), start_s..end_s);
         let mut doubts = choices.iter().filter_map(|choice| choice.doubt);
-        if doubts.clone().any(|doubt| doubt == Doubt::OwnTone) {
-            calibration = calibration.perhaps_own_tone();
-        } else {
-            calibration.doubt = doubts.next().map(|doubt| doubt.later_by(self.origin_s));
+        match doubts.clone().find(|doubt| doubt.may_be_no_reference()) {
+            Some(doubt) => calibration = calibration.perhaps_none(doubt),
+            None => calibration.doubt = doubts.next().map(|doubt| doubt.later_by(self.origin_s)),
         }
         Ok(Found { calibration, lines: choices.into_iter().map(|choice| choice.line).collect(), pulses_lane: None })
     }
@@ -172,7 +173,9 @@ impl<'a> Finder<'a> {
             [span_s.start, span_s.end].map(|time_s| (100.0 * (time_s + self.origin_s)).round() / 100.0);
         calibration.heard = Some(Heard { channel: self.chosen_channel.unwrap_or(lane + 1), start_s, end_s });
         (calibration.rate_hz, calibration.iq) = (Some(self.band.rate_hz), Some(self.band.iq));
-        calibration.centre_hz = self.band.centre_hz;
+        // Audio tones may have come by wire, or by AM, and then they say nothing of a tuner.
+        let is_tuned = self.band.iq || self.request.tones_hz.iter().any(|&hz| self.band.is_radio(hz));
+        calibration.centre_hz = self.band.centre_hz.filter(|_| is_tuned);
         calibration.with_tolerance(self.request.tolerance_ppm)
     }
 
@@ -201,41 +204,15 @@ impl<'a> Finder<'a> {
                 "{missing}, except at the very centre, where receivers leave an offset of their own; tune a few kilohertz off the carrier"
             )),
             (Refusal::Nothing, Some(stray_hz)) => Error::usage(format!(
-                "{missing}; the tone at {:.1} Hz is too far off to be it. Check --reference-tone",
+                "{missing}; the tone at {:.1} Hz is too far off to be it. Check --reference-tone, and the tuning of any receiver",
                 stray_hz + given_hz - placed_hz
+            )),
+            (Refusal::Nothing, None) if sought.is_time_stations() => Error::no_signal(format!(
+                "{missing}; a time station sends 500 and 600 Hz in alternate minutes, so record two minutes, and tune to within 40 Hz"
             )),
             (Refusal::Nothing, None) => {
                 Error::no_signal(format!("{missing}; record at least two seconds of it, and check --reference-tone"))
             }
-        }
-    }
-}
-
-impl Found {
-    /// Whether a run of steady tone is the reference, and so not to be measured.
-    pub(in crate::measure) fn includes(&self, run: &ToneRun) -> bool {
-        self.lines.iter().any(|line| {
-            let is_near = (run.frequency_hz - line.frequency_hz.value).abs() < SAME_RUN_HZ;
-            is_near && run.lane == line.lane() && line.is_on_during(&run.span_s())
-        })
-    }
-
-    /// With no keying to go by, the tone that was taken may be one more of the steady tones that were measured.
-    pub(in crate::measure) fn allow_for_steady(&mut self, steady: &Measurement) {
-        let span_s = steady.start_s.unwrap_or(0.0)..steady.end_s.unwrap_or(0.0);
-        let is_unlikely = self.calibration.clock_ppm.value.abs() > DOUBTFUL_PPM;
-        let may_be_own = |line: &Line| {
-            let takes_turns = steady.channel == Some(line.lane() + 1) && !line.is_on_during(&span_s);
-            steady.mark_hz.iter().chain(&steady.space_hz).any(|tone| {
-                let distance = tone.minus(line.frequency_hz);
-                let distance_hz = distance.value.abs();
-                let is_its_mate = steady.shift_hz.is_none() && SHIFTS_HZ.contains(&distance_hz);
-                let is_itself = distance_hz < distance.u95 + ONE_SOURCE_HZ;
-                is_itself || takes_turns && (is_its_mate || is_unlikely && distance_hz < *SHIFTS_HZ.end())
-            })
-        };
-        if self.lines.iter().any(may_be_own) {
-            self.calibration = self.calibration.perhaps_own_tone();
         }
     }
 }

@@ -11,16 +11,20 @@ use std::{f64::consts::PI, ops::Range};
 const ON_TONE_BAUDS: f64 = 0.25;
 /// An idle tone cannot stay unbroken through this many characters.
 const LEAST_CHARACTERS: usize = 3;
+/// A run lasts about this much longer, at either end, than the part whose phase is used.
+const TRIMMED_S: f64 = 0.2;
 /// No line of a signal has this many times the signal's power.
 const STRONGER: f64 = 4.0;
 /// Crosstalk, harmonics and the mirror image in IQ have less than this share of it.
 const IMAGE_POWER: f64 = 0.05;
+/// One channel of a sound card hears less than this share of the other.
+const CROSSTALK_POWER: f64 = 1e-3;
 /// The multiples of a tone at which those lie.
 const IMAGES: [f64; 6] = [1.0, -1.0, 2.0, 3.0, 4.0, 5.0];
 /// Keying has lines of its own if this share of its characters repeat the one before last, as RY and reversals do.
 const REPEATING_SHARE: f64 = 0.7;
 /// The sidebands of any text may keep their phase by chance for up to this long.
-const BY_CHANCE_S: f64 = 2.0;
+pub(super) const BY_CHANCE_S: f64 = 2.0;
 /// One oscillator, keyed and idle, agrees with itself to about this, as well as the receiver can tell.
 const SAME_OSCILLATOR_HZ: f64 = 0.2;
 /// The receiver's tones are within this many times the rate, over the root of Eb/N0 times the characters.
@@ -39,21 +43,21 @@ pub(super) enum Relation {
 }
 
 /// What is kept of a burst.
-pub(super) struct Keying {
+pub(super) struct KeyedSpan {
     lane: usize,
     /// With the tones as they were at its start and at its end.
     formats: [SignalFormat; 2],
     /// The characters, with the steady mark that adjoins them.
-    carrier_s: Range<f64>,
+    pub carrier_s: Range<f64>,
     drift_hz_per_s: f64,
     /// How far the tones may be from those in `formats`.
     doubt_hz: f64,
-    power: f64,
+    pub power: f64,
     /// Each character's start and code.
     characters: Vec<(f64, u16)>,
 }
 
-impl Keying {
+impl KeyedSpan {
     pub(super) fn of(lane: usize, burst: &Burst) -> Self {
         let span_s = burst.span_s();
         let evidence = burst.clarity.max(1.0) * burst.characters.len() as f64;
@@ -75,7 +79,7 @@ impl Keying {
     /// The characters that were sent while a line was on.
     fn during(&self, line: &Line) -> &[(f64, u16)] {
         let after = |time_s: f64| self.characters.partition_point(|(start_s, _)| *start_s < time_s);
-        &self.characters[after(line.span_s.start)..after(line.span_s.end)]
+        &self.characters[after(line.span_s.start - TRIMMED_S)..after(line.span_s.end + TRIMMED_S)]
     }
 
     /// The format at the end that is nearer to a line.
@@ -105,9 +109,12 @@ impl Keying {
         // A tone that is switched on and off at the rate has sidebands of at most (rate / π·distance)² of its power.
         let most_share = STRONGER * (format.baud / (PI * nearest_hz)).powi(2).min(1.0);
         let outlasts = line.span_s.start < self.carrier_s.start || line.span_s.end > self.carrier_s.end;
+        let is_sideband = !outlasts && (is_pattern || line.heard_s() < BY_CHANCE_S);
+        if line.lane() != self.lane {
+            return is_sideband && line.power() < CROSSTALK_POWER * most_share * self.power;
+        }
         let is_on_tone = nearest_hz < ON_TONE_BAUDS * format.baud;
-        (is_on_tone || (is_pattern || line.heard_s() < BY_CHANCE_S) && !outlasts)
-            && line.power() < most_share * self.power
+        (is_on_tone || is_sideband) && line.power() < most_share * self.power
     }
 
     /// For a line that is not on during the keying.
@@ -128,14 +135,14 @@ impl Keying {
 }
 
 /// How a line of one piece stands to all the keying that was heard.
-pub(super) fn relation(line: &Line, keyings: &[Keying]) -> Relation {
-    let (together, in_turn): (Vec<&Keying>, Vec<&Keying>) =
+pub(super) fn relation(line: &Line, keyings: &[KeyedSpan]) -> Relation {
+    let (together, in_turn): (Vec<&KeyedSpan>, Vec<&KeyedSpan>) =
         keyings.iter().partition(|keying| keying.during(line).len() >= LEAST_CHARACTERS);
-    if together.iter().any(|keying| keying.lane == line.lane() && keying.makes(line, keying.during(line))) {
+    if together.iter().any(|keying| keying.makes(line, keying.during(line))) {
         return Relation::Part;
     }
     // A line that outlives a station's keying is not that station's idle tone. It may still be another's.
-    let is_outlived = |keying: &Keying| {
+    let is_outlived = |keying: &KeyedSpan| {
         together.iter().any(|other| other.lane == keying.lane && share_a_tone(&other.formats[0], &keying.formats[0]))
     };
     let relations =

@@ -29,8 +29,9 @@ const LEAST_BLOCK_POINTS: usize = 12;
 const BEND_VARIANCES: f64 = 3.5;
 /// Single precision leaves about this much in a phase.
 const LEAST_NOISE_CYCLES: f64 = 1e-6;
-/// Wander counts when χ² exceeds this many times its degrees of freedom, plus the second figure: about 1 % by chance.
-const WANDER_CHI_SQUARED: (f64, f64) = (1.6, 6.0);
+/// Wander counts when χ² exceeds so much for each degree of freedom, and so much more: about 1 % by chance.
+const CHI_SQUARED_PER_DEGREE: f64 = 1.6;
+const CHI_SQUARED_MARGIN: f64 = 6.0;
 /// What moves a tone while we listen may also hold it off its place by about as much, so this many times the rms is added.
 const WANDER_ALLOWANCE: f64 = 2.5;
 
@@ -106,7 +107,7 @@ fn excess_rms(readings: &[(f64, f64)]) -> f64 {
     let whole: Weighted = readings.iter().copied().collect();
     let (centre, degrees) = (whole.mean().unwrap_or(0.0), readings.len() as f64 - 1.0);
     let chi_squared: f64 = readings.iter().map(|(value, weight)| weight * (value - centre).powi(2)).sum();
-    if chi_squared <= WANDER_CHI_SQUARED.0 * degrees + WANDER_CHI_SQUARED.1 {
+    if chi_squared <= CHI_SQUARED_PER_DEGREE * degrees + CHI_SQUARED_MARGIN {
         return 0.0;
     }
     let squared_weights: f64 = readings.iter().map(|(_, weight)| weight * weight).sum();
@@ -142,9 +143,21 @@ impl Line {
 
     /// Joins lines of one channel that agree within their intervals and `leeway_hz`.
     pub(super) fn joined(mut lines: Vec<Self>, leeway_hz: f64) -> Vec<Self> {
-        lines.sort_by(|a, b| a.lane().cmp(&b.lane()).then(a.frequency_hz.value.total_cmp(&b.frequency_hz.value)));
-        let groups = lines.chunk_by(|a, b| a.lane() == b.lane() && a.agrees_with(b, leeway_hz));
-        groups.filter_map(|group| Self::of(group.iter().flat_map(|line| line.pieces.clone()).collect())).collect()
+        // Each is held against a group's finest, so that a rough one cannot bridge two sources.
+        lines.sort_by(|a, b| a.frequency_hz.u95.total_cmp(&b.frequency_hz.u95));
+        let mut groups: Vec<Self> = Vec::new();
+        for line in lines {
+            match groups.iter_mut().find(|finest| finest.lane() == line.lane() && finest.agrees_with(&line, leeway_hz))
+            {
+                Some(group) => group.pieces.extend(line.pieces),
+                None => groups.push(line),
+            }
+        }
+        let refitted = |mut group: Self| {
+            group.pieces.sort_by(|a, b| a.span_s().start.total_cmp(&b.span_s().start));
+            Self::of(group.pieces)
+        };
+        groups.into_iter().filter_map(refitted).collect()
     }
 
     pub(super) fn agrees_with(&self, other: &Self, leeway_hz: f64) -> bool {
@@ -186,7 +199,7 @@ mod tests {
     use crate::dsp::{gaussian, seeded};
 
     fn piece(cycles: impl Fn(f64) -> f64) -> Piece {
-        let mut random = seeded(1, 0);
+        let mut random = seeded(cycles(1.0) as u64, 0);
         let phases =
             (0..320).map(|frame| f64::from(frame) / 8.0).map(|t| (t, cycles(t) + 1e-3 * gaussian(&mut random)));
         Piece { lane: 0, power: 1.0, phases: phases.collect() }
@@ -204,6 +217,6 @@ mod tests {
     fn a_beat_is_free_of_the_wander_that_both_tones_share() {
         let line = |hz: f64| Line::of(vec![piece(|t| hz * t + (0.2 * t).sin())]).unwrap();
         let beat_hz = line(600.0).beat_with(&line(500.0)).unwrap().frequency_hz;
-        assert!((beat_hz.value - 100.0).abs() < 1e-5 && beat_hz.u95 < 1e-4, "{beat_hz:?}");
+        assert!((beat_hz.value - 100.0).abs() < beat_hz.u95 && beat_hz.u95 < 1e-4, "{beat_hz:?}");
     }
 }

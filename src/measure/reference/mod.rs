@@ -8,6 +8,7 @@ pub(crate) mod calibration;
 mod choice;
 pub(super) mod correction;
 pub(super) mod finder;
+pub(super) mod found;
 mod keying;
 mod lines;
 mod pulses;
@@ -16,7 +17,7 @@ mod solve;
 mod train;
 
 use crate::{
-    audio::{open::InputOptions, recording::Recording},
+    audio::{band::HIGHEST_AUDIO_HZ, open::InputOptions, recording::Recording},
     base::error::{Error, Result},
     receive::{steady::ToneTracker, window},
 };
@@ -59,8 +60,17 @@ pub(crate) fn calibrate_beside(
     let whole = InputOptions { start_s: 0.0, duration_s: None, channel: None, centre_hz, iq, ..input.clone() };
     let recording = Recording::open(path, &whole)?;
     // Audio tones may have been heard anywhere on the dial, so they say nothing of the signal's centre.
-    let needs_centre = recording.is_iq() || reference.tones_hz.iter().any(|&hz| hz > recording.rate_hz() / 2.0);
+    let needs_centre = recording.is_iq() || reference.tones_hz.iter().any(|&hz| hz > HIGHEST_AUDIO_HZ);
     let mut recording = recording.or_centre(input.centre_hz.filter(|_| needs_centre));
+    if centre_hz.is_none()
+        && reference.sought(recording.band()).is_err()
+        && recording.centre_hz() == input.centre_hz
+        && needs_centre
+    {
+        let problem =
+            "--reference-tone is not in this recording's band; say what it was tuned to with --reference-centre";
+        return Err(Error::usage(problem).in_file(path));
+    }
     // A reference that is missing is bad input; "no signal" is kept for the files being measured.
     calibrate(&mut recording, reference).map_err(|error| Error::input(error.to_string()))
 }

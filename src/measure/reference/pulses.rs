@@ -50,21 +50,21 @@ pub(super) struct Pulse {
 
 pub(super) struct PulseFinder {
     band_hz: Range<f64>,
+    notches: bool,
     /// By channel, from zero.
     pub found: BTreeMap<usize, Vec<Pulse>>,
 }
 
 impl PulseFinder {
-    pub(super) fn for_edges(rate_hz: f64) -> Self {
-        Self::within(EDGE_BAND_HZ.start..EDGE_BAND_HZ.end.min(HIGHEST_SHARE_OF_RATE * rate_hz))
+    /// Notches take out a tone that would bury the pulses; but those for buzz make a comb, which gives each pulse echoes.
+    pub(super) fn for_edges(rate_hz: f64) -> [Self; 2] {
+        let band_hz = EDGE_BAND_HZ.start..EDGE_BAND_HZ.end.min(HIGHEST_SHARE_OF_RATE * rate_hz);
+        [true, false].map(|notches| Self { band_hz: band_hz.clone(), notches, found: BTreeMap::new() })
     }
 
     pub(super) fn for_ticks() -> [Self; 2] {
-        TICK_TONES_HZ.map(|tone_hz| Self::within(tone_hz - TICK_REACH_HZ..tone_hz + TICK_REACH_HZ))
-    }
-
-    fn within(band_hz: Range<f64>) -> Self {
-        Self { band_hz, found: BTreeMap::new() }
+        let around = |tone_hz: f64| tone_hz - TICK_REACH_HZ..tone_hz + TICK_REACH_HZ;
+        TICK_TONES_HZ.map(|tone_hz| Self { band_hz: around(tone_hz), notches: true, found: BTreeMap::new() })
     }
 
     pub(super) fn width_hz(&self) -> f64 {
@@ -79,7 +79,7 @@ impl PulseFinder {
         self.found.entry(window.lane).or_default().extend(own);
     }
 
-    /// The band through a Hann-shaped filter, with hum, tones and keying notched out.
+    /// The band through a Hann-shaped filter, with hum, tones and keying notched out if that is asked for.
     fn band_passed(&self, spectrogram: &Spectrogram) -> Baseband {
         let (grid, centre_hz) = (spectrogram.grid, self.band_hz.start.midpoint(self.band_hz.end));
         let bins = grid.bins_between(self.band_hz.start, self.band_hz.end);
@@ -92,7 +92,7 @@ impl PulseFinder {
             let place = grid.bin(hz).clamp(bins.start, bins.end - 1) - bins.start;
             let near = &quiet[place.saturating_sub(NOTCH_BINS)..(place + NOTCH_BINS + 1).min(quiet.len())];
             let steady = near.iter().copied().fold(0.0, f64::max);
-            let notch = if steady > most { (most / steady).sqrt() } else { 1.0 };
+            let notch = if self.notches && steady > most { (most / steady).sqrt() } else { 1.0 };
             notch * taper(hz - centre_hz, 0.0, 0.5 * self.width_hz())
         };
         spectrogram.tune(spectrogram.held(), centre_hz, OVERSAMPLING * self.width_hz(), gain)
@@ -108,7 +108,8 @@ fn peaks(baseband: &Baseband) -> Vec<Pulse> {
     let leader = |&index: &usize| {
         let near =
             &peaks[peaks.partition_point(|&i| i + reach < index)..peaks.partition_point(|&i| i <= index + reach)];
-        let is_highest = near.iter().all(|&i| (envelope[i], index) <= (envelope[index], i));
+        let is_highest =
+            near.iter().all(|&i| envelope[i] < envelope[index] || envelope[i] == envelope[index] && i >= index);
         near.iter().copied().find(|&i| is_highest && envelope[i] >= LEADING_SHARE * envelope[index])
     };
     peaks.iter().filter_map(leader).map(|index| dated(baseband, &envelope, index)).collect()

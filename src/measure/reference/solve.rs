@@ -76,10 +76,13 @@ fn distance_hz(first: &Line, second: &Line) -> Quantity {
 
 /// Adds the tuning offset that the tones show on this clock. Its interval holds what each shows alone.
 fn tuned(calibration: Calibration, choices: &[Choice]) -> Calibration {
-    let each = |figure: &dyn Fn(&Choice) -> f64| choices.iter().map(figure).collect::<Vec<f64>>();
-    let (least_hz, most_hz) =
-        extent(each(&|one| one.read_hz().value * calibration.clock_rate() - one.sought.placed_hz));
-    let u95_hz = extent(each(&|one| one.read_hz().u95)).1.hypot(0.5 * (most_hz - least_hz));
-    let read_hz = Quantity::new(mean(each(&|one| one.read_hz().value)), u95_hz);
-    calibration.with_tuning(mean(each(&|one| one.sought.placed_hz)), read_hz)
+    let (mut offsets_hz, mut u95_hz) = (Vec::new(), 0.0f64);
+    for choice in choices {
+        offsets_hz.push(choice.read_hz().value * calibration.clock_rate() - choice.sought.placed_hz);
+        u95_hz = u95_hz.max(choice.read_hz().u95);
+    }
+    let (least_hz, most_hz) = extent(offsets_hz);
+    let read_hz = Quantity::new(mean(choices.iter().map(|choice| choice.read_hz().value)), u95_hz);
+    let placed_hz = mean(choices.iter().map(|choice| choice.sought.placed_hz));
+    calibration.with_tuning(placed_hz, read_hz.widened(0.5 * (most_hz - least_hz)))
 }

@@ -36,15 +36,28 @@ const LEAST_BETWEEN_STEPS: usize = 3;
 const BETWEEN_SAMPLES: f64 = 0.05;
 /// An edge that follows another by less than this ends a pulse. A one-shot may time it, and drift.
 const TRAILING_S: f64 = 0.45;
+/// It drifts by no more than this many seconds in a second.
+const ONE_SHOT_DRIFT: f64 = 1e-5;
 
 pub(super) struct Train {
     pub second_s: Quantity,
     pub span_s: Range<f64>,
+    /// What each of its chains gives alone.
+    pub each_s: Vec<Quantity>,
+}
+
+impl Train {
+    /// How far off this would be, if one of these seconds were right and is clearly another source's.
+    pub(super) fn slack_s(&self, others_s: impl IntoIterator<Item = Quantity>) -> Option<f64> {
+        let differences_s = others_s.into_iter().map(|other_s| other_s.minus(self.second_s));
+        let clear = differences_s.filter(|difference| difference.value.abs() > 2.0 * difference.u95 + ONE_SHOT_DRIFT);
+        clear.map(|difference| difference.value.abs() + difference.u95).reduce(f64::max)
+    }
 }
 
 /// A pulse, dated as finely as can be, with the number of its second.
 #[derive(Clone, Copy)]
-struct Beat {
+struct Date {
     second: f64,
     time_s: f64,
 }
@@ -52,7 +65,7 @@ struct Beat {
 /// One edge of each pulse, for as long as it keeps its place.
 struct Chain {
     /// Cut at each step in the dates.
-    stretches: Vec<Vec<Beat>>,
+    stretches: Vec<Vec<Date>>,
     scatter_s: f64,
     /// What the recorder's sampling may hide from that.
     sampling_s: f64,
@@ -64,14 +77,15 @@ pub(super) fn find(pulses: &[Pulse], width_hz: f64, rate_hz: f64) -> Option<Trai
     let period_s = usual_period_s(pulses, gate_s)?;
     let linked = link(pulses, period_s, gate_s);
     let chains: Vec<Chain> = linked.iter().filter_map(|pulses| Chain::new(pulses, period_s, rate_hz)).collect();
-    let (start_s, end_s) = extent(chains.iter().flat_map(Chain::beats).map(|beat| beat.time_s));
+    let (start_s, end_s) = extent(chains.iter().flat_map(Chain::dates).map(|date| date.time_s));
     let spanned = pulses.iter().filter(|pulse| (start_s..end_s).contains(&pulse.time_s)).count();
-    if (chains.iter().flat_map(Chain::beats).count() as f64) < LEAST_CHAINED_SHARE * spanned as f64 {
+    if (chains.iter().flat_map(Chain::dates).count() as f64) < LEAST_CHAINED_SHARE * spanned as f64 {
         return None;
     }
     let leading = fit(chains.iter().filter(|chain| !chains.iter().any(|other| chain.trails(other, period_s))))?;
     let both = fit(&chains).map_or(leading, |both| both.widened(both.value - leading.value));
-    Some(Train { second_s: if both.u95 < leading.u95 { both } else { leading }, span_s: start_s..end_s })
+    let each_s = chains.iter().filter_map(|chain| fit([chain])).collect();
+    Some(Train { each_s, second_s: if both.u95 < leading.u95 { both } else { leading }, span_s: start_s..end_s })
 }
 
 /// The middle of the densest bunch of spacings that are near a whole number of seconds.
@@ -112,51 +126,51 @@ fn mean_vector(cycles: impl ExactSizeIterator<Item = f64>) -> Complex64 {
 }
 
 /// Pulses of one shape have one phase at their peak, so the phase that is seen there corrects the envelope's date.
-fn finely_dated(pulses: &[Pulse], period_s: f64) -> Vec<Beat> {
+fn finely_dated(pulses: &[Pulse], period_s: f64) -> Vec<Date> {
     let phase = mean_vector(pulses.iter().map(|pulse| pulse.cycles));
     let frequency_hz = median(pulses.iter().map(|pulse| pulse.frequency_hz));
-    let (mut beats, mut second) = (Vec::<Beat>::new(), 0.0);
+    let (mut dates, mut second) = (Vec::<Date>::new(), 0.0);
     for pulse in pulses {
         let late_s = wrapped(pulse.cycles - phase.arg() / TAU) / frequency_hz;
-        second += beats.last().map_or(0.0, |last| ((pulse.time_s - last.time_s) / period_s).round());
-        beats.push(Beat { second, time_s: pulse.time_s - if phase.norm() > COHERENT { late_s } else { 0.0 } });
+        second += dates.last().map_or(0.0, |last| ((pulse.time_s - last.time_s) / period_s).round());
+        dates.push(Date { second, time_s: pulse.time_s - if phase.norm() > COHERENT { late_s } else { 0.0 } });
     }
-    beats
+    dates
 }
 
 impl Chain {
     fn new(pulses: &[Pulse], rough_period_s: f64, rate_hz: f64) -> Option<Self> {
-        let beats = finely_dated(pulses, rough_period_s);
+        let dates = finely_dated(pulses, rough_period_s);
         let period_s =
-            median(beats.windows(2).map(|pair| (pair[1].time_s - pair[0].time_s) / (pair[1].second - pair[0].second)));
-        let step_s = |a: &Beat, b: &Beat| b.time_s - a.time_s - period_s * (b.second - a.second);
-        let steps_s = || beats.windows(2).map(|pair| step_s(&pair[0], &pair[1]));
+            median(dates.windows(2).map(|pair| (pair[1].time_s - pair[0].time_s) / (pair[1].second - pair[0].second)));
+        let step_s = |a: &Date, b: &Date| b.time_s - a.time_s - period_s * (b.second - a.second);
+        let steps_s = || dates.windows(2).map(|pair| step_s(&pair[0], &pair[1]));
         // With no filter before the converter, an edge moves a whole sample at a time, and such steps are the clock's.
-        let is_quantised = mean_vector(beats.iter().map(|beat| beat.time_s * rate_hz)).norm() > QUANTISED
+        let is_quantised = mean_vector(dates.iter().map(|date| date.time_s * rate_hz)).norm() > QUANTISED
             && steps_s().any(|step_s| step_s.abs() * rate_hz > 0.5);
         let sampling_s = if is_quantised { 1.0 } else { BETWEEN_SAMPLES } / rate_hz;
         let scatter_s = robust_sigma(steps_s()).max(LEAST_SCATTER_S);
         let most_step_s = (STEP_SIGMAS * scatter_s).max(1.5 * sampling_s);
-        let is_smooth = |a: &Beat, b: &Beat| step_s(a, b).abs() < most_step_s * (b.second - a.second).sqrt();
-        let cut = |beats: &[Beat]| -> Vec<Vec<Beat>> {
-            beats.chunk_by(is_smooth).filter(|stretch| stretch.len() >= LEAST_BETWEEN_STEPS).map(Vec::from).collect()
+        let is_smooth = |a: &Date, b: &Date| step_s(a, b).abs() < most_step_s * (b.second - a.second).sqrt();
+        let cut = |dates: &[Date]| -> Vec<Vec<Date>> {
+            dates.chunk_by(is_smooth).filter(|stretch| stretch.len() >= LEAST_BETWEEN_STEPS).map(Vec::from).collect()
         };
         // The first cut drops the strays, and the second joins what only they had separated.
-        let chain = Self { stretches: cut(&cut(&beats).concat()), scatter_s: scatter_s.hypot(sampling_s), sampling_s };
-        (chain.beats().count() >= LEAST_PULSES).then_some(chain)
+        let chain = Self { stretches: cut(&cut(&dates).concat()), scatter_s: scatter_s.hypot(sampling_s), sampling_s };
+        (chain.dates().count() >= LEAST_PULSES).then_some(chain)
     }
 
-    fn beats(&self) -> impl Iterator<Item = &Beat> {
+    fn dates(&self) -> impl Iterator<Item = &Date> {
         self.stretches.iter().flatten()
     }
 
     /// Whether these are the ends of the pulses that another chain begins.
     fn trails(&self, other: &Self, period_s: f64) -> bool {
         let first_s = self.stretches[0][0].time_s;
-        let nearest = best_by(other.beats(), |beat| -(beat.time_s - first_s).abs());
-        let lead_s = nearest.map(|beat| first_s - beat.time_s).filter(|lead_s| lead_s.abs() < MOST_SECONDS_APART);
+        let nearest = best_by(other.dates(), |date| -(date.time_s - first_s).abs());
+        let lead_s = nearest.map(|date| first_s - date.time_s).filter(|lead_s| lead_s.abs() < MOST_SECONDS_APART);
         lead_s.is_some_and(|lead_s| lead_s != 0.0 && lead_s.rem_euclid(period_s) < TRAILING_S)
-            && 2 * other.beats().count() > self.beats().count()
+            && 2 * other.dates().count() > self.dates().count()
     }
 }
 
@@ -165,10 +179,10 @@ fn fit<'a>(chains: impl IntoIterator<Item = &'a Chain>) -> Option<Quantity> {
     let (mut fit, mut longest_s, mut sampling_s) = (Regression::new(1), 0.0f64, 0.0f64);
     for chain in chains {
         for stretch in &chain.stretches {
-            let middle = mean(stretch.iter().map(|beat| beat.second));
-            let middle_s = mean(stretch.iter().map(|beat| beat.time_s));
-            for beat in stretch {
-                fit.add(&[beat.second - middle], beat.time_s - middle_s, chain.scatter_s.powi(-2));
+            let middle = mean(stretch.iter().map(|date| date.second));
+            let middle_s = mean(stretch.iter().map(|date| date.time_s));
+            for date in stretch {
+                fit.add(&[date.second - middle], date.time_s - middle_s, chain.scatter_s.powi(-2));
             }
             longest_s = longest_s.max(stretch[stretch.len() - 1].second - stretch[0].second);
         }

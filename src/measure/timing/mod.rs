@@ -14,7 +14,7 @@ mod tick;
 mod waits;
 
 pub(super) use cyclic::Cyclic;
-pub(super) use peaks::{Line, Peaks};
+pub(super) use peaks::{Peaks, SentKeying};
 pub(super) use points::{AFTER_ONE_UNIT, BIAS, END, SWITCHED};
 pub(super) use screen::{Splice, Stall};
 

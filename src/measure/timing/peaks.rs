@@ -71,11 +71,11 @@ pub(in crate::measure) struct Peaks {
     pub late_pct: Option<Quantity>,
     /// When the edge came that sets the synchronous peak.
     pub worst_edge_s: Option<f64>,
-    pub line: Option<Line>,
+    pub line: Option<SentKeying>,
 }
 
 /// The keying in its own units. The nominal unit comes in only at the end, since a reference may be found late.
-pub(in crate::measure) struct Line {
+pub(in crate::measure) struct SentKeying {
     unit_s: f64,
     /// The earliest and the latest time of each position.
     extremes: Vec<(usize, Lateness)>,
@@ -86,7 +86,7 @@ pub(in crate::measure) struct Line {
     characters: Vec<LineCharacter>,
 }
 
-impl Line {
+impl SentKeying {
     /// Each extreme against a clock whose unit is the true one over `scale`.
     fn displacements(&self, scale: f64) -> impl Iterator<Item = Lateness> {
         self.extremes.iter().map(move |&(position, units)| units.against(position, scale))
@@ -231,7 +231,7 @@ pub(super) fn measure(Inputs { timing, parts, clock, stalls, unframed, unit_s }:
     let unseen = Lateness { high: unseen_units(timing, worst_random, stalls, unframed), ..Lateness::default() };
     let (u95, speed_u95) = (model_u95(timing), timing.figures[SPEED].map_or(0.0, |speed| speed.u95));
     let (extremes, characters) = (extremes(&sent), line_characters(timing, &sent, clock));
-    let line = Line { unit_s, extremes, unseen, model_u95: u95, speed_u95, characters };
+    let line = SentKeying { unit_s, extremes, unseen, model_u95: u95, speed_u95, characters };
     let early = at_any_speed(|scale| line.earliest(scale), 1.0, speed_u95);
     let late = at_any_speed(|scale| line.latest(scale), 1.0, speed_u95);
     let start_units = worst.character.points[0].units;
