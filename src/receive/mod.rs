@@ -7,6 +7,8 @@ pub(crate) mod chain;
 pub(crate) mod clocked;
 pub(crate) mod decode;
 pub(crate) mod demodulator;
+#[cfg(test)]
+mod fixtures;
 pub(crate) mod hints;
 mod irregular;
 pub(crate) mod loop_line;

@@ -112,3 +112,34 @@ fn sharpen(
     let hz = climb(climb(coarse_hz, step_hz / 4.0, 2), step_hz / 16.0, 2);
     (hz, energy(hz) / runs_s.iter().map(|run| run.1 - run.0).sum::<f64>())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::receive::fixtures::{Air, amateur, text};
+
+    /// What the most promising candidate gives.
+    fn acquired(air: &Air) -> Option<SignalFormat> {
+        let (spectrogram, hints) = (air.spectrogram(), Hints::default());
+        let views = survey::survey(&spectrogram);
+        let candidates = views.iter().flat_map(|view| pairs::pair_up(&spectrogram, view, &view.peaks));
+        let best = best_by(candidates, |candidate| candidate.promise)?;
+        acquire(&spectrogram, &best, &hints).map(|acquired| acquired.seed.format)
+    }
+
+    #[test]
+    fn tones_polarity_rate_and_length_are_found_with_no_hints() {
+        for (format, snr_db) in [
+            (amateur(), 20.0),
+            (amateur(), -9.0),
+            (SignalFormat::new(1900.0, 1050.0, 75.0, 5, 1.0), 5.0),
+            (SignalFormat::new(1270.0, 1070.0, 110.0, 8, 2.0), 15.0),
+        ] {
+            let found = acquired(&Air::new(14.0, 1).with(&format, &text(&format, 1.0, 75, 1), snr_db)).unwrap();
+            let miss_hz = (found.mark_hz - format.mark_hz).abs().max((found.space_hz - format.space_hz).abs());
+            assert!(miss_hz < 0.12 * format.baud && (found.baud / format.baud - 1.0).abs() < 0.025, "{found:?}");
+            assert_eq!(found.elements, format.elements);
+        }
+        assert_eq!(acquired(&Air::new(14.0, 2)), None);
+    }
+}

@@ -124,3 +124,31 @@ fn find_drift(turns: &[[Complex64; 2]], burst: &Burst, lag: Lag, baseband: &Base
     };
     Some(Drift(places.map(point).collect()))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::receive::fixtures::{Air, amateur, text};
+
+    /// The worst error in either tone at any character, after two rounds from the nominal tones.
+    fn worst_miss_hz(format: SignalFormat, offset_hz: fn(f64) -> f64) -> f64 {
+        let sent = text(&format, 1.0, 170, 1);
+        let baseband = Air::new(30.0, 1).with_moving(&format, &sent, 0.0, offset_hz).baseband();
+        let mut burst = Burst::new(amateur(), sent.clone());
+        tune(&baseband, &mut burst);
+        tune(&baseband, &mut burst);
+        let misses_hz = sent.iter().flat_map(|one| {
+            let (found, truth) = (burst.format_at(one.start_s), format.moved(offset_hz(one.start_s)));
+            [found.mark_hz - truth.mark_hz, found.space_hz - truth.space_hz]
+        });
+        misses_hz.fold(0.0, |worst, hz| hz.abs().max(worst))
+    }
+
+    #[test]
+    fn each_tone_is_found_and_drift_and_wander_are_followed() {
+        let apart = worst_miss_hz(SignalFormat { mark_hz: 2113.0, space_hz: 2302.0, ..amateur() }, |_| 0.0);
+        let drifting = worst_miss_hz(amateur(), |time_s| time_s - 15.0);
+        let wandering = worst_miss_hz(amateur(), |time_s| 6.0 * (0.3 * time_s).sin());
+        assert!(apart < 0.3 && drifting < 0.5 && wandering < 3.0, "{apart} {drifting} {wandering}");
+    }
+}

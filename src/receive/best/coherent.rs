@@ -204,3 +204,37 @@ fn search(elements: &mut [Element], model: &PhaseModel, start: impl Belief) -> V
     }
     margins
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::receive::{
+        best::decide,
+        fixtures::{Air, amateur, text, wrong_codes},
+    };
+
+    /// Wrong codes in 600 with the true framing: by envelopes, and then with phase.
+    fn errors(snr_db: f64, offset_hz: impl Fn(f64) -> f64) -> [usize; 2] {
+        let (format, sent) = (amateur(), text(&amateur(), 1.0, 600, 1));
+        let detector =
+            Detector::new(&Air::new(101.0, 1).with_moving(&format, &sent, snr_db, offset_hz).baseband(), &format);
+        let (mut levels, mut copied) = (Levels::fit(&detector, &sent), sent.clone());
+        decide(&detector, &levels, &mut copied);
+        let by_envelope = wrong_codes(&sent, &copied);
+        improve(&detector, &format, &mut levels, &mut copied);
+        [by_envelope, wrong_codes(&sent, &copied)]
+    }
+
+    #[test]
+    fn phase_gains_some_decibels_over_the_noncoherent_limit() {
+        // Theory gives envelopes 8.9 % at -10 dB, which is 53 ± 14 of 600.
+        let [by_envelope, by_phase] = errors(-10.0, |_| 0.0);
+        assert!((39..=67).contains(&by_envelope) && by_phase <= 2, "{by_envelope} {by_phase}");
+    }
+
+    #[test]
+    fn a_phase_that_does_not_hold_costs_no_more_than_chance() {
+        let [by_envelope, by_phase] = errors(-8.0, |time_s| 9.0 * (31.0 * time_s).sin() + 7.0 * (17.3 * time_s).sin());
+        assert!(by_phase <= by_envelope + by_envelope.isqrt(), "{by_envelope} {by_phase}");
+    }
+}

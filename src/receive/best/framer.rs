@@ -243,3 +243,38 @@ fn learn(starts: &[usize], format: &mut SignalFormat, rhythm: &mut Rhythm) {
     let share = (near(format.stop_units).count() as f64 - by_chance) / (stops.len() as f64 + 0.3);
     *rhythm = Rhythm { share: share.clamp(0.02, 0.999), idle_units, ..*rhythm };
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::receive::{
+        best::{detector::Detector, evidence},
+        fixtures::{Air, amateur, text, wrong_codes},
+    };
+
+    fn framed(air: &Air) -> (Vec<Character>, SignalFormat, Rhythm) {
+        let (mut format, mut rhythm) = (amateur(), Rhythm::UNKNOWN);
+        let characters = frame(&evidence::blind(&Detector::new(&air.baseband(), &format)), &mut format, &mut rhythm);
+        (characters, format, rhythm)
+    }
+
+    #[test]
+    fn any_stop_length_is_learnt_from_the_usual_one() {
+        for stop_units in [1.0, 1.42, 2.0] {
+            let format = SignalFormat { stop_units, ..amateur() };
+            let sent = text(&format, 1.0, 60, 1);
+            let (copied, found, rhythm) = framed(&Air::new(13.0, 1).with(&format, &sent, 0.0));
+            assert_eq!(wrong_codes(&sent, &copied), 0);
+            assert!((found.stop_units - stop_units).abs() < 0.02 && rhythm.share > 0.9, "{found:?} {rhythm:?}");
+        }
+    }
+
+    #[test]
+    fn typed_text_has_no_rhythm_and_noise_has_no_characters() {
+        let mut sent = text(&amateur(), 3.0, 40, 2);
+        sent.iter_mut().zip(0..).for_each(|(one, number)| one.start_s += 0.002 * f64::from(number * number));
+        let (copied, _, rhythm) = framed(&Air::new(16.0, 2).with(&amateur(), &sent, 0.0));
+        assert!(wrong_codes(&sent, &copied) == 0 && rhythm.share < 0.3, "{rhythm:?}");
+        assert!(framed(&Air::new(45.0, 3)).0.is_empty());
+    }
+}
