@@ -63,7 +63,7 @@ pub use measure::{
 };
 pub use receive::{
     chain::Variant,
-    decode::{DecodeOptions, Decoded, decode, decode_with},
+    decode::{DecodeOptions, Decoded, decode, decode_all, decode_with},
     demodulator::{Best, Demodulator, Excerpt},
     hints::Hints,
 };

@@ -12,6 +12,8 @@ use std::io::Read;
 
 /// Small enough to stay in the processor's cache.
 pub(super) const BLOCK_BYTES: usize = 1 << 16;
+/// Samples are read this many bytes at a time: two seconds of the slowest usual stream, so that a live one is not held up.
+const READ_BYTES: usize = 1 << 14;
 
 /// The layout of headerless samples. Those that start with `c` are IQ.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -137,7 +139,7 @@ pub(super) struct PcmFrames<R> {
 impl<R: Read> PcmFrames<R> {
     pub(super) fn new(source: R, encoding: Encoding, channels: usize) -> Self {
         let frame_bytes = encoding.bytes * channels;
-        Self { source, encoding, frame_bytes, buffer: vec![0; BLOCK_BYTES / frame_bytes * frame_bytes] }
+        Self { source, encoding, frame_bytes, buffer: vec![0; READ_BYTES / frame_bytes * frame_bytes] }
     }
 }
 

@@ -6,19 +6,37 @@ use super::{
     options::{InputArgs, SignalArgs},
 };
 use crate::{
-    base::{error::Result, text::one_line},
+    audio::recording::Recording,
+    base::{
+        error::{Error, Result},
+        text::one_line,
+    },
     receive::{
         chain::Variant,
-        decode::{DecodeOptions, Decoded, decode, decode_with},
+        decode::{DecodeOptions, Decoded, decode, decode_all, decode_with},
+        demodulator::Demodulator,
+        live::{self, Printed},
     },
     report::{Format, decoded},
     telegraph::{codes_file, page::StuntBox, reader::Unshift},
 };
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+
+#[derive(Clone, Copy, PartialEq)]
+enum Station {
+    Number(usize),
+    All,
+}
+
+fn station(text: &str) -> std::result::Result<Station, &'static str> {
+    let all = text.eq_ignore_ascii_case("all").then_some(Station::All);
+    all.or(text.parse().ok().map(Station::Number)).ok_or("expected a station's number, or all")
+}
 
 /// Print the text of a recording
 ///
-/// It finds the signal by itself. Control characters print as their pictures, such as ␇ for the bell.
+/// It finds the signal by itself. Control characters print as their pictures, such as ␇ for the bell. From a
+/// pipe, plain text comes out as it arrives.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  rttylab decode weather.wav --code ita2")]
 pub(super) struct Decode {
@@ -34,9 +52,9 @@ pub(super) struct Decode {
     /// Whether a space returns to letters
     #[arg(long, value_enum, default_value_t)]
     usos: Unshift,
-    /// The station to take, as `rttylab scan` numbers them [default: the strongest, and any in contact with it]
-    #[arg(long = "signal", value_name = "N")]
-    station: Option<usize>,
+    /// The station to take, as `rttylab scan` numbers them, or all [default: the strongest or nearest, and any that take turns with it]
+    #[arg(long = "signal", value_name = "N|all", value_parser = station)]
+    station: Option<Station>,
     /// Print raw codes, for `rttylab generate codes`
     #[arg(long, conflicts_with_all = ["format", "printer"])]
     codes: bool,
@@ -69,33 +87,76 @@ struct PageArgs {
     selcal: Option<String>,
 }
 
+impl PageArgs {
+    fn is_wanted(&self) -> bool {
+        self.page || self.non_overline || self.auto_crlf || self.bell || self.selcal.is_some()
+    }
+}
+
+/// Whether a path is standard input, or a pipe or device by name.
+fn is_stream(path: &Path) -> bool {
+    path == Path::new("-") || path.metadata().is_ok_and(|about| !about.is_file() && !about.is_dir())
+}
+
 impl Decode {
     pub(super) fn run(self) -> Result<Exit> {
-        let (input, options) = (
-            self.input.options()?,
-            DecodeOptions { hints: self.signal.hints()?, unshift: self.usos, signal: self.station },
-        );
+        let signal = if let Some(Station::Number(number)) = self.station { Some(number) } else { None };
+        let (input, is_all) = (self.input.options()?, self.station == Some(Station::All));
+        let options = DecodeOptions { hints: self.signal.hints()?, unshift: self.usos, signal };
         options.hints.validate()?;
+        if is_all && self.codes {
+            return Err(Error::usage("--codes gives one station's codes; choose it by its number with --signal"));
+        }
         let variant = (self.demod != "best").then(|| Variant::load(&self.demod)).transpose()?;
-        let work = |recording: &mut _| match &variant {
-            Some(variant) => decode_with(recording, &options, variant),
-            None => decode(recording, &options),
+        let demodulator = variant.as_ref().map(|variant| variant as &dyn Demodulator);
+        let files = batch::expand(&self.files, &input)?;
+        if let [only] = &files[..]
+            && is_stream(only)
+            && self.format == Format::Text
+            && !(self.codes || self.page.is_wanted())
+        {
+            let mut recording = Recording::open(only, &input)?;
+            let print = |printed: Printed| {
+                let heading = printed.heading.map(|(signal, format)| decoded::heading(signal, &format));
+                console::print(&(heading.unwrap_or_default() + printed.text))
+            };
+            let warnings = live::decode(&mut recording, &options, demodulator, is_all, print)?;
+            console::warn(recording.name(), &warnings);
+            return Ok(Exit::Done);
+        }
+        let work = |recording: &mut _| match demodulator {
+            _ if is_all => decode_all(recording, &options, demodulator),
+            Some(demodulator) => decode_with(recording, &options, demodulator).map(|one| vec![one]),
+            None => decode(recording, &options).map(|one| vec![one]),
         };
-        let outcomes = batch::each(&batch::expand(&self.files, &input)?, &input, work);
+        self.print(&batch::each(&files, &input, work))
+    }
+
+    fn print(&self, outcomes: &[decoded::Outcome]) -> Result<Exit> {
         let mut exit = Exit::Done;
-        for (file, outcome) in &outcomes {
+        for (file, outcome) in outcomes {
             match outcome {
-                Ok(decoded) => console::warn(file, &decoded.warnings),
+                Ok(stations) => {
+                    let mut warnings: Vec<_> = Vec::new();
+                    for warning in stations.iter().flat_map(|one| &one.warnings) {
+                        warnings.extend((!warnings.contains(warning)).then(|| warning.clone()));
+                    }
+                    console::warn(file, &warnings);
+                }
                 Err(error) => exit = exit.max(console::complain(error)),
             }
         }
+        let of_station = |one: &Decoded| {
+            let heading = (self.station == Some(Station::All)).then(|| decoded::heading(one.signal, &one.format));
+            heading.unwrap_or_default() + &self.text(one)
+        };
         let as_text = |(file, outcome): &decoded::Outcome| {
             let heading = if outcomes.len() > 1 { format!("# {}\n", one_line(file)) } else { String::new() };
-            heading + &outcome.as_ref().map(|decoded| self.text(decoded)).unwrap_or_default()
+            heading + &outcome.iter().flatten().map(of_station).collect::<String>()
         };
         console::print(&match self.format {
-            Format::Json => decoded::as_json(&outcomes),
-            Format::Csv => decoded::as_csv(&outcomes),
+            Format::Json => decoded::as_json(outcomes),
+            Format::Csv => decoded::as_csv(outcomes, self.station == Some(Station::All)),
             Format::Text => outcomes.iter().map(as_text).collect(),
         })?;
         Ok(exit)
@@ -108,7 +169,7 @@ impl Decode {
                 &decoded.characters.iter().map(|character| character.code).collect::<Vec<_>>(),
                 decoded.format.elements,
             )
-        } else if page.page || page.non_overline || page.auto_crlf || page.bell || page.selcal.is_some() {
+        } else if page.is_wanted() {
             let stunts = StuntBox {
                 non_overline: page.non_overline,
                 auto_crlf: page.auto_crlf,

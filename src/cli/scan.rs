@@ -20,7 +20,7 @@ use std::{
     sync::OnceLock,
 };
 
-/// List every transmission in a recording, with its figures and the start of its text
+/// List every transmission in a recording, with its figures and its text
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  rttylab scan band.wav --labels band-labels.txt")]
 pub(super) struct Scan {

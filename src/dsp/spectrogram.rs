@@ -124,6 +124,13 @@ impl Spectrogram {
         spectrogram
     }
 
+    /// A copy of the frames held, each changed by a function of its number and bins. It takes no more samples.
+    pub(crate) fn edited(&self, mut edit: impl FnMut(usize, &mut [Complex32])) -> Self {
+        let mut frames = self.frames.clone();
+        frames.iter_mut().zip(self.held()).for_each(|(bins, number)| edit(number, bins));
+        Self { first: self.first, frames, floats_seen: self.floats_seen, ..Self::new(self.grid) }
+    }
+
     /// Takes samples, with I and Q interleaved if the grid is IQ.
     pub(crate) fn push(&mut self, samples: &[f32]) {
         self.floats_seen += samples.len() as u64;

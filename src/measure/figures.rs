@@ -83,6 +83,13 @@ pub(super) struct Draft {
 }
 
 impl Draft {
+    /// For a signal of which nothing could be observed.
+    pub(super) fn bare(ledger: &Ledger) -> Self {
+        let (start_s, end_s) = (Some(ledger.span_s.start), Some(ledger.span_s.end));
+        let result = Measurement { channel: Some(ledger.lane + 1), start_s, end_s, ..Measurement::default() };
+        Self { result, line: None, format: ledger.format }
+    }
+
     pub(super) fn finish(self, Conditions { options, clock_rate, .. }: Conditions) -> Measurement {
         let mut result = self.result;
         result.nominal_baud = options.hints.baud.or(result.baud.map(|baud| nearest_baud(baud.value * clock_rate)));
@@ -95,10 +102,6 @@ impl Draft {
         }
         result
     }
-}
-
-pub(super) fn measure(ledger: &Ledger, conditions: Conditions) -> Measurement {
-    draft(ledger, conditions).finish(conditions)
 }
 
 pub(super) fn draft(ledger: &Ledger, conditions: Conditions) -> Draft {

@@ -27,7 +27,6 @@ pub(super) fn take_burst(window: &Window, burst: &Burst, ledger: &mut Ledger) {
     let (baseband, flat_hz) = passband.isolate(spectrogram, &observed_s);
     let observation = observe::observe(&Band { baseband, flat_hz, skews: passband.skews(grid) }, burst);
     ledger.add(format, &burst.rival, burst.characters.iter().map(|character| character.code), observation);
-    ledger.span_s = ledger.span_s.start.min(burst.carrier_s.start)..ledger.span_s.end.max(burst.carrier_s.end);
     ledger.unframed += burst.misframed;
     ledger.keyed_s += span_s.end - span_s.start;
     ledger.flat_hz = ledger.flat_hz.min(flat_hz);

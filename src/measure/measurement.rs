@@ -283,7 +283,7 @@ pub struct Measurement {
     /// The figures over time, where they were asked for.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub trend: Vec<Stretch>,
-    /// How the text begins.
+    /// How the text begins; from a scan, all of it.
     pub text: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) verdict: Option<Verdict>,

@@ -13,7 +13,7 @@ mod intake;
 mod ledger;
 pub(crate) mod levels;
 pub(crate) mod limits;
-mod loops;
+mod logbook;
 pub(crate) mod measurement;
 mod observe;
 pub(crate) mod options;

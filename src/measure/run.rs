@@ -2,11 +2,9 @@
 
 use super::{
     diagnosis,
-    figures::{self, Conditions, Draft},
-    intake,
-    ledger::Ledger,
+    figures::Conditions,
     levels::snr_bound_db,
-    loops::Loops,
+    logbook::Logbook,
     measurement::Measurement,
     options::MeasureOptions,
     reference::{correction::Correction, finder::Finder, found::Found},
@@ -20,12 +18,10 @@ use crate::{
         quantity::Quantity,
     },
     receive::{
-        burst::{Burst, overlap_s},
+        burst::Burst,
         hints::Hints,
-        loop_line,
-        receiver::Receiver,
-        stations::{LONGEST_PAUSE_S, Stations},
         steady::ToneTracker,
+        tracker::{Reception, Tracker},
         window::{self, Window},
     },
 };
@@ -76,16 +72,9 @@ pub fn scan(recording: &mut Recording, options: &MeasureOptions) -> Result<Vec<M
 
 struct Pass<'a> {
     conditions: Conditions<'a>,
-    /// Each transmission gets its own figures, not each station.
-    each_transmission: bool,
-    receiver: Receiver,
-    stations: Stations,
-    ledgers: BTreeMap<usize, Ledger>,
-    /// Transmissions that are over.
-    done: Vec<Measurement>,
-    /// Those that wait for a reference in this same recording.
-    waiting: Vec<Draft>,
-    loops: Loops,
+    is_scan: bool,
+    tracker: Tracker,
+    logbook: Logbook,
     tones: ToneTracker,
     tone_spectra: BTreeMap<usize, Spectrum>,
 }
@@ -93,7 +82,7 @@ struct Pass<'a> {
 fn pass(
     recording: &mut Recording,
     options: &MeasureOptions,
-    each_transmission: bool,
+    is_scan: bool,
     onlooker: &mut dyn Onlooker,
 ) -> Result<Vec<Measurement>> {
     options.validate()?;
@@ -108,13 +97,9 @@ fn pass(
     let mut correction = Correction { calibration: options.calibration, band, separate_clocks };
     let mut pass = Pass {
         conditions: Conditions { options, clock_rate: correction.clock_rate(), origin_s: recording.start_s() },
-        each_transmission,
-        receiver: Receiver::new(correction.as_recorded(options.hints), false),
-        stations: Stations::default(),
-        ledgers: BTreeMap::new(),
-        done: Vec::new(),
-        waiting: Vec::new(),
-        loops: Loops::default(),
+        is_scan,
+        tracker: Tracker::new(correction.as_recorded(options.hints)),
+        logbook: Logbook::new(is_scan),
         tones: ToneTracker::new(None),
         tone_spectra: BTreeMap::new(),
     };
@@ -122,8 +107,8 @@ fn pass(
         let channel = Some(window.lane + 1);
         let holds_signal =
             if options.channel.is_some() { channel == options.channel } else { channel != reference_channel };
-        let bursts = holds_signal.then(|| pass.take(window, onlooker));
-        finder.iter_mut().for_each(|finder| finder.observe(window, bursts.as_deref()));
+        let reception = holds_signal.then(|| pass.take(window, onlooker));
+        finder.iter_mut().for_each(|finder| finder.observe(window, reception.as_ref()));
     })?;
     // A reference that was asked for and is missing is the user's to mend, not a want of signal.
     let found = finder.map(|finder| finder.finish(false, &[])).transpose();
@@ -131,7 +116,7 @@ fn pass(
     correction.calibration = found.as_ref().map(|found| found.calibration).or(options.calibration);
     pass.conditions.clock_rate = correction.clock_rate();
     // A pulse each second is also a loop that sends one character a second.
-    found.iter().filter_map(|found| found.pulses_lane).for_each(|lane| pass.loops.forget(lane));
+    found.iter().filter_map(|found| found.pulses_lane).for_each(|lane| pass.tracker.forget_loop(lane));
     let mut results = match pass.keyed(&correction).map_err(|error| error.about(recording.name()))? {
         Some(results) => results,
         None => {
@@ -152,104 +137,55 @@ fn pass(
 }
 
 impl Pass<'_> {
-    /// Returns the window's bursts.
-    fn take(&mut self, window: &Window, onlooker: &mut dyn Onlooker) -> Vec<Burst> {
+    fn take(&mut self, window: &Window, onlooker: &mut dyn Onlooker) -> Reception {
         onlooker.window(window);
-        let options = self.conditions.options;
-        // A loop comes first, since the ringing of its edges can pass for tones.
-        if self.stations.0.iter().all(|station| station.lane != window.lane)
-            && let Some(burst) = loop_line::receive(window, &options.hints)
-        {
-            self.loops.take(window.lane, &burst, options.keep_edges);
-        }
-        if self.loops.holds(window.lane) {
-            return Vec::new();
-        }
-        let bursts = self.receiver.receive(window);
-        for burst in &bursts {
-            let index = self.stations.assign(window.lane, burst);
-            onlooker.burst(window, burst, index + 1);
-            self.close_before(burst.carrier_s.start, Some(index));
-            let ledger =
-                self.ledgers.entry(index).or_insert_with(|| Ledger::new(burst.format, window.lane, options.keep_edges));
-            intake::take_burst(window, burst, ledger);
-            let together =
-                bursts.iter().filter(|other| overlap_s(&other.span_s(), &burst.span_s()) > burst.format.period_s());
-            ledger.accompanied |= together.count() > 1;
-        }
-        self.close_before(window.span_s().start, None);
-        if self.stations.0.is_empty() {
+        let reception = self.tracker.take(window);
+        let copied = reception.window(window);
+        reception.heard.iter().for_each(|heard| onlooker.burst(&copied, &heard.burst, heard.station + 1));
+        self.logbook.take(&copied, &reception, &self.tracker, self.conditions);
+        if self.tracker.stations.0.is_empty() && reception.on_loop.as_ref().is_none_or(|burst| burst.is_garbled) {
             self.tones.observe(window);
-            let spectrum =
-                self.tone_spectra.entry(window.lane).or_insert_with(|| Spectrum::new(window.spectrogram.grid, 0.0));
-            spectrum.add(window.spectrogram, window.own_frames.clone());
+            let fresh = || Spectrum::new(window.spectrogram.grid, 0.0);
+            self.tone_spectra
+                .entry(window.lane)
+                .or_insert_with(fresh)
+                .add(window.spectrogram, window.own_frames.clone());
         }
-        bursts
-    }
-
-    /// In a scan, works out the transmissions (of one station, or of all) that paused before `time_s`, and frees them.
-    fn close_before(&mut self, time_s: f64, station: Option<usize>) {
-        let over = |index: &usize, ledger: &mut Ledger| {
-            self.each_transmission
-                && station.is_none_or(|station| station == *index)
-                && ledger.span_s.end + LONGEST_PAUSE_S < time_s
-        };
-        for (index, ledger) in self.ledgers.extract_if(.., over) {
-            let mut draft = figures::draft(&ledger, self.conditions);
-            draft.result = Measurement { signal: Some(index + 1), ..draft.result.without_edges() };
-            self.waiting.push(draft);
-        }
-        if self.conditions.options.reference.is_none() {
-            self.finish_waiting();
-        }
-    }
-
-    fn finish_waiting(&mut self) {
-        self.done.extend(self.waiting.drain(..).map(|draft| draft.finish(self.conditions).without_edges()));
+        reception
     }
 
     /// The hints as this recorder would have moved them; or as they are, if only that way do they point at a station.
     fn hints_to_choose_by(&self, correction: &Correction) -> Hints {
         let given = self.conditions.options.hints;
-        let points_at_one = |hints: &Hints| self.stations.0.iter().any(|station| hints.point_at(&station.format));
+        let points_at_one =
+            |hints: &Hints| self.tracker.stations.0.iter().any(|station| hints.point_at(&station.format));
         let recorded = correction.as_recorded(given);
         if !points_at_one(&recorded) && points_at_one(&given) { given } else { recorded }
     }
 
     /// The results for stations and loops, if there are any.
     fn keyed(&mut self, correction: &Correction) -> Result<Option<Vec<Measurement>>> {
-        let options = self.conditions.options;
-        self.close_before(f64::INFINITY, None);
-        self.finish_waiting();
-        let stations = self.stations.0.len();
-        if self.each_transmission {
-            self.done.extend(self.loops.measure_all(stations, self.conditions));
+        let (logbook, wanted) = (std::mem::take(&mut self.logbook), self.conditions.options.signal);
+        if self.is_scan {
+            return Ok(Some(logbook.measure_all(&self.tracker, self.conditions)).filter(|all| !all.is_empty()));
         }
-        if !self.done.is_empty() {
-            // Stations that start together go by frequency.
-            let key = |one: &Measurement| {
-                (one.start_s.unwrap_or(0.0).round() as i64, one.mark_hz.map_or(0, |mark| mark.value as i64))
-            };
-            self.done.sort_by_key(key);
-            return Ok(Some(std::mem::take(&mut self.done)));
+        let hints = self.hints_to_choose_by(correction);
+        let Some(signal) = self.tracker.choose(wanted, &hints)? else { return Ok(None) };
+        let number = self.tracker.number(signal);
+        let mut result = logbook.measure_one(signal, number, self.conditions).ok_or_else(|| {
+            Error::usage(format!(
+                "there are too many stations to keep them all; measure this one with --signal {number}"
+            ))
+        })?;
+        if wanted.is_none() {
+            result.warnings.splice(..0, self.tracker.remarks(signal, &[], &hints));
         }
-        if !self.loops.is_empty() && (stations == 0 || options.signal.is_some_and(|number| number > stations)) {
-            return Ok(Some(vec![self.loops.measure_one(stations, self.conditions)?]));
-        }
-        let mut warnings = Vec::new();
-        let Some(index) = self.stations.choose(options.signal, &self.hints_to_choose_by(correction), &mut warnings)?
-        else {
-            return Ok(None);
-        };
-        let mut result = figures::measure(&self.ledgers[&index], self.conditions);
-        result.warnings.splice(..0, warnings);
-        self.loops.mention_in(&mut result);
-        Ok(Some(vec![Measurement { signal: Some(index + 1), ..result }]))
+        Ok(Some(vec![result]))
     }
 
     /// The result for steady tones other than the reference.
     fn steady(self, correction: &Correction, reference: Option<&Found>) -> Result<Measurement> {
-        let (options, sightings) = (self.conditions.options, &self.receiver.sightings);
+        let (options, sightings) = (self.conditions.options, self.tracker.sightings());
         let runs = self.tones.main_runs(|run| reference.is_none_or(|found| !found.includes(run)));
         let spectrum = runs.first().and_then(|run| self.tone_spectra.get(&run.lane));
         let result = steady::measure(&runs, spectrum, &correction.as_recorded(options.hints), options.window_s);

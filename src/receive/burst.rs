@@ -6,6 +6,9 @@ use crate::{
 };
 use std::ops::Range;
 
+/// Stations that are this close share a channel: an operator hears both.
+pub(super) const NEAR_HZ: f64 = 130.0;
+
 /// How far both tones have moved from the format's, as `(time_s, offset_hz)` joined by straight lines.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Drift(pub Vec<(f64, f64)>);
@@ -55,6 +58,8 @@ pub(crate) struct Burst {
     pub misframed: usize,
     /// Another framing that fits as well, in words.
     pub rival: Option<String>,
+    /// The tone (0 for space) that was lost or jammed, if it was copied from the other alone.
+    pub lost_tone: Option<usize>,
 }
 
 impl Burst {
@@ -69,6 +74,7 @@ impl Burst {
             clarity: 0.0,
             misframed: 0,
             rival: None,
+            lost_tone: None,
         }
     }
 
@@ -77,6 +83,30 @@ impl Burst {
             (Some(first), Some(last)) => first.start_s..last.start_s + self.format.period_s(),
             _ => 0.0..0.0,
         }
+    }
+
+    /// Whether most of its characters follow back to back, as a machine's do and those framed from noise do not.
+    pub(crate) fn is_regular(&self) -> bool {
+        const LEAST_SHARE: f64 = 0.7;
+        const IN_STEP_UNITS: f64 = 0.3;
+        let is_in_step = |pair: &&[Character]| {
+            (pair[1].start_s - pair[0].start_s - self.format.period_s()).abs() < IN_STEP_UNITS * self.format.unit_s()
+        };
+        self.characters.windows(2).filter(is_in_step).count() as f64 >= LEAST_SHARE * self.characters.len() as f64
+    }
+
+    /// What is left before and after a span, of this burst.
+    pub(crate) fn outside(&self, span_s: &Range<f64>) -> Vec<Self> {
+        let before = self
+            .characters
+            .partition_point(|one| one.start_s + self.format.period_s() < span_s.start + self.format.unit_s());
+        let after = self.characters.partition_point(|one| one.start_s < span_s.end - self.format.unit_s());
+        let parts = [
+            (&self.characters[..before], self.carrier_s.start..self.carrier_s.end.min(span_s.start)),
+            (&self.characters[after..], self.carrier_s.start.max(span_s.end)..self.carrier_s.end),
+        ];
+        let parts = parts.into_iter().filter(|(characters, _)| !characters.is_empty());
+        parts.map(|(characters, carrier_s)| Self { characters: characters.into(), carrier_s, ..self.clone() }).collect()
     }
 
     /// The format with the tones as they are at one time.
@@ -103,5 +133,11 @@ pub(crate) fn overlap_s(a: &Range<f64>, b: &Range<f64>) -> f64 {
 /// Whether two signals have a tone so close together that they cannot both be copied.
 pub(crate) fn share_a_tone(a: &SignalFormat, b: &SignalFormat) -> bool {
     let reach_hz = 0.8 * a.baud.max(b.baud);
+    a.tones_hz().iter().any(|one| b.tones_hz().iter().any(|other| (one - other).abs() < reach_hz))
+}
+
+/// Whether one signal leaks into the other's filters.
+pub(super) fn is_near(a: &SignalFormat, b: &SignalFormat) -> bool {
+    let reach_hz = NEAR_HZ.max(a.baud).max(b.baud);
     a.tones_hz().iter().any(|one| b.tones_hz().iter().any(|other| (one - other).abs() < reach_hz))
 }

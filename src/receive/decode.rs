@@ -1,42 +1,27 @@
 //! A recording to text.
 
+pub use super::copier::DecodeOptions;
 use super::{
-    burst::share_a_tone,
-    demodulator::{Demodulator, Stitched},
+    copier::Copier,
+    demodulator::Demodulator,
     hints::Hints,
-    loop_line,
-    receiver::Receiver,
-    squelch,
-    stations::{LONGEST_PAUSE_S, Stations},
+    tracker::Signal,
+    turns::{self, Piece},
     window,
 };
 use crate::{
     audio::recording::Recording,
     base::{
-        error::{Error, Result},
+        error::Result,
         warning::{Warning, WarningCode},
     },
-    dsp::stats::best_by,
     telegraph::{
         alphabet::{Code, Parity},
         format::{Character, SignalFormat},
-        reader::{self, Unshift},
+        reader,
     },
 };
-use std::collections::BTreeMap;
-
-/// How to decode.
-#[derive(Clone, Copy, Debug, Default)]
-#[non_exhaustive]
-pub struct DecodeOptions {
-    /// What is known of the signal.
-    pub hints: Hints,
-    /// Whether a space returns to letters.
-    pub unshift: Unshift,
-    /// The station to take, numbered as a scan numbers them. By default it is the strongest, with any that take
-    /// turns with it on the same tones.
-    pub signal: Option<usize>,
-}
+use std::collections::BTreeSet;
 
 /// What was copied.
 #[derive(Clone, Debug)]
@@ -50,6 +35,10 @@ pub struct Decoded {
     pub symbols: Vec<Option<char>>,
     /// The signal as the receiver found it. For figures with intervals, measure it.
     pub format: SignalFormat,
+    /// The station's number in this recording, from 1; the chosen one's, if others take turns with it.
+    pub signal: usize,
+    /// The channel that it is on, from 1.
+    pub channel: usize,
     /// Remarks on the recording and the copy.
     pub warnings: Vec<Warning>,
 }
@@ -62,7 +51,7 @@ pub struct Decoded {
 /// # Ok::<(), rttylab::Error>(())
 /// ```
 pub fn decode(recording: &mut Recording, options: &DecodeOptions) -> Result<Decoded> {
-    copy(recording, options, None)
+    Copier::run(recording, options, None)?.chosen(recording)
 }
 
 /// Finds the signal in a recording and copies it with any demodulator.
@@ -71,7 +60,25 @@ pub fn decode_with(
     options: &DecodeOptions,
     demodulator: &dyn Demodulator,
 ) -> Result<Decoded> {
-    copy(recording, options, Some(demodulator))
+    Copier::run(recording, options, Some(demodulator))?.chosen(recording)
+}
+
+/// Copies every station in one pass, each by itself and in the order that a scan numbers them. `options.signal` is
+/// not used. With no demodulator, `best` is.
+///
+/// ```
+/// let mut recording = rttylab::Recording::open("testdata/contact.wav", &Default::default())?;
+/// let stations = rttylab::decode_all(&mut recording, &Default::default(), None)?;
+/// assert!(stations.len() == 2 && stations[1].text.contains("TNX FER THE CALL"));
+/// # Ok::<(), rttylab::Error>(())
+/// ```
+pub fn decode_all(
+    recording: &mut Recording,
+    options: &DecodeOptions,
+    demodulator: Option<&dyn Demodulator>,
+) -> Result<Vec<Decoded>> {
+    // Naming a station keeps a demodulator that is told the format from skipping the search.
+    Copier::run(recording, &DecodeOptions { signal: Some(1), ..*options }, demodulator)?.all(recording)
 }
 
 /// The code and parity of some characters: as hinted, or as their length and content show.
@@ -89,141 +96,104 @@ pub(crate) fn alphabet(hints: &Hints, elements: u8, codes: &[u16]) -> (Code, Par
     }
 }
 
-/// The characters of one channel that holds a loop.
-struct LoopCopy {
-    format: SignalFormat,
-    characters: Vec<Character>,
-    swing: f64,
-}
+impl<'a> Copier<'a> {
+    fn run(
+        recording: &mut Recording,
+        options: &DecodeOptions,
+        demodulator: Option<&'a dyn Demodulator>,
+    ) -> Result<Self> {
+        let mut copier = Self::new(recording, options, demodulator)?;
+        window::for_each_below(recording, copier.top_hz(), |window| copier.take(window))?;
+        Ok(copier)
+    }
 
-fn copy(recording: &mut Recording, options: &DecodeOptions, demodulator: Option<&dyn Demodulator>) -> Result<Decoded> {
-    let hints = &options.hints.placed(recording.band())?;
-    let mut receiver = Receiver::new(*hints, options.signal.is_none());
-    let (mut stations, mut copies) = (Stations::default(), Vec::<Stitched>::new());
-    let mut loops: BTreeMap<usize, LoopCopy> = BTreeMap::new();
-    // Another demodulator that is told the whole format needs only a squelch, not the search.
-    let told = hints.format().filter(|_| demodulator.is_some() && options.signal.is_none());
-    let mut told_copies: Vec<Stitched> = Vec::new();
-    let top_hz = told
-        .map_or(f64::INFINITY, |format| (format.mark_hz.max(format.space_hz) + 1000.0 + 3.0 * format.baud).max(4000.0));
-    window::for_each_below(recording, top_hz, |window| {
-        if let (Some(format), Some(demodulator)) = (told, demodulator) {
-            told_copies.resize_with(told_copies.len().max(window.lane + 1), Stitched::default);
-            let open_s = squelch::open_spans_s(window, &format);
-            for span_s in &open_s {
-                told_copies[window.lane].extend(
-                    demodulator,
-                    window.spectrogram,
-                    &format,
-                    span_s.clone(),
-                    window.settled_s,
-                );
-            }
-            if told_copies.iter().any(|copy| !copy.0.is_empty()) {
-                return;
-            }
-        }
-        // A loop comes first, since the ringing of its edges can pass for tones.
-        if stations.0.iter().all(|station| station.lane != window.lane)
-            && let Some(burst) = loop_line::receive(window, hints).filter(|burst| !burst.is_garbled)
+    /// The signal that is asked for, or else what an operator would hear.
+    fn chosen(mut self, recording: &Recording) -> Result<Decoded> {
+        let DecodeOptions { hints, signal: wanted, .. } = self.options;
+        let told = std::mem::take(&mut self.told).into_iter().filter(|(_, copy)| !copy.characters.is_empty());
+        if let Some((format, (lane, copy))) = self.told_format().zip(told.max_by_key(|(_, copy)| copy.characters.len()))
         {
-            let copy = loops.entry(window.lane).or_insert(LoopCopy {
-                format: burst.format,
-                characters: Vec::new(),
-                swing: burst.swing,
-            });
-            copy.characters.extend(burst.characters.iter().map(|found| found.character));
+            return Ok(self.read(vec![copy.characters], format, Source { signal: 1, lane }, recording));
         }
-        if loops.contains_key(&window.lane) {
-            return;
+        let chosen = self.tracker.choose(wanted, &hints)?.ok_or_else(|| self.no_signal(recording))?;
+        let pieces = std::mem::take(&mut self.pieces);
+        let pieces = match chosen {
+            Signal::Station(index) if wanted.is_none() => turns::heard(&self.tracker.stations, pieces, index, &hints),
+            _ => pieces.into_iter().filter(|piece| chosen == Signal::Station(piece.station)).collect(),
+        };
+        let mut decoded = self.of_signal(chosen, &pieces, recording);
+        if wanted.is_none() {
+            let taken: BTreeSet<usize> = pieces.iter().map(|piece| piece.station).collect();
+            decoded.warnings.extend(self.tracker.remarks(chosen, &Vec::from_iter(taken), &hints));
         }
-        for burst in receiver.receive(window) {
-            let index = stations.assign(window.lane, &burst);
-            copies.resize_with(stations.0.len(), Stitched::default);
-            let Some(demodulator) = demodulator else {
-                copies[index].0.extend(burst.characters);
-                continue;
-            };
-            // Within a transmission the excerpt runs on into the overlap; at its ends it stops short of the noise.
-            let (span_s, period_s, unit_s) = (burst.span_s(), burst.format.period_s(), burst.format.unit_s());
-            let goes_on = copies[index].0.last().is_some_and(|last| span_s.start - last.start_s < 2.0 * period_s);
-            let reach_s = span_s.start - if goes_on { 2.0 * period_s } else { 1.5 * unit_s }..span_s.end + period_s;
-            let format = burst.format_at(0.5 * (span_s.start + span_s.end));
-            copies[index].extend(demodulator, window.spectrogram, &format, reach_s, span_s.end - unit_s);
-        }
-    })?;
-    let mut warnings = recording.warnings();
-    let on_loop = best_by(loops.into_values(), |copy| copy.swing).map(|copy| (copy.format, copy.characters));
-    let told_copy =
-        told.zip(told_copies.into_iter().map(|copy| copy.0).max_by_key(Vec::len).filter(|copy| !copy.is_empty()));
-    let (format, turns) = match (told_copy, stations.choose(options.signal, hints, &mut warnings)?, on_loop) {
-        (Some((format, characters)), ..) | (None, None, Some((format, characters))) => (format, vec![characters]),
-        (None, Some(chosen), _) => {
-            let turns = take_turns(&stations, copies, chosen, options.signal.is_none());
-            if let Some(others) =
-                warnings.last_mut().filter(|last| last.code == WarningCode::OtherSignals && turns.len() > 1)
-            {
-                others.message = others.message.replacen(
-                    ". Choose another",
-                    ", with any that take turns with it. Choose one alone",
-                    1,
-                );
+        Ok(decoded)
+    }
+
+    fn all(mut self, recording: &Recording) -> Result<Vec<Decoded>> {
+        let mut pieces = std::mem::take(&mut self.pieces);
+        pieces.sort_by_key(|piece| piece.station);
+        let of_signal = |signal: Signal| {
+            let before = |station: usize| pieces.partition_point(|piece| piece.station < station);
+            let own = if let Signal::Station(index) = signal { before(index)..before(index + 1) } else { 0..0 };
+            self.of_signal(signal, &pieces[own], recording)
+        };
+        let all: Vec<Decoded> = self.tracker.signals().into_iter().map(of_signal).collect();
+        if all.is_empty() { Err(self.no_signal(recording)) } else { Ok(all) }
+    }
+
+    /// `pieces` are those to print for a station, in time order.
+    fn of_signal(&self, signal: Signal, pieces: &[Piece], recording: &Recording) -> Decoded {
+        let number = self.tracker.number(signal);
+        match signal {
+            Signal::Station(index) => {
+                let overs = pieces.chunk_by(|a, b| !a.ends_before(b));
+                let overs =
+                    overs.map(|over| over.iter().flat_map(|piece| piece.characters.clone()).collect()).collect();
+                let station = &self.tracker.stations.0[index];
+                self.read(overs, station.format, Source { signal: number, lane: station.lane }, recording)
             }
-            (stations.0[chosen].format, turns)
+            Signal::Loop(lane) => {
+                let (format, characters) = &self.loops[&lane];
+                self.read(vec![characters.clone()], *format, Source { signal: number, lane }, recording)
+            }
         }
-        (None, None, None) => return Err(Error::no_signal(receiver.sightings.describe()).about(recording.name())),
-    };
-    Ok(read(turns, format, options, recording.start_s(), warnings))
-}
+    }
 
-/// The chosen station's characters, with those of any that share its tones, as turns in time order.
-fn take_turns(stations: &Stations, copies: Vec<Stitched>, chosen: usize, with_partners: bool) -> Vec<Vec<Character>> {
-    let own = &stations.0[chosen];
-    let joins = |index: usize| {
-        let other = &stations.0[index];
-        index == chosen
-            || with_partners
-                && other.lane == own.lane
-                && other.format.elements == own.format.elements
-                && share_a_tone(&other.format, &own.format)
-    };
-    let joined = copies.into_iter().enumerate().filter(|(index, _)| joins(*index));
-    let mut all: Vec<(usize, Character)> =
-        joined.flat_map(|(index, copy)| copy.0.into_iter().map(move |character| (index, character))).collect();
-    all.sort_by(|a, b| a.1.start_s.total_cmp(&b.1.start_s));
-    // A long pause may be a typist thinking, so only a change of station starts a new turn.
-    all.chunk_by(|a, b| a.0 == b.0 || b.1.start_s - a.1.start_s < 0.05 * LONGEST_PAUSE_S)
-        .map(|turn| turn.iter().map(|entry| entry.1).collect())
-        .collect()
-}
-
-fn read(
-    turns: Vec<Vec<Character>>,
-    format: SignalFormat,
-    options: &DecodeOptions,
-    start_s: f64,
-    warnings: Vec<Warning>,
-) -> Decoded {
-    let mut decoded = Decoded { text: String::new(), characters: Vec::new(), symbols: Vec::new(), format, warnings };
-    for turn in turns {
-        let codes: Vec<u16> = turn.iter().map(|character| character.code).collect();
-        let (code, parity) = alphabet(&options.hints, format.elements, &codes);
-        let symbols = reader::symbols(&codes, code, parity, options.unshift);
-        if !decoded.text.is_empty() && !decoded.text.ends_with('\n') {
-            decoded.text.push('\n');
+    /// Reads each over by itself, since each sender has its own habits, and starts each on a new line.
+    fn read(&self, overs: Vec<Vec<Character>>, format: SignalFormat, source: Source, recording: &Recording) -> Decoded {
+        let mut decoded = Decoded {
+            text: String::new(),
+            characters: Vec::new(),
+            symbols: Vec::new(),
+            format,
+            signal: source.signal,
+            channel: recording.chosen_channel().unwrap_or(source.lane + 1),
+            warnings: recording.warnings(),
+        };
+        for over in overs {
+            let codes: Vec<u16> = over.iter().map(|character| character.code).collect();
+            let (code, parity) = alphabet(&self.options.hints, format.elements, &codes);
+            let symbols = reader::symbols(&codes, code, parity, self.options.unshift);
+            if !decoded.text.is_empty() && !decoded.text.ends_with('\n') {
+                decoded.text.push('\n');
+            }
+            decoded.text += &reader::plain_text(symbols.iter().copied().flatten());
+            decoded.symbols.extend(symbols);
+            let in_file = |one: Character| Character { start_s: one.start_s + recording.start_s(), ..one };
+            decoded.characters.extend(over.into_iter().map(in_file));
         }
-        decoded.text += &reader::plain_text(symbols.iter().copied().flatten());
-        decoded.symbols.extend(symbols);
+        let failed = decoded.symbols.iter().filter(|&&symbol| symbol == Some(reader::PARITY_ERROR)).count();
+        if failed > 0 {
+            let message = format!("{failed} characters failed their parity check, and print as \u{fffd}");
+            decoded.warnings.push(Warning::new(WarningCode::Parity, message));
+        }
         decoded
-            .characters
-            .extend(turn.into_iter().map(|character| Character { start_s: character.start_s + start_s, ..character }));
     }
-    let failed = decoded.symbols.iter().filter(|&&symbol| symbol == Some(reader::PARITY_ERROR)).count();
-    if failed > 0 {
-        decoded.warnings.push(Warning::new(
-            WarningCode::Parity,
-            format!("{failed} characters failed their parity check, and print as \u{fffd}"),
-        ));
-    }
-    decoded
+}
+
+/// A signal's number from 1, and its channel from zero.
+#[derive(Clone, Copy)]
+struct Source {
+    signal: usize,
+    lane: usize,
 }

@@ -99,7 +99,11 @@ impl Demodulator for Best {
 
 /// Joins the characters of overlapping excerpts into one series.
 #[derive(Default)]
-pub(crate) struct Stitched(pub Vec<Character>);
+pub(crate) struct Stitched {
+    pub characters: Vec<Character>,
+    /// When the last character started, even if it has been taken since.
+    pub last_start_s: Option<f64>,
+}
 
 impl Stitched {
     /// Demodulates the part of a window that is new, and keeps what starts before `settled_s`.
@@ -111,14 +115,14 @@ impl Stitched {
         span_s: Range<f64>,
         settled_s: f64,
     ) {
-        let known_start_s = self.0.last().map(|last| last.start_s).filter(|start_s| span_s.contains(start_s));
+        let known_start_s = self.last_start_s.filter(|start_s| span_s.contains(start_s));
         let from_s = self
-            .0
-            .last()
-            .map_or(f64::MIN, |last| last.start_s + 0.5 * format.period_s())
+            .last_start_s
+            .map_or(f64::MIN, |last_s| last_s + 0.5 * format.period_s())
             .max(span_s.start - format.unit_s());
         let wanted_s = from_s..settled_s.min(span_s.end);
         let characters = demodulator.demodulate(&Excerpt { spectrogram, format: *format, span_s, known_start_s });
-        self.0.extend(characters.into_iter().filter(|character| wanted_s.contains(&character.start_s)));
+        self.characters.extend(characters.into_iter().filter(|character| wanted_s.contains(&character.start_s)));
+        self.last_start_s = self.characters.last().map(|last| last.start_s).or(self.last_start_s);
     }
 }

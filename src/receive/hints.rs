@@ -9,6 +9,8 @@ use crate::{
     },
 };
 
+/// With less, a receiver cannot get ready for the next start.
+pub(crate) const LEAST_STOP_UNITS: f64 = 0.75;
 /// Below this, keying would cross zero frequency.
 const LOWEST_TONE_HZ: f64 = 50.0;
 
@@ -35,7 +37,7 @@ pub struct Hints {
 impl Hints {
     pub(crate) fn validate(&self) -> Result<()> {
         require_if("--baud", self.baud, 10.0..=1200.0, "Bd")?;
-        require_if("--stop", self.stop_units, 0.75..=10.0, "units")?;
+        require_if("--stop", self.stop_units, LEAST_STOP_UNITS..=10.0, "units")?;
         require_if("--shift", self.shift_hz, 10.0..=3000.0, "Hz")?;
         require_if(
             "the distance from --mark to --space",
@@ -76,6 +78,20 @@ impl Hints {
             (None, Some(space), Some(shift)) => Some((space - shift, space)),
             _ => None,
         }
+    }
+
+    pub(crate) fn shift_given_hz(&self) -> Option<f64> {
+        self.shift_hz.or(self.tones_hz().map(|(mark_hz, space_hz)| (mark_hz - space_hz).abs()))
+    }
+
+    /// How far a signal's tones are from those given, if any are. Swapped ones count as a little further.
+    pub(crate) fn distance_hz(&self, format: &SignalFormat) -> Option<f64> {
+        const SWAPPED_HZ: f64 = 30.0;
+        let miss_hz = |mark_hz: f64, space_hz: f64| {
+            let misses_hz = [self.mark_hz.map(|hz| hz - mark_hz), self.space_hz.map(|hz| hz - space_hz)];
+            misses_hz.into_iter().flatten().map(f64::abs).reduce(f64::midpoint)
+        };
+        Some(miss_hz(format.mark_hz, format.space_hz)?.min(miss_hz(format.space_hz, format.mark_hz)? + SWAPPED_HZ))
     }
 
     /// The whole format, where tones and speed are all given.

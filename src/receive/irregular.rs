@@ -26,8 +26,8 @@ const NOMINAL_BAUD: f64 = 100.0;
 const REGULAR_UNITS: f64 = 0.15;
 /// The share of irregular starts that calls the framing into question.
 const SUSPECT_SHARE: f64 = 0.1;
-/// The shortest call sign in Morse breaks the rhythm this often.
-const LEAST_MORSE_BREAKS: usize = 3;
+/// Morse is sought this far beyond a burst, which may hold only the end of it.
+const MORSE_REACH_S: f64 = 4.0;
 /// Below this Eb/N0, hard edges are too often noise.
 const LEAST_EB_N0: f64 = 5.0;
 /// Dots shorter than this could be elements of the text, unless they make up most of the burst.
@@ -45,10 +45,10 @@ fn tune(spectrogram: &Spectrogram, tones_hz: [f64; 2], drift_hz: f64, span_s: &R
     passband.isolate(spectrogram, span_s).0.excerpt(span_s.clone())
 }
 
-/// A burst's own band, with its drift taken out, from a unit before its first character.
-fn steadied(spectrogram: &Spectrogram, burst: &Burst) -> Baseband {
-    let (span_s, unit_s) = (burst.span_s(), burst.format.unit_s());
-    let span_s = burst.carrier_s.start.min(span_s.start - unit_s)..burst.carrier_s.end.max(span_s.end + unit_s);
+/// A burst's own band, with its drift taken out, to `reach_s` beyond its characters or to the ends of its carrier.
+fn steadied(spectrogram: &Spectrogram, burst: &Burst, reach_s: f64) -> Baseband {
+    let span_s = burst.span_s();
+    let span_s = burst.carrier_s.start.min(span_s.start - reach_s)..burst.carrier_s.end.max(span_s.end + reach_s);
     burst.drift.removed_from(tune(spectrogram, burst.format.tones_hz(), burst.drift.reach_hz(), &span_s))
 }
 
@@ -84,7 +84,7 @@ pub(super) fn reframed(spectrogram: &Spectrogram, burst: Burst, hints: &Hints) -
         return burst;
     }
     let span_s = burst.span_s();
-    let found = frame(&steadied(spectrogram, &burst), burst.format.tones_hz(), hints);
+    let found = frame(&steadied(spectrogram, &burst, burst.format.unit_s()), burst.format.tones_hz(), hints);
     match found.filter(|found| overlap_s(&found.span_s(), &span_s) > MOSTLY * (span_s.end - span_s.start)) {
         Some(found) => best::complete(spectrogram, Burst { drift: burst.drift, ..found }),
         None => burst,
@@ -93,18 +93,22 @@ pub(super) fn reframed(spectrogram: &Spectrogram, burst: Burst, hints: &Hints) -
 
 /// Takes out the characters that are really dots and dashes.
 pub(super) fn remove_morse(spectrogram: &Spectrogram, burst: &mut Burst) {
-    if burst.clarity < LEAST_EB_N0 || irregular_starts(&burst.characters, &burst.format) < LEAST_MORSE_BREAKS {
+    if burst.lost_tone.is_some()
+        || burst.clarity < LEAST_EB_N0
+        || irregular_starts(&burst.characters, &burst.format) == 0
+    {
         return;
     }
     let (format, span_s) = (burst.format, burst.span_s());
-    let changes: Vec<Change> = slicer::slice(&steadied(spectrogram, burst), format.tones_hz(), SCALES_S[1]);
+    let changes: Vec<Change> =
+        slicer::slice(&steadied(spectrogram, burst, MORSE_REACH_S), format.tones_hz(), SCALES_S[1]);
     for morse in morse_id::find(&changes, format.unit_s()) {
         let fills_burst = overlap_s(&morse.span_s, &span_s) > MOSTLY * (span_s.end - span_s.start);
         let length_s = format.stop_position() as f64 * format.unit_s();
         let is_within = |one: &Character| overlap_s(&(one.start_s..one.start_s + length_s), &morse.span_s) > 0.0;
         let within: Vec<Character> = burst.characters.iter().copied().filter(is_within).collect();
         // Text whose edges a neighbour disturbs can pass for Morse sent by hand, but it keeps its rhythm.
-        let breaks_rhythm = irregular_starts(&within, &format) > 0;
+        let breaks_rhythm = within.len() == 1 || irregular_starts(&within, &format) > 0;
         if fills_burst || breaks_rhythm && morse.dot_s > SHORTEST_DOT_UNITS * format.unit_s() {
             burst.characters.retain(|one| !is_within(one));
         }

@@ -2,197 +2,104 @@
 
 use super::{
     acquire::{
-        acquire,
         pairs::{Candidate, pair_up},
-        survey::{Peak, survey},
+        readings,
+        survey::survey,
     },
-    best::{self, Copied, Seed},
+    best::Seed,
     burst::{Burst, overlap_s, share_a_tone},
+    carriers::{self, Carrier},
+    found::{Found, is_sure},
     hints::Hints,
+    images::is_image,
     irregular,
+    sightings::Sightings,
     window::Window,
 };
-use crate::telegraph::format::SignalFormat;
-use std::ops::Range;
+use crate::{dsp::spectrogram::Spectrogram, telegraph::format::SignalFormat};
 
 /// Failed attempts allowed in a window, which bounds the time spent on speech or a crowded band.
 const MOST_FAILURES: usize = 14;
 /// A station is listened for until it has been silent this long.
 const MEMORY_S: f64 = 120.0;
-const MOST_KNOWN: usize = 48;
-/// Key clicks and most spurs are at least this much weaker than the signal that makes them.
-const FAINT_RATIO: f64 = 0.006;
-
-/// What was seen where no start-stop signal was.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Sightings {
-    /// The strongest hump in the spectrum.
-    pub strongest: Option<Peak>,
-    /// Two tones keyed clearly, but without start and stop elements.
-    pub unframed: Option<SignalFormat>,
-}
-
-impl Sightings {
-    /// One line on what was seen, and what to try.
-    pub(crate) fn describe(&self) -> String {
-        let seen = match (self.unframed, self.strongest) {
-            (Some(format), _) => {
-                let (low_hz, high_hz) = (format.mark_hz.min(format.space_hz), format.mark_hz.max(format.space_hz));
-                format!(
-                    "two tones near {low_hz:.0} and {high_hz:.0} Hz are keyed without start and stop elements, as in synchronous FSK"
-                )
-            }
-            (None, Some(Peak { frequency_hz, flanks_hz: [low_hz, high_hz], .. })) => {
-                format!(
-                    "the strongest signal is near {frequency_hz:.0} Hz and about {:.0} Hz wide, but it is not two tones keyed in characters",
-                    high_hz - low_hz
-                )
-            }
-            (None, None) => "there is only noise or silence".into(),
-        };
-        format!(
-            "no start-stop signal: {seen}; look with `rttylab plot waterfall`, or point at it with --mark, --space and --baud"
-        )
-    }
-}
+/// A carrier matters to a burst if it is within this many times the rate of a tone.
+const CARRIER_REACH_BAUDS: f64 = 2.0;
+/// It needs no subtracting if sure bursts are there for this share of its time.
+const MOSTLY_COPIED: f64 = 0.7;
+/// Subtracting it must raise the number of right characters that we expect by this factor, and by this many.
+const BETTER_RATIO: f64 = 1.05;
+const BETTER_BY: f64 = 3.0;
 
 struct Known {
     lane: usize,
     /// Its time is the end of the last character given out.
     seed: Seed,
     rival: Option<String>,
+    /// Its last burst's Eb/N0 times its characters. The best known is followed first.
+    evidence: f64,
+}
+
+/// The end of a burst that has been given out, and that a later window may see again.
+struct Given {
+    lane: usize,
+    format: SignalFormat,
+    end_s: f64,
 }
 
 pub(crate) struct Receiver {
     hints: Hints,
-    /// Where the hints give the whole format and it copies, look no further.
-    trust_hints: bool,
     known: Vec<Known>,
+    given: Vec<Given>,
     pub sightings: Sightings,
 }
 
-/// The bursts found so far in one window.
-struct Found<'a> {
-    window: &'a Window<'a>,
-    hints: Hints,
-    bursts: Vec<Burst>,
-    /// Signals that were refused, with when; parts of them must not be taken up again.
-    unframed: Vec<(SignalFormat, Range<f64>)>,
-}
-
-impl Found<'_> {
-    /// The longest stretch around `time_s` in which no signal found so far uses either tone.
-    fn free_span_s(&self, format: &SignalFormat, time_s: f64) -> Range<f64> {
-        let mut free_s = self.window.span_s();
-        for burst in self.bursts.iter().filter(|burst| share_a_tone(&burst.format, format)) {
-            match burst.span_s() {
-                taken_s if taken_s.end <= time_s => free_s.start = free_s.start.max(taken_s.end),
-                taken_s => free_s.end = free_s.end.min(taken_s.start.max(free_s.start)),
-            }
-        }
-        free_s
-    }
-
-    /// Copies a format around a time, and returns whether anything new came of it.
-    fn follow(&mut self, seed: &Seed, rival: &Option<String>, time_s: f64) -> bool {
-        let format = &seed.format;
-        let (free_s, before) = (self.free_span_s(format, time_s), self.bursts.len());
-        if free_s.end - free_s.start < format.period_s() {
-            return false;
-        }
-        let spectrogram = self.window.spectrogram;
-        let Copied { bursts, unframed_s } = best::copy(spectrogram, seed, &free_s);
-        let mut bursts: Vec<Burst> =
-            bursts.into_iter().map(|burst| irregular::reframed(spectrogram, burst, &self.hints)).collect();
-        for span_s in unframed_s {
-            let around_s = span_s.start - format.period_s()..span_s.end + format.period_s();
-            let tones_hz = format.moved(seed.drift_hz_per_s * (span_s.start - seed.time_s)).tones_hz();
-            match irregular::copy(spectrogram, tones_hz, &around_s, &self.hints) {
-                Some(burst) => bursts.push(burst),
-                None => self.unframed.push((*format, span_s)),
-            }
-        }
-        self.keep(bursts, rival);
-        self.bursts.len() > before
-    }
-
-    /// Looks for badly timed characters on two tones that fit no framing, and returns whether there were any.
-    fn follow_badly_timed(&mut self, candidate: &Candidate) -> bool {
-        let (spectrogram, before) = (self.window.spectrogram, self.bursts.len());
-        let Some(glimpsed) = irregular::copy(spectrogram, candidate.tones_hz, &candidate.span_s, &self.hints) else {
-            return false;
-        };
-        let free_s = self.free_span_s(&glimpsed.format, glimpsed.span_s().start);
-        let whole = irregular::copy(spectrogram, glimpsed.format.tones_hz(), &free_s, &self.hints);
-        self.keep(vec![whole.unwrap_or(glimpsed)], &None);
-        self.bursts.len() > before
-    }
-
-    /// Keeps the characters of these bursts that no burst found so far has taken.
-    fn keep(&mut self, bursts: Vec<Burst>, rival: &Option<String>) {
-        for mut burst in bursts {
-            let (format, drift, half_s) = (burst.format, burst.drift.clone(), 0.5 * burst.format.period_s());
-            let taken = |time_s: f64| {
-                self.bursts.iter().any(|other| {
-                    other.span_s().contains(&time_s)
-                        && share_a_tone(&other.format_at(time_s), &format.moved(drift.offset_hz(time_s)))
-                })
-            };
-            burst.characters.retain(|character| !taken(character.start_s + half_s));
-            if !burst.characters.is_empty() && format.shift_hz() > 30.0 {
-                self.bursts.push(Burst { rival: rival.clone(), ..burst });
-            }
-        }
-    }
-
-    /// Whether a hump is a tone or a sideband of a burst already found.
-    fn explains(&self, frequency_hz: f64, density: f64, width_hz: f64, span_s: &Range<f64>) -> bool {
-        self.bursts.iter().filter(|burst| overlap_s(&burst.span_s(), span_s) > 0.0).any(|burst| {
-            let format = burst.format_at(0.5 * (span_s.start + span_s.end));
-            let [a_hz, b_hz] = format.tones_hz().map(|tone_hz| ((frequency_hz - tone_hz).abs() - width_hz).max(0.0));
-            // The sidebands of phase-continuous keying, with one edge in each unit.
-            let sidebands = format.baud * (format.shift_hz() / (std::f64::consts::TAU * a_hz * b_hz)).powi(2);
-            a_hz.min(b_hz) < 1.2 * format.baud || density < burst.power * (3.0 * sidebands + 3e-5 / format.baud)
-        })
-    }
-}
-
 impl Receiver {
-    pub(crate) fn new(hints: Hints, trust_hints: bool) -> Self {
-        Self { hints, trust_hints, known: Vec::new(), sightings: Sightings::default() }
+    pub(crate) fn new(hints: Hints) -> Self {
+        Self { hints, known: Vec::new(), given: Vec::new(), sightings: Sightings::default() }
     }
 
-    /// The bursts that this window settles, in time order. No character is given twice.
-    pub(crate) fn receive(&mut self, window: &Window) -> Vec<Burst> {
-        let span_s = window.span_s();
-        let mut found = Found { window, hints: self.hints, bursts: Vec::new(), unframed: Vec::new() };
-        self.known.retain(|known| known.seed.time_s > span_s.start - MEMORY_S);
-        for known in self.known.iter().rev().filter(|known| known.lane == window.lane) {
-            found.follow(&known.seed, &known.rival, span_s.start.max(known.seed.time_s - 1.0));
+    /// The bursts that this window settles, in time order; no character is given twice. If they copy better with some
+    /// carriers taken out, the spectrogram without those is returned too.
+    pub(crate) fn receive(&mut self, window: &Window) -> (Vec<Burst>, Option<Spectrogram>) {
+        self.known.retain(|known| known.seed.time_s > window.span_s().start - MEMORY_S);
+        let bursts = self.look(window);
+        let mut carriers = carriers::find(window.spectrogram);
+        carriers.retain(|carrier| !is_harmless(carrier, &bursts));
+        if !carriers.is_empty() {
+            let (cleaned, seen) = (carriers::subtracted(window.spectrogram, &carriers), self.sightings.clone());
+            let better = self.look(&window.with(&cleaned));
+            if expected_right(&better) > BETTER_RATIO * expected_right(&bursts) + BETTER_BY {
+                return (self.settle(window, better), Some(cleaned));
+            }
+            self.sightings = seen;
         }
-        let hinted = self.hints.format();
-        let trusted = hinted.filter(|_| self.trust_hints);
-        let is_hinted = |found: &Found| found.bursts.iter().any(|burst| self.hints.point_at(&burst.format));
-        if let Some(format) = trusted.filter(|_| !is_hinted(&found)) {
-            found.follow(&Seed::steady(format), &None, span_s.start);
+        (self.settle(window, bursts), None)
+    }
+
+    /// Every burst in a window, in time order.
+    fn look(&mut self, window: &Window) -> Vec<Burst> {
+        let (span_s, mut found) = (window.span_s(), Found::new(window, self.hints));
+        let known = || self.known.iter().filter(|known| known.lane == window.lane);
+        for Known { seed, rival, .. } in known() {
+            found.follow(seed, rival, &(seed.time_s - seed.format.period_s()..seed.time_s));
         }
-        if trusted.is_none() || !is_hinted(&found) {
-            self.search(&mut found);
+        let on_the_air = known().map(|known| known.seed).filter(|seed| seed.time_s > span_s.start);
+        let mut expected: Vec<SignalFormat> = on_the_air.map(|seed| seed.format).collect();
+        self.search(&mut found);
+        if let Some(format) = self.hints.format() {
+            found.follow(&Seed::steady(format), &None, &span_s);
+            expected.retain(|known| !share_a_tone(known, &format));
+            expected.push(format);
         }
-        if let Some(format) = hinted.filter(|_| trusted.is_none()) {
-            found.follow(&Seed::steady(format), &None, span_s.start);
-        }
-        self.sightings.unframed = self.sightings.unframed.or(found.unframed.first().map(|unframed| unframed.0));
-        let mut bursts = found.bursts;
-        let images: Vec<bool> = bursts
-            .iter()
-            .map(|burst| bursts.iter().any(|other| is_image(burst, other, window.spectrogram.grid.rate_hz)))
-            .collect();
-        let mut images = images.into_iter();
-        bursts.retain(|_| images.next() == Some(false));
+        expected.extend(found.half_heard);
+        expected.iter().for_each(|format| found.follow_each_tone(format));
+        self.sightings.unframed = self.sightings.unframed.or(found.unframed);
+        let rate_hz = window.spectrogram.grid.rate_hz;
+        let is_real = |burst: &&Burst| !found.bursts.iter().any(|other| is_image(burst, other, rate_hz));
+        let mut bursts: Vec<Burst> = found.bursts.iter().filter(is_real).cloned().collect();
         bursts.iter_mut().for_each(|burst| irregular::remove_morse(window.spectrogram, burst));
         bursts.sort_by(|a, b| a.span_s().start.total_cmp(&b.span_s().start));
-        self.settle(window, bursts)
+        bursts
     }
 
     fn search(&mut self, found: &mut Found) {
@@ -204,7 +111,7 @@ impl Receiver {
                 .iter()
                 .copied()
                 .filter(|peak| !found.explains(peak.frequency_hz, peak.density, view.width_hz, &view.span_s));
-            candidates.extend(pair_up(spectrogram, &view, &peaks.collect::<Vec<_>>()));
+            candidates.extend(pair_up(spectrogram, &view, &peaks.collect::<Vec<_>>(), self.hints.shift_given_hz()));
             if let Some(&peak) =
                 view.peaks.first().filter(|peak| self.sightings.strongest.is_none_or(|old| peak.density > old.density))
             {
@@ -229,9 +136,8 @@ impl Receiver {
             {
                 continue;
             }
-            let acquired = acquire(spectrogram, candidate, &self.hints);
-            let middle_s = 0.5 * (span_s.start + span_s.end);
-            let copied = acquired.is_some_and(|acquired| found.follow(&acquired.seed, &acquired.rival, middle_s))
+            let copied = readings(spectrogram, candidate, &self.hints)
+                .any(|one| found.follow(&one.seed, &one.rival, span_s))
                 || candidate.is_sure && found.follow_badly_timed(candidate);
             if !copied {
                 failures.push(candidate);
@@ -249,9 +155,12 @@ impl Receiver {
             known.lane == window.lane && share_a_tone(&known.seed.format, format)
         };
         for burst in &mut bursts {
-            let earlier = self.known.iter().filter(|known| same_channel(known, &burst.format_at(known.seed.time_s)));
-            let from_s =
-                earlier.fold(f64::MIN, |latest, known| latest.max(known.seed.time_s)) - 0.5 * burst.format.period_s();
+            let is_same = |given: &&Given| {
+                given.lane == window.lane && share_a_tone(&given.format, &burst.format_at(given.end_s))
+            };
+            let given_until_s =
+                self.given.iter().filter(is_same).fold(f64::MIN, |latest_s, given| latest_s.max(given.end_s));
+            let from_s = given_until_s - 0.5 * burst.format.period_s();
             burst.characters.retain(|character| (from_s..window.settled_s).contains(&character.start_s));
             if !burst.characters.is_empty() {
                 let heard_until_s = burst.span_s().end;
@@ -261,8 +170,13 @@ impl Receiver {
                     burst.carrier_s.end
                 };
                 let seed = Seed::after(burst);
-                heard.retain(|known| !same_channel(known, &seed.format));
-                heard.push(Known { lane: window.lane, seed, rival: burst.rival.clone() });
+                heard.retain(|known| !same_channel(known, &seed.format) || known.seed.time_s > seed.time_s);
+                heard.push(Known {
+                    lane: window.lane,
+                    seed,
+                    rival: burst.rival.clone(),
+                    evidence: burst.clarity * burst.characters.len() as f64,
+                });
             }
         }
         // A station that has drifted is matched where it was, not where it is now.
@@ -273,38 +187,33 @@ impl Receiver {
         };
         self.known.retain(|old| !carried_on(old));
         self.known.append(&mut heard);
-        self.known.drain(..self.known.len().saturating_sub(MOST_KNOWN));
+        self.known.sort_by(|a, b| b.evidence.total_cmp(&a.evidence));
         bursts.retain(|burst| !burst.characters.is_empty());
+        self.given.retain(|given| given.end_s > window.span_s().start);
+        for burst in &bursts {
+            let end_s = burst.span_s().end;
+            self.given.push(Given { lane: window.lane, format: burst.format_at(end_s), end_s });
+        }
         bursts
     }
 }
 
-/// Whether a burst is only a harmonic, a mirror or the key clicks of a stronger one.
-fn is_image(burst: &Burst, source: &Burst, rate_hz: f64) -> bool {
-    let (format, ratio) = (&source.format, burst.power / source.power);
-    let folded_hz = |hz: f64| (hz - rate_hz * (hz / rate_hz).round()).abs();
-    let is_harmonic = |order: f64| {
-        let mut pairs_hz = format.tones_hz().into_iter().zip(burst.format.tones_hz());
-        pairs_hz.all(|(own_hz, hz)| (folded_hz(order * own_hz) - hz.abs()).abs() < 0.25 * format.baud)
+/// The number of characters that are right, by their own confidence. One tone alone counts for less.
+fn expected_right(bursts: &[Burst]) -> f64 {
+    let weight = |burst: &Burst| if burst.lost_tone.is_some() { 0.5 } else { 1.0 };
+    bursts
+        .iter()
+        .map(|burst| weight(burst) * burst.characters.iter().map(|one| f64::from(one.confidence)).sum::<f64>())
+        .sum()
+}
+
+/// Whether the signal at a carrier copies well as it is, as it does if the carrier is its own idle tone.
+fn is_harmless(carrier: &Carrier, bursts: &[Burst]) -> bool {
+    let is_beside = |burst: &&Burst| {
+        let distance_hz = (carrier.frequency_hz - burst.format.centre_hz()).abs() - 0.5 * burst.format.shift_hz();
+        distance_hz < CARRIER_REACH_BAUDS * burst.format.baud && burst.lost_tone.is_none() && is_sure(burst)
     };
-    let mirrored = (burst.format.centre_hz() + format.centre_hz()).abs() < format.baud;
-    let multiple = burst.format.shift_hz() / format.shift_hz();
-    // Tuning moves the harmonics of an overdriven transmitter, so only their shift gives them away.
-    let most_ratio = match () {
-        _ if mirrored || (2..=15).map(f64::from).any(is_harmonic) => 0.5,
-        _ if multiple > 1.5 && (multiple - multiple.round()).abs() < 0.1 => 0.1,
-        _ => FAINT_RATIO,
-    };
-    let covered = overlap_s(&burst.span_s(), &source.span_s()) > 0.5 * (burst.span_s().end - burst.span_s().start);
-    if !covered || ratio > most_ratio {
-        return false;
-    }
-    let in_step = burst.characters.iter().filter(|character| {
-        let next = source.characters.partition_point(|other| other.start_s < character.start_s - 0.6 * format.unit_s());
-        source.characters.get(next).is_some_and(|other| {
-            other.start_s < character.start_s + 0.6 * format.unit_s()
-                && (ratio < FAINT_RATIO || other.code == character.code)
-        })
-    });
-    2 * in_step.count() >= burst.characters.len()
+    let sure: Vec<&Burst> = bursts.iter().filter(is_beside).collect();
+    let copied = carrier.times_s.iter().filter(|time_s| sure.iter().any(|burst| burst.carrier_s.contains(time_s)));
+    copied.count() as f64 > MOSTLY_COPIED * carrier.times_s.len() as f64
 }

@@ -19,6 +19,45 @@ const OVERLAP: f64 = 1.0 / 6.0;
 /// Channels whose correlation is above this carry the same thing, perhaps in antiphase.
 const SAME_CHANNEL: f64 = 0.999;
 
+/// On a live stream, a window of this length comes this often, and all but its last seconds are final.
+const LIVE_WINDOW_S: f64 = 20.0;
+const LIVE_HOP_S: f64 = 4.0;
+const LIVE_UNSETTLED_S: f64 = 2.5;
+
+/// How soon results are wanted.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Pace {
+    Thorough,
+    /// Within seconds, at the cost of looking at everything five times.
+    Live,
+}
+
+/// In frames: a window's length, what the next one sees again, and what it leaves to the next to settle.
+struct Spacing {
+    length: usize,
+    overlap: usize,
+    unsettled: usize,
+}
+
+impl Pace {
+    fn spacing(self, hop_s: f64, most_frames: f64) -> Spacing {
+        const FEWEST_FRAMES: f64 = 12.0;
+        const LEAST_OVERLAP_FRAMES: f64 = 8.0;
+        let frames = |window_s: f64| (window_s / hop_s).min(most_frames).max(FEWEST_FRAMES).floor();
+        if self == Self::Live && frames(LIVE_WINDOW_S) * hop_s > 3.0 * LIVE_HOP_S {
+            let length = frames(LIVE_WINDOW_S) as usize;
+            return Spacing {
+                length,
+                overlap: length - (LIVE_HOP_S / hop_s) as usize,
+                unsettled: (LIVE_UNSETTLED_S / hop_s) as usize,
+            };
+        }
+        let length = frames(WINDOW_S);
+        let overlap = (length * OVERLAP).max(LEAST_OVERLAP_FRAMES.min(length / 2.0)) as usize;
+        Spacing { length: length as usize, overlap, unsettled: overlap / 3 }
+    }
+}
+
 /// A stretch of one channel.
 pub(crate) struct Window<'a> {
     pub spectrogram: &'a Spectrogram,
@@ -31,6 +70,11 @@ pub(crate) struct Window<'a> {
 }
 
 impl Window<'_> {
+    /// The same stretch, as another spectrogram has it.
+    pub(crate) fn with<'a>(&self, spectrogram: &'a Spectrogram) -> Window<'a> {
+        Window { spectrogram, lane: self.lane, settled_s: self.settled_s, own_frames: self.own_frames.clone() }
+    }
+
     pub(crate) fn span_s(&self) -> Range<f64> {
         let (spectrogram, held) = (self.spectrogram, self.spectrogram.held());
         spectrogram.time_s(held.start)..spectrogram.time_s(held.end.saturating_sub(1)).min(spectrogram.duration_s())
@@ -45,12 +89,24 @@ pub(crate) fn for_each(recording: &mut Recording, visit: impl FnMut(&Window)) ->
 
 /// The same, but quicker where nothing above `top_hz` is wanted.
 pub(crate) fn for_each_below(recording: &mut Recording, top_hz: f64, mut visit: impl FnMut(&Window)) -> Result<f64> {
+    try_for_each(recording, top_hz, Pace::Thorough, |window| {
+        visit(window);
+        Ok(())
+    })
+}
+
+/// The same at any pace, until `visit` fails.
+pub(crate) fn try_for_each(
+    recording: &mut Recording,
+    top_hz: f64,
+    pace: Pace,
+    mut visit: impl FnMut(&Window) -> Result<()>,
+) -> Result<f64> {
     let factor = if recording.is_iq() { 1 } else { Decimator::factor(recording.rate_hz(), top_hz) };
     let grid = Grid::new(recording.rate_hz() / factor as f64, recording.is_iq());
     let count = if grid.iq { 1 } else { recording.channels() };
     let frame_bytes = (8 * grid.bins() * count) as f64;
-    let length = (WINDOW_S / grid.hop_s()).min(MAX_WINDOW_BYTES / frame_bytes).max(12.0) as usize;
-    let overlap = (length as f64 * OVERLAP).max(8.0f64.min(length as f64 / 2.0)) as usize;
+    let Spacing { length, overlap, unsettled } = pace.spacing(grid.hop_s(), MAX_WINDOW_BYTES / frame_bytes);
     let mut lanes: Vec<Spectrogram> = (0..count).map(|_| Spectrogram::new(grid)).collect();
     let mut decimators: Vec<Decimator> = (0..count).map(|_| Decimator::new(factor)).collect();
     // Whether each lane has held anything of its own since the window began, and in the window before.
@@ -71,14 +127,15 @@ pub(crate) fn for_each_below(recording: &mut Recording, top_hz: f64, mut visit: 
             }
         }
         let held = lanes[0].held();
-        if more && held.len() < length {
+        let is_due = held.len() >= length || pace == Pace::Live && held.end >= own_from + unsettled + length - overlap;
+        if more && !is_due {
             continue;
         }
-        let own_frames = own_from..if more { held.end - overlap / 3 } else { held.end };
+        let own_frames = own_from..if more { held.end - unsettled } else { held.end };
         let settled_s = if more { lanes[0].time_s(own_frames.end) } else { f64::INFINITY };
         for (lane, spectrogram) in lanes.iter_mut().enumerate() {
             if lane == 0 || distinct[lane].contains(&true) {
-                visit(&Window { spectrogram, lane, settled_s, own_frames: own_frames.clone() });
+                visit(&Window { spectrogram, lane, settled_s, own_frames: own_frames.clone() })?;
             }
             distinct[lane] = [false, distinct[lane][0]];
             spectrogram.forget_before(held.end.saturating_sub(overlap));

@@ -8,11 +8,17 @@ use crate::{
     base::error::Result,
     measure::measurement::{Measurement, Status},
     receive::decode::Decoded,
+    telegraph::format::SignalFormat,
 };
 use serde_json::json;
 
-/// A file's name, and what came of decoding it.
-pub(crate) type Outcome = (String, Result<Decoded>);
+/// A file's name, and what came of decoding it: one copy, or one for each station.
+pub(crate) type Outcome = (String, Result<Vec<Decoded>>);
+
+/// The line above a station's text, where all are printed.
+pub(crate) fn heading(signal: usize, format: &SignalFormat) -> String {
+    format!("# signal {signal}: {}\n", format.describe())
+}
 
 /// Each character's time, code, symbol and confidence.
 fn characters(decoded: &Decoded) -> impl Iterator<Item = (f64, u16, String, f64)> {
@@ -28,25 +34,37 @@ fn characters(decoded: &Decoded) -> impl Iterator<Item = (f64, u16, String, f64)
 }
 
 pub(crate) fn as_json(outcomes: &[Outcome]) -> String {
-    let result = |(file, outcome): &Outcome| match outcome {
-        Ok(decoded) => {
-            let characters = characters(decoded).map(|(time_s, code, text, confidence)| json!({"time_s": time_s, "code": code, "text": text, "confidence": confidence}));
-            json!({"file": file, "status": Status::Ok, "warnings": decoded.warnings, "text": decoded.text, "characters": characters.collect::<Vec<_>>()})
-        }
-        Err(error) => {
+    let mut results = Vec::new();
+    for (file, outcome) in outcomes {
+        if let Err(error) = outcome {
             let failed = Measurement::of_failure(file, error);
-            json!({"file": file, "status": failed.status, "warnings": failed.warnings, "text": "", "characters": []})
+            results.push(json!({"file": file, "status": failed.status, "warnings": failed.warnings, "text": "", "characters": []}));
         }
-    };
-    json_results(&outcomes.iter().map(result).collect::<Vec<_>>())
+        for decoded in outcome.iter().flatten() {
+            let character = |(time_s, code, text, confidence)| json!({"time_s": time_s, "code": code, "text": text, "confidence": confidence});
+            results.push(json!({
+                "file": file,
+                "status": Status::Ok,
+                "warnings": decoded.warnings,
+                "text": decoded.text,
+                "characters": characters(decoded).map(character).collect::<Vec<_>>(),
+                "signal": decoded.signal,
+                "channel": decoded.channel,
+            }));
+        }
+    }
+    json_results(&results)
 }
 
-pub(crate) fn as_csv(outcomes: &[Outcome]) -> String {
-    let decoded = outcomes.iter().filter_map(|(file, outcome)| Some((file, outcome.as_ref().ok()?)));
+/// With `is_all`, a last column says whose each character is.
+pub(crate) fn as_csv(outcomes: &[Outcome], is_all: bool) -> String {
+    let decoded = outcomes.iter().flat_map(|(file, outcome)| outcome.iter().flatten().map(move |one| (file, one)));
     let rows = decoded.flat_map(|(file, decoded)| {
         characters(decoded).map(move |(time_s, code, text, confidence)| {
-            vec![text_cell(file), time_s.to_string(), code.to_string(), text_cell(&text), confidence.to_string()]
+            let cells =
+                [text_cell(file), time_s.to_string(), code.to_string(), text_cell(&text), confidence.to_string()];
+            cells.into_iter().chain(is_all.then(|| decoded.signal.to_string())).collect::<Vec<_>>()
         })
     });
-    csv(["file", "time_s", "code", "text", "confidence"], rows)
+    csv(["file", "time_s", "code", "text", "confidence"].into_iter().chain(is_all.then_some("signal")), rows)
 }

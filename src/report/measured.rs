@@ -117,20 +117,24 @@ pub(crate) fn scan(results: &[Measurement]) -> String {
         return results.iter().map(failure).collect();
     };
     let on_air = first.mark_rf_hz.is_some();
+    let has_channels = results.iter().any(|result| result.channel.is_some_and(|channel| channel > 1));
     let rows = results.iter().map(|result| {
         let times = [result.start_s, result.end_s].map(|time_s| format!("{:.1}", time_s.unwrap_or(0.0)));
         let figures =
             [if on_air { result.mark_rf_hz } else { result.mark_hz }, result.shift_hz, result.baud, result.bias_pct]
                 .map(shown);
-        let text = if result.characters == 0 { "(steady tone)".into() } else { result.text.chars().take(32).collect() };
+        let text = if result.characters == 0 { "(steady tone)".into() } else { result.text.clone() };
         [result.signal.map_or("-".into(), |signal| signal.to_string())]
             .into_iter()
+            .chain(has_channels.then(|| result.channel.unwrap_or(1).to_string()))
             .chain(times)
             .chain(figures)
             .chain([shown_snr(result.snr_db), text])
             .collect()
     });
-    let headings = ["Signal", "From s", "To s", "Mark Hz", "Shift Hz", "Rate Bd", "Bias %", "SNR dB", "Text"];
+    let mut headings = vec!["Signal", "From s", "To s", "Mark Hz", "Shift Hz", "Rate Bd", "Bias %", "SNR dB", "Text"];
+    headings.splice(1..1, has_channels.then_some("Channel"));
+    let layout = format!("  {}<", ">".repeat(headings.len() - 1));
     let of_transmission = |result: &Measurement| {
         let place = format!("signal {}, from {:.1} s", result.signal.unwrap_or(1), result.start_s.unwrap_or(0.0));
         finding_rows(result).into_iter().map(move |[source, message]| vec![place.clone(), source, message])
@@ -138,5 +142,5 @@ pub(crate) fn scan(results: &[Measurement]) -> String {
     let found: Vec<Vec<String>> = results.iter().flat_map(of_transmission).collect();
     let findings = if found.is_empty() { String::new() } else { format!("Findings\n{}", aligned("  <<<", found)) };
     let note = if on_air || first.reference.is_some() { clock_note(first) + "\n" } else { String::new() };
-    format!("{}\n{}{findings}{note}", one_line(&first.file), headed("  >>>>>>>><", &headings, rows))
+    format!("{}\n{}{findings}{note}", one_line(&first.file), headed(&layout, &headings, rows))
 }

@@ -47,6 +47,16 @@ impl SignalFormat {
         Self { mark_hz: self.mark_hz + offset_hz, space_hz: self.space_hz + offset_hz, ..*self }
     }
 
+    /// An undistorted signal with mark and space the other way round.
+    pub(crate) fn swapped(&self) -> Self {
+        Self::new(self.space_hz, self.mark_hz, self.baud, self.elements, self.stop_units)
+    }
+
+    /// Mark, space and rate, in a few words.
+    pub(crate) fn describe(&self) -> String {
+        format!("{:.0}/{:.0} Hz at {:.1} Bd", self.mark_hz, self.space_hz, self.baud)
+    }
+
     /// Space, then mark, so that a level is an index.
     pub(crate) fn tones_hz(&self) -> [f64; 2] {
         [self.space_hz, self.mark_hz]

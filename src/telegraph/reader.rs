@@ -85,6 +85,12 @@ pub(crate) fn infer_parity(codes: &[u16]) -> Option<Parity> {
     [Parity::Even, Parity::Odd].into_iter().find(keeps)
 }
 
+/// Whether a code, read as ASCII, is a control character that text does not use.
+pub(crate) fn is_unprintable(code: u16) -> bool {
+    let symbol = (code & 0x7f) as u8;
+    symbol.is_ascii_control() && !symbol.is_ascii_whitespace()
+}
+
 /// Symbols as lines of harmless text. Returns and feeds become `\n`, and other controls become their pictures.
 pub(crate) fn plain_text(symbols: impl IntoIterator<Item = char>) -> String {
     let mut text = String::new();

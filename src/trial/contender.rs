@@ -54,7 +54,7 @@ impl Contender {
     /// The text that it prints, with no squelch but its own. The inner error is an outside program's.
     pub(super) fn copy(&self, sample: &Sample) -> Result<std::result::Result<String, Failure>> {
         let demodulator: &dyn Demodulator = match self {
-            Self::Best => &Best,
+            Self::Best => return sample.decoded().map(Ok),
             Self::Variant(variant) => variant.as_ref(),
             Self::External(external) => return external.copy(sample),
         };
@@ -62,7 +62,7 @@ impl Contender {
         window::for_each(&mut sample.recording()?, |window| {
             copy.extend(demodulator, window.spectrogram, &sample.format, window.span_s(), window.settled_s)
         })?;
-        Ok(Ok(sample.read(&copy.0)))
+        Ok(Ok(sample.read(&copy.characters)))
     }
 
     /// Its score on codes when it is told every start time.

@@ -3,11 +3,11 @@
 use super::score::Score;
 use crate::{
     audio::{open::InputOptions, recording::Recording, spool::Spool},
-    base::error::{Error, Result},
+    base::error::{Error, ErrorKind, Result},
     channel::{impairments::Impairments, level::PowerMeter, simulator::Channel},
     receive::{
         decode::{DecodeOptions, alphabet, decode},
-        hints::Hints,
+        hints::{Hints, LEAST_STOP_UNITS},
     },
     telegraph::{
         alphabet::{Code, Parity},
@@ -103,6 +103,25 @@ impl Sample {
 
     pub(super) fn recording(&self) -> Result<Recording> {
         Recording::from_interleaved(self.samples.clone(), self.rate_hz, self.iq)
+    }
+
+    /// What `decode` prints, if it is given the format as hints.
+    pub(super) fn decoded(&self) -> Result<String> {
+        let (SignalFormat { mark_hz, space_hz, baud, stop_units, .. }, (code, parity, unshift)) =
+            (self.format, self.alphabet);
+        let hints = Hints {
+            mark_hz: Some(mark_hz),
+            space_hz: Some(space_hz),
+            shift_hz: None,
+            baud: Some(baud),
+            stop_units: Some(stop_units.max(LEAST_STOP_UNITS)),
+            code: Some(code),
+            parity: Some(parity),
+        };
+        match decode(&mut self.recording()?, &DecodeOptions { hints, unshift, signal: None }) {
+            Err(error) if error.kind() == ErrorKind::NoSignal => Ok(String::new()),
+            decoded => Ok(self.read(&decoded?.characters)),
+        }
     }
 
     pub(super) fn read(&self, characters: &[Character]) -> String {

@@ -14,7 +14,12 @@ use crate::{
     audio::{band::Band, recording::Recording},
     base::error::{Error, Result, require_if},
     dsp::stats::extent,
-    receive::{burst::Burst, hints::Hints, receiver::Receiver, steady::ToneTracker, window::Window},
+    receive::{
+        hints::Hints,
+        steady::ToneTracker,
+        tracker::{Reception, Tracker},
+        window::Window,
+    },
 };
 use std::ops::Range;
 
@@ -35,7 +40,7 @@ pub(in crate::measure) struct Finder<'a> {
     pulses: Vec<PulseFinder>,
     keyings: Vec<KeyedSpan>,
     /// For channels in which nothing else looks for keying.
-    receiver: Receiver,
+    tracker: Tracker,
 }
 
 /// A train of pulses, and its channel from zero.
@@ -73,20 +78,21 @@ impl<'a> Finder<'a> {
             tones: sought.into_iter().map(tracked).collect(),
             pulses,
             keyings: Vec::new(),
-            receiver: Receiver::new(Hints::default(), false),
+            tracker: Tracker::new(Hints::default()),
         })
     }
 
-    /// `bursts` are the window's, if they have been looked for already.
-    pub(in crate::measure) fn observe(&mut self, window: &Window, bursts: Option<&[Burst]>) {
+    /// `reception` is the window's, if it has been tracked already.
+    pub(in crate::measure) fn observe(&mut self, window: &Window, reception: Option<&Reception>) {
         let may_hold_it = self.request.channel.is_none_or(|channel| channel == window.lane + 1);
         if may_hold_it {
             self.tones.iter_mut().for_each(|(_, tracker)| tracker.observe(window));
             self.pulses.iter_mut().for_each(|finder| finder.observe(window));
         }
         if !self.request.pulses {
-            let own = if may_hold_it && bursts.is_none() { self.receiver.receive(window) } else { Vec::new() };
-            self.keyings.extend(bursts.unwrap_or(&own).iter().map(|burst| KeyedSpan::of(window.lane, burst)));
+            let own = (may_hold_it && reception.is_none()).then(|| self.tracker.take(window));
+            let heard = reception.or(own.as_ref()).into_iter().flat_map(|reception| &reception.heard);
+            self.keyings.extend(heard.map(|heard| KeyedSpan::of(window.lane, &heard.burst)));
         }
     }
 

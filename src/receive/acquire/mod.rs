@@ -6,14 +6,18 @@ pub(crate) mod survey;
 pub(crate) mod timing;
 mod weak;
 
-use super::{best::Seed, hints::Hints, tuner::Passband};
+use super::{
+    best::{Seed, framing_likelihood, rough_codes},
+    hints::Hints,
+    tuner::Passband,
+};
 use crate::{
     dsp::{
         baseband::{Baseband, ToneIntegral},
         spectrogram::Spectrogram,
         stats::best_by,
     },
-    telegraph::format::SignalFormat,
+    telegraph::{format::SignalFormat, reader::is_unprintable},
 };
 use pairs::Candidate;
 use slicer::Change;
@@ -24,23 +28,83 @@ pub(crate) const SHIFTS_HZ: std::ops::RangeInclusive<f64> = 45.0..=1300.0;
 /// Each slicing scale is this many times the one before.
 const SCALE_STEP: f64 = 1.5;
 
+/// Whether a shift is in the usual range, or near one that was given.
+fn is_searched(shift_hz: f64, given_hz: Option<f64>) -> bool {
+    SHIFTS_HZ.contains(&shift_hz) || given_hz.is_some_and(|given_hz| is_about(shift_hz, given_hz))
+}
+
+fn is_about(shift_hz: f64, given_hz: f64) -> bool {
+    const NEAR_SHARE: f64 = 0.3;
+    (shift_hz / given_hz - 1.0).abs() < NEAR_SHARE
+}
+
 /// A first guess at a signal, good enough to copy it.
 pub(crate) struct Acquired {
     pub seed: Seed,
     pub rival: Option<String>,
 }
 
-pub(crate) fn acquire(spectrogram: &Spectrogram, candidate: &Candidate, hints: &Hints) -> Option<Acquired> {
+/// The readings of a candidate that are worth copying, the quicker first. The slower is made only if it is asked for.
+pub(crate) fn readings(
+    spectrogram: &Spectrogram,
+    candidate: &Candidate,
+    hints: &Hints,
+) -> impl Iterator<Item = Acquired> {
     let width_hz = candidate.width_hz;
     let flat_hz = (8.0 * width_hz).min(900.0);
     let passband =
         Passband { tones_hz: candidate.tones_hz, baud: 3.0 * width_hz, flat_hz, drift_hz: 0.0, samples_per_beat: 0.0 };
     let baseband = passband.isolate(spectrogram, &candidate.span_s).0;
-    let faint = || {
-        let format = weak::search(&baseband, candidate.tones_hz, width_hz, hints)?;
-        Some(Acquired { seed: Seed::steady(format), rival: None })
+    let by_edges = by_edges(&baseband, flat_hz, candidate, hints)
+        .map(|acquired| as_hinted(as_printable(acquired, &baseband), &baseband, hints));
+    let faint = move || {
+        let format = candidate.is_sure.then(|| weak::search(&baseband, candidate.tones_hz, width_hz, hints))??;
+        Some(as_printable(Acquired { seed: Seed::steady(format), rival: None }, &baseband))
     };
-    by_edges(&baseband, flat_hz, candidate, hints).or_else(|| if candidate.is_sure { faint() } else { None })
+    by_edges.into_iter().chain(std::iter::once_with(faint).flatten())
+}
+
+/// ASCII digits also frame with the tones swapped, but then many of the codes are control characters.
+fn as_printable(acquired: Acquired, baseband: &Baseband) -> Acquired {
+    /// Text has under the first share of those, and swapped text over the second.
+    const TEXT_SHARE: f64 = 0.02;
+    const SWAPPED_SHARE: f64 = 0.06;
+    let found = acquired.seed.format;
+    let unprintable_share = |format: SignalFormat| {
+        let codes = rough_codes(baseband, format);
+        codes.iter().filter(|&&code| is_unprintable(code)).count() as f64 / codes.len() as f64
+    };
+    let swapped = found.swapped();
+    if found.elements > 5 && unprintable_share(found) > SWAPPED_SHARE && unprintable_share(swapped) < TEXT_SHARE {
+        return Acquired { seed: Seed::steady(swapped), rival: None };
+    }
+    acquired
+}
+
+/// The framing that was given in place of the one found, if the signal is near the hints and fits it about as well.
+fn as_hinted(acquired: Acquired, baseband: &Baseband, hints: &Hints) -> Acquired {
+    /// A framing that is wrong has under this share of the right one's log-likelihood, unless the text fits both.
+    const AS_WELL: f64 = 0.97;
+    /// Rates closer than this share are one framing, and the one that was found is the finer.
+    const SAME_RATE: f64 = 0.03;
+    let found = acquired.seed.format;
+    let Some(given) = hints.format().filter(|given| is_about(found.shift_hz(), given.shift_hz())) else {
+        return acquired;
+    };
+    let is_swapped = (given.mark_hz > given.space_hz) != (found.mark_hz > found.space_hz);
+    if !is_swapped && (found.baud / given.baud - 1.0).abs() < SAME_RATE {
+        return acquired;
+    }
+    let (mark_hz, space_hz) =
+        if is_swapped { (found.space_hz, found.mark_hz) } else { (found.mark_hz, found.space_hz) };
+    let elements = if hints.code.is_some() { given.elements } else { found.elements };
+    let (likelihood, hinted) =
+        framing_likelihood(baseband, SignalFormat { mark_hz, space_hz, elements, ..given }, true);
+    if likelihood > AS_WELL * framing_likelihood(baseband, found, true).0 {
+        Acquired { seed: Seed::steady(hinted), rival: None }
+    } else {
+        acquired
+    }
 }
 
 fn by_edges(baseband: &Baseband, flat_hz: f64, candidate: &Candidate, hints: &Hints) -> Option<Acquired> {
@@ -73,7 +137,7 @@ fn by_edges(baseband: &Baseband, flat_hz: f64, candidate: &Candidate, hints: &Hi
                 known_start_s: framing.parse(&edges).take(3).last().map(|third| third.start_s),
                 ..Seed::steady(format)
             };
-            return SHIFTS_HZ.contains(&format.shift_hz()).then_some(Acquired { seed, rival });
+            return is_searched(format.shift_hz(), hints.shift_given_hz()).then_some(Acquired { seed, rival });
         }
     }
     None
@@ -122,9 +186,9 @@ mod tests {
     fn acquired(air: &Air) -> Option<SignalFormat> {
         let (spectrogram, hints) = (air.spectrogram(), Hints::default());
         let views = survey::survey(&spectrogram);
-        let candidates = views.iter().flat_map(|view| pairs::pair_up(&spectrogram, view, &view.peaks));
+        let candidates = views.iter().flat_map(|view| pairs::pair_up(&spectrogram, view, &view.peaks, None));
         let best = best_by(candidates, |candidate| candidate.promise)?;
-        acquire(&spectrogram, &best, &hints).map(|acquired| acquired.seed.format)
+        readings(&spectrogram, &best, &hints).next().map(|acquired| acquired.seed.format)
     }
 
     #[test]

@@ -1,7 +1,7 @@
 //! Pairs humps into likely mark and space: the two tones of one signal take turns, so their envelopes oppose.
 
 use super::{
-    SHIFTS_HZ,
+    SHIFTS_HZ, is_searched,
     survey::{Peak, View},
 };
 use crate::dsp::spectrogram::{Spectrogram, taper};
@@ -42,7 +42,12 @@ fn envelope(spectrogram: &Spectrogram, view: &View, tone_hz: f64) -> Vec<f32> {
 }
 
 /// The candidates among some of a view's peaks.
-pub(crate) fn pair_up(spectrogram: &Spectrogram, view: &View, peaks: &[Peak]) -> Vec<Candidate> {
+pub(crate) fn pair_up(
+    spectrogram: &Spectrogram,
+    view: &View,
+    peaks: &[Peak],
+    given_shift_hz: Option<f64>,
+) -> Vec<Candidate> {
     let mut candidates = Vec::new();
     let mut consider = |tones_hz: [f64; 2], densities: [f64; 2], a: &[f32], b: &[f32], anyway: bool| {
         let runs = (a.len() as f64 / RUN as f64).max(1.0);
@@ -70,7 +75,7 @@ pub(crate) fn pair_up(spectrogram: &Spectrogram, view: &View, peaks: &[Peak]) ->
     for (i, low) in peaks.iter().enumerate() {
         for (j, high) in peaks.iter().enumerate() {
             let balance = low.density.min(high.density) / low.density.max(high.density);
-            if SHIFTS_HZ.contains(&(high.frequency_hz - low.frequency_hz)) && balance > LEAST_BALANCE {
+            if is_searched(high.frequency_hz - low.frequency_hz, given_shift_hz) && balance > LEAST_BALANCE {
                 // A few characters among silence can hide their opposition, so two commanding peaks are always tried.
                 let commanding = i + j == 1 && peaks.get(2).is_none_or(|third| third.density < 0.1 * peaks[1].density);
                 consider(
@@ -88,7 +93,8 @@ pub(crate) fn pair_up(spectrogram: &Spectrogram, view: &View, peaks: &[Peak]) ->
             (0.5 * (below_hz + above_hz), (0.5 * (above_hz - below_hz)).max(1.2 * view.width_hz));
         if above_hz - below_hz > view.width_hz * 1.1 && low.density > 0.003 * peaks[0].density {
             let sides = [-1.0, 1.0].map(|side| envelope(spectrogram, view, centre_hz + side * reach_hz));
-            let inner_hz = (0.35 * (above_hz - below_hz)).max(0.5 * SHIFTS_HZ.start() + 1.0);
+            let narrowest_hz = given_shift_hz.map_or(*SHIFTS_HZ.start(), |hz| hz.min(*SHIFTS_HZ.start()));
+            let inner_hz = (0.35 * (above_hz - below_hz)).max(0.5 * narrowest_hz + 1.0);
             consider([centre_hz - inner_hz, centre_hz + inner_hz], [0.3 * low.density; 2], &sides[0], &sides[1], false);
         }
     }

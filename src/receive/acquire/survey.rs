@@ -1,7 +1,7 @@
 //! Finds the humps in a window's spectrum, over short and long spans and at three widths.
 
 use crate::dsp::{smooth::block_means, spectrogram::Spectrogram};
-use std::ops::Range;
+use std::{collections::BTreeMap, ops::Range};
 
 /// Smoothing widths that suit about 20 to 75, 50 to 200 and 150 to 600 Bd.
 const WIDTHS_HZ: [f64; 3] = [15.0, 45.0, 135.0];
@@ -14,7 +14,9 @@ const SPAN_BLOCKS: [usize; 2] = [8, 2];
 const SIGNIFICANCE: f64 = 6.0;
 /// Anything further below the strongest hump is taken for its distortion.
 const DYNAMIC_RANGE: f32 = 1e-6;
-const MAX_PEAKS: usize = 32;
+/// No more humps than this are kept for each voice channel's width. Stations cannot lie closer.
+const PEAKS_PER_CHANNEL: usize = 32;
+const CHANNEL_HZ: f64 = 4000.0;
 /// Audio below this is hum and rumble.
 pub(crate) const LOWEST_AUDIO_HZ: f64 = 240.0;
 
@@ -67,7 +69,12 @@ pub(crate) fn survey(spectrogram: &Spectrogram) -> Vec<View> {
                     mean.iter().zip(&mean[1..]).zip(&mean[2..]).map(|((a, b), c)| (a + b + c) * (1.0 / 3.0)).collect();
                 let mut peaks = humps(&smooth, first_hz + step_hz, step_hz, least_ratio as f32);
                 peaks.retain(|peak| grid.iq || peak.frequency_hz > LOWEST_AUDIO_HZ);
-                peaks.truncate(MAX_PEAKS);
+                let mut kept = BTreeMap::new();
+                peaks.retain(|peak| {
+                    let count = kept.entry((peak.frequency_hz / CHANNEL_HZ).floor() as i64).or_insert(0);
+                    *count += 1;
+                    *count <= PEAKS_PER_CHANNEL
+                });
                 views.push(View { span_s: span_s.clone(), width_hz, peaks });
             }
         }

@@ -14,6 +14,19 @@ const LEAST_LEAD: f64 = 18.0;
 /// The same as a share of all the likelihood: weak RTTY gives over 0.1, and speech and FT8 under 0.04.
 const LEAST_LEAD_SHARE: f64 = 0.07;
 
+/// The rates whose stop length and rhythm are then learnt.
+const SHORTLIST: usize = 6;
+
+/// The log-odds for the rate that was given, for the amateurs' and for the other usual ones, over any step of the search.
+fn prior(baud: f64, hints: &Hints) -> f64 {
+    match () {
+        _ if Some(baud) == hints.baud => 12.0,
+        _ if baud == BAUDS[0] => 8.0,
+        _ if BAUDS.contains(&baud) => 5.0,
+        _ => 0.0,
+    }
+}
+
 /// `width_hz` is the width at which the tones were found, which bounds the rate.
 pub(super) fn search(baseband: &Baseband, tones_hz: [f64; 2], width_hz: f64, hints: &Hints) -> Option<SignalFormat> {
     let bauds = 1.3 * width_hz..(7.0 * width_hz).min(620.0).min(1.2 * (tones_hz[1] - tones_hz[0]));
@@ -40,9 +53,16 @@ pub(super) fn search(baseband: &Baseband, tones_hz: [f64; 2], width_hz: f64, hin
     let mut tried: Vec<_> = any
         .map(|baud| (baud, elements[0]))
         .chain(usual)
-        .map(|choice| (both_ways(choice, false)[0].0, choice))
+        .map(|choice| (both_ways(choice, false)[0].0 + prior(choice.0, hints), choice))
         .collect();
     tried.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let [best, swapped] = best_by(tried.iter().take(6).map(|tried| both_ways(tried.1, true)), |ways| ways[0].0)?;
-    (best.0 - swapped.0.max(0.0) > LEAST_LEAD.max(LEAST_LEAD_SHARE * best.0)).then_some(best.1)
+    // Likelihoods at different rates rest on different models of the noise, which flatter high ones. So the usual rate
+    // always gets a hearing, and the lead over the swapped framing, in which that cancels, decides.
+    let favoured =
+        hints.baud.into_iter().chain([BAUDS[0]]).filter(|baud| bauds.contains(baud)).map(|baud| (baud, elements[0]));
+    let learnt =
+        tried.iter().take(SHORTLIST).map(|tried| tried.1).chain(favoured).map(|choice| both_ways(choice, true));
+    let lead = |[best, swapped]: &[(f64, SignalFormat); 2]| best.0 - swapped.0.max(0.0);
+    let is_start_stop = |ways: &[(f64, SignalFormat); 2]| lead(ways) > LEAST_LEAD.max(LEAST_LEAD_SHARE * ways[0].0);
+    best_by(learnt.filter(is_start_stop), |ways| lead(ways) + prior(ways[0].1.baud, hints)).map(|[best, _]| best.1)
 }

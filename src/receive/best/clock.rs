@@ -10,8 +10,14 @@ use crate::{
         smooth::triangular_mean,
         stats::{mean, median},
     },
-    telegraph::format::{Character, SignalFormat, edges, is_mark},
+    telegraph::{
+        format::{Character, SignalFormat, edges, is_mark},
+        standards::nearest_baud,
+    },
 };
+
+/// Keyers keep within this share of a usual rate.
+const USUAL_RATE_SPREAD: f64 = 0.008;
 
 /// For each character, its edges as `(position, to_mark, how late in units)`.
 ///
@@ -74,7 +80,13 @@ fn step_format(detector: &Detector, format: &mut SignalFormat, characters: &[Cha
             .map_or(0.0, |change| damping * change.value)
     };
     let period_s = format.period_s();
-    format.baud /= 1.0 + change(0).clamp(-0.05, 0.05);
+    format.baud = match fit.quantity(0).filter(|slowness| slowness.u95 > USUAL_RATE_SPREAD) {
+        // Edges that cannot tell the rate from a usual one say less than that does.
+        Some(slowness) if (format.baud / nearest_baud(format.baud) - 1.0 - slowness.value).abs() < slowness.u95 => {
+            nearest_baud(format.baud)
+        }
+        _ => format.baud / (1.0 + change(0).clamp(-0.05, 0.05)),
+    };
     format.stop_units = (period_s * format.baud - format.stop_position() as f64).max(0.7);
     for (index, units) in [(1, &mut format.bias_units), (2, &mut format.end_units)] {
         // Distortion that the noise could have faked would only narrow the filters for nothing.
@@ -116,7 +128,7 @@ pub(super) fn smooth_starts(
     steadiness: f64,
     characters: &mut [Character],
 ) {
-    if rhythm.share < 0.6 {
+    if !rhythm.is_machines() {
         return;
     }
     let (unit_s, period_s) = (format.unit_s(), format.period_s());

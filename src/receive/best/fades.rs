@@ -5,18 +5,31 @@ use crate::{
     dsp::stats::{mean, median, quantile},
     telegraph::format::{Character, SignalFormat},
 };
+use std::ops::Range;
 
 /// On a steady path, even a weak one, the weakest tenth of characters keep more than this share of the usual power.
 const STEADY: f64 = 0.6;
 const LONGEST_FADE_S: f64 = 4.0;
 /// Starts this close to a whole number of periods apart are in step.
 const IN_STEP_UNITS: f64 = 0.25;
+/// A pause between overs is at least this long from start to start. So many characters beside it have this share of the
+/// power that is usual in the dozen or so on that side.
+const SHORTEST_PAUSE_PERIODS: f64 = 2.8;
+const FLANK: usize = 2;
+const OVER: usize = 14;
+const FULL_STRENGTH: f64 = 0.65;
 
 fn heard(detector: &Detector, start_s: f64) -> Vec<[f64; 2]> {
     let format = &detector.format;
     (0..=format.stop_position())
         .map(|position| detector.element(start_s + position as f64 * format.unit_s()).map(|z| z.norm_sqr().sqrt()))
         .collect()
+}
+
+fn powers(detector: &Detector, characters: &[Character]) -> Vec<f64> {
+    let power =
+        |one: &Character| mean(heard(detector, one.start_s).iter().map(|[space, mark]| space * space + mark * mark));
+    characters.iter().map(power).collect()
 }
 
 /// Every character holds both tones, so its own peaks are levels enough for a corrected threshold.
@@ -39,10 +52,7 @@ pub(super) fn mend(
     rhythm: Rhythm,
     characters: Vec<Character>,
 ) -> Vec<Character> {
-    let power = |character: &Character| {
-        mean(heard(detector, character.start_s).iter().map(|[space, mark]| space * space + mark * mark))
-    };
-    let powers: Vec<f64> = characters.iter().map(power).collect();
+    let powers = powers(detector, &characters);
     if quantile(powers.iter().copied(), 0.1) > STEADY * median(powers.iter().copied()) {
         return characters;
     }
@@ -60,6 +70,19 @@ pub(super) fn keep_in_step(detector: &Detector, format: &SignalFormat, character
         ((gap_s - count * period_s).abs() < IN_STEP_UNITS * format.unit_s() && gap_s < LONGEST_FADE_S)
             .then_some(count as usize)
     };
+    let powers = powers(detector, characters);
+    // A fade comes on gradually. A gap between characters of full strength is a pause between overs.
+    let is_pause = |before: usize| {
+        let flank = |near: Range<usize>, far: Range<usize>| {
+            let within = |range: Range<usize>| {
+                powers[range.start.min(powers.len())..range.end.min(powers.len())].iter().copied()
+            };
+            mean(within(near)) > FULL_STRENGTH * median(within(far))
+        };
+        starts_s.get(before + 1).is_some_and(|next_s| next_s - starts_s[before] > SHORTEST_PAUSE_PERIODS * period_s)
+            && flank(before.saturating_sub(FLANK - 1)..before + 1, before.saturating_sub(OVER)..before + 1)
+            && flank(before + 1..before + 1 + FLANK, before + 1..before + 1 + OVER)
+    };
     let (mut mended, mut at) = (Vec::with_capacity(starts_s.len()), 0);
     while at < starts_s.len() {
         let resumes = |next: usize| {
@@ -67,8 +90,10 @@ pub(super) fn keep_in_step(detector: &Detector, format: &SignalFormat, character
                 .filter(|_| next == at + 1 || periods(next, next + 1) == Some(1))
                 .map(|count| (next, count))
         };
-        let (next, count) =
-            (at + 1..at + 2 + (LONGEST_FADE_S / period_s) as usize).find_map(resumes).unwrap_or((at + 1, 1));
+        let (next, count) = (at + 1..at + 2 + (LONGEST_FADE_S / period_s) as usize)
+            .take_while(|&next| !is_pause(next - 1))
+            .find_map(resumes)
+            .unwrap_or((at + 1, 1));
         let step_s = starts_s.get(next).map_or(0.0, |next_s| (next_s - starts_s[at]) / count as f64);
         mended.push(characters[at]);
         mended.extend((1..count).map(|number| decide(detector, starts_s[at] + number as f64 * step_s)));

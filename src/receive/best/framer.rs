@@ -36,6 +36,11 @@ pub(super) struct Rhythm {
 
 impl Rhythm {
     pub(super) const UNKNOWN: Self = Self { share: 0.3, idle_units: 2.0, known_start_s: None };
+
+    /// Whether most characters follow back to back, as no typist's do.
+    pub(super) fn is_machines(self) -> bool {
+        self.share >= 0.6
+    }
 }
 
 /// Frames the evidence, updating the stop length and the rhythm until they hold still.

@@ -149,6 +149,15 @@ impl Levels {
         if self.steadiness() > 8.0 && space > 0.0 { (mark / space).powi(2) } else { 1.0 }
     }
 
+    /// Whether one tone is clear while the other is not there at all.
+    pub(super) fn lacks_a_tone(&self) -> bool {
+        /// Each tone's Eb/N0. Noise alone reads as about 0.4.
+        const ABSENT: f32 = 0.7;
+        const CLEAR: f32 = 10.0;
+        let [space, mark] = [0, 1].map(|tone| quantile_f32(&self.amplitudes[tone], 0.5).powi(2) / self.noises[tone]);
+        space.min(mark) < ABSENT && space.max(mark) > space.min(mark) * CLEAR
+    }
+
     pub(super) fn fades(&self) -> bool {
         self.amplitudes.iter().any(|amplitudes| quantile_f32(amplitudes, 0.05) < 0.6 * quantile_f32(amplitudes, 0.5))
     }

@@ -11,9 +11,13 @@ mod coherent;
 pub(crate) mod detector;
 mod evidence;
 mod fades;
+mod flutter;
 mod framer;
+mod junk;
 mod levels;
+pub(super) mod one_tone;
 mod phase_model;
+
 mod split;
 
 use super::{
@@ -40,6 +44,12 @@ const MOST_FRAMING_LOSS: f64 = 0.6;
 const MOST_EDGES_HEARD: f64 = 1.25;
 /// The other tone's power over the sent one's. Noise, sorted into stronger and weaker, gives 0.33.
 const MOST_LEAKAGE: f64 = 0.27;
+/// In a few elements of noise, the Eb/N0 may seem higher by this over the root of their number.
+const CLARITY_BY_CHANCE: f64 = 5.0;
+/// The same where the framer was free to put each character on the luckiest noise.
+const IRREGULAR_CLARITY_BY_CHANCE: f64 = 15.0;
+/// Where every character is this sure, a finer detector has nothing to add.
+const BEYOND_DOUBT: f32 = 0.9999;
 /// A burst's carrier is followed this far beyond its characters.
 const LONGEST_IDLE_S: f64 = 2.0;
 
@@ -47,8 +57,10 @@ const LONGEST_IDLE_S: f64 = 2.0;
 #[derive(Default)]
 pub(crate) struct Copied {
     pub bursts: Vec<Burst>,
-    /// Where the tones were keyed clearly, but not in start-stop characters.
-    pub unframed_s: Vec<Range<f64>>,
+    /// Where the tones were keyed clearly, but not in start-stop characters; with the format there.
+    pub unframed: Vec<(SignalFormat, Range<f64>)>,
+    /// A format of which only one tone was heard, somewhere.
+    pub half_heard: Option<SignalFormat>,
 }
 
 /// What is known of a signal before it is copied.
@@ -62,9 +74,34 @@ pub(crate) struct Seed {
     pub known_start_s: Option<f64>,
 }
 
+/// Where a signal's tones are to be found, at any time.
+pub(crate) struct Course {
+    pub format: SignalFormat,
+    pub drift: Drift,
+    pub known_start_s: Option<f64>,
+}
+
 impl Seed {
     pub(crate) fn steady(format: SignalFormat) -> Self {
         Self { format, time_s: 0.0, drift_hz_per_s: 0.0, known_start_s: None }
+    }
+
+    /// How far its drift takes the tones by a time.
+    pub(crate) fn offset_hz(&self, time_s: f64) -> f64 {
+        self.drift_hz_per_s * (time_s - self.time_s)
+    }
+
+    pub(crate) fn format_at(&self, time_s: f64) -> SignalFormat {
+        self.format.moved(self.offset_hz(time_s))
+    }
+
+    /// Its straight course through a span.
+    fn course(&self, span_s: &Range<f64>) -> Course {
+        let middle_s = span_s.start.midpoint(span_s.end);
+        let line =
+            [span_s.start - 1.0, span_s.end + 1.0].map(|time_s| (time_s, self.drift_hz_per_s * (time_s - middle_s)));
+        let drift = Drift(if self.drift_hz_per_s == 0.0 { Vec::new() } else { line.into() });
+        Course { format: self.format_at(middle_s), drift, known_start_s: self.known_start_s }
     }
 
     /// The seed that carries a burst on from its last character.
@@ -81,39 +118,46 @@ impl Seed {
 
 /// Copies every burst near `seed` in a stretch of a window.
 pub(crate) fn copy(spectrogram: &Spectrogram, seed: &Seed, span_s: &Range<f64>) -> Copied {
-    let copied = copy_once(spectrogram, seed, span_s);
+    let copied = copy_along(spectrogram, &seed.course(span_s), span_s);
     // A drifting signal leaves the filters; knowing its drift, a second try stays with it.
     let count = |copied: &Copied| copied.bursts.iter().map(|burst| burst.characters.len()).sum::<usize>();
     let longest = copied.bursts.iter().max_by_key(|burst| burst.characters.len());
     let strays = |burst: &&Burst| {
         (burst.drift_hz_per_s() - seed.drift_hz_per_s).abs() * (span_s.end - span_s.start) > 0.6 * seed.format.baud
     };
-    let again = longest
-        .filter(strays)
-        .map(|burst| copy_once(spectrogram, &Seed { known_start_s: seed.known_start_s, ..Seed::after(burst) }, span_s));
+    let again = longest.filter(strays).map(|burst| {
+        copy_along(
+            spectrogram,
+            &Seed { known_start_s: seed.known_start_s, ..Seed::after(burst) }.course(span_s),
+            span_s,
+        )
+    });
     again.filter(|again| count(again) + 2 >= count(&copied)).unwrap_or(copied)
 }
 
-fn copy_once(spectrogram: &Spectrogram, seed: &Seed, span_s: &Range<f64>) -> Copied {
-    let (middle_s, known_start_s) = (0.5 * (span_s.start + span_s.end), seed.known_start_s);
-    let line = [span_s.start - 1.0, span_s.end + 1.0].map(|time_s| (time_s, seed.drift_hz_per_s * (time_s - middle_s)));
-    let drift = Drift(if seed.drift_hz_per_s == 0.0 { Vec::new() } else { line.into() });
-    let mut format = seed.format.moved(seed.drift_hz_per_s * (middle_s - seed.time_s));
-    let mut baseband =
-        Passband::of(&format, FLAT_BAUDS, 0.4 * format.baud + drift.reach_hz()).isolate(spectrogram, span_s).0;
+/// Copies every burst on a course in a stretch of a window.
+pub(crate) fn copy_along(spectrogram: &Spectrogram, course: &Course, span_s: &Range<f64>) -> Copied {
+    let (mut format, drift) = (course.format, &course.drift);
+    let known_start_s = course.known_start_s.filter(|start_s| span_s.contains(start_s));
+    if span_s.end - span_s.start < format.period_s() {
+        return Copied::default();
+    }
+    let band = Passband::of(&format, FLAT_BAUDS, 0.4 * format.baud + drift.reach_hz());
+    let mut baseband = band.isolate(spectrogram, span_s).0;
     blanker::blank(&mut baseband, format.unit_s());
     let steady = drift.removed_from(baseband.clone());
     let detector = Detector::new(&steady, &format);
     let mut rhythm = Rhythm { known_start_s, ..Rhythm::UNKNOWN };
     let characters = framer::frame(&evidence::blind(&detector), &mut format, &mut rhythm);
-    let characters = fades::mend(&detector, &format, rhythm, characters);
+    let characters = fades::mend(&detector, &format, rhythm, junk::without_noise(&detector, characters));
     let mut copied = Copied::default();
-    for (characters, reach_s) in split::split(&steady, &format, &characters) {
+    for (characters, reach_s) in split::split(&steady, &detector, &format, &characters, rhythm.is_machines()) {
         let burst = Burst { drift: drift.clone(), ..Burst::new(format, characters) };
         let span_s = burst.span_s();
         match polish(&baseband.excerpt(reach_s), burst, rhythm) {
             Ok(burst) => copied.bursts.push(burst),
-            Err(Refusal::Unframed) => copied.unframed_s.push(span_s),
+            Err(Refusal::Unframed) => copied.unframed.push((format.moved(drift.offset_hz(span_s.start)), span_s)),
+            Err(Refusal::OneTone) => copied.half_heard = Some(format.moved(drift.offset_hz(span_s.start))),
             Err(Refusal::Noise) => {}
         }
     }
@@ -150,9 +194,16 @@ pub(crate) fn framing_likelihood(baseband: &Baseband, mut format: SignalFormat, 
     (framer::likelihood(&evidence, &format, rhythm), format)
 }
 
+/// The codes in a stretch, by the first pass alone.
+pub(crate) fn rough_codes(baseband: &Baseband, mut format: SignalFormat) -> Vec<u16> {
+    let (evidence, mut rhythm) = (evidence::blind(&Detector::new(baseband, &format)), Rhythm::UNKNOWN);
+    framer::frame(&evidence, &mut format, &mut rhythm).iter().map(|character| character.code).collect()
+}
+
 enum Refusal {
     Noise,
     Unframed,
+    OneTone,
 }
 
 fn polish(baseband: &Baseband, mut burst: Burst, mut rhythm: Rhythm) -> Result<Burst, Refusal> {
@@ -165,7 +216,8 @@ fn polish(baseband: &Baseband, mut burst: Burst, mut rhythm: Rhythm) -> Result<B
         clock::fit_format(&Detector::new(&steady, &burst.format), &mut burst.format, &burst.characters);
         let detector = Detector::new(&steady, &burst.format);
         let levels = Levels::fit(&detector, &burst.characters);
-        burst.characters = framer::frame(&evidence::informed(&detector, &levels), &mut burst.format, &mut rhythm);
+        let framed = framer::frame(&evidence::informed(&detector, &levels), &mut burst.format, &mut rhythm);
+        burst.characters = junk::without_noise(&detector, framed);
         if burst.characters.is_empty() {
             return Err(Refusal::Noise);
         }
@@ -182,19 +234,25 @@ fn polish(baseband: &Baseband, mut burst: Burst, mut rhythm: Rhythm) -> Result<B
         }
     };
     let mut levels = Levels::fit(&detector, &burst.characters);
+    burst.characters = junk::without_strays(&detector, &levels, burst.characters);
     clock::smooth_starts(&detector, &burst.format, rhythm, levels.steadiness(), &mut burst.characters);
     let framing_loss = decide(&detector, &levels, &mut burst.characters);
-    if levels.clarity() < 1.0 / MOST_LEAKAGE - 1.0 {
+    let by_chance = if burst.is_regular() { CLARITY_BY_CHANCE } else { IRREGULAR_CLARITY_BY_CHANCE };
+    let elements = (burst.characters.len() * (burst.format.stop_position() + 1)) as f64;
+    if levels.clarity() < 1.0 / MOST_LEAKAGE - 1.0 + by_chance / elements.sqrt() {
         return Err(Refusal::Noise);
+    }
+    if levels.lacks_a_tone() {
+        return Err(Refusal::OneTone);
     }
     if framing_loss > MOST_FRAMING_LOSS || clock::edges_heard_per_edge(&detector, &burst.characters) > MOST_EDGES_HEARD
     {
         return Err(Refusal::Unframed);
     }
-    if burst.characters.iter().any(|character| character.confidence < 0.9999)
-        && detector.hears_true_tones()
-        && !levels.flutters()
-    {
+    let is_in_doubt = burst.characters.iter().any(|character| character.confidence < BEYOND_DOUBT);
+    if is_in_doubt && levels.flutters() {
+        flutter::improve(&detector, &mut burst.characters);
+    } else if is_in_doubt && detector.hears_true_tones() {
         coherent::improve(&detector, &burst.format, &mut levels, &mut burst.characters);
     }
     describe(&mut burst, &detector, &levels);

@@ -1,10 +1,14 @@
 //! Parts a window's characters into bursts, at pauses and where the tones step, since another station may follow.
 
-use super::afc::{self, Lag};
+use super::{
+    afc::{self, Lag},
+    detector::Detector,
+};
 use crate::{
     dsp::{
         Complex64,
         baseband::Baseband,
+        power_db,
         stats::{best_by, median, robust_sigma},
     },
     telegraph::format::{Character, SignalFormat},
@@ -16,6 +20,9 @@ const LONG_PAUSE_S: f64 = 5.0;
 /// A pause this long ends one if there are enough characters on both sides to learn from.
 const SHORT_PAUSE_CHARACTERS: f64 = 3.0;
 const ENOUGH: usize = 12;
+/// Where characters are sent back to back, a pause this long ends an over that is at least a short call sign twice.
+const BETWEEN_OVERS_CHARACTERS: f64 = 1.8;
+const SHORTEST_OVER: usize = 8;
 /// A step in the tones must be this share of the rate (5 Hz at 45 Bd), and stand well out of the noise.
 const LEAST_STEP_BAUDS: f64 = 0.11;
 const LEAST_STEP_SIGMAS: f64 = 7.0;
@@ -23,24 +30,32 @@ const LEAST_STEP_SIGMAS: f64 = 7.0;
 /// Each burst's characters, and the stretch of time in which it may look for more.
 pub(super) fn split(
     baseband: &Baseband,
+    detector: &Detector,
     format: &SignalFormat,
     characters: &[Character],
+    is_machine: bool,
 ) -> Vec<(Vec<Character>, Range<f64>)> {
     let period_s = format.period_s();
     let pause_s = |next: usize| characters[next].start_s - characters[next - 1].start_s - period_s;
     let mut cuts = vec![0];
     for next in 1..characters.len() {
-        let enough = next - cuts[cuts.len() - 1] >= ENOUGH && characters.len() - next >= ENOUGH;
-        if pause_s(next) > LONG_PAUSE_S || enough && pause_s(next) > SHORT_PAUSE_CHARACTERS * period_s {
+        let fewest = (next - cuts[cuts.len() - 1]).min(characters.len() - next);
+        let enough = fewest >= ENOUGH;
+        let ends_over = is_machine && fewest >= SHORTEST_OVER && pause_s(next) > BETWEEN_OVERS_CHARACTERS * period_s;
+        if ends_over || pause_s(next) > LONG_PAUSE_S || enough && pause_s(next) > SHORT_PAUSE_CHARACTERS * period_s {
             cuts.push(next);
         }
     }
     cuts.push(characters.len());
     let turns: Vec<Complex64> =
         afc::turns(baseband, format, characters, Lag::Half).iter().map(|turns| turns[0] + turns[1]).collect();
+    let balances_db: Vec<f64> = characters.iter().map(|character| balance_db(detector, character)).collect();
     let mut unexamined: Vec<Range<usize>> = cuts.windows(2).map(|pair| pair[0]..pair[1]).collect();
     while let Some(piece) = unexamined.pop() {
-        if let Some(cut) = tone_step(&turns[piece.clone()], format).map(|at| piece.start + at) {
+        if let Some(cut) = tone_loss(&balances_db[piece.clone()])
+            .or_else(|| tone_step(&turns[piece.clone()], format))
+            .map(|at| piece.start + at)
+        {
             cuts.push(cut);
             unexamined.extend([piece.start..cut, cut..piece.end]);
         }
@@ -57,6 +72,26 @@ pub(super) fn split(
         (piece, reach_s)
     };
     cuts.windows(2).map(piece).collect()
+}
+
+/// A character's stop element over its start element: mark's level over space's.
+fn balance_db(detector: &Detector, character: &Character) -> f64 {
+    let stop_s = character.start_s + detector.format.stop_position() as f64 * detector.format.unit_s();
+    power_db(detector.element(stop_s)[1].norm_sqr()) - power_db(detector.element(character.start_s)[0].norm_sqr())
+}
+
+/// The character at which one tone goes, or comes, for good; as it does when the shift is switched.
+fn tone_loss(balances_db: &[f64]) -> Option<usize> {
+    /// Selective fading also takes a tone down this far, but it does not stay level on the other side within this.
+    const LEAST_STEP_DB: f64 = 14.0;
+    const LEVEL_DB: f64 = 2.0;
+    let usual_db = balances_db.iter().sum::<f64>() / balances_db.len() as f64;
+    let running = balances_db.iter().scan(0.0, |sum, db| Some(std::mem::replace(sum, *sum + db - usual_db)));
+    let at = best_by(running.enumerate(), |(_, sum): &(usize, f64)| sum.abs())?.0;
+    let sides = [&balances_db[..at], &balances_db[at..]].map(|side| (side, median(side.iter().copied())));
+    let is_level = sides.iter().any(|(side, middle_db)| robust_sigma(side.iter().map(|db| db - middle_db)) < LEVEL_DB);
+    (at.min(balances_db.len() - at) >= ENOUGH && is_level && (sides[0].1 - sides[1].1).abs() > LEAST_STEP_DB)
+        .then_some(at)
 }
 
 /// The character at which the tones step most clearly, if they do.

@@ -1,0 +1,198 @@
+//! The ledgers of everything that the tracker hears, and their measurements once they are over.
+
+use super::{
+    figures::{self, Conditions, Draft},
+    intake,
+    ledger::Ledger,
+    measurement::Measurement,
+};
+use crate::{
+    base::warning::WarningCode::{OtherSignals, Undetermined},
+    receive::{
+        burst::overlap_s,
+        decode::alphabet,
+        hints::Hints,
+        loop_line::LoopBurst,
+        stations::{Joint, LONGEST_PAUSE_S},
+        tracker::{Heard, Reception, Signal, Tracker},
+        window::Window,
+    },
+    telegraph::reader::{self, Unshift},
+};
+use std::collections::BTreeMap;
+
+/// Where one station is wanted, the ledgers of no more than this many silent ones are kept, the likeliest to be chosen.
+const MOST_SILENT: usize = 24;
+
+/// One station's characters, on one setting of its tones; in a scan, of one transmission.
+struct Entry {
+    ledger: Ledger,
+    /// In a scan, all of its codes.
+    codes: Vec<u16>,
+    /// The characters that were copied from one tone alone, and so cannot be measured.
+    one_toned: usize,
+}
+
+#[derive(Default)]
+pub(super) struct Logbook {
+    /// Each transmission gets its own figures, not each station.
+    is_scan: bool,
+    open: BTreeMap<usize, Entry>,
+    /// For a station that has been retuned, its longest earlier setting.
+    earlier: BTreeMap<usize, Entry>,
+    /// By channel, from zero. A garbled window proves no loop; but on one, it may be the worst keying, so it is counted.
+    loops: BTreeMap<usize, Entry>,
+    garbled: BTreeMap<usize, usize>,
+    /// Transmissions that are over. Drafts wait for a reference in this same recording.
+    done: Vec<Measurement>,
+    drafts: Vec<Draft>,
+}
+
+impl Entry {
+    fn new(ledger: Ledger) -> Self {
+        Self { ledger, codes: Vec::new(), one_toned: 0 }
+    }
+
+    fn text(&self, codes: &[u16], hints: &Hints) -> String {
+        let (code, parity) = alphabet(hints, self.ledger.format.elements, codes);
+        reader::text(codes, code, parity, Unshift::Auto).split_whitespace().collect::<Vec<_>>().join(" ")
+    }
+
+    fn draft(&self, signal: usize, conditions: Conditions) -> Draft {
+        let (ledger, hints) = (&self.ledger, &conditions.options.hints);
+        let mut draft = if ledger.total > 0 { figures::draft(ledger, conditions) } else { Draft::bare(ledger) };
+        let result = &mut draft.result;
+        result.signal = Some(signal);
+        if !self.codes.is_empty() {
+            result.text = if result.data_bits.is_some() || ledger.total == 0 {
+                self.text(&self.codes, hints)
+            } else {
+                String::new()
+            };
+        }
+        if self.one_toned > 0 {
+            result.characters += self.one_toned;
+            result.characters_left_out += self.one_toned;
+            result.warn(Undetermined, format!(
+                "one tone is lost or jammed in {} characters, which `rttylab decode` copies from the other, and which are left out of the figures",
+                self.one_toned
+            ));
+        }
+        draft
+    }
+}
+
+impl Logbook {
+    pub(super) fn new(is_scan: bool) -> Self {
+        Self { is_scan, ..Self::default() }
+    }
+
+    /// `window` is as the reception was copied from.
+    pub(super) fn take(&mut self, window: &Window, reception: &Reception, tracker: &Tracker, conditions: Conditions) {
+        let keep_edges = conditions.options.keep_edges;
+        reception.on_loop.iter().for_each(|burst| self.take_loop(window.lane, burst, keep_edges));
+        for Heard { station, joint, burst } in &reception.heard {
+            match joint {
+                Joint::Starts | Joint::Retuned if self.is_scan => self.close(*station, conditions),
+                Joint::Retuned => self.set_aside(*station),
+                Joint::Starts | Joint::Continues => {}
+            }
+            let fresh = || Entry::new(Ledger::new(burst.format, window.lane, keep_edges));
+            let Entry { ledger, codes, one_toned } = self.open.entry(*station).or_insert_with(fresh);
+            codes.extend(burst.characters.iter().map(|one| one.code).filter(|_| self.is_scan));
+            ledger.span_s = ledger.span_s.start.min(burst.carrier_s.start)..ledger.span_s.end.max(burst.carrier_s.end);
+            if burst.lost_tone.is_some() {
+                *one_toned += burst.characters.len();
+                continue;
+            }
+            intake::take_burst(window, burst, ledger);
+            let is_together =
+                |other: &&Heard| overlap_s(&other.burst.span_s(), &burst.span_s()) > burst.format.period_s();
+            ledger.accompanied |= reception.heard.iter().filter(is_together).count() > 1;
+        }
+        self.let_go(window.span_s().start, tracker, conditions);
+    }
+
+    fn take_loop(&mut self, lane: usize, burst: &LoopBurst, keep_edges: bool) {
+        if burst.is_garbled {
+            *self.garbled.entry(lane).or_default() += burst.characters.len() + burst.misframed;
+        } else {
+            let entry =
+                self.loops.entry(lane).or_insert_with(|| Entry::new(Ledger::new(burst.format, lane, keep_edges)));
+            intake::take_loop(burst, &mut entry.ledger);
+            entry.codes.extend(burst.characters.iter().map(|found| found.character.code).filter(|_| self.is_scan));
+        }
+        if let Some(entry) = self.loops.get_mut(&lane) {
+            entry.ledger.unframed += self.garbled.remove(&lane).unwrap_or(0);
+        }
+    }
+
+    fn close(&mut self, station: usize, conditions: Conditions) {
+        let Some(mut draft) = self.open.remove(&station).map(|entry| entry.draft(station + 1, conditions)) else {
+            return;
+        };
+        draft.result = draft.result.without_edges();
+        if conditions.options.reference.is_some() {
+            self.drafts.push(draft);
+        } else {
+            self.done.push(draft.finish(conditions).without_edges());
+        }
+    }
+
+    /// Tones from two settings must not be blended, so only the longest is kept.
+    fn set_aside(&mut self, station: usize) {
+        let settings = self.earlier.remove(&station).into_iter().chain(self.open.remove(&station));
+        self.earlier.extend(settings.max_by_key(|entry| entry.ledger.total).map(|longest| (station, longest)));
+    }
+
+    /// Frees the ledgers of stations that fell silent well before `time_s`: in a scan by measuring them, and otherwise
+    /// by dropping those that will not be chosen.
+    fn let_go(&mut self, time_s: f64, tracker: &Tracker, conditions: Conditions) {
+        let is_silent = |station: &usize| tracker.stations.0[*station].carrier_end_s + LONGEST_PAUSE_S < time_s;
+        let mut silent: Vec<usize> = self.open.keys().copied().filter(is_silent).collect();
+        if self.is_scan {
+            return silent.into_iter().for_each(|station| self.close(station, conditions));
+        }
+        let options = conditions.options;
+        let merit = |station: &usize| match options.signal {
+            Some(number) => f64::from(number == station + 1),
+            None => tracker.stations.0[*station].merit(&options.hints),
+        };
+        silent.sort_by(|a, b| merit(b).total_cmp(&merit(a)));
+        for station in silent.into_iter().skip(MOST_SILENT) {
+            self.open.remove(&station);
+            self.earlier.remove(&station);
+        }
+    }
+
+    /// Every transmission, in order of time and then of frequency.
+    pub(super) fn measure_all(mut self, tracker: &Tracker, conditions: Conditions) -> Vec<Measurement> {
+        self.open.keys().copied().collect::<Vec<_>>().into_iter().for_each(|station| self.close(station, conditions));
+        for signal in tracker.signals() {
+            if let Signal::Loop(lane) = signal {
+                self.drafts.push(self.loops[&lane].draft(tracker.number(signal), conditions));
+            }
+        }
+        self.done.extend(self.drafts.into_iter().map(|draft| draft.finish(conditions).without_edges()));
+        let key = |one: &Measurement| {
+            (one.start_s.unwrap_or(0.0).round() as i64, one.mark_hz.map_or(0, |mark| mark.value as i64))
+        };
+        self.done.sort_by_key(key);
+        self.done
+    }
+
+    /// `None` if its ledger was let go.
+    pub(super) fn measure_one(mut self, signal: Signal, number: usize, conditions: Conditions) -> Option<Measurement> {
+        let station = match signal {
+            Signal::Loop(lane) => return Some(self.loops.get(&lane)?.draft(number, conditions).finish(conditions)),
+            Signal::Station(station) => station,
+        };
+        let was_retuned = self.earlier.contains_key(&station);
+        self.set_aside(station);
+        let mut result = self.earlier.get(&station)?.draft(number, conditions).finish(conditions);
+        if was_retuned {
+            result.warn(OtherSignals, "this station was retuned or changed its shift, and these figures are of its longest stretch on one setting; `rttylab scan` lists them all");
+        }
+        Some(result)
+    }
+}

@@ -1,0 +1,142 @@
+//! The one way from windows to characters. Each comes with its channel and station, so no two commands can disagree.
+
+use super::{
+    burst::Burst,
+    hints::Hints,
+    loop_line::{self, LoopBurst},
+    receiver::Receiver,
+    sightings::Sightings,
+    stations::{Joint, Stations},
+    window::Window,
+};
+use crate::{
+    base::{
+        error::{Result, require_if},
+        warning::{Warning, WarningCode::OtherSignals},
+    },
+    dsp::{spectrogram::Spectrogram, stats::best_by},
+};
+use std::collections::BTreeMap;
+
+/// A burst, with the station that sent it.
+pub(crate) struct Heard {
+    /// From zero, in the order first heard.
+    pub station: usize,
+    pub joint: Joint,
+    pub burst: Burst,
+}
+
+/// What one window settles.
+#[derive(Default)]
+pub(crate) struct Reception {
+    /// In time order.
+    pub heard: Vec<Heard>,
+    pub on_loop: Option<LoopBurst>,
+    /// The window's spectrogram less the carriers that lay on a signal, if any did.
+    cleaned: Option<Spectrogram>,
+}
+
+impl Reception {
+    /// The window as it was copied from.
+    pub(crate) fn window<'a>(&'a self, received: &Window<'a>) -> Window<'a> {
+        received.with(self.cleaned.as_ref().unwrap_or(received.spectrogram))
+    }
+}
+
+/// One of the things that can be copied. Users number the stations from one, and then the loops.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Signal {
+    Station(usize),
+    /// The loop on this channel, from zero.
+    Loop(usize),
+}
+
+pub(crate) struct Tracker {
+    hints: Hints,
+    receiver: Receiver,
+    pub stations: Stations,
+    /// The swing of each channel that holds a loop.
+    loops: BTreeMap<usize, f64>,
+}
+
+impl Tracker {
+    pub(crate) fn new(hints: Hints) -> Self {
+        Self { hints, receiver: Receiver::new(hints), stations: Stations::default(), loops: BTreeMap::new() }
+    }
+
+    pub(crate) fn take(&mut self, window: &Window) -> Reception {
+        // A loop comes first, since the ringing of its edges can pass for tones.
+        let has_tones = self.stations.0.iter().any(|station| station.lane == window.lane);
+        let on_loop = if has_tones { None } else { loop_line::receive(window, &self.hints) };
+        if let Some(burst) = on_loop.as_ref().filter(|burst| !burst.is_garbled) {
+            let swing = self.loops.entry(window.lane).or_default();
+            *swing = swing.max(burst.swing);
+        }
+        if self.loops.contains_key(&window.lane) {
+            return Reception { on_loop, ..Reception::default() };
+        }
+        let (bursts, cleaned) = self.receiver.receive(window);
+        let assigned = |burst: Burst| {
+            let (station, joint) = self.stations.assign(window.lane, &burst);
+            Heard { station, joint, burst }
+        };
+        Reception { heard: bursts.into_iter().map(assigned).collect(), on_loop, cleaned }
+    }
+
+    pub(crate) fn sightings(&self) -> &Sightings {
+        &self.receiver.sightings
+    }
+
+    /// For a channel that proves to hold something else.
+    pub(crate) fn forget_loop(&mut self, lane: usize) {
+        self.loops.remove(&lane);
+    }
+
+    /// Every signal, in the order of their numbers.
+    pub(crate) fn signals(&self) -> Vec<Signal> {
+        (0..self.stations.0.len()).map(Signal::Station).chain(self.loops.keys().copied().map(Signal::Loop)).collect()
+    }
+
+    pub(crate) fn number(&self, signal: Signal) -> usize {
+        match signal {
+            Signal::Station(index) => index + 1,
+            Signal::Loop(lane) => self.stations.0.len() + self.loops.range(..=lane).count(),
+        }
+    }
+
+    /// The signal numbered `wanted`; or else the station that the hints point at, or the strongest; or else the
+    /// strongest loop.
+    pub(crate) fn choose(&self, wanted: Option<usize>, hints: &Hints) -> Result<Option<Signal>> {
+        let signals = self.signals();
+        if let Some(number) = wanted.filter(|_| !signals.is_empty()) {
+            require_if("--signal", Some(number as f64), 1.0..=signals.len() as f64, "")?;
+            return Ok(Some(signals[number - 1]));
+        }
+        let on_loop = best_by(&self.loops, |(_, swing)| **swing).map(|(&lane, _)| Signal::Loop(lane));
+        Ok(self.stations.choose(hints).map(Signal::Station).or(on_loop))
+    }
+
+    /// What to tell a user for whom we chose. `taken` are the stations that are used, the chosen one among them.
+    pub(crate) fn remarks(&self, chosen: Signal, taken: &[usize], hints: &Hints) -> Vec<Warning> {
+        let channel = |lane: &usize| lane + 1;
+        match chosen {
+            Signal::Station(index) => {
+                let loops = self.loops.keys().map(channel).map(|channel| {
+                    Warning::new(
+                        OtherSignals,
+                        format!("channel {channel} holds a loop; choose it with --channel {channel}"),
+                    )
+                });
+                self.stations.remarks(index, taken, hints).into_iter().chain(loops).collect()
+            }
+            Signal::Loop(lane) if self.loops.len() > 1 => {
+                let (count, channel) = (self.loops.len(), channel(&lane));
+                let message = format!(
+                    "{count} channels each hold a loop; this is the strongest, on channel {channel}. Choose another with --channel"
+                );
+                vec![Warning::new(OtherSignals, message)]
+            }
+            Signal::Loop(_) => Vec::new(),
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! What an operator who is tuned to a station hears: every station that takes turns with it, in time order.
+
+use super::{
+    burst::{NEAR_HZ, overlap_s},
+    hints::Hints,
+    stations::{Station, Stations},
+};
+use crate::{
+    dsp::stats::best_by,
+    telegraph::format::{Character, SignalFormat},
+};
+use std::ops::Range;
+
+/// A piece that lies under a preferred one for more than this share of its length is not heard.
+const MOST_COVERED: f64 = 0.3;
+/// A machine's carrier that is off for this long has ended its over. A fade is mostly shorter.
+const END_OF_OVER_S: f64 = 0.7;
+/// Characters that fill this share of their span are a machine's. A textphone drops its carrier at any pause.
+const MACHINE_SHARE: f64 = 0.85;
+
+/// What was copied of one burst.
+#[derive(Clone)]
+pub(super) struct Piece {
+    pub station: usize,
+    pub format: SignalFormat,
+    pub carrier_s: Range<f64>,
+    /// There is at least one.
+    pub characters: Vec<Character>,
+}
+
+impl Piece {
+    fn span_s(&self) -> Range<f64> {
+        self.characters[0].start_s..self.characters[self.characters.len() - 1].start_s + self.format.period_s()
+    }
+
+    pub(super) fn follows(&self, earlier: &Self) -> bool {
+        self.span_s().end > earlier.span_s().end
+    }
+
+    /// Whether a later piece is another over, which starts a line of its own.
+    pub(super) fn ends_before(&self, next: &Self) -> bool {
+        let span_s = self.span_s();
+        let is_machines =
+            self.characters.len() as f64 * self.format.period_s() > MACHINE_SHARE * (span_s.end - span_s.start);
+        let is_unbroken = next.span_s().start - span_s.end < 0.5 * self.format.period_s();
+        match self.station == next.station {
+            true => is_machines && next.carrier_s.start - self.carrier_s.end > END_OF_OVER_S,
+            false => !is_unbroken,
+        }
+    }
+}
+
+/// The station that sets where the operator is tuned. With no tones given it is the busiest near the chosen one, since
+/// the strongest may be a caller at the edge of the channel.
+fn anchor<'a>(stations: &'a Stations, chosen: usize, hints: &Hints) -> &'a Station {
+    let own = &stations.0[chosen];
+    let near =
+        stations.0.iter().filter(|other| hints.mark_hz.or(hints.space_hz).is_none() && own.shares_channel(other));
+    best_by(near, |other| other.characters as f64).unwrap_or(own)
+}
+
+/// The pieces that are heard by an operator who is tuned to `chosen`, in time order.
+pub(super) fn heard(stations: &Stations, pieces: Vec<Piece>, chosen: usize, hints: &Hints) -> Vec<Piece> {
+    let anchor = anchor(stations, chosen, hints);
+    let is_in_channel = |piece: &Piece| {
+        let station = &stations.0[piece.station];
+        let is_near_hints = station.distance_hz(hints).is_some_and(|hz| hz < NEAR_HZ) && station.is_like(anchor);
+        piece.station == chosen || anchor.shares_channel(station) || is_near_hints
+    };
+    let mut offered: Vec<Piece> = pieces.into_iter().filter(is_in_channel).collect();
+    let merit = |piece: &Piece| stations.0[piece.station].merit(hints);
+    offered.sort_by(|a, b| merit(b).total_cmp(&merit(a)));
+    let mut heard: Vec<Piece> = Vec::new();
+    for piece in offered {
+        let span_s = piece.span_s();
+        let place = heard.partition_point(|other| other.span_s().start < span_s.start);
+        let about = heard[place.saturating_sub(1)..].iter().take_while(|other| other.span_s().start < span_s.end);
+        let covered_s: f64 = about.map(|other| overlap_s(&other.span_s(), &span_s).max(0.0)).sum();
+        if covered_s < MOST_COVERED * (span_s.end - span_s.start) + piece.format.unit_s() {
+            heard.insert(place, piece);
+        }
+    }
+    heard
+}
