@@ -19,7 +19,7 @@ use crate::{
     },
     telegraph::reader::{self, Unshift},
 };
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// Where one station is wanted, the ledgers of no more than this many silent ones are kept, the likeliest to be chosen.
 const MOST_SILENT: usize = 24;
@@ -31,6 +31,8 @@ struct Entry {
     codes: Vec<u16>,
     /// The characters that were copied from one tone alone, and so cannot be measured.
     one_toned: usize,
+    /// A carrier that was taken out from beside it.
+    carrier_hz: Option<f64>,
 }
 
 #[derive(Default)]
@@ -40,6 +42,8 @@ pub(super) struct Logbook {
     open: BTreeMap<usize, Entry>,
     /// For a station that has been retuned, its longest earlier setting.
     earlier: BTreeMap<usize, Entry>,
+    /// The stations of which something has been let go.
+    dropped: BTreeSet<usize>,
     /// By channel, from zero. A garbled window proves no loop; but on one, it may be the worst keying, so it is counted.
     loops: BTreeMap<usize, Entry>,
     garbled: BTreeMap<usize, usize>,
@@ -50,7 +54,7 @@ pub(super) struct Logbook {
 
 impl Entry {
     fn new(ledger: Ledger) -> Self {
-        Self { ledger, codes: Vec::new(), one_toned: 0 }
+        Self { ledger, codes: Vec::new(), one_toned: 0, carrier_hz: None }
     }
 
     fn text(&self, codes: &[u16], hints: &Hints) -> String {
@@ -69,6 +73,11 @@ impl Entry {
             } else {
                 String::new()
             };
+        }
+        if let Some(carrier_hz) = self.carrier_hz {
+            result.warn(OtherSignals, format!(
+                "a steady carrier at {carrier_hz:.0} Hz was subtracted first, which may pull the nearer tone and lower the SNR; record without it for the finest figures"
+            ));
         }
         if self.one_toned > 0 {
             result.characters += self.one_toned;
@@ -98,9 +107,12 @@ impl Logbook {
                 Joint::Starts | Joint::Continues => {}
             }
             let fresh = || Entry::new(Ledger::new(burst.format, window.lane, keep_edges));
-            let Entry { ledger, codes, one_toned } = self.open.entry(*station).or_insert_with(fresh);
+            let Entry { ledger, codes, one_toned, carrier_hz } = self.open.entry(*station).or_insert_with(fresh);
             codes.extend(burst.characters.iter().map(|one| one.code).filter(|_| self.is_scan));
             ledger.span_s = ledger.span_s.start.min(burst.carrier_s.start)..ledger.span_s.end.max(burst.carrier_s.end);
+            let is_beside =
+                |hz: &&f64| (*hz - burst.format.centre_hz()).abs() < burst.format.shift_hz() + 2.0 * burst.format.baud;
+            *carrier_hz = reception.carriers_hz().iter().find(is_beside).copied().or(*carrier_hz);
             if burst.lost_tone.is_some() {
                 *one_toned += burst.characters.len();
                 continue;
@@ -162,6 +174,7 @@ impl Logbook {
         for station in silent.into_iter().skip(MOST_SILENT) {
             self.open.remove(&station);
             self.earlier.remove(&station);
+            self.dropped.insert(station);
         }
     }
 
@@ -181,11 +194,11 @@ impl Logbook {
         self.done
     }
 
-    /// `None` if its ledger was let go.
+    /// `None` if any of its ledger was let go.
     pub(super) fn measure_one(mut self, signal: Signal, number: usize, conditions: Conditions) -> Option<Measurement> {
         let station = match signal {
             Signal::Loop(lane) => return Some(self.loops.get(&lane)?.draft(number, conditions).finish(conditions)),
-            Signal::Station(station) => station,
+            Signal::Station(station) => Some(station).filter(|station| !self.dropped.contains(station))?,
         };
         let was_retuned = self.earlier.contains_key(&station);
         self.set_aside(station);

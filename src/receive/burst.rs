@@ -53,7 +53,7 @@ pub(crate) struct Burst {
     /// The mean square of the tones' amplitude.
     pub power: f64,
     /// That power over the other tone's detector output: roughly Eb/N0.
-    pub clarity: f64,
+    pub eb_n0: f64,
     /// Characters that were heard in step with these, but are not well formed.
     pub misframed: usize,
     /// Another framing that fits as well, in words.
@@ -71,7 +71,7 @@ impl Burst {
             characters,
             carrier_s: 0.0..0.0,
             power: 0.0,
-            clarity: 0.0,
+            eb_n0: 0.0,
             misframed: 0,
             rival: None,
             lost_tone: None,

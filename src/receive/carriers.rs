@@ -28,8 +28,15 @@ const SMOOTHING_FRAMES: usize = 8;
 const LEAST_COHERENT_SHARE: f32 = 0.35;
 /// A mark that idles for less than this is not worth a second look.
 const LEAST_S: f64 = 4.0;
-/// More than this many are a pattern's lines, or music.
+/// More than this many, within this much of one, are a pattern's lines or music.
 const MOST_CARRIERS: usize = 3;
+const CROWD_HZ: f64 = 1500.0;
+
+/// A window's spectrogram less the carriers at these frequencies.
+pub(super) struct Cleaned {
+    pub spectrogram: Spectrogram,
+    pub frequencies_hz: Vec<f64>,
+}
 
 pub(super) struct Carrier {
     pub frequency_hz: f64,
@@ -55,7 +62,9 @@ pub(super) fn find(spectrogram: &Spectrogram) -> Vec<Carrier> {
     };
     let bins = (REACH_BINS..density.len().saturating_sub(REACH_BINS)).filter(lies_on_something);
     let carriers: Vec<Carrier> = bins.filter_map(|bin| Carrier::near(spectrogram, bin)).collect();
-    if carriers.len() > MOST_CARRIERS { Vec::new() } else { carriers }
+    let all_hz: Vec<f64> = carriers.iter().map(|carrier| carrier.frequency_hz).collect();
+    let near = |carrier: &Carrier| all_hz.iter().filter(|hz| (*hz - carrier.frequency_hz).abs() < CROWD_HZ).count();
+    carriers.into_iter().filter(|carrier| near(carrier) <= MOST_CARRIERS).collect()
 }
 
 /// A copy of the spectrogram with these carriers taken out.

@@ -101,6 +101,7 @@ impl<'a> Copier<'a> {
                 station: heard.station,
                 format,
                 carrier_s,
+                is_one_toned: heard.burst.lost_tone.is_some(),
                 characters,
             }));
         }

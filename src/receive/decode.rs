@@ -113,7 +113,7 @@ impl<'a> Copier<'a> {
         let told = std::mem::take(&mut self.told).into_iter().filter(|(_, copy)| !copy.characters.is_empty());
         if let Some((format, (lane, copy))) = self.told_format().zip(told.max_by_key(|(_, copy)| copy.characters.len()))
         {
-            return Ok(self.read(vec![copy.characters], format, Source { signal: 1, lane }, recording));
+            return Ok(self.read(vec![Turn::whole(copy.characters)], format, Source { signal: 1, lane }, recording));
         }
         let chosen = self.tracker.choose(wanted, &hints)?.ok_or_else(|| self.no_signal(recording))?;
         let pieces = std::mem::take(&mut self.pieces);
@@ -146,21 +146,23 @@ impl<'a> Copier<'a> {
         let number = self.tracker.number(signal);
         match signal {
             Signal::Station(index) => {
-                let overs = pieces.chunk_by(|a, b| !a.ends_before(b));
-                let overs =
-                    overs.map(|over| over.iter().flat_map(|piece| piece.characters.clone()).collect()).collect();
                 let station = &self.tracker.stations.0[index];
-                self.read(overs, station.format, Source { signal: number, lane: station.lane }, recording)
+                let turns = pieces.chunk_by(|a, b| a.station == b.station || !a.ends_before(b)).map(Turn::of).collect();
+                let mut decoded =
+                    self.read(turns, station.format, Source { signal: number, lane: station.lane }, recording);
+                let one_toned = pieces.iter().filter(|piece| piece.is_one_toned).map(|piece| piece.characters.len());
+                decoded.warnings.extend(one_tone_warning(one_toned.sum()));
+                decoded
             }
             Signal::Loop(lane) => {
                 let (format, characters) = &self.loops[&lane];
-                self.read(vec![characters.clone()], *format, Source { signal: number, lane }, recording)
+                self.read(vec![Turn::whole(characters.clone())], *format, Source { signal: number, lane }, recording)
             }
         }
     }
 
-    /// Reads each over by itself, since each sender has its own habits, and starts each on a new line.
-    fn read(&self, overs: Vec<Vec<Character>>, format: SignalFormat, source: Source, recording: &Recording) -> Decoded {
+    /// Reads each turn by itself, since each sender has its own case and habits, and starts each over on a new line.
+    fn read(&self, turns: Vec<Turn>, format: SignalFormat, source: Source, recording: &Recording) -> Decoded {
         let mut decoded = Decoded {
             text: String::new(),
             characters: Vec::new(),
@@ -170,23 +172,24 @@ impl<'a> Copier<'a> {
             channel: recording.chosen_channel().unwrap_or(source.lane + 1),
             warnings: recording.warnings(),
         };
-        for over in overs {
-            let codes: Vec<u16> = over.iter().map(|character| character.code).collect();
+        for Turn { characters, over_ends } in turns {
+            let codes: Vec<u16> = characters.iter().map(|character| character.code).collect();
             let (code, parity) = alphabet(&self.options.hints, format.elements, &codes);
             let symbols = reader::symbols(&codes, code, parity, self.options.unshift);
-            if !decoded.text.is_empty() && !decoded.text.ends_with('\n') {
-                decoded.text.push('\n');
+            let mut first = 0;
+            for end in over_ends {
+                let text = reader::plain_text(symbols[first..end].iter().copied().flatten());
+                if !decoded.text.is_empty() && !decoded.text.ends_with('\n') && !text.starts_with('\n') {
+                    decoded.text.push('\n');
+                }
+                decoded.text += &text;
+                first = end;
             }
-            decoded.text += &reader::plain_text(symbols.iter().copied().flatten());
             decoded.symbols.extend(symbols);
             let in_file = |one: Character| Character { start_s: one.start_s + recording.start_s(), ..one };
-            decoded.characters.extend(over.into_iter().map(in_file));
+            decoded.characters.extend(characters.into_iter().map(in_file));
         }
-        let failed = decoded.symbols.iter().filter(|&&symbol| symbol == Some(reader::PARITY_ERROR)).count();
-        if failed > 0 {
-            let message = format!("{failed} characters failed their parity check, and print as \u{fffd}");
-            decoded.warnings.push(Warning::new(WarningCode::Parity, message));
-        }
+        decoded.warnings.extend(parity_warning(parity_errors(&decoded.symbols)));
         decoded
     }
 }
@@ -196,4 +199,40 @@ impl<'a> Copier<'a> {
 struct Source {
     signal: usize,
     lane: usize,
+}
+
+/// What one station sends before another does.
+struct Turn {
+    characters: Vec<Character>,
+    /// The number of characters up to the end of each over.
+    over_ends: Vec<usize>,
+}
+
+impl Turn {
+    fn whole(characters: Vec<Character>) -> Self {
+        Self { over_ends: vec![characters.len()], characters }
+    }
+
+    fn of(pieces: &[Piece]) -> Self {
+        let mut turn = Self { characters: Vec::new(), over_ends: Vec::new() };
+        for over in pieces.chunk_by(|a, b| !a.ends_before(b)) {
+            turn.characters.extend(over.iter().flat_map(|piece| &piece.characters));
+            turn.over_ends.push(turn.characters.len());
+        }
+        turn
+    }
+}
+
+pub(super) fn parity_errors(symbols: &[Option<char>]) -> usize {
+    symbols.iter().filter(|&&symbol| symbol == Some(reader::PARITY_ERROR)).count()
+}
+
+pub(super) fn parity_warning(count: usize) -> Option<Warning> {
+    let message = format!("{count} characters failed their parity check, and print as \u{fffd}");
+    (count > 0).then(|| Warning::new(WarningCode::Parity, message))
+}
+
+pub(super) fn one_tone_warning(count: usize) -> Option<Warning> {
+    let message = format!("one tone is lost or jammed in {count} characters, which are copied from the other alone");
+    (count > 0).then(|| Warning::new(WarningCode::Undetermined, message))
 }

@@ -24,12 +24,14 @@ const NO_PAUSE_S: f64 = 0.3;
 const SHORTEST_GAP_S: f64 = 2.0;
 /// What is left between two overs is searched only if tones were heard there for this many characters' time.
 const LEAST_HEARD_PERIODS: f64 = 6.0;
+/// Beside other bursts, this many characters or fewer are likelier to be their clicks and tails than an over.
+const MOST_IN_SCRAP: usize = 5;
 /// A burst's idle mark keeps others out for up to this many characters' time.
 const IDLE_PERIODS: f64 = 2.5;
 /// An over that was cut short is sought for up to this much further.
 const EXTENSION_S: f64 = 8.0;
 /// A burst with this Eb/N0, and this mean confidence, needs no second look.
-const SURE_CLARITY: f64 = 10.0;
+const SURE_EB_N0: f64 = 10.0;
 const SURE_CONFIDENCE: f64 = 0.995;
 /// One tone is tried alone in stretches of at least this many characters' time.
 const ONE_TONE_PERIODS: f64 = 20.0;
@@ -81,7 +83,7 @@ fn without(span_s: Range<f64>, taken_s: impl Iterator<Item = Range<f64>>) -> Vec
 }
 
 pub(super) fn is_sure(burst: &Burst) -> bool {
-    burst.clarity > SURE_CLARITY && mean(burst.characters.iter().map(|one| one.confidence.into())) > SURE_CONFIDENCE
+    burst.eb_n0 > SURE_EB_N0 && mean(burst.characters.iter().map(|one| one.confidence.into())) > SURE_CONFIDENCE
 }
 
 impl<'a> Found<'a> {
@@ -94,8 +96,8 @@ impl<'a> Found<'a> {
         without(span_s, self.bursts.iter().filter(|burst| is_in_the_way(burst)).map(Burst::span_s))
     }
 
-    /// The same, going by where each burst's tones are at each character's time.
-    fn spans_clear_s(
+    /// The same, following each burst's drift from character to character, and counting its idle mark.
+    fn spans_off_course_s(
         &self,
         span_s: Range<f64>,
         counts: impl Fn(&Burst) -> bool,
@@ -123,39 +125,58 @@ impl<'a> Found<'a> {
     /// seed's own. A seed that is known to be there in `sure_s` is also copied there under any neighbour. Returns
     /// whether anything new came of it.
     pub(super) fn follow(&mut self, seed: &Seed, rival: &Option<String>, sure_s: &Range<f64>) -> bool {
-        let (format, window_s, before) = (seed.format, self.window.span_s(), self.bursts.len());
-        let overs = overs::find(self.window.spectrogram, &format, &|time_s| self.taken_offsets_hz(&format, time_s));
-        let is_at_home = |over: &Over| over.is_on(&seed.format_at(over.span_s.start.midpoint(over.span_s.end)));
+        let before = self.bursts.len();
+        let overs =
+            overs::find(self.window.spectrogram, &seed.format, &|time_s| self.taken_offsets_hz(&seed.format, time_s));
+        let is_on_course = |over: &Over| over.is_on(&seed.format_at(over.span_s.start.midpoint(over.span_s.end)));
+        // A station that has the window to itself is copied whole, so that no part too weak to be tracked is lost.
         let is_alone = overs.len() == 1 || seed.drift_hz_per_s != 0.0;
-        for (index, over) in overs.iter().enumerate().filter(|(_, over)| !(is_alone && is_at_home(over))) {
-            let room = Room::around(&overs, index, &window_s);
-            self.follow_over(seed, over, &room, rival);
+        for (index, over) in overs.iter().enumerate().filter(|(_, over)| !(is_alone && is_on_course(over))) {
+            self.copy_over(seed, over, &Room::around(&overs, index, &self.window.span_s()), rival);
         }
-        let under_s = self.spans_clear_s(
-            window_s.clone(),
-            |_| true,
-            |time_s, other| share_a_tone(other, &seed.format_at(time_s)),
-        );
-        let clear_s = self.spans_clear_s(window_s, |_| true, |time_s, other| is_near(other, &seed.format_at(time_s)));
-        for span_s in &clear_s {
-            let is_heard = |over: &Over| {
-                is_at_home(over) && overlap_s(&over.span_s, span_s) > LEAST_HEARD_PERIODS * format.period_s()
-            };
-            let was_heard = overs.iter().any(is_heard);
+        let heard_s: Vec<Range<f64>> =
+            overs.iter().filter(|over| is_on_course(over)).map(|over| over.span_s.clone()).collect();
+        let [unshared_s, quiet_s] = [share_a_tone, is_near].map(|clashes| {
+            self.spans_off_course_s(
+                self.window.span_s(),
+                |_| true,
+                |time_s, other| clashes(other, &seed.format_at(time_s)),
+            )
+        });
+        self.copy_quiet_spans(seed, &quiet_s, &heard_s, rival);
+        let under_neighbours_s = unshared_s.into_iter().flat_map(|span_s| without(span_s, quiet_s.iter().cloned()));
+        for span_s in under_neighbours_s.filter(|span_s| overlap_s(span_s, sure_s) > 0.0) {
+            self.copy_under_neighbour(seed, &span_s, rival);
+        }
+        self.bursts.len() > before
+    }
+
+    /// Copies on the seed's own course where no neighbour is on. `heard_s` are the overs that were tracked there.
+    fn copy_quiet_spans(
+        &mut self,
+        seed: &Seed,
+        quiet_s: &[Range<f64>],
+        heard_s: &[Range<f64>],
+        rival: &Option<String>,
+    ) {
+        let least_heard_s = LEAST_HEARD_PERIODS * seed.format.period_s();
+        for span_s in quiet_s {
+            let was_heard = heard_s.iter().any(|heard_s| overlap_s(heard_s, span_s) > least_heard_s);
             if was_heard || self.bursts.is_empty() || span_s.end - span_s.start > SHORTEST_GAP_S {
-                let copied = best::copy(self.window.spectrogram, seed, span_s);
+                let mut copied = best::copy(self.window.spectrogram, seed, span_s);
+                copied
+                    .bursts
+                    .retain(|burst| self.bursts.is_empty() || burst.characters.len() > MOST_IN_SCRAP || is_sure(burst));
                 self.take(copied, rival);
             }
         }
-        let neighboured_s = under_s.into_iter().flat_map(|span_s| without(span_s, clear_s.iter().cloned()));
-        for span_s in neighboured_s.filter(|span_s| overlap_s(span_s, sure_s) > 0.0).collect::<Vec<_>>() {
-            let reach_s = OVER_MARGIN_S.max(2.0 * format.period_s());
-            let mut copied = best::copy(self.window.spectrogram, seed, &(span_s.start - reach_s..span_s.end + reach_s));
-            let rate_hz = self.window.spectrogram.grid.rate_hz;
-            copied.bursts.retain(|burst| !self.bursts.iter().any(|other| is_image(burst, other, rate_hz)));
-            self.take(Copied { unframed: Vec::new(), ..copied }, rival);
-        }
-        self.bursts.len() > before
+    }
+
+    fn copy_under_neighbour(&mut self, seed: &Seed, span_s: &Range<f64>, rival: &Option<String>) {
+        let (spectrogram, reach_s) = (self.window.spectrogram, OVER_MARGIN_S.max(2.0 * seed.format.period_s()));
+        let mut bursts = best::copy(spectrogram, seed, &(span_s.start - reach_s..span_s.end + reach_s)).bursts;
+        bursts.retain(|burst| !self.bursts.iter().any(|other| is_image(burst, other, spectrogram.grid.rate_hz)));
+        self.take(Copied { bursts, ..Copied::default() }, rival);
     }
 
     /// The offsets from a format at which, at one time, it would share a tone with a burst that is already found.
@@ -171,7 +192,7 @@ impl<'a> Found<'a> {
         offsets_hz
     }
 
-    fn follow_over(&mut self, seed: &Seed, over: &Over, room: &Room, rival: &Option<String>) {
+    fn copy_over(&mut self, seed: &Seed, over: &Over, room: &Room, rival: &Option<String>) {
         let SignalFormat { mark_hz, space_hz, baud, elements, stop_units, .. } = over.format;
         // Another station has its own distortion and balance; one that drifts is likely to be the seed's.
         let is_steady = over.drift.0.is_empty();
@@ -181,7 +202,7 @@ impl<'a> Found<'a> {
         let course = Course { format, drift: over.drift.clone(), known_start_s: seed.known_start_s };
         let shares_tone =
             |time_s: f64, other: &SignalFormat| share_a_tone(other, &format.moved(over.drift.offset_hz(time_s)));
-        for free_s in self.spans_clear_s(room.span_s.clone(), |_| true, shares_tone) {
+        for free_s in self.spans_off_course_s(room.span_s.clone(), |_| true, shares_tone) {
             if overlap_s(&free_s, &over.span_s) > 2.0 * format.period_s() {
                 let mut copied = self.copy_either_way(&course, &free_s);
                 if is_steady {
@@ -230,7 +251,7 @@ impl<'a> Found<'a> {
         let is_better = |longer: &Burst| {
             overlap_s(&longer.span_s(), &span_s) > span_s.end - span_s.start - reach_s
                 && longer.characters.len() > burst.characters.len()
-                && longer.clarity > 0.5 * burst.clarity.min(2.0 * SURE_CLARITY)
+                && longer.eb_n0 > 0.5 * burst.eb_n0.min(2.0 * SURE_EB_N0)
         };
         again.into_iter().find(is_better).unwrap_or(burst)
     }
@@ -255,7 +276,7 @@ impl<'a> Found<'a> {
     /// Tries each tone of a format alone, wherever both together gave no sure copy.
     pub(super) fn follow_each_tone(&mut self, format: &SignalFormat) {
         let is_settled = |burst: &Burst| burst.lost_tone.is_some() || is_sure(burst);
-        let mut spans_s = self.spans_clear_s(self.window.span_s(), is_settled, |_, other| is_near(other, format));
+        let mut spans_s = self.spans_off_course_s(self.window.span_s(), is_settled, |_, other| is_near(other, format));
         spans_s.retain(|span_s| span_s.end - span_s.start > ONE_TONE_PERIODS * format.period_s());
         for (span_s, tone) in spans_s.iter().flat_map(|span_s| [(span_s, 0), (span_s, 1)]) {
             for alone in one_tone::copy(self.window.spectrogram, format, tone, span_s) {
@@ -304,7 +325,7 @@ impl<'a> Found<'a> {
     /// Keeps the characters of these bursts that no burst found so far has taken.
     fn keep(&mut self, bursts: Vec<Burst>, rival: &Option<String>) {
         let least_shift_hz = self.hints.shift_given_hz().map_or(LEAST_SHIFT_HZ, |hz| LEAST_SHIFT_HZ.min(0.5 * hz));
-        for mut burst in bursts {
+        for burst in bursts {
             let (format, drift, half_s) = (burst.format, burst.drift.clone(), 0.5 * burst.format.period_s());
             let taken = |time_s: f64| {
                 self.bursts.iter().any(|other| {
@@ -312,14 +333,20 @@ impl<'a> Found<'a> {
                         && share_a_tone(&other.format_at(time_s), &format.moved(drift.offset_hz(time_s)))
                 })
             };
-            burst.characters.retain(|character| !taken(character.start_s + half_s));
-            if !burst.characters.is_empty() && format.shift_hz() > least_shift_hz {
-                self.bursts.push(Burst { rival: rival.clone(), ..burst });
+            let taken_s: Vec<f64> =
+                burst.characters.iter().map(|one| one.start_s).filter(|start_s| taken(start_s + half_s)).collect();
+            let mut parts = vec![Burst { rival: rival.clone(), ..burst }];
+            for start_s in &taken_s {
+                let last = parts.pop();
+                parts.extend(last.into_iter().flat_map(|last| last.outside(&(*start_s..start_s + 2.0 * half_s))));
             }
+            let least_characters = if taken_s.is_empty() { 1 } else { MOST_IN_SCRAP + 1 };
+            parts.retain(|part| part.characters.len() >= least_characters && format.shift_hz() > least_shift_hz);
+            self.bursts.extend(parts);
         }
     }
 
-    /// Whether a hump is a tone or a sideband of a burst already found.
+    /// Whether a peak is a tone or a sideband of a burst already found.
     pub(super) fn explains(&self, frequency_hz: f64, density: f64, width_hz: f64, span_s: &Range<f64>) -> bool {
         self.bursts.iter().filter(|burst| overlap_s(&burst.span_s(), span_s) > 0.0).any(|burst| {
             let format = burst.format_at(0.5 * (span_s.start + span_s.end));

@@ -6,8 +6,8 @@ use super::burst::{Burst, is_near, overlap_s};
 const FAINT_RATIO: f64 = 0.006;
 /// Near a stronger one, a burst with fewer characters or less Eb/N0 than this is taken for its sidebands, even if it is not in step.
 const LEAST_CHARACTERS: usize = 6;
-const LEAST_CLARITY: f64 = 4.5;
-const LEAST_IRREGULAR_CLARITY: f64 = 12.0;
+const LEAST_EB_N0: f64 = 4.5;
+const LEAST_IRREGULAR_EB_N0: f64 = 12.0;
 
 /// Whether a burst is only a harmonic, a mirror or the key clicks of a stronger one.
 pub(super) fn is_image(burst: &Burst, source: &Burst, rate_hz: f64) -> bool {
@@ -32,8 +32,8 @@ pub(super) fn is_image(burst: &Burst, source: &Burst, rate_hz: f64) -> bool {
     if !covered || ratio > most_ratio {
         return false;
     }
-    let least_clarity = if burst.is_regular() { LEAST_CLARITY } else { LEAST_IRREGULAR_CLARITY };
-    if is_sideband && (burst.characters.len() < LEAST_CHARACTERS || burst.clarity < least_clarity) {
+    let least_eb_n0 = if burst.is_regular() { LEAST_EB_N0 } else { LEAST_IRREGULAR_EB_N0 };
+    if is_sideband && (burst.characters.len() < LEAST_CHARACTERS || burst.eb_n0 < least_eb_n0) {
         return true;
     }
     let in_step = burst.characters.iter().filter(|character| {

@@ -2,8 +2,8 @@
 
 use super::{
     acquire::{
+        listing,
         slicer::{self, Change},
-        timing,
     },
     best,
     burst::{Burst, overlap_s},
@@ -26,10 +26,14 @@ const NOMINAL_BAUD: f64 = 100.0;
 const REGULAR_UNITS: f64 = 0.15;
 /// The share of irregular starts that calls the framing into question.
 const SUSPECT_SHARE: f64 = 0.1;
+/// The shortest call sign in Morse breaks the rhythm this often.
+const LEAST_MORSE_BREAKS: usize = 3;
 /// Morse is sought this far beyond a burst, which may hold only the end of it.
 const MORSE_REACH_S: f64 = 4.0;
 /// Below this Eb/N0, hard edges are too often noise.
 const LEAST_EB_N0: f64 = 5.0;
+/// Typed text has no rhythm to vouch for it, and below this, noise makes some of it look like Morse sent by hand.
+const LEAST_TYPED_EB_N0: f64 = 25.0;
 /// Dots shorter than this could be elements of the text, unless they make up most of the burst.
 const SHORTEST_DOT_UNITS: f64 = 1.5;
 const MOSTLY: f64 = 0.7;
@@ -62,7 +66,7 @@ fn frame(baseband: &Baseband, tones_hz: [f64; 2], hints: &Hints) -> Option<Burst
     SCALES_S.into_iter().find_map(|scale_s| {
         let changes = slicer::slice(baseband, tones_hz, scale_s);
         [1, 0].into_iter().find_map(|mark| {
-            let found = frame_edges(&timing::edges(&changes, mark), hints)?;
+            let found = frame_edges(&listing::edges(&changes, mark), hints)?;
             let format = SignalFormat { mark_hz: tones_hz[mark], space_hz: tones_hz[1 - mark], ..found.format };
             let characters = found.characters.iter().map(|one| one.character).collect();
             Some(Burst { misframed: found.misframed, ..Burst::new(format, characters) })
@@ -74,13 +78,13 @@ fn frame(baseband: &Baseband, tones_hz: [f64; 2], hints: &Hints) -> Option<Burst
 pub(super) fn copy(spectrogram: &Spectrogram, tones_hz: [f64; 2], span_s: &Range<f64>, hints: &Hints) -> Option<Burst> {
     let burst = frame(&tune(spectrogram, tones_hz, 0.0, span_s), tones_hz, hints)?;
     // A sender that restarts its phase has lines in its spectrum that are not its tones, and they slice as bad timing.
-    Some(best::complete(spectrogram, burst)).filter(|burst| burst.clarity >= LEAST_EB_N0)
+    Some(best::complete(spectrogram, burst)).filter(|burst| burst.eb_n0 >= LEAST_EB_N0)
 }
 
 /// The same burst, framed again by its character clock if it proves badly timed.
 pub(super) fn reframed(spectrogram: &Spectrogram, burst: Burst, hints: &Hints) -> Burst {
     let irregular = irregular_starts(&burst.characters, &burst.format);
-    if burst.clarity < LEAST_EB_N0 || (irregular as f64) < SUSPECT_SHARE * burst.characters.len() as f64 {
+    if burst.eb_n0 < LEAST_EB_N0 || (irregular as f64) < SUSPECT_SHARE * burst.characters.len() as f64 {
         return burst;
     }
     let span_s = burst.span_s();
@@ -93,9 +97,13 @@ pub(super) fn reframed(spectrogram: &Spectrogram, burst: Burst, hints: &Hints) -
 
 /// Takes out the characters that are really dots and dashes.
 pub(super) fn remove_morse(spectrogram: &Spectrogram, burst: &mut Burst) {
+    // Among a machine's characters, even one that stands alone may be the end of a call sign.
+    let is_machines = burst.is_regular();
+    let (least_breaks, least_eb_n0) =
+        if is_machines { (1, LEAST_EB_N0) } else { (LEAST_MORSE_BREAKS, LEAST_TYPED_EB_N0) };
     if burst.lost_tone.is_some()
-        || burst.clarity < LEAST_EB_N0
-        || irregular_starts(&burst.characters, &burst.format) == 0
+        || burst.eb_n0 < least_eb_n0
+        || irregular_starts(&burst.characters, &burst.format) < least_breaks
     {
         return;
     }
@@ -108,7 +116,7 @@ pub(super) fn remove_morse(spectrogram: &Spectrogram, burst: &mut Burst) {
         let is_within = |one: &Character| overlap_s(&(one.start_s..one.start_s + length_s), &morse.span_s) > 0.0;
         let within: Vec<Character> = burst.characters.iter().copied().filter(is_within).collect();
         // Text whose edges a neighbour disturbs can pass for Morse sent by hand, but it keeps its rhythm.
-        let breaks_rhythm = within.len() == 1 || irregular_starts(&within, &format) > 0;
+        let breaks_rhythm = is_machines && within.len() == 1 || irregular_starts(&within, &format) > 0;
         if fills_burst || breaks_rhythm && morse.dot_s > SHORTEST_DOT_UNITS * format.unit_s() {
             burst.characters.retain(|one| !is_within(one));
         }

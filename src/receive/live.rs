@@ -3,7 +3,7 @@
 use super::{
     burst::NEAR_HZ,
     copier::{Copier, DecodeOptions},
-    decode::alphabet,
+    decode::{alphabet, one_tone_warning, parity_errors, parity_warning},
     demodulator::Demodulator,
     tracker::Signal,
     turns::{self, Piece},
@@ -14,10 +14,12 @@ use crate::{
     base::{error::Result, warning::Warning},
     dsp::stats::best_by,
     telegraph::{
-        format::{Character, SignalFormat},
+        alphabet::{FIGS, LTRS},
+        format::SignalFormat,
         reader,
     },
 };
+use std::collections::{BTreeMap, BTreeSet};
 
 /// We stay tuned to a station until it has been silent for this long.
 const PATIENCE_S: f64 = 20.0;
@@ -31,30 +33,43 @@ pub(crate) struct Printed<'a> {
     pub heading: Option<(usize, SignalFormat)>,
 }
 
-/// The over that is being printed.
+/// The page that is being printed.
 #[derive(Default)]
 struct Printer {
     last: Option<Piece>,
-    codes: Vec<u16>,
+    /// The last codes of each station that was heard lately, with when.
+    codes: BTreeMap<usize, (f64, Vec<u16>)>,
     is_mid_line: bool,
+    stations: BTreeSet<usize>,
+    parity_errors: usize,
+    one_toned: usize,
 }
 
 impl Printer {
-    /// What a piece adds to the page. With `is_apart`, it starts a line however it follows the last.
-    fn print(&mut self, piece: Piece, is_apart: bool, options: &DecodeOptions) -> String {
-        let mut text = String::new();
-        if is_apart || self.last.as_ref().is_some_and(|last| last.ends_before(&piece)) {
-            self.codes.clear();
-            text += self.end_line();
-        }
-        self.codes.drain(..self.codes.len().saturating_sub(KEPT_CODES));
-        let known = self.codes.len();
-        self.codes.extend(piece.characters.iter().map(|one| one.code));
-        let (code, parity) = alphabet(&options.hints, piece.format.elements, &self.codes);
-        let symbols = reader::symbols(&self.codes, code, parity, options.unshift);
+    /// What a piece adds to the page.
+    fn print(&mut self, piece: Piece, options: &DecodeOptions) -> String {
+        let start_s = piece.characters[0].start_s;
+        let is_new_over = self.last.as_ref().is_some_and(|last| last.ends_before(&piece));
+        let mut text = String::from(if is_new_over { self.end_line() } else { "" });
+        self.codes.retain(|&station, (heard_s, _)| station == piece.station || *heard_s > start_s - PATIENCE_S);
+        let (heard_s, codes) = self.codes.entry(piece.station).or_default();
+        // The last shift is kept however old it is.
+        let last_shift =
+            codes.iter().rposition(|code| [FIGS, LTRS].contains(code)).filter(|_| piece.format.elements == 5);
+        let old = codes.len().saturating_sub(KEPT_CODES);
+        let shift = last_shift.filter(|&index| index < old).map(|index| codes[index]);
+        codes.splice(..old, shift);
+        let known = codes.len();
+        codes.extend(piece.characters.iter().map(|one| one.code));
+        *heard_s = start_s;
+        let (code, parity) = alphabet(&options.hints, piece.format.elements, codes);
+        let symbols = reader::symbols(codes, code, parity, options.unshift);
         let up_to = |count: usize| reader::plain_text(symbols[..count].iter().copied().flatten());
         text += &up_to(symbols.len())[up_to(known).len()..];
         self.is_mid_line = text.chars().last().map_or(self.is_mid_line, |last| last != '\n');
+        self.parity_errors += parity_errors(&symbols[known..]);
+        self.one_toned += if piece.is_one_toned { piece.characters.len() } else { 0 };
+        self.stations.insert(piece.station);
         self.last = Some(piece);
         text
     }
@@ -93,14 +108,14 @@ pub(crate) fn decode(
         }
         // An over that a later window is the first to find would come out of turn.
         pieces.retain(|piece| is_all || printer.last.as_ref().is_none_or(|last| piece.follows(last)));
-        pieces.extend(without_station(&mut copier, window.lane));
+        pieces.extend(without_station(&mut copier, window.lane, is_all));
         for piece in pieces {
             let is_other = is_all && printer.last.as_ref().is_none_or(|last| last.station != piece.station);
             if is_other {
                 print(Printed { text: printer.end_line(), heading: None })?;
             }
             let heading = is_other.then_some((piece.station + 1, piece.format));
-            print(Printed { text: &printer.print(piece, is_other, options), heading })?;
+            print(Printed { text: &printer.print(piece, options), heading })?;
         }
         Ok(())
     })?;
@@ -109,32 +124,52 @@ pub(crate) fn decode(
         copier.tracker.choose(options.signal, &copier.options.hints)?;
         return Err(copier.no_signal(recording));
     }
-    let remarks = tuned_to.map(|chosen| copier.tracker.remarks(Signal::Station(chosen), &[], &copier.options.hints));
-    Ok([recording.warnings(), remarks.unwrap_or_default()].concat())
+    let (mut warnings, taken) = (recording.warnings(), Vec::from_iter(printer.stations));
+    warnings.extend(parity_warning(printer.parity_errors).into_iter().chain(one_tone_warning(printer.one_toned)));
+    if let Some(chosen) = tuned_to {
+        warnings.extend(copier.tracker.remarks(Signal::Station(chosen), &taken, &copier.options.hints));
+    }
+    Ok(warnings)
 }
 
-/// The best station of those heard lately; but once one has been heard near the hints, no other channel is taken.
+/// The station to listen to. We stay on a channel while anything is heard there, and on the hinted one for good.
 fn retune(copier: &Copier, tuned_to: Option<usize>, now_s: f64) -> Option<usize> {
     let (stations, hints) = (&copier.tracker.stations.0, &copier.options.hints);
     let is_hinted = |index: usize| stations[index].distance_hz(hints).is_some_and(|hz| hz < NEAR_HZ);
-    let is_offered = |&index: &usize| {
-        stations[index].carrier_end_s > now_s - PATIENCE_S && (is_hinted(index) || !tuned_to.is_some_and(is_hinted))
+    let is_recent = |index: usize| stations[index].carrier_end_s > now_s - PATIENCE_S;
+    let is_here =
+        |index: usize| tuned_to.is_some_and(|own| is_recent(index) && stations[own].shares_channel(&stations[index]));
+    let is_busy = (0..stations.len()).any(is_here);
+    let is_offered = |&index: &usize| match () {
+        _ if is_hinted(index) => is_recent(index),
+        _ if tuned_to.is_some_and(is_hinted) => false,
+        _ if is_busy => is_here(index),
+        _ => is_recent(index),
     };
     best_by((0..stations.len()).filter(is_offered), |&index| stations[index].merit(hints)).or(tuned_to)
 }
 
-/// What is new on a loop, or from a demodulator that is told the format; from the first channel that has either.
-fn without_station(copier: &mut Copier, lane: usize) -> Option<Piece> {
-    let told_format = copier.told_format();
-    let first_told = copier.told.iter_mut().find(|(_, copy)| copy.last_start_s.is_some());
-    let (own_lane, format, characters): (usize, SignalFormat, Vec<Character>) = match first_told {
-        Some((&own_lane, copy)) if own_lane == lane => (own_lane, told_format?, std::mem::take(&mut copy.characters)),
-        Some(_) => return None,
-        None => {
-            let new = copier.loops.get_mut(&lane).map(|(format, characters)| (*format, std::mem::take(characters)))?;
-            (*copier.loops.keys().next()?, new.0, new.1)
-        }
+/// What is new on a channel from a demodulator that is told the format, or on a loop, if that is to be printed.
+fn without_station(copier: &mut Copier, lane: usize, is_all: bool) -> Option<Piece> {
+    let first_told = copier.told.iter().find(|(_, copy)| copy.last_start_s.is_some()).map(|(&lane, _)| lane);
+    let (station, format, characters) = if let Some(first) = first_told {
+        let characters = std::mem::take(&mut copier.told.get_mut(&lane)?.characters);
+        (lane == first).then_some((0, copier.told_format()?, characters))?
+    } else {
+        let (format, characters) = copier.loops.get_mut(&lane)?;
+        let (format, characters, tracker) = (*format, std::mem::take(characters), &copier.tracker);
+        let chosen = tracker.choose(copier.options.signal, &copier.options.hints).ok().flatten();
+        (is_all || chosen == Some(Signal::Loop(lane))).then_some((
+            tracker.number(Signal::Loop(lane)) - 1,
+            format,
+            characters,
+        ))?
     };
-    let is_wanted = own_lane == lane && copier.tracker.stations.0.is_empty() && !characters.is_empty();
-    is_wanted.then_some(Piece { station: 0, format, carrier_s: f64::MIN..f64::MAX, characters })
+    (!characters.is_empty()).then_some(Piece {
+        station,
+        format,
+        carrier_s: f64::MIN..f64::MAX,
+        is_one_toned: false,
+        characters,
+    })
 }

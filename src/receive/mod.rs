@@ -1,4 +1,7 @@
-//! Recordings to characters: window → acquire → tune → demodulate.
+//! Recordings to characters. docs/estimators.md has the methods.
+//!
+//! The `tracker` takes each `window`, and has the `receiver` find its bursts: `acquire` reads a format from the band,
+//! `overs` finds where tones like it are on, and `best` copies them into `found`. `stations` says whose each burst is.
 
 pub(crate) mod acquire;
 pub(crate) mod best;

@@ -45,16 +45,24 @@ const DRIFT_SMOOTHING_FRAMES: usize = 3;
 /// Each tone is then sought by itself, within this many times the rate, if the shift is wide enough to tell them apart.
 const TONE_REACH_BAUDS: f64 = 1.2;
 const LEAST_SHIFT_BAUDS: f64 = 3.0;
-/// Drift smears the humps from which a shift is first read. One that proves this far off is tracked again.
+/// Drift smears the peaks from which a shift is first read. One that proves this far off is tracked again.
 const MOST_SHIFT_ERROR_BAUDS: f64 = 0.15;
 /// A jump leaves a gap of up to this in the path.
 const LONGEST_RETUNING_S: f64 = 0.42;
-/// The carrier dips where it has under this share of what is usual within this many frames.
-const DIP_SHARE: f32 = 0.42;
+/// The carrier dips where it has under this share of what is usual within this many frames. Noise that a gain control has
+/// raised has 0.4. The share is less by the second figure times the root of noise over signal.
+const DIP_SHARE: f32 = 0.54;
+const DIP_ALLOWANCE: f32 = 0.3;
 const FLANK_FRAMES: usize = 15;
-/// It is level if, in at least this many frames, its lowest power is this share of its highest. Noise leaves that at -10 dB.
+/// A shorter dip than this is noise, unless the tones move across it.
+const LEAST_PAUSE_FRAMES: usize = 2;
+/// The carrier is level if, in at least this many frames, its lowest power is this share of its highest; less the last figure
+/// times the root of noise over signal, which makes it 0.35 at -10 dB.
 const LEAST_FLANK_FRAMES: usize = 9;
-const LEVEL_SHARE: f64 = 0.35;
+const LEVEL_SHARE: f64 = 0.65;
+const NOISE_ALLOWANCE: f64 = 0.75;
+/// A tone has a peak of its own if that is this much above the ends of its reach, as a logarithm. One may be faded.
+const LEAST_PEAK: f64 = 0.6;
 /// Half a second holds three characters, the fewest that can be framed.
 const LEAST_S: f64 = 0.5;
 
@@ -191,7 +199,8 @@ impl Lattice {
         let score_row = |(levels, frame): (&Vec<f32>, usize)| {
             let raised: Vec<f32> = levels.iter().map(|level| level.max(floor)).collect();
             let surround = moving_mean(&raised, cells(SURROUND_REACH_BAUDS * format.baud));
-            let taken_hz = taken_hz(spectrogram.time_s(frame));
+            let mut taken_hz = taken_hz(spectrogram.time_s(frame));
+            taken_hz.retain(|taken| taken.start < reach_hz + cell_hz && taken.end > -reach_hz - cell_hz);
             let score = |cell: usize| {
                 let (low, high) = (margin + cell, margin + cell + shift);
                 let contrast = 0.5 * (levels[low] + levels[high] - surround[low - outside] - surround[high + outside]);
@@ -283,8 +292,13 @@ impl Lattice {
         }
         let excess = self.excess(&stretch);
         let usual = over_neighbours(&excess, FLANK_FRAMES, |near| quantile_f32(near, 0.6));
-        let is_on: Vec<bool> =
-            moving_mean(&excess, 1).iter().zip(usual).map(|(power, usual)| *power > DIP_SHARE * usual).collect();
+        let is_on: Vec<bool> = moving_mean(&excess, 1)
+            .iter()
+            .zip(usual)
+            .map(|(power, usual)| {
+                *power > (DIP_SHARE - DIP_ALLOWANCE * (self.noise / usual.max(self.noise)).sqrt()) * usual
+            })
+            .collect();
         let (mut parts, mut at) = (Vec::new(), 0);
         for run in is_on.chunk_by(|a, b| a == b) {
             parts.extend(
@@ -299,8 +313,14 @@ impl Lattice {
     fn pauses_between(&self, before: &Stretch, after: &Stretch) -> bool {
         let is_level = |excess: &[f32]| {
             let (low, high) = extent(excess.chunks_exact(3).map(|three| mean(three.iter().map(|&power| power.into()))));
-            excess.len() >= LEAST_FLANK_FRAMES && low > LEVEL_SHARE * high
+            let by_noise = (f64::from(self.noise) / high).sqrt();
+            excess.len() >= LEAST_FLANK_FRAMES && low > (LEVEL_SHARE - NOISE_ALLOWANCE * by_noise) * high
         };
+        let usual_cell = |stretch: &Stretch| median(stretch.cells.iter().map(|&cell| cell as f64));
+        let is_brief = after.first < before.first + before.cells.len() + LEAST_PAUSE_FRAMES;
+        if is_brief && usual_cell(before) == usual_cell(after) {
+            return false;
+        }
         let (before, after) = (self.excess(before), self.excess(after));
         // The outermost frames hold the carrier for only part of their length.
         is_level(&before[before.len().saturating_sub(FLANK_FRAMES + 1)..before.len() - 1])
@@ -317,11 +337,15 @@ impl Lattice {
         let mut before: Option<&Stretch> = None;
         for stretch in stretches {
             let over = self.over(stretch);
-            let has_paused = before.replace(stretch).is_some_and(|before| self.pauses_between(before, stretch));
+            let has_faded = before.replace(stretch).is_some_and(|before| {
+                let moved = before.cells[before.cells.len() - 1].abs_diff(stretch.cells[0]);
+                !before.is_drifting()
+                    && !stretch.is_drifting()
+                    && moved as f64 <= SAME_CELLS
+                    && !self.pauses_between(before, stretch)
+            });
             match overs.last_mut() {
-                Some(last) if !has_paused && last.drift.0.is_empty() && over.is_on(&last.format) => {
-                    last.span_s.end = over.span_s.end
-                }
+                Some(last) if has_faded && last.drift.0.is_empty() => last.span_s.end = over.span_s.end,
                 Some(last) if last.is_retuned_to(&over) => last.step_to(&over),
                 _ => overs.push(over),
             }
@@ -355,6 +379,11 @@ impl Lattice {
             let along = || stretch.cells.iter().zip(&self.levels[stretch.first..]);
             let level = |at: usize| along().map(|(cell, levels)| f64::from(levels[cell + at])).sum::<f64>();
             let peak = best_by(place - reach..=place + reach, |&at| level(at)).unwrap_or(place);
+            let ends = level(place - reach).max(level(place + reach));
+            if stretch.cells.len() < LEAST_FLANK_FRAMES || level(peak) - ends < LEAST_PEAK * stretch.cells.len() as f64
+            {
+                return self.lowest_hz + (self.middle + place) as f64 * self.cell_hz;
+            }
             let [below, top, above] = [peak - 1, peak, peak + 1].map(level);
             let between = (0.5 * (above - below) / (2.0 * top - below - above).max(1e-9)).clamp(-0.5, 0.5);
             self.lowest_hz + ((self.middle + peak) as f64 + between) * self.cell_hz

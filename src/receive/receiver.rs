@@ -8,7 +8,7 @@ use super::{
     },
     best::Seed,
     burst::{Burst, overlap_s, share_a_tone},
-    carriers::{self, Carrier},
+    carriers::{self, Carrier, Cleaned},
     found::{Found, is_sure},
     hints::Hints,
     images::is_image,
@@ -16,7 +16,7 @@ use super::{
     sightings::Sightings,
     window::Window,
 };
-use crate::{dsp::spectrogram::Spectrogram, telegraph::format::SignalFormat};
+use crate::telegraph::format::SignalFormat;
 
 /// Failed attempts allowed in a window, which bounds the time spent on speech or a crowded band.
 const MOST_FAILURES: usize = 14;
@@ -60,16 +60,26 @@ impl Receiver {
 
     /// The bursts that this window settles, in time order; no character is given twice. If they copy better with some
     /// carriers taken out, the spectrogram without those is returned too.
-    pub(crate) fn receive(&mut self, window: &Window) -> (Vec<Burst>, Option<Spectrogram>) {
+    pub(crate) fn receive(&mut self, window: &Window) -> (Vec<Burst>, Option<Cleaned>) {
         self.known.retain(|known| known.seed.time_s > window.span_s().start - MEMORY_S);
-        let bursts = self.look(window);
+        let bursts = self.copy_all(window);
         let mut carriers = carriers::find(window.spectrogram);
         carriers.retain(|carrier| !is_harmless(carrier, &bursts));
         if !carriers.is_empty() {
             let (cleaned, seen) = (carriers::subtracted(window.spectrogram, &carriers), self.sightings.clone());
-            let better = self.look(&window.with(&cleaned));
-            if expected_right(&better) > BETTER_RATIO * expected_right(&bursts) + BETTER_BY {
-                return (self.settle(window, better), Some(cleaned));
+            let better = self.copy_all(&window.with(&cleaned));
+            let helps = |carrier: &Carrier| {
+                expected_right(&better, carrier) > BETTER_RATIO * expected_right(&bursts, carrier) + BETTER_BY
+            };
+            let count = carriers.len();
+            carriers.retain(helps);
+            if !carriers.is_empty() {
+                let frequencies_hz = carriers.iter().map(|carrier| carrier.frequency_hz).collect();
+                // One that does not help may be a station's own line, and must go back.
+                let spectrogram =
+                    if carriers.len() == count { cleaned } else { carriers::subtracted(window.spectrogram, &carriers) };
+                let better = if carriers.len() == count { better } else { self.copy_all(&window.with(&spectrogram)) };
+                return (self.settle(window, better), Some(Cleaned { spectrogram, frequencies_hz }));
             }
             self.sightings = seen;
         }
@@ -77,7 +87,7 @@ impl Receiver {
     }
 
     /// Every burst in a window, in time order.
-    fn look(&mut self, window: &Window) -> Vec<Burst> {
+    fn copy_all(&mut self, window: &Window) -> Vec<Burst> {
         let (span_s, mut found) = (window.span_s(), Found::new(window, self.hints));
         let known = || self.known.iter().filter(|known| known.lane == window.lane);
         for Known { seed, rival, .. } in known() {
@@ -118,7 +128,7 @@ impl Receiver {
                 self.sightings.strongest = Some(peak);
             }
         }
-        candidates.sort_by(|a, b| b.promise.total_cmp(&a.promise));
+        candidates.sort_by(|a, b| b.priority.total_cmp(&a.priority));
         let mut failures: Vec<&Candidate> = Vec::new();
         for candidate in &candidates {
             let (span_s, width_hz) = (&candidate.span_s, candidate.width_hz);
@@ -175,7 +185,7 @@ impl Receiver {
                     lane: window.lane,
                     seed,
                     rival: burst.rival.clone(),
-                    evidence: burst.clarity * burst.characters.len() as f64,
+                    evidence: burst.eb_n0 * burst.characters.len() as f64,
                 });
             }
         }
@@ -198,22 +208,24 @@ impl Receiver {
     }
 }
 
-/// The number of characters that are right, by their own confidence. One tone alone counts for less.
-fn expected_right(bursts: &[Burst]) -> f64 {
-    let weight = |burst: &Burst| if burst.lost_tone.is_some() { 0.5 } else { 1.0 };
-    bursts
-        .iter()
-        .map(|burst| weight(burst) * burst.characters.iter().map(|one| f64::from(one.confidence)).sum::<f64>())
-        .sum()
+fn lies_on(carrier: &Carrier, burst: &Burst) -> bool {
+    let distance_hz = (carrier.frequency_hz - burst.format.centre_hz()).abs() - 0.5 * burst.format.shift_hz();
+    distance_hz < CARRIER_REACH_BAUDS * burst.format.baud
+}
+
+/// The number of characters near a carrier that are right, by their own confidence. One tone alone counts for half.
+fn expected_right(bursts: &[Burst], carrier: &Carrier) -> f64 {
+    let of_burst = |burst: &Burst| {
+        let weight = if burst.lost_tone.is_some() { 0.5 } else { 1.0 };
+        weight * burst.characters.iter().map(|one| f64::from(one.confidence)).sum::<f64>()
+    };
+    bursts.iter().filter(|burst| lies_on(carrier, burst)).map(of_burst).sum()
 }
 
 /// Whether the signal at a carrier copies well as it is, as it does if the carrier is its own idle tone.
 fn is_harmless(carrier: &Carrier, bursts: &[Burst]) -> bool {
-    let is_beside = |burst: &&Burst| {
-        let distance_hz = (carrier.frequency_hz - burst.format.centre_hz()).abs() - 0.5 * burst.format.shift_hz();
-        distance_hz < CARRIER_REACH_BAUDS * burst.format.baud && burst.lost_tone.is_none() && is_sure(burst)
-    };
-    let sure: Vec<&Burst> = bursts.iter().filter(is_beside).collect();
-    let copied = carrier.times_s.iter().filter(|time_s| sure.iter().any(|burst| burst.carrier_s.contains(time_s)));
+    let is_clean = |burst: &&Burst| lies_on(carrier, burst) && burst.lost_tone.is_none() && is_sure(burst);
+    let clean: Vec<&Burst> = bursts.iter().filter(is_clean).collect();
+    let copied = carrier.times_s.iter().filter(|time_s| clean.iter().any(|burst| burst.carrier_s.contains(time_s)));
     copied.count() as f64 > MOSTLY_COPIED * carrier.times_s.len() as f64
 }

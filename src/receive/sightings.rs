@@ -5,7 +5,7 @@ use crate::telegraph::format::SignalFormat;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Sightings {
-    /// The strongest hump in the spectrum.
+    /// The strongest peak in the spectrum.
     pub strongest: Option<Peak>,
     /// Two tones keyed clearly, but without start and stop elements.
     pub unframed: Option<SignalFormat>,

@@ -16,6 +16,15 @@ pub(crate) const LONGEST_PAUSE_S: f64 = 5.0;
 
 /// A station's tones keep within this share of its rate from one burst to the next: 5 Hz at 45 Bd.
 const SAME_TONE_BAUDS: f64 = 0.11;
+/// Its bias keeps within this many units.
+const SAME_BIAS_UNITS: f64 = 0.045;
+/// Noise adds this many times the rate to a tone, and this share to the rate, over the root of the evidence.
+const TONE_DOUBT_BAUDS: f64 = 1.5;
+const RATE_DOUBT: f64 = 0.4;
+/// Drift is taken to go on through a pause for no longer than this.
+const LONGEST_DRIFT_S: f64 = 60.0;
+/// Where sending goes on with no pause, a difference in the rate or in one tone counts for only this much.
+const UNBROKEN_WEIGHT: f64 = 0.25;
 /// Retuning loses up to this many characters, and the sender's clock is then within this many units of its place.
 const MOST_LOST_PERIODS: f64 = 2.5;
 const IN_STEP_UNITS: f64 = 0.35;
@@ -62,7 +71,7 @@ pub(crate) struct Station {
     /// The lowest and highest that its centre has been.
     centres_hz: [f64; 2],
     drift_hz_per_s: f64,
-    /// How well `format` is known: clarity times characters.
+    /// How well `format` is known: Eb/N0 times characters.
     evidence: f64,
 }
 
@@ -126,24 +135,21 @@ impl Station {
             return f64::INFINITY;
         }
         let doubt = self.evidence.min(evidence(burst)).sqrt().recip();
-        let tone_hz = own.baud * (SAME_TONE_BAUDS + 1.5 * doubt) + self.drift_hz_per_s.abs() * pause_s.clamp(0.0, 60.0);
+        let drifted_hz = self.drift_hz_per_s.abs() * pause_s.clamp(0.0, LONGEST_DRIFT_S);
+        let tone_hz = own.baud * (SAME_TONE_BAUDS + TONE_DOUBT_BAUDS * doubt) + drifted_hz;
         let [mark, space] = [own.mark_hz - new.mark_hz, own.space_hz - new.space_hz].map(|hz| hz.abs() / tone_hz);
+        let rate = (own.baud / new.baud - 1.0).abs() / (SAME_RATE + RATE_DOUBT * doubt);
+        let bias = (own.bias_units - new.bias_units).abs() / (SAME_BIAS_UNITS + doubt);
         // A tone sent only in short runs is poorly known. So if the sending goes on unbroken, one tone's word is enough.
-        let tones =
-            if pause_s > 0.5 * own.period_s() { mark.max(space) } else { mark.min(space).max(0.25 * mark.max(space)) };
-        let rate = (own.baud / new.baud - 1.0).abs() / (SAME_RATE + 0.4 * doubt);
+        let is_unbroken = pause_s <= 0.5 * own.period_s();
+        let tones = if is_unbroken { mark.min(space).max(UNBROKEN_WEIGHT * mark.max(space)) } else { mark.max(space) };
         // Without a pause it is one sender, even if its distortion changes, as in a margin run.
-        let keying = if pause_s > 2.0 * own.period_s() {
-            (own.bias_units - new.bias_units).abs() / (0.045 + doubt)
-        } else {
-            0.0
-        };
-        tones.max(if pause_s > 2.0 * own.period_s() { rate } else { 0.3 * rate }).max(keying)
+        tones.max(if pause_s > 2.0 * own.period_s() { rate.max(bias) } else { UNBROKEN_WEIGHT * rate })
     }
 }
 
 fn evidence(burst: &Burst) -> f64 {
-    burst.clarity.min(30.0) * burst.characters.len() as f64
+    burst.eb_n0.min(30.0) * burst.characters.len() as f64
 }
 
 /// Every station heard, in the order first heard. Users count them from one.
@@ -158,11 +164,14 @@ impl Stations {
         let distances = on_lane().map(|(index, station)| (index, station.distance(burst)));
         let same = best_by(distances.filter(|entry| entry.1 < 1.0), |entry| -entry.1).map(|entry| entry.0);
         let retuned = on_lane().find(|(_, station)| station.is_retuned_as(burst)).map(|entry| entry.0);
+        // Two stations side by side may be in step by chance, so one that goes on unbroken is never taken from.
+        let goes_on = |index: usize| span_s.start - self.0[index].span_s.end < 2.0 * burst.format.period_s();
         let (index, joint) = match (same, retuned) {
-            (Some(index), None) => (index, self.joint(index, burst)),
-            (Some(index), Some(other)) if index == other => (index, self.joint(index, burst)),
+            (Some(index), other) if other.is_none_or(|other| other == index) || goes_on(index) => {
+                (index, self.joint(index, burst))
+            }
             (_, Some(index)) => (index, Joint::Retuned),
-            (None, None) => (self.0.len(), Joint::Starts),
+            (_, None) => (self.0.len(), Joint::Starts),
         };
         if index == self.0.len() {
             self.0.push(Station {
@@ -235,5 +244,37 @@ impl Stations {
             warnings.push(Warning::new(WarningCode::OtherSignals, message));
         }
         warnings
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::receive::fixtures::{amateur, text};
+
+    /// Twenty characters, which take 3.3 s.
+    fn burst(format: SignalFormat, start_s: f64) -> Burst {
+        let burst = Burst::new(format, text(&format, start_s, 20, 1));
+        Burst { carrier_s: burst.span_s(), power: 1.0, eb_n0: 100.0, ..burst }
+    }
+
+    fn assigned(bursts: &[(SignalFormat, f64)]) -> Vec<(usize, Joint)> {
+        let mut stations = Stations::default();
+        bursts.iter().map(|&(format, start_s)| stations.assign(0, &burst(format, start_s))).collect()
+    }
+
+    #[test]
+    fn a_jump_in_step_is_retuning_and_one_after_a_pause_is_another_station() {
+        let (own, moved, wide) = (amateur(), amateur().moved(100.0), SignalFormat { space_hz: 2975.0, ..amateur() });
+        assert_eq!(assigned(&[(own, 0.0), (moved, 3.465)])[1], (0, Joint::Retuned));
+        assert_eq!(assigned(&[(own, 0.0), (wide, 5.0)])[1], (0, Joint::Retuned));
+        assert_eq!(assigned(&[(own, 0.0), (moved, 4.0), (own, 8.0)])[1..], [(1, Joint::Starts), (0, Joint::Starts)]);
+    }
+
+    #[test]
+    fn stations_that_send_side_by_side_and_in_step_keep_their_numbers() {
+        let (low, high) = (amateur(), amateur().moved(280.0));
+        let both = assigned(&[(low, 0.0), (high, 0.0), (high, 3.3), (low, 3.3)]);
+        assert_eq!(both[2..], [(1, Joint::Continues), (0, Joint::Continues)]);
     }
 }

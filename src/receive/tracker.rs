@@ -2,6 +2,7 @@
 
 use super::{
     burst::Burst,
+    carriers::Cleaned,
     hints::Hints,
     loop_line::{self, LoopBurst},
     receiver::Receiver,
@@ -14,7 +15,7 @@ use crate::{
         error::{Result, require_if},
         warning::{Warning, WarningCode::OtherSignals},
     },
-    dsp::{spectrogram::Spectrogram, stats::best_by},
+    dsp::stats::best_by,
 };
 use std::collections::BTreeMap;
 
@@ -33,13 +34,18 @@ pub(crate) struct Reception {
     pub heard: Vec<Heard>,
     pub on_loop: Option<LoopBurst>,
     /// The window's spectrogram less the carriers that lay on a signal, if any did.
-    cleaned: Option<Spectrogram>,
+    cleaned: Option<Cleaned>,
 }
 
 impl Reception {
     /// The window as it was copied from.
     pub(crate) fn window<'a>(&'a self, received: &Window<'a>) -> Window<'a> {
-        received.with(self.cleaned.as_ref().unwrap_or(received.spectrogram))
+        received.with(self.cleaned.as_ref().map_or(received.spectrogram, |cleaned| &cleaned.spectrogram))
+    }
+
+    /// The frequencies of the carriers that were taken out.
+    pub(crate) fn carriers_hz(&self) -> &[f64] {
+        self.cleaned.as_ref().map_or(&[], |cleaned| &cleaned.frequencies_hz)
     }
 }
 
@@ -72,7 +78,7 @@ impl Tracker {
             let swing = self.loops.entry(window.lane).or_default();
             *swing = swing.max(burst.swing);
         }
-        if self.loops.contains_key(&window.lane) {
+        if on_loop.is_some() && self.loops.contains_key(&window.lane) {
             return Reception { on_loop, ..Reception::default() };
         }
         let (bursts, cleaned) = self.receiver.receive(window);

@@ -1,7 +1,7 @@
 //! What an operator who is tuned to a station hears: every station that takes turns with it, in time order.
 
 use super::{
-    burst::{NEAR_HZ, overlap_s},
+    burst::NEAR_HZ,
     hints::Hints,
     stations::{Station, Stations},
 };
@@ -11,12 +11,15 @@ use crate::{
 };
 use std::ops::Range;
 
-/// A piece that lies under a preferred one for more than this share of its length is not heard.
-const MOST_COVERED: f64 = 0.3;
+/// Of a piece that lies partly under a preferred one, fewer characters than this would only be a scrap.
+const LEAST_UNCOVERED: usize = 12;
+/// Pieces may overlap by this many units and still take turns.
+const SLACK_UNITS: f64 = 3.0;
 /// A machine's carrier that is off for this long has ended its over. A fade is mostly shorter.
 const END_OF_OVER_S: f64 = 0.7;
 /// Characters that fill this share of their span are a machine's. A textphone drops its carrier at any pause.
 const MACHINE_SHARE: f64 = 0.85;
+const LEAST_MACHINE_CHARACTERS: usize = 6;
 
 /// What was copied of one burst.
 #[derive(Clone)]
@@ -24,6 +27,8 @@ pub(super) struct Piece {
     pub station: usize,
     pub format: SignalFormat,
     pub carrier_s: Range<f64>,
+    /// It was copied from one tone alone.
+    pub is_one_toned: bool,
     /// There is at least one.
     pub characters: Vec<Character>,
 }
@@ -40,8 +45,8 @@ impl Piece {
     /// Whether a later piece is another over, which starts a line of its own.
     pub(super) fn ends_before(&self, next: &Self) -> bool {
         let span_s = self.span_s();
-        let is_machines =
-            self.characters.len() as f64 * self.format.period_s() > MACHINE_SHARE * (span_s.end - span_s.start);
+        let is_machines = self.characters.len() >= LEAST_MACHINE_CHARACTERS
+            && self.characters.len() as f64 * self.format.period_s() > MACHINE_SHARE * (span_s.end - span_s.start);
         let is_unbroken = next.span_s().start - span_s.end < 0.5 * self.format.period_s();
         match self.station == next.station {
             true => is_machines && next.carrier_s.start - self.carrier_s.end > END_OF_OVER_S,
@@ -72,12 +77,17 @@ pub(super) fn heard(stations: &Stations, pieces: Vec<Piece>, chosen: usize, hint
     offered.sort_by(|a, b| merit(b).total_cmp(&merit(a)));
     let mut heard: Vec<Piece> = Vec::new();
     for piece in offered {
-        let span_s = piece.span_s();
-        let place = heard.partition_point(|other| other.span_s().start < span_s.start);
-        let about = heard[place.saturating_sub(1)..].iter().take_while(|other| other.span_s().start < span_s.end);
-        let covered_s: f64 = about.map(|other| overlap_s(&other.span_s(), &span_s).max(0.0)).sum();
-        if covered_s < MOST_COVERED * (span_s.end - span_s.start) + piece.format.unit_s() {
-            heard.insert(place, piece);
+        let (period_s, slack_s) = (piece.format.period_s(), SLACK_UNITS * piece.format.unit_s());
+        let is_covered = |one: &Character| {
+            let place = heard.partition_point(|other| other.span_s().start < one.start_s + period_s - slack_s);
+            heard[..place].last().is_some_and(|other| other.span_s().end > one.start_s + slack_s)
+        };
+        let runs = piece.characters.chunk_by(|a, b| is_covered(a) == is_covered(b));
+        let is_worth_it = |run: &&[Character]| run.len() >= LEAST_UNCOVERED || 2 * run.len() > piece.characters.len();
+        let clear: Vec<&[Character]> = runs.filter(|run| !is_covered(&run[0])).filter(is_worth_it).collect();
+        for run in clear {
+            let place = heard.partition_point(|other| other.span_s().start < run[0].start_s);
+            heard.insert(place, Piece { characters: run.into(), carrier_s: piece.carrier_s.clone(), ..piece });
         }
     }
     heard

@@ -203,7 +203,7 @@ impl Viewed {
             shown.map(|index| (1000.0 * (characters[index].start_s - start_s), codes[index], symbols[index])).collect();
         let span_s = start_s - 0.7 * format.unit_s()..start_s + shown.last()?.0 / 1000.0 + format.period_s();
         // A weak signal is drawn through a narrower band, or it would be all clicks.
-        let beyond_hz = format.baud * (0.12 * burst.clarity.sqrt()).clamp(0.5, 8.0);
+        let beyond_hz = format.baud * (0.12 * burst.eb_n0.sqrt()).clamp(0.5, 8.0);
         let gain = |hz: f64| {
             taper(
                 hz - format.centre_hz(),
@@ -215,7 +215,7 @@ impl Viewed {
         let baseband = close_up.baseband.excerpt(span_s.start - 0.2..span_s.end + 0.2).filtered(gain).excerpt(span_s);
         let (across, along): (Vec<f32>, Vec<f32>) =
             baseband.samples.windows(2).map(|pair| pair[1] * pair[0].conj()).map(|step| (step.im, step.re)).unzip();
-        let reach = (baseband.rate_hz * format.unit_s() * (2.0 / burst.clarity).min(0.25)) as usize;
+        let reach = (baseband.rate_hz * format.unit_s() * (2.0 / burst.eb_n0).min(0.25)) as usize;
         let offset_hz = burst.drift.offset_hz(start_s);
         let point = |(index, (across, along)): (usize, (f32, f32))| {
             (

@@ -199,10 +199,41 @@ fn transmitters_loops_paths_and_references_from_real_benches_read_true_and_are_d
 
 #[test]
 #[ignore = "needs the corpus"]
-fn text_under_a_neighbour_is_not_taken_for_morse() {
-    let copy = Bench::new().ok(&format!("decode {} --tones high-170 --baud 45.45", quoted("traffic/pile-up.flac")));
-    let sent = std::fs::read_to_string(corpus("traffic/pile-up.txt")).unwrap();
-    assert!(sent.lines().all(|over| copy.contains(over)), "{copy}");
+fn contests_interference_and_balloons_meet_their_targets() {
+    for row in rows("traffic/targets.csv") {
+        let file = format!("traffic/{}", row["file"]);
+        let text = std::fs::read_to_string(corpus(&file.replace(".flac", ".txt"))).unwrap();
+        let overs: Vec<String> = text.lines().map(Into::into).collect();
+        for (flags, target) in [("", "most_errors_pct_without_flags"), (&*row["flags"], "most_errors_pct_with_flags")] {
+            let Ok(target_pct) = row[target].parse::<f64>() else { continue };
+            let tally =
+                crate::traffic::cases::tally(&overs, &Bench::new().ok(&format!("decode {} {flags}", quoted(&file))));
+            let is_met = 100.0 * tally.errors as f64 <= target_pct * overs.concat().len() as f64;
+            assert!(is_met && tally.junk <= overs.len().div_ceil(2), "{file} {flags}: {tally:?}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs the corpus"]
+fn a_band_of_sixty_stations_is_listed_whole() {
+    let results = Bench::new().json(&format!("scan {}", quoted("traffic/band-iq.flac")))["results"].take();
+    let mut signals: Vec<(i64, u64)> = Vec::new();
+    for row in rows("traffic/band-iq.csv") {
+        let mark_hz: f64 = row["mark_hz"].parse().unwrap();
+        let is_its =
+            |one: &&serde_json::Value| one["mark_hz"]["value"].as_f64().is_some_and(|hz| (hz - mark_hz).abs() < 5.0);
+        signals.extend(
+            results
+                .as_array()
+                .unwrap()
+                .iter()
+                .filter(is_its)
+                .map(|one| (mark_hz as i64, one["signal"].as_u64().unwrap())),
+        );
+    }
+    signals.dedup();
+    assert!(signals.len() == 60 && signals.windows(2).all(|pair| pair[0].0 != pair[1].0), "{signals:?}");
 }
 
 #[test]

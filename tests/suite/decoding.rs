@@ -95,27 +95,28 @@ fn a_minute_at_minus_ten_decibels_is_found_with_no_flags() {
             (signal.pattern, signal.seconds, signal.stop_units, signal.seed) = (Pattern::Random, Some(60.0), 1.5, seed)
         });
         let copied = rttylab::decode(&mut recording(noisy(&sent, -10.0)), &Default::default()).unwrap();
-        assert!(rttylab::score(&Generator::new(&sent).unwrap().text(), &copied.text).cer() < 0.02, "seed {seed}");
+        assert!(rttylab::score(&Generator::new(&sent).unwrap().text(), &copied.text).cer() < 0.01, "seed {seed}");
     }
 }
 
+/// Each limit is about twice what is achieved, or two characters. The noncoherent limit is 8.9 % at -10 dB.
 #[test]
 fn best_meets_its_target_on_every_channel_and_never_trails_matched_atc() {
     let bench = Bench::new();
     for (channel, target_pct) in [
-        ("--snr -12", 5.0),
-        ("--snr -10", 1.0),
-        ("--snr -8", 0.3),
-        ("--snr -8 --keying two-oscillator --jitter 3 --stop 1.42", 3.5),
-        ("--snr -7 --gaps 3", 1.3),
-        ("--snr 5 --fading flat", 2.2),
-        ("--snr 5 --fading mid-moderate", 1.5),
-        ("--snr 10 --fading mid-disturbed", 0.8),
-        ("--snr 10 --fading flutter", 3.0),
-        ("--snr -5 --rtty 2525:20", 0.2),
-        ("--snr -12 --mistune 5 --speed-error 0.2", 5.0),
-        ("--snr -9.8 --shift 850 --baud 75 --stop 1", 5.0),
-        ("--snr 5 --crashes 3 --crash-level 25", 2.0),
+        ("--snr -12", 1.0),
+        ("--snr -10", 0.1),
+        ("--snr -8", 0.07),
+        ("--snr -8 --keying two-oscillator --jitter 3 --stop 1.42", 1.2),
+        ("--snr -7 --gaps 3", 0.4),
+        ("--snr 5 --fading flat", 1.5),
+        ("--snr 5 --fading mid-moderate", 0.15),
+        ("--snr 10 --fading mid-disturbed", 0.15),
+        ("--snr 10 --fading flutter", 1.5),
+        ("--snr -5 --rtty 2525:20", 0.07),
+        ("--snr -12 --mistune 5 --speed-error 0.2", 0.9),
+        ("--snr -9.8 --shift 850 --baud 75 --stop 1", 0.7),
+        ("--snr 5 --crashes 3 --crash-level 25", 1.3),
     ] {
         let rows = bench.json(&format!("compare --demod best matched-atc --seed 77 {channel}"))["results"].take();
         let [best, plain] = [0, 1].map(|row| 100.0 * rows[row]["cer"].as_f64().unwrap());

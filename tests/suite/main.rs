@@ -20,3 +20,4 @@ mod scanning;
 mod scene;
 mod stored;
 mod support;
+mod traffic;

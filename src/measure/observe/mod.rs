@@ -116,7 +116,7 @@ impl<'a> Observer<'a> {
             steady,
             runs: Vec::new(),
             transitions: Transitions { slow_s: FIRST_SLOW_UNITS * keying.unit_s, ..Transitions::default() },
-            noise_density: burst.power / burst.clarity * keying.unit_s,
+            noise_density: burst.power / burst.eb_n0 * keying.unit_s,
             keying,
             carrier,
         }

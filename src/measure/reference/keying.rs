@@ -60,7 +60,7 @@ pub(super) struct KeyedSpan {
 impl KeyedSpan {
     pub(super) fn of(lane: usize, burst: &Burst) -> Self {
         let span_s = burst.span_s();
-        let evidence = burst.clarity.max(1.0) * burst.characters.len() as f64;
+        let evidence = burst.eb_n0.max(1.0) * burst.characters.len() as f64;
         Self {
             lane,
             formats: [span_s.start, span_s.end].map(|time_s| burst.format_at(time_s)),

@@ -1,6 +1,9 @@
 //! Finds a signal's format with no settings: survey the band, slice a pair of tones, and search for the framing.
 
+pub(crate) mod framing;
+pub(crate) mod listing;
 pub(crate) mod pairs;
+mod prior;
 pub(crate) mod slicer;
 pub(crate) mod survey;
 pub(crate) mod timing;
@@ -19,9 +22,9 @@ use crate::{
     },
     telegraph::{format::SignalFormat, reader::is_unprintable},
 };
+use framing::Framing;
 use pairs::Candidate;
 use slicer::Change;
-use timing::Framing;
 
 /// The shifts that are searched, with some room at either end.
 pub(crate) const SHIFTS_HZ: std::ops::RangeInclusive<f64> = 45.0..=1300.0;
@@ -132,7 +135,7 @@ fn by_edges(baseband: &Baseband, flat_hz: f64, candidate: &Candidate, hints: &Hi
                 ..framing.format(mark_hz, space_hz)
             };
             let rival = rival.map(|rival| rival.describe(&format!("{:.0} Hz", tones_hz[rival.mark])));
-            let edges = timing::edges(&slices[framing.slice].1, framing.mark);
+            let edges = listing::edges(&slices[framing.slice].1, framing.mark);
             let seed = Seed {
                 known_start_s: framing.parse(&edges).take(3).last().map(|third| third.start_s),
                 ..Seed::steady(format)
@@ -187,7 +190,7 @@ mod tests {
         let (spectrogram, hints) = (air.spectrogram(), Hints::default());
         let views = survey::survey(&spectrogram);
         let candidates = views.iter().flat_map(|view| pairs::pair_up(&spectrogram, view, &view.peaks, None));
-        let best = best_by(candidates, |candidate| candidate.promise)?;
+        let best = best_by(candidates, |candidate| candidate.priority)?;
         readings(&spectrogram, &best, &hints).next().map(|acquired| acquired.seed.format)
     }
 

@@ -1,4 +1,4 @@
-//! Pairs humps into likely mark and space: the two tones of one signal take turns, so their envelopes oppose.
+//! Pairs peaks into likely mark and space: the two tones of one signal take turns, so their envelopes oppose.
 
 use super::{
     SHIFTS_HZ, is_searched,
@@ -22,7 +22,7 @@ pub(crate) struct Candidate {
     pub width_hz: f64,
     pub span_s: Range<f64>,
     /// The order in which to try candidates, highest first.
-    pub promise: f64,
+    pub priority: f64,
     /// The tones surely take turns, so it is worth the slower search for weak signals.
     pub is_sure: bool,
 }
@@ -55,18 +55,18 @@ pub(crate) fn pair_up(
         // About half of the samples are independent.
         let significance = opposition * (0.5 * a.len() as f64).sqrt();
         if significance > LEAST_OPPOSITION || anyway {
-            let promise = (densities[0] * densities[1]).sqrt()
+            let priority = (densities[0] * densities[1]).sqrt()
                 * view.width_hz.sqrt()
                 * opposition.max(0.05).powi(2)
                 * (view.span_s.end - view.span_s.start);
             // The start of a transmission is the best place to look, since its idling shows which tone is mark.
-            let promise = promise * ((spectrogram.time_s(spectrogram.held().start) - view.span_s.start) / 30.0).exp();
+            let priority = priority * ((spectrogram.time_s(spectrogram.held().start) - view.span_s.start) / 30.0).exp();
             candidates.push(Candidate {
                 tones_hz,
                 densities,
                 width_hz: view.width_hz,
                 span_s: view.span_s.clone(),
-                promise,
+                priority,
                 is_sure: significance > 1.2 * LEAST_OPPOSITION,
             });
         }
@@ -87,7 +87,7 @@ pub(crate) fn pair_up(
                 );
             }
         }
-        // A shift below the rate makes one hump, whose two flanks then take turns.
+        // A shift below the rate makes one peak, whose two flanks then take turns.
         let [below_hz, above_hz] = low.flanks_hz;
         let (centre_hz, reach_hz) =
             (0.5 * (below_hz + above_hz), (0.5 * (above_hz - below_hz)).max(1.2 * view.width_hz));

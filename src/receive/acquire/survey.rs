@@ -1,4 +1,4 @@
-//! Finds the humps in a window's spectrum, over short and long spans and at three widths.
+//! Finds the peaks in a window's spectrum, over short and long spans and at three widths.
 
 use crate::dsp::{smooth::block_means, spectrogram::Spectrogram};
 use std::{collections::BTreeMap, ops::Range};
@@ -10,11 +10,11 @@ const POINTS_PER_WIDTH: f64 = 3.0;
 const BLOCK_S: f64 = 1.5;
 /// Spans in blocks: one for bursts and turn-taking, one for weak signals.
 const SPAN_BLOCKS: [usize; 2] = [8, 2];
-/// A hump must stand this many standard deviations above its valleys; noise does so about once an hour.
+/// A peak must stand this many standard deviations above its valleys; noise does so about once an hour.
 const SIGNIFICANCE: f64 = 6.0;
-/// Anything further below the strongest hump is taken for its distortion.
+/// Anything further below the strongest peak is taken for its distortion.
 const DYNAMIC_RANGE: f32 = 1e-6;
-/// No more humps than this are kept for each voice channel's width. Stations cannot lie closer.
+/// No more peaks than this are kept for each voice channel's width. Stations cannot lie closer.
 const PEAKS_PER_CHANNEL: usize = 32;
 const CHANNEL_HZ: f64 = 4000.0;
 /// Audio below this is hum and rumble.
@@ -29,7 +29,7 @@ pub(crate) struct Peak {
     pub flanks_hz: [f64; 2],
 }
 
-/// The humps of one span at one width, strongest first.
+/// The peaks of one span at one width, strongest first.
 #[derive(Debug)]
 pub(crate) struct View {
     pub span_s: Range<f64>,
@@ -67,7 +67,7 @@ pub(crate) fn survey(spectrogram: &Spectrogram) -> Vec<View> {
                 let least_ratio = (SIGNIFICANCE / (0.7 * width_hz * (span_s.end - span_s.start)).sqrt()).exp().max(1.3);
                 let smooth: Vec<f32> =
                     mean.iter().zip(&mean[1..]).zip(&mean[2..]).map(|((a, b), c)| (a + b + c) * (1.0 / 3.0)).collect();
-                let mut peaks = humps(&smooth, first_hz + step_hz, step_hz, least_ratio as f32);
+                let mut peaks = find_peaks(&smooth, first_hz + step_hz, step_hz, least_ratio as f32);
                 peaks.retain(|peak| grid.iq || peak.frequency_hz > LOWEST_AUDIO_HZ);
                 let mut kept = BTreeMap::new();
                 peaks.retain(|peak| {
@@ -82,7 +82,7 @@ pub(crate) fn survey(spectrogram: &Spectrogram) -> Vec<View> {
     views
 }
 
-fn humps(density: &[f32], first_hz: f64, step_hz: f64, least_ratio: f32) -> Vec<Peak> {
+fn find_peaks(density: &[f32], first_hz: f64, step_hz: f64, least_ratio: f32) -> Vec<Peak> {
     const VALLEY_REACH: usize = 8 * POINTS_PER_WIDTH as usize;
     let least = DYNAMIC_RANGE * density.iter().fold(0.0, |most, &x| x.max(most));
     let mut peaks = Vec::new();

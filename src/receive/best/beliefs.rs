@@ -52,14 +52,14 @@ struct Gain {
 pub(super) struct Gains {
     tones: [Gain; 2],
     /// The mean square change in a gain from one unit to the next.
-    restlessness: f32,
+    step_variance: f32,
 }
 
 impl Gains {
-    pub(super) fn new(restlessness: f32) -> Self {
+    pub(super) fn new(step_variance: f32) -> Self {
         Self {
-            tones: [Gain { value: Complex32::ZERO, speed: Complex32::ZERO, covariance: [1.0, 0.0, restlessness] }; 2],
-            restlessness,
+            tones: [Gain { value: Complex32::ZERO, speed: Complex32::ZERO, covariance: [1.0, 0.0, step_variance] }; 2],
+            step_variance,
         }
     }
 }
@@ -69,23 +69,27 @@ impl Belief for Gains {
     fn hear(&mut self, advance: &Advance, element: &Element, tone: usize) -> f32 {
         let units = element.elapsed_units.abs().min(8.0);
         // For a Gaussian Doppler spectrum the speed changes about as fast, for its size, as the gain does.
-        let push = 1.5 * self.restlessness * self.restlessness.sqrt() * units;
+        let process_noise = 1.5 * self.step_variance * self.step_variance.sqrt() * units;
         for (gain, (turn, variance)) in self.tones.iter_mut().zip(advance) {
             let [level, both, speed] = gain.covariance;
             (gain.value, gain.speed) = ((gain.value + gain.speed * units) * turn, gain.speed * turn);
-            let level =
-                level + units * (2.0 * both + units * (speed + push / 3.0)) + variance.min(2.0) * gain.value.norm_sqr();
-            gain.covariance = [level, both + units * (speed + 0.5 * push), speed + push];
+            let level = level
+                + units * (2.0 * both + units * (speed + process_noise / 3.0))
+                + variance.min(2.0) * gain.value.norm_sqr();
+            gain.covariance = [level, both + units * (speed + 0.5 * process_noise), speed + process_noise];
             if level > 2.0 || *variance > 2.0 {
-                *gain = Self::new(self.restlessness).tones[0];
+                *gain = Self::new(self.step_variance).tones[0];
             }
         }
         let (gain, heard, noise) = (&mut self.tones[tone], element.heard[tone], element.noise[tone]);
-        let ([level, both, speed], miss) = (gain.covariance, heard - gain.value);
-        let surprise = 1.0 / (level + noise);
-        (gain.value, gain.speed) = (gain.value + miss * (level * surprise), gain.speed + miss * (both * surprise));
-        gain.covariance = [level * noise * surprise, both * noise * surprise, speed - both * both * surprise];
-        let kept = fast_ln(noise * surprise) - miss.norm_sqr() * surprise + heard.norm_sqr() / noise;
+        let ([level, both, speed], innovation) = (gain.covariance, heard - gain.value);
+        let inverse_variance = 1.0 / (level + noise);
+        (gain.value, gain.speed) =
+            (gain.value + innovation * (level * inverse_variance), gain.speed + innovation * (both * inverse_variance));
+        gain.covariance =
+            [level * noise * inverse_variance, both * noise * inverse_variance, speed - both * both * inverse_variance];
+        let kept =
+            fast_ln(noise * inverse_variance) - innovation.norm_sqr() * inverse_variance + heard.norm_sqr() / noise;
         kept.max(element.plain[tone] + element.phaseless[tone] - 2.0 * SLIP_COST)
     }
 }

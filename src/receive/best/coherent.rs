@@ -1,6 +1,6 @@
-//! Sequence detection with phase: each surviving path carries a fading memory of both tones' phases.
+//! Sequence detection with per-survivor processing: a Viterbi search in which each path estimates both tones' phases.
 //!
-//! How fast the memory fades is chosen by likelihood, afresh for each burst. At one end that is full coherence, as for
+//! How fast an estimate ages is chosen by likelihood, afresh for each burst. At one end that is full coherence, as for
 //! a crystal transmitter on a steady path; at the other it is plain envelope detection, so nothing is risked.
 
 use super::{
@@ -29,7 +29,7 @@ const BEAM: f32 = 14.0;
 /// The log-likelihood that phase must add before it is trusted: nine unknowns were fitted to get it.
 const LEAST_GAIN: f32 = 25.0;
 /// The rates of fading tried: Doppler spreads from about 0.2 to 3 Hz at 45 Bd.
-const RESTLESSNESS: [f32; 5] = [0.0002, 0.0008, 0.003, 0.012, 0.045];
+const STEP_VARIANCES: [f32; 5] = [0.0002, 0.0008, 0.003, 0.012, 0.045];
 /// Idle units before a start that refresh the mark phase.
 const IDLE_LOOKS: usize = 4;
 
@@ -54,8 +54,8 @@ pub(super) fn improve(detector: &Detector, format: &SignalFormat, levels: &mut L
         let margins = if levels.fades() {
             model.walks[0] = 0.0;
             let advances = advances(&model);
-            let start = best_by(RESTLESSNESS.map(Gains::new), |&start| along(start, &advances, &elements).into())
-                .unwrap_or(Gains::new(RESTLESSNESS[0]));
+            let start = best_by(STEP_VARIANCES.map(Gains::new), |&start| along(start, &advances, &elements).into())
+                .unwrap_or(Gains::new(STEP_VARIANCES[0]));
             search(&mut elements, &model, start)
         } else {
             search(&mut elements, &model, Phases::default())

@@ -2,7 +2,7 @@
 
 use super::{
     detector::{Detector, GRID},
-    levels::{Levels, MOST_CLARITY},
+    levels::{Levels, MOST_EB_N0},
 };
 use crate::dsp::{
     smooth::{block_means, moving_mean},
@@ -10,7 +10,7 @@ use crate::dsp::{
 };
 
 /// The weakest signal that is looked for, as Eb/N0. Against it, noise alone loses likelihood.
-const LEAST_CLARITY: f32 = 3.0;
+const LEAST_EB_N0: f32 = 3.0;
 /// Half-widths, in units, over which the noise and the signal are taken to be steady.
 const NOISE_REACH: usize = 80;
 const SIGNAL_REACH: usize = 8;
@@ -63,10 +63,10 @@ pub(super) fn blind(detector: &Detector) -> Evidence {
     convert(detector, powers, |unit| {
         let (sum, product) = (sums[unit], products[unit]);
         let noise = 2.0 * product / (sum + (sum * sum - 4.0 * product).max(0.0).sqrt()).max(1e-20) + 1e-9;
-        let signal = (near_sums[unit] - 2.0 * noise).max(LEAST_CLARITY * noise);
+        let signal = (near_sums[unit] - 2.0 * noise).max(LEAST_EB_N0 * noise);
         move |space: f32, mark: f32| {
-            let noise = noise + (space + mark) * (1.0 / MOST_CLARITY);
-            let share = noise / (noise + signal.max(LEAST_CLARITY * noise));
+            let noise = noise + (space + mark) * (1.0 / MOST_EB_N0);
+            let share = noise / (noise + signal.max(LEAST_EB_N0 * noise));
             let (weight, cost) = ((1.0 - share) / noise, fast_ln(share));
             [space * weight + cost, mark * weight + cost]
         }

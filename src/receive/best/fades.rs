@@ -2,22 +2,20 @@
 
 use super::{detector::Detector, framer::Rhythm};
 use crate::{
-    dsp::stats::{mean, median, quantile},
+    dsp::stats::{extent, mean, median, quantile},
     telegraph::format::{Character, SignalFormat},
 };
-use std::ops::Range;
 
 /// On a steady path, even a weak one, the weakest tenth of characters keep more than this share of the usual power.
 const STEADY: f64 = 0.6;
 const LONGEST_FADE_S: f64 = 4.0;
 /// Starts this close to a whole number of periods apart are in step.
 const IN_STEP_UNITS: f64 = 0.25;
-/// A pause between overs is at least this long from start to start. So many characters beside it have this share of the
-/// power that is usual in the dozen or so on that side.
+/// A pause between overs is at least this long from start to start.
 const SHORTEST_PAUSE_PERIODS: f64 = 2.8;
-const FLANK: usize = 2;
-const OVER: usize = 14;
-const FULL_STRENGTH: f64 = 0.65;
+/// The carrier is level if the weakest three of this many characters have this share of the power of the strongest three.
+const FLANK: usize = 12;
+const LEVEL_SHARE: f64 = 0.55;
 
 fn heard(detector: &Detector, start_s: f64) -> Vec<[f64; 2]> {
     let format = &detector.format;
@@ -26,10 +24,22 @@ fn heard(detector: &Detector, start_s: f64) -> Vec<[f64; 2]> {
         .collect()
 }
 
-fn powers(detector: &Detector, characters: &[Character]) -> Vec<f64> {
+pub(super) fn powers(detector: &Detector, characters: &[Character]) -> Vec<f64> {
     let power =
         |one: &Character| mean(heard(detector, one.start_s).iter().map(|[space, mark]| space * space + mark * mark));
     characters.iter().map(power).collect()
+}
+
+/// Whether the gap after a character is a pause between overs. A fade comes on gradually, and a pause does not.
+pub(super) fn is_pause(starts_s: &[f64], powers: &[f64], before: usize, period_s: f64) -> bool {
+    let is_level = |flank: &[f64]| {
+        let (low, high) = extent(flank.chunks_exact(3).map(|three| three.iter().sum()));
+        low > LEVEL_SHARE * high
+    };
+    let next = before + 1;
+    starts_s.get(next).is_some_and(|next_s| next_s - starts_s[before] > SHORTEST_PAUSE_PERIODS * period_s)
+        && is_level(&powers[next - next.min(FLANK) / 3 * 3..next])
+        && is_level(&powers[next..powers.len().min(next + FLANK)])
 }
 
 /// Every character holds both tones, so its own peaks are levels enough for a corrected threshold.
@@ -71,18 +81,6 @@ pub(super) fn keep_in_step(detector: &Detector, format: &SignalFormat, character
             .then_some(count as usize)
     };
     let powers = powers(detector, characters);
-    // A fade comes on gradually. A gap between characters of full strength is a pause between overs.
-    let is_pause = |before: usize| {
-        let flank = |near: Range<usize>, far: Range<usize>| {
-            let within = |range: Range<usize>| {
-                powers[range.start.min(powers.len())..range.end.min(powers.len())].iter().copied()
-            };
-            mean(within(near)) > FULL_STRENGTH * median(within(far))
-        };
-        starts_s.get(before + 1).is_some_and(|next_s| next_s - starts_s[before] > SHORTEST_PAUSE_PERIODS * period_s)
-            && flank(before.saturating_sub(FLANK - 1)..before + 1, before.saturating_sub(OVER)..before + 1)
-            && flank(before + 1..before + 1 + FLANK, before + 1..before + 1 + OVER)
-    };
     let (mut mended, mut at) = (Vec::with_capacity(starts_s.len()), 0);
     while at < starts_s.len() {
         let resumes = |next: usize| {
@@ -91,7 +89,7 @@ pub(super) fn keep_in_step(detector: &Detector, format: &SignalFormat, character
                 .map(|count| (next, count))
         };
         let (next, count) = (at + 1..at + 2 + (LONGEST_FADE_S / period_s) as usize)
-            .take_while(|&next| !is_pause(next - 1))
+            .take_while(|&next| !is_pause(&starts_s, &powers, next - 1, period_s))
             .find_map(resumes)
             .unwrap_or((at + 1, 1));
         let step_s = starts_s.get(next).map_or(0.0, |next_s| (next_s - starts_s[at]) / count as f64);

@@ -33,12 +33,19 @@ enum Oscillator {
     Forgetful,
 }
 
+/// A tone's power, and the noise in a look at it.
+#[derive(Clone, Copy)]
+struct Level {
+    power: f64,
+    noise: f64,
+}
+
 /// The path and the transmitter, as far as the looks show them.
 #[derive(Clone, Copy)]
 struct Model<'a> {
     format: &'a SignalFormat,
-    /// For space and mark: the tone's power, and the noise in a look.
-    levels: [(f64, f64); 2],
+    /// For space and mark.
+    levels: [Level; 2],
     spread: f64,
     oscillator: Oscillator,
 }
@@ -65,7 +72,7 @@ struct Whitener {
 
 impl Whitener {
     fn new(model: &Model, code: u16, tone: usize) -> Self {
-        let (format, (power, noise)) = (model.format, model.levels[tone]);
+        let (format, Level { power, noise }) = (model.format, model.levels[tone]);
         let own: Vec<usize> =
             (0..look_count(format)).filter(|&look| tone_of_look(code, format, look) == tone).collect();
         let units_on_other = |row: usize| (own[row] - row) as f64 / LOOKS_PER_UNIT as f64;
@@ -155,7 +162,7 @@ pub(super) fn improve(detector: &Detector, characters: &mut [Character]) {
 }
 
 /// A tone's power and the noise in a look, by the codes as they stand.
-fn levels(format: &SignalFormat, characters: &[Character], looks: &[Looks], tone: usize) -> (f64, f64) {
+fn levels(format: &SignalFormat, characters: &[Character], looks: &[Looks], tone: usize) -> Level {
     let mean_power = |sent: usize| {
         mean(characters.iter().zip(looks).flat_map(|(character, looks)| {
             let own = (0..look_count(format)).filter(move |&look| tone_of_look(character.code, format, look) == sent);
@@ -163,5 +170,5 @@ fn levels(format: &SignalFormat, characters: &[Character], looks: &[Looks], tone
         }))
     };
     let noise = mean_power(1 - tone).max(1e-30);
-    ((mean_power(tone) - noise).max(noise), noise)
+    Level { power: (mean_power(tone) - noise).max(noise), noise }
 }

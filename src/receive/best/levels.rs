@@ -12,7 +12,7 @@ use crate::{
 /// Half-widths of the smoothing tried, in units: from fast fading to a steady path.
 const REACHES: [usize; 5] = [2, 4, 10, 30, 150];
 /// No element counts for more than about this log-likelihood: at such ratios the faults are not Gaussian noise.
-pub(super) const MOST_CLARITY: f32 = 60.0;
+pub(super) const MOST_EB_N0: f32 = 60.0;
 
 /// Timing errors alone scatter a tone by this share of its power.
 const LEAST_SCATTER: f32 = 0.02;
@@ -30,7 +30,7 @@ impl Expected {
     /// With more noise where the detectors are loud, which limits what one element can prove.
     #[inline]
     pub(super) fn tempered(self, total_power: f32) -> Self {
-        Self { noise: self.noise + total_power * (1.0 / MOST_CLARITY), ..self }
+        Self { noise: self.noise + total_power * (1.0 / MOST_EB_N0), ..self }
     }
 
     /// The terms of the log-likelihood of "tone" over "noise" that need no phase, and the weight of the rest.
@@ -93,8 +93,8 @@ impl Levels {
             // Narrow filters do not cover all of the time, so a framing could gain by dwelling on the clearer tone.
             let powers =
                 sent.each_ref().map(|sent| (mean(sent.iter().map(|element| element.1)) / scale).max(1e-6) as f32);
-            let worse = ((noises[0] + powers[0] / MOST_CLARITY) / powers[0])
-                .max((noises[1] + powers[1] / MOST_CLARITY) / powers[1])
+            let worse = ((noises[0] + powers[0] / MOST_EB_N0) / powers[0])
+                .max((noises[1] + powers[1] / MOST_EB_N0) / powers[1])
                 .min(0.15);
             noises = [0, 1].map(|tone| noises[tone].max(worse * powers[tone]));
         }
@@ -168,7 +168,7 @@ impl Levels {
     }
 
     /// Signal over noise in one element.
-    pub(super) fn clarity(&self) -> f64 {
+    pub(super) fn eb_n0(&self) -> f64 {
         1.0 / self.noise() - 1.0
     }
 

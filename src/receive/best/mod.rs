@@ -45,9 +45,11 @@ const MOST_EDGES_HEARD: f64 = 1.25;
 /// The other tone's power over the sent one's. Noise, sorted into stronger and weaker, gives 0.33.
 const MOST_LEAKAGE: f64 = 0.27;
 /// In a few elements of noise, the Eb/N0 may seem higher by this over the root of their number.
-const CLARITY_BY_CHANCE: f64 = 5.0;
+const EB_N0_BY_CHANCE: f64 = 7.0;
 /// The same where the framer was free to put each character on the luckiest noise.
-const IRREGULAR_CLARITY_BY_CHANCE: f64 = 15.0;
+const IRREGULAR_EB_N0_BY_CHANCE: f64 = 21.0;
+/// With this many elements, the usual limit is margin enough.
+const AMPLE_ELEMENTS: f64 = 300.0;
 /// Where every character is this sure, a finer detector has nothing to add.
 const BEYOND_DOUBT: f32 = 0.9999;
 /// A burst's carrier is followed this far beyond its characters.
@@ -181,7 +183,7 @@ pub(crate) fn complete(spectrogram: &Spectrogram, mut burst: Burst) -> Burst {
 
 fn describe(burst: &mut Burst, detector: &Detector, levels: &Levels) {
     burst.carrier_s = carrier_s(detector, levels, burst.span_s());
-    (burst.power, burst.clarity, burst.format.balance) = (levels.power(), levels.clarity(), levels.balance());
+    (burst.power, burst.eb_n0, burst.format.balance) = (levels.power(), levels.eb_n0(), levels.balance());
 }
 
 /// The log-likelihood that a stretch holds characters of this format and not noise. With `learn`, the stop length and
@@ -237,9 +239,11 @@ fn polish(baseband: &Baseband, mut burst: Burst, mut rhythm: Rhythm) -> Result<B
     burst.characters = junk::without_strays(&detector, &levels, burst.characters);
     clock::smooth_starts(&detector, &burst.format, rhythm, levels.steadiness(), &mut burst.characters);
     let framing_loss = decide(&detector, &levels, &mut burst.characters);
-    let by_chance = if burst.is_regular() { CLARITY_BY_CHANCE } else { IRREGULAR_CLARITY_BY_CHANCE };
+    let by_chance = if burst.is_regular() { EB_N0_BY_CHANCE } else { IRREGULAR_EB_N0_BY_CHANCE };
     let elements = (burst.characters.len() * (burst.format.stop_position() + 1)) as f64;
-    if levels.clarity() < 1.0 / MOST_LEAKAGE - 1.0 + by_chance / elements.sqrt() {
+    if levels.eb_n0()
+        < 1.0 / MOST_LEAKAGE - 1.0 + by_chance * (elements.sqrt().recip() - AMPLE_ELEMENTS.sqrt().recip()).max(0.0)
+    {
         return Err(Refusal::Noise);
     }
     if levels.lacks_a_tone() {

@@ -69,7 +69,7 @@ pub(crate) fn copy(spectrogram: &Spectrogram, format: &SignalFormat, tone: usize
         let powers = Powers::of(own, tone, &characters);
         let codes: std::collections::BTreeSet<u16> = characters.iter().map(|one| one.code).collect();
         let mut burst = Burst { lost_tone: Some(1 - tone), ..Burst::new(format, characters) };
-        (burst.carrier_s, burst.power, burst.clarity) =
+        (burst.carrier_s, burst.power, burst.eb_n0) =
             (burst.span_s(), mean(powers.on.iter().copied()), powers.ratio() - 1.0);
         (codes.len() >= LEAST_CODES && powers.half_on_share() < MOST_HALF_ON).then_some(burst)
     };

@@ -1,8 +1,9 @@
-//! Parts a window's characters into bursts, at pauses and where the tones step, since another station may follow.
+//! Cuts a window's characters into bursts, at pauses and where the tones step, since another station may follow.
 
 use super::{
     afc::{self, Lag},
     detector::Detector,
+    fades,
 };
 use crate::{
     dsp::{
@@ -20,8 +21,7 @@ const LONG_PAUSE_S: f64 = 5.0;
 /// A pause this long ends one if there are enough characters on both sides to learn from.
 const SHORT_PAUSE_CHARACTERS: f64 = 3.0;
 const ENOUGH: usize = 12;
-/// Where characters are sent back to back, a pause this long ends an over that is at least a short call sign twice.
-const BETWEEN_OVERS_CHARACTERS: f64 = 1.8;
+/// Where characters are sent back to back, a shorter pause ends an over of at least a short call sign twice.
 const SHORTEST_OVER: usize = 8;
 /// A step in the tones must be this share of the rate (5 Hz at 45 Bd), and stand well out of the noise.
 const LEAST_STEP_BAUDS: f64 = 0.11;
@@ -37,11 +37,14 @@ pub(super) fn split(
 ) -> Vec<(Vec<Character>, Range<f64>)> {
     let period_s = format.period_s();
     let pause_s = |next: usize| characters[next].start_s - characters[next - 1].start_s - period_s;
+    let (starts_s, powers): (Vec<f64>, _) =
+        (characters.iter().map(|one| one.start_s).collect(), fades::powers(detector, characters));
     let mut cuts = vec![0];
     for next in 1..characters.len() {
         let fewest = (next - cuts[cuts.len() - 1]).min(characters.len() - next);
         let enough = fewest >= ENOUGH;
-        let ends_over = is_machine && fewest >= SHORTEST_OVER && pause_s(next) > BETWEEN_OVERS_CHARACTERS * period_s;
+        let ends_over =
+            is_machine && fewest >= SHORTEST_OVER && fades::is_pause(&starts_s, &powers, next - 1, period_s);
         if ends_over || pause_s(next) > LONG_PAUSE_S || enough && pause_s(next) > SHORT_PAUSE_CHARACTERS * period_s {
             cuts.push(next);
         }

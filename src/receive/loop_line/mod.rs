@@ -4,11 +4,7 @@ mod current;
 mod steps;
 
 use super::{
-    acquire::{
-        slicer::Change,
-        survey::LOWEST_AUDIO_HZ,
-        timing::{self, Framing},
-    },
+    acquire::{framing::Framing, listing, slicer::Change, survey::LOWEST_AUDIO_HZ, timing},
     clocked::{Clocked, EdgedCharacter},
     hints::Hints,
     irregular,
@@ -94,13 +90,13 @@ fn frame(window: &Window, steps: &Steps, hints: &Hints) -> Option<LoopBurst> {
     // The level before the first step is known too.
     let before = Change { time_s: window.span_s().start, to: steps.changes.first()?.to.map(|level| 1 - level) };
     let changes = [&[before], &steps.changes[..]].concat();
-    let badly_timed = |mark: usize| Some((irregular::frame_edges(&timing::edges(&changes, mark), hints)?, mark, None));
+    let badly_timed = |mark: usize| Some((irregular::frame_edges(&listing::edges(&changes, mark), hints)?, mark, None));
     let (mut found, mark, rival) = badly_timed(1).or_else(|| badly_timed(0)).or_else(|| {
         // The search wants a scale for each range of units; the edges are the same at all of them.
         let slices: Vec<_> = [0.001, 0.003, 0.009, 0.025].map(|scale_s| (scale_s, changes.clone())).into();
         let (framing, rival) = timing::search(&slices, hints, None)?;
         let level = |rival: &Framing| if rival.mark == framing.mark { "the same level" } else { "the other level" };
-        let found = as_a_printer(&framing, &timing::edges(&changes, framing.mark));
+        let found = as_a_printer(&framing, &listing::edges(&changes, framing.mark));
         Some((found, framing.mark, rival.map(|rival| rival.describe(level(&rival)))))
     })?;
     let own_s = window.spectrogram.time_s(window.own_frames.start)..window.settled_s;

@@ -1,0 +1,192 @@
+//! One way to frame hard edges as a printer would, and how well they fit it.
+//!
+//! Edges are timed from their own character's start edge, so a fractional stop element cannot mislead, as it does
+//! a spectrum. Each direction of edge has its own offset, so bias and end distortion cannot either.
+
+use crate::{
+    dsp::{
+        Complex32,
+        least_squares::Regression,
+        stats::{best_by, mean, robust_sigma},
+    },
+    telegraph::format::SignalFormat,
+};
+use std::f64::consts::TAU;
+
+/// The line must be on mark this far into the stop element, and the next start edge must be later.
+const STOP_CHECK_UNITS: f64 = 0.6;
+/// Timing finer than this earns no more credit, so that exact fits tie whatever their unit.
+const FINEST_UNITS: f64 = 0.02;
+/// Edges that scatter by more than this show no unit at all.
+const COARSEST_UNITS: f64 = 0.3;
+/// The share of edges, and of stop lengths, that may lie anywhere.
+const STRAY_SHARE: f64 = 0.06;
+/// The log-odds against a stop element on space, and for one on mark.
+const UNSTOPPED_COST: f64 = 3.0;
+const STOPPED_GAIN: f64 = 0.15;
+/// Unless this share of the characters agree on a stop length, the usual one is taken.
+const LEAST_BACK_TO_BACK: f64 = 0.25;
+const USUAL_STOP_UNITS: f64 = 1.5;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Framing {
+    /// Which slice, and which of its tones is mark.
+    pub slice: usize,
+    pub mark: usize,
+    /// The first start edge.
+    pub(super) first: usize,
+    pub unit_s: f64,
+    pub elements: u8,
+    pub(super) bias_units: f64,
+    pub(super) end_units: f64,
+    pub(super) stop_units: f64,
+    /// The log-likelihood of the edges, over that of edges at random.
+    pub(super) gain: f64,
+    pub(super) characters: usize,
+    pub(super) misfits: usize,
+}
+
+/// A character's start edge, the edges after it, and whether its stop element was mark.
+pub(crate) struct Parsed<'a> {
+    pub start_s: f64,
+    pub inner_s: &'a [f64],
+    pub stopped: bool,
+}
+
+impl Framing {
+    /// An undistorted framing that is yet to be fitted. `first` is its first start edge.
+    pub(super) fn new(slice: usize, mark: usize, first: usize, unit_s: f64, elements: u8) -> Self {
+        let (bias_units, end_units, gain) = (0.0, 0.0, 0.0);
+        Self {
+            slice,
+            mark,
+            first,
+            unit_s,
+            elements,
+            bias_units,
+            end_units,
+            stop_units: USUAL_STOP_UNITS,
+            gain,
+            characters: 0,
+            misfits: 0,
+        }
+    }
+
+    pub(crate) fn parse<'a>(&self, edges: &'a [f64]) -> impl Iterator<Item = Parsed<'a>> + use<'a> {
+        let (mut next, length_s) = (self.first, (f64::from(self.elements) + 1.0 + STOP_CHECK_UNITS) * self.unit_s);
+        std::iter::from_fn(move || {
+            let (&start_s, rest) = edges.get(next..)?.split_first()?;
+            let count = rest.iter().take_while(|&&time_s| time_s < start_s + length_s).count();
+            next += (count + 2) & !1;
+            // The edges may run out in the middle of a character.
+            (count % 2 == 1 || count < rest.len()).then_some(Parsed {
+                start_s,
+                inner_s: &rest[..count],
+                stopped: count % 2 == 1,
+            })
+        })
+    }
+
+    /// The position of the `index`th edge after the start edge, and how late it is, in units.
+    pub(crate) fn place(&self, index: usize, after_s: f64) -> (f64, f64) {
+        let to_mark = index.is_multiple_of(2);
+        let units = after_s / self.unit_s + if to_mark { self.bias_units } else { -self.end_units };
+        let position = units.round().clamp(1.0, f64::from(self.elements) + f64::from(to_mark));
+        (position, units - position)
+    }
+
+    pub(crate) fn format(&self, mark_hz: f64, space_hz: f64) -> SignalFormat {
+        let plain = SignalFormat::new(mark_hz, space_hz, 1.0 / self.unit_s, self.elements, self.stop_units.min(2.5));
+        SignalFormat { bias_units: self.bias_units, end_units: self.end_units, ..plain }
+    }
+
+    pub(crate) fn describe(&self, mark: &str) -> String {
+        let (baud, bias, end) = (1.0 / self.unit_s, 100.0 * self.bias_units, 100.0 * self.end_units);
+        format!(
+            "{baud:.1} Bd with {} data bits, mark on {mark}, {bias:+.0} % bias and {end:+.0} % end distortion",
+            self.elements
+        )
+    }
+
+    /// Sets the two offsets from how edges cluster within the unit, and returns how tightly they do.
+    pub(super) fn cluster(&mut self, edges: &[f64], circle: &[Complex32; 64]) -> f64 {
+        let (mut sums, mut count, mut unstopped) = ([Complex32::ZERO; 2], 0, 0);
+        let places_per_s = 64.0 / self.unit_s;
+        for character in self.parse(edges) {
+            for (index, time_s) in character.inner_s.iter().enumerate() {
+                sums[index % 2] += circle[((time_s - character.start_s) * places_per_s + 0.5) as i32 as usize % 64];
+            }
+            count += character.inner_s.len();
+            unstopped += usize::from(!character.stopped);
+        }
+        (self.bias_units, self.end_units) = (-f64::from(sums[0].arg()) / TAU, f64::from(sums[1].arg()) / TAU);
+        let tightness = (f64::from(sums[0].norm() + sums[1].norm()) - unstopped as f64) / (count as f64 + 4.0);
+        tightness * (edges.len() as f64).sqrt()
+    }
+
+    /// Fits unit, bias and end distortion together, then scores the result.
+    pub(super) fn refine(&mut self, edges: &[f64]) {
+        for reach_units in [0.35, 0.25] {
+            let mut fit = Regression::new(3);
+            for character in self.parse(edges).filter(|character| character.stopped) {
+                for (index, time_s) in character.inner_s.iter().enumerate() {
+                    let ((position, late), to_mark) = (self.place(index, time_s - character.start_s), index % 2 == 0);
+                    if late.abs() < reach_units {
+                        fit.add_to_group(&[position, -f64::from(to_mark), f64::from(!to_mark)], late, 1.0);
+                    }
+                }
+            }
+            // A light pull towards no distortion settles whatever the pattern leaves open.
+            fit.add(&[1.0, 0.0, 0.0], 0.0, 1e-3);
+            fit.add(&[0.0, 1.0, 0.0], -self.bias_units, 1e-2);
+            fit.add(&[0.0, 0.0, 1.0], -self.end_units, 1e-2);
+            let Some(change) = fit.values().filter(|change| change[0].abs() < 0.3) else { return };
+            self.unit_s *= 1.0 + change[0];
+            self.bias_units = (self.bias_units + change[1]) / (1.0 + change[0]);
+            self.end_units = (self.end_units + change[2]) / (1.0 + change[0]);
+        }
+        self.score(edges);
+    }
+
+    /// The log-likelihood of the edges under this framing, over that of edges at random.
+    fn score(&mut self, edges: &[f64]) {
+        let characters: Vec<Parsed> = self.parse(edges).collect();
+        let late = |character: &Parsed| -> Vec<f64> {
+            character
+                .inner_s
+                .iter()
+                .enumerate()
+                .map(|(index, time_s)| self.place(index, time_s - character.start_s).1)
+                .collect()
+        };
+        let errors: Vec<f64> = characters.iter().flat_map(late).collect();
+        // Three unknowns were fitted, which flatters a handful of edges.
+        let sigma = (robust_sigma(errors.iter().copied()) * (1.0 + 3.0 / errors.len().max(1) as f64))
+            .clamp(FINEST_UNITS, COARSEST_UNITS);
+        let bell = |error: f64| (-0.5 * (error / sigma).powi(2)).exp() / (sigma * TAU.sqrt());
+        let inner: f64 = errors.iter().map(|&error| ((1.0 - STRAY_SHARE) * bell(error) + STRAY_SHARE).ln()).sum();
+        let stop_position = f64::from(self.elements) + 1.0;
+        let stops: Vec<f64> = characters
+            .windows(2)
+            .map(|pair| (pair[1].start_s - pair[0].start_s) / self.unit_s - stop_position)
+            .collect();
+        let near = |centre: f64| stops.iter().copied().filter(move |stop| (stop - centre).abs() < 2.5 * sigma);
+        let mode = best_by(stops.iter().copied().take(40), |&stop| near(stop).count() as f64 - 0.01 * stop);
+        let stop_units = mode.map_or(USUAL_STOP_UNITS, |mode| mean(near(mode)));
+        let share =
+            (near(stop_units).count().saturating_sub(2) as f64 / stops.len().max(1) as f64).min(1.0 - STRAY_SHARE);
+        let rhythm: f64 = stops.iter().map(|stop| (share * bell(stop - stop_units) + 1.0 - share).ln()).sum();
+        let unstopped = characters.iter().filter(|character| !character.stopped).count();
+        self.stop_units = if share > LEAST_BACK_TO_BACK { stop_units } else { USUAL_STOP_UNITS };
+        self.characters = characters.len();
+        self.misfits = unstopped + self.first + errors.iter().filter(|error| error.abs() > 5.0 * sigma).count();
+        self.gain = inner + rhythm.max(0.0) - UNSTOPPED_COST * unstopped as f64
+            + STOPPED_GAIN * (characters.len() - unstopped) as f64;
+    }
+
+    pub(super) fn differs_from(&self, other: &Self) -> bool {
+        self.mark != other.mark
+            || (self.unit_s / other.unit_s - 1.0).abs() > 0.04
+            || (self.bias_units - other.bias_units).abs() > 0.15
+    }
+}

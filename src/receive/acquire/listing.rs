@@ -1,0 +1,90 @@
+//! A slicer's changes of tone to a list of edges, with what their idling and repeating show.
+
+use super::slicer::Change;
+use crate::dsp::stats::{mean, median};
+
+/// More edges than this add nothing to a framing.
+const FINE_EDGES: usize = 700;
+
+/// Edge times that alternate, starting with one from mark to space.
+pub(crate) type Edges = Vec<f64>;
+
+/// Silence counts as mark: textphones send nothing between characters.
+pub(crate) fn edges(changes: &[Change], mark: usize) -> Edges {
+    let is_space = |change: &Change| change.to == Some(1 - mark);
+    let mut edges = Vec::new();
+    // A recording that opens on space has no edge there.
+    let opening = usize::from(changes.first().is_some_and(is_space) && changes.len() > 40);
+    for change in &changes[opening..] {
+        if is_space(change) != (edges.len() % 2 == 1) {
+            edges.push(change.time_s);
+        }
+    }
+    edges
+}
+
+/// The edges of one slice with one tone as mark, ready to be framed.
+pub(super) struct Listing {
+    pub edges: Edges,
+    /// How many different start edges there are to try: more than one only if the edges repeat.
+    pub start_choices: usize,
+    /// The time after which they repeat, if they do.
+    pub repeat_s: Option<f64>,
+    /// The steady mark before the first edge, and the longest runs of mark and of space.
+    pub lead_s: f64,
+    pub longest_s: [f64; 2],
+}
+
+impl Listing {
+    pub(super) fn new(changes: &[Change], mark: usize) -> Self {
+        let mut edges = edges(changes, mark);
+        edges.truncate(FINE_EDGES);
+        let runs_s = |tone: usize| {
+            changes
+                .windows(2)
+                .filter(move |pair| pair[0].to == Some(tone))
+                .map(|pair| (pair[1].time_s, pair[1].time_s - pair[0].time_s))
+        };
+        let lead_s = runs_s(mark).find(|run| Some(&run.0) == edges.first()).map_or(0.0, |run| run.1);
+        let longest_s = [mark, 1 - mark].map(|tone| runs_s(tone).fold(0.0, |longest, run| run.1.max(longest)));
+        let starts = average_repeats(&mut edges);
+        let repeat_s = starts.map(|starts| median(edges.iter().zip(&edges[2 * starts..]).map(|(a, b)| b - a)));
+        Self { edges, start_choices: starts.unwrap_or(1), repeat_s, lead_s, longest_s }
+    }
+}
+
+/// If the edges repeat, replaces each run by its usual length, and returns the start edges in one repeat.
+/// Many framings fit a short repeating pattern, and noise must not choose among them.
+fn average_repeats(edges: &mut Edges) -> Option<usize> {
+    let runs_s: Vec<f64> = edges.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    let slack_s = 0.22 * median(runs_s.iter().copied());
+    for starts in (1..=6).filter(|starts| runs_s.len() > 8 * starts) {
+        let repeats: Vec<bool> =
+            runs_s.iter().zip(&runs_s[2 * starts..]).map(|(a, b)| (a - b).abs() < slack_s).collect();
+        let from_start = repeats.iter().take_while(|&&repeats| repeats).count();
+        // A pattern may nearly repeat after half its length; then the whole length repeats more closely.
+        let miss_s = |starts: usize| {
+            mean(
+                runs_s
+                    .iter()
+                    .zip(&runs_s[2 * starts..])
+                    .take(from_start.saturating_sub(12))
+                    .map(|(a, b)| (a - b).abs()),
+            )
+        };
+        let closest = (starts..=6)
+            .filter(|longer| runs_s.len() > 8 * longer)
+            .all(|longer| miss_s(starts) <= 1.5 * miss_s(longer) + 0.02 * slack_s);
+        if 10 * repeats.iter().filter(|&&repeats| repeats).count() >= 8 * repeats.len() && closest {
+            if 2 * from_start > repeats.len() {
+                let usual_s: Vec<f64> = (0..2 * starts)
+                    .map(|place| mean(runs_s[..from_start].iter().skip(place).step_by(2 * starts).copied()))
+                    .collect();
+                (1..edges.len())
+                    .for_each(|index| edges[index] = edges[index - 1] + usual_s[(index - 1) % (2 * starts)]);
+            }
+            return Some(starts);
+        }
+    }
+    None
+}

@@ -1,0 +1,212 @@
+//! Real traffic: contests, interference, drift, and pipes that stay open.
+
+#[path = "../../benches/traffic/cases.rs"]
+pub mod cases;
+
+use crate::support::*;
+use cases::{CASES, Sender, Tally, Traffic, call_sign, finds_a_short_call, seeded, tally};
+use rayon::prelude::*;
+use std::{
+    io::{Read, Write},
+    process::Stdio,
+};
+
+const FOX: &str = "THE QUICK BROWN FOX JUMPS OVER THE LAZY DOG";
+
+fn saved(traffic: Traffic) -> Bench {
+    let bench = Bench::new();
+    traffic.noisy(&mut seeded(1)).save(&bench.path("a.wav"));
+    bench
+}
+
+fn signals(bench: &Bench) -> Vec<u64> {
+    bench.json("scan a.wav")["results"].as_array().unwrap().iter().map(|one| one["signal"].as_u64().unwrap()).collect()
+}
+
+#[test]
+fn the_tally_separates_errors_from_junk() {
+    let overs = ["CQ TEST".to_owned(), "W1AW".to_owned()];
+    assert_eq!(tally(&overs, "XY CQ TEST\n Z W1AW"), Tally { errors: 0, junk: 3 });
+    assert_eq!(tally(&overs, "CQ TXEST\nW2A"), Tally { errors: 3, junk: 0 });
+}
+
+#[test]
+fn every_kind_of_traffic_meets_its_target() {
+    CASES.par_iter().for_each(|case| {
+        let (bench, draws) = (Bench::new(), [1, 2].map(|seed| (case.draw)(&mut seeded(seed))));
+        for (flags, target_pct) in ["", case.flags].into_iter().zip(case.targets_pct) {
+            let Some(target_pct) = target_pct else { continue };
+            let (mut errors, mut characters) = (0, 0);
+            for traffic in &draws {
+                traffic.save(&bench.path("a.wav"));
+                let tally = tally(&traffic.overs, &bench.run(&format!("decode a.wav {flags}")).out);
+                assert!(tally.junk <= traffic.overs.len().div_ceil(2), "{} {flags}: {tally:?}", case.name);
+                (errors, characters) = (errors + tally.errors, characters + traffic.overs.concat().len());
+            }
+            assert!(
+                100.0 * errors as f64 <= target_pct * characters as f64,
+                "{} {flags}: {errors} of {characters}",
+                case.name
+            );
+        }
+    });
+}
+
+#[test]
+fn a_short_call_is_found_at_every_level() {
+    for snr_db in [-8.0, -6.0, -4.0, 0.0] {
+        assert!((0..30).into_par_iter().filter(|&seed| finds_a_short_call(snr_db, seed)).count() >= 27, "{snr_db} dB");
+    }
+}
+
+#[test]
+fn each_over_has_its_own_line_and_all_prints_each_station_under_its_number() {
+    let (runner, caller, mut traffic) =
+        (Sender::new(2125.0, 2295.0, 25.0), Sender::new(2220.0, 2390.0, 0.0), Traffic::default());
+    for (sender, text) in [
+        (&runner, "CQ TEST DE W1AW"),
+        (&runner, "CQ TEST DE W1AW K"),
+        (&caller, "DE K2XYZ K2XYZ"),
+        (&runner, "K2XYZ UR 599 BK"),
+    ] {
+        traffic.pause(1.2).send(sender, text, &|_| 0.0);
+    }
+    let bench = saved(traffic);
+    assert_eq!(bench.ok("decode a.wav"), "CQ TEST DE W1AW\nCQ TEST DE W1AW K\nDE K2XYZ K2XYZ\nK2XYZ UR 599 BK\n");
+    assert!(
+        bench
+            .ok("decode a.wav --signal all")
+            .ends_with("599 BK\n# signal 2: 2220/2390 Hz at 45.5 Bd\nDE K2XYZ K2XYZ\n")
+    );
+    assert_eq!(bench.json("decode a.wav --signal all")["results"][1]["text"], "DE K2XYZ K2XYZ");
+    assert_eq!(signals(&bench), [1, 2, 1]);
+}
+
+#[test]
+fn hints_pick_the_nearest_station_and_are_honoured_outside_the_search() {
+    let [strong, weak] = [(1000.0, 20.0, "STRONG "), (1500.0, 3.0, "WEAK ")].map(|(mark_hz, snr_db, text)| {
+        let mut traffic = Traffic::default();
+        traffic.send(&Sender::new(mark_hz, mark_hz + 170.0, snr_db), &text.repeat(70 / text.len()), &|_| 0.0);
+        traffic.samples
+    });
+    let bench = saved(Traffic { samples: strong.iter().zip(weak).map(|(a, b)| a + b).collect(), overs: Vec::new() });
+    assert!(bench.ok("decode a.wav").starts_with("STRONG") && bench.ok("decode a.wav --mark 1400").starts_with("WEAK"));
+    near(&bench.result("measure a.wav --mark 1400"), "mark_hz", 1500.0, 0.5);
+    let (mut slow, mut traffic) = (Sender::new(1000.0, 1025.0, 10.0), Traffic::default());
+    slow.signal.baud = 15.0;
+    traffic.pause(1.0).send(&slow, FOX, &|_| 0.0);
+    assert_eq!(saved(traffic).ok("decode a.wav --shift 25 --baud 15").trim(), FOX);
+}
+
+#[test]
+fn a_station_stays_one_through_drift_wander_retuning_and_a_change_of_shift() {
+    let (sender, text) = (Sender::new(1500.0, 1670.0, 10.0), [FOX; 8].join(" "));
+    let courses: [fn(f64) -> f64; 3] =
+        [|time_s| 20.0 * time_s, |time_s| 30.0 * (0.4 * time_s).sin(), |time_s| 60.0 * (time_s / 25.0).floor()];
+    for offset_hz in courses {
+        let mut traffic = Traffic::default();
+        traffic.pause(1.0).send(&sender, &text, &offset_hz);
+        let bench = saved(traffic);
+        assert!(signals(&bench).iter().all(|&signal| signal == 1), "{}", bench.ok("scan a.wav"));
+        assert!(rttylab::score(&text, &bench.ok("decode a.wav")).cer() < 0.02);
+    }
+    let mut traffic = Traffic::default();
+    traffic.pause(1.0).send(&sender, FOX, &|_| 0.0).send(&Sender::new(1500.0, 2350.0, 10.0), &text, &|_| 0.0);
+    let bench = saved(traffic);
+    assert_eq!(signals(&bench), [1, 1]);
+    // The two shifts are not blended.
+    let result = bench.result("measure a.wav");
+    near(&result, "shift_hz", 850.0, 0.1);
+    assert!(warns(&result, "other-signals"));
+    assert_eq!(bench.json("scan a.wav")["results"][1]["text"], text);
+}
+
+#[test]
+fn what_is_copied_around_a_carrier_or_from_one_tone_says_so() {
+    let bench = Bench::new();
+    let draw = |name: &str| {
+        (CASES.iter().find(|case| case.name.starts_with(name)).unwrap().draw)(&mut seeded(3)).save(&bench.path("a.wav"))
+    };
+    draw("An equal carrier");
+    let result = bench.result("measure a.wav");
+    near(&result, "shift_hz", 170.0, 0.3);
+    assert!(result["warnings"].to_string().contains("was subtracted"));
+    draw("Morse");
+    let result = bench.result("measure a.wav --tones high-170 --baud 45.45");
+    assert!(result["shift_hz"].is_null() && result["warnings"].to_string().contains("lost or jammed"), "{result}");
+    assert!(bench.run("decode a.wav --tones high-170 --baud 45.45").err.contains("lost or jammed"));
+}
+
+#[test]
+fn two_textphone_typists_both_print() {
+    let (mut traffic, mut random) = (Traffic::default(), seeded(4));
+    let turns = [
+        (1400.0, 25.0, "HELLO THIS IS ANN GA"),
+        (1415.0, 5.0, "HI ANN IT IS BOB GA"),
+        (1400.0, 25.0, "SEE YOU AT NOON SK"),
+    ];
+    for (mark_hz, snr_db, text) in turns {
+        let mut typist = Sender::new(mark_hz, mark_hz + 400.0, snr_db);
+        typist.signal.idle_s = 0.02;
+        for symbol in text.chars() {
+            traffic.pause(rand::RngExt::random_range(&mut random, 0.05..0.4)).send(
+                &typist,
+                &symbol.to_string(),
+                &|_| 0.0,
+            );
+        }
+        traffic.pause(1.0);
+    }
+    assert_eq!(saved(traffic).ok("decode a.wav").lines().collect::<Vec<_>>(), turns.map(|turn| turn.2));
+}
+
+#[test]
+fn stations_that_were_let_go_do_not_change_which_is_measured() {
+    let (mut traffic, mut random) = (Traffic::default(), seeded(5));
+    for number in 0..60 {
+        let (mark_hz, snr_db) = (600.0 + 40.0 * f64::from(number), if number == 2 { 25.0 } else { 10.0 });
+        traffic.pause(1.0).send(
+            &Sender::new(mark_hz, mark_hz + 170.0, snr_db),
+            &format!("CQ CQ CQ DE {} K", call_sign(&mut random)),
+            &|_| 0.0,
+        );
+    }
+    let bench = saved(traffic);
+    near(&bench.result("measure a.wav"), "mark_hz", 680.0, 0.1);
+    near(&bench.result("measure a.wav --signal 9"), "mark_hz", 920.0, 0.3);
+    assert_eq!(signals(&bench), Vec::from_iter(1..=60));
+}
+
+#[test]
+fn text_comes_out_of_a_pipe_that_stays_open() {
+    let (bench, mut traffic) = (Bench::new(), Traffic::default());
+    traffic.pause(1.0).send(&Sender::new(2125.0, 2295.0, 10.0), FOX, &|_| 0.0).pause(8.0);
+    let samples = traffic.noisy(&mut seeded(6)).samples.into_iter().flat_map(|x| ((1000.0 * x) as i16).to_le_bytes());
+    let mut child = bench
+        .command(PROGRAM, "decode - --raw s16le --rate 8000")
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .spawn()
+        .unwrap();
+    let (mut input, mut output) = (child.stdin.take().unwrap(), child.stdout.take().unwrap());
+    input.write_all(&samples.collect::<Vec<u8>>()).unwrap();
+    let (sender, receiver) = std::sync::mpsc::channel();
+    std::thread::spawn(move || {
+        let mut printed = [0; FOX.len()];
+        output.read_exact(&mut printed).unwrap();
+        sender.send(printed).unwrap();
+        std::io::copy(&mut output, &mut std::io::sink()).unwrap();
+    });
+    // The limit only keeps a failure from hanging.
+    let printed = receiver.recv_timeout(std::time::Duration::from_secs(120));
+    drop(input);
+    assert!(child.wait().unwrap().success());
+    assert_eq!(printed.unwrap(), FOX.as_bytes());
+}
+
+#[test]
+fn a_pipe_prints_a_contest_as_a_file_does() {
+    let bench = Bench::new();
+    (CASES[1].draw)(&mut seeded(7)).save(&bench.path("a.wav"));
+    assert_eq!(bench.pipe("decode -", &bench.read("a.wav")).out, bench.ok("decode a.wav"));
+}
