@@ -1,7 +1,7 @@
 //! The bursts found so far in one window, and the copying of more on tones like a seed's.
 
 use super::{
-    acquire::pairs::Candidate,
+    acquire::{pairs::Candidate, readings},
     best::{self, Copied, Course, Seed, one_tone},
     burst::{Burst, is_near, overlap_s, share_a_tone},
     hints::Hints,
@@ -44,6 +44,10 @@ pub(super) struct Found<'a> {
     pub window: &'a Window<'a>,
     hints: Hints,
     pub bursts: Vec<Burst>,
+    /// Copies that may be of another station's over in the wrong format. They count only where nothing better is found.
+    doubtful: Vec<(Burst, Option<String>)>,
+    /// Whether more than one over is being followed, so that such copies are held back.
+    is_wary: bool,
     /// Tones that were keyed clearly, but not in characters.
     pub unframed: Option<SignalFormat>,
     /// Tones of which only one was heard.
@@ -86,9 +90,21 @@ pub(super) fn is_sure(burst: &Burst) -> bool {
     burst.eb_n0 > SURE_EB_N0 && mean(burst.characters.iter().map(|one| one.confidence.into())) > SURE_CONFIDENCE
 }
 
+fn is_convincing(burst: &Burst) -> bool {
+    burst.is_regular() || is_sure(burst)
+}
+
 impl<'a> Found<'a> {
     pub(super) fn new(window: &'a Window<'a>, hints: Hints) -> Self {
-        Self { window, hints, bursts: Vec::new(), unframed: None, half_heard: None }
+        Self {
+            window,
+            hints,
+            bursts: Vec::new(),
+            doubtful: Vec::new(),
+            is_wary: false,
+            unframed: None,
+            half_heard: None,
+        }
     }
 
     /// The parts of a span in which no burst that `is_in_the_way` is on.
@@ -128,6 +144,7 @@ impl<'a> Found<'a> {
         let before = self.bursts.len();
         let overs =
             overs::find(self.window.spectrogram, &seed.format, &|time_s| self.taken_offsets_hz(&seed.format, time_s));
+        self.is_wary = overs.len() > 1;
         let is_on_course = |over: &Over| over.is_on(&seed.format_at(over.span_s.start.midpoint(over.span_s.end)));
         // A station that has the window to itself is copied whole, so that no part too weak to be tracked is lost.
         let is_alone = overs.len() == 1 || seed.drift_hz_per_s != 0.0;
@@ -144,6 +161,16 @@ impl<'a> Found<'a> {
             )
         });
         self.copy_quiet_spans(seed, &quiet_s, &heard_s, rival);
+        // A much weaker sender on the same tones is passed over in the first copy, which learns the stronger one's level.
+        let mut left_s = self.spans_off_course_s(
+            self.window.span_s(),
+            |_| true,
+            |time_s, other| is_near(other, &seed.format_at(time_s)),
+        );
+        left_s.retain(|span_s| {
+            !quiet_s.contains(span_s) && heard_s.iter().any(|heard_s| overlap_s(heard_s, span_s) > SHORTEST_GAP_S)
+        });
+        self.copy_quiet_spans(seed, &left_s, &heard_s, rival);
         let under_neighbours_s = unshared_s.into_iter().flat_map(|span_s| without(span_s, quiet_s.iter().cloned()));
         for span_s in under_neighbours_s.filter(|span_s| overlap_s(span_s, sure_s) > 0.0) {
             self.copy_under_neighbour(seed, &span_s, rival);
@@ -205,12 +232,25 @@ impl<'a> Found<'a> {
         for free_s in self.spans_off_course_s(room.span_s.clone(), |_| true, shares_tone) {
             if overlap_s(&free_s, &over.span_s) > 2.0 * format.period_s() {
                 let mut copied = self.copy_either_way(&course, &free_s);
+                if is_steady && !copied.bursts.iter().any(is_convincing) {
+                    copied = self.acquired_afresh(over, &free_s).unwrap_or(copied);
+                }
                 if is_steady {
                     copied.bursts = copied.bursts.into_iter().map(|burst| self.extended(burst, room)).collect();
                 }
                 self.take(copied, rival);
             }
         }
+    }
+
+    /// The copy of an over in a format that is read from it alone, as for a caller at another speed.
+    fn acquired_afresh(&self, over: &Over, free_s: &Range<f64>) -> Option<Copied> {
+        let spectrogram = self.window.spectrogram;
+        let candidates = Candidate::on(over.format.tones_hz(), free_s);
+        let seeds = candidates.iter().flat_map(|candidate| readings(spectrogram, candidate, &self.hints));
+        seeds
+            .map(|acquired| best::copy(spectrogram, &acquired.seed, free_s))
+            .find(|copied| copied.bursts.iter().any(is_convincing))
     }
 
     /// A drifting signal is acquired from a smeared scrap, so its polarity is tried again where it does not frame.
@@ -228,7 +268,8 @@ impl<'a> Found<'a> {
     /// The whole of a burst that runs into either end of the span it was copied from, as where two callers overlap and
     /// the path changes from one to the other.
     fn extended(&self, burst: Burst, room: &Room) -> Burst {
-        let (copied_s, [is_crowded_before, is_crowded_after]) = (&room.span_s, room.is_crowded);
+        let (copied_s, [is_crowded_before, is_crowded_after]) =
+            (&room.span_s, room.is_crowded.map(|is_crowded| is_crowded || is_sure(&burst)));
         let (span_s, reach_s, window_s) = (burst.span_s(), 1.5 * burst.format.period_s(), self.window.span_s());
         let from_s = if is_crowded_before && span_s.start - copied_s.start < reach_s {
             span_s.start - EXTENSION_S
@@ -270,7 +311,16 @@ impl<'a> Found<'a> {
                 None => self.unframed = self.unframed.or(Some(format)),
             }
         }
+        let doubtful = bursts.extract_if(.., |burst| self.is_wary && !is_convincing(burst));
+        self.doubtful.extend(doubtful.map(|burst| (burst, rival.clone())));
         self.keep(bursts, rival);
+    }
+
+    /// Keeps the doubtful copies for which nothing better has turned up.
+    pub(super) fn accept_doubtful(&mut self) {
+        for (burst, rival) in std::mem::take(&mut self.doubtful) {
+            self.keep(vec![burst], &rival);
+        }
     }
 
     /// Tries each tone of a format alone, wherever both together gave no sure copy.
@@ -325,7 +375,16 @@ impl<'a> Found<'a> {
     /// Keeps the characters of these bursts that no burst found so far has taken.
     fn keep(&mut self, bursts: Vec<Burst>, rival: &Option<String>) {
         let least_shift_hz = self.hints.shift_given_hz().map_or(LEAST_SHIFT_HZ, |hz| LEAST_SHIFT_HZ.min(0.5 * hz));
-        for burst in bursts {
+        for mut burst in bursts {
+            // Where a station is retuned, the character at the jump may be copied on both settings.
+            let first_s = burst.span_s().start;
+            let ends_with_it = |other: &Burst| {
+                let last_s = other.span_s().end - other.format.period_s();
+                is_near(&other.format, &burst.format) && (last_s - first_s).abs() < 0.5 * burst.format.unit_s()
+            };
+            if self.bursts.iter().any(ends_with_it) {
+                burst.characters.drain(..burst.characters.len().min(1));
+            }
             let (format, drift, half_s) = (burst.format, burst.drift.clone(), 0.5 * burst.format.period_s());
             let taken = |time_s: f64| {
                 self.bursts.iter().any(|other| {

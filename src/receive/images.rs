@@ -7,7 +7,8 @@ const FAINT_RATIO: f64 = 0.006;
 /// Near a stronger one, a burst with fewer characters or less Eb/N0 than this is taken for its sidebands, even if it is not in step.
 const LEAST_CHARACTERS: usize = 6;
 const LEAST_EB_N0: f64 = 4.5;
-const LEAST_IRREGULAR_EB_N0: f64 = 12.0;
+/// One that is irregular, or in step with the stronger, needs this much.
+const CLEAR_EB_N0: f64 = 12.0;
 
 /// Whether a burst is only a harmonic, a mirror or the key clicks of a stronger one.
 pub(super) fn is_image(burst: &Burst, source: &Burst, rate_hz: f64) -> bool {
@@ -32,7 +33,7 @@ pub(super) fn is_image(burst: &Burst, source: &Burst, rate_hz: f64) -> bool {
     if !covered || ratio > most_ratio {
         return false;
     }
-    let least_eb_n0 = if burst.is_regular() { LEAST_EB_N0 } else { LEAST_IRREGULAR_EB_N0 };
+    let least_eb_n0 = if burst.is_regular() { LEAST_EB_N0 } else { CLEAR_EB_N0 };
     if is_sideband && (burst.characters.len() < LEAST_CHARACTERS || burst.eb_n0 < least_eb_n0) {
         return true;
     }
@@ -40,7 +41,7 @@ pub(super) fn is_image(burst: &Burst, source: &Burst, rate_hz: f64) -> bool {
         let next = source.characters.partition_point(|other| other.start_s < character.start_s - 0.6 * format.unit_s());
         source.characters.get(next).is_some_and(|other| {
             other.start_s < character.start_s + 0.6 * format.unit_s()
-                && (ratio < FAINT_RATIO || is_sideband || other.code == character.code)
+                && (ratio < FAINT_RATIO || is_sideband && burst.eb_n0 < CLEAR_EB_N0 || other.code == character.code)
         })
     });
     2 * in_step.count() >= burst.characters.len()

@@ -101,7 +101,11 @@ pub(crate) fn decode(
             _ if is_all => {}
             Some(number) => pieces.retain(|piece| piece.station + 1 == number),
             None => {
-                tuned_to = retune(&copier, tuned_to, window.span_s().end);
+                tuned_to = retune(&copier, tuned_to, window.span_s().end, window.settled_s.is_infinite());
+                if tuned_to.is_none() {
+                    // They are held back, in case nothing comes up on the hinted tones.
+                    copier.pieces = std::mem::take(&mut pieces);
+                }
                 let (stations, hints) = (&copier.tracker.stations, &copier.options.hints);
                 pieces = tuned_to.map(|chosen| turns::heard(stations, pieces, chosen, hints)).unwrap_or_default();
             }
@@ -133,7 +137,8 @@ pub(crate) fn decode(
 }
 
 /// The station to listen to. We stay on a channel while anything is heard there, and on the hinted one for good.
-fn retune(copier: &Copier, tuned_to: Option<usize>, now_s: f64) -> Option<usize> {
+/// Where tones are given, we wait a while for them before we take another channel.
+fn retune(copier: &Copier, tuned_to: Option<usize>, now_s: f64, is_last: bool) -> Option<usize> {
     let (stations, hints) = (&copier.tracker.stations.0, &copier.options.hints);
     let is_hinted = |index: usize| stations[index].distance_hz(hints).is_some_and(|hz| hz < NEAR_HZ);
     let is_recent = |index: usize| stations[index].carrier_end_s > now_s - PATIENCE_S;
@@ -144,6 +149,9 @@ fn retune(copier: &Copier, tuned_to: Option<usize>, now_s: f64) -> Option<usize>
         _ if is_hinted(index) => is_recent(index),
         _ if tuned_to.is_some_and(is_hinted) => false,
         _ if is_busy => is_here(index),
+        _ if tuned_to.is_none() && stations[index].distance_hz(hints).is_some() => {
+            is_last || stations[index].span_s.start < now_s - PATIENCE_S
+        }
         _ => is_recent(index),
     };
     best_by((0..stations.len()).filter(is_offered), |&index| stations[index].merit(hints)).or(tuned_to)

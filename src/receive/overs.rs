@@ -28,6 +28,9 @@ const SURROUND_BAUDS: f64 = 1.4;
 const SURROUND_REACH_BAUDS: f64 = 0.5;
 /// The logarithm of tones over surround at which a frame counts for nothing. Noise gives 0 ± 0.3, and -12 dB gives 0.9.
 const EVEN_CONTRAST: f32 = 0.35;
+/// Where the two tones' logarithms differ by more than this, the excess costs this much, so that a pair beats a carrier.
+const EVEN_TONES: f32 = 1.5;
+const LOPSIDED_COST: f32 = 0.38;
 /// What turns that logarithm into a log-likelihood: the signal's mean over the noise's variance, halved for overlap.
 const CONTRAST_WEIGHT: f32 = 5.0;
 /// The log-odds against a signal coming on or going off, and against its moving by none, one and two cells in a frame.
@@ -203,7 +206,8 @@ impl Lattice {
             taken_hz.retain(|taken| taken.start < reach_hz + cell_hz && taken.end > -reach_hz - cell_hz);
             let score = |cell: usize| {
                 let (low, high) = (margin + cell, margin + cell + shift);
-                let contrast = 0.5 * (levels[low] + levels[high] - surround[low - outside] - surround[high + outside]);
+                let [lower, higher] = [levels[low] - surround[low - outside], levels[high] - surround[high + outside]];
+                let contrast = lower.midpoint(higher) - LOPSIDED_COST * ((lower - higher).abs() - EVEN_TONES).max(0.0);
                 let is_taken = taken_hz.iter().any(|taken| taken.contains(&((cell as f64 - middle as f64) * cell_hz)));
                 if is_taken { -SWITCH_COST } else { CONTRAST_WEIGHT * (contrast - EVEN_CONTRAST) }
             };

@@ -16,12 +16,14 @@ use super::{
     sightings::Sightings,
     window::Window,
 };
-use crate::telegraph::format::SignalFormat;
+use crate::telegraph::{format::SignalFormat, standards::BAUDS};
 
 /// Failed attempts allowed in a window, which bounds the time spent on speech or a crowded band.
 const MOST_FAILURES: usize = 14;
 /// A station is listened for until it has been silent this long.
 const MEMORY_S: f64 = 120.0;
+/// One tone alone cannot be searched for its rate. With tones given and no rate, this many of the usual ones are tried.
+const USUAL_RATES: usize = 2;
 /// A carrier matters to a burst if it is within this many times the rate of a tone.
 const CARRIER_REACH_BAUDS: f64 = 2.0;
 /// It needs no subtracting if sure bursts are there for this share of its time.
@@ -100,6 +102,12 @@ impl Receiver {
             found.follow(&Seed::steady(format), &None, &span_s);
             expected.retain(|known| !share_a_tone(known, &format));
             expected.push(format);
+        }
+        found.accept_doubtful();
+        if self.hints.baud.is_none() {
+            expected.extend(
+                BAUDS[..USUAL_RATES].iter().filter_map(|&baud| Hints { baud: Some(baud), ..self.hints }.format()),
+            );
         }
         expected.extend(found.half_heard);
         expected.iter().for_each(|format| found.follow_each_tone(format));

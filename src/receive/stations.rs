@@ -104,7 +104,9 @@ impl Station {
     }
 
     pub(super) fn shares_channel(&self, other: &Self) -> bool {
-        let is_near = (self.format.centre_hz() - other.format.centre_hz()).abs() < NEAR_HZ;
+        let distances_hz =
+            [self.format.centre_hz() - other.format.centre_hz(), self.format.mark_hz - other.format.mark_hz];
+        let is_near = distances_hz.iter().any(|hz| hz.abs() < NEAR_HZ);
         self.is_like(other) && (is_near || share_a_tone(&self.format, &other.format))
     }
 

@@ -15,8 +15,8 @@ use std::ops::Range;
 const LEAST_UNCOVERED: usize = 12;
 /// Pieces may overlap by this many units and still take turns.
 const SLACK_UNITS: f64 = 3.0;
-/// A machine's carrier that is off for this long has ended its over. A fade is mostly shorter.
-const END_OF_OVER_S: f64 = 0.7;
+/// A machine's carrier that is off for this long has ended its over.
+const END_OF_OVER_S: f64 = 0.25;
 /// Characters that fill this share of their span are a machine's. A textphone drops its carrier at any pause.
 const MACHINE_SHARE: f64 = 0.85;
 const LEAST_MACHINE_CHARACTERS: usize = 6;

@@ -210,3 +210,37 @@ fn a_pipe_prints_a_contest_as_a_file_does() {
     (CASES[1].draw)(&mut seeded(7)).save(&bench.path("a.wav"));
     assert_eq!(bench.pipe("decode -", &bench.read("a.wav")).out, bench.ok("decode a.wav"));
 }
+
+#[test]
+fn a_caller_at_another_speed_or_shift_is_acquired_afresh() {
+    let runner = Sender::new(2125.0, 2295.0, 20.0);
+    for (baud, shift_hz) in [(75.0, 170.0), (50.0, 170.0), (45.45, 850.0)] {
+        let (mut caller, mut traffic) = (Sender::new(2178.0, 2178.0 + shift_hz, 25.0), Traffic::default());
+        caller.signal.baud = baud;
+        for (sender, text) in [
+            (&runner, "CQ TEST DE W1AW CQ"),
+            (&caller, "JA3XYZ JA3XYZ"),
+            (&runner, "JA3XYZ 599 05 05"),
+            (&caller, "TU 599 14 JA3XYZ"),
+        ] {
+            traffic.pause(0.3).send(sender, text, &|_| 0.0);
+        }
+        let overs = traffic.overs.clone();
+        assert_eq!(saved(traffic).ok("decode a.wav").lines().collect::<Vec<_>>(), overs, "{baud} {shift_hz}");
+    }
+}
+
+#[test]
+fn neither_a_neighbour_in_step_nor_a_sweeping_carrier_takes_the_signals_place() {
+    let (text, mut own, mut other) = ([FOX; 3].join(" "), Traffic::default(), Traffic::default());
+    own.pause(1.0).send(&Sender::new(2125.0, 2295.0, 15.0), &text, &|_| 0.0);
+    other.pause(1.0).send(&Sender::new(2425.0, 2595.0, 25.0), &"CQ DE DL1ABC ".repeat(11), &|_| 0.0);
+    let sweep = (0..)
+        .map(|index| f64::from(index) / RATE_HZ)
+        .map(|t| 8.0 * (std::f64::consts::TAU * (2000.0 + 10.0 * t) * t).cos() as f32);
+    for (interference, most_cer) in [(other.samples, 0.0), (sweep.take(own.samples.len()).collect(), 0.1)] {
+        let samples = own.samples.iter().zip(interference).map(|(a, b)| a + b).collect();
+        let copy = saved(Traffic { samples, overs: Vec::new() }).ok("decode a.wav --mark 2125 --space 2295");
+        assert!(rttylab::score(&text, &copy).cer() <= most_cer, "{copy}");
+    }
+}

@@ -2,7 +2,7 @@
 
 use super::{
     SHIFTS_HZ, is_searched,
-    survey::{Peak, View},
+    survey::{Peak, View, WIDTHS_HZ},
 };
 use crate::dsp::spectrogram::{Spectrogram, taper};
 use std::ops::Range;
@@ -25,6 +25,21 @@ pub(crate) struct Candidate {
     pub priority: f64,
     /// The tones surely take turns, so it is worth the slower search for weak signals.
     pub is_sure: bool,
+}
+
+impl Candidate {
+    /// Two tones that are known to take turns in a span, at the widths that suit up to 200 Bd.
+    pub(crate) fn on(tones_hz: [f64; 2], span_s: &Range<f64>) -> [Self; 2] {
+        let tones_hz = [tones_hz[0].min(tones_hz[1]), tones_hz[0].max(tones_hz[1])];
+        [WIDTHS_HZ[0], WIDTHS_HZ[1]].map(|width_hz| Self {
+            tones_hz,
+            densities: [0.0; 2],
+            width_hz,
+            span_s: span_s.clone(),
+            priority: 0.0,
+            is_sure: true,
+        })
+    }
 }
 
 /// An envelope with each run brought to zero mean and unit length, so that fades and pauses do not count.

@@ -4,7 +4,7 @@ use crate::dsp::{smooth::block_means, spectrogram::Spectrogram};
 use std::{collections::BTreeMap, ops::Range};
 
 /// Smoothing widths that suit about 20 to 75, 50 to 200 and 150 to 600 Bd.
-const WIDTHS_HZ: [f64; 3] = [15.0, 45.0, 135.0];
+pub(super) const WIDTHS_HZ: [f64; 3] = [15.0, 45.0, 135.0];
 /// Points kept in each smoothing width.
 const POINTS_PER_WIDTH: f64 = 3.0;
 const BLOCK_S: f64 = 1.5;

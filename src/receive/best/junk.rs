@@ -10,6 +10,9 @@ use crate::{
 const NOISY_LEAKAGE: f64 = 0.1;
 /// Under real characters, the weaker filter seldom has this many times its usual power.
 const RAISED: f64 = 3.0;
+/// Raised noise is spread over the band, so the stronger filter has under this share of its usual power. With a signal
+/// under interference it has all of it.
+const SPREAD_SHARE: f64 = 0.8;
 /// A start element with under this share of its usual power, against the character's loudest, is silence.
 const SILENT_SHARE: f64 = 0.02;
 /// A machine sends more than this many characters at a time, and this share of all its characters so.
@@ -31,11 +34,13 @@ pub(super) fn without_noise(detector: &Detector, characters: Vec<Character>) -> 
     };
     let powers: Vec<(f64, f64)> = characters.iter().map(weaker_and_stronger).collect();
     let usual = median(powers.iter().map(|power| power.0));
+    let usual_stronger = median(powers.iter().map(|power| power.1));
     let start_shares: Vec<f64> = characters.iter().map(|character| start_share(detector, character)).collect();
     let usual_share =
         if characters.len() > MOST_STRAYS { median(start_shares.iter().copied()) } else { format.balance.recip() };
     let is_noise = |index: usize| {
-        let is_raised = powers[index].0 > (RAISED * usual).max(NOISY_LEAKAGE * powers[index].1);
+        let (weaker, stronger) = powers[index];
+ let is_raised = weaker > (RAISED * usual).max(NOISY_LEAKAGE * stronger) && stronger < SPREAD_SHARE * usual_stronger;
         is_raised || start_shares[index] < SILENT_SHARE * usual_share.min(1.0)
     };
     let follows = |index: usize| {
@@ -45,7 +50,7 @@ pub(super) fn without_noise(detector: &Detector, characters: Vec<Character>) -> 
         })
     };
     let indices: Vec<usize> = (0..characters.len()).collect();
-    // A crash or a neighbour also raises the weaker filter, but the sender keeps step through it.
+    // A fade can look the same, but the sender keeps step through it.
     let is_real = |run: &&[usize]| !is_noise(run[0]) || (run[0]..=run[run.len() - 1] + 1).all(follows);
     indices
         .chunk_by(|&a, &b| is_noise(a) == is_noise(b))
