@@ -43,6 +43,8 @@ const STEP_FRAMES: usize = 3;
 const SAME_CELLS: f64 = 2.0;
 /// A path that spans fewer cells than this stays within the matched filters, and is taken as steady.
 const DRIFTING_CELLS: f64 = 7.0;
+/// So is one that rests on one frequency for this share of its length; the rest is its straying to a neighbour.
+const RESTING_SHARE: f64 = 0.65;
 /// A drifting path is smoothed over this many frames either side.
 const DRIFT_SMOOTHING_FRAMES: usize = 3;
 /// Each tone is then sought by itself, within this many times the rate, if the shift is wide enough to tell them apart.
@@ -166,9 +168,15 @@ impl Over {
 }
 
 impl Stretch {
+    fn usual_cell(&self) -> f64 {
+        median(self.cells.iter().map(|&cell| cell as f64))
+    }
+
     fn is_drifting(&self) -> bool {
         let (low, high) = extent(self.cells.iter().map(|&cell| cell as f64));
-        high - low >= DRIFTING_CELLS
+        let usual = self.usual_cell();
+        let resting = self.cells.iter().filter(|&&cell| (cell as f64 - usual).abs() <= SAME_CELLS).count();
+        high - low >= DRIFTING_CELLS && (resting as f64) < RESTING_SHARE * self.cells.len() as f64
     }
 }
 
@@ -320,9 +328,9 @@ impl Lattice {
             let by_noise = (f64::from(self.noise) / high).sqrt();
             excess.len() >= LEAST_FLANK_FRAMES && low > (LEVEL_SHARE - NOISE_ALLOWANCE * by_noise) * high
         };
-        let usual_cell = |stretch: &Stretch| median(stretch.cells.iter().map(|&cell| cell as f64));
+
         let is_brief = after.first < before.first + before.cells.len() + LEAST_PAUSE_FRAMES;
-        if is_brief && usual_cell(before) == usual_cell(after) {
+        if is_brief && before.usual_cell() == after.usual_cell() {
             return false;
         }
         let (before, after) = (self.excess(before), self.excess(after));

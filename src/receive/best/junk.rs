@@ -40,7 +40,8 @@ pub(super) fn without_noise(detector: &Detector, characters: Vec<Character>) -> 
         if characters.len() > MOST_STRAYS { median(start_shares.iter().copied()) } else { format.balance.recip() };
     let is_noise = |index: usize| {
         let (weaker, stronger) = powers[index];
- let is_raised = weaker > (RAISED * usual).max(NOISY_LEAKAGE * stronger) && stronger < SPREAD_SHARE * usual_stronger;
+        let is_raised =
+            weaker > (RAISED * usual).max(NOISY_LEAKAGE * stronger) && stronger < SPREAD_SHARE * usual_stronger;
         is_raised || start_shares[index] < SILENT_SHARE * usual_share.min(1.0)
     };
     let follows = |index: usize| {
