@@ -26,6 +26,8 @@ const SHORTEST_GAP_S: f64 = 2.0;
 const LEAST_HEARD_PERIODS: f64 = 6.0;
 /// Beside other bursts, this many characters or fewer are likelier to be their clicks and tails than an over.
 const MOST_IN_SCRAP: usize = 5;
+/// Reading an over's own format is slow, so it is given up for a window in which it has failed this often.
+const MOST_FRESH_FAILURES: usize = 3;
 /// A burst's idle mark keeps others out for up to this many characters' time.
 const IDLE_PERIODS: f64 = 2.5;
 /// An over that was cut short is sought for up to this much further.
@@ -48,6 +50,7 @@ pub(super) struct Found<'a> {
     doubtful: Vec<(Burst, Option<String>)>,
     /// Whether more than one over is being followed, so that such copies are held back.
     is_wary: bool,
+    fresh_failures: usize,
     /// Tones that were keyed clearly, but not in characters.
     pub unframed: Option<SignalFormat>,
     /// Tones of which only one was heard.
@@ -102,6 +105,7 @@ impl<'a> Found<'a> {
             bursts: Vec::new(),
             doubtful: Vec::new(),
             is_wary: false,
+            fresh_failures: 0,
             unframed: None,
             half_heard: None,
         }
@@ -202,6 +206,8 @@ impl<'a> Found<'a> {
     fn copy_under_neighbour(&mut self, seed: &Seed, span_s: &Range<f64>, rival: &Option<String>) {
         let (spectrogram, reach_s) = (self.window.spectrogram, OVER_MARGIN_S.max(2.0 * seed.format.period_s()));
         let mut bursts = best::copy(spectrogram, seed, &(span_s.start - reach_s..span_s.end + reach_s)).bursts;
+        // The neighbour's own sidebands frame too, but not back to back.
+        bursts.retain(Burst::is_regular);
         bursts.retain(|burst| !self.bursts.iter().any(|other| is_image(burst, other, spectrogram.grid.rate_hz)));
         self.take(Copied { bursts, ..Copied::default() }, rival);
     }
@@ -244,13 +250,17 @@ impl<'a> Found<'a> {
     }
 
     /// The copy of an over in a format that is read from it alone, as for a caller at another speed.
-    fn acquired_afresh(&self, over: &Over, free_s: &Range<f64>) -> Option<Copied> {
-        let spectrogram = self.window.spectrogram;
+    fn acquired_afresh(&mut self, over: &Over, free_s: &Range<f64>) -> Option<Copied> {
+        if self.fresh_failures >= MOST_FRESH_FAILURES {
+            return None;
+        }
+        let (spectrogram, hints) = (self.window.spectrogram, self.hints);
         let candidates = Candidate::on(over.format.tones_hz(), free_s);
-        let seeds = candidates.iter().flat_map(|candidate| readings(spectrogram, candidate, &self.hints));
-        seeds
-            .map(|acquired| best::copy(spectrogram, &acquired.seed, free_s))
-            .find(|copied| copied.bursts.iter().any(is_convincing))
+        let seeds = candidates.iter().flat_map(|candidate| readings(spectrogram, candidate, &hints));
+        let mut copies = seeds.map(|acquired| best::copy(spectrogram, &acquired.seed, free_s));
+        let copied = copies.find(|copied| copied.bursts.iter().any(is_convincing));
+        self.fresh_failures += usize::from(copied.is_none());
+        copied
     }
 
     /// A drifting signal is acquired from a smeared scrap, so its polarity is tried again where it does not frame.
@@ -364,6 +374,11 @@ impl<'a> Found<'a> {
         let Some(glimpsed) = irregular::copy(spectrogram, candidate.tones_hz, &candidate.span_s, &self.hints) else {
             return false;
         };
+        // A clear signal, sliced on tones beside its own, looks badly timed.
+        let apart_s = self.spans_off_course_s(glimpsed.span_s(), is_sure, |_, other| is_near(other, &glimpsed.format));
+        if apart_s != [glimpsed.span_s()] {
+            return false;
+        }
         let free_s = self.free_spans_s(self.window.span_s(), |burst| share_a_tone(&burst.format, &glimpsed.format));
         let around_s = free_s.iter().find(|free_s| free_s.end > glimpsed.span_s().start);
         let whole =

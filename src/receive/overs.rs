@@ -46,7 +46,7 @@ const DRIFTING_CELLS: f64 = 7.0;
 /// So is one that rests on one frequency for this share of its length; the rest is its straying to a neighbour.
 const RESTING_SHARE: f64 = 0.65;
 /// A drifting path is smoothed over this many frames either side.
-const DRIFT_SMOOTHING_FRAMES: usize = 3;
+const DRIFT_SMOOTHING_FRAMES: usize = 2;
 /// Each tone is then sought by itself, within this many times the rate, if the shift is wide enough to tell them apart.
 const TONE_REACH_BAUDS: f64 = 1.2;
 const LEAST_SHIFT_BAUDS: f64 = 3.0;
@@ -449,10 +449,8 @@ mod tests {
         let offset_hz = |time_s: f64| 20.0 * (25.0 - (time_s - 25.0).abs());
         let overs = found(&Air::new(40.0, 1).with_moving(&amateur(), &text(&amateur(), 1.0, 230, 1), 0.0, offset_hz));
         assert_eq!(overs.len(), 1, "{overs:?}");
-        assert!(
-            (2..38)
-                .map(f64::from)
-                .all(|time_s| (overs[0].centre_at_hz(time_s) - 2210.0 - offset_hz(time_s)).abs() < 10.0)
-        );
+        let miss_hz = |time_s: f64| overs[0].centre_at_hz(time_s) - 2210.0 - offset_hz(time_s);
+        let misses_hz: Vec<f64> = (2..38).map(f64::from).map(miss_hz).collect();
+        assert!(misses_hz.iter().all(|hz| hz.abs() < 10.0), "{misses_hz:.0?}");
     }
 }

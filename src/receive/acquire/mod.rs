@@ -28,6 +28,8 @@ use slicer::Change;
 
 /// The shifts that are searched, with some room at either end.
 pub(crate) const SHIFTS_HZ: std::ops::RangeInclusive<f64> = 45.0..=1300.0;
+/// A span this long holds one short over at the most.
+const SHORT_S: f64 = 4.0;
 /// Each slicing scale is this many times the one before.
 const SCALE_STEP: f64 = 1.5;
 
@@ -60,8 +62,11 @@ pub(crate) fn readings(
     let baseband = passband.isolate(spectrogram, &candidate.span_s).0;
     let by_edges = by_edges(&baseband, flat_hz, candidate, hints)
         .map(|acquired| as_hinted(as_printable(acquired, &baseband), &baseband, hints));
+    // A few characters give edges that fit a wrong framing by chance, and they are quick to search.
+    let is_short = candidate.span_s.end - candidate.span_s.start < SHORT_S;
+    let is_worth_it = candidate.is_sure && (by_edges.is_none() || is_short);
     let faint = move || {
-        let format = candidate.is_sure.then(|| weak::search(&baseband, candidate.tones_hz, width_hz, hints))??;
+        let format = is_worth_it.then(|| weak::search(&baseband, candidate.tones_hz, width_hz, hints))??;
         Some(as_printable(Acquired { seed: Seed::steady(format), rival: None }, &baseband))
     };
     by_edges.into_iter().chain(std::iter::once_with(faint).flatten())

@@ -60,8 +60,9 @@ pub(super) fn search(baseband: &Baseband, tones_hz: [f64; 2], width_hz: f64, hin
     // always gets a hearing, and the lead over the swapped framing, in which that cancels, decides.
     let favoured =
         hints.baud.into_iter().chain([BAUDS[0]]).filter(|baud| bauds.contains(baud)).map(|baud| (baud, elements[0]));
-    let learnt =
-        tried.iter().take(SHORTLIST).map(|tried| tried.1).chain(favoured).map(|choice| both_ways(choice, true));
+    let shortlist = tried.iter().take(SHORTLIST).map(|tried| both_ways(tried.1, true));
+    let likeliest = best_by(shortlist, |[best, _]| best.0 + prior(best.1.baud, hints));
+    let learnt = likeliest.into_iter().chain(favoured.map(|choice| both_ways(choice, true)));
     let lead = |[best, swapped]: &[(f64, SignalFormat); 2]| best.0 - swapped.0.max(0.0);
     let is_start_stop = |ways: &[(f64, SignalFormat); 2]| lead(ways) > LEAST_LEAD.max(LEAST_LEAD_SHARE * ways[0].0);
     best_by(learnt.filter(is_start_stop), |ways| lead(ways) + prior(ways[0].1.baud, hints)).map(|[best, _]| best.1)
