@@ -1,7 +1,7 @@
 //! A run of characters from one station within one window.
 
 use crate::{
-    dsp::{baseband::Baseband, narrow, smooth::interpolate_points, turn},
+    dsp::{baseband::Baseband, narrow, smooth::interpolate_points, stats::mean, turn},
     telegraph::format::{Character, SignalFormat},
 };
 use std::ops::Range;
@@ -83,6 +83,10 @@ impl Burst {
             (Some(first), Some(last)) => first.start_s..last.start_s + self.format.period_s(),
             _ => 0.0..0.0,
         }
+    }
+
+    pub(crate) fn mean_confidence(&self) -> f64 {
+        mean(self.characters.iter().map(|one| one.confidence.into()))
     }
 
     /// Whether most of its characters follow back to back, as a machine's do and those framed from noise do not.

@@ -10,10 +10,7 @@ use super::{
     overs::{self, Over},
     window::Window,
 };
-use crate::{
-    dsp::stats::mean,
-    telegraph::format::{Character, SignalFormat},
-};
+use crate::telegraph::format::{Character, SignalFormat};
 use std::ops::Range;
 
 /// An over may reach this far beyond where its tones were heard, if the next does not start first.
@@ -90,7 +87,7 @@ fn without(span_s: Range<f64>, taken_s: impl Iterator<Item = Range<f64>>) -> Vec
 }
 
 pub(super) fn is_sure(burst: &Burst) -> bool {
-    burst.eb_n0 > SURE_EB_N0 && mean(burst.characters.iter().map(|one| one.confidence.into())) > SURE_CONFIDENCE
+    burst.eb_n0 > SURE_EB_N0 && burst.mean_confidence() > SURE_CONFIDENCE
 }
 
 fn is_convincing(burst: &Burst) -> bool {

@@ -7,6 +7,8 @@ const FAINT_RATIO: f64 = 0.006;
 /// Near a stronger one, a burst with fewer characters or less Eb/N0 than this is taken for its sidebands, even if it is not in step.
 const LEAST_CHARACTERS: usize = 6;
 const LEAST_EB_N0: f64 = 4.5;
+/// So is one whose characters are no likelier than this to be right.
+const LEAST_CONFIDENCE: f64 = 0.6;
 /// One that is irregular, or in step with the stronger, needs this much.
 const CLEAR_EB_N0: f64 = 12.0;
 
@@ -34,7 +36,8 @@ pub(super) fn is_image(burst: &Burst, source: &Burst, rate_hz: f64) -> bool {
         return false;
     }
     let least_eb_n0 = if burst.is_regular() { LEAST_EB_N0 } else { CLEAR_EB_N0 };
-    if is_sideband && (burst.characters.len() < LEAST_CHARACTERS || burst.eb_n0 < least_eb_n0) {
+    let is_poor = burst.eb_n0 < least_eb_n0 || burst.mean_confidence() < LEAST_CONFIDENCE;
+    if is_sideband && (burst.characters.len() < LEAST_CHARACTERS || is_poor) {
         return true;
     }
     let in_step = burst.characters.iter().filter(|character| {
