@@ -13,6 +13,7 @@ use crate::{
     },
     receive::{
         chain::Variant,
+        copier::Scope,
         decode::{DecodeOptions, Decoded, decode, decode_all, decode_with},
         demodulator::Demodulator,
         live::{self, Printed},
@@ -120,7 +121,8 @@ impl Decode {
                 let heading = printed.heading.map(|(signal, format)| decoded::heading(signal, &format));
                 console::print(&(heading.unwrap_or_default() + printed.text))
             };
-            let warnings = live::decode(&mut recording, &options, demodulator, is_all, print)?;
+            let scope = if is_all { Scope::All } else { Scope::Chosen };
+            let warnings = live::decode(&mut recording, &options, demodulator, scope, print)?;
             console::warn(recording.name(), &warnings);
             return Ok(Exit::Done);
         }

@@ -19,7 +19,7 @@ use crate::{
     base::quantity::Quantity,
     channel::additions::NOISE_BANDWIDTH_HZ,
     dsp::{power_db, power_ratio, stats::mean},
-    receive::decode::alphabet,
+    receive::transcript::alphabet,
     telegraph::{
         alphabet::Parity,
         format::SignalFormat,

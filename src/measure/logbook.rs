@@ -10,11 +10,11 @@ use crate::{
     base::warning::WarningCode::{OtherSignals, Undetermined},
     receive::{
         burst::overlap_s,
-        decode::alphabet,
         hints::Hints,
         loop_line::LoopBurst,
         stations::{Joint, LONGEST_PAUSE_S},
         tracker::{Heard, Reception, Signal, Tracker},
+        transcript::alphabet,
         window::Window,
     },
     telegraph::reader::{self, Unshift},

@@ -8,6 +8,9 @@ use std::ops::Range;
 
 /// Stations that are this close share a channel: an operator hears both.
 pub(super) const NEAR_HZ: f64 = 130.0;
+/// A burst with this Eb/N0, and this mean confidence, needs no second look.
+pub(super) const SURE_EB_N0: f64 = 10.0;
+const SURE_CONFIDENCE: f64 = 0.995;
 
 /// How far both tones have moved from the format's, as `(time_s, offset_hz)` joined by straight lines.
 #[derive(Clone, Debug, Default)]
@@ -99,6 +102,15 @@ impl Burst {
         self.characters.windows(2).filter(is_in_step).count() as f64 >= LEAST_SHARE * self.characters.len() as f64
     }
 
+    pub(super) fn is_sure(&self) -> bool {
+        self.eb_n0 > SURE_EB_N0 && self.mean_confidence() > SURE_CONFIDENCE
+    }
+
+    /// Whether it is unlikely to be another station's over, copied in the wrong format.
+    pub(super) fn is_convincing(&self) -> bool {
+        self.is_regular() || self.is_sure()
+    }
+
     /// What is left before and after a span, of this burst.
     pub(crate) fn outside(&self, span_s: &Range<f64>) -> Vec<Self> {
         let before = self
@@ -120,9 +132,10 @@ impl Burst {
 
     /// The mean drift, where the burst is long enough for it to be likely to last.
     pub(crate) fn drift_hz_per_s(&self) -> f64 {
+        const LEAST_S: f64 = 4.0;
         let span_s = self.span_s();
         let length_s = span_s.end - span_s.start;
-        if length_s > 4.0 {
+        if length_s > LEAST_S {
             (self.drift.offset_hz(span_s.end) - self.drift.offset_hz(span_s.start)) / length_s
         } else {
             0.0
@@ -136,7 +149,9 @@ pub(crate) fn overlap_s(a: &Range<f64>, b: &Range<f64>) -> f64 {
 
 /// Whether two signals have a tone so close together that they cannot both be copied.
 pub(crate) fn share_a_tone(a: &SignalFormat, b: &SignalFormat) -> bool {
-    let reach_hz = 0.8 * a.baud.max(b.baud);
+    /// At this share of the rate from its tone, a matched filter is 13 dB down.
+    const REACH_BAUDS: f64 = 0.8;
+    let reach_hz = REACH_BAUDS * a.baud.max(b.baud);
     a.tones_hz().iter().any(|one| b.tones_hz().iter().any(|other| (one - other).abs() < reach_hz))
 }
 
@@ -144,4 +159,16 @@ pub(crate) fn share_a_tone(a: &SignalFormat, b: &SignalFormat) -> bool {
 pub(super) fn is_near(a: &SignalFormat, b: &SignalFormat) -> bool {
     let reach_hz = NEAR_HZ.max(a.baud).max(b.baud);
     a.tones_hz().iter().any(|one| b.tones_hz().iter().any(|other| (one - other).abs() < reach_hz))
+}
+
+/// What is left of a span once others are taken out of it.
+pub(super) fn without(span_s: Range<f64>, taken_s: impl Iterator<Item = Range<f64>>) -> Vec<Range<f64>> {
+    let mut taken_s: Vec<Range<f64>> = taken_s.collect();
+    taken_s.sort_by(|a, b| a.start.total_cmp(&b.start));
+    let (mut left_s, mut from_s) = (Vec::new(), span_s.start);
+    for taken_s in taken_s.into_iter().chain(std::iter::once(span_s.end..span_s.end)) {
+        left_s.extend(Some(from_s..taken_s.start.min(span_s.end)).filter(|left_s| !left_s.is_empty()));
+        from_s = from_s.max(taken_s.end);
+    }
+    left_s
 }

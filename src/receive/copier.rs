@@ -18,6 +18,10 @@ use crate::{
 };
 use std::collections::BTreeMap;
 
+/// Another demodulator's excerpt starts this many characters early in mid-transmission, and this many units at a start.
+const RUN_IN_PERIODS: f64 = 2.0;
+const LEAD_UNITS: f64 = 1.5;
+
 /// How to decode.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
@@ -31,8 +35,17 @@ pub struct DecodeOptions {
     pub signal: Option<usize>,
 }
 
+/// How many of the stations in a recording are wanted.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Scope {
+    /// The one that the options name, or else what an operator would hear.
+    Chosen,
+    All,
+}
+
 pub(super) struct Copier<'a> {
     pub options: DecodeOptions,
+    scope: Scope,
     demodulator: Option<&'a dyn Demodulator>,
     pub tracker: Tracker,
     pub pieces: Vec<Piece>,
@@ -48,10 +61,12 @@ impl<'a> Copier<'a> {
         recording: &Recording,
         options: &DecodeOptions,
         demodulator: Option<&'a dyn Demodulator>,
+        scope: Scope,
     ) -> Result<Self> {
         let hints = options.hints.placed(recording.band())?;
         Ok(Self {
             options: DecodeOptions { hints, ..*options },
+            scope,
             demodulator,
             tracker: Tracker::new(hints),
             pieces: Vec::new(),
@@ -65,15 +80,18 @@ impl<'a> Copier<'a> {
     pub(super) fn top_hz(&self) -> f64 {
         /// A demodulator that is told the format needs the band up to this far above its tones, and a voice channel.
         const BEYOND_HZ: f64 = 1000.0;
+        const BEYOND_BAUDS: f64 = 3.0;
         const VOICE_HZ: f64 = 4000.0;
-        let top_hz =
-            |format: SignalFormat| (format.mark_hz.max(format.space_hz) + BEYOND_HZ + 3.0 * format.baud).max(VOICE_HZ);
+        let top_hz = |format: SignalFormat| {
+            (format.mark_hz.max(format.space_hz) + BEYOND_HZ + BEYOND_BAUDS * format.baud).max(VOICE_HZ)
+        };
         self.told_format().map_or(f64::INFINITY, top_hz)
     }
 
     /// Another demodulator that is told the whole format needs only a squelch, not the search.
     pub(super) fn told_format(&self) -> Option<SignalFormat> {
-        self.options.hints.format().filter(|_| self.demodulator.is_some() && self.options.signal.is_none())
+        let needs_stations = self.scope == Scope::All || self.options.signal.is_some();
+        self.options.hints.format().filter(|_| self.demodulator.is_some() && !needs_stations)
     }
 
     pub(super) fn take(&mut self, window: &Window) {
@@ -118,8 +136,9 @@ impl<'a> Copier<'a> {
         let copy = &mut self.stitched[*station];
         // Within a transmission the excerpt runs on into the overlap; at its ends it stops short of the noise.
         let (span_s, period_s, unit_s) = (burst.span_s(), burst.format.period_s(), burst.format.unit_s());
-        let goes_on = copy.last_start_s.is_some_and(|last_s| span_s.start - last_s < 2.0 * period_s);
-        let reach_s = span_s.start - if goes_on { 2.0 * period_s } else { 1.5 * unit_s }..span_s.end + period_s;
+        let goes_on = copy.last_start_s.is_some_and(|last_s| span_s.start - last_s < RUN_IN_PERIODS * period_s);
+        let reach_s =
+            span_s.start - if goes_on { RUN_IN_PERIODS * period_s } else { LEAD_UNITS * unit_s }..span_s.end + period_s;
         let format = burst.format_at(span_s.start.midpoint(span_s.end));
         copy.extend(demodulator, window.spectrogram, &format, reach_s, span_s.end - unit_s);
         std::mem::take(&mut copy.characters)

@@ -2,24 +2,17 @@
 
 pub use super::copier::DecodeOptions;
 use super::{
-    copier::Copier,
+    copier::{Copier, Scope},
     demodulator::Demodulator,
-    hints::Hints,
     tracker::Signal,
+    transcript::Transcript,
     turns::{self, Piece},
     window,
 };
 use crate::{
     audio::recording::Recording,
-    base::{
-        error::Result,
-        warning::{Warning, WarningCode},
-    },
-    telegraph::{
-        alphabet::{Code, Parity},
-        format::{Character, SignalFormat},
-        reader,
-    },
+    base::{error::Result, warning::Warning},
+    telegraph::format::{Character, SignalFormat},
 };
 use std::collections::BTreeSet;
 
@@ -51,7 +44,7 @@ pub struct Decoded {
 /// # Ok::<(), rttylab::Error>(())
 /// ```
 pub fn decode(recording: &mut Recording, options: &DecodeOptions) -> Result<Decoded> {
-    Copier::run(recording, options, None)?.chosen(recording)
+    chosen(copy(recording, options, None, Scope::Chosen)?, recording)
 }
 
 /// Finds the signal in a recording and copies it with any demodulator.
@@ -60,7 +53,7 @@ pub fn decode_with(
     options: &DecodeOptions,
     demodulator: &dyn Demodulator,
 ) -> Result<Decoded> {
-    Copier::run(recording, options, Some(demodulator))?.chosen(recording)
+    chosen(copy(recording, options, Some(demodulator), Scope::Chosen)?, recording)
 }
 
 /// Copies every station in one pass, each by itself and in the order that a scan numbers them. `options.signal` is
@@ -77,120 +70,81 @@ pub fn decode_all(
     options: &DecodeOptions,
     demodulator: Option<&dyn Demodulator>,
 ) -> Result<Vec<Decoded>> {
-    // Naming a station keeps a demodulator that is told the format from skipping the search.
-    Copier::run(recording, &DecodeOptions { signal: Some(1), ..*options }, demodulator)?.all(recording)
+    all(copy(recording, options, demodulator, Scope::All)?, recording)
 }
 
-/// The code and parity of some characters: as hinted, or as their length and content show.
-pub(crate) fn alphabet(hints: &Hints, elements: u8, codes: &[u16]) -> (Code, Parity) {
-    let inferred = || reader::infer_parity(codes);
-    match (elements, hints.code, hints.parity.filter(|&parity| parity != Parity::None)) {
-        (..=6, code, _) => (code.unwrap_or_default(), Parity::None),
-        (7, ..) => (Code::Ascii7, Parity::None),
-        (8, _, Some(parity)) => (Code::Ascii7, parity),
-        (8, Some(Code::Ascii7), None) => (Code::Ascii7, inferred().unwrap_or_default()),
-        (8, None, None) if hints.parity.is_none() => {
-            inferred().map_or((Code::Ascii8, Parity::None), |parity| (Code::Ascii7, parity))
-        }
-        (.., parity) => (Code::Ascii8, parity.unwrap_or_default()),
-    }
+fn copy<'a>(
+    recording: &mut Recording,
+    options: &DecodeOptions,
+    demodulator: Option<&'a dyn Demodulator>,
+    scope: Scope,
+) -> Result<Copier<'a>> {
+    let mut copier = Copier::new(recording, options, demodulator, scope)?;
+    window::for_each_below(recording, copier.top_hz(), |window| copier.take(window))?;
+    Ok(copier)
 }
 
-impl<'a> Copier<'a> {
-    fn run(
-        recording: &mut Recording,
-        options: &DecodeOptions,
-        demodulator: Option<&'a dyn Demodulator>,
-    ) -> Result<Self> {
-        let mut copier = Self::new(recording, options, demodulator)?;
-        window::for_each_below(recording, copier.top_hz(), |window| copier.take(window))?;
-        Ok(copier)
+/// The signal that is asked for, or else what an operator would hear.
+fn chosen(mut copier: Copier, recording: &Recording) -> Result<Decoded> {
+    let DecodeOptions { hints, signal: wanted, .. } = copier.options;
+    let told = std::mem::take(&mut copier.told).into_iter().filter(|(_, copy)| !copy.characters.is_empty());
+    if let Some((format, (lane, copy))) = copier.told_format().zip(told.max_by_key(|(_, copy)| copy.characters.len())) {
+        let transcript = Transcript::of_characters(copy.characters, &format, &copier.options);
+        return Ok(Decoded::new(transcript, format, Source { signal: 1, lane }, recording));
     }
+    let chosen = copier.tracker.choose(wanted, &hints)?.ok_or_else(|| copier.no_signal(recording))?;
+    let pieces = std::mem::take(&mut copier.pieces);
+    let pieces = match chosen {
+        Signal::Station(index) if wanted.is_none() => turns::heard(&copier.tracker.stations, pieces, index, &hints),
+        _ => pieces.into_iter().filter(|piece| chosen == Signal::Station(piece.station)).collect(),
+    };
+    let mut decoded = of_signal(&copier, chosen, &pieces, recording);
+    if wanted.is_none() {
+        let taken: BTreeSet<usize> = pieces.iter().map(|piece| piece.station).collect();
+        decoded.warnings.extend(copier.tracker.remarks(chosen, &Vec::from_iter(taken), &hints));
+    }
+    Ok(decoded)
+}
 
-    /// The signal that is asked for, or else what an operator would hear.
-    fn chosen(mut self, recording: &Recording) -> Result<Decoded> {
-        let DecodeOptions { hints, signal: wanted, .. } = self.options;
-        let told = std::mem::take(&mut self.told).into_iter().filter(|(_, copy)| !copy.characters.is_empty());
-        if let Some((format, (lane, copy))) = self.told_format().zip(told.max_by_key(|(_, copy)| copy.characters.len()))
-        {
-            return Ok(self.read(vec![Turn::whole(copy.characters)], format, Source { signal: 1, lane }, recording));
+fn all(mut copier: Copier, recording: &Recording) -> Result<Vec<Decoded>> {
+    let mut pieces = std::mem::take(&mut copier.pieces);
+    pieces.sort_by_key(|piece| piece.station);
+    let before = |station: usize| pieces.partition_point(|piece| piece.station < station);
+    let mut all = Vec::new();
+    for signal in copier.tracker.signals() {
+        let own = if let Signal::Station(index) = signal { before(index)..before(index + 1) } else { 0..0 };
+        all.push(of_signal(&copier, signal, &pieces[own], recording));
+    }
+    if all.is_empty() { Err(copier.no_signal(recording)) } else { Ok(all) }
+}
+
+/// `pieces` are those to print for a station, in time order.
+fn of_signal(copier: &Copier, signal: Signal, pieces: &[Piece], recording: &Recording) -> Decoded {
+    let (transcript, format, lane) = match signal {
+        Signal::Station(index) => {
+            let station = &copier.tracker.stations.0[index];
+            (Transcript::of_pieces(pieces, &copier.options), station.format, station.lane)
         }
-        let chosen = self.tracker.choose(wanted, &hints)?.ok_or_else(|| self.no_signal(recording))?;
-        let pieces = std::mem::take(&mut self.pieces);
-        let pieces = match chosen {
-            Signal::Station(index) if wanted.is_none() => turns::heard(&self.tracker.stations, pieces, index, &hints),
-            _ => pieces.into_iter().filter(|piece| chosen == Signal::Station(piece.station)).collect(),
-        };
-        let mut decoded = self.of_signal(chosen, &pieces, recording);
-        if wanted.is_none() {
-            let taken: BTreeSet<usize> = pieces.iter().map(|piece| piece.station).collect();
-            decoded.warnings.extend(self.tracker.remarks(chosen, &Vec::from_iter(taken), &hints));
+        Signal::Loop(lane) => {
+            let (format, characters) = &copier.loops[&lane];
+            (Transcript::of_characters(characters.clone(), format, &copier.options), *format, lane)
         }
-        Ok(decoded)
-    }
+    };
+    Decoded::new(transcript, format, Source { signal: copier.tracker.number(signal), lane }, recording)
+}
 
-    fn all(mut self, recording: &Recording) -> Result<Vec<Decoded>> {
-        let mut pieces = std::mem::take(&mut self.pieces);
-        pieces.sort_by_key(|piece| piece.station);
-        let of_signal = |signal: Signal| {
-            let before = |station: usize| pieces.partition_point(|piece| piece.station < station);
-            let own = if let Signal::Station(index) = signal { before(index)..before(index + 1) } else { 0..0 };
-            self.of_signal(signal, &pieces[own], recording)
-        };
-        let all: Vec<Decoded> = self.tracker.signals().into_iter().map(of_signal).collect();
-        if all.is_empty() { Err(self.no_signal(recording)) } else { Ok(all) }
-    }
-
-    /// `pieces` are those to print for a station, in time order.
-    fn of_signal(&self, signal: Signal, pieces: &[Piece], recording: &Recording) -> Decoded {
-        let number = self.tracker.number(signal);
-        match signal {
-            Signal::Station(index) => {
-                let station = &self.tracker.stations.0[index];
-                let turns = pieces.chunk_by(|a, b| a.station == b.station || !a.ends_before(b)).map(Turn::of).collect();
-                let mut decoded =
-                    self.read(turns, station.format, Source { signal: number, lane: station.lane }, recording);
-                let one_toned = pieces.iter().filter(|piece| piece.is_one_toned).map(|piece| piece.characters.len());
-                decoded.warnings.extend(one_tone_warning(one_toned.sum()));
-                decoded
-            }
-            Signal::Loop(lane) => {
-                let (format, characters) = &self.loops[&lane];
-                self.read(vec![Turn::whole(characters.clone())], *format, Source { signal: number, lane }, recording)
-            }
-        }
-    }
-
-    /// Reads each turn by itself, since each sender has its own case and habits, and starts each over on a new line.
-    fn read(&self, turns: Vec<Turn>, format: SignalFormat, source: Source, recording: &Recording) -> Decoded {
-        let mut decoded = Decoded {
-            text: String::new(),
-            characters: Vec::new(),
-            symbols: Vec::new(),
+impl Decoded {
+    fn new(transcript: Transcript, format: SignalFormat, source: Source, recording: &Recording) -> Self {
+        let in_file = |one: Character| Character { start_s: one.start_s + recording.start_s(), ..one };
+        Self {
+            warnings: [recording.warnings(), transcript.tally.warnings()].concat(),
+            text: transcript.text,
+            characters: transcript.characters.into_iter().map(in_file).collect(),
+            symbols: transcript.symbols,
             format,
             signal: source.signal,
             channel: recording.chosen_channel().unwrap_or(source.lane + 1),
-            warnings: recording.warnings(),
-        };
-        for Turn { characters, over_ends } in turns {
-            let codes: Vec<u16> = characters.iter().map(|character| character.code).collect();
-            let (code, parity) = alphabet(&self.options.hints, format.elements, &codes);
-            let symbols = reader::symbols(&codes, code, parity, self.options.unshift);
-            let mut first = 0;
-            for end in over_ends {
-                let text = reader::plain_text(symbols[first..end].iter().copied().flatten());
-                if !decoded.text.is_empty() && !decoded.text.ends_with('\n') && !text.starts_with('\n') {
-                    decoded.text.push('\n');
-                }
-                decoded.text += &text;
-                first = end;
-            }
-            decoded.symbols.extend(symbols);
-            let in_file = |one: Character| Character { start_s: one.start_s + recording.start_s(), ..one };
-            decoded.characters.extend(characters.into_iter().map(in_file));
         }
-        decoded.warnings.extend(parity_warning(parity_errors(&decoded.symbols)));
-        decoded
     }
 }
 
@@ -199,40 +153,4 @@ impl<'a> Copier<'a> {
 struct Source {
     signal: usize,
     lane: usize,
-}
-
-/// What one station sends before another does.
-struct Turn {
-    characters: Vec<Character>,
-    /// The number of characters up to the end of each over.
-    over_ends: Vec<usize>,
-}
-
-impl Turn {
-    fn whole(characters: Vec<Character>) -> Self {
-        Self { over_ends: vec![characters.len()], characters }
-    }
-
-    fn of(pieces: &[Piece]) -> Self {
-        let mut turn = Self { characters: Vec::new(), over_ends: Vec::new() };
-        for over in pieces.chunk_by(|a, b| !a.ends_before(b)) {
-            turn.characters.extend(over.iter().flat_map(|piece| &piece.characters));
-            turn.over_ends.push(turn.characters.len());
-        }
-        turn
-    }
-}
-
-pub(super) fn parity_errors(symbols: &[Option<char>]) -> usize {
-    symbols.iter().filter(|&&symbol| symbol == Some(reader::PARITY_ERROR)).count()
-}
-
-pub(super) fn parity_warning(count: usize) -> Option<Warning> {
-    let message = format!("{count} characters failed their parity check, and print as \u{fffd}");
-    (count > 0).then(|| Warning::new(WarningCode::Parity, message))
-}
-
-pub(super) fn one_tone_warning(count: usize) -> Option<Warning> {
-    let message = format!("one tone is lost or jammed in {count} characters, which are copied from the other alone");
-    (count > 0).then(|| Warning::new(WarningCode::Undetermined, message))
 }

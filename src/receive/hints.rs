@@ -102,11 +102,15 @@ impl Hints {
 
     /// Whether a signal is where the hints point.
     pub(crate) fn point_at(&self, format: &SignalFormat) -> bool {
-        let reach_hz = (0.4 * format.shift_hz()).min(100.0);
+        /// Under half of the shift, so that one tone is not taken for the other; and about half the step from 45.45 to 50 Bd.
+        const REACH_SHIFTS: f64 = 0.4;
+        const MOST_REACH_HZ: f64 = 100.0;
+        const RATE_SHARE: f64 = 0.06;
+        let reach_hz = (REACH_SHIFTS * format.shift_hz()).min(MOST_REACH_HZ);
         let near = |hint_hz: Option<f64>, hz: f64| hint_hz.is_none_or(|hint_hz| (hint_hz - hz).abs() < reach_hz);
         near(self.mark_hz, format.mark_hz)
             && near(self.space_hz, format.space_hz)
             && near(self.shift_hz, format.shift_hz())
-            && self.baud.is_none_or(|baud| (format.baud / baud - 1.0).abs() < 0.06)
+            && self.baud.is_none_or(|baud| (format.baud / baud - 1.0).abs() < RATE_SHARE)
     }
 }

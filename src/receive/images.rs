@@ -11,6 +11,16 @@ const LEAST_EB_N0: f64 = 4.5;
 const LEAST_CONFIDENCE: f64 = 0.6;
 /// One that is irregular, or in step with the stronger, needs this much.
 const CLEAR_EB_N0: f64 = 12.0;
+/// The most power, against its source's, that each kind of image can have.
+const SIDEBAND_RATIO: f64 = 0.7;
+const HARMONIC_RATIO: f64 = 0.5;
+const MOVED_HARMONIC_RATIO: f64 = 0.1;
+/// Harmonics are sought up to this order, within this share of the rate; and a multiple of the shift within this much.
+const HIGHEST_ORDER: u8 = 15;
+const HARMONIC_REACH_BAUDS: f64 = 0.25;
+const MULTIPLE_REACH: f64 = 0.1;
+/// Starts this close together are in step.
+const IN_STEP_UNITS: f64 = 0.6;
 
 /// Whether a burst is only a harmonic, a mirror or the key clicks of a stronger one.
 pub(super) fn is_image(burst: &Burst, source: &Burst, rate_hz: f64) -> bool {
@@ -19,16 +29,16 @@ pub(super) fn is_image(burst: &Burst, source: &Burst, rate_hz: f64) -> bool {
     let folded_hz = |hz: f64| (hz - rate_hz * (hz / rate_hz).round()).abs();
     let is_harmonic = |order: f64| {
         let mut pairs_hz = format.tones_hz().into_iter().zip(burst.format.tones_hz());
-        pairs_hz.all(|(own_hz, hz)| (folded_hz(order * own_hz) - hz.abs()).abs() < 0.25 * format.baud)
+        pairs_hz.all(|(own_hz, hz)| (folded_hz(order * own_hz) - hz.abs()).abs() < HARMONIC_REACH_BAUDS * format.baud)
     };
     let mirrored = (burst.format.centre_hz() + format.centre_hz()).abs() < format.baud;
     let multiple = burst.format.shift_hz() / format.shift_hz();
     let is_sideband = is_near(&burst.format_at(middle_s), format);
     // Tuning moves the harmonics of an overdriven transmitter, so only their shift gives them away.
     let most_ratio = match () {
-        _ if is_sideband => 0.7,
-        _ if mirrored || (2..=15).map(f64::from).any(is_harmonic) => 0.5,
-        _ if multiple > 1.5 && (multiple - multiple.round()).abs() < 0.1 => 0.1,
+        _ if is_sideband => SIDEBAND_RATIO,
+        _ if mirrored || (2..=HIGHEST_ORDER).map(f64::from).any(is_harmonic) => HARMONIC_RATIO,
+        _ if multiple.round() > 1.0 && (multiple - multiple.round()).abs() < MULTIPLE_REACH => MOVED_HARMONIC_RATIO,
         _ => FAINT_RATIO,
     };
     let covered = overlap_s(&burst.span_s(), &source.span_s()) > 0.5 * (burst.span_s().end - burst.span_s().start);
@@ -41,9 +51,11 @@ pub(super) fn is_image(burst: &Burst, source: &Burst, rate_hz: f64) -> bool {
         return true;
     }
     let in_step = burst.characters.iter().filter(|character| {
-        let next = source.characters.partition_point(|other| other.start_s < character.start_s - 0.6 * format.unit_s());
+        let next = source
+            .characters
+            .partition_point(|other| other.start_s < character.start_s - IN_STEP_UNITS * format.unit_s());
         source.characters.get(next).is_some_and(|other| {
-            other.start_s < character.start_s + 0.6 * format.unit_s()
+            other.start_s < character.start_s + IN_STEP_UNITS * format.unit_s()
                 && (ratio < FAINT_RATIO || is_sideband && burst.eb_n0 < CLEAR_EB_N0 || other.code == character.code)
         })
     });

@@ -2,10 +2,10 @@
 
 use super::{
     burst::NEAR_HZ,
-    copier::{Copier, DecodeOptions},
-    decode::{alphabet, one_tone_warning, parity_errors, parity_warning},
+    copier::{Copier, DecodeOptions, Scope},
     demodulator::Demodulator,
     tracker::Signal,
+    transcript::{Tally, alphabet},
     turns::{self, Piece},
     window::{self, Pace},
 };
@@ -41,8 +41,7 @@ struct Printer {
     codes: BTreeMap<usize, (f64, Vec<u16>)>,
     is_mid_line: bool,
     stations: BTreeSet<usize>,
-    parity_errors: usize,
-    one_toned: usize,
+    tally: Tally,
 }
 
 impl Printer {
@@ -67,8 +66,7 @@ impl Printer {
         let up_to = |count: usize| reader::plain_text(symbols[..count].iter().copied().flatten());
         text += &up_to(symbols.len())[up_to(known).len()..];
         self.is_mid_line = text.chars().last().map_or(self.is_mid_line, |last| last != '\n');
-        self.parity_errors += parity_errors(&symbols[known..]);
-        self.one_toned += if piece.is_one_toned { piece.characters.len() } else { 0 };
+        self.tally.add(&piece, &symbols[known..]);
         self.stations.insert(piece.station);
         self.last = Some(piece);
         text
@@ -79,20 +77,15 @@ impl Printer {
     }
 }
 
-/// Calls `print` as text is settled, and returns the remarks at the end. With `is_all`, every station is printed.
+/// Calls `print` as text is settled, and returns the remarks at the end.
 pub(crate) fn decode(
     recording: &mut Recording,
     options: &DecodeOptions,
     demodulator: Option<&dyn Demodulator>,
-    is_all: bool,
+    scope: Scope,
     mut print: impl FnMut(Printed) -> Result<()>,
 ) -> Result<Vec<Warning>> {
-    // Naming a station keeps a demodulator that is told the format from skipping the search.
-    let mut copier = Copier::new(
-        recording,
-        &DecodeOptions { signal: options.signal.or(is_all.then_some(1)), ..*options },
-        demodulator,
-    )?;
+    let (mut copier, is_all) = (Copier::new(recording, options, demodulator, scope)?, scope == Scope::All);
     let (mut printer, mut tuned_to) = (Printer::default(), None);
     window::try_for_each(recording, copier.top_hz(), Pace::Live, |window| {
         copier.take(window);
@@ -129,7 +122,7 @@ pub(crate) fn decode(
         return Err(copier.no_signal(recording));
     }
     let (mut warnings, taken) = (recording.warnings(), Vec::from_iter(printer.stations));
-    warnings.extend(parity_warning(printer.parity_errors).into_iter().chain(one_tone_warning(printer.one_toned)));
+    warnings.extend(printer.tally.warnings());
     if let Some(chosen) = tuned_to {
         warnings.extend(copier.tracker.remarks(Signal::Station(chosen), &taken, &copier.options.hints));
     }
@@ -173,11 +166,29 @@ fn without_station(copier: &mut Copier, lane: usize, is_all: bool) -> Option<Pie
             characters,
         ))?
     };
-    (!characters.is_empty()).then_some(Piece {
-        station,
-        format,
-        carrier_s: f64::MIN..f64::MAX,
-        is_one_toned: false,
-        characters,
-    })
+    Piece::unbroken(station, format, characters)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{
+        receive::fixtures::amateur,
+        telegraph::{
+            alphabet::{Code, Parity},
+            format::Character,
+            sender::encode,
+        },
+    };
+
+    #[test]
+    fn text_that_comes_in_pieces_keeps_its_case_however_long_ago_the_shift_was() {
+        let sent = format!("WX {}\nEND", "1234567890".repeat(KEPT_CODES / 5));
+        let timed = |(number, code)| Character::new(number as f64 * amateur().period_s(), code, 1.0);
+        let characters: Vec<Character> =
+            encode(&sent, Code::UsTty, Parity::None).codes.into_iter().enumerate().map(timed).collect();
+        let mut printer = Printer::default();
+        let pieces = characters.chunks(23).filter_map(|some| Piece::unbroken(0, amateur(), some.into()));
+        assert_eq!(pieces.map(|piece| printer.print(piece, &DecodeOptions::default())).collect::<String>(), sent);
+    }
 }

@@ -1,7 +1,8 @@
 //! Recordings to characters. docs/estimators.md has the methods.
 //!
 //! The `tracker` takes each `window`, and has the `receiver` find its bursts: `acquire` reads a format from the band,
-//! `overs` finds where tones like it are on, and `best` copies them into `found`. `stations` says whose each burst is.
+//! `overs` finds where tones like it are on, and `follow` has `best` copy them into `found`. `stations` says whose each
+//! burst is. For `decode`, the `copier` gathers the characters, `turns` picks among them, and `transcript` reads them.
 
 pub(crate) mod acquire;
 pub(crate) mod best;
@@ -9,11 +10,13 @@ pub(crate) mod burst;
 mod carriers;
 pub(crate) mod chain;
 pub(crate) mod clocked;
-mod copier;
+pub(crate) mod copier;
 pub(crate) mod decode;
 pub(crate) mod demodulator;
+mod fallback;
 #[cfg(test)]
 mod fixtures;
+mod follow;
 mod found;
 pub(crate) mod hints;
 mod images;
@@ -29,6 +32,7 @@ pub(crate) mod stations;
 pub(crate) mod steady;
 mod ticked;
 pub(crate) mod tracker;
+pub(crate) mod transcript;
 pub(crate) mod tuner;
 mod turns;
 pub(crate) mod window;

@@ -9,7 +9,9 @@ use super::{
     best::Seed,
     burst::{Burst, overlap_s, share_a_tone},
     carriers::{self, Carrier, Cleaned},
-    found::{Found, is_sure},
+    fallback,
+    follow::follow,
+    found::Found,
     hints::Hints,
     images::is_image,
     irregular,
@@ -93,13 +95,13 @@ impl Receiver {
         let (span_s, mut found) = (window.span_s(), Found::new(window, self.hints));
         let known = || self.known.iter().filter(|known| known.lane == window.lane);
         for Known { seed, rival, .. } in known() {
-            found.follow(seed, rival, &(seed.time_s - seed.format.period_s()..seed.time_s));
+            follow(&mut found, seed, rival, &(seed.time_s - seed.format.period_s()..seed.time_s));
         }
         let on_the_air = known().map(|known| known.seed).filter(|seed| seed.time_s > span_s.start);
         let mut expected: Vec<SignalFormat> = on_the_air.map(|seed| seed.format).collect();
         self.search(&mut found);
         if let Some(format) = self.hints.format() {
-            found.follow(&Seed::steady(format), &None, &span_s);
+            follow(&mut found, &Seed::steady(format), &None, &span_s);
             expected.retain(|known| !share_a_tone(known, &format));
             expected.push(format);
         }
@@ -110,7 +112,7 @@ impl Receiver {
             );
         }
         expected.extend(found.half_heard);
-        expected.iter().for_each(|format| found.follow_each_tone(format));
+        expected.iter().for_each(|format| fallback::each_tone(&mut found, format));
         self.sightings.unframed = self.sightings.unframed.or(found.unframed);
         let rate_hz = window.spectrogram.grid.rate_hz;
         let is_real = |burst: &&Burst| !found.bursts.iter().any(|other| is_image(burst, other, rate_hz));
@@ -140,23 +142,14 @@ impl Receiver {
         let mut failures: Vec<&Candidate> = Vec::new();
         for candidate in &candidates {
             let (span_s, width_hz) = (&candidate.span_s, candidate.width_hz);
-            let is_near = |tones_hz: [f64; 2]| {
-                tones_hz.iter().all(|hz| candidate.tones_hz.iter().any(|own_hz| (hz - own_hz).abs() < width_hz))
-            };
-            let tries = failures.iter().filter(|failed| failed.width_hz == width_hz && is_near(failed.tones_hz));
-            let tried = tries.clone().count() >= 4
-                || tries
-                    .into_iter()
-                    .any(|failed| overlap_s(&failed.span_s, span_s) > 0.4 * (failed.span_s.end - failed.span_s.start));
-            if tried
-                || (0..2)
-                    .any(|tone| found.explains(candidate.tones_hz[tone], candidate.densities[tone], width_hz, span_s))
-            {
+            let is_explained =
+                |tone: usize| found.explains(candidate.tones_hz[tone], candidate.densities[tone], width_hz, span_s);
+            if was_tried(candidate, &failures) || (0..2).any(is_explained) {
                 continue;
             }
             let copied = readings(spectrogram, candidate, &self.hints)
-                .any(|one| found.follow(&one.seed, &one.rival, span_s))
-                || candidate.is_sure && found.follow_badly_timed(candidate);
+                .any(|one| follow(found, &one.seed, &one.rival, span_s))
+                || candidate.is_sure && fallback::badly_timed(found, candidate);
             if !copied {
                 failures.push(candidate);
                 if failures.len() >= MOST_FAILURES + 2 * found.bursts.len() {
@@ -216,6 +209,18 @@ impl Receiver {
     }
 }
 
+/// Whether much the same candidate has failed in this span, or too often in others.
+fn was_tried(candidate: &Candidate, failures: &[&Candidate]) -> bool {
+    const MOST_TRIES: usize = 4;
+    const SAME_SPAN_SHARE: f64 = 0.4;
+    let is_near = |hz: &f64| candidate.tones_hz.iter().any(|own_hz| (hz - own_hz).abs() < candidate.width_hz);
+    let is_same = |failed: &&&Candidate| failed.width_hz == candidate.width_hz && failed.tones_hz.iter().all(is_near);
+    let overlaps = |failed: &&Candidate| {
+        overlap_s(&failed.span_s, &candidate.span_s) > SAME_SPAN_SHARE * (failed.span_s.end - failed.span_s.start)
+    };
+    failures.iter().filter(is_same).count() >= MOST_TRIES || failures.iter().filter(is_same).any(overlaps)
+}
+
 fn lies_on(carrier: &Carrier, burst: &Burst) -> bool {
     let distance_hz = (carrier.frequency_hz - burst.format.centre_hz()).abs() - 0.5 * burst.format.shift_hz();
     distance_hz < CARRIER_REACH_BAUDS * burst.format.baud
@@ -232,7 +237,7 @@ fn expected_right(bursts: &[Burst], carrier: &Carrier) -> f64 {
 
 /// Whether the signal at a carrier copies well as it is, as it does if the carrier is its own idle tone.
 fn is_harmless(carrier: &Carrier, bursts: &[Burst]) -> bool {
-    let is_clean = |burst: &&Burst| lies_on(carrier, burst) && burst.lost_tone.is_none() && is_sure(burst);
+    let is_clean = |burst: &&Burst| lies_on(carrier, burst) && burst.lost_tone.is_none() && burst.is_sure();
     let clean: Vec<&Burst> = bursts.iter().filter(is_clean).collect();
     let copied = carrier.times_s.iter().filter(|time_s| clean.iter().any(|burst| burst.carrier_s.contains(time_s)));
     copied.count() as f64 > MOSTLY_COPIED * carrier.times_s.len() as f64

@@ -19,6 +19,9 @@ const NOISE_CONTRAST: f32 = 1.0 / 3.0;
 const OPEN_CONTRAST: f32 = 0.44;
 /// Units either side that the contrast is averaged over.
 const REACH_UNITS: usize = 110;
+/// The signal's power is at least this share of a high quantile of the run's.
+const PEAK_SHARE: f32 = 0.4;
+const PEAK_QUANTILE: f64 = 0.85;
 
 /// The stretches of a window in which one of the two tones stands out at each moment.
 pub(super) fn open_spans_s(window: &Window, format: &SignalFormat) -> Vec<Range<f64>> {
@@ -44,7 +47,7 @@ pub(super) fn open_spans_s(window: &Window, format: &SignalFormat) -> Vec<Range<
         let power = |look: usize| spaces[look] + marks[look];
         // Most of a short run may be the noise around it, and then the median is no guide.
         let level = |share| quantile(found.clone().map(|look| power(look).into()), share) as f32;
-        let inside = level(0.5).max(0.4 * level(0.85));
+        let inside = level(0.5).max(PEAK_SHARE * level(PEAK_QUANTILE));
         let best_end = |looks: &mut dyn Iterator<Item = usize>| {
             let gains = looks.scan(0.0, |gain, look| {
                 *gain += (power(look) / inside).min(1.0) - 0.5;

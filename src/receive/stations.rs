@@ -151,7 +151,9 @@ impl Station {
 }
 
 fn evidence(burst: &Burst) -> f64 {
-    burst.eb_n0.min(30.0) * burst.characters.len() as f64
+    /// Above this, a sender's own unsteadiness counts for more than the noise.
+    const AMPLE_EB_N0: f64 = 30.0;
+    burst.eb_n0.min(AMPLE_EB_N0) * burst.characters.len() as f64
 }
 
 /// Every station heard, in the order first heard. Users count them from one.

@@ -108,10 +108,14 @@ impl ToneTracker {
             (grid.frequency_hz(bin) - multiple * grid.frequency_hz(tone)).abs()
                 <= (LOBE as f64 + 0.5 * multiple) * grid.bin_hz()
         };
-        let notable = |peak: &(usize, f32)| peak.1 > 0.04 * first.1 && with_noise((peak.0, 0.5 * peak.1)).is_some();
+        // A second line counts from 14 dB under the first.
+        const NOTABLE_SHARE: f32 = 0.04;
+        let notable =
+            |peak: &(usize, f32)| peak.1 > NOTABLE_SHARE * first.1 && with_noise((peak.0, 0.5 * peak.1)).is_some();
         let Some(second) = Some(strongest(&|bin| belongs_to(bin, first.0))).filter(notable) else { return vec![tone] };
         // A close pair is a modulated carrier, and three or more lines are a repeating pattern.
-        let close = (second.0.abs_diff(first.0) as f64) * grid.bin_hz() < 50.0;
+        const CLOSE_HZ: f64 = 50.0;
+        let close = (second.0.abs_diff(first.0) as f64) * grid.bin_hz() < CLOSE_HZ;
         if close || notable(&strongest(&|bin| belongs_to(bin, first.0) || belongs_to(bin, second.0))) {
             return Vec::new();
         }

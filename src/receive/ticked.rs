@@ -41,8 +41,11 @@ pub(crate) fn frame(edges_s: &[f64], hints: &Hints) -> Option<Clocked> {
     let kept_share =
         |found: &Clocked| found.characters.len() as f64 / (found.characters.len() + found.misframed) as f64;
     // Of rates that fit alike, an exact one comes first, then the slowest.
-    let merit =
-        |found: &Clocked| kept_share(found) + 0.02 * f64::from(is_exact(found.format.baud)) - 1e-5 * found.format.baud;
+    const EXACT_BONUS: f64 = 0.02;
+    const COST_PER_BAUD: f64 = 1e-5;
+    let merit = |found: &Clocked| {
+        kept_share(found) + EXACT_BONUS * f64::from(is_exact(found.format.baud)) - COST_PER_BAUD * found.format.baud
+    };
     let best = best_by(bauds.map(|baud| frame_at(edges_s, tick_s, baud)), merit)?;
     let codes: std::collections::BTreeSet<u16> = best.characters.iter().map(|found| found.character.code).collect();
     let is_enough = best.characters.len() >= LEAST_CHARACTERS && codes.len() >= LEAST_DIFFERENT_CODES;

@@ -16,6 +16,13 @@ use std::{f64::consts::PI, ops::Range};
 /// How far above the widest possible sidebands, and above the noise, the spectrum must be to count as a neighbour.
 const SIDEBAND_MARGIN: f64 = 8.0;
 const NOISE_MARGIN: f64 = 4.0;
+/// The spectrum is smoothed over this share of the rate either side, and its noise is read at this quantile.
+const SMOOTHING_BAUDS: f64 = 0.4;
+const NOISE_QUANTILE: f64 = 0.3;
+/// The band is no longer flat where the gain is under this: 3 dB down.
+const NOTCHED_GAIN: f32 = 0.7;
+/// Edges can be dated from this many samples in a unit.
+const LEAST_SAMPLES_PER_UNIT: f64 = 10.0;
 
 /// The band to keep.
 #[derive(Clone, Copy, Debug)]
@@ -75,8 +82,9 @@ impl Passband {
 
     /// The band, neighbours and all, times `shape`.
     pub(crate) fn tune(&self, spectrogram: &Spectrogram, span_s: &Range<f64>, shape: impl Fn(f64) -> f64) -> Baseband {
-        let rate_hz =
-            (2.0 * self.reach_hz()).max(10.0 * self.baud).max(self.samples_per_beat * 2.0 * self.half_shift_hz());
+        let rate_hz = (2.0 * self.reach_hz())
+            .max(LEAST_SAMPLES_PER_UNIT * self.baud)
+            .max(self.samples_per_beat * 2.0 * self.half_shift_hz());
         spectrogram.tune(spectrogram.frames_over(span_s), self.centre_hz(), rate_hz, |hz| self.gain(hz) * shape(hz))
     }
 
@@ -84,7 +92,7 @@ impl Passband {
     pub(crate) fn isolate(&self, spectrogram: &Spectrogram, span_s: &Range<f64>) -> (Baseband, f64) {
         let grid = spectrogram.grid;
         let bins = grid.bins_between(self.centre_hz() - self.reach_hz(), self.centre_hz() + self.reach_hz());
-        let smoothing = (0.4 * self.baud / grid.bin_hz()) as usize;
+        let smoothing = (SMOOTHING_BAUDS * self.baud / grid.bin_hz()) as usize;
         let density = moving_mean(&spectrogram.density(spectrogram.frames_over(span_s), bins.clone()), smoothing);
         let frequency_hz = |index: usize| grid.frequency_hz(bins.start + index);
         let distance_hz = |index: usize, tone_hz: f64| ((frequency_hz(index) - tone_hz).abs() - self.drift_hz).max(0.0);
@@ -95,7 +103,7 @@ impl Passband {
         };
         // Clicks are as strong beside a seldom-used tone as beside the other.
         let peak = peak_near(self.tones_hz[0]).max(peak_near(self.tones_hz[1]));
-        let floor = f64::from(quantile_f32(&density, 0.3));
+        let floor = f64::from(quantile_f32(&density, NOISE_QUANTILE));
         let gain = |index: usize| {
             let nearest_hz = distance_hz(index, self.tones_hz[0]).min(distance_hz(index, self.tones_hz[1]));
             // Shaped keying spends its transitions between the tones.
@@ -109,7 +117,7 @@ impl Passband {
         // Widening and rounding each notch keeps its ringing short.
         let gains = over_neighbours(&gains, smoothing, |near| near.iter().fold(1.0, |least, &gain| gain.min(least)));
         let gains = moving_mean(&gains, smoothing);
-        let notched = (0..gains.len()).filter(|&index| gains[index] < 0.7);
+        let notched = (0..gains.len()).filter(|&index| gains[index] < NOTCHED_GAIN);
         let flat_hz = notched
             .flat_map(|index| self.tones_hz.map(|tone_hz| distance_hz(index, tone_hz)))
             .fold(self.flat_hz, f64::min);

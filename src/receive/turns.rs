@@ -34,6 +34,12 @@ pub(super) struct Piece {
 }
 
 impl Piece {
+    /// Characters with no carrier that could be seen to go off, as a loop's; if there are any.
+    pub(super) fn unbroken(station: usize, format: SignalFormat, characters: Vec<Character>) -> Option<Self> {
+        let carrier_s = f64::MIN..f64::MAX;
+        (!characters.is_empty()).then_some(Self { station, format, carrier_s, is_one_toned: false, characters })
+    }
+
     fn span_s(&self) -> Range<f64> {
         self.characters[0].start_s..self.characters[self.characters.len() - 1].start_s + self.format.period_s()
     }
@@ -91,4 +97,39 @@ pub(super) fn heard(stations: &Stations, pieces: Vec<Piece>, chosen: usize, hint
         }
     }
     heard
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::receive::{
+        burst::Burst,
+        fixtures::{amateur, text},
+    };
+
+    /// The station and the length of each piece that is heard, of overs given as `(offset_hz, start_s, power)`.
+    /// Each over is 30 characters, which take 5 s, and the first one's station is chosen.
+    fn heard_of(overs: &[(f64, f64, f64)]) -> Vec<(usize, usize)> {
+        let (mut stations, mut pieces) = (Stations::default(), Vec::new());
+        for &(offset_hz, start_s, power) in overs {
+            let format = amateur().moved(offset_hz);
+            let burst = Burst::new(format, text(&format, start_s, 30, 1));
+            let burst = Burst { carrier_s: burst.span_s(), power, eb_n0: 100.0, ..burst };
+            let station = stations.assign(0, &burst).0;
+            pieces.extend(Piece::unbroken(station, format, burst.characters));
+        }
+        heard(&stations, pieces, 0, &Hints::default()).iter().map(|one| (one.station, one.characters.len())).collect()
+    }
+
+    #[test]
+    fn callers_in_the_channel_are_heard_in_time_order_and_others_are_not() {
+        let overs = [(0.0, 0.0, 1.0), (90.0, 6.0, 0.01), (600.0, 12.0, 0.5), (0.0, 18.0, 1.0)];
+        assert_eq!(heard_of(&overs), [(0, 30), (1, 30), (0, 30)]);
+    }
+
+    #[test]
+    fn of_a_caller_who_doubles_only_the_clear_part_is_heard() {
+        assert_eq!(heard_of(&[(0.0, 0.0, 1.0), (90.0, 3.3, 0.1)]), [(0, 30), (1, 20)]);
+        assert_eq!(heard_of(&[(0.0, 0.0, 1.0), (90.0, 0.66, 0.1)]), [(0, 30)]);
+    }
 }

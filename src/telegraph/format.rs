@@ -81,6 +81,12 @@ impl SignalFormat {
         }
     }
 
+    /// Whether distortion takes enough off its elements to matter to a matched filter.
+    pub(crate) fn is_narrowed(&self) -> bool {
+        const WHOLE_UNITS: f64 = 0.9;
+        self.core_units().1 < WHOLE_UNITS
+    }
+
     /// The part of any element that distortion leaves alone, as its offset and length in units.
     pub(crate) fn core_units(&self) -> (f64, f64) {
         const SHORTEST: f64 = 0.3;

@@ -6,8 +6,9 @@ use crate::{
     base::error::{Error, ErrorKind, Result},
     channel::{impairments::Impairments, level::PowerMeter, simulator::Channel},
     receive::{
-        decode::{DecodeOptions, alphabet, decode},
+        decode::{DecodeOptions, decode},
         hints::{Hints, LEAST_STOP_UNITS},
+        transcript::alphabet,
     },
     telegraph::{
         alphabet::{Code, Parity},

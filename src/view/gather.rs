@@ -13,10 +13,10 @@ use crate::{
     receive::{
         burst::Burst,
         chain::{Variant, sampler::Trace},
-        decode::alphabet,
         demodulator::{Demodulator, Excerpt},
         hints::Hints,
         stations::LONGEST_PAUSE_S,
+        transcript::alphabet,
         tuner::Passband,
         window::Window,
     },

@@ -9,7 +9,7 @@ use crate::{
         stats::{best_by, median, quantile},
         turn, widen,
     },
-    receive::{chain::sampler::Trace, decode::alphabet},
+    receive::{chain::sampler::Trace, transcript::alphabet},
     telegraph::{
         format::{Character, SignalFormat, is_mark},
         reader::{self, Unshift},

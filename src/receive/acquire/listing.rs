@@ -5,6 +5,17 @@ use crate::dsp::stats::{mean, median};
 
 /// More edges than this add nothing to a framing.
 const FINE_EDGES: usize = 700;
+/// With fewer changes than this, an opening space is likelier to be a textphone's first start element.
+const MANY_CHANGES: usize = 40;
+/// A repeat holds up to this many start edges, and must come round this many times.
+const MOST_STARTS: usize = 6;
+const LEAST_REPEATS: usize = 4;
+/// This share of the runs must repeat, to within this share of the usual run.
+const REPEATING_SHARE: f64 = 0.8;
+const SLACK_SHARE: f64 = 0.22;
+/// No longer repeat may fit closer by more than this factor, plus this share of the slack.
+const CLOSER_RATIO: f64 = 1.5;
+const CLOSER_SLACK: f64 = 0.02;
 
 /// Edge times that alternate, starting with one from mark to space.
 pub(crate) type Edges = Vec<f64>;
@@ -14,7 +25,7 @@ pub(crate) fn edges(changes: &[Change], mark: usize) -> Edges {
     let is_space = |change: &Change| change.to == Some(1 - mark);
     let mut edges = Vec::new();
     // A recording that opens on space has no edge there.
-    let opening = usize::from(changes.first().is_some_and(is_space) && changes.len() > 40);
+    let opening = usize::from(changes.first().is_some_and(is_space) && changes.len() > MANY_CHANGES);
     for change in &changes[opening..] {
         if is_space(change) != (edges.len() % 2 == 1) {
             edges.push(change.time_s);
@@ -57,31 +68,24 @@ impl Listing {
 /// Many framings fit a short repeating pattern, and noise must not choose among them.
 fn average_repeats(edges: &mut Edges) -> Option<usize> {
     let runs_s: Vec<f64> = edges.windows(2).map(|pair| pair[1] - pair[0]).collect();
-    let slack_s = 0.22 * median(runs_s.iter().copied());
-    for starts in (1..=6).filter(|starts| runs_s.len() > 8 * starts) {
-        let repeats: Vec<bool> =
-            runs_s.iter().zip(&runs_s[2 * starts..]).map(|(a, b)| (a - b).abs() < slack_s).collect();
-        let from_start = repeats.iter().take_while(|&&repeats| repeats).count();
+    let slack_s = SLACK_SHARE * median(runs_s.iter().copied());
+    let misses_s = |starts: usize| runs_s.iter().zip(&runs_s[2 * starts..]).map(|(a, b)| (a - b).abs());
+    let from = |fewest: usize| (fewest..=MOST_STARTS).filter(|starts| runs_s.len() > 2 * LEAST_REPEATS * starts);
+    for starts in from(1) {
+        let (count, repeating) =
+            (runs_s.len() - 2 * starts, misses_s(starts).filter(|&miss_s| miss_s < slack_s).count());
+        let opening = misses_s(starts).take_while(|&miss_s| miss_s < slack_s).count();
         // A pattern may nearly repeat after half its length; then the whole length repeats more closely.
-        let miss_s = |starts: usize| {
-            mean(
-                runs_s
-                    .iter()
-                    .zip(&runs_s[2 * starts..])
-                    .take(from_start.saturating_sub(12))
-                    .map(|(a, b)| (a - b).abs()),
-            )
-        };
-        let closest = (starts..=6)
-            .filter(|longer| runs_s.len() > 8 * longer)
-            .all(|longer| miss_s(starts) <= 1.5 * miss_s(longer) + 0.02 * slack_s);
-        if 10 * repeats.iter().filter(|&&repeats| repeats).count() >= 8 * repeats.len() && closest {
-            if 2 * from_start > repeats.len() {
-                let usual_s: Vec<f64> = (0..2 * starts)
-                    .map(|place| mean(runs_s[..from_start].iter().skip(place).step_by(2 * starts).copied()))
-                    .collect();
-                (1..edges.len())
-                    .for_each(|index| edges[index] = edges[index - 1] + usual_s[(index - 1) % (2 * starts)]);
+        let miss_s = |starts: usize| mean(misses_s(starts).take(opening.saturating_sub(2 * MOST_STARTS)));
+        let is_closest =
+            from(starts).all(|longer| miss_s(starts) <= CLOSER_RATIO * miss_s(longer) + CLOSER_SLACK * slack_s);
+        if is_closest && repeating as f64 >= REPEATING_SHARE * count as f64 {
+            if 2 * opening > count {
+                let usual_s = |place: usize| mean(runs_s[..opening].iter().skip(place).step_by(2 * starts).copied());
+                let usual_s: Vec<f64> = (0..2 * starts).map(usual_s).collect();
+                for index in 1..edges.len() {
+                    edges[index] = edges[index - 1] + usual_s[(index - 1) % (2 * starts)];
+                }
             }
             return Some(starts);
         }

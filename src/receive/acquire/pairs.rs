@@ -9,10 +9,26 @@ use std::ops::Range;
 
 /// Envelopes must oppose by this many standard deviations. It is low, since the framing search has the last word.
 const LEAST_OPPOSITION: f64 = 2.5;
+const SURE_OPPOSITION: f64 = 3.0;
 /// The weaker tone's density over the stronger's: idle text on unequal tones can reach -25 dB.
 const LEAST_BALANCE: f64 = 0.003;
 /// Envelope samples that are compared together; about sixteen units.
 const RUN: usize = 32;
+/// An envelope's filter is flat to the first of these many widths, and shut from the second; the third is its rate.
+const FLAT_WIDTHS: f64 = 0.8;
+const STOP_WIDTHS: f64 = 2.6;
+const RATE_WIDTHS: f64 = 5.5;
+/// Two peaks command a view if the next has under this share of the weaker one's density.
+const COMMANDING_SHARE: f64 = 0.1;
+/// A peak may be both tones of a narrow shift if it is this many widths wide. Its flanks are heard at least this many
+/// widths from its middle, and its tones are guessed to be this share of its width from there, with this much density.
+const BROAD_WIDTHS: f64 = 1.1;
+const FLANK_WIDTHS: f64 = 1.2;
+const INNER_SHARE: f64 = 0.35;
+const INNER_DENSITY: f64 = 0.3;
+/// In the order of trying, opposition counts as at least this; and a start this much later counts e times less.
+const LEAST_RANKED_OPPOSITION: f64 = 0.05;
+const LATENESS_S: f64 = 30.0;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Candidate {
@@ -45,8 +61,8 @@ impl Candidate {
 /// An envelope with each run brought to zero mean and unit length, so that fades and pauses do not count.
 fn envelope(spectrogram: &Spectrogram, view: &View, tone_hz: f64) -> Vec<f32> {
     let width_hz = view.width_hz;
-    let gain = |hz: f64| taper(hz - tone_hz, 0.8 * width_hz, 2.6 * width_hz);
-    let tuned = spectrogram.tune(spectrogram.frames_over(&view.span_s), tone_hz, 5.5 * width_hz, gain);
+    let gain = |hz: f64| taper(hz - tone_hz, FLAT_WIDTHS * width_hz, STOP_WIDTHS * width_hz);
+    let tuned = spectrogram.tune(spectrogram.frames_over(&view.span_s), tone_hz, RATE_WIDTHS * width_hz, gain);
     let mut envelope: Vec<f32> = tuned.samples.iter().map(|z| z.norm_sqr().sqrt()).collect();
     for run in envelope.chunks_mut(RUN) {
         let mean = run.iter().sum::<f32>() / run.len() as f32;
@@ -56,61 +72,72 @@ fn envelope(spectrogram: &Spectrogram, view: &View, tone_hz: f64) -> Vec<f32> {
     envelope
 }
 
-/// The candidates among some of a view's peaks.
+/// How far two envelopes take turns.
+struct Opposition {
+    /// The negative of their correlation, and that in standard deviations.
+    size: f64,
+    sigmas: f64,
+}
+
+impl Opposition {
+    fn of(a: &[f32], b: &[f32]) -> Self {
+        let runs = (a.len() as f64 / RUN as f64).max(1.0);
+        let size = -f64::from(a.iter().zip(b).map(|(a, b)| a * b).sum::<f32>()) / runs;
+        // About half of the samples are independent.
+        Self { size, sigmas: size * (0.5 * a.len() as f64).sqrt() }
+    }
+}
+
+/// The candidates among some of a view's peaks, which are given strongest first.
 pub(crate) fn pair_up(
     spectrogram: &Spectrogram,
     view: &View,
     peaks: &[Peak],
     given_shift_hz: Option<f64>,
 ) -> Vec<Candidate> {
-    let mut candidates = Vec::new();
-    let mut consider = |tones_hz: [f64; 2], densities: [f64; 2], a: &[f32], b: &[f32], anyway: bool| {
-        let runs = (a.len() as f64 / RUN as f64).max(1.0);
-        let opposition = -f64::from(a.iter().zip(b).map(|(a, b)| a * b).sum::<f32>()) / runs;
-        // About half of the samples are independent.
-        let significance = opposition * (0.5 * a.len() as f64).sqrt();
-        if significance > LEAST_OPPOSITION || anyway {
-            let priority = (densities[0] * densities[1]).sqrt()
-                * view.width_hz.sqrt()
-                * opposition.max(0.05).powi(2)
-                * (view.span_s.end - view.span_s.start);
-            // The start of a transmission is the best place to look, since its idling shows which tone is mark.
-            let priority = priority * ((spectrogram.time_s(spectrogram.held().start) - view.span_s.start) / 30.0).exp();
-            candidates.push(Candidate {
-                tones_hz,
-                densities,
-                width_hz: view.width_hz,
-                span_s: view.span_s.clone(),
-                priority,
-                is_sure: significance > 1.2 * LEAST_OPPOSITION,
-            });
-        }
+    let (width_hz, span_s) = (view.width_hz, &view.span_s);
+    // The start of a transmission is the best place to look, since its idling shows which tone is mark.
+    let earliness = ((spectrogram.time_s(spectrogram.held().start) - span_s.start) / LATENESS_S).exp();
+    let candidate = |tones_hz: [f64; 2], densities: [f64; 2], opposition: Opposition| {
+        let strength = (densities[0] * densities[1] * width_hz).sqrt() * (span_s.end - span_s.start);
+        let priority = strength * opposition.size.max(LEAST_RANKED_OPPOSITION).powi(2) * earliness;
+        let is_sure = opposition.sigmas > SURE_OPPOSITION;
+        Candidate { tones_hz, densities, width_hz, span_s: span_s.clone(), priority, is_sure }
     };
     let envelopes: Vec<Vec<f32>> = peaks.iter().map(|peak| envelope(spectrogram, view, peak.frequency_hz)).collect();
+    // A few characters among silence can hide their opposition, so two commanding peaks are always tried.
+    let two_command = peaks.get(2).is_none_or(|third| third.density < COMMANDING_SHARE * peaks[1].density);
+    let mut candidates = Vec::new();
     for (i, low) in peaks.iter().enumerate() {
         for (j, high) in peaks.iter().enumerate() {
             let balance = low.density.min(high.density) / low.density.max(high.density);
             if is_searched(high.frequency_hz - low.frequency_hz, given_shift_hz) && balance > LEAST_BALANCE {
-                // A few characters among silence can hide their opposition, so two commanding peaks are always tried.
-                let commanding = i + j == 1 && peaks.get(2).is_none_or(|third| third.density < 0.1 * peaks[1].density);
-                consider(
-                    [low.frequency_hz, high.frequency_hz],
-                    [low.density, high.density],
-                    &envelopes[i],
-                    &envelopes[j],
-                    commanding,
-                );
+                let opposition = Opposition::of(&envelopes[i], &envelopes[j]);
+                if opposition.sigmas > LEAST_OPPOSITION || two_command && i + j == 1 {
+                    candidates.push(candidate(
+                        [low.frequency_hz, high.frequency_hz],
+                        [low.density, high.density],
+                        opposition,
+                    ));
+                }
             }
         }
         // A shift below the rate makes one peak, whose two flanks then take turns.
         let [below_hz, above_hz] = low.flanks_hz;
-        let (centre_hz, reach_hz) =
-            (0.5 * (below_hz + above_hz), (0.5 * (above_hz - below_hz)).max(1.2 * view.width_hz));
-        if above_hz - below_hz > view.width_hz * 1.1 && low.density > 0.003 * peaks[0].density {
-            let sides = [-1.0, 1.0].map(|side| envelope(spectrogram, view, centre_hz + side * reach_hz));
+        let (centre_hz, breadth_hz) = (below_hz.midpoint(above_hz), above_hz - below_hz);
+        if breadth_hz > BROAD_WIDTHS * width_hz && low.density > LEAST_BALANCE * peaks[0].density {
+            let reach_hz = (0.5 * breadth_hz).max(FLANK_WIDTHS * width_hz);
+            let [below, above] = [-reach_hz, reach_hz].map(|hz| envelope(spectrogram, view, centre_hz + hz));
+            let opposition = Opposition::of(&below, &above);
             let narrowest_hz = given_shift_hz.map_or(*SHIFTS_HZ.start(), |hz| hz.min(*SHIFTS_HZ.start()));
-            let inner_hz = (0.35 * (above_hz - below_hz)).max(0.5 * narrowest_hz + 1.0);
-            consider([centre_hz - inner_hz, centre_hz + inner_hz], [0.3 * low.density; 2], &sides[0], &sides[1], false);
+            let inner_hz = (INNER_SHARE * breadth_hz).max(0.5 * narrowest_hz + 1.0);
+            if opposition.sigmas > LEAST_OPPOSITION {
+                candidates.push(candidate(
+                    [centre_hz - inner_hz, centre_hz + inner_hz],
+                    [INNER_DENSITY * low.density; 2],
+                    opposition,
+                ));
+            }
         }
     }
     candidates

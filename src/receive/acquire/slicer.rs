@@ -12,6 +12,10 @@ const HYSTERESIS: f32 = 0.15;
 /// The sum of the levelled envelopes below which the carrier is off, and above which it is on again.
 const OFF: f32 = 0.25;
 const ON: f32 = 0.45;
+/// A tone's level is this quantile of its power; or, if it is seldom on, this share of a higher quantile.
+const LEVEL_QUANTILE: f64 = 0.93;
+const PEAK_QUANTILE: f64 = 0.997;
+const PEAK_SHARE: f32 = 0.4;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Change {
@@ -40,7 +44,9 @@ pub(crate) fn slice(baseband: &Baseband, tones_hz: [f64; 2], scale_s: f64) -> Ve
             STEPS as usize,
         );
         let some: Vec<f32> = envelope.iter().step_by(3).copied().collect();
-        let level = quantile_f32(&some, 0.93).max(0.4 * quantile_f32(&some, 0.997)).max(f32::MIN_POSITIVE);
+        let level = quantile_f32(&some, LEVEL_QUANTILE)
+            .max(PEAK_SHARE * quantile_f32(&some, PEAK_QUANTILE))
+            .max(f32::MIN_POSITIVE);
         envelope.iter_mut().for_each(|x| *x = (*x / level).sqrt());
         envelope
     });

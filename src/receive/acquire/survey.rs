@@ -1,6 +1,9 @@
 //! Finds the peaks in a window's spectrum, over short and long spans and at three widths.
 
-use crate::dsp::{smooth::block_means, spectrogram::Spectrogram};
+use crate::dsp::{
+    smooth::block_means,
+    spectrogram::{Grid, Spectrogram},
+};
 use std::{collections::BTreeMap, ops::Range};
 
 /// Smoothing widths that suit about 20 to 75, 50 to 200 and 150 to 600 Bd.
@@ -12,6 +15,10 @@ const BLOCK_S: f64 = 1.5;
 const SPAN_BLOCKS: [usize; 2] = [8, 2];
 /// A peak must stand this many standard deviations above its valleys; noise does so about once an hour.
 const SIGNIFICANCE: f64 = 6.0;
+/// A smoothed spectrum holds this many independent values for each hertz and second.
+const INDEPENDENT_SHARE: f64 = 0.7;
+/// A receiver's own ripple can make lower peaks than this, however long the span.
+const LEAST_RATIO: f64 = 1.3;
 /// Anything further below the strongest peak is taken for its distortion.
 const DYNAMIC_RANGE: f32 = 1e-6;
 /// No more peaks than this are kept for each voice channel's width. Stations cannot lie closer.
@@ -42,48 +49,65 @@ pub(crate) fn survey(spectrogram: &Spectrogram) -> Vec<View> {
     let block_frames = (BLOCK_S / grid.hop_s()) as usize;
     let count = (held.len() / block_frames).max(1);
     let boundary = |block: usize| held.start + block * held.len() / count;
-    let mut pooled =
-        WIDTHS_HZ.map(|width_hz| ((width_hz / POINTS_PER_WIDTH / grid.bin_hz()).round().max(1.0) as usize, Vec::new()));
+    let mut pooled = WIDTHS_HZ.map(|width_hz| Pooled::new(width_hz, grid));
     for block in 0..count {
         let density = spectrogram.density(boundary(block)..boundary(block + 1), 0..grid.bins());
-        pooled.iter_mut().for_each(|(pool, blocks)| {
-            blocks.push(if *pool == 1 { density.clone() } else { block_means(&density, *pool) })
-        });
+        pooled.iter_mut().for_each(|pooled| pooled.blocks.push(block_means(&density, pooled.bins)));
     }
+    let mut lengths = SPAN_BLOCKS.map(|length| length.min(count)).to_vec();
+    lengths.dedup();
     let mut views = Vec::new();
-    for length in
-        SPAN_BLOCKS.map(|length| length.min(count)).into_iter().take(if count > SPAN_BLOCKS[1] { 2 } else { 1 })
-    {
+    for length in lengths {
         let hop = (length / 2).max(1);
         for first in (0..count - length + hop).step_by(hop).map(|first| first.min(count - length)) {
             let span_s = spectrogram.time_s(boundary(first))..spectrogram.time_s(boundary(first + length));
-            for (&width_hz, (pool, blocks)) in WIDTHS_HZ.iter().zip(&pooled) {
-                let mut mean = vec![0.0; blocks[first].len()];
-                for block in &blocks[first..first + length] {
-                    mean.iter_mut().zip(block).for_each(|(mean, x)| *mean += x * (1.0 / length as f32));
-                }
-                let step_hz = *pool as f64 * grid.bin_hz();
-                let first_hz = grid.frequency_hz(0) + 0.5 * (step_hz - grid.bin_hz());
-                let least_ratio = (SIGNIFICANCE / (0.7 * width_hz * (span_s.end - span_s.start)).sqrt()).exp().max(1.3);
-                let smooth: Vec<f32> =
-                    mean.iter().zip(&mean[1..]).zip(&mean[2..]).map(|((a, b), c)| (a + b + c) * (1.0 / 3.0)).collect();
-                let mut peaks = find_peaks(&smooth, first_hz + step_hz, step_hz, least_ratio as f32);
-                peaks.retain(|peak| grid.iq || peak.frequency_hz > LOWEST_AUDIO_HZ);
-                let mut kept = BTreeMap::new();
-                peaks.retain(|peak| {
-                    let count = kept.entry((peak.frequency_hz / CHANNEL_HZ).floor() as i64).or_insert(0);
-                    *count += 1;
-                    *count <= PEAKS_PER_CHANNEL
-                });
-                views.push(View { span_s: span_s.clone(), width_hz, peaks });
-            }
+            views.extend(pooled.iter().map(|pooled| pooled.view(first..first + length, span_s.clone(), grid)));
         }
     }
     views
 }
 
+/// The spectrum of each block, with only as many points as one width needs.
+struct Pooled {
+    width_hz: f64,
+    /// Bins in each point.
+    bins: usize,
+    blocks: Vec<Vec<f32>>,
+}
+
+impl Pooled {
+    fn new(width_hz: f64, grid: Grid) -> Self {
+        let bins = (width_hz / POINTS_PER_WIDTH / grid.bin_hz()).round().max(1.0) as usize;
+        Self { width_hz, bins, blocks: Vec::new() }
+    }
+
+    fn view(&self, blocks: Range<usize>, span_s: Range<f64>, grid: Grid) -> View {
+        let (mut mean, weight) = (vec![0.0; self.blocks[0].len()], 1.0 / blocks.len() as f32);
+        for block in &self.blocks[blocks] {
+            mean.iter_mut().zip(block).for_each(|(mean, x)| *mean += x * weight);
+        }
+        let smooth: Vec<f32> = mean.array_windows().map(|[a, b, c]| (a + b + c) * (1.0 / 3.0)).collect();
+        let step_hz = self.bins as f64 * grid.bin_hz();
+        let first_hz = grid.frequency_hz(0) + 0.5 * (step_hz - grid.bin_hz()) + step_hz;
+        let independent = INDEPENDENT_SHARE * self.width_hz * (span_s.end - span_s.start);
+        let least_ratio = (SIGNIFICANCE / independent.sqrt()).exp().max(LEAST_RATIO);
+        let mut peaks = find_peaks(&smooth, first_hz, step_hz, least_ratio as f32);
+        peaks.retain(|peak| grid.iq || peak.frequency_hz > LOWEST_AUDIO_HZ);
+        let mut kept = BTreeMap::new();
+        peaks.retain(|peak| {
+            let count = kept.entry((peak.frequency_hz / CHANNEL_HZ).floor() as i64).or_insert(0);
+            *count += 1;
+            *count <= PEAKS_PER_CHANNEL
+        });
+        View { span_s, width_hz: self.width_hz, peaks }
+    }
+}
+
 fn find_peaks(density: &[f32], first_hz: f64, step_hz: f64, least_ratio: f32) -> Vec<Peak> {
     const VALLEY_REACH: usize = 8 * POINTS_PER_WIDTH as usize;
+    /// Floors within this factor are level. A valley lies below its floor, so the bar is only this power of the ratio.
+    const LEVEL_RATIO: f32 = 1.6;
+    const BAR_POWER: f32 = 0.7;
     let least = DYNAMIC_RANGE * density.iter().fold(0.0, |most, &x| x.max(most));
     let mut peaks = Vec::new();
     // Most of a recording's band is level noise, where nothing can stand high enough; that is quick to see.
@@ -91,7 +115,7 @@ fn find_peaks(density: &[f32], first_hz: f64, step_hz: f64, least_ratio: f32) ->
     let bar = |chunk: usize| {
         let near = &floors[chunk.saturating_sub(1)..(chunk + 2).min(floors.len())];
         let (low, high) = near.iter().fold((f32::MAX, 0.0), |(low, high), &floor| (floor.min(low), floor.max(high)));
-        if high < 1.6 * low { least.max(low * least_ratio.powf(0.7)) } else { least }
+        if high < LEVEL_RATIO * low { least.max(low * least_ratio.powf(BAR_POWER)) } else { least }
     };
     let tall = density.chunks(VALLEY_REACH).enumerate().map(|(chunk, values)| (chunk, values, bar(chunk)));
     let tall = tall.flat_map(|(chunk, values, bar)| {

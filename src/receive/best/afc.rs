@@ -15,6 +15,23 @@ use std::f64::consts::TAU;
 
 /// Characters whose turns are summed before an angle is taken, so that noise cannot wrap it.
 const GROUP: usize = 8;
+/// A tone is corrected if its turn is this many standard deviations, and that deviation is small enough not to wrap.
+const OFFSET_SIGMAS: f64 = 1.5;
+const MOST_SIGMA_RADIANS: f64 = 0.3;
+/// Drift must be this many times its interval, and add up to this share of the rate.
+const DRIFT_INTERVALS: f64 = 2.0;
+const LEAST_DRIFT_BAUDS: f64 = 0.005;
+/// The tones wander if this many groups leave the line by this many standard deviations, and this share of the rate.
+const LEAST_WANDERING: usize = 3;
+const WANDER_SIGMAS: f64 = 2.5;
+const LEAST_WANDER_BAUDS: f64 = 0.04;
+
+/// The offset that one group of characters shows. Its time is from the middle of the burst.
+struct Group {
+    time_s: f64,
+    offset_hz: f64,
+    weight: f64,
+}
 
 /// How far apart the two looks at a tone are.
 #[derive(Clone, Copy, PartialEq)]
@@ -76,7 +93,7 @@ pub(super) fn tune(baseband: &Baseband, burst: &mut Burst) -> Baseband {
             let across: f64 = turns.iter().map(|turns| (turns[tone] * sum.conj()).im.powi(2)).sum();
             // An offset within the noise is left alone: the tone may be known better than this can tell.
             let sigma = across.sqrt() / sum.norm_sqr();
-            if sum.arg().abs() > 1.5 * sigma && sigma < 0.3 && turns.len() > 2 {
+            if sum.arg().abs() > OFFSET_SIGMAS * sigma && sigma < MOST_SIGMA_RADIANS && turns.len() > 2 {
                 lag.offset_hz(sum, &burst.format)
             } else {
                 0.0
@@ -93,32 +110,32 @@ fn find_drift(turns: &[[Complex64; 2]], burst: &Burst, lag: Lag, baseband: &Base
     let means = [0, 1].map(|tone| Complex64::cis(-turns.iter().map(|turns| turns[tone]).sum::<Complex64>().arg()));
     let span_s = burst.span_s();
     let middle_s = 0.5 * (span_s.start + span_s.end);
-    // Each group's time from the middle, offset and weight.
-    let groups: Vec<(f64, f64, f64)> = (turns.chunks_exact(GROUP).zip(burst.characters.chunks_exact(GROUP)))
+    let groups: Vec<Group> = (turns.chunks_exact(GROUP).zip(burst.characters.chunks_exact(GROUP)))
         .map(|(turns, characters)| {
             let sum: Complex64 = turns.iter().map(|turns| turns[0] * means[0] + turns[1] * means[1]).sum();
-            (characters[GROUP / 2].start_s - middle_s, lag.offset_hz(sum, &burst.format), sum.norm())
+            let time_s = characters[GROUP / 2].start_s - middle_s;
+            Group { time_s, offset_hz: lag.offset_hz(sum, &burst.format), weight: sum.norm() }
         })
         .collect();
     let mut line = Regression::new(2);
-    groups.iter().for_each(|&(time_s, offset_hz, weight)| line.add(&[1.0, time_s], offset_hz, weight));
+    groups.iter().for_each(|group| line.add(&[1.0, group.time_s], group.offset_hz, group.weight));
     let line = line.fit()?;
     let length_s = span_s.end - span_s.start;
     let slope = line.quantity(1).filter(|slope| {
-        slope.value.abs() > 2.0 * slope.u95 && slope.value.abs() * length_s > 0.005 * burst.format.baud
+        slope.value.abs() > DRIFT_INTERVALS * slope.u95
+            && slope.value.abs() * length_s > LEAST_DRIFT_BAUDS * burst.format.baud
     });
     let rest: Vec<f32> =
-        groups.iter().map(|group| (group.1 - line.values[0] - line.values[1] * group.0) as f32).collect();
+        groups.iter().map(|group| (group.offset_hz - line.values[0] - line.values[1] * group.time_s) as f32).collect();
     let sigma_hz = robust_sigma(rest.windows(2).map(|pair| f64::from(pair[1] - pair[0]))) / 2f64.sqrt();
     let mut wander = triangular_mean(&rest, 1);
-    let wanders =
-        wander.iter().filter(|hz| f64::from(hz.abs()) > (2.5 * sigma_hz).max(0.04 * burst.format.baud)).count() > 2;
-    if !wanders {
+    let least_hz = (WANDER_SIGMAS * sigma_hz).max(LEAST_WANDER_BAUDS * burst.format.baud);
+    if wander.iter().filter(|hz| f64::from(hz.abs()) > least_hz).count() < LEAST_WANDERING {
         slope?;
         wander.fill(0.0);
     }
     let ends = [(baseband.start_s - middle_s, *wander.first()?), (baseband.end_s() - middle_s, *wander.last()?)];
-    let places = [ends[0]].into_iter().chain(groups.iter().map(|group| group.0).zip(wander)).chain([ends[1]]);
+    let places = [ends[0]].into_iter().chain(groups.iter().map(|group| group.time_s).zip(wander)).chain([ends[1]]);
     let point = |(time_s, wander_hz): (f64, f32)| {
         (middle_s + time_s, burst.drift.offset_hz(middle_s + time_s) + line.values[1] * time_s + f64::from(wander_hz))
     };

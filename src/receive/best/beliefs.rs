@@ -8,6 +8,12 @@ use crate::dsp::{
 
 /// The log-odds against a tone's phase jumping outright. Allowing for it keeps one jump from forcing wrong elements.
 const SLIP_COST: f32 = 6.0;
+/// A gain is not carried along its line for longer than this.
+const LONGEST_UNITS: f32 = 8.0;
+/// For a Gaussian Doppler spectrum the speed changes about as fast, for its size, as the gain does: by this factor.
+const PROCESS_NOISE: f32 = 1.5;
+/// With this variance, against a mean power of one, nothing is known of a gain, and its filter starts afresh.
+const LOST_VARIANCE: f32 = 2.0;
 
 /// For each tone, the turn that a step gives its phase, and the variance that the step adds.
 pub(super) type Advance = [(Complex32, f32); 2];
@@ -43,6 +49,7 @@ impl Belief for Phases {
 struct Gain {
     value: Complex32,
     speed: Complex32,
+    /// Of the value, of value with speed, and of the speed.
     covariance: [f32; 3],
 }
 
@@ -67,17 +74,16 @@ impl Gains {
 impl Belief for Gains {
     #[inline]
     fn hear(&mut self, advance: &Advance, element: &Element, tone: usize) -> f32 {
-        let units = element.elapsed_units.abs().min(8.0);
-        // For a Gaussian Doppler spectrum the speed changes about as fast, for its size, as the gain does.
-        let process_noise = 1.5 * self.step_variance * self.step_variance.sqrt() * units;
+        let units = element.elapsed_units.abs().min(LONGEST_UNITS);
+        let process_noise = PROCESS_NOISE * self.step_variance * self.step_variance.sqrt() * units;
         for (gain, (turn, variance)) in self.tones.iter_mut().zip(advance) {
             let [level, both, speed] = gain.covariance;
             (gain.value, gain.speed) = ((gain.value + gain.speed * units) * turn, gain.speed * turn);
             let level = level
                 + units * (2.0 * both + units * (speed + process_noise / 3.0))
-                + variance.min(2.0) * gain.value.norm_sqr();
+                + variance.min(LOST_VARIANCE) * gain.value.norm_sqr();
             gain.covariance = [level, both + units * (speed + 0.5 * process_noise), speed + process_noise];
-            if level > 2.0 || *variance > 2.0 {
+            if level > LOST_VARIANCE || *variance > LOST_VARIANCE {
                 *gain = Self::new(self.step_variance).tones[0];
             }
         }

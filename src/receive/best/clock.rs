@@ -18,35 +18,57 @@ use crate::{
 
 /// Keyers keep within this share of a usual rate.
 const USUAL_RATE_SPREAD: f64 = 0.008;
+/// A step is taken only if it is this many times its interval, and distortion is kept only if it is the second figure.
+const STEP_INTERVALS: f64 = 1.2;
+const DISTORTION_INTERVALS: f64 = 1.5;
+/// The most that one step changes the rate, as a share; and the limits of a format, in units.
+const MOST_RATE_STEP: f64 = 0.05;
+const LEAST_STOP_UNITS: f64 = 0.7;
+const MOST_DISTORTION_UNITS: f64 = 0.6;
+/// The fit has settled when no edge moves by more than this.
+const SETTLED_UNITS: f64 = 0.01;
+/// Clear tones swing the tilt by 2. A smaller swing than this is noise, which must not be magnified.
+const LEAST_SWING: f64 = 0.5;
 
-/// For each character, its edges as `(position, to_mark, how late in units)`.
+struct Edge {
+    position: usize,
+    to_mark: bool,
+    late_units: f64,
+}
+
+/// Each character's edges.
 ///
 /// A window centred on an edge hears both tones equally, each against its own level, and tips as the edge moves.
-fn lateness(detector: &Detector, format: &SignalFormat, characters: &[Character]) -> Vec<Vec<(usize, bool, f64)>> {
+fn lateness(detector: &Detector, format: &SignalFormat, characters: &[Character]) -> Vec<Vec<Edge>> {
     let (unit_s, window_s) = (format.unit_s(), detector.window_s());
-    // Each filter's mean magnitude while each tone is sent.
-    let mut sums = [([0.0; 2], 0.0); 2];
-    for (character, position) in
-        characters.iter().flat_map(|character| (0..=format.stop_position()).map(move |position| (character, position)))
-    {
-        let heard = detector.element(character.start_s + position as f64 * unit_s);
-        let (magnitudes, count) = &mut sums[usize::from(is_mark(character.code, format.elements, position))];
-        (*magnitudes, *count) = ([0, 1].map(|tone| magnitudes[tone] + heard[tone].norm_sqr().sqrt()), *count + 1.0);
-    }
-    let [on_space, on_mark] = sums.map(|(magnitudes, count)| magnitudes.map(|sum| sum / count));
+    let [on_space, on_mark] = mean_magnitudes(detector, format, characters);
     let tilt = |magnitudes: [f64; 2]| magnitudes[1] / on_mark[1] - magnitudes[0] / on_space[0];
-    let swing = (tilt(on_mark) - tilt(on_space)).max(0.5);
+    let swing = (tilt(on_mark) - tilt(on_space)).max(LEAST_SWING);
     let of_character = |character: &Character| {
         let late = |(position, to_mark)| {
             let due_s = character.start_s + format.edge_units(position, to_mark) * unit_s;
             let tilt =
                 tilt(detector.between(due_s - 0.5 * window_s, due_s + 0.5 * window_s).map(|z| z.norm_sqr().sqrt()));
             let late = (if to_mark { -tilt } else { tilt }) / swing * window_s / unit_s;
-            (position, to_mark, if late.is_finite() { late.clamp(-0.5, 0.5) } else { 0.0 })
+            Edge { position, to_mark, late_units: if late.is_finite() { late.clamp(-0.5, 0.5) } else { 0.0 } }
         };
         edges(character.code, format.elements).map(late).collect()
     };
     characters.iter().map(of_character).collect()
+}
+
+/// Each filter's mean magnitude while space is sent, and while mark is.
+fn mean_magnitudes(detector: &Detector, format: &SignalFormat, characters: &[Character]) -> [[f64; 2]; 2] {
+    let (mut sums, mut counts) = ([[0.0; 2]; 2], [0.0; 2]);
+    for character in characters {
+        for position in 0..=format.stop_position() {
+            let sent = usize::from(is_mark(character.code, format.elements, position));
+            let heard = detector.element(character.start_s + position as f64 * format.unit_s());
+            sums[sent] = [0, 1].map(|tone| sums[sent][tone] + heard[tone].norm_sqr().sqrt());
+            counts[sent] += 1.0;
+        }
+    }
+    [0, 1].map(|sent| sums[sent].map(|sum| sum / counts[sent]))
 }
 
 /// Corrects the rate, bias and end distortion where the edges clearly call for it. The period is kept.
@@ -64,8 +86,8 @@ pub(super) fn fit_format(detector: &Detector, format: &mut SignalFormat, charact
 fn step_format(detector: &Detector, format: &mut SignalFormat, characters: &[Character], damping: f64) -> bool {
     let mut fit = Regression::new(3);
     for edges in lateness(detector, format, characters) {
-        let rows = edges.iter().map(|&(position, to_mark, late)| {
-            [position as f64, -f64::from(to_mark), f64::from(!to_mark && position > 0), late]
+        let rows = edges.iter().map(|&Edge { position, to_mark, late_units }| {
+            [position as f64, -f64::from(to_mark), f64::from(!to_mark && position > 0), late_units]
         });
         // Taking out each character's mean frees the fit from its unknown start.
         let means: [f64; 4] = std::array::from_fn(|column| mean(rows.clone().map(|row| row[column])));
@@ -76,7 +98,7 @@ fn step_format(detector: &Detector, format: &mut SignalFormat, characters: &[Cha
     let Some(fit) = fit.fit() else { return false };
     let change = |index| {
         fit.quantity(index)
-            .filter(|change| change.value.abs() > 1.2 * change.u95)
+            .filter(|change| change.value.abs() > STEP_INTERVALS * change.u95)
             .map_or(0.0, |change| damping * change.value)
     };
     let period_s = format.period_s();
@@ -85,15 +107,18 @@ fn step_format(detector: &Detector, format: &mut SignalFormat, characters: &[Cha
         Some(slowness) if (format.baud / nearest_baud(format.baud) - 1.0 - slowness.value).abs() < slowness.u95 => {
             nearest_baud(format.baud)
         }
-        _ => format.baud / (1.0 + change(0).clamp(-0.05, 0.05)),
+        _ => format.baud / (1.0 + change(0).clamp(-MOST_RATE_STEP, MOST_RATE_STEP)),
     };
-    format.stop_units = (period_s * format.baud - format.stop_position() as f64).max(0.7);
+    format.stop_units = (period_s * format.baud - format.stop_position() as f64).max(LEAST_STOP_UNITS);
     for (index, units) in [(1, &mut format.bias_units), (2, &mut format.end_units)] {
         // Distortion that the noise could have faked would only narrow the filters for nothing.
-        let faked = fit.quantity(index).is_some_and(|change| (*units + change.value).abs() < 1.5 * change.u95);
-        *units = if faked { 0.0 } else { (*units + change(index)).clamp(-0.6, 0.6) };
+        let faked =
+            fit.quantity(index).is_some_and(|change| (*units + change.value).abs() < DISTORTION_INTERVALS * change.u95);
+        *units =
+            if faked { 0.0 } else { (*units + change(index)).clamp(-MOST_DISTORTION_UNITS, MOST_DISTORTION_UNITS) };
     }
-    (6.0 * change(0)).abs().max(change(1).abs()).max(change(2).abs()) > 0.01
+    let at_stop_units = format.stop_position() as f64 * change(0);
+    at_stop_units.abs().max(change(1).abs()).max(change(2).abs()) > SETTLED_UNITS
 }
 
 /// How many changes of tone are heard clearly in half units, for each one that the characters hold.
@@ -128,23 +153,28 @@ pub(super) fn smooth_starts(
     steadiness: f64,
     characters: &mut [Character],
 ) {
+    /// The reach in characters is this over Eb/N0, which leaves each start with about the same noise; up to a limit.
+    const REACH_EB_N0: f64 = 50.0;
+    const MOST_REACH: f64 = 8.0;
+    /// Starts on the grid stray a little further than true ones. A shorter run has too few to average.
+    const IN_STEP_UNITS: f64 = 1.2 * BACK_TO_BACK_UNITS;
+    const LEAST_RUN: usize = 4;
     if !rhythm.is_machines() {
         return;
     }
     let (unit_s, period_s) = (format.unit_s(), format.period_s());
-    let reach = (50.0 / steadiness).min(8.0) as usize;
+    let reach = (REACH_EB_N0 / steadiness).min(MOST_REACH) as usize;
     let mut lateness = lateness(detector, format, characters).into_iter();
-    for run in
-        characters.chunk_by_mut(|a, b| (b.start_s - a.start_s - period_s).abs() < 1.2 * BACK_TO_BACK_UNITS * unit_s)
-    {
+    for run in characters.chunk_by_mut(|a, b| (b.start_s - a.start_s - period_s).abs() < IN_STEP_UNITS * unit_s) {
         let due_s = |number: usize, first_s: f64| first_s + number as f64 * period_s;
         let first_s = run[0].start_s;
         let offsets_s: Vec<f32> = (run.iter().enumerate().zip(lateness.by_ref()))
             .map(|((number, character), edges)| {
-                (character.start_s + unit_s * mean(edges.iter().map(|edge| edge.2)) - due_s(number, first_s)) as f32
+                (character.start_s + unit_s * mean(edges.iter().map(|edge| edge.late_units)) - due_s(number, first_s))
+                    as f32
             })
             .collect();
-        if run.len() > 3 && reach > 0 {
+        if run.len() >= LEAST_RUN && reach > 0 {
             for (number, (character, offset_s)) in run.iter_mut().zip(triangular_mean(&offsets_s, reach)).enumerate() {
                 character.start_s = due_s(number, first_s) + f64::from(offset_s);
             }

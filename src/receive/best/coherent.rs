@@ -5,10 +5,9 @@
 
 use super::{
     beliefs::{Advance, Belief, Gains, Phases},
-    certainty,
     detector::Detector,
     framer::BACK_TO_BACK_UNITS,
-    levels::Levels,
+    levels::{Levels, certainty},
     phase_model::{Element, PhaseModel, Step},
 };
 use crate::{
@@ -32,10 +31,16 @@ const LEAST_GAIN: f32 = 25.0;
 const STEP_VARIANCES: [f32; 5] = [0.0002, 0.0008, 0.003, 0.012, 0.045];
 /// Idle units before a start that refresh the mark phase.
 const IDLE_LOOKS: usize = 4;
+/// The walks from which the search starts, and one that leaves nothing of the phase.
+const USUAL_WALKS: [f32; 3] = [0.015, 0.15, 0.3];
+const ENDLESS_WALKS: [f32; 3] = [1e6; 3];
+/// A fade counts as no deeper than this share of the usual power.
+const DEEPEST_FADE: f32 = 0.003;
 
 /// Decides the data again with phase, for as long as that changes it.
 pub(super) fn improve(detector: &Detector, format: &SignalFormat, levels: &mut Levels, characters: &mut [Character]) {
     const MOST_ROUNDS: usize = 4;
+    const SETTLED_SHARE: f64 = 0.01;
     for round in 0..MOST_ROUNDS {
         let mut elements = elements(detector, format, levels, characters);
         let mut model = PhaseModel::learn(&elements, format);
@@ -70,7 +75,7 @@ pub(super) fn improve(detector: &Detector, format: &SignalFormat, levels: &mut L
             changed += usize::from(code != character.code);
             (character.code, character.confidence) = (code, confidence);
         }
-        if changed * 100 <= characters.len() {
+        if changed as f64 <= SETTLED_SHARE * characters.len() as f64 {
             return;
         }
         *levels = Levels::fit(detector, characters);
@@ -96,7 +101,7 @@ fn elements(detector: &Detector, format: &SignalFormat, levels: &Levels, charact
             heard,
             noise: expected.map(|expected| expected.noise),
             phaseless: weighted.map(|z| ln_i0(z.norm_sqr().sqrt())),
-            faded: expected.map(|expected| 1.0 / (expected.amplitude.powi(2) + 0.003)),
+            faded: expected.map(|expected| 1.0 / (expected.amplitude.powi(2) + DEEPEST_FADE)),
             elapsed_units: ((middle_s - before_s) / unit_s) as f32,
             step,
             is_data,
@@ -121,7 +126,7 @@ fn elements(detector: &Detector, format: &SignalFormat, levels: &Levels, charact
         step = if (stop_units - format.stop_units).abs() < BACK_TO_BACK_UNITS { Step::Follows } else { Step::Idles };
         push(
             stop_s,
-            if stop_units < 2.0 && format.core_units().1 > 0.9 { stop_units.max(1.0) } else { 1.0 },
+            if stop_units < 2.0 && !format.is_narrowed() { stop_units.max(1.0) } else { 1.0 },
             Step::Inner,
             false,
             1,
@@ -150,12 +155,12 @@ fn choose_walks(turns: &[Advance], elements: &[Element]) -> ([f32; 3], f32) {
         });
         along(Phases::default(), &advances.collect::<Vec<_>>(), elements)
     };
-    let mut walks = [0.015, 0.15, 0.3];
+    let mut walks = USUAL_WALKS;
     for index in [1, 0, 2, 1] {
         let with = |&walk: &f32| std::array::from_fn(|i| if i == index { walk } else { walks[i] });
         walks = best_by(WALKS[index].iter().map(with), |&walks| likelihood(walks).into()).unwrap_or(walks);
     }
-    (walks, likelihood(walks) - likelihood([1e6; 3]))
+    (walks, likelihood(walks) - likelihood(ENDLESS_WALKS))
 }
 
 #[derive(Clone, Copy)]
@@ -209,7 +214,7 @@ fn search(elements: &mut [Element], model: &PhaseModel, start: impl Belief) -> V
 mod tests {
     use super::*;
     use crate::receive::{
-        best::decide,
+        best::polish::decide,
         fixtures::{Air, amateur, text, wrong_codes},
     };
 

@@ -14,6 +14,8 @@ const LEAST_EB_N0: f32 = 3.0;
 /// Half-widths, in units, over which the noise and the signal are taken to be steady.
 const NOISE_REACH: usize = 80;
 const SIGNAL_REACH: usize = 8;
+/// A tone more than 20 dB down is not raised further, since its noise would rise with it.
+const MOST_BALANCE: f64 = 100.0;
 
 pub(super) struct Evidence {
     /// Space, then mark.
@@ -47,7 +49,7 @@ fn convert<Rule: Fn(f32, f32) -> [f32; 2]>(
 pub(super) fn blind(detector: &Detector) -> Evidence {
     let mut powers = detector.grid_powers();
     // The stronger tone must not seem the likelier one.
-    let balance = detector.format.balance.clamp(0.01, 100.0) as f32;
+    let balance = detector.format.balance.clamp(1.0 / MOST_BALANCE, MOST_BALANCE) as f32;
     powers[0].iter_mut().for_each(|power| *power *= balance);
     let scale = powers.iter().flatten().fold(1e-30, |most, &power| power.max(most));
     powers.iter_mut().flatten().for_each(|power| *power *= 1.0 / scale);

@@ -16,6 +16,10 @@ const SHORTEST_PAUSE_PERIODS: f64 = 2.8;
 /// The carrier is level if the weakest three of this many characters have this share of the power of the strongest three.
 const FLANK: usize = 12;
 const LEVEL_SHARE: f64 = 0.55;
+/// A tone's level is this share of its peak in a character, since noise raises a peak.
+const PEAK_SHARE: f64 = 0.85;
+/// With this share of its characters back to back, a sender is taken to keep step through a fade.
+const IN_STEP_SHARE: f64 = 0.8;
 
 fn heard(detector: &Detector, start_s: f64) -> Vec<[f64; 2]> {
     let format = &detector.format;
@@ -46,7 +50,7 @@ pub(super) fn is_pause(starts_s: &[f64], powers: &[f64], before: usize, period_s
 fn decide(detector: &Detector, start_s: f64) -> Character {
     let elements = heard(detector, start_s);
     let [space_level, mark_level] =
-        [0, 1].map(|tone| 0.85 * elements.iter().fold(0.0, |peak, element| element[tone].max(peak)));
+        [0, 1].map(|tone| PEAK_SHARE * elements.iter().fold(0.0, |peak, element| element[tone].max(peak)));
     let is_mark =
         |[space, mark]: [f64; 2]| (mark - 0.5 * mark_level) * mark_level > (space - 0.5 * space_level) * space_level;
     Character::new(
@@ -66,7 +70,8 @@ pub(super) fn mend(
     if quantile(powers.iter().copied(), 0.1) > STEADY * median(powers.iter().copied()) {
         return characters;
     }
-    let characters = if rhythm.share > 0.8 { keep_in_step(detector, format, &characters) } else { characters };
+    let characters =
+        if rhythm.share > IN_STEP_SHARE { keep_in_step(detector, format, &characters) } else { characters };
     characters.iter().map(|character| decide(detector, character.start_s)).collect()
 }
 

@@ -39,26 +39,31 @@ impl Rhythm {
 
     /// Whether most characters follow back to back, as no typist's do.
     pub(super) fn is_machines(self) -> bool {
-        self.share >= 0.6
+        const LEAST_SHARE: f64 = 0.6;
+        self.share >= LEAST_SHARE
     }
 }
 
 /// Frames the evidence, updating the stop length and the rhythm until they hold still.
 pub(super) fn frame(evidence: &Evidence, format: &mut SignalFormat, rhythm: &mut Rhythm) -> Vec<Character> {
     const MOST_ROUNDS: usize = 5;
+    /// One round is enough if this share is back to back, and every element has this log-likelihood on average.
+    const UNBROKEN_SHARE: f64 = 0.97;
+    const CLEAR_ELEMENT: f32 = 10.0;
+    /// Otherwise the stop must hold within this, and the share that idles within this logarithm.
+    const SETTLED_UNITS: f64 = 0.02;
+    const SETTLED_LOG_SHARE: f64 = 0.4;
     let mut scores = character_scores(evidence, format);
-
     let mut starts = Vec::new();
     for _ in 0..MOST_ROUNDS {
         starts = search(evidence, &scores, format, *rhythm).0;
         let (stop_before, share_before) = (format.stop_units, rhythm.share);
         learn(&starts, format, rhythm);
-        let beyond_doubt =
-            rhythm.share > 0.97 && starts.iter().all(|&start| scores[start] > 10.0 * format.stop_position() as f32);
-        if beyond_doubt
-            || (format.stop_units - stop_before).abs() < 0.02
-                && ((1.0 - rhythm.share) / (1.0 - share_before)).ln().abs() < 0.4
-        {
+        let is_clear = |&start: &usize| scores[start] > CLEAR_ELEMENT * format.stop_position() as f32;
+        let is_beyond_doubt = rhythm.share > UNBROKEN_SHARE && starts.iter().all(is_clear);
+        let has_settled = (format.stop_units - stop_before).abs() < SETTLED_UNITS
+            && ((1.0 - rhythm.share) / (1.0 - share_before)).ln().abs() < SETTLED_LOG_SHARE;
+        if is_beyond_doubt || has_settled {
             break;
         }
     }
@@ -93,16 +98,18 @@ fn code_at(evidence: &Evidence, format: &SignalFormat, start: usize) -> u16 {
 /// If a known start lies inside a character of such a pattern, this favours the starts in step with it throughout.
 fn favour_known_framing(scores: &mut [f32], starts: &[usize], known: usize, code_at: impl Fn(usize) -> u16) -> bool {
     const FAVOUR: f32 = 1.2;
+    const LEAST_REPEATS: usize = 6;
     let Some(inside) = starts.partition_point(|&start| start <= known + GRID / 2).checked_sub(1) else { return false };
     let repeats = |&index: &usize| index + 2 < starts.len() && code_at(starts[index]) == code_at(starts[index + 2]);
     let (before, after) =
         ((0..inside).rev().take_while(repeats).count(), (inside..starts.len()).take_while(repeats).count());
     let offset = known.saturating_sub(starts[inside]);
-    if offset <= GRID / 2 || before + after < 6 {
+    if offset <= GRID / 2 || before + after < LEAST_REPEATS {
         return false;
     }
     for start in &starts[inside - before..(inside + after + 2).min(starts.len())] {
-        scores.iter_mut().skip(start + offset - 2).take(5).for_each(|score| *score = score.max(*score * FAVOUR));
+        let near = scores.iter_mut().skip(start + offset - PERIOD_REACH).take(2 * PERIOD_REACH + 1);
+        near.for_each(|score| *score = score.max(*score * FAVOUR));
     }
     true
 }
@@ -228,25 +235,34 @@ fn search(evidence: &Evidence, scores: &[f32], format: &SignalFormat, rhythm: Rh
 fn learn(starts: &[usize], format: &mut SignalFormat, rhythm: &mut Rhythm) {
     /// Longer pauses say nothing about typing.
     const LONGEST_IDLE_UNITS: f64 = 30.0;
+    /// The stop lengths tried, in steps of the grid: three quarters of a unit to a little over three.
+    const STOP_STEPS: std::ops::RangeInclusive<u8> = 12..=50;
+    /// It takes this many that agree to show a stop length. Of two that are as common, the shorter is taken.
+    const LEAST_AGREEING: usize = 3;
+    const TIE_BREAK: f64 = 0.01;
+    /// Neither habit is ever ruled out, and a few characters cannot show that all are back to back.
+    const SHARES: (f64, f64) = (0.02, 0.999);
+    const UNSEEN_PAUSES: f64 = 0.3;
     let stops: Vec<f64> = starts
         .windows(2)
         .map(|pair| (pair[1] - pair[0]) as f64 / GRID as f64 - format.stop_position() as f64)
         .collect();
     let near = |centre: f64| stops.iter().copied().filter(move |stop| (stop - centre).abs() <= BACK_TO_BACK_UNITS);
-    if stops.len() < 4 {
+    if stops.len() <= LEAST_AGREEING {
         return;
     }
-    let tried = (12..=50).map(|sixteenths| f64::from(sixteenths) / 16.0);
-    let mode = best_by(tried, |&stop| near(stop).count() as f64 - 0.01 * stop).unwrap_or(1.5);
-    if near(mode).count() >= 3 {
+    let tried = STOP_STEPS.map(|steps| f64::from(steps) / GRID as f64);
+    let mode = best_by(tried, |&stop| near(stop).count() as f64 - TIE_BREAK * stop).unwrap_or(format.stop_units);
+    if near(mode).count() >= LEAST_AGREEING {
         format.stop_units = mean(near(mean(near(mode))));
     }
     let others = stops.iter().filter(|stop| (*stop - format.stop_units).abs() > BACK_TO_BACK_UNITS);
-    let idle_units = mean(others.clone().map(|stop| (stop - 1.0).clamp(0.0, LONGEST_IDLE_UNITS))).max(2.0);
+    let idle_units =
+        mean(others.clone().map(|stop| (stop - 1.0).clamp(0.0, LONGEST_IDLE_UNITS))).max(Rhythm::UNKNOWN.idle_units);
     // Typed characters fall near the period by chance, too.
     let by_chance = 2.0 * BACK_TO_BACK_UNITS / idle_units * others.count() as f64;
-    let share = (near(format.stop_units).count() as f64 - by_chance) / (stops.len() as f64 + 0.3);
-    *rhythm = Rhythm { share: share.clamp(0.02, 0.999), idle_units, ..*rhythm };
+    let share = (near(format.stop_units).count() as f64 - by_chance) / (stops.len() as f64 + UNSEEN_PAUSES);
+    *rhythm = Rhythm { share: share.clamp(SHARES.0, SHARES.1), idle_units, ..*rhythm };
 }
 
 #[cfg(test)]

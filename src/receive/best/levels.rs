@@ -13,9 +13,23 @@ use crate::{
 const REACHES: [usize; 5] = [2, 4, 10, 30, 150];
 /// No element counts for more than about this log-likelihood: at such ratios the faults are not Gaussian noise.
 pub(super) const MOST_EB_N0: f32 = 60.0;
-
 /// Timing errors alone scatter a tone by this share of its power.
 const LEAST_SCATTER: f32 = 0.02;
+/// This share of the scatter stays in a fade, and the rest goes with the tone's power.
+const STEADY_SCATTER: f32 = 0.6;
+/// An element with under this share of the usual power is faded. No noise is taken to be under the second share.
+const FADED_SHARE: f64 = 0.1;
+const LEAST_NOISE: f64 = 1e-4;
+/// Noise reaches this many times its median once in 250 looks, so more is a crash or a misframed character.
+const CRASH_RATIO: f64 = 8.0;
+/// A balance that is read at a lower Eb/N0 than this may not last.
+const STEADY_EB_N0: f64 = 8.0;
+/// A tone fades if its lowest twentieth is under this share of its usual amplitude.
+const FADE_QUANTILE: f64 = 0.05;
+const FADE_SHARE: f32 = 0.6;
+/// A path flutters if both tones scatter by this share of their power, and this many times the noise.
+const FLUTTER_SCATTER: f64 = 0.15;
+const FLUTTER_OVER_NOISE: f64 = 2.0;
 
 /// What one tone's filter is expected to give at one moment, in the recording's units over `Levels::scale`.
 #[derive(Clone, Copy, Debug, Default)]
@@ -62,44 +76,55 @@ pub(super) struct Levels {
     noises: [f32; 2],
 }
 
+/// A decided element: the unit of time that it is in, and the power in its own tone's filter and in the other's.
+struct Sent {
+    unit: usize,
+    power: f64,
+    other_power: f64,
+}
+
+/// The noise in the other tone's filter while one tone is sent, over `scale`.
+fn other_filters_noise(sent: &[Sent], scale: f64) -> f32 {
+    let limit = CRASH_RATIO * median(sent.iter().map(|element| element.other_power));
+    // Faded elements count most: they show the noise without this tone's crosstalk.
+    let weight = |element: &Sent| 1.0 / (element.power / scale + FADED_SHARE + limit / scale);
+    let weighted = mean(sent.iter().map(|element| element.other_power.min(limit) * weight(element)));
+    (weighted / mean(sent.iter().map(weight)) / scale).max(LEAST_NOISE) as f32
+}
+
+/// Gives both tones the worse one's Eb/N0. Narrowed filters do not cover all of the time, so a framing could otherwise
+/// gain by dwelling on the clearer tone.
+fn evened(noises: [f32; 2], sent: &[Vec<Sent>; 2], scale: f64) -> [f32; 2] {
+    /// A tone that is nearly lost must not drag the other below an Eb/N0 of 8 dB.
+    const MOST_NOISE_SHARE: f32 = 0.15;
+    let powers = sent.each_ref().map(|sent| (mean(sent.iter().map(|element| element.power)) / scale).max(1e-6) as f32);
+    let [space, mark] = [0, 1].map(|tone| (noises[tone] + powers[tone] / MOST_EB_N0) / powers[tone]);
+    let worse = space.max(mark).min(MOST_NOISE_SHARE);
+    [0, 1].map(|tone| noises[tone].max(worse * powers[tone]))
+}
+
 impl Levels {
     pub(super) fn fit(detector: &Detector, characters: &[Character]) -> Self {
         let format = &detector.format;
         let (start_s, baud) = (detector.span_s.start, format.baud);
         let count = ((detector.span_s.end - start_s) * baud) as usize + 1;
-        // For each tone: `(unit, power)` while it is sent, and its filter's power and the other's while it is not.
-        let (mut sent, mut idle) = ([Vec::new(), Vec::new()], [Vec::new(), Vec::new()]);
+        let mut sent = [Vec::new(), Vec::new()];
         for character in characters {
             for position in 0..=format.stop_position() {
                 let time_s = character.start_s + position as f64 / baud;
-                let (tone, heard) =
-                    (usize::from(is_mark(character.code, format.elements, position)), detector.element(time_s));
-                sent[tone].push(((((time_s - start_s) * baud + 0.5) as usize).min(count - 1), heard[tone].norm_sqr()));
-                idle[1 - tone].push((heard[1 - tone].norm_sqr(), heard[tone].norm_sqr()));
+                let tone = usize::from(is_mark(character.code, format.elements, position));
+                let powers = detector.element(time_s).map(|z| z.norm_sqr());
+                let unit = (((time_s - start_s) * baud + 0.5) as usize).min(count - 1);
+                sent[tone].push(Sent { unit, power: powers[tone], other_power: powers[1 - tone] });
             }
         }
-        let scale = mean(sent.iter().flatten().map(|element| element.1)).max(1e-30);
-        let mut noises = idle.map(|powers| {
-            // Crashes and misframed characters are clipped, so that they do not pass for steady noise.
-            let limit = 8.0 * median(powers.iter().map(|power| power.0));
-            // Faded elements count most: they show the noise without the other tone's crosstalk.
-            let weight = |power: &(f64, f64)| 1.0 / (power.1 / scale + 0.1 + limit / scale);
-            (mean(powers.iter().map(|power| power.0.min(limit) * weight(power)))
-                / mean(powers.iter().map(weight))
-                / scale)
-                .max(1e-4) as f32
-        });
-        if format.core_units().1 < 0.9 {
-            // Narrow filters do not cover all of the time, so a framing could gain by dwelling on the clearer tone.
-            let powers =
-                sent.each_ref().map(|sent| (mean(sent.iter().map(|element| element.1)) / scale).max(1e-6) as f32);
-            let worse = ((noises[0] + powers[0] / MOST_EB_N0) / powers[0])
-                .max((noises[1] + powers[1] / MOST_EB_N0) / powers[1])
-                .min(0.15);
-            noises = [0, 1].map(|tone| noises[tone].max(worse * powers[tone]));
+        let scale = mean(sent.iter().flatten().map(|element| element.power)).max(1e-30);
+        let mut noises = [1, 0].map(|other_tone| other_filters_noise(&sent[other_tone], scale));
+        if format.is_narrowed() {
+            noises = evened(noises, &sent, scale);
         }
-        let magnitudes =
-            sent.map(|sent| sent.iter().map(|&(unit, power)| (unit, (power / scale).sqrt() as f32)).collect());
+        let magnitude = |element: &Sent| (element.unit, (element.power / scale).sqrt() as f32);
+        let magnitudes = sent.map(|sent| sent.iter().map(magnitude).collect());
         let [(space, space_scatter), (mark, mark_scatter)] = track(&magnitudes, count, noises);
         Self {
             scale: scale as f32,
@@ -119,7 +144,7 @@ impl Levels {
             let (amplitude, noise) = (self.amplitudes[tone][unit], self.noises[tone]);
             Expected {
                 amplitude,
-                scatter: (self.scatters[tone] * (0.6 + 0.4 * amplitude * amplitude))
+                scatter: (self.scatters[tone] * (STEADY_SCATTER + (1.0 - STEADY_SCATTER) * amplitude * amplitude))
                     .max(LEAST_SCATTER * amplitude * amplitude),
                 noise,
             }
@@ -146,7 +171,7 @@ impl Levels {
             .amplitudes
             .each_ref()
             .map(|amplitudes| median(amplitudes.iter().map(|&amplitude| f64::from(amplitude))));
-        if self.steadiness() > 8.0 && space > 0.0 { (mark / space).powi(2) } else { 1.0 }
+        if self.steadiness() > STEADY_EB_N0 && space > 0.0 { (mark / space).powi(2) } else { 1.0 }
     }
 
     /// Whether one tone is clear while the other is not there at all.
@@ -159,12 +184,14 @@ impl Levels {
     }
 
     pub(super) fn fades(&self) -> bool {
-        self.amplitudes.iter().any(|amplitudes| quantile_f32(amplitudes, 0.05) < 0.6 * quantile_f32(amplitudes, 0.5))
+        self.amplitudes
+            .iter()
+            .any(|amplitudes| quantile_f32(amplitudes, FADE_QUANTILE) < FADE_SHARE * quantile_f32(amplitudes, 0.5))
     }
 
     /// Whether the path changes within an element or two, so that its phase is of no use.
     pub(super) fn flutters(&self) -> bool {
-        f64::from(self.scatters[0].min(self.scatters[1])) > (2.0 * self.noise()).max(0.15)
+        f64::from(self.scatters[0].min(self.scatters[1])) > (FLUTTER_OVER_NOISE * self.noise()).max(FLUTTER_SCATTER)
     }
 
     /// Signal over noise in one element.
@@ -186,6 +213,8 @@ fn track(magnitudes: &[Vec<(usize, f32)>; 2], count: usize, noises: [f32; 2]) ->
     const HASTE: f32 = 0.01;
     /// How much the other tone's elements count: fully in flat fading, and not at all in selective fading.
     const SHARINGS: [f32; 3] = [0.0, 0.2, 1.0];
+    /// Taking the noise off leaves at least this share of the power.
+    const LEAST_SIGNAL_SHARE: f32 = 0.1;
     let overalls =
         magnitudes.each_ref().map(|own| (mean(own.iter().map(|element| f64::from(element.1))) as f32).max(1e-6));
     // For each tone and unit: its elements' magnitudes over the tone's mean, and their number.
@@ -225,7 +254,14 @@ fn track(magnitudes: &[Vec<(usize, f32)>; 2], count: usize, noises: [f32; 2]) ->
     [0, 1].map(|tone| {
         // A magnitude's variance is half that of the complex value, and noise adds half its power to the mean's square.
         let scatter = (2.0 * error(choice, tone) - noises[tone]).max(0.0);
-        let amplitude = |level: f32| (level * level - 0.5 * (noises[tone] + scatter)).max(0.1 * level * level).sqrt();
+        let amplitude = |level: f32| {
+            (level * level - 0.5 * (noises[tone] + scatter)).max(LEAST_SIGNAL_SHARE * level * level).sqrt()
+        };
         ((0..count).map(|unit| amplitude(level(choice, tone, unit))).collect(), scatter)
     })
+}
+
+/// The probability of the likelier of two choices, from their log-likelihood ratio.
+pub(super) fn certainty(ratio: f32) -> f32 {
+    1.0 / (1.0 + (-ratio.abs()).exp())
 }

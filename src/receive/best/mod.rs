@@ -17,7 +17,7 @@ mod junk;
 mod levels;
 pub(super) mod one_tone;
 mod phase_model;
-
+mod polish;
 mod split;
 
 use super::{
@@ -25,35 +25,23 @@ use super::{
     tuner::Passband,
 };
 use crate::{
-    dsp::{baseband::Baseband, spectrogram::Spectrogram, stats::best_by},
-    telegraph::format::{Character, SignalFormat},
+    dsp::{baseband::Baseband, spectrogram::Spectrogram},
+    telegraph::format::SignalFormat,
 };
 use detector::Detector;
 use framer::Rhythm;
 use levels::Levels;
+use polish::{LONGEST_IDLE_S, Refusal, describe, polish};
 use std::ops::Range;
 
 /// Twice the rate either side holds all but 0.1 dB of a matched filter's output.
 const FLAT_BAUDS: f64 = 2.0;
-/// On a steady path this clear, one informed pass is enough.
-const CLEAR: f64 = 15.0;
-/// The mean log-likelihood that a character loses by its start and stop elements. Start-stop signals stay below
-/// 0.3 however weak they are; synchronous ones lose over 1.
-const MOST_FRAMING_LOSS: f64 = 0.6;
-/// More changes of tone than the characters account for show a faster signal, framed at a fraction of its rate.
-const MOST_EDGES_HEARD: f64 = 1.25;
-/// The other tone's power over the sent one's. Noise, sorted into stronger and weaker, gives 0.33.
-const MOST_LEAKAGE: f64 = 0.27;
-/// In a few elements of noise, the Eb/N0 may seem higher by this over the root of their number.
-const EB_N0_BY_CHANCE: f64 = 7.0;
-/// The same where the framer was free to put each character on the luckiest noise.
-const IRREGULAR_EB_N0_BY_CHANCE: f64 = 21.0;
-/// With this many elements, the usual limit is margin enough.
-const AMPLE_ELEMENTS: f64 = 300.0;
-/// Where every character is this sure, a finer detector has nothing to add.
-const BEYOND_DOUBT: f32 = 0.9999;
-/// A burst's carrier is followed this far beyond its characters.
-const LONGEST_IDLE_S: f64 = 2.0;
+/// The band also has room for tones that are this share of the rate from where they are expected.
+const MISTUNING_BAUDS: f64 = 0.4;
+/// Drift that takes the tones further than this share of the rate calls for a second try.
+const STRAYED_BAUDS: f64 = 0.6;
+/// That is kept unless it has more than this many characters fewer, which the first may have framed from noise.
+const END_CHARACTERS: usize = 2;
 
 /// What was copied in one format.
 #[derive(Default)]
@@ -125,7 +113,8 @@ pub(crate) fn copy(spectrogram: &Spectrogram, seed: &Seed, span_s: &Range<f64>) 
     let count = |copied: &Copied| copied.bursts.iter().map(|burst| burst.characters.len()).sum::<usize>();
     let longest = copied.bursts.iter().max_by_key(|burst| burst.characters.len());
     let strays = |burst: &&Burst| {
-        (burst.drift_hz_per_s() - seed.drift_hz_per_s).abs() * (span_s.end - span_s.start) > 0.6 * seed.format.baud
+        (burst.drift_hz_per_s() - seed.drift_hz_per_s).abs() * (span_s.end - span_s.start)
+            > STRAYED_BAUDS * seed.format.baud
     };
     let again = longest.filter(strays).map(|burst| {
         copy_along(
@@ -134,7 +123,7 @@ pub(crate) fn copy(spectrogram: &Spectrogram, seed: &Seed, span_s: &Range<f64>) 
             span_s,
         )
     });
-    again.filter(|again| count(again) + 2 >= count(&copied)).unwrap_or(copied)
+    again.filter(|again| count(again) + END_CHARACTERS >= count(&copied)).unwrap_or(copied)
 }
 
 /// Copies every burst on a course in a stretch of a window.
@@ -144,7 +133,7 @@ pub(crate) fn copy_along(spectrogram: &Spectrogram, course: &Course, span_s: &Ra
     if span_s.end - span_s.start < format.period_s() {
         return Copied::default();
     }
-    let band = Passband::of(&format, FLAT_BAUDS, 0.4 * format.baud + drift.reach_hz());
+    let band = Passband::of(&format, FLAT_BAUDS, MISTUNING_BAUDS * format.baud + drift.reach_hz());
     let mut baseband = band.isolate(spectrogram, span_s).0;
     blanker::blank(&mut baseband, format.unit_s());
     let steady = drift.removed_from(baseband.clone());
@@ -171,7 +160,7 @@ pub(crate) fn complete(spectrogram: &Spectrogram, mut burst: Burst) -> Burst {
     /// The tones may come from spectral peaks, which one round of tuning does not quite correct.
     const ROUNDS: usize = 2;
     let (span_s, format) = (burst.span_s(), burst.format);
-    let passband = Passband::of(&format, FLAT_BAUDS, 0.4 * format.baud + burst.drift.reach_hz());
+    let passband = Passband::of(&format, FLAT_BAUDS, MISTUNING_BAUDS * format.baud + burst.drift.reach_hz());
     let baseband = passband.isolate(spectrogram, &(span_s.start - LONGEST_IDLE_S..span_s.end + LONGEST_IDLE_S)).0;
     let mut steady = afc::tune(&baseband, &mut burst);
     (1..ROUNDS).for_each(|_| steady = afc::tune(&baseband, &mut burst));
@@ -179,11 +168,6 @@ pub(crate) fn complete(spectrogram: &Spectrogram, mut burst: Burst) -> Burst {
     let levels = Levels::fit(&detector, &burst.characters);
     describe(&mut burst, &detector, &levels);
     burst
-}
-
-fn describe(burst: &mut Burst, detector: &Detector, levels: &Levels) {
-    burst.carrier_s = carrier_s(detector, levels, burst.span_s());
-    (burst.power, burst.eb_n0, burst.format.balance) = (levels.power(), levels.eb_n0(), levels.balance());
 }
 
 /// The log-likelihood that a stretch holds characters of this format and not noise. With `learn`, the stop length and
@@ -200,110 +184,4 @@ pub(crate) fn framing_likelihood(baseband: &Baseband, mut format: SignalFormat, 
 pub(crate) fn rough_codes(baseband: &Baseband, mut format: SignalFormat) -> Vec<u16> {
     let (evidence, mut rhythm) = (evidence::blind(&Detector::new(baseband, &format)), Rhythm::UNKNOWN);
     framer::frame(&evidence, &mut format, &mut rhythm).iter().map(|character| character.code).collect()
-}
-
-enum Refusal {
-    Noise,
-    Unframed,
-    OneTone,
-}
-
-fn polish(baseband: &Baseband, mut burst: Burst, mut rhythm: Rhythm) -> Result<Burst, Refusal> {
-    const MOST_ROUNDS: usize = 3;
-    let mut round = 0;
-    let detector = loop {
-        round += 1;
-        let before = (burst.format, burst.characters.len());
-        let steady = afc::tune(baseband, &mut burst);
-        clock::fit_format(&Detector::new(&steady, &burst.format), &mut burst.format, &burst.characters);
-        let detector = Detector::new(&steady, &burst.format);
-        let levels = Levels::fit(&detector, &burst.characters);
-        let framed = framer::frame(&evidence::informed(&detector, &levels), &mut burst.format, &mut rhythm);
-        burst.characters = junk::without_noise(&detector, framed);
-        if burst.characters.is_empty() {
-            return Err(Refusal::Noise);
-        }
-        if levels.fades() && rhythm.share > 0.9 {
-            burst.characters = fades::keep_in_step(&detector, &burst.format, &burst.characters);
-        }
-        let steady_count = burst.characters.len().abs_diff(before.1) <= before.1 / 50;
-        let steady_format = (burst.format.baud / before.0.baud - 1.0).abs() < 0.005
-            && (burst.format.centre_hz() - before.0.centre_hz()).abs() < 0.1 * before.0.baud;
-        if round == MOST_ROUNDS
-            || steady_count && steady_format && (round > 1 || levels.steadiness() > CLEAR && !levels.fades())
-        {
-            break detector;
-        }
-    };
-    let mut levels = Levels::fit(&detector, &burst.characters);
-    burst.characters = junk::without_strays(&detector, &levels, burst.characters);
-    clock::smooth_starts(&detector, &burst.format, rhythm, levels.steadiness(), &mut burst.characters);
-    let framing_loss = decide(&detector, &levels, &mut burst.characters);
-    let by_chance = if burst.is_regular() { EB_N0_BY_CHANCE } else { IRREGULAR_EB_N0_BY_CHANCE };
-    let elements = (burst.characters.len() * (burst.format.stop_position() + 1)) as f64;
-    if levels.eb_n0()
-        < 1.0 / MOST_LEAKAGE - 1.0 + by_chance * (elements.sqrt().recip() - AMPLE_ELEMENTS.sqrt().recip()).max(0.0)
-    {
-        return Err(Refusal::Noise);
-    }
-    if levels.lacks_a_tone() {
-        return Err(Refusal::OneTone);
-    }
-    if framing_loss > MOST_FRAMING_LOSS || clock::edges_heard_per_edge(&detector, &burst.characters) > MOST_EDGES_HEARD
-    {
-        return Err(Refusal::Unframed);
-    }
-    let is_in_doubt = burst.characters.iter().any(|character| character.confidence < BEYOND_DOUBT);
-    if is_in_doubt && levels.flutters() {
-        flutter::improve(&detector, &mut burst.characters);
-    } else if is_in_doubt && detector.hears_true_tones() {
-        coherent::improve(&detector, &burst.format, &mut levels, &mut burst.characters);
-    }
-    describe(&mut burst, &detector, &levels);
-    Ok(burst)
-}
-
-/// Widens the characters' span over the steady mark before and after them.
-fn carrier_s(detector: &Detector, levels: &Levels, span_s: Range<f64>) -> Range<f64> {
-    let unit_s = detector.format.unit_s();
-    let idle_s = |time_s: &dyn Fn(f64) -> f64| {
-        let for_mark = |units: usize| {
-            let time_s = time_s(units as f64 * unit_s);
-            f64::from(
-                levels.likelihoods(time_s, detector.element(time_s).map(|z| z.norm_sqr() as f32))[1].clamp(-5.0, 5.0),
-            )
-        };
-        let gains = (0..(LONGEST_IDLE_S / unit_s) as usize).scan(0.0, |gain, units| {
-            *gain += for_mark(units);
-            Some((units + 1, *gain))
-        });
-        best_by(gains.chain([(0, 0.0)]), |entry| entry.1).map_or(0.0, |entry| entry.0 as f64 * unit_s)
-    };
-    span_s.start - idle_s(&|back_s| span_s.start - back_s - unit_s)..span_s.end + idle_s(&|on_s| span_s.end + on_s)
-}
-
-/// Decides each element by its envelopes, and returns the mean loss on start and stop elements.
-fn decide(detector: &Detector, levels: &Levels, characters: &mut [Character]) -> f64 {
-    const MOST_LOSS: f32 = 6.0;
-    let stop_position = detector.format.stop_position();
-    let mut loss = 0.0;
-    for character in characters.iter_mut() {
-        let for_mark = |position: usize| {
-            let time_s = character.start_s + position as f64 * detector.format.unit_s();
-            let [space, mark] = levels.likelihoods(time_s, detector.element(time_s).map(|z| z.norm_sqr() as f32));
-            mark - space
-        };
-        loss += f64::from(for_mark(0).clamp(0.0, MOST_LOSS) + (-for_mark(stop_position)).clamp(0.0, MOST_LOSS));
-        let ratios = (1..stop_position).map(for_mark);
-        let (code, confidence) = ratios
-            .rev()
-            .fold((0, 1.0), |(code, belief), ratio| (code << 1 | u16::from(ratio > 0.0), belief * certainty(ratio)));
-        (character.code, character.confidence) = (code, confidence);
-    }
-    loss / characters.len() as f64
-}
-
-/// The probability of the likelier of two choices, from their log-likelihood ratio.
-fn certainty(ratio: f32) -> f32 {
-    1.0 / (1.0 + (-ratio.abs()).exp())
 }

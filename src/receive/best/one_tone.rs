@@ -1,11 +1,10 @@
 //! Copies from one tone as on-off keying, where the other is lost or jammed, as the Dovetron and the ZUH II did.
 
 use super::{
-    certainty,
     detector::{Detector, GRID},
     evidence::Evidence,
     framer::{self, Rhythm},
-    levels::Expected,
+    levels::{Expected, certainty},
 };
 use crate::{
     dsp::{
@@ -84,13 +83,16 @@ pub(crate) fn copy(spectrogram: &Spectrogram, format: &SignalFormat, tone: usize
 fn find_tone(spectrogram: &Spectrogram, format: &SignalFormat, tone: usize, span_s: &Range<f64>) -> Option<(f64, f32)> {
     /// The floor is the lowest quarter within this many times the rate, and the tone must be this many times above it.
     const FLOOR_BAUDS: f64 = 6.0;
+    const FLOOR_QUANTILE: f64 = 0.25;
     const LEAST_RATIO: f32 = 3.0;
+    const SMOOTHING_BAUDS: f64 = 0.25;
     let (grid, tone_hz) = (spectrogram.grid, format.tones_hz()[tone]);
     let bins = grid.bins_between(tone_hz - FLOOR_BAUDS * format.baud, tone_hz + FLOOR_BAUDS * format.baud);
     let density = spectrogram.density(spectrogram.frames_over(span_s), bins.clone());
-    let smoothed = moving_mean(&density, (0.25 * format.baud / grid.bin_hz()) as usize);
+    let smoothed = moving_mean(&density, (SMOOTHING_BAUDS * format.baud / grid.bin_hz()) as usize);
     let near = grid.bins_between(tone_hz - REACH_BAUDS * format.baud, tone_hz + REACH_BAUDS * format.baud);
-    let (bin, floor) = (best_by(near, |bin| smoothed[bin - bins.start].into())?, quantile_f32(&smoothed, 0.25));
+    let (bin, floor) =
+        (best_by(near, |bin| smoothed[bin - bins.start].into())?, quantile_f32(&smoothed, FLOOR_QUANTILE));
     (smoothed[bin - bins.start] > LEAST_RATIO * floor)
         .then(|| (grid.frequency_hz(bin) - tone_hz, floor * format.baud as f32))
 }

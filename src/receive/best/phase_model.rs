@@ -128,7 +128,12 @@ impl PhaseModel {
 
     /// Gauss-Newton steps towards the turns that line all pairs up.
     fn descend(&mut self, pairs: &[Pair]) {
-        for _ in 0..2 {
+        const STEPS: usize = 2;
+        /// A light pull towards no change settles the turns that the text leaves open.
+        const PULL: f64 = 1e-3;
+        /// Noise flattens the peak, so each step is lengthened; but as if the pairs lined up at least this well.
+        const LEAST_COHERENCE: f64 = 0.4;
+        for _ in 0..STEPS {
             let mut fit = Regression::new(TURNS);
             let (mut along, mut total) = (0.0, 1e-9);
             for pair in pairs {
@@ -139,13 +144,13 @@ impl PhaseModel {
                 (along, total) = (along + weight * f64::from(residual.re / size), total + weight);
             }
             (0..TURNS).for_each(|unknown| {
-                fit.add(&std::array::from_fn::<_, TURNS, _>(|i| f64::from(i == unknown)), 0.0, 1e-3 * total)
+                fit.add(&std::array::from_fn::<_, TURNS, _>(|i| f64::from(i == unknown)), 0.0, PULL * total)
             });
             let Some(change) = fit.values() else { return };
             self.turns
                 .iter_mut()
                 .zip(change)
-                .for_each(|(turn, change)| *turn += (change / (along / total).max(0.4)) as f32);
+                .for_each(|(turn, change)| *turn += (change / (along / total).max(LEAST_COHERENCE)) as f32);
         }
     }
 }

@@ -55,17 +55,24 @@ pub(crate) struct LoopBurst {
 
 /// The characters that start in the window's own part.
 pub(crate) fn receive(window: &Window, hints: &Hints) -> Option<LoopBurst> {
+    /// The band whose power is weighed: from above any drift of the zero line, to the top of a voice channel.
+    const FROM_HZ: f64 = 8.0;
+    const TO_HZ: f64 = 4000.0;
+    /// A band is flat for only this share of its width, so that it rings little; and has this many samples a cycle.
+    const FLAT_SHARE: f64 = 0.3;
+    const SAMPLES_PER_CYCLE: f64 = 4.0;
     let (spectrogram, grid) = (window.spectrogram, window.spectrogram.grid);
     if grid.iq {
         return None;
     }
     let density = spectrogram.density(spectrogram.held(), 0..grid.bins());
     let power = |low_hz: f64, high_hz: f64| f64::from(density[grid.bins_between(low_hz, high_hz)].iter().sum::<f32>());
-    if power(8.0, LOWEST_AUDIO_HZ) <= LEAST_LOW_SHARE * power(8.0, 4000.0) {
+    if power(FROM_HZ, LOWEST_AUDIO_HZ) <= LEAST_LOW_SHARE * power(FROM_HZ, TO_HZ) {
         return None;
     }
     let recorded = |band_hz: f64| {
-        let band = spectrogram.tune(spectrogram.held(), 0.0, 4.0 * band_hz, |hz| taper(hz, 0.3 * band_hz, band_hz));
+        let band = spectrogram
+            .tune(spectrogram.held(), 0.0, SAMPLES_PER_CYCLE * band_hz, |hz| taper(hz, FLAT_SHARE * band_hz, band_hz));
         let values = band.samples.iter().map(|z| z.re).collect();
         Trace { start_s: band.start_s, rate_hz: band.rate_hz, values }.without_mean()
     };

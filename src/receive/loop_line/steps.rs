@@ -69,8 +69,10 @@ pub(super) fn find(current: &Trace, width_s: f64) -> Vec<Change> {
     // The recording's own ends are steps too.
     let inner = smooth.values.get(2 * MEDIAN_REACH..smooth.values.len().saturating_sub(2 * MEDIAN_REACH));
     let Some(inner @ [first, ..]) = inner else { return Vec::new() };
+    // Even a line that mostly idles spends this share of a busy block on space.
+    const END_SHARE: f64 = 0.07;
     let swings: Vec<f32> = (inner.chunks(((BLOCK_S * smooth.rate_hz) as usize).max(1)))
-        .map(|block| quantile_f32(block, 0.93) - quantile_f32(block, 0.07))
+        .map(|block| quantile_f32(block, 1.0 - END_SHARE) - quantile_f32(block, END_SHARE))
         .collect();
     let widest = quantile_f32(&swings, 1.0 - 1.0 / swings.len() as f64);
     let swing = median(swings.iter().filter(|&&swing| swing >= 0.5 * widest).map(|&swing| f64::from(swing))) as f32;
