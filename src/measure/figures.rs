@@ -19,11 +19,9 @@ use crate::{
     base::quantity::Quantity,
     channel::additions::NOISE_BANDWIDTH_HZ,
     dsp::{power_db, power_ratio, stats::mean},
-    receive::transcript::alphabet,
     telegraph::{
         alphabet::Parity,
         format::SignalFormat,
-        reader::{self, Unshift},
         selector::clean_range,
         standards::{is_mains_hum, nearest_baud},
     },
@@ -116,8 +114,8 @@ pub(super) fn draft(ledger: &Ledger, conditions: Conditions) -> Draft {
     let mut distortion = keyer.distortion(ledger.unframed);
     let line = distortion.peaks.line.take();
 
-    let (code, parity) = alphabet(&options.hints, format.elements, &ledger.opening_codes);
-    let opening = reader::text(&ledger.opening_codes, code, parity, Unshift::Auto);
+    let reader = options.hints.reader(format, &ledger.opening_codes);
+    let opening = reader.text(&ledger.opening_codes);
     let of_all = |sampled: usize| sampled * ledger.total / ledger.characters.len().max(1);
     let mut result = Measurement {
         findings: diagnosis::findings(&station.symptoms(&tones, &keyer, &distortion)),
@@ -127,8 +125,8 @@ pub(super) fn draft(ledger: &Ledger, conditions: Conditions) -> Draft {
         characters: ledger.total + ledger.unframed,
         characters_left_out: of_all(distortion.excused + distortion.doubtful) + ledger.unframed,
         doubtful_characters: of_all(distortion.doubtful) + ledger.unframed,
-        data_bits: Some(code.data_bits()),
-        parity: Some(parity).filter(|&parity| parity != Parity::None),
+        data_bits: Some(reader.code.data_bits()),
+        parity: Some(reader.parity).filter(|&parity| parity != Parity::None),
         mark_hz: tones.mark_hz,
         space_hz: tones.space_hz,
         shift_hz: tones.shift_hz,

@@ -7,6 +7,7 @@ use super::{
 };
 use crate::{
     dsp::stats::{Weighted, extent},
+    receive::acquire::rival::Rival,
     telegraph::format::SignalFormat,
 };
 use std::ops::Range;
@@ -63,7 +64,7 @@ pub(super) struct Ledger {
     pub format: SignalFormat,
     /// The channel, from zero.
     pub lane: usize,
-    pub rival: Option<String>,
+    pub rival: Option<Rival>,
     longest_burst: usize,
     /// An even sample, in time order.
     pub characters: Vec<Observed>,
@@ -135,7 +136,7 @@ impl Ledger {
     pub(super) fn add(
         &mut self,
         format: &SignalFormat,
-        rival: &Option<String>,
+        rival: &Option<Rival>,
         codes: impl Iterator<Item = u16>,
         observation: Observation,
     ) {

@@ -5,6 +5,7 @@ use super::{
     intake,
     ledger::Ledger,
     measurement::Measurement,
+    restarting::Restarting,
 };
 use crate::{
     base::warning::WarningCode::{OtherSignals, Undetermined},
@@ -12,12 +13,12 @@ use crate::{
         burst::overlap_s,
         hints::Hints,
         loop_line::LoopBurst,
+        sender::Sender,
         stations::{Joint, LONGEST_PAUSE_S},
         tracker::{Heard, Reception, Signal, Tracker},
-        transcript::alphabet,
         window::Window,
     },
-    telegraph::reader::{self, Unshift},
+    telegraph::{format::SignalFormat, reader::Unshift},
 };
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -31,8 +32,15 @@ struct Entry {
     codes: Vec<u16>,
     /// The characters that were copied from one tone alone, and so cannot be measured.
     one_toned: usize,
+    restarting: Restarting,
     /// A carrier that was taken out from beside it.
     carrier_hz: Option<f64>,
+}
+
+/// A transmission's codes. They are read last, since the sender's other transmissions show its habits.
+struct Sent {
+    format: SignalFormat,
+    codes: Vec<u16>,
 }
 
 #[derive(Default)]
@@ -48,32 +56,24 @@ pub(super) struct Logbook {
     loops: BTreeMap<usize, Entry>,
     garbled: BTreeMap<usize, usize>,
     /// Transmissions that are over. Drafts wait for a reference in this same recording.
-    done: Vec<Measurement>,
-    drafts: Vec<Draft>,
+    done: Vec<(Measurement, Sent)>,
+    drafts: Vec<(Draft, Sent)>,
 }
 
 impl Entry {
     fn new(ledger: Ledger) -> Self {
-        Self { ledger, codes: Vec::new(), one_toned: 0, carrier_hz: None }
-    }
-
-    fn text(&self, codes: &[u16], hints: &Hints) -> String {
-        let (code, parity) = alphabet(hints, self.ledger.format.elements, codes);
-        reader::text(codes, code, parity, Unshift::Auto).split_whitespace().collect::<Vec<_>>().join(" ")
+        Self { ledger, codes: Vec::new(), one_toned: 0, restarting: Restarting::default(), carrier_hz: None }
     }
 
     fn draft(&self, signal: usize, conditions: Conditions) -> Draft {
-        let (ledger, hints) = (&self.ledger, &conditions.options.hints);
-        let mut draft = if ledger.total > 0 { figures::draft(ledger, conditions) } else { Draft::bare(ledger) };
+        let ledger = &self.ledger;
+        let is_observed = ledger.total > self.restarting.characters;
+        let mut draft = if is_observed { figures::draft(ledger, conditions) } else { Draft::bare(ledger) };
+        if !is_observed {
+            self.restarting.fill(&mut draft.result, &ledger.format, &conditions.options.hints);
+        }
         let result = &mut draft.result;
         result.signal = Some(signal);
-        if !self.codes.is_empty() {
-            result.text = if result.data_bits.is_some() || ledger.total == 0 {
-                self.text(&self.codes, hints)
-            } else {
-                String::new()
-            };
-        }
         if let Some(carrier_hz) = self.carrier_hz {
             result.warn(OtherSignals, format!(
                 "a steady carrier at {carrier_hz:.0} Hz was subtracted first, which may pull the nearer tone and lower the SNR; record without it for the finest figures"
@@ -107,7 +107,8 @@ impl Logbook {
                 Joint::Starts | Joint::Continues => {}
             }
             let fresh = || Entry::new(Ledger::new(burst.format, window.lane, keep_edges));
-            let Entry { ledger, codes, one_toned, carrier_hz } = self.open.entry(*station).or_insert_with(fresh);
+            let Entry { ledger, codes, one_toned, restarting, carrier_hz } =
+                self.open.entry(*station).or_insert_with(fresh);
             codes.extend(burst.characters.iter().map(|one| one.code).filter(|_| self.is_scan));
             ledger.span_s = ledger.span_s.start.min(burst.carrier_s.start)..ledger.span_s.end.max(burst.carrier_s.end);
             let is_beside =
@@ -115,6 +116,10 @@ impl Logbook {
             *carrier_hz = reception.carriers_hz().iter().find(is_beside).copied().or(*carrier_hz);
             if burst.lost_tone.is_some() {
                 *one_toned += burst.characters.len();
+                continue;
+            }
+            if burst.by_units.is_some() {
+                restarting.add(burst);
                 continue;
             }
             intake::take_burst(window, burst, ledger);
@@ -140,14 +145,19 @@ impl Logbook {
     }
 
     fn close(&mut self, station: usize, conditions: Conditions) {
-        let Some(mut draft) = self.open.remove(&station).map(|entry| entry.draft(station + 1, conditions)) else {
-            return;
-        };
+        if let Some(entry) = self.open.remove(&station) {
+            self.file(entry, station + 1, conditions);
+        }
+    }
+
+    fn file(&mut self, entry: Entry, signal: usize, conditions: Conditions) {
+        let mut draft = entry.draft(signal, conditions);
         draft.result = draft.result.without_edges();
+        let sent = Sent { format: entry.ledger.format, codes: entry.codes };
         if conditions.options.reference.is_some() {
-            self.drafts.push(draft);
+            self.drafts.push((draft, sent));
         } else {
-            self.done.push(draft.finish(conditions).without_edges());
+            self.done.push((draft.finish(conditions).without_edges(), sent));
         }
     }
 
@@ -182,16 +192,18 @@ impl Logbook {
     pub(super) fn measure_all(mut self, tracker: &Tracker, conditions: Conditions) -> Vec<Measurement> {
         self.open.keys().copied().collect::<Vec<_>>().into_iter().for_each(|station| self.close(station, conditions));
         for signal in tracker.signals() {
-            if let Signal::Loop(lane) = signal {
-                self.drafts.push(self.loops[&lane].draft(tracker.number(signal), conditions));
+            if let Signal::Loop(lane) = signal
+                && let Some(entry) = self.loops.remove(&lane)
+            {
+                self.file(entry, tracker.number(signal), conditions);
             }
         }
-        self.done.extend(self.drafts.into_iter().map(|draft| draft.finish(conditions).without_edges()));
-        let key = |one: &Measurement| {
+        self.done.extend(self.drafts.into_iter().map(|(draft, sent)| (draft.finish(conditions), sent)));
+        let mut all = with_texts(self.done, &conditions.options.hints);
+        all.sort_by_key(|one| {
             (one.start_s.unwrap_or(0.0).round() as i64, one.mark_hz.map_or(0, |mark| mark.value as i64))
-        };
-        self.done.sort_by_key(key);
-        self.done
+        });
+        all
     }
 
     /// `None` if any of its ledger was let go.
@@ -208,4 +220,23 @@ impl Logbook {
         }
         Some(result)
     }
+}
+
+fn with_texts(done: Vec<(Measurement, Sent)>, hints: &Hints) -> Vec<Measurement> {
+    let mut senders = BTreeMap::new();
+    for (result, sent) in &done {
+        senders.entry(result.signal).or_insert_with(|| Sender::new(sent.format)).add_turn(&sent.codes);
+    }
+    let readers: BTreeMap<_, _> =
+        senders.iter().map(|(signal, sender)| (*signal, sender.readers(hints, Unshift::Auto))).collect();
+    let with_text = |(mut result, sent): (Measurement, Sent)| {
+        // Reversals have no characters.
+        if result.data_bits.is_some() {
+            let readers = readers[&result.signal];
+            result.text = readers.chosen.text(&sent.codes).split_whitespace().collect::<Vec<_>>().join(" ");
+            result.warnings.extend(readers.warning(&sent.codes));
+        }
+        result.without_edges()
+    };
+    done.into_iter().map(with_text).collect()
 }

@@ -63,9 +63,7 @@ fn explain_timing(result: &mut Measurement, ledger: &Ledger, doubts: &Doubts) {
     if let Some(alias_hz) = doubts.cyclic_alias_hz {
         result.warn(Ambiguous, format!("the cyclic distortion could as well be at {alias_hz:.1} Hz; a recording of typed text or 1.42-unit stops would tell"));
     }
-    if let Some(rival) = &ledger.rival {
-        result.warn(Ambiguous, format!("this pattern could as well be {rival}; --baud and --mark would settle it"));
-    }
+    result.warnings.extend(ledger.rival.as_ref().map(|rival| rival.warning()));
     if result.baud.is_none() {
         result.warn(Undetermined, "these characters cannot show the speed, so the distortion is against the rate given; record varied text to measure it");
     }

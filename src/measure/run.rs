@@ -7,6 +7,7 @@ use super::{
     logbook::Logbook,
     measurement::Measurement,
     options::MeasureOptions,
+    plausibility,
     reference::{correction::Correction, finder::Finder, found::Found},
     spectrum::Spectrum,
     steady,
@@ -103,12 +104,18 @@ fn pass(
         tones: ToneTracker::new(None),
         tone_spectra: BTreeMap::new(),
     };
-    window::for_each(recording, |window| {
+    let holds_signal = |window: &Window| {
         let channel = Some(window.lane + 1);
-        let holds_signal =
-            if options.channel.is_some() { channel == options.channel } else { channel != reference_channel };
-        let reception = holds_signal.then(|| pass.take(window, onlooker));
-        finder.iter_mut().for_each(|finder| finder.observe(window, reception.as_ref()));
+        if options.channel.is_some() { channel == options.channel } else { channel != reference_channel }
+    };
+    window::for_each(recording, |windows| {
+        let wanted: Vec<Window> = windows.iter().filter(|window| holds_signal(window)).cloned().collect();
+        let mut receptions = pass.tracker.take(&wanted).into_iter();
+        for window in windows {
+            let reception = holds_signal(window).then(|| receptions.next()).flatten();
+            reception.iter().for_each(|reception| pass.take(window, reception, onlooker));
+            finder.iter_mut().for_each(|finder| finder.observe(window, reception.as_ref()));
+        }
     })?;
     // A reference that was asked for and is missing is the user's to mend, not a want of signal.
     let found = finder.map(|finder| finder.finish(false, &[])).transpose();
@@ -137,12 +144,11 @@ fn pass(
 }
 
 impl Pass<'_> {
-    fn take(&mut self, window: &Window, onlooker: &mut dyn Onlooker) -> Reception {
+    fn take(&mut self, window: &Window, reception: &Reception, onlooker: &mut dyn Onlooker) {
         onlooker.window(window);
-        let reception = self.tracker.take(window);
         let copied = reception.window(window);
         reception.heard.iter().for_each(|heard| onlooker.burst(&copied, &heard.burst, heard.station + 1));
-        self.logbook.take(&copied, &reception, &self.tracker, self.conditions);
+        self.logbook.take(&copied, reception, &self.tracker, self.conditions);
         if self.tracker.stations.0.is_empty() && reception.on_loop.as_ref().is_none_or(|burst| burst.is_garbled) {
             self.tones.observe(window);
             let fresh = || Spectrum::new(window.spectrogram.grid, 0.0);
@@ -151,7 +157,6 @@ impl Pass<'_> {
                 .or_insert_with(fresh)
                 .add(window.spectrogram, window.own_frames.clone());
         }
-        reception
     }
 
     /// The hints as this recorder would have moved them; or as they are, if only that way do they point at a station.
@@ -167,7 +172,10 @@ impl Pass<'_> {
     fn keyed(&mut self, correction: &Correction) -> Result<Option<Vec<Measurement>>> {
         let (logbook, wanted) = (std::mem::take(&mut self.logbook), self.conditions.options.signal);
         if self.is_scan {
-            return Ok(Some(logbook.measure_all(&self.tracker, self.conditions)).filter(|all| !all.is_empty()));
+            let mut all = logbook.measure_all(&self.tracker, self.conditions);
+            let first_refusal = all.iter().find_map(|one| plausibility::check(one).err());
+            all.retain(|one| plausibility::check(one).is_ok());
+            return if all.is_empty() { first_refusal.map_or(Ok(None), Err) } else { Ok(Some(all)) };
         }
         let hints = self.hints_to_choose_by(correction);
         let Some(signal) = self.tracker.choose(wanted, &hints)? else { return Ok(None) };
@@ -177,6 +185,7 @@ impl Pass<'_> {
                 "there are too many stations to keep them all; measure this one with --signal {number}"
             ))
         })?;
+        plausibility::check(&result)?;
         if wanted.is_none() {
             result.warnings.splice(..0, self.tracker.remarks(signal, &[], &hints));
         }
@@ -189,9 +198,9 @@ impl Pass<'_> {
         let runs = self.tones.main_runs(|run| reference.is_none_or(|found| !found.includes(run)));
         let spectrum = runs.first().and_then(|run| self.tone_spectra.get(&run.lane));
         let result = steady::measure(&runs, spectrum, &correction.as_recorded(options.hints), options.window_s);
-        match (result.filter(|_| sightings.unframed.is_none()), reference) {
+        match (result.filter(|_| !sightings.has_other_mode()), reference) {
             (Some(result), _) => Ok(result),
-            (None, Some(_)) if sightings.unframed.is_none() => Err(Error::no_signal(
+            (None, Some(_)) if !sightings.has_other_mode() => Err(Error::no_signal(
                 "there is no start-stop signal or steady tone besides the reference; `rttylab calibrate` reads a reference alone",
             )),
             (None, _) => Err(Error::no_signal(sightings.describe())),

@@ -1,6 +1,8 @@
 //! A run of characters from one station within one window.
 
+use super::acquire::rival::Rival;
 use crate::{
+    base::quantity::Quantity,
     dsp::{baseband::Baseband, narrow, smooth::interpolate_points, stats::mean, turn},
     telegraph::format::{Character, SignalFormat},
 };
@@ -8,6 +10,8 @@ use std::ops::Range;
 
 /// Stations that are this close share a channel: an operator hears both.
 pub(super) const NEAR_HZ: f64 = 130.0;
+/// A burst's carrier is followed this far beyond its characters.
+pub(super) const LONGEST_IDLE_S: f64 = 2.0;
 /// A burst with this Eb/N0, and this mean confidence, needs no second look.
 pub(super) const SURE_EB_N0: f64 = 10.0;
 const SURE_CONFIDENCE: f64 = 0.995;
@@ -46,6 +50,14 @@ impl Drift {
     }
 }
 
+/// Tones and rate, as read from each unit by itself.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct UnitFigures {
+    pub mark_hz: Quantity,
+    pub space_hz: Quantity,
+    pub baud: Quantity,
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Burst {
     pub format: SignalFormat,
@@ -60,9 +72,11 @@ pub(crate) struct Burst {
     /// Characters that were heard in step with these, but are not well formed.
     pub misframed: usize,
     /// Another framing that fits as well, in words.
-    pub rival: Option<String>,
+    pub rival: Option<Rival>,
     /// The tone (0 for space) that was lost or jammed, if it was copied from the other alone.
     pub lost_tone: Option<usize>,
+    /// If the sender restarts its phase, these are all the figures that can be had.
+    pub by_units: Option<UnitFigures>,
 }
 
 impl Burst {
@@ -78,6 +92,7 @@ impl Burst {
             misframed: 0,
             rival: None,
             lost_tone: None,
+            by_units: None,
         }
     }
 

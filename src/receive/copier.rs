@@ -4,7 +4,7 @@ use super::{
     demodulator::{Demodulator, Stitched},
     hints::Hints,
     squelch,
-    tracker::{Heard, Tracker},
+    tracker::{Heard, Reception, Tracker},
     turns::Piece,
     window::Window,
 };
@@ -94,17 +94,24 @@ impl<'a> Copier<'a> {
         self.options.hints.format().filter(|_| self.demodulator.is_some() && !needs_stations)
     }
 
-    pub(super) fn take(&mut self, window: &Window) {
+    pub(super) fn take(&mut self, windows: &[Window]) {
         if let Some((format, demodulator)) = self.told_format().zip(self.demodulator) {
-            let copy = self.told.entry(window.lane).or_default();
-            for span_s in squelch::open_spans_s(window, &format) {
-                copy.extend(demodulator, window.spectrogram, &format, span_s, window.settled_s);
+            for window in windows {
+                let copy = self.told.entry(window.lane).or_default();
+                for span_s in squelch::open_spans_s(window, &format) {
+                    copy.extend(demodulator, window.spectrogram, &format, span_s, window.settled_s);
+                }
             }
             if self.told.values().any(|copy| copy.last_start_s.is_some()) {
                 return;
             }
         }
-        let reception = self.tracker.take(window);
+        for (window, reception) in windows.iter().zip(self.tracker.take(windows)) {
+            self.gather(window, &reception);
+        }
+    }
+
+    fn gather(&mut self, window: &Window, reception: &Reception) {
         if let Some(burst) = reception.on_loop.as_ref().filter(|burst| !burst.is_garbled) {
             let (_, characters) = self.loops.entry(window.lane).or_insert((burst.format, Vec::new()));
             characters.extend(burst.characters.iter().map(|found| found.character));
@@ -120,6 +127,7 @@ impl<'a> Copier<'a> {
                 format,
                 carrier_s,
                 is_one_toned: heard.burst.lost_tone.is_some(),
+                rival: heard.burst.rival.clone(),
                 characters,
             }));
         }

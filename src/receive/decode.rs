@@ -80,7 +80,7 @@ fn copy<'a>(
     scope: Scope,
 ) -> Result<Copier<'a>> {
     let mut copier = Copier::new(recording, options, demodulator, scope)?;
-    window::for_each_below(recording, copier.top_hz(), |window| copier.take(window))?;
+    window::for_each_below(recording, copier.top_hz(), |windows| copier.take(windows))?;
     Ok(copier)
 }
 

@@ -6,6 +6,7 @@ use super::{
     burst::{Burst, is_near, share_a_tone},
     found::Found,
     irregular,
+    vetting::vet,
 };
 use crate::telegraph::format::SignalFormat;
 
@@ -14,14 +15,17 @@ const ONE_TONE_PERIODS: f64 = 20.0;
 /// Its copy replaces that from both tones only if they differ in this share of the characters.
 const LEAST_DIFFERING: f64 = 0.02;
 
-/// Tries each tone of a format alone, wherever both together gave no sure copy.
-pub(super) fn each_tone(found: &mut Found, format: &SignalFormat) {
+/// Tries each tone of a format alone, wherever both together gave no sure copy. A format that is not known or
+/// given must prove itself.
+pub(super) fn each_tone(found: &mut Found, format: &SignalFormat, is_expected: bool) {
     let is_settled = |burst: &Burst| burst.lost_tone.is_some() || burst.is_sure();
     let mut spans_s = found.spans_off_course_s(found.window.span_s(), is_settled, |_, other| is_near(other, format));
     spans_s.retain(|span_s| span_s.end - span_s.start > ONE_TONE_PERIODS * format.period_s());
     for (span_s, tone) in spans_s.iter().flat_map(|span_s| [(span_s, 0), (span_s, 1)]) {
         for alone in one_tone::copy(found.window.spectrogram, format, tone, span_s) {
-            prefer(found, alone);
+            if is_expected || vet(found.window.spectrogram, &[&alone], &found.hints).is_ok() {
+                prefer(found, alone);
+            }
         }
     }
 }
@@ -49,22 +53,21 @@ fn prefer(found: &mut Found, alone: Burst) {
     found.keep(vec![alone], &None);
 }
 
-/// Looks for badly timed characters on two tones that fit no framing, and returns whether there were any.
-pub(super) fn badly_timed(found: &mut Found, candidate: &Candidate) -> bool {
-    let (spectrogram, before) = (found.window.spectrogram, found.bursts.len());
+/// Looks for badly timed characters on two tones that fit no framing.
+pub(super) fn badly_timed(found: &mut Found, candidate: &Candidate) {
+    let spectrogram = found.window.spectrogram;
     let Some(glimpsed) = irregular::copy(spectrogram, candidate.tones_hz, &candidate.span_s, &found.hints) else {
-        return false;
+        return;
     };
     // A clear signal, sliced on tones beside its own, looks badly timed.
     let apart_s =
         found.spans_off_course_s(glimpsed.span_s(), Burst::is_sure, |_, other| is_near(other, &glimpsed.format));
     if apart_s != [glimpsed.span_s()] {
-        return false;
+        return;
     }
     let free_s = found.free_spans_s(found.window.span_s(), |burst| share_a_tone(&burst.format, &glimpsed.format));
     let around_s = free_s.iter().find(|free_s| free_s.end > glimpsed.span_s().start);
     let whole =
         around_s.and_then(|free_s| irregular::copy(spectrogram, glimpsed.format.tones_hz(), free_s, &found.hints));
     found.keep(vec![whole.unwrap_or(glimpsed)], &None);
-    found.bursts.len() > before
 }

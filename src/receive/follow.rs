@@ -1,14 +1,14 @@
 //! Copies every over in a window on tones like a seed's.
 
 use super::{
-    acquire::{pairs::Candidate, readings},
+    acquire::{pairs::Candidate, readings, rival::Rival},
     best::{self, Copied, Course, Seed},
-    burst::{Burst, SURE_EB_N0, is_near, overlap_s, share_a_tone, without},
+    burst::{Burst, Drift, SURE_EB_N0, is_near, overlap_s, share_a_tone, without},
     found::{Found, MOST_IN_SCRAP},
     images::is_image,
     overs::{self, Over},
 };
-use crate::telegraph::format::SignalFormat;
+use crate::{dsp::stats::quantile, telegraph::format::SignalFormat};
 use std::ops::Range;
 
 /// An over may reach this far beyond where its tones were heard, if the next does not start first.
@@ -27,16 +27,15 @@ const EXTENSION_S: f64 = 8.0;
 const LEAST_KEPT_EB_N0: f64 = 0.5;
 
 /// Copies every over on tones like the seed's, each on its own course, and then the rest of the window on the
-/// seed's own. A seed that is known to be there in `sure_s` is also copied there under any neighbour. Returns
-/// whether anything new came of it.
-pub(super) fn follow(found: &mut Found, seed: &Seed, rival: &Option<String>, sure_s: &Range<f64>) -> bool {
-    Follower { found, seed, rival }.run(sure_s)
+/// seed's own. A seed that is known to be there in `sure_s` is also copied there under any neighbour.
+pub(super) fn follow(found: &mut Found, seed: &Seed, rival: &Option<Rival>, sure_s: &Range<f64>) {
+    Follower { found, seed, rival }.run(sure_s);
 }
 
 struct Follower<'a, 'w> {
     found: &'a mut Found<'w>,
     seed: &'a Seed,
-    rival: &'a Option<String>,
+    rival: &'a Option<Rival>,
 }
 
 /// The time that an over may take up.
@@ -60,11 +59,16 @@ impl Room {
 }
 
 impl Follower<'_, '_> {
-    fn run(&mut self, sure_s: &Range<f64>) -> bool {
-        let (seed, before) = (self.seed, self.found.bursts.len());
-        let overs = overs::find(self.found.window.spectrogram, &seed.format, &|time_s| {
+    fn run(&mut self, sure_s: &Range<f64>) {
+        let seed = self.seed;
+        let mut overs = overs::find(self.found.window.spectrogram, &seed.format, &|time_s| {
             self.found.taken_offsets_hz(&seed.format, time_s)
         });
+        if let Some(span_s) = self.idling_s(&overs) {
+            overs.retain(|over| !share_a_tone(&over.format, &seed.format));
+            overs.push(Over { span_s, format: seed.format, drift: Drift::default() });
+            overs.sort_by(|a, b| a.span_s.start.total_cmp(&b.span_s.start));
+        }
         self.found.is_wary = overs.len() > 1;
         let is_on_course = |over: &Over| over.is_on(&seed.format_at(over.span_s.start.midpoint(over.span_s.end)));
         // A station that has the window to itself is copied whole, so that no part too weak to be tracked is lost.
@@ -96,7 +100,24 @@ impl Follower<'_, '_> {
         for span_s in under_neighbours_s.filter(|span_s| overlap_s(span_s, sure_s) > 0.0) {
             self.copy_under_neighbour(&span_s);
         }
-        self.found.bursts.len() > before
+    }
+
+    /// The span of some overs, if the seed's mark stays on right through them. They are then a typist's words, and the
+    /// lone carrier between, which the lattice may take for either tone.
+    fn idling_s(&self, overs: &[Over]) -> Option<Range<f64>> {
+        const REACH_HZ: f64 = 15.0;
+        const LOW_QUANTILE: f64 = 0.1;
+        const LEVEL_SHARE: f64 = 0.55;
+        let [first, .., last] = overs else { return None };
+        let (spectrogram, mark_hz) = (self.found.window.spectrogram, self.seed.format.mark_hz);
+        let (span_s, bins) = (
+            first.span_s.start..last.span_s.end,
+            spectrogram.grid.bins_between(mark_hz - REACH_HZ, mark_hz + REACH_HZ),
+        );
+        let power = |frame: usize| spectrogram.frame(frame)[bins.clone()].iter().map(|z| f64::from(z.norm_sqr())).sum();
+        let powers: Vec<f64> = spectrogram.frames_over(&span_s).map(power).collect();
+        let [low, high] = [LOW_QUANTILE, 1.0 - LOW_QUANTILE].map(|share| quantile(powers.iter().copied(), share));
+        (low > LEVEL_SHARE * high).then_some(span_s)
     }
 
     /// Copies on the seed's own course where no neighbour is on. `heard_s` are the overs that were tracked there.

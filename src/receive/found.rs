@@ -1,10 +1,13 @@
 //! The bursts found so far in one window: where they leave room, what they explain, and which new copies join them.
 
 use super::{
+    acquire::rival::Rival,
     best::Copied,
     burst::{Burst, is_near, overlap_s, share_a_tone, without},
     hints::Hints,
     irregular,
+    sightings::Sighting,
+    vetting::vet,
     window::Window,
 };
 use crate::telegraph::format::{Character, SignalFormat};
@@ -27,13 +30,17 @@ pub(super) struct Found<'a> {
     pub hints: Hints,
     pub bursts: Vec<Burst>,
     /// Copies that may be of another station's over in the wrong format. They count only where nothing better is found.
-    doubtful: Vec<(Burst, Option<String>)>,
+    doubtful: Vec<(Burst, Option<Rival>)>,
     /// Whether more than one over is being followed, so that such copies are held back.
     pub is_wary: bool,
     /// How often an over's own format has been sought in vain.
     pub fresh_failures: usize,
-    /// Tones that were keyed clearly, but not in characters.
-    pub unframed: Option<SignalFormat>,
+    /// Copies that proved no station, each with the width of the candidate that led to it.
+    refused: Vec<(Burst, f64)>,
+    /// The numbers of bursts and of doubtful copies before the last trial.
+    before_trial: (usize, usize),
+    /// What was keyed, but is not a station.
+    pub sightings: Vec<Sighting>,
     /// Tones of which only one was heard.
     pub half_heard: Option<SignalFormat>,
 }
@@ -47,7 +54,9 @@ impl<'a> Found<'a> {
             doubtful: Vec::new(),
             is_wary: false,
             fresh_failures: 0,
-            unframed: None,
+            refused: Vec::new(),
+            before_trial: (0, 0),
+            sightings: Vec::new(),
             half_heard: None,
         }
     }
@@ -96,7 +105,7 @@ impl<'a> Found<'a> {
     }
 
     /// Keeps what was copied, after a second look at whatever is not regular characters.
-    pub(super) fn take(&mut self, Copied { bursts, unframed, half_heard }: Copied, rival: &Option<String>) {
+    pub(super) fn take(&mut self, Copied { bursts, unframed, half_heard }: Copied, rival: &Option<Rival>) {
         let spectrogram = self.window.spectrogram;
 
         let mut bursts: Vec<Burst> =
@@ -106,12 +115,39 @@ impl<'a> Found<'a> {
             let around_s = span_s.start - format.period_s()..span_s.end + format.period_s();
             match irregular::copy(spectrogram, format.tones_hz(), &around_s, &self.hints) {
                 Some(burst) => bursts.push(burst),
-                None => self.unframed = self.unframed.or(Some(format)),
+                None => self.sightings.push(Sighting::Unframed(format)),
             }
         }
         let doubtful = bursts.extract_if(.., |burst| self.is_wary && !burst.is_convincing());
         self.doubtful.extend(doubtful.map(|burst| (burst, rival.clone())));
         self.keep(bursts, rival);
+    }
+
+    /// Lets `copy` add bursts of a station that is not yet known, and takes them out again unless they prove one.
+    /// Returns whether any are kept. `width_hz` is the width of the peaks that they were sought on.
+    pub(super) fn on_trial(&mut self, width_hz: f64, copy: impl FnOnce(&mut Self)) -> bool {
+        let (bursts, doubtful) = (self.bursts.len(), self.doubtful.len());
+        self.before_trial = (bursts, doubtful);
+        copy(self);
+        let new: Vec<&Burst> =
+            self.bursts[bursts..].iter().chain(self.doubtful[doubtful..].iter().map(|(burst, _)| burst)).collect();
+        if let Err(sighting) = vet(self.window.spectrogram, &new, &self.hints) {
+            self.sightings.push(sighting);
+            let refused = self.undo_trial();
+            self.refused.extend(refused.into_iter().map(|burst| (burst, width_hz)));
+        }
+        self.bursts.len() > bursts
+    }
+
+    /// The bursts that the last trial added.
+    pub(super) fn last_tried(&self) -> &[Burst] {
+        &self.bursts[self.before_trial.0..]
+    }
+
+    /// Takes out whatever the last trial added.
+    pub(super) fn undo_trial(&mut self) -> Vec<Burst> {
+        let (bursts, doubtful) = self.before_trial;
+        self.bursts.drain(bursts..).chain(self.doubtful.drain(doubtful..).map(|(burst, _)| burst)).collect()
     }
 
     /// Keeps the doubtful copies for which nothing better has turned up.
@@ -122,7 +158,7 @@ impl<'a> Found<'a> {
     }
 
     /// Keeps the characters of these bursts that no burst found so far has taken.
-    pub(super) fn keep(&mut self, bursts: Vec<Burst>, rival: &Option<String>) {
+    pub(super) fn keep(&mut self, bursts: Vec<Burst>, rival: &Option<Rival>) {
         let least_shift_hz = self.hints.shift_given_hz().map_or(LEAST_SHIFT_HZ, |hz| LEAST_SHIFT_HZ.min(0.5 * hz));
         for mut burst in bursts {
             // Where a station is retuned, the character at the jump may be copied on both settings.
@@ -143,7 +179,8 @@ impl<'a> Found<'a> {
             };
             let taken_s: Vec<f64> =
                 burst.characters.iter().map(|one| one.start_s).filter(|start_s| taken(start_s + half_s)).collect();
-            let mut parts = vec![Burst { rival: rival.clone(), ..burst }];
+            let mut parts =
+                vec![Burst { rival: rival.clone().filter(|rival| rival.outlasts(&burst.characters)), ..burst }];
             for start_s in &taken_s {
                 let last = parts.pop();
                 parts.extend(last.into_iter().flat_map(|last| last.outside(&(*start_s..start_s + 2.0 * half_s))));
@@ -154,13 +191,16 @@ impl<'a> Found<'a> {
         }
     }
 
-    /// Whether a peak is a tone or a sideband of a burst already found.
+    /// Whether a peak is a tone or a sideband of a burst already found. One that was refused counts too, so that another
+    /// mode does not use up the search; but only at its own width, since another may give a better reading.
     pub(super) fn explains(&self, frequency_hz: f64, density: f64, width_hz: f64, span_s: &Range<f64>) -> bool {
-        self.bursts.iter().filter(|burst| overlap_s(&burst.span_s(), span_s) > 0.0).any(|burst| {
+        let refused = self.refused.iter().filter(|(_, own_hz)| *own_hz == width_hz).map(|(burst, _)| burst);
+        self.bursts.iter().chain(refused).filter(|burst| overlap_s(&burst.span_s(), span_s) > 0.0).any(|burst| {
             let format = burst.format_at(0.5 * (span_s.start + span_s.end));
             let [a_hz, b_hz] = format.tones_hz().map(|tone_hz| ((frequency_hz - tone_hz).abs() - width_hz).max(0.0));
-            // The sidebands of phase-continuous keying, with one edge in each unit.
-            let sidebands = format.baud * (format.shift_hz() / (std::f64::consts::TAU * a_hz * b_hz)).powi(2);
+            // The sidebands of keying with one edge in each unit, where the phase runs on or else jumps.
+            let spread_hz = if format.restarts_phase { 0.5 * a_hz.min(b_hz) } else { a_hz * b_hz / format.shift_hz() };
+            let sidebands = format.baud / (std::f64::consts::TAU * spread_hz).powi(2);
             let most_density = burst.power * (SIDEBAND_MARGIN * sidebands + SPUR_SHARE / format.baud);
             a_hz.min(b_hz) < OWN_TONE_BAUDS * format.baud || density < most_density
         })

@@ -5,7 +5,10 @@ use crate::{
     base::error::{Error, Result, require_if},
     telegraph::{
         alphabet::{Code, Parity},
+        content,
         format::SignalFormat,
+        reader::{Reader, Unshift},
+        standards::{is_textphone, unshifts_by_custom},
     },
 };
 
@@ -64,10 +67,27 @@ impl Hints {
     pub(crate) fn elements(&self) -> Vec<u8> {
         match (self.code, self.parity) {
             (Some(Code::Ascii7), None) => vec![7, 8],
+            (Some(Code::Ascii8), None) => vec![8, 9],
             (Some(code), parity) => vec![code.elements(parity.unwrap_or_default())],
-            (None, None | Some(Parity::None)) => vec![5, 7, 8],
+            (None, Some(Parity::None)) => vec![5, 7, 8],
+            (None, None) => vec![5, 7, 8, 9],
             (None, Some(_)) => vec![8, 9],
         }
+    }
+
+    /// How to read a sender's codes: as hinted, or as its format and the codes themselves show.
+    pub(crate) fn reader(&self, format: &SignalFormat, codes: &[u16]) -> Reader {
+        let is_allowed =
+            |code, parity| self.code.is_none_or(|own| own == code) && self.parity.is_none_or(|own| own == parity);
+        let (code, parity) = content::likeliest(codes, format.elements, is_allowed).unwrap_or_else(|| {
+            let usual = if is_textphone(format) { Code::V18 } else { Code::UsTty };
+            match self.code {
+                Some(code) => (code, self.parity.unwrap_or_default()),
+                None if format.elements > 5 => (Code::Ascii7, self.parity.unwrap_or_default()),
+                None => (usual, Parity::None),
+            }
+        });
+        Reader { code, parity, unshift: Unshift::Auto, unshifts_by_custom: unshifts_by_custom(format) }
     }
 
     /// Mark and space, where both follow. With one tone and a shift, space is taken to be the higher.

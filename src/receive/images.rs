@@ -19,6 +19,8 @@ const MOVED_HARMONIC_RATIO: f64 = 0.1;
 const HIGHEST_ORDER: u8 = 15;
 const HARMONIC_REACH_BAUDS: f64 = 0.25;
 const MULTIPLE_REACH: f64 = 0.1;
+const HIGHEST_MIXED_ORDER: u8 = 7;
+const MIXED_REACH_HZ: f64 = 20.0;
 /// Starts this close together are in step.
 const IN_STEP_UNITS: f64 = 0.6;
 
@@ -27,17 +29,23 @@ pub(super) fn is_image(burst: &Burst, source: &Burst, rate_hz: f64) -> bool {
     let middle_s = burst.span_s().start.midpoint(burst.span_s().end);
     let (format, ratio) = (&source.format_at(middle_s), burst.power / source.power);
     let folded_hz = |hz: f64| (hz - rate_hz * (hz / rate_hz).round()).abs();
-    let is_harmonic = |order: f64| {
-        let mut pairs_hz = format.tones_hz().into_iter().zip(burst.format.tones_hz());
-        pairs_hz.all(|(own_hz, hz)| (folded_hz(order * own_hz) - hz.abs()).abs() < HARMONIC_REACH_BAUDS * format.baud)
+    let miss_hz = |hz: f64, own_hz: f64, order: u8| (folded_hz(f64::from(order) * own_hz) - hz.abs()).abs();
+    let pairs_hz = || burst.format.tones_hz().into_iter().zip(format.tones_hz());
+    let is_one_order =
+        |order: u8| pairs_hz().all(|(hz, own_hz)| miss_hz(hz, own_hz, order) < HARMONIC_REACH_BAUDS * format.baud);
+    // Its tones may also be the fifth harmonic of one and the third of the other. Chance gives those more easily.
+    let is_any_order = |hz: f64| {
+        (1..=HIGHEST_MIXED_ORDER)
+            .any(|order| format.tones_hz().iter().any(|&own_hz| miss_hz(hz, own_hz, order) < MIXED_REACH_HZ))
     };
+    let is_harmonic = (2..=HIGHEST_ORDER).any(is_one_order) || burst.format.tones_hz().into_iter().all(is_any_order);
     let mirrored = (burst.format.centre_hz() + format.centre_hz()).abs() < format.baud;
     let multiple = burst.format.shift_hz() / format.shift_hz();
     let is_sideband = is_near(&burst.format_at(middle_s), format);
     // Tuning moves the harmonics of an overdriven transmitter, so only their shift gives them away.
     let most_ratio = match () {
         _ if is_sideband => SIDEBAND_RATIO,
-        _ if mirrored || (2..=HIGHEST_ORDER).map(f64::from).any(is_harmonic) => HARMONIC_RATIO,
+        _ if mirrored || is_harmonic => HARMONIC_RATIO,
         _ if multiple.round() > 1.0 && (multiple - multiple.round()).abs() < MULTIPLE_REACH => MOVED_HARMONIC_RATIO,
         _ => FAINT_RATIO,
     };
@@ -47,7 +55,10 @@ pub(super) fn is_image(burst: &Burst, source: &Burst, rate_hz: f64) -> bool {
     }
     let least_eb_n0 = if burst.is_regular() { LEAST_EB_N0 } else { CLEAR_EB_N0 };
     let is_poor = burst.eb_n0 < least_eb_n0 || burst.mean_confidence() < LEAST_CONFIDENCE;
-    if is_sideband && (burst.characters.len() < LEAST_CHARACTERS || is_poor) {
+    let is_second_framing = is_harmonic && !burst.is_sure();
+    if is_sideband && (burst.characters.len() < LEAST_CHARACTERS || is_poor)
+        || is_second_framing && ratio < MOVED_HARMONIC_RATIO
+    {
         return true;
     }
     let in_step = burst.characters.iter().filter(|character| {
@@ -56,7 +67,10 @@ pub(super) fn is_image(burst: &Burst, source: &Burst, rate_hz: f64) -> bool {
             .partition_point(|other| other.start_s < character.start_s - IN_STEP_UNITS * format.unit_s());
         source.characters.get(next).is_some_and(|other| {
             other.start_s < character.start_s + IN_STEP_UNITS * format.unit_s()
-                && (ratio < FAINT_RATIO || is_sideband && burst.eb_n0 < CLEAR_EB_N0 || other.code == character.code)
+                && (ratio < FAINT_RATIO
+                    || is_harmonic
+                    || is_sideband && burst.eb_n0 < CLEAR_EB_N0
+                    || other.code == character.code)
         })
     });
     2 * in_step.count() >= burst.characters.len()

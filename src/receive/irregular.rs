@@ -84,7 +84,10 @@ pub(super) fn copy(spectrogram: &Spectrogram, tones_hz: [f64; 2], span_s: &Range
 /// The same burst, framed again by its character clock if it proves badly timed.
 pub(super) fn reframed(spectrogram: &Spectrogram, burst: Burst, hints: &Hints) -> Burst {
     let irregular = irregular_starts(&burst.characters, &burst.format);
-    if burst.eb_n0 < LEAST_EB_N0 || (irregular as f64) < SUSPECT_SHARE * burst.characters.len() as f64 {
+    if burst.by_units.is_some()
+        || burst.eb_n0 < LEAST_EB_N0
+        || (irregular as f64) < SUSPECT_SHARE * burst.characters.len() as f64
+    {
         return burst;
     }
     let span_s = burst.span_s();
@@ -102,6 +105,7 @@ pub(super) fn remove_morse(spectrogram: &Spectrogram, burst: &mut Burst) {
     let (least_breaks, least_eb_n0) =
         if is_machines { (1, LEAST_EB_N0) } else { (LEAST_MORSE_BREAKS, LEAST_TYPED_EB_N0) };
     if burst.lost_tone.is_some()
+        || burst.by_units.is_some()
         || burst.eb_n0 < least_eb_n0
         || irregular_starts(&burst.characters, &burst.format) < least_breaks
     {

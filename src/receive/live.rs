@@ -4,8 +4,9 @@ use super::{
     burst::NEAR_HZ,
     copier::{Copier, DecodeOptions, Scope},
     demodulator::Demodulator,
+    sender::Readers,
     tracker::Signal,
-    transcript::{Tally, alphabet},
+    transcript::Tally,
     turns::{self, Piece},
     window::{self, Pace},
 };
@@ -40,6 +41,8 @@ struct Printer {
     /// The last codes of each station that was heard lately, with when.
     codes: BTreeMap<usize, (f64, Vec<u16>)>,
     is_mid_line: bool,
+    /// What the last bytes print as, if no more come to finish them.
+    held: String,
     stations: BTreeSet<usize>,
     tally: Tally,
 }
@@ -49,7 +52,7 @@ impl Printer {
     fn print(&mut self, piece: Piece, options: &DecodeOptions) -> String {
         let start_s = piece.characters[0].start_s;
         let is_new_over = self.last.as_ref().is_some_and(|last| last.ends_before(&piece));
-        let mut text = String::from(if is_new_over { self.end_line() } else { "" });
+        let mut text = if is_new_over { self.end_line() } else { String::new() };
         self.codes.retain(|&station, (heard_s, _)| station == piece.station || *heard_s > start_s - PATIENCE_S);
         let (heard_s, codes) = self.codes.entry(piece.station).or_default();
         // The last shift is kept however old it is.
@@ -58,13 +61,17 @@ impl Printer {
         let old = codes.len().saturating_sub(KEPT_CODES);
         let shift = last_shift.filter(|&index| index < old).map(|index| codes[index]);
         codes.splice(..old, shift);
-        let known = codes.len();
+        let earlier = codes.len();
         codes.extend(piece.characters.iter().map(|one| one.code));
         *heard_s = start_s;
-        let (code, parity) = alphabet(&options.hints, piece.format.elements, codes);
-        let symbols = reader::symbols(codes, code, parity, options.unshift);
+        let readers = Readers::of(&piece.format, codes, &options.hints, options.unshift);
+        // The start of a UTF-8 sequence waits for its end.
+        let [known, finished] = [earlier, codes.len()].map(|count| count - readers.chosen.unfinished(&codes[..count]));
+        let symbols = readers.chosen.symbols(&codes[..finished]);
         let up_to = |count: usize| reader::plain_text(symbols[..count].iter().copied().flatten());
-        text += &up_to(symbols.len())[up_to(known).len()..];
+        text += &up_to(finished)[up_to(known).len()..];
+        self.held = readers.chosen.text(&codes[finished..]);
+        self.tally.other_case = self.tally.other_case.take().or_else(|| readers.warning(codes));
         self.is_mid_line = text.chars().last().map_or(self.is_mid_line, |last| last != '\n');
         self.tally.add(&piece, &symbols[known..]);
         self.stations.insert(piece.station);
@@ -72,8 +79,9 @@ impl Printer {
         text
     }
 
-    fn end_line(&mut self) -> &'static str {
-        if std::mem::take(&mut self.is_mid_line) { "\n" } else { "" }
+    fn end_line(&mut self) -> String {
+        let held = std::mem::take(&mut self.held);
+        if std::mem::take(&mut self.is_mid_line) || !held.is_empty() { held + "\n" } else { held }
     }
 }
 
@@ -87,14 +95,14 @@ pub(crate) fn decode(
 ) -> Result<Vec<Warning>> {
     let (mut copier, is_all) = (Copier::new(recording, options, demodulator, scope)?, scope == Scope::All);
     let (mut printer, mut tuned_to) = (Printer::default(), None);
-    window::try_for_each(recording, copier.top_hz(), Pace::Live, |window| {
-        copier.take(window);
+    window::try_for_each(recording, copier.top_hz(), Pace::Live, |windows| {
+        copier.take(windows);
         let mut pieces = std::mem::take(&mut copier.pieces);
         match options.signal {
             _ if is_all => {}
             Some(number) => pieces.retain(|piece| piece.station + 1 == number),
             None => {
-                tuned_to = retune(&copier, tuned_to, window.span_s().end, window.settled_s.is_infinite());
+                tuned_to = retune(&copier, tuned_to, windows[0].span_s().end, windows[0].settled_s.is_infinite());
                 if tuned_to.is_none() {
                     // They are held back, in case nothing comes up on the hinted tones.
                     copier.pieces = std::mem::take(&mut pieces);
@@ -105,18 +113,18 @@ pub(crate) fn decode(
         }
         // An over that a later window is the first to find would come out of turn.
         pieces.retain(|piece| is_all || printer.last.as_ref().is_none_or(|last| piece.follows(last)));
-        pieces.extend(without_station(&mut copier, window.lane, is_all));
+        pieces.extend(windows.iter().filter_map(|window| without_station(&mut copier, window.lane, is_all)));
         for piece in pieces {
             let is_other = is_all && printer.last.as_ref().is_none_or(|last| last.station != piece.station);
             if is_other {
-                print(Printed { text: printer.end_line(), heading: None })?;
+                print(Printed { text: &printer.end_line(), heading: None })?;
             }
             let heading = is_other.then_some((piece.station + 1, piece.format));
             print(Printed { text: &printer.print(piece, options), heading })?;
         }
         Ok(())
     })?;
-    print(Printed { text: printer.end_line(), heading: None })?;
+    print(Printed { text: &printer.end_line(), heading: None })?;
     if printer.last.is_none() {
         copier.tracker.choose(options.signal, &copier.options.hints)?;
         return Err(copier.no_signal(recording));
@@ -181,14 +189,23 @@ mod tests {
         },
     };
 
+    fn printed(format: SignalFormat, codes: impl Iterator<Item = u16>, each: usize) -> String {
+        let timed = |(number, code)| Character::new(number as f64 * format.period_s(), code, 1.0);
+        let (characters, mut printer) = (codes.enumerate().map(timed).collect::<Vec<_>>(), Printer::default());
+        let pieces = characters.chunks(each).filter_map(|some| Piece::unbroken(0, format, some.into()));
+        pieces.map(|piece| printer.print(piece, &DecodeOptions::default())).collect::<String>() + &printer.end_line()
+    }
+
     #[test]
     fn text_that_comes_in_pieces_keeps_its_case_however_long_ago_the_shift_was() {
-        let sent = format!("WX {}\nEND", "1234567890".repeat(KEPT_CODES / 5));
-        let timed = |(number, code)| Character::new(number as f64 * amateur().period_s(), code, 1.0);
-        let characters: Vec<Character> =
-            encode(&sent, Code::UsTty, Parity::None).codes.into_iter().enumerate().map(timed).collect();
-        let mut printer = Printer::default();
-        let pieces = characters.chunks(23).filter_map(|some| Piece::unbroken(0, amateur(), some.into()));
-        assert_eq!(pieces.map(|piece| printer.print(piece, &DecodeOptions::default())).collect::<String>(), sent);
+        let sent = format!("WX {}\nEND\n", "1234567890".repeat(KEPT_CODES / 5));
+        assert_eq!(printed(amateur(), encode(&sent, Code::UsTty, Parity::None).codes.into_iter(), 23), sent);
+    }
+
+    #[test]
+    fn a_piece_may_end_within_a_utf_8_sequence_or_on_a_latin_1_letter() {
+        let format = SignalFormat { elements: 8, ..amateur() };
+        assert_eq!(printed(format, "Today it’s 25 °C".bytes().map(u16::from), 1), "Today it’s 25 °C\n");
+        assert_eq!(printed(format, "le café brûlé".chars().map(|c| c as u16), 1), "le café brûlé\n");
     }
 }

@@ -1,13 +1,9 @@
 //! Finds every burst in each window: stations already known first, then whatever they leave unexplained.
 
 use super::{
-    acquire::{
-        pairs::{Candidate, pair_up},
-        readings,
-        survey::survey,
-    },
+    acquire::rival::Rival,
     best::Seed,
-    burst::{Burst, overlap_s, share_a_tone},
+    burst::{Burst, share_a_tone},
     carriers::{self, Carrier, Cleaned},
     fallback,
     follow::follow,
@@ -15,13 +11,12 @@ use super::{
     hints::Hints,
     images::is_image,
     irregular,
+    search::search,
     sightings::Sightings,
     window::Window,
 };
 use crate::telegraph::{format::SignalFormat, standards::BAUDS};
 
-/// Failed attempts allowed in a window, which bounds the time spent on speech or a crowded band.
-const MOST_FAILURES: usize = 14;
 /// A station is listened for until it has been silent this long.
 const MEMORY_S: f64 = 120.0;
 /// One tone alone cannot be searched for its rate. With tones given and no rate, this many of the usual ones are tried.
@@ -38,7 +33,7 @@ struct Known {
     lane: usize,
     /// Its time is the end of the last character given out.
     seed: Seed,
-    rival: Option<String>,
+    rival: Option<Rival>,
     /// Its last burst's Eb/N0 times its characters. The best known is followed first.
     evidence: f64,
 }
@@ -59,7 +54,7 @@ pub(crate) struct Receiver {
 
 impl Receiver {
     pub(crate) fn new(hints: Hints) -> Self {
-        Self { hints, known: Vec::new(), given: Vec::new(), sightings: Sightings::default() }
+        Self { hints, known: Vec::new(), given: Vec::new(), sightings: Sightings::new(hints) }
     }
 
     /// The bursts that this window settles, in time order; no character is given twice. If they copy better with some
@@ -99,9 +94,9 @@ impl Receiver {
         }
         let on_the_air = known().map(|known| known.seed).filter(|seed| seed.time_s > span_s.start);
         let mut expected: Vec<SignalFormat> = on_the_air.map(|seed| seed.format).collect();
-        self.search(&mut found);
+        search(&mut found, &mut self.sightings, self.known.is_empty());
         if let Some(format) = self.hints.format() {
-            follow(&mut found, &Seed::steady(format), &None, &span_s);
+            found.on_trial(format.baud, |found| follow(found, &Seed::steady(format), &None, &span_s));
             expected.retain(|known| !share_a_tone(known, &format));
             expected.push(format);
         }
@@ -111,52 +106,17 @@ impl Receiver {
                 BAUDS[..USUAL_RATES].iter().filter_map(|&baud| Hints { baud: Some(baud), ..self.hints }.format()),
             );
         }
-        expected.extend(found.half_heard);
-        expected.iter().for_each(|format| fallback::each_tone(&mut found, format));
-        self.sightings.unframed = self.sightings.unframed.or(found.unframed);
+        expected.iter().for_each(|format| fallback::each_tone(&mut found, format, true));
+        if let Some(format) = found.half_heard {
+            fallback::each_tone(&mut found, &format, false);
+        }
+        found.sightings.iter().for_each(|&sighting| self.sightings.note(sighting));
         let rate_hz = window.spectrogram.grid.rate_hz;
         let is_real = |burst: &&Burst| !found.bursts.iter().any(|other| is_image(burst, other, rate_hz));
         let mut bursts: Vec<Burst> = found.bursts.iter().filter(is_real).cloned().collect();
         bursts.iter_mut().for_each(|burst| irregular::remove_morse(window.spectrogram, burst));
         bursts.sort_by(|a, b| a.span_s().start.total_cmp(&b.span_s().start));
         bursts
-    }
-
-    fn search(&mut self, found: &mut Found) {
-        let spectrogram = found.window.spectrogram;
-        let mut candidates: Vec<Candidate> = Vec::new();
-        for view in survey(spectrogram) {
-            let peaks = view
-                .peaks
-                .iter()
-                .copied()
-                .filter(|peak| !found.explains(peak.frequency_hz, peak.density, view.width_hz, &view.span_s));
-            candidates.extend(pair_up(spectrogram, &view, &peaks.collect::<Vec<_>>(), self.hints.shift_given_hz()));
-            if let Some(&peak) =
-                view.peaks.first().filter(|peak| self.sightings.strongest.is_none_or(|old| peak.density > old.density))
-            {
-                self.sightings.strongest = Some(peak);
-            }
-        }
-        candidates.sort_by(|a, b| b.priority.total_cmp(&a.priority));
-        let mut failures: Vec<&Candidate> = Vec::new();
-        for candidate in &candidates {
-            let (span_s, width_hz) = (&candidate.span_s, candidate.width_hz);
-            let is_explained =
-                |tone: usize| found.explains(candidate.tones_hz[tone], candidate.densities[tone], width_hz, span_s);
-            if was_tried(candidate, &failures) || (0..2).any(is_explained) {
-                continue;
-            }
-            let copied = readings(spectrogram, candidate, &self.hints)
-                .any(|one| follow(found, &one.seed, &one.rival, span_s))
-                || candidate.is_sure && fallback::badly_timed(found, candidate);
-            if !copied {
-                failures.push(candidate);
-                if failures.len() >= MOST_FAILURES + 2 * found.bursts.len() {
-                    return;
-                }
-            }
-        }
     }
 
     /// Keeps the characters that no window has given yet and the next will not see better.
@@ -209,18 +169,6 @@ impl Receiver {
     }
 }
 
-/// Whether much the same candidate has failed in this span, or too often in others.
-fn was_tried(candidate: &Candidate, failures: &[&Candidate]) -> bool {
-    const MOST_TRIES: usize = 4;
-    const SAME_SPAN_SHARE: f64 = 0.4;
-    let is_near = |hz: &f64| candidate.tones_hz.iter().any(|own_hz| (hz - own_hz).abs() < candidate.width_hz);
-    let is_same = |failed: &&&Candidate| failed.width_hz == candidate.width_hz && failed.tones_hz.iter().all(is_near);
-    let overlaps = |failed: &&Candidate| {
-        overlap_s(&failed.span_s, &candidate.span_s) > SAME_SPAN_SHARE * (failed.span_s.end - failed.span_s.start)
-    };
-    failures.iter().filter(is_same).count() >= MOST_TRIES || failures.iter().filter(is_same).any(overlaps)
-}
-
 fn lies_on(carrier: &Carrier, burst: &Burst) -> bool {
     let distance_hz = (carrier.frequency_hz - burst.format.centre_hz()).abs() - 0.5 * burst.format.shift_hz();
     distance_hz < CARRIER_REACH_BAUDS * burst.format.baud
@@ -237,7 +185,10 @@ fn expected_right(bursts: &[Burst], carrier: &Carrier) -> f64 {
 
 /// Whether the signal at a carrier copies well as it is, as it does if the carrier is its own idle tone.
 fn is_harmless(carrier: &Carrier, bursts: &[Burst]) -> bool {
-    let is_clean = |burst: &&Burst| lies_on(carrier, burst) && burst.lost_tone.is_none() && burst.is_sure();
+    // A sender that restarts its phase has lines all over the band.
+    let is_clean = |burst: &&Burst| {
+        burst.by_units.is_some() || lies_on(carrier, burst) && burst.lost_tone.is_none() && burst.is_sure()
+    };
     let clean: Vec<&Burst> = bursts.iter().filter(is_clean).collect();
     let copied = carrier.times_s.iter().filter(|time_s| clean.iter().any(|burst| burst.carrier_s.contains(time_s)));
     copied.count() as f64 > MOSTLY_COPIED * carrier.times_s.len() as f64

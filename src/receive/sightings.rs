@@ -1,36 +1,105 @@
 //! What was seen where no start-stop signal was.
 
-use super::acquire::survey::Peak;
+use super::{acquire::survey::Peak, hints::Hints};
 use crate::telegraph::format::SignalFormat;
+
+/// Something that is keyed, but is not a station.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Sighting {
+    /// Two tones that take turns, with too little to show that they are characters.
+    Unproven(SignalFormat),
+    /// Two tones keyed clearly, but without start and stop elements.
+    Unframed(SignalFormat),
+    ManyTones,
+    Picture,
+    Fast {
+        baud: f64,
+    },
+}
+
+impl Sighting {
+    /// A higher rank explains the lower ones, which are then parts of it.
+    fn rank(&self) -> u8 {
+        match self {
+            Self::Unproven(_) => 0,
+            Self::Unframed(_) => 1,
+            Self::ManyTones => 2,
+            Self::Picture => 3,
+            Self::Fast { .. } => 4,
+        }
+    }
+}
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Sightings {
     /// The strongest peak in the spectrum.
     pub strongest: Option<Peak>,
-    /// Two tones keyed clearly, but without start and stop elements.
-    pub unframed: Option<SignalFormat>,
+    keyed: Option<Sighting>,
+    hints: Hints,
 }
 
 impl Sightings {
+    pub(super) fn new(hints: Hints) -> Self {
+        Self { hints, ..Self::default() }
+    }
+
+    pub(super) fn note(&mut self, sighting: Sighting) {
+        self.keyed = self.keyed.filter(|old| old.rank() >= sighting.rank()).or(Some(sighting));
+    }
+
+    /// Whether some other mode is on the air, whose tones are not to be measured as steady ones.
+    pub(crate) fn has_other_mode(&self) -> bool {
+        self.keyed.is_some_and(|keyed| !matches!(keyed, Sighting::Unproven(_)))
+    }
+
+    pub(super) fn has_fast_keying(&self) -> bool {
+        matches!(self.keyed, Some(Sighting::Fast { .. }))
+    }
+
     /// One line on what was seen, and what to try.
     pub(crate) fn describe(&self) -> String {
-        let seen = match (self.unframed, self.strongest) {
-            (Some(format), _) => {
-                let (low_hz, high_hz) = (format.mark_hz.min(format.space_hz), format.mark_hz.max(format.space_hz));
+        let tones = |format: SignalFormat| {
+            let (low_hz, high_hz) = (format.mark_hz.min(format.space_hz), format.mark_hz.max(format.space_hz));
+            format!("two tones near {low_hz:.0} and {high_hz:.0} Hz")
+        };
+        let seen = match (self.keyed, self.strongest) {
+            (Some(Sighting::Fast { baud }), _) => {
                 format!(
-                    "two tones near {low_hz:.0} and {high_hz:.0} Hz are keyed without start and stop elements, as in synchronous FSK"
+                    "two tones are keyed at about {:.0} Bd, which is faster than the 600 Bd that we search",
+                    50.0 * (baud / 50.0).round()
                 )
             }
-            (None, Some(Peak { frequency_hz, flanks_hz: [low_hz, high_hz], .. })) => {
-                format!(
-                    "the strongest signal is near {frequency_hz:.0} Hz and about {:.0} Hz wide, but it is not two tones keyed in characters",
-                    high_hz - low_hz
-                )
+            (Some(Sighting::Picture), _) => {
+                "the tone is broken by pulses on another frequency, as in a slow-scan picture".into()
             }
+            (Some(Sighting::ManyTones), _) => "the signal moves among more than two tones".into(),
+            (Some(Sighting::Unframed(format)), _) => {
+                format!("{} are keyed without start and stop elements, as in synchronous FSK", tones(format))
+            }
+            (Some(Sighting::Unproven(format)), _) => {
+                format!("{} take turns, but too briefly or too unevenly to be taken for characters", tones(format))
+            }
+            (None, Some(Peak { frequency_hz, flanks_hz: [low_hz, high_hz], .. })) => format!(
+                "the strongest signal is near {frequency_hz:.0} Hz and about {:.0} Hz wide, but it is not two tones keyed in characters",
+                high_hz - low_hz
+            ),
             (None, None) => "there is only noise or silence".into(),
         };
-        format!(
-            "no start-stop signal: {seen}; look with `rttylab plot waterfall`, or point at it with --mark, --space and --baud"
-        )
+        let remedy = self.helpful_flags().map(|flags| format!(", or if it is short or weak, point at it with {flags}"));
+        format!("no start-stop signal: {seen}; look with `rttylab plot waterfall`{}", remedy.unwrap_or_default())
+    }
+
+    /// The flags that would complete the format, which is then copied with no search. They cannot help another mode.
+    fn helpful_flags(&self) -> Option<String> {
+        let hints = &self.hints;
+        let lacks_tones = hints.tones_hz().is_none();
+        let flags = [
+            ("--mark", lacks_tones && hints.mark_hz.is_none()),
+            ("--space", lacks_tones && hints.space_hz.is_none() && hints.shift_hz.is_none()),
+            ("--baud", hints.baud.is_none()),
+        ];
+        let flags: Vec<&str> = flags.iter().filter(|(_, is_missing)| *is_missing).map(|&(flag, _)| flag).collect();
+        let (last, others) = flags.split_last().filter(|_| !self.has_other_mode())?;
+        Some(if others.is_empty() { (*last).into() } else { format!("{} and {last}", others.join(", ")) })
     }
 }

@@ -8,6 +8,7 @@ use super::{
     receiver::Receiver,
     sightings::Sightings,
     stations::{Joint, Stations},
+    twins::{self, OnChannel},
     window::Window,
 };
 use crate::{
@@ -70,23 +71,35 @@ impl Tracker {
         Self { hints, receiver: Receiver::new(hints), stations: Stations::default(), loops: BTreeMap::new() }
     }
 
-    pub(crate) fn take(&mut self, window: &Window) -> Reception {
-        // A loop comes first, since the ringing of its edges can pass for tones.
+    /// What each channel's window of one stretch settles.
+    pub(crate) fn take(&mut self, windows: &[Window]) -> Vec<Reception> {
+        let (mut receptions, mut copies) = (Vec::new(), Vec::new());
+        for window in windows {
+            // A loop comes first, since the ringing of its edges can pass for tones.
+            let on_loop = self.receive_loop(window);
+            let holds_loop = on_loop.is_some() && self.loops.contains_key(&window.lane);
+            let (bursts, cleaned) = if holds_loop { Default::default() } else { self.receiver.receive(window) };
+            copies.push(OnChannel { lane: window.lane, bursts });
+            receptions.push(Reception { heard: Vec::new(), on_loop, cleaned });
+        }
+        twins::remove(&mut copies, &self.stations);
+        for (reception, OnChannel { lane, bursts }) in receptions.iter_mut().zip(copies) {
+            for burst in bursts {
+                let (station, joint) = self.stations.assign(lane, &burst);
+                reception.heard.push(Heard { station, joint, burst });
+            }
+        }
+        receptions
+    }
+
+    fn receive_loop(&mut self, window: &Window) -> Option<LoopBurst> {
         let has_tones = self.stations.0.iter().any(|station| station.lane == window.lane);
-        let on_loop = if has_tones { None } else { loop_line::receive(window, &self.hints) };
-        if let Some(burst) = on_loop.as_ref().filter(|burst| !burst.is_garbled) {
+        let burst = if has_tones { None } else { loop_line::receive(window, &self.hints) }?;
+        if !burst.is_garbled {
             let swing = self.loops.entry(window.lane).or_default();
             *swing = swing.max(burst.swing);
         }
-        if on_loop.is_some() && self.loops.contains_key(&window.lane) {
-            return Reception { on_loop, ..Reception::default() };
-        }
-        let (bursts, cleaned) = self.receiver.receive(window);
-        let assigned = |burst: Burst| {
-            let (station, joint) = self.stations.assign(window.lane, &burst);
-            Heard { station, joint, burst }
-        };
-        Reception { heard: bursts.into_iter().map(assigned).collect(), on_loop, cleaned }
+        Some(burst)
     }
 
     pub(crate) fn sightings(&self) -> &Sightings {

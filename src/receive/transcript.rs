@@ -1,14 +1,19 @@
-//! Characters to text. Each turn is read by itself, since each sender has its own case and habits.
+//! Characters to text. Each sender has its own case and habits, and each over starts a new line.
 
-use super::{copier::DecodeOptions, hints::Hints, turns::Piece};
+use super::{
+    acquire::rival::Rival,
+    copier::DecodeOptions,
+    sender::{Readers, Sender},
+    turns::Piece,
+};
 use crate::{
     base::warning::{Warning, WarningCode},
     telegraph::{
-        alphabet::{Code, Parity},
         format::{Character, SignalFormat},
         reader,
     },
 };
+use std::collections::BTreeMap;
 
 #[derive(Default)]
 pub(super) struct Transcript {
@@ -19,10 +24,17 @@ pub(super) struct Transcript {
 }
 
 /// What the user should be told of a text.
-#[derive(Clone, Copy, Default)]
+#[derive(Default)]
 pub(super) struct Tally {
     parity_errors: usize,
     one_toned: usize,
+    /// The first rival framing, and the first other reading of the case.
+    rival: Option<Warning>,
+    pub other_case: Option<Warning>,
+}
+
+fn codes_of(pieces: &[Piece]) -> Vec<u16> {
+    pieces.iter().flat_map(|piece| &piece.characters).map(|one| one.code).collect()
 }
 
 impl Transcript {
@@ -32,17 +44,26 @@ impl Transcript {
     }
 
     pub(super) fn of_pieces(pieces: &[Piece], options: &DecodeOptions) -> Self {
+        let turns = || pieces.chunk_by(|a, b| a.station == b.station || !a.ends_before(b));
+        let mut senders: BTreeMap<usize, Sender> = BTreeMap::new();
+        for turn in turns() {
+            senders.entry(turn[0].station).or_insert_with(|| Sender::new(turn[0].format)).add_turn(&codes_of(turn));
+        }
+        let readers: BTreeMap<usize, Readers> = senders
+            .iter()
+            .map(|(&station, sender)| (station, sender.readers(&options.hints, options.unshift)))
+            .collect();
         let mut transcript = Self::default();
-        for turn in pieces.chunk_by(|a, b| a.station == b.station || !a.ends_before(b)) {
-            transcript.add_turn(turn, options);
+        for turn in turns() {
+            transcript.add_turn(turn, readers[&turn[0].station]);
         }
         transcript
     }
 
-    fn add_turn(&mut self, turn: &[Piece], options: &DecodeOptions) {
-        let codes: Vec<u16> = turn.iter().flat_map(|piece| &piece.characters).map(|one| one.code).collect();
-        let (code, parity) = alphabet(&options.hints, turn[0].format.elements, &codes);
-        let symbols = reader::symbols(&codes, code, parity, options.unshift);
+    fn add_turn(&mut self, turn: &[Piece], readers: Readers) {
+        let codes = codes_of(turn);
+        let symbols = readers.chosen.symbols(&codes);
+        self.tally.other_case = self.tally.other_case.take().or_else(|| readers.warning(&codes));
         let mut unread = &symbols[..];
         for over in turn.chunk_by(|a, b| !a.ends_before(b)) {
             let first = self.symbols.len();
@@ -66,10 +87,12 @@ impl Tally {
     pub(super) fn add(&mut self, piece: &Piece, symbols: &[Option<char>]) {
         self.parity_errors += symbols.iter().filter(|&&symbol| symbol == Some(reader::PARITY_ERROR)).count();
         self.one_toned += if piece.is_one_toned { piece.characters.len() } else { 0 };
+        self.rival = self.rival.take().or_else(|| piece.rival.as_ref().map(Rival::warning));
     }
 
-    pub(super) fn warnings(&self) -> Vec<Warning> {
-        let (Self { parity_errors, one_toned }, mut warnings) = (*self, Vec::new());
+    pub(super) fn warnings(self) -> Vec<Warning> {
+        let Self { parity_errors, one_toned, rival, other_case } = self;
+        let mut warnings: Vec<Warning> = rival.into_iter().chain(other_case).collect();
         if parity_errors > 0 {
             let message = format!("{parity_errors} characters failed their parity check, and print as \u{fffd}");
             warnings.push(Warning::new(WarningCode::Parity, message));
@@ -80,20 +103,5 @@ impl Tally {
             warnings.push(Warning::new(WarningCode::Undetermined, message));
         }
         warnings
-    }
-}
-
-/// The code and parity of some characters: as hinted, or as their length and content show.
-pub(crate) fn alphabet(hints: &Hints, elements: u8, codes: &[u16]) -> (Code, Parity) {
-    let inferred = || reader::infer_parity(codes);
-    match (elements, hints.code, hints.parity.filter(|&parity| parity != Parity::None)) {
-        (..=6, code, _) => (code.unwrap_or_default(), Parity::None),
-        (7, ..) => (Code::Ascii7, Parity::None),
-        (8, _, Some(parity)) => (Code::Ascii7, parity),
-        (8, Some(Code::Ascii7), None) => (Code::Ascii7, inferred().unwrap_or_default()),
-        (8, None, None) if hints.parity.is_none() => {
-            inferred().map_or((Code::Ascii8, Parity::None), |parity| (Code::Ascii7, parity))
-        }
-        (.., parity) => (Code::Ascii8, parity.unwrap_or_default()),
     }
 }

@@ -1,7 +1,8 @@
 //! What an operator who is tuned to a station hears: every station that takes turns with it, in time order.
 
 use super::{
-    burst::NEAR_HZ,
+    acquire::rival::Rival,
+    burst::{LONGEST_IDLE_S, NEAR_HZ},
     hints::Hints,
     stations::{Station, Stations},
 };
@@ -29,6 +30,7 @@ pub(super) struct Piece {
     pub carrier_s: Range<f64>,
     /// It was copied from one tone alone.
     pub is_one_toned: bool,
+    pub rival: Option<Rival>,
     /// There is at least one.
     pub characters: Vec<Character>,
 }
@@ -37,7 +39,14 @@ impl Piece {
     /// Characters with no carrier that could be seen to go off, as a loop's; if there are any.
     pub(super) fn unbroken(station: usize, format: SignalFormat, characters: Vec<Character>) -> Option<Self> {
         let carrier_s = f64::MIN..f64::MAX;
-        (!characters.is_empty()).then_some(Self { station, format, carrier_s, is_one_toned: false, characters })
+        (!characters.is_empty()).then_some(Self {
+            station,
+            format,
+            carrier_s,
+            is_one_toned: false,
+            rival: None,
+            characters,
+        })
     }
 
     fn span_s(&self) -> Range<f64> {
@@ -54,8 +63,11 @@ impl Piece {
         let is_machines = self.characters.len() >= LEAST_MACHINE_CHARACTERS
             && self.characters.len() as f64 * self.format.period_s() > MACHINE_SHARE * (span_s.end - span_s.start);
         let is_unbroken = next.span_s().start - span_s.end < 0.5 * self.format.period_s();
+        // A carrier is followed only so far. One that lasts as far as that on both sides is taken to idle throughout.
+        let idle_s = (self.carrier_s.end - span_s.end).min(next.span_s().start - next.carrier_s.start);
+        let idles = idle_s > LONGEST_IDLE_S - self.format.period_s();
         match self.station == next.station {
-            true => is_machines && next.carrier_s.start - self.carrier_s.end > END_OF_OVER_S,
+            true => is_machines && !idles && next.carrier_s.start - self.carrier_s.end > END_OF_OVER_S,
             false => !is_unbroken,
         }
     }
@@ -93,7 +105,15 @@ pub(super) fn heard(stations: &Stations, pieces: Vec<Piece>, chosen: usize, hint
         let clear: Vec<&[Character]> = runs.filter(|run| !is_covered(&run[0])).filter(is_worth_it).collect();
         for run in clear {
             let place = heard.partition_point(|other| other.span_s().start < run[0].start_s);
-            heard.insert(place, Piece { characters: run.into(), carrier_s: piece.carrier_s.clone(), ..piece });
+            heard.insert(
+                place,
+                Piece {
+                    characters: run.into(),
+                    carrier_s: piece.carrier_s.clone(),
+                    rival: piece.rival.clone(),
+                    ..piece
+                },
+            );
         }
     }
     heard

@@ -59,6 +59,7 @@ impl Pace {
 }
 
 /// A stretch of one channel.
+#[derive(Clone)]
 pub(crate) struct Window<'a> {
     pub spectrogram: &'a Spectrogram,
     /// The channel, from zero.
@@ -81,16 +82,16 @@ impl Window<'_> {
     }
 }
 
-/// Calls `visit` on each window in time order, and returns the recording's length. Times count from the first
-/// sample read.
-pub(crate) fn for_each(recording: &mut Recording, visit: impl FnMut(&Window)) -> Result<f64> {
+/// Calls `visit` on the channels' windows of each stretch, in time order, and returns the recording's length. Times
+/// count from the first sample read.
+pub(crate) fn for_each(recording: &mut Recording, visit: impl FnMut(&[Window])) -> Result<f64> {
     for_each_below(recording, f64::INFINITY, visit)
 }
 
 /// The same, but quicker where nothing above `top_hz` is wanted.
-pub(crate) fn for_each_below(recording: &mut Recording, top_hz: f64, mut visit: impl FnMut(&Window)) -> Result<f64> {
-    try_for_each(recording, top_hz, Pace::Thorough, |window| {
-        visit(window);
+pub(crate) fn for_each_below(recording: &mut Recording, top_hz: f64, mut visit: impl FnMut(&[Window])) -> Result<f64> {
+    try_for_each(recording, top_hz, Pace::Thorough, |windows| {
+        visit(windows);
         Ok(())
     })
 }
@@ -100,7 +101,7 @@ pub(crate) fn try_for_each(
     recording: &mut Recording,
     top_hz: f64,
     pace: Pace,
-    mut visit: impl FnMut(&Window) -> Result<()>,
+    mut visit: impl FnMut(&[Window]) -> Result<()>,
 ) -> Result<f64> {
     let factor = if recording.is_iq() { 1 } else { Decimator::factor(recording.rate_hz(), top_hz) };
     let grid = Grid::new(recording.rate_hz() / factor as f64, recording.is_iq());
@@ -133,10 +134,10 @@ pub(crate) fn try_for_each(
         }
         let own_frames = own_from..if more { held.end - unsettled } else { held.end };
         let settled_s = if more { lanes[0].time_s(own_frames.end) } else { f64::INFINITY };
+        let window =
+            |lane: usize| Window { spectrogram: &lanes[lane], lane, settled_s, own_frames: own_frames.clone() };
+        visit(&(0..count).filter(|&lane| lane == 0 || distinct[lane].contains(&true)).map(window).collect::<Vec<_>>())?;
         for (lane, spectrogram) in lanes.iter_mut().enumerate() {
-            if lane == 0 || distinct[lane].contains(&true) {
-                visit(&Window { spectrogram, lane, settled_s, own_frames: own_frames.clone() })?;
-            }
             distinct[lane] = [false, distinct[lane][0]];
             spectrogram.forget_before(held.end.saturating_sub(overlap));
         }

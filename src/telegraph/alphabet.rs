@@ -16,8 +16,14 @@ pub enum Code {
     Mtk2,
     /// Seven-bit ASCII.
     Ascii7,
-    /// Eight-bit ASCII; the upper half is Latin-1.
+    /// Eight-bit ASCII; the upper half is Latin-1, unless received text is valid UTF-8.
     Ascii8,
+    /// Five-level, as textphones use it: with +, = and backspace.
+    V18,
+    /// Five-level, with wind arrows and sky symbols among the figures.
+    Weather,
+    /// Five-level, with eighths among the figures.
+    Fractions,
 }
 
 /// The check element that may follow an ASCII character's data.
@@ -71,6 +77,10 @@ const LETTERS: &str = "\0E\nA SIU\rDRJNFCKTZLWHYPQOBG\0MXV\0";
 const US_FIGURES: &str = "\x003\n- \x0787\r$4',!:(5\")2#6019?&\0./;\0";
 const ITA2_FIGURES: &str = "\x003\n- '87\r\x054\x07,!:(5+)2£6019?&\0./=\0";
 const MTK2_FIGURES: &str = "\x003\n- '87\r\x054Ю,Э:(5+)2Щ6019?Ш\0./=\0";
+const V18_LETTERS: &str = "\x08E\nA SIU\rDRJNFCKTZLWHYPQOBG\0MXV\0";
+const V18_FIGURES: &str = "\x083\n- \x0787\r$4',!:(5\")2=6019?+\0./;\0";
+const WEATHER_FIGURES: &str = "\x003\n↑ \x0787\r↗4↙⦷→○←5+↖2↓6019⊕↘\0./⦶\0";
+const FRACTIONS_FIGURES: &str = "\x003\n- \x0787\r$4'⅞¼⅛½5\"¾2#6019⅝&\0?/⅜\0";
 const RUSSIAN: &str = "\0Е\nА СИУ\rДРЙНФЦКТЗЛВХЫПЯОБГ\0МЬЖ\0";
 
 impl Code {
@@ -91,9 +101,13 @@ impl Code {
     fn table(self, case: Case) -> &'static str {
         match (case, self) {
             (Case::Russian, Self::Mtk2) => RUSSIAN,
+            (Case::Letters, Self::V18) => V18_LETTERS,
             (Case::Letters | Case::Russian, _) => LETTERS,
             (Case::Figures, Self::Mtk2) => MTK2_FIGURES,
             (Case::Figures, Self::Ita2) => ITA2_FIGURES,
+            (Case::Figures, Self::V18) => V18_FIGURES,
+            (Case::Figures, Self::Weather) => WEATHER_FIGURES,
+            (Case::Figures, Self::Fractions) => FRACTIONS_FIGURES,
             (Case::Figures, _) => US_FIGURES,
         }
     }
@@ -132,9 +146,15 @@ mod tests {
         assert_eq!(figures(Code::UsTty, "DFGHJSVZ"), "$!&#'\x07;\"");
         assert_eq!(figures(Code::Ita2, "DHJSVZ"), "\x05£\x07'=+");
         assert_eq!(figures(Code::Mtk2, "QWERTYUIOPFGHJ"), "1234567890ЭШЩЮ");
+        assert_eq!(figures(Code::V18, "GH") + &figures(Code::Weather, "ADFGHJKLCVNB"), "+=↑↗→↘↓↙←↖○⦶⦷⊕");
+        assert_eq!(figures(Code::Fractions, "CFVKBLN"), "⅛¼⅜½⅝¾⅞");
+        assert_eq!([Case::Letters, Case::Figures].map(|case| Code::V18.symbol(case, BLANK)), [Some('\x08'); 2]);
         assert_eq!((Code::UsTty.key('R').unwrap().1, Code::UsTty.key('Y').unwrap().1), (0b01010, 0b10101));
-        assert!(
-            [LETTERS, US_FIGURES, ITA2_FIGURES, MTK2_FIGURES, RUSSIAN].iter().all(|table| table.chars().count() == 32)
-        );
+        for code in <Code as clap::ValueEnum>::value_variants() {
+            assert_eq!(
+                [Case::Letters, Case::Figures, Case::Russian].map(|case| code.table(case).chars().count()),
+                [32; 3]
+            );
+        }
     }
 }

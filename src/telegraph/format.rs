@@ -20,12 +20,24 @@ pub struct SignalFormat {
     pub(crate) end_units: f64,
     /// The mark tone's power over the space tone's.
     pub(crate) balance: f64,
+    /// The sender starts its phase again in each unit.
+    pub(crate) restarts_phase: bool,
 }
 
 impl SignalFormat {
     /// An undistorted signal.
     pub fn new(mark_hz: f64, space_hz: f64, baud: f64, elements: u8, stop_units: f64) -> Self {
-        Self { mark_hz, space_hz, baud, elements, stop_units, bias_units: 0.0, end_units: 0.0, balance: 1.0 }
+        Self {
+            mark_hz,
+            space_hz,
+            baud,
+            elements,
+            stop_units,
+            bias_units: 0.0,
+            end_units: 0.0,
+            balance: 1.0,
+            restarts_phase: false,
+        }
     }
 
     /// The length of one element.
@@ -130,4 +142,9 @@ pub(crate) fn edges(code: u16, elements: u8) -> impl Iterator<Item = (usize, boo
 /// The code whose edges after the start edge lie at these positions. Each flips every element from its own onwards.
 pub(crate) fn code_of_edges(positions: &[usize], elements: u8) -> u16 {
     positions.iter().fold(0, |code, position| code ^ u16::MAX << (position - 1)) & ((1 << elements) - 1)
+}
+
+/// The number of different codes.
+pub(crate) fn variety(codes: impl IntoIterator<Item = u16>) -> usize {
+    codes.into_iter().collect::<std::collections::BTreeSet<u16>>().len()
 }

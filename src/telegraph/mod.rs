@@ -2,7 +2,9 @@
 
 pub(crate) mod alphabet;
 pub(crate) mod codes_file;
+pub(crate) mod content;
 pub(crate) mod format;
+mod habits;
 pub(crate) mod morse;
 pub(crate) mod page;
 pub(crate) mod reader;

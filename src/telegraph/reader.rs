@@ -1,6 +1,9 @@
-//! Codes to text: case shifts, unshift on space, and parity.
+//! Codes to text: case shifts, unshift on space, parity and UTF-8.
 
-use super::alphabet::{CARRIAGE_RETURN, Case, Code, FIGS, LINE_FEED, LTRS, Parity, SPACE};
+use super::{
+    alphabet::{Case, Code, Parity, SPACE},
+    habits::Habit,
+};
 use crate::base::text::visible;
 use serde::{Deserialize, Serialize};
 
@@ -21,74 +24,98 @@ pub enum Unshift {
 /// Stands for a character that failed its parity check.
 pub(crate) const PARITY_ERROR: char = '\u{fffd}';
 
-/// What each code prints or does, control characters included. Shifts and blanks give `None`.
-pub(crate) fn symbols(codes: &[u16], code: Code, parity: Parity, unshift: Unshift) -> Vec<Option<char>> {
-    if code.data_bits() > 5 {
-        let ascii = |&sent: &u16| {
-            let data = sent & ((1 << code.data_bits()) - 1);
-            let sound = parity.bit(data).is_none_or(|bit| bit == sent >> code.data_bits());
-            if sound { Some(char::from(data as u8)).filter(|&c| c != '\0' && c != '\x7f') } else { Some(PARITY_ERROR) }
-        };
-        return codes.iter().map(ascii).collect();
-    }
-    let unshifts = unshift == Unshift::On || unshift == Unshift::Auto && code != Code::Mtk2 && expects_unshift(codes);
-    let (mut case, mut letters) = (Case::Letters, Case::Letters);
-    let print = |&sent: &u16| {
-        match code.shift(sent) {
-            Some(Case::Figures) => case = Case::Figures,
-            Some(shift) => (case, letters) = (shift, shift),
-            None if sent == SPACE && unshifts => case = letters,
-            None => {}
-        }
-        code.symbol(case, sent)
-    };
-    codes.iter().map(print).collect()
+/// Eight-bit text is UTF-8 if more than this share of its upper bytes form valid sequences. In Latin-1, hardly any do.
+const UTF_8_SHARE: f64 = 0.6;
+
+/// How to turn one sender's codes into text.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Reader {
+    pub code: Code,
+    pub parity: Parity,
+    pub unshift: Unshift,
+    /// What is assumed where the sender's habits do not show.
+    pub unshifts_by_custom: bool,
 }
 
-/// Reads the sender's habits from what follows each space sent in the figures case.
-fn expects_unshift(codes: &[u16]) -> bool {
-    let (mut on, mut off, mut in_figures) = (0.0, 0.0, false);
-    for (index, &code) in codes.iter().enumerate() {
-        match code {
-            FIGS | LTRS => in_figures = code == FIGS,
-            SPACE if in_figures && codes.get(index + 1) != Some(&SPACE) => {
-                let ends_word = |code: &u16| [FIGS, LTRS, SPACE, CARRIAGE_RETURN, LINE_FEED].contains(code);
-                let rest = &codes[index + 1..];
-                let word = &rest[..rest.iter().position(ends_word).unwrap_or(rest.len())];
-                let is_numeric = |&code: &u16| {
-                    Code::UsTty.symbol(Case::Figures, code).is_some_and(|c| "0123456789./-,:".contains(c))
-                };
-                match rest.first() {
-                    Some(&FIGS) => on += 1.0,
-                    // A careful sender does both, and then unshifting is the better guard against a lost LTRS.
-                    Some(&LTRS) => off += 0.25,
-                    _ if word.is_empty() => {}
-                    // With no shift sent, the sender relies on one behaviour: the word shows which.
-                    _ if word.iter().all(is_numeric) => off += 0.2 * word.len().min(5) as f64,
-                    _ => on += 0.5,
-                }
+impl Reader {
+    pub(crate) fn new(code: Code, parity: Parity, unshift: Unshift) -> Self {
+        Self { code, parity, unshift, unshifts_by_custom: true }
+    }
+
+    fn habit(self, codes: &[u16]) -> Option<Habit> {
+        let is_open = self.unshift == Unshift::Auto && self.code.data_bits() == 5 && self.code != Code::Mtk2;
+        is_open.then(|| Habit::of(codes, self.unshifts_by_custom))
+    }
+
+    /// The same, with unshifting settled by these codes.
+    pub(crate) fn settled_by(self, codes: &[u16]) -> Self {
+        let unshifts = self.habit(codes).map_or(self.unshift == Unshift::On, Habit::unshifts);
+        Self { unshift: if unshifts { Unshift::On } else { Unshift::Off }, ..self }
+    }
+
+    /// The reader that `settled_by` passes over, if these codes leave it in the running.
+    pub(crate) fn rival(self, codes: &[u16]) -> Option<Self> {
+        let habit = self.habit(codes).filter(|habit| !habit.is_sure())?;
+        Some(Self { unshift: if habit.unshifts() { Unshift::Off } else { Unshift::On }, ..self })
+    }
+
+    /// What each code prints or does, control characters included. Shifts, blanks and all but the last byte of a UTF-8
+    /// sequence give `None`.
+    pub(crate) fn symbols(self, codes: &[u16]) -> Vec<Option<char>> {
+        if self.code.data_bits() == 5 { self.five_level(codes) } else { self.ascii(codes) }
+    }
+
+    pub(crate) fn text(self, codes: &[u16]) -> String {
+        plain_text(self.symbols(codes).into_iter().flatten())
+    }
+
+    fn five_level(self, codes: &[u16]) -> Vec<Option<char>> {
+        let unshifts = self.settled_by(codes).unshift == Unshift::On;
+        let (mut case, mut letters) = (Case::Letters, Case::Letters);
+        let print = |&sent: &u16| {
+            match self.code.shift(sent) {
+                Some(Case::Figures) => case = Case::Figures,
+                Some(shift) => (case, letters) = (shift, shift),
+                None if sent == SPACE && unshifts => case = letters,
+                None => {}
             }
-            _ => {}
-        }
+            self.code.symbol(case, sent)
+        };
+        codes.iter().map(print).collect()
     }
-    on >= off
+
+    fn ascii(self, codes: &[u16]) -> Vec<Option<char>> {
+        let bits = self.code.data_bits();
+        let bytes: Vec<u8> = codes.iter().map(|sent| (sent % (1 << bits)) as u8).collect();
+        let mut symbols = utf_8(&bytes).unwrap_or_else(|| bytes.iter().map(|&byte| Some(char::from(byte))).collect());
+        for ((symbol, sent), byte) in symbols.iter_mut().zip(codes).zip(bytes) {
+            let is_sound = self.parity.bit(byte.into()).is_none_or(|bit| bit == sent >> bits);
+            *symbol = if is_sound { symbol.filter(|&c| c != '\0' && c != '\x7f') } else { Some(PARITY_ERROR) };
+        }
+        symbols
+    }
+
+    /// How many codes at the end begin a UTF-8 sequence that more codes could finish.
+    pub(crate) fn unfinished(self, codes: &[u16]) -> usize {
+        let bytes: Vec<u8> = codes.iter().map(|&sent| sent as u8).collect();
+        let tail = bytes.utf8_chunks().last().map_or(&[][..], |chunk| chunk.invalid());
+        let is_cut = str::from_utf8(tail).is_err_and(|error| error.error_len().is_none());
+        if is_cut && self.code == Code::Ascii8 { tail.len() } else { 0 }
+    }
 }
 
-/// The parity that seven-bit characters in an eight-element frame keep, if the text is varied enough to show one.
-pub(crate) fn infer_parity(codes: &[u16]) -> Option<Parity> {
-    let keeps = |parity: &Parity| {
-        let sound = || codes.iter().filter(|&&code| parity.bit(code & 0x7f) == Some(code >> 7));
-        let high: std::collections::BTreeSet<_> = sound().filter(|&&code| code > 0x7f).collect();
-        let low = sound().filter(|&&code| code <= 0x7f).count();
-        high.len() >= 3 && low >= 3 && sound().count() * 10 >= codes.len() * 9
-    };
-    [Parity::Even, Parity::Odd].into_iter().find(keeps)
-}
-
-/// Whether a code, read as ASCII, is a control character that text does not use.
-pub(crate) fn is_unprintable(code: u16) -> bool {
-    let symbol = (code & 0x7f) as u8;
-    symbol.is_ascii_control() && !symbol.is_ascii_whitespace()
+/// A symbol for each byte, if the text is UTF-8. Bytes that noise has spoilt stay Latin-1.
+fn utf_8(bytes: &[u8]) -> Option<Vec<Option<char>>> {
+    let (mut symbols, mut invalid) = (Vec::with_capacity(bytes.len()), 0);
+    for chunk in bytes.utf8_chunks() {
+        for symbol in chunk.valid().chars() {
+            symbols.extend(std::iter::repeat_n(None, symbol.len_utf8() - 1).chain([Some(symbol)]));
+        }
+        symbols.extend(chunk.invalid().iter().map(|&byte| Some(char::from(byte))));
+        invalid += chunk.invalid().len();
+    }
+    let upper = bytes.iter().filter(|byte| !byte.is_ascii()).count();
+    ((upper - invalid) as f64 > UTF_8_SHARE * upper as f64).then_some(symbols)
 }
 
 /// Symbols as lines of harmless text. Returns and feeds become `\n`, and other controls become their pictures.
@@ -114,14 +141,17 @@ pub(crate) fn plain_text(symbols: impl IntoIterator<Item = char>) -> String {
     text
 }
 
-pub(crate) fn text(codes: &[u16], code: Code, parity: Parity, unshift: Unshift) -> String {
-    plain_text(symbols(codes, code, parity, unshift).into_iter().flatten())
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::telegraph::sender::encode;
+    use crate::telegraph::{
+        alphabet::{FIGS, LTRS},
+        sender::encode,
+    };
+
+    fn text(codes: &[u16], code: Code, parity: Parity, unshift: Unshift) -> String {
+        Reader::new(code, parity, unshift).text(codes)
+    }
 
     /// Keys as typed on the letters case, with `>` for FIGS and `<` for LTRS.
     fn read(keys: &str, unshift: Unshift) -> String {
@@ -138,7 +168,8 @@ mod tests {
         assert_eq!(read("MO >EPM PP<Z >QW <NW", Unshift::Auto), "MO 30. 00Z 12 NW");
         assert_eq!(read("UR >TOO >TOO TU", Unshift::Auto), "UR 599 599 TU");
         assert_eq!(read(">UE DE BOB", Unshift::Auto), "73 DE BOB");
-        assert_eq!(read(">QWERT YUIOP", Unshift::Auto), "12345 67890");
+        assert_eq!(read(">QWERT YUIOP QQWWE", Unshift::Auto), "12345 67890 11223");
+        assert_eq!(read("W>Q<AW >TOO CT CT", Unshift::Auto), "W1AW 599 CT CT");
         assert_eq!((read(">Q W", Unshift::On), read(">Q W", Unshift::Off)), ("1 W".into(), "1 2".into()));
     }
 
@@ -148,6 +179,9 @@ mod tests {
             (Code::UsTty, Parity::None, "A1 2 B $5;\nC"),
             (Code::Ita2, Parity::None, "1+1=2 'OK'"),
             (Code::Mtk2, Parity::None, "ПРИВЕТ 73 ЮРА DE UA3"),
+            (Code::V18, Parity::None, "1+1=2 OJ␈K GA"),
+            (Code::Weather, Parity::None, "ORD 25⊕7 ↗12"),
+            (Code::Fractions, Parity::None, "RCA 41⅜ 41½"),
             (Code::Ascii7, Parity::Odd, "Mixed {case}\n"),
             (Code::Ascii8, Parity::None, "Grüße"),
         ] {
@@ -158,10 +192,16 @@ mod tests {
     }
 
     #[test]
-    fn parity_is_inferred_and_checked() {
-        let codes = encode("The quick brown fox", Code::Ascii7, Parity::Even).codes;
-        assert_eq!(infer_parity(&codes), Some(Parity::Even));
-        assert_eq!(infer_parity(&encode("The quick brown fox", Code::Ascii8, Parity::None).codes), None);
+    fn valid_utf_8_is_read_as_that_and_its_controls_stay_harmless() {
+        let reader = Reader::new(Code::Ascii8, Parity::None, Unshift::Auto);
+        let codes = |text: &str| text.bytes().map(u16::from).collect::<Vec<_>>();
+        assert_eq!(reader.text(&codes("Köln, 25 °C; it’s 🎈")), "Köln, 25 °C; it’s 🎈");
+        assert_eq!(reader.text(&codes("é\u{9b}\u{202e}")), "é\u{fffd}\u{fffd}");
+        assert_eq!([2, 3, 4].map(|count| reader.unfinished(&codes("a’")[..count])), [1, 2, 0]);
+    }
+
+    #[test]
+    fn parity_is_checked() {
         assert_eq!(text(&[0x41, 0x43], Code::Ascii7, Parity::Even, Unshift::Auto), "A\u{fffd}");
     }
 }

@@ -61,9 +61,11 @@ fn five_level(text: &str, code: Code) -> Encoded {
                 out.codes.push(key);
             }
             (_, None) => {
-                out.codes.push(BLANK);
+                // A textphone would take BLANK for a backspace.
+                let nothing = if code == Code::V18 { LTRS } else { BLANK };
+                out.codes.push(nothing);
                 out.missing.push(symbol);
-                case = code.shift(BLANK).or(case);
+                case = code.shift(nothing).or(case);
             }
         }
     }
@@ -78,6 +80,7 @@ fn nearest_symbol(symbol: char, code: Code) -> char {
         '“' | '”' => '"',
         '–' | '—' => '-',
         '␇' => '\x07',
+        '␈' => '\x08',
         'Ч' if code == Code::Mtk2 => '4',
         'Ё' if code == Code::Mtk2 => 'Е',
         'Ъ' if code == Code::Mtk2 => 'Ь',

@@ -1,5 +1,6 @@
 //! The usual speeds, shifts and tone pairs.
 
+use super::format::SignalFormat;
 use crate::dsp::stats::best_by;
 
 /// A named teleprinter speed.
@@ -66,6 +67,20 @@ pub(crate) fn speed_name(baud: f64, stop_units: f64) -> Option<&'static str> {
         .iter()
         .find(|speed| speed.baud == baud && (speed.stop_units - stop_units).abs() < 0.03)
         .map(|speed| speed.name)
+}
+
+/// Whether a signal has a textphone's tones, which V.18 allows to be 5 % out, and a textphone's rate.
+pub(crate) fn is_textphone(format: &SignalFormat) -> bool {
+    const TOLERANCE: f64 = 0.05;
+    let is_near = |hz: f64, nominal_hz: f64| (hz / nominal_hz - 1.0).abs() < TOLERANCE;
+    let has_tones = is_near(format.mark_hz, 1400.0) && is_near(format.space_hz, 1800.0);
+    has_tones && nearest_shift_hz(format.shift_hz()) == 400.0 && nearest_baud(format.baud) <= 50.0
+}
+
+/// Amateurs unshift on space. Weather and press services, at 50 Bd and up on other shifts, and textphones do not.
+pub(crate) fn unshifts_by_custom(format: &SignalFormat) -> bool {
+    let has_amateur_shift = [170.0, 200.0].contains(&nearest_shift_hz(format.shift_hz()));
+    !is_textphone(format) && (has_amateur_shift || nearest_baud(format.baud) == AMATEUR_BAUD)
 }
 
 /// Whether a frequency is that of the mains or of a rectifier on it, within the 0.3 % that the mains wanders.

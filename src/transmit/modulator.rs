@@ -12,7 +12,7 @@ use crate::{
     dsp::{Complex64, seeded, spectrogram::taper, turn},
     telegraph::{
         format::Character,
-        reader::{self, Unshift},
+        reader::{Reader, Unshift},
     },
 };
 use rand::RngExt;
@@ -90,7 +90,7 @@ impl Generator {
     /// What a perfect receiver would print.
     pub fn text(&self) -> String {
         let codes: Vec<u16> = self.characters().iter().map(|character| character.code).collect();
-        reader::text(&codes, self.signal.code, self.signal.parity, Unshift::Auto)
+        Reader::new(self.signal.code, self.signal.parity, Unshift::Auto).text(&codes)
     }
 
     /// Remarks on the text, such as characters with no equivalent.

@@ -59,7 +59,8 @@ impl Contender {
             Self::External(external) => return external.copy(sample),
         };
         let mut copy = Stitched::default();
-        window::for_each(&mut sample.recording()?, |window| {
+        window::for_each(&mut sample.recording()?, |windows| {
+            let window = &windows[0];
             copy.extend(demodulator, window.spectrogram, &sample.format, window.span_s(), window.settled_s)
         })?;
         Ok(Ok(sample.read(&copy.characters)))

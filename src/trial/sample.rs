@@ -8,12 +8,10 @@ use crate::{
     receive::{
         decode::{DecodeOptions, decode},
         hints::{Hints, LEAST_STOP_UNITS},
-        transcript::alphabet,
     },
     telegraph::{
-        alphabet::{Code, Parity},
         format::{Character, SignalFormat},
-        reader::{self, Unshift},
+        reader::{Reader, Unshift},
     },
     transmit::{modulator::Generator, signal::TestSignal},
 };
@@ -29,7 +27,7 @@ pub(crate) struct Sample {
     pub iq: bool,
     /// What contenders are told. It holds no distortion, which they must cope with untold.
     pub format: SignalFormat,
-    alphabet: (Code, Parity, Unshift),
+    reader: Reader,
     pub text: String,
     /// The characters sent, where they are known.
     pub sent: Vec<Character>,
@@ -48,7 +46,7 @@ impl Sample {
                 signal.elements(),
                 signal.stop_units,
             ),
-            alphabet: (signal.code, signal.parity, Unshift::On),
+            reader: Reader::new(signal.code, signal.parity, Unshift::On),
             text: generator.text(),
             sent: generator.characters().into(),
             samples: generator.samples(),
@@ -88,8 +86,7 @@ impl Sample {
         if text.trim().is_empty() {
             return Err(Error::input("its transcript is empty; write the text that it holds").in_file(path));
         }
-        let (code, parity) = alphabet(hints, format.elements, &codes);
-        Ok(Self { samples, rate_hz, iq, format, alphabet: (code, parity, Unshift::Auto), text, sent: Vec::new() })
+        Ok(Self { samples, rate_hz, iq, format, reader: hints.reader(&format, &codes), text, sent: Vec::new() })
     }
 
     /// After a channel, and rounded to 16 bits, so that a program that reads a WAV file gets the very same samples.
@@ -108,8 +105,8 @@ impl Sample {
 
     /// What `decode` prints, if it is given the format as hints.
     pub(super) fn decoded(&self) -> Result<String> {
-        let (SignalFormat { mark_hz, space_hz, baud, stop_units, .. }, (code, parity, unshift)) =
-            (self.format, self.alphabet);
+        let (SignalFormat { mark_hz, space_hz, baud, stop_units, .. }, Reader { code, parity, unshift, .. }) =
+            (self.format, self.reader);
         let hints = Hints {
             mark_hz: Some(mark_hz),
             space_hz: Some(space_hz),
@@ -126,8 +123,7 @@ impl Sample {
     }
 
     pub(super) fn read(&self, characters: &[Character]) -> String {
-        let (code, parity, unshift) = self.alphabet;
-        reader::text(&characters.iter().map(|character| character.code).collect::<Vec<_>>(), code, parity, unshift)
+        self.reader.text(&characters.iter().map(|character| character.code).collect::<Vec<_>>())
     }
 
     /// Scores codes, not text, so that a false shift counts once, as it does in the theory.

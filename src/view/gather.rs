@@ -16,11 +16,9 @@ use crate::{
         demodulator::{Demodulator, Excerpt},
         hints::Hints,
         stations::LONGEST_PAUSE_S,
-        transcript::alphabet,
         tuner::Passband,
         window::Window,
     },
-    telegraph::reader::{self, Unshift},
 };
 use std::{collections::BTreeMap, ops::Range};
 
@@ -201,8 +199,7 @@ impl Viewed {
     /// The measured station's text, or its first hour.
     pub(crate) fn text(&self) -> String {
         let Some(close_up) = &self.close_up else { return self.result.text.clone() };
-        let (code, parity) = alphabet(&self.hints, close_up.burst.format.elements, &self.codes);
-        reader::text(&self.codes, code, parity, Unshift::Auto)
+        self.hints.reader(&close_up.burst.format, &self.codes).text(&self.codes)
             + if self.codes.len() == MOST_CODES { "\n[The text goes on; rttylab decode prints all of it.]" } else { "" }
     }
 }

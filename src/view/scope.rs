@@ -9,11 +9,8 @@ use crate::{
         stats::{best_by, median, quantile},
         turn, widen,
     },
-    receive::{chain::sampler::Trace, transcript::alphabet},
-    telegraph::{
-        format::{Character, SignalFormat, is_mark},
-        reader::{self, Unshift},
-    },
+    receive::chain::sampler::Trace,
+    telegraph::format::{Character, SignalFormat, is_mark},
 };
 use ndarray::Array2;
 use std::ops::Range;
@@ -188,8 +185,7 @@ impl Viewed {
         let close_up = self.close_up.as_ref()?;
         let (burst, characters) = (&close_up.burst, self.triggers(close_up));
         let (format, codes) = (burst.format, characters.iter().map(|character| character.code).collect::<Vec<_>>());
-        let (code, parity) = alphabet(&self.hints, format.elements, &codes);
-        let symbols = reader::symbols(&codes, code, parity, Unshift::Auto);
+        let symbols = self.hints.reader(&format, &codes).symbols(&codes);
         let first = symbols
             .iter()
             .position(|symbol| symbol.is_some_and(|symbol| !symbol.is_control()))

@@ -132,8 +132,7 @@ fn what_is_copied_around_a_carrier_or_from_one_tone_says_so() {
     near(&result, "shift_hz", 170.0, 0.3);
     assert!(result["warnings"].to_string().contains("was subtracted"));
     draw("Morse");
-    let result = bench.result("measure a.wav --tones high-170 --baud 45.45");
-    assert!(result["shift_hz"].is_null() && result["warnings"].to_string().contains("lost or jammed"), "{result}");
+    bench.refused("measure a.wav --tones high-170 --baud 45.45", 3, "lost or jammed");
     assert!(bench.run("decode a.wav --tones high-170 --baud 45.45").err.contains("lost or jammed"));
 }
 

@@ -90,7 +90,8 @@ impl<'a> Finder<'a> {
             self.pulses.iter_mut().for_each(|finder| finder.observe(window));
         }
         if !self.request.pulses {
-            let own = (may_hold_it && reception.is_none()).then(|| self.tracker.take(window));
+            let own =
+                (may_hold_it && reception.is_none()).then(|| self.tracker.take(std::slice::from_ref(window)).remove(0));
             let heard = reception.or(own.as_ref()).into_iter().flat_map(|reception| &reception.heard);
             self.keyings.extend(heard.map(|heard| KeyedSpan::of(window.lane, &heard.burst)));
         }

@@ -40,9 +40,11 @@ use std::path::Path;
 pub fn calibrate(recording: &mut Recording, reference: &ReferenceTones) -> Result<Calibration> {
     let mut finder = Finder::new(reference, recording).map_err(|error| error.about(recording.name()))?;
     let mut any = ToneTracker::new(None);
-    window::for_each(recording, |window| {
-        finder.observe(window, None);
-        any.observe(window);
+    window::for_each(recording, |windows| {
+        for window in windows {
+            finder.observe(window, None);
+            any.observe(window);
+        }
     })?;
     let others_hz: Vec<f64> = any.main_runs(|_| true).iter().map(|run| run.frequency_hz).collect();
     finder.finish(true, &others_hz).map(|found| found.calibration).map_err(|error| error.about(recording.name()))

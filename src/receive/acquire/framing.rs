@@ -9,7 +9,10 @@ use crate::{
         least_squares::Regression,
         stats::{best_by, mean, robust_sigma},
     },
-    telegraph::format::SignalFormat,
+    telegraph::{
+        content,
+        format::{SignalFormat, code_of_edges, variety},
+    },
 };
 use std::f64::consts::TAU;
 
@@ -27,6 +30,21 @@ const STOPPED_GAIN: f64 = 0.15;
 /// Unless this share of the characters agree on a stop length, the usual one is taken.
 const LEAST_BACK_TO_BACK: f64 = 0.25;
 const USUAL_STOP_UNITS: f64 = 1.5;
+/// A longer stop is taken for idling, until the framer learns better.
+const LONGEST_STOP_UNITS: f64 = 3.0;
+/// The commonest stop length is sought among this many, as those within this many standard deviations; of two that
+/// are as common, the shorter wins. This many agree by chance.
+const MOST_STOPS_TRIED: usize = 40;
+const SAME_STOP_SIGMAS: f64 = 2.5;
+const TIE_BREAK: f64 = 0.01;
+const CHANCE_STOPS: usize = 2;
+/// An edge that is this many standard deviations out fits no place.
+const MISFIT_SIGMAS: f64 = 5.0;
+/// Rates within this share are one, and so are biases within this many units.
+const SAME_RATE: f64 = 0.04;
+const SAME_BIAS_UNITS: f64 = 0.15;
+/// A recording may open in mid-character, so each of this many first edges is tried as the first start.
+const OPENING_STARTS: usize = 6;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Framing {
@@ -43,7 +61,12 @@ pub(crate) struct Framing {
     /// The log-likelihood of the edges, over that of edges at random.
     pub(super) gain: f64,
     pub(super) characters: usize,
+    /// Characters whose stop element is space; and those with the edges that fit no place.
+    pub(super) unstopped: usize,
     pub(super) misfits: usize,
+    /// The number of different codes, and the log-odds that they give this framing.
+    pub(super) variety: usize,
+    pub(super) content: f64,
 }
 
 /// A character's start edge, the edges after it, and whether its stop element was mark.
@@ -68,7 +91,10 @@ impl Framing {
             stop_units: USUAL_STOP_UNITS,
             gain,
             characters: 0,
+            unstopped: 0,
             misfits: 0,
+            variety: 0,
+            content: 0.0,
         }
     }
 
@@ -96,7 +122,13 @@ impl Framing {
     }
 
     pub(crate) fn format(&self, mark_hz: f64, space_hz: f64) -> SignalFormat {
-        let plain = SignalFormat::new(mark_hz, space_hz, 1.0 / self.unit_s, self.elements, self.stop_units.min(2.5));
+        let plain = SignalFormat::new(
+            mark_hz,
+            space_hz,
+            1.0 / self.unit_s,
+            self.elements,
+            self.stop_units.min(LONGEST_STOP_UNITS),
+        );
         SignalFormat { bias_units: self.bias_units, end_units: self.end_units, ..plain }
     }
 
@@ -126,7 +158,14 @@ impl Framing {
 
     /// Fits unit, bias and end distortion together, then scores the result.
     pub(super) fn refine(&mut self, edges: &[f64]) {
-        for reach_units in [0.35, 0.25] {
+        /// Each round leaves out the edges that are further than this from their places.
+        const REACHES_UNITS: [f64; 2] = [0.35, 0.25];
+        /// A light pull towards no distortion, and a lighter one to the same rate, settle what the pattern leaves open.
+        const DISTORTION_PULL: f64 = 1e-2;
+        const RATE_PULL: f64 = 1e-3;
+        /// A fit that changes the unit by more than this share has run away.
+        const MOST_CHANGE: f64 = 0.3;
+        for reach_units in REACHES_UNITS {
             let mut fit = Regression::new(3);
             for character in self.parse(edges).filter(|character| character.stopped) {
                 for (index, time_s) in character.inner_s.iter().enumerate() {
@@ -136,16 +175,36 @@ impl Framing {
                     }
                 }
             }
-            // A light pull towards no distortion settles whatever the pattern leaves open.
-            fit.add(&[1.0, 0.0, 0.0], 0.0, 1e-3);
-            fit.add(&[0.0, 1.0, 0.0], -self.bias_units, 1e-2);
-            fit.add(&[0.0, 0.0, 1.0], -self.end_units, 1e-2);
-            let Some(change) = fit.values().filter(|change| change[0].abs() < 0.3) else { return };
+            fit.add(&[1.0, 0.0, 0.0], 0.0, RATE_PULL);
+            fit.add(&[0.0, 1.0, 0.0], -self.bias_units, DISTORTION_PULL);
+            fit.add(&[0.0, 0.0, 1.0], -self.end_units, DISTORTION_PULL);
+            let Some(change) = fit.values().filter(|change| change[0].abs() < MOST_CHANGE) else { return };
             self.unit_s *= 1.0 + change[0];
             self.bias_units = (self.bias_units + change[1]) / (1.0 + change[0]);
             self.end_units = (self.end_units + change[2]) / (1.0 + change[0]);
         }
         self.score(edges);
+    }
+
+    /// An undistorted framing at this one's rate, from whichever of the first edges suits it best. Unbroken ASCII can
+    /// hold a printer out of step for many characters, or for good.
+    pub(super) fn reopened(&self, mark: usize, elements: u8, edges: &[f64]) -> Option<Self> {
+        let from = |start: usize| {
+            let mut framing = Self::new(self.slice, mark, 2 * start, self.unit_s, elements);
+            framing.score(edges);
+            framing
+        };
+        // An earlier start has more edges to gain from, so it wins unless it is out of step.
+        best_by((0..OPENING_STARTS).map(from), |framing| framing.gain + framing.content)
+    }
+
+    /// The codes of the characters that end on mark.
+    fn codes(&self, edges: &[f64]) -> Vec<u16> {
+        let code = |character: Parsed| {
+            let position = |(index, time_s): (usize, &f64)| self.place(index, time_s - character.start_s).0 as usize;
+            code_of_edges(&character.inner_s.iter().enumerate().map(position).collect::<Vec<_>>(), self.elements)
+        };
+        self.parse(edges).filter(|character| character.stopped).map(code).collect()
     }
 
     /// The log-likelihood of the edges under this framing, over that of edges at random.
@@ -170,23 +229,34 @@ impl Framing {
             .windows(2)
             .map(|pair| (pair[1].start_s - pair[0].start_s) / self.unit_s - stop_position)
             .collect();
-        let near = |centre: f64| stops.iter().copied().filter(move |stop| (stop - centre).abs() < 2.5 * sigma);
-        let mode = best_by(stops.iter().copied().take(40), |&stop| near(stop).count() as f64 - 0.01 * stop);
+        let near =
+            |centre: f64| stops.iter().copied().filter(move |stop| (stop - centre).abs() < SAME_STOP_SIGMAS * sigma);
+        let mode =
+            best_by(stops.iter().copied().take(MOST_STOPS_TRIED), |&stop| near(stop).count() as f64 - TIE_BREAK * stop);
         let stop_units = mode.map_or(USUAL_STOP_UNITS, |mode| mean(near(mode)));
-        let share =
-            (near(stop_units).count().saturating_sub(2) as f64 / stops.len().max(1) as f64).min(1.0 - STRAY_SHARE);
+        let share = (near(stop_units).count().saturating_sub(CHANCE_STOPS) as f64 / stops.len().max(1) as f64)
+            .min(1.0 - STRAY_SHARE);
         let rhythm: f64 = stops.iter().map(|stop| (share * bell(stop - stop_units) + 1.0 - share).ln()).sum();
         let unstopped = characters.iter().filter(|character| !character.stopped).count();
         self.stop_units = if share > LEAST_BACK_TO_BACK { stop_units } else { USUAL_STOP_UNITS };
-        self.characters = characters.len();
-        self.misfits = unstopped + self.first + errors.iter().filter(|error| error.abs() > 5.0 * sigma).count();
+        let codes = self.codes(edges);
+        (self.characters, self.unstopped) = (characters.len(), unstopped);
+        (self.variety, self.content) = (variety(codes.iter().copied()), content::log_odds(codes, self.elements));
+        self.misfits =
+            unstopped + self.first + errors.iter().filter(|error| error.abs() > MISFIT_SIGMAS * sigma).count();
         self.gain = inner + rhythm.max(0.0) - UNSTOPPED_COST * unstopped as f64
             + STOPPED_GAIN * (characters.len() - unstopped) as f64;
     }
 
+    pub(super) fn has_rate_of(&self, other: &Self) -> bool {
+        (self.unit_s / other.unit_s - 1.0).abs() < SAME_RATE
+    }
+
+    /// Whether it is another reading. A longer character whose last elements are the other's stop is not.
     pub(super) fn differs_from(&self, other: &Self) -> bool {
         self.mark != other.mark
-            || (self.unit_s / other.unit_s - 1.0).abs() > 0.04
-            || (self.bias_units - other.bias_units).abs() > 0.15
+            || !self.has_rate_of(other)
+            || (self.bias_units - other.bias_units).abs() > SAME_BIAS_UNITS
+            || self.elements != other.elements && self.characters.abs_diff(other.characters) > 1
     }
 }

@@ -1,37 +1,39 @@
 //! Finds a signal's format with no settings: survey the band, slice a pair of tones, and search for the framing.
 
+mod by_edges;
+mod choice;
+pub(crate) mod departures;
+mod discriminator;
 pub(crate) mod framing;
 pub(crate) mod listing;
 pub(crate) mod pairs;
 mod prior;
+pub(crate) mod rival;
 pub(crate) mod slicer;
 pub(crate) mod survey;
 pub(crate) mod timing;
 mod weak;
 
 use super::{
-    best::{Seed, framing_likelihood, rough_codes},
+    best::{Seed, framing_likelihood},
+    burst::{Burst, SURE_EB_N0},
     hints::Hints,
     tuner::Passband,
 };
 use crate::{
-    dsp::{
-        baseband::{Baseband, ToneIntegral},
-        spectrogram::Spectrogram,
-        stats::best_by,
-    },
-    telegraph::{format::SignalFormat, reader::is_unprintable},
+    dsp::{baseband::Baseband, spectrogram::Spectrogram},
+    telegraph::format::SignalFormat,
 };
+use by_edges::Read;
 use framing::Framing;
 use pairs::Candidate;
-use slicer::Change;
+use rival::Rival;
+use std::iter::once_with;
 
 /// The shifts that are searched, with some room at either end.
 pub(crate) const SHIFTS_HZ: std::ops::RangeInclusive<f64> = 45.0..=1300.0;
 /// A span this long holds one short over at the most.
 const SHORT_S: f64 = 4.0;
-/// Each slicing scale is this many times the one before.
-const SCALE_STEP: f64 = 1.5;
 
 /// Whether a shift is in the usual range, or near one that was given.
 fn is_searched(shift_hz: f64, given_hz: Option<f64>) -> bool {
@@ -46,47 +48,80 @@ fn is_about(shift_hz: f64, given_hz: f64) -> bool {
 /// A first guess at a signal, good enough to copy it.
 pub(crate) struct Acquired {
     pub seed: Seed,
-    pub rival: Option<String>,
+    pub rival: Option<Rival>,
+    /// The framing that its edges gave, if it was found by them.
+    framing: Option<Framing>,
 }
 
-/// The readings of a candidate that are worth copying, the quicker first. The slower is made only if it is asked for.
+impl Acquired {
+    fn steady(format: SignalFormat) -> Self {
+        Self { seed: Seed::steady(format), rival: None, framing: None }
+    }
+}
+
+/// The readings of a candidate that are worth copying. Each is made only if it is asked for.
 pub(crate) fn readings(
     spectrogram: &Spectrogram,
     candidate: &Candidate,
     hints: &Hints,
 ) -> impl Iterator<Item = Acquired> {
-    let width_hz = candidate.width_hz;
-    let flat_hz = (8.0 * width_hz).min(900.0);
-    let passband =
-        Passband { tones_hz: candidate.tones_hz, baud: 3.0 * width_hz, flat_hz, drift_hz: 0.0, samples_per_beat: 0.0 };
-    let baseband = passband.isolate(spectrogram, &candidate.span_s).0;
-    let by_edges = by_edges(&baseband, flat_hz, candidate, hints)
-        .map(|acquired| as_hinted(as_printable(acquired, &baseband), &baseband, hints));
-    // A few characters give edges that fit a wrong framing by chance, and they are quick to search.
-    let is_short = candidate.span_s.end - candidate.span_s.start < SHORT_S;
-    let is_worth_it = candidate.is_sure && (by_edges.is_none() || is_short);
-    let faint = move || {
-        let format = is_worth_it.then(|| weak::search(&baseband, candidate.tones_hz, width_hz, hints))??;
-        Some(as_printable(Acquired { seed: Seed::steady(format), rival: None }, &baseband))
+    let usual = move || {
+        let (baseband, flat_hz) = tuned(spectrogram, candidate);
+        let by_edges =
+            by_edges(&baseband, flat_hz, candidate, hints).map(|acquired| as_hinted(acquired, &baseband, hints));
+        // A few characters give edges that fit a wrong framing by chance, and they are quick to search.
+        let is_short = candidate.span_s.end - candidate.span_s.start < SHORT_S;
+        let is_worth_it = candidate.is_sure && (by_edges.is_none() || is_short);
+        let faint =
+            move || is_worth_it.then(|| weak::search(&baseband, candidate.tones_hz, candidate.width_hz, hints))?;
+        by_edges.into_iter().chain(once_with(faint).flatten().map(Acquired::steady))
     };
-    by_edges.into_iter().chain(std::iter::once_with(faint).flatten())
+    // A sender that restarts its phase comes first, since it would also be copied on the wrong tones.
+    let restarting = discriminator::search(spectrogram, candidate, hints).map(Acquired::steady);
+    restarting.into_iter().chain(once_with(usual).flatten())
 }
 
-/// ASCII digits also frame with the tones swapped, but then many of the codes are control characters.
-fn as_printable(acquired: Acquired, baseband: &Baseband) -> Acquired {
-    /// Text has under the first share of those, and swapped text over the second.
-    const TEXT_SHARE: f64 = 0.02;
-    const SWAPPED_SHARE: f64 = 0.06;
-    let found = acquired.seed.format;
-    let unprintable_share = |format: SignalFormat| {
-        let codes = rough_codes(baseband, format);
-        codes.iter().filter(|&&code| is_unprintable(code)).count() as f64 / codes.len() as f64
-    };
-    let swapped = found.swapped();
-    if found.elements > 5 && unprintable_share(found) > SWAPPED_SHARE && unprintable_share(swapped) < TEXT_SHARE {
-        return Acquired { seed: Seed::steady(swapped), rival: None };
+/// Another framing, if one that was read from a few characters or a preamble is overruled by the whole of a burst that
+/// it led to. That burst also gives better tones than the spectrum did.
+pub(crate) fn reconsidered(
+    spectrogram: &Spectrogram,
+    first: &Acquired,
+    burst: &Burst,
+    hints: &Hints,
+) -> Option<Acquired> {
+    /// A framing is settled by this many different codes, if it is this close to undistorted.
+    const AMPLE_VARIETY: usize = 12;
+    const PLAIN_UNITS: f64 = 0.15;
+    /// The other must fit its edges better by this factor, in all.
+    const BETTER_GAIN: f64 = 1.3;
+    let own = first.framing?;
+    let is_plain = own.bias_units.abs().max(own.end_units.abs()) < PLAIN_UNITS;
+    if own.variety >= AMPLE_VARIETY && is_plain || burst.eb_n0 < SURE_EB_N0 || !burst.drift.0.is_empty() {
+        return None;
     }
-    acquired
+    let candidate = Candidate::fast(burst.format.tones_hz(), &burst.carrier_s);
+    let (baseband, flat_hz) = tuned(spectrogram, &candidate);
+    let second = as_hinted(by_edges(&baseband, flat_hz, &candidate, hints)?, &baseband, hints);
+    let other = second.framing?;
+    let differs = own.mark != other.mark || own.elements != other.elements || !own.has_rate_of(&other);
+    (differs && other.variety > own.variety && other.gain > BETTER_GAIN * own.gain).then_some(second)
+}
+
+fn by_edges(baseband: &Baseband, flat_hz: f64, candidate: &Candidate, hints: &Hints) -> Option<Acquired> {
+    let Read { format, framing, rival, known_start_s } = by_edges::read(baseband, flat_hz, candidate, hints)?;
+    let seed = Seed { known_start_s, ..Seed::steady(format) };
+    is_searched(format.shift_hz(), hints.shift_given_hz()).then_some(Acquired { seed, rival, framing: Some(framing) })
+}
+
+/// A candidate's band, and how far beyond its tones that is flat.
+fn tuned(spectrogram: &Spectrogram, candidate: &Candidate) -> (Baseband, f64) {
+    /// The band is flat to this many widths, or this far at most; and its sidebands fall as at this many widths a second.
+    const FLAT_WIDTHS: f64 = 8.0;
+    const MOST_FLAT_HZ: f64 = 900.0;
+    const BAUDS_PER_WIDTH: f64 = 3.0;
+    let (baud, flat_hz) = (BAUDS_PER_WIDTH * candidate.width_hz, (FLAT_WIDTHS * candidate.width_hz).min(MOST_FLAT_HZ));
+    let passband = Passband { tones_hz: candidate.tones_hz, baud, flat_hz, drift_hz: 0.0, samples_per_beat: 0.0 };
+    (passband.isolate(spectrogram, &candidate.span_s).0, flat_hz)
 }
 
 /// The framing that was given in place of the one found, if the signal is near the hints and fits it about as well.
@@ -108,87 +143,16 @@ fn as_hinted(acquired: Acquired, baseband: &Baseband, hints: &Hints) -> Acquired
     let elements = if hints.code.is_some() { given.elements } else { found.elements };
     let (likelihood, hinted) =
         framing_likelihood(baseband, SignalFormat { mark_hz, space_hz, elements, ..given }, true);
-    if likelihood > AS_WELL * framing_likelihood(baseband, found, true).0 {
-        Acquired { seed: Seed::steady(hinted), rival: None }
-    } else {
-        acquired
-    }
-}
-
-fn by_edges(baseband: &Baseband, flat_hz: f64, candidate: &Candidate, hints: &Hints) -> Option<Acquired> {
-    let (mut tones_hz, width_hz) = (candidate.tones_hz, candidate.width_hz);
-    for last_try in [false, true] {
-        let scales_s = std::iter::successors(Some(0.5 / flat_hz), |scale_s| Some(scale_s * SCALE_STEP));
-        let slice = |scale_s| (scale_s, slicer::slice(baseband, tones_hz, scale_s));
-        let slices: Vec<(f64, Vec<Change>)> = scales_s.take_while(|&scale_s| scale_s < 0.05).map(slice).collect();
-        let hinted_mark = [0, 1].into_iter().find(|&tone| {
-            let nearer =
-                |hint_hz: f64, one: usize| (hint_hz - tones_hz[one]).abs() < (hint_hz - tones_hz[1 - one]).abs();
-            hints.mark_hz.map(|hz| nearer(hz, tone)).or(hints.space_hz.map(|hz| nearer(hz, 1 - tone))).unwrap_or(false)
-        });
-        let (framing, rival) = timing::search(&slices, hints, hinted_mark)?;
-        let before_hz = tones_hz;
-        let sharpened = [0, 1]
-            .map(|tone| sharpen(baseband, &slices[framing.slice].1, tone, tones_hz[tone], 1.5 * width_hz, &framing));
-        tones_hz = sharpened.map(|tone| tone.0);
-        let moved_hz = (tones_hz[0] - before_hz[0]).abs().max((tones_hz[1] - before_hz[1]).abs());
-        if moved_hz * framing.unit_s < 0.25 || last_try {
-            let (mark_hz, space_hz) = (tones_hz[framing.mark], tones_hz[1 - framing.mark]);
-            let balance = sharpened[framing.mark].1 / sharpened[1 - framing.mark].1;
-            let format = SignalFormat {
-                balance: if balance.is_normal() { balance } else { 1.0 },
-                ..framing.format(mark_hz, space_hz)
-            };
-            let rival = rival.map(|rival| rival.describe(&format!("{:.0} Hz", tones_hz[rival.mark])));
-            let edges = listing::edges(&slices[framing.slice].1, framing.mark);
-            let seed = Seed {
-                known_start_s: framing.parse(&edges).take(3).last().map(|third| third.start_s),
-                ..Seed::steady(format)
-            };
-            return is_searched(format.shift_hz(), hints.shift_given_hz()).then_some(Acquired { seed, rival });
-        }
-    }
-    None
-}
-
-/// The frequency that best fits a tone's own runs, and its power there. Spectral peaks can be far from it, when the shift is narrow or
-/// the pattern repeats.
-fn sharpen(
-    baseband: &Baseband,
-    changes: &[Change],
-    tone: usize,
-    guess_hz: f64,
-    reach_hz: f64,
-    framing: &Framing,
-) -> (f64, f64) {
-    const RUNS: usize = 120;
-    let unit_s = framing.unit_s;
-    let runs_s: Vec<(f64, f64)> = changes
-        .windows(2)
-        .filter(|pair| pair[0].to == Some(tone) && pair[1].time_s - pair[0].time_s > 0.45 * unit_s)
-        .map(|pair| (pair[0].time_s + 0.1 * unit_s, (pair[1].time_s - 0.1 * unit_s).min(pair[0].time_s + 3.0 * unit_s)))
-        .take(RUNS)
-        .collect();
-    let (Some(first), Some(last)) = (runs_s.first(), runs_s.last()) else { return (guess_hz, 0.0) };
-    let excerpt = baseband.excerpt(first.0 - unit_s..last.1 + unit_s);
-    let energy = |hz: f64| -> f64 {
-        let integral = ToneIntegral::new(&excerpt, hz);
-        runs_s.iter().map(|&(from_s, to_s)| integral.mean(from_s, to_s).norm_sqr() * (to_s - from_s)).sum()
-    };
-    let climb = |centre_hz: f64, step_hz: f64, steps: i32| {
-        best_by((-steps..=steps).map(|step| centre_hz + f64::from(step) * step_hz), |&hz| energy(hz))
-            .unwrap_or(centre_hz)
-    };
-    let step_hz = 0.2 / unit_s;
-    let coarse_hz = climb(guess_hz, step_hz, (reach_hz / step_hz).ceil().max(2.0) as i32);
-    let hz = climb(climb(coarse_hz, step_hz / 4.0, 2), step_hz / 16.0, 2);
-    (hz, energy(hz) / runs_s.iter().map(|run| run.1 - run.0).sum::<f64>())
+    if likelihood > AS_WELL * framing_likelihood(baseband, found, true).0 { Acquired::steady(hinted) } else { acquired }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::receive::fixtures::{Air, amateur, text};
+    use crate::{
+        dsp::stats::best_by,
+        receive::fixtures::{Air, amateur, text},
+    };
 
     /// What the most promising candidate gives.
     fn acquired(air: &Air) -> Option<SignalFormat> {

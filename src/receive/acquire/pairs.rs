@@ -46,15 +46,20 @@ pub(crate) struct Candidate {
 impl Candidate {
     /// Two tones that are known to take turns in a span, at the widths that suit up to 200 Bd.
     pub(crate) fn on(tones_hz: [f64; 2], span_s: &Range<f64>) -> [Self; 2] {
+        [WIDTHS_HZ[0], WIDTHS_HZ[1]].map(|width_hz| Self { width_hz, ..Self::fast(tones_hz, span_s) })
+    }
+
+    /// The same at the greatest width, which suits any rate if the signal is clear.
+    pub(super) fn fast(tones_hz: [f64; 2], span_s: &Range<f64>) -> Self {
         let tones_hz = [tones_hz[0].min(tones_hz[1]), tones_hz[0].max(tones_hz[1])];
-        [WIDTHS_HZ[0], WIDTHS_HZ[1]].map(|width_hz| Self {
+        Self {
             tones_hz,
             densities: [0.0; 2],
-            width_hz,
+            width_hz: WIDTHS_HZ[2],
             span_s: span_s.clone(),
             priority: 0.0,
             is_sure: true,
-        })
+        }
     }
 }
 

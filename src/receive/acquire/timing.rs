@@ -1,6 +1,12 @@
-//! Finds rate, polarity, data bits and distortion from hard edges: a coarse search, a fit of the best, and a choice.
+//! Finds rate, polarity, data bits and distortion from hard edges: a coarse search, and a fit of the best for `choice`.
 
-use super::{framing::Framing, listing::Listing, prior, slicer::Change};
+use super::{
+    choice::{self, Weighed},
+    framing::Framing,
+    listing::Listing,
+    prior,
+    slicer::Change,
+};
 use crate::{
     dsp::{narrow, stats::best_by, turn},
     receive::hints::Hints,
@@ -25,20 +31,6 @@ const MOST_DISTORTION_UNITS: f64 = 0.56;
 /// The log-likelihood over random edges that a framing needs, in all and for each edge.
 const LEAST_GAIN: f64 = 13.0;
 const LEAST_GAIN_PER_EDGE: f64 = 0.12;
-/// Framings within this share of the best gain, or within this much of it, are told apart by what is usual.
-const TIE: f64 = 0.93;
-const TIE_GAIN: f64 = 6.0;
-/// A repeating pattern has few different edges, and this much of both distortions can fit them by chance. So a framing
-/// with only this share of the gain is taken instead, if it is more usual by this much.
-const CHANCE_DISTORTION_UNITS: f64 = 0.15;
-const LOOSE_TIE: f64 = 0.6;
-const PLAINER: f64 = 4.0;
-/// In a tie, the whole gain counts for no more than this; and each misfit, up to a few, costs this much.
-const GAIN_WEIGHT: f64 = 40.0;
-const MISFIT_COST: f64 = 0.3;
-const MOST_MISFITS: usize = 8;
-/// Another framing whose merit is this near the best is a rival to it.
-const RIVAL_LOG_ODDS: f64 = 2.0;
 
 /// The best framing among slices given as `(scale_s, changes)`, and a rival that fits as well and is as usual.
 pub(crate) fn search(
@@ -70,14 +62,25 @@ pub(crate) fn search(
     let mut framings: Vec<Framing> =
         shortlist.iter().take(SHORTLIST).filter(|entry| entry.0 > least_tightness).map(|entry| entry.1).collect();
     framings.iter_mut().for_each(|framing| framing.refine(&listing(framing).edges));
+    let closest = *best_by(&framings, |framing| framing.gain)?;
+    if listing(&closest).repeat_s.is_none() {
+        for elements in hints.elements().into_iter().filter(|&elements| elements > 5) {
+            for (mark, Listing { edges, .. }) in lists[closest.slice].iter().enumerate() {
+                let mut reopened = closest.reopened(mark, elements, edges)?;
+                reopened.refine(edges);
+                framings.push(reopened);
+            }
+        }
+    }
     framings.retain(|framing| {
         let is_sound = framing.characters >= LEAST_CHARACTERS
             && framing.bias_units.abs().max(framing.end_units.abs()) < MOST_DISTORTION_UNITS;
         let least_gain = LEAST_GAIN.max(LEAST_GAIN_PER_EDGE * listing(framing).edges.len() as f64);
         is_sound && units_s.contains(&framing.unit_s) && framing.gain > least_gain
     });
-    let closest = *best_by(&framings, |framing| framing.gain)?;
-    choose(framings, closest, listing(&closest).repeat_s.is_some(), &prior)
+    let weighed =
+        |framing: Framing| Weighed { prior: prior(&framing), repeats: listing(&framing).repeat_s.is_some(), framing };
+    choice::choose(framings.into_iter().map(weighed).collect())
 }
 
 /// The units at which the first edges cluster more tightly than at the units beside them, each with its tightness.
@@ -92,31 +95,4 @@ fn summits(start: Framing, units_s: &Range<f64>, edges: &[f64]) -> Vec<(f64, Fra
     let is_summit =
         |&i: &usize| tried[i.saturating_sub(1)..(i + 2).min(tried.len())].iter().all(|other| other.0 <= tried[i].0);
     (0..tried.len()).filter(is_summit).map(|i| tried[i]).collect()
-}
-
-/// The best of some framings and any rival to it. `closest` is the one that fits best.
-fn choose(
-    mut framings: Vec<Framing>,
-    closest: Framing,
-    repeats: bool,
-    prior: &dyn Fn(&Framing) -> f64,
-) -> Option<(Framing, Option<Framing>)> {
-    let top = closest.gain;
-    if repeats && closest.bias_units.abs().min(closest.end_units.abs()) > CHANCE_DISTORTION_UNITS {
-        let plainest =
-            best_by(framings.iter().filter(|framing| framing.gain > LOOSE_TIE * top), |framing| prior(framing));
-        if let Some(&plainest) =
-            plainest.filter(|plainest| plainest.gain < TIE * top && prior(plainest) > prior(&closest) + PLAINER)
-        {
-            return Some((plainest, Some(closest)));
-        }
-    }
-    framings.retain(|framing| framing.gain >= (TIE * top).min(top - TIE_GAIN));
-    let merit = |framing: &&Framing| {
-        let by_fit = GAIN_WEIGHT * framing.gain / top.max(GAIN_WEIGHT);
-        prior(framing) + by_fit - MISFIT_COST * framing.misfits.min(MOST_MISFITS) as f64
-    };
-    let best = best_by(&framings, merit)?;
-    let rival = best_by(framings.iter().filter(|other| other.differs_from(best)), merit);
-    Some((*best, rival.filter(|rival| merit(rival) > merit(&best) - RIVAL_LOG_ODDS).copied()))
 }

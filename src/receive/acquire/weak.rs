@@ -5,6 +5,7 @@ use crate::{
     receive::{best::framing_likelihood, hints::Hints},
     telegraph::{format::SignalFormat, standards::BAUDS},
 };
+use std::ops::Range;
 
 /// Half a step moves the stop element by an eighth of a unit.
 const STEP: f64 = 1.04;
@@ -13,7 +14,12 @@ const STEP: f64 = 1.04;
 const LEAST_LEAD: f64 = 18.0;
 /// The same as a share of all the likelihood: weak RTTY gives over 0.1, and speech and FT8 under 0.04.
 const LEAST_LEAD_SHARE: f64 = 0.07;
-
+/// No longer than this many times one over the width is searched: some 600 units, at the rates that the width suits.
+const SPAN_WIDTHS: f64 = 200.0;
+/// The rates that are tried, as multiples of the width; and at most, as a multiple of the shift.
+const WIDTH_BAUDS: (f64, f64) = (1.3, 7.0);
+const FASTEST_BAUD: f64 = 620.0;
+const SHIFT_BAUDS: f64 = 1.2;
 /// The rates whose stop length and rhythm are then learnt.
 const SHORTLIST: usize = 6;
 
@@ -29,11 +35,15 @@ fn prior(baud: f64, hints: &Hints) -> f64 {
 
 /// `width_hz` is the width at which the tones were found, which bounds the rate.
 pub(super) fn search(baseband: &Baseband, tones_hz: [f64; 2], width_hz: f64, hints: &Hints) -> Option<SignalFormat> {
-    let bauds = 1.3 * width_hz..(7.0 * width_hz).min(620.0).min(1.2 * (tones_hz[1] - tones_hz[0]));
+    let bauds = WIDTH_BAUDS.0 * width_hz
+        ..(WIDTH_BAUDS.1 * width_hz).min(FASTEST_BAUD).min(SHIFT_BAUDS * (tones_hz[1] - tones_hz[0]));
+    let baseband = &loudest(baseband, SPAN_WIDTHS / width_hz);
     let any =
         std::iter::successors(Some(bauds.start), |baud| Some(baud * STEP)).take_while(|baud| bauds.contains(baud));
     // The first kind of character is tried at any rate, and the others at the usual rates.
-    let elements = hints.elements();
+    let mut elements = hints.elements();
+    // Eight bits with parity are too rare to be worth the time, unless they are named.
+    elements.retain(|&elements| elements <= 8 || hints.code.is_some() || hints.parity.is_some());
     let usual = BAUDS
         .into_iter()
         .filter(|baud| bauds.contains(baud))
@@ -66,4 +76,14 @@ pub(super) fn search(baseband: &Baseband, tones_hz: [f64; 2], width_hz: f64, hin
     let lead = |[best, swapped]: &[(f64, SignalFormat); 2]| best.0 - swapped.0.max(0.0);
     let is_start_stop = |ways: &[(f64, SignalFormat); 2]| lead(ways) > LEAST_LEAD.max(LEAST_LEAD_SHARE * ways[0].0);
     best_by(learnt.filter(is_start_stop), |ways| lead(ways) + prior(ways[0].1.baud, hints)).map(|[best, _]| best.1)
+}
+
+/// The stretch of this length that holds the most power, of some that overlap by half.
+fn loudest(baseband: &Baseband, length_s: f64) -> Baseband {
+    let starts_s = std::iter::successors(Some(baseband.start_s), |start_s| Some(start_s + 0.5 * length_s));
+    let spans_s = starts_s.take_while(|&start_s| start_s < baseband.end_s()).map(|start_s| start_s..start_s + length_s);
+    let energy = |span_s: &Range<f64>| {
+        baseband.samples[baseband.indices(span_s.clone())].iter().map(|z| f64::from(z.norm_sqr())).sum()
+    };
+    best_by(spans_s, energy).map_or_else(|| baseband.clone(), |span_s| baseband.excerpt(span_s))
 }

@@ -30,16 +30,16 @@ const SETTLED_UNITS: f64 = 0.01;
 /// Clear tones swing the tilt by 2. A smaller swing than this is noise, which must not be magnified.
 const LEAST_SWING: f64 = 0.5;
 
-struct Edge {
+pub(crate) struct Edge {
     position: usize,
     to_mark: bool,
-    late_units: f64,
+    pub late_units: f64,
 }
 
 /// Each character's edges.
 ///
 /// A window centred on an edge hears both tones equally, each against its own level, and tips as the edge moves.
-fn lateness(detector: &Detector, format: &SignalFormat, characters: &[Character]) -> Vec<Vec<Edge>> {
+pub(crate) fn lateness(detector: &Detector, format: &SignalFormat, characters: &[Character]) -> Vec<Vec<Edge>> {
     let (unit_s, window_s) = (format.unit_s(), detector.window_s());
     let [on_space, on_mark] = mean_magnitudes(detector, format, characters);
     let tilt = |magnitudes: [f64; 2]| magnitudes[1] / on_mark[1] - magnitudes[0] / on_space[0];

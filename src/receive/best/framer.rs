@@ -54,6 +54,10 @@ pub(super) fn frame(evidence: &Evidence, format: &mut SignalFormat, rhythm: &mut
     const SETTLED_UNITS: f64 = 0.02;
     const SETTLED_LOG_SHARE: f64 = 0.4;
     let mut scores = character_scores(evidence, format);
+    let known = rhythm.known_start_s.map(|start_s| ((start_s - evidence.first_s) / evidence.step_s).round() as usize);
+    if let Some(known) = known.filter(|_| format.elements > 5) {
+        favour_known_start(&mut scores, known);
+    }
     let mut starts = Vec::new();
     for _ in 0..MOST_ROUNDS {
         starts = search(evidence, &scores, format, *rhythm).0;
@@ -67,7 +71,6 @@ pub(super) fn frame(evidence: &Evidence, format: &mut SignalFormat, rhythm: &mut
             break;
         }
     }
-    let known = rhythm.known_start_s.map(|start_s| ((start_s - evidence.first_s) / evidence.step_s).round() as usize);
     if known.is_some_and(|known| {
         favour_known_framing(&mut scores, &starts, known, |start| code_at(evidence, format, start))
     }) {
@@ -92,6 +95,14 @@ fn code_at(evidence: &Evidence, format: &SignalFormat, start: usize) -> u16 {
         .rev()
         .map(|position| start + position * GRID)
         .fold(0, |code, at| code << 1 | u16::from(marks[at] > spaces[at]))
+}
+
+/// ASCII digits share their top bits, which then frame as well as the true start and stop elements do. The favour is
+/// worth less than one wrong element, so it only settles such ties.
+fn favour_known_start(scores: &mut [f32], known: usize) {
+    const FAVOUR: f32 = 1.08;
+    let near = scores.iter_mut().skip(known.saturating_sub(PERIOD_REACH)).take(2 * PERIOD_REACH + 1);
+    near.for_each(|score| *score = score.max(*score * FAVOUR));
 }
 
 /// A repeating pattern can be framed from any of its edges, and the search's slight preference adds up over a window.

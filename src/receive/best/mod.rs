@@ -6,7 +6,7 @@
 mod afc;
 mod beliefs;
 mod blanker;
-mod clock;
+pub(super) mod clock;
 mod coherent;
 pub(crate) mod detector;
 mod evidence;
@@ -18,20 +18,21 @@ mod levels;
 pub(super) mod one_tone;
 mod phase_model;
 mod polish;
+mod restarts;
 mod split;
 
 use super::{
-    burst::{Burst, Drift},
+    burst::{Burst, Drift, LONGEST_IDLE_S},
     tuner::Passband,
 };
 use crate::{
     dsp::{baseband::Baseband, spectrogram::Spectrogram},
-    telegraph::format::SignalFormat,
+    telegraph::{content, format::SignalFormat},
 };
 use detector::Detector;
 use framer::Rhythm;
 use levels::Levels;
-use polish::{LONGEST_IDLE_S, Refusal, describe, polish};
+use polish::{Refusal, describe, polish};
 use std::ops::Range;
 
 /// Twice the rate either side holds all but 0.1 dB of a matched filter's output.
@@ -133,6 +134,9 @@ pub(crate) fn copy_along(spectrogram: &Spectrogram, course: &Course, span_s: &Ra
     if span_s.end - span_s.start < format.period_s() {
         return Copied::default();
     }
+    if format.restarts_phase {
+        return Copied { bursts: Vec::from_iter(restarts::copy(spectrogram, &format, span_s)), ..Copied::default() };
+    }
     let band = Passband::of(&format, FLAT_BAUDS, MISTUNING_BAUDS * format.baud + drift.reach_hz());
     let mut baseband = band.isolate(spectrogram, span_s).0;
     blanker::blank(&mut baseband, format.unit_s());
@@ -145,7 +149,12 @@ pub(crate) fn copy_along(spectrogram: &Spectrogram, course: &Course, span_s: &Ra
     for (characters, reach_s) in split::split(&steady, &detector, &format, &characters, rhythm.is_machines()) {
         let burst = Burst { drift: drift.clone(), ..Burst::new(format, characters) };
         let span_s = burst.span_s();
-        match polish(&baseband.excerpt(reach_s), burst, rhythm) {
+        match polish(&baseband.excerpt(reach_s.clone()), burst, rhythm) {
+            Ok(burst) if restarts::are_in(&baseband, &burst) => {
+                copied.bursts.push(
+                    restarts::copy(spectrogram, &burst.format, &reach_s).unwrap_or_else(|| restarts::roughly(burst)),
+                );
+            }
             Ok(burst) => copied.bursts.push(burst),
             Err(Refusal::Unframed) => copied.unframed.push((format.moved(drift.offset_hz(span_s.start)), span_s)),
             Err(Refusal::OneTone) => copied.half_heard = Some(format.moved(drift.offset_hz(span_s.start))),
@@ -171,17 +180,13 @@ pub(crate) fn complete(spectrogram: &Spectrogram, mut burst: Burst) -> Burst {
 }
 
 /// The log-likelihood that a stretch holds characters of this format and not noise. With `learn`, the stop length and
-/// rhythm are fitted first; the format is returned with them.
+/// rhythm are fitted first, and the codes count as evidence too; the format is returned with them.
 pub(crate) fn framing_likelihood(baseband: &Baseband, mut format: SignalFormat, learn: bool) -> (f64, SignalFormat) {
     let (evidence, mut rhythm) = (evidence::blind(&Detector::new(baseband, &format)), Rhythm::UNKNOWN);
+    let mut by_content = 0.0;
     if learn {
-        framer::frame(&evidence, &mut format, &mut rhythm);
+        let characters = framer::frame(&evidence, &mut format, &mut rhythm);
+        by_content = content::log_odds(characters.iter().map(|one| one.code), format.elements);
     }
-    (framer::likelihood(&evidence, &format, rhythm), format)
-}
-
-/// The codes in a stretch, by the first pass alone.
-pub(crate) fn rough_codes(baseband: &Baseband, mut format: SignalFormat) -> Vec<u16> {
-    let (evidence, mut rhythm) = (evidence::blind(&Detector::new(baseband, &format)), Rhythm::UNKNOWN);
-    framer::frame(&evidence, &mut format, &mut rhythm).iter().map(|character| character.code).collect()
+    (framer::likelihood(&evidence, &format, rhythm) + by_content, format)
 }

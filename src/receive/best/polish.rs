@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     dsp::{baseband::Baseband, stats::best_by},
-    receive::burst::Burst,
+    receive::burst::{Burst, LONGEST_IDLE_S},
     telegraph::format::Character,
 };
 use std::ops::Range;
@@ -32,8 +32,6 @@ const IRREGULAR_EB_N0_BY_CHANCE: f64 = 21.0;
 const AMPLE_ELEMENTS: f64 = 300.0;
 /// Where every character is this sure, a finer detector has nothing to add.
 const BEYOND_DOUBT: f32 = 0.9999;
-/// A burst's carrier is followed this far beyond its characters.
-pub(super) const LONGEST_IDLE_S: f64 = 2.0;
 
 pub(super) enum Refusal {
     Noise,

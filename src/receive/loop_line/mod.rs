@@ -4,7 +4,7 @@ mod current;
 mod steps;
 
 use super::{
-    acquire::{framing::Framing, listing, slicer::Change, survey::LOWEST_AUDIO_HZ, timing},
+    acquire::{framing::Framing, listing, rival::Rival, slicer::Change, survey::LOWEST_AUDIO_HZ, timing},
     clocked::{Clocked, EdgedCharacter},
     hints::Hints,
     irregular,
@@ -12,7 +12,10 @@ use super::{
 };
 use crate::{
     dsp::{spectrogram::taper, stats::median},
-    telegraph::format::{Character, SignalFormat, code_of_edges},
+    telegraph::{
+        format::{Character, SignalFormat, code_of_edges},
+        standards::nearest_baud,
+    },
 };
 use current::Trace;
 use steps::Steps;
@@ -50,7 +53,7 @@ pub(crate) struct LoopBurst {
     pub bounces_s: Vec<f64>,
     /// The distance between the two levels.
     pub swing: f64,
-    pub rival: Option<String>,
+    pub rival: Option<Rival>,
 }
 
 /// The characters that start in the window's own part.
@@ -104,8 +107,11 @@ fn frame(window: &Window, steps: &Steps, hints: &Hints) -> Option<LoopBurst> {
         let (framing, rival) = timing::search(&slices, hints, None)?;
         let level = |rival: &Framing| if rival.mark == framing.mark { "the same level" } else { "the other level" };
         let found = as_a_printer(&framing, &listing::edges(&changes, framing.mark));
-        Some((found, framing.mark, rival.map(|rival| rival.describe(level(&rival)))))
+        Some((found, framing.mark, rival.and_then(|rival| Rival::new(&framing, &rival, level(&rival), hints))))
     })?;
+    if is_hum(&steps.changes, &found.format) {
+        return None;
+    }
     let own_s = window.spectrogram.time_s(window.own_frames.start)..window.settled_s;
     let is_garbled = found.misframed as f64 > MOST_MISFRAMED_SHARE * found.characters.len() as f64;
     found.characters.retain(|one| own_s.contains(&one.character.start_s));
@@ -122,6 +128,23 @@ fn frame(window: &Window, steps: &Steps, hints: &Hints) -> Option<LoopBurst> {
         swing: steps.swing,
         rival,
     })
+}
+
+/// Whether the steps come round again with each cycle of the mains. So does a repeated character at some usual rates.
+fn is_hum(changes: &[Change], format: &SignalFormat) -> bool {
+    const MAINS_HZ: [f64; 2] = [50.0, 60.0];
+    const SAME_TIME_S: f64 = 0.0003;
+    const LEAST_SHARE: f64 = 0.7;
+    const USUAL_RATE: f64 = 0.01;
+    let recurs = |change: &&Change, period_s: f64| {
+        let due_s = change.time_s + period_s;
+        let next = changes.get(changes.partition_point(|other| other.time_s < due_s - SAME_TIME_S));
+        next.is_some_and(|next| next.to == change.to && next.time_s < due_s + SAME_TIME_S)
+    };
+    let share =
+        |hz: &f64| changes.iter().filter(|change| recurs(change, 1.0 / hz)).count() as f64 / changes.len() as f64;
+    let is_usual = (format.baud / nearest_baud(format.baud) - 1.0).abs() < USUAL_RATE;
+    !is_usual && MAINS_HZ.iter().map(share).any(|share| share > LEAST_SHARE)
 }
 
 /// Frames each character from its own start edge.

@@ -1,0 +1,109 @@
+//! Reads a format from hard edges: slices at every scale, frames the edges, and then finds each tone in its own runs.
+
+use super::{
+    framing::Framing,
+    listing,
+    pairs::Candidate,
+    rival::Rival,
+    slicer::{self, Change},
+    timing,
+};
+use crate::{
+    dsp::{
+        baseband::{Baseband, ToneIntegral},
+        stats::best_by,
+    },
+    receive::hints::Hints,
+    telegraph::format::SignalFormat,
+};
+use std::ops::Range;
+
+/// Each slicing scale is this many times the one before, up to the unit of 20 Bd.
+const SCALE_STEP: f64 = 1.5;
+const LONGEST_SCALE_S: f64 = 0.05;
+/// A tone is sought within this many of the candidate's widths. If it moves by this share of the rate, we slice again.
+const REACH_WIDTHS: f64 = 1.5;
+const MOVED_BAUDS: f64 = 0.25;
+/// This start is handed on, since a printer that began out of step has mostly fallen in by then.
+const KNOWN_START: usize = 3;
+
+pub(super) struct Read {
+    pub format: SignalFormat,
+    pub framing: Framing,
+    pub rival: Option<Rival>,
+    pub known_start_s: Option<f64>,
+}
+
+#[derive(Clone, Copy)]
+struct Tone {
+    hz: f64,
+    power: f64,
+}
+
+pub(super) fn read(baseband: &Baseband, flat_hz: f64, candidate: &Candidate, hints: &Hints) -> Option<Read> {
+    let (guess_hz, reach_hz) = (candidate.tones_hz, REACH_WIDTHS * candidate.width_hz);
+    let first = read_on(baseband, flat_hz, guess_hz, reach_hz, hints)?;
+    let SignalFormat { mark_hz, space_hz, baud, .. } = first.format;
+    let tones_hz = if first.framing.mark == 0 { [mark_hz, space_hz] } else { [space_hz, mark_hz] };
+    let moved_hz = (tones_hz[0] - guess_hz[0]).abs().max((tones_hz[1] - guess_hz[1]).abs());
+    if moved_hz < MOVED_BAUDS * baud { Some(first) } else { read_on(baseband, flat_hz, tones_hz, reach_hz, hints) }
+}
+
+fn read_on(baseband: &Baseband, flat_hz: f64, tones_hz: [f64; 2], reach_hz: f64, hints: &Hints) -> Option<Read> {
+    let scales_s = std::iter::successors(Some(0.5 / flat_hz), |scale_s| Some(scale_s * SCALE_STEP));
+    let slice = |scale_s| (scale_s, slicer::slice(baseband, tones_hz, scale_s));
+    let slices: Vec<(f64, Vec<Change>)> =
+        scales_s.take_while(|&scale_s| scale_s < LONGEST_SCALE_S).map(slice).collect();
+    let nearer = |hint_hz: f64| usize::from((hint_hz - tones_hz[1]).abs() < (hint_hz - tones_hz[0]).abs());
+    let hinted_mark = hints.mark_hz.map(nearer).or(hints.space_hz.map(|hz| 1 - nearer(hz)));
+    let (framing, rival) = timing::search(&slices, hints, hinted_mark)?;
+    let changes = &slices[framing.slice].1;
+    let tones = [0, 1].map(|tone| {
+        sharpened(baseband, &runs_s(changes, tone, framing.unit_s), tones_hz[tone], reach_hz, framing.unit_s)
+    });
+    let (mark, space) = (tones[framing.mark], tones[1 - framing.mark]);
+    let balance = Some(mark.power / space.power).filter(|balance| balance.is_normal()).unwrap_or(1.0);
+    let edges = listing::edges(changes, framing.mark);
+    Some(Read {
+        format: SignalFormat { balance, ..framing.format(mark.hz, space.hz) },
+        framing,
+        rival: rival.and_then(|rival| Rival::new(&framing, &rival, &format!("{:.0} Hz", tones[rival.mark].hz), hints)),
+        known_start_s: framing.parse(&edges).take(KNOWN_START).last().map(|character| character.start_s),
+    })
+}
+
+/// The first runs of a tone, without their ends, and cut so short that a small error in the tone does not matter.
+fn runs_s(changes: &[Change], tone: usize, unit_s: f64) -> Vec<Range<f64>> {
+    const RUNS: usize = 120;
+    const SHORTEST_UNITS: f64 = 0.45;
+    const LONGEST_UNITS: f64 = 3.0;
+    const GUARD_UNITS: f64 = 0.1;
+    let is_run = |[from, to]: &&[Change; 2]| from.to == Some(tone) && to.time_s - from.time_s > SHORTEST_UNITS * unit_s;
+    let inner_s = |[from, to]: &[Change; 2]| {
+        from.time_s + GUARD_UNITS * unit_s..(to.time_s - GUARD_UNITS * unit_s).min(from.time_s + LONGEST_UNITS * unit_s)
+    };
+    changes.array_windows().filter(is_run).map(inner_s).take(RUNS).collect()
+}
+
+/// The frequency that best fits a tone's own runs. Spectral peaks can be far from it, when the shift is narrow or the
+/// pattern repeats.
+fn sharpened(baseband: &Baseband, runs_s: &[Range<f64>], guess_hz: f64, reach_hz: f64, unit_s: f64) -> Tone {
+    /// The first steps are this share of the rate, and each later round's are a quarter of the last.
+    const STEP_BAUDS: f64 = 0.2;
+    let (Some(first_s), Some(last_s)) = (runs_s.first(), runs_s.last()) else {
+        return Tone { hz: guess_hz, power: 0.0 };
+    };
+    let excerpt = baseband.excerpt(first_s.start - unit_s..last_s.end + unit_s);
+    let energy = |hz: f64| -> f64 {
+        let integral = ToneIntegral::new(&excerpt, hz);
+        runs_s.iter().map(|run_s| integral.mean(run_s.start, run_s.end).norm_sqr() * (run_s.end - run_s.start)).sum()
+    };
+    let climb = |centre_hz: f64, step_hz: f64, steps: i32| {
+        best_by((-steps..=steps).map(|step| centre_hz + f64::from(step) * step_hz), |&hz| energy(hz))
+            .unwrap_or(centre_hz)
+    };
+    let step_hz = STEP_BAUDS / unit_s;
+    let coarse_hz = climb(guess_hz, step_hz, (reach_hz / step_hz).ceil().max(2.0) as i32);
+    let hz = climb(climb(coarse_hz, step_hz / 4.0, 2), step_hz / 16.0, 2);
+    Tone { hz, power: energy(hz) / runs_s.iter().map(|run_s| run_s.end - run_s.start).sum::<f64>() }
+}

@@ -1,0 +1,200 @@
+//! Copies a sender that plays one stored waveform for each unit, so that its phase starts again every time.
+//!
+//! Its spectrum has lines at multiples of the rate, and not at its tones. Whatever spans two units is misled in the same
+//! way. So here each unit is heard by itself, and the jumps between units give the timing.
+
+use super::{
+    detector::Detector,
+    evidence,
+    framer::{self, Rhythm},
+    junk,
+    levels::Levels,
+    polish::{decide, describe},
+};
+use crate::{
+    base::quantity::Quantity,
+    dsp::{
+        Complex64,
+        baseband::{Baseband, ToneIntegral},
+        least_squares::Regression,
+        spectrogram::Spectrogram,
+        stats::{best_by, mean},
+    },
+    receive::{
+        burst::{Burst, UnitFigures},
+        tuner::Passband,
+    },
+    telegraph::format::{Character, SignalFormat, is_mark},
+};
+use std::{f64::consts::TAU, ops::Range};
+
+/// A band that is flat to this many times the rate keeps a jump within this much of a unit's ends.
+const FLAT_BAUDS: f64 = 4.0;
+const GUARD_UNITS: f64 = 0.2;
+/// A jump counts if it is this large, in at least this many places, and alike in them to this resultant length.
+const LEAST_JUMP_RADIANS: f64 = 0.4;
+const LEAST_JUMPS: usize = 4;
+const LEAST_RESULTANT: f64 = 0.9;
+/// A look across a jump of `J` keeps cos(J/2) of the tone. This share of that loss must show; hum as FM causes none.
+const LEAST_DIP_SHARE: f64 = 0.4;
+/// A neighbour fakes both by chance, so the jump must be this many times its interval, and the loss this many errors.
+const JUMP_INTERVALS: f64 = 2.0;
+const DIP_SIGMAS: f64 = 5.0;
+/// Timing is sought this far either way, in these steps.
+const REACH_STEPS: i32 = 12;
+const STEP_UNITS: f64 = 0.025;
+const ROUNDS: usize = 3;
+/// As for any other signal, but a clear one is needed to tell the jumps from noise.
+const MOST_FRAMING_LOSS: f64 = 0.6;
+const LEAST_EB_N0: f64 = 5.0;
+/// The ringing of a jump can pull a tone by this share of the rate, and the timing can be off by this share.
+const TONE_ALLOWANCE_BAUDS: f64 = 0.02;
+const RATE_ALLOWANCE: f64 = 0.003;
+
+/// Some characters' units, each tone heard through its own filter.
+struct Units<'a> {
+    format: SignalFormat,
+    characters: &'a [Character],
+    integrals: [ToneIntegral; 2],
+}
+
+impl<'a> Units<'a> {
+    fn new(baseband: &Baseband, format: &SignalFormat, characters: &'a [Character]) -> Self {
+        Self {
+            format: *format,
+            characters,
+            integrals: format.tones_hz().map(|tone_hz| ToneIntegral::new(baseband, tone_hz)),
+        }
+    }
+
+    fn tone(&self, character: &Character, position: usize) -> usize {
+        usize::from(is_mark(character.code, self.format.elements, position))
+    }
+
+    /// Each character and position at which a tone is sent.
+    fn places(&self, tone: usize) -> impl Iterator<Item = (&Character, usize)> {
+        let all = self
+            .characters
+            .iter()
+            .flat_map(|one| (0..=self.format.stop_position()).map(move |position| (one, position)));
+        all.filter(move |(one, position)| self.tone(one, *position) == tone)
+    }
+
+    /// The tone at a position, between two times that count in units from that position's start.
+    fn look(&self, character: &Character, position: usize, units: Range<f64>) -> Complex64 {
+        let time_s = |units: f64| character.start_s + (position as f64 + units) * self.format.unit_s();
+        self.integrals[self.tone(character, position)].mean(time_s(units.start), time_s(units.end))
+    }
+
+    /// How far a tone is from the format's, by the turn between the two halves of each unit's middle.
+    fn offset_hz(&self, tone: usize) -> Quantity {
+        let turn = |(one, position)| {
+            self.look(one, position, 0.5..1.0 - GUARD_UNITS) * self.look(one, position, GUARD_UNITS..0.5).conj()
+        };
+        let turns: Vec<Complex64> = self.places(tone).map(turn).collect();
+        let sum: Complex64 = turns.iter().sum();
+        let sigma = turns.iter().map(|turn| (turn * sum.conj()).im.powi(2)).sum::<f64>().sqrt() / sum.norm_sqr();
+        Quantity::new(sum.arg(), 2.0 * sigma).scaled(self.format.baud / (TAU * (0.5 - GUARD_UNITS)))
+    }
+
+    /// Whether a tone's phase jumps between units. Only those well into a run count, where filters have settled.
+    fn jumps(&self, tone: usize) -> bool {
+        let is_settled = |&(one, position): &(&Character, usize)| {
+            position >= 2 && (1..=2).all(|back| self.tone(one, position - back) == tone)
+        };
+        let (mut turns, mut dips) = (Vec::new(), Vec::new());
+        for (one, position) in self.places(tone).filter(is_settled) {
+            let look = |middle: f64| self.look(one, position, middle - GUARD_UNITS..middle + GUARD_UNITS);
+            let (before, across, after) = (look(-0.5), look(0.0), look(0.5));
+            turns.push(after * before.conj());
+            dips.push(1.0 - across.norm() / before.norm().midpoint(after.norm()));
+        }
+        let (sum, tones_own) = (turns.iter().sum::<Complex64>(), self.offset_hz(tone).scaled(TAU / self.format.baud));
+        let jump_radians = (sum * Complex64::cis(-tones_own.value)).arg().abs();
+        let dip = mean(dips.iter().copied());
+        let dip_error = (mean(dips.iter().map(|one| (one - dip).powi(2))) / (dips.len() as f64 - 1.0)).sqrt();
+        turns.len() >= LEAST_JUMPS
+            && sum.norm() > LEAST_RESULTANT * turns.iter().map(|turn| turn.norm()).sum::<f64>()
+            && jump_radians > LEAST_JUMP_RADIANS.max(JUMP_INTERVALS * tones_own.u95)
+            && dip > (LEAST_DIP_SHARE * (1.0 - (0.5 * jump_radians).cos())).max(DIP_SIGMAS * dip_error)
+    }
+
+    /// The delay, in units, at which some whole units are strongest.
+    fn lateness_units(&self, places: &[(&Character, usize)]) -> f64 {
+        let power = |&late: &f64| {
+            mean(places.iter().map(|&(one, position)| self.look(one, position, late..late + 1.0).norm_sqr()))
+        };
+        best_by((-REACH_STEPS..=REACH_STEPS).map(|step| f64::from(step) * STEP_UNITS), power).unwrap_or(0.0)
+    }
+
+    /// The rate, from how the lateness grows along a character.
+    fn baud(&self) -> Option<Quantity> {
+        let mut line = Regression::new(2);
+        for position in 0..self.format.stop_position() {
+            let places: Vec<(&Character, usize)> = self.characters.iter().map(|one| (one, position)).collect();
+            line.add(&[1.0, position as f64], self.lateness_units(&places), 1.0);
+        }
+        let slowness = line.fit()?.quantity(1)?;
+        Some(Quantity::new(1.0 / (1.0 + slowness.value), slowness.u95).widened(RATE_ALLOWANCE).scaled(self.format.baud))
+    }
+
+    /// The characters, with their starts taken off the framer's grid.
+    fn aligned(&self) -> Vec<Character> {
+        let aligned = |one: &Character| {
+            let places: Vec<(&Character, usize)> =
+                (0..self.format.stop_position()).map(|position| (one, position)).collect();
+            Character { start_s: one.start_s + self.lateness_units(&places) * self.format.unit_s(), ..*one }
+        };
+        self.characters.iter().map(aligned).collect()
+    }
+}
+
+/// Whether a burst that was copied in the usual way shows such jumps.
+pub(super) fn are_in(baseband: &Baseband, burst: &Burst) -> bool {
+    const ENOUGH: usize = 60;
+    let some = &burst.characters[..burst.characters.len().min(ENOUGH)];
+    let span_s = some[0].start_s..some[some.len() - 1].start_s + burst.format.period_s();
+    let units = Units::new(&baseband.excerpt(span_s), &burst.format, some);
+    burst.eb_n0 > LEAST_EB_N0 && (0..2).any(|tone| units.jumps(tone))
+}
+
+/// Such a burst as it was copied, where no better copy can be had. Its tones are the lines nearest to the true ones.
+pub(super) fn roughly(burst: Burst) -> Burst {
+    const RATE_SHARE: f64 = 0.02;
+    let SignalFormat { mark_hz, space_hz, baud, .. } = burst.format;
+    let [mark_hz, space_hz] = [mark_hz, space_hz].map(|hz| Quantity::new(hz, 0.5 * baud));
+    Burst { by_units: Some(UnitFigures { mark_hz, space_hz, baud: Quantity::new(baud, RATE_SHARE * baud) }), ..burst }
+}
+
+/// The characters in a span, if they are from such a sender. The tones of `guess` may be off by half of the rate.
+pub(super) fn copy(spectrogram: &Spectrogram, guess: &SignalFormat, span_s: &Range<f64>) -> Option<Burst> {
+    let plain = SignalFormat::new(guess.mark_hz, guess.space_hz, guess.baud, guess.elements, guess.stop_units);
+    let mut burst = Burst::new(SignalFormat { restarts_phase: true, ..plain }, Vec::new());
+    let baseband = Passband::of(guess, FLAT_BAUDS, 0.0).isolate(spectrogram, span_s).0.excerpt(span_s.clone());
+    let mut rhythm = Rhythm::UNKNOWN;
+    for _ in 0..ROUNDS {
+        let (detector, format) = (Detector::new(&baseband, &burst.format), &mut burst.format);
+        let framed = junk::without_noise(&detector, framer::frame(&evidence::blind(&detector), format, &mut rhythm));
+        burst.characters = Units::new(&baseband, format, &framed).aligned();
+        let units = Units::new(&baseband, format, &burst.characters);
+        let tone_hz = |tone: usize| {
+            let offset_hz = units.offset_hz(tone).widened(TONE_ALLOWANCE_BAUDS * format.baud);
+            Quantity::new(format.tones_hz()[tone] + offset_hz.value, offset_hz.u95)
+        };
+        let figures = UnitFigures { mark_hz: tone_hz(1), space_hz: tone_hz(0), baud: units.baud()? };
+        let tones_are_apart = figures.mark_hz.u95 + figures.space_hz.u95 < 0.5 * format.shift_hz();
+        if !tones_are_apart {
+            return None;
+        }
+        (format.mark_hz, format.space_hz, format.baud) =
+            (figures.mark_hz.value, figures.space_hz.value, figures.baud.value);
+        burst.by_units = Some(figures);
+    }
+    let detector = Detector::new(&baseband, &burst.format);
+    let levels = Levels::fit(&detector, &burst.characters);
+    let framing_loss = decide(&detector, &levels, &mut burst.characters);
+    describe(&mut burst, &detector, &levels);
+    let units = Units::new(&baseband, &burst.format, &burst.characters);
+    let is_such = framing_loss < MOST_FRAMING_LOSS && burst.eb_n0 > LEAST_EB_N0 && (0..2).any(|tone| units.jumps(tone));
+    is_such.then_some(burst)
+}

@@ -1,0 +1,65 @@
+//! All that one station has sent, which shows how any part of it is to be read.
+
+use super::hints::Hints;
+use crate::{
+    base::warning::{Warning, WarningCode},
+    telegraph::{
+        alphabet::LTRS,
+        format::SignalFormat,
+        reader::{self, Reader, Unshift},
+    },
+};
+
+/// The other reading is shown from this many characters before it first differs, and for this many in all.
+const SHOWN_BEFORE: usize = 10;
+const SHOWN: usize = 32;
+
+pub(crate) struct Sender {
+    format: SignalFormat,
+    codes: Vec<u16>,
+}
+
+/// How a sender is read, and another way that its habits leave open.
+#[derive(Clone, Copy)]
+pub(crate) struct Readers {
+    pub chosen: Reader,
+    rival: Option<Reader>,
+}
+
+impl Sender {
+    pub(crate) fn new(format: SignalFormat) -> Self {
+        Self { format, codes: Vec::new() }
+    }
+
+    pub(crate) fn add_turn(&mut self, codes: &[u16]) {
+        // Each turn starts in letters. Two shifts in a row are idling, and so show no habit.
+        self.codes.extend([LTRS; 2].into_iter().filter(|_| self.format.elements == 5));
+        self.codes.extend(codes);
+    }
+
+    pub(crate) fn readers(&self, hints: &Hints, unshift: Unshift) -> Readers {
+        Readers::of(&self.format, &self.codes, hints, unshift)
+    }
+}
+
+impl Readers {
+    pub(crate) fn of(format: &SignalFormat, codes: &[u16], hints: &Hints, unshift: Unshift) -> Self {
+        let reader = Reader { unshift, ..hints.reader(format, codes) };
+        Self { chosen: reader.settled_by(codes), rival: reader.rival(codes) }
+    }
+
+    /// The other reading of some codes, if there is one and it differs.
+    pub(crate) fn warning(&self, codes: &[u16]) -> Option<Warning> {
+        let rival = self.rival?;
+        let (own, other) = (self.chosen.symbols(codes), rival.symbols(codes));
+        let first = own.iter().zip(&other).position(|(own, other)| own != other)?;
+        let shown =
+            reader::plain_text(other.into_iter().skip(first.saturating_sub(SHOWN_BEFORE)).flatten().take(SHOWN));
+        let message = format!(
+            "the sender's habits do not show whether a space returns to letters; with `decode --usos {}` it reads \"{}\"",
+            if rival.unshift == Unshift::On { "on" } else { "off" },
+            shown.split_whitespace().collect::<Vec<_>>().join(" ")
+        );
+        Some(Warning::new(WarningCode::Ambiguous, message))
+    }
+}

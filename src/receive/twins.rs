@@ -1,0 +1,53 @@
+//! One station that is on two channels at once, as in a stereo recording or through crosstalk, is kept on one.
+
+use super::{
+    burst::{Burst, share_a_tone},
+    stations::Stations,
+};
+use crate::telegraph::format::Character;
+
+/// A burst is a twin if this share of its characters are also on the other channel, with the same codes.
+const LEAST_SHARE: f64 = 0.5;
+/// The same audio has tones this close, as a share of the rate. Two receivers on one station are further apart.
+const SAME_TONE_BAUDS: f64 = 0.05;
+/// A later channel is taken only if it is this many times as strong, so that noise does not choose.
+const STRONGER: f64 = 2.0;
+
+/// What one channel's window gave.
+pub(super) struct OnChannel {
+    pub lane: usize,
+    pub bursts: Vec<Burst>,
+}
+
+/// Keeps a station on the channel where it is already known, or else on the first, unless a later one is far stronger.
+pub(super) fn remove(channels: &mut [OnChannel], stations: &Stations) {
+    for later in 1..channels.len() {
+        let (earlier, [second, ..]) = channels.split_at_mut(later) else { continue };
+        for first in earlier {
+            let is_known = |lane: usize, burst: &Burst| {
+                stations.0.iter().any(|station| station.lane == lane && share_a_tone(&station.format, &burst.format))
+            };
+            let is_better = |own: &Burst, other: &Burst| match [first.lane, second.lane].map(|lane| is_known(lane, own))
+            {
+                [on_first, on_second] if on_first != on_second => on_second,
+                _ => other.power > STRONGER * own.power,
+            };
+            first.bursts.retain(|own| !is_twin(own, second.bursts.iter().filter(|other| is_better(own, other))));
+            second.bursts.retain(|own| !is_twin(own, first.bursts.iter()));
+        }
+    }
+}
+
+fn is_twin<'a>(burst: &Burst, others: impl Iterator<Item = &'a Burst>) -> bool {
+    let (time_s, unit_s) = (burst.span_s().start.midpoint(burst.span_s().end), burst.format.unit_s());
+    let is_on_its_tones = |other: &&Burst| {
+        let (own, other) = (burst.format_at(time_s), other.format_at(time_s));
+        (own.mark_hz - other.mark_hz).abs().max((own.space_hz - other.space_hz).abs()) < SAME_TONE_BAUDS * own.baud
+    };
+    let is_here = |one: &&Character| {
+        let next = burst.characters.partition_point(|own| own.start_s < one.start_s - unit_s);
+        burst.characters.get(next).is_some_and(|own| own.start_s < one.start_s + unit_s && own.code == one.code)
+    };
+    let shared = others.filter(is_on_its_tones).flat_map(|other| &other.characters).filter(is_here).count();
+    shared as f64 > LEAST_SHARE * burst.characters.len() as f64
+}

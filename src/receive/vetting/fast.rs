@@ -1,0 +1,62 @@
+//! Recognises two tones that are keyed faster than we search, whose sidebands can frame as slower characters.
+
+use crate::{
+    dsp::{
+        Complex64,
+        baseband::Baseband,
+        stats::{best_by, median},
+        turn,
+    },
+    receive::acquire::slicer::{Change, slice},
+};
+
+/// The rates that are recognised, and the step between those that are tried.
+pub(super) const SLOWEST_BAUD: f64 = 680.0;
+const BAUDS: std::ops::Range<f64> = SLOWEST_BAUD..2500.0;
+const RATE_STEP: f64 = 1.01;
+/// The slicer's window, and where it is put from the middle of the band. Its tones spread to suit the window.
+const SCALE_S: f64 = 0.0005;
+const OFFSETS_HZ: [f64; 5] = [0.0, -400.0, 400.0, -800.0, 800.0];
+/// The times between like edges are taken up to this many units, and it takes this many to show a rate.
+const LONGEST_UNITS: f64 = 8.5;
+const LEAST_CYCLES: usize = 100;
+/// They must bunch on whole units this tightly. Noise gives under 0.2.
+const LEAST_TIGHTNESS: f64 = 0.5;
+/// Data has at least this share of them at two units, and at three. A beat has one length only, and slower keying none
+/// so short.
+const LEAST_SHARE: f64 = 0.08;
+
+/// The rate of any such keying in a wide band.
+pub(super) fn baud(wide: &Baseband) -> Option<f64> {
+    let tried = OFFSETS_HZ.iter().filter_map(|offset_hz| {
+        let centre_hz = wide.centre_hz + offset_hz;
+        rate(&slice(wide, [centre_hz - 1.0, centre_hz + 1.0], SCALE_S))
+    });
+    best_by(tried, |rate| rate.tightness).map(|rate| rate.baud)
+}
+
+struct Rate {
+    baud: f64,
+    tightness: f64,
+}
+
+/// From the times between like edges, which a slicer that is off centre does not change.
+fn rate(changes: &[Change]) -> Option<Rate> {
+    const MOST_CYCLES: usize = 600;
+    let is_cycle = |three: &&[Change; 3]| three.iter().all(|change| change.to.is_some());
+    let mut cycles_s: Vec<f64> =
+        changes.array_windows().filter(is_cycle).map(|[first, _, last]| last.time_s - first.time_s).collect();
+    if cycles_s.len() < LEAST_CYCLES || median(cycles_s.iter().copied()) > LONGEST_UNITS / BAUDS.start {
+        return None;
+    }
+    cycles_s = cycles_s.iter().copied().step_by(cycles_s.len().div_ceil(MOST_CYCLES)).collect();
+    let at = |baud: f64| {
+        let units = || cycles_s.iter().map(move |cycle_s| cycle_s * baud).filter(|&units| units < LONGEST_UNITS);
+        let share = |whole: f64| units().filter(|units| units.round() == whole).count() as f64 / cycles_s.len() as f64;
+        let tightness = units().map(turn).sum::<Complex64>().re / cycles_s.len() as f64;
+        (tightness > LEAST_TIGHTNESS && share(2.0).min(share(3.0)) > LEAST_SHARE).then_some(Rate { baud, tightness })
+    };
+    let bauds =
+        std::iter::successors(Some(BAUDS.start), |baud| Some(baud * RATE_STEP)).take_while(|baud| BAUDS.contains(baud));
+    best_by(bauds.filter_map(at), |rate| rate.tightness)
+}

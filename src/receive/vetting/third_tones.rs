@@ -1,0 +1,102 @@
+//! Whether a carrier leaves its two tones for others, as it does in multi-tone modes and in pictures.
+//!
+//! In a fade the tones' power just goes. Here it turns up elsewhere in the band, at the same moment.
+
+use crate::{
+    dsp::{
+        baseband::{Baseband, ToneIntegral},
+        stats::{mean, quantile},
+    },
+    receive::best::detector::Detector,
+    telegraph::format::{Character, SignalFormat, is_mark},
+};
+use std::ops::Range;
+
+/// The tones are absent where they have under this share of their power. An edge in mid-element leaves a half.
+const ABSENT_SHARE: f64 = 0.25;
+/// A tone's power is this quantile of its elements, since most of them may be absent.
+const LEVEL_QUANTILE: f64 = 0.7;
+/// This share of the missing power must turn up elsewhere, and by this many standard errors.
+const MOVED_SHARE: f64 = 0.5;
+const MOVED_SIGMAS: f64 = 4.0;
+/// A slow-scan line starts with a pulse of at least this length, which lies at least this far from any picture tone.
+/// A jump in phase spreads a tone only half as far.
+const PULSE_S: f64 = 0.0045;
+const PULSE_OFFSETS_HZ: [f64; 9] = [300.0, 400.0, 500.0, 600.0, 700.0, 800.0, 900.0, 1000.0, 1100.0];
+/// The tones are back within this many pulse lengths, on both sides.
+const PULSE_REACH: f64 = 3.0;
+
+fn power_between(wide: &Baseband, span_s: Range<f64>) -> f64 {
+    mean(wide.samples[wide.indices(span_s)].iter().map(|z| f64::from(z.norm_sqr())))
+}
+
+/// One element: the power in the two filters over its tone's usual power, and in them and the rest of the band.
+struct Look {
+    share: f64,
+    own: f64,
+    rest: f64,
+}
+
+/// The share of the elements that are spent on other tones; zero unless that is beyond doubt.
+pub(super) fn share_elsewhere(wide: &Baseband, detector: &Detector, characters: &[Character]) -> f64 {
+    let format = &detector.format;
+    let mut elements: Vec<(usize, f64, f64)> = Vec::new();
+    for character in characters {
+        for position in 0..=format.stop_position() {
+            let time_s = character.start_s + position as f64 * format.unit_s();
+            let own = detector.element(time_s).iter().map(|z| z.norm_sqr()).sum();
+            let tone = usize::from(is_mark(character.code, format.elements, position));
+            elements.push((tone, own, power_between(wide, time_s..time_s + format.unit_s())));
+        }
+    }
+    let levels =
+        [0, 1].map(|tone| quantile(elements.iter().filter(|one| one.0 == tone).map(|one| one.1), LEVEL_QUANTILE));
+    let looks: Vec<Look> =
+        elements.iter().map(|&(tone, own, all)| Look { share: own / levels[tone], own, rest: all - own }).collect();
+    // Each absent element is set against a present one beside it, so that a slow gain control cancels.
+    let (mut missing, mut moved) = (Vec::new(), Vec::new());
+    for [before, after] in looks.array_windows() {
+        let (low, high) = if before.share < after.share { (before, after) } else { (after, before) };
+        if low.share < ABSENT_SHARE && high.share > 2.0 * ABSENT_SHARE {
+            missing.push(high.own - low.own);
+            moved.push(low.rest - high.rest);
+        }
+    }
+    let mean_moved = mean(moved.iter().copied());
+    let error = (mean(moved.iter().map(|one| (one - mean_moved).powi(2))) / (moved.len() as f64 - 2.0).max(0.0)).sqrt();
+    let has_moved = mean_moved > MOVED_SHARE * mean(missing) && mean_moved > MOVED_SIGMAS * error;
+    if has_moved {
+        looks.iter().filter(|look| look.share < ABSENT_SHARE).count() as f64 / looks.len() as f64
+    } else {
+        0.0
+    }
+}
+
+/// The most pulses, on any one frequency outside the tones, for which the tones briefly stop.
+pub(super) fn sync_pulses(wide: &Baseband, format: &SignalFormat, span_s: &Range<f64>) -> usize {
+    const LOOKS: usize = 3;
+    let step_s = PULSE_S / LOOKS as f64;
+    let count = ((span_s.end - span_s.start) / step_s) as usize;
+    let powers = |tone_hz: f64| ToneIntegral::new(wide, tone_hz).powers(span_s.start, step_s, count, LOOKS);
+    let [space, mark] = format.tones_hz().map(powers);
+    let own: Vec<f64> = space.iter().zip(&mark).map(|(space, mark)| f64::from(space.max(*mark))).collect();
+    let level = quantile(own.iter().copied(), LEVEL_QUANTILE);
+    let is_on = |looks: &[f64]| looks.iter().any(|&power| power > MOVED_SHARE * level);
+    let reach = (PULSE_REACH * LOOKS as f64) as usize;
+    let is_gap =
+        |&at: &usize| own[at] < ABSENT_SHARE * level && (is_on(&own[at - reach..at]) || is_on(&own[at..at + reach]));
+    let gaps: Vec<usize> = (reach..count.saturating_sub(reach)).filter(is_gap).collect();
+    if gaps.is_empty() {
+        return 0;
+    }
+    let (low_hz, high_hz) = (format.mark_hz.min(format.space_hz), format.mark_hz.max(format.space_hz));
+    let pulses = |tone_hz: f64| {
+        let other = powers(tone_hz);
+        let is_loud = |at: usize| f64::from(other[at]) > MOVED_SHARE * level;
+        // A neighbour or a crash is there whether the tones are or not.
+        let together = (0..count).filter(|&at| is_loud(at) && own[at] > MOVED_SHARE * level).count();
+        let filled: Vec<usize> = gaps.iter().copied().filter(|&at| is_loud(at)).collect();
+        if together < filled.len() { filled.chunk_by(|a, b| b - a < reach).count() } else { 0 }
+    };
+    PULSE_OFFSETS_HZ.iter().flat_map(|hz| [low_hz - hz, high_hz + hz]).map(pulses).max().unwrap_or(0)
+}

@@ -1,0 +1,108 @@
+//! What a set of codes says of its own format: whether it is text, and which parity it keeps.
+//!
+//! Each different code counts once, so that a repeated key or a test pattern proves next to nothing.
+
+use super::alphabet::{Code, Parity};
+use crate::dsp::stats::best_by;
+use std::collections::BTreeSet;
+
+/// The share of ASCII traffic that is not text.
+const BINARY_SHARE: f64 = 0.1;
+/// The share of different codes that noise may have given the wrong parity.
+const PARITY_ERROR_SHARE: f64 = 0.05;
+/// The log-odds against each kind of check element, over none.
+const CHECK_COST: f64 = 2.0;
+
+/// How often text holds a byte. Only its class counts, so no language is favoured.
+fn share_of_text(byte: u16) -> f64 {
+    let (share, members) = match byte as u8 {
+        b'a'..=b'z' => (0.36, 26),
+        b'A'..=b'Z' => (0.28, 26),
+        b'0'..=b'9' => (0.16, 10),
+        b' ' | b'\r' | b'\n' | b'.' | b',' => (0.09, 5),
+        b':' | b'-' | b'/' | b'?' | b'\'' | b'$' | b'*' | b'!' => (0.05, 8),
+        b'!'..=b'~' => (0.025, 22),
+        0x80.. => (0.03, 128),
+        _ => (0.005, 31),
+    };
+    share / f64::from(members)
+}
+
+/// The log-likelihood of some different codes in one alphabet, over that of codes at random.
+fn log_likelihood(codes: &BTreeSet<u16>, code: Code, parity: Parity) -> f64 {
+    let values = 1 << code.data_bits();
+    let (mut as_text, mut by_parity) = (0.0, if parity == Parity::None { 0.0 } else { -CHECK_COST });
+    for sent in codes {
+        as_text += (share_of_text(sent % values) * f64::from(values)).ln();
+        by_parity += match parity.bit(sent % values) {
+            None => 0.0,
+            Some(bit) if bit == sent / values => (2.0 * (1.0 - PARITY_ERROR_SHARE)).ln(),
+            Some(_) => (2.0 * PARITY_ERROR_SHARE).ln(),
+        };
+    }
+    by_parity + (as_text + (1.0 - BINARY_SHARE).ln()).max(BINARY_SHARE.ln())
+}
+
+/// The alphabets that fill this many elements. Seven bits with a check element on space are just eight bits.
+fn alphabets(elements: u8) -> &'static [(Code, Parity)] {
+    use {Code::*, Parity::*};
+    match elements {
+        ..=6 => &[],
+        7 => &[(Ascii7, None)],
+        8 => &[(Ascii8, None), (Ascii7, Even), (Ascii7, Odd), (Ascii7, Mark)],
+        _ => &[(Ascii8, Even), (Ascii8, Odd), (Ascii8, Space), (Ascii8, Mark)],
+    }
+}
+
+/// The log-odds that these codes give their framing, over one that yields codes at random. Every five-level code
+/// prints, so those give none. A last element that is always mark earns nothing, since it is as well a stop element.
+pub(crate) fn log_odds(codes: impl IntoIterator<Item = u16>, elements: u8) -> f64 {
+    let codes: BTreeSet<u16> = codes.into_iter().collect();
+    let ends_on_mark = codes.iter().all(|code| code >> (elements - 1) == 1);
+    let is_earned = |parity: Parity| parity == Parity::None || parity != Parity::Mark && !ends_on_mark;
+    let checked = alphabets(elements).iter().filter(|(_, parity)| is_earned(*parity));
+    checked.map(|&(code, parity)| log_likelihood(&codes, code, parity)).reduce(f64::max).unwrap_or(if elements > 6 {
+        BINARY_SHARE.ln() - CHECK_COST
+    } else {
+        0.0
+    })
+}
+
+/// The likeliest ASCII alphabet for some codes, among those that `is_allowed`.
+pub(crate) fn likeliest(
+    codes: &[u16],
+    elements: u8,
+    is_allowed: impl Fn(Code, Parity) -> bool,
+) -> Option<(Code, Parity)> {
+    let codes: BTreeSet<u16> = codes.iter().copied().collect();
+    let allowed = alphabets(elements).iter().copied().filter(|&(code, parity)| is_allowed(code, parity));
+    best_by(allowed, |&(code, parity)| log_likelihood(&codes, code, parity))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::telegraph::sender::encode;
+
+    const TEXT: &str = "The quick brown fox, 1234";
+
+    #[test]
+    fn every_alphabet_is_known_by_its_codes() {
+        for elements in 7..=9 {
+            for &(code, parity) in alphabets(elements) {
+                assert_eq!(likeliest(&encode(TEXT, code, parity).codes, elements, |_, _| true), Some((code, parity)));
+            }
+        }
+        let binary: Vec<u16> = (0..256).map(|byte| byte | Parity::Odd.bit(byte).unwrap() << 8).collect();
+        assert_eq!(likeliest(&binary, 9, |_, _| true), Some((Code::Ascii8, Parity::Odd)));
+    }
+
+    #[test]
+    fn text_is_evidence_and_its_swapped_reading_a_stuck_bit_and_a_repeated_key_are_not() {
+        let codes = encode(TEXT, Code::Ascii8, Parity::None).codes;
+        assert!(log_odds(codes.iter().copied(), 8) > 20.0);
+        assert!(log_odds(codes.iter().map(|code| !code << 1 & 0xff), 8) < 0.0);
+        assert!(log_odds(codes.iter().map(|code| code | 0x80), 8) < 0.0);
+        assert!(log_odds([0x55; 500], 8) < 1.0);
+    }
+}
