@@ -7,7 +7,7 @@ use super::{
     hints::Hints,
     irregular,
     sightings::Sighting,
-    vetting::vet,
+    vetting::{Proof, vet},
     window::Window,
 };
 use crate::telegraph::format::{Character, SignalFormat};
@@ -124,19 +124,27 @@ impl<'a> Found<'a> {
     }
 
     /// Lets `copy` add bursts of a station that is not yet known, and takes them out again unless they prove one.
-    /// Returns whether any are kept. `width_hz` is the width of the peaks that they were sought on.
-    pub(super) fn on_trial(&mut self, width_hz: f64, copy: impl FnOnce(&mut Self)) -> bool {
+    /// Returns the proof, if any are kept. `width_hz` is the width of the peaks that they were sought on.
+    pub(super) fn on_trial(&mut self, width_hz: f64, copy: impl FnOnce(&mut Self)) -> Option<Proof> {
         let (bursts, doubtful) = (self.bursts.len(), self.doubtful.len());
         self.before_trial = (bursts, doubtful);
         copy(self);
-        let new: Vec<&Burst> =
-            self.bursts[bursts..].iter().chain(self.doubtful[doubtful..].iter().map(|(burst, _)| burst)).collect();
-        if let Err(sighting) = vet(self.window.spectrogram, &new, &self.hints) {
-            self.sightings.push(sighting);
-            let refused = self.undo_trial();
-            self.refused.extend(refused.into_iter().map(|burst| (burst, width_hz)));
+        let held_back = self.doubtful[doubtful..].iter().map(|(burst, _)| burst);
+        let new: Vec<&Burst> = self.bursts[bursts..].iter().chain(held_back).collect();
+        match vet(self.window.spectrogram, &new, &self.hints) {
+            Ok(proof) => {
+                for burst in self.bursts[bursts..].iter_mut().filter(|_| proof.is_rate_doubtful) {
+                    burst.rival.get_or_insert(Rival::other_rate(burst.format.baud));
+                }
+                (self.bursts.len() > bursts).then_some(proof)
+            }
+            Err(sighting) => {
+                self.sightings.push(sighting);
+                let refused = self.undo_trial();
+                self.refused.extend(refused.into_iter().map(|burst| (burst, width_hz)));
+                None
+            }
         }
-        self.bursts.len() > bursts
     }
 
     /// The bursts that the last trial added.

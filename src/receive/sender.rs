@@ -10,9 +10,9 @@ use crate::{
     },
 };
 
-/// The other reading is shown from this many characters before it first differs, and for this many in all.
-const SHOWN_BEFORE: usize = 10;
-const SHOWN: usize = 32;
+/// The other reading is shown from this many codes before it first differs, and for this many characters.
+const SHOWN_BEFORE: usize = 16;
+const SHOWN: usize = 40;
 
 pub(crate) struct Sender {
     format: SignalFormat,
@@ -53,8 +53,9 @@ impl Readers {
         let rival = self.rival?;
         let (own, other) = (self.chosen.symbols(codes), rival.symbols(codes));
         let first = own.iter().zip(&other).position(|(own, other)| own != other)?;
-        let shown =
-            reader::plain_text(other.into_iter().skip(first.saturating_sub(SHOWN_BEFORE)).flatten().take(SHOWN));
+        let line_start = other[..first].iter().rposition(|&symbol| symbol == Some('\n')).map_or(0, |end| end + 1);
+        let from = line_start.max(first.saturating_sub(SHOWN_BEFORE));
+        let shown = reader::plain_text(other.into_iter().skip(from).flatten().take(SHOWN));
         let message = format!(
             "the sender's habits do not show whether a space returns to letters; with `decode --usos {}` it reads \"{}\"",
             if rival.unshift == Unshift::On { "on" } else { "off" },

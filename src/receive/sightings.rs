@@ -33,7 +33,7 @@ impl Sighting {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Sightings {
     /// The strongest peak in the spectrum.
-    pub strongest: Option<Peak>,
+    strongest: Option<Peak>,
     keyed: Option<Sighting>,
     hints: Hints,
 }
@@ -45,6 +45,10 @@ impl Sightings {
 
     pub(super) fn note(&mut self, sighting: Sighting) {
         self.keyed = self.keyed.filter(|old| old.rank() >= sighting.rank()).or(Some(sighting));
+    }
+
+    pub(super) fn note_peak(&mut self, peak: Peak) {
+        self.strongest = self.strongest.filter(|old| old.density >= peak.density).or(Some(peak));
     }
 
     /// Whether some other mode is on the air, whose tones are not to be measured as steady ones.

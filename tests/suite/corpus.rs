@@ -3,7 +3,10 @@
 
 use crate::support::*;
 use rttylab::Recording;
-use std::{collections::HashMap, path::PathBuf};
+use std::{
+    collections::{HashMap, HashSet},
+    path::PathBuf,
+};
 
 fn corpus(path: &str) -> PathBuf {
     std::path::absolute(std::env::var_os("RTTYLAB_CORPUS").expect("RTTYLAB_CORPUS names the corpus"))
@@ -17,7 +20,7 @@ fn quoted(path: &str) -> String {
 
 fn rows(path: &str) -> Vec<HashMap<String, String>> {
     let rows: Vec<_> = csv::Reader::from_path(corpus(path)).unwrap().into_deserialize().map(Result::unwrap).collect();
-    assert!(rows.len() > 10);
+    assert!(rows.len() > 5);
     rows
 }
 
@@ -238,7 +241,36 @@ fn a_band_of_sixty_stations_is_listed_whole() {
 
 #[test]
 #[ignore = "needs the corpus"]
-fn a_sender_that_restarts_its_phase_is_not_given_wrong_tones() {
-    let result = Bench::new().result(&format!("measure {}", quoted("field/bell103-phase-reset.wav")));
-    assert!(result["mark_hz"]["value"].as_f64().is_none_or(|hz| (hz - 2225.0).abs() < 25.0), "{result}");
+fn every_senders_format_and_case_is_inferred_and_each_station_is_listed_once() {
+    let (bench, words) = (Bench::new(), |text: &str| text.split_whitespace().collect::<Vec<_>>().join(" "));
+    for row in rows("senders/expected.csv") {
+        let file = quoted(&format!("senders/{}", row["file"]));
+        assert_eq!(words(&bench.run(&format!("decode {file}")).out), words(&row["text"]), "{file}");
+        let results = bench.json(&format!("scan {file}"))["results"].take();
+        let signals: HashSet<u64> =
+            results.as_array().unwrap().iter().filter_map(|one| one["signal"].as_u64()).collect();
+        assert_eq!(signals.len().to_string(), row["stations"], "{file}");
+    }
+}
+
+#[test]
+#[ignore = "needs the corpus"]
+fn recordings_from_the_field_are_read_or_refused() {
+    let bench = Bench::new();
+    for row in rows("field/expected.csv") {
+        let file = quoted(&format!("field/{}", row["file"]));
+        if row["kind"] == "other" {
+            let cause = if row["expected"].contains("faster") { "faster than" } else { "no start-stop signal" };
+            bench.refused(&format!("decode {file}"), 3, cause);
+            assert!(bench.result(&format!("measure {file}"))["baud"].is_null(), "{file}");
+            continue;
+        }
+        let result = bench.result(&format!("measure {file}"));
+        for (name, reach) in [("mark_hz", 5.0), ("space_hz", 5.0), ("baud", 1.0)] {
+            near(&result, name, row[name].parse().unwrap(), reach);
+        }
+        let (parity, text) = if row["format"] == "8E1" { (Some("even"), "h\n\nh") } else { (None, "very hard") };
+        assert!(result["data_bits"] == 8 && result["parity"].as_str() == parity, "{file}");
+        assert!(bench.ok(&format!("decode {file}")).contains(text), "{file}");
+    }
 }

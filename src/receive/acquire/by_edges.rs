@@ -1,7 +1,6 @@
 //! Reads a format from hard edges: slices at every scale, frames the edges, and then finds each tone in its own runs.
 
 use super::{
-    framing::Framing,
     listing,
     pairs::Candidate,
     rival::Rival,
@@ -29,7 +28,6 @@ const KNOWN_START: usize = 3;
 
 pub(super) struct Read {
     pub format: SignalFormat,
-    pub framing: Framing,
     pub rival: Option<Rival>,
     pub known_start_s: Option<f64>,
 }
@@ -44,7 +42,7 @@ pub(super) fn read(baseband: &Baseband, flat_hz: f64, candidate: &Candidate, hin
     let (guess_hz, reach_hz) = (candidate.tones_hz, REACH_WIDTHS * candidate.width_hz);
     let first = read_on(baseband, flat_hz, guess_hz, reach_hz, hints)?;
     let SignalFormat { mark_hz, space_hz, baud, .. } = first.format;
-    let tones_hz = if first.framing.mark == 0 { [mark_hz, space_hz] } else { [space_hz, mark_hz] };
+    let tones_hz = [mark_hz.min(space_hz), mark_hz.max(space_hz)];
     let moved_hz = (tones_hz[0] - guess_hz[0]).abs().max((tones_hz[1] - guess_hz[1]).abs());
     if moved_hz < MOVED_BAUDS * baud { Some(first) } else { read_on(baseband, flat_hz, tones_hz, reach_hz, hints) }
 }
@@ -66,7 +64,6 @@ fn read_on(baseband: &Baseband, flat_hz: f64, tones_hz: [f64; 2], reach_hz: f64,
     let edges = listing::edges(changes, framing.mark);
     Some(Read {
         format: SignalFormat { balance, ..framing.format(mark.hz, space.hz) },
-        framing,
         rival: rival.and_then(|rival| Rival::new(&framing, &rival, &format!("{:.0} Hz", tones[rival.mark].hz), hints)),
         known_start_s: framing.parse(&edges).take(KNOWN_START).last().map(|character| character.start_s),
     })

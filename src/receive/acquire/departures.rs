@@ -23,9 +23,9 @@ const MOST_CARRIERS: usize = 3;
 /// The carrier is heard in looks of this length, which shut out a tone 200 Hz away; this many start in each.
 const LOOK_S: f64 = 0.005;
 const STEPS: usize = 3;
-/// It idles if its power at this quantile has this share of the median. Under the last share it has dipped.
-const IDLE_QUANTILE: f64 = 0.25;
-const IDLE_SHARE: f32 = 0.6;
+/// Its usual power is this quantile. It idles if its median has this share of that; under the last share it has dipped.
+const USUAL_QUANTILE: f64 = 0.8;
+const IDLE_SHARE: f32 = 0.65;
 const DIP_SHARE: f32 = 0.3;
 /// Three characters make this many dips, and the second number is ample. A longer dip than this is the carrier going off.
 const LEAST_DIPS: usize = 6;
@@ -38,14 +38,14 @@ const LEAST_SPACE_SHARE: f64 = 0.25;
 /// The rate for which the band is cut, since the true one is unknown.
 const NOMINAL_BAUD: f64 = 150.0;
 
-/// The candidates among some of a view's peaks, which are given strongest first. They are to be tried last.
+/// The candidates among some of a view's peaks, which are given strongest first.
 pub(crate) fn candidates(spectrogram: &Spectrogram, view: &View, peaks: &[Peak]) -> Vec<Candidate> {
     let candidate = |peak: &Peak| {
         let space_hz = space_hz(spectrogram, peak.frequency_hz, &view.span_s)?;
         let plain = Candidate::fast([peak.frequency_hz, space_hz], &view.span_s);
-        Some(Candidate { densities: [peak.density; 2], priority: -view.span_s.start, is_sure: false, ..plain })
+        Some(Candidate { densities: [peak.density; 2], is_sure: false, ..plain })
     };
-    if view.is_long && view.width_hz == WIDTHS_HZ[0] {
+    if view.width_hz == WIDTHS_HZ[0] {
         peaks.iter().take(MOST_CARRIERS).filter_map(candidate).collect()
     } else {
         Vec::new()
@@ -60,7 +60,7 @@ fn space_hz(spectrogram: &Spectrogram, mark_hz: f64, span_s: &Range<f64>) -> Opt
     let step_s = LOOK_S / STEPS as f64;
     let count = ((baseband.end_s() - baseband.start_s) / step_s) as usize;
     let powers = ToneIntegral::new(&baseband, mark_hz).powers(baseband.start_s - 0.5 * LOOK_S, step_s, count, STEPS);
-    let usual = quantile_f32(&powers, 0.5);
+    let usual = quantile_f32(&powers, USUAL_QUANTILE);
     let (mut dips_s, mut from_s) = (Vec::new(), baseband.start_s);
     for run in powers.chunk_by(|a, b| (*a < DIP_SHARE * usual) == (*b < DIP_SHARE * usual)) {
         let length_s = run.len() as f64 * step_s;
@@ -69,7 +69,7 @@ fn space_hz(spectrogram: &Spectrogram, mark_hz: f64, span_s: &Range<f64>) -> Opt
         }
         from_s += length_s;
     }
-    if dips_s.len() < LEAST_DIPS || quantile_f32(&powers, IDLE_QUANTILE) < IDLE_SHARE * usual {
+    if dips_s.len() < LEAST_DIPS || quantile_f32(&powers, 0.5) < IDLE_SHARE * usual {
         return None;
     }
     let power = |tone_hz: f64| {

@@ -16,7 +16,7 @@ mod weak;
 
 use super::{
     best::{Seed, framing_likelihood},
-    burst::{Burst, SURE_EB_N0},
+    burst::Burst,
     hints::Hints,
     tuner::Passband,
 };
@@ -25,13 +25,14 @@ use crate::{
     telegraph::format::SignalFormat,
 };
 use by_edges::Read;
-use framing::Framing;
 use pairs::Candidate;
 use rival::Rival;
 use std::iter::once_with;
 
 /// The shifts that are searched, with some room at either end.
 pub(crate) const SHIFTS_HZ: std::ops::RangeInclusive<f64> = 45.0..=1300.0;
+/// Rates closer than this share are one framing.
+const SAME_RATE: f64 = 0.03;
 /// A span this long holds one short over at the most.
 const SHORT_S: f64 = 4.0;
 
@@ -49,13 +50,11 @@ fn is_about(shift_hz: f64, given_hz: f64) -> bool {
 pub(crate) struct Acquired {
     pub seed: Seed,
     pub rival: Option<Rival>,
-    /// The framing that its edges gave, if it was found by them.
-    framing: Option<Framing>,
 }
 
 impl Acquired {
     fn steady(format: SignalFormat) -> Self {
-        Self { seed: Seed::steady(format), rival: None, framing: None }
+        Self { seed: Seed::steady(format), rival: None }
     }
 }
 
@@ -81,36 +80,21 @@ pub(crate) fn readings(
     restarting.into_iter().chain(once_with(usual).flatten())
 }
 
-/// Another framing, if one that was read from a few characters or a preamble is overruled by the whole of a burst that
-/// it led to. That burst also gives better tones than the spectrum did.
-pub(crate) fn reconsidered(
-    spectrogram: &Spectrogram,
-    first: &Acquired,
-    burst: &Burst,
-    hints: &Hints,
-) -> Option<Acquired> {
-    /// A framing is settled by this many different codes, if it is this close to undistorted.
-    const AMPLE_VARIETY: usize = 12;
-    const PLAIN_UNITS: f64 = 0.15;
-    /// The other must fit its edges better by this factor, in all.
-    const BETTER_GAIN: f64 = 1.3;
-    let own = first.framing?;
-    let is_plain = own.bias_units.abs().max(own.end_units.abs()) < PLAIN_UNITS;
-    if own.variety >= AMPLE_VARIETY && is_plain || burst.eb_n0 < SURE_EB_N0 || !burst.drift.0.is_empty() {
-        return None;
-    }
-    let candidate = Candidate::fast(burst.format.tones_hz(), &burst.carrier_s);
+/// Another framing for a burst, if the whole of it gives one. It may first have been read from a few characters, from a
+/// preamble, or through too narrow a band; and its own tones are better than the spectrum's.
+pub(crate) fn reconsidered(spectrogram: &Spectrogram, burst: &Burst, hints: &Hints) -> Option<Acquired> {
+    let (own, candidate) = (&burst.format, Candidate::fast(burst.format.tones_hz(), &burst.carrier_s));
     let (baseband, flat_hz) = tuned(spectrogram, &candidate);
     let second = as_hinted(by_edges(&baseband, flat_hz, &candidate, hints)?, &baseband, hints);
-    let other = second.framing?;
-    let differs = own.mark != other.mark || own.elements != other.elements || !own.has_rate_of(&other);
-    (differs && other.variety > own.variety && other.gain > BETTER_GAIN * own.gain).then_some(second)
+    let other = &second.seed.format;
+    let is_swapped = (own.mark_hz > own.space_hz) != (other.mark_hz > other.space_hz);
+    (is_swapped || own.elements != other.elements || (own.baud / other.baud - 1.0).abs() > SAME_RATE).then_some(second)
 }
 
 fn by_edges(baseband: &Baseband, flat_hz: f64, candidate: &Candidate, hints: &Hints) -> Option<Acquired> {
-    let Read { format, framing, rival, known_start_s } = by_edges::read(baseband, flat_hz, candidate, hints)?;
+    let Read { format, rival, known_start_s } = by_edges::read(baseband, flat_hz, candidate, hints)?;
     let seed = Seed { known_start_s, ..Seed::steady(format) };
-    is_searched(format.shift_hz(), hints.shift_given_hz()).then_some(Acquired { seed, rival, framing: Some(framing) })
+    is_searched(format.shift_hz(), hints.shift_given_hz()).then_some(Acquired { seed, rival })
 }
 
 /// A candidate's band, and how far beyond its tones that is flat.
@@ -128,8 +112,6 @@ fn tuned(spectrogram: &Spectrogram, candidate: &Candidate) -> (Baseband, f64) {
 fn as_hinted(acquired: Acquired, baseband: &Baseband, hints: &Hints) -> Acquired {
     /// A framing that is wrong has under this share of the right one's log-likelihood, unless the text fits both.
     const AS_WELL: f64 = 0.97;
-    /// Rates closer than this share are one framing, and the one that was found is the finer.
-    const SAME_RATE: f64 = 0.03;
     let found = acquired.seed.format;
     let Some(given) = hints.format().filter(|given| is_about(found.shift_hz(), given.shift_hz())) else {
         return acquired;

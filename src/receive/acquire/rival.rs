@@ -13,8 +13,8 @@ const SETTLING_CODES: usize = 5;
 #[derive(Clone, Debug)]
 pub(crate) struct Rival {
     message: String,
-    /// The number of different codes that it was weighed on.
-    variety: usize,
+    /// The number of different codes that it was weighed on, if more would settle it.
+    variety: Option<usize>,
 }
 
 impl Rival {
@@ -35,13 +35,21 @@ impl Rival {
         };
         Some(Self {
             message: format!("this pattern could as well be {}; {remedy}", other.describe(mark)),
-            variety: chosen.variety,
+            variety: Some(chosen.variety),
         })
+    }
+
+    /// No one framing, but doubt of the rate that was chosen.
+    pub(crate) fn other_rate(baud: f64) -> Self {
+        let message = format!(
+            "the edges fit {baud:.1} Bd poorly, and that is no usual rate; if the text is wrong, give the rate with --baud"
+        );
+        Self { message, variety: None }
     }
 
     /// Whether it still stands, now that these characters have been copied in the chosen framing.
     pub(crate) fn outlasts(&self, characters: &[Character]) -> bool {
-        variety(characters.iter().map(|one| one.code)) < self.variety + SETTLING_CODES
+        self.variety.is_none_or(|own| variety(characters.iter().map(|one| one.code)) < own + SETTLING_CODES)
     }
 
     pub(crate) fn warning(&self) -> Warning {

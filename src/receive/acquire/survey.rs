@@ -41,8 +41,6 @@ pub(crate) struct Peak {
 pub(crate) struct View {
     pub span_s: Range<f64>,
     pub width_hz: f64,
-    /// It is one of the longer spans.
-    pub is_long: bool,
     pub peaks: Vec<Peak>,
 }
 
@@ -84,7 +82,6 @@ impl Pooled {
     }
 
     fn view(&self, blocks: Range<usize>, span_s: Range<f64>, grid: Grid) -> View {
-        let is_long = blocks.len() == SPAN_BLOCKS[0].min(self.blocks.len());
         let (mut mean, weight) = (vec![0.0; self.blocks[0].len()], 1.0 / blocks.len() as f32);
         for block in &self.blocks[blocks] {
             mean.iter_mut().zip(block).for_each(|(mean, x)| *mean += x * weight);
@@ -102,7 +99,7 @@ impl Pooled {
             *count += 1;
             *count <= PEAKS_PER_CHANNEL
         });
-        View { span_s, width_hz: self.width_hz, is_long, peaks }
+        View { span_s, width_hz: self.width_hz, peaks }
     }
 }
 

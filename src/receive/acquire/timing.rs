@@ -62,22 +62,24 @@ pub(crate) fn search(
     let mut framings: Vec<Framing> =
         shortlist.iter().take(SHORTLIST).filter(|entry| entry.0 > least_tightness).map(|entry| entry.1).collect();
     framings.iter_mut().for_each(|framing| framing.refine(&listing(framing).edges));
+    let is_sound = |framing: &Framing| {
+        let least_gain = LEAST_GAIN.max(LEAST_GAIN_PER_EDGE * listing(framing).edges.len() as f64);
+        framing.characters >= LEAST_CHARACTERS
+            && framing.bias_units.abs().max(framing.end_units.abs()) < MOST_DISTORTION_UNITS
+            && units_s.contains(&framing.unit_s)
+            && framing.gain > least_gain
+    };
+    framings.retain(is_sound);
     let closest = *best_by(&framings, |framing| framing.gain)?;
     if listing(&closest).repeat_s.is_none() {
         for elements in hints.elements().into_iter().filter(|&elements| elements > 5) {
             for (mark, Listing { edges, .. }) in lists[closest.slice].iter().enumerate() {
                 let mut reopened = closest.reopened(mark, elements, edges)?;
                 reopened.refine(edges);
-                framings.push(reopened);
+                framings.extend(Some(reopened).filter(is_sound));
             }
         }
     }
-    framings.retain(|framing| {
-        let is_sound = framing.characters >= LEAST_CHARACTERS
-            && framing.bias_units.abs().max(framing.end_units.abs()) < MOST_DISTORTION_UNITS;
-        let least_gain = LEAST_GAIN.max(LEAST_GAIN_PER_EDGE * listing(framing).edges.len() as f64);
-        is_sound && units_s.contains(&framing.unit_s) && framing.gain > least_gain
-    });
     let weighed =
         |framing: Framing| Weighed { prior: prior(&framing), repeats: listing(&framing).repeat_s.is_some(), framing };
     choice::choose(framings.into_iter().map(weighed).collect())

@@ -36,7 +36,7 @@ const LEAST_JUMP_RADIANS: f64 = 0.4;
 const LEAST_JUMPS: usize = 4;
 const LEAST_RESULTANT: f64 = 0.9;
 /// A look across a jump of `J` keeps cos(J/2) of the tone. This share of that loss must show; hum as FM causes none.
-const LEAST_DIP_SHARE: f64 = 0.4;
+const LEAST_DIP_SHARE: f64 = 0.25;
 /// A neighbour fakes both by chance, so the jump must be this many times its interval, and the loss this many errors.
 const JUMP_INTERVALS: f64 = 2.0;
 const DIP_SIGMAS: f64 = 5.0;

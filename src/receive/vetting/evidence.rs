@@ -53,6 +53,8 @@ const MOST_BY_VARIETY: f64 = 25.0;
 /// Edges that the framer has fitted to other sound miss by this much or more; and no miss counts as less than the second.
 const CHANCE_MISS_UNITS: f64 = 0.13;
 const FINEST_MISS_UNITS: f64 = 0.03;
+/// With this miss, the edges would fit another rate as well.
+const POOR_FIT_UNITS: f64 = 0.25;
 /// Rate, bias and end distortion are fitted, so that many edges prove nothing.
 const FITTED_EDGES: usize = 3;
 /// A pattern has this share of its characters back to back, and the same as the last but one.
@@ -84,7 +86,7 @@ pub(super) struct Evidence {
     confidence: f64,
     content: f64,
     in_step_share: f64,
-    is_pattern: bool,
+    pub is_pattern: bool,
     idles: bool,
     /// The edges of the different codes, less their start edges; and the rms miss of all edges.
     edges: usize,
@@ -148,6 +150,17 @@ impl Evidence {
     /// Whether it is varied characters, back to back, which no other mode gives for long.
     pub(super) fn is_machines_text(&self) -> bool {
         self.in_step_share > PATTERN_SHARE && self.codes > FEW_CODES
+    }
+
+    /// Whether the codes speak for their framing, or at least not against it.
+    pub(super) fn is_text(&self) -> bool {
+        self.content >= 0.0 && self.codes > FEW_CODES
+    }
+
+    pub(super) fn doubts_rate(&self, format: &SignalFormat, hints: &Hints) -> bool {
+        hints.baud.is_none()
+            && !is_near(format.baud, nearest_baud(format.baud), None, RATE_REACH)
+            && self.miss_units > POOR_FIT_UNITS
     }
 
     /// Noise spoils text and parity, so a poor copy is not blamed for that.

@@ -34,12 +34,40 @@ const MOST_ELSEWHERE: f64 = 0.04;
 const LEAST_PULSES_PER_S: f64 = 1.0;
 const LEAST_PULSES: usize = 3;
 
+/// How well a station has proved itself.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Proof {
+    pub log_odds: f64,
+    /// Its rate is no usual one, and its edges do not bear that rate out.
+    pub is_rate_doubtful: bool,
+    has_varied_text: bool,
+    is_pattern: bool,
+}
+
+impl Proof {
+    /// Whether it leaves no room for a better reading of the same signal.
+    pub(super) fn is_ample(&self) -> bool {
+        self.log_odds > BEYOND_DOUBT && self.has_varied_text
+    }
+
+    /// A pattern gains by its length alone, in any framing, so only text can overrule another reading.
+    pub(super) fn outweighs(&self, other: &Self) -> bool {
+        self.log_odds > other.log_odds + LEAST_LOG_ODDS && !self.is_pattern
+    }
+}
+
 /// Whether some bursts, all copied from one guess at a format, show a station; or else what they seem to be.
-pub(super) fn vet(spectrogram: &Spectrogram, bursts: &[&Burst], hints: &Hints) -> Result<(), Sighting> {
-    let Some(burst) = pooled(bursts) else { return Ok(()) };
+pub(super) fn vet(spectrogram: &Spectrogram, bursts: &[&Burst], hints: &Hints) -> Result<Proof, Sighting> {
+    let Some(burst) = pooled(bursts) else { return Ok(Proof::default()) };
     let (format, span_s) = (&burst.format, burst.span_s());
     let evidence = Evidence::of(spectrogram, &burst, hints);
     let log_odds = evidence.log_odds(format, hints);
+    let proof = Proof {
+        log_odds,
+        is_rate_doubtful: evidence.doubts_rate(format, hints),
+        has_varied_text: evidence.is_text(),
+        is_pattern: evidence.is_pattern,
+    };
     let some = &burst.characters[..burst.characters.partition_point(|one| one.start_s < span_s.start + LOOK_S)];
     let span_s = span_s.start..some[some.len() - 1].start_s + format.period_s();
     let wide = burst.drift.removed_from(wide(spectrogram, format.centre_hz(), &span_s));
@@ -51,7 +79,7 @@ pub(super) fn vet(spectrogram: &Spectrogram, bursts: &[&Burst], hints: &Hints) -
     // Where one tone is lost, half of the elements are rightly empty.
     let beyond_doubt = if burst.lost_tone.is_some() { LEAST_LOG_ODDS } else { BEYOND_DOUBT };
     if log_odds > beyond_doubt && evidence.is_machines_text() {
-        return Ok(());
+        return Ok(proof);
     }
     if elsewhere() > MOST_ELSEWHERE {
         return Err(Sighting::ManyTones);
@@ -61,7 +89,7 @@ pub(super) fn vet(spectrogram: &Spectrogram, bursts: &[&Burst], hints: &Hints) -
     }
     // Two stations that beat together can pass for fast keying, but they leave sure characters.
     let is_doubtful = log_odds < BEYOND_DOUBT && burst.eb_n0 < SURE_EB_N0 && format.baud < fast::SLOWEST_BAUD;
-    is_doubtful.then(|| fast::baud(&wide)).flatten().map_or(Ok(()), |baud| Err(Sighting::Fast { baud }))
+    is_doubtful.then(|| fast::baud(&wide)).flatten().map_or(Ok(proof), |baud| Err(Sighting::Fast { baud }))
 }
 
 /// The rate of keying near a frequency, if it is faster than we search.

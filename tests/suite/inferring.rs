@@ -1,0 +1,251 @@
+//! Formats, cases and alphabets are inferred with no flags, and other sounds give no station.
+
+#[path = "../../benches/false_stations/sounds.rs"]
+mod sounds;
+
+use crate::{keying::*, scene::stereo, support::*};
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rayon::prelude::*;
+use rttylab::{Decoded, ErrorKind, WarningCode};
+
+const PANGRAM: &str = "Pack my box with five dozen liquor jugs, 1234567890.";
+
+fn in_noise(samples: &[f32], snr_db: f64, seed: u64) -> Vec<f32> {
+    let mut sum = noise(samples.len() as f64 / RATE_HZ, snr_db, seed);
+    add(&mut sum, samples, 0.0);
+    sum
+}
+
+fn saved(samples: &[f32]) -> Bench {
+    let bench = Bench::new();
+    bench.save("a.wav", &in_noise(samples, 25.0, 1), RATE_HZ, 1);
+    bench
+}
+
+fn words(text: &str) -> String {
+    text.split_whitespace().collect::<Vec<_>>().join(" ")
+}
+
+fn scanned(bench: &Bench) -> Vec<serde_json::Value> {
+    bench.json("scan a.wav")["results"].as_array().unwrap().clone()
+}
+
+#[derive(Debug, PartialEq)]
+enum Outcome {
+    Right,
+    Warned,
+    Wrong(String),
+}
+
+fn any_format(seed: u64) -> Outcome {
+    let random = &mut ChaCha8Rng::seed_from_u64(seed);
+    let data_bits = pick(random, &[5, 7, 7, 8, 8]);
+    let parity = if data_bits == 5 { 'N' } else { pick(random, &['N', 'N', 'E', 'O', 'M', 'S']) };
+    let usual_baud = pick(random, &[45.45, 50.0, 75.0, 100.0, 110.0, 150.0, 200.0, 300.0, 600.0]);
+    let baud = if random.random_bool(0.8) { usual_baud } else { 45.0 * (600.0f64 / 45.0).powf(random.random()) };
+    let shifts_hz: Vec<f64> = [170.0, 200.0, 425.0, 600.0, 850.0].into_iter().filter(|hz| *hz > 0.66 * baud).collect();
+    let (centre_hz, half_hz) =
+        (random.random_range(1400.0..2000.0), pick(random, &[-0.5, 0.5]) * pick(random, &shifts_hz));
+    let keyer = Keyer {
+        mark_hz: centre_hz - half_hz,
+        space_hz: centre_hz + half_hz,
+        baud,
+        elements: data_bits + u32::from(parity != 'N'),
+        stop_units: pick(random, &[1.0, 1.42, 1.5, 2.0]),
+        idle_s: pick(random, &[0.0, 0.5]),
+        restarts_phase: false,
+    };
+    let (line, length, mut text) =
+        (pick(random, &[prose, telemetry, exchange]), random.random_range(30..100), String::new());
+    while text.len() < length {
+        text += &if data_bits == 5 { line(random).to_uppercase() } else { line(random) };
+    }
+    let codes =
+        if data_bits == 5 { five_level(&text, Habit::Careful) } else { ascii(text.as_bytes(), data_bits, parity) };
+    // A check element that is always mark is one more unit of stop.
+    let elements = keyer.elements - u32::from(parity == 'M');
+    let is_right = |copy: &Decoded| {
+        let format = copy.format;
+        let has_tones = (format.mark_hz - keyer.mark_hz).abs() < 0.25 * half_hz.abs();
+        has_tones
+            && (format.baud / baud - 1.0).abs() < 0.02
+            && u32::from(format.elements) == elements
+            && words(&copy.text) == words(&text)
+    };
+    match rttylab::decode(&mut recording(in_noise(&keyer.send(&codes), 20.0, seed)), &Default::default()) {
+        Ok(copy) if is_right(&copy) => Outcome::Right,
+        Ok(copy) if copy.warnings.iter().all(|warning| warning.code != WarningCode::Ambiguous) => {
+            Outcome::Wrong(format!("{seed}: {data_bits}{parity} {keyer:?} gave {:?} {:?}", copy.format, copy.text))
+        }
+        _ => Outcome::Warned,
+    }
+}
+
+#[test]
+fn any_format_is_read_right_ninety_nine_times_in_a_hundred_and_the_rest_are_warned_of() {
+    const CASES: u64 = 600;
+    let outcomes: Vec<Outcome> =
+        (0..CASES).into_par_iter().map(any_format).filter(|one| *one != Outcome::Right).collect();
+    println!("{} of {CASES} are not right", outcomes.len());
+    assert!(
+        outcomes.len() as u64 <= CASES / 100 && outcomes.iter().all(|one| *one == Outcome::Warned),
+        "{outcomes:#?}"
+    );
+}
+
+#[test]
+fn binary_telegrams_on_an_idle_mark_are_known_by_their_parity() {
+    let (keyer, random) = (
+        Keyer { mark_hz: 1400.0, space_hz: 1740.0, baud: 200.0, elements: 9, idle_s: 3.0, ..BELL_103 },
+        &mut ChaCha8Rng::seed_from_u64(1),
+    );
+    let telegrams = [(); 3].map(|()| ascii(&random.random::<[u8; 16]>(), 8, 'E'));
+    let bench = saved(&telegrams.iter().flat_map(|codes| keyer.send(codes)).collect::<Vec<_>>());
+    let printed = bench.ok("decode a.wav --codes");
+    let copied: Vec<u32> =
+        printed.lines().skip(1).flat_map(str::split_whitespace).map(|code| code.parse().unwrap()).collect();
+    assert_eq!(copied, telegrams.concat());
+    let result = bench.result("measure a.wav");
+    assert!(result["data_bits"] == 8 && result["parity"] == "even", "{result}");
+}
+
+#[test]
+fn a_preamble_does_not_settle_the_format_of_what_follows() {
+    let keyer = Keyer { baud: 50.0, elements: 7, stop_units: 2.0, space_hz: 1800.0, ..BELL_103 };
+    let text = "U".repeat(70) + PANGRAM;
+    let ran = saved(&keyer.send(&ascii(text.as_bytes(), 7, 'N'))).run("decode a.wav");
+    assert_eq!((ran.out.trim_end(), &*ran.err), (&*text, ""));
+}
+
+#[test]
+fn habits_settle_the_case_and_custom_does_with_a_warning() {
+    let weather = Keyer { baud: 50.0, space_hz: 2575.0, ..AMATEUR };
+    for (keyer, habit, text, doubt) in [
+        (AMATEUR, Habit::Unshifts, "W1AW 599 CT CT", Some("--usos off` it reads \"W1AW 599 :5 :5")),
+        (AMATEUR, Habit::Unshifts, "N6RR 599 OR OR N6RR", None),
+        (AMATEUR, Habit::Stays, "UR RST 599 599 NAME BOB 73 73 SK", None),
+        (weather, Habit::Stays, "WIND NW 25 30", Some("--usos on` it reads \"WIND NW 25 EP")),
+        (weather, Habit::Unshifts, "RST 599 599 CT CT", None),
+    ] {
+        let bench = saved(&keyer.send(&five_level(text, habit)));
+        let (ran, listed) = (bench.run("decode a.wav"), scanned(&bench).remove(0));
+        assert_eq!((ran.out.trim_end(), listed["text"].as_str().unwrap()), (text, text));
+        assert!(doubt.map_or(ran.err.is_empty(), |doubt| ran.err.contains(doubt)), "{text}: {}", ran.err);
+        assert_eq!(listed["warnings"].to_string().contains("--usos"), doubt.is_some());
+        assert!(bench.run("decode a.wav --usos on").err.is_empty());
+    }
+}
+
+#[test]
+fn one_over_shows_how_to_read_the_senders_others() {
+    let overs = ["QTH 12 34", "RST 599 599 NAME BOB 73 73 SK"];
+    let silence = vec![0.0; 8 * RATE_HZ as usize];
+    let bench = saved(&overs.map(|over| AMATEUR.send(&five_level(over, Habit::Stays))).join(&silence[..]));
+    assert_eq!(scanned(&bench).iter().map(|one| one["text"].as_str().unwrap()).collect::<Vec<_>>(), overs);
+    assert_eq!(words(&bench.ok("decode a.wav")), overs.join(" "));
+}
+
+#[test]
+fn utf_8_textphone_weather_and_fractions_figures_print() {
+    let text = "Grüße aus Köln, 25 °C; it’s fine";
+    assert_eq!(saved(&BELL_103.send(&ascii(text.as_bytes(), 8, 'N'))).ok("decode a.wav").trim_end(), text);
+    let bench = saved(
+        &Keyer { mark_hz: 1400.0, space_hz: 1800.0, ..AMATEUR }.send(&five_level("SUM 1&1#2 ($!)", Habit::Careful)),
+    );
+    for (flags, printed) in [
+        ("", "1+1=2 ($!)"),
+        ("--code us-tty", "1&1#2 ($!)"),
+        ("--code weather", "1↘1↓2 ←↗→↖"),
+        ("--code fractions", "1&1#2 ½$¼¾"),
+    ] {
+        assert_eq!(bench.ok(&format!("decode a.wav {flags}")), format!("SUM {printed}\n"));
+    }
+}
+
+#[test]
+fn a_sender_that_restarts_its_phase_is_copied_and_its_true_tones_are_found() {
+    let slow = Keyer { stop_units: 1.0, ..AMATEUR };
+    let others = [Keyer { mark_hz: 1270.0, space_hz: 1070.0, ..BELL_103 }, Keyer { baud: 110.0, ..BELL_103 }];
+    for keyer in [BELL_103, slow].into_iter().chain(others) {
+        let text = if keyer.elements == 5 { PANGRAM.to_uppercase() } else { PANGRAM.into() };
+        let codes =
+            if keyer.elements == 5 { five_level(&text, Habit::Careful) } else { ascii(text.as_bytes(), 8, 'N') };
+        let bench = saved(&Keyer { restarts_phase: true, ..keyer }.send(&codes));
+        assert_eq!(bench.ok("decode a.wav").trim_end(), text);
+        let result = bench.result("measure a.wav");
+        for (name, truth) in [("mark_hz", keyer.mark_hz), ("space_hz", keyer.space_hz), ("baud", keyer.baud)] {
+            near(&result, name, truth, result[name]["u95"].as_f64().unwrap().min(0.03 * keyer.baud));
+        }
+        assert!(result["bias_pct"].is_null() && result["warnings"].to_string().contains("starts its phase again"));
+    }
+}
+
+#[test]
+fn both_sides_of_a_call_are_copied_where_one_is_typed() {
+    const TYPED: &str = "who is on line 2 today?";
+    for (seed, gain) in [(1, 1.0), (2, 0.3), (3, 3.0)] {
+        let random = &mut ChaCha8Rng::seed_from_u64(seed);
+        let typist = Keyer { mark_hz: 1270.0, space_hz: 1070.0, ..BELL_103 };
+        let typed = typist.typed(&ascii(TYPED.as_bytes(), 7, 'E'), || random.random_range(0.1..0.7));
+        let (host, mut sum) = (PANGRAM.repeat(6), typed.iter().map(|x| gain * x).collect::<Vec<_>>());
+        sum.resize(sum.len().max(12 * RATE_HZ as usize), 0.0);
+        add(&mut sum, &BELL_103.send(&ascii(host.as_bytes(), 8, 'N')), 0.0);
+        let mut texts: Vec<String> =
+            scanned(&saved(&sum)).iter().map(|one| one["text"].as_str().unwrap().into()).collect();
+        texts.sort();
+        assert_eq!(texts, [&host, TYPED]);
+    }
+}
+
+#[test]
+fn harmonics_and_a_second_channel_are_not_further_stations() {
+    let clean =
+        Keyer { mark_hz: 500.0, space_hz: 1000.0, baud: 150.0, ..BELL_103 }.send(&ascii(PANGRAM.as_bytes(), 8, 'N'));
+    let bench = saved(&clean.iter().map(|x| 0.5 * (6.0 * x).tanh()).collect::<Vec<_>>());
+    assert_eq!(scanned(&bench).len(), 1);
+    let texts = ["CQ CQ DE W1AW W1AW K", "TEST DE K2XYZ K2XYZ K"];
+    let [one, other] = texts.map(|text| AMATEUR.send(&five_level(text, Habit::Careful)));
+    let faint: Vec<f32> = one.iter().map(|x| 0.1 * x).collect();
+    for (left, right, channels) in [(&one, &one, &[1][..]), (&faint, &one, &[2]), (&one, &other, &[1, 2])] {
+        bench.save("a.wav", &stereo(&in_noise(left, 25.0, 1), &in_noise(right, 25.0, 2)), RATE_HZ, 2);
+        let mut listed: Vec<u64> = scanned(&bench).iter().map(|one| one["channel"].as_u64().unwrap()).collect();
+        listed.sort();
+        assert_eq!(listed, channels);
+    }
+}
+
+#[test]
+fn other_sounds_give_no_station() {
+    sounds::KINDS.par_iter().for_each(|kind| {
+        let copied = rttylab::decode(&mut recording(kind.audio(8.0, &[20.0], 1)), &Default::default());
+        assert_eq!(
+            copied.map(|copy| copy.text).map_err(|error| error.kind()),
+            Err(ErrorKind::NoSignal),
+            "{}",
+            kind.name
+        );
+    });
+}
+
+#[test]
+fn a_station_is_still_found_beside_a_stronger_picture() {
+    let text = "CQ CQ DE W1AW W1AW PSE K";
+    let mut sum: Vec<f32> = sounds::KINDS[0].audio(8.0, &[40.0], 2).iter().map(|x| 40.0 * x).collect();
+    add(&mut sum, &Keyer { mark_hz: 500.0, space_hz: 670.0, ..AMATEUR }.send(&five_level(text, Habit::Careful)), 1.0);
+    assert_eq!(saved(&sum).ok("decode a.wav").trim_end(), text);
+}
+
+#[test]
+fn a_refusal_says_what_is_there_and_names_only_flags_that_could_help() {
+    let fast = Keyer { mark_hz: 1200.0, space_hz: 2200.0, baud: 1200.0, ..BELL_103 };
+    let bench = saved(&fast.send(&ascii(PANGRAM.repeat(6).as_bytes(), 8, 'N')));
+    for command in ["measure", "decode", "scan"] {
+        bench.refused(&format!("{command} a.wav"), 3, "1200 Bd, which is faster");
+    }
+    assert!(!bench.run("decode a.wav").err.contains("--"));
+    let bench = saved(&[0.0; 16_000]);
+    bench.refused("decode a.wav", 3, "with --mark, --space and --baud");
+    bench.refused("decode a.wav --mark 2125 --baud 50", 3, "point at it with --space\n");
+    assert!(!bench.run("decode a.wav --tones high-170 --baud 50").err.contains("--"));
+}
