@@ -7,7 +7,7 @@ use super::{
 };
 use crate::{
     dsp::stats::{Weighted, extent},
-    receive::acquire::rival::Rival,
+    receive::rival::Rival,
     telegraph::format::SignalFormat,
 };
 use std::ops::Range;

@@ -74,6 +74,9 @@ impl Entry {
         }
         let result = &mut draft.result;
         result.signal = Some(signal);
+        let minority = ledger.total.min(self.restarting.characters);
+        result.characters += minority;
+        result.characters_left_out += minority;
         if let Some(carrier_hz) = self.carrier_hz {
             result.warn(OtherSignals, format!(
                 "a steady carrier at {carrier_hz:.0} Hz was subtracted first, which may pull the nearer tone and lower the SNR; record without it for the finest figures"
@@ -164,7 +167,11 @@ impl Logbook {
     /// Tones from two settings must not be blended, so only the longest is kept.
     fn set_aside(&mut self, station: usize) {
         let settings = self.earlier.remove(&station).into_iter().chain(self.open.remove(&station));
-        self.earlier.extend(settings.max_by_key(|entry| entry.ledger.total).map(|longest| (station, longest)));
+        self.earlier.extend(
+            settings
+                .max_by_key(|entry| entry.ledger.total + entry.restarting.characters)
+                .map(|longest| (station, longest)),
+        );
     }
 
     /// Frees the ledgers of stations that fell silent well before `time_s`: in a scan by measuring them, and otherwise

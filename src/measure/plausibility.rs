@@ -4,6 +4,7 @@ use super::measurement::Measurement;
 use crate::base::{
     error::{Error, Result},
     quantity::Quantity,
+    warning::WarningCode::OtherSignals,
 };
 use std::ops::Range;
 
@@ -12,6 +13,22 @@ const DISTORTION_PCT: Range<f64> = -100.0..100.0;
 const BAUD: Range<f64> = 5.0..2400.0;
 const STOP_UNITS: Range<f64> = 0.0..100.0;
 const SHIFT_HZ: Range<f64> = 0.0..6000.0;
+
+/// The results that are signals. The first is told of any that are not, and if all are not, that is an error.
+pub(super) fn sifted(all: Vec<Measurement>, origin_s: f64) -> Result<Vec<Measurement>> {
+    let (mut kept, refused): (Vec<_>, Vec<_>) = all.into_iter().partition(|one| check(one).is_ok());
+    match (kept.first_mut(), refused.first()) {
+        (None, Some(first)) => check(first)?,
+        (Some(result), Some(first)) => {
+            let (count, from_s) = (refused.len(), first.start_s.unwrap_or(0.0).max(0.0) + origin_s);
+            result.warn(OtherSignals, format!(
+                "{count} more stretches, the first from {from_s:.1} s, are too faint or damaged to measure, and are not listed; `rttylab decode --signal all` shows what they hold"
+            ));
+        }
+        (_, None) => {}
+    }
+    Ok(kept)
+}
 
 pub(super) fn check(result: &Measurement) -> Result<()> {
     let refusal = |cause: String| Err(Error::no_signal(format!("no start-stop signal can be measured: {cause}")));

@@ -172,10 +172,8 @@ impl Pass<'_> {
     fn keyed(&mut self, correction: &Correction) -> Result<Option<Vec<Measurement>>> {
         let (logbook, wanted) = (std::mem::take(&mut self.logbook), self.conditions.options.signal);
         if self.is_scan {
-            let mut all = logbook.measure_all(&self.tracker, self.conditions);
-            let first_refusal = all.iter().find_map(|one| plausibility::check(one).err());
-            all.retain(|one| plausibility::check(one).is_ok());
-            return if all.is_empty() { first_refusal.map_or(Ok(None), Err) } else { Ok(Some(all)) };
+            let all = logbook.measure_all(&self.tracker, self.conditions);
+            return Ok(Some(plausibility::sifted(all, self.conditions.origin_s)?).filter(|all| !all.is_empty()));
         }
         let hints = self.hints_to_choose_by(correction);
         let Some(signal) = self.tracker.choose(wanted, &hints)? else { return Ok(None) };

@@ -1,6 +1,6 @@
 //! A run of characters from one station within one window.
 
-use super::acquire::rival::Rival;
+use super::rival::Rival;
 use crate::{
     base::quantity::Quantity,
     dsp::{baseband::Baseband, narrow, smooth::interpolate_points, stats::mean, turn},
@@ -101,6 +101,12 @@ impl Burst {
             (Some(first), Some(last)) => first.start_s..last.start_s + self.format.period_s(),
             _ => 0.0..0.0,
         }
+    }
+
+    /// The character that starts within `reach_s` of a time.
+    pub(super) fn character_near(&self, time_s: f64, reach_s: f64) -> Option<&Character> {
+        let next = self.characters.partition_point(|one| one.start_s < time_s - reach_s);
+        self.characters.get(next).filter(|one| one.start_s < time_s + reach_s)
     }
 
     pub(crate) fn mean_confidence(&self) -> f64 {

@@ -35,13 +35,8 @@ fn prefer(found: &mut Found, alone: Burst) {
     let (span_s, unit_s) = (alone.span_s(), alone.format.unit_s());
     let is_rival = |burst: &Burst| share_a_tone(&burst.format, &alone.format) && burst.lost_tone.is_none();
     let others = found.bursts.iter().filter(|burst| is_rival(burst)).flat_map(|burst| &burst.characters);
-    let agreeing = others.filter(|other| {
-        let next = alone.characters.partition_point(|one| one.start_s < other.start_s - 0.5 * unit_s);
-        alone
-            .characters
-            .get(next)
-            .is_some_and(|one| one.start_s < other.start_s + 0.5 * unit_s && one.code == other.code)
-    });
+    let agreeing = others
+        .filter(|other| alone.character_near(other.start_s, 0.5 * unit_s).is_some_and(|one| one.code == other.code));
     if agreeing.count() as f64 >= (1.0 - LEAST_DIFFERING) * alone.characters.len() as f64 {
         return;
     }

@@ -1,12 +1,13 @@
 //! Copies every over in a window on tones like a seed's.
 
 use super::{
-    acquire::{pairs::Candidate, readings, rival::Rival},
+    acquire::{pairs::Candidate, readings},
     best::{self, Copied, Course, Seed},
     burst::{Burst, Drift, SURE_EB_N0, is_near, overlap_s, share_a_tone, without},
     found::{Found, MOST_IN_SCRAP},
     images::is_image,
     overs::{self, Over},
+    rival::Rival,
 };
 use crate::{dsp::stats::quantile, telegraph::format::SignalFormat};
 use std::ops::Range;

@@ -1,16 +1,16 @@
 //! The bursts found so far in one window: where they leave room, what they explain, and which new copies join them.
 
 use super::{
-    acquire::rival::Rival,
     best::Copied,
     burst::{Burst, is_near, overlap_s, share_a_tone, without},
     hints::Hints,
     irregular,
+    rival::Rival,
     sightings::Sighting,
     vetting::{Proof, vet},
     window::Window,
 };
-use crate::telegraph::format::{Character, SignalFormat};
+use crate::telegraph::format::{Character, SignalFormat, variety};
 use std::ops::Range;
 
 /// Beside other bursts, this many characters or fewer are likelier to be their clicks and tails than an over.
@@ -37,12 +37,21 @@ pub(super) struct Found<'a> {
     pub fresh_failures: usize,
     /// Copies that proved no station, each with the width of the candidate that led to it.
     refused: Vec<(Burst, f64)>,
-    /// The numbers of bursts and of doubtful copies before the last trial.
-    before_trial: (usize, usize),
+    before_trial: Counts,
+    /// The formats of stations that are known or have proved themselves.
+    pub proven: Vec<SignalFormat>,
     /// What was keyed, but is not a station.
     pub sightings: Vec<Sighting>,
     /// Tones of which only one was heard.
     pub half_heard: Option<SignalFormat>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Counts {
+    bursts: usize,
+    doubtful: usize,
+    proven: usize,
+    fresh_failures: usize,
 }
 
 impl<'a> Found<'a> {
@@ -55,7 +64,8 @@ impl<'a> Found<'a> {
             is_wary: false,
             fresh_failures: 0,
             refused: Vec::new(),
-            before_trial: (0, 0),
+            before_trial: Counts::default(),
+            proven: Vec::new(),
             sightings: Vec::new(),
             half_heard: None,
         }
@@ -127,12 +137,13 @@ impl<'a> Found<'a> {
     /// Returns the proof, if any are kept. `width_hz` is the width of the peaks that they were sought on.
     pub(super) fn on_trial(&mut self, width_hz: f64, copy: impl FnOnce(&mut Self)) -> Option<Proof> {
         let (bursts, doubtful) = (self.bursts.len(), self.doubtful.len());
-        self.before_trial = (bursts, doubtful);
+        self.before_trial = Counts { bursts, doubtful, proven: self.proven.len(), fresh_failures: self.fresh_failures };
         copy(self);
         let held_back = self.doubtful[doubtful..].iter().map(|(burst, _)| burst);
         let new: Vec<&Burst> = self.bursts[bursts..].iter().chain(held_back).collect();
         match vet(self.window.spectrogram, &new, &self.hints) {
             Ok(proof) => {
+                self.proven.extend(new.iter().max_by_key(|burst| burst.characters.len()).map(|longest| longest.format));
                 for burst in self.bursts[bursts..].iter_mut().filter(|_| proof.is_rate_doubtful) {
                     burst.rival.get_or_insert(Rival::other_rate(burst.format.baud));
                 }
@@ -149,12 +160,14 @@ impl<'a> Found<'a> {
 
     /// The bursts that the last trial added.
     pub(super) fn last_tried(&self) -> &[Burst] {
-        &self.bursts[self.before_trial.0..]
+        &self.bursts[self.before_trial.bursts..]
     }
 
     /// Takes out whatever the last trial added.
     pub(super) fn undo_trial(&mut self) -> Vec<Burst> {
-        let (bursts, doubtful) = self.before_trial;
+        let Counts { bursts, doubtful, proven, fresh_failures } = self.before_trial;
+        self.proven.truncate(proven);
+        self.fresh_failures = fresh_failures;
         self.bursts.drain(bursts..).chain(self.doubtful.drain(doubtful..).map(|(burst, _)| burst)).collect()
     }
 
@@ -163,6 +176,26 @@ impl<'a> Found<'a> {
         for (burst, rival) in std::mem::take(&mut self.doubtful) {
             self.keep(vec![burst], &rival);
         }
+    }
+
+    /// Takes out what was copied beside a station, in its format, and is no caller. Varied characters back to back are
+    /// one; anything else must prove itself.
+    pub(super) fn remove_strangers(&mut self) {
+        const SAME_TONE_BAUDS: f64 = 0.25;
+        const LEAST_CODES: usize = 4;
+        let (spectrogram, hints, proven) = (self.window.spectrogram, self.hints, &self.proven);
+        let is_vouched_for = |burst: &Burst| {
+            let is_text = burst.is_regular() && variety(burst.characters.iter().map(|one| one.code)) >= LEAST_CODES;
+            is_text
+                || !burst.drift.0.is_empty()
+                || proven.iter().any(|format| format.has_tones_of(&burst.format, SAME_TONE_BAUDS))
+        };
+        let is_kept = |burst: &Burst| {
+            let alike: Vec<&Burst> =
+                self.bursts.iter().filter(|other| other.format.has_tones_of(&burst.format, SAME_TONE_BAUDS)).collect();
+            alike.iter().any(|other| is_vouched_for(other)) || vet(spectrogram, &alike, &hints).is_ok()
+        };
+        self.bursts = self.bursts.iter().filter(|burst| is_kept(burst)).cloned().collect();
     }
 
     /// Keeps the characters of these bursts that no burst found so far has taken.

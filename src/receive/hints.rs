@@ -14,6 +14,7 @@ use crate::{
 
 /// With less, a receiver cannot get ready for the next start.
 pub(crate) const LEAST_STOP_UNITS: f64 = 0.75;
+pub(super) const FASTEST_GIVEN_BAUD: f64 = 1200.0;
 /// Below this, keying would cross zero frequency.
 const LOWEST_TONE_HZ: f64 = 50.0;
 
@@ -39,7 +40,7 @@ pub struct Hints {
 
 impl Hints {
     pub(crate) fn validate(&self) -> Result<()> {
-        require_if("--baud", self.baud, 10.0..=1200.0, "Bd")?;
+        require_if("--baud", self.baud, 10.0..=FASTEST_GIVEN_BAUD, "Bd")?;
         require_if("--stop", self.stop_units, LEAST_STOP_UNITS..=10.0, "units")?;
         require_if("--shift", self.shift_hz, 10.0..=3000.0, "Hz")?;
         require_if(
@@ -87,7 +88,7 @@ impl Hints {
                 None => (usual, Parity::None),
             }
         });
-        Reader { code, parity, unshift: Unshift::Auto, unshifts_by_custom: unshifts_by_custom(format) }
+        Reader { code, parity, unshift: Unshift::Auto, unshifts_by_custom: unshifts_by_custom(format, code) }
     }
 
     /// Mark and space, where both follow. With one tone and a shift, space is taken to be the higher.
@@ -98,6 +99,12 @@ impl Hints {
             (None, Some(space), Some(shift)) => Some((space - shift, space)),
             _ => None,
         }
+    }
+
+    /// Which of two tones the hints take for mark.
+    pub(super) fn mark_among(&self, tones_hz: [f64; 2]) -> Option<usize> {
+        let nearer = |hint_hz: f64| usize::from((hint_hz - tones_hz[1]).abs() < (hint_hz - tones_hz[0]).abs());
+        self.mark_hz.map(nearer).or(self.space_hz.map(|hz| 1 - nearer(hz)))
     }
 
     pub(crate) fn shift_given_hz(&self) -> Option<f64> {

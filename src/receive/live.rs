@@ -4,7 +4,7 @@ use super::{
     burst::NEAR_HZ,
     copier::{Copier, DecodeOptions, Scope},
     demodulator::Demodulator,
-    sender::Readers,
+    sender::{Readers, start_of_turn},
     tracker::Signal,
     transcript::Tally,
     turns::{self, Piece},
@@ -15,7 +15,7 @@ use crate::{
     base::{error::Result, warning::Warning},
     dsp::stats::best_by,
     telegraph::{
-        alphabet::{FIGS, LTRS},
+        alphabet::{BLANK, FIGS, LTRS},
         format::SignalFormat,
         reader,
     },
@@ -55,6 +55,9 @@ impl Printer {
         let mut text = if is_new_over { self.end_line() } else { String::new() };
         self.codes.retain(|&station, (heard_s, _)| station == piece.station || *heard_s > start_s - PATIENCE_S);
         let (heard_s, codes) = self.codes.entry(piece.station).or_default();
+        if is_new_over && self.last.as_ref().is_some_and(|last| last.station != piece.station) {
+            codes.extend(start_of_turn(&piece.format));
+        }
         // The last shift is kept however old it is.
         let last_shift =
             codes.iter().rposition(|code| [FIGS, LTRS].contains(code)).filter(|_| piece.format.elements == 5);
@@ -81,6 +84,12 @@ impl Printer {
 
     fn end_line(&mut self) -> String {
         let held = std::mem::take(&mut self.held);
+        if let Some((_, codes)) =
+            self.last.as_ref().filter(|_| !held.is_empty()).and_then(|last| self.codes.get_mut(&last.station))
+        {
+            // It prints nothing, and ends the sequence, which would otherwise be printed again.
+            codes.push(BLANK);
+        }
         if std::mem::take(&mut self.is_mid_line) || !held.is_empty() { held + "\n" } else { held }
     }
 }

@@ -26,6 +26,7 @@ pub(crate) mod loop_line;
 mod morse_id;
 mod overs;
 mod receiver;
+pub(crate) mod rival;
 mod search;
 pub(crate) mod sender;
 pub(crate) mod sightings;

@@ -1,7 +1,6 @@
 //! Finds every burst in each window: stations already known first, then whatever they leave unexplained.
 
 use super::{
-    acquire::rival::Rival,
     best::Seed,
     burst::{Burst, share_a_tone},
     carriers::{self, Carrier, Cleaned},
@@ -11,6 +10,7 @@ use super::{
     hints::Hints,
     images::is_image,
     irregular,
+    rival::Rival,
     search::search,
     sightings::Sightings,
     window::Window,
@@ -92,6 +92,7 @@ impl Receiver {
         for Known { seed, rival, .. } in known() {
             follow(&mut found, seed, rival, &(seed.time_s - seed.format.period_s()..seed.time_s));
         }
+        found.proven.extend(known().map(|known| known.seed.format));
         let on_the_air = known().map(|known| known.seed).filter(|seed| seed.time_s > span_s.start);
         let mut expected: Vec<SignalFormat> = on_the_air.map(|seed| seed.format).collect();
         search(&mut found, &mut self.sightings, self.known.is_empty());
@@ -101,6 +102,7 @@ impl Receiver {
             expected.push(format);
         }
         found.accept_doubtful();
+        found.remove_strangers();
         if self.hints.baud.is_none() {
             expected.extend(
                 BAUDS[..USUAL_RATES].iter().filter_map(|&baud| Hints { baud: Some(baud), ..self.hints }.format()),

@@ -7,7 +7,7 @@ use super::{
         survey::{Peak, View, survey},
     },
     best,
-    burst::overlap_s,
+    burst::{Burst, overlap_s},
     fallback,
     follow::follow,
     found::Found,
@@ -21,6 +21,8 @@ const MOST_FAILURES: usize = 14;
 const MOST_IDLING_FAILURES: usize = 3;
 /// A span with this many units is enough to judge a reading on, which saves copying the whole window in vain.
 const GLANCE_UNITS: f64 = 250.0;
+/// Slower keying that is badly timed is not read again, since a timer's tick would fit its edges better than its unit.
+const FASTEST_TIMER_BAUD: f64 = 150.0;
 /// Where nothing is found, this many of the failures are looked at for keying that is too fast.
 const FAST_TRIES: usize = 2;
 
@@ -71,18 +73,27 @@ fn attempt(found: &mut Found, candidate: Candidate, failures: &mut Vec<Candidate
 fn copy(found: &mut Found, candidate: &Candidate) -> bool {
     let (spectrogram, hints) = (found.window.spectrogram, found.hints);
     let mut readings = acquire::readings(spectrogram, candidate, &hints);
-    let Some((proof, first)) = readings.find_map(|one| Some((proof_of(found, candidate, &one)?, one))) else {
-        let badly_timed = |found: &mut Found| fallback::badly_timed(found, candidate);
-        return candidate.is_sure && found.on_trial(candidate.width_hz, badly_timed).is_some();
+    let by_reading = readings.find_map(|one| Some((proof_of(found, candidate, &one)?, Some(one))));
+    let badly_timed = |found: &mut Found| {
+        let copy = |found: &mut Found| fallback::badly_timed(found, candidate);
+        candidate.is_sure.then(|| found.on_trial(candidate.width_hz, copy)).flatten()
     };
-    let longest = found.last_tried().iter().max_by_key(|burst| burst.characters.len()).filter(|_| !proof.is_ample());
-    let Some(second) = longest.and_then(|burst| acquire::reconsidered(spectrogram, burst, &hints)) else { return true };
+    let Some((proof, first)) = by_reading.or_else(|| Some((badly_timed(found)?, None))) else { return false };
+    let longest = found.last_tried().iter().max_by_key(|burst| burst.characters.len());
+    let is_open = |burst: &&Burst| !proof.is_ample() && (first.is_some() || burst.format.baud > FASTEST_TIMER_BAUD);
+    let Some(second) = longest.filter(is_open).and_then(|burst| acquire::reconsidered(spectrogram, burst, &hints))
+    else {
+        return true;
+    };
     found.undo_trial();
     if proof_of(found, candidate, &second).is_some_and(|other| other.outweighs(&proof)) {
         return true;
     }
     found.undo_trial();
-    proof_of(found, candidate, &first).is_some()
+    match first {
+        Some(first) => proof_of(found, candidate, &first).is_some(),
+        None => badly_timed(found).is_some(),
+    }
 }
 
 /// Copies a reading through the whole window, if that proves a station.

@@ -26,14 +26,18 @@ pub(crate) struct Readers {
     rival: Option<Reader>,
 }
 
+/// Each turn starts in letters. Two shifts in a row are idling, and so show no habit.
+pub(super) fn start_of_turn(format: &SignalFormat) -> &'static [u16] {
+    if format.elements == 5 { &[LTRS; 2] } else { &[] }
+}
+
 impl Sender {
     pub(crate) fn new(format: SignalFormat) -> Self {
         Self { format, codes: Vec::new() }
     }
 
     pub(crate) fn add_turn(&mut self, codes: &[u16]) {
-        // Each turn starts in letters. Two shifts in a row are idling, and so show no habit.
-        self.codes.extend([LTRS; 2].into_iter().filter(|_| self.format.elements == 5));
+        self.codes.extend(start_of_turn(&self.format));
         self.codes.extend(codes);
     }
 

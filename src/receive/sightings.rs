@@ -1,6 +1,9 @@
 //! What was seen where no start-stop signal was.
 
-use super::{acquire::survey::Peak, hints::Hints};
+use super::{
+    acquire::survey::Peak,
+    hints::{FASTEST_GIVEN_BAUD, Hints},
+};
 use crate::telegraph::format::SignalFormat;
 
 /// Something that is keyed, but is not a station.
@@ -67,12 +70,7 @@ impl Sightings {
             format!("two tones near {low_hz:.0} and {high_hz:.0} Hz")
         };
         let seen = match (self.keyed, self.strongest) {
-            (Some(Sighting::Fast { baud }), _) => {
-                format!(
-                    "two tones are keyed at about {:.0} Bd, which is faster than the 600 Bd that we search",
-                    50.0 * (baud / 50.0).round()
-                )
-            }
+            (Some(Sighting::Fast { baud }), _) => return self.describe_fast(baud),
             (Some(Sighting::Picture), _) => {
                 "the tone is broken by pulses on another frequency, as in a slow-scan picture".into()
             }
@@ -91,6 +89,21 @@ impl Sightings {
         };
         let remedy = self.helpful_flags().map(|flags| format!(", or if it is short or weak, point at it with {flags}"));
         format!("no start-stop signal: {seen}; look with `rttylab plot waterfall`{}", remedy.unwrap_or_default())
+    }
+
+    fn describe_fast(&self, baud: f64) -> String {
+        /// The rate is known to about this step.
+        const STEP_BAUD: f64 = 50.0;
+        let baud = STEP_BAUD * (baud / STEP_BAUD).round();
+        let can_be_given = self.hints.baud.is_none() && baud <= FASTEST_GIVEN_BAUD;
+        let remedy = if can_be_given {
+            format!("if it is start-stop, try --baud {baud}")
+        } else {
+            "look with `rttylab plot waterfall`".into()
+        };
+        format!(
+            "no start-stop signal: two tones are keyed at about {baud} Bd, which is faster than the 600 Bd that we search; {remedy}"
+        )
     }
 
     /// The flags that would complete the format, which is then copied with no search. They cannot help another mode.

@@ -1,8 +1,8 @@
 //! Characters to text. Each sender has its own case and habits, and each over starts a new line.
 
 use super::{
-    acquire::rival::Rival,
     copier::DecodeOptions,
+    rival::Rival,
     sender::{Readers, Sender},
     turns::Piece,
 };

@@ -1,9 +1,9 @@
 //! What an operator who is tuned to a station hears: every station that takes turns with it, in time order.
 
 use super::{
-    acquire::rival::Rival,
     burst::{LONGEST_IDLE_S, NEAR_HZ},
     hints::Hints,
+    rival::Rival,
     stations::{Station, Stations},
 };
 use crate::{

@@ -40,14 +40,9 @@ pub(super) fn remove(channels: &mut [OnChannel], stations: &Stations) {
 
 fn is_twin<'a>(burst: &Burst, others: impl Iterator<Item = &'a Burst>) -> bool {
     let (time_s, unit_s) = (burst.span_s().start.midpoint(burst.span_s().end), burst.format.unit_s());
-    let is_on_its_tones = |other: &&Burst| {
-        let (own, other) = (burst.format_at(time_s), other.format_at(time_s));
-        (own.mark_hz - other.mark_hz).abs().max((own.space_hz - other.space_hz).abs()) < SAME_TONE_BAUDS * own.baud
-    };
-    let is_here = |one: &&Character| {
-        let next = burst.characters.partition_point(|own| own.start_s < one.start_s - unit_s);
-        burst.characters.get(next).is_some_and(|own| own.start_s < one.start_s + unit_s && own.code == one.code)
-    };
+    let is_on_its_tones =
+        |other: &&Burst| burst.format_at(time_s).has_tones_of(&other.format_at(time_s), SAME_TONE_BAUDS);
+    let is_here = |one: &&Character| burst.character_near(one.start_s, unit_s).is_some_and(|own| own.code == one.code);
     let shared = others.filter(is_on_its_tones).flat_map(|other| &other.characters).filter(is_here).count();
     shared as f64 > LEAST_SHARE * burst.characters.len() as f64
 }

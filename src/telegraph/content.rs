@@ -1,10 +1,11 @@
 //! What a set of codes says of its own format: whether it is text, and which parity it keeps.
 //!
-//! Each different code counts once, so that a repeated key or a test pattern proves next to nothing.
+//! Each different code counts once, so that a repeated key or a test pattern proves next to nothing. A rare one
+//! counts for less, since in a long copy noise makes many.
 
 use super::alphabet::{Code, Parity};
 use crate::dsp::stats::best_by;
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 
 /// The share of ASCII traffic that is not text.
 const BINARY_SHARE: f64 = 0.1;
@@ -12,6 +13,35 @@ const BINARY_SHARE: f64 = 0.1;
 const PARITY_ERROR_SHARE: f64 = 0.05;
 /// The log-odds against each kind of check element, over none.
 const CHECK_COST: f64 = 2.0;
+/// A code counts in full if it makes up this share of all.
+const COMMON_SHARE: f64 = 0.01;
+/// Eight-bit text is UTF-8 if more than this share of its upper bytes form valid sequences. In Latin-1, hardly any do.
+const UTF_8_SHARE: f64 = 0.6;
+/// Each upper byte is then about as common as a letter.
+const UTF_8_BYTE_SHARE: f64 = 0.012;
+
+pub(super) fn is_utf_8(bytes: &[u8]) -> bool {
+    let upper = bytes.iter().filter(|byte| !byte.is_ascii()).count();
+    let invalid: usize = bytes.utf8_chunks().map(|chunk| chunk.invalid().len()).sum();
+    (upper - invalid) as f64 > UTF_8_SHARE * upper as f64
+}
+
+/// The different codes of a text, each with its weight.
+struct Census {
+    weights: BTreeMap<u16, f64>,
+    is_utf_8: bool,
+}
+
+impl Census {
+    fn of(codes: &[u16]) -> Self {
+        let mut weights: BTreeMap<u16, f64> = BTreeMap::new();
+        for &code in codes {
+            let weight = weights.entry(code).or_default();
+            *weight = (*weight + 1.0 / (COMMON_SHARE * codes.len() as f64)).min(1.0);
+        }
+        Self { weights, is_utf_8: is_utf_8(&codes.iter().map(|&code| code as u8).collect::<Vec<_>>()) }
+    }
+}
 
 /// How often text holds a byte. Only its class counts, so no language is favoured.
 fn share_of_text(byte: u16) -> f64 {
@@ -29,16 +59,19 @@ fn share_of_text(byte: u16) -> f64 {
 }
 
 /// The log-likelihood of some different codes in one alphabet, over that of codes at random.
-fn log_likelihood(codes: &BTreeSet<u16>, code: Code, parity: Parity) -> f64 {
+fn log_likelihood(census: &Census, code: Code, parity: Parity) -> f64 {
     let values = 1 << code.data_bits();
     let (mut as_text, mut by_parity) = (0.0, if parity == Parity::None { 0.0 } else { -CHECK_COST });
-    for sent in codes {
-        as_text += (share_of_text(sent % values) * f64::from(values)).ln();
-        by_parity += match parity.bit(sent % values) {
-            None => 0.0,
-            Some(bit) if bit == sent / values => (2.0 * (1.0 - PARITY_ERROR_SHARE)).ln(),
-            Some(_) => (2.0 * PARITY_ERROR_SHARE).ln(),
-        };
+    for (sent, weight) in &census.weights {
+        let byte = sent % values;
+        let share = if census.is_utf_8 && byte >= 0x80 { UTF_8_BYTE_SHARE } else { share_of_text(byte) };
+        as_text += weight * (share * f64::from(values)).ln();
+        by_parity += weight
+            * match parity.bit(byte) {
+                None => 0.0,
+                Some(bit) if bit == sent / values => (2.0 * (1.0 - PARITY_ERROR_SHARE)).ln(),
+                Some(_) => (2.0 * PARITY_ERROR_SHARE).ln(),
+            };
     }
     by_parity + (as_text + (1.0 - BINARY_SHARE).ln()).max(BINARY_SHARE.ln())
 }
@@ -57,11 +90,11 @@ fn alphabets(elements: u8) -> &'static [(Code, Parity)] {
 /// The log-odds that these codes give their framing, over one that yields codes at random. Every five-level code
 /// prints, so those give none. A last element that is always mark earns nothing, since it is as well a stop element.
 pub(crate) fn log_odds(codes: impl IntoIterator<Item = u16>, elements: u8) -> f64 {
-    let codes: BTreeSet<u16> = codes.into_iter().collect();
-    let ends_on_mark = codes.iter().all(|code| code >> (elements - 1) == 1);
+    let census = Census::of(&Vec::from_iter(codes));
+    let ends_on_mark = census.weights.keys().all(|code| code >> (elements - 1) == 1);
     let is_earned = |parity: Parity| parity == Parity::None || parity != Parity::Mark && !ends_on_mark;
     let checked = alphabets(elements).iter().filter(|(_, parity)| is_earned(*parity));
-    checked.map(|&(code, parity)| log_likelihood(&codes, code, parity)).reduce(f64::max).unwrap_or(if elements > 6 {
+    checked.map(|&(code, parity)| log_likelihood(&census, code, parity)).reduce(f64::max).unwrap_or(if elements > 6 {
         BINARY_SHARE.ln() - CHECK_COST
     } else {
         0.0
@@ -74,9 +107,9 @@ pub(crate) fn likeliest(
     elements: u8,
     is_allowed: impl Fn(Code, Parity) -> bool,
 ) -> Option<(Code, Parity)> {
-    let codes: BTreeSet<u16> = codes.iter().copied().collect();
+    let census = Census::of(codes);
     let allowed = alphabets(elements).iter().copied().filter(|&(code, parity)| is_allowed(code, parity));
-    best_by(allowed, |&(code, parity)| log_likelihood(&codes, code, parity))
+    best_by(allowed, |&(code, parity)| log_likelihood(&census, code, parity))
 }
 
 #[cfg(test)]
@@ -95,6 +128,15 @@ mod tests {
         }
         let binary: Vec<u16> = (0..256).map(|byte| byte | Parity::Odd.bit(byte).unwrap() << 8).collect();
         assert_eq!(likeliest(&binary, 9, |_, _| true), Some((Code::Ascii8, Parity::Odd)));
+    }
+
+    #[test]
+    fn a_long_copy_with_errors_keeps_its_parity_and_cyrillic_has_none() {
+        let mut codes = encode(&TEXT.repeat(200), Code::Ascii7, Parity::Even).codes;
+        codes.iter_mut().step_by(47).zip(0..).for_each(|(code, number)| *code ^= 1 << (number % 8));
+        assert_eq!(likeliest(&codes, 8, |_, _| true), Some((Code::Ascii7, Parity::Even)));
+        let codes: Vec<u16> = "Привет, это проверка связи".bytes().map(u16::from).collect();
+        assert_eq!(likeliest(&codes, 8, |_, _| true), Some((Code::Ascii8, Parity::None)));
     }
 
     #[test]

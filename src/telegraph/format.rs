@@ -64,6 +64,11 @@ impl SignalFormat {
         Self::new(self.space_hz, self.mark_hz, self.baud, self.elements, self.stop_units)
     }
 
+    /// Whether another signal's mark and space are each within this share of the rate of ours.
+    pub(crate) fn has_tones_of(&self, other: &Self, reach_bauds: f64) -> bool {
+        (self.mark_hz - other.mark_hz).abs().max((self.space_hz - other.space_hz).abs()) < reach_bauds * self.baud
+    }
+
     /// Mark, space and rate, in a few words.
     pub(crate) fn describe(&self) -> String {
         format!("{:.0}/{:.0} Hz at {:.1} Bd", self.mark_hz, self.space_hz, self.baud)

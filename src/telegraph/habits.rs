@@ -24,7 +24,7 @@ const SURE: f64 = 5.0;
 pub(crate) struct Habit(f64);
 
 impl Habit {
-    pub(crate) fn of(codes: &[u16], unshifts_by_custom: bool) -> Self {
+    pub(crate) fn of(codes: &[u16], alphabet: Code, unshifts_by_custom: bool) -> Self {
         let mut log_odds = if unshifts_by_custom { CUSTOM } else { -CUSTOM };
         let mut disputed = BTreeSet::new();
         // They differ from a space in the figures case until the next shift.
@@ -45,7 +45,7 @@ impl Habit {
                 _ => {}
             }
         }
-        Self(log_odds + disputed.into_iter().map(for_letters).sum::<f64>())
+        Self(log_odds + disputed.into_iter().map(|word| for_letters(word, alphabet)).sum::<f64>())
     }
 
     pub(crate) fn unshifts(self) -> bool {
@@ -64,10 +64,10 @@ fn word_at(codes: &[u16]) -> &[u16] {
 }
 
 /// The log-odds that a word is meant as letters and not as figures.
-fn for_letters(word: &[u16]) -> f64 {
-    let figures = || word.iter().filter_map(|&code| Code::UsTty.symbol(Case::Figures, code));
-    // FIGS V is the = that ends a weather report.
-    let odd = figures().filter(|&figure| !figure.is_ascii_digit() && !"./-,:;".contains(figure)).count();
+fn for_letters(word: &[u16], alphabet: Code) -> f64 {
+    let figures = || word.iter().filter_map(|&code| alphabet.symbol(Case::Figures, code));
+    // Fractions and weather symbols stand among numbers, and so does FIGS V: the = that ends a weather report.
+    let odd = figures().filter(|&figure| figure.is_ascii() && !"0123456789./-,:;+=".contains(figure)).count();
     let digits = figures().filter(char::is_ascii_digit).count();
     if odd > 0 { ODD_FIGURE * odd as f64 } else { -DIGIT * digits.saturating_sub(FREE_DIGITS) as f64 }
 }
@@ -83,7 +83,7 @@ mod tests {
             '<' => LTRS,
             _ => Code::UsTty.key(c).unwrap().1,
         };
-        let habit = Habit::of(&keys.chars().map(key).collect::<Vec<_>>(), unshifts_by_custom);
+        let habit = Habit::of(&keys.chars().map(key).collect::<Vec<_>>(), Code::UsTty, unshifts_by_custom);
         (habit.unshifts(), habit.is_sure())
     }
 

@@ -2,6 +2,7 @@
 
 use super::{
     alphabet::{Case, Code, Parity, SPACE},
+    content,
     habits::Habit,
 };
 use crate::base::text::visible;
@@ -24,9 +25,6 @@ pub enum Unshift {
 /// Stands for a character that failed its parity check.
 pub(crate) const PARITY_ERROR: char = '\u{fffd}';
 
-/// Eight-bit text is UTF-8 if more than this share of its upper bytes form valid sequences. In Latin-1, hardly any do.
-const UTF_8_SHARE: f64 = 0.6;
-
 /// How to turn one sender's codes into text.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Reader {
@@ -44,7 +42,7 @@ impl Reader {
 
     fn habit(self, codes: &[u16]) -> Option<Habit> {
         let is_open = self.unshift == Unshift::Auto && self.code.data_bits() == 5 && self.code != Code::Mtk2;
-        is_open.then(|| Habit::of(codes, self.unshifts_by_custom))
+        is_open.then(|| Habit::of(codes, self.code, self.unshifts_by_custom))
     }
 
     /// The same, with unshifting settled by these codes.
@@ -106,16 +104,14 @@ impl Reader {
 
 /// A symbol for each byte, if the text is UTF-8. Bytes that noise has spoilt stay Latin-1.
 fn utf_8(bytes: &[u8]) -> Option<Vec<Option<char>>> {
-    let (mut symbols, mut invalid) = (Vec::with_capacity(bytes.len()), 0);
+    let mut symbols = Vec::with_capacity(bytes.len());
     for chunk in bytes.utf8_chunks() {
         for symbol in chunk.valid().chars() {
             symbols.extend(std::iter::repeat_n(None, symbol.len_utf8() - 1).chain([Some(symbol)]));
         }
         symbols.extend(chunk.invalid().iter().map(|&byte| Some(char::from(byte))));
-        invalid += chunk.invalid().len();
     }
-    let upper = bytes.iter().filter(|byte| !byte.is_ascii()).count();
-    ((upper - invalid) as f64 > UTF_8_SHARE * upper as f64).then_some(symbols)
+    content::is_utf_8(bytes).then_some(symbols)
 }
 
 /// Symbols as lines of harmless text. Returns and feeds become `\n`, and other controls become their pictures.

@@ -1,6 +1,6 @@
 //! The usual speeds, shifts and tone pairs.
 
-use super::format::SignalFormat;
+use super::{alphabet::Code, format::SignalFormat};
 use crate::dsp::stats::best_by;
 
 /// A named teleprinter speed.
@@ -77,10 +77,12 @@ pub(crate) fn is_textphone(format: &SignalFormat) -> bool {
     has_tones && nearest_shift_hz(format.shift_hz()) == 400.0 && nearest_baud(format.baud) <= 50.0
 }
 
-/// Amateurs unshift on space. Weather and press services, at 50 Bd and up on other shifts, and textphones do not.
-pub(crate) fn unshifts_by_custom(format: &SignalFormat) -> bool {
+/// Amateurs unshift on space. Weather and press services, at 50 Bd and up on other shifts, do not; nor do
+/// the machines that have figures of their own.
+pub(crate) fn unshifts_by_custom(format: &SignalFormat, code: Code) -> bool {
     let has_amateur_shift = [170.0, 200.0].contains(&nearest_shift_hz(format.shift_hz()));
-    !is_textphone(format) && (has_amateur_shift || nearest_baud(format.baud) == AMATEUR_BAUD)
+    ![Code::V18, Code::Weather, Code::Fractions].contains(&code)
+        && (has_amateur_shift || nearest_baud(format.baud) == AMATEUR_BAUD)
 }
 
 /// Whether a frequency is that of the mains or of a rectifier on it, within the 0.3 % that the mains wanders.

@@ -237,13 +237,27 @@ fn a_station_is_still_found_beside_a_stronger_picture() {
 }
 
 #[test]
+fn a_trill_beside_a_station_that_has_just_sent_is_not_a_caller() {
+    let (text, mut samples) = ("CQ CQ DE W1AW W1AW K", vec![0.0; 9 * RATE_HZ as usize]);
+    add(&mut samples, &AMATEUR.send(&five_level(text, Habit::Careful)), 0.0);
+    for note in 0..24 {
+        let (hz, time_s) = (if note % 2 == 0 { 2370.0 } else { 2200.0 }, |index: u32| f64::from(index) / RATE_HZ);
+        let wave =
+            |index| (0.5 * (-time_s(index) / 0.06).exp() * (std::f64::consts::TAU * hz * time_s(index)).sin()) as f32;
+        add(&mut samples, &(0..660).map(wave).collect::<Vec<_>>(), 6.0 + 0.0825 * f64::from(note));
+    }
+    assert_eq!(saved(&samples).ok("decode a.wav").trim_end(), text);
+}
+
+#[test]
 fn a_refusal_says_what_is_there_and_names_only_flags_that_could_help() {
     let fast = Keyer { mark_hz: 1200.0, space_hz: 2200.0, baud: 1200.0, ..BELL_103 };
     let bench = saved(&fast.send(&ascii(PANGRAM.repeat(6).as_bytes(), 8, 'N')));
     for command in ["measure", "decode", "scan"] {
         bench.refused(&format!("{command} a.wav"), 3, "1200 Bd, which is faster");
     }
-    assert!(!bench.run("decode a.wav").err.contains("--"));
+    bench.refused("decode a.wav", 3, "try --baud 1200\n");
+    assert_eq!(bench.ok("decode a.wav --baud 1200").trim_end(), PANGRAM.repeat(6));
     let bench = saved(&[0.0; 16_000]);
     bench.refused("decode a.wav", 3, "with --mark, --space and --baud");
     bench.refused("decode a.wav --mark 2125 --baud 50", 3, "point at it with --space\n");

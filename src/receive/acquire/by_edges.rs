@@ -1,9 +1,8 @@
 //! Reads a format from hard edges: slices at every scale, frames the edges, and then finds each tone in its own runs.
 
 use super::{
-    listing,
+    choice, listing,
     pairs::Candidate,
-    rival::Rival,
     slicer::{self, Change},
     timing,
 };
@@ -12,7 +11,7 @@ use crate::{
         baseband::{Baseband, ToneIntegral},
         stats::best_by,
     },
-    receive::hints::Hints,
+    receive::{hints::Hints, rival::Rival},
     telegraph::format::SignalFormat,
 };
 use std::ops::Range;
@@ -52,9 +51,7 @@ fn read_on(baseband: &Baseband, flat_hz: f64, tones_hz: [f64; 2], reach_hz: f64,
     let slice = |scale_s| (scale_s, slicer::slice(baseband, tones_hz, scale_s));
     let slices: Vec<(f64, Vec<Change>)> =
         scales_s.take_while(|&scale_s| scale_s < LONGEST_SCALE_S).map(slice).collect();
-    let nearer = |hint_hz: f64| usize::from((hint_hz - tones_hz[1]).abs() < (hint_hz - tones_hz[0]).abs());
-    let hinted_mark = hints.mark_hz.map(nearer).or(hints.space_hz.map(|hz| 1 - nearer(hz)));
-    let (framing, rival) = timing::search(&slices, hints, hinted_mark)?;
+    let (framing, rival) = timing::search(&slices, hints, hints.mark_among(tones_hz))?;
     let changes = &slices[framing.slice].1;
     let tones = [0, 1].map(|tone| {
         sharpened(baseband, &runs_s(changes, tone, framing.unit_s), tones_hz[tone], reach_hz, framing.unit_s)
@@ -64,7 +61,8 @@ fn read_on(baseband: &Baseband, flat_hz: f64, tones_hz: [f64; 2], reach_hz: f64,
     let edges = listing::edges(changes, framing.mark);
     Some(Read {
         format: SignalFormat { balance, ..framing.format(mark.hz, space.hz) },
-        rival: rival.and_then(|rival| Rival::new(&framing, &rival, &format!("{:.0} Hz", tones[rival.mark].hz), hints)),
+        rival: rival
+            .and_then(|rival| choice::worded(&framing, &rival, &format!("{:.0} Hz", tones[rival.mark].hz), hints)),
         known_start_s: framing.parse(&edges).take(KNOWN_START).last().map(|character| character.start_s),
     })
 }

@@ -3,7 +3,10 @@
 //! merit = prior (`prior.rs`) + how closely the edges fit + stop elements + content (`telegraph/content.rs`).
 
 use super::framing::Framing;
-use crate::dsp::stats::best_by;
+use crate::{
+    dsp::stats::best_by,
+    receive::{hints::Hints, rival::Rival},
+};
 
 /// Framings within this share of the best gain, or within this much of it, fit the edges alike.
 const TIE: f64 = 0.93;
@@ -20,7 +23,8 @@ const CHANCE_DISTORTION_UNITS: f64 = 0.15;
 /// Each misfit costs this much, up to a few, since noise makes them too.
 const MISFIT_COST: f64 = 0.3;
 const MOST_MISFITS: usize = 8;
-/// In varied text, a stop element on space costs this much more. A wrong length meets one in every few characters.
+/// In varied text, a stop element on space costs this much beside its share of the gain, which is scaled down to
+/// almost nothing. A wrong length meets one in every few characters.
 const UNSTOPPED_COST: f64 = 2.0;
 /// Another framing whose merit is this near the best is a rival to it.
 const RIVAL_LOG_ODDS: f64 = 2.0;
@@ -44,6 +48,23 @@ impl Weighed {
         let by_content = if closest.repeats { 0.0 } else { framing.content };
         self.prior + by_fit + by_stops + by_content - MISFIT_COST * framing.misfits.min(MOST_MISFITS) as f64
     }
+}
+
+/// A rival in words, with the flags that would settle it; `None` if those were all given. `mark` says which tone or level
+/// is mark in `other`.
+pub(crate) fn worded(chosen: &Framing, other: &Framing, mark: &str, hints: &Hints) -> Option<Rival> {
+    let length = if hints.code.is_some() { ("--parity", hints.parity.is_some()) } else { ("--code", false) };
+    let differences = [
+        (chosen.mark != other.mark, ("--mark", hints.mark_hz.or(hints.space_hz).is_some())),
+        (!chosen.has_rate_of(other), ("--baud", hints.baud.is_some())),
+        (chosen.elements != other.elements, length),
+    ];
+    let telling: Vec<(&str, bool)> =
+        differences.into_iter().filter_map(|(differs, flag)| differs.then_some(flag)).collect();
+    let missing: Vec<&str> = telling.iter().filter(|(_, is_given)| !is_given).map(|&(flag, _)| flag).collect();
+    let remedy = if telling.is_empty() { "varied text".into() } else { missing.join(" and ") };
+    let message = format!("this pattern could as well be {}; {remedy} would settle it", other.describe(mark));
+    (!remedy.is_empty()).then(|| Rival::new(message, chosen.variety))
 }
 
 /// The best of some framings, and any rival to it.

@@ -2,7 +2,7 @@
 //!
 //! A jump is a brief spike in frequency, which a running median takes out.
 
-use super::{pairs::Candidate, slicer::Change, timing};
+use super::{choice, pairs::Candidate, slicer::Change, timing};
 use crate::{
     dsp::{
         baseband::Baseband,
@@ -10,7 +10,7 @@ use crate::{
         spectrogram::Spectrogram,
         stats::{mean, quantile_f32},
     },
-    receive::{hints::Hints, tuner::Passband},
+    receive::{hints::Hints, rival::Rival, tuner::Passband},
     telegraph::format::SignalFormat,
 };
 use std::f64::consts::TAU;
@@ -40,8 +40,12 @@ struct Sliced {
     changes: Vec<Change>,
 }
 
-/// The format of a candidate, if its phase jumps and it frames without those jumps.
-pub(super) fn search(spectrogram: &Spectrogram, candidate: &Candidate, hints: &Hints) -> Option<SignalFormat> {
+/// The format of a candidate and any rival, if its phase jumps and it frames without those jumps.
+pub(super) fn search(
+    spectrogram: &Spectrogram,
+    candidate: &Candidate,
+    hints: &Hints,
+) -> Option<(SignalFormat, Option<Rival>)> {
     let (mut slices, mut tones_hz) = (Vec::new(), Vec::new());
     for scale_s in SCALES_S {
         let (baud, flat_hz) = (1.0 / scale_s, FLAT_CYCLES / scale_s);
@@ -52,9 +56,13 @@ pub(super) fn search(spectrogram: &Spectrogram, candidate: &Candidate, hints: &H
             tones_hz.push(sliced.tones_hz);
         }
     }
-    let framing = timing::search(&slices, hints, None)?.0;
+    let (framing, rival) = timing::search(&slices, hints, hints.mark_among(*tones_hz.last()?))?;
     let tones_hz = tones_hz[framing.slice];
-    Some(SignalFormat { restarts_phase: true, ..framing.format(tones_hz[framing.mark], tones_hz[1 - framing.mark]) })
+    let format =
+        SignalFormat { restarts_phase: true, ..framing.format(tones_hz[framing.mark], tones_hz[1 - framing.mark]) };
+    let rival =
+        rival.and_then(|rival| choice::worded(&framing, &rival, &format!("{:.0} Hz", tones_hz[rival.mark]), hints));
+    Some((format, rival))
 }
 
 fn slice(baseband: &Baseband, scale_s: f64) -> Option<Sliced> {

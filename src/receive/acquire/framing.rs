@@ -188,14 +188,14 @@ impl Framing {
 
     /// An undistorted framing at this one's rate, from whichever of the first edges suits it best. Unbroken ASCII can
     /// hold a printer out of step for many characters, or for good.
-    pub(super) fn reopened(&self, mark: usize, elements: u8, edges: &[f64]) -> Option<Self> {
+    pub(super) fn reopened(&self, mark: usize, elements: u8, edges: &[f64]) -> Self {
         let from = |start: usize| {
             let mut framing = Self::new(self.slice, mark, 2 * start, self.unit_s, elements);
             framing.score(edges);
             framing
         };
         // An earlier start has more edges to gain from, so it wins unless it is out of step.
-        best_by((0..OPENING_STARTS).map(from), |framing| framing.gain + framing.content)
+        best_by((0..OPENING_STARTS).map(from), |framing| framing.gain + framing.content).unwrap_or(*self)
     }
 
     /// The codes of the characters that end on mark.

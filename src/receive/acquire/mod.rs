@@ -1,19 +1,19 @@
 //! Finds a signal's format with no settings: survey the band, slice a pair of tones, and search for the framing.
 
 mod by_edges;
-mod choice;
+pub(crate) mod choice;
 pub(crate) mod departures;
 mod discriminator;
 pub(crate) mod framing;
 pub(crate) mod listing;
 pub(crate) mod pairs;
 mod prior;
-pub(crate) mod rival;
 pub(crate) mod slicer;
 pub(crate) mod survey;
 pub(crate) mod timing;
 mod weak;
 
+use super::rival::Rival;
 use super::{
     best::{Seed, framing_likelihood},
     burst::Burst,
@@ -26,7 +26,6 @@ use crate::{
 };
 use by_edges::Read;
 use pairs::Candidate;
-use rival::Rival;
 use std::iter::once_with;
 
 /// The shifts that are searched, with some room at either end.
@@ -76,19 +75,22 @@ pub(crate) fn readings(
         by_edges.into_iter().chain(once_with(faint).flatten().map(Acquired::steady))
     };
     // A sender that restarts its phase comes first, since it would also be copied on the wrong tones.
-    let restarting = discriminator::search(spectrogram, candidate, hints).map(Acquired::steady);
+    let restarting = discriminator::search(spectrogram, candidate, hints)
+        .map(|(format, rival)| Acquired { seed: Seed::steady(format), rival });
     restarting.into_iter().chain(once_with(usual).flatten())
 }
 
 /// Another framing for a burst, if the whole of it gives one. It may first have been read from a few characters, from a
 /// preamble, or through too narrow a band; and its own tones are better than the spectrum's.
 pub(crate) fn reconsidered(spectrogram: &Spectrogram, burst: &Burst, hints: &Hints) -> Option<Acquired> {
+    const SAME_BIAS_UNITS: f64 = 0.08;
     let (own, candidate) = (&burst.format, Candidate::fast(burst.format.tones_hz(), &burst.carrier_s));
     let (baseband, flat_hz) = tuned(spectrogram, &candidate);
     let second = as_hinted(by_edges(&baseband, flat_hz, &candidate, hints)?, &baseband, hints);
     let other = &second.seed.format;
     let is_swapped = (own.mark_hz > own.space_hz) != (other.mark_hz > other.space_hz);
-    (is_swapped || own.elements != other.elements || (own.baud / other.baud - 1.0).abs() > SAME_RATE).then_some(second)
+    let is_other = is_swapped || own.elements != other.elements || (own.baud / other.baud - 1.0).abs() > SAME_RATE;
+    (is_other || (own.bias_units - other.bias_units).abs() > SAME_BIAS_UNITS).then_some(second)
 }
 
 fn by_edges(baseband: &Baseband, flat_hz: f64, candidate: &Candidate, hints: &Hints) -> Option<Acquired> {

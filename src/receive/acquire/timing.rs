@@ -74,7 +74,7 @@ pub(crate) fn search(
     if listing(&closest).repeat_s.is_none() {
         for elements in hints.elements().into_iter().filter(|&elements| elements > 5) {
             for (mark, Listing { edges, .. }) in lists[closest.slice].iter().enumerate() {
-                let mut reopened = closest.reopened(mark, elements, edges)?;
+                let mut reopened = closest.reopened(mark, elements, edges);
                 reopened.refine(edges);
                 framings.extend(Some(reopened).filter(is_sound));
             }

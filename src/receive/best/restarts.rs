@@ -158,7 +158,8 @@ pub(super) fn are_in(baseband: &Baseband, burst: &Burst) -> bool {
     burst.eb_n0 > LEAST_EB_N0 && (0..2).any(|tone| units.jumps(tone))
 }
 
-/// Such a burst as it was copied, where no better copy can be had. Its tones are the lines nearest to the true ones.
+/// Such a burst as it was copied, where no better copy can be had. Its tones are the lines nearest to the true ones,
+/// and its format does not say that it restarts, so that the next window copies it in the same way.
 pub(super) fn roughly(burst: Burst) -> Burst {
     const RATE_SHARE: f64 = 0.02;
     let SignalFormat { mark_hz, space_hz, baud, .. } = burst.format;

@@ -4,10 +4,11 @@ mod current;
 mod steps;
 
 use super::{
-    acquire::{framing::Framing, listing, rival::Rival, slicer::Change, survey::LOWEST_AUDIO_HZ, timing},
+    acquire::{choice, framing::Framing, listing, slicer::Change, survey::LOWEST_AUDIO_HZ, timing},
     clocked::{Clocked, EdgedCharacter},
     hints::Hints,
     irregular,
+    rival::Rival,
     window::Window,
 };
 use crate::{
@@ -107,7 +108,7 @@ fn frame(window: &Window, steps: &Steps, hints: &Hints) -> Option<LoopBurst> {
         let (framing, rival) = timing::search(&slices, hints, None)?;
         let level = |rival: &Framing| if rival.mark == framing.mark { "the same level" } else { "the other level" };
         let found = as_a_printer(&framing, &listing::edges(&changes, framing.mark));
-        Some((found, framing.mark, rival.and_then(|rival| Rival::new(&framing, &rival, level(&rival), hints))))
+        Some((found, framing.mark, rival.and_then(|rival| choice::worded(&framing, &rival, level(&rival), hints))))
     })?;
     if is_hum(&steps.changes, &found.format) {
         return None;

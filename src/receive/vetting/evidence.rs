@@ -24,57 +24,66 @@ use crate::{
 };
 use std::collections::BTreeSet;
 
-/// For a rate and a shift within these shares of usual ones. It takes this many edges to show a rate.
-const USUAL_RATE: f64 = 2.5;
+/// What each piece of evidence is worth.
+mod log_odds {
+    pub const USUAL_RATE: f64 = 2.5;
+    pub const USUAL_SHIFT: f64 = 2.5;
+    /// In place of all else about the format, if tones and speed were given.
+    pub const GIVEN_FORMAT: f64 = 8.0;
+    pub const SLOW: f64 = -4.0;
+    pub const DISTORTED: f64 = -2.0;
+    pub const SHORT_STOP: f64 = -2.0;
+    pub const IDLES: f64 = 1.0;
+    pub const EACH_CODE: f64 = 0.35;
+    /// For each different step between back-to-back codes. A picture's lines change by one element at a time, so a step
+    /// must change two.
+    pub const EACH_STEP: f64 = 0.6;
+    pub const MOST_BY_VARIETY: f64 = 25.0;
+    /// For each character of a pattern: exact and on a level carrier; only level; or neither, as in a room.
+    pub const EXACT_PATTERN: f64 = 0.8;
+    pub const LEVEL_PATTERN: f64 = 0.15;
+    pub const ROUGH_PATTERN: f64 = 0.06;
+    /// For few or ragged codes whose carrier all but stops within them, as it does between notes.
+    pub const BROKEN_CARRIER: f64 = -4.0;
+}
+
+/// A rate and a shift are usual within these shares.
 const RATE_REACH: f64 = 0.015;
-const LEAST_RATE_EDGES: usize = 8;
-const USUAL_SHIFT: f64 = 2.5;
 const SHIFT_REACH: f64 = 0.04;
-/// In place of both, for tones and speed that were given.
-const GIVEN_FORMAT: f64 = 8.0;
-/// Against a rate this far below the slowest in use, against each distortion beyond this, and against such a stop.
-const SLOW: f64 = 4.0;
+/// Fewer edges do not show a rate, and the copy then assumes a usual one.
+const LEAST_RATE_EDGES: usize = 8;
+/// Nothing is sent at under this share of 45.45 Bd.
 const SLOW_SHARE: f64 = 0.88;
-const DISTORTED: f64 = 2.0;
+/// Few senders have more distortion than this, or a shorter stop.
 const DISTORTED_UNITS: f64 = 0.2;
-const SHORT_STOP: f64 = 2.0;
 const SHORT_STOP_UNITS: f64 = 0.92;
-/// For steady mark of this many units on both sides.
-const IDLES: f64 = 1.0;
+/// A line idles if it has this much steady mark on both sides.
 const IDLE_UNITS: f64 = 8.0;
-/// For each different code, and for each different step between back-to-back ones. A picture's lines change by one
-/// element at a time, so a step must change two.
-const EACH_CODE: f64 = 0.35;
-const EACH_STEP: f64 = 0.6;
-/// Noise gives variety too. So it counts from the first of these mean confidences, in full from the second, and for no
-/// more than the last.
+/// Noise gives variety too. So that counts for nothing at the lower mean confidence, and in full at the higher.
 const CONFIDENCES: (f64, f64) = (0.65, 0.9);
-const MOST_BY_VARIETY: f64 = 25.0;
-/// Edges that the framer has fitted to other sound miss by this much or more; and no miss counts as less than the second.
+/// Edges that the framer has fitted to other sound miss by this much or more.
 const CHANCE_MISS_UNITS: f64 = 0.13;
+/// A finer miss earns no more, so that a few edges cannot prove a station.
 const FINEST_MISS_UNITS: f64 = 0.03;
+/// A pattern with a smaller miss is exact.
+const EXACT_UNITS: f64 = 0.04;
 /// With this miss, the edges would fit another rate as well.
 const POOR_FIT_UNITS: f64 = 0.25;
 /// Rate, bias and end distortion are fitted, so that many edges prove nothing.
 const FITTED_EDGES: usize = 3;
 /// A pattern has this share of its characters back to back, and the same as the last but one.
 const PATTERN_SHARE: f64 = 0.8;
-/// For each of its characters: if it is exact, on a level carrier; if it is only level; and otherwise, as in a room.
-const EXACT_PATTERN: f64 = 0.8;
-const EXACT_UNITS: f64 = 0.04;
-const LEVEL_PATTERN: f64 = 0.15;
+/// A carrier is level if its least power is over this share of its most, and broken if it is under the next.
 const LEVEL_SHARE: f64 = 0.6;
-const ROUGH_PATTERN: f64 = 0.06;
-/// In a comb of harmonics, or the sidebands of faster keying, both filters hear much the same. So variety needs the first
-/// Eb/N0; and a pattern needs the second on a usual shift, and the third on any other.
+const BROKEN_SHARE: f64 = 0.5;
+/// In a comb of harmonics, or the sidebands of faster keying, both filters hear much the same, and Eb/N0 is under this.
 const LEAST_EB_N0: f64 = 2.7;
+/// A pattern needs more, and more again on a shift that is not usual.
 const USUAL_PATTERN_EB_N0: f64 = 4.0;
 const PATTERN_EB_N0: f64 = 9.0;
-/// Against a few codes, or ragged ones, whose carrier all but stops within them, as it does between notes.
-const BROKEN_CARRIER: f64 = 4.0;
-const BROKEN_SHARE: f64 = 0.5;
+/// A trill that is played unevenly frames as up to this many different codes.
 const FEW_CODES: usize = 4;
-/// Starts this close to a period apart are back to back.
+/// Starts this close to a period apart are back to back. Chance must do so less often than it may for a known station.
 const IN_STEP_UNITS: f64 = 0.2;
 
 #[derive(Debug)]
@@ -136,10 +145,11 @@ impl Evidence {
 
     pub(super) fn log_odds(&self, format: &SignalFormat, hints: &Hints) -> f64 {
         let sureness = ((self.confidence - CONFIDENCES.0) / (CONFIDENCES.1 - CONFIDENCES.0)).clamp(0.0, 1.0);
-        let by_variety = (EACH_CODE * self.codes as f64 + EACH_STEP * self.steps as f64).min(MOST_BY_VARIETY);
+        let by_variety = (log_odds::EACH_CODE * self.codes as f64 + log_odds::EACH_STEP * self.steps as f64)
+            .min(log_odds::MOST_BY_VARIETY);
         let by_edge = (CHANCE_MISS_UNITS / self.miss_units.max(FINEST_MISS_UNITS)).ln().max(0.0);
         let by_timing = by_edge * self.edges.saturating_sub(FITTED_EDGES) as f64;
-        let by_idling = IDLES * f64::from(self.idles);
+        let by_idling = log_odds::IDLES * f64::from(self.idles);
         sureness * (by_variety + by_timing)
             + self.by_content(sureness)
             + by_idling
@@ -165,33 +175,33 @@ impl Evidence {
 
     /// Noise spoils text and parity, so a poor copy is not blamed for that.
     fn by_content(&self, sureness: f64) -> f64 {
-        self.content.max(-MOST_BY_VARIETY) * sureness
+        self.content.max(-log_odds::MOST_BY_VARIETY) * sureness
     }
 
     fn by_carrier(&self) -> f64 {
         let each = match self.level_share > LEVEL_SHARE {
-            true if self.miss_units < EXACT_UNITS => EXACT_PATTERN,
-            true => LEVEL_PATTERN,
-            false => ROUGH_PATTERN,
+            true if self.miss_units < EXACT_UNITS => log_odds::EXACT_PATTERN,
+            true => log_odds::LEVEL_PATTERN,
+            false => log_odds::ROUGH_PATTERN,
         };
         let by_pattern = f64::from(self.is_pattern) * each * self.characters as f64;
         let is_broken = self.level_share < BROKEN_SHARE && !self.is_machines_text();
-        by_pattern - BROKEN_CARRIER * f64::from(is_broken)
+        by_pattern + log_odds::BROKEN_CARRIER * f64::from(is_broken)
     }
 
     fn by_format(&self, format: &SignalFormat, hints: &Hints) -> f64 {
         if hints.format().is_some() && hints.point_at(format) {
-            return GIVEN_FORMAT;
+            return log_odds::GIVEN_FORMAT;
         }
         let baud = format.baud;
         let shows_rate = self.edges >= LEAST_RATE_EDGES || self.is_pattern && self.level_share > LEVEL_SHARE;
         let terms = [
-            (USUAL_RATE, shows_rate && is_near(baud, nearest_baud(baud), hints.baud, RATE_REACH)),
-            (USUAL_SHIFT, has_usual_shift(format, hints)),
-            (-SLOW, baud < SLOW_SHARE * hints.baud.map_or(AMATEUR_BAUD, |given| given.min(AMATEUR_BAUD))),
-            (-DISTORTED, format.bias_units.abs() > DISTORTED_UNITS),
-            (-DISTORTED, format.end_units.abs() > DISTORTED_UNITS),
-            (-SHORT_STOP, format.stop_units < SHORT_STOP_UNITS),
+            (log_odds::USUAL_RATE, shows_rate && is_near(baud, nearest_baud(baud), hints.baud, RATE_REACH)),
+            (log_odds::USUAL_SHIFT, has_usual_shift(format, hints)),
+            (log_odds::SLOW, baud < SLOW_SHARE * hints.baud.map_or(AMATEUR_BAUD, |given| given.min(AMATEUR_BAUD))),
+            (log_odds::DISTORTED, format.bias_units.abs() > DISTORTED_UNITS),
+            (log_odds::DISTORTED, format.end_units.abs() > DISTORTED_UNITS),
+            (log_odds::SHORT_STOP, format.stop_units < SHORT_STOP_UNITS),
         ];
         terms.iter().filter(|(_, holds)| *holds).map(|(log_odds, _)| log_odds).sum()
     }

@@ -109,8 +109,7 @@ fn pooled(bursts: &[&Burst]) -> Option<Burst> {
     let mut pool = (*bursts.iter().max_by_key(|burst| burst.characters.len())?).clone();
     let own = pool.format;
     let is_same = |other: &&&Burst| {
-        let miss_hz = (other.format.mark_hz - own.mark_hz).abs().max((other.format.space_hz - own.space_hz).abs());
-        miss_hz < SAME_TONE_BAUDS * own.baud && (other.format.baud / own.baud - 1.0).abs() < SAME_RATE
+        own.has_tones_of(&other.format, SAME_TONE_BAUDS) && (other.format.baud / own.baud - 1.0).abs() < SAME_RATE
     };
     if pool.drift.0.is_empty() && !pool.is_regular() {
         pool.characters = bursts.iter().filter(is_same).flat_map(|burst| burst.characters.iter().copied()).collect();

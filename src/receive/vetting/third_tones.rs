@@ -23,7 +23,7 @@ const MOVED_SIGMAS: f64 = 4.0;
 /// A jump in phase spreads a tone only half as far.
 const PULSE_S: f64 = 0.0045;
 const PULSE_OFFSETS_HZ: [f64; 9] = [300.0, 400.0, 500.0, 600.0, 700.0, 800.0, 900.0, 1000.0, 1100.0];
-/// The tones are back within this many pulse lengths, on both sides.
+/// The tones are on within this many pulse lengths, on one side at least; the other may be a shade of grey.
 const PULSE_REACH: f64 = 3.0;
 
 fn power_between(wide: &Baseband, span_s: Range<f64>) -> f64 {

@@ -1,9 +1,7 @@
 //! Another framing that fits about as well as the one that was chosen.
 
-use super::framing::Framing;
 use crate::{
     base::warning::{Warning, WarningCode},
-    receive::hints::Hints,
     telegraph::format::{Character, variety},
 };
 
@@ -18,25 +16,8 @@ pub(crate) struct Rival {
 }
 
 impl Rival {
-    /// `mark` says which tone or level is mark in `other`. There is no rival if every flag that would tell the two
-    /// apart was given.
-    pub(crate) fn new(chosen: &Framing, other: &Framing, mark: &str, hints: &Hints) -> Option<Self> {
-        let differences = [
-            ("--mark", chosen.mark != other.mark, hints.mark_hz.or(hints.space_hz).is_some()),
-            ("--baud", !chosen.has_rate_of(other), hints.baud.is_some()),
-            ("--code", chosen.elements != other.elements, hints.code.is_some()),
-        ];
-        let flags: Vec<&str> =
-            differences.iter().filter(|(_, differs, is_given)| *differs && !is_given).map(|&(flag, ..)| flag).collect();
-        let remedy = match flags.is_empty() {
-            false => format!("{} would settle it", flags.join(" and ")),
-            true if differences.iter().all(|(_, differs, _)| !differs) => "varied text would settle it".into(),
-            true => return None,
-        };
-        Some(Self {
-            message: format!("this pattern could as well be {}; {remedy}", other.describe(mark)),
-            variety: Some(chosen.variety),
-        })
+    pub(super) fn new(message: String, variety: usize) -> Self {
+        Self { message, variety: Some(variety) }
     }
 
     /// No one framing, but doubt of the rate that was chosen.
