@@ -9,7 +9,8 @@ use rttylab::{ErrorKind, Recording};
 use sounds::{KINDS, Kind, RATE_HZ};
 use support::*;
 
-const SEEDS: std::ops::Range<u64> = 80_001..80_013;
+/// Nothing was tuned on these.
+const SEEDS: std::ops::Range<u64> = 81_001..81_013;
 const SECONDS: f64 = 25.0;
 const SNRS_DB: [f64; 4] = [3.0, 10.0, 20.0, 40.0];
 

@@ -144,8 +144,8 @@ impl<'a> Found<'a> {
         match vet(self.window.spectrogram, &new, &self.hints) {
             Ok(proof) => {
                 self.proven.extend(new.iter().max_by_key(|burst| burst.characters.len()).map(|longest| longest.format));
-                for burst in self.bursts[bursts..].iter_mut().filter(|_| proof.is_rate_doubtful) {
-                    burst.rival.get_or_insert(Rival::other_rate(burst.format.baud));
+                for burst in self.bursts[bursts..].iter_mut().filter(|burst| burst.rival.is_none()) {
+                    burst.rival = proof.doubt.map(|doubt| Rival::of_doubt(doubt, burst.format.baud));
                 }
                 (self.bursts.len() > bursts).then_some(proof)
             }

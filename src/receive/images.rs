@@ -34,11 +34,14 @@ pub(super) fn is_image(burst: &Burst, source: &Burst, rate_hz: f64) -> bool {
     let is_one_order =
         |order: u8| pairs_hz().all(|(hz, own_hz)| miss_hz(hz, own_hz, order) < HARMONIC_REACH_BAUDS * format.baud);
     // Its tones may also be the fifth harmonic of one and the third of the other. Chance gives those more easily.
-    let is_any_order = |hz: f64| {
-        (1..=HIGHEST_MIXED_ORDER)
-            .any(|order| format.tones_hz().iter().any(|&own_hz| miss_hz(hz, own_hz, order) < MIXED_REACH_HZ))
+    let is_mixed = |highest: u8| {
+        let is_any_order = |hz: f64| {
+            (1..=highest)
+                .any(|order| format.tones_hz().iter().any(|&own_hz| miss_hz(hz, own_hz, order) < MIXED_REACH_HZ))
+        };
+        burst.format.tones_hz().into_iter().all(is_any_order)
     };
-    let is_harmonic = (2..=HIGHEST_ORDER).any(is_one_order) || burst.format.tones_hz().into_iter().all(is_any_order);
+    let is_harmonic = (2..=HIGHEST_ORDER).any(is_one_order) || is_mixed(HIGHEST_MIXED_ORDER);
     let mirrored = (burst.format.centre_hz() + format.centre_hz()).abs() < format.baud;
     let multiple = burst.format.shift_hz() / format.shift_hz();
     let is_sideband = is_near(&burst.format_at(middle_s), format);
@@ -47,6 +50,7 @@ pub(super) fn is_image(burst: &Burst, source: &Burst, rate_hz: f64) -> bool {
         _ if is_sideband => SIDEBAND_RATIO,
         _ if mirrored || is_harmonic => HARMONIC_RATIO,
         _ if multiple.round() > 1.0 && (multiple - multiple.round()).abs() < MULTIPLE_REACH => MOVED_HARMONIC_RATIO,
+        _ if is_mixed(HIGHEST_ORDER) => MOVED_HARMONIC_RATIO,
         _ => FAINT_RATIO,
     };
     let covered = overlap_s(&burst.span_s(), &source.span_s()) > 0.5 * (burst.span_s().end - burst.span_s().start);
@@ -61,17 +65,10 @@ pub(super) fn is_image(burst: &Burst, source: &Burst, rate_hz: f64) -> bool {
     {
         return true;
     }
+    let needs_no_code = ratio < FAINT_RATIO || is_harmonic || is_sideband && burst.eb_n0 < CLEAR_EB_N0;
     let in_step = burst.characters.iter().filter(|character| {
-        let next = source
-            .characters
-            .partition_point(|other| other.start_s < character.start_s - IN_STEP_UNITS * format.unit_s());
-        source.characters.get(next).is_some_and(|other| {
-            other.start_s < character.start_s + IN_STEP_UNITS * format.unit_s()
-                && (ratio < FAINT_RATIO
-                    || is_harmonic
-                    || is_sideband && burst.eb_n0 < CLEAR_EB_N0
-                    || other.code == character.code)
-        })
+        let other = source.character_near(character.start_s, IN_STEP_UNITS * format.unit_s());
+        other.is_some_and(|other| needs_no_code || other.code == character.code)
     });
     2 * in_step.count() >= burst.characters.len()
 }

@@ -14,7 +14,10 @@ use super::{
 };
 use crate::{
     dsp::{baseband::Baseband, spectrogram::Spectrogram},
-    telegraph::format::{Character, SignalFormat},
+    telegraph::{
+        content,
+        format::{Character, SignalFormat},
+    },
 };
 use std::ops::Range;
 
@@ -37,6 +40,8 @@ const LEAST_TYPED_EB_N0: f64 = 25.0;
 /// Dots shorter than this could be elements of the text, unless they make up most of the burst.
 const SHORTEST_DOT_UNITS: f64 = 1.5;
 const MOSTLY: f64 = 0.7;
+/// Morse, framed as ASCII, gives a few unprintable codes. Typed text can have its rhythm, but has this much for it.
+const TEXT_LOG_ODDS: f64 = 2.0;
 
 fn irregular_starts(characters: &[Character], format: &SignalFormat) -> usize {
     let is_irregular = |gap_s: f64| (gap_s - format.period_s()).abs() > REGULAR_UNITS * format.unit_s();
@@ -121,7 +126,8 @@ pub(super) fn remove_morse(spectrogram: &Spectrogram, burst: &mut Burst) {
         let within: Vec<Character> = burst.characters.iter().copied().filter(is_within).collect();
         // Text whose edges a neighbour disturbs can pass for Morse sent by hand, but it keeps its rhythm.
         let breaks_rhythm = is_machines && within.len() == 1 || irregular_starts(&within, &format) > 0;
-        if fills_burst || breaks_rhythm && morse.dot_s > SHORTEST_DOT_UNITS * format.unit_s() {
+        let is_text = content::log_odds(within.iter().map(|one| one.code), format.elements) > TEXT_LOG_ODDS;
+        if !is_text && (fills_burst || breaks_rhythm && morse.dot_s > SHORTEST_DOT_UNITS * format.unit_s()) {
             burst.characters.retain(|one| !is_within(one));
         }
     }

@@ -1,8 +1,10 @@
 //! Recordings to characters. docs/estimators.md has the methods.
 //!
-//! The `tracker` takes each `window`, and has the `receiver` find its bursts: `acquire` reads a format from the band,
-//! `overs` finds where tones like it are on, and `follow` has `best` copy them into `found`. `stations` says whose each
-//! burst is. For `decode`, the `copier` gathers the characters, `turns` picks among them, and `transcript` reads them.
+//! The `tracker` takes each `window`, and has the `receiver` find its bursts: in its `search`, `acquire` reads a format,
+//! `overs` finds where tones like it are on, and `follow` has `best` copy them into `found`. `vetting` says whether that
+//! is a station, and `stations` whose each burst is.
+//!
+//! For `decode`, the `copier` gathers the characters, `turns` picks among them, and `transcript` reads them.
 
 pub(crate) mod acquire;
 pub(crate) mod best;

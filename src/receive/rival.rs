@@ -8,6 +8,12 @@ use crate::{
 /// This many more different codes than the framings were weighed on would have told them apart.
 const SETTLING_CODES: usize = 5;
 
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Doubt {
+    Rate,
+    Siren,
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Rival {
     message: String,
@@ -20,11 +26,12 @@ impl Rival {
         Self { message, variety: Some(variety) }
     }
 
-    /// No one framing, but doubt of the rate that was chosen.
-    pub(crate) fn other_rate(baud: f64) -> Self {
-        let message = format!(
-            "the edges fit {baud:.1} Bd poorly, and that is no usual rate; if the text is wrong, give the rate with --baud"
-        );
+    /// No one framing, but doubt of the one that was chosen.
+    pub(super) fn of_doubt(doubt: Doubt, baud: f64) -> Self {
+        let message = match doubt {
+            Doubt::Rate => format!("the edges fit {baud:.1} Bd poorly, and that is no usual rate; if the text is wrong, give the rate with --baud"),
+            Doubt::Siren => "one pattern repeats at no usual rate or shift, so this may be a siren or a ringer; if it is a test signal, give its rate with --baud".into(),
+        };
         Self { message, variety: None }
     }
 

@@ -23,6 +23,8 @@ const TONE_DOUBT_BAUDS: f64 = 1.5;
 const RATE_DOUBT: f64 = 0.4;
 /// Drift is taken to go on through a pause for no longer than this.
 const LONGEST_DRIFT_S: f64 = 60.0;
+/// It may be this much faster than its mean, and a burst's ends are its least well tuned.
+const DRIFT_MARGIN: f64 = 1.7;
 /// Where sending goes on with no pause, a difference in the rate or in one tone counts for only this much.
 const UNBROKEN_WEIGHT: f64 = 0.25;
 /// Retuning loses up to this many characters, and the sender's clock is then within this many units of its place.
@@ -137,7 +139,7 @@ impl Station {
             return f64::INFINITY;
         }
         let doubt = self.evidence.min(evidence(burst)).sqrt().recip();
-        let drifted_hz = self.drift_hz_per_s.abs() * pause_s.clamp(0.0, LONGEST_DRIFT_S);
+        let drifted_hz = DRIFT_MARGIN * self.drift_hz_per_s.abs() * pause_s.clamp(0.0, LONGEST_DRIFT_S);
         let tone_hz = own.baud * (SAME_TONE_BAUDS + TONE_DOUBT_BAUDS * doubt) + drifted_hz;
         let [mark, space] = [own.mark_hz - new.mark_hz, own.space_hz - new.space_hz].map(|hz| hz.abs() / tone_hz);
         let rate = (own.baud / new.baud - 1.0).abs() / (SAME_RATE + RATE_DOUBT * doubt);

@@ -10,6 +10,8 @@ use crate::telegraph::format::Character;
 const LEAST_SHARE: f64 = 0.5;
 /// The same audio has tones this close, as a share of the rate. Two receivers on one station are further apart.
 const SAME_TONE_BAUDS: f64 = 0.05;
+/// A DSP receiver or a sound card can make one channel this much later than the other.
+const LONGEST_DELAY_S: f64 = 0.25;
 /// A later channel is taken only if it is this many times as strong, so that noise does not choose.
 const STRONGER: f64 = 2.0;
 
@@ -42,7 +44,14 @@ fn is_twin<'a>(burst: &Burst, others: impl Iterator<Item = &'a Burst>) -> bool {
     let (time_s, unit_s) = (burst.span_s().start.midpoint(burst.span_s().end), burst.format.unit_s());
     let is_on_its_tones =
         |other: &&Burst| burst.format_at(time_s).has_tones_of(&other.format_at(time_s), SAME_TONE_BAUDS);
-    let is_here = |one: &&Character| burst.character_near(one.start_s, unit_s).is_some_and(|own| own.code == one.code);
-    let shared = others.filter(is_on_its_tones).flat_map(|other| &other.characters).filter(is_here).count();
-    shared as f64 > LEAST_SHARE * burst.characters.len() as f64
+    let others: Vec<&Character> = others.filter(is_on_its_tones).flat_map(|other| &other.characters).collect();
+    let Some(middle) = burst.characters.get(burst.characters.len() / 2) else { return false };
+    let delays_s =
+        others.iter().map(|one| one.start_s - middle.start_s).filter(|delay_s| delay_s.abs() < LONGEST_DELAY_S);
+    delays_s.chain([0.0]).any(|delay_s| {
+        let is_here = |one: &&&Character| {
+            burst.character_near(one.start_s - delay_s, unit_s).is_some_and(|own| own.code == one.code)
+        };
+        others.iter().filter(is_here).count() as f64 > LEAST_SHARE * burst.characters.len() as f64
+    })
 }

@@ -5,10 +5,11 @@
 
 use super::alphabet::{Code, Parity};
 use crate::dsp::stats::best_by;
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, ops::Range};
 
-/// The share of ASCII traffic that is not text.
+/// The shares of ASCII traffic that are not text, and that are only numbers.
 const BINARY_SHARE: f64 = 0.1;
+const NUMBERS_SHARE: f64 = 0.05;
 /// The share of different codes that noise may have given the wrong parity.
 const PARITY_ERROR_SHARE: f64 = 0.05;
 /// The log-odds against each kind of check element, over none.
@@ -33,6 +34,13 @@ struct Census {
 }
 
 impl Census {
+    /// Whether these data elements are mark in all but a few codes, which noise may have spoilt.
+    fn are_mark(&self, elements: Range<u8>) -> bool {
+        const LEAST_SHARE: f64 = 0.9;
+        let marked = self.weights.iter().filter(|(code, _)| elements.clone().all(|element| *code >> element & 1 == 1));
+        marked.map(|(_, weight)| weight).sum::<f64>() > LEAST_SHARE * self.weights.values().sum::<f64>()
+    }
+
     fn of(codes: &[u16]) -> Self {
         let mut weights: BTreeMap<u16, f64> = BTreeMap::new();
         for &code in codes {
@@ -58,14 +66,25 @@ fn share_of_text(byte: u16) -> f64 {
     share / f64::from(members)
 }
 
+/// The same for readings and tables.
+fn share_of_numbers(byte: u16) -> f64 {
+    match byte as u8 {
+        b'0'..=b'9' => 0.7 / 10.0,
+        b' ' | b'\r' | b'\n' | b'.' | b',' | b'-' | b':' => 0.25 / 7.0,
+        _ => 0.05 * share_of_text(byte),
+    }
+}
+
 /// The log-likelihood of some different codes in one alphabet, over that of codes at random.
 fn log_likelihood(census: &Census, code: Code, parity: Parity) -> f64 {
     let values = 1 << code.data_bits();
     let (mut as_text, mut by_parity) = (0.0, if parity == Parity::None { 0.0 } else { -CHECK_COST });
+    let mut as_numbers = NUMBERS_SHARE.ln();
     for (sent, weight) in &census.weights {
         let byte = sent % values;
         let share = if census.is_utf_8 && byte >= 0x80 { UTF_8_BYTE_SHARE } else { share_of_text(byte) };
         as_text += weight * (share * f64::from(values)).ln();
+        as_numbers += weight * (share_of_numbers(byte) * f64::from(values)).ln();
         by_parity += weight
             * match parity.bit(byte) {
                 None => 0.0,
@@ -73,7 +92,7 @@ fn log_likelihood(census: &Census, code: Code, parity: Parity) -> f64 {
                 Some(_) => (2.0 * PARITY_ERROR_SHARE).ln(),
             };
     }
-    by_parity + (as_text + (1.0 - BINARY_SHARE).ln()).max(BINARY_SHARE.ln())
+    by_parity + (as_text + (1.0 - BINARY_SHARE - NUMBERS_SHARE).ln()).max(as_numbers).max(BINARY_SHARE.ln())
 }
 
 /// The alphabets that fill this many elements. Seven bits with a check element on space are just eight bits.
@@ -88,17 +107,20 @@ fn alphabets(elements: u8) -> &'static [(Code, Parity)] {
 }
 
 /// The log-odds that these codes give their framing, over one that yields codes at random. Every five-level code
-/// prints, so those give none. A last element that is always mark earns nothing, since it is as well a stop element.
+/// prints, so those give none.
 pub(crate) fn log_odds(codes: impl IntoIterator<Item = u16>, elements: u8) -> f64 {
+    if elements <= 6 {
+        return 0.0;
+    }
     let census = Census::of(&Vec::from_iter(codes));
-    let ends_on_mark = census.weights.keys().all(|code| code >> (elements - 1) == 1);
-    let is_earned = |parity: Parity| parity == Parity::None || parity != Parity::Mark && !ends_on_mark;
-    let checked = alphabets(elements).iter().filter(|(_, parity)| is_earned(*parity));
-    checked.map(|&(code, parity)| log_likelihood(&census, code, parity)).reduce(f64::max).unwrap_or(if elements > 6 {
-        BINARY_SHARE.ln() - CHECK_COST
-    } else {
-        0.0
-    })
+    // Last elements that are always mark are as well the stop of a shorter character. Typed five-level code would
+    // otherwise pass for small letters, and seven bits with parity for eight.
+    let shorter = if elements == 7 { 5 } else { elements - 1 };
+    if census.are_mark(shorter..elements) && !census.is_utf_8 {
+        return BINARY_SHARE.ln();
+    }
+    let checked = alphabets(elements).iter().filter(|(_, parity)| *parity != Parity::Mark);
+    checked.map(|&(code, parity)| log_likelihood(&census, code, parity)).fold(f64::MIN, f64::max)
 }
 
 /// The likeliest ASCII alphabet for some codes, among those that `is_allowed`.
@@ -145,6 +167,7 @@ mod tests {
         assert!(log_odds(codes.iter().copied(), 8) > 20.0);
         assert!(log_odds(codes.iter().map(|code| !code << 1 & 0xff), 8) < 0.0);
         assert!(log_odds(codes.iter().map(|code| code | 0x80), 8) < 0.0);
+        assert!(log_odds((0..32).map(|five_level| five_level | 0x60), 7) < 0.0);
         assert!(log_odds([0x55; 500], 8) < 1.0);
     }
 }

@@ -13,7 +13,7 @@ const NEEDED_FIGS: f64 = 10.0;
 const NEEDED_LTRS: f64 = 8.0;
 /// For each different word that the two printers disagree on: a figure that no number holds counts for letters, and
 /// each digit beyond the second for figures. Half of all letters lie on digits, so short words show nothing.
-const ODD_FIGURE: f64 = 2.0;
+const ODD_FIGURE: f64 = 3.5;
 const DIGIT: f64 = 0.7;
 const FREE_DIGITS: usize = 2;
 /// Beyond these log-odds the other reading is not worth a word.
@@ -67,7 +67,7 @@ fn word_at(codes: &[u16]) -> &[u16] {
 fn for_letters(word: &[u16], alphabet: Code) -> f64 {
     let figures = || word.iter().filter_map(|&code| alphabet.symbol(Case::Figures, code));
     // Fractions and weather symbols stand among numbers, and so does FIGS V: the = that ends a weather report.
-    let odd = figures().filter(|&figure| figure.is_ascii() && !"0123456789./-,:;+=".contains(figure)).count();
+    let odd = figures().filter(|&figure| figure.is_ascii() && !"0123456789./-,:;=".contains(figure)).count();
     let digits = figures().filter(char::is_ascii_digit).count();
     if odd > 0 { ODD_FIGURE * odd as f64 } else { -DIGIT * digits.saturating_sub(FREE_DIGITS) as f64 }
 }

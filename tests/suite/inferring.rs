@@ -73,7 +73,9 @@ fn any_format(seed: u64) -> Outcome {
             && u32::from(format.elements) == elements
             && words(&copy.text) == words(&text)
     };
-    match rttylab::decode(&mut recording(in_noise(&keyer.send(&codes), 20.0, seed)), &Default::default()) {
+    let is_typed = seed % 8 == 7;
+    let samples = keyer.typed(&codes, || if is_typed { random.random_range(2.5..12.0) / baud } else { 0.0 });
+    match rttylab::decode(&mut recording(in_noise(&samples, 20.0, seed)), &Default::default()) {
         Ok(copy) if is_right(&copy) => Outcome::Right,
         Ok(copy) if copy.warnings.iter().all(|warning| warning.code != WarningCode::Ambiguous) => {
             Outcome::Wrong(format!("{seed}: {data_bits}{parity} {keyer:?} gave {:?} {:?}", copy.format, copy.text))
@@ -113,9 +115,55 @@ fn binary_telegrams_on_an_idle_mark_are_known_by_their_parity() {
 #[test]
 fn a_preamble_does_not_settle_the_format_of_what_follows() {
     let keyer = Keyer { baud: 50.0, elements: 7, stop_units: 2.0, space_hz: 1800.0, ..BELL_103 };
-    let text = "U".repeat(70) + PANGRAM;
-    let ran = saved(&keyer.send(&ascii(text.as_bytes(), 7, 'N'))).run("decode a.wav");
-    assert_eq!((ran.out.trim_end(), &*ran.err), (&*text, ""));
+    for text in ["U".repeat(70) + PANGRAM, "U".repeat(25) + " DE K1ABC"] {
+        let ran = saved(&keyer.send(&ascii(text.as_bytes(), 7, 'N'))).run("decode a.wav");
+        assert_eq!((ran.out.trim_end(), &*ran.err), (&*text, ""));
+    }
+}
+
+#[test]
+fn digits_that_are_cut_in_mid_character_and_typed_ascii_are_copied_whole() {
+    let random = &mut ChaCha8Rng::seed_from_u64(1);
+    let digits: String = (0..60).map(|_| random.random_range('0'..='9')).collect();
+    for (parity, elements, cut_units) in [('N', 7, 2.5), ('N', 7, 5.5), ('E', 8, 3.5), ('E', 8, 6.5)] {
+        let keyer = Keyer {
+            baud: 75.0,
+            space_hz: 1375.0,
+            elements,
+            stop_units: 10.0 - f64::from(elements) - 1.0,
+            idle_s: 0.0,
+            ..BELL_103
+        };
+        let samples = keyer.send(&ascii(digits.as_bytes(), 7, parity));
+        let printed = saved(&samples[(cut_units / keyer.baud * RATE_HZ) as usize..]).ok("decode a.wav");
+        assert!(printed.contains(&digits[2..]), "7{parity} from {cut_units}: {printed}");
+    }
+    let (keyer, text) = (Keyer { baud: 200.0, space_hz: 1800.0, ..BELL_103 }, PANGRAM.repeat(3));
+    for _ in 0..8 {
+        let typed = keyer.typed(&ascii(text.as_bytes(), 8, 'N'), || -0.025 * random.random::<f64>().ln());
+        assert_eq!(saved(&typed).ok("decode a.wav").trim_end(), text);
+    }
+}
+
+#[test]
+fn a_few_textphone_characters_with_no_carrier_between_them_are_a_station() {
+    let keyer = Keyer { mark_hz: 1403.0, space_hz: 1804.0, idle_s: 0.0, ..AMATEUR };
+    for (text, held_s) in [("OK SK", 0.0), ("YES GA", 0.1), ("TEST134", 0.0), ("HOW ARE YOU", 0.3)] {
+        let key = |(&code, number): (&u32, usize)| {
+            [vec![0.0; 1500 + 700 * (number % 4)], keyer.typed(&[code], || held_s)].concat()
+        };
+        let samples: Vec<f32> =
+            five_level(text, Habit::Careful).iter().zip(0..).flat_map(key).chain([0.0; 2000]).collect();
+        assert_eq!(saved(&samples).ok("decode a.wav").trim_end(), text);
+    }
+}
+
+#[test]
+fn a_lone_pattern_at_no_usual_rate_or_shift_is_said_to_be_like_a_siren() {
+    let bench = saved(&Keyer { baud: 63.0, space_hz: 2455.0, ..AMATEUR }.send(&[0b01010; 40]));
+    let ran = bench.run("decode a.wav");
+    assert!(ran.out.starts_with("RRRR") && ran.err.contains("siren"), "{} {}", ran.out, ran.err);
+    assert!(bench.run("decode a.wav --baud 63").err.is_empty());
 }
 
 #[test]
@@ -207,7 +255,10 @@ fn harmonics_and_a_second_channel_are_not_further_stations() {
     let texts = ["CQ CQ DE W1AW W1AW K", "TEST DE K2XYZ K2XYZ K"];
     let [one, other] = texts.map(|text| AMATEUR.send(&five_level(text, Habit::Careful)));
     let faint: Vec<f32> = one.iter().map(|x| 0.1 * x).collect();
-    for (left, right, channels) in [(&one, &one, &[1][..]), (&faint, &one, &[2]), (&one, &other, &[1, 2])] {
+    let late = [&[0.0; 400], &one[..]].concat();
+    for (left, right, channels) in
+        [(&one, &one, &[1][..]), (&one, &late, &[1]), (&faint, &one, &[2]), (&one, &other, &[1, 2])]
+    {
         bench.save("a.wav", &stereo(&in_noise(left, 25.0, 1), &in_noise(right, 25.0, 2)), RATE_HZ, 2);
         let mut listed: Vec<u64> = scanned(&bench).iter().map(|one| one["channel"].as_u64().unwrap()).collect();
         listed.sort();

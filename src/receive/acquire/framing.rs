@@ -45,6 +45,9 @@ const SAME_RATE: f64 = 0.04;
 const SAME_BIAS_UNITS: f64 = 0.15;
 /// A recording may open in mid-character, so each of this many first edges is tried as the first start.
 const OPENING_STARTS: usize = 6;
+/// Each is weighed by its content, by the gain of this many of its characters, and against each edge that it skips.
+const OPENING_GAIN_WEIGHT: f64 = 2.0;
+const LATER_START_COST: f64 = 0.3;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Framing {
@@ -194,8 +197,13 @@ impl Framing {
             framing.score(edges);
             framing
         };
-        // An earlier start has more edges to gain from, so it wins unless it is out of step.
-        best_by((0..OPENING_STARTS).map(from), |framing| framing.gain + framing.content).unwrap_or(*self)
+        // An earlier start has more edges to gain from, in step or not, so only the gain for each character counts.
+        let merit = |framing: &Self| {
+            OPENING_GAIN_WEIGHT * framing.gain / framing.characters.max(1) as f64 + framing.content
+                - UNSTOPPED_COST * framing.unstopped as f64
+                - LATER_START_COST * framing.first as f64
+        };
+        best_by((0..OPENING_STARTS).map(from), merit).unwrap_or(*self)
     }
 
     /// The codes of the characters that end on mark.

@@ -1,7 +1,10 @@
 //! A slicer's changes of tone to a list of edges, with what their idling and repeating show.
 
 use super::slicer::Change;
-use crate::dsp::stats::{mean, median};
+use crate::dsp::{
+    stats::{mean, median, quantile},
+    wrapped,
+};
 
 /// More edges than this add nothing to a framing.
 const FINE_EDGES: usize = 700;
@@ -80,6 +83,9 @@ fn average_repeats(edges: &mut Edges) -> Option<usize> {
         let is_closest =
             from(starts).all(|longer| miss_s(starts) <= CLOSER_RATIO * miss_s(longer) + CLOSER_SLACK * slack_s);
         if is_closest && repeating as f64 >= REPEATING_SHARE * count as f64 {
+            if has_text(&runs_s, &misses_s(starts).collect::<Vec<_>>(), slack_s) {
+                return None;
+            }
             if 2 * opening > count {
                 let usual_s = |place: usize| mean(runs_s[..opening].iter().skip(place).step_by(2 * starts).copied());
                 let usual_s: Vec<f64> = (0..2 * starts).map(usual_s).collect();
@@ -91,4 +97,21 @@ fn average_repeats(edges: &mut Edges) -> Option<usize> {
         }
     }
     None
+}
+
+/// Whether a pattern gives way to text. Noise breaks it too, but with runs that are shorter than any of its own.
+fn has_text(runs_s: &[f64], misses_s: &[f64], slack_s: f64) -> bool {
+    /// Some four characters, in which a third of the runs do not repeat.
+    const RUNS: usize = 24;
+    const LEAST_BROKEN: usize = 8;
+    const SHORT_QUANTILE: f64 = 0.1;
+    /// Runs of text are whole or half units, to within this.
+    const GRID_UNITS: f64 = 0.18;
+    let shortest_s = quantile(runs_s.iter().copied(), SHORT_QUANTILE);
+    let is_on_grid =
+        |run_s: &f64| *run_s > shortest_s - slack_s && wrapped(2.0 * run_s / shortest_s).abs() < 2.0 * GRID_UNITS;
+    let is_text = |(runs_s, misses_s): (&[f64], &[f64])| {
+        misses_s.iter().filter(|&&miss_s| miss_s > slack_s).count() >= LEAST_BROKEN && runs_s.iter().all(is_on_grid)
+    };
+    runs_s.windows(RUNS).zip(misses_s.windows(RUNS)).any(is_text)
 }

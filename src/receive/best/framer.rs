@@ -56,7 +56,7 @@ pub(super) fn frame(evidence: &Evidence, format: &mut SignalFormat, rhythm: &mut
     let mut scores = character_scores(evidence, format);
     let known = rhythm.known_start_s.map(|start_s| ((start_s - evidence.first_s) / evidence.step_s).round() as usize);
     if let Some(known) = known.filter(|_| format.elements > 5) {
-        favour_known_start(&mut scores, known);
+        favour_known_start(&mut scores, evidence, format, known);
     }
     let mut starts = Vec::new();
     for _ in 0..MOST_ROUNDS {
@@ -97,12 +97,30 @@ fn code_at(evidence: &Evidence, format: &SignalFormat, start: usize) -> u16 {
         .fold(0, |code, at| code << 1 | u16::from(marks[at] > spaces[at]))
 }
 
-/// ASCII digits share their top bits, which then frame as well as the true start and stop elements do. The favour is
-/// worth less than one wrong element, so it only settles such ties.
-fn favour_known_start(scores: &mut [f32], known: usize) {
+/// ASCII digits share their top bits, which then frame as well as the true start and stop elements do. So a known start
+/// is favoured, and those that are back to back with it. Each favour is worth less than one wrong element.
+fn favour_known_start(scores: &mut [f32], evidence: &Evidence, format: &SignalFormat, known: usize) {
     const FAVOUR: f32 = 1.08;
-    let near = scores.iter_mut().skip(known.saturating_sub(PERIOD_REACH)).take(2 * PERIOD_REACH + 1);
-    near.for_each(|score| *score = score.max(*score * FAVOUR));
+    const CHAIN: usize = 12;
+    let ([spaces, marks], stop) = (&evidence.likelihoods, format.stop_position() * GRID);
+    let period = (format.period_s() / evidence.step_s).round() as isize;
+    let is_framed = |&at: &usize| spaces[at] > marks[at] && marks[at + stop] > spaces[at + stop];
+    let near = |due: usize| due.saturating_sub(PERIOD_REACH)..(due + PERIOD_REACH + 1).min(scores.len());
+    let start_near = |due: usize| best_by(near(due), |&at| scores[at].into()).filter(is_framed);
+    let chain = |step: isize| {
+        let starts = std::iter::successors(start_near(known), |start| start_near(start.checked_add_signed(step)?));
+        starts.take(CHAIN).collect::<Vec<usize>>()
+    };
+    let mut starts = chain(period);
+    // A shorter chain may be chance, in typed text.
+    if starts.len() == CHAIN {
+        starts.extend(&chain(-period)[1..])
+    } else {
+        starts.truncate(1)
+    }
+    for at in starts.into_iter().flat_map(near).collect::<Vec<usize>>() {
+        scores[at] = scores[at].max(scores[at] * FAVOUR);
+    }
 }
 
 /// A repeating pattern can be framed from any of its edges, and the search's slight preference adds up over a window.

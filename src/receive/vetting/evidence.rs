@@ -14,12 +14,13 @@ use crate::{
         best::{clock, detector::Detector},
         burst::Burst,
         hints::Hints,
+        rival::Doubt,
         tuner::Passband,
     },
     telegraph::{
         content,
         format::{Character, SignalFormat, variety},
-        standards::{AMATEUR_BAUD, nearest_baud, nearest_shift_hz},
+        standards::{AMATEUR_BAUD, is_textphone, nearest_baud, nearest_shift_hz},
     },
 };
 use std::collections::BTreeSet;
@@ -27,14 +28,19 @@ use std::collections::BTreeSet;
 /// What each piece of evidence is worth.
 mod log_odds {
     pub const USUAL_RATE: f64 = 2.5;
+    /// In addition, for five-level code at 45.45 Bd.
+    pub const AMATEUR_RATE: f64 = 1.5;
     pub const USUAL_SHIFT: f64 = 2.5;
+    /// Its tones are fixed, and it has no idling or rhythm to show.
+    pub const TEXTPHONE: f64 = 4.0;
     /// In place of all else about the format, if tones and speed were given.
     pub const GIVEN_FORMAT: f64 = 8.0;
     pub const SLOW: f64 = -4.0;
     pub const DISTORTED: f64 = -2.0;
+    pub const UNFIT: f64 = -MOST_BY_VARIETY;
     pub const SHORT_STOP: f64 = -2.0;
     pub const IDLES: f64 = 1.0;
-    pub const EACH_CODE: f64 = 0.35;
+    pub const EACH_CODE: f64 = 0.45;
     /// For each different step between back-to-back codes. A picture's lines change by one element at a time, so a step
     /// must change two.
     pub const EACH_STEP: f64 = 0.6;
@@ -43,7 +49,7 @@ mod log_odds {
     pub const EXACT_PATTERN: f64 = 0.8;
     pub const LEVEL_PATTERN: f64 = 0.15;
     pub const ROUGH_PATTERN: f64 = 0.06;
-    /// For few or ragged codes whose carrier all but stops within them, as it does between notes.
+    /// For codes with few edges, whose carrier all but stops within them, as it does between notes.
     pub const BROKEN_CARRIER: f64 = -4.0;
 }
 
@@ -57,6 +63,8 @@ const SLOW_SHARE: f64 = 0.88;
 /// Few senders have more distortion than this, or a shorter stop.
 const DISTORTED_UNITS: f64 = 0.2;
 const SHORT_STOP_UNITS: f64 = 0.92;
+/// With more than this, an edge is nearer to the next place than to its own, and the fit has run into its limit.
+const UNFIT_UNITS: f64 = 0.58;
 /// A line idles if it has this much steady mark on both sides.
 const IDLE_UNITS: f64 = 8.0;
 /// Noise gives variety too. So that counts for nothing at the lower mean confidence, and in full at the higher.
@@ -65,8 +73,9 @@ const CONFIDENCES: (f64, f64) = (0.65, 0.9);
 const CHANCE_MISS_UNITS: f64 = 0.13;
 /// A finer miss earns no more, so that a few edges cannot prove a station.
 const FINEST_MISS_UNITS: f64 = 0.03;
-/// A pattern with a smaller miss is exact.
-const EXACT_UNITS: f64 = 0.04;
+/// A pattern is exact with a smaller miss, which the jumps of two oscillators can make, on a carrier that is this level.
+const EXACT_UNITS: f64 = 0.11;
+const FLAT_SHARE: f64 = 0.8;
 /// With this miss, the edges would fit another rate as well.
 const POOR_FIT_UNITS: f64 = 0.25;
 /// Rate, bias and end distortion are fitted, so that many edges prove nothing.
@@ -76,11 +85,14 @@ const PATTERN_SHARE: f64 = 0.8;
 /// A carrier is level if its least power is over this share of its most, and broken if it is under the next.
 const LEVEL_SHARE: f64 = 0.6;
 const BROKEN_SHARE: f64 = 0.5;
+/// A room leaves it at least this share.
+const ROUGH_SHARE: f64 = 0.2;
 /// In a comb of harmonics, or the sidebands of faster keying, both filters hear much the same, and Eb/N0 is under this.
 const LEAST_EB_N0: f64 = 2.7;
-/// A pattern needs more, and more again on a shift that is not usual.
-const USUAL_PATTERN_EB_N0: f64 = 4.0;
-const PATTERN_EB_N0: f64 = 9.0;
+/// A pattern needs more; and more again, on a flat carrier, from the rate at which hum can make one.
+const PATTERN_EB_N0: f64 = 4.0;
+const FAST_PATTERN_EB_N0: f64 = 9.0;
+const HUM_BAUD: f64 = 95.0;
 /// A trill that is played unevenly frames as up to this many different codes.
 const FEW_CODES: usize = 4;
 /// Starts this close to a period apart are back to back. Chance must do so less often than it may for a known station.
@@ -105,7 +117,7 @@ pub(super) struct Evidence {
 }
 
 impl Evidence {
-    pub(super) fn of(spectrogram: &Spectrogram, burst: &Burst, hints: &Hints) -> Self {
+    pub(super) fn of(spectrogram: &Spectrogram, burst: &Burst) -> Self {
         const FLAT_BAUDS: f64 = 2.0;
         let (format, characters, span_s) = (&burst.format, &burst.characters[..], burst.span_s());
         let codes = || characters.iter().map(|one| one.code);
@@ -120,7 +132,7 @@ impl Evidence {
         let pairs = characters.len().saturating_sub(1).max(1) as f64;
         let in_step_share = in_step.len() as f64 / pairs;
         let repeats = characters.array_windows().filter(|[a, _, c]| a.code == c.code).count() as f64;
-        let pattern_eb_n0 = if has_usual_shift(format, hints) { USUAL_PATTERN_EB_N0 } else { PATTERN_EB_N0 };
+        let pattern_eb_n0 = if format.baud < HUM_BAUD { PATTERN_EB_N0 } else { FAST_PATTERN_EB_N0 };
         let around_s = span_s.start - format.period_s()..span_s.end + format.period_s();
         let baseband = Passband::of(format, FLAT_BAUDS, burst.drift.reach_hz()).isolate(spectrogram, &around_s).0;
         let baseband = burst.drift.removed_from(baseband);
@@ -148,12 +160,13 @@ impl Evidence {
         let by_variety = (log_odds::EACH_CODE * self.codes as f64 + log_odds::EACH_STEP * self.steps as f64)
             .min(log_odds::MOST_BY_VARIETY);
         let by_edge = (CHANCE_MISS_UNITS / self.miss_units.max(FINEST_MISS_UNITS)).ln().max(0.0);
-        let by_timing = by_edge * self.edges.saturating_sub(FITTED_EDGES) as f64;
+        let has_own_edges = self.is_pattern || self.codes > 2;
+        let by_timing = f64::from(has_own_edges) * by_edge * self.edges.saturating_sub(FITTED_EDGES) as f64;
         let by_idling = log_odds::IDLES * f64::from(self.idles);
         sureness * (by_variety + by_timing)
             + self.by_content(sureness)
             + by_idling
-            + self.by_carrier()
+            + self.by_carrier(format)
             + self.by_format(format, hints)
     }
 
@@ -162,15 +175,26 @@ impl Evidence {
         self.in_step_share > PATTERN_SHARE && self.codes > FEW_CODES
     }
 
+    /// Whether it is plainly ASCII text, which no other mode gives by chance.
+    pub(super) fn is_ascii_text(&self) -> bool {
+        const PLAIN_LOG_ODDS: f64 = 12.0;
+        self.content > PLAIN_LOG_ODDS
+    }
+
     /// Whether the codes speak for their framing, or at least not against it.
     pub(super) fn is_text(&self) -> bool {
         self.content >= 0.0 && self.codes > FEW_CODES
     }
 
-    pub(super) fn doubts_rate(&self, format: &SignalFormat, hints: &Hints) -> bool {
-        hints.baud.is_none()
-            && !is_near(format.baud, nearest_baud(format.baud), None, RATE_REACH)
-            && self.miss_units > POOR_FIT_UNITS
+    /// What the user should know, where the rate is no usual one and little bears it out.
+    pub(super) fn doubt(&self, format: &SignalFormat, hints: &Hints) -> Option<Doubt> {
+        match () {
+            _ if hints.baud.is_some() || is_near(format.baud, nearest_baud(format.baud), None, RATE_REACH) => None,
+            _ if self.miss_units > POOR_FIT_UNITS => Some(Doubt::Rate),
+            _ => {
+                (self.is_pattern && self.codes <= FEW_CODES && !has_usual_shift(format, hints)).then_some(Doubt::Siren)
+            }
+        }
     }
 
     /// Noise spoils text and parity, so a poor copy is not blamed for that.
@@ -178,14 +202,16 @@ impl Evidence {
         self.content.max(-log_odds::MOST_BY_VARIETY) * sureness
     }
 
-    fn by_carrier(&self) -> f64 {
-        let each = match self.level_share > LEVEL_SHARE {
-            true if self.miss_units < EXACT_UNITS => log_odds::EXACT_PATTERN,
-            true => log_odds::LEVEL_PATTERN,
-            false => log_odds::ROUGH_PATTERN,
+    fn by_carrier(&self, format: &SignalFormat) -> f64 {
+        let each = match self.level_share {
+            share if share > FLAT_SHARE && self.miss_units < EXACT_UNITS => log_odds::EXACT_PATTERN,
+            share if share < FLAT_SHARE && format.baud >= HUM_BAUD => 0.0,
+            share if share > LEVEL_SHARE => log_odds::LEVEL_PATTERN,
+            share if share > ROUGH_SHARE => log_odds::ROUGH_PATTERN,
+            _ => 0.0,
         };
         let by_pattern = f64::from(self.is_pattern) * each * self.characters as f64;
-        let is_broken = self.level_share < BROKEN_SHARE && !self.is_machines_text();
+        let is_broken = self.level_share < BROKEN_SHARE && self.edges < LEAST_RATE_EDGES;
         by_pattern + log_odds::BROKEN_CARRIER * f64::from(is_broken)
     }
 
@@ -195,12 +221,16 @@ impl Evidence {
         }
         let baud = format.baud;
         let shows_rate = self.edges >= LEAST_RATE_EDGES || self.is_pattern && self.level_share > LEVEL_SHARE;
+        let has_usual_rate = shows_rate && is_near(baud, nearest_baud(baud), hints.baud, RATE_REACH);
         let terms = [
-            (log_odds::USUAL_RATE, shows_rate && is_near(baud, nearest_baud(baud), hints.baud, RATE_REACH)),
+            (log_odds::TEXTPHONE, is_textphone(format) && has_usual_shift(format, hints)),
+            (log_odds::USUAL_RATE, has_usual_rate),
+            (log_odds::AMATEUR_RATE, has_usual_rate && format.elements == 5 && nearest_baud(baud) == AMATEUR_BAUD),
             (log_odds::USUAL_SHIFT, has_usual_shift(format, hints)),
             (log_odds::SLOW, baud < SLOW_SHARE * hints.baud.map_or(AMATEUR_BAUD, |given| given.min(AMATEUR_BAUD))),
             (log_odds::DISTORTED, format.bias_units.abs() > DISTORTED_UNITS),
             (log_odds::DISTORTED, format.end_units.abs() > DISTORTED_UNITS),
+            (log_odds::UNFIT, format.bias_units.abs().max(format.end_units.abs()) > UNFIT_UNITS),
             (log_odds::SHORT_STOP, format.stop_units < SHORT_STOP_UNITS),
         ];
         terms.iter().filter(|(_, holds)| *holds).map(|(log_odds, _)| log_odds).sum()

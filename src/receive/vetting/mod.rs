@@ -11,6 +11,7 @@ use super::{
     best::detector::Detector,
     burst::{Burst, SURE_EB_N0},
     hints::Hints,
+    rival::Doubt,
     sightings::Sighting,
 };
 use crate::dsp::{
@@ -38,8 +39,7 @@ const LEAST_PULSES: usize = 3;
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Proof {
     pub log_odds: f64,
-    /// Its rate is no usual one, and its edges do not bear that rate out.
-    pub is_rate_doubtful: bool,
+    pub doubt: Option<Doubt>,
     has_varied_text: bool,
     is_pattern: bool,
 }
@@ -60,11 +60,11 @@ impl Proof {
 pub(super) fn vet(spectrogram: &Spectrogram, bursts: &[&Burst], hints: &Hints) -> Result<Proof, Sighting> {
     let Some(burst) = pooled(bursts) else { return Ok(Proof::default()) };
     let (format, span_s) = (&burst.format, burst.span_s());
-    let evidence = Evidence::of(spectrogram, &burst, hints);
+    let evidence = Evidence::of(spectrogram, &burst);
     let log_odds = evidence.log_odds(format, hints);
     let proof = Proof {
         log_odds,
-        is_rate_doubtful: evidence.doubts_rate(format, hints),
+        doubt: evidence.doubt(format, hints),
         has_varied_text: evidence.is_text(),
         is_pattern: evidence.is_pattern,
     };
@@ -76,8 +76,9 @@ pub(super) fn vet(spectrogram: &Spectrogram, bursts: &[&Burst], hints: &Hints) -
     if pulses >= LEAST_PULSES && pulses as f64 > LEAST_PULSES_PER_S * (span_s.end - span_s.start) {
         return Err(Sighting::Picture);
     }
-    // Where one tone is lost, half of the elements are rightly empty.
-    let beyond_doubt = if burst.lost_tone.is_some() { LEAST_LOG_ODDS } else { BEYOND_DOUBT };
+    // Where one tone is lost, half of the elements are rightly empty; and drifting telemetry leaves its tones.
+    let beyond_doubt =
+        if burst.lost_tone.is_some() || evidence.is_ascii_text() { LEAST_LOG_ODDS } else { BEYOND_DOUBT };
     if log_odds > beyond_doubt && evidence.is_machines_text() {
         return Ok(proof);
     }
