@@ -81,12 +81,13 @@ fn copy(found: &mut Found, candidate: &Candidate) -> bool {
     let Some((proof, first)) = by_reading.or_else(|| Some((badly_timed(found)?, None))) else { return false };
     let longest = found.last_tried().iter().max_by_key(|burst| burst.characters.len());
     let is_open = |burst: &&Burst| !proof.is_ample() && (first.is_some() || burst.format.baud > FASTEST_TIMER_BAUD);
-    let Some(second) = longest.filter(is_open).and_then(|burst| acquire::reconsidered(spectrogram, burst, &hints))
-    else {
+    let shorter = longest.and_then(|burst| acquire::shortened(burst, &hints));
+    let is_shorter = shorter.is_some();
+    let Some(second) = shorter.or_else(|| acquire::reconsidered(spectrogram, longest.filter(is_open)?, &hints)) else {
         return true;
     };
     found.undo_trial();
-    if proof_of(found, candidate, &second).is_some_and(|other| other.outweighs(&proof)) {
+    if proof_of(found, candidate, &second).is_some_and(|other| is_shorter || other.outweighs(&proof)) {
         return true;
     }
     found.undo_trial();

@@ -34,6 +34,12 @@ struct Census {
 }
 
 impl Census {
+    /// Last elements that are always mark are as well the stop of a shorter character, whose length this gives. Typed
+    /// five-level code would otherwise pass for small letters, and seven bits with parity for eight.
+    fn shorter(&self, elements: u8) -> Option<u8> {
+        [5, 7, 8].into_iter().find(|&shorter| shorter < elements && !self.is_utf_8 && self.are_mark(shorter..elements))
+    }
+
     /// Whether these data elements are mark in all but a few codes, which noise may have spoilt.
     fn are_mark(&self, elements: Range<u8>) -> bool {
         const LEAST_SHARE: f64 = 0.9;
@@ -113,14 +119,16 @@ pub(crate) fn log_odds(codes: impl IntoIterator<Item = u16>, elements: u8) -> f6
         return 0.0;
     }
     let census = Census::of(&Vec::from_iter(codes));
-    // Last elements that are always mark are as well the stop of a shorter character. Typed five-level code would
-    // otherwise pass for small letters, and seven bits with parity for eight.
-    let shorter = if elements == 7 { 5 } else { elements - 1 };
-    if census.are_mark(shorter..elements) && !census.is_utf_8 {
+    if census.shorter(elements).is_some() {
         return BINARY_SHARE.ln();
     }
     let checked = alphabets(elements).iter().filter(|(_, parity)| *parity != Parity::Mark);
     checked.map(|&(code, parity)| log_likelihood(&census, code, parity)).fold(f64::MIN, f64::max)
+}
+
+/// The fewest elements that hold these codes, if that is fewer than they were framed with.
+pub(crate) fn shorter(codes: &[u16], elements: u8) -> Option<u8> {
+    Census::of(codes).shorter(elements)
 }
 
 /// The likeliest ASCII alphabet for some codes, among those that `is_allowed`.

@@ -15,14 +15,14 @@ mod weak;
 
 use super::rival::Rival;
 use super::{
-    best::{Seed, framing_likelihood},
+    best::{self, Seed, framing_likelihood},
     burst::Burst,
     hints::Hints,
     tuner::Passband,
 };
 use crate::{
     dsp::{baseband::Baseband, spectrogram::Spectrogram},
-    telegraph::format::SignalFormat,
+    telegraph::{content, format::SignalFormat},
 };
 use by_edges::Read;
 use pairs::Candidate;
@@ -74,10 +74,20 @@ pub(crate) fn readings(
             move || is_worth_it.then(|| weak::search(&baseband, candidate.tones_hz, candidate.width_hz, hints))?;
         by_edges.into_iter().chain(once_with(faint).flatten().map(Acquired::steady))
     };
-    // A sender that restarts its phase comes first, since it would also be copied on the wrong tones.
+    // A sender that restarts its phase comes first, since it would also be copied on the wrong tones. Noise makes
+    // spikes too, and only a copy tells them apart.
     let restarting = discriminator::search(spectrogram, candidate, hints)
-        .map(|(format, rival)| Acquired { seed: Seed::steady(format), rival });
+        .map(|(format, rival)| Acquired { seed: Seed::steady(format), rival })
+        .filter(|one| !best::copy(spectrogram, &one.seed, &candidate.span_s).bursts.is_empty());
     restarting.into_iter().chain(once_with(usual).flatten())
+}
+
+/// A shorter character for a typed burst whose last elements prove to be idle mark.
+pub(crate) fn shortened(burst: &Burst, hints: &Hints) -> Option<Acquired> {
+    let codes: Vec<u16> = burst.characters.iter().map(|one| one.code).collect();
+    let is_open = |elements: &u8| !burst.is_regular() && hints.elements().contains(elements);
+    let elements = content::shorter(&codes, burst.format.elements).filter(is_open)?;
+    Some(Acquired::steady(SignalFormat { elements, ..burst.format }))
 }
 
 /// Another framing for a burst, if the whole of it gives one. It may first have been read from a few characters, from a

@@ -19,7 +19,7 @@ use crate::{
     },
     telegraph::{
         content,
-        format::{Character, SignalFormat, variety},
+        format::{Character, SignalFormat, is_mark, variety},
         standards::{AMATEUR_BAUD, is_textphone, nearest_baud, nearest_shift_hz},
     },
 };
@@ -268,7 +268,14 @@ fn level_share(baseband: &Baseband, format: &SignalFormat, characters: &[Charact
         });
         mean(samples.map(|z| f64::from(z.norm_sqr())))
     };
+    let level = |tone: bool| {
+        let own =
+            (0..=format.stop_position()).filter(|&position| is_mark(commonest, format.elements, position) == tone);
+        mean(own.map(|position| power(2 * position + 1)))
+    };
+    // The two tones may have different levels, and anything between those is no dip.
+    let (weaker, stronger) = extent([level(false), level(true)]);
     // A textphone's carrier starts with the character.
     let (least, most) = extent((1..=2 * format.stop_position() + 1).map(power));
-    least / most
+    (least / weaker) * (stronger / most)
 }

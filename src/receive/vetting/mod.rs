@@ -33,7 +33,7 @@ const WIDE_RATE_HZ: f64 = 6000.0;
 const MOST_ELSEWHERE: f64 = 0.04;
 /// The slowest usual pictures have two lines a second, and a few pulses can be chance.
 const LEAST_PULSES_PER_S: f64 = 1.0;
-const LEAST_PULSES: usize = 3;
+const LEAST_PULSES: usize = 5;
 
 /// How well a station has proved itself.
 #[derive(Clone, Copy, Debug, Default)]
