@@ -110,7 +110,7 @@ fn frame(window: &Window, steps: &Steps, hints: &Hints) -> Option<LoopBurst> {
         let found = as_a_printer(&framing, &listing::edges(&changes, framing.mark));
         Some((found, framing.mark, rival.and_then(|rival| choice::worded(&framing, &rival, level(&rival), hints))))
     })?;
-    if is_hum(&steps.changes, &found.format) {
+    if is_hum(&steps.changes, &found) {
         return None;
     }
     let own_s = window.spectrogram.time_s(window.own_frames.start)..window.settled_s;
@@ -132,11 +132,13 @@ fn frame(window: &Window, steps: &Steps, hints: &Hints) -> Option<LoopBurst> {
 }
 
 /// Whether the steps come round again with each cycle of the mains. So does a repeated character at some usual rates.
-fn is_hum(changes: &[Change], format: &SignalFormat) -> bool {
+fn is_hum(changes: &[Change], Clocked { format, characters, .. }: &Clocked) -> bool {
     const MAINS_HZ: [f64; 2] = [50.0, 60.0];
     const SAME_TIME_S: f64 = 0.0003;
     const LEAST_SHARE: f64 = 0.7;
     const USUAL_RATE: f64 = 0.01;
+    const MOST_CYCLES: u8 = 3;
+    const LOCKED_SHARE: f64 = 0.01;
     let recurs = |change: &&Change, period_s: f64| {
         let due_s = change.time_s + period_s;
         let next = changes.get(changes.partition_point(|other| other.time_s < due_s - SAME_TIME_S));
@@ -145,7 +147,13 @@ fn is_hum(changes: &[Change], format: &SignalFormat) -> bool {
     let share =
         |hz: &f64| changes.iter().filter(|change| recurs(change, 1.0 / hz)).count() as f64 / changes.len() as f64;
     let is_usual = (format.baud / nearest_baud(format.baud) - 1.0).abs() < USUAL_RATE;
-    !is_usual && MAINS_HZ.iter().map(share).any(|share| share > LEAST_SHARE)
+    // In noise, the steps recur less surely than the characters that they make.
+    let gap_s = median(characters.array_windows().map(|[a, b]| b.character.start_s - a.character.start_s));
+    let repeats = characters.array_windows().filter(|[a, b]| a.character.code == b.character.code).count();
+    let is_locked =
+        |hz: &f64| (1..=MOST_CYCLES).any(|cycles| (gap_s * hz / f64::from(cycles) - 1.0).abs() < LOCKED_SHARE);
+    let repeats_in_step = repeats as f64 > LEAST_SHARE * characters.len() as f64 && MAINS_HZ.iter().any(is_locked);
+    !is_usual && (repeats_in_step || MAINS_HZ.iter().map(share).any(|share| share > LEAST_SHARE))
 }
 
 /// Frames each character from its own start edge.

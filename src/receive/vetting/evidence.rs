@@ -78,6 +78,8 @@ const EXACT_UNITS: f64 = 0.11;
 const FLAT_SHARE: f64 = 0.8;
 /// With this miss, the edges would fit another rate as well.
 const POOR_FIT_UNITS: f64 = 0.25;
+/// The weakest signals miss by less than the first of these. From the second, edges are anywhere, and variety is chance.
+const NO_FIT_UNITS: (f64, f64) = (0.48, 0.56);
 /// Rate, bias and end distortion are fitted, so that many edges prove nothing.
 const FITTED_EDGES: usize = 3;
 /// A pattern has this share of its characters back to back, and the same as the last but one.
@@ -157,16 +159,17 @@ impl Evidence {
 
     pub(super) fn log_odds(&self, format: &SignalFormat, hints: &Hints) -> f64 {
         let sureness = ((self.confidence - CONFIDENCES.0) / (CONFIDENCES.1 - CONFIDENCES.0)).clamp(0.0, 1.0);
+        let fit = ((NO_FIT_UNITS.1 - self.miss_units) / (NO_FIT_UNITS.1 - NO_FIT_UNITS.0)).clamp(0.0, 1.0);
         let by_variety = (log_odds::EACH_CODE * self.codes as f64 + log_odds::EACH_STEP * self.steps as f64)
             .min(log_odds::MOST_BY_VARIETY);
         let by_edge = (CHANCE_MISS_UNITS / self.miss_units.max(FINEST_MISS_UNITS)).ln().max(0.0);
         let has_own_edges = self.is_pattern || self.codes > 2;
         let by_timing = f64::from(has_own_edges) * by_edge * self.edges.saturating_sub(FITTED_EDGES) as f64;
         let by_idling = log_odds::IDLES * f64::from(self.idles);
-        sureness * (by_variety + by_timing)
+        sureness * (fit * by_variety + by_timing)
             + self.by_content(sureness)
             + by_idling
-            + self.by_carrier(format)
+            + self.by_carrier(format, hints)
             + self.by_format(format, hints)
     }
 
@@ -202,9 +205,11 @@ impl Evidence {
         self.content.max(-log_odds::MOST_BY_VARIETY) * sureness
     }
 
-    fn by_carrier(&self, format: &SignalFormat) -> f64 {
+    fn by_carrier(&self, format: &SignalFormat, hints: &Hints) -> f64 {
+        // One edge fits any square wave exactly, such as a trill.
+        let is_exact = self.miss_units < EXACT_UNITS && (self.edges > 1 || has_usual_shift(format, hints));
         let each = match self.level_share {
-            share if share > FLAT_SHARE && self.miss_units < EXACT_UNITS => log_odds::EXACT_PATTERN,
+            share if share > FLAT_SHARE && is_exact => log_odds::EXACT_PATTERN,
             share if share < FLAT_SHARE && format.baud >= HUM_BAUD => 0.0,
             share if share > LEVEL_SHARE => log_odds::LEVEL_PATTERN,
             share if share > ROUGH_SHARE => log_odds::ROUGH_PATTERN,
