@@ -110,7 +110,7 @@ fn frame(window: &Window, steps: &Steps, hints: &Hints) -> Option<LoopBurst> {
         let found = as_a_printer(&framing, &listing::edges(&changes, framing.mark));
         Some((found, framing.mark, rival.and_then(|rival| choice::worded(&framing, &rival, level(&rival), hints))))
     })?;
-    if is_hum(&steps.changes, &found) {
+    if hints.baud.is_none() && is_hum(&steps.changes, &found) {
         return None;
     }
     let own_s = window.spectrogram.time_s(window.own_frames.start)..window.settled_s;
@@ -146,7 +146,10 @@ fn is_hum(changes: &[Change], Clocked { format, characters, .. }: &Clocked) -> b
     };
     let share =
         |hz: &f64| changes.iter().filter(|change| recurs(change, 1.0 / hz)).count() as f64 / changes.len() as f64;
-    let is_usual = (format.baud / nearest_baud(format.baud) - 1.0).abs() < USUAL_RATE;
+    // Rectified mains is far commoner than a loop that sends reversals at this rate.
+    const RECTIFIED_BAUD: f64 = 200.0;
+    let usual_baud = nearest_baud(format.baud);
+    let is_usual = (format.baud / usual_baud - 1.0).abs() < USUAL_RATE && usual_baud != RECTIFIED_BAUD;
     // In noise, the steps recur less surely than the characters that they make.
     let gap_s = median(characters.array_windows().map(|[a, b]| b.character.start_s - a.character.start_s));
     let repeats = characters.array_windows().filter(|[a, b]| a.character.code == b.character.code).count();

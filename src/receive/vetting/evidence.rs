@@ -178,6 +178,11 @@ impl Evidence {
         self.in_step_share > PATTERN_SHARE && self.codes > FEW_CODES
     }
 
+    /// Whether it repeats characters that each go to space and back just once.
+    pub(super) fn is_square_wave(&self) -> bool {
+        self.is_pattern && self.edges <= self.codes
+    }
+
     /// Whether it is plainly ASCII text, which no other mode gives by chance.
     pub(super) fn is_ascii_text(&self) -> bool {
         const PLAIN_LOG_ODDS: f64 = 12.0;

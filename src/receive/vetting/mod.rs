@@ -73,7 +73,8 @@ pub(super) fn vet(spectrogram: &Spectrogram, bursts: &[&Burst], hints: &Hints) -
     let wide = burst.drift.removed_from(wide(spectrogram, format.centre_hz(), &span_s));
     let pulses = third_tones::sync_pulses(&wide, format, &span_s);
     let elsewhere = || third_tones::share_elsewhere(&wide, &Detector::new(&wide, format), some);
-    if pulses >= LEAST_PULSES && pulses as f64 > LEAST_PULSES_PER_S * (span_s.end - span_s.start) {
+    let has_sync = pulses >= LEAST_PULSES && pulses as f64 > LEAST_PULSES_PER_S * (span_s.end - span_s.start);
+    if has_sync || evidence.is_square_wave() && third_tones::are_a_pictures(format) && hints.baud.is_none() {
         return Err(Sighting::Picture);
     }
     // Where one tone is lost, half of the elements are rightly empty; and drifting telemetry leaves its tones.

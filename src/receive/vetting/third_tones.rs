@@ -100,3 +100,10 @@ pub(super) fn sync_pulses(wide: &Baseband, format: &SignalFormat, span_s: &Range
     };
     PULSE_OFFSETS_HZ.iter().flat_map(|hz| [low_hz - hz, high_hz + hz]).map(pulses).max().unwrap_or(0)
 }
+
+/// Whether one tone is a slow-scan picture's sync, and the other a shade of it. Even lines then make a square wave.
+pub(super) fn are_a_pictures(format: &SignalFormat) -> bool {
+    const SYNC_HZ: Range<f64> = 1160.0..1240.0;
+    const SHADES_HZ: Range<f64> = 1450.0..2350.0;
+    SYNC_HZ.contains(&format.mark_hz.min(format.space_hz)) && SHADES_HZ.contains(&format.mark_hz.max(format.space_hz))
+}
