@@ -10,7 +10,7 @@ use sounds::{KINDS, Kind, RATE_HZ};
 use support::*;
 
 /// Nothing was tuned on these.
-const SEEDS: std::ops::Range<u64> = 83_001..83_013;
+const SEEDS: std::ops::Range<u64> = 84_001..84_013;
 const SECONDS: f64 = 25.0;
 const SNRS_DB: [f64; 4] = [3.0, 10.0, 20.0, 40.0];
 

@@ -10,8 +10,8 @@ use std::process::Command;
 use support::*;
 
 /// Nothing was tuned on these.
-const SEEDS: std::ops::Range<u64> = 70_001..70_021;
-const CALL_SEEDS: std::ops::Range<u64> = 71_001..71_201;
+const SEEDS: std::ops::Range<u64> = 72_001..72_021;
+const CALL_SEEDS: std::ops::Range<u64> = 73_001..73_201;
 const CONFIDENCES: [f64; 3] = [1.0, 1.5, 2.0];
 
 /// One draw's characters and overs, and the tallies of rttylab without and with flags, and then of minimodem.

@@ -16,12 +16,13 @@ use super::{
     transition,
 };
 use crate::{
-    base::quantity::Quantity,
+    base::{quantity::Quantity, text::single_spaced},
     channel::additions::NOISE_BANDWIDTH_HZ,
     dsp::{power_db, power_ratio, stats::mean},
     telegraph::{
         alphabet::Parity,
         format::SignalFormat,
+        reader::Reader,
         selector::clean_range,
         standards::{is_mains_hum, nearest_baud},
     },
@@ -114,8 +115,6 @@ pub(super) fn draft(ledger: &Ledger, conditions: Conditions) -> Draft {
     let mut distortion = keyer.distortion(ledger.unframed);
     let line = distortion.peaks.line.take();
 
-    let reader = options.hints.reader(format, &ledger.opening_codes);
-    let opening = reader.text(&ledger.opening_codes);
     let of_all = |sampled: usize| sampled * ledger.total / ledger.characters.len().max(1);
     let mut result = Measurement {
         findings: diagnosis::findings(&station.symptoms(&tones, &keyer, &distortion)),
@@ -125,8 +124,6 @@ pub(super) fn draft(ledger: &Ledger, conditions: Conditions) -> Draft {
         characters: ledger.total + ledger.unframed,
         characters_left_out: of_all(distortion.excused + distortion.doubtful) + ledger.unframed,
         doubtful_characters: of_all(distortion.doubtful) + ledger.unframed,
-        data_bits: Some(reader.code.data_bits()),
-        parity: Some(reader.parity).filter(|&parity| parity != Parity::None),
         mark_hz: tones.mark_hz,
         space_hz: tones.space_hz,
         shift_hz: tones.shift_hz,
@@ -137,9 +134,9 @@ pub(super) fn draft(ledger: &Ledger, conditions: Conditions) -> Draft {
         mean_snr_db: levels.mean_snr_db,
         level_difference_db: levels.difference_db,
         trend: options.window_s.map_or_else(Vec::new, |window_s| station.trend(window_s)),
-        text: opening.split_whitespace().collect::<Vec<_>>().join(" ").chars().take(OPENING_CHARACTERS).collect(),
         ..Measurement::default()
     };
+    set_code_and_text(&mut result, &options.hints.reader(format, &ledger.opening_codes), &ledger.opening_codes);
     let doubts = Doubts {
         path: station.path,
         neighbours_leak: station.allow_for_neighbours(&mut result, &levels),
@@ -150,6 +147,12 @@ pub(super) fn draft(ledger: &Ledger, conditions: Conditions) -> Draft {
     keyed.into_iter().for_each(|keyed| station.add_keying(&mut result, &keyed, &tones, &levels));
     remarks::explain(&mut result, ledger, &doubts);
     Draft { result, line, format: *format }
+}
+
+pub(super) fn set_code_and_text(result: &mut Measurement, reader: &Reader, opening_codes: &[u16]) {
+    result.data_bits = Some(reader.code.data_bits());
+    result.parity = Some(reader.parity).filter(|&parity| parity != Parity::None);
+    result.text = single_spaced(&reader.text(opening_codes)).chars().take(OPENING_CHARACTERS).collect();
 }
 
 fn is_modulated(ledger: &Ledger) -> bool {

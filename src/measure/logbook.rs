@@ -8,7 +8,10 @@ use super::{
     restarting::Restarting,
 };
 use crate::{
-    base::warning::WarningCode::{OtherSignals, Undetermined},
+    base::{
+        text::single_spaced,
+        warning::WarningCode::{OtherSignals, Undetermined},
+    },
     receive::{
         burst::overlap_s,
         hints::Hints,
@@ -240,7 +243,7 @@ fn with_texts(done: Vec<(Measurement, Sent)>, hints: &Hints) -> Vec<Measurement>
         // Reversals have no characters.
         if result.data_bits.is_some() {
             let readers = readers[&result.signal];
-            result.text = readers.chosen.text(&sent.codes).split_whitespace().collect::<Vec<_>>().join(" ");
+            result.text = single_spaced(&readers.chosen.text(&sent.codes));
             result.warnings.extend(readers.warning(&sent.codes));
         }
         result.without_edges()

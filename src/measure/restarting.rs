@@ -1,13 +1,13 @@
 //! The few figures of a sender that starts its phase again in each unit. Its edges cannot be dated as others' are.
 
-use super::measurement::Measurement;
+use super::{figures::set_code_and_text, measurement::Measurement};
 use crate::{
     base::{quantity::Quantity, warning::WarningCode::Undetermined},
     receive::{
         burst::{Burst, UnitFigures},
         hints::Hints,
     },
-    telegraph::{alphabet::Parity, format::SignalFormat},
+    telegraph::format::SignalFormat,
 };
 
 /// Enough codes for the opening line of text.
@@ -34,14 +34,11 @@ impl Restarting {
 
     pub(super) fn fill(&self, result: &mut Measurement, format: &SignalFormat, hints: &Hints) {
         let Some(UnitFigures { mark_hz, space_hz, baud }) = self.figures else { return };
-        let reader = hints.reader(format, &self.opening_codes);
         (result.mark_hz, result.space_hz, result.baud) = (Some(mark_hz), Some(space_hz), Some(baud));
         // A jump's ringing may pull the tones opposite ways.
         result.shift_hz = Some(Quantity::new((mark_hz.value - space_hz.value).abs(), mark_hz.u95 + space_hz.u95));
         (result.characters, result.phase_continuous) = (self.characters, Some(false));
-        (result.data_bits, result.parity) =
-            (Some(reader.code.data_bits()), Some(reader.parity).filter(|&parity| parity != Parity::None));
-        result.text = reader.text(&self.opening_codes).split_whitespace().collect::<Vec<_>>().join(" ");
+        set_code_and_text(result, &hints.reader(format, &self.opening_codes), &self.opening_codes);
         result.warn(Undetermined, "the sender starts its phase again in each unit, so only its tones and rate are measured; make it keep its phase, which also stops its key clicks");
     }
 }

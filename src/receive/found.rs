@@ -54,6 +54,13 @@ struct Counts {
     fresh_failures: usize,
 }
 
+/// What a trial added.
+pub(super) struct Trial {
+    bursts: Vec<Burst>,
+    doubtful: Vec<(Burst, Option<Rival>)>,
+    proven: Vec<SignalFormat>,
+}
+
 impl<'a> Found<'a> {
     pub(super) fn new(window: &'a Window<'a>, hints: Hints) -> Self {
         Self {
@@ -117,7 +124,6 @@ impl<'a> Found<'a> {
     /// Keeps what was copied, after a second look at whatever is not regular characters.
     pub(super) fn take(&mut self, Copied { bursts, unframed, half_heard }: Copied, rival: &Option<Rival>) {
         let spectrogram = self.window.spectrogram;
-
         let mut bursts: Vec<Burst> =
             bursts.into_iter().map(|burst| irregular::reframed(spectrogram, burst, &self.hints)).collect();
         self.half_heard = self.half_heard.or(half_heard);
@@ -151,8 +157,9 @@ impl<'a> Found<'a> {
             }
             Err(sighting) => {
                 self.sightings.push(sighting);
-                let refused = self.undo_trial();
-                self.refused.extend(refused.into_iter().map(|burst| (burst, width_hz)));
+                let Trial { bursts, doubtful, .. } = self.undo_trial();
+                let refused = bursts.into_iter().chain(doubtful.into_iter().map(|(burst, _)| burst));
+                self.refused.extend(refused.map(|burst| (burst, width_hz)));
                 None
             }
         }
@@ -164,11 +171,20 @@ impl<'a> Found<'a> {
     }
 
     /// Takes out whatever the last trial added.
-    pub(super) fn undo_trial(&mut self) -> Vec<Burst> {
+    pub(super) fn undo_trial(&mut self) -> Trial {
         let Counts { bursts, doubtful, proven, fresh_failures } = self.before_trial;
-        self.proven.truncate(proven);
         self.fresh_failures = fresh_failures;
-        self.bursts.drain(bursts..).chain(self.doubtful.drain(doubtful..).map(|(burst, _)| burst)).collect()
+        Trial {
+            bursts: self.bursts.split_off(bursts),
+            doubtful: self.doubtful.split_off(doubtful),
+            proven: self.proven.split_off(proven),
+        }
+    }
+
+    pub(super) fn restore(&mut self, trial: Trial) {
+        self.bursts.extend(trial.bursts);
+        self.doubtful.extend(trial.doubtful);
+        self.proven.extend(trial.proven);
     }
 
     /// Keeps the doubtful copies for which nothing better has turned up.
@@ -190,12 +206,20 @@ impl<'a> Found<'a> {
                 || !burst.drift.0.is_empty()
                 || proven.iter().any(|format| format.has_tones_of(&burst.format, SAME_TONE_BAUDS))
         };
-        let is_kept = |burst: &Burst| {
-            let alike: Vec<&Burst> =
-                self.bursts.iter().filter(|other| other.format.has_tones_of(&burst.format, SAME_TONE_BAUDS)).collect();
-            alike.iter().any(|other| is_vouched_for(other)) || vet(spectrogram, &alike, &hints).is_ok()
-        };
-        self.bursts = self.bursts.iter().filter(|burst| is_kept(burst)).cloned().collect();
+        let mut verdicts: Vec<Option<bool>> = vec![None; self.bursts.len()];
+        for (index, burst) in self.bursts.iter().enumerate() {
+            if verdicts[index].is_none() {
+                let is_alike = |other: &usize| self.bursts[*other].format.has_tones_of(&burst.format, SAME_TONE_BAUDS);
+                let group: Vec<usize> = (0..self.bursts.len()).filter(is_alike).collect();
+                let alike: Vec<&Burst> = group.iter().map(|&other| &self.bursts[other]).collect();
+                let is_caller = alike.iter().any(|one| is_vouched_for(one)) || vet(spectrogram, &alike, &hints).is_ok();
+                for other in group {
+                    verdicts[other] = Some(is_caller || verdicts[other] == Some(true));
+                }
+            }
+        }
+        let mut verdicts = verdicts.into_iter();
+        self.bursts.retain(|_| verdicts.next() == Some(Some(true)));
     }
 
     /// Keeps the characters of these bursts that no burst found so far has taken.

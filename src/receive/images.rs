@@ -1,6 +1,7 @@
 //! Tells a station from what a stronger one leaves elsewhere in the band.
 
 use super::burst::{Burst, is_near, overlap_s};
+use crate::telegraph::format::variety;
 
 /// Key clicks and most spurs are at least this much weaker than the signal that makes them.
 const FAINT_RATIO: f64 = 0.006;
@@ -15,6 +16,9 @@ const CLEAR_EB_N0: f64 = 12.0;
 const SIDEBAND_RATIO: f64 = 0.7;
 const HARMONIC_RATIO: f64 = 0.5;
 const MOVED_HARMONIC_RATIO: f64 = 0.1;
+/// Full amplitude modulation by a tone gives each sideband a quarter.
+const MODULATION_RATIO: f64 = 0.35;
+const MOST_PATTERN_CODES: usize = 4;
 /// Harmonics are sought up to this order, within this share of the rate; and a multiple of the shift within this much.
 const HIGHEST_ORDER: u8 = 15;
 const HARMONIC_REACH_BAUDS: f64 = 0.25;
@@ -24,7 +28,7 @@ const MIXED_REACH_HZ: f64 = 20.0;
 /// Starts this close together are in step.
 const IN_STEP_UNITS: f64 = 0.6;
 
-/// Whether a burst is only a harmonic, a mirror or the key clicks of a stronger one.
+/// Whether a burst is only a harmonic, a mirror, a sideband or the key clicks of a stronger one.
 pub(super) fn is_image(burst: &Burst, source: &Burst, rate_hz: f64) -> bool {
     let middle_s = burst.span_s().start.midpoint(burst.span_s().end);
     let (format, ratio) = (&source.format_at(middle_s), burst.power / source.power);
@@ -45,10 +49,13 @@ pub(super) fn is_image(burst: &Burst, source: &Burst, rate_hz: f64) -> bool {
     let mirrored = (burst.format.centre_hz() + format.centre_hz()).abs() < format.baud;
     let multiple = burst.format.shift_hz() / format.shift_hz();
     let is_sideband = is_near(&burst.format_at(middle_s), format);
+    // Two stations may send one pattern in step by chance, but not one text.
+    let is_text = variety(burst.characters.iter().map(|one| one.code)) > MOST_PATTERN_CODES;
     // Tuning moves the harmonics of an overdriven transmitter, so only their shift gives them away.
     let most_ratio = match () {
         _ if is_sideband => SIDEBAND_RATIO,
         _ if mirrored || is_harmonic => HARMONIC_RATIO,
+        _ if is_text => MODULATION_RATIO,
         _ if multiple.round() > 1.0 && (multiple - multiple.round()).abs() < MULTIPLE_REACH => MOVED_HARMONIC_RATIO,
         _ if is_mixed(HIGHEST_ORDER) => MOVED_HARMONIC_RATIO,
         _ => FAINT_RATIO,

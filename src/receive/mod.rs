@@ -21,6 +21,7 @@ mod fixtures;
 mod follow;
 mod found;
 pub(crate) mod hints;
+mod hum;
 mod images;
 mod irregular;
 pub(crate) mod live;

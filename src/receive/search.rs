@@ -73,28 +73,26 @@ fn attempt(found: &mut Found, candidate: Candidate, failures: &mut Vec<Candidate
 fn copy(found: &mut Found, candidate: &Candidate) -> bool {
     let (spectrogram, hints) = (found.window.spectrogram, found.hints);
     let mut readings = acquire::readings(spectrogram, candidate, &hints);
-    let by_reading = readings.find_map(|one| Some((proof_of(found, candidate, &one)?, Some(one))));
-    let badly_timed = |found: &mut Found| {
+    let by_reading = readings.find_map(|one| proof_of(found, candidate, &one));
+    let badly_timed = || {
         let copy = |found: &mut Found| fallback::badly_timed(found, candidate);
         candidate.is_sure.then(|| found.on_trial(candidate.width_hz, copy)).flatten()
     };
-    let Some((proof, first)) = by_reading.or_else(|| Some((badly_timed(found)?, None))) else { return false };
+    let Some(proof) = by_reading.or_else(badly_timed) else { return false };
     let longest = found.last_tried().iter().max_by_key(|burst| burst.characters.len());
-    let is_open = |burst: &&Burst| !proof.is_ample() && (first.is_some() || burst.format.baud > FASTEST_TIMER_BAUD);
+    let is_open =
+        |burst: &&Burst| !proof.is_ample() && (by_reading.is_some() || burst.format.baud > FASTEST_TIMER_BAUD);
     let shorter = longest.and_then(|burst| acquire::shortened(burst, &hints));
     let is_shorter = shorter.is_some();
     let Some(second) = shorter.or_else(|| acquire::reconsidered(spectrogram, longest.filter(is_open)?, &hints)) else {
         return true;
     };
-    found.undo_trial();
-    if proof_of(found, candidate, &second).is_some_and(|other| is_shorter || other.outweighs(&proof)) {
-        return true;
+    let first = found.undo_trial();
+    if !proof_of(found, candidate, &second).is_some_and(|other| is_shorter || other.outweighs(&proof)) {
+        found.undo_trial();
+        found.restore(first);
     }
-    found.undo_trial();
-    match first {
-        Some(first) => proof_of(found, candidate, &first).is_some(),
-        None => badly_timed(found).is_some(),
-    }
+    true
 }
 
 /// Copies a reading through the whole window, if that proves a station.

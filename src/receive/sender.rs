@@ -2,7 +2,10 @@
 
 use super::hints::Hints;
 use crate::{
-    base::warning::{Warning, WarningCode},
+    base::{
+        text::single_spaced,
+        warning::{Warning, WarningCode},
+    },
     telegraph::{
         alphabet::LTRS,
         format::SignalFormat,
@@ -63,7 +66,7 @@ impl Readers {
         let message = format!(
             "the sender's habits do not show whether a space returns to letters; with `decode --usos {}` it reads \"{}\"",
             if rival.unshift == Unshift::On { "on" } else { "off" },
-            shown.split_whitespace().collect::<Vec<_>>().join(" ")
+            single_spaced(&shown)
         );
         Some(Warning::new(WarningCode::Ambiguous, message))
     }

@@ -13,6 +13,7 @@ pub(crate) enum Sighting {
     Unproven(SignalFormat),
     /// Two tones keyed clearly, but without start and stop elements.
     Unframed(SignalFormat),
+    Hum,
     ManyTones,
     Picture,
     Fast {
@@ -24,7 +25,7 @@ impl Sighting {
     /// A higher rank explains the lower ones, which are then parts of it.
     fn rank(&self) -> u8 {
         match self {
-            Self::Unproven(_) => 0,
+            Self::Unproven(_) | Self::Hum => 0,
             Self::Unframed(_) => 1,
             Self::ManyTones => 2,
             Self::Picture => 3,
@@ -56,7 +57,7 @@ impl Sightings {
 
     /// Whether some other mode is on the air, whose tones are not to be measured as steady ones.
     pub(crate) fn has_other_mode(&self) -> bool {
-        self.keyed.is_some_and(|keyed| !matches!(keyed, Sighting::Unproven(_)))
+        self.keyed.is_some_and(|keyed| keyed.rank() > 0)
     }
 
     pub(super) fn has_fast_keying(&self) -> bool {
@@ -74,6 +75,7 @@ impl Sightings {
             (Some(Sighting::Picture), _) => {
                 "the tone is broken by pulses on another frequency, as in a slow-scan picture".into()
             }
+            (Some(Sighting::Hum), _) => "the sound is harmonics of the mains".into(),
             (Some(Sighting::ManyTones), _) => "the signal moves among more than two tones".into(),
             (Some(Sighting::Unframed(format)), _) => {
                 format!("{} are keyed without start and stop elements, as in synchronous FSK", tones(format))

@@ -73,11 +73,21 @@ impl Tracker {
 
     /// What each channel's window of one stretch settles.
     pub(crate) fn take(&mut self, windows: &[Window]) -> Vec<Reception> {
-        let (mut receptions, mut copies) = (Vec::new(), Vec::new());
+        let (mut receptions, mut copies): (Vec<Reception>, _) = (Vec::new(), Vec::new());
         for window in windows {
             // A loop comes first, since the ringing of its edges can pass for tones.
-            let on_loop = self.receive_loop(window);
-            let holds_loop = on_loop.is_some() && self.loops.contains_key(&window.lane);
+            let mut on_loop = self.receive_loop(window);
+            let mut earlier = receptions.iter().filter_map(|earlier| earlier.on_loop.as_ref());
+            let twin = on_loop.take_if(|own| {
+                !own.is_garbled
+                    && !self.loops.contains_key(&window.lane)
+                    && earlier.any(|other| twins::is_one_loop(own, other))
+            });
+            if let Some(burst) = on_loop.as_ref().filter(|burst| !burst.is_garbled) {
+                let swing = self.loops.entry(window.lane).or_default();
+                *swing = swing.max(burst.swing);
+            }
+            let holds_loop = twin.is_some() || on_loop.is_some() && self.loops.contains_key(&window.lane);
             let (bursts, cleaned) = if holds_loop { Default::default() } else { self.receiver.receive(window) };
             copies.push(OnChannel { lane: window.lane, bursts });
             receptions.push(Reception { heard: Vec::new(), on_loop, cleaned });
@@ -92,14 +102,9 @@ impl Tracker {
         receptions
     }
 
-    fn receive_loop(&mut self, window: &Window) -> Option<LoopBurst> {
+    fn receive_loop(&self, window: &Window) -> Option<LoopBurst> {
         let has_tones = self.stations.0.iter().any(|station| station.lane == window.lane);
-        let burst = if has_tones { None } else { loop_line::receive(window, &self.hints) }?;
-        if !burst.is_garbled {
-            let swing = self.loops.entry(window.lane).or_default();
-            *swing = swing.max(burst.swing);
-        }
-        Some(burst)
+        if has_tones { None } else { loop_line::receive(window, &self.hints) }
     }
 
     pub(crate) fn sightings(&self) -> &Sightings {

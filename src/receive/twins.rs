@@ -2,6 +2,7 @@
 
 use super::{
     burst::{Burst, share_a_tone},
+    loop_line::LoopBurst,
     stations::Stations,
 };
 use crate::telegraph::format::Character;
@@ -54,4 +55,17 @@ fn is_twin<'a>(burst: &Burst, others: impl Iterator<Item = &'a Burst>) -> bool {
         };
         others.iter().filter(is_here).count() as f64 > LEAST_SHARE * burst.characters.len() as f64
     })
+}
+
+/// Whether two channels hold one loop. The two sides of a repeater have the same codes, but not the same edges.
+pub(super) fn is_one_loop(own: &LoopBurst, other: &LoopBurst) -> bool {
+    const SAME_TIME_S: f64 = 0.0001;
+    const LEAST_SAME_SHARE: f64 = 0.9;
+    let edges_s = |burst: &LoopBurst| burst.characters.iter().flat_map(|one| one.edges_s.clone()).collect::<Vec<f64>>();
+    let (own_s, other_s) = (edges_s(own), edges_s(other));
+    let is_shared = |time_s: &&f64| {
+        let next = other_s.get(other_s.partition_point(|other_s| *other_s < **time_s - SAME_TIME_S));
+        next.is_some_and(|other_s| *other_s < **time_s + SAME_TIME_S)
+    };
+    own_s.iter().filter(is_shared).count() as f64 > LEAST_SAME_SHARE * own_s.len() as f64
 }

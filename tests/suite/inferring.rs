@@ -267,6 +267,39 @@ fn harmonics_and_a_second_channel_are_not_further_stations() {
 }
 
 #[test]
+fn the_sidebands_of_amplitude_modulation_are_not_further_stations() {
+    let clean = AMATEUR.send(&five_level(&PANGRAM.to_uppercase(), Habit::Careful));
+    for depth in [0.3, 1.0] {
+        let gain = |index: u32| 1.0 + depth * (std::f64::consts::TAU * 700.0 * f64::from(index) / RATE_HZ).cos() as f32;
+        let bench = saved(&clean.iter().zip(0..).map(|(x, index)| x * gain(index)).collect::<Vec<_>>());
+        assert_eq!(scanned(&bench).len(), 1, "{}", bench.ok("scan a.wav"));
+    }
+}
+
+#[test]
+fn one_loop_on_both_channels_is_listed_once_and_both_sides_of_a_repeater_are_listed() {
+    let codes = five_level(&PANGRAM.to_uppercase(), Habit::Careful);
+    let units = codes.iter().flat_map(|code| (0..8).map(move |place| ((0b11 << 5 | code) << 1 >> place & 1) as f32));
+    let levels: Vec<f32> = [1.0; 9].into_iter().chain(units).flat_map(|level| [level - 0.5; 176]).collect();
+    let (bench, late) = (Bench::new(), [&[0.5; 88], &levels[..]].concat());
+    for (right, count) in [(&levels, 1), (&late, 2)] {
+        bench.save("a.wav", &stereo(&in_noise(&levels, 35.0, 1), &in_noise(right, 35.0, 2)), RATE_HZ, 2);
+        assert_eq!(bench.json("scan a.wav --stereo")["results"].as_array().unwrap().len(), count);
+    }
+}
+
+#[test]
+fn mains_harmonics_are_neither_a_loop_nor_a_repeated_key() {
+    let comb = sounds::KINDS.iter().find(|kind| kind.name.contains("mains")).unwrap();
+    // The first two draws have steps like a loop's, and the others have two lines that take turns.
+    [83_016, 83_036, 83_043, 83_048].into_par_iter().for_each(|seed| {
+        let copied =
+            rttylab::decode(&mut recording(comb.audio(25.0, &[3.0, 10.0, 20.0, 40.0], seed)), &Default::default());
+        assert_eq!(copied.map(|copy| copy.text).map_err(|error| error.kind()), Err(ErrorKind::NoSignal), "{seed}");
+    });
+}
+
+#[test]
 fn other_sounds_give_no_station() {
     sounds::KINDS.par_iter().for_each(|kind| {
         let copied = rttylab::decode(&mut recording(kind.audio(8.0, &[20.0], 1)), &Default::default());

@@ -53,6 +53,34 @@ fn every_kind_of_traffic_meets_its_target() {
 }
 
 #[test]
+fn drift_that_smears_the_shift_does_not_break_a_station_up() {
+    let (bench, case) = (Bench::new(), CASES.iter().find(|case| case.name.contains("20 Hz/s")).unwrap());
+    // In the first two draws, the tones are strongest at different times in the first span that is searched. In the last,
+    // the sidebands frame by chance on the tones that are given.
+    for seed in [70_015, 70_024, 70_018] {
+        let traffic = (case.draw)(&mut seeded(seed));
+        traffic.save(&bench.path("a.wav"));
+        for flags in ["", case.flags] {
+            let ran = bench.run(&format!("decode a.wav {flags}"));
+            assert!(
+                tally(&traffic.overs, &ran.out).errors < 10 && !ran.err.contains("signals"),
+                "{} {}",
+                ran.out,
+                ran.err
+            );
+        }
+    }
+}
+
+#[test]
+fn a_station_that_has_lost_its_mark_can_be_found_with_no_flags() {
+    let (bench, case) = (Bench::new(), CASES.iter().find(|case| case.name.starts_with("Mark")).unwrap());
+    let traffic = (case.draw)(&mut seeded(70_001));
+    traffic.save(&bench.path("a.wav"));
+    assert_eq!(tally(&traffic.overs, &bench.ok("decode a.wav")), Tally::default());
+}
+
+#[test]
 fn a_short_call_is_found_at_every_level() {
     for snr_db in [-8.0, -6.0, -4.0, 0.0] {
         assert!((0..30).into_par_iter().filter(|&seed| finds_a_short_call(snr_db, seed)).count() >= 27, "{snr_db} dB");

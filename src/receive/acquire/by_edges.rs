@@ -22,6 +22,10 @@ const LONGEST_SCALE_S: f64 = 0.05;
 /// A tone is sought within this many of the candidate's widths. If it moves by this share of the rate, we slice again.
 const REACH_WIDTHS: f64 = 1.5;
 const MOVED_BAUDS: f64 = 0.25;
+/// In this many units, 20 Hz/s moves a 50 Bd signal by half its rate. Tones are smeared if they have this many times the
+/// power there that they have overall.
+const LOCAL_UNITS: f64 = 60.0;
+const SMEARED_RATIO: f64 = 1.3;
 /// This start is handed on, since a printer that began out of step has mostly fallen in by then.
 const KNOWN_START: usize = 3;
 
@@ -53,9 +57,7 @@ fn read_on(baseband: &Baseband, flat_hz: f64, tones_hz: [f64; 2], reach_hz: f64,
         scales_s.take_while(|&scale_s| scale_s < LONGEST_SCALE_S).map(slice).collect();
     let (framing, rival) = timing::search(&slices, hints, hints.mark_among(tones_hz))?;
     let changes = &slices[framing.slice].1;
-    let tones = [0, 1].map(|tone| {
-        sharpened(baseband, &runs_s(changes, tone, framing.unit_s), tones_hz[tone], reach_hz, framing.unit_s)
-    });
+    let tones = fitted_tones(baseband, changes, tones_hz, reach_hz, framing.unit_s);
     let (mark, space) = (tones[framing.mark], tones[1 - framing.mark]);
     let balance = Some(mark.power / space.power).filter(|balance| balance.is_normal()).unwrap_or(1.0);
     let edges = listing::edges(changes, framing.mark);
@@ -65,6 +67,23 @@ fn read_on(baseband: &Baseband, flat_hz: f64, tones_hz: [f64; 2], reach_hz: f64,
             .and_then(|rival| choice::worded(&framing, &rival, &format!("{:.0} Hz", tones[rival.mark].hz), hints)),
         known_start_s: framing.parse(&edges).take(KNOWN_START).last().map(|character| character.start_s),
     })
+}
+
+/// Both tones, from their runs. Those of a drifting signal fit best at different times, which gives a wrong shift; so they
+/// are also fitted in one short stretch, and taken from there if that tells another story.
+fn fitted_tones(baseband: &Baseband, changes: &[Change], guess_hz: [f64; 2], reach_hz: f64, unit_s: f64) -> [Tone; 2] {
+    let runs_s = [0, 1].map(|tone| runs_s(changes, tone, unit_s));
+    let fit = |runs_s: &[Vec<Range<f64>>; 2]| {
+        [0, 1].map(|tone| sharpened(baseband, &runs_s[tone], guess_hz[tone], reach_hz, unit_s))
+    };
+    let overall = fit(&runs_s);
+    let Some(middle_s) = runs_s[0].get(runs_s[0].len() / 2).map(|run_s| run_s.start) else { return overall };
+    let is_near = |run_s: &Range<f64>| (run_s.start - middle_s).abs() < 0.5 * LOCAL_UNITS * unit_s;
+    let local = fit(&runs_s.map(|all_s| all_s.into_iter().filter(is_near).collect()));
+    let shift_hz = |[low, high]: [Tone; 2]| high.hz - low.hz;
+    let is_smeared = (shift_hz(local) - shift_hz(overall)).abs() > MOVED_BAUDS / unit_s
+        && (0..2).all(|tone| local[tone].power > SMEARED_RATIO * overall[tone].power);
+    if is_smeared { local } else { overall }
 }
 
 /// The first runs of a tone, without their ends, and cut so short that a small error in the tone does not matter.

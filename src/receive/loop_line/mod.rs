@@ -7,7 +7,7 @@ use super::{
     acquire::{choice, framing::Framing, listing, slicer::Change, survey::LOWEST_AUDIO_HZ, timing},
     clocked::{Clocked, EdgedCharacter},
     hints::Hints,
-    irregular,
+    hum, irregular,
     rival::Rival,
     window::Window,
 };
@@ -110,7 +110,7 @@ fn frame(window: &Window, steps: &Steps, hints: &Hints) -> Option<LoopBurst> {
         let found = as_a_printer(&framing, &listing::edges(&changes, framing.mark));
         Some((found, framing.mark, rival.and_then(|rival| choice::worded(&framing, &rival, level(&rival), hints))))
     })?;
-    if hints.baud.is_none() && is_hum(&steps.changes, &found) {
+    if hints.baud.is_none() && is_hum(window, steps, found.format.baud) {
         return None;
     }
     let own_s = window.spectrogram.time_s(window.own_frames.start)..window.settled_s;
@@ -131,32 +131,19 @@ fn frame(window: &Window, steps: &Steps, hints: &Hints) -> Option<LoopBurst> {
     })
 }
 
-/// Whether the steps come round again with each cycle of the mains. So does a repeated character at some usual rates.
-fn is_hum(changes: &[Change], Clocked { format, characters, .. }: &Clocked) -> bool {
-    const MAINS_HZ: [f64; 2] = [50.0, 60.0];
-    const SAME_TIME_S: f64 = 0.0003;
-    const LEAST_SHARE: f64 = 0.7;
+/// Whether the sound is mostly hum. So is a repeated key at some usual rates, such as reversals at 100 Bd; but its steps
+/// are sharp.
+fn is_hum(window: &Window, steps: &Steps, baud: f64) -> bool {
+    /// Hum with less of the power than this is too noisy to give steps, and a loop with more could not be read.
+    const LEAST_SHARE: f64 = 0.35;
     const USUAL_RATE: f64 = 0.01;
-    const MOST_CYCLES: u8 = 3;
-    const LOCKED_SHARE: f64 = 0.01;
-    let recurs = |change: &&Change, period_s: f64| {
-        let due_s = change.time_s + period_s;
-        let next = changes.get(changes.partition_point(|other| other.time_s < due_s - SAME_TIME_S));
-        next.is_some_and(|next| next.to == change.to && next.time_s < due_s + SAME_TIME_S)
-    };
-    let share =
-        |hz: &f64| changes.iter().filter(|change| recurs(change, 1.0 / hz)).count() as f64 / changes.len() as f64;
-    // Rectified mains is far commoner than a loop that sends reversals at this rate.
+    const SHARP_UNITS: f64 = 0.06;
+    /// Rectified mains has the very waveform of reversals at this rate, and is far commoner.
     const RECTIFIED_BAUD: f64 = 200.0;
-    let usual_baud = nearest_baud(format.baud);
-    let is_usual = (format.baud / usual_baud - 1.0).abs() < USUAL_RATE && usual_baud != RECTIFIED_BAUD;
-    // In noise, the steps recur less surely than the characters that they make.
-    let gap_s = median(characters.array_windows().map(|[a, b]| b.character.start_s - a.character.start_s));
-    let repeats = characters.array_windows().filter(|[a, b]| a.character.code == b.character.code).count();
-    let is_locked =
-        |hz: &f64| (1..=MOST_CYCLES).any(|cycles| (gap_s * hz / f64::from(cycles) - 1.0).abs() < LOCKED_SHARE);
-    let repeats_in_step = repeats as f64 > LEAST_SHARE * characters.len() as f64 && MAINS_HZ.iter().any(is_locked);
-    !is_usual && (repeats_in_step || MAINS_HZ.iter().map(share).any(|share| share > LEAST_SHARE))
+    let usual_baud = nearest_baud(baud);
+    let is_usual = (baud / usual_baud - 1.0).abs() < USUAL_RATE && usual_baud != RECTIFIED_BAUD;
+    let is_key = is_usual && steps.doubt_s * baud < SHARP_UNITS;
+    !is_key && hum::share(window.spectrogram, &window.span_s()) > LEAST_SHARE
 }
 
 /// Frames each character from its own start edge.

@@ -84,6 +84,8 @@ const NO_FIT_UNITS: (f64, f64) = (0.48, 0.56);
 const FITTED_EDGES: usize = 3;
 /// A pattern has this share of its characters back to back, and the same as the last but one.
 const PATTERN_SHARE: f64 = 0.8;
+/// The framer puts under this share of them back to back in other sound.
+const CHANCE_IN_STEP_SHARE: f64 = 0.5;
 /// A carrier is level if its least power is over this share of its most, and broken if it is under the next.
 const LEVEL_SHARE: f64 = 0.6;
 const BROKEN_SHARE: f64 = 0.5;
@@ -139,6 +141,8 @@ impl Evidence {
         let baseband = Passband::of(format, FLAT_BAUDS, burst.drift.reach_hz()).isolate(spectrogram, &around_s).0;
         let baseband = burst.drift.removed_from(baseband);
         let (edges, miss_units) = misses(&Detector::new(&baseband, format), characters);
+        // An edge is timed where the two tones cross, so one tone alone earns neither credit nor blame.
+        let miss_units = if burst.lost_tone.is_some() { CHANCE_MISS_UNITS } else { miss_units };
         Self {
             characters: characters.len(),
             codes: variety(codes()),
@@ -176,6 +180,11 @@ impl Evidence {
     /// Whether it is varied characters, back to back, which no other mode gives for long.
     pub(super) fn is_machines_text(&self) -> bool {
         self.in_step_share > PATTERN_SHARE && self.codes > FEW_CODES
+    }
+
+    /// Whether it has so few different codes that a steady sound could have made them.
+    pub(super) fn is_monotonous(&self) -> bool {
+        self.codes <= FEW_CODES
     }
 
     /// Whether it repeats characters that each go to space and back just once.
@@ -227,7 +236,9 @@ impl Evidence {
 
     fn by_format(&self, format: &SignalFormat, hints: &Hints) -> f64 {
         if hints.format().is_some() && hints.point_at(format) {
-            return log_odds::GIVEN_FORMAT;
+            // However weak a signal is, its characters are back to back or its edges fit.
+            let is_chance = self.miss_units > NO_FIT_UNITS.0 && self.in_step_share < CHANCE_IN_STEP_SHARE;
+            return if is_chance { 0.0 } else { log_odds::GIVEN_FORMAT };
         }
         let baud = format.baud;
         let shows_rate = self.edges >= LEAST_RATE_EDGES || self.is_pattern && self.level_share > LEVEL_SHARE;

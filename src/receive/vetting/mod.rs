@@ -1,7 +1,7 @@
 //! A new station needs positive evidence of two tones keyed in characters.
 //!
 //! Any sound with two lines in its spectrum can be framed somehow. So what was copied is weighed (`evidence`), and
-//! set against the signals that it could be a part of (`third_tones`, `fast`).
+//! set against the signals that it could be a part of (`third_tones`, `fast`, `hum`).
 
 mod evidence;
 mod fast;
@@ -11,6 +11,7 @@ use super::{
     best::detector::Detector,
     burst::{Burst, SURE_EB_N0},
     hints::Hints,
+    hum,
     rival::Doubt,
     sightings::Sighting,
 };
@@ -70,6 +71,9 @@ pub(super) fn vet(spectrogram: &Spectrogram, bursts: &[&Burst], hints: &Hints) -
     };
     let some = &burst.characters[..burst.characters.partition_point(|one| one.start_s < span_s.start + LOOK_S)];
     let span_s = span_s.start..some[some.len() - 1].start_s + format.period_s();
+    if evidence.is_monotonous() && hints.baud.is_none() && hum::holds(spectrogram, &span_s, format) {
+        return Err(Sighting::Hum);
+    }
     let wide = burst.drift.removed_from(wide(spectrogram, format.centre_hz(), &span_s));
     let pulses = third_tones::sync_pulses(&wide, format, &span_s);
     let elsewhere = || third_tones::share_elsewhere(&wide, &Detector::new(&wide, format), some);
