@@ -116,11 +116,16 @@ impl Burst {
     /// Whether most of its characters follow back to back, as a machine's do and those framed from noise do not.
     pub(crate) fn is_regular(&self) -> bool {
         const LEAST_SHARE: f64 = 0.7;
+        self.characters.is_empty() || self.in_step_share() >= LEAST_SHARE
+    }
+
+    /// The share of its characters that follow another back to back.
+    pub(super) fn in_step_share(&self) -> f64 {
         const IN_STEP_UNITS: f64 = 0.3;
         let is_in_step = |pair: &&[Character]| {
             (pair[1].start_s - pair[0].start_s - self.format.period_s()).abs() < IN_STEP_UNITS * self.format.unit_s()
         };
-        self.characters.windows(2).filter(is_in_step).count() as f64 >= LEAST_SHARE * self.characters.len() as f64
+        self.characters.windows(2).filter(is_in_step).count() as f64 / self.characters.len() as f64
     }
 
     pub(super) fn is_sure(&self) -> bool {

@@ -8,26 +8,51 @@ use super::{
     irregular,
     vetting::vet,
 };
-use crate::telegraph::format::SignalFormat;
+use crate::{dsp::stats::best_by, telegraph::format::SignalFormat};
+use std::ops::Range;
 
 /// One tone is tried alone in stretches of at least this many characters' time.
 const ONE_TONE_PERIODS: f64 = 20.0;
 /// Its copy replaces that from both tones only if they differ in this share of the characters.
 const LEAST_DIFFERING: f64 = 0.02;
 
-/// Tries each tone of a format alone, wherever both together gave no sure copy. A format that is not known or
-/// given must prove itself.
-pub(super) fn each_tone(found: &mut Found, format: &SignalFormat, is_expected: bool) {
+/// Tries each tone of a known or given format alone, wherever both together gave no sure copy.
+pub(super) fn each_tone(found: &mut Found, format: &SignalFormat) {
+    for span_s in unsettled_spans_s(found, format) {
+        for tone in [0, 1] {
+            one_tone::copy(found.window.spectrogram, format, tone, &span_s)
+                .into_iter()
+                .for_each(|alone| prefer(found, alone));
+        }
+    }
+}
+
+/// The same for a new format of which one tone was heard. That may be mark or space, and it must prove itself.
+pub(super) fn half_heard(found: &mut Found, format: &SignalFormat) {
+    /// Text that is upside down frames too, but a tenth of it falls out of step. That counts for log-odds of five.
+    const IN_STEP_LOG_ODDS: f64 = 50.0;
+    let (spectrogram, hints) = (found.window.spectrogram, found.hints);
+    for span_s in unsettled_spans_s(found, format) {
+        let readings = [*format, format.swapped()].into_iter().flat_map(|format| [(format, 0), (format, 1)]);
+        let proven = readings.filter_map(|(format, tone)| {
+            let copies = one_tone::copy(spectrogram, &format, tone, &span_s);
+            let longest = copies.iter().max_by_key(|alone| alone.characters.len())?;
+            Some((
+                vet(spectrogram, &[longest], &hints).ok()?.log_odds + IN_STEP_LOG_ODDS * longest.in_step_share(),
+                copies,
+            ))
+        });
+        for alone in best_by(proven, |(merit, _)| *merit).map_or(Vec::new(), |(_, copies)| copies) {
+            prefer(found, alone);
+        }
+    }
+}
+
+fn unsettled_spans_s(found: &Found, format: &SignalFormat) -> Vec<Range<f64>> {
     let is_settled = |burst: &Burst| burst.lost_tone.is_some() || burst.is_sure();
     let mut spans_s = found.spans_off_course_s(found.window.span_s(), is_settled, |_, other| is_near(other, format));
     spans_s.retain(|span_s| span_s.end - span_s.start > ONE_TONE_PERIODS * format.period_s());
-    for (span_s, tone) in spans_s.iter().flat_map(|span_s| [(span_s, 0), (span_s, 1)]) {
-        for alone in one_tone::copy(found.window.spectrogram, format, tone, span_s) {
-            if is_expected || vet(found.window.spectrogram, &[&alone], &found.hints).is_ok() {
-                prefer(found, alone);
-            }
-        }
-    }
+    spans_s
 }
 
 /// Puts a copy from one tone in place of those from both, unless they agree.

@@ -22,6 +22,10 @@ const OWN_BAUDS: f64 = 1.2;
 /// Tones are a part of a comb if this share of their own band is harmonics, and those elsewhere have this share of that.
 const LEAST_OWN_SHARE: f64 = 0.5;
 const LEAST_ELSEWHERE: f64 = 0.25;
+/// Those under this share of the lower tone do not count, since any recording may have some hum.
+const NEAR_SHARE: f64 = 0.5;
+/// Keyed steps and hum differ most in this band, which every recorder passes.
+const STEPS_HZ: Range<f64> = 700.0..1900.0;
 
 struct Spectrum {
     /// The frequency and density of each bin.
@@ -55,11 +59,22 @@ pub(super) fn share(spectrogram: &Spectrogram, span_s: &Range<f64>) -> f64 {
     in_harmonics(bins.iter(), mains_hz) / bins.iter().map(|(_, density)| density).sum::<f64>()
 }
 
+/// The power of the upper harmonics, over that which sharp steps of this height would give. Those fall as 1/f², by the
+/// transform of a step, and the smoother shapes of hum fall faster.
+pub(super) fn sharpness(spectrogram: &Spectrogram, span_s: &Range<f64>, steps_per_s: f64, height: f64) -> f64 {
+    let Spectrum { mut bins, mains_hz } = Spectrum::of(spectrogram, span_s);
+    bins.retain(|(hz, _)| STEPS_HZ.contains(hz));
+    bins.iter_mut().for_each(|(hz, density)| *density *= (TAU * *hz / height).powi(2) / (4.0 * steps_per_s));
+    in_harmonics(bins.iter(), mains_hz) / bins.len() as f64
+}
+
 /// Whether two tones are only some of the harmonics. Reversals at 100 Bd can lie on them too, but have none elsewhere.
 pub(super) fn holds(spectrogram: &Spectrogram, span_s: &Range<f64>, format: &SignalFormat) -> bool {
     let Spectrum { bins, mains_hz } = Spectrum::of(spectrogram, span_s);
     let is_own = |hz: f64| format.tones_hz().iter().any(|tone_hz| (hz - tone_hz).abs() < OWN_BAUDS * format.baud);
-    let (own, others): (Vec<_>, Vec<_>) = bins.into_iter().partition(|&(hz, _)| is_own(hz));
+    let lowest_hz = NEAR_SHARE * format.mark_hz.min(format.space_hz);
+    let (own, others): (Vec<_>, Vec<_>) =
+        bins.into_iter().filter(|&(hz, _)| hz > lowest_hz).partition(|&(hz, _)| is_own(hz));
     let [own_harmonics, elsewhere] = [&own, &others].map(|part| in_harmonics(part.iter(), mains_hz));
     let own_power: f64 = own.iter().map(|(_, density)| density).sum();
     own_harmonics > LEAST_OWN_SHARE * own_power && elsewhere > LEAST_ELSEWHERE * own_harmonics
@@ -88,7 +103,8 @@ mod tests {
         let holds_it = |air: &Air| holds(&air.spectrogram(), &(0.0..5.0), &format);
         assert!(holds_it(&comb(Air::new(5.0, 1))));
         assert!(!holds_it(&Air::new(5.0, 1).with(&format, &reversals, 20.0)));
-        assert!(!holds_it(&comb(Air::new(5.0, 1)).with(&format, &text(&format, 0.0, 50, 1), 20.0)));
+        let beside = format.moved(17.0);
+        assert!(!holds_it(&comb(Air::new(5.0, 1)).with(&beside, &text(&beside, 0.0, 50, 1), 20.0)));
         assert!(share(&comb(Air::new(5.0, 1)).spectrogram(), &(0.0..5.0)) > 0.85);
         assert!(share(&Air::new(5.0, 1).spectrogram(), &(0.0..5.0)) < 0.05);
     }

@@ -1,7 +1,6 @@
 //! Tells a station from what a stronger one leaves elsewhere in the band.
 
 use super::burst::{Burst, is_near, overlap_s};
-use crate::telegraph::format::variety;
 
 /// Key clicks and most spurs are at least this much weaker than the signal that makes them.
 const FAINT_RATIO: f64 = 0.006;
@@ -18,7 +17,6 @@ const HARMONIC_RATIO: f64 = 0.5;
 const MOVED_HARMONIC_RATIO: f64 = 0.1;
 /// Full amplitude modulation by a tone gives each sideband a quarter.
 const MODULATION_RATIO: f64 = 0.35;
-const MOST_PATTERN_CODES: usize = 4;
 /// Harmonics are sought up to this order, within this share of the rate; and a multiple of the shift within this much.
 const HIGHEST_ORDER: u8 = 15;
 const HARMONIC_REACH_BAUDS: f64 = 0.25;
@@ -28,7 +26,7 @@ const MIXED_REACH_HZ: f64 = 20.0;
 /// Starts this close together are in step.
 const IN_STEP_UNITS: f64 = 0.6;
 
-/// Whether a burst is only a harmonic, a mirror, a sideband or the key clicks of a stronger one.
+/// Whether a burst is only a harmonic, a mirror or the key clicks of a stronger one.
 pub(super) fn is_image(burst: &Burst, source: &Burst, rate_hz: f64) -> bool {
     let middle_s = burst.span_s().start.midpoint(burst.span_s().end);
     let (format, ratio) = (&source.format_at(middle_s), burst.power / source.power);
@@ -49,13 +47,10 @@ pub(super) fn is_image(burst: &Burst, source: &Burst, rate_hz: f64) -> bool {
     let mirrored = (burst.format.centre_hz() + format.centre_hz()).abs() < format.baud;
     let multiple = burst.format.shift_hz() / format.shift_hz();
     let is_sideband = is_near(&burst.format_at(middle_s), format);
-    // Two stations may send one pattern in step by chance, but not one text.
-    let is_text = variety(burst.characters.iter().map(|one| one.code)) > MOST_PATTERN_CODES;
     // Tuning moves the harmonics of an overdriven transmitter, so only their shift gives them away.
     let most_ratio = match () {
         _ if is_sideband => SIDEBAND_RATIO,
         _ if mirrored || is_harmonic => HARMONIC_RATIO,
-        _ if is_text => MODULATION_RATIO,
         _ if multiple.round() > 1.0 && (multiple - multiple.round()).abs() < MULTIPLE_REACH => MOVED_HARMONIC_RATIO,
         _ if is_mixed(HIGHEST_ORDER) => MOVED_HARMONIC_RATIO,
         _ => FAINT_RATIO,
@@ -73,9 +68,27 @@ pub(super) fn is_image(burst: &Burst, source: &Burst, rate_hz: f64) -> bool {
         return true;
     }
     let needs_no_code = ratio < FAINT_RATIO || is_harmonic || is_sideband && burst.eb_n0 < CLEAR_EB_N0;
+    keeps_step(burst, source, needs_no_code)
+}
+
+/// Whether a burst is a sideband of a stronger one that a tone modulates. The other sideband is as far the other way,
+/// in another of `all` or as this one's other tone.
+pub(super) fn is_modulation(burst: &Burst, source: &Burst, all: &[Burst]) -> bool {
+    let offsets_hz =
+        |one: &Burst| [one.format.space_hz - source.format.space_hz, one.format.mark_hz - source.format.mark_hz];
+    let is_copy = |one: &&Burst| one.power < MODULATION_RATIO * source.power && keeps_step(one, source, false);
+    let is_mirrored = |own_hz: f64| {
+        let mut others_hz = all.iter().filter(is_copy).flat_map(offsets_hz);
+        others_hz.any(|other_hz| (own_hz + other_hz).abs() < HARMONIC_REACH_BAUDS * source.format.baud)
+    };
+    is_copy(&burst) && offsets_hz(burst).into_iter().any(is_mirrored)
+}
+
+/// Whether most of a burst's characters start with the source's, and unless `with_any_code`, are the same.
+fn keeps_step(burst: &Burst, source: &Burst, with_any_code: bool) -> bool {
     let in_step = burst.characters.iter().filter(|character| {
-        let other = source.character_near(character.start_s, IN_STEP_UNITS * format.unit_s());
-        other.is_some_and(|other| needs_no_code || other.code == character.code)
+        let other = source.character_near(character.start_s, IN_STEP_UNITS * source.format.unit_s());
+        other.is_some_and(|other| with_any_code || other.code == character.code)
     });
     2 * in_step.count() >= burst.characters.len()
 }

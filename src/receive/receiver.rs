@@ -8,7 +8,7 @@ use super::{
     follow::follow,
     found::Found,
     hints::Hints,
-    images::is_image,
+    images::{is_image, is_modulation},
     irregular,
     rival::Rival,
     search::search,
@@ -108,13 +108,18 @@ impl Receiver {
                 BAUDS[..USUAL_RATES].iter().filter_map(|&baud| Hints { baud: Some(baud), ..self.hints }.format()),
             );
         }
-        expected.iter().for_each(|format| fallback::each_tone(&mut found, format, true));
+        expected.iter().for_each(|format| fallback::each_tone(&mut found, format));
         if let Some(format) = found.half_heard {
-            fallback::each_tone(&mut found, &format, false);
+            fallback::half_heard(&mut found, &format);
         }
         found.sightings.iter().for_each(|&sighting| self.sightings.note(sighting));
         let rate_hz = window.spectrogram.grid.rate_hz;
-        let is_real = |burst: &&Burst| !found.bursts.iter().any(|other| is_image(burst, other, rate_hz));
+        let is_real = |burst: &&Burst| {
+            !found
+                .bursts
+                .iter()
+                .any(|other| is_image(burst, other, rate_hz) || is_modulation(burst, other, &found.bursts))
+        };
         let mut bursts: Vec<Burst> = found.bursts.iter().filter(is_real).cloned().collect();
         bursts.iter_mut().for_each(|burst| irregular::remove_morse(window.spectrogram, burst));
         bursts.sort_by(|a, b| a.span_s().start.total_cmp(&b.span_s().start));

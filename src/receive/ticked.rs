@@ -52,10 +52,15 @@ pub(crate) fn frame(edges_s: &[f64], hints: &Hints) -> Option<Clocked> {
     (is_enough && kept_share(&best) >= LEAST_SHARE && !is_exact(best.format.baud)).then_some(best)
 }
 
+/// Single runs can be near whole ticks by chance, as a repeated key's are; but then their errors add up over several.
 fn is_on_lattice(edges_s: &[f64], tick_s: f64) -> bool {
-    let runs_s = || edges_s.windows(2).map(|pair| pair[1] - pair[0]).filter(|&run_s| run_s < LONGEST_RUN_S);
-    let is_whole = |run_s: &f64| (run_s / tick_s - (run_s / tick_s).round().max(1.0)).abs() < ON_LATTICE_TICKS;
-    runs_s().filter(is_whole).count() as f64 > LEAST_SHARE * runs_s().count() as f64
+    const RUNS: [usize; 2] = [1, 4];
+    let is_whole = |span_s: &f64| (span_s / tick_s - (span_s / tick_s).round().max(1.0)).abs() < ON_LATTICE_TICKS;
+    RUNS.into_iter().all(|runs| {
+        let spans_s =
+            || edges_s.windows(runs + 1).map(|some| some[runs] - some[0]).filter(|&span_s| span_s < LONGEST_RUN_S);
+        spans_s().filter(is_whole).count() as f64 >= LEAST_SHARE * spans_s().count() as f64
+    })
 }
 
 fn frame_at(edges_s: &[f64], tick_s: f64, baud: f64) -> Clocked {

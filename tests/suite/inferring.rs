@@ -300,6 +300,71 @@ fn mains_harmonics_are_neither_a_loop_nor_a_repeated_key() {
 }
 
 #[test]
+fn buzz_is_no_loop_and_hides_no_station_but_sharp_reversals_at_its_rate_are_a_loop() {
+    let shapes: [fn(f64) -> f64; 3] = [
+        |sine| 4.0 * (sine.abs() - 0.93).max(0.0),
+        |sine| 0.3 * (2.0 * sine).clamp(-1.0, 1.0),
+        |sine| 0.3 * sine.signum(),
+    ];
+    let buzz = |shape: usize, mains_hz: f64| -> Vec<f32> {
+        let at =
+            |index: u32| shapes[shape]((std::f64::consts::TAU * mains_hz * (f64::from(index) + 0.5) / RATE_HZ).sin());
+        (0..8 * RATE_HZ as u32).map(|index| at(index) as f32).collect()
+    };
+    for (shape, mains_hz) in [(0, 50.0), (0, 60.0), (1, 50.0), (1, 60.0)] {
+        let copied = rttylab::decode(&mut recording(in_noise(&buzz(shape, mains_hz), 45.0, 1)), &Default::default());
+        assert_eq!(
+            copied.map(|copy| copy.text).map_err(|error| error.kind()),
+            Err(ErrorKind::NoSignal),
+            "{shape} {mains_hz}"
+        );
+    }
+    near(&saved(&buzz(2, 50.0)).result("measure a.wav"), "baud", 100.0, 0.2);
+    let (text, mut sum) =
+        ("CQ CQ CQ DE W1AW W1AW W1AW PSE K", buzz(0, 50.0).iter().map(|x| 5.0 * x).collect::<Vec<_>>());
+    add(&mut sum, &AMATEUR.send(&five_level(text, Habit::Careful)), 0.0);
+    assert_eq!(saved(&sum).ok("decode a.wav").trim_end(), text);
+}
+
+#[test]
+fn a_repeated_key_on_a_loop_is_not_taken_for_bad_timing() {
+    // Y, in half units.
+    let halves = [0, 0, 1, 1, 0, 0, 1, 1, 0, 0, 1, 1, 1, 1, 1];
+    let level = |index: u32| {
+        index.checked_sub(4000).map_or(1, |on| halves[(f64::from(on) / RATE_HZ * 2.0 * 56.88) as usize % 15])
+    };
+    let printed = saved(&(0..80_000).map(|index| level(index) as f32 - 0.5).collect::<Vec<_>>()).ok("decode a.wav");
+    assert!(printed.starts_with(&"Y".repeat(60)), "{printed}");
+}
+
+#[test]
+fn two_stations_that_send_one_text_in_step_are_both_listed() {
+    let (codes, other) =
+        (five_level(&PANGRAM.to_uppercase(), Habit::Careful), Keyer { mark_hz: 900.0, space_hz: 1070.0, ..AMATEUR });
+    let mut sum: Vec<f32> = other.send(&codes).iter().map(|x| 0.3 * x).collect();
+    add(&mut sum, &AMATEUR.send(&codes), 0.0);
+    assert_eq!(scanned(&saved(&sum)).len(), 2);
+}
+
+#[test]
+fn a_tone_that_is_heard_alone_may_be_either_mark_or_space() {
+    let (keyer, text) =
+        (Keyer { mark_hz: 1500.0, space_hz: 1925.0, baud: 50.0, ..AMATEUR }, PANGRAM.to_uppercase().repeat(2));
+    let samples = keyer.send(&five_level(&text, Habit::Careful));
+    // A notch on mark, about 150 Hz wide.
+    let (twice_cos, radius) = (2.0 * (std::f64::consts::TAU * keyer.mark_hz / RATE_HZ).cos() as f32, 0.94);
+    let notched = |input: Vec<f32>| {
+        let mut output = vec![0.0; 2];
+        for (index, [a, b, c]) in input.array_windows().enumerate() {
+            output.push(a - twice_cos * b + c + radius * (twice_cos * output[index + 1] - radius * output[index]));
+        }
+        output
+    };
+    let ran = saved(&notched(notched(samples))).run("decode a.wav");
+    assert!(rttylab::score(&text, &ran.out).cer() < 0.05, "{} {}", ran.out, ran.err);
+}
+
+#[test]
 fn other_sounds_give_no_station() {
     sounds::KINDS.par_iter().for_each(|kind| {
         let copied = rttylab::decode(&mut recording(kind.audio(8.0, &[20.0], 1)), &Default::default());

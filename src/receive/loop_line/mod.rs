@@ -13,12 +13,10 @@ use super::{
 };
 use crate::{
     dsp::{spectrogram::taper, stats::median},
-    telegraph::{
-        format::{Character, SignalFormat, code_of_edges},
-        standards::nearest_baud,
-    },
+    telegraph::format::{Character, SignalFormat, code_of_edges},
 };
 use current::Trace;
+use std::ops::Range;
 use steps::Steps;
 
 /// Bands tried, as the frequency at which they have fallen to nothing. The first that is quiet enough is used.
@@ -98,6 +96,9 @@ pub(crate) fn receive(window: &Window, hints: &Hints) -> Option<LoopBurst> {
 }
 
 fn frame(window: &Window, steps: &Steps, hints: &Hints) -> Option<LoopBurst> {
+    if hints.baud.is_none() && is_hum(window, steps) {
+        return None;
+    }
     // The level before the first step is known too.
     let before = Change { time_s: window.span_s().start, to: steps.changes.first()?.to.map(|level| 1 - level) };
     let changes = [&[before], &steps.changes[..]].concat();
@@ -110,9 +111,6 @@ fn frame(window: &Window, steps: &Steps, hints: &Hints) -> Option<LoopBurst> {
         let found = as_a_printer(&framing, &listing::edges(&changes, framing.mark));
         Some((found, framing.mark, rival.and_then(|rival| choice::worded(&framing, &rival, level(&rival), hints))))
     })?;
-    if hints.baud.is_none() && is_hum(window, steps, found.format.baud) {
-        return None;
-    }
     let own_s = window.spectrogram.time_s(window.own_frames.start)..window.settled_s;
     let is_garbled = found.misframed as f64 > MOST_MISFRAMED_SHARE * found.characters.len() as f64;
     found.characters.retain(|one| own_s.contains(&one.character.start_s));
@@ -131,19 +129,16 @@ fn frame(window: &Window, steps: &Steps, hints: &Hints) -> Option<LoopBurst> {
     })
 }
 
-/// Whether the sound is mostly hum. So is a repeated key at some usual rates, such as reversals at 100 Bd; but its steps
-/// are sharp.
-fn is_hum(window: &Window, steps: &Steps, baud: f64) -> bool {
+/// Whether the sound is mostly hum. So are some repeated keys, such as reversals at 100 Bd; but their steps are sharp.
+fn is_hum(window: &Window, steps: &Steps) -> bool {
     /// Hum with less of the power than this is too noisy to give steps, and a loop with more could not be read.
     const LEAST_SHARE: f64 = 0.35;
-    const USUAL_RATE: f64 = 0.01;
-    const SHARP_UNITS: f64 = 0.06;
-    /// Rectified mains has the very waveform of reversals at this rate, and is far commoner.
-    const RECTIFIED_BAUD: f64 = 200.0;
-    let usual_baud = nearest_baud(baud);
-    let is_usual = (baud / usual_baud - 1.0).abs() < USUAL_RATE && usual_baud != RECTIFIED_BAUD;
-    let is_key = is_usual && steps.doubt_s * baud < SHARP_UNITS;
-    !is_key && hum::share(window.spectrogram, &window.span_s()) > LEAST_SHARE
+    /// An inductive loop has only its falling edges sharp, and spikes are sharper than any step.
+    const KEYED_SHARPNESS: Range<f64> = 0.25..2.0;
+    let (spectrogram, span_s) = (window.spectrogram, window.span_s());
+    let steps_per_s = steps.changes.len() as f64 / (span_s.end - span_s.start);
+    hum::share(spectrogram, &span_s) > LEAST_SHARE
+        && !KEYED_SHARPNESS.contains(&hum::sharpness(spectrogram, &span_s, steps_per_s, steps.swing))
 }
 
 /// Frames each character from its own start edge.

@@ -71,7 +71,10 @@ pub(super) fn vet(spectrogram: &Spectrogram, bursts: &[&Burst], hints: &Hints) -
     };
     let some = &burst.characters[..burst.characters.partition_point(|one| one.start_s < span_s.start + LOOK_S)];
     let span_s = span_s.start..some[some.len() - 1].start_s + format.period_s();
-    if evidence.is_monotonous() && hints.baud.is_none() && hum::holds(spectrogram, &span_s, format) {
+    if (evidence.is_monotonous() || burst.lost_tone.is_some())
+        && hints.baud.is_none()
+        && hum::holds(spectrogram, &span_s, format)
+    {
         return Err(Sighting::Hum);
     }
     let wide = burst.drift.removed_from(wide(spectrogram, format.centre_hz(), &span_s));
