@@ -8,6 +8,11 @@ use crate::{
         alphabet::{Code, Parity},
         codes_file, sender,
     },
+    trial::{
+        marking::{Marked, Scoring},
+        score::Score,
+        transcript::Transcript,
+    },
 };
 
 /// Returns, or panics: an error is a fine answer to junk.
@@ -28,6 +33,11 @@ pub fn feed(bytes: &[u8]) {
         sender::encode(&sender::wrap(&text, 8), Code::Mtk2, Parity::None),
     );
     audio::parse_side_text(&text);
+    if let Ok(transcript) = Transcript::parse(&text) {
+        let copy: String = text.chars().step_by(2).collect();
+        let _ = [Scoring::Text, Scoring::Codes]
+            .map(|scoring| Score::of(&Marked::new(&transcript, &copy, scoring, Code::Mtk2)).interval());
+    }
 }
 
 #[cfg(test)]
@@ -35,7 +45,8 @@ mod tests {
     use super::feed;
     use proptest::{prelude::*, test_runner::RngSeed};
 
-    const SOUND: [&[u8]; 5] = [
+    const SOUND: [&[u8]; 6] = [
+        b"[from 1:02.5 s to 90]\n[draft]\nCQ TEST [...] 599 CT\n\n[...]\nTU\nK\n",
         b"Tank\n.param a=1\nV1 in 0 AC 1\nR1 in out 47k\nL1 out 0 88m Rser={a}\n+ Cpar=1p\nL2 out 0 1\nK1 L1 L2 .1\nC1 out 0 68n\n",
         b"Tank;\nFrequency (kHz);Level (dB)\n1,95;-5\n2,0;0\n2,05;7\n2,1;2\n2,15;-3\n2,2;-6\n",
         b"# rttylab codes, version 1, elements 5\n10 0x15, 0b11111\n",

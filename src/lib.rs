@@ -79,8 +79,15 @@ pub use transmit::{
     pattern::{MarginKind, Pattern},
     signal::{Distortion, Keying, TestSignal, Waveform},
 };
-
-pub use trial::score::{Score, score};
+pub use trial::{
+    compare::{CompareOptions, compare},
+    comparison::{Comparison, ComparisonRow, Standing},
+    contender::Contender,
+    marking::Scoring,
+    regress::{RegressOptions, regress},
+    regression::{Outcome, Regression, RegressionRow},
+    score::{Score, score},
+};
 
 /// The binary's entry point, and no part of the library's promise.
 #[doc(hidden)]

@@ -46,6 +46,20 @@ impl Fading {
             .map_err(|choices| Error::usage(format!("there is no fading '{name}'; {choices}")))?;
         Ok(Self::new(found.1, found.2))
     }
+
+    /// Fading as users give it: a name, whose figures may be replaced, or the figures alone. `none` is a steady path.
+    pub(crate) fn given(name: Option<&str>, delay_ms: Option<f64>, spread_hz: Option<f64>) -> Result<Option<Self>> {
+        match (name.filter(|name| *name != "none").map(Self::named).transpose()?, delay_ms, spread_hz) {
+            (None, None, None) => Ok(None),
+            (None, Some(_), None) => {
+                Err(Error::usage("--delay needs a Doppler spread; add --spread, as in --spread 0.5"))
+            }
+            (named, ..) => {
+                let named = named.unwrap_or(Self::new(0.0, 0.0));
+                Ok(Some(Self::new(delay_ms.unwrap_or(named.delay_ms), spread_hz.unwrap_or(named.spread_hz))))
+            }
+        }
+    }
 }
 
 /// What a neighbouring station sends.
@@ -107,6 +121,8 @@ pub struct Room {
 }
 
 impl Room {
+    pub(crate) const USUAL_LEVEL_DB: f64 = -6.0;
+
     /// A room by its reverberation time and level.
     pub fn new(decay_s: f64, level_db: f64) -> Self {
         Self { decay_s, level_db }
@@ -114,7 +130,8 @@ impl Room {
 }
 
 /// What a recorder does with a buffer when it falls behind or runs ahead.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum SpliceKind {
     /// It loses the buffer.
@@ -200,6 +217,13 @@ impl Default for Impairments {
 }
 
 impl Impairments {
+    /// Whether another seed would give another signal.
+    pub(crate) fn is_random(&self) -> bool {
+        let has_keyed_neighbour = self.neighbours.iter().any(|neighbour| neighbour.kind != NeighbourKind::Carrier);
+        let has_events = self.crashes_per_s > 0.0 || self.splices_per_s > 0.0;
+        self.snr_db.is_some() || self.fading.is_some() || self.room.is_some() || has_events || has_keyed_neighbour
+    }
+
     pub(crate) fn validate(&self, rate_hz: f64, iq: bool) -> Result<()> {
         require_if("--snr", self.snr_db, -60.0..=120.0, "dB")?;
         require_if("--delay", self.fading.map(|fading| fading.delay_ms), 0.0..=20.0, "ms")?;

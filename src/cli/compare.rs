@@ -3,124 +3,75 @@
 use super::{
     batch,
     console::{self, Exit},
+    contenders::ContenderArgs,
     faults::DistortionArgs,
     impair::ChannelArgs,
-    options::{PictureArgs, SignalArgs, hertz, number, seconds},
+    options::{PictureArgs, SignalArgs, decibels, hertz, seconds},
+    steps::{self, Snrs},
 };
 use crate::{
     audio::open::InputOptions,
     base::{
-        error::{Error, Result, require},
-        text,
+        error::{Error, Result},
+        output::Output,
     },
     chart,
-    receive::chain::BUILT_IN,
-    report::{Format, compared, json_results},
+    report::{Format, compared, json},
     trial::{
-        compare::{Source, Swept, Trial},
-        contender::Contender,
+        compare::Trial,
+        marking::Scoring,
+        plan::{NamedChannel, Plan, Signals, Source},
+        replay::Replay,
         sample::Sample,
-        suite::transcript_beside,
+        sweep::{Sweep, Swept},
+        test_set::TestSet,
+        traffic::{Traffic, TrafficKind},
+        transcript::{self, Transcript},
     },
 };
-use clap::ValueEnum;
 use std::path::{Path, PathBuf};
 
-const MOST_STEPS: f64 = 200.0;
-
-/// The values of a sweep, rising.
-#[derive(Clone)]
-struct Steps(Vec<f64>);
-
-/// `FROM:TO:STEP`, or values between commas.
-fn steps(text: &str) -> std::result::Result<Steps, String> {
-    let numbers = |separator: char| {
-        text.split(separator)
-            .map(|part| number(part.trim_end_matches("dB")))
-            .collect::<std::result::Result<Vec<f64>, _>>()
-    };
-    let mut values = match (text.contains(':'), &numbers(if text.contains(':') { ':' } else { ',' })?[..]) {
-        (false, values) => values.to_vec(),
-        (true, &[from, to, step]) if step != 0.0 && ((to - from) / step).abs() <= MOST_STEPS => {
-            (0..=(((to - from) / step).abs() + 1e-9) as u32)
-                .map(|count| ((from + f64::from(count) * step.copysign(to - from)) * 1e6).round() / 1e6)
-                .collect()
-        }
-        _ => return Err(format!("expected FROM:TO:STEP with at most {MOST_STEPS} steps, such as -12:0:2")),
-    };
-    values.sort_by(f64::total_cmp);
-    values.dedup();
-    Ok(Steps(values))
-}
-
-fn sweep(text: &str) -> std::result::Result<(Swept, Steps), String> {
-    let choices = "expected bias, end-distortion, jitter, speed-error or mistune, then =FROM:TO:STEP";
-    let (name, values) = text.split_once('=').ok_or(choices)?;
-    Ok((Swept::from_str(name, true).map_err(|_| choices)?, steps(values)?))
-}
-
-/// The demodulators in a trial.
-#[derive(clap::Args)]
-pub(super) struct ContenderArgs {
-    /// Demodulators: names from `rttylab demod list`, TOML files, or all
-    #[arg(long, value_name = "NAME", num_args = 1.., value_delimiter = ',')]
-    pub demod: Vec<String>,
-    /// An outside program that prints its copy. Placeholders: {wav} {mark} {space} {shift} {baud} {stop} {bits} {rate}
-    #[arg(long, value_name = "NAME=PROGRAM ARG {wav}")]
-    pub external: Vec<String>,
-    /// How long an outside program may take for one file [default: 60]
-    #[arg(long, value_name = "S", value_parser = seconds)]
-    pub timeout: Option<f64>,
-}
-
-impl ContenderArgs {
-    pub(super) fn is_empty(&self) -> bool {
-        self.demod.is_empty() && self.external.is_empty()
-    }
-
-    /// With none named, they are `best` and `matched-atc`. Relative paths start from `folder`.
-    pub(super) fn gather(&self, folder: &Path) -> Result<Vec<Contender>> {
-        let all = || ["best"].into_iter().chain(BUILT_IN.map(|variant| variant.0)).map(String::from).collect();
-        let named = self.demod.iter().flat_map(|name| if name == "all" { all() } else { vec![name.clone()] }).collect();
-        let demods: Vec<String> = if self.is_empty() { vec!["best".into(), "matched-atc".into()] } else { named };
-        Contender::gather(&demods, &self.external, folder, self.timeout.unwrap_or(60.0))
-    }
-}
-
-/// Compare demodulators' error rates over SNR, channel, distortion or mistuning
+/// Compare demodulators' error rates over SNR, channel, distortion, mistuning or one of their own settings
 ///
-/// All get the same samples: seeded five-letter groups, or your own recording with noise added.
+/// All get the same samples: seeded five-letter groups or contest traffic, or your own recording with noise added.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  rttylab compare --demod st6 matched-atc best --snr -12:0:2 -o errors.png")]
 pub(super) struct Compare {
     #[command(flatten)]
     contenders: ContenderArgs,
-    /// The SNRs in 3 kHz
-    #[arg(long, value_name = "FROM:TO:STEP", value_parser = steps, default_value = "-12:0:2", allow_hyphen_values = true)]
-    snr: Steps,
-    /// Also sweep bias, end-distortion, jitter, speed-error or mistune
-    #[arg(long, value_name = "NAME=FROM:TO:STEP", value_parser = sweep)]
-    sweep: Option<(Swept, Steps)>,
+    /// The SNRs in 3 kHz, a recording's own noise included; none adds no noise
+    #[arg(long, value_name = "FROM:TO:STEP", value_parser = steps::snrs, default_value = "-12:0:2", allow_hyphen_values = true)]
+    snr: Snrs,
+    /// Also sweep bias, end-distortion, jitter, speed-error, mistune, or a variant's key such as lowpass.cutoff.bauds
+    #[arg(long, value_name = "NAME=FROM:TO:STEP", value_parser = steps::sweep)]
+    sweep: Option<Sweep<Swept>>,
     /// Characters at each point
-    #[arg(long, value_name = "N", default_value_t = 3000, value_parser = clap::value_parser!(u32).range(10..=10_000_000))]
+    #[arg(long, value_name = "N", default_value_t = Traffic::CHARACTERS as u32, value_parser = clap::value_parser!(u32).range(10..=10_000_000))]
     characters: u32,
-    /// Use this recording, with noise added, in place of generated text
-    #[arg(long, value_name = "FILE")]
-    recording: Option<PathBuf>,
-    /// Its true text [default: the .txt beside it, or else its clean copy]
-    #[arg(long, value_name = "FILE", requires = "recording")]
-    transcript: Option<PathBuf>,
+    /// What is compared
+    #[arg(long, value_enum, value_name = "UNIT", default_value_t)]
+    score_by: Scoring,
     /// Tell variants every start time, and score codes, to set a detector against the theory
-    #[arg(long, conflicts_with_all = ["recording", "external"])]
+    #[arg(long, conflicts_with_all = ["recording", "external", "set", "errors"])]
     true_framing: bool,
-    /// The generated signals' sample rate [default: 8000, or more for high tones]
-    #[arg(long, value_name = "HZ", value_parser = hertz, conflicts_with = "recording")]
-    rate: Option<f64>,
+    /// Save the signals and their texts in a new folder, for a program that has only a window, and stop
+    #[arg(long, value_name = "FOLDER", conflicts_with_all = ["ContenderArgs", "set", "output", "errors", "true_framing"])]
+    write_set: Option<PathBuf>,
+    /// Use such a folder's signals, and also score the texts saved in each folder within it
+    #[arg(long, value_name = "FOLDER", conflicts_with_all = ["snr", "characters", "RecordingArgs", "TrafficArgs", "SignalArgs", "ChannelArgs"], conflicts_with_all = DistortionArgs::ids())]
+    set: Option<PathBuf>,
+    /// Also list every error with its time, in a recording or a set
+    #[arg(long, value_name = "OUT.csv")]
+    errors: Option<PathBuf>,
     /// The form of the results
     #[arg(long, value_enum, default_value_t)]
     format: Format,
     #[command(flatten)]
     picture: PictureArgs,
+    #[command(flatten)]
+    recorded: RecordingArgs,
+    #[command(flatten)]
+    generated: TrafficArgs,
     #[command(flatten)]
     signal: SignalArgs,
     #[command(flatten)]
@@ -129,72 +80,142 @@ pub(super) struct Compare {
     path: ChannelArgs,
 }
 
+#[derive(clap::Args)]
+#[command(next_help_heading = "Your own recording")]
+struct RecordingArgs {
+    /// Use this recording in place of generated text
+    #[arg(long, value_name = "FILE", conflicts_with = "TrafficArgs", conflicts_with_all = DistortionArgs::ids())]
+    recording: Option<PathBuf>,
+    /// Its true text [default: the .txt beside it, or else the copy that best makes]
+    #[arg(long, value_name = "FILE", requires = "recording")]
+    transcript: Option<PathBuf>,
+    /// Skip this many seconds
+    #[arg(long, value_name = "S", value_parser = seconds, requires = "recording")]
+    start: Option<f64>,
+    /// Read no more than this many seconds
+    #[arg(long, value_name = "S", value_parser = seconds, requires = "recording")]
+    duration: Option<f64>,
+    /// Use this channel; the first is 1 [default: the loudest]
+    #[arg(long, value_name = "N", requires = "recording")]
+    channel: Option<usize>,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Generated text")]
+struct TrafficArgs {
+    /// What is sent
+    #[arg(long, value_enum, value_name = "KIND", default_value_t)]
+    traffic: TrafficKind,
+    /// A contest's callers are up to this far off [default: 40]
+    #[arg(long, value_name = "HZ", value_parser = hertz)]
+    caller_offset: Option<f64>,
+    /// They are up to this much stronger than the running station, which has the SNR [default: 20]
+    #[arg(long, value_name = "DB", value_parser = decibels)]
+    caller_spread: Option<f64>,
+    /// The sample rate [default: 8000, or more for high tones]
+    #[arg(long, value_name = "HZ", value_parser = hertz)]
+    rate: Option<f64>,
+}
+
+impl RecordingArgs {
+    fn transcript_path(&self) -> Option<PathBuf> {
+        let beside = self.recording.as_deref().map(transcript::path_beside).filter(|beside| beside.exists());
+        self.transcript.clone().or(beside)
+    }
+}
+
 impl Compare {
     fn source(&self) -> Result<Source> {
-        let Some(path) = &self.recording else {
+        let (characters, own) = (self.characters as usize, &self.recorded);
+        let Some(path) = &own.recording else {
             let mut signal = self.distortion.apply(self.signal.test_signal()?);
-            let rate_hz = self.rate.unwrap_or(8000.0 * ((signal.mark_hz.max(signal.space_hz) + 700.0) / 4000.0).ceil());
-            require("--rate", rate_hz, 1000.0..=192_000.0, "Hz")?;
-            require("--baud", signal.baud, 10.0..=1200.0, "Bd")?;
-            require("--gaps", signal.gap_units, 0.0..=50.0, "units")?;
-            signal.rate_hz = rate_hz as u32;
-            signal.stop_units = self.signal.hints()?.stop_units.unwrap_or(1.5);
-            return Ok(Source::Generated(signal.into()));
+            signal.rate_hz = self.generated.rate.unwrap_or(Traffic::least_rate_hz(&signal)) as u32;
+            signal.stop_units = self.signal.hints()?.stop_units.unwrap_or(Traffic::STOP_UNITS);
+            let TrafficArgs { traffic, caller_offset, caller_spread, .. } = self.generated;
+            return Ok(Source::Generated(
+                Traffic::new(traffic, signal, characters).with_callers(caller_offset, caller_spread)?.into(),
+            ));
         };
-        let transcript = self.transcript.clone().or(Some(transcript_beside(path)).filter(|beside| beside.exists()));
-        if transcript.is_none() {
-            console::remark(
-                "note",
-                "there is no transcript, so the recording's own clean copy is taken as true; --transcript gives one",
-            );
-        }
-        Ok(Source::Recorded(
-            Sample::recorded(
-                path,
-                &InputOptions::default(),
-                &self.signal.hints()?,
-                transcript.as_deref().map(text::read).transpose()?,
-            )?
-            .into(),
-        ))
+        let transcript = own.transcript_path().as_deref().map(Transcript::read).transpose()?;
+        let input = InputOptions {
+            start_s: own.start.unwrap_or(0.0),
+            duration_s: own.duration,
+            channel: own.channel,
+            ..InputOptions::default()
+        };
+        let replay = Replay::new(Sample::recorded(path, &input, &self.signal.hints()?, transcript)?)?;
+        replay.warnings(&self.snr.0).iter().for_each(|warning| console::remark("warning", warning));
+        Ok(Source::Recorded { replay: replay.into(), characters })
+    }
+
+    fn plan(&self) -> Result<Plan> {
+        let named = self.path.fading.iter().map(Some).chain(self.path.fading.is_empty().then_some(None));
+        let channels = named.map(|name| Ok(NamedChannel::new(name.map(String::as_str), self.path.impairments(name)?)));
+        let channels = channels.collect::<Result<_>>()?;
+        Plan::new(self.source()?, channels, self.snr.0.clone(), self.sweep.as_ref().and_then(Sweep::of_signal))
     }
 
     pub(super) fn run(self) -> Result<Exit> {
-        batch::guard(self.recording.as_slice(), &self.transcript, &self.picture.output)?;
-        let picture = self.picture.prepare()?;
-        let fadings: Vec<Option<&String>> =
-            if self.path.fading.is_empty() { vec![None] } else { self.path.fading.iter().map(Some).collect() };
-        let channel = |name: Option<&String>| {
-            let settings = self.path.impairments(name)?;
-            let unnamed = settings
-                .fading
-                .map_or("white noise".into(), |fading| format!("{} ms, {} Hz", fading.delay_ms, fading.spread_hz));
-            Ok::<_, Error>((name.filter(|name| *name != "none").cloned().unwrap_or(unnamed), settings))
+        let set = self.set.as_deref().map(TestSet::load).transpose()?;
+        let key_sweep = self.sweep.as_ref().and_then(Sweep::of_key);
+        if set.is_some() && self.sweep.is_some() && key_sweep.is_none() {
+            return Err(Error::usage("a test set's signals are fixed; give this --sweep to --write-set"));
+        }
+        if let Some(folder) = &self.write_set {
+            return match key_sweep {
+                Some(_) => Err(Error::usage("a variant's key changes no signal; give this --sweep with --set")),
+                None => write_set(&self.plan()?, folder),
+            };
+        }
+        let named = self.contenders.named();
+        let texts = self.recorded.transcript_path().into_iter().chain(named.demods.iter().map(PathBuf::from));
+        let others: Vec<PathBuf> = texts.chain(set.iter().flat_map(TestSet::files)).collect();
+        batch::guard(self.recorded.recording.as_slice(), &others, self.picture.output.iter().chain(&self.errors))?;
+        let (picture, errors) = (self.picture.prepare()?, self.errors.as_deref().map(Output::create).transpose()?);
+        let mut contenders = named.gather(Path::new("."))?;
+        let signals: Box<dyn Signals> = match set {
+            Some(set) => {
+                contenders.extend(set.saved()?);
+                Box::new(set)
+            }
+            None => Box::new(self.plan()?),
         };
         let trial = Trial {
-            contenders: self.contenders.gather(Path::new("."))?,
-            channels: fadings.into_iter().map(channel).collect::<Result<_>>()?,
-            source: self.source()?,
-            snrs_db: self.snr.0,
-            sweep: self.sweep.map(|(swept, steps)| (swept, steps.0)),
-            characters: self.characters as usize,
+            sweep: key_sweep,
+            scoring: self.score_by,
             true_framing: self.true_framing,
+            lists_errors: errors.is_some(),
+            ..Trial::new(&*signals, &contenders)
         };
-        let bar = console::progress(trial.steps());
-        let rows = trial.run(|| bar.inc(1))?;
+        let bar = console::progress(signals.all_pieces());
+        let comparison = trial.run(|| bar.inc(1))?;
         drop(bar);
-        let mut failures: Vec<String> =
-            rows.iter().filter_map(|row| Some(format!("{}: {}", row.demod, row.message.as_ref()?))).collect();
+        let mut failures: Vec<String> = comparison
+            .rows
+            .iter()
+            .filter_map(|row| Some(format!("{}: {}", row.demod, row.message.as_ref()?)))
+            .collect();
         failures.dedup();
         failures.iter().for_each(|failure| console::remark("warning", failure));
         if let Some(picture) = picture {
-            picture.save(&chart::errors::error_rates(&trial, &rows))?;
+            picture.save(&chart::errors::error_rates(&comparison))?;
+        }
+        if let Some(mut errors) = errors {
+            errors.put(compared::errors(&comparison, self.set.is_some()).as_bytes())?;
+            errors.commit()?;
         }
         console::print(&match self.format {
-            Format::Text => compared::as_text(&rows),
-            Format::Json => json_results(&rows),
-            Format::Csv => compared::as_csv(&rows),
+            Format::Text => comparison.to_string(),
+            Format::Json => json(&comparison),
+            Format::Csv => compared::as_csv(&comparison),
         })?;
         Ok(Exit::Done)
     }
+}
+
+fn write_set(plan: &Plan, folder: &Path) -> Result<Exit> {
+    let bar = console::progress(plan.all_pieces());
+    let set = TestSet::write(plan, folder, || bar.inc(1))?;
+    drop(bar);
+    console::print(&compared::instructions(&set, folder)).map(|()| Exit::Done)
 }

@@ -52,6 +52,12 @@ pub(super) struct DistortionArgs {
 }
 
 impl DistortionArgs {
+    /// Every option's name, since clap makes no group of a struct that holds others.
+    pub(super) fn ids() -> Vec<clap::Id> {
+        let command = <Self as clap::Args>::augment_args(clap::Command::new(""));
+        command.get_arguments().map(|argument| argument.get_id().clone()).collect()
+    }
+
     pub(super) fn apply(&self, signal: TestSignal) -> TestSignal {
         let distortion = Distortion {
             bias_pct: self.bias,

@@ -90,7 +90,7 @@ pub(super) struct ChannelArgs {
     #[arg(long, value_name = "S", value_parser = seconds)]
     room: Option<f64>,
     /// The reflections' power, against the direct sound
-    #[arg(long, value_name = "DB", value_parser = decibels, default_value = "-6", requires = "room")]
+    #[arg(long, value_name = "DB", value_parser = decibels, default_value_t = Room::USUAL_LEVEL_DB, requires = "room")]
     room_level: f64,
     /// Buffers a second that the recorder drops or repeats
     #[arg(long, value_name = "N", value_parser = number, default_value = "0")]
@@ -112,17 +112,7 @@ pub(super) struct ChannelArgs {
 impl ChannelArgs {
     /// The channel, with one of the fadings named; `none` is a steady path.
     pub(super) fn impairments(&self, fading: Option<&String>) -> Result<Impairments> {
-        let named = fading.filter(|name| *name != "none").map(|name| Fading::named(name)).transpose()?;
-        let fading = match (named, self.delay, self.spread) {
-            (None, None, None) => None,
-            (None, Some(_), None) => {
-                return Err(crate::Error::usage("--delay needs a Doppler spread; add --spread, as in --spread 0.5"));
-            }
-            (named, delay, spread) => Some(Fading::new(
-                delay.or(named.map(|named| named.delay_ms)).unwrap_or(0.0),
-                spread.or(named.map(|named| named.spread_hz)).unwrap_or(0.0),
-            )),
-        };
+        let fading = Fading::given(fading.map(String::as_str), self.delay, self.spread)?;
         let stations = [
             (NeighbourKind::Carrier, &self.carrier),
             (NeighbourKind::Morse, &self.morse),

@@ -5,6 +5,7 @@ mod calibrate;
 mod check;
 mod compare;
 mod console;
+mod contenders;
 mod decode;
 mod demod;
 mod faults;
@@ -18,6 +19,8 @@ mod plot;
 mod regress;
 mod report;
 mod scan;
+mod score;
+mod steps;
 
 use crate::base::error::{ErrorKind, Result};
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
@@ -50,6 +53,7 @@ enum Command {
     Report(report::Report),
     Compare(compare::Compare),
     Regress(regress::Regress),
+    Score(score::Score),
     Demod(demod::Demod),
     Filter(filter::Filter),
     Completions(manual::Completions),
@@ -77,10 +81,10 @@ fn dispatch(command: Command) -> Result<Exit> {
         Command::Report(command) => command.run(),
         Command::Compare(command) => command.run(),
         Command::Regress(command) => command.run(),
+        Command::Score(command) => command.run(),
         Command::Demod(command) => command.run(),
         Command::Filter(command) => command.run(),
         Command::Completions(command) => command.run(),
-
         Command::Manpages(command) => command.run(),
     }
 }

@@ -2,18 +2,17 @@
 
 use super::{
     batch,
-    compare::ContenderArgs,
     console::{self, Exit},
+    contenders::ContenderArgs,
 };
 use crate::{
-    base::{
-        error::{Error, Result},
-        output::write_whole,
-    },
-    report::{Format, json_results, regressed},
+    base::{error::Result, output::write_whole},
+    report::{Format, json, regressed},
     trial::{
-        baseline::Baseline,
-        regress::{self, Outcome},
+        contender::Named,
+        marking::Scoring,
+        regress::{RegressOptions, run_suite},
+        regression::{Outcome, Regression},
         suite::Suite,
     },
 };
@@ -34,9 +33,18 @@ pub(super) struct Regress {
     /// Save this run as the baseline
     #[arg(long)]
     update: bool,
+    /// Write best's copy for each recording that has no transcript, as a draft to correct, and stop
+    #[arg(long, conflicts_with_all = ["update", "junit", "html", "errors"])]
+    draft: bool,
     /// Fail on any worsening, significant or not
     #[arg(long)]
     strict: bool,
+    /// Do not fail on more junk between overs
+    #[arg(long)]
+    allow_junk: bool,
+    /// What is compared [default: the suite's choice, or text]
+    #[arg(long, value_enum, value_name = "UNIT")]
+    score_by: Option<Scoring>,
     /// The form of the results
     #[arg(long, value_enum, default_value_t)]
     format: Format,
@@ -46,6 +54,9 @@ pub(super) struct Regress {
     /// Also write the results as a web page
     #[arg(long, value_name = "OUT.html")]
     html: Option<PathBuf>,
+    /// Also list every error with its time
+    #[arg(long, value_name = "OUT.csv")]
+    errors: Option<PathBuf>,
     #[command(flatten)]
     contenders: ContenderArgs,
 }
@@ -53,70 +64,71 @@ pub(super) struct Regress {
 impl Regress {
     pub(super) fn run(self) -> Result<Exit> {
         let suite = Suite::load(&self.suite)?;
-        let own = ContenderArgs {
-            demod: suite.demods.clone(),
-            external: suite.externals.clone(),
-            timeout: self.contenders.timeout.or(suite.timeout_s),
-        };
-        let contenders = if self.contenders.is_empty() {
-            own.gather(&suite.folder)?
-        } else {
-            self.contenders.gather(Path::new("."))?
-        };
-        let baseline_path = self.baseline.as_ref().unwrap_or(&suite.baseline);
-        let demod_files: Vec<PathBuf> = own
-            .demod
-            .iter()
-            .map(|name| suite.folder.join(name))
-            .chain(self.contenders.demod.iter().map(PathBuf::from))
-            .collect();
-        batch::guard(
-            &suite.files(),
-            demod_files.iter().chain([&self.suite]),
-            self.junit.iter().chain(&self.html).chain([baseline_path]),
-        )?;
-        let mut baseline = match (baseline_path.exists(), self.update) {
-            (true, _) => Baseline::load(baseline_path)?,
-            (false, true) => Baseline::default(),
-            (false, false) => {
-                return Err(
-                    Error::input("there is no baseline yet; run once with --update to save one").in_file(baseline_path)
-                );
-            }
-        };
-        let bar = console::progress(suite.cases.len() * contenders.len());
-        let findings = regress::run(&suite, &contenders, || bar.inc(1));
-        drop(bar);
-        if self.update {
-            regress::update(&mut baseline, &findings);
-            if findings.iter().all(|finding| finding.counts.is_some()) {
-                write_whole(baseline_path, baseline.to_toml().as_bytes())?;
-                console::remark("note", &format!("the baseline was saved in {}", baseline_path.display()));
-            } else {
-                console::remark(
-                    "error",
-                    "the baseline was not saved, since some runs gave no result; mend those first",
-                );
-            }
+        if self.draft {
+            return Ok(draft(&suite));
         }
-        let (findings, name) = (regress::judge(&findings, &baseline, self.strict), self.suite.display().to_string());
-        self.junit.iter().try_for_each(|path| write_whole(path, regressed::as_junit(&name, &findings).as_bytes()))?;
-        self.html.iter().try_for_each(|path| write_whole(path, regressed::as_html(&name, &findings).as_bytes()))?;
-        if let Some(broken) = findings.iter().find(|finding| finding.status == Outcome::Error) {
-            console::remark(
-                "error",
-                &format!("{} on {}: {}", broken.demod, broken.recording, broken.message.as_deref().unwrap_or_default()),
-            );
+        let (given, own) = (self.contenders.named(), suite.named());
+        let (named, folder) = if given.is_empty() {
+            (Named { timeout_s: given.timeout_s.or(own.timeout_s), ..own.clone() }, &*suite.folder)
+        } else {
+            (given.clone(), Path::new("."))
+        };
+        let contenders = named.gather(folder)?;
+        let demod_files =
+            own.demods.iter().map(|name| suite.folder.join(name)).chain(given.demods.iter().map(PathBuf::from));
+        let others: Vec<PathBuf> = demod_files.chain([self.suite.clone()]).collect();
+        let outputs = [&self.junit, &self.html, &self.errors].into_iter().flatten();
+        let baseline = self.baseline.as_ref().unwrap_or(&suite.baseline);
+        batch::guard(&suite.files(), &others, outputs.chain([baseline]))?;
+        let Self { update, strict, allow_junk, score_by: scoring, .. } = self;
+        let options = RegressOptions { baseline: self.baseline.clone(), update, strict, allow_junk, scoring };
+        let bar = console::progress(suite.recordings());
+        let regression = run_suite(&suite, &contenders, &options, || bar.inc(1))?;
+        drop(bar);
+        self.remark_on(&regression);
+        let forms: [fn(&Regression) -> String; 3] = [regressed::as_junit, regressed::as_html, regressed::errors];
+        for (path, form) in [&self.junit, &self.html, &self.errors].into_iter().zip(forms) {
+            path.iter().try_for_each(|path| write_whole(path, form(&regression).as_bytes()))?;
         }
         console::print(&match self.format {
-            Format::Text => regressed::as_text(&findings),
-            Format::Json => json_results(&findings),
-            Format::Csv => regressed::as_csv(&findings),
+            Format::Text => regression.to_string(),
+            Format::Json => json(&regression),
+            Format::Csv => regressed::as_csv(&regression),
         })?;
-        Ok(match findings.iter().map(|finding| finding.status).max() {
-            Some(Outcome::Error) => Exit::BadInput,
-            Some(Outcome::Worse | Outcome::Failed) => Exit::Failed,
-            _ => Exit::Done,
+        Ok(match regression.outcome() {
+            Outcome::Error => Exit::BadInput,
+            Outcome::Worse | Outcome::Failed => Exit::Failed,
+            Outcome::Pass | Outcome::Better => Exit::Done,
         })
     }
+
+    fn remark_on(&self, regression: &Regression) {
+        regression.warnings.iter().for_each(|warning| console::remark("warning", warning));
+        match &regression.saved {
+            Some(path) => console::remark("note", &format!("the baseline was saved in {}", path.display())),
+            None if self.update => {
+                console::remark("error", "the baseline was not saved, since some runs gave no result; mend those first")
+            }
+            None => {}
+        }
+        if let Some(broken) = regression.rows.iter().find(|row| row.status == Outcome::Error) {
+            let message = broken.message.as_deref().unwrap_or_default();
+            console::remark("error", &format!("{} on {}: {message}", broken.demod, broken.recording));
+        }
+    }
+}
+
+fn draft(suite: &Suite) -> Exit {
+    let drafts = suite.draft();
+    if drafts.is_empty() {
+        console::remark("note", "every recording has a transcript already");
+    }
+    let exits = drafts.iter().map(|draft| match draft {
+        Ok(path) => {
+            console::remark("note", &format!("{} is a draft; correct it, and delete its first line", path.display()));
+            Exit::Done
+        }
+        Err(error) => console::complain(error),
+    });
+    exits.max().unwrap_or(Exit::Done)
 }

@@ -1,11 +1,13 @@
 //! Streaming interpolation at any rising series of positions, by a windowed sinc. It adds no delay.
 
-use super::Complex32;
+use super::{Complex32, fir::Fir, spectrogram::taper};
 use std::f64::consts::PI;
 
 /// Samples used either side: errors stay below -80 dB up to 0.85 of the Nyquist limit.
 const REACH: usize = 24;
 const PHASES: usize = 256;
+/// A change of rate keeps frequencies up to this share of the lower rate.
+pub(crate) const FLAT_SHARE: f64 = 0.42;
 
 pub(crate) struct Resampler {
     kernels: Vec<[f32; 2 * REACH]>,
@@ -53,6 +55,46 @@ impl Resampler {
                 (&self.kernels[phase as usize], &self.kernels[phase as usize + 1], phase.fract() as f32);
             out.push(near.iter().zip(before.iter().zip(after)).map(|(x, (a, b))| x * (a + (b - a) * part)).sum());
             self.produced += 1;
+        }
+    }
+}
+
+/// Audio, or interleaved IQ, at another rate.
+pub(crate) fn convert(samples: &[f32], iq: bool, from_hz: f64, to_hz: f64) -> Vec<f32> {
+    /// Output samples either side, which give the low-pass a narrow enough edge.
+    const FILTER_REACH: f64 = 100.0;
+    const BLOCK: usize = 1 << 16;
+    let gain = |hz: f64| taper(hz, FLAT_SHARE * to_hz, 0.5 * to_hz).into();
+    let mut low_pass = (to_hz < from_hz).then(|| Fir::new(from_hz, FILTER_REACH / to_hz, gain));
+    let (mut resampler, mut output, width) = (Resampler::new(), Vec::new(), 1 + usize::from(iq));
+    for block in samples.chunks(BLOCK).chain([&[][..]]) {
+        let frame = |frame: &[f32]| Complex32::new(frame[0], if iq { frame[1] } else { 0.0 });
+        let (mut input, mut converted): (Vec<Complex32>, _) =
+            (block.chunks_exact(width).map(frame).collect(), Vec::new());
+        if let Some(low_pass) = &mut low_pass {
+            low_pass.process(&std::mem::take(&mut input), block.is_empty(), &mut input);
+        }
+        resampler.process(&input, block.is_empty(), |frame| frame as f64 * from_hz / to_hz, &mut converted);
+        output.extend(converted.iter().flat_map(|z| [z.re, z.im].into_iter().take(width)));
+    }
+    output
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_tone_keeps_its_phase_at_any_rate_and_one_above_the_new_band_is_gone() {
+        let tone = |hz: f64, rate_hz: f64| {
+            (0..2 * rate_hz as u32).map(move |n| (2.0 * PI * hz * f64::from(n) / rate_hz).sin() as f32)
+        };
+        for (from_hz, to_hz, other_hz) in [(8000.0, 48_000.0, 0.0), (48_000.0, 11_025.0, 8900.0)] {
+            let input: Vec<f32> = tone(2125.0, from_hz).zip(tone(other_hz, from_hz)).map(|(a, b)| a + b).collect();
+            let output = convert(&input, false, from_hz, to_hz);
+            assert!(output.len().abs_diff(2 * to_hz as usize) <= 1);
+            let inner = output.iter().zip(tone(2125.0, to_hz)).skip(1000).take(output.len() - 2000);
+            assert!(inner.map(|(got, due)| (got - due).abs()).fold(0.0, f32::max) < 2e-3);
         }
     }
 }

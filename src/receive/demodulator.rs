@@ -5,7 +5,12 @@ use super::{
     tuner::Passband,
 };
 use crate::{
-    dsp::{baseband::Baseband, spectrogram::Spectrogram},
+    audio::recording::RATES_HZ,
+    base::error::{Result, require},
+    dsp::{
+        baseband::Baseband,
+        spectrogram::{Grid, Spectrogram},
+    },
     telegraph::format::{Character, SignalFormat},
 };
 use std::ops::Range;
@@ -14,14 +19,64 @@ use std::ops::Range;
 ///
 /// Excerpts overlap by some seconds, so a demodulator needs no memory from one to the next.
 pub struct Excerpt<'a> {
-    pub(crate) spectrogram: &'a Spectrogram,
+    audio: Audio<'a>,
     pub(crate) format: SignalFormat,
     pub(crate) span_s: Range<f64>,
     /// A start edge to frame from, where the excerpt before found one.
     pub(crate) known_start_s: Option<f64>,
 }
 
-impl Excerpt<'_> {
+enum Audio<'a> {
+    Lent(&'a Spectrogram),
+    Own(Box<Spectrogram>),
+}
+
+impl<'a> Excerpt<'a> {
+    /// Mono audio of any length, for trying a demodulator in a unit test.
+    ///
+    /// ```
+    /// use rttylab::{Best, Demodulator, Excerpt, Generator, SignalFormat};
+    ///
+    /// let generator = Generator::new(&Default::default())?;
+    /// let sent: Vec<u16> = generator.characters().iter().map(|character| character.code).collect();
+    /// let format = SignalFormat::new(2125.0, 2295.0, 45.45, 5, 1.42);
+    /// let copied = Best.demodulate(&Excerpt::from_samples(&generator.samples(), 48000.0, format)?);
+    /// assert_eq!(copied.iter().map(|character| character.code).collect::<Vec<_>>(), sent);
+    /// # Ok::<(), rttylab::Error>(())
+    /// ```
+    pub fn from_samples(samples: &[f32], rate_hz: f64, format: SignalFormat) -> Result<Self> {
+        require("the sample rate", rate_hz, RATES_HZ, "Hz")?;
+        require("the length of an excerpt", samples.len() as f64 / rate_hz, 0.01..=86_400.0, "s")?;
+        require("the mark tone", format.mark_hz, 0.0..=0.5 * rate_hz, "Hz")?;
+        require("the space tone", format.space_hz, 0.0..=0.5 * rate_hz, "Hz")?;
+        require("the shift", format.shift_hz(), 1.0..=0.5 * rate_hz, "Hz")?;
+        require("the rate", format.baud, 1.0..=0.25 * rate_hz, "Bd")?;
+        require("the number of elements", format.elements.into(), 5.0..=9.0, "")?;
+        require("the stop length", format.stop_units, 0.5..=100.0, "units")?;
+        let finite: Vec<f32> = samples.iter().map(|&x| if x.is_finite() { x } else { 0.0 }).collect();
+        Ok(Self::whole(Spectrogram::of(Grid::new(rate_hz, false), &finite), format))
+    }
+
+    pub(crate) fn whole(spectrogram: Spectrogram, format: SignalFormat) -> Self {
+        Self {
+            span_s: 0.0..spectrogram.duration_s(),
+            audio: Audio::Own(spectrogram.into()),
+            format,
+            known_start_s: None,
+        }
+    }
+
+    pub(crate) fn within(spectrogram: &'a Spectrogram, format: SignalFormat, span_s: Range<f64>) -> Self {
+        Self { audio: Audio::Lent(spectrogram), format, span_s, known_start_s: None }
+    }
+
+    fn spectrogram(&self) -> &Spectrogram {
+        match &self.audio {
+            Audio::Lent(spectrogram) => spectrogram,
+            Audio::Own(spectrogram) => spectrogram,
+        }
+    }
+
     /// The tones and timing to copy.
     pub fn format(&self) -> &SignalFormat {
         &self.format
@@ -29,12 +84,12 @@ impl Excerpt<'_> {
 
     /// The samples, mixed to near the middle of the tones, and flat to `beyond_hz` outside either.
     pub fn baseband(&self, beyond_hz: f64) -> Baseband {
-        let flat_hz = beyond_hz.max(self.format.baud).min(self.spectrogram.grid.rate_hz);
-        Passband { flat_hz, ..Passband::of(&self.format, 0.0, 0.0) }.tune(self.spectrogram, &self.span_s, |_| 1.0)
+        let flat_hz = beyond_hz.max(self.format.baud).min(self.spectrogram().grid.rate_hz);
+        Passband { flat_hz, ..Passband::of(&self.format, 0.0, 0.0) }.tune(self.spectrogram(), &self.span_s, |_| 1.0)
     }
 }
 
-/// Turns an excerpt into characters.
+/// Turns an excerpt into characters. [`Contender::new`](crate::Contender::new) enters one in a trial.
 ///
 /// ```
 /// use rttylab::{Character, Demodulator, Excerpt};
@@ -89,7 +144,7 @@ impl Demodulator for Best {
 
     fn demodulate(&self, excerpt: &Excerpt) -> Vec<Character> {
         let seed = Seed { known_start_s: excerpt.known_start_s, ..Seed::steady(excerpt.format) };
-        best::copy(excerpt.spectrogram, &seed, &excerpt.span_s)
+        best::copy(excerpt.spectrogram(), &seed, &excerpt.span_s)
             .bursts
             .into_iter()
             .flat_map(|burst| burst.characters)
@@ -121,7 +176,8 @@ impl Stitched {
             .map_or(f64::MIN, |last_s| last_s + 0.5 * format.period_s())
             .max(span_s.start - format.unit_s());
         let wanted_s = from_s..settled_s.min(span_s.end);
-        let characters = demodulator.demodulate(&Excerpt { spectrogram, format: *format, span_s, known_start_s });
+        let characters =
+            demodulator.demodulate(&Excerpt { known_start_s, ..Excerpt::within(spectrogram, *format, span_s) });
         self.characters.extend(characters.into_iter().filter(|character| wanted_s.contains(&character.start_s)));
         self.last_start_s = self.characters.last().map(|last| last.start_s).or(self.last_start_s);
     }

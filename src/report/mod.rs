@@ -11,6 +11,7 @@ pub(crate) mod measured;
 pub(crate) mod measured_csv;
 pub(crate) mod page;
 pub(crate) mod regressed;
+pub(crate) mod scored;
 pub(crate) mod table;
 pub(crate) mod truth;
 

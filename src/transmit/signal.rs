@@ -9,6 +9,7 @@ use crate::{
     base::error::{Error, Result, require, require_if},
     telegraph::{
         alphabet::{Code, Parity},
+        format::SignalFormat,
         standards::AMATEUR_BAUD,
     },
 };
@@ -185,6 +186,11 @@ impl TestSignal {
 
     pub(crate) fn elements(&self) -> u8 {
         self.code.elements(self.parity)
+    }
+
+    /// Its nominal tones and timing, without any distortion.
+    pub(crate) fn format(&self) -> SignalFormat {
+        SignalFormat::new(self.mark_hz, self.space_hz, self.baud, self.elements(), self.stop_units)
     }
 
     fn require_tone(&self, name: &str, hz: f64) -> Result<()> {

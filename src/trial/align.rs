@@ -1,32 +1,35 @@
-//! The least-cost alignment of two texts, in linear memory.
+//! The least-cost alignment of two texts, in linear memory. The sent one may have gaps, where any text is free.
 //!
 //! Hirschberg's halving, with each half's distances from Myers's bit-parallel recurrence, 64 rows at a time.
 
 use std::collections::HashMap;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Step {
+pub(super) enum Step {
     Same,
     Wrong,
     /// Sent and not copied.
     Lost,
     /// Copied and not sent.
     Extra,
+    /// A gap, which takes this many characters of the copy.
+    Gap(usize),
 }
 
-pub(super) fn align(sent: &[char], copied: &[char], steps: &mut Vec<Step>) {
+/// In `sent`, `None` is a gap.
+pub(super) fn align(sent: &[Option<char>], copied: &[char], steps: &mut Vec<Step>) {
     match sent {
         [] => steps.extend(copied.iter().map(|_| Step::Extra)),
-        _ if copied.is_empty() => steps.extend(sent.iter().map(|_| Step::Lost)),
-        _ if sent == copied => steps.extend(sent.iter().map(|_| Step::Same)),
-        [only] => {
+        [None] => steps.push(Step::Gap(copied.len())),
+        _ if copied.is_empty() => steps.extend(sent.iter().map(|symbol| symbol.map_or(Step::Gap(0), |_| Step::Lost))),
+        _ if sent.iter().copied().eq(copied.iter().copied().map(Some)) => steps.extend(sent.iter().map(|_| Step::Same)),
+        [Some(only)] => {
             let found = copied.iter().position(|symbol| symbol == only);
             let paired = if found.is_some() { Step::Same } else { Step::Wrong };
             steps.extend((0..copied.len()).map(|at| if at == found.unwrap_or(0) { paired } else { Step::Extra }));
         }
         _ => {
             let (first, second) = sent.split_at(sent.len() / 2);
-            let reversed = |text: &[char]| text.iter().rev().copied().collect::<Vec<_>>();
             let (before, after) = (distances(first, copied), distances(&reversed(second), &reversed(copied)));
             // Among equal cuts, the most even one pairs characters off as wrong, not as lost and extra.
             let even = copied.len() * first.len() / sent.len();
@@ -39,40 +42,64 @@ pub(super) fn align(sent: &[char], copied: &[char], steps: &mut Vec<Step>) {
     }
 }
 
+fn reversed<T: Copy>(text: &[T]) -> Vec<T> {
+    text.iter().rev().copied().collect()
+}
+
 /// The edit distance from all of `rows` to each prefix of `columns`.
-fn distances(rows: &[char], columns: &[char]) -> Vec<i64> {
+fn distances(rows: &[Option<char>], columns: &[char]) -> Vec<i64> {
     let mut numbers = HashMap::new();
     let numbered: Vec<usize> = (columns.iter())
         .map(|&symbol| {
             let next = numbers.len();
-            *numbers.entry(symbol).or_insert(next)
+            *numbers.entry(Some(symbol)).or_insert(next)
         })
         .collect();
     // How the distance changes from one column to the next, along the last row done.
     let mut changes = vec![1i8; columns.len()];
     let mut matches = vec![0u64; numbers.len()];
-    for band in rows.chunks(64) {
-        matches.fill(0);
-        band.iter()
-            .enumerate()
-            .filter_map(|(row, symbol)| Some((row, *numbers.get(symbol)?)))
-            .for_each(|(row, number)| matches[number] |= 1 << row);
-        let (mut rises, mut falls, last) = (u64::MAX, 0u64, band.len() - 1);
-        for (change, &number) in changes.iter_mut().zip(&numbered) {
-            let (fell, rose) = (u64::from(*change < 0), u64::from(*change > 0));
-            let (down, equal) = (matches[number] | falls, matches[number] | fell);
-            let across = ((equal & rises).wrapping_add(rises) ^ rises) | equal;
-            let (up_across, down_across) = (falls | !(across | rises), rises & across);
-            *change = (up_across >> last & 1) as i8 - (down_across >> last & 1) as i8;
-            let (up_across, down_across) = (up_across << 1 | rose, down_across << 1 | fell);
-            (rises, falls) = (down_across | !(down | up_across), up_across & down);
+    for (index, between_gaps) in rows.split(Option::is_none).enumerate() {
+        if index > 0 {
+            cross_gap(&mut changes);
+        }
+        for band in between_gaps.chunks(64) {
+            matches.fill(0);
+            for (row, symbol) in band.iter().enumerate() {
+                numbers.get(symbol).into_iter().for_each(|&number| matches[number] |= 1 << row);
+            }
+            cross_band(&mut changes, numbered.iter().map(|&number| matches[number]), band.len());
         }
     }
-    let running = changes.iter().scan(rows.len() as i64, |distance, &change| {
+    let first = rows.iter().flatten().count() as i64;
+    let running = changes.iter().scan(first, |distance, &change| {
         *distance += i64::from(change);
         Some(*distance)
     });
-    [rows.len() as i64].into_iter().chain(running).collect()
+    [first].into_iter().chain(running).collect()
+}
+
+/// `matches` has, for each column, a bit for each of the band's rows that holds the same symbol.
+fn cross_band(changes: &mut [i8], matches: impl Iterator<Item = u64>, rows: usize) {
+    let (mut rises, mut falls, last) = (u64::MAX, 0u64, rows - 1);
+    for (change, matched) in changes.iter_mut().zip(matches) {
+        let (fell, rose) = (u64::from(*change < 0), u64::from(*change > 0));
+        let (down, equal) = (matched | falls, matched | fell);
+        let across = ((equal & rises).wrapping_add(rises) ^ rises) | equal;
+        let (up_across, down_across) = (falls | !(across | rises), rises & across);
+        *change = (up_across >> last & 1) as i8 - (down_across >> last & 1) as i8;
+        let (up_across, down_across) = (up_across << 1 | rose, down_across << 1 | fell);
+        (rises, falls) = (down_across | !(down | up_across), up_across & down);
+    }
+}
+
+/// Columns are free in a gap, so each distance becomes the least so far.
+fn cross_gap(changes: &mut [i8]) {
+    let mut above_least = 0;
+    for change in changes {
+        above_least += i64::from(*change);
+        *change = -i8::from(above_least < 0);
+        above_least = above_least.max(0);
+    }
 }
 
 #[cfg(test)]
@@ -80,12 +107,16 @@ mod tests {
     use super::*;
     use rand::RngExt;
 
-    fn textbook(a: &[char], b: &[char]) -> usize {
+    fn textbook(a: &[Option<char>], b: &[char]) -> usize {
         let mut row: Vec<usize> = (0..=b.len()).collect();
-        for (i, x) in a.iter().enumerate() {
-            let mut diagonal = std::mem::replace(&mut row[0], i + 1);
+        for x in a {
+            let mut diagonal = row[0];
+            row[0] += usize::from(x.is_some());
             for (j, y) in b.iter().enumerate() {
-                let best = (diagonal + usize::from(x != y)).min(row[j] + 1).min(row[j + 1] + 1);
+                let best = match x {
+                    Some(x) => (diagonal + usize::from(x != y)).min(row[j] + 1).min(row[j + 1] + 1),
+                    None => row[j].min(row[j + 1]),
+                };
                 diagonal = std::mem::replace(&mut row[j + 1], best);
             }
         }
@@ -95,17 +126,23 @@ mod tests {
     #[test]
     fn the_alignment_is_whole_and_costs_what_the_textbook_method_says() {
         let mut random = crate::dsp::seeded(1, 0);
-        for _ in 0..300 {
+        for gap_share in [0.0, 0.01, 0.2].repeat(100) {
             let [sent, copied] = [0, 1].map(|_| {
                 (0..random.random_range(0..200)).map(|_| random.random_range('A'..='D')).collect::<Vec<char>>()
             });
+            let sent: Vec<Option<char>> =
+                sent.into_iter().map(|symbol| (!random.random_bool(gap_share)).then_some(symbol)).collect();
             let mut steps = Vec::new();
             align(&sent, &copied, &mut steps);
-            let without = |step| steps.iter().filter(|&&other| other != step).count();
-            assert_eq!(
-                [without(Step::Same), without(Step::Extra), without(Step::Lost)],
-                [textbook(&sent, &copied), sent.len(), copied.len()]
-            );
+            // The cost, and the characters taken from each text.
+            let sums = steps.iter().fold([0; 3], |[cost, own, other], step| match *step {
+                Step::Same => [cost, own + 1, other + 1],
+                Step::Wrong => [cost + 1, own + 1, other + 1],
+                Step::Lost => [cost + 1, own + 1, other],
+                Step::Extra => [cost + 1, own, other + 1],
+                Step::Gap(taken) => [cost, own + 1, other + taken],
+            });
+            assert_eq!(sums, [textbook(&sent, &copied), sent.len(), copied.len()]);
         }
     }
 }

@@ -1,209 +1,191 @@
-//! Sweeps demodulators over SNR, channel, distortion or mistuning. All get the same samples.
+//! Plays every point of a plan or a test set to every demodulator. All get the same samples.
 
 use super::{
-    contender::Contender,
-    external::{Failure, FailureKind},
-    sample::Sample,
-    score::{Score, score},
+    comparison::{Comparison, ComparisonRow},
+    contender::{Contender, require_distinct},
+    external::Failure,
+    marking::Scoring,
+    plan::{NamedChannel, Plan, Played, Point, Signals, Source},
+    score::Score,
+    sweep::{Sweep, Swept},
+    timeline::{Slip, Timeline},
+    traffic::{Traffic, TrafficKind},
 };
 use crate::{
     base::error::{Error, Result},
-    channel::{additions::NOISE_BANDWIDTH_HZ, impairments::Impairments},
-    dsp::{power_ratio, seeded},
-    transmit::{
-        pattern::{Pattern, random_groups},
-        signal::TestSignal,
-    },
+    channel::impairments::Impairments,
+    transmit::signal::TestSignal,
 };
-use rand::RngExt;
 use rayon::prelude::*;
-use serde::Serialize;
 use std::sync::OnceLock;
 
-/// Characters in each independent piece of a generated trial; a piece is the unit of work for a core.
-const PIECE: usize = 600;
-
-/// A setting that can be swept beside the SNR.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, clap::ValueEnum)]
-#[serde(rename_all = "kebab-case")]
-pub(crate) enum Swept {
-    Bias,
-    EndDistortion,
-    Jitter,
-    SpeedError,
-    Mistune,
-}
-
-pub(crate) enum Source {
-    Generated(Box<TestSignal>),
-    Recorded(Box<Sample>),
-}
-
-pub(crate) struct Trial {
-    pub source: Source,
-    pub contenders: Vec<Contender>,
-    /// Each channel's name and settings, but for the SNR.
-    pub channels: Vec<(String, Impairments)>,
+/// The signals that [`compare`] makes. The default is the command's.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct CompareOptions {
+    /// The tones, rate and distortion. Its pattern is replaced by seeded five-letter groups.
+    pub signal: TestSignal,
+    /// The path, but for its SNR.
+    pub channel: Impairments,
+    /// The SNRs in 3 kHz.
     pub snrs_db: Vec<f64>,
-    pub sweep: Option<(Swept, Vec<f64>)>,
+    /// The characters sent at each SNR.
     pub characters: usize,
+    /// What is compared.
+    pub scoring: Scoring,
+}
+
+impl Default for CompareOptions {
+    fn default() -> Self {
+        Self {
+            signal: TestSignal { rate_hz: 8000, stop_units: Traffic::STOP_UNITS, ..TestSignal::default() },
+            channel: Impairments::default(),
+            snrs_db: (-6..=0).map(|step| f64::from(2 * step)).collect(),
+            characters: Traffic::CHARACTERS,
+            scoring: Scoring::Text,
+        }
+    }
+}
+
+/// Each demodulator's error rate at each SNR, and whether they differ.
+///
+/// ```
+/// use rttylab::{CompareOptions, Contender, Standing};
+///
+/// let mut options = CompareOptions::default();
+/// (options.snrs_db, options.characters) = (vec![-9.0], 600);
+/// let comparison = rttylab::compare(&[Contender::load("st6")?, Contender::load("best")?], &options)?;
+/// assert_eq!(comparison.rows[1].against_first, Some(Standing::Better));
+/// # Ok::<(), rttylab::Error>(())
+/// ```
+pub fn compare(contenders: &[Contender], options: &CompareOptions) -> Result<Comparison> {
+    let mut snrs_db = options.snrs_db.clone();
+    snrs_db.sort_by(f64::total_cmp);
+    if snrs_db.is_empty() {
+        return Err(Error::usage("there is no SNR to try; give at least one"));
+    }
+    let traffic = Traffic::new(TrafficKind::Groups, options.signal.clone(), options.characters);
+    let channels = vec![NamedChannel::new(None, options.channel.clone())];
+    let plan = Plan::new(Source::Generated(traffic.into()), channels, snrs_db.into_iter().map(Some).collect(), None)?;
+    Trial { scoring: options.scoring, ..Trial::new(&plan, contenders) }.run(|| ())
+}
+
+pub(crate) struct Trial<'a> {
+    pub signals: &'a dyn Signals,
+    pub contenders: &'a [Contender],
+    /// A key that each variant is tried with each value of.
+    pub sweep: Option<Sweep<String>>,
+    pub scoring: Scoring,
     pub true_framing: bool,
+    /// Whether to keep each error, with its time.
+    pub lists_errors: bool,
 }
 
-/// One demodulator under one condition.
-#[derive(Clone, Debug, Serialize)]
-pub(crate) struct Row {
-    pub demod: String,
-    pub snr_db: f64,
-    pub characters: usize,
-    pub cer: Option<f64>,
-    pub cer_low: Option<f64>,
-    pub cer_high: Option<f64>,
-    pub wrong: usize,
-    pub lost: usize,
-    pub extra: usize,
-    pub channel: String,
-    pub swept: Option<Swept>,
-    pub swept_value: Option<f64>,
-    /// Where this demodulator's curve for this channel falls through 1 %.
-    pub snr_at_1pct_db: Option<f64>,
-    /// `ok`, or how an outside program failed.
-    pub status: String,
-    pub message: Option<String>,
+/// A contender, and the value that its swept key has been given.
+struct Entrant {
+    contender: Contender,
+    swept: Option<(Swept, f64)>,
 }
 
-#[derive(Clone, Copy)]
-struct Condition {
-    channel: usize,
-    value: Option<f64>,
-    snr_db: f64,
+/// What one entrant made of one piece.
+#[derive(Default)]
+struct Scored {
+    score: Score,
+    slips: Vec<Slip>,
 }
 
-/// The share of wrong codes from an ideal element-by-element noncoherent detector with perfect framing.
-pub(crate) fn noncoherent_limit(snr_db: f64, baud: f64, elements: u8) -> f64 {
-    1.0 - (1.0 - 0.5 * (-0.5 * power_ratio(snr_db) * NOISE_BANDWIDTH_HZ / baud).exp()).powi(elements.into())
-}
-
-impl Trial {
-    fn conditions(&self) -> Vec<Condition> {
-        let values = self.sweep.as_ref().map_or(vec![None], |sweep| sweep.1.iter().copied().map(Some).collect());
-        let pairs = (0..self.channels.len()).flat_map(|channel| values.iter().map(move |&value| (channel, value)));
-        pairs
-            .flat_map(|(channel, value)| self.snrs_db.iter().map(move |&snr_db| Condition { channel, value, snr_db }))
-            .collect()
+impl<'a> Trial<'a> {
+    pub(crate) fn new(signals: &'a dyn Signals, contenders: &'a [Contender]) -> Self {
+        Self { signals, contenders, sweep: None, scoring: Scoring::Text, true_framing: false, lists_errors: false }
     }
 
-    fn pieces(&self) -> usize {
-        self.characters.div_ceil(match &self.source {
-            Source::Generated(_) => PIECE,
-            Source::Recorded(sample) => super::score::normalised(&sample.text).len().max(1),
+    /// `progress` is called for each piece.
+    pub(crate) fn run(&self, progress: impl Fn() + Sync) -> Result<Comparison> {
+        require_distinct(self.contenders)?;
+        let (entrants, points) = (self.entrants()?, self.signals.points());
+        let of_point = |point: &Point| self.rows_at(point, &entrants, &progress);
+        let by_point: Vec<Vec<ComparisonRow>> =
+            points.par_iter().with_max_len(1).map(of_point).collect::<Result<_>>()?;
+        let rows = (0..entrants.len()).flat_map(|entrant| by_point.iter().map(move |rows| rows[entrant].clone()));
+        Ok(Comparison::new(rows.collect(), self.signals.about()))
+    }
+
+    fn entrants(&self) -> Result<Vec<Entrant>> {
+        let mut entrants = Vec::new();
+        for contender in self.contenders {
+            let before = entrants.len();
+            if let Some(Sweep { setting: key, values }) = &self.sweep {
+                for (changed, value) in
+                    values.iter().filter_map(|&value| Some((contender.with_setting(key, value)?, value)))
+                {
+                    entrants.push(Entrant { contender: changed?, swept: Some((Swept::Key(key.clone()), value)) });
+                }
+            }
+            if entrants.len() == before {
+                entrants.push(Entrant { contender: contender.clone(), swept: None });
+            }
+        }
+        match &self.sweep {
+            Some(_) if self.signals.about().swept.is_some() => {
+                Err(Error::usage("this test set sweeps a setting already; write one without --sweep to sweep a key on"))
+            }
+            Some(sweep) if entrants.iter().all(|entrant| entrant.swept.is_none()) => Err(Error::usage(format!(
+                "{} is a key of a variant's file, and no variant is named; add one, as in --demod st6",
+                sweep.setting
+            ))),
+            _ => Ok(entrants),
+        }
+    }
+
+    /// A row for each entrant.
+    fn rows_at(
+        &self,
+        point: &Point,
+        entrants: &[Entrant],
+        progress: &(impl Fn() + Sync),
+    ) -> Result<Vec<ComparisonRow>> {
+        let timeline = self.lists_errors.then(|| self.signals.timeline(point)).transpose()?;
+        // Once a program has failed at a point, it is spared the rest of it.
+        let failures: Vec<OnceLock<Failure>> = entrants.iter().map(|_| OnceLock::new()).collect();
+        let of_piece = |piece: usize| {
+            let played = self.signals.play(point, piece)?;
+            let attempt = |(entrant, failure): (&Entrant, &OnceLock<Failure>)| {
+                self.attempt(&entrant.contender, &played, point, timeline.as_ref(), failure)
+            };
+            entrants.iter().zip(&failures).map(attempt).collect::<Result<Vec<Scored>>>().inspect(|_| progress())
+        };
+        let pieces = (0..self.signals.pieces(point)).into_par_iter().with_max_len(1);
+        let by_piece: Vec<Vec<Scored>> = pieces.map(of_piece).collect::<Result<_>>()?;
+        let of_signal = self.signals.about().swept.map(Swept::Signal).zip(point.swept_value);
+        let row = |(index, entrant): (usize, &Entrant)| {
+            let own = || by_piece.iter().map(|scored| &scored[index]);
+            let total = Score::total(own().map(|scored| scored.score.clone()));
+            let (swept, outcome) =
+                (entrant.swept.clone().or(of_signal.clone()), failures[index].get().map_or(Ok(total), Err));
+            let slips = own().filter(|_| outcome.is_ok()).flat_map(|scored| scored.slips.clone()).collect();
+            ComparisonRow { slips, ..ComparisonRow::new(entrant.contender.name(), point, swept, outcome) }
+        };
+        Ok(entrants.iter().enumerate().map(row).collect())
+    }
+
+    fn attempt(
+        &self,
+        contender: &Contender,
+        Played { sample, seed }: &Played,
+        point: &Point,
+        timeline: Option<&Timeline>,
+        failure: &OnceLock<Failure>,
+    ) -> Result<Scored> {
+        if self.true_framing {
+            return Ok(Scored { score: contender.score_with_true_framing(sample)?, slips: Vec::new() });
+        }
+        let Some(copy) = contender.copy_unless_failed(sample, &point.file, failure)? else {
+            return Ok(Scored::default());
+        };
+        let marked = sample.mark(&copy, self.scoring);
+        Ok(Scored {
+            score: Score::of(&marked),
+            slips: timeline.map_or(Vec::new(), |timeline| timeline.slips(&marked, *seed)),
         })
     }
-
-    /// How often `run` calls its `progress`.
-    pub(crate) fn steps(&self) -> usize {
-        self.conditions().len() * self.pieces()
-    }
-
-    /// A piece's text and noise depend on its number alone, so threads cannot change them.
-    fn sample(&self, condition: Condition, piece: usize) -> Result<Sample> {
-        let mut channel = Impairments { snr_db: Some(condition.snr_db), ..self.channels[condition.channel].1.clone() };
-        channel.seed = seeded(channel.seed, 100 + piece as u64).random();
-        let swept = self.sweep.as_ref().map(|sweep| sweep.0).zip(condition.value);
-        if let Some((Swept::Mistune, hz)) = swept {
-            channel.mistune_hz = hz;
-        }
-        match (&self.source, swept) {
-            (Source::Recorded(sample), None | Some((Swept::Mistune, _))) => sample.through(&channel),
-            (Source::Recorded(_), _) => {
-                Err(Error::usage("a recording's keying cannot be changed; sweep mistune, or leave out --recording"))
-            }
-            (Source::Generated(signal), _) => {
-                let mut text = random_groups(PIECE.min(self.characters - piece * PIECE), channel.seed);
-                // A space at the end would not be scored.
-                text = text.strip_suffix(' ').map_or(text.clone(), |groups| format!("{groups}K"));
-                let mut signal =
-                    TestSignal { pattern: Pattern::Text(text), seed: channel.seed, idle_s: 0.25, ..(**signal).clone() };
-                match swept {
-                    Some((Swept::Bias, pct)) => signal.distortion.bias_pct = pct,
-                    Some((Swept::EndDistortion, pct)) => signal.distortion.end_pct = pct,
-                    Some((Swept::Jitter, pct)) => signal.distortion.jitter_pct = pct,
-                    Some((Swept::SpeedError, pct)) => signal.speed_error_pct = pct,
-                    Some((Swept::Mistune, _)) | None => {}
-                }
-                Sample::generated(&signal)?.through(&channel)
-            }
-        }
-    }
-
-    /// A row for each demodulator and condition, the SNR changing fastest.
-    pub(crate) fn run(&self, progress: impl Fn() + Sync) -> Result<Vec<Row>> {
-        let (conditions, pieces, count) = (self.conditions(), self.pieces(), self.contenders.len());
-        // Once a program has failed under a condition, it is spared the rest of it.
-        let failures: Vec<OnceLock<Failure>> = (0..conditions.len() * count).map(|_| OnceLock::new()).collect();
-        let work = |step: usize| {
-            let sample = self.sample(conditions[step / pieces], step % pieces)?;
-            let attempt = |(contender, failure): (&Contender, &OnceLock<Failure>)| match failure.get() {
-                Some(_) => Ok(Score::default()),
-                None if self.true_framing => contender.score_with_true_framing(&sample),
-                None => Ok(contender
-                    .copy(&sample)?
-                    .map(|copy| score(&sample.text, &copy))
-                    .map_err(|why| failure.set(why))
-                    .unwrap_or_default()),
-            };
-            self.contenders
-                .iter()
-                .zip(&failures[step / pieces * count..])
-                .map(attempt)
-                .collect::<Result<Vec<Score>>>()
-                .inspect(|_| progress())
-        };
-        let scores =
-            (0..conditions.len() * pieces).into_par_iter().with_max_len(1).map(work).collect::<Result<Vec<_>>>()?;
-        let mut rows = Vec::new();
-        for (index, contender) in self.contenders.iter().enumerate() {
-            for (number, (condition, scores)) in conditions.iter().zip(scores.chunks(pieces)).enumerate() {
-                let (mut total, failure) = (Score::default(), failures[number * count + index].get());
-                scores.iter().filter(|_| failure.is_none()).for_each(|scores| total.add(&scores[index]));
-                rows.push(self.row(contender.name(), *condition, &total, failure));
-            }
-        }
-        for curve in rows.chunks_mut(self.snrs_db.len()) {
-            let snr_db = snr_at_1pct_db(curve);
-            curve.iter_mut().for_each(|row| row.snr_at_1pct_db = snr_db);
-        }
-        Ok(rows)
-    }
-
-    fn row(&self, demod: &str, condition: Condition, score: &Score, failure: Option<&Failure>) -> Row {
-        let interval = failure.is_none().then(|| score.interval());
-        Row {
-            demod: demod.into(),
-            snr_db: condition.snr_db,
-            characters: score.characters,
-            cer: failure.is_none().then(|| score.cer()),
-            cer_low: interval.as_ref().map(|interval| *interval.start()),
-            cer_high: interval.as_ref().map(|interval| *interval.end()),
-            wrong: score.wrong,
-            lost: score.lost,
-            extra: score.extra,
-            channel: self.channels[condition.channel].0.clone(),
-            swept: self.sweep.as_ref().map(|sweep| sweep.0),
-            swept_value: condition.value,
-            snr_at_1pct_db: None,
-            status: failure
-                .map_or("ok", |failure| if failure.kind == FailureKind::Crashed { "crashed" } else { "timed-out" })
-                .into(),
-            message: failure.map(|failure| failure.message.clone()),
-        }
-    }
-}
-
-/// Where a curve last falls through 1 %, on a logarithmic scale. No errors count as half of one.
-fn snr_at_1pct_db(curve: &[Row]) -> Option<f64> {
-    let last_above = curve.iter().rposition(|row| row.cer.is_none_or(|cer| cer > 0.01))?;
-    let (above, below) = (&curve[last_above], curve.get(last_above + 1)?);
-    let (high, low) = (above.cer?.ln(), below.cer?.max(0.5 / below.characters as f64).min(0.01).ln());
-    Some(above.snr_db + (below.snr_db - above.snr_db) * (high - 0.01f64.ln()) / (high - low))
 }

@@ -1,62 +1,151 @@
-//! A demodulator in a trial: `best`, a variant, or an outside program.
+//! A demodulator in a trial: `best`, a variant, a user's own, an outside program, or the text that one saved.
 
 use super::{
-    external::{External, Failure},
+    external::{External, Failure, FailureKind},
     sample::Sample,
     score::Score,
+    transcript,
 };
 use crate::{
-    base::error::{Error, Result},
+    base::{
+        error::{Error, Result},
+        text,
+    },
     dsp::spectrogram::{Grid, Spectrogram},
     receive::{
-        chain::Variant,
+        chain::{BUILT_IN, Variant},
         demodulator::{Best, Demodulator, Excerpt, Stitched},
         window,
     },
+    telegraph::reader::plain_text,
 };
-use std::path::Path;
+use std::{
+    any::Any,
+    path::{Path, PathBuf},
+    sync::{Arc, OnceLock},
+};
 
-pub(crate) enum Contender {
+/// A demodulator that takes part in [`compare`](crate::compare) or [`regress`](crate::regress).
+#[derive(Clone)]
+pub struct Contender(Kind);
+
+#[derive(Clone)]
+enum Kind {
     Best,
     Variant(Box<Variant>),
+    Own(Arc<dyn Demodulator + Send>),
     External(External),
+    /// The folder holds a text for each recording of a test set.
+    Saved {
+        name: String,
+        folder: PathBuf,
+    },
+}
+
+/// What a contender prints, unless it is an outside program that failed.
+type Attempt = std::result::Result<String, Failure>;
+
+/// Demodulators as users name them.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Named {
+    /// Names, files, or `all`.
+    pub demods: Vec<String>,
+    pub externals: Vec<String>,
+    pub timeout_s: Option<f64>,
+}
+
+impl Named {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.demods.is_empty() && self.externals.is_empty()
+    }
+
+    /// With none named, they are `best` and `matched-atc`. Relative paths start from `folder`.
+    pub(crate) fn gather(&self, folder: &Path) -> Result<Vec<Contender>> {
+        const USUAL_TIMEOUT_S: f64 = 60.0;
+        let all = || [Best.name()].into_iter().chain(BUILT_IN.map(|variant| variant.0)).collect();
+        let named = self.demods.iter().flat_map(|name| if name == "all" { all() } else { vec![name.as_str()] });
+        let demods: Vec<&str> = if self.is_empty() { vec![Best.name(), "matched-atc"] } else { named.collect() };
+        let limit_s = self.timeout_s.unwrap_or(USUAL_TIMEOUT_S);
+        let outside =
+            |definition: &String| Ok(Contender(Kind::External(External::parse(definition, folder, limit_s)?)));
+        demods.iter().map(|name| Contender::load_from(name, folder)).chain(self.externals.iter().map(outside)).collect()
+    }
+}
+
+pub(super) fn require_distinct(contenders: &[Contender]) -> Result<()> {
+    let is_twin =
+        |(index, one): &(usize, &Contender)| contenders[..*index].iter().any(|other| other.name() == one.name());
+    match contenders.iter().enumerate().find(is_twin) {
+        Some((_, twin)) => {
+            Err(Error::usage(format!("two demodulators are called '{}'; give one another name", twin.name())))
+        }
+        None if contenders.is_empty() => Err(Error::usage("there is no demodulator to try; give at least one")),
+        None => Ok(()),
+    }
 }
 
 impl Contender {
-    /// Demodulators by name or file, then outside programs. Relative paths start from `folder`.
-    pub(crate) fn gather(demods: &[String], externals: &[String], folder: &Path, limit_s: f64) -> Result<Vec<Self>> {
-        let own = demods.iter().map(|name| {
-            if name == "best" {
-                Ok(Self::Best)
-            } else {
-                Variant::load_from(name, folder).map(|variant| Self::Variant(variant.into()))
-            }
-        });
-        let outside =
-            externals.iter().map(|definition| External::parse(definition, folder, limit_s).map(Self::External));
-        let all = own.chain(outside).collect::<Result<Vec<_>>>()?;
-        match all.iter().enumerate().find(|(index, one)| all[..*index].iter().any(|other| other.name() == one.name())) {
-            Some((_, twin)) => {
-                Err(Error::usage(format!("two demodulators are called '{}'; give one another name", twin.name())))
-            }
-            None => Ok(all),
+    /// Any demodulator. It gets the whole of each recording, so it needs a squelch of its own to print no junk.
+    pub fn new(demodulator: impl Demodulator + Send + 'static) -> Self {
+        // `best` is on trial as `decode` runs it, with its search.
+        let is_best = (&demodulator as &dyn Any).is::<Best>();
+        Self(if is_best { Kind::Best } else { Kind::Own(Arc::new(demodulator)) })
+    }
+
+    /// `best`, a built-in variant by name, or the one in a TOML file.
+    pub fn load(name_or_path: &str) -> Result<Self> {
+        Self::load_from(name_or_path, Path::new(""))
+    }
+
+    fn load_from(name: &str, folder: &Path) -> Result<Self> {
+        Ok(Self(if name == Best.name() { Kind::Best } else { Kind::Variant(Variant::load_from(name, folder)?.into()) }))
+    }
+
+    pub(super) fn saved(folder: PathBuf) -> Self {
+        Self(Kind::Saved { name: folder.file_name().unwrap_or_default().to_string_lossy().into(), folder })
+    }
+
+    /// The name that its results are listed under.
+    pub fn name(&self) -> &str {
+        match &self.0 {
+            Kind::Best => Best.name(),
+            Kind::Variant(variant) => variant.name(),
+            Kind::Own(demodulator) => demodulator.name(),
+            Kind::External(external) => &external.name,
+            Kind::Saved { name, .. } => name,
         }
     }
 
-    pub(crate) fn name(&self) -> &str {
-        match self {
-            Self::Best => Best.name(),
-            Self::Variant(variant) => variant.name(),
-            Self::External(external) => &external.name,
-        }
+    /// The same with one key of its file changed, if it has a file.
+    pub(super) fn with_setting(&self, key: &str, value: f64) -> Option<Result<Self>> {
+        let Kind::Variant(variant) = &self.0 else { return None };
+        Some(variant.with_setting(key, value).map(|variant| Self(Kind::Variant(variant.into()))))
     }
 
-    /// The text that it prints, with no squelch but its own. The inner error is an outside program's.
-    pub(super) fn copy(&self, sample: &Sample) -> Result<std::result::Result<String, Failure>> {
-        let demodulator: &dyn Demodulator = match self {
-            Self::Best => return sample.decoded().map(Ok),
-            Self::Variant(variant) => variant.as_ref(),
-            Self::External(external) => return external.copy(sample),
+    /// The text that it prints, with no squelch but its own; or `None` once it has failed, as `failure` then says.
+    /// `file` is the sample's name in a test set.
+    pub(super) fn copy_unless_failed(
+        &self,
+        sample: &Sample,
+        file: &str,
+        failure: &OnceLock<Failure>,
+    ) -> Result<Option<String>> {
+        if failure.get().is_some() {
+            return Ok(None);
+        }
+        Ok(self.copy(sample, file)?.map_err(|why| failure.set(why)).ok())
+    }
+
+    fn copy(&self, sample: &Sample, file: &str) -> Result<Attempt> {
+        let demodulator: &dyn Demodulator = match &self.0 {
+            Kind::Best => {
+                let symbols = sample.decoded()?.map_or(Vec::new(), |decoded| decoded.symbols);
+                return Ok(Ok(plain_text(symbols.into_iter().flatten())));
+            }
+            Kind::Variant(variant) => variant.as_ref(),
+            Kind::Own(demodulator) => demodulator.as_ref(),
+            Kind::External(external) => return external.copy(sample),
+            Kind::Saved { folder, .. } => return Ok(saved_copy(folder, file)),
         };
         let mut copy = Stitched::default();
         window::for_each(&mut sample.recording()?, |windows| {
@@ -68,21 +157,19 @@ impl Contender {
 
     /// Its score on codes when it is told every start time.
     pub(super) fn score_with_true_framing(&self, sample: &Sample) -> Result<Score> {
-        let Self::Variant(variant) = self else {
+        let Kind::Variant(variant) = &self.0 else {
             return Err(Error::usage(format!(
                 "'{}' finds its own framing; use --true-framing with variants such as matched",
                 self.name()
             )));
         };
         let spectrogram = Spectrogram::of(Grid::new(sample.rate_hz, sample.iq), &sample.samples);
-        let excerpt = Excerpt {
-            spectrogram: &spectrogram,
-            format: sample.format,
-            span_s: 0.0..spectrogram.duration_s(),
-            known_start_s: None,
-        };
-        Ok(sample.score_codes(
-            &variant.read_at(&excerpt, &sample.sent.iter().map(|character| character.start_s).collect::<Vec<_>>()),
-        ))
+        let starts_s: Vec<f64> = sample.sent.iter().map(|character| character.start_s).collect();
+        Ok(sample.score_codes(&variant.read_at(&Excerpt::whole(spectrogram, sample.format), &starts_s)))
     }
+}
+
+fn saved_copy(folder: &Path, file: &str) -> Attempt {
+    let path = transcript::path_beside(&folder.join(file));
+    text::read(&path).map_err(|error| Failure { kind: FailureKind::Missing, message: error.to_string() })
 }

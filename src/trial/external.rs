@@ -2,11 +2,11 @@
 
 use super::sample::Sample;
 use crate::{
-    audio::writer::{Depth, WavOutput},
     base::{
-        error::{Error, Result},
+        error::{Error, Result, require},
         text,
     },
+    dsp::resample,
 };
 use serde::Serialize;
 use std::{
@@ -27,6 +27,8 @@ const MAX_OUTPUT_BYTES: u64 = 16 << 20;
 pub(crate) enum FailureKind {
     Crashed,
     TimedOut,
+    /// Its copy was to be saved by hand.
+    Missing,
 }
 
 /// Why a program gave no copy.
@@ -43,6 +45,8 @@ pub(crate) struct External {
     /// Where it runs, and so where relative paths in its command start.
     folder: PathBuf,
     limit: Duration,
+    /// The sample rate that it asks for.
+    rate_hz: Option<f64>,
 }
 
 impl External {
@@ -57,12 +61,19 @@ impl External {
             .split_once('=')
             .filter(|(name, _)| !name.trim().is_empty() && !name.trim().contains(' '))
             .ok_or_else(|| wrong("has no name"))?;
-        let words = shlex::split(command).ok_or_else(|| wrong("has an unclosed quote"))?;
+        let mut words = shlex::split(command).ok_or_else(|| wrong("has an unclosed quote"))?;
+        let rate_hz = take_rate_hz(&mut words).map_err(|error| error.about(name.trim()))?;
         if words.is_empty() {
             return Err(wrong("has no command"));
         }
-        crate::base::error::require("the time limit", limit_s, 0.01..=86_400.0, "s")?;
-        Ok(Self { name: name.trim().into(), words, folder: folder.into(), limit: Duration::from_secs_f64(limit_s) })
+        require("the time limit", limit_s, 0.01..=86_400.0, "s")?;
+        Ok(Self {
+            name: name.trim().into(),
+            words,
+            folder: folder.into(),
+            limit: Duration::from_secs_f64(limit_s),
+            rate_hz,
+        })
     }
 
     /// The outer error is ours; the inner one is the program's. With no `{wav}`, the file is its standard input.
@@ -70,7 +81,11 @@ impl External {
         let scratch = |cause| Error::writing("a temporary file (TMPDIR says where)", cause);
         let folder = tempfile::tempdir().map_err(scratch)?;
         let wav = std::path::absolute(folder.path().join("trial.wav")).map_err(scratch)?;
-        let mut output = WavOutput::create(&wav, sample.rate_hz, 1 + usize::from(sample.iq), Depth::Int16)?;
+        let resampled =
+            self.rate_hz.filter(|&rate_hz| rate_hz != sample.rate_hz).map(|rate_hz| self.at_rate(sample, rate_hz));
+        let resampled = resampled.transpose()?;
+        let sample = resampled.as_ref().unwrap_or(sample);
+        let mut output = sample.wav(&wav)?;
         output.write(&sample.samples).and_then(|()| output.commit())?;
         let format = &sample.format;
         let numbers = [
@@ -109,6 +124,17 @@ impl External {
         command.args(self.words[1..].iter().map(filled)).current_dir(&self.folder).stdin(input);
         command.stdout(printed.try_clone().map_err(scratch)?).stderr(complaints.try_clone().map_err(scratch)?);
         Ok(self.run(command, &[printed, complaints]))
+    }
+
+    fn at_rate(&self, sample: &Sample, rate_hz: f64) -> Result<Sample> {
+        let top_hz = sample.format.mark_hz.abs().max(sample.format.space_hz.abs()) + sample.format.baud;
+        if top_hz > resample::FLAT_SHARE * rate_hz {
+            return Err(Error::usage(format!(
+                "{}: {rate_hz} samples a second cannot hold a signal that reaches {top_hz:.0} Hz; ask for a higher rate",
+                self.name
+            )));
+        }
+        Ok(sample.with_samples(resample::convert(&sample.samples, sample.iq, sample.rate_hz, rate_hz), rate_hz))
     }
 
     fn run(&self, mut command: Command, outputs: &[File; 2]) -> std::result::Result<String, Failure> {
@@ -150,4 +176,21 @@ impl External {
         let _ = child.kill().and_then(|()| child.wait());
         Err(failure)
     }
+}
+
+/// The rate in any `{wav:RATE}`, which becomes `{wav}`, or in a word `{stdin:RATE}`, which is taken out.
+fn take_rate_hz(words: &mut Vec<String>) -> Result<Option<f64>> {
+    let mut rate_hz = None;
+    for (opening, left) in [("{wav:", "{wav}"), ("{stdin:", "{stdin}")] {
+        for word in words.iter_mut() {
+            let Some((before, rest)) = word.split_once(opening) else { continue };
+            let Some((rate, after)) = rest.split_once('}') else { continue };
+            let asked_hz =
+                crate::base::si::parse(rate, &["Hz"]).map_err(|why| Error::usage(format!("in {word}, {why}")))?;
+            require("the sample rate that it asks for", asked_hz, 1000.0..=192_000.0, "Hz")?;
+            (rate_hz, *word) = (Some(asked_hz.round()), format!("{before}{left}{after}"));
+        }
+    }
+    words.retain(|word| rate_hz.is_none() || word != "{stdin}");
+    Ok(rate_hz)
 }

@@ -1,11 +1,29 @@
 //! Demodulators on trial: scoring, sweeps, and regression suites.
+//!
+//! A `contender` copies a `sample`. `marking` sets that copy against the `transcript`, `score` counts the errors, and
+//! `paired` says whether two scores differ. `compare` does so for each point of a `plan`, and `regress` for each `case`
+//! of a `suite`.
 
 mod align;
-pub(crate) mod baseline;
+mod baseline;
+mod case;
 pub(crate) mod compare;
+pub(crate) mod comparison;
 pub(crate) mod contender;
 pub(crate) mod external;
+pub(crate) mod marking;
+mod paired;
+pub(crate) mod plan;
 pub(crate) mod regress;
+pub(crate) mod regression;
+pub(crate) mod replay;
+mod run;
 pub(crate) mod sample;
 pub(crate) mod score;
 pub(crate) mod suite;
+pub(crate) mod sweep;
+pub(crate) mod test_set;
+pub(crate) mod timeline;
+pub(crate) mod traffic;
+pub(crate) mod transcript;
+mod verdict;

@@ -1,170 +1,149 @@
-//! Runs demodulators over a suite, and judges each result against its baseline.
+//! Runs demodulators over a suite, and judges each against its baseline.
 
 use super::{
-    baseline::{Baseline, Counts},
-    contender::Contender,
-    sample::Sample,
-    score::{Score, differences, score},
-    suite::{Case, Suite},
+    baseline::{Baseline, Entry},
+    case::Case,
+    contender::{Contender, require_distinct},
+    marking::Scoring,
+    regression::{Outcome, Regression, RegressionRow, WHOLE_SUITE},
+    run::{self, Run},
+    suite::Suite,
+    verdict::{self, Evidence, Rules, Verdict},
 };
-use crate::{base::error::Result, channel::impairments::Impairments};
+use crate::base::{
+    error::{Error, Result},
+    output::write_whole,
+};
 use rayon::prelude::*;
-use serde::Serialize;
+use std::path::{Path, PathBuf};
 
-/// The name of a demodulator's row for all recordings together, where small worsenings add up.
-pub(crate) const WHOLE_SUITE: &str = "(whole suite)";
-/// The variance of an error count over its mean, since errors come in short bursts.
-const BURSTINESS: f64 = 2.0;
-/// One-sided 95 %. Old and new runs share their samples, so chance alone is really rarer than that.
-const SIGMAS: f64 = 1.645;
-const LINES_SHOWN: usize = 4;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-#[serde(rename_all = "kebab-case")]
-pub(crate) enum Outcome {
-    Pass,
-    Better,
-    Worse,
-    /// An outside program crashed or timed out.
-    Failed,
-    /// A recording, transcript or baseline entry is missing or unusable.
-    Error,
+/// How to run a suite.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct RegressOptions {
+    /// The baseline, in place of the suite's own.
+    pub baseline: Option<PathBuf>,
+    /// Save this run as the baseline.
+    pub update: bool,
+    /// Call any rise worse, whether or not chance could have made it.
+    pub strict: bool,
+    /// Let more junk between overs pass.
+    pub allow_junk: bool,
+    /// What is compared, in place of the suite's own choice.
+    pub scoring: Option<Scoring>,
 }
 
-#[derive(Clone, Debug, Serialize)]
-pub(crate) struct Finding {
-    pub demod: String,
-    pub recording: String,
-    pub status: Outcome,
-    pub counts: Option<Counts>,
-    pub cer: Option<f64>,
-    pub baseline: Option<Counts>,
-    pub message: Option<String>,
-    /// Lines of what was sent, what was copied, and marks under the differences.
-    pub differences: Vec<[String; 3]>,
+/// Runs a suite file, or a folder in which each `x.wav` has its `x.txt`. With no contenders, the suite's own are run.
+///
+/// ```
+/// let st6 = rttylab::Contender::load("st6")?;
+/// let regression = rttylab::regress("testdata/suite/suite.toml", &[st6], &Default::default())?;
+/// assert!(regression.passed(), "{regression}");
+/// # Ok::<(), rttylab::Error>(())
+/// ```
+pub fn regress(suite: impl AsRef<Path>, contenders: &[Contender], options: &RegressOptions) -> Result<Regression> {
+    let suite = Suite::load(suite.as_ref())?;
+    let own = if contenders.is_empty() { suite.named().gather(&suite.folder)? } else { Vec::new() };
+    run_suite(&suite, if contenders.is_empty() { &own } else { contenders }, options, || ())
 }
 
-impl Finding {
-    fn new(contender: &Contender, recording: String) -> Self {
-        Self {
-            demod: contender.name().into(),
-            recording,
-            status: Outcome::Pass,
-            counts: None,
-            cer: None,
-            baseline: None,
-            message: None,
-            differences: Vec::new(),
+/// `progress` is called for each recording.
+pub(crate) fn run_suite(
+    suite: &Suite,
+    contenders: &[Contender],
+    options: &RegressOptions,
+    progress: impl Fn() + Sync,
+) -> Result<Regression> {
+    require_distinct(contenders)?;
+    let (path, scoring) =
+        (options.baseline.as_ref().unwrap_or(&suite.baseline), options.scoring.unwrap_or(suite.score_by));
+    if !path.exists() && !options.update {
+        return Err(Error::input("there is no baseline yet; run once with --update to save one").in_file(path));
+    }
+    let mut baseline = if path.exists() { Baseline::load(path)? } else { Baseline::default() };
+    let of_case = |case: &Case| {
+        let runs = run::of_case(case, &suite.folder, contenders, scoring);
+        progress();
+        runs
+    };
+    let mut by_demod: Vec<Vec<Run>> = contenders.iter().map(|_| Vec::new()).collect();
+    for runs in suite.cases.par_iter().with_max_len(1).map(of_case).collect::<Vec<_>>() {
+        by_demod.iter_mut().zip(runs).for_each(|(own, run)| own.push(run));
+    }
+    let mut saved = None;
+    if options.update {
+        for runs in &by_demod {
+            let entries =
+                runs.iter().filter_map(|run| Some((run.row.recording.clone(), Entry::new(&run.score()?, scoring))));
+            baseline.demod.insert(runs[0].row.demod.clone(), entries.collect());
+        }
+        if by_demod.iter().flatten().all(|run| run.row.status == Outcome::Pass) {
+            write_whole(path, baseline.to_toml().as_bytes())?;
+            saved = Some(path.clone());
         }
     }
-
-    fn spoilt(self, status: Outcome, message: String) -> Self {
-        Self { status, message: Some(message), ..self }
-    }
-
-    /// With `strict`, any change counts.
-    fn judge(&mut self, baseline: Option<Counts>, strict: bool) {
-        let Some(now) = self.counts else { return };
-        self.baseline = baseline;
-        (self.status, self.message) = match baseline {
-            None => (Outcome::Error, Some("the baseline has no entry for it; run with --update to add one".into())),
-            Some(old) if old.characters != now.characters => (
-                Outcome::Error,
-                Some(format!(
-                    "it has {} characters and its baseline has {}; if the transcript changed, run with --update",
-                    now.characters, old.characters
-                )),
-            ),
-            Some(old) => {
-                let (before, after) = (old.errors() as f64, now.errors() as f64);
-                let by_chance = if strict { 0.0 } else { SIGMAS * (BURSTINESS * (before + after)).sqrt() };
-                let change = Some(format!("errors went from {before} to {after} in {} characters", now.characters));
-                match after - before {
-                    rise if rise > by_chance => (Outcome::Worse, change),
-                    rise if rise < -by_chance => (Outcome::Better, change),
-                    _ => (Outcome::Pass, None),
-                }
-            }
-        };
-    }
+    let rules = Rules { strict: options.strict, allow_junk: options.allow_junk || suite.allow_junk };
+    let warnings = warnings(&by_demod, &baseline);
+    Ok(Regression { rows: judged(by_demod, &baseline, scoring, rules), warnings, saved, suite: suite.name.clone() })
 }
 
-fn try_out(contender: &Contender, name: String, sample: &Sample, channels: &[Impairments]) -> Result<Finding> {
-    let (mut finding, mut total) = (Finding::new(contender, name), Score::default());
-    for channel in channels {
-        let copy = match contender.copy(&sample.through(channel)?)? {
-            Ok(copy) => copy,
-            Err(failure) => return Ok(finding.spoilt(Outcome::Failed, failure.message)),
-        };
-        total.add(&score(&sample.text, &copy));
-        finding.differences.extend(differences(&sample.text, &copy, LINES_SHOWN - finding.differences.len()));
-    }
-    Ok(Finding { counts: Some(Counts::of(&total)), cer: Some(total.cer()), ..finding })
-}
-
-/// Every contender on every recording, not yet judged, in order of contender. `progress` is called once for each.
-pub(crate) fn run(suite: &Suite, contenders: &[Contender], progress: impl Fn() + Sync) -> Vec<Finding> {
-    let of_case = |case: &Case| -> Vec<Finding> {
-        let loaded = case.load(&suite.folder);
-        let one = |contender: &Contender| {
-            let tried = loaded
-                .as_ref()
-                .map_err(Clone::clone)
-                .and_then(|(sample, channels)| try_out(contender, case.name(), sample, channels));
-            progress();
-            tried.unwrap_or_else(|error| Finding::new(contender, case.name()).spoilt(Outcome::Error, error.to_string()))
-        };
-        contenders.par_iter().map(one).collect()
+fn warnings(by_demod: &[Vec<Run>], baseline: &Baseline) -> Vec<String> {
+    let mut warnings = Vec::new();
+    let names = |holds: fn(&Run) -> bool| {
+        let names: Vec<&str> =
+            by_demod[0].iter().filter(|run| holds(run)).map(|run| run.row.recording.as_str()).collect();
+        (!names.is_empty()).then(|| names.join(", "))
     };
-    let by_case: Vec<Vec<Finding>> = suite.cases.par_iter().with_max_len(1).map(of_case).collect();
-    (0..contenders.len()).flat_map(|index| by_case.iter().map(move |findings| findings[index].clone())).collect()
+    warnings.extend(names(|run| run.is_draft).map(|names| {
+        format!(
+            "a draft transcript is best's own copy, and favours it; correct each, and delete its first line: {names}"
+        )
+    }));
+    warnings.extend(
+        names(|run| run.idle_repeats > 1)
+            .map(|names| format!("repeats with no new noise count once; add snr_db, or leave out repeats: {names}")),
+    );
+    let mut entries =
+        by_demod.iter().filter_map(|runs| baseline.demod.get(&runs[0].row.demod)).flat_map(|own| own.values());
+    if entries.any(|entry| entry.errors_at.is_none()) {
+        warnings.push("the baseline has only counts, in which junk is among the errors, so small changes go unseen; save it again with --update".into());
+    }
+    warnings
 }
 
-/// Replaces the entries of the demodulators that were run, and keeps the others'.
-pub(crate) fn update(baseline: &mut Baseline, findings: &[Finding]) {
-    for own in findings.chunk_by(|a, b| a.demod == b.demod) {
-        baseline.demod.insert(
-            own[0].demod.clone(),
-            own.iter().filter_map(|finding| Some((finding.recording.clone(), finding.counts?))).collect(),
+/// Adds a row for each demodulator's whole suite, and for each recording that has gone missing.
+fn judged(mut by_demod: Vec<Vec<Run>>, baseline: &Baseline, scoring: Scoring, rules: Rules) -> Vec<RegressionRow> {
+    let of_run = |run: &mut Run| {
+        let entry = baseline.demod.get(&run.row.demod).and_then(|entries| entries.get(&run.row.recording));
+        run.weigh(entry, scoring)
+    };
+    let evidence: Vec<Vec<Evidence>> =
+        by_demod.iter_mut().map(|runs| runs.iter_mut().filter_map(of_run).collect()).collect();
+    let mut rows = Vec::new();
+    for ((runs, evidence), verdicts) in by_demod.into_iter().zip(&evidence).zip(verdict::judge(&evidence, rules)) {
+        let mut own: Vec<RegressionRow> = runs.into_iter().map(|run| run.row).collect();
+        let (demod, is_complete) = (own[0].demod.clone(), own.len() == evidence.len());
+        let weighed = own.iter_mut().filter(|row| row.status == Outcome::Pass);
+        weighed.zip(evidence).zip(verdicts.each).for_each(|((row, evidence), verdict)| fill(row, evidence, verdict));
+        let names = baseline.demod.get(&demod).into_iter().flat_map(|entries| entries.keys());
+        let gone: Vec<&String> = names.filter(|name| own.iter().all(|row| row.recording != **name)).collect();
+        if let Some((total, verdict)) = verdicts.whole.filter(|_| is_complete) {
+            let mut row = RegressionRow::new(&demod, WHOLE_SUITE);
+            fill(&mut row, &total, verdict);
+            own.push(row);
+        }
+        let message = "the baseline has this recording, but the suite does not; restore it, or run with --update";
+        rows.extend(
+            own.into_iter()
+                .chain(gone.iter().map(|name| RegressionRow::new(&demod, name).spoilt(Outcome::Error, message))),
         );
     }
+    rows
 }
 
-/// Judges each finding, and adds a row for each demodulator's total and for each recording that has gone missing.
-pub(crate) fn judge(findings: &[Finding], baseline: &Baseline, strict: bool) -> Vec<Finding> {
-    let mut judged = Vec::new();
-    for own in findings.chunk_by(|a, b| a.demod == b.demod) {
-        let (mut own, entries) = (own.to_vec(), baseline.demod.get(&own[0].demod).cloned().unwrap_or_default());
-        own.iter_mut().for_each(|finding| finding.judge(entries.get(&finding.recording).copied(), strict));
-        let blank = Finding { counts: None, cer: None, baseline: None, differences: Vec::new(), ..own[0].clone() };
-        let gone = entries.keys().filter(|name| own.iter().all(|finding| finding.recording != **name));
-        let message = "the baseline has this recording, but the suite does not; restore it, or run with --update";
-        let gone: Vec<Finding> = gone
-            .map(|name| Finding { recording: name.clone(), ..blank.clone() }.spoilt(Outcome::Error, message.into()))
-            .collect();
-        if own.len() > 1 && own.iter().all(|finding| finding.status <= Outcome::Worse) {
-            let sum = |counts: &mut dyn Iterator<Item = Counts>| {
-                counts.fold(Counts::default(), |a, b| Counts {
-                    characters: a.characters.saturating_add(b.characters),
-                    wrong: a.wrong.saturating_add(b.wrong),
-                    lost: a.lost.saturating_add(b.lost),
-                    extra: a.extra.saturating_add(b.extra),
-                })
-            };
-            let (now, old) = (
-                sum(&mut own.iter().filter_map(|finding| finding.counts)),
-                sum(&mut own.iter().filter_map(|finding| finding.baseline)),
-            );
-            let mut total = Finding {
-                recording: WHOLE_SUITE.into(),
-                counts: Some(now),
-                cer: Some(now.errors() as f64 / f64::from(now.characters)),
-                ..blank
-            };
-            total.judge(Some(old), strict);
-            own.push(total);
-        }
-        judged.extend(own.into_iter().chain(gone));
-    }
-    judged
+fn fill(row: &mut RegressionRow, evidence: &Evidence, verdict: Verdict) {
+    (row.counts, row.baseline) = (Some(evidence.new), Some(evidence.old));
+    row.cer = Some(evidence.new.errors() as f64 / evidence.new.characters.max(1) as f64);
+    (row.status, row.message) = (verdict.outcome, verdict.message);
+    (row.p, row.detectable_errors) = (Some(verdict.p), Some(verdict.detectable_errors));
 }

@@ -1,12 +1,22 @@
 //! One recording in memory with its true text: what every contender in a trial is given.
 
-use super::score::Score;
+use super::{
+    marking::{Marked, Scoring},
+    score::Score,
+    timeline::Timeline,
+    transcript::{Token, Transcript},
+};
 use crate::{
-    audio::{open::InputOptions, recording::Recording, spool::Spool},
+    audio::{
+        open::InputOptions,
+        recording::Recording,
+        spool::Spool,
+        writer::{Depth, WavOutput},
+    },
     base::error::{Error, ErrorKind, Result},
     channel::{impairments::Impairments, level::PowerMeter, simulator::Channel},
     receive::{
-        decode::{DecodeOptions, decode},
+        decode::{DecodeOptions, Decoded, decode},
         hints::{Hints, LEAST_STOP_UNITS},
     },
     telegraph::{
@@ -18,7 +28,7 @@ use crate::{
 use std::path::Path;
 
 /// 45 minutes at 48 kHz.
-const MAX_SAMPLES: u64 = 1 << 27;
+pub(super) const MAX_SAMPLES: u64 = 1 << 27;
 
 #[derive(Clone)]
 pub(crate) struct Sample {
@@ -27,39 +37,47 @@ pub(crate) struct Sample {
     pub iq: bool,
     /// What contenders are told. It holds no distortion, which they must cope with untold.
     pub format: SignalFormat,
-    reader: Reader,
-    pub text: String,
+    pub(super) reader: Reader,
+    pub transcript: Transcript,
     /// The characters sent, where they are known.
-    pub sent: Vec<Character>,
+    pub(super) sent: Vec<Character>,
+    /// The power that a channel's levels are set against, where that is not the power of the whole.
+    pub(super) signal_power: Option<f64>,
+    /// Where in its file it starts.
+    pub(super) start_s: f64,
 }
 
 impl Sample {
-    pub(crate) fn generated(signal: &TestSignal) -> Result<Self> {
+    pub(super) fn generated(signal: &TestSignal) -> Result<Self> {
         let generator = Generator::new(signal)?;
         Ok(Self {
             rate_hz: signal.rate_hz.into(),
             iq: false,
-            format: SignalFormat::new(
-                signal.mark_hz,
-                signal.space_hz,
-                signal.baud,
-                signal.elements(),
-                signal.stop_units,
-            ),
+            format: signal.format(),
             reader: Reader::new(signal.code, signal.parity, Unshift::On),
-            text: generator.text(),
+            transcript: Transcript::of_overs(&generator.text()),
             sent: generator.characters().into(),
             samples: generator.samples(),
+            signal_power: None,
+            start_s: 0.0,
         })
     }
 
-    /// A recording. Whatever the hints leave open is found from it; so is its text, if there is no transcript.
+    /// A recording. Whatever the hints leave open is found from it; so is its text, if there is no transcript. Where
+    /// `input` names no stretch, the transcript's is read.
     pub(crate) fn recorded(
         path: &Path,
         input: &InputOptions,
         hints: &Hints,
-        transcript: Option<String>,
+        transcript: Option<Transcript>,
     ) -> Result<Self> {
+        let stretch_s = transcript.as_ref().and_then(|transcript| transcript.stretch_s.as_ref());
+        let input = match stretch_s.filter(|_| input.start_s == 0.0 && input.duration_s.is_none()) {
+            Some(own_s) => {
+                &InputOptions { start_s: own_s.start, duration_s: Some(own_s.end - own_s.start), ..input.clone() }
+            }
+            None => input,
+        };
         let mut recording = Recording::open(path, input)?;
         let (rate_hz, iq) = (recording.rate_hz(), recording.is_iq());
         let hints = &hints.placed(recording.band())?;
@@ -68,8 +86,8 @@ impl Sample {
             return Err(Error::input("has over 134 million samples, the limit for a trial; cut it up").in_file(path));
         }
         let samples = spool.into_samples()?;
-        let (format, codes, text) = match (hints.format(), transcript) {
-            (Some(format), Some(text)) => (format, Vec::new(), text),
+        let (format, codes, transcript) = match (hints.format(), transcript) {
+            (Some(format), Some(transcript)) => (format, Vec::new(), transcript),
             (_, transcript) => {
                 let options = DecodeOptions { hints: *hints, ..DecodeOptions::default() };
                 let unfound = |_| Error::input("no signal was found in it; give its tones and speed").in_file(path);
@@ -79,58 +97,97 @@ impl Sample {
                 (
                     SignalFormat::new(mark_hz, space_hz, baud, elements, stop_units),
                     found.characters.iter().map(|character| character.code).collect(),
-                    transcript.unwrap_or(found.text),
+                    transcript.unwrap_or(Transcript { is_draft: true, ..Transcript::of_overs(&found.text) }),
                 )
             }
         };
-        if text.trim().is_empty() {
-            return Err(Error::input("its transcript is empty; write the text that it holds").in_file(path));
+        if transcript.characters() == 0 {
+            return Err(Error::input("no text was copied from it; give a transcript").in_file(path));
         }
-        Ok(Self { samples, rate_hz, iq, format, reader: hints.reader(&format, &codes), text, sent: Vec::new() })
+        let (reader, start_s) = (hints.reader(&format, &codes), input.start_s);
+        Ok(Self { samples, rate_hz, iq, format, reader, transcript, sent: Vec::new(), signal_power: None, start_s })
     }
 
     /// After a channel, and rounded to 16 bits, so that a program that reads a WAV file gets the very same samples.
-    pub(crate) fn through(&self, impairments: &Impairments) -> Result<Self> {
-        let mut meter = PowerMeter::new(self.rate_hz, self.iq);
-        meter.push(self.samples.iter().copied());
-        let mut samples = Channel::new(impairments, self.rate_hz, self.iq, meter.power())?.process(&self.samples, true);
+    pub(super) fn through(&self, impairments: &Impairments) -> Result<Self> {
+        let power = self.signal_power.unwrap_or_else(|| {
+            let mut meter = PowerMeter::new(self.rate_hz, self.iq);
+            meter.push(self.samples.iter().copied());
+            meter.power()
+        });
+        let samples = Channel::new(impairments, self.rate_hz, self.iq, power)?.process(&self.samples, true);
+        Ok(self.with_samples(samples, self.rate_hz))
+    }
+
+    /// The same text in other samples, which are brought to near full scale and rounded to 16 bits.
+    pub(super) fn with_samples(&self, mut samples: Vec<f32>, rate_hz: f64) -> Self {
         let steps = 30_000.0 / samples.iter().fold(f32::MIN_POSITIVE, |peak, x| peak.max(x.abs()));
         samples.iter_mut().for_each(|x| *x = (*x * steps).round() / 32768.0);
-        Ok(Self { samples, text: self.text.clone(), sent: self.sent.clone(), ..*self })
+        Self {
+            samples,
+            rate_hz,
+            transcript: self.transcript.clone(),
+            sent: self.sent.clone(),
+            signal_power: None,
+            ..*self
+        }
     }
 
     pub(super) fn recording(&self) -> Result<Recording> {
         Recording::from_interleaved(self.samples.clone(), self.rate_hz, self.iq)
     }
 
-    /// What `decode` prints, if it is given the format as hints.
-    pub(super) fn decoded(&self) -> Result<String> {
-        let (SignalFormat { mark_hz, space_hz, baud, stop_units, .. }, Reader { code, parity, unshift, .. }) =
-            (self.format, self.reader);
-        let hints = Hints {
-            mark_hz: Some(mark_hz),
-            space_hz: Some(space_hz),
+    /// A 16-bit WAV file that its samples can be written to.
+    pub(super) fn wav(&self, path: &Path) -> Result<WavOutput> {
+        WavOutput::create(path, self.rate_hz, 1 + usize::from(self.iq), Depth::Int16)
+    }
+
+    pub(super) fn hints(&self) -> Hints {
+        Hints {
+            mark_hz: Some(self.format.mark_hz),
+            space_hz: Some(self.format.space_hz),
             shift_hz: None,
-            baud: Some(baud),
-            stop_units: Some(stop_units.max(LEAST_STOP_UNITS)),
-            code: Some(code),
-            parity: Some(parity),
-        };
-        match decode(&mut self.recording()?, &DecodeOptions { hints, unshift, signal: None }) {
-            Err(error) if error.kind() == ErrorKind::NoSignal => Ok(String::new()),
-            decoded => Ok(self.read(&decoded?.characters)),
+            baud: Some(self.format.baud),
+            stop_units: Some(self.format.stop_units.max(LEAST_STOP_UNITS)),
+            code: Some(self.reader.code),
+            parity: Some(self.reader.parity),
+        }
+    }
+
+    /// What `decode` makes of it with the format as hints, if anything.
+    pub(super) fn decoded(&self) -> Result<Option<Decoded>> {
+        let options = DecodeOptions { hints: self.hints(), unshift: self.reader.unshift, signal: None };
+        match decode(&mut self.recording()?, &options) {
+            Err(error) if error.kind() == ErrorKind::NoSignal => Ok(None),
+            decoded => decoded.map(Some),
         }
     }
 
     pub(super) fn read(&self, characters: &[Character]) -> String {
-        self.reader.text(&characters.iter().map(|character| character.code).collect::<Vec<_>>())
+        self.reader.text(&codes_of(characters))
     }
 
-    /// Scores codes, not text, so that a false shift counts once, as it does in the theory.
-    pub(super) fn score_codes(&self, copied: &[Character]) -> Score {
-        let symbols = |characters: &[Character]| {
-            characters.iter().filter_map(|character| char::from_u32(character.code.into())).collect::<Vec<_>>()
-        };
-        Score::of(&symbols(&self.sent), &symbols(copied))
+    pub(super) fn mark(&self, copy: &str, scoring: Scoring) -> Marked {
+        Marked::new(&self.transcript, copy, scoring, self.reader.code)
     }
+
+    /// The times are the sender's where they are known, and else those at which `best` copies the text.
+    pub(super) fn timeline(&self) -> Result<Timeline> {
+        let copied = if self.sent.is_empty() { self.decoded()?.map(|decoded| decoded.characters) } else { None };
+        let characters = copied.as_ref().unwrap_or(&self.sent);
+        let symbols = self.reader.symbols(&codes_of(characters)).into_iter().zip(characters);
+        let timed = symbols.filter_map(|(symbol, character)| Some((symbol?, self.start_s + character.start_s)));
+        Ok(Timeline::new(&self.transcript, timed, self.format.period_s()))
+    }
+
+    /// Scores the very codes that were sent, shifts included, as the theory does.
+    pub(super) fn score_codes(&self, copied: &[Character]) -> Score {
+        let symbol = |character: &Character| char::from_u32(character.code.into());
+        let sent: Vec<Token> = self.sent.iter().filter_map(symbol).map(Token::Symbol).collect();
+        Score::of(&Marked::of_symbols(&sent, &copied.iter().filter_map(symbol).collect::<Vec<_>>(), |code| code))
+    }
+}
+
+fn codes_of(characters: &[Character]) -> Vec<u16> {
+    characters.iter().map(|character| character.code).collect()
 }

@@ -1,7 +1,13 @@
 //! Character error rate by edit distance, with an interval that allows for errors coming in bursts.
 
-use super::align::{Step, align};
-use crate::dsp::stats::{Z95, t95};
+use super::{
+    marking::{Fault, Marked, Scoring},
+    transcript::Transcript,
+};
+use crate::{
+    dsp::stats::{Z95, t95},
+    telegraph::alphabet::Code,
+};
 use statrs::distribution::{Beta, ContinuousCDF};
 
 /// Characters in a batch: ten seconds at 60 wpm, which is longer than most fades and slips.
@@ -22,14 +28,12 @@ pub struct Score {
     pub lost: usize,
     /// Characters in the copy that were not sent.
     pub extra: usize,
+    /// Characters that print between overs. They are no errors in the text, and [`score`] counts them as extra.
+    pub junk: usize,
     /// The errors and the characters in each batch.
     batches: Vec<(usize, usize)>,
-}
-
-/// Text as it is compared: in upper case, with each run of spaces and line ends as one space.
-pub(crate) fn normalised(text: &str) -> Vec<char> {
-    let words: Vec<&str> = text.trim_start_matches('\u{feff}').split_whitespace().collect();
-    words.join(" ").chars().flat_map(char::to_uppercase).map(crate::base::text::visible).collect()
+    /// For each error, the number of characters sent before it.
+    pub(super) places: Vec<usize>,
 }
 
 /// Scores a copy against what was sent. Letter case and the kind and amount of white space do not count.
@@ -40,33 +44,39 @@ pub(crate) fn normalised(text: &str) -> Vec<char> {
 /// assert!(score.interval().contains(&score.cer()));
 /// ```
 pub fn score(sent: &str, copied: &str) -> Score {
-    Score::of(&normalised(sent), &normalised(copied))
-}
-
-fn steps(sent: &[char], copied: &[char]) -> Vec<Step> {
-    let mut steps = Vec::with_capacity(sent.len());
-    align(sent, copied, &mut steps);
-    steps
+    Score::of(&Marked::new(&Transcript::literal(sent), copied, Scoring::Text, Code::default()))
 }
 
 impl Score {
-    pub(crate) fn of(sent: &[char], copied: &[char]) -> Self {
-        let mut score = Self { batches: vec![(0, 0); (sent.len() / BATCH).max(1)], ..Self::default() };
-        for step in steps(sent, copied) {
-            let batch = (score.characters / BATCH).min(score.batches.len() - 1);
-            let (is_error, was_sent) = (usize::from(step != Step::Same), usize::from(step != Step::Extra));
-            score.batches[batch] = (score.batches[batch].0 + is_error, score.batches[batch].1 + was_sent);
-            score.characters += was_sent;
-            score.wrong += usize::from(step == Step::Wrong);
-            score.lost += usize::from(step == Step::Lost);
-            score.extra += usize::from(step == Step::Extra);
+    pub(crate) fn of(marked: &Marked) -> Self {
+        let batches = vec![(0, 0); (marked.characters / BATCH).max(1)];
+        let mut score = Self { characters: marked.characters, junk: marked.junk, batches, ..Self::default() };
+        for column in &marked.columns {
+            let batch = (column.place / BATCH).min(score.batches.len() - 1);
+            score.batches[batch].0 += usize::from(column.fault.is_some());
+            score.batches[batch].1 += usize::from(column.sent.is_some());
+            score.places.extend(column.fault.map(|_| column.place));
+            match column.fault {
+                Some(Fault::Wrong) => score.wrong += 1,
+                Some(Fault::Lost) => score.lost += 1,
+                Some(Fault::Extra) => score.extra += 1,
+                None => {}
+            }
         }
         score
     }
 
+    pub(super) fn total(scores: impl IntoIterator<Item = Self>) -> Self {
+        let mut total = Self::default();
+        scores.into_iter().for_each(|score| total.add(&score));
+        total
+    }
+
     /// Adds another trial's score.
     pub fn add(&mut self, other: &Self) {
+        self.places.extend(other.places.iter().map(|place| self.characters + place));
         self.characters += other.characters;
+        self.junk += other.junk;
         self.wrong += other.wrong;
         self.lost += other.lost;
         self.extra += other.extra;
@@ -83,19 +93,28 @@ impl Score {
         self.errors() as f64 / self.characters.max(1) as f64
     }
 
-    /// The 95 % interval of the rate: Clopper and Pearson's, for as many independent trials as the scatter between
-    /// batches shows there really were.
-    pub fn interval(&self) -> std::ops::RangeInclusive<f64> {
+    /// The variance of the error count over that of independent errors, from the scatter between batches. That is first
+    /// multiplied by `widening`.
+    pub(super) fn burstiness(&self, widening: f64) -> f64 {
         let (cer, errors, count) = (self.cer(), self.errors() as f64, self.batches.len() as f64);
         let scatter: f64 = self.batches.iter().map(|&(errors, sent)| (errors as f64 - cer * sent as f64).powi(2)).sum();
         // With one batch there is no scatter to go by.
-        let (scatter, weight) = if count > 1.0 {
-            (scatter * count / (count - 1.0) * (t95(count - 1.0) / Z95).powi(2), errors)
-        } else {
-            (0.0, 0.0)
-        };
-        let span = (1.1 * cer).max(1.0);
-        let burst = ((scatter / (span - cer) + USUAL_BURST * PRIOR_ERRORS) / (weight + PRIOR_ERRORS)).max(1.0);
+        let (scatter, weight) =
+            if count > 1.0 { (widening * scatter * count / (count - 1.0), errors) } else { (0.0, 0.0) };
+        ((scatter / (self.highest_cer() - cer) + USUAL_BURST * PRIOR_ERRORS) / (weight + PRIOR_ERRORS)).max(1.0)
+    }
+
+    /// The top of the scale, which extra characters can raise.
+    fn highest_cer(&self) -> f64 {
+        const HEADROOM: f64 = 1.1;
+        (HEADROOM * self.cer()).max(1.0)
+    }
+
+    /// The 95 % interval of the rate: Clopper and Pearson's, for as many independent trials as the scatter between
+    /// batches shows there really were.
+    pub fn interval(&self) -> std::ops::RangeInclusive<f64> {
+        let (cer, span, degrees) = (self.cer(), self.highest_cer(), (self.batches.len() as f64 - 1.0).max(1.0));
+        let burst = self.burstiness((t95(degrees) / Z95).powi(2));
         let trials = (self.characters.max(1) as f64 / burst).max(1.0);
         let hits = cer / span * trials;
         let quantile = |a: f64, b: f64, share: f64| {
@@ -114,26 +133,6 @@ impl Score {
     }
 }
 
-/// Up to `most` lines that hold errors, each as what was sent, what was copied, and marks under the differences.
-pub(crate) fn differences(sent: &str, copied: &str, most: usize) -> Vec<[String; 3]> {
-    const WIDTH: usize = 64;
-    const GAP: char = '·';
-    let (sent, copied) = (normalised(sent), normalised(copied));
-    let steps = steps(&sent, &copied);
-    let (mut sent, mut copied) = (sent.into_iter(), copied.into_iter());
-    let line = |steps: &[Step]| {
-        let take = |text: &mut dyn Iterator<Item = char>, absent: Step| -> String {
-            steps.iter().map(|&step| if step == absent { GAP } else { text.next().unwrap_or(GAP) }).collect()
-        };
-        [
-            take(&mut sent, Step::Extra),
-            take(&mut copied, Step::Lost),
-            steps.iter().map(|&step| if step == Step::Same { ' ' } else { '^' }).collect(),
-        ]
-    };
-    steps.chunks(WIDTH).map(line).filter(|line| line[2].contains('^')).take(most).collect()
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -142,16 +141,16 @@ mod tests {
 
     #[test]
     fn the_interval_covers_the_true_rate_when_errors_come_in_bursts() {
-        let (sent, mut random): (Vec<char>, _) = (random_groups(3000, 1).chars().collect(), seeded(2, 0));
+        let (sent, mut random) = (random_groups(3000, 1), seeded(2, 0));
         // Bursts start with chance 1/200 and end with chance 1/8.
         let truth = 8.0 / 208.0;
         let covered = (0..200).filter(|_| {
             let mut in_burst = false;
-            let mut spoil = |&symbol: &char| {
+            let mut spoil = |symbol: char| {
                 in_burst ^= random.random_bool(if in_burst { 1.0 / 8.0 } else { 1.0 / 200.0 });
                 if in_burst { '#' } else { symbol }
             };
-            Score::of(&sent, &sent.iter().map(&mut spoil).collect::<Vec<_>>()).interval().contains(&truth)
+            score(&sent, &sent.chars().map(&mut spoil).collect::<String>()).interval().contains(&truth)
         });
         assert!((180..=199).contains(&covered.count()));
     }
@@ -164,10 +163,5 @@ mod tests {
             let all_wrong = score(&sent, &copied);
             assert!(all_wrong.interval().contains(&all_wrong.cer()) && all_wrong.cer() >= 1.0);
         }
-    }
-
-    #[test]
-    fn differences_are_shown_aligned() {
-        assert_eq!(differences("THE QUICK FOX", "TE QUACK FOXX", 3)[0][..2], ["THE QUICK FOX·", "T·E QUACK FOXX"]);
     }
 }

@@ -120,12 +120,7 @@ impl Onlooker for Gatherer<'_> {
             let baseband = burst
                 .drift
                 .removed_from(Passband::of(format, 8.0, burst.drift.reach_hz()).isolate(window.spectrogram, &span_s).0);
-            let trace = self.viewing.variant.trace(&Excerpt {
-                spectrogram: window.spectrogram,
-                format: *format,
-                span_s,
-                known_start_s: None,
-            });
+            let trace = self.viewing.variant.trace(&Excerpt::within(window.spectrogram, *format, span_s));
             self.close_ups.insert(signal, CloseUp { burst: burst.clone(), baseband, trace });
             if let Some((&weakest, _)) = best_by(&self.close_ups, |(_, kept)| -kept.burst.power)
                 .filter(|_| self.close_ups.len() > MOST_CLOSE_UPS)

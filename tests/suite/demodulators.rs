@@ -1,4 +1,4 @@
-//! The variants' known traits, `compare` and `regress`.
+//! The variants' known traits.
 
 use crate::support::*;
 
@@ -47,9 +47,9 @@ fn mark3_holds_mark_on_noise() {
     add(&mut samples, &clean(&signal(|signal| signal.space_hz = 2975.0)), 2.0);
     bench.save("a.wav", &samples, RATE_HZ, 1);
     bench.write("a.txt", "THE QUICK BROWN FOX JUMPED OVER THE LAZY DOG'S BACK 1234567890");
-    let rows = bench.json("compare --recording a.wav --demod mark3 st5 --snr 60 --characters 10")["results"].take();
+    let rows = bench.json("compare --recording a.wav --demod mark3 st5 --snr none")["results"].take();
     assert!(
-        rows[0]["extra"].as_u64().unwrap() < 10 && rows[0]["wrong"] == 0 && rows[1]["extra"].as_u64().unwrap() > 200,
+        rows[0]["junk"].as_u64().unwrap() < 10 && rows[0]["cer"] == 0.0 && rows[1]["junk"].as_u64().unwrap() > 200,
         "{rows}"
     );
 }
@@ -63,7 +63,7 @@ fn a_limiter_is_captured_by_a_stronger_neighbour() {
 #[test]
 fn filters_and_samplers_earn_their_keep() {
     let bench = Bench::new();
-    let rates = cers(&bench, "--demod st5 st6 --snr -4");
+    let rates = cers(&bench, "--demod st5 st6 --snr -6");
     assert!(rates[0] > 10.0 * rates[1], "the ST-6's narrow filter: {rates:?}");
     let rates = cers(&bench, "--demod ttl2-fm ttl2-am --snr 5 --fading mid-moderate");
     assert!(rates[0] > 1.3 * rates[1], "no limiter in selective fading: {rates:?}");
@@ -102,87 +102,30 @@ fn matched_with_true_framing_lies_on_the_noncoherent_theory() {
 }
 
 #[test]
-fn results_do_not_depend_on_the_number_of_threads() {
+fn the_classic_units_lose_nothing_to_artefacts_at_minus_4_db() {
+    let rates = cers(&Bench::new(), "--demod mark3 st5 --snr -4");
+    assert!(rates[0] < 0.006 && rates[1] < 0.04, "{rates:?}");
+}
+
+#[test]
+fn searched_framing_comes_near_true_framing_and_follows_other_rhythms() {
     let bench = Bench::new();
-    let run = |threads: &str| {
-        bench
-            .command(PROGRAM, "compare --demod best st6 --snr -12:-4:4 --sweep bias=0,20 --characters 900 --format csv")
-            .env("RAYON_NUM_THREADS", threads)
-            .output()
-            .unwrap()
-            .stdout
-    };
-    let one = run("1");
-    assert!(one.starts_with(b"demod,snr_db,characters,cer,cer_low,cer_high") && one == run("5"));
-}
-
-#[test]
-fn the_snr_at_one_percent_lies_between_its_neighbours() {
-    let rows = Bench::new().json("compare --demod matched --snr -8:-4:2")["results"].take();
-    near(&rows[0], "snr_at_1pct_db", -5.8, 0.6);
-}
-
-#[cfg(unix)]
-#[test]
-fn outside_programs_run_without_a_shell_and_their_failures_are_reported() {
-    let bench = Bench::new();
-    let ours = format!("--external 'ours={PROGRAM} decode {{wav}} --mark {{mark}} --space {{space}} --baud {{baud}}'");
-    let others = "--external 'dead=false {wav}' --external 'slow=sleep 30' --external 'gone=no-such-program' --external 'sly=echo {wav}; touch made'";
-    let rows = bench.json(&format!("compare {ours} {others} --timeout 3 --snr 10 --characters 60"))["results"].take();
-    let statuses: Vec<&str> = rows.as_array().unwrap().iter().map(|row| row["status"].as_str().unwrap()).collect();
-    assert_eq!(statuses, ["ok", "crashed", "timed-out", "crashed", "ok"]);
-    assert!(rows[0]["cer"] == 0.0 && rows[1]["cer"].is_null() && !bench.path("made").exists());
-}
-
-fn suite_bench() -> Bench {
-    let bench = Bench::new();
-    bench.copy_in(&project("testdata/suite"), "suite");
-    bench
-}
-
-#[test]
-fn the_shipped_suite_passes_its_baseline() {
-    assert!(suite_bench().ok("regress suite/suite.toml").contains("0 worse, 0 could not be judged"));
-}
-
-#[test]
-fn an_unchanged_variant_passes_twenty_times_and_a_worsened_one_fails() {
-    let bench = suite_bench();
-    bench.write("mine.toml", bench.ok("demod show st6"));
-    bench.ok("regress suite/suite.toml --demod mine.toml --update");
-    (0..20).for_each(|_| drop(bench.ok("regress suite/suite.toml --demod mine.toml --strict")));
-    bench.write("mine.toml", bench.text("mine.toml").replace("bauds = 0.6", "bauds = 1.6"));
-    let ran = bench.run("regress suite/suite.toml --demod mine.toml --junit out.xml --html out.html");
-    assert!(
-        ran.code == 1
-            && ran.out.contains("mine on contest in noise: errors went from")
-            && ran.out.contains("  copied  "),
-        "{}",
-        ran.out
-    );
-    let xml = bench.text("out.xml");
-    assert!(roxmltree::Document::parse(&xml).unwrap().descendants().any(|node| node.has_tag_name("failure")));
-    assert!(bench.text("out.html").contains("worse"));
-}
-
-#[test]
-fn a_folder_is_a_suite_and_nothing_missing_can_pass() {
-    let bench = suite_bench();
-    bench.refused("regress suite", 2, "--update");
-    bench.write(
-        "suite/typed.txt",
-        format!("\u{feff}{}", bench.text("suite/typed.txt").to_lowercase().replace('\n', "\r\n")),
-    );
-    bench.ok("regress suite --update");
-    assert!(
-        bench
-            .text("suite/baseline.toml")
-            .contains("\"typed.wav\" = { characters = 49, wrong = 0, lost = 0, extra = 0 }")
-    );
-    bench.refused("regress suite --demod st6", 2, "no entry");
-    std::fs::remove_file(bench.path("suite/typed.txt")).unwrap();
-    bench.refused("regress suite", 2, "typed.txt: no such file");
-    std::fs::remove_file(bench.path("suite/typed.wav")).unwrap();
-    bench.refused("regress suite", 2, "the baseline has this recording");
-    bench.refused("regress suite/suite.toml", 2, "typed.wav: no such file");
+    let rates = cers(&bench, "--demod matched-atc matched --snr -8 --characters 6000");
+    assert!(rates[0] < 0.04 && rates[1] > 0.08, "{rates:?}");
+    for sender in [
+        "--gaps 3",
+        "--speed-error 2",
+        "--bias 25",
+        "--stop 1",
+        "--code ascii8 --stop 1 --baud 110",
+        "--traffic contest --caller-offset 5",
+    ] {
+        assert_eq!(cers(&bench, &format!("--demod matched-atc --snr 8 --characters 600 {sender}")), [0.0], "{sender}");
+    }
+    // It is told 1.5 stop units. A pattern also has to keep its framing from one window to the next.
+    for stop in ["1", "2"] {
+        bench.ok(&format!("generate ry --seconds 100 --rate 8000 --stop {stop} -o a.wav"));
+        let printed = bench.ok("decode a.wav --demod matched-atc --tones high-170 --baud 45.45");
+        assert!(printed.len() > 550 && printed.replace("RY", "").trim().len() < 2, "{printed}");
+    }
 }

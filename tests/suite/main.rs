@@ -1,6 +1,7 @@
 //! The integration tests, as one program so that they link once.
 
 mod charts;
+mod comparing;
 mod corpus;
 mod decoding;
 mod demodulators;
@@ -18,6 +19,7 @@ mod measuring;
 mod peers;
 mod reference_intervals;
 mod references;
+mod regressing;
 mod scanning;
 mod scene;
 mod stored;

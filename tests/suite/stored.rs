@@ -31,6 +31,20 @@ fn a_version_2_calibration_opens_whole() {
 }
 
 #[test]
+fn version_2_suites_and_a_version_1_test_set_open_whole_and_make_the_same_signals() {
+    let bench = Bench::new();
+    bench.copy_in(&project("testdata"), ".");
+    for row in bench.json("regress formats/suite-2.toml")["results"].as_array().unwrap() {
+        assert!(row["status"] == "pass" && row["counts"] == row["baseline"], "{row}");
+    }
+    let row = bench.result("compare --set formats/set-1 --demod best");
+    assert!(
+        row["cer"] == 0.0 && row["swept"] == "bias" && row["swept_value"] == 10.0 && row["snr_db"] == 20.0,
+        "{row}"
+    );
+}
+
+#[test]
 fn truth_files_keep_every_version_1_field() {
     fn holds(now: &serde_json::Value, then: &serde_json::Value) -> bool {
         then.as_object().map_or(now == then, |fields| fields.iter().all(|(name, value)| holds(&now[name], value)))
@@ -45,7 +59,9 @@ fn truth_files_keep_every_version_1_field() {
 fn a_file_from_a_later_version_is_refused_by_name() {
     let bench = Bench::new();
     bench.write("later.toml", "version = 99\nsomething_new = 1\n");
-    for command in ["measure a.wav --calibration", "check a.wav --limits", "decode a.wav --demod", "regress"] {
+    for command in
+        ["measure a.wav --calibration", "check a.wav --limits", "decode a.wav --demod", "regress", "compare --set"]
+    {
         bench.refused(&format!("{command} later.toml"), 2, "has format version 99");
     }
 }

@@ -6,6 +6,7 @@
 mod detector;
 mod filters;
 pub(crate) mod sampler;
+mod search;
 mod settings;
 mod threshold;
 
@@ -16,12 +17,14 @@ use crate::{
         output::folder_of,
         text,
     },
+    dsp::baseband::Baseband,
     filter::{netlist::Netlist, solver::Solver},
-    telegraph::format::Character,
+    telegraph::format::{Character, SignalFormat},
 };
+use detector::Envelopes;
 use sampler::Trace;
-use settings::{Input, Settings};
-use std::path::Path;
+use settings::{Input, SamplerKind, Settings};
+use std::path::{Path, PathBuf};
 
 macro_rules! built_in {
     ($($name:literal),*) => {
@@ -45,6 +48,9 @@ pub(crate) const BUILT_IN: [(&str, &str); 10] =
 pub struct Variant {
     name: String,
     settings: Settings,
+    /// Its file, and the folder that the file's paths start from.
+    file: String,
+    folder: PathBuf,
     /// The input filter, where it is a netlist.
     network: Option<Solver>,
 }
@@ -72,13 +78,26 @@ impl Variant {
     }
 
     fn parse(name: &str, file: &str, folder: &Path) -> Result<Self> {
-        let settings: Settings = text::parse_toml(file, 1)?;
+        let settings: Settings = text::parse_toml(file, settings::VERSION)?;
         settings.validate()?;
         let network = match &settings.input {
             Some(Input { netlist: Some(netlist), .. }) => Some(Solver::new(&Netlist::named(netlist, folder)?)),
             _ => None,
         };
-        Ok(Self { name: settings.name.clone().unwrap_or_else(|| name.into()), settings, network })
+        Ok(Self {
+            name: settings.name.clone().unwrap_or_else(|| name.into()),
+            settings,
+            file: file.into(),
+            folder: folder.into(),
+            network,
+        })
+    }
+
+    /// The same with a number given to one key of its file, such as `lowpass.cutoff.bauds`.
+    pub(crate) fn with_setting(&self, key: &str, value: f64) -> Result<Self> {
+        let changed =
+            settings::changed(&self.file, key, value).and_then(|file| Self::parse(&self.name, &file, &self.folder));
+        changed.map_err(|error| error.about(format!("{} with {key} = {value}", self.name)))
     }
 
     pub(crate) fn description(&self) -> &str {
@@ -88,22 +107,34 @@ impl Variant {
     /// What the sampler sees: positive for mark.
     pub(crate) fn trace(&self, excerpt: &Excerpt) -> Trace {
         let (settings, format) = (&self.settings, excerpt.format());
-        let mut baseband = excerpt.baseband(settings.beyond_hz(format));
-        if let Some(input) = &settings.input {
-            baseband = filters::input(&baseband, input, self.network.as_ref(), format);
-        }
-        if let Some(limiter) = &settings.limiter {
-            filters::limit(&mut baseband, limiter);
-        }
-        let mut envelopes = detector::detect(&baseband, &settings.detector, format);
-        if let Some(lowpass) = &settings.lowpass {
-            filters::lowpass(&mut envelopes, lowpass, format);
-        }
+        let baseband = excerpt.baseband(settings.beyond_hz(format));
+        let hold_level = settings.mark_hold.as_ref().and_then(|hold| {
+            let on_noise = |sigmas| {
+                threshold::above_noise(&self.envelopes(threshold::noise_like(&baseband, format), format), sigmas)
+            };
+            hold.noise_sigmas.map(on_noise).or(hold.level)
+        });
+        let envelopes = self.envelopes(baseband, format);
         let mut trace = threshold::decide(&envelopes, &settings.threshold, settings.detector.tones, format);
         if let Some(hold) = &settings.mark_hold {
-            threshold::hold_mark(&mut trace, &envelopes, hold);
+            threshold::hold_mark(&mut trace, &envelopes, hold.after_ms, hold_level);
         }
         trace
+    }
+
+    /// The stages up to the threshold.
+    fn envelopes(&self, mut baseband: Baseband, format: &SignalFormat) -> Envelopes {
+        if let Some(input) = &self.settings.input {
+            baseband = filters::input(&baseband, input, self.network.as_ref(), format);
+        }
+        if let Some(limiter) = &self.settings.limiter {
+            filters::limit(&mut baseband, limiter);
+        }
+        let mut envelopes = detector::detect(&baseband, &self.settings.detector, format);
+        if let Some(lowpass) = &self.settings.lowpass {
+            filters::lowpass(&mut envelopes, lowpass, format);
+        }
+        envelopes
     }
 
     /// The characters at start times that are known, which leaves only the detector on trial.
@@ -122,6 +153,11 @@ impl Demodulator for Variant {
     }
 
     fn demodulate(&self, excerpt: &Excerpt) -> Vec<Character> {
-        sampler::frame(&self.trace(excerpt), &self.settings.sampler, excerpt.format(), excerpt.known_start_s)
+        let (trace, sampler, format) = (self.trace(excerpt), &self.settings.sampler, excerpt.format());
+        if sampler.kind != SamplerKind::Searched {
+            return sampler::frame(&trace, sampler, format, excerpt.known_start_s);
+        }
+        let starts_s = search::starts_s(&trace, format, excerpt.known_start_s);
+        starts_s.into_iter().map(|start_s| sampler::read(&trace, sampler, format, start_s)).collect()
     }
 }

@@ -44,7 +44,9 @@ fn element(trace: &Trace, sampler: &Sampler, format: &SignalFormat, start_s: f64
     let looks = (0..LOOKS).map(|index| look(sampler.share * ((index as f64 + 0.5) / LOOKS as f64 - 0.5)));
     match sampler.kind {
         // One sample, not a blend of two: blending would average a little noise away.
-        SamplerKind::Once => trace.nearest(start_s + (position as f64 + sampler.range / 100.0) * format.unit_s()),
+        SamplerKind::Once | SamplerKind::Searched => {
+            trace.nearest(start_s + (position as f64 + sampler.range / 100.0) * format.unit_s())
+        }
         SamplerKind::Averaged => looks.map(f32::signum).sum::<f32>() / LOOKS as f32,
         SamplerKind::Integrated => looks.sum::<f32>() / LOOKS as f32,
     }

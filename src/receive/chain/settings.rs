@@ -1,10 +1,12 @@
-//! A demodulator file, version 1.
+//! A demodulator file. Version 2 adds the `searched` sampler and the mark hold's `noise_sigmas`.
 
 use crate::{
     base::error::{Error, Result, require, require_if},
     telegraph::format::SignalFormat,
 };
 use serde::Deserialize;
+
+pub(super) const VERSION: i64 = 2;
 
 /// A frequency that may scale with the signal: the sum of its parts.
 #[derive(Clone, Copy, Debug, Default, Deserialize)]
@@ -128,6 +130,8 @@ pub(super) struct MarkHold {
     pub after_ms: f64,
     /// The share of a full tone that the mark detector must reach; without it, any mark decision will do.
     pub level: Option<f32>,
+    /// In place of that: how far above the level of limited noise it must be.
+    pub noise_sigmas: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
@@ -137,6 +141,8 @@ pub(super) enum SamplerKind {
     Once,
     Averaged,
     Integrated,
+    /// Once, but at start times that are searched for, and not taken from single edges.
+    Searched,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -204,6 +210,12 @@ impl Settings {
             0.0..=1.0,
             "",
         )?;
+        if let Some(MarkHold { level, noise_sigmas: Some(sigmas), .. }) = self.mark_hold {
+            require("[mark_hold] noise_sigmas", sigmas, 0.0..=20.0, "")?;
+            if level.is_some() || self.limiter.is_none() {
+                return Err(Error::input("[mark_hold] noise_sigmas needs a [limiter], and takes the place of level"));
+            }
+        }
         require("[sampler] range", self.sampler.range, 0.0..=120.0, "")?;
         require("[sampler] share", self.sampler.share, 0.05..=1.0, "")
     }
@@ -218,4 +230,19 @@ impl Settings {
             None => by_detector_hz,
         }
     }
+}
+
+/// A file with a number given to one key, whose tables are separated by dots. Tables that it lacks are added.
+pub(super) fn changed(file: &str, key: &str, value: f64) -> Result<String> {
+    let wrong = || Error::usage("that is not a number in a variant's file; `rttylab demod show st6` prints one");
+    let mut top: toml::Table = file.parse().map_err(|_| wrong())?;
+    let (tables, last) = key.rsplit_once('.').ok_or_else(wrong)?;
+    let mut table = &mut top;
+    for name in tables.split('.') {
+        table = table.entry(name).or_insert(toml::Table::new().into()).as_table_mut().ok_or_else(wrong)?;
+    }
+    // A count such as `poles` must be whole, and a whole number does for any other key.
+    table.insert(last.into(), if value.fract() == 0.0 { (value as i64).into() } else { value.into() });
+    top.clone().try_into::<Settings>().map_err(|error| Error::usage(error.message().replace('\n', "; ")))?;
+    Ok(top.to_string())
 }

@@ -3,9 +3,12 @@
 use super::{
     detector::Envelopes,
     sampler::Trace,
-    settings::{MarkHold, Threshold, ThresholdKind, Tones},
+    settings::{Threshold, ThresholdKind, Tones},
 };
-use crate::{dsp::smooth::triangular_mean, telegraph::format::SignalFormat};
+use crate::{
+    dsp::{Complex32, baseband::Baseband, gaussian, seeded, smooth::triangular_mean, stats::mean},
+    telegraph::format::SignalFormat,
+};
 
 pub(super) fn decide(envelopes: &Envelopes, threshold: &Threshold, tones: Tones, format: &SignalFormat) -> Trace {
     let unit = ((envelopes.rate_hz / format.baud) as usize).max(1);
@@ -87,14 +90,31 @@ fn zuh2(space: &[f32], mark: &[f32], level: f32, delay: usize) -> Vec<f32> {
     space.iter().zip(mark).map(decide).skip(delay).collect()
 }
 
-/// Clamps to mark after a time without mark, and lets go at once when it returns.
-pub(super) fn hold_mark(trace: &mut Trace, envelopes: &Envelopes, hold: &MarkHold) {
-    let patience = (hold.after_ms / 1000.0 * trace.rate_hz) as usize;
+/// Clamps to mark after a time without mark, and lets go at once when it returns. Mark is its envelope reaching `level`,
+/// or else any decision for mark.
+pub(super) fn hold_mark(trace: &mut Trace, envelopes: &Envelopes, after_ms: f64, level: Option<f32>) {
+    let patience = (after_ms / 1000.0 * trace.rate_hz) as usize;
     let mut without_mark = patience;
     for (value, &mark) in trace.values.iter_mut().zip(&envelopes.mark) {
-        without_mark = if hold.level.map_or(*value > 0.0, |level| mark > level) { 0 } else { without_mark + 1 };
+        without_mark = if level.map_or(*value > 0.0, |level| mark > level) { 0 } else { without_mark + 1 };
         if without_mark > patience {
             *value = 1.0;
         }
     }
+}
+
+/// White noise in the same band, long enough to show its spread to a few percent.
+pub(super) fn noise_like(baseband: &Baseband, format: &SignalFormat) -> Baseband {
+    const UNITS: f64 = 500.0;
+    let (mut random, count) = (seeded(1, 0), (UNITS * baseband.rate_hz / format.baud) as usize);
+    let samples = (0..count).map(|_| Complex32::new(gaussian(&mut random) as f32, gaussian(&mut random) as f32));
+    Baseband { samples: samples.collect(), ..*baseband }
+}
+
+/// The level that is so many standard deviations above what noise gives on mark. An operator finds it by turning the
+/// control up until noise no longer prints.
+pub(super) fn above_noise(on_noise: &Envelopes, sigmas: f64) -> f32 {
+    let marks = || on_noise.mark.iter().copied().map(f64::from);
+    let usual = mean(marks());
+    (usual + sigmas * mean(marks().map(|mark| (mark - usual).powi(2))).sqrt()) as f32
 }

@@ -1,0 +1,95 @@
+//! Frames a decision waveform by the Viterbi algorithm, where a printer trusts each start edge that it meets.
+//!
+//! The line is either idle or in a character. Idling scores the waveform itself, which is positive for mark. A character
+//! scores its start element as space, its stop element as mark, and each data element as whichever it is nearer to. So
+//! every element helps to time it. A start costs something, unless it comes one period after the last.
+
+use super::sampler::Trace;
+use crate::{
+    dsp::{smooth::moving_mean, stats::median},
+    telegraph::format::SignalFormat,
+};
+
+/// The steps in a unit at which a character may start.
+const GRID: usize = 8;
+/// The waveform is levelled over this many units either side, so that a clean element scores about one.
+const LEVEL_UNITS: usize = 20;
+/// The cost of a start after idling; and of one that follows back to back, by how many steps it is off the period.
+const IDLE_COST: f32 = 1.2;
+const STEP_COSTS: [f32; 3] = [0.0, 0.15, 0.6];
+/// A start that the excerpt before found is favoured by this much, which settles a repeating pattern.
+const KNOWN_START_GAIN: f32 = 20.0;
+/// A sender's period is taken in place of the given one if this share of its characters keep to it.
+const REGULAR_SHARE: f64 = 0.5;
+
+/// How the best path to a character got there.
+#[derive(Clone, Copy)]
+struct Path {
+    score: f32,
+    /// The step at which the character before started.
+    before: Option<usize>,
+}
+
+pub(super) fn starts_s(trace: &Trace, format: &SignalFormat, known_start_s: Option<f64>) -> Vec<f64> {
+    let step_s = format.unit_s() / GRID as f64;
+    let count = ((trace.end_s() - trace.start_s) / step_s) as usize;
+    // Each value is that of an element that starts at its step.
+    let mut elements: Vec<f32> =
+        (0..count).map(|step| trace.at(trace.start_s + (step + GRID / 2) as f64 * step_s)).collect();
+    let levels = moving_mean(&elements.iter().map(|value| value.abs()).collect::<Vec<_>>(), LEVEL_UNITS * GRID);
+    elements.iter_mut().zip(levels).for_each(|(value, level)| *value /= level.max(f32::MIN_POSITIVE));
+    let mut gains = character_gains(&elements, format.stop_position());
+    let known = known_start_s.map(|start_s| ((start_s - trace.start_s) / step_s).round() as usize);
+    if let Some(gain) = known.and_then(|known| gains.get_mut(known)) {
+        *gain += KNOWN_START_GAIN;
+    }
+    // The next start may come a little before the stop element has had a whole unit.
+    let shortest = (format.stop_position() + 1) * GRID - STEP_COSTS.len() + 1;
+    let period = format.period_s() / step_s;
+    let mut starts = search(&gains, shortest, period);
+    if let Some(own) = own_period(&starts).filter(|own| own.round() != period.round()) {
+        starts = search(&gains, shortest, own);
+    }
+    starts.into_iter().map(|step| trace.start_s + step as f64 * step_s).collect()
+}
+
+/// What a character at each step scores over idling for the same time. Its stop element scores as idling does.
+fn character_gains(elements: &[f32], stop_position: usize) -> Vec<f32> {
+    let gain = |start: usize| {
+        let at = |position: usize| elements[start + position * GRID];
+        let spacing: f32 = (1..stop_position).map(|position| (-at(position)).max(0.0)).sum();
+        2.0 * (spacing - at(0))
+    };
+    (0..elements.len().saturating_sub(stop_position * GRID + GRID / 2)).map(gain).collect()
+}
+
+/// The steps at which the best path's characters start. They are at least `shortest` apart.
+fn search(gains: &[f32], shortest: usize, period: f64) -> Vec<usize> {
+    let (period, reach) = (period.round() as usize, STEP_COSTS.len() - 1);
+    let (mut paths, mut idle) = (Vec::<Path>::with_capacity(gains.len()), Path { score: 0.0, before: None });
+    let after =
+        |paths: &[Path], start: usize, cost: f32| Path { score: paths[start].score - cost, before: Some(start) };
+    let better = |one: Path, other: Path| if other.score > one.score { other } else { one };
+    for (step, gain) in gains.iter().enumerate() {
+        if let Some(ended) = step.checked_sub(shortest) {
+            idle = better(idle, after(&paths, ended, 0.0));
+        }
+        let gaps = (period.saturating_sub(reach).max(shortest)..=period + reach).filter(|&gap| gap <= step);
+        let back_to_back = gaps.map(|gap| after(&paths, step - gap, STEP_COSTS[gap.abs_diff(period)]));
+        let best = back_to_back.fold(Path { score: idle.score - IDLE_COST, ..idle }, better);
+        paths.push(Path { score: best.score + gain, ..best });
+    }
+    let last =
+        (gains.len().saturating_sub(shortest)..gains.len()).map(|start| after(&paths, start, 0.0)).fold(idle, better);
+    let mut starts: Vec<usize> = std::iter::successors(last.before, |&start| paths[start].before).collect();
+    starts.reverse();
+    starts
+}
+
+/// The usual number of steps between starts, if the sender is regular.
+fn own_period(starts: &[usize]) -> Option<f64> {
+    let gaps: Vec<f64> = starts.array_windows().map(|[first, second]| (second - first) as f64).collect();
+    let usual = median(gaps.iter().copied());
+    let regular = gaps.iter().filter(|gap| (*gap - usual).abs() <= 1.0).count();
+    (regular as f64 > REGULAR_SHARE * gaps.len() as f64).then_some(usual)
+}

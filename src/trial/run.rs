@@ -1,0 +1,149 @@
+//! One demodulator on one recording of a suite: its copies, their errors, and how they differ from its baseline's.
+
+use super::{
+    baseline::{Counts, Entry},
+    case::{Case, Loaded},
+    contender::Contender,
+    marking::{self, Marked, Scoring},
+    regression::{Outcome, RegressionRow},
+    score::{Score, score},
+    timeline::Slip,
+    verdict::Evidence,
+};
+use crate::base::error::Result;
+use rayon::prelude::*;
+use std::{collections::BTreeSet, path::Path, sync::OnceLock};
+
+/// The lines of text that are shown for each run.
+const LINES_SHOWN: usize = 4;
+
+/// One contender's copy of one piece.
+struct Copied {
+    marked: Marked,
+    slips: Vec<Slip>,
+    /// As version 1 scored it.
+    literal: Score,
+}
+
+/// One contender on one recording.
+pub(super) struct Run {
+    /// It is spoilt if there are no copies.
+    pub row: RegressionRow,
+    copies: Vec<Copied>,
+    pub idle_repeats: u64,
+    pub is_draft: bool,
+}
+
+/// A run for each contender.
+pub(super) fn of_case(case: &Case, folder: &Path, contenders: &[Contender], scoring: Scoring) -> Vec<Run> {
+    let played = case.load(folder).and_then(|loaded| play(&loaded, &case.name(), contenders, scoring));
+    played.unwrap_or_else(|error| {
+        let row = |contender: &Contender| {
+            RegressionRow::new(contender.name(), &case.name()).spoilt(Outcome::Error, error.to_string())
+        };
+        contenders
+            .iter()
+            .map(|contender| Run { row: row(contender), copies: Vec::new(), idle_repeats: 1, is_draft: false })
+            .collect()
+    })
+}
+
+fn play(loaded: &Loaded, name: &str, contenders: &[Contender], scoring: Scoring) -> Result<Vec<Run>> {
+    let failures: Vec<_> = contenders.iter().map(|_| OnceLock::new()).collect();
+    let of_piece = |piece: usize| {
+        let (played, timeline) = loaded.play(piece)?;
+        let copy_of = |text: String| {
+            let marked = played.sample.mark(&text, scoring);
+            Copied {
+                slips: timeline.slips(&marked, played.seed),
+                marked,
+                literal: score(&played.sample.transcript.body, &text),
+            }
+        };
+        let attempts = contenders.par_iter().zip(&failures);
+        attempts
+            .map(|(contender, failure)| Ok(contender.copy_unless_failed(&played.sample, name, failure)?.map(copy_of)))
+            .collect()
+    };
+    let mut by_piece: Vec<Vec<Option<Copied>>> =
+        (0..loaded.pieces).into_par_iter().map(of_piece).collect::<Result<_>>()?;
+    let run = |(index, contender): (usize, &Contender)| {
+        let row = RegressionRow::new(contender.name(), name);
+        let (row, copies) = match failures[index].get() {
+            Some(failure) => (row.spoilt(Outcome::Failed, &failure.message), Vec::new()),
+            None => (row, by_piece.iter_mut().filter_map(|copies| copies[index].take()).collect()),
+        };
+        Run { row, copies, idle_repeats: loaded.idle_repeats, is_draft: loaded.is_draft }
+    };
+    Ok(contenders.iter().enumerate().map(run).collect())
+}
+
+impl Run {
+    /// `None` if it failed.
+    pub(super) fn score(&self) -> Option<Score> {
+        (!self.copies.is_empty()).then(|| Score::total(self.copies.iter().map(|copy| Score::of(&copy.marked))))
+    }
+
+    /// Lists its errors in its row, and sets it against its entry; or says in its row why that cannot be done.
+    pub(super) fn weigh(&mut self, entry: Option<&Entry>, scoring: Scoring) -> Option<Evidence> {
+        let score = self.score()?;
+        (self.row.counts, self.row.cer, self.row.baseline) =
+            (Some(Counts::of(&score)), Some(score.cer()), entry.map(Entry::counts));
+        self.row.errors = self.copies.iter().flat_map(|copy| copy.slips.clone()).collect();
+        self.show_lines(entry.and_then(|entry| entry.errors_at.as_deref()).unwrap_or_default());
+        let evidence = entry.ok_or("the baseline has no entry for it; run with --update to add one".into());
+        match evidence.and_then(|entry| self.evidence(entry, &score, scoring)) {
+            Ok(evidence) => Some(evidence),
+            Err(problem) => {
+                (self.row.status, self.row.message) = (Outcome::Error, Some(problem));
+                None
+            }
+        }
+    }
+
+    fn evidence(&self, entry: &Entry, score: &Score, scoring: Scoring) -> std::result::Result<Evidence, String> {
+        let evidence = match &entry.errors_at {
+            Some(_) if entry.score_by != scoring => {
+                return Err(
+                    "its baseline was scored the other way; give the same --score-by, or run with --update".into()
+                );
+            }
+            Some(places) if places.len() as u64 != entry.counts().errors() => {
+                return Err(
+                    "its baseline's errors_at does not match its counts, as after a bad merge; run with --update"
+                        .into(),
+                );
+            }
+            Some(_) => Evidence::by_places(entry, score),
+            None => {
+                let literal = Score::total(self.copies.iter().map(|copy| copy.literal.clone()));
+                Evidence::by_counts(entry.counts().over(self.idle_repeats), &literal)
+            }
+        };
+        let (old, new) = (evidence.old.characters, evidence.new.characters);
+        if old == new {
+            return Ok(evidence);
+        }
+        Err(format!("it has {new} characters and its baseline has {old}; if the transcript changed, run with --update"))
+    }
+
+    /// The first lines that hold errors, those with new ones first.
+    fn show_lines(&mut self, old_places: &[usize]) {
+        let old_places: BTreeSet<usize> = old_places.iter().copied().collect();
+        let (mut lines, mut before) = (Vec::new(), 0);
+        for Copied { marked, slips, .. } in &self.copies {
+            let mut slips = slips.iter();
+            for columns in marked.lines() {
+                let own: Vec<&Slip> =
+                    slips.by_ref().take(columns.iter().filter(|column| column.fault.is_some()).count()).collect();
+                let new = own.iter().find(|slip| !old_places.contains(&(before + slip.place)));
+                lines.extend(new.or(own.first()).map(|&slip| (new.is_none(), columns, slip)));
+            }
+            before += marked.characters;
+        }
+        lines.sort_by_key(|(is_old, ..)| *is_old);
+        let shown =
+            lines.into_iter().take(LINES_SHOWN).map(|(_, columns, slip)| (marking::shown(columns), slip.clone()));
+        (self.row.differences, self.row.differences_at) = shown.unzip();
+    }
+}
