@@ -37,17 +37,17 @@ impl Demodulator for Slope {
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let mut sweep = CompareOptions::default();
     sweep.snrs_db = vec![-6.0, -3.0, 0.0];
-    println!("{}", rttylab::compare(&[Contender::new(Slope { share: 0.8 }), Contender::load("st6")?], &sweep)?);
+    println!("{}", rttylab::compare(&[Contender::new(Slope { share: 0.5 }), Contender::load("st6")?], &sweep)?);
 
     // Save a baseline, and then see whether a change makes things worse.
     let (suite, folder) = (concat!(env!("CARGO_MANIFEST_DIR"), "/testdata/suite/suite.toml"), tempfile::tempdir()?);
     let mut options = RegressOptions::default();
     (options.baseline, options.update) = (Some(folder.path().join("baseline.toml")), true);
-    rttylab::regress(suite, &[Contender::new(Slope { share: 0.8 })], &options)?;
+    rttylab::regress(suite, &[Contender::new(Slope { share: 0.5 })], &options)?;
     options.update = false;
-    let regression = rttylab::regress(suite, &[Contender::new(Slope { share: 0.5 })], &options)?;
+    let regression = rttylab::regress(suite, &[Contender::new(Slope { share: 0.9 })], &options)?;
     println!("{regression}");
-    assert!(!regression.passed(), "a shorter average lets in more noise");
+    assert!(!regression.passed(), "a longer average runs into the next element");
     Ok(())
 }
 
@@ -57,7 +57,7 @@ fn it_copies_a_clean_signal() -> rttylab::Result<()> {
     let codes = |characters: &[Character]| characters.iter().map(|character| character.code).collect::<Vec<_>>();
     let (sent, format) = (codes(generator.characters()), rttylab::SignalFormat::new(2125.0, 2295.0, 45.45, 5, 1.42));
     let excerpt = Excerpt::from_samples(&generator.samples(), 48000.0, format)?;
-    assert_eq!(codes(&Slope { share: 0.8 }.demodulate(&excerpt)), sent);
+    assert_eq!(codes(&Slope { share: 0.5 }.demodulate(&excerpt)), sent);
     Ok(())
 }
 

@@ -95,7 +95,7 @@ struct RecordingArgs {
     /// Read no more than this many seconds
     #[arg(long, value_name = "S", value_parser = seconds, requires = "recording")]
     duration: Option<f64>,
-    /// Use this channel; the first is 1 [default: the loudest]
+    /// Use this channel; the first is 1 [default: the one with the signal, or else the loudest]
     #[arg(long, value_name = "N", requires = "recording")]
     channel: Option<usize>,
 }
@@ -175,6 +175,9 @@ impl Compare {
         let mut contenders = named.gather(Path::new("."))?;
         let signals: Box<dyn Signals> = match set {
             Some(set) => {
+                if set.has_draft() {
+                    console::remark("warning", "this set's texts are best's own copy, which favours it; correct them");
+                }
                 contenders.extend(set.saved()?);
                 Box::new(set)
             }

@@ -3,7 +3,7 @@
 use super::{
     acquire::pairs::Candidate,
     best::one_tone,
-    burst::{Burst, is_near, share_a_tone},
+    burst::{Burst, is_near, overlap_s, share_a_tone},
     found::Found,
     irregular,
     vetting::vet,
@@ -49,8 +49,10 @@ pub(super) fn half_heard(found: &mut Found, format: &SignalFormat) {
 }
 
 fn unsettled_spans_s(found: &Found, format: &SignalFormat) -> Vec<Range<f64>> {
-    let is_settled = |burst: &Burst| burst.lost_tone.is_some() || burst.is_sure();
-    let mut spans_s = found.spans_off_course_s(found.window.span_s(), is_settled, |_, other| is_near(other, format));
+    let is_settled = |burst: &Burst| burst.lost_tone.is_some() || burst.by_units.is_some() || burst.is_sure();
+    // The clicks of a sender that restarts its phase reach across the band, and look like one keyed tone anywhere in it.
+    let is_in_the_way = |_, other: &SignalFormat| other.restarts_phase || is_near(other, format);
+    let mut spans_s = found.spans_off_course_s(found.window.span_s(), is_settled, is_in_the_way);
     spans_s.retain(|span_s| span_s.end - span_s.start > ONE_TONE_PERIODS * format.period_s());
     spans_s
 }
@@ -86,7 +88,7 @@ pub(super) fn badly_timed(found: &mut Found, candidate: &Candidate) {
         return;
     }
     let free_s = found.free_spans_s(found.window.span_s(), |burst| share_a_tone(&burst.format, &glimpsed.format));
-    let around_s = free_s.iter().find(|free_s| free_s.end > glimpsed.span_s().start);
+    let around_s = free_s.iter().find(|free_s| overlap_s(free_s, &glimpsed.span_s()) > 0.0);
     let whole =
         around_s.and_then(|free_s| irregular::copy(spectrogram, glimpsed.format.tones_hz(), free_s, &found.hints));
     found.keep(vec![whole.unwrap_or(glimpsed)], &None);

@@ -12,7 +12,7 @@ use std::{f64::consts::TAU, ops::Range};
 /// The mains keeps within this share of either frequency. Half a step moves the harmonic at 4 kHz by 1.6 Hz.
 const MAINS_HZ: [f64; 2] = [50.0, 60.0];
 const MAINS_REACH: f64 = 0.01;
-const STEP_HZ: f64 = 0.04;
+const MAINS_GRID_HZ: f64 = 0.04;
 /// Harmonics are summed from half-way to the first, up to the top of a voice channel.
 const HARMONICS_HZ: Range<f64> = 37.5..4000.0;
 /// Below this lies only drift of the zero line.
@@ -25,7 +25,7 @@ const LEAST_ELSEWHERE: f64 = 0.25;
 /// Those under this share of the lower tone do not count, since any recording may have some hum.
 const NEAR_SHARE: f64 = 0.5;
 /// Keyed steps and hum differ most in this band, which every recorder passes.
-const STEPS_HZ: Range<f64> = 700.0..1900.0;
+const EDGE_BAND_HZ: Range<f64> = 700.0..1900.0;
 
 struct Spectrum {
     /// The frequency and density of each bin.
@@ -41,8 +41,8 @@ impl Spectrum {
         let densities = spectrogram.density(frames, numbers.clone()).into_iter().map(f64::from);
         let bins: Vec<(f64, f64)> = numbers.map(|bin| grid.frequency_hz(bin)).zip(densities).collect();
         let tried_hz = MAINS_HZ.into_iter().flat_map(|nominal_hz| {
-            let steps = (MAINS_REACH * nominal_hz / STEP_HZ) as i32;
-            (-steps..=steps).map(move |step| nominal_hz + f64::from(step) * STEP_HZ)
+            let steps = (MAINS_REACH * nominal_hz / MAINS_GRID_HZ) as i32;
+            (-steps..=steps).map(move |step| nominal_hz + f64::from(step) * MAINS_GRID_HZ)
         });
         let mains_hz = best_by(tried_hz, |&mains_hz| in_harmonics(bins.iter(), mains_hz)).unwrap_or(MAINS_HZ[0]);
         Self { bins, mains_hz }
@@ -59,13 +59,14 @@ pub(super) fn share(spectrogram: &Spectrogram, span_s: &Range<f64>) -> f64 {
     in_harmonics(bins.iter(), mains_hz) / bins.iter().map(|(_, density)| density).sum::<f64>()
 }
 
-/// The power of the upper harmonics, over that which sharp steps of this height would give. Those fall as 1/f², by the
-/// transform of a step, and the smoother shapes of hum fall faster.
+/// The power of the upper harmonics, over that which sharp steps of this height would give. The smoother shapes of hum
+/// have less. Steps of height h at r a second have a two-sided density of r·h²/(2πf)², and ours is four times that: both
+/// sides, and the square of an amplitude.
 pub(super) fn sharpness(spectrogram: &Spectrogram, span_s: &Range<f64>, steps_per_s: f64, height: f64) -> f64 {
     let Spectrum { mut bins, mains_hz } = Spectrum::of(spectrogram, span_s);
-    bins.retain(|(hz, _)| STEPS_HZ.contains(hz));
+    bins.retain(|(hz, _)| EDGE_BAND_HZ.contains(hz));
     bins.iter_mut().for_each(|(hz, density)| *density *= (TAU * *hz / height).powi(2) / (4.0 * steps_per_s));
-    in_harmonics(bins.iter(), mains_hz) / bins.len() as f64
+    in_harmonics(bins.iter(), mains_hz) / bins.len().max(1) as f64
 }
 
 /// Whether two tones are only some of the harmonics. Reversals at 100 Bd can lie on them too, but have none elsewhere.

@@ -81,16 +81,11 @@ impl Station {
     /// The order of preference, highest first: nearness to any tones that are given, and otherwise strength.
     pub(crate) fn merit(&self, hints: &Hints) -> f64 {
         let sureness = (self.characters as f64 / ENOUGH_CHARACTERS).min(1.0);
-        let strength_db = power_db(self.mean_power() * sureness * sureness);
+        let strength_db = power_db(self.energy / self.characters as f64 * sureness * sureness);
         let fits = Hints { mark_hz: None, space_hz: None, ..*hints }.point_at(&self.format);
         let penalty_hz = MISMATCH_HZ * (f64::from(!fits) + (1.0 - sureness).powi(2));
         let by_hints_hz = self.distance_hz(hints).map_or(MISMATCH_HZ * f64::from(!fits), |hz| hz + penalty_hz);
         HZ_PER_DB * strength_db - by_hints_hz
-    }
-
-    /// The mean square of its tones' amplitude.
-    pub(crate) fn mean_power(&self) -> f64 {
-        self.energy / self.characters as f64
     }
 
     /// How near it has come to the tones that are given.

@@ -72,7 +72,13 @@ fn thresholds(rows: &[ComparisonRow]) -> String {
             (None, _) if curve.iter().all(|row| row.cer.is_some_and(|cer| cer <= 0.01)) => {
                 format!("below {}", first.snr_db?)
             }
-            (None, _) => "-".into(),
+            (None, _) => {
+                let around =
+                    curve.array_windows().rfind(|[above, below]| above.cer > Some(0.01) && below.cer.is_some());
+                around
+                    .and_then(|[above, below]| Some(format!("{} to {}", above.snr_db?, below.snr_db?)))
+                    .unwrap_or("-".into())
+            }
         };
         Some(vec![first.demod.clone(), condition(first), snr])
     };

@@ -2,6 +2,7 @@
 
 use super::{
     plan::Played,
+    replay,
     sample::Sample,
     timeline::Timeline,
     traffic::{Traffic, TrafficKind, piece_seed},
@@ -88,7 +89,7 @@ pub(super) struct Loaded {
     source: Source,
     channel: Impairments,
     pub pieces: usize,
-    /// How often it was asked to be played, over how often it is. Without new noise, once is all that counts.
+    /// How often it was asked to be played, over how often it is. Without enough new noise, once is all that counts.
     pub idle_repeats: u64,
     pub is_draft: bool,
 }
@@ -199,7 +200,8 @@ impl Case {
         let sample = self.recorded(folder, Some(transcript))?;
         let (channel, timeline, is_draft) =
             (self.impairments(&sample.format)?, sample.timeline()?, sample.transcript.is_draft);
-        let (pieces, idle_repeats) = if channel.is_random() { (repeats as usize, 1) } else { (1, repeats) };
+        let (pieces, idle_repeats) =
+            if repeats > 1 && replay::repeats_vary(&sample, &channel)? { (repeats as usize, 1) } else { (1, repeats) };
         Ok(Loaded { source: Source::Recorded(sample.into(), timeline), channel, pieces, idle_repeats, is_draft })
     }
 

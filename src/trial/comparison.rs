@@ -133,6 +133,7 @@ impl ComparisonRow {
                 FailureKind::Crashed => "crashed",
                 FailureKind::TimedOut => "timed-out",
                 FailureKind::Missing => "missing",
+                FailureKind::Overran => "overran",
             }),
             message: failure.map(|failure| failure.message.clone()),
             junk: score.junk,
@@ -182,8 +183,13 @@ impl Comparison {
                 places: curve.iter().flat_map(|row| row.score.places.clone()).collect(),
             })
             .collect();
-        let best_values = keep_best_values(&mut curves);
-        let contrasts = contrasts(curves);
+        // Any two curves under one condition could end up side by side, so all such pairs share the allowance.
+        let rivals = |curve: &Pooled| {
+            curves.iter().filter(|other| other.first.condition() == curve.first.condition()).count() - 1
+        };
+        let false_alarms = FALSE_ALARMS / (curves.iter().map(rivals).sum::<usize>() / 2).max(1) as f64;
+        let best_values = keep_best_values(&mut curves, false_alarms);
+        let contrasts = contrasts(curves, false_alarms);
         Self { rows, contrasts, best_values, about }
     }
 }
@@ -191,7 +197,7 @@ impl Comparison {
 /// The two-sided p-value.
 fn chance_of_difference(one: &[usize], other: &[usize]) -> f64 {
     let (fewer, more) = if one.len() < other.len() { (one, other) } else { (other, one) };
-    (2.0 * Changes::between(fewer, more).chance_of_rise()).min(1.0)
+    (2.0 * Changes::between(fewer, more).p_of_rise()).min(1.0)
 }
 
 fn set_against_first(rows: &mut [ComparisonRow]) {
@@ -210,7 +216,7 @@ fn set_against_first(rows: &mut [ComparisonRow]) {
 }
 
 /// Leaves each variant only the curve of its best value, in each channel.
-fn keep_best_values(curves: &mut Vec<Pooled>) -> Vec<BestValue> {
+fn keep_best_values(curves: &mut Vec<Pooled>, false_alarms: f64) -> Vec<BestValue> {
     let (mut swept, mut best_values): (Vec<Pooled>, _) =
         (curves.extract_if(.., |curve| curve.first.swept_key().is_some()).collect(), Vec::new());
     while let Some(first) = swept.first().map(|curve| curve.first) {
@@ -219,8 +225,6 @@ fn keep_best_values(curves: &mut Vec<Pooled>) -> Vec<BestValue> {
         let fewest = own.iter().map(|curve| curve.places.len()).min();
         let tied: Vec<usize> = (0..own.len()).filter(|&index| Some(own[index].places.len()) == fewest).collect();
         let best = tied[tied.len() / 2];
-        // Any two values could have come out as the best and another, so all pairs share the allowance.
-        let false_alarms = FALSE_ALARMS / pairs(own.len());
         let is_as_good = |curve: &&Pooled| chance_of_difference(&own[best].places, &curve.places) > false_alarms;
         best_values.push(BestValue {
             demod: first.demod.clone(),
@@ -235,16 +239,11 @@ fn keep_best_values(curves: &mut Vec<Pooled>) -> Vec<BestValue> {
     best_values
 }
 
-fn pairs(count: usize) -> f64 {
-    (count * count.saturating_sub(1) / 2).max(1) as f64
-}
-
-fn contrasts(mut curves: Vec<Pooled>) -> Vec<Contrast> {
+fn contrasts(mut curves: Vec<Pooled>, false_alarms: f64) -> Vec<Contrast> {
     let mut groups: Vec<Vec<Pooled>> = Vec::new();
     while let Some(condition) = curves.first().map(|curve| curve.first.condition()) {
         groups.push(curves.extract_if(.., |curve| curve.first.condition() == condition).collect());
     }
-    let false_alarms = FALSE_ALARMS / groups.iter().map(|group| pairs(group.len())).sum::<f64>();
     groups.iter_mut().for_each(|group| group.sort_by_key(|curve| curve.places.len()));
     let contrast = |[fewer, more]: &[Pooled; 2]| {
         let ((channel, swept_value), p) = (fewer.first.condition(), chance_of_difference(&fewer.places, &more.places));
@@ -260,10 +259,14 @@ fn contrasts(mut curves: Vec<Pooled>) -> Vec<Contrast> {
     groups.iter().flat_map(|group| group.array_windows().map(contrast)).collect()
 }
 
-/// Where a curve last falls through 1 %, on a logarithmic scale. No errors count as half of one.
+/// Where a curve last falls through 1 %, on a logarithmic scale. No errors count as half of one, if they are
+/// near enough for that to be a fair guess.
 fn snr_at_1pct_db(curve: &[ComparisonRow]) -> Option<f64> {
+    const NEAR_DB: f64 = 2.5;
     let last_above = curve.iter().rposition(|row| row.cer.is_none_or(|cer| cer > 0.01))?;
     let (above, below) = (&curve[last_above], curve.get(last_above + 1)?);
     let (high, low) = (above.cer?.ln(), below.cer?.max(0.5 / below.characters as f64).min(0.01).ln());
-    Some(above.snr_db? + (below.snr_db? - above.snr_db?) * (high - 0.01f64.ln()) / (high - low))
+    let step_db =
+        Some(below.snr_db? - above.snr_db?).filter(|&step_db| step_db < NEAR_DB || below.score.errors() > 0)?;
+    Some(above.snr_db? + step_db * (high - 0.01f64.ln()) / (high - low))
 }

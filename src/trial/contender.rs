@@ -85,7 +85,7 @@ pub(super) fn require_distinct(contenders: &[Contender]) -> Result<()> {
 }
 
 impl Contender {
-    /// Any demodulator. It gets the whole of each recording, so it needs a squelch of its own to print no junk.
+    /// Any demodulator. It gets every excerpt of each recording, with no squelch, so it needs its own to print no junk.
     pub fn new(demodulator: impl Demodulator + Send + 'static) -> Self {
         // `best` is on trial as `decode` runs it, with its search.
         let is_best = (&demodulator as &dyn Any).is::<Best>();
@@ -133,7 +133,7 @@ impl Contender {
         if failure.get().is_some() {
             return Ok(None);
         }
-        Ok(self.copy(sample, file)?.map_err(|why| failure.set(why)).ok())
+        Ok(self.copy(sample, file)?.and_then(|copy| within_reason(copy, sample)).map_err(|why| failure.set(why)).ok())
     }
 
     fn copy(&self, sample: &Sample, file: &str) -> Result<Attempt> {
@@ -167,6 +167,22 @@ impl Contender {
         let starts_s: Vec<f64> = sample.sent.iter().map(|character| character.start_s).collect();
         Ok(sample.score_codes(&variant.read_at(&Excerpt::whole(spectrogram, sample.format), &starts_s)))
     }
+}
+
+/// Enough random letters hold any text somewhere, and the gaps of a transcript would let it be picked out of them.
+fn within_reason(copy: String, sample: &Sample) -> Attempt {
+    /// Room for a program's own headings and time stamps.
+    const TIMES_AS_LONG: usize = 3;
+    const SPARE_CHARACTERS: usize = 2000;
+    let room = sample.room_for_characters().max(sample.transcript.characters());
+    let printed = copy.chars().filter(|symbol| !symbol.is_whitespace()).count();
+    if printed <= TIMES_AS_LONG * room + SPARE_CHARACTERS {
+        return Ok(copy);
+    }
+    let message = format!(
+        "it printed {printed} characters, where the recording has room for {room}; have it print only its copy"
+    );
+    Err(Failure { kind: FailureKind::Overran, message })
 }
 
 fn saved_copy(folder: &Path, file: &str) -> Attempt {

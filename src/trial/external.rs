@@ -29,6 +29,8 @@ pub(crate) enum FailureKind {
     TimedOut,
     /// Its copy was to be saved by hand.
     Missing,
+    /// It printed far more than could have been sent.
+    Overran,
 }
 
 /// Why a program gave no copy.

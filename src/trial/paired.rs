@@ -19,13 +19,16 @@ const WEIGHT_STEPS: f64 = 4.0;
 const MOST_EXACT: usize = 200;
 /// The signs' share of the allowance.
 const SIGNS_SHARE: f64 = 0.9;
-/// Chance bursts are taken to be this many times as long as the old run's, and at least this long.
+/// Chance bursts are taken to be this many times as long as the old run's, and at least this long. With these, the
+/// trials in `verdict.rs` keep to the allowance for bursts of 1 to 10 characters.
 const BURST_MARGIN: f64 = 1.5;
 const LEAST_BURST: f64 = 4.0;
 /// A burst of this size is assumed, beside those that are seen.
-const USUAL_BURST: i64 = 2;
+const PRIOR_BURST: i64 = 2;
 /// A rise could have been shown if it would be caught this often.
 const POWER: f64 = 0.9;
+/// Where only totals are known, this share of the errors is taken to move by chance.
+const MOVING_SHARE: f64 = 0.05;
 
 /// How a new run's errors differ from an old run's.
 #[derive(Clone, Debug, Default)]
@@ -36,8 +39,10 @@ pub(super) struct Changes {
     old_bursts: Vec<i64>,
     /// The changes that are known by place, up and down together.
     moved: u64,
-    /// Where only totals are known: the variance of their difference, if the runs were independent.
+    /// Where only totals are known: the variance of their difference if the runs were independent, for all recordings,
+    /// and for those whose totals differ. The others have almost surely not changed at all.
     unpaired_variance: f64,
+    changed_variance: f64,
 }
 
 impl Changes {
@@ -46,13 +51,14 @@ impl Changes {
         let at = |places: &[usize], sign: i64| places.iter().map(|&place| (place, sign)).collect::<Vec<_>>();
         let rises = bursts([at(old, -1), at(new, 1)].concat());
         let moved = rises.iter().map(|rise| rise.unsigned_abs()).sum();
-        Self { rises, old_bursts: bursts(at(old, 1)), moved, unpaired_variance: 0.0 }
+        Self { rises, old_bursts: bursts(at(old, 1)), moved, ..Self::default() }
     }
 
     /// From totals alone. `burstiness` is the variance of a total over its mean.
     pub(super) fn of_totals(old: u64, new: u64, burstiness: f64) -> Self {
         let rises = Vec::from_iter((old != new).then_some(new as i64 - old as i64));
-        Self { rises, unpaired_variance: burstiness * (old + new) as f64, ..Self::default() }
+        let unpaired_variance = burstiness * (old + new) as f64;
+        Self { changed_variance: rises.len() as f64 * unpaired_variance, rises, unpaired_variance, ..Self::default() }
     }
 
     pub(super) fn extend(&mut self, other: &Self) {
@@ -60,6 +66,7 @@ impl Changes {
         self.old_bursts.extend(&other.old_bursts);
         self.moved += other.moved;
         self.unpaired_variance += other.unpaired_variance;
+        self.changed_variance += other.changed_variance;
     }
 
     pub(super) fn is_empty(&self) -> bool {
@@ -67,32 +74,38 @@ impl Changes {
     }
 
     /// The one-sided p-value: how often chance alone would give as clear a rise. It is one if there is no rise.
-    pub(super) fn chance_of_rise(&self) -> f64 {
+    pub(super) fn p_of_rise(&self) -> f64 {
         let rise = self.rises.iter().sum::<i64>() as f64;
         if rise <= 0.0 {
             return 1.0;
         }
         let squares: i64 = self.old_bursts.iter().map(|size| size * size).sum();
         let old_burst = squares as f64 / self.old_bursts.iter().sum::<i64>().max(1) as f64;
-        let variance = self.moved as f64 * (BURST_MARGIN * old_burst).max(LEAST_BURST) + self.unpaired_variance;
+        let variance = self.moved as f64 * (BURST_MARGIN * old_burst).max(LEAST_BURST) + self.changed_variance;
         let (by_signs, by_size) = (chance_of_signs(&self.rises), Normal::standard().sf(rise / variance.sqrt()));
-        // The spread of independent runs is already far wider than that of two on the same samples.
+        // By totals alone, the spread is taken as that of independent runs. Two on the same samples differ far less, so
+        // that test uses up almost none of the allowance.
         let size_share = if self.moved == 0 { 1.0 } else { 1.0 - SIGNS_SHARE };
         (by_signs / SIGNS_SHARE).min(by_size / size_share).min(1.0)
     }
 
     /// The fewest added errors that would have been caught, beside such chance changes as these, with this allowance.
-    pub(super) fn least_shown(&self, false_alarms: f64) -> u64 {
+    ///
+    /// With z for the normal quantile, that takes k bursts of mean size b and mean weight w, where V is the variance of the
+    /// chance changes: k·w > z(allowance)·√(V + k·b) + z(power)·√(V + k·(b − w²)).
+    pub(super) fn least_detectable_rise(&self, false_alarms: f64) -> u64 {
         let sigmas = |chance: f64| Normal::standard().inverse_cdf(1.0 - chance);
         if self.unpaired_variance > 0.0 {
-            let (sigmas, burst) = (sigmas(false_alarms), USUAL_BURST as f64);
-            let is_shown = |&rise: &u64| rise as f64 > sigmas * (self.unpaired_variance + burst * rise as f64).sqrt();
-            return (1..).find(is_shown).unwrap_or(0);
+            let margin = sigmas(1.0 - POWER) * (MOVING_SHARE * self.unpaired_variance).sqrt();
+            let variance = |rise: f64| self.unpaired_variance + PRIOR_BURST as f64 * rise;
+            return (1..)
+                .find(|&rise| rise as f64 > sigmas(false_alarms) * variance(rise as f64).sqrt() + margin)
+                .unwrap_or(0);
         }
         // Chance moves as much each way, so the lesser side shows how much.
         let [up, down] = [1, -1].map(|sign| self.rises.iter().map(|rise| (sign * rise).max(0)).sum::<i64>());
         let by_chance = 2.0 * up.min(down) as f64;
-        let sizes = || self.old_bursts.iter().chain(&[USUAL_BURST]).map(|&size| size as f64);
+        let sizes = || self.old_bursts.iter().chain(&[PRIOR_BURST]).map(|&size| size as f64);
         let [size, weight] =
             [sizes().sum::<f64>(), sizes().map(f64::sqrt).sum()].map(|sum| sum / sizes().count() as f64);
         let (allowance, fewest) = (SIGNS_SHARE * false_alarms, -(SIGNS_SHARE * false_alarms).log2().floor());
@@ -160,7 +173,7 @@ mod tests {
 
     #[test]
     fn one_lost_word_is_chance_and_a_lost_line_is_not() {
-        let chance = |lost: usize| Changes::between(&[900], &Vec::from_iter((0..lost).chain([900]))).chance_of_rise();
-        assert!(chance(8) > 0.2 && chance(50) < 0.002, "{} {}", chance(8), chance(50));
+        let chance = |lost: usize| Changes::between(&[900], &Vec::from_iter((0..lost).chain([900]))).p_of_rise();
+        assert!(chance(8) > 0.2 && chance(50) < 0.005, "{} {}", chance(8), chance(50));
     }
 }

@@ -101,7 +101,7 @@ fn warnings(by_demod: &[Vec<Run>], baseline: &Baseline) -> Vec<String> {
     }));
     warnings.extend(
         names(|run| run.idle_repeats > 1)
-            .map(|names| format!("repeats with no new noise count once; add snr_db, or leave out repeats: {names}")),
+            .map(|names| format!("repeats count once where their noise is mostly the same each time; lower snr_db, or leave out repeats: {names}")),
     );
     let mut entries =
         by_demod.iter().filter_map(|runs| baseline.demod.get(&runs[0].row.demod)).flat_map(|own| own.values());
@@ -117,19 +117,20 @@ fn judged(mut by_demod: Vec<Vec<Run>>, baseline: &Baseline, scoring: Scoring, ru
         let entry = baseline.demod.get(&run.row.demod).and_then(|entries| entries.get(&run.row.recording));
         run.weigh(entry, scoring)
     };
-    let evidence: Vec<Vec<Evidence>> =
-        by_demod.iter_mut().map(|runs| runs.iter_mut().filter_map(of_run).collect()).collect();
+    let evidence: Vec<Vec<Option<Evidence>>> =
+        by_demod.iter_mut().map(|runs| runs.iter_mut().map(of_run).collect()).collect();
     let mut rows = Vec::new();
-    for ((runs, evidence), verdicts) in by_demod.into_iter().zip(&evidence).zip(verdict::judge(&evidence, rules)) {
+    for (runs, verdicts) in by_demod.into_iter().zip(verdict::judge(&evidence, rules)) {
         let mut own: Vec<RegressionRow> = runs.into_iter().map(|run| run.row).collect();
-        let (demod, is_complete) = (own[0].demod.clone(), own.len() == evidence.len());
-        let weighed = own.iter_mut().filter(|row| row.status == Outcome::Pass);
-        weighed.zip(evidence).zip(verdicts.each).for_each(|((row, evidence), verdict)| fill(row, evidence, verdict));
+        let demod = own[0].demod.clone();
+        own.iter_mut()
+            .zip(verdicts.each)
+            .for_each(|(row, verdict)| verdict.into_iter().for_each(|verdict| fill(row, verdict)));
         let names = baseline.demod.get(&demod).into_iter().flat_map(|entries| entries.keys());
         let gone: Vec<&String> = names.filter(|name| own.iter().all(|row| row.recording != **name)).collect();
-        if let Some((total, verdict)) = verdicts.whole.filter(|_| is_complete) {
+        if let Some(verdict) = verdicts.whole {
             let mut row = RegressionRow::new(&demod, WHOLE_SUITE);
-            fill(&mut row, &total, verdict);
+            fill(&mut row, verdict);
             own.push(row);
         }
         let message = "the baseline has this recording, but the suite does not; restore it, or run with --update";
@@ -141,9 +142,9 @@ fn judged(mut by_demod: Vec<Vec<Run>>, baseline: &Baseline, scoring: Scoring, ru
     rows
 }
 
-fn fill(row: &mut RegressionRow, evidence: &Evidence, verdict: Verdict) {
-    (row.counts, row.baseline) = (Some(evidence.new), Some(evidence.old));
-    row.cer = Some(evidence.new.errors() as f64 / evidence.new.characters.max(1) as f64);
+fn fill(row: &mut RegressionRow, verdict: Verdict) {
+    (row.counts, row.baseline) = (Some(verdict.new), Some(verdict.old));
+    row.cer = Some(verdict.new.errors() as f64 / verdict.new.characters.max(1) as f64);
     (row.status, row.message) = (verdict.outcome, verdict.message);
     (row.p, row.detectable_errors) = (Some(verdict.p), Some(verdict.detectable_errors));
 }

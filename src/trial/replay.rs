@@ -3,14 +3,15 @@
 use super::sample::Sample;
 use crate::{
     base::error::Result,
-    channel::impairments::Impairments,
-    dsp::{power_db, power_ratio},
+    channel::{additions::NOISE_BANDWIDTH_HZ, impairments::Impairments},
+    dsp::{power_db, power_ratio, stats::mean},
     measure::{options::MeasureOptions, run::measure},
     receive::{
         tracker::{Signal, Tracker},
         window,
     },
 };
+use std::iter::repeat_n;
 
 /// Above this SNR, the power of the whole is the signal's; and above the second, its own noise causes no errors.
 const CLEAN_DB: f64 = 25.0;
@@ -19,25 +20,54 @@ const HARMLESS_DB: f64 = 15.0;
 const NEW_NOISE_DB: f64 = 6.0;
 /// The SNR is not known any closer than this.
 const SAME_DB: f64 = 0.1;
+/// Up to this Eb/N0, what the idle tone's filter hears is mostly noise, and not the other tone's edges.
+const MOST_EB_N0: f64 = 60.0;
+
+/// What is known of a recording's own noise.
+#[derive(Clone, Copy)]
+enum Noise {
+    Negligible,
+    Measured {
+        snr_db: f64,
+    },
+    /// From the receiver's own filters, as behind a narrow receiver filter, which leaves no noise beside the signal.
+    Estimated {
+        snr_db: f64,
+    },
+    Unknown,
+}
 
 pub(crate) struct Replay {
     pub sample: Sample,
-    /// Its own SNR, unless that is too high to measure or the signal cannot be measured at all.
-    snr_db: Option<f64>,
-    is_measured: bool,
+    noise: Noise,
 }
 
 impl Replay {
     pub(crate) fn new(mut sample: Sample) -> Result<Self> {
         let options = MeasureOptions { hints: sample.hints(), ..MeasureOptions::default() };
-        let result = measure(&mut sample.recording()?, &options).ok();
-        let bounded = result.as_ref().filter(|result| result.snr_over_db.is_none());
-        let snr = bounded.and_then(|result| result.mean_snr_db.or(result.snr_db));
-        let snr_db = snr.map(|snr| (snr.value / SAME_DB).round() / SAME_DB.recip());
-        if snr_db.is_some_and(|snr_db| snr_db < CLEAN_DB) {
-            sample.signal_power = signal_power(&sample)?;
+        let result = measure(&mut sample.recording()?, &options).unwrap_or_default();
+        let measured_db =
+            result.mean_snr_db.or(result.snr_db).map(|snr| snr.value).filter(|_| result.snr_over_db.is_none());
+        let is_clean = measured_db.or(result.snr_over_db).is_some_and(|snr_db| snr_db > CLEAN_DB);
+        let heard = if is_clean { None } else { Heard::in_sample(&sample)? };
+        let rounded = |snr_db: f64| (snr_db / SAME_DB).round() / SAME_DB.recip();
+        let noise = match (measured_db, heard) {
+            (Some(snr_db), _) => Noise::Measured { snr_db: rounded(snr_db) },
+            (None, Some(Heard { eb_n0, .. })) if eb_n0 < MOST_EB_N0 => {
+                Noise::Estimated { snr_db: rounded(power_db(eb_n0 * sample.format.baud / NOISE_BANDWIDTH_HZ)) }
+            }
+            _ if is_clean => Noise::Negligible,
+            _ => Noise::Unknown,
+        };
+        sample.signal_power = heard.map(|heard| heard.power);
+        Ok(Self { sample, noise })
+    }
+
+    fn snr_db(&self) -> Option<f64> {
+        match self.noise {
+            Noise::Measured { snr_db } | Noise::Estimated { snr_db } => Some(snr_db),
+            Noise::Negligible | Noise::Unknown => None,
         }
-        Ok(Self { sample, snr_db, is_measured: result.is_some_and(|result| result.snr_db.is_some()) })
     }
 
     /// What makes a comparison at these SNRs less than it seems.
@@ -46,13 +76,21 @@ impl Replay {
         if self.sample.transcript.is_draft {
             warnings.push("the text that is taken as true is best's own copy, which favours it; give a corrected one with --transcript".into());
         }
-        if !self.is_measured {
-            warnings.push(
+        let (characters, room) = (self.sample.transcript.characters(), self.sample.room_for_characters());
+        if characters > room {
+            warnings.push(format!("the transcript has {characters} characters, and what is read of the recording has room for {room}; give the text of that part alone"));
+        }
+        match self.noise {
+            Noise::Estimated { .. } => warnings.push(
+                "the recording's own SNR is known only to a decibel or so, from the noise under its tones".into(),
+            ),
+            Noise::Unknown => warnings.push(
                 "the recording's own noise cannot be measured, so each SNR is that of the added noise alone".into(),
-            );
+            ),
+            Noise::Negligible | Noise::Measured { .. } => {}
         }
         let is_out_of_reach = |&snr_db: &Option<f64>| snr_db.is_some() && self.reachable_db(snr_db) != snr_db;
-        if let Some(own_db) = self.snr_db.filter(|_| wanted_db.iter().any(is_out_of_reach)) {
+        if let Some(own_db) = self.snr_db().filter(|_| wanted_db.iter().any(is_out_of_reach)) {
             warnings
                 .push(format!("the recording's own SNR is {own_db} dB, so one row at that stands for any higher SNR"));
         }
@@ -61,27 +99,58 @@ impl Replay {
 
     /// The SNR that it can be given, for one that is wanted; `None` wants no more noise.
     pub(super) fn reachable_db(&self, wanted_db: Option<f64>) -> Option<f64> {
-        wanted_db.filter(|wanted_db| self.snr_db.is_none_or(|own_db| *wanted_db < own_db - SAME_DB)).or(self.snr_db)
+        wanted_db.filter(|wanted_db| self.snr_db().is_none_or(|own_db| *wanted_db < own_db - SAME_DB)).or(self.snr_db())
     }
 
     /// The noise that brings it to a reachable SNR, as the SNR of that noise alone.
     pub(super) fn added_db(&self, snr_db: Option<f64>) -> Option<f64> {
-        let missing = power_ratio(-snr_db?) - self.snr_db.map_or(0.0, |own_db| power_ratio(-own_db));
+        let missing = power_ratio(-snr_db?) - self.snr_db().map_or(0.0, |own_db| power_ratio(-own_db));
         (missing > 0.0).then(|| -power_db(missing))
     }
 
     /// Whether it would give other errors each time that it is played through a channel, at a reachable SNR.
     pub(super) fn varies(&self, channel: &Impairments, snr_db: Option<f64>) -> bool {
-        let own_db = self.snr_db.unwrap_or(f64::INFINITY);
+        let own_db = self.snr_db().unwrap_or(f64::INFINITY);
         snr_db.is_some_and(|snr_db| snr_db <= own_db - NEW_NOISE_DB) || channel.is_random() && own_db > HARMLESS_DB
     }
 }
 
-/// The mean power of the station that `measure` takes, without the noise.
-fn signal_power(sample: &Sample) -> Result<Option<f64>> {
-    let mut tracker = Tracker::new(sample.hints());
-    window::for_each(&mut sample.recording()?, |windows| drop(tracker.take(windows)))?;
-    let Some(Signal::Station(index)) = tracker.choose(None, &sample.hints())? else { return Ok(None) };
-    let squared_amplitude = tracker.stations.0[index].mean_power();
-    Ok(Some(if sample.iq { squared_amplitude } else { 0.5 * squared_amplitude }))
+/// Whether a suite's channel would give other errors at each repeat. Its `snr_db` is that of the added noise alone.
+pub(super) fn repeats_vary(sample: &Sample, channel: &Impairments) -> Result<bool> {
+    if !channel.is_random() {
+        return Ok(false);
+    }
+    let replay = Replay::new(sample.clone())?;
+    let noises = [replay.snr_db(), channel.snr_db].into_iter().flatten().map(|snr_db| power_ratio(-snr_db));
+    Ok(replay.varies(channel, Some(-power_db(noises.sum()))))
+}
+
+/// The station that `measure` takes, as the receiver hears it.
+#[derive(Clone, Copy)]
+struct Heard {
+    /// Without the noise.
+    power: f64,
+    eb_n0: f64,
+}
+
+impl Heard {
+    fn in_sample(sample: &Sample) -> Result<Option<Self>> {
+        let (mut tracker, mut bursts) = (Tracker::new(sample.hints()), Vec::new());
+        window::for_each(&mut sample.recording()?, |windows| {
+            bursts.extend(tracker.take(windows).into_iter().flat_map(|reception| reception.heard));
+        })?;
+        let Some(Signal::Station(index)) = tracker.choose(None, &sample.hints())? else { return Ok(None) };
+        let own = || {
+            bursts
+                .iter()
+                .filter(|heard| heard.station == index)
+                .flat_map(|heard| repeat_n(&heard.burst, heard.burst.characters.len()))
+        };
+        let (squared_amplitude, noise) =
+            (mean(own().map(|burst| burst.power)), mean(own().map(|burst| burst.power / burst.eb_n0)));
+        Ok(Some(Self {
+            power: squared_amplitude * if sample.iq { 1.0 } else { 0.5 },
+            eb_n0: squared_amplitude / noise,
+        }))
+    }
 }

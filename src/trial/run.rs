@@ -10,7 +10,7 @@ use super::{
     timeline::Slip,
     verdict::Evidence,
 };
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use rayon::prelude::*;
 use std::{collections::BTreeSet, path::Path, sync::OnceLock};
 
@@ -50,6 +50,7 @@ pub(super) fn of_case(case: &Case, folder: &Path, contenders: &[Contender], scor
 
 fn play(loaded: &Loaded, name: &str, contenders: &[Contender], scoring: Scoring) -> Result<Vec<Run>> {
     let failures: Vec<_> = contenders.iter().map(|_| OnceLock::new()).collect();
+    let errors: Vec<OnceLock<Error>> = contenders.iter().map(|_| OnceLock::new()).collect();
     let of_piece = |piece: usize| {
         let (played, timeline) = loaded.play(piece)?;
         let copy_of = |text: String| {
@@ -60,18 +61,20 @@ fn play(loaded: &Loaded, name: &str, contenders: &[Contender], scoring: Scoring)
                 literal: score(&played.sample.transcript.body, &text),
             }
         };
-        let attempts = contenders.par_iter().zip(&failures);
-        attempts
-            .map(|(contender, failure)| Ok(contender.copy_unless_failed(&played.sample, name, failure)?.map(copy_of)))
-            .collect()
+        let attempt = |index: usize| {
+            let copy = contenders[index].copy_unless_failed(&played.sample, name, &failures[index]);
+            copy.map_err(|error| errors[index].set(error)).ok().flatten().map(copy_of)
+        };
+        Ok((0..contenders.len()).into_par_iter().map(attempt).collect())
     };
     let mut by_piece: Vec<Vec<Option<Copied>>> =
         (0..loaded.pieces).into_par_iter().map(of_piece).collect::<Result<_>>()?;
     let run = |(index, contender): (usize, &Contender)| {
         let row = RegressionRow::new(contender.name(), name);
-        let (row, copies) = match failures[index].get() {
-            Some(failure) => (row.spoilt(Outcome::Failed, &failure.message), Vec::new()),
-            None => (row, by_piece.iter_mut().filter_map(|copies| copies[index].take()).collect()),
+        let (row, copies) = match (errors[index].get(), failures[index].get()) {
+            (Some(error), _) => (row.spoilt(Outcome::Error, error.to_string()), Vec::new()),
+            (_, Some(failure)) => (row.spoilt(Outcome::Failed, &failure.message), Vec::new()),
+            (None, None) => (row, by_piece.iter_mut().filter_map(|copies| copies[index].take()).collect()),
         };
         Run { row, copies, idle_repeats: loaded.idle_repeats, is_draft: loaded.is_draft }
     };
@@ -103,7 +106,7 @@ impl Run {
 
     fn evidence(&self, entry: &Entry, score: &Score, scoring: Scoring) -> std::result::Result<Evidence, String> {
         let evidence = match &entry.errors_at {
-            Some(_) if entry.score_by != scoring => {
+            _ if entry.score_by != scoring => {
                 return Err(
                     "its baseline was scored the other way; give the same --score-by, or run with --update".into()
                 );

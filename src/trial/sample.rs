@@ -16,7 +16,7 @@ use crate::{
     base::error::{Error, ErrorKind, Result},
     channel::{impairments::Impairments, level::PowerMeter, simulator::Channel},
     receive::{
-        decode::{DecodeOptions, Decoded, decode},
+        decode::{DecodeOptions, Decoded, decode, decode_all},
         hints::{Hints, LEAST_STOP_UNITS},
     },
     telegraph::{
@@ -78,7 +78,7 @@ impl Sample {
             }
             None => input,
         };
-        let mut recording = Recording::open(path, input)?;
+        let mut recording = Recording::open(path, &with_channel(path, input, hints)?)?;
         let (rate_hz, iq) = (recording.rate_hz(), recording.is_iq());
         let hints = &hints.placed(recording.band())?;
         let spool = Spool::loudest_channel(&mut recording)?;
@@ -131,6 +131,12 @@ impl Sample {
             signal_power: None,
             ..*self
         }
+    }
+
+    /// The most characters that could be sent in it, with the shortest stop.
+    pub(super) fn room_for_characters(&self) -> usize {
+        let length_s = self.samples.len() as f64 / self.rate_hz / if self.iq { 2.0 } else { 1.0 };
+        (length_s * self.format.baud / (self.format.stop_position() as f64 + LEAST_STOP_UNITS)) as usize
     }
 
     pub(super) fn recording(&self) -> Result<Recording> {
@@ -186,6 +192,23 @@ impl Sample {
         let sent: Vec<Token> = self.sent.iter().filter_map(symbol).map(Token::Symbol).collect();
         Score::of(&Marked::of_symbols(&sent, &copied.iter().filter_map(symbol).collect::<Vec<_>>(), |code| code))
     }
+}
+
+/// Of several channels the loudest is taken, unless only one of them holds a station.
+fn with_channel(path: &Path, input: &InputOptions, hints: &Hints) -> Result<InputOptions> {
+    let mut input = input.clone();
+    // A pipe cannot be read twice.
+    if input.channel.is_some() || !path.is_file() {
+        return Ok(input);
+    }
+    let mut recording = Recording::open(path, &input)?;
+    if recording.channels() > 1 && !recording.is_iq() {
+        let options = DecodeOptions { hints: *hints, ..DecodeOptions::default() };
+        let stations = decode_all(&mut recording, &options, None).unwrap_or_default();
+        let first = stations.first().map(|station| station.channel);
+        input.channel = first.filter(|&first| stations.iter().all(|station| station.channel == first));
+    }
+    Ok(input)
 }
 
 fn codes_of(characters: &[Character]) -> Vec<u16> {

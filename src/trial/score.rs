@@ -129,7 +129,9 @@ impl Score {
             });
             0.5 * (low + high)
         };
-        span * quantile(hits, trials - hits + 1.0, 0.025)..=span * quantile(hits + 1.0, trials - hits, 0.975)
+        let highest = if self.extra == 0 { 1.0 } else { span };
+        span * quantile(hits, trials - hits + 1.0, 0.025)
+            ..=(span * quantile(hits + 1.0, trials - hits, 0.975)).min(highest)
     }
 }
 

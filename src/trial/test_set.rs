@@ -113,10 +113,16 @@ impl TestSet {
     /// The programs whose copies have been saved, in name order.
     pub(crate) fn saved(&self) -> Result<Vec<Contender>> {
         let entries = fs::read_dir(&self.folder).map_err(|cause| Error::reading(cause).in_file(&self.folder))?;
-        let visible = entries.flatten().filter(|entry| !entry.file_name().to_string_lossy().starts_with('.'));
+        let visible = entries.flatten().filter(|entry| !entry.file_name().to_string_lossy().starts_with(['.', '_']));
         let mut folders: Vec<PathBuf> = visible.map(|entry| entry.path()).filter(|path| path.is_dir()).collect();
         folders.sort();
         Ok(folders.into_iter().map(Contender::saved).collect())
+    }
+
+    /// Whether any of its texts is still `best`'s own copy.
+    pub(crate) fn has_draft(&self) -> bool {
+        let read = |point: &Point| Transcript::read(&transcript::path_beside(&self.folder.join(&point.file)));
+        self.points.iter().flat_map(read).any(|transcript| transcript.is_draft)
     }
 
     /// The list, and every recording and text.
@@ -155,6 +161,7 @@ fn write_point(signals: &dyn Signals, point: &Point, folder: &Path, progress: im
         progress();
     }
     wav.commit()?;
+    let text = if sample.transcript.is_draft { transcript::draft_of(&text) } else { text };
     write_whole(&path.with_extension("txt"), text.as_bytes())
 }
 

@@ -9,8 +9,6 @@ use std::{
     path::{Path, PathBuf},
 };
 
-/// Word processors turn three dots into the second.
-const UNKNOWN: [&str; 2] = ["[...]", "[…]"];
 const DRAFT: &str = "[draft";
 const STRETCH: &str = "[from ";
 
@@ -75,13 +73,17 @@ impl Transcript {
         loop {
             let (line, rest) = body.trim_start().split_once('\n').unwrap_or((body, ""));
             let line = line.trim().to_lowercase();
-            let times = line.strip_prefix(STRETCH).map(str::trim_start);
-            match times.filter(|times| times.starts_with(|first: char| first.is_ascii_digit())) {
-                Some(times) => stretch_s = Some(stretch_of(times)?),
+            match times_in(&line) {
+                Some(times) if stretch_s.is_none() => stretch_s = Some(stretch_of(&times)?),
                 None if line.starts_with(DRAFT) && line.ends_with(']') => is_draft = true,
-                None => break,
+                _ => break,
             }
             body = rest;
+        }
+        if body.lines().any(|line| times_in(line).is_some()) {
+            return Err(Error::input(
+                "a transcript covers one stretch, named at its top; put [...] for the text between two",
+            ));
         }
         let transcript = Self { stretch_s, is_draft, ..Self::of_overs(body) };
         if transcript.characters() == 0 {
@@ -93,7 +95,7 @@ impl Transcript {
     /// A text with no heading, and an over on each line.
     pub(super) fn of_overs(body: &str) -> Self {
         let mut tokens = vec![Token::Margin];
-        for (index, known) in body.split(UNKNOWN[0]).flat_map(|part| part.split(UNKNOWN[1])).enumerate() {
+        for (index, known) in known_parts(body).into_iter().enumerate() {
             if index > 0 {
                 tokens.pop_if(|last| !matches!(last, Token::Symbol(_)));
                 tokens.push(Token::Unknown);
@@ -115,6 +117,27 @@ impl Transcript {
     pub(super) fn characters(&self) -> usize {
         self.tokens.iter().filter(|token| matches!(token, Token::Symbol(_) | Token::LineEnd)).count()
     }
+}
+
+/// The text around each `[...]`. People type any number of dots there, and word processors make one character of three.
+fn known_parts(text: &str) -> Vec<&str> {
+    let (mut parts, mut from) = (Vec::new(), 0);
+    for (at, _) in text.match_indices('[') {
+        let rest = text[at + 1..].trim_start_matches(['.', '…', ' ', '\u{a0}']);
+        let dots = &text[at + 1..text.len() - rest.len()];
+        if rest.starts_with(']') && (dots.contains('…') || dots.matches('.').count() > 1) {
+            parts.push(&text[from..at]);
+            from = text.len() - rest.len() + 1;
+        }
+    }
+    parts.push(&text[from..]);
+    parts
+}
+
+/// The times in a line that opens with `[from ` and a number.
+fn times_in(line: &str) -> Option<String> {
+    let times = line.trim().to_lowercase().strip_prefix(STRETCH)?.trim_start().to_owned();
+    times.starts_with(|first: char| first.is_ascii_digit()).then_some(times)
 }
 
 /// Reads what follows `[from `, as in `12.5 s to 1:40]`.
@@ -152,7 +175,8 @@ mod tests {
         assert_eq!(shown(" cq  test \n\n de w1aw\n"), "|CQ TEST¶DE W1AW|");
         assert_eq!(shown("[...] CQ\n[…]\n[...]\nTU [...] 599\n[...]"), "?CQ?TU?599?");
         assert_eq!(shown("[from Bob]\nHI"), "|[FROM BOB]¶HI|");
-        assert!(Transcript::parse("[...]\n").is_err());
+        assert_eq!(shown("A [ ... ] B[..]C [. . . .] D [.]"), "|A?B?C?D [.]|");
+        assert!(Transcript::parse("[...]\n").is_err() && Transcript::parse("CQ\n[from 1 to 5]\nTU").is_err());
     }
 
     #[test]

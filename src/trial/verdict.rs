@@ -14,8 +14,9 @@ const FOR_RECORDINGS: f64 = 0.005;
 const FOR_JUNK: f64 = 0.003;
 /// The variance of a count of junk over its mean: a squelch opens for a second or so at a time.
 const JUNK_BURSTINESS: f64 = 5.0;
-/// Where only counts are known, they are taken to vary no more than this, since the two runs share most of their errors.
-const MOST_BURSTINESS: f64 = 2.0;
+/// Where only counts are known, they are taken to vary as the new run's do, but no more than this. Otherwise one lost over
+/// would explain itself.
+const MOST_BURSTINESS: f64 = 8.0;
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Rules {
@@ -36,6 +37,8 @@ pub(super) struct Evidence {
 }
 
 pub(super) struct Verdict {
+    pub old: Counts,
+    pub new: Counts,
     pub outcome: Outcome,
     pub message: Option<String>,
     pub p: f64,
@@ -44,9 +47,10 @@ pub(super) struct Verdict {
 
 /// The verdicts on one demodulator.
 pub(super) struct Verdicts {
-    pub each: Vec<Verdict>,
-    /// Where there are several recordings.
-    pub whole: Option<(Evidence, Verdict)>,
+    /// For each recording that has evidence.
+    pub each: Vec<Option<Verdict>>,
+    /// Where there are several recordings, and all have.
+    pub whole: Option<Verdict>,
 }
 
 #[derive(Clone, Copy)]
@@ -83,9 +87,9 @@ impl Evidence {
     }
 
     fn verdict(&self, allowance: Allowance, rules: Rules) -> Verdict {
-        let (old, new, p) = (self.old, self.new, self.rise.chance_of_rise());
+        let (old, new, p) = (self.old, self.new, self.rise.p_of_rise());
         let is_rise = |changes: &Changes, old: u64, new: u64, allowance: f64| {
-            new > old && (rules.strict || changes.chance_of_rise() <= allowance)
+            new > old && (rules.strict || changes.p_of_rise() <= allowance)
         };
         let went = |what: &str, old: u64, now: u64| {
             Some(format!("{what} went from {old} to {now} in {} characters", new.characters))
@@ -113,31 +117,28 @@ impl Evidence {
         } else {
             (Outcome::Pass, None)
         };
-        let detectable_errors = if rules.strict { 1 } else { self.rise.least_shown(allowance.errors) };
-        Verdict { outcome, message, p, detectable_errors }
+        let detectable_errors = if rules.strict { 1 } else { self.rise.least_detectable_rise(allowance.errors) };
+        Verdict { old, new, outcome, message, p, detectable_errors }
     }
 }
 
 /// `demods` has each demodulator's evidence from each recording. What has not changed at all can raise no alarm, and
 /// takes no share of the allowance.
-pub(super) fn judge(demods: &[Vec<Evidence>], rules: Rules) -> Vec<Verdicts> {
-    let changed = |recordings: &[Evidence]| recordings.iter().filter(|evidence| evidence.has_changed()).count();
+pub(super) fn judge(demods: &[Vec<Option<Evidence>>], rules: Rules) -> Vec<Verdicts> {
+    let changed =
+        |recordings: &[Option<Evidence>]| recordings.iter().flatten().filter(|evidence| evidence.has_changed()).count();
     let sharers = demods.iter().filter(|recordings| changed(recordings) > 0).count().max(1) as f64;
-    let of_demod = |recordings: &Vec<Evidence>| {
-        let shares = changed(recordings).max(1) as f64;
+    let of_demod = |recordings: &Vec<Option<Evidence>>| {
+        let (shares, is_alone) = (changed(recordings).max(1) as f64, recordings.len() == 1);
         let junk = FOR_JUNK / sharers / (shares + 1.0);
-        if let [only] = &recordings[..] {
-            let allowance = Allowance { errors: (FOR_WHOLE + FOR_RECORDINGS) / sharers, junk, is_whole: true };
-            return Verdicts { each: vec![only.verdict(allowance, rules)], whole: None };
-        }
-        let (for_each, mut total) =
-            (Allowance { errors: FOR_RECORDINGS / sharers / shares, junk, is_whole: false }, Evidence::default());
-        recordings.iter().for_each(|evidence| total.add(evidence));
-        let verdict = total.verdict(Allowance { errors: FOR_WHOLE / sharers, junk, is_whole: true }, rules);
-        Verdicts {
-            each: recordings.iter().map(|evidence| evidence.verdict(for_each, rules)).collect(),
-            whole: Some((total, verdict)),
-        }
+        let for_each = if is_alone { FOR_WHOLE + FOR_RECORDINGS } else { FOR_RECORDINGS / shares };
+        let allowance = Allowance { errors: for_each / sharers, junk, is_whole: is_alone };
+        let each = recordings.iter().map(|evidence| Some(evidence.as_ref()?.verdict(allowance, rules))).collect();
+        let mut total = Evidence::default();
+        recordings.iter().flatten().for_each(|evidence| total.add(evidence));
+        let has_whole = !is_alone && recordings.iter().all(Option::is_some);
+        let allowance = Allowance { errors: FOR_WHOLE / sharers, junk, is_whole: true };
+        Verdicts { each, whole: has_whole.then(|| total.verdict(allowance, rules)) }
     };
     demods.iter().map(of_demod).collect()
 }
@@ -189,16 +190,12 @@ mod tests {
             let old = run(&|owner| owner.is_some_and(|&owner| owner != 0), recording);
             Evidence::by_places(&Entry::new(&old, Scoring::Text), &run(&|owner| owner != Some(&1), recording))
         };
-        judge(&[(0..recordings).map(evidence).collect()], Rules::default()).remove(0)
+        judge(&[(0..recordings).map(evidence).map(Some).collect()], Rules::default()).remove(0)
     }
 
     fn alarms_pct(recordings: usize, mean_length: f64, added: usize) -> f64 {
         let alarms = (0..TRIALS).map(|seed| verdicts(seed, recordings, mean_length, added)).filter(|verdicts| {
-            verdicts
-                .each
-                .iter()
-                .chain(verdicts.whole.iter().map(|whole| &whole.1))
-                .any(|one| one.outcome == Outcome::Worse)
+            verdicts.each.iter().chain([&verdicts.whole]).flatten().any(|one| one.outcome == Outcome::Worse)
         });
         100.0 * alarms.count() as f64 / TRIALS as f64
     }
@@ -223,7 +220,7 @@ mod tests {
     #[test]
     fn the_rise_that_is_said_to_be_detectable_is_caught_about_nine_times_in_ten() {
         for mean_length in [1.0, 3.0] {
-            let said = (0..50).filter_map(|seed| Some(verdicts(seed, 6, mean_length, 0).whole?.1.detectable_errors));
+            let said = (0..50).filter_map(|seed| Some(verdicts(seed, 6, mean_length, 0).whole?.detectable_errors));
             let said = said.sum::<u64>() as usize / 50;
             let [at_half, at_that] = [said / 2, said].map(|added| alarms_pct(6, mean_length, added));
             println!(

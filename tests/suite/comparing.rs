@@ -112,6 +112,32 @@ fn a_recordings_own_noise_counts_and_a_replay_without_new_noise_counts_once() {
 }
 
 #[test]
+fn noise_behind_a_narrow_filter_counts_and_a_louder_channel_of_noise_does_not() {
+    let bench = recorded(-6.0);
+    let samples = bench.load("a.wav");
+    bench.save(
+        "a.wav",
+        &through(&samples, |channel| channel.filter = Some(rttylab::ReceiverFilter::new(2210.0, 350.0))),
+        RATE_HZ,
+        1,
+    );
+    near(&rows(&bench, "--recording a.wav --demod st6 --snr 30")[0], "snr_db", -6.0, 1.0);
+    bench.save("a.wav", &crate::scene::stereo(&noise(110.0, -15.0, 1), &samples), RATE_HZ, 2);
+    near(&rows(&bench, "--recording a.wav --demod best --snr none")[0], "cer", 0.0, 0.0);
+    assert!(bench.run("compare --recording a.wav --duration 30 --snr none").err.contains("has room for"));
+}
+
+#[cfg(unix)]
+#[test]
+fn a_flood_of_letters_gets_no_score_and_a_wide_step_no_snr_at_one_percent() {
+    let rows = rows(&Bench::new(), "--demod matched --external 'flood=seq 100000' --snr -8,10 --characters 600");
+    assert!(
+        rows[0]["snr_at_1pct_db"].is_null() && rows[2]["status"] == "overran" && rows[2]["cer"].is_null(),
+        "{rows:?}"
+    );
+}
+
+#[test]
 fn a_program_with_only_a_window_is_scored_from_the_text_that_it_saved() {
     let (bench, plan) = (Bench::new(), "--snr -8,0 --characters 900 --sweep bias=0,10");
     assert!(bench.ok(&format!("compare {plan} --write-set set")).contains("04_snr+0.wav"));

@@ -127,6 +127,7 @@ fn a_rise_of_a_quarter_fails_against_either_version_of_baseline() {
     suite.has_version_1_baseline(before);
     assert_eq!(suite.whole(before, "")["status"], "pass");
     assert_eq!(suite.whole(after, "")["status"], "worse");
+    assert_eq!(suite.whole(|number| spoilt(0, if number == 0 { 48 } else { 26 }), "")["status"], "worse");
     assert!(suite.bench.run("regress s.toml").err.contains("only counts"));
     assert!(suite.prints(before).ok("regress s.toml --update").contains("could have shown a rise of"));
     let ran = suite.prints(after).run("regress s.toml");
@@ -260,6 +261,12 @@ fn repeats_without_noise_count_once_and_keys_without_effect_are_refused() {
         "{document}"
     );
     assert!(document["warnings"].to_string().contains("count once"));
+    bench.ok("impair suite/contest.wav --snr -6 -o noisy.wav");
+    for (snr_db, characters) in [(30, 61), (-12, 305)] {
+        let file = "file = 'noisy.wav'\ntranscript = 'suite/contest.txt'\nrepeats = 5";
+        bench.write("s.toml", format!("demods = ['st6']\n[[recording]]\n{file}\nsnr_db = {snr_db}"));
+        assert_eq!(bench.result("regress s.toml --update")["counts"]["characters"], characters);
+    }
     for (keys, words) in
         [("name = 'x'", "either `file` or `traffic`"), ("traffic = 'contest'\nrepeats = 2", "give `characters`")]
     {

@@ -46,9 +46,9 @@ pub(super) fn starts_s(trace: &Trace, format: &SignalFormat, known_start_s: Opti
     // The next start may come a little before the stop element has had a whole unit.
     let shortest = (format.stop_position() + 1) * GRID - STEP_COSTS.len() + 1;
     let period = format.period_s() / step_s;
-    let mut starts = search(&gains, shortest, period);
+    let mut starts = search(&elements, &gains, shortest, period);
     if let Some(own) = own_period(&starts).filter(|own| own.round() != period.round()) {
-        starts = search(&gains, shortest, own);
+        starts = search(&elements, &gains, shortest, own);
     }
     starts.into_iter().map(|step| trace.start_s + step as f64 * step_s).collect()
 }
@@ -64,7 +64,7 @@ fn character_gains(elements: &[f32], stop_position: usize) -> Vec<f32> {
 }
 
 /// The steps at which the best path's characters start. They are at least `shortest` apart.
-fn search(gains: &[f32], shortest: usize, period: f64) -> Vec<usize> {
+fn search(elements: &[f32], gains: &[f32], shortest: usize, period: f64) -> Vec<usize> {
     let (period, reach) = (period.round() as usize, STEP_COSTS.len() - 1);
     let (mut paths, mut idle) = (Vec::<Path>::with_capacity(gains.len()), Path { score: 0.0, before: None });
     let after =
@@ -76,7 +76,9 @@ fn search(gains: &[f32], shortest: usize, period: f64) -> Vec<usize> {
         }
         let gaps = (period.saturating_sub(reach).max(shortest)..=period + reach).filter(|&gap| gap <= step);
         let back_to_back = gaps.map(|gap| after(&paths, step - gap, STEP_COSTS[gap.abs_diff(period)]));
-        let best = back_to_back.fold(Path { score: idle.score - IDLE_COST, ..idle }, better);
+        // Only the rhythm can vouch for a start element that reads as mark.
+        let cost = if elements[step] < 0.0 { IDLE_COST } else { f32::INFINITY };
+        let best = back_to_back.fold(Path { score: idle.score - cost, ..idle }, better);
         paths.push(Path { score: best.score + gain, ..best });
     }
     let last =

@@ -241,6 +241,9 @@ pub(super) fn changed(file: &str, key: &str, value: f64) -> Result<String> {
     for name in tables.split('.') {
         table = table.entry(name).or_insert(toml::Table::new().into()).as_table_mut().ok_or_else(wrong)?;
     }
+    if table.get(last).is_some_and(|old| !old.is_integer() && !old.is_float()) {
+        return Err(wrong());
+    }
     // A count such as `poles` must be whole, and a whole number does for any other key.
     table.insert(last.into(), if value.fract() == 0.0 { (value as i64).into() } else { value.into() });
     top.clone().try_into::<Settings>().map_err(|error| Error::usage(error.message().replace('\n', "; ")))?;
