@@ -3,7 +3,7 @@
 use crate::{
     audio::{self, recording::Recording},
     base::{si, text},
-    filter::{fit, netlist::Netlist, readings, resonator::resonators},
+    filter::{fit, ladder, netlist::Netlist, readings, resonator::resonators},
     telegraph::{
         alphabet::{Code, Parity},
         codes_file, sender,
@@ -24,9 +24,11 @@ pub fn feed(bytes: &[u8]) {
     }
     let text = text::decode(bytes);
     if let Ok(netlist) = Netlist::parse(&text) {
-        let _ = (netlist.response(2125.0), resonators(&netlist, None), netlist.to_string());
+        let _ = (netlist.response(2125.0), resonators(&netlist, None), netlist.to_string(), ladder::chains(&netlist));
     }
-    let _ = readings::parse(&text, None).map(|readings| fit::fit(&readings));
+    for extension in ["", "frd", "s2p"] {
+        let _ = readings::parse(&text, extension, &Default::default()).map(|measured| fit::fit(&measured.readings));
+    }
     let _ = (
         codes_file::parse(&text),
         si::parse(&text, &["Hz"]),

@@ -1,18 +1,12 @@
-//! Filter responses, fits, and the alignment sheet.
+//! Filter responses and fits.
 
-use super::{BLUE, Block, Chart, GREEN, GREY, INK, Panel, Point, SERIES, Shape, VERMILION, axis::Axis, figures};
+use super::{BLUE, Chart, GREY, INK, Panel, Point, SERIES, Shape, VERMILION, axis::Axis, figures};
 use crate::{
     dsp::stats::{extent, quantile},
-    filter::{
-        fit::{Resonance, tank_db},
-        readings::Readings,
-        resonator::Resonator,
-        response::Curve,
-        solver::ResponsePoint,
-    },
+    filter::{fit::Resonance, readings::Readings, response::Curve, solver::ResponsePoint},
 };
 
-const FREQUENCY: &str = "Frequency (Hz)";
+pub(super) const FREQUENCY: &str = "Frequency (Hz)";
 
 fn along(curve: &Curve, value: impl Fn(usize, &ResponsePoint) -> f64) -> Vec<Point> {
     curve.points.iter().enumerate().map(|(index, point)| (point.frequency_hz, value(index, point))).collect()
@@ -24,7 +18,7 @@ fn frequencies(curve: &Curve, label: &str) -> Axis {
 }
 
 /// Gains from the peak down by at most `depth_db`. `band` names the tolerance band.
-fn gain_panel(curves: &[Curve], depth_db: f64, band: &str, height: f64) -> Panel {
+pub(super) fn gain_panel(curves: &[Curve], depth_db: f64, band: &str, height: f64) -> Panel {
     let (least_db, most_db) = extent(curves.iter().flat_map(|curve| &curve.points).map(|point| point.gain_db));
     let mut panel = Panel::new(
         frequencies(&curves[0], ""),
@@ -102,7 +96,7 @@ pub(crate) fn response(
 }
 
 /// Dots for a meter's readings, and a line for a sweep's.
-fn measured(readings: Readings) -> Shape {
+pub(super) fn measured(readings: Readings) -> Shape {
     if readings.len() > 150 { Shape::Line(readings) } else { Shape::Dots(readings) }
 }
 
@@ -120,9 +114,7 @@ pub(crate) fn fit(name: &str, readings: &Readings, found: &Resonance) -> Chart {
         let frequencies_hz =
             (0..=400).map(|step| band_hz.start + (band_hz.end - band_hz.start) * f64::from(step) / 400.0);
         panel.add(
-            Shape::Dashed(
-                frequencies_hz.map(|hz| (hz, found.peak_db + tank_db(hz, centre_hz, found.q.value))).collect(),
-            ),
+            Shape::Dashed(frequencies_hz.map(|hz| (hz, found.level_db(hz))).collect()),
             BLUE,
             "one tuned circuit, fitted",
         );
@@ -135,70 +127,4 @@ pub(crate) fn fit(name: &str, readings: &Readings, found: &Resonance) -> Chart {
         ("Q", Some(found.q), ""),
     ]);
     Chart::stacked(format!("Resonance: {name}"), vec![subtitle], [panel])
-}
-
-/// Everything on an alignment sheet.
-pub(crate) struct Sheet<'a> {
-    pub title: String,
-    pub subtitles: Vec<String>,
-    pub target: Curve,
-    pub band: String,
-    pub tones_hz: [f64; 2],
-    pub resonators: &'a [Resonator],
-    pub resonator_rows: Vec<Vec<String>>,
-    /// The frequencies at which to read the meter, with the gain at each output.
-    pub spots: &'a [(f64, Vec<f64>)],
-    /// The readings and the fitted curve, both brought to the target's level, and the advice.
-    pub measured: Option<(Readings, Readings, Vec<String>)>,
-}
-
-pub(crate) fn sheet(sheet: Sheet) -> Chart {
-    let mut response = gain_panel(&[sheet.target], 45.0, &sheet.band, 290.0);
-    response.x.label = FREQUENCY.into();
-    response.add(Shape::Dots(sheet.spots.iter().map(|spot| (spot.0, spot.1[0])).collect()), INK, "spot readings");
-    response.add_tones(Some(sheet.tones_hz[0]), Some(sheet.tones_hz[1]));
-    let advice = sheet.measured.map(|(readings, fitted, advice)| {
-        response.add(Shape::Dashed(fitted), GREEN, "fitted");
-        response.add(measured(readings), VERMILION, "measured");
-        vec![Block::Notes("What to change".into(), advice)]
-    });
-    let resonators = sheet.resonators;
-    let x = Axis::new(
-        "Resonance found, below its target (Hz)",
-        0.0..0.06 * extent(resonators.iter().map(|one| one.tune_to_hz)).1,
-    );
-    let mut turns = Panel::new(
-        x,
-        Axis::new("Turns to take off", 0.0..0.06 * extent(resonators.iter().map(|one| one.turns)).1).in_whole_numbers(),
-        250.0,
-    );
-    let mut alike: Vec<Vec<&Resonator>> = Vec::new();
-    for one in resonators {
-        match alike
-            .iter_mut()
-            .find(|group| (group[0].tune_to_hz - one.tune_to_hz).abs() + (group[0].turns - one.turns).abs() < 0.5)
-        {
-            Some(group) => group.push(one),
-            None => alike.push(vec![one]),
-        }
-    }
-    for (group, colour) in alike.iter().zip(SERIES.into_iter().cycle()) {
-        let (one, names) = (group[0], group.iter().map(|one| one.coil.as_str()).collect::<Vec<_>>().join(", "));
-        turns.add(
-            Shape::Line(vec![(0.0, 0.0), (one.tune_to_hz, one.turns)]),
-            colour,
-            format!("{names}: {:.0} Hz", one.tune_to_hz),
-        );
-    }
-    let spots = sheet.spots.iter().map(|(hz, gains_db)| {
-        let volts = gains_db.iter().map(|gain_db| format!("{:.3}", 10f64.powf(gain_db / 20.0)));
-        [format!("{hz:.0}"), format!("{:.1}", gains_db[0])].into_iter().chain(volts).chain([String::new()]).collect()
-    });
-    let outputs = ["out, V", "out2, V"].into_iter().take(sheet.spots.first().map_or(1, |spot| spot.1.len()));
-    let headings = ["Hz", "dB"].into_iter().chain(outputs).chain(["Your reading"]).map(String::from).collect();
-    let table =
-        Block::Table("Meter readings for 1 V from the source".into(), [headings].into_iter().chain(spots).collect());
-    let own = Block::Table("Each resonator alone, driven through 100 kΩ or more".into(), sheet.resonator_rows);
-    let rows = [vec![response.into()]].into_iter().chain(advice).chain([vec![own], vec![turns.into(), table]]);
-    Chart { title: sheet.title, subtitles: sheet.subtitles, rows: rows.collect() }
 }

@@ -7,7 +7,9 @@ pub(crate) mod errors;
 pub(crate) mod filters;
 mod panel;
 pub(crate) mod render;
+mod schematic;
 pub(crate) mod scope;
+pub(crate) mod sheet;
 pub(crate) mod timing;
 pub(crate) mod worst_edge;
 
@@ -49,6 +51,24 @@ enum Block {
     Table(String, Vec<Vec<String>>),
     /// A heading over paragraphs.
     Notes(String, Vec<String>),
+    Drawing(Drawing),
+}
+
+/// Lines and text, from the top left of its block.
+#[derive(Default)]
+struct Drawing {
+    lines: Vec<Vec<Point>>,
+    dots: Vec<(Point, RGBColor)>,
+    labels: Vec<Label>,
+    height: f64,
+}
+
+struct Label {
+    text: String,
+    at: Point,
+    size: f64,
+    colour: RGBColor,
+    align: canvas::Align,
 }
 
 struct Panel {
@@ -57,6 +77,8 @@ struct Panel {
     /// Of the plot itself, in thousandths of the chart's width.
     height: f64,
     square: bool,
+    /// Its width, against the one of any other block in its row.
+    breadth: f64,
     layers: Vec<Layer>,
 }
 
@@ -96,7 +118,7 @@ struct Image {
 
 impl Panel {
     fn new(x: Axis, y: Axis, height: f64) -> Self {
-        Self { x, y, height, square: false, layers: Vec::new() }
+        Self { x, y, height, square: false, breadth: 1.0, layers: Vec::new() }
     }
 
     fn add(&mut self, shape: Shape, colour: RGBColor, label: impl Into<String>) {

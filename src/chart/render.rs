@@ -1,7 +1,7 @@
 //! Lays a chart out from top to bottom, and encodes it as PNG or SVG.
 
 use super::{
-    Block, Chart, GREY, INK, Point,
+    Block, Chart, Drawing, GREY, INK, Point,
     canvas::{Align, Area, Canvas, Plotter, WIDTH, register_font, text_width, wrapped},
     panel::{LINE, Placed, TEXT},
 };
@@ -53,6 +53,8 @@ struct Layout<'a> {
     /// Each with its left end, size and colour.
     texts: Vec<(String, Point, f64, RGBColor)>,
     rules: Vec<[Point; 2]>,
+    /// Each with its top left corner.
+    drawings: Vec<(&'a Drawing, Point)>,
     height: f64,
 }
 
@@ -64,9 +66,12 @@ impl<'a> Layout<'a> {
         y = chart.subtitles.iter().fold(y, |y, line| layout.paragraph(line, TEXT, RGBColor(70, 70, 70), &across, y))
             + 8.0;
         for row in &chart.rows {
-            let (width, first_panel) = ((across.end - across.start) / row.len() as f64, layout.panels.len());
-            let cells = row.iter().enumerate().map(|(index, block)| {
-                (block, across.start + index as f64 * width..across.start + (index + 1) as f64 * width)
+            let breadth = |block: &Block| if let Block::Panel(panel) = block { panel.breadth } else { 1.0 };
+            let (unit, first_panel) =
+                ((across.end - across.start) / row.iter().map(breadth).sum::<f64>(), layout.panels.len());
+            let cells = row.iter().scan(across.start, |left, block| {
+                let start = std::mem::replace(left, *left + unit * breadth(block));
+                Some((block, start..*left))
             });
             let texts_end = cells.fold(y, |end, (block, cell)| end.max(layout.block(block, cell, y)));
             let plot_top = layout.panels[first_panel..].iter().fold(0.0, |top, placed| placed.plot.y.start.max(top));
@@ -91,6 +96,10 @@ impl<'a> Layout<'a> {
             Block::Panel(panel) => {
                 self.panels.push(Placed::new(panel, cell, top));
                 top
+            }
+            Block::Drawing(drawing) => {
+                self.drawings.push((drawing, (cell.start, top)));
+                top + drawing.height
             }
             Block::Notes(heading, notes) => {
                 let top = self.paragraph(heading, TEXT + 3.0, INK, &across, top);
@@ -127,6 +136,14 @@ impl<'a> Layout<'a> {
         self.rules.iter().for_each(|rule| canvas.line(rule, RGBColor(210, 210, 210), 0.8));
         self.texts.iter().for_each(|(text, at, size, colour)| canvas.text(text, *at, *size, *colour, Align::Left));
         self.panels.iter().for_each(|placed| placed.draw(canvas));
+        for (Drawing { lines, dots, labels, .. }, (left, top)) in &self.drawings {
+            let placed = |(x, y): &Point| (left + x, top + y);
+            lines.iter().for_each(|line| canvas.line(&line.iter().map(placed).collect::<Vec<_>>(), INK, 1.3));
+            dots.iter().for_each(|(at, colour)| canvas.dot(placed(at), 2.6, *colour));
+            labels
+                .iter()
+                .for_each(|label| canvas.text(&label.text, placed(&label.at), label.size, label.colour, label.align));
+        }
     }
 }
 

@@ -1,40 +1,18 @@
-//! Linear equations, and linear and nonlinear least squares with intervals.
+//! Linear and nonlinear least squares with intervals.
 
-use super::stats::{BATCHES, t95};
+use super::{
+    lu::{Lu, solve},
+    stats::{BATCHES, t95},
+};
 use crate::base::quantity::Quantity;
 use ndarray::{Array1, Array2, ArrayView1, Axis};
-use num_complex::ComplexFloat;
-
-/// Solves `matrix · x = right` by elimination with pivoting; `None` if it is singular.
-pub(crate) fn solve<T: ComplexFloat<Real = f64>>(mut matrix: Array2<T>, mut right: Array1<T>) -> Option<Array1<T>> {
-    let size = right.len();
-    for column in 0..size {
-        let pivot =
-            (column..size).max_by(|&a, &b| matrix[[a, column]].l1_norm().total_cmp(&matrix[[b, column]].l1_norm()))?;
-        (column..size).for_each(|j| matrix.swap([column, j], [pivot, j]));
-        right.swap(column, pivot);
-        let inverse = matrix[[column, column]].recip();
-        for row in column + 1..size {
-            let factor = matrix[[row, column]] * inverse;
-            if !factor.is_zero() {
-                (column..size).for_each(|j| matrix[[row, j]] = matrix[[row, j]] - factor * matrix[[column, j]]);
-                right[row] = right[row] - factor * right[column];
-            }
-        }
-    }
-    for row in (0..size).rev() {
-        right[row] =
-            (row + 1..size).fold(right[row], |rest, j| rest - matrix[[row, j]] * right[j]) / matrix[[row, row]];
-    }
-    right.iter().all(|x| x.is_finite()).then_some(right)
-}
 
 /// The inverse of a normal matrix; `None` if the data cannot tell its unknowns apart.
 fn invert_normal(normal: &Array2<f64>) -> Option<Array2<f64>> {
     const WORST_INFLATION: f64 = 1e9;
-    let mut inverse = Array2::eye(normal.nrows());
+    let (mut inverse, lu) = (Array2::eye(normal.nrows()), Lu::of(normal.clone()));
     for (i, mut column) in inverse.axis_iter_mut(Axis(1)).enumerate() {
-        let solved = solve(normal.clone(), column.to_owned())?;
+        let solved = Array1::from(lu.solve(&column.to_vec())?);
         column.assign(&solved);
         if !(0.5..WORST_INFLATION).contains(&(column[i] * normal[[i, i]])) {
             return None;
@@ -160,48 +138,74 @@ impl Regression {
     }
 }
 
-/// Minimises the squares of `residuals` from `start` (Levenberg-Marquardt). Unknowns should be of order one.
-/// The covariance takes the residuals as independent. Also returns their sum of squares.
-pub(crate) fn minimise(start: &[f64], residuals: impl Fn(&[f64]) -> Vec<f64>) -> (Fit, f64) {
-    const STEP: f64 = 1e-6;
-    let cost = |errors: &[f64]| errors.iter().map(|x| x * x).sum::<f64>();
-    let mut values = start.to_vec();
-    let mut errors = residuals(&values);
-    let mut damping = 1e-3;
+/// Where a descent ended.
+pub(crate) struct Minimum {
+    pub values: Vec<f64>,
+    pub residuals: Vec<f64>,
+    /// The slopes times their transpose.
+    pub normal: Array2<f64>,
+}
+
+pub(crate) fn sum_of_squares(residuals: &[f64]) -> f64 {
+    residuals.iter().map(|x| x * x).sum()
+}
+
+/// Levenberg and Marquardt's descent from `start`, until a step gains less than `least_gain` of the sum of squares.
+/// `slopes` gets the values and their residuals, and gives a row for each value.
+pub(crate) fn descend(
+    start: &[f64],
+    least_gain: f64,
+    residuals_at: impl Fn(&[f64]) -> Vec<f64>,
+    slopes_at: impl Fn(&[f64], &[f64]) -> Array2<f64>,
+) -> Minimum {
+    const MOST_STEPS: usize = 80;
+    let (mut values, mut residuals, mut damping) = (start.to_vec(), residuals_at(start), 1e-3);
     let mut normal = Array2::zeros((start.len(), start.len()));
-    for _ in 0..80 {
-        let mut slopes = Array2::zeros((start.len(), errors.len()));
-        for (i, mut row) in slopes.axis_iter_mut(Axis(0)).enumerate() {
-            let mut moved = values.clone();
-            moved[i] += STEP;
-            row.iter_mut()
-                .zip(residuals(&moved).iter().zip(&errors))
-                .for_each(|(slope, (a, b))| *slope = (a - b) / STEP);
-        }
+    for _ in 0..MOST_STEPS {
+        let slopes = slopes_at(&values, &residuals);
         normal = slopes.dot(&slopes.t());
-        let (downhill, before) = (-slopes.dot(&ArrayView1::from(&errors)), cost(&errors));
+        let (downhill, before) = (-slopes.dot(&ArrayView1::from(&residuals)), sum_of_squares(&residuals));
         while damping < 1e9 {
             let mut damped = normal.clone();
             damped.diag_mut().mapv_inplace(|x| x * (1.0 + damping) + 1e-12);
-            let trial = solve(damped, downhill.clone()).map(|step| (step + ArrayView1::from(&values)).to_vec());
-            if let Some((trial_errors, trial)) = trial.map(|trial| (residuals(&trial), trial))
-                && cost(&trial_errors) < before
+            let trial = solve(damped, &downhill).map(|step| (step + ArrayView1::from(&values)).to_vec());
+            if let Some((trial_residuals, trial)) = trial.map(|trial| (residuals_at(&trial), trial))
+                && sum_of_squares(&trial_residuals) < before
             {
-                (values, errors, damping) = (trial, trial_errors, damping / 5.0);
+                (values, residuals, damping) = (trial, trial_residuals, damping / 5.0);
                 break;
             }
             damping *= 4.0;
         }
-        if cost(&errors) >= before * (1.0 - 1e-9) {
+        if sum_of_squares(&residuals) >= before * (1.0 - least_gain) {
             break;
         }
     }
+    Minimum { values, residuals, normal }
+}
+
+/// Minimises the squares of `residuals` from `start`, with slopes by differences. Unknowns should be of order one.
+/// The covariance takes the residuals as independent. Also returns their sum of squares.
+pub(crate) fn minimise(start: &[f64], residuals: impl Fn(&[f64]) -> Vec<f64>) -> (Fit, f64) {
+    const STEP: f64 = 1e-6;
+    let slopes_at = |values: &[f64], errors: &[f64]| {
+        let mut slopes = Array2::zeros((values.len(), errors.len()));
+        for (i, mut row) in slopes.axis_iter_mut(Axis(0)).enumerate() {
+            let mut moved = values.to_vec();
+            moved[i] += STEP;
+            row.iter_mut()
+                .zip(residuals(&moved).iter().zip(errors))
+                .for_each(|(slope, (a, b))| *slope = (a - b) / STEP);
+        }
+        slopes
+    };
+    let Minimum { values, residuals: errors, normal } = descend(start, 1e-9, &residuals, slopes_at);
     let degrees = errors.len() as f64 - start.len() as f64;
     let (covariance, factor) = match invert_normal(&normal) {
-        Some(inverse) => (inverse * (cost(&errors) / degrees.max(1.0)), t95(degrees)),
+        Some(inverse) => (inverse * (sum_of_squares(&errors) / degrees.max(1.0)), t95(degrees)),
         None => (normal, f64::INFINITY),
     };
-    (Fit { values: values.into(), covariance, factor }, cost(&errors))
+    (Fit { values: values.into(), covariance, factor }, sum_of_squares(&errors))
 }
 
 #[cfg(test)]

@@ -4,6 +4,7 @@ pub(crate) mod baseband;
 pub(crate) mod decimate;
 pub(crate) mod fir;
 pub(crate) mod least_squares;
+pub(crate) mod lu;
 pub(crate) mod moments;
 pub(crate) mod resample;
 pub(crate) mod simd;

@@ -1,8 +1,12 @@
 //! LC networks: netlists and their solver, toroids, synthesis, fitting and alignment.
 
 pub(crate) mod align;
+pub(crate) mod build;
+mod coil;
 pub(crate) mod design;
 pub(crate) mod fit;
+pub(crate) mod ladder;
+mod load;
 pub(crate) mod netlist;
 pub(crate) mod parts;
 pub(crate) mod presets;

@@ -1,15 +1,11 @@
 //! A filter as a list of parts between nodes.
 
-use crate::base::{
-    error::{Error, Result},
-    text,
-};
-use std::path::Path;
-
 pub(crate) const GROUND: &str = "0";
 pub(crate) const OUTPUT: &str = "out";
 /// A discriminator's second output: the space tank, where `out` is the mark tank.
 pub(crate) const SECOND_OUTPUT: &str = "out2";
+/// The end of the name of a part that stands for another's series resistance or inductance.
+pub(crate) const IN_SERIES: &str = "_ser";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
@@ -22,6 +18,8 @@ pub(crate) enum Kind {
     Voltage,
     /// The same, and at zero it is open.
     Current,
+    /// An ideal voltage amplifier, whose value is its gain.
+    Amplifier,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -30,13 +28,16 @@ pub(crate) struct Part {
     pub kind: Kind,
     /// In lower case.
     pub ends: [String; 2],
+    /// An amplifier's inputs, the non-inverting one first.
+    pub inputs: Option<[String; 2]>,
     /// In ohms, henries or farads.
     pub value: f64,
     /// Where it stands in its file.
     pub line: usize,
 }
 
-/// A network of R, L, C and K parts with one AC source, as SPICE writes it. Its output is the node `out`.
+/// A network of R, L, C, K and E parts with one AC source, as SPICE writes it. Its output is the node `out`, or else the
+/// one that it prints.
 ///
 /// ```
 /// let tank = rttylab::Netlist::parse("Tank\nV1 in 0 AC 1\nR1 in out 47k\nL1 out 0 88m\nC1 out 0 68n\n")?;
@@ -48,107 +49,122 @@ pub(crate) struct Part {
 pub struct Netlist {
     pub(crate) title: String,
     pub(crate) parts: Vec<Part>,
+    pub(crate) output: String,
+}
+
+impl Kind {
+    pub(crate) fn unit(self) -> Option<&'static str> {
+        match self {
+            Self::Resistor => Some("Ω"),
+            Self::Inductor => Some("H"),
+            Self::Capacitor => Some("F"),
+            _ => None,
+        }
+    }
+}
+
+impl Part {
+    pub(crate) fn is_source(&self) -> bool {
+        matches!(self.kind, Kind::Voltage | Kind::Current) && self.value != 0.0
+    }
+
+    /// Every node that it is joined to.
+    pub(crate) fn nodes(&self) -> impl Iterator<Item = &str> {
+        self.ends.iter().filter(|_| self.kind != Kind::Coupling).chain(self.inputs.iter().flatten()).map(String::as_str)
+    }
+
+    pub(crate) fn touches(&self, node: &str) -> bool {
+        self.nodes().any(|own| own == node)
+    }
+
+    pub(crate) fn other_end(&self, node: &str) -> &str {
+        &self.ends[usize::from(self.ends[0] == node)]
+    }
+
+    fn is_called(&self, names: &[&str]) -> bool {
+        let stem = self.name.trim_end_matches(|c: char| c.is_ascii_digit());
+        self.kind == Kind::Resistor && names.iter().any(|name| stem.eq_ignore_ascii_case(name))
+    }
+
+    /// Whether it stands for the equipment that drives the filter, going by its name.
+    pub(crate) fn is_source_resistance(&self) -> bool {
+        let is_ports = self.name.to_lowercase().starts_with("rv") && self.name.ends_with(IN_SERIES);
+        is_ports || self.is_called(&["RSOURCE", "RSRC", "RGEN", "RS", "RG"])
+    }
+
+    pub(crate) fn is_load_resistance(&self) -> bool {
+        // RL1 is as often the loss of L1.
+        self.is_called(&["RLOAD"]) || self.is_called(&["RL"]) && self.ends.iter().any(|end| end == GROUND)
+    }
+
+    /// Whether it stands for another part's loss or strays, and so is not a part to buy.
+    pub(crate) fn is_parasitic(&self) -> bool {
+        self.is_called(&["RQ"])
+            || (self.name.ends_with(IN_SERIES) || self.name.ends_with("_par")) && !self.is_source_resistance()
+    }
 }
 
 impl Netlist {
-    /// Reads a netlist from its text. The first line is the title, as in SPICE.
-    pub fn parse(text: &str) -> Result<Self> {
-        let netlist = super::spice::parse(&text::decode(text.as_bytes()))?;
-        netlist.check().map(|()| netlist)
-    }
-
-    /// Reads a netlist from a file.
-    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        Self::parse(&text::read(path.as_ref())?).map_err(|error| error.in_file(path.as_ref()))
-    }
-
     pub(crate) fn titled(title: impl Into<String>) -> Self {
-        Self { title: title.into(), parts: Vec::new() }
+        Self { title: title.into(), parts: Vec::new(), output: OUTPUT.into() }
+    }
+
+    /// Returns its place.
+    pub(crate) fn push(&mut self, kind: Kind, name: impl Into<String>, [a, b]: [&str; 2], value: f64) -> usize {
+        let line = self.parts.len() + 2;
+        self.parts.push(Part { name: name.into(), kind, ends: [a.into(), b.into()], inputs: None, value, line });
+        self.parts.len() - 1
     }
 
     pub(crate) fn add(&mut self, kind: Kind, name: impl Into<String>, a: &str, b: &str, value: f64) {
-        self.parts.push(Part {
-            name: name.into(),
-            kind,
-            ends: [a.into(), b.into()],
-            value,
-            line: self.parts.len() + 2,
-        });
+        self.push(kind, name, [a, b], value);
     }
 
-    pub(crate) fn has_node(&self, node: &str) -> bool {
-        self.wired().any(|part| part.ends.iter().any(|end| end == node))
+    /// Every node, ground first, and then as they are first met.
+    pub(crate) fn nodes(&self) -> Vec<&str> {
+        let mut nodes = vec![GROUND];
+        self.parts.iter().flat_map(Part::nodes).for_each(|node| nodes.extend((!nodes.contains(&node)).then_some(node)));
+        nodes
+    }
+
+    /// A node by the name that a user gave it. KiCad puts `/` before its labels.
+    pub(crate) fn node(&self, name: &str) -> Option<&str> {
+        let (nodes, name) = (self.nodes(), name.trim().to_lowercase());
+        [format!("/{name}"), name].iter().rev().find_map(|name| nodes.iter().copied().find(|node| node == name))
+    }
+
+    /// The places of the parts on a node.
+    pub(crate) fn at(&self, node: &str) -> Vec<usize> {
+        (0..self.parts.len()).filter(|&place| self.parts[place].touches(node)).collect()
+    }
+
+    pub(crate) fn place_of(&self, name: &str) -> Option<usize> {
+        self.parts.iter().position(|part| part.name.eq_ignore_ascii_case(name))
+    }
+
+    /// Its output, and a discriminator's second.
+    pub(crate) fn outputs(&self) -> Vec<&str> {
+        let second = self.node(SECOND_OUTPUT).filter(|_| self.node(OUTPUT) == Some(&self.output));
+        [self.output.as_str()].into_iter().chain(second).collect()
+    }
+
+    /// The whole of a discriminator whose second output was chosen.
+    pub(crate) fn with_both_outputs(self) -> Self {
+        let first = self.node(OUTPUT).filter(|_| self.node(SECOND_OUTPUT) == Some(&self.output));
+        Self { output: first.unwrap_or(&self.output).into(), ..self }
     }
 
     pub(crate) fn is_discriminator(&self) -> bool {
-        self.has_node(SECOND_OUTPUT)
+        self.outputs().len() > 1
+    }
+
+    /// The source's end that is not ground.
+    pub(crate) fn driven_node(&self) -> &str {
+        self.parts.iter().find(|part| part.is_source()).map_or(GROUND, |source| source.other_end(GROUND))
     }
 
     /// The parts that join nodes.
     pub(crate) fn wired(&self) -> impl Iterator<Item = &Part> + Clone {
         self.parts.iter().filter(|part| part.kind != Kind::Coupling)
-    }
-
-    pub(crate) fn is_source(part: &Part) -> bool {
-        matches!(part.kind, Kind::Voltage | Kind::Current) && part.value != 0.0
-    }
-
-    /// Refuses what could not be solved, or could only be a slip of the pen.
-    fn check(&self) -> Result<()> {
-        let at = |part: &Part, problem: String| Err(Error::input(format!("line {}: {problem}", part.line)));
-        for (index, part) in self.parts.iter().enumerate() {
-            if self.parts[..index].iter().any(|other| other.name.eq_ignore_ascii_case(&part.name)) {
-                return at(part, format!("there is already a part called {}; rename one", part.name));
-            }
-            let is_inductor = |name: &String| {
-                self.parts.iter().any(|other| other.kind == Kind::Inductor && other.name.eq_ignore_ascii_case(name))
-            };
-            if part.kind == Kind::Coupling && (!part.ends.iter().all(is_inductor) || part.ends[0] == part.ends[1]) {
-                return at(part, format!("{} must name two different inductors of this netlist", part.name));
-            }
-        }
-        let mut sources = self.parts.iter().filter(|part| Self::is_source(part));
-        if sources.next().is_none() {
-            return Err(Error::input("there is no AC source; add a line such as V1 in 0 AC 1"));
-        }
-        if let Some(second) = sources.next() {
-            return at(second, format!("{} is a second AC source; keep one", second.name));
-        }
-        let mut grounded = vec![GROUND];
-        let joins = |grounded: &[&str], part: &&Part| {
-            part.kind != Kind::Current && part.ends.iter().filter(|end| grounded.contains(&end.as_str())).count() == 1
-        };
-        while let Some(part) = self.wired().find(|part| joins(&grounded, part)) {
-            grounded.extend(part.ends.iter().map(String::as_str));
-        }
-        for (part, end) in self.wired().flat_map(|part| part.ends.iter().map(move |end| (part, end.as_str()))) {
-            if !grounded.contains(&end) {
-                return at(
-                    part,
-                    format!(
-                        "node '{end}' is floating, with no path to ground (node 0); connect it, or correct its name"
-                    ),
-                );
-            }
-            if ![GROUND, OUTPUT, SECOND_OUTPUT].contains(&end)
-                && self.wired().flat_map(|other| &other.ends).filter(|other| *other == end).count() < 2
-            {
-                return at(
-                    part,
-                    format!("node '{end}' is floating, with only {} on it; connect it, or correct its name", part.name),
-                );
-            }
-        }
-        if !self.has_node(OUTPUT) {
-            return Err(Error::input("there is no node called out; give the output node that name"));
-        }
-        Ok(())
-    }
-}
-
-impl std::fmt::Display for Netlist {
-    /// Writes a netlist that ngspice and LTspice open.
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(&super::spice::write(self))
     }
 }

@@ -160,13 +160,14 @@ impl Netlist {
         Ok(Self { title: preset.about.into(), ..(preset.make)()? })
     }
 
-    /// A preset, or else a file whose relative path starts from `folder`.
-    pub(crate) fn named(name: &str, folder: &Path) -> Result<Self> {
+    /// A preset, or else a file whose relative path starts from `folder`; with the output node, if one is given.
+    pub(crate) fn named(name: &str, folder: &Path, output: Option<&str>) -> Result<Self> {
         let path = folder.join(name);
         if find(name).is_none() && (path.extension().is_some() || path.exists() || name == "-") {
-            Self::load(path)
-        } else {
-            Self::preset(name)
+            return Self::load_for(&path, output);
         }
+        let preset = Self::preset(name)?;
+        let output = output.map_or(Ok(OUTPUT), |node| preset.given_node("--output-node", node))?.into();
+        Ok(Self { output, ..preset })
     }
 }

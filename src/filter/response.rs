@@ -114,35 +114,59 @@ impl Passband {
     }
 }
 
-impl Solver {
-    /// Round frequencies worth a meter reading, with the gain at each output: the tones, the edges, and the skirts.
-    pub(crate) fn spot_readings(
-        &self,
-        passband: &Passband,
-        band_hz: &Range<f64>,
-        tones_hz: [f64; 2],
-        both_outputs: bool,
-    ) -> Vec<(f64, Vec<f64>)> {
-        let width_hz = band_hz.end - band_hz.start;
-        let step_hz = 10f64.powf((width_hz / 15.0).log10().floor());
-        let even =
-            (0..8).map(|step| ((band_hz.start + width_hz * (f64::from(step) + 0.5) / 8.0) / step_hz).round() * step_hz);
-        let special = [passband.low_hz, passband.high_hz, passband.notch_hz].into_iter().flatten().map(f64::round);
-        let mut spots_hz: Vec<f64> = Vec::new();
-        for hz in tones_hz.into_iter().chain(special).chain(even).filter(|hz| band_hz.contains(hz)) {
-            spots_hz.extend(spots_hz.iter().all(|other| (other - hz).abs() > 0.02 * width_hz).then_some(hz));
-        }
-        spots_hz.sort_by(f64::total_cmp);
-        let gains_db = |hz: f64| {
-            self.solve(hz)
-                .unwrap_or_default()
-                .iter()
-                .take(1 + usize::from(both_outputs))
-                .map(|gain| power_db(gain.norm_sqr()))
-                .collect()
-        };
-        spots_hz.into_iter().map(|hz| (hz, gains_db(hz))).collect()
+/// A frequency that is worth a meter reading, with the gain at each output.
+pub(crate) struct Spot {
+    pub frequency_hz: f64,
+    pub gains_db: Vec<f64>,
+}
+
+/// Round frequencies: the tones, each output's edges and middle, and the skirts.
+pub(crate) fn spot_readings(
+    netlist: &Netlist,
+    passband: &Passband,
+    band_hz: &Range<f64>,
+    tones_hz: [f64; 2],
+) -> Vec<Spot> {
+    /// So many fit the sheet, and are at least this share of the pass band apart.
+    const MOST_SPOTS: usize = 12;
+    const APART_SHARE: f64 = 0.08;
+    /// A meter shows only leakage and hum further down than this.
+    const READABLE_DB: f64 = 50.0;
+    const SKIRT_SHARES: [f64; 6] = [0.2, 0.8, 0.05, 0.95, 0.35, 0.65];
+    let outputs = netlist.outputs();
+    let second =
+        outputs.get(1).map(|second| Passband::within(&Solver::between(netlist, None, &[second]), band_hz.clone()));
+    let rounded = |hz: f64, width_hz: f64| {
+        let step_hz = 10f64.powf((width_hz / 15.0).log10().floor()).max(1.0);
+        (hz / step_hz).round() * step_hz
+    };
+    let bands = || [passband].into_iter().chain(&second);
+    let edges = bands().flat_map(|band| [band.notch_hz, band.low_hz, band.high_hz]).flatten().map(f64::round);
+    let (low_hz, high_hz) = (passband.low_hz.unwrap_or(band_hz.start), passband.high_hz.unwrap_or(band_hz.end));
+    let shares: &[f64] = if second.is_some() { &[] } else { &[0.5, 0.25, 0.75] };
+    let middle = shares.iter().map(|share| rounded(low_hz + share * (high_hz - low_hz), high_hz - low_hz));
+    let between = second.map(|_| tones_hz[0].midpoint(tones_hz[1]).round());
+    let skirts = SKIRT_SHARES
+        .map(|share| rounded(band_hz.start + share * (band_hz.end - band_hz.start), band_hz.end - band_hz.start));
+    let apart_hz = APART_SHARE * (high_hz - low_hz).min(0.25 * (band_hz.end - band_hz.start));
+    let mut spots_hz: Vec<f64> = Vec::new();
+    for hz in
+        tones_hz.into_iter().chain(edges).chain(middle).chain(between).chain(skirts).filter(|hz| band_hz.contains(hz))
+    {
+        spots_hz.extend(spots_hz.iter().all(|other| (other - hz).abs() > apart_hz).then_some(hz));
     }
+    spots_hz.truncate(MOST_SPOTS);
+    spots_hz.sort_by(f64::total_cmp);
+    let solver = Solver::new(netlist);
+    let gains_db = |hz: f64| {
+        solver.solve(hz).unwrap_or_default()[..outputs.len()].iter().map(|gain| power_db(gain.norm_sqr())).collect()
+    };
+    let mut spots: Vec<Spot> =
+        spots_hz.into_iter().map(|frequency_hz| Spot { frequency_hz, gains_db: gains_db(frequency_hz) }).collect();
+    let highest_db = |spot: &Spot| spot.gains_db.iter().copied().fold(f64::MIN, f64::max);
+    let top_db = spots.iter().map(highest_db).fold(f64::MIN, f64::max);
+    spots.retain(|spot| highest_db(spot) > top_db - READABLE_DB);
+    spots
 }
 
 /// One netlist's response at evenly spaced frequencies.

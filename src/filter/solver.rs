@@ -1,15 +1,15 @@
 //! The one solver: modified nodal analysis at a single frequency.
 
-use super::netlist::{GROUND, Kind, Netlist, OUTPUT, SECOND_OUTPUT};
+use super::netlist::{Kind, Netlist, Part};
 use crate::{
     base::error::{Error, Result, require},
-    dsp::{Complex64, least_squares::solve, power_db},
+    dsp::{Complex64, lu::Lu, power_db},
 };
-use ndarray::{Array1, Array2};
+use ndarray::Array2;
 use serde::Serialize;
 use std::f64::consts::TAU;
 
-/// A filter's response at one frequency: node `out` over the AC source.
+/// A filter's response at one frequency: the output node over the AC source.
 #[derive(Clone, Copy, Debug, Serialize)]
 #[non_exhaustive]
 pub struct ResponsePoint {
@@ -26,86 +26,137 @@ pub struct ResponsePoint {
 /// A netlist with its unknowns numbered. Zero is ground; nodes come first, then the currents in coils and sources.
 #[derive(Clone)]
 pub(crate) struct Solver {
-    /// Each part's kind, its two ends, and the unknown that is its current.
-    stamps: Vec<(Kind, [usize; 2], usize)>,
+    stamps: Vec<Stamp>,
     /// Each part's value, in the netlist's order. They may be changed between solutions.
     pub values: Vec<f64>,
     size: usize,
     outputs: [usize; 2],
+    /// The node that the gain is taken against, if that is not the source.
+    reference: Option<usize>,
+}
+
+/// Where one part enters the equations.
+#[derive(Clone, Copy)]
+struct Stamp {
+    kind: Kind,
+    /// Its nodes, or the places of the coils that it couples.
+    ends: [usize; 2],
+    inputs: [usize; 2],
+    current: usize,
 }
 
 impl Solver {
     pub(crate) fn new(netlist: &Netlist) -> Self {
-        let mut nodes = vec![GROUND];
-        for end in netlist.wired().flat_map(|part| &part.ends) {
-            if !nodes.contains(&end.as_str()) {
-                nodes.push(end);
-            }
-        }
+        Self::between(netlist, None, &netlist.outputs())
+    }
+
+    /// For the gain from a node, or else from the source, to one or two outputs.
+    pub(super) fn between(netlist: &Netlist, reference: Option<&str>, outputs: &[&str]) -> Self {
+        let nodes = netlist.nodes();
         let node = |name: &str| nodes.iter().position(|&node| node == name).unwrap_or(0);
-        let coil = |name: &str| netlist.parts.iter().position(|part| part.name.eq_ignore_ascii_case(name)).unwrap_or(0);
         let mut size = nodes.len();
-        let stamp = |part: &super::netlist::Part| {
-            size += usize::from(matches!(part.kind, Kind::Inductor | Kind::Voltage));
-            (
-                part.kind,
-                part.ends.each_ref().map(|end| if part.kind == Kind::Coupling { coil(end) } else { node(end) }),
-                size - 1,
-            )
+        let stamp = |part: &Part| {
+            size += usize::from(matches!(part.kind, Kind::Inductor | Kind::Voltage | Kind::Amplifier));
+            let end = |name: &String| {
+                if part.kind == Kind::Coupling { netlist.place_of(name).unwrap_or(0) } else { node(name) }
+            };
+            let inputs = part.inputs.as_ref().map_or([0; 2], |inputs| inputs.each_ref().map(end));
+            Stamp { kind: part.kind, ends: part.ends.each_ref().map(end), inputs, current: size - 1 }
         };
-        let stamps = netlist.parts.iter().map(stamp).collect();
         Self {
-            stamps,
+            stamps: netlist.parts.iter().map(stamp).collect(),
             values: netlist.parts.iter().map(|part| part.value).collect(),
             size,
-            outputs: [OUTPUT, SECOND_OUTPUT].map(node),
+            outputs: [0, 1].map(|index| outputs.get(index).map_or(0, |name| node(name))),
+            reference: reference.map(node),
         }
     }
 
-    /// The gains to `out` and to `out2`, which is zero where there is none. `None` if the network has no solution.
-    pub(crate) fn solve(&self, frequency_hz: f64) -> Option<[Complex64; 2]> {
-        // At exactly zero a coil across the source would be a short circuit.
-        let s = Complex64::new(0.0, TAU * frequency_hz.abs().max(1e-6).copysign(frequency_hz));
+    /// The factors of the equations at `s`, and every unknown.
+    fn state(&self, s: Complex64) -> Option<(Lu<Complex64>, Vec<Complex64>)> {
         let (mut matrix, mut drive) =
-            (Array2::<Complex64>::zeros((self.size, self.size)), Array1::<Complex64>::zeros(self.size));
-        for (&(kind, [a, b], current), &value) in self.stamps.iter().zip(&self.values) {
-            let driven = f64::from(value != 0.0);
+            (Array2::<Complex64>::zeros((self.size, self.size)), vec![Complex64::ZERO; self.size]);
+        // Adds a term times the difference of two unknowns to one equation, and takes it from another.
+        let mut add = |[a, b]: [usize; 2], [c, d]: [usize; 2], term: Complex64| {
+            [([a, c], term), ([b, d], term), ([a, d], -term), ([b, c], -term)]
+                .into_iter()
+                .for_each(|(at, term)| matrix[at] += term);
+        };
+        for (&Stamp { kind, ends, inputs, current }, &value) in self.stamps.iter().zip(&self.values) {
+            let (own, driven) = ([current, 0], f64::from(value != 0.0));
+            if matches!(kind, Kind::Inductor | Kind::Voltage | Kind::Amplifier) {
+                add(ends, own, Complex64::ONE);
+                add(own, ends, Complex64::ONE);
+            }
             match kind {
-                Kind::Resistor | Kind::Capacitor => {
-                    let admittance = if kind == Kind::Resistor { value.recip().into() } else { s * value };
-                    [([a, a], 1.0), ([b, b], 1.0), ([a, b], -1.0), ([b, a], -1.0)]
-                        .into_iter()
-                        .for_each(|(at, sign)| matrix[at] += admittance * sign);
-                }
-                Kind::Inductor | Kind::Voltage => {
-                    [([a, current], 1.0), ([b, current], -1.0), ([current, a], 1.0), ([current, b], -1.0)]
-                        .into_iter()
-                        .for_each(|(at, sign)| matrix[at] += sign);
-                    if kind == Kind::Inductor {
-                        matrix[[current, current]] -= s * value
-                    } else {
-                        drive[current] += driven
-                    }
-                }
+                Kind::Resistor => add(ends, ends, value.recip().into()),
+                Kind::Capacitor => add(ends, ends, s * value),
+                Kind::Inductor => add(own, own, -s * value),
+                Kind::Amplifier => add(own, inputs, (-value).into()),
+                Kind::Voltage => drive[current] += driven,
                 Kind::Current => {
-                    drive[a] -= driven;
-                    drive[b] += driven;
+                    drive[ends[0]] -= driven;
+                    drive[ends[1]] += driven;
                 }
                 Kind::Coupling => {
                     let (mutual, [one, other]) =
-                        (s * value * (self.values[a] * self.values[b]).sqrt(), [a, b].map(|coil| self.stamps[coil].2));
-                    matrix[[one, other]] -= mutual;
-                    matrix[[other, one]] -= mutual;
+                        (s * self.mutual_h(ends, value), ends.map(|coil| [self.stamps[coil].current, 0]));
+                    add(one, other, -mutual);
+                    add(other, one, -mutual);
                 }
             }
         }
         matrix.row_mut(0).fill(Complex64::ZERO);
         matrix.column_mut(0).fill(Complex64::ZERO);
         (matrix[[0, 0]], drive[0]) = (Complex64::ONE, Complex64::ZERO);
-        solve(matrix, drive).map(|voltages| self.outputs.map(|node| voltages[node]))
+        let factors = Lu::of(matrix);
+        factors.solve(&drive).map(|unknowns| (factors, unknowns))
     }
 
-    /// The gain to `out`; zero at the rare frequency where a lossless network has no solution.
+    fn mutual_h(&self, [one, other]: [usize; 2], coupling: f64) -> f64 {
+        coupling * (self.values[one] * self.values[other]).sqrt()
+    }
+
+    /// The gains to both outputs; the second is zero where there is none. `None` if the network has no solution.
+    pub(crate) fn solve(&self, frequency_hz: f64) -> Option<[Complex64; 2]> {
+        let (_, unknowns) = self.state(laplace(frequency_hz))?;
+        Some(
+            self.outputs
+                .map(|node| self.reference.map_or(unknowns[node], |reference| unknowns[node] / unknowns[reference])),
+        )
+    }
+
+    /// How the gain in decibels changes with the value of each resistor, coil and capacitor.
+    ///
+    /// By the adjoint method: if A·x = b and Aᵀ·λ is the slope of the gain's logarithm against x, then a change in A
+    /// changes that logarithm by −λᵀ·dA·x. So one more solution serves for all the parts.
+    pub(super) fn slopes_db(&self, frequency_hz: f64) -> Option<Vec<f64>> {
+        let s = laplace(frequency_hz);
+        let (factors, x) = self.state(s)?;
+        let mut against_x = vec![Complex64::ZERO; self.size];
+        against_x[self.outputs[0]] += x[self.outputs[0]].inv();
+        self.reference.into_iter().for_each(|node| against_x[node] -= x[node].inv());
+        let (adjoint, mut slopes) = (factors.solve_transposed(against_x)?, vec![Complex64::ZERO; self.values.len()]);
+        for (place, (&Stamp { kind, ends: [a, b], current, .. }, &value)) in
+            self.stamps.iter().zip(&self.values).enumerate()
+        {
+            let across = || (adjoint[a] - adjoint[b]) * (x[a] - x[b]);
+            match kind {
+                Kind::Resistor => slopes[place] += across() / (value * value),
+                Kind::Capacitor => slopes[place] -= s * across(),
+                Kind::Inductor => slopes[place] += s * adjoint[current] * x[current],
+                Kind::Coupling => {
+                    let [i, j] = [a, b].map(|coil| self.stamps[coil].current);
+                    let by_mutual = s * self.mutual_h([a, b], value) * (adjoint[i] * x[j] + adjoint[j] * x[i]);
+                    [a, b].into_iter().for_each(|coil| slopes[coil] += by_mutual / (2.0 * self.values[coil]));
+                }
+                Kind::Voltage | Kind::Current | Kind::Amplifier => {}
+            }
+        }
+        Some(slopes.iter().map(|slope| 20.0 / std::f64::consts::LN_10 * slope.re).collect())
+    }
+
+    /// The gain to the first output; zero at the rare frequency where a lossless network has no solution.
     pub(crate) fn gain(&self, frequency_hz: f64) -> Complex64 {
         self.solve(frequency_hz).map_or(Complex64::ZERO, |gains| gains[0])
     }
@@ -140,5 +191,28 @@ impl Netlist {
     /// The response at one frequency.
     pub fn response(&self, frequency_hz: f64) -> Result<ResponsePoint> {
         Solver::new(self).point(frequency_hz)
+    }
+}
+
+/// At exactly zero, a coil across the source would be a short circuit.
+fn laplace(frequency_hz: f64) -> Complex64 {
+    Complex64::new(0.0, TAU * frequency_hz.abs().max(1e-6).copysign(frequency_hz))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_adjoint_slopes_are_those_of_differences() {
+        let text = "A\nV1 in 0 AC 1\nR1 in a 1k\nL1 a 0 88m\nL2 b 0 22m\nK1 L1 L2 0.7\nC1 b 0 220n\nR2 b c 5k\nE1 out 0 b c 3\nR3 c out 2k\nC2 c 0 9n";
+        let solver = Solver::between(&Netlist::parse(text).unwrap(), Some("a"), &["out"]);
+        let slopes = solver.slopes_db(2100.0).unwrap();
+        for place in [1, 2, 3, 5, 6, 8, 9] {
+            let mut moved = solver.clone();
+            moved.values[place] *= 1.0 + 1e-7;
+            let by_difference = (moved.gain_db(2100.0) - solver.gain_db(2100.0)) / 1e-7;
+            assert!((slopes[place] * solver.values[place] - by_difference).abs() < 1e-4, "{place}");
+        }
     }
 }

@@ -9,6 +9,8 @@ use serde::Serialize;
 use std::f64::consts::TAU;
 
 pub(crate) const LOADING_COIL_H: f64 = 0.088;
+/// More than this would take over four loading coils, and is bought as a choke.
+pub(super) const LARGEST_WOUND_H: f64 = 5.0 * LOADING_COIL_H;
 /// Taking 113 turns off one 22 mH winding leaves 11 mH, which puts both windings together at 772.
 const LOADING_COIL_TURNS: f64 = 772.0;
 
@@ -33,7 +35,7 @@ pub(crate) fn turns_to_remove(turns: f64, from_hz: f64, to_hz: f64) -> f64 {
 /// The nearest inductance that whole turns give, and how to get it from coils of `coil_h`.
 pub(super) fn wind(wanted_h: f64, coil_h: f64) -> (f64, String) {
     let (whole, coil) = ((wanted_h / coil_h + 1e-6).floor(), si::format(coil_h, "H"));
-    if whole > 4.0 {
+    if whole > 4.0 || wanted_h > LARGEST_WOUND_H.max(coil_h) {
         return (wanted_h, "a choke; it is too large for toroids".into());
     }
     let rest_h = wanted_h - whole * coil_h;

@@ -8,11 +8,12 @@ use crate::{
     base::{si, text::one_line},
     dsp::power_db,
     filter::{
-        align::Adjustment,
+        align::advice::Adjustment,
+        build::Listed,
         fit::Resonance,
         netlist::Netlist,
-        parts::{Listed, in_parallel},
-        resonator::Resonator,
+        parts::in_parallel,
+        resonator::{Resonator, Winding},
         response::{Curve, Passband},
         solver::Solver,
         toroid::Tuning,
@@ -257,7 +258,8 @@ pub(crate) fn resonance_text(found: &Resonance, tuning: Option<&Tuning>) -> Stri
         ("Q", found.q.to_string()),
         ("Misfit", format!("{:.2} dB rms", found.misfit_db)),
     ];
-    aligned("<<", rows.map(|(label, value)| vec![label.into(), value]))
+    let depth = found.notch_depth_db.map(|depth_db| ("Notch depth", format!("{depth_db:.1} dB")));
+    aligned("<<", rows.into_iter().chain(depth).map(|(label, value)| vec![label.into(), value]))
         + &tuning.iter().flat_map(|tuning| &tuning.advice).map(|line| format!("{line}\n")).collect::<String>()
 }
 
@@ -267,7 +269,10 @@ pub(crate) fn resonance_csv(found: &Resonance, tuning: Option<&Tuning>) -> Strin
     let (names, cells): (Vec<_>, Vec<_>) = figures
         .into_iter()
         .flatten()
-        .chain([("turns_to_remove".into(), cell(tuning.and_then(|tuning| tuning.turns_to_remove)))])
+        .chain([
+            ("turns_to_remove".into(), cell(tuning.and_then(|tuning| tuning.turns_to_remove))),
+            ("notch_depth_db".into(), cell(found.notch_depth_db)),
+        ])
         .unzip();
     csv(names, [cells])
 }
@@ -279,7 +284,7 @@ pub(crate) fn resonator_rows(resonators: &[Resonator]) -> Vec<Vec<String>> {
             si::format(one.inductance_h, "H"),
             si::format(one.capacitance_f, "F"),
             format!("{:.1} Hz", one.tune_to_hz),
-            format!("{:.1} Hz", one.tune_to_hz / one.turns),
+            if one.winding == Winding::Choke { "a choke".into() } else { format!("{:.1} Hz", one.hz_per_turn()) },
         ];
         [one.coil.clone()].into_iter().chain(figures).chain([one.isolate.clone()]).collect()
     });
@@ -305,7 +310,7 @@ pub(crate) fn alignment_csv(resonators: &[Resonator], adjustments: &[Adjustment]
         let fitted =
             quantity_cells("", adjustment.and_then(|adjustment| adjustment.resonance_hz)).map(|column| column.1);
         let change = [
-            adjustment.and_then(|adjustment| adjustment.turns_to_remove),
+            adjustment.map(|adjustment| adjustment.turns_to_remove),
             adjustment.and_then(|adjustment| adjustment.capacitance_to_add_f),
         ]
         .map(cell);

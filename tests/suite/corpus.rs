@@ -274,3 +274,52 @@ fn recordings_from_the_field_are_read_or_refused() {
         assert!(bench.ok(&format!("decode {file}")).contains(text), "{file}");
     }
 }
+
+#[test]
+#[ignore = "needs the corpus"]
+fn each_alignment_case_gets_its_advice() {
+    let bench = Bench::new();
+    bench.copy_in(&corpus("filters/alignment"), "cases");
+    bench.ok("filter design tank -o tank.cir");
+    for (netlist, measured, turns, words) in [
+        ("mark3", "mark3-aligned.csv", &[0.0; 3][..], "leave L3"),
+        ("xlg2", "xlg2-perfect-in-out.csv --resonance L2=2140.5", &[0.0; 2], "node n1"),
+        ("zuh2", "zuh2-perfect-soundcard.csv", &[0.0; 3], "terminations"),
+        ("tank.cir", "tank-at-2125.csv", &[0.0], "leave L1"),
+        ("cases/series.cir", "series-C2-4pc-low.csv", &[0.0, -29.0, 0.0], "across C2"),
+        ("cases/lp.cir", "lp-coil-4pc-low.csv", &[-15.0], "or use a larger coil"),
+        ("st6-discriminator", "space-tank-at-2230.csv", &[0.0, 22.0], "out2"),
+        ("cases/trap.cir", "trap-hiss.flac", &[11.0], "turns off L1"),
+        ("cases/bp2.cir", "bp2-perfect-log.flac --resonance L1=2191.8", &[0.0; 2], "leave L2"),
+    ] {
+        let advice = bench.json(&format!("filter align {netlist} --measured cases/{measured}"));
+        assert!(advice.to_string().contains(words), "{measured}: {advice}");
+        for (index, &turns) in turns.iter().enumerate() {
+            near(&advice["adjustments"][index], "turns_to_remove", turns, if turns == 0.0 { 0.0 } else { 1.0 });
+        }
+    }
+    let resonators = bench.json("filter align cases/two-windings.cir")["resonators"].take();
+    near(&resonators[0], "tune_to_hz", 2125.0, 0.5);
+    assert!(resonators[1].is_null());
+    assert!(bench.json("filter fit cases/not-a-tank.txt --target 2125")["turns_to_remove"].is_null());
+}
+
+#[test]
+#[ignore = "needs the corpus"]
+fn other_programs_exports_and_netlists_are_read() {
+    let bench = Bench::new();
+    for file in files("filters/exports") {
+        let fit = bench.json(&format!("filter fit {}", quoted(&file)));
+        near(&fit, "centre_hz", 2057.4, 1.0);
+        near(&fit, "q", 40.0, 1.0);
+    }
+    let command = |name: &str| {
+        format!("filter response {} --from 2050 --to 2050 --points 1", quoted(&format!("filters/netlists/{name}.cir")))
+    };
+    // The gains are ngspice's.
+    for name in ["catalogue-part", "kicad", "numbered-nodes", "sum-in-param", "titled"] {
+        near(&bench.result(&command(name))["points"][0], "gain_db", -0.79, 0.01);
+    }
+    near(&bench.result(&command("warm-resistor"))["points"][0], "gain_db", -1.54, 0.01);
+    assert!(bench.run(&command("library")).err.contains(".lib is not read"));
+}

@@ -120,3 +120,12 @@ fn toroid_takes_any_core_and_connection() {
     near(&result, "turns_to_remove", 6.0, 0.0);
     near(&result, "capacitance_for_target_f", 63.74e-9, 0.01e-9);
 }
+
+#[test]
+fn a_resonance_that_is_far_too_low_waits_for_the_main_capacitors_value() {
+    let bench = Bench::new();
+    bench.write("a.cir", "Tank\nV1 in 0 AC 1\nR1 in out 45k\nL1 out 0 88m Cpar=30p\nC2 out 0 1n\nC1 out 0 63n\n");
+    let advice = |flags: &str| bench.ok(&format!("filter align a.cir --resonance L1=1900 {flags}"));
+    assert!(advice("").contains("Measure C1") && advice("--value C2=1n").contains("Measure C1"));
+    assert!(advice("--value C1=63n").contains("turns off L1"));
+}

@@ -1,5 +1,6 @@
 //! `rttylab filter apply`.
 
+use super::OutputArgs;
 use crate::{
     audio::{
         recording::Recording,
@@ -9,9 +10,9 @@ use crate::{
     base::error::{Error, Result},
     cli::{batch, console, options::InputArgs},
     dsp::{Complex32, fir::Fir},
-    filter::{netlist::Netlist, solver::Solver},
+    filter::solver::Solver,
 };
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 /// Long enough for a tank 10 Hz wide to ring down by 80 dB.
 const RINGING_S: f64 = 1.0;
@@ -35,13 +36,15 @@ pub(super) struct Apply {
     #[arg(long, value_enum, default_value_t)]
     bits: Depth,
     #[command(flatten)]
+    node: OutputArgs,
+    #[command(flatten)]
     input: InputArgs,
 }
 
 impl Apply {
     pub(super) fn run(self) -> Result<()> {
         batch::guard(std::slice::from_ref(&self.file), [&PathBuf::from(&self.netlist)], [&self.output])?;
-        let netlist = Netlist::named(&self.netlist, Path::new(""))?;
+        let netlist = self.node.netlist(&self.netlist)?;
         netlist.response(1000.1)?;
         let mut recording = Recording::open(&self.file, &self.input.options()?)?;
         if recording.is_iq() {

@@ -5,11 +5,11 @@ use crate::{
     base::{error::Result, output::write_whole},
     cli::{
         console,
-        options::{SignalArgs, decibels, hertz, number, ohms},
+        options::{SignalArgs, decibels, farads, hertz, number, ohms},
     },
     filter::{
+        build,
         design::{FilterKind, Request},
-        parts::in_standard_values,
         prototype::Shape,
         toroid::LOADING_COIL_H,
     },
@@ -52,6 +52,9 @@ pub(super) struct Design {
     /// The load's resistance [default: 1M; 10k for a trap; the source's for a ladder]
     #[arg(long, value_name = "OHMS", value_parser = ohms)]
     load: Option<f64>,
+    /// Build it from capacitors of these values, alone or two in parallel [default: the E12 series]
+    #[arg(long, value_name = "F,F", value_parser = farads, value_delimiter = ',')]
+    capacitors: Vec<f64>,
     /// The form of the results
     #[arg(long, value_enum, default_value_t)]
     format: Format,
@@ -85,7 +88,7 @@ impl Design {
             load_ohms: self.load,
         };
         let ideal = request.design()?;
-        let (built, parts) = in_standard_values(&ideal, request.coil_h);
+        let (built, parts) = build::from_parts(&ideal, request.coil_h, &self.capacitors)?;
         let both = [summarise("Ideal", &ideal, &signal)?, summarise("Standard", &built, &signal)?];
         self.output
             .iter()

@@ -1,6 +1,6 @@
 //! `rttylab filter fit`.
 
-use super::{load_readings, toroid::CoilArgs};
+use super::{measured::TableArgs, toroid::CoilArgs};
 use crate::{
     base::{error::Result, output::protect},
     chart,
@@ -8,14 +8,14 @@ use crate::{
         console,
         options::{PictureArgs, hertz, number},
     },
-    filter::{fit::fit, readings::LevelUnit, toroid::Known},
+    filter::{fit::fit, toroid::Known},
     report::{Format, filters, json},
 };
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-/// Find a tuned circuit's centre, bandwidth and Q from a sweep recording or a table of meter readings
+/// Find the centre, bandwidth and Q of one peak or notch, from a sweep recording or a table
 ///
-/// A recording holds the filter's input and output on two channels, or the output alone of `rttylab generate sweep`.
+/// A recording holds the filter's input and output on two channels, or the output alone of a linear or logarithmic sweep.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  rttylab filter fit readings.csv --target 2125")]
 pub(super) struct Fit {
@@ -24,9 +24,6 @@ pub(super) struct Fit {
     /// Also say how to reach this frequency
     #[arg(long, value_name = "HZ", value_parser = hertz)]
     target: Option<f64>,
-    /// What a table's levels are in, where its heading does not say
-    #[arg(long)]
-    unit: Option<LevelUnit>,
     /// The form of the results
     #[arg(long, value_enum, default_value_t)]
     format: Format,
@@ -37,17 +34,19 @@ pub(super) struct Fit {
     /// The turns on it now [default: those of a loading coil]
     #[arg(long, value_name = "N", value_parser = number)]
     turns: Option<f64>,
+    #[command(flatten)]
+    table: TableArgs,
 }
 
 impl Fit {
     pub(super) fn run(self) -> Result<()> {
         protect([&self.file], &self.picture.output)?;
-        let (picture, readings) = (self.picture.prepare()?, load_readings(&self.file, self.unit)?);
+        let (picture, readings) = (self.picture.prepare()?, self.table.load(&self.file)?);
         let found = fit(&readings).map_err(|error| error.in_file(&self.file))?;
         console::warn(&self.file.display().to_string(), &found.warnings);
         let known = Known {
             target_hz: self.target,
-            measured_hz: Some(found.centre_hz.value),
+            measured_hz: self.target.map(|target_hz| found.safe_centre_hz(target_hz)),
             inductance_h: self.coil.inductance_h(),
             turns: self.turns,
             ..Known::default()
@@ -61,6 +60,7 @@ impl Fit {
             ))?;
         }
         console::print(&match self.format {
+            _ if self.picture.output.as_deref() == Some(Path::new("-")) => String::new(),
             Format::Text => filters::resonance_text(&found, tuning.as_ref()),
             Format::Csv => filters::resonance_csv(&found, tuning.as_ref()),
             Format::Json => {

@@ -4,7 +4,9 @@ mod align;
 mod apply;
 mod design;
 mod fit;
+mod measured;
 mod response;
+mod schematic;
 mod toroid;
 
 use super::{
@@ -12,21 +14,16 @@ use super::{
     options::SignalArgs,
 };
 use crate::{
-    audio::{
-        open::{InputOptions, is_audio},
-        recording::Recording,
-    },
-    base::{error::Result, text},
+    base::error::Result,
     filter::{
         netlist::Netlist,
         presets::{self, PRESETS},
-        readings::{self, LevelUnit, Readings},
         response::Passband,
         solver::Solver,
     },
     report::{filters::Summary, table::aligned},
     transmit::signal::TestSignal,
-    workshop::{filter_effect::effect, sweep},
+    workshop::filter_effect::effect,
 };
 use std::path::Path;
 
@@ -45,6 +42,7 @@ enum Action {
     Response(response::Response),
     Fit(fit::Fit),
     Align(align::Align),
+    Schematic(schematic::Schematic),
     Apply(apply::Apply),
     /// List the classic filters, or print one's netlist
     #[command(after_help = "Example:\n  rttylab filter presets st6 > st6.cir")]
@@ -62,6 +60,7 @@ impl Filter {
             Action::Response(command) => command.run(),
             Action::Fit(command) => command.run(),
             Action::Align(command) => command.run(),
+            Action::Schematic(command) => command.run(),
             Action::Apply(command) => command.run(),
             Action::Presets { name: Some(name) } => console::print(&Netlist::preset(&name)?.to_string()),
             Action::Presets { name: None } => console::print(&aligned(
@@ -71,6 +70,24 @@ impl Filter {
         }
         .map(|()| Exit::Done)
     }
+}
+
+#[derive(clap::Args)]
+struct OutputArgs {
+    /// The node that is the filter's output [default: out, or else the one that the netlist prints]
+    #[arg(long, alias = "node", value_name = "NODE")]
+    output_node: Option<String>,
+}
+
+impl OutputArgs {
+    fn netlist(&self, name: &str) -> Result<Netlist> {
+        Netlist::named(name, Path::new(""), self.output_node.as_deref())
+    }
+}
+
+/// A netlist's title, or else the name that it was given by.
+fn title_of<'a>(netlist: &'a Netlist, name: &'a str) -> &'a str {
+    if netlist.title.is_empty() { name } else { &netlist.title }
 }
 
 /// The tones and speed to judge a filter by: as given, or else those that a preset is meant for.
@@ -106,13 +123,4 @@ fn in_brief(summary: &Summary, labels: &[&str]) -> String {
         .filter_map(|(label, value)| Some(format!("{label} {}", value?).replace(' ', "\u{a0}")))
         .collect::<Vec<_>>()
         .join("  ·  ")
-}
-
-/// A sweep recording or a table of meter readings, whichever the file is.
-fn load_readings(path: &Path, unit: Option<LevelUnit>) -> Result<Readings> {
-    if !is_audio(path) {
-        return readings::parse(&text::read(path)?, unit).map_err(|error| error.in_file(path));
-    }
-    let mut recording = Recording::open(path, &InputOptions { iq: Some(false), ..InputOptions::default() })?;
-    sweep::readings(&mut recording).inspect(|_| console::warn(recording.name(), &recording.warnings()))
 }

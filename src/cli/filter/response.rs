@@ -1,6 +1,6 @@
 //! `rttylab filter response`.
 
-use super::{in_brief, summarise, test_signal, view_hz};
+use super::{OutputArgs, in_brief, summarise, test_signal, view_hz};
 use crate::{
     base::{error::Result, output::protect},
     chart,
@@ -9,7 +9,7 @@ use crate::{
         options::{PictureArgs, SignalArgs, hertz, percent},
     },
     dsp::stats::extent,
-    filter::{netlist::Netlist, response::Curve},
+    filter::response::Curve,
     report::{
         Format,
         filters::{self, Summary},
@@ -49,6 +49,8 @@ pub(super) struct Response {
     #[command(flatten)]
     picture: PictureArgs,
     #[command(flatten)]
+    node: OutputArgs,
+    #[command(flatten)]
     signal: SignalArgs,
 }
 
@@ -56,8 +58,7 @@ impl Response {
     pub(super) fn run(self) -> Result<()> {
         protect(&self.netlists.iter().map(PathBuf::from).collect::<Vec<_>>(), &self.picture.output)?;
         let (picture, signal) = (self.picture.prepare()?, test_signal(&self.signal, &self.netlists[0])?);
-        let netlists =
-            self.netlists.iter().map(|name| Netlist::named(name, Path::new(""))).collect::<Result<Vec<_>>>()?;
+        let netlists = self.netlists.iter().map(|name| self.node.netlist(name)).collect::<Result<Vec<_>>>()?;
         let named = || {
             self.netlists
                 .iter()

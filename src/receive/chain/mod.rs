@@ -81,7 +81,7 @@ impl Variant {
         let settings: Settings = text::parse_toml(file, settings::VERSION)?;
         settings.validate()?;
         let network = match &settings.input {
-            Some(Input { netlist: Some(netlist), .. }) => Some(Solver::new(&Netlist::named(netlist, folder)?)),
+            Some(Input { netlist: Some(netlist), .. }) => Some(Solver::new(&Netlist::named(netlist, folder, None)?)),
             _ => None,
         };
         Ok(Self {
