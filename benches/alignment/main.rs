@@ -32,10 +32,14 @@ const LEAST_HELD_PCT: f64 = 90.0;
 /// A trial's filter, by number, and whether only its coils were off.
 type Trial = (usize, bool, Outcome);
 
+fn is_worse(outcome: &Outcome) -> bool {
+    outcome.after_db > outcome.before_db + WORSE_DB
+}
+
 fn row(name: &str, trials: &[&Trial]) -> String {
     let all = || trials.iter().map(|(_, _, outcome)| outcome);
     let excess_turns = all().map(|one| one.excess_turns).fold(0.0, f64::max);
-    let worse = all().filter(|one| one.after_db > one.before_db + WORSE_DB).count();
+    let worse = all().filter(|one| is_worse(one)).count();
     let [held, intervals] = [all().map(|one| one.held).sum::<usize>(), all().map(|one| one.intervals).sum()];
     let held_pct = 100.0 * held as f64 / intervals as f64;
     let ended_db = trials.iter().filter(|trial| trial.1).map(|trial| trial.2.after_db).fold(0.0, f64::max);
@@ -55,9 +59,11 @@ fn main() {
     let filters: Vec<String> = presets.chain(DESIGNS.map(|design| format!("design {design} -o -"))).collect();
     let one = |index: usize| {
         let (filter, turn) = (index % filters.len(), index / filters.len());
-        let (way, only_coils) = (WAYS[turn % WAYS.len()], (turn / WAYS.len()) % 3 == 1);
+        let (way, only_coils) = (WAYS[turn % WAYS.len()], turn / WAYS.len() == 1);
         let outcome = trial(&filters[filter], way, only_coils, FIRST_SEED + index as u64);
-        eprintln!("{index} {} {way:?} {only_coils} {outcome:.2?}", filters[filter]);
+        if outcome.excess_turns > MOST_EXCESS_TURNS || is_worse(&outcome) || !outcome.refusals.is_empty() {
+            eprintln!("trial {index}, {}, {way:?}: {outcome:?}", filters[filter]);
+        }
         (filter, only_coils, outcome)
     };
     let trials: Vec<Trial> = (0..TRIALS).into_par_iter().map(one).collect();

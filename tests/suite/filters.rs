@@ -129,3 +129,25 @@ fn a_resonance_that_is_far_too_low_waits_for_the_main_capacitors_value() {
     assert!(advice("").contains("Measure C1") && advice("--value C2=1n").contains("Measure C1"));
     assert!(advice("--value C1=63n").contains("turns off L1"));
 }
+
+#[test]
+fn readings_that_disagree_or_are_far_off_cost_no_turns() {
+    let bench = Bench::new();
+    let points = bench.result("filter response zuh2 --from 1500 --to 3800 --points 47")["points"].take();
+    let clipped = |point: &serde_json::Value| {
+        format!("{},{}\n", point["frequency_hz"], point["gain_db"].as_f64().unwrap().min(-8.3))
+    };
+    bench
+        .write("clipped.csv", format!("Hz,dB\n{}", points.as_array().unwrap().iter().map(clipped).collect::<String>()));
+    for arguments in [
+        "zuh2 --measured clipped.csv",
+        "st6 --resonance L1=2195 --resonance L1=2000",
+        "st6 --resonance L1=2195 --value L1=24m --value C1=219n",
+        "st6 --value L1=88m",
+        "st6 --resonance L2=1098 --value C2=199n",
+        "st6 --value C1=470n --value L1=22m",
+    ] {
+        let advice = bench.ok(&format!("filter align {arguments}"));
+        assert!(!advice.contains(" off L"), "{arguments}: {advice}");
+    }
+}

@@ -31,6 +31,12 @@ const PLACED_WIDTHS: f64 = 0.03;
 const PLACED: (f64, f64) = (0.0035, 0.008);
 /// A coil 5 % and a capacitor 10 % too large put a resonance this low. Anything more is likelier to be a wrong part.
 const MOST_USUAL_OFFSET: f64 = 0.075;
+/// Nor does any part's tolerance put it this low, whatever has been measured.
+const MOST_MISTUNING: f64 = 0.15;
+/// A fit that misses a counter's reading by this share is torn between readings that disagree.
+const MOST_COUNTER_MISS: f64 = 0.003;
+/// A metre of screened lead.
+const LEAD_F: f64 = 100e-12;
 /// Readings that the best fit misses by more than this, and not by their scatter, hold something that we do not model.
 const MOST_TRUSTED_MISFIT_DB: f64 = 0.5;
 /// The plain way of measuring is ruled out if it costs this much more than another.
@@ -191,6 +197,12 @@ impl Finding<'_> {
     }
 }
 
+/// Whether a fit misses by more than the readings' scatter from one to the next.
+fn misfits(fit: &Explanation) -> bool {
+    let together: f64 = fit.misses_db.array_windows().map(|[a, b]| a * b).sum();
+    together > MOST_TRUSTED_MISFIT_DB.powi(2) * fit.misses_db.len() as f64
+}
+
 pub(super) struct Adviser<'a> {
     problem: &'a Problem<'a>,
     explanations: &'a [Explanation<'a>],
@@ -200,17 +212,22 @@ pub(super) struct Adviser<'a> {
 impl<'a> Adviser<'a> {
     /// `width` is the filter's bandwidth over its frequency.
     pub(super) fn new(problem: &'a Problem, explanations: &'a [Explanation], width: f64) -> Self {
+        let needs_other_terminations = explanations[0].model.setup.has_other_terminations;
         let finding = |(number, resonator): (usize, &'a Resonator)| {
             let resonance = Spread::of(explanations, |solver| problem.resonance(solver, number));
             let enough = (PLACED_WIDTHS * width).clamp(PLACED.0, PLACED.1).max(resonance.best().abs() / 3.0);
             let is_measured = |place: &usize| problem.known.values[*place].is_some();
             let has_resonance = problem.known.resonances.iter().any(|known| known.0 == number);
             // A ladder's parts trade against each other along a curved valley, which Laplace's intervals do not follow.
-            let is_shown =
-                has_resonance || is_measured(&resonator.parts.windings[0]) || resonator.tuned != Tuned::Untuned;
+            // Unknown terminations let coupled coils explain almost any curve, even an overloaded one.
+            let needs_own_reading = resonator.tuned == Tuned::Untuned
+                || problem.resonators.len() > problem.known.outputs.len() && needs_other_terminations;
+            let is_shown = has_resonance || is_measured(&resonator.parts.windings[0]) || !needs_own_reading;
+            let is_contradicted = (problem.known.resonances.iter())
+                .any(|&(coil, read)| coil == number && (read - resonance.best()).abs() > MOST_COUNTER_MISS);
             Finding {
                 resonator,
-                is_placed: is_shown && resonance.u95() < enough,
+                is_placed: is_shown && !is_contradicted && !misfits(&explanations[0]) && resonance.u95() < enough,
                 resonance,
                 by_coil: Spread::of(explanations, |solver| problem.by_coil(solver, number)),
                 has_resonance,
@@ -238,9 +255,9 @@ impl<'a> Adviser<'a> {
             capacitance_to_add_f: None,
             advice: String::new(),
         };
-        adjustment.advice = if let Some(turns) =
-            finding.likely_missing_turns().filter(|_| self.findings.len() == 1 && !self.misfits())
-        {
+        adjustment.advice = if misfits(&self.explanations[0]) {
+            format!("change nothing on {coil} until the readings fit")
+        } else if let Some(turns) = finding.likely_missing_turns().filter(|_| self.findings.len() == 1) {
             adjustment.turns_to_remove = -turns;
             format!("it is most likely too small; {}", finding.lower(turns).0)
         } else if resonator.winding == Winding::Choke && !finding.is_unseen() {
@@ -252,8 +269,14 @@ impl<'a> Adviser<'a> {
             let (advice, farads) = finding.lower(-surplus);
             (adjustment.turns_to_remove, adjustment.capacitance_to_add_f) = (surplus, farads);
             advice
-        } else if resonance.side() == Side::Low && self.misfits() {
-            format!("take nothing off {coil} until the readings fit")
+        } else if resonance.best() < -MOST_MISTUNING {
+            let (first, farads) = (
+                &resonator.capacitors[0],
+                si::format(self.problem.design.parts[resonator.capacitor_places[0]].value, "F"),
+            );
+            format!(
+                "that is too low to be mistuning. Check that {first} is {farads}, and how the windings of {coil} are joined; `rttylab filter toroid` counts the turns for a new value"
+            )
         } else if resonance.best() < -MOST_USUAL_OFFSET && !finding.has_values {
             let first = &resonator.capacitors[0];
             format!(
@@ -266,7 +289,7 @@ impl<'a> Adviser<'a> {
             } else {
                 String::new()
             };
-            finding.unwind(adjustment.turns_to_remove) + &rest
+            self.proviso(finding) + &finding.unwind(adjustment.turns_to_remove) + &rest
         } else if resonator.tuned == Tuned::Untuned && resonance.side() != Side::Unsure && !finding.has_values {
             let capacitor = finding.capacitors();
             format!(
@@ -278,12 +301,22 @@ impl<'a> Adviser<'a> {
         adjustment
     }
 
+    /// A wrong capacitor can put one tank of a discriminator near the other's tone.
+    fn proviso(&self, finding: &Finding) -> String {
+        let is_guessed = self.problem.known.outputs.len() > 1 && self.problem.readings() > 0 && !finding.has_resonance;
+        if is_guessed {
+            format!("if you measured at {}, ", self.explanations[0].model.setup.output)
+        } else {
+            String::new()
+        }
+    }
+
     /// The one reading that would place a resonator.
     fn question(&self, finding: &Finding) -> String {
         let Resonator { coil, isolate, .. } = finding.resonator;
         let request = format!("Measure its own resonance, and give it as --resonance {coil}=HZ. {isolate}");
         if finding.has_resonance {
-            return format!("its resonance and the readings leave {coil} in doubt; take both again");
+            return format!("its resonance and the other readings leave {coil} in doubt; take them again");
         }
         if finding.is_unseen() {
             return format!("nothing that was measured shows {coil}. {request}");
@@ -298,19 +331,12 @@ impl<'a> Adviser<'a> {
         }
     }
 
-    /// Whether the best fit misses by more than the readings' scatter from one to the next.
-    fn misfits(&self) -> bool {
-        let best = &self.explanations[0];
-        let together: f64 = best.misses_db.array_windows().map(|[a, b]| a * b).sum();
-        together > MOST_TRUSTED_MISFIT_DB.powi(2) * best.misses_db.len() as f64
-    }
-
     /// What else the readings show, and what would make the advice surer.
     pub(super) fn notes(&self) -> Vec<String> {
         let (known, best) = (self.problem.known, &self.explanations[0]);
         let likely = || self.explanations.iter().filter(|one| one.cost < RULED_OUT_COST).map(|one| &one.model.setup);
         let mut notes = Vec::new();
-        if self.misfits() {
+        if misfits(best) {
             notes.push(format!(
                 "No tuning fits the readings to better than {:.1} dB rms. Check the wiring, the parts and the meter.",
                 best.misfit_db()
@@ -337,6 +363,17 @@ impl<'a> Adviser<'a> {
             let node = likely().find_map(|setup| setup.input.clone()).unwrap_or_default();
             notes.push(format!("The readings fit as the gain from node {node}, so the input was measured there, or the source is stiffer than the netlist's. That is no fault of the coils. Say which with --input-node or --source."));
         }
+        let is_probed = |finding: &&Finding| {
+            finding.resonator.parts.ends.contains(&best.model.setup.output)
+                && self.adjustment(finding).turns_to_remove > 0.0
+        };
+        notes.extend(self.findings.iter().find(is_probed).map(|finding| {
+            let turns = finding.turns_from(-0.5 * LEAD_F / finding.resonator.capacitance_f);
+            let (lead, coil) = (si::format(LEAD_F, "F"), &finding.resonator.coil);
+            format!(
+                "Keep the leads short: each {lead}, or metre of screened lead, looks like {turns:.1} turns on {coil}."
+            )
+        }));
         let parts = self.problem.design.parts.iter().enumerate();
         for (place, part) in parts.filter(|(place, part)| {
             part.kind == Kind::Capacitor && known.values[*place].is_none() && !part.is_parasitic()

@@ -89,7 +89,12 @@ impl Parser<'_> {
             Some(sign) => self.power()? * if sign == '+' { 1.0 } else { -1.0 },
             None => {
                 let base = self.term()?;
-                if self.take("^").is_some() { base.powf(self.power()?) } else { base }
+                // A chain of powers is left unread, and so refused, since simulators group it differently.
+                match self.take("^").map(|_| self.take("-")) {
+                    Some(Some(_)) => base.powf(-self.term()?),
+                    Some(None) => base.powf(self.term()?),
+                    None => base,
+                }
             }
         };
         self.depth -= 1;
