@@ -1,6 +1,9 @@
 //! The toroids of a netlist: each inductor with its loss, and with any other winding of the same core.
 
-use super::netlist::{GROUND, Kind, Netlist};
+use super::{
+    capacitor::Capacitor,
+    netlist::{GROUND, Kind, Netlist},
+};
 
 /// Windings of one toroid are coupled more tightly than this, and two toroids far less.
 const ONE_CORE: f64 = 0.9;
@@ -27,15 +30,6 @@ pub(super) struct Coil {
     pub losses: Vec<usize>,
 }
 
-/// The only other part on a node that no meter or source is on.
-pub(super) fn only_other(netlist: &Netlist, node: &str, own: &[usize]) -> Option<usize> {
-    let is_private = node != GROUND && node != netlist.driven_node() && !netlist.outputs().contains(&node);
-    match netlist.at(node).into_iter().filter(|place| !own.contains(place)).collect::<Vec<_>>()[..] {
-        [only] if is_private => Some(only),
-        _ => None,
-    }
-}
-
 impl Coil {
     fn of_inductor(netlist: &Netlist, place: usize) -> Self {
         let part = &netlist.parts[place];
@@ -46,7 +40,7 @@ impl Coil {
                 let is_small = other.value < MOST_OHMS_PER_HENRY * part.value && !other.touches(netlist.driven_node());
                 other.kind == Kind::Resistor && (other.is_parasitic() || is_small)
             };
-            if let Some(loss) = only_other(netlist, end, &[place]).filter(is_loss).filter(|_| losses.is_empty()) {
+            if let Some(loss) = netlist.only_other(end, &[place]).filter(is_loss).filter(|_| losses.is_empty()) {
                 *end = netlist.parts[loss].other_end(end).into();
                 losses.push(loss);
             }
@@ -67,9 +61,8 @@ impl Coil {
         let mutual_h = coupling * (own_h * other_h).sqrt();
         let meetings: Vec<[usize; 2]> =
             [[0, 0], [0, 1], [1, 0], [1, 1]].into_iter().filter(|&[i, j]| self.ends[i] == other.ends[j]).collect();
-        let is_tuned = |ends: &[String; 2]| {
-            netlist.parts.iter().any(|part| part.kind == Kind::Capacitor && ends.iter().all(|end| part.touches(end)))
-        };
+        let is_tuned =
+            |ends: &[String; 2]| Capacitor::all(netlist).iter().any(|one| one.far_end(&ends[0]) == Some(&ends[1]));
         match meetings[..] {
             [[i, j], _] => {
                 let mutual_h = if i == j { mutual_h } else { -mutual_h };

@@ -2,6 +2,7 @@
 
 pub(crate) mod align;
 pub(crate) mod build;
+mod capacitor;
 mod coil;
 pub(crate) mod design;
 pub(crate) mod fit;

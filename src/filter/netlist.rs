@@ -138,6 +138,15 @@ impl Netlist {
         (0..self.parts.len()).filter(|&place| self.parts[place].touches(node)).collect()
     }
 
+    /// The only other part on a node that no meter or source is on.
+    pub(super) fn only_other(&self, node: &str, own: &[usize]) -> Option<usize> {
+        let is_private = node != GROUND && node != self.driven_node() && !self.outputs().contains(&node);
+        match self.at(node).into_iter().filter(|place| !own.contains(place)).collect::<Vec<_>>()[..] {
+            [only] if is_private => Some(only),
+            _ => None,
+        }
+    }
+
     pub(crate) fn place_of(&self, name: &str) -> Option<usize> {
         self.parts.iter().position(|part| part.name.eq_ignore_ascii_case(name))
     }

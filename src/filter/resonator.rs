@@ -1,8 +1,9 @@
 //! Each coil of a netlist as something to tune by itself.
 
 use super::{
-    coil::{Coil, Connection, coils, only_other},
-    netlist::{GROUND, Kind, Netlist},
+    capacitor::Capacitor,
+    coil::{Coil, Connection, coils},
+    netlist::{GROUND, Netlist},
     toroid::{LARGEST_WOUND_H, LOADING_COIL_H, resonance_hz, usual_turns},
 };
 use serde::Serialize;
@@ -78,36 +79,6 @@ impl Resonator {
     /// Whether a user's name is this coil's, or that of one of its windings.
     pub(super) fn is_called(&self, name: &str) -> bool {
         self.coil.split('+').chain([self.coil.as_str()]).any(|own| own.eq_ignore_ascii_case(name))
-    }
-}
-
-/// A capacitor, between its nodes beyond any series resistance and inductance of its own.
-struct Capacitor<'a> {
-    place: usize,
-    ends: [&'a str; 2],
-}
-
-impl<'a> Capacitor<'a> {
-    fn all(netlist: &'a Netlist) -> Vec<Self> {
-        let outer = |place: usize, end: &'a String| {
-            let (mut passed, mut end) = (vec![place], end.as_str());
-            let is_own = |&other: &usize| {
-                netlist.parts[other].is_parasitic() && netlist.parts[other].line == netlist.parts[place].line
-            };
-            while let Some(other) = only_other(netlist, end, &passed).filter(is_own) {
-                end = netlist.parts[other].other_end(end);
-                passed.push(other);
-            }
-            end
-        };
-        let capacitors = netlist.parts.iter().enumerate().filter(|(_, part)| part.kind == Kind::Capacitor);
-        capacitors
-            .map(|(place, part)| Self { place, ends: part.ends.each_ref().map(|end| outer(place, end)) })
-            .collect()
-    }
-
-    fn far_end(&self, node: &str) -> Option<&'a str> {
-        self.ends.contains(&node).then(|| self.ends[usize::from(self.ends[0] == node)])
     }
 }
 
@@ -298,7 +269,7 @@ mod tests {
             ("L1 a b 176m\nR2 b c 20\nC1 c out 31.87n\nRL out 0 600", &["L1 Series OneOfSeveral 2125"]),
             ("R2 a out 1\nC1 out b 255n\nL1 b 0 22m Cpar=9p", &["L1 Series OneOrParallel 2125"]),
             ("L1 a out 88m\nC1 out 0 63.74n\nRLOAD out 0 1k", &["L1 Untuned Single 2125"]),
-            ("C1 a 0 1u\nL1 a out 100\nC2 out 0 1u", &["L1 Untuned Choke 16"]),
+            ("C1 a 0 1u\nL1 a out 100\nC2 out 0 1u\nRLOAD out 0 10k", &["L1 Untuned Choke 16"]),
         ] {
             assert_eq!(found(parts), expected);
         }

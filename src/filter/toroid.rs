@@ -146,6 +146,7 @@ impl Known {
             .collect();
         advice.extend(self.target_hz.zip(wanted_f).map(|(target_hz, wanted_f)| match (removed, now_hz) {
             (Some(0.0), _) => "It is tuned to within a turn.".into(),
+            (Some(1.0), _) => "Take 1 turn off, and measure again.".into(),
             (Some(off), _) if off > 0.0 => format!("Take {off} turns off; stop a few short, and measure again."),
             (Some(off), Some(now_hz)) => {
                 let more = si::format(parts::one_capacitor_f(wanted_f - capacitance_f(inductance_h, now_hz)), "F");

@@ -374,6 +374,10 @@ impl<'a> Adviser<'a> {
                 "Keep the leads short: each {lead}, or metre of screened lead, looks like {turns:.1} turns on {coil}."
             )
         }));
+        // So far out, the fit spreads the blame over parts that cannot bear it.
+        if misfits(best) || self.findings.iter().any(|finding| finding.resonance.best().abs() > MOST_USUAL_OFFSET) {
+            return notes;
+        }
         let parts = self.problem.design.parts.iter().enumerate();
         for (place, part) in parts.filter(|(place, part)| {
             part.kind == Kind::Capacitor && known.values[*place].is_none() && !part.is_parasitic()

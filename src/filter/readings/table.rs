@@ -46,9 +46,11 @@ pub(super) struct Table {
 impl Table {
     pub(super) fn find(text: &str) -> Result<Self> {
         let candidates = [b',', b' ', b'|', b';', b'\t'].map(|delimiter| rows(text, delimiter));
+        // A number that ends in a comma was cut at the wrong delimiter.
+        let is_whole = |row: &&Row| !row.cells.iter().any(|cell| cell.ends_with(',') && split_number(cell).is_some());
         let mut all = candidates
             .into_iter()
-            .max_by_key(|rows| rows.iter().filter(|row| is_data(row)).count())
+            .max_by_key(|rows| rows.iter().filter(|row| is_data(row)).filter(is_whole).count())
             .unwrap_or_default();
         let first = first_of_data(&all)
             .ok_or_else(|| Error::input("holds no table; give a frequency and a level on each line"))?;
