@@ -28,7 +28,7 @@ mod dsp;
 mod filter;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
-pub mod junk;
+pub mod fuzzing;
 mod measure;
 mod receive;
 mod report;
@@ -38,7 +38,7 @@ mod trial;
 mod view;
 mod workshop;
 
-pub use audio::{open::InputOptions, pcm::RawFormat, recording::Recording};
+pub use audio::{options::InputOptions, pcm::RawFormat, recording::Recording};
 pub use base::{
     error::{Error, ErrorKind, Result},
     quantity::Quantity,

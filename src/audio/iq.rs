@@ -1,32 +1,137 @@
 //! Tells IQ from stereo by content.
+//!
+//! Read as I + jQ, two real channels give a spectrum that mirrors itself, and a quadrature pair does not. But sound
+//! that reaches one microphone a quarter of a cycle after the other is in quadrature too. That phase grows with
+//! frequency, and a receiver's does not.
 
-use crate::dsp::{
-    spectrogram::{Grid, Spectrogram},
-    stats::quantile_f32,
+use crate::{
+    base::warning::{Warning, WarningCode},
+    dsp::{
+        Complex32,
+        spectrogram::{Grid, Spectrogram},
+        stats::{Weighted, quantile_f32},
+    },
 };
+use std::f64::consts::TAU;
 
 /// Above this no sound card records stereo, and radios often record IQ.
-const FASTEST_AUDIO_HZ: f64 = 192_000.0;
+pub(super) const FASTEST_AUDIO_HZ: f64 = 192_000.0;
+/// Offsets and hum below this say nothing.
+const LOWEST_HZ: f64 = 100.0;
+/// A bin holds signal at this many times the floor, and the signal counts once it sums to the second.
+const ABOVE_FLOOR: f32 = 3.0;
+const LEAST_SIGNAL: f32 = 20.0;
 /// Only a quadrature pair puts this many times more power on one side of zero than on the other.
 const ONE_SIDED_RATIO: f32 = 10.0;
+/// A delay is taken for the cause of quadrature if it gives half of the quarter cycle, by three standard errors.
+const LEAST_DELAY_CYCLES: f64 = 0.125;
+const STANDARD_ERRORS: f64 = 3.0;
+/// A tone that is given stands for the band this far either side.
+const TONE_REACH_HZ: f64 = 200.0;
 
-/// Whether interleaved pairs are I and Q: read as such, real channels give a spectrum that mirrors itself.
-pub(super) fn looks_like_iq(pairs: &[f32], rate_hz: f64) -> bool {
-    if rate_hz > FASTEST_AUDIO_HZ {
-        return true;
-    }
-    let grid = Grid::new(rate_hz, true);
-    let spectrogram = Spectrogram::of(grid, pairs);
-    let density = spectrogram.density(spectrogram.held(), 0..grid.bins());
-    let floor = quantile_f32(&density, 0.5);
-    let (mut stronger, mut weaker) = (0.0, 0.0);
-    // Offsets and hum near zero say nothing.
-    for bin in grid.bins_between(100.0, rate_hz) {
-        let (upper, lower) = (density[bin], density[grid.size - bin]);
-        if upper.max(lower) > 3.0 * floor {
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Reading {
+    Stereo,
+    Iq,
+    /// Stereo that is in quadrature because one channel is late.
+    Delayed,
+}
+
+/// What the start of a two-channel recording looks like.
+pub(super) struct Guess {
+    reading: Reading,
+    /// The user's tones agree with it.
+    is_confirmed: bool,
+    grid: Grid,
+    density: Vec<f32>,
+}
+
+impl Guess {
+    pub(super) fn of(pairs: &[f32], rate_hz: f64) -> Self {
+        let grid = Grid::new(rate_hz, true);
+        let spectrogram = Spectrogram::of(grid, pairs);
+        let density = spectrogram.density(spectrogram.held(), 0..grid.bins());
+        let floor = quantile_f32(&density, 0.5);
+        let sides = |bin: usize| (density[bin], density[grid.size - bin]);
+        let holds_signal = |bin: &usize| sides(*bin).0.max(sides(*bin).1) > ABOVE_FLOOR * floor;
+        let bins: Vec<usize> = grid.bins_between(LOWEST_HZ, rate_hz).filter(holds_signal).collect();
+        let (mut stronger, mut weaker) = (0.0, 0.0);
+        for (upper, lower) in bins.iter().map(|&bin| sides(bin)) {
             stronger += upper.max(lower) - floor;
             weaker += upper.min(lower) - floor;
         }
+        let reading = match stronger > LEAST_SIGNAL * floor && stronger > ONE_SIDED_RATIO * weaker {
+            false => Reading::Stereo,
+            true if is_delayed(&spectrogram, &bins) => Reading::Delayed,
+            true => Reading::Iq,
+        };
+        Self { reading, is_confirmed: false, grid, density }
     }
-    stronger > 20.0 * floor && stronger > ONE_SIDED_RATIO * weaker
+
+    pub(super) fn is_iq(&self) -> bool {
+        self.reading == Reading::Iq
+    }
+
+    /// Lets a tone that the user gave settle it. Only IQ has negative ones, and a positive one must be on its own side.
+    pub(super) fn heed(&mut self, tone_hz: f64) {
+        let power =
+            |hz: f64| self.density[self.grid.bins_between(hz - TONE_REACH_HZ, hz + TONE_REACH_HZ)].iter().sum::<f32>();
+        if tone_hz < 0.0 {
+            self.reading = Reading::Iq;
+        } else if power(-tone_hz) > power(tone_hz) && self.is_iq() {
+            self.reading = Reading::Stereo;
+        }
+        self.is_confirmed = true;
+    }
+
+    pub(super) fn warning(&self) -> Option<Warning> {
+        let message = match self.reading {
+            _ if self.is_confirmed => return None,
+            Reading::Stereo => return None,
+            Reading::Iq => {
+                "the two channels were taken for I and Q, by their content alone; give --stereo if they are two microphones or audio channels, or --iq to confirm it"
+            }
+            Reading::Delayed => {
+                "the two channels were taken for two microphones, by their content alone; give --iq if they are I and Q, or --stereo to confirm it"
+            }
+        };
+        Some(Warning::new(WarningCode::LayoutGuessed, message))
+    }
+}
+
+/// How far the channels are from quadrature in one bin.
+struct Skew {
+    frequency_hz: f64,
+    cycles: f64,
+    weight: f64,
+}
+
+impl Skew {
+    fn in_bin(spectrogram: &Spectrogram, bin: usize) -> Self {
+        let mut cross = Complex32::ZERO;
+        for frame in spectrogram.held().map(|number| spectrogram.frame(number)) {
+            let (upper, mirrored) = (frame[bin], frame[spectrogram.grid.size - bin].conj());
+            // The left channel's spectrum, times the conjugate of j times the right's. In quadrature that is real.
+            cross += (upper + mirrored) * (upper - mirrored).conj();
+        }
+        let cycles = f64::from((cross.im / cross.re).atan()) / TAU;
+        Self { frequency_hz: spectrogram.grid.frequency_hz(bin), cycles, weight: cross.norm().into() }
+    }
+}
+
+/// Whether the phase between the channels slopes as a delay would make it, by a weighted straight-line fit.
+fn is_delayed(spectrogram: &Spectrogram, bins: &[usize]) -> bool {
+    let skews: Vec<Skew> = bins.iter().map(|&bin| Skew::in_bin(spectrogram, bin)).collect();
+    let mean = |value: &dyn Fn(&Skew) -> f64| {
+        skews.iter().map(|skew| (value(skew), skew.weight)).collect::<Weighted>().mean().unwrap_or(f64::NAN)
+    };
+    let (centre_hz, mean_cycles) = (mean(&|skew| skew.frequency_hz), mean(&|skew| skew.cycles));
+    let offset_hz = |skew: &Skew| skew.frequency_hz - centre_hz;
+    let spread_hz2 = mean(&|skew| offset_hz(skew).powi(2));
+    let delay_s = mean(&|skew| offset_hz(skew) * skew.cycles) / spread_hz2;
+    let residual = mean(&|skew| (skew.cycles - mean_cycles - delay_s * offset_hz(skew)).powi(2));
+    // A few strong bins may carry all the weight, and the line itself takes two of them.
+    let effective_bins = skews.iter().map(|skew| skew.weight).sum::<f64>() / mean(&|skew| skew.weight);
+    let error_s = (residual / spread_hz2 / (effective_bins - 2.0)).sqrt();
+    (delay_s.abs() - STANDARD_ERRORS * error_s) * centre_hz > LEAST_DELAY_CYCLES
 }

@@ -1,19 +1,14 @@
 //! Bytes to samples, for every uncompressed encoding.
 
-use super::Frames;
+use super::{frames::Frames, remarks::Remarks};
 use crate::{
-    base::{
-        error::{Error, Result},
-        warning::{Warning, WarningCode},
-    },
+    base::error::{Error, Result},
     dsp::simd,
 };
 use std::io::Read;
 
-/// Small enough to stay in the processor's cache.
-pub(super) const BLOCK_BYTES: usize = 1 << 16;
 /// Samples are read this many bytes at a time: two seconds of the slowest usual stream, so that a live one is not held up.
-const READ_BYTES: usize = 1 << 14;
+pub(super) const READ_BYTES: usize = 1 << 14;
 
 /// The layout of headerless samples. Those that start with `c` are IQ.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -44,6 +39,11 @@ impl RawFormat {
             Self::F32le | Self::Cf32 => (Kind::Float, 4),
         };
         Encoding { kind, bytes, big_endian: false }
+    }
+
+    /// The value of `--raw` that names it.
+    pub(super) fn name(self) -> String {
+        format!("{self:?}").to_lowercase()
     }
 
     pub(super) fn is_iq(self) -> bool {
@@ -134,24 +134,23 @@ pub(super) struct PcmFrames<R> {
     encoding: Encoding,
     frame_bytes: usize,
     buffer: Vec<u8>,
+    remarks: Remarks,
 }
 
 impl<R: Read> PcmFrames<R> {
-    pub(super) fn new(source: R, encoding: Encoding, channels: usize) -> Self {
+    pub(super) fn new(source: R, encoding: Encoding, channels: usize, remarks: &Remarks) -> Self {
         let frame_bytes = encoding.bytes * channels;
-        Self { source, encoding, frame_bytes, buffer: vec![0; READ_BYTES / frame_bytes * frame_bytes] }
+        let buffer = vec![0; READ_BYTES / frame_bytes * frame_bytes];
+        Self { source, encoding, frame_bytes, buffer, remarks: remarks.clone() }
     }
 }
 
 impl<R: Read + Send> Frames for PcmFrames<R> {
-    fn read(&mut self, out: &mut Vec<f32>, warnings: &mut Vec<Warning>) -> Result<bool> {
+    fn read(&mut self, out: &mut Vec<f32>) -> Result<bool> {
         let filled = fill(&mut self.source, &mut self.buffer)?;
         let whole = filled - filled % self.frame_bytes;
         if whole < filled {
-            warnings.push(Warning::new(
-                WarningCode::DamagedFile,
-                "the file ends in the middle of a sample, which was dropped",
-            ));
+            self.remarks.damage("the file ends in the middle of a sample, which was dropped");
         }
         self.encoding.decode(&self.buffer[..whole], out);
         Ok(whole > 0)

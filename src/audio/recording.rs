@@ -1,30 +1,28 @@
 //! An open recording: a stream of sample blocks, read once.
 
 use super::{
-    Frames, Layout,
-    band::{Band, HIGHEST_RADIO_HZ},
+    band::Band,
+    bytes::Bytes,
+    frames::{Frames, Layout, Opened},
     health::Health,
-    iq,
-    open::{self, InputOptions},
+    iq::{FASTEST_AUDIO_HZ, Guess},
+    open,
+    options::InputOptions,
+    remarks::Remarks,
+    tuning::{Retune, Tuning},
 };
 use crate::base::{
-    error::{Error, Result, require, require_if},
-    warning::Warning,
+    error::{Error, Result, require_if},
+    warning::{Warning, WarningCode},
 };
-use std::{io::Read, ops::RangeInclusive, path::Path};
+use std::{io::Read, ops::Range, path::Path, sync::Arc};
 
-pub(crate) const RATES_HZ: RangeInclusive<f64> = 1000.0..=3_200_000.0;
-const MAX_CHANNELS: usize = 32;
 /// How much of a two-channel file is looked at to tell IQ from stereo.
 const IQ_LOOK_AHEAD_S: f64 = 10.0;
 const IQ_LOOK_AHEAD_SAMPLES: usize = 1 << 21;
 const BLOCK_FRAMES: usize = 1 << 14;
-
-pub(super) fn check_layout(layout: &Layout) -> Result<()> {
-    let checked = require("the sample rate", layout.rate_hz, RATES_HZ, "Hz")
-        .and_then(|()| require("the number of channels", layout.channels as f64, 1.0..=MAX_CHANNELS as f64, ""));
-    checked.map_err(|error| Error::input(error.to_string()))
-}
+/// The most that a job may hold in memory: 512 MiB, or 46 minutes at 48 kHz.
+pub(crate) const MAX_HELD_SAMPLES: usize = 1 << 27;
 
 /// A recording, read as a stream, so that its length does not matter.
 ///
@@ -43,43 +41,61 @@ pub struct Recording {
     name: String,
     frames: Box<dyn Frames>,
     layout: Layout,
-    /// Nothing but its content says whether it is IQ.
-    iq_is_guessed: bool,
+    /// Where nothing but its content says whether it is IQ.
+    guess: Option<Guess>,
+    /// As the user gave it. It overrules the file.
+    given_centre_hz: Option<f64>,
     /// The one channel asked for, from zero.
     channel: Option<usize>,
-    /// Samples read ahead, and how many of them have been given out.
-    ahead: (Vec<f32>, usize),
+    /// Samples that were read ahead, and are given out first.
+    ahead: Held,
     start_s: f64,
     samples_to_skip: u64,
     samples_left: u64,
     samples_given: u64,
     ended: bool,
     health: Health,
-    warnings: Vec<Warning>,
+    remarks: Remarks,
 }
 
-struct NoFrames;
+/// Samples in memory, which others may share.
+#[derive(Default)]
+struct Held {
+    samples: Arc<Vec<f32>>,
+    given: usize,
+    block_samples: usize,
+}
 
-impl Frames for NoFrames {
-    fn read(&mut self, _: &mut Vec<f32>, _: &mut Vec<Warning>) -> Result<bool> {
-        Ok(false)
+impl Held {
+    fn new(samples: Arc<Vec<f32>>, channels: usize) -> Self {
+        Self { samples, given: 0, block_samples: BLOCK_FRAMES * channels }
+    }
+}
+
+impl Frames for Held {
+    fn read(&mut self, out: &mut Vec<f32>) -> Result<bool> {
+        let block = self.samples[self.given..].chunks(self.block_samples.max(1)).next().unwrap_or_default();
+        out.extend_from_slice(block);
+        self.given += block.len();
+        Ok(!block.is_empty())
     }
 }
 
 impl Recording {
     /// Opens a file, or standard input for `-`. The format is found from the content.
     pub fn open(path: impl AsRef<Path>, options: &InputOptions) -> Result<Self> {
-        let path = path.as_ref();
+        let (path, remarks) = (path.as_ref(), Remarks::default());
         options.validate()?;
-        let opened = open::open(path, options)
-            .and_then(|(frames, layout)| Self::new(path.display().to_string(), frames, layout, options));
-        opened.map_err(|error| error.in_file(path))
+        let opened = open::open(path, options, &remarks);
+        let recording = opened.and_then(|opened| Self::new(path.display().to_string(), opened, remarks, options));
+        recording.map_err(|error| error.in_file(path))
     }
 
     /// Reads a stream in any format that has a header.
     pub fn from_reader(source: impl Read + Send + 'static) -> Result<Self> {
-        let (frames, layout) = open::with_header(Box::new(source), None)?;
-        Self::new("stream".into(), frames, layout, &InputOptions::default())
+        let remarks = Remarks::default();
+        let opened = open::with_header(Bytes::new(source, None), &remarks)?;
+        Self::new("stream".into(), opened, remarks, &InputOptions::default())
     }
 
     /// Mono audio that is already in memory.
@@ -87,17 +103,23 @@ impl Recording {
         Self::from_interleaved(samples, rate_hz, false)
     }
 
-    pub(crate) fn from_interleaved(samples: Vec<f32>, rate_hz: f64, iq: bool) -> Result<Self> {
-        let layout = Layout { rate_hz, channels: 1 + usize::from(iq), iq: Some(iq), centre_hz: None };
-        let mut recording = Self::new("samples".into(), Box::new(NoFrames), layout, &InputOptions::default())?;
-        recording.ahead.0 = samples;
-        Ok(recording)
+    pub(crate) fn from_interleaved(samples: impl Into<Arc<Vec<f32>>>, rate_hz: f64, iq: bool) -> Result<Self> {
+        let layout = Layout { iq: Some(iq), ..Layout::new(rate_hz, 1 + usize::from(iq)) };
+        let opened = Opened { frames: Box::new(Held::new(samples.into(), layout.channels)), layout };
+        Self::new("samples".into(), opened, Remarks::default(), &InputOptions::default())
     }
 
-    fn new(name: String, frames: Box<dyn Frames>, mut layout: Layout, options: &InputOptions) -> Result<Self> {
+    fn new(
+        name: String,
+        Opened { frames, mut layout }: Opened,
+        remarks: Remarks,
+        options: &InputOptions,
+    ) -> Result<Self> {
         layout.rate_hz = options.rate_hz.unwrap_or(layout.rate_hz);
-        layout.iq = options.iq.or(options.channel.map(|_| false)).or(layout.iq);
-        check_layout(&layout)?;
+        let is_too_fast_for_audio = layout.channels == 2 && layout.rate_hz > FASTEST_AUDIO_HZ;
+        layout.iq =
+            options.iq.or(options.channel.map(|_| false)).or(layout.iq).or(is_too_fast_for_audio.then_some(true));
+        layout.check()?;
         require_if("--channel", options.channel.map(|channel| channel as f64), 1.0..=layout.channels as f64, "")?;
         if layout.iq == Some(true) && layout.channels != 2 {
             return Err(Error::usage(format!(
@@ -105,33 +127,36 @@ impl Recording {
                 layout.channels
             )));
         }
-        let samples_in =
-            |seconds: f64| ((seconds * layout.rate_hz).round() as u64).saturating_mul(layout.channels as u64);
         let mut recording = Self {
             name,
             frames,
-            layout,
-            iq_is_guessed: layout.iq.is_none() && layout.channels == 2,
+            guess: None,
+            given_centre_hz: options.centre_hz,
             channel: options.channel.map(|channel| channel - 1),
-            ahead: (Vec::new(), 0),
+            ahead: Held::default(),
             start_s: (options.start_s * layout.rate_hz).round() / layout.rate_hz,
-            samples_to_skip: samples_in(options.start_s),
-            samples_left: options.duration_s.map_or(u64::MAX, samples_in),
+            samples_to_skip: layout.samples_in(options.start_s),
+            samples_left: options.duration_s.map_or(u64::MAX, |seconds| layout.samples_in(seconds)),
             samples_given: 0,
             ended: false,
             health: Health::default(),
-            warnings: Vec::new(),
+            remarks,
+            layout,
         };
-        if recording.iq_is_guessed {
-            let (mut ahead, wanted) = (Vec::new(), IQ_LOOK_AHEAD_SAMPLES.min(samples_in(IQ_LOOK_AHEAD_S) as usize));
-            while ahead.len() < wanted && recording.append(&mut ahead)? {}
-            let valid: Vec<f32> = ahead.iter().map(|x| if x.is_finite() { *x } else { 0.0 }).collect();
-            recording.layout.iq = Some(iq::looks_like_iq(&valid, layout.rate_hz));
-            recording.ahead.0 = ahead;
+        if recording.layout.iq.is_none() && recording.layout.channels == 2 {
+            recording.guess_layout()?;
         }
-        // An audio file's name gives the dial, which says nothing of the sideband.
-        recording.layout.centre_hz = options.centre_hz.or(layout.centre_hz.filter(|_| recording.is_iq()));
         Ok(recording)
+    }
+
+    fn guess_layout(&mut self) -> Result<()> {
+        let (mut ahead, wanted) =
+            (Vec::new(), IQ_LOOK_AHEAD_SAMPLES.min(self.layout.samples_in(IQ_LOOK_AHEAD_S) as usize));
+        while ahead.len() < wanted && self.append(&mut ahead)? {}
+        let valid: Vec<f32> = ahead.iter().map(|x| if x.is_finite() { *x } else { 0.0 }).collect();
+        self.guess = Some(Guess::of(&valid, self.rate_hz()));
+        self.ahead = Held::new(ahead.into(), self.layout.channels);
+        Ok(())
     }
 
     /// Frames a second.
@@ -151,25 +176,38 @@ impl Recording {
 
     /// Whether the two channels are I and Q.
     pub fn is_iq(&self) -> bool {
-        self.layout.iq == Some(true)
+        self.guess.as_ref().map_or(self.layout.iq == Some(true), Guess::is_iq)
     }
 
     /// Whether it is taken for stereo by its content alone.
     pub(crate) fn may_be_iq(&self) -> bool {
-        self.iq_is_guessed && !self.is_iq()
+        self.guess.is_some() && !self.is_iq()
     }
 
     pub(crate) fn name(&self) -> &str {
         &self.name
     }
 
+    pub(crate) fn tuning(&self) -> Tuning {
+        let stated = Tuning::new(self.layout.captures.clone(), self.rate_hz());
+        // An audio file's name gives the dial, which says nothing of the sideband.
+        if self.given_centre_hz.is_some() || !self.is_iq() {
+            stated.at_one_centre(self.given_centre_hz)
+        } else {
+            stated
+        }
+    }
+
+    /// At the first sample that is read.
     pub(crate) fn centre_hz(&self) -> Option<f64> {
-        self.layout.centre_hz
+        self.tuning().centre_hz(self.start_s)
     }
 
     /// Takes this centre, unless the recording states its own.
     pub(crate) fn or_centre(mut self, centre_hz: Option<f64>) -> Self {
-        self.layout.centre_hz = self.layout.centre_hz.or(centre_hz);
+        if self.centre_hz().is_none() {
+            self.given_centre_hz = centre_hz;
+        }
         self
     }
 
@@ -182,16 +220,78 @@ impl Recording {
         self.start_s
     }
 
+    /// Where in the file reading is to end, if the file goes on so long.
+    fn end_s(&self) -> f64 {
+        let samples = self.samples_left.saturating_add(self.ahead.samples.len() as u64);
+        self.start_s + (samples / self.layout.channels as u64) as f64 / self.rate_hz()
+    }
+
+    /// Those within the part that is to be read. Their times count from the file's start.
+    pub(crate) fn retunes(&self) -> Vec<Retune> {
+        self.tuning().retunes().filter(|retune| retune.time_s > self.start_s && retune.time_s < self.end_s()).collect()
+    }
+
+    /// Lets the tones that the user gave settle what the file leaves open: whether it is IQ, and which of its tunings is
+    /// meant. It has no effect once reading has begun.
+    pub(crate) fn heed_tones(&mut self, tones_hz: [Option<f64>; 2]) {
+        let Some(tone_hz) = tones_hz[0].or(tones_hz[1]).filter(|_| self.samples_given == 0) else { return };
+        if tone_hz.abs() >= self.rate_hz() / 2.0 {
+            self.keep_one_tuning(Some(tone_hz));
+        } else if let Some(guess) = &mut self.guess {
+            guess.heed(tone_hz);
+        }
+    }
+
+    /// Where the receiver was retuned, reads only the first stretch that holds a radio frequency, or else the very first.
+    pub(crate) fn keep_one_tuning(&mut self, radio_hz: Option<f64>) {
+        let retunes = self.retunes();
+        if retunes.is_empty() || self.samples_given > 0 {
+            return;
+        }
+        let tuning = self.tuning();
+        let starts_s = [self.start_s].into_iter().chain(retunes.iter().map(|retune| retune.time_s));
+        let ends_s = retunes.iter().map(|retune| retune.time_s).chain([self.end_s()]);
+        let stretches_s: Vec<Range<f64>> = starts_s.zip(ends_s).map(|(start_s, end_s)| start_s..end_s).collect();
+        let holds_it = |stretch_s: &&Range<f64>| {
+            let offset_hz = radio_hz.zip(tuning.centre_hz(stretch_s.start)).map(|(hz, centre_hz)| hz - centre_hz);
+            offset_hz.is_some_and(|offset_hz| offset_hz.abs() < self.rate_hz() / 2.0)
+        };
+        let kept_s = stretches_s.iter().find(holds_it).unwrap_or(&stretches_s[0]);
+        self.remarks.add(WarningCode::OtherSignals, format!(
+            "the receiver was retuned in this recording, and only the capture that starts at {:.2} s was read; choose another with --start",
+            kept_s.start
+        ));
+        self.start_s = kept_s.start;
+        self.samples_to_skip = self.layout.samples_in(kept_s.start);
+        self.samples_left = self.layout.samples_in(kept_s.end - kept_s.start);
+    }
+
     /// Damage and faults found in what has been read so far.
     pub fn warnings(&self) -> Vec<Warning> {
-        [self.warnings.clone(), self.health.warnings(self.rate_hz() * self.channels() as f64)].concat()
+        let health = self.health.warnings(self.rate_hz() * self.channels() as f64);
+        [self.damage(), health].concat()
+    }
+
+    /// Those of the warnings that are about the file, and not about what was recorded in it.
+    fn damage(&self) -> Vec<Warning> {
+        self.remarks.warnings().into_iter().chain(self.guess.iter().filter_map(Guess::warning)).collect()
+    }
+
+    /// The same as lines that name the file.
+    pub(crate) fn damage_lines(&self) -> Vec<String> {
+        self.damage().iter().map(|warning| format!("{}: {}", self.name, warning.message)).collect()
+    }
+
+    /// An error about this recording, with any damage that may be behind it.
+    pub(crate) fn with_damage(&self, error: Error) -> Error {
+        self.remarks.warnings().iter().fold(error, |error, warning| error.noting(&warning.message))
     }
 
     /// Appends the next samples that lie within `--start` and `--duration`.
     fn append(&mut self, out: &mut Vec<f32>) -> Result<bool> {
         let from = out.len();
         while out.len() == from && !self.ended && self.samples_left > 0 {
-            self.ended = !self.frames.read(out, &mut self.warnings)?;
+            self.ended = !self.frames.read(out)?;
             let skipped = self.samples_to_skip.min((out.len() - from) as u64);
             out.drain(from..from + skipped as usize);
             self.samples_to_skip -= skipped;
@@ -205,13 +305,8 @@ impl Recording {
     /// Replaces `block` with the next interleaved frames, scaled to ±1. Returns `false` at the end.
     pub fn read(&mut self, block: &mut Vec<f32>) -> Result<bool> {
         block.clear();
-        let (ahead, given) = &mut self.ahead;
-        if *given < ahead.len() {
-            let end = ahead.len().min(*given + BLOCK_FRAMES * self.layout.channels);
-            block.extend_from_slice(&ahead[*given..end]);
-            *given = end;
-        } else {
-            self.ahead = (Vec::new(), 0);
+        if !self.ahead.read(block)? {
+            self.ahead = Held::default();
             self.append(block).map_err(|error| error.about(&self.name))?;
         }
         if let Some(channel) = self.channel {
@@ -233,27 +328,17 @@ impl Recording {
 
     /// All the samples, for the few jobs that need them at once.
     pub(crate) fn read_all(&mut self) -> Result<Vec<f32>> {
-        const MAX_SAMPLES: usize = 1 << 27;
         let (mut all, mut block) = (Vec::new(), Vec::new());
         while self.read(&mut block)? {
+            self.check_held(all.len() + block.len())?;
             all.append(&mut block);
-            if all.len() > MAX_SAMPLES {
-                return Err(Error::input(
-                    "has over 134 million samples, the limit for this job; shorten it with --duration",
-                )
-                .about(&self.name));
-            }
         }
         Ok(all)
     }
-}
 
-impl InputOptions {
-    pub(crate) fn validate(&self) -> Result<()> {
-        require("--start", self.start_s, 0.0..=1e8, "s")?;
-        require_if("--duration", self.duration_s, 0.001..=1e8, "s")?;
-        require_if("--rate", self.rate_hz, RATES_HZ, "Hz")?;
-        require_if("--centre", self.centre_hz, 0.0..=HIGHEST_RADIO_HZ, "Hz")?;
-        require_if("--channel", self.channel.map(|channel| channel as f64), 1.0..=MAX_CHANNELS as f64, "")
+    /// Refuses to hold more of it in memory than is allowed.
+    pub(crate) fn check_held(&self, samples: usize) -> Result<()> {
+        let problem = "has over 134 million samples, the limit for this job; take a part with --duration, or cut it up";
+        if samples > MAX_HELD_SAMPLES { Err(Error::input(problem).about(&self.name)) } else { Ok(()) }
     }
 }

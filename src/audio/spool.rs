@@ -18,23 +18,31 @@ pub(crate) struct Spool {
     peak: f32,
 }
 
-fn failure(cause: std::io::Error) -> Error {
-    Error::writing("a temporary file (TMPDIR says where)", cause)
-}
-
 impl Spool {
     fn new() -> Result<Self> {
-        Ok(Self { file: tempfile::tempfile().map_err(failure)?, samples: 0, energy: 0.0, peak: 0.0 })
+        Ok(Self { file: tempfile::tempfile().map_err(Error::scratch)?, samples: 0, energy: 0.0, peak: 0.0 })
     }
 
     /// An IQ recording whole, or the loudest channel of an audio one.
     pub(crate) fn loudest_channel(recording: &mut Recording) -> Result<Self> {
+        Self::loudest(recording, false)
+    }
+
+    /// The same in memory. Reading stops as soon as it is too long for that.
+    pub(crate) fn loudest_to_hold(recording: &mut Recording) -> Result<Vec<f32>> {
+        Self::loudest(recording, true)?.into_samples()
+    }
+
+    fn loudest(recording: &mut Recording, is_limited: bool) -> Result<Self> {
         let count = if recording.is_iq() { 1 } else { recording.channels() };
         let mut spools = (0..count).map(|_| Self::new()).collect::<Result<Vec<_>>>()?;
         let mut block = Vec::new();
         while recording.read(&mut block)? {
             for (channel, spool) in spools.iter_mut().enumerate() {
                 spool.push(&block.iter().skip(channel).step_by(count).copied().collect::<Vec<_>>())?;
+            }
+            if is_limited {
+                recording.check_held(spools[0].samples as usize)?;
             }
         }
         spools
@@ -51,11 +59,11 @@ impl Spool {
         self.samples += samples.len() as u64;
         self.energy += samples.iter().map(|&x| f64::from(x * x)).sum::<f64>();
         self.peak = samples.iter().fold(self.peak, |peak, x| peak.max(x.abs()));
-        self.file.write_all(bytemuck::cast_slice(samples)).map_err(failure)
+        self.file.write_all(bytemuck::cast_slice(samples)).map_err(Error::scratch)
     }
 
     pub(crate) fn replay(&mut self, mut take: impl FnMut(&mut [f32]) -> Result<()>) -> Result<()> {
-        self.file.rewind().map_err(failure)?;
+        self.file.rewind().map_err(Error::scratch)?;
         let mut block = vec![0.0; BLOCK_SAMPLES];
         loop {
             match fill(&mut self.file, bytemuck::cast_slice_mut(&mut block))? / size_of::<f32>() {
@@ -65,8 +73,8 @@ impl Spool {
         }
     }
 
-    pub(crate) fn into_samples(mut self) -> Result<Vec<f32>> {
-        let mut all = Vec::new();
+    fn into_samples(mut self) -> Result<Vec<f32>> {
+        let mut all = Vec::with_capacity(self.samples as usize);
         self.replay(|block| {
             all.extend_from_slice(block);
             Ok(())

@@ -60,9 +60,17 @@ impl Error {
         Self { kind, message: format!("cannot write {target}: {cause}; check that its folder exists and has room") }
     }
 
+    pub(crate) fn scratch(cause: io::Error) -> Self {
+        Self::writing("a temporary file (TMPDIR says where)", cause)
+    }
+
     /// Says which part of the input the error is about.
     pub(crate) fn about(self, subject: impl Display) -> Self {
         Self { kind: self.kind, message: format!("{subject}: {}", self.message) }
+    }
+
+    pub(crate) fn noting(self, note: &str) -> Self {
+        Self { kind: self.kind, message: format!("{}. Note that {note}", self.message) }
     }
 
     pub(crate) fn in_file(self, path: &Path) -> Self {

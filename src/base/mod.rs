@@ -5,4 +5,5 @@ pub(crate) mod output;
 pub(crate) mod quantity;
 pub(crate) mod si;
 pub(crate) mod text;
+pub(crate) mod toml_file;
 pub(crate) mod warning;

@@ -1,6 +1,7 @@
 //! Output files that appear whole or not at all.
 
-use super::error::{Error, Result};
+use super::error::{Error, ErrorKind, Result};
+use same_file::Handle;
 use std::{
     fs::{self, File},
     io::{self, Seek, Write},
@@ -22,7 +23,8 @@ enum Sink {
 impl Output {
     pub(crate) fn create(path: &Path) -> Result<Self> {
         let fail = |cause| Error::writing(path.display(), cause);
-        if path == Path::new("-") {
+        let stream = |stream: Box<dyn Write>| Ok(Self { path: path.into(), sink: Sink::Stream(stream) });
+        if is_standard(path) {
             return Ok(Self { path: "standard output".into(), sink: Sink::Stream(Box::new(io::stdout())) });
         }
         match fs::metadata(path) {
@@ -30,8 +32,16 @@ impl Output {
                 Err(Error::usage(format!("{} is a folder; name a file to write", path.display())))
             }
             Ok(existing) if !existing.is_file() => {
-                let stream = File::options().write(true).open(path).map_err(fail)?;
-                Ok(Self { path: path.into(), sink: Sink::Stream(Box::new(stream)) })
+                stream(Box::new(File::options().write(true).open(path).map_err(fail)?))
+            }
+            // The shell has opened these, perhaps to append to. To replace one would lose what it holds.
+            Ok(_) if is_open_as(path, Handle::stdout()) => stream(Box::new(io::stdout())),
+            Ok(_) if is_open_as(path, Handle::stderr()) => stream(Box::new(io::stderr())),
+            Ok(_) if names_a_descriptor(path) => {
+                stream(Box::new(File::options().append(true).open(path).map_err(fail)?))
+            }
+            Ok(existing) if existing.permissions().readonly() || is_closed_to_us(path) => {
+                Err(Error::usage(format!("{} is read-only; choose another name, or make it writable", path.display())))
             }
             _ => {
                 let path = fs::canonicalize(path).unwrap_or_else(|_| path.into());
@@ -67,6 +77,33 @@ impl Output {
         };
         done.map_err(|cause| self.failure(cause))
     }
+
+    /// Writes the whole output. A reader that leaves early is no failure, so the command goes on to its verdict.
+    pub(crate) fn finish(mut self, bytes: &[u8]) -> Result<()> {
+        match self.put(bytes).and_then(|()| self.commit()) {
+            Err(error) if error.kind() == ErrorKind::ClosedPipe => Ok(()),
+            outcome => outcome,
+        }
+    }
+}
+
+/// Whether it is `-`, which stands for standard input or output.
+pub(crate) fn is_standard(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+fn is_open_as(path: &Path, stream: io::Result<Handle>) -> bool {
+    stream.is_ok_and(|stream| Handle::from_path(path).is_ok_and(|file| file == stream))
+}
+
+/// Whether it is like `/dev/fd/3`.
+fn names_a_descriptor(path: &Path) -> bool {
+    fs::canonicalize(folder_of(path)).is_ok_and(|folder| folder == Path::new("/dev/fd") || folder.starts_with("/proc"))
+}
+
+/// A rename would replace another user's file all the same.
+fn is_closed_to_us(path: &Path) -> bool {
+    File::options().append(true).open(path).is_err_and(|cause| cause.kind() == io::ErrorKind::PermissionDenied)
 }
 
 /// The folder that a path's relative neighbours are found in.
@@ -96,9 +133,7 @@ fn publish(file: &mut File, path: &Path) -> io::Result<()> {
 }
 
 pub(crate) fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
-    let mut output = Output::create(path)?;
-    output.put(bytes)?;
-    output.commit()
+    Output::create(path)?.finish(bytes)
 }
 
 /// Refuses outputs that are one of the inputs, under any name or link, or one another.
@@ -106,7 +141,6 @@ pub(crate) fn protect<'a>(
     inputs: impl IntoIterator<Item = &'a PathBuf>,
     outputs: impl IntoIterator<Item = &'a PathBuf>,
 ) -> Result<()> {
-    let is_stream = |path: &Path| path == Path::new("-");
     let resolved = |path: &Path| {
         fs::canonicalize(folder_of(path)).ok().map(|folder| folder.join(path.file_name().unwrap_or_default()))
     };
@@ -114,15 +148,13 @@ pub(crate) fn protect<'a>(
     let mut earlier: Vec<&PathBuf> = Vec::new();
     for output in outputs {
         let is_output = |input: &Path| {
-            if is_stream(input) {
-                same_file::Handle::stdin()
-                    .ok()
-                    .is_some_and(|stdin| same_file::Handle::from_path(output).is_ok_and(|file| file == stdin))
+            if is_standard(input) {
+                is_open_as(output, Handle::stdin())
             } else {
                 input.is_file() && same_file::is_same_file(input, output).unwrap_or(false)
             }
         };
-        if !is_stream(output) && output.is_file() && inputs.iter().any(|input| is_output(input)) {
+        if !is_standard(output) && output.is_file() && inputs.iter().any(|input| is_output(input)) {
             return Err(Error::usage(format!(
                 "{} is an input too; choose another name for the output",
                 output.display()

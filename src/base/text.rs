@@ -2,11 +2,10 @@
 
 use super::error::{Error, Result};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
-use serde::de::DeserializeOwned;
 use std::{fs::File, io::Read, path::Path};
 
 /// Days of continuous sending; nothing real comes near it.
-const MAX_TEXT_BYTES: u64 = 16 << 20;
+pub(crate) const MAX_TEXT_BYTES: u64 = 16 << 20;
 
 /// Reads a text file, or standard input for `-`, with `\n` line ends.
 pub(crate) fn read(path: &Path) -> Result<String> {
@@ -44,30 +43,6 @@ pub(crate) fn decode(bytes: &[u8]) -> String {
     // DOS editors end a file with Ctrl-Z, and teleprinter logs end a line with CR CR LF.
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
     text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace(['\r', '\u{85}', '\u{2028}'], "\n")
-}
-
-/// Parses one of our TOML formats, refusing a `version` above `newest`. Errors name the line.
-pub(crate) fn parse_toml<T: DeserializeOwned>(text: &str, newest: i64) -> Result<T> {
-    let located = |error: toml::de::Error| {
-        let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
-        Error::input(format!("line {}: {}", before.matches('\n').count() + 1, error.message().replace('\n', "; ")))
-    };
-    let table: toml::Table = toml::from_str(text).map_err(located)?;
-    match table.get("version").and_then(toml::Value::as_integer) {
-        Some(version) if !(1..=newest).contains(&version) => Err(Error::input(format!(
-            "has format version {version}, and this rttylab reads up to version {newest}; upgrade rttylab"
-        ))),
-        _ => toml::from_str(text).map_err(located),
-    }
-}
-
-pub(crate) fn read_toml<T: DeserializeOwned>(path: &Path, newest: i64) -> Result<T> {
-    parse_toml(&read(path)?, newest).map_err(|error| error.in_file(path))
-}
-
-/// The version of a file that states none.
-pub(crate) fn first_version() -> u32 {
-    1
 }
 
 /// A visible stand-in for any character that a terminal or an XML parser would act on.

@@ -39,6 +39,8 @@ pub enum WarningCode {
     DoubtfulReference,
     /// Radio frequencies rest on the receiver's own idea of where it was tuned.
     Uncalibrated,
+    /// Nothing but their content says whether two channels are I and Q.
+    LayoutGuessed,
 }
 
 /// A remark on a result: its cause and, where there is one, the remedy.

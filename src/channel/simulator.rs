@@ -139,7 +139,7 @@ impl Channel {
 /// # Ok::<(), rttylab::Error>(())
 /// ```
 pub fn impair(samples: &[f32], rate_hz: f64, impairments: &Impairments) -> Result<Vec<f32>> {
-    crate::base::error::require("the sample rate", rate_hz, crate::audio::recording::RATES_HZ, "Hz")?;
+    crate::base::error::require("the sample rate", rate_hz, crate::audio::RATES_HZ, "Hz")?;
     let mut meter = PowerMeter::new(rate_hz, false);
     meter.push(samples.iter().copied());
     Ok(Channel::new(impairments, rate_hz, false, meter.power())?.process(samples, true))

@@ -41,9 +41,8 @@ impl Picture {
         Ok(Self { output: Output::create(path)?, is_svg, pixels })
     }
 
-    pub(crate) fn save(mut self, chart: &Chart) -> Result<()> {
-        self.output.put(&if self.is_svg { svg(chart, self.pixels)?.into_bytes() } else { png(chart, self.pixels)? })?;
-        self.output.commit()
+    pub(crate) fn save(self, chart: &Chart) -> Result<()> {
+        self.output.finish(&if self.is_svg { svg(chart, self.pixels)?.into_bytes() } else { png(chart, self.pixels)? })
     }
 }
 

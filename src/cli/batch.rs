@@ -2,10 +2,7 @@
 
 use super::console::{self, Exit};
 use crate::{
-    audio::{
-        open::{InputOptions, files_behind, recordings_under},
-        recording::Recording,
-    },
+    audio::{folder::Listing, open::files_behind, options::InputOptions, recording::Recording},
     base::{
         error::{Error, Result},
         output::protect,
@@ -23,14 +20,19 @@ pub(super) fn expand(paths: &[PathBuf], options: &InputOptions) -> Result<Vec<Pa
     }
     let mut files = Vec::new();
     for path in paths {
-        let found = if path.is_dir() { recordings_under(path, options)? } else { vec![path.clone()] };
-        if found.is_empty() {
+        if !path.is_dir() {
+            files.push(path.clone());
+            continue;
+        }
+        let listing = Listing::of(path, options)?;
+        listing.passed_over.iter().for_each(|line| console::remark("warning", line));
+        if listing.recordings.is_empty() {
             return Err(Error::input(
                 "this folder holds no recordings; name the files, or give --raw for headerless ones",
             )
             .in_file(path));
         }
-        files.extend(found);
+        files.extend(listing.recordings);
     }
     Ok(files)
 }
@@ -55,7 +57,8 @@ pub(super) fn each<T: Send>(
 ) -> Vec<(String, Result<T>)> {
     let bar = console::progress(files.len());
     let one = |path: &PathBuf| {
-        let outcome = Recording::open(path, input).and_then(|mut recording| work(&mut recording));
+        let outcome = Recording::open(path, input)
+            .and_then(|mut recording| work(&mut recording).map_err(|error| recording.with_damage(error)));
         bar.inc(1);
         (path.display().to_string(), outcome)
     };
@@ -84,17 +87,13 @@ pub(super) fn rows(outcomes: Vec<(String, Result<Vec<Measurement>>)>) -> (Vec<Ve
     (outcomes.into_iter().map(row).collect(), exit)
 }
 
-/// Prints each file's measurements; `as_text` gives one file's for people.
-pub(super) fn print(
-    files: &[Vec<Measurement>],
-    format: Format,
-    as_text: impl Fn(&[Measurement]) -> String,
-) -> Result<()> {
-    console::print(&match (format, files) {
+/// Each file's measurements in a format; `as_text` gives one file's for people.
+pub(super) fn listed(files: &[Vec<Measurement>], format: Format, as_text: impl Fn(&[Measurement]) -> String) -> String {
+    match (format, files) {
         (Format::Json, _) => json_results(&files.concat()),
         (Format::Csv, _) => measured_csv::measurements(&files.concat()),
         // One file's failure has had its line already.
         (Format::Text, [only]) if only[0].status != crate::Status::Ok => String::new(),
         (Format::Text, _) => files.iter().map(|results| as_text(results)).collect::<Vec<_>>().join("\n"),
-    })
+    }
 }

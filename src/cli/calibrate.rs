@@ -14,7 +14,7 @@ use crate::{
     measure::reference::calibrate,
     report::{Format, calibrated},
 };
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 /// Find the recorder's clock error from a known tone, a known carrier or GPS pulses
 ///
@@ -47,20 +47,20 @@ impl Calibrate {
         let mut input = self.input.options()?;
         input.iq = input.iq.or(reference.channel.map(|_| false));
         let mut recording = Recording::open(&self.file, &input)?;
-        let found = calibrate(&mut recording, &reference)?;
+        let found = calibrate(&mut recording, &reference).map_err(|error| recording.with_damage(error))?;
         let (file, warnings) = (recording.name(), [recording.warnings(), found.warnings()].concat());
         console::warn(file, &warnings);
         if let Some(path) = &self.output {
             write_whole(path, found.to_toml().as_bytes())?;
-            if path == Path::new("-") {
-                return Ok(Exit::Done);
-            }
         }
-        console::print(&match self.format {
-            Format::Json => calibrated::as_json(file, &found, &warnings),
-            Format::Csv => calibrated::as_csv(file, &found, &warnings),
-            Format::Text => calibrated::as_text(file, &found, reference.tolerance_ppm == 0.0),
-        })?;
+        console::print_beside(
+            &self.output,
+            &match self.format {
+                Format::Json => calibrated::as_json(file, &found, &warnings),
+                Format::Csv => calibrated::as_csv(file, &found, &warnings),
+                Format::Text => calibrated::as_text(file, &found, reference.tolerance_ppm == 0.0),
+            },
+        )?;
         Ok(Exit::Done)
     }
 }

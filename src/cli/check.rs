@@ -2,7 +2,7 @@
 
 use super::{
     batch,
-    console::Exit,
+    console::{self, Exit},
     options::{MeasuringArgs, SignalArgs, StationArgs, decibels, hertz, milliseconds, number, percent},
 };
 use crate::{
@@ -135,6 +135,6 @@ impl Check {
             Ok(vec![result])
         };
         let (results, exit) = batch::rows(batch::each(&batch::expand(&self.files, &input)?, &input, work));
-        batch::print(&results, self.format, |results| measured::check(&results[0])).map(|()| exit)
+        console::print(&batch::listed(&results, self.format, |results| measured::check(&results[0]))).map(|()| exit)
     }
 }

@@ -10,7 +10,7 @@ use super::{
     steps::{self, Snrs},
 };
 use crate::{
-    audio::open::InputOptions,
+    audio::options::InputOptions,
     base::{
         error::{Error, Result},
         output::Output,
@@ -19,6 +19,7 @@ use crate::{
     report::{Format, compared, json},
     trial::{
         compare::Trial,
+        leftovers,
         marking::Scoring,
         plan::{NamedChannel, Plan, Signals, Source},
         replay::Replay,
@@ -156,6 +157,7 @@ impl Compare {
     }
 
     pub(super) fn run(self) -> Result<Exit> {
+        leftovers::clear_on_interrupt();
         let set = self.set.as_deref().map(TestSet::load).transpose()?;
         let key_sweep = self.sweep.as_ref().and_then(Sweep::of_key);
         if set.is_some() && self.sweep.is_some() && key_sweep.is_none() {
@@ -175,9 +177,7 @@ impl Compare {
         let mut contenders = named.gather(Path::new("."))?;
         let signals: Box<dyn Signals> = match set {
             Some(set) => {
-                if set.has_draft() {
-                    console::remark("warning", "this set's texts are best's own copy, which favours it; correct them");
-                }
+                set.warnings().iter().for_each(|warning| console::remark("warning", warning));
                 contenders.extend(set.saved()?);
                 Box::new(set)
             }
@@ -203,15 +203,17 @@ impl Compare {
         if let Some(picture) = picture {
             picture.save(&chart::errors::error_rates(&comparison))?;
         }
-        if let Some(mut errors) = errors {
-            errors.put(compared::errors(&comparison, self.set.is_some()).as_bytes())?;
-            errors.commit()?;
+        if let Some(errors) = errors {
+            errors.finish(compared::errors(&comparison, self.set.is_some()).as_bytes())?;
         }
-        console::print(&match self.format {
-            Format::Text => comparison.to_string(),
-            Format::Json => json(&comparison),
-            Format::Csv => compared::as_csv(&comparison),
-        })?;
+        console::print_beside(
+            self.picture.output.iter().chain(&self.errors),
+            &match self.format {
+                Format::Text => comparison.to_string(),
+                Format::Json => json(&comparison),
+                Format::Csv => compared::as_csv(&comparison),
+            },
+        )?;
         Ok(Exit::Done)
     }
 }

@@ -2,11 +2,16 @@
 
 use crate::base::{
     error::{Error, ErrorKind, Result},
+    output::{is_standard, write_whole},
     text::one_line,
     warning::Warning,
 };
 use indicatif::{ProgressBar, ProgressStyle};
-use std::{io::Write, process::ExitCode};
+use std::{
+    io::Write,
+    path::{Path, PathBuf},
+    process::ExitCode,
+};
 
 /// How a command ended. A batch ends as its worst file did, in this order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -28,7 +33,18 @@ impl From<Exit> for ExitCode {
     }
 }
 
+/// Prints a command's results. If the reader has gone, the exit code still stands.
 pub(super) fn print(text: &str) -> Result<()> {
+    write_whole(Path::new("-"), text.as_bytes())
+}
+
+/// The same, unless one of the command's output files has taken standard output.
+pub(super) fn print_beside<'a>(outputs: impl IntoIterator<Item = &'a PathBuf>, text: &str) -> Result<()> {
+    if outputs.into_iter().any(|path| is_standard(path)) { Ok(()) } else { print(text) }
+}
+
+/// Prints a part of results that may never end, and so fails if the reader has gone.
+pub(super) fn print_live(text: &str) -> Result<()> {
     let mut out = std::io::stdout().lock();
     out.write_all(text.as_bytes()).and_then(|()| out.flush()).map_err(|cause| Error::writing("standard output", cause))
 }

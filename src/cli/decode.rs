@@ -119,10 +119,11 @@ impl Decode {
             let mut recording = Recording::open(only, &input)?;
             let print = |printed: Printed| {
                 let heading = printed.heading.map(|(signal, format)| decoded::heading(signal, &format));
-                console::print(&(heading.unwrap_or_default() + printed.text))
+                console::print_live(&(heading.unwrap_or_default() + printed.text))
             };
             let scope = if is_all { Scope::All } else { Scope::Chosen };
-            let warnings = live::decode(&mut recording, &options, demodulator, scope, print)?;
+            let warnings = live::decode(&mut recording, &options, demodulator, scope, print)
+                .map_err(|error| recording.with_damage(error))?;
             console::warn(recording.name(), &warnings);
             return Ok(Exit::Done);
         }

@@ -179,6 +179,7 @@ impl PatternArgs {
             Kind::Text => self.message(&self.source()?),
             Kind::Codes => {
                 let file = codes_file::parse(&self.source()?)?;
+                file.warning.iter().for_each(|warning| console::remark("warning", warning));
                 match file.elements.filter(|&elements| elements != signal.elements()) {
                     Some(elements @ 7..) => {
                         (signal.code, signal.parity) = (
@@ -276,7 +277,7 @@ pub(super) struct Generate {
 impl Generate {
     pub(super) fn run(self) -> Result<Exit> {
         protect(&self.patterns.input, [&self.output].into_iter().chain(&self.truth))?;
-        require("--rate", self.rate, crate::audio::recording::RATES_HZ, "Hz")?;
+        require("--rate", self.rate, crate::audio::RATES_HZ, "Hz")?;
         if self.rate.fract() != 0.0 {
             return Err(Error::usage(
                 "a WAV file holds only a whole sample rate; round --rate, and use `rttylab impair --clock-ppm` for the rest",

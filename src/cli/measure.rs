@@ -2,7 +2,7 @@
 
 use super::{
     batch,
-    console::Exit,
+    console::{self, Exit},
     options::{MeasuringArgs, StationArgs, seconds},
 };
 use crate::{
@@ -10,7 +10,7 @@ use crate::{
     measure::run::measure,
     report::{Format, measured, measured_csv},
 };
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 /// Measure tones, shift, rate and distortion, each with its 95 % interval
 ///
@@ -53,15 +53,12 @@ impl Measure {
                 .map(|result| vec![if options.keep_edges { result } else { result.without_edges() }])
         };
         let (results, exit) = batch::rows(batch::each(&files, &input, work));
-        if let Some(mut output) =
+        if let Some(output) =
             edges.filter(|_| results.iter().flatten().any(|result| result.status == crate::Status::Ok))
         {
-            output.put(measured_csv::edges(&results.concat()).as_bytes())?;
-            output.commit()?;
+            output.finish(measured_csv::edges(&results.concat()).as_bytes())?;
         }
-        if self.edges.as_deref() != Some(Path::new("-")) {
-            batch::print(&results, self.format, |results| measured::measurement(&results[0], self.positions))?;
-        }
-        Ok(exit)
+        let listed = batch::listed(&results, self.format, |results| measured::measurement(&results[0], self.positions));
+        console::print_beside(&self.edges, &listed).map(|()| exit)
     }
 }

@@ -1,7 +1,8 @@
 //! The options that several commands share, so that they are spelt and read the same everywhere.
 
+use super::console;
 use crate::{
-    audio::{band::HIGHEST_RADIO_HZ, open::InputOptions, pcm::RawFormat},
+    audio::{band::HIGHEST_RADIO_HZ, options::InputOptions, pcm::RawFormat},
     base::{
         error::{Error, Result, require, require_if},
         quantity::Quantity,
@@ -267,7 +268,9 @@ impl MeasuringArgs {
         if let Some(path) = &self.reference
             && let Some(reference) = options.reference.take()
         {
-            options.calibration = Some(calibrate_beside(path, &input, self.reference_centre, &reference)?);
+            let (calibration, damage) = calibrate_beside(path, &input, self.reference_centre, &reference)?;
+            damage.iter().for_each(|line| console::remark("warning", line));
+            options.calibration = Some(calibration);
         } else if let Some(known) = self.calibration.as_ref().map(Calibration::load).transpose()?.or(given) {
             options.calibration = Some(known.with_tolerance(self.sought.reference_tolerance));
         } else if let Some(reference) = &options.reference

@@ -10,6 +10,7 @@ use crate::{
     report::{Format, json, regressed},
     trial::{
         contender::Named,
+        leftovers,
         marking::Scoring,
         regress::{RegressOptions, run_suite},
         regression::{Outcome, Regression},
@@ -63,6 +64,7 @@ pub(super) struct Regress {
 
 impl Regress {
     pub(super) fn run(self) -> Result<Exit> {
+        leftovers::clear_on_interrupt();
         let suite = Suite::load(&self.suite)?;
         if self.draft {
             return Ok(draft(&suite));
@@ -79,7 +81,7 @@ impl Regress {
         let others: Vec<PathBuf> = demod_files.chain([self.suite.clone()]).collect();
         let outputs = [&self.junit, &self.html, &self.errors].into_iter().flatten();
         let baseline = self.baseline.as_ref().unwrap_or(&suite.baseline);
-        batch::guard(&suite.files(), &others, outputs.chain([baseline]))?;
+        batch::guard(&suite.files(), &others, outputs.clone().chain([baseline]))?;
         let Self { update, strict, allow_junk, score_by: scoring, .. } = self;
         let options = RegressOptions { baseline: self.baseline.clone(), update, strict, allow_junk, scoring };
         let bar = console::progress(suite.recordings());
@@ -90,11 +92,14 @@ impl Regress {
         for (path, form) in [&self.junit, &self.html, &self.errors].into_iter().zip(forms) {
             path.iter().try_for_each(|path| write_whole(path, form(&regression).as_bytes()))?;
         }
-        console::print(&match self.format {
-            Format::Text => regression.to_string(),
-            Format::Json => json(&regression),
-            Format::Csv => regressed::as_csv(&regression),
-        })?;
+        console::print_beside(
+            outputs,
+            &match self.format {
+                Format::Text => regression.to_string(),
+                Format::Json => json(&regression),
+                Format::Csv => regressed::as_csv(&regression),
+            },
+        )?;
         Ok(match regression.outcome() {
             Outcome::Error => Exit::BadInput,
             Outcome::Worse | Outcome::Failed => Exit::Failed,
@@ -119,6 +124,7 @@ impl Regress {
 }
 
 fn draft(suite: &Suite) -> Exit {
+    suite.passed_over.iter().for_each(|line| console::remark("warning", line));
     let drafts = suite.draft();
     if drafts.is_empty() {
         console::remark("note", "every recording has a transcript already");

@@ -1,12 +1,15 @@
 //! `rttylab scan`.
 
-use super::{batch, console::Exit, options::MeasuringArgs};
+use super::{
+    batch,
+    console::{self, Exit},
+    options::MeasuringArgs,
+};
 use crate::{
-    audio::{recording::Recording, sigmf_pair},
+    audio::{recording::Recording, sigmf},
     base::{
         error::{Error, Result},
         output::write_whole,
-        text,
     },
     measure::run::scan,
     report::{
@@ -15,10 +18,7 @@ use crate::{
         measured,
     },
 };
-use std::{
-    path::{Path, PathBuf},
-    sync::OnceLock,
-};
+use std::{path::PathBuf, sync::OnceLock};
 
 /// List every transmission in a recording, with its figures and its text
 #[derive(clap::Args)]
@@ -51,13 +51,15 @@ impl Scan {
         batch::guard(&files, self.measuring.files(), outputs())?;
         let capture = OnceLock::new();
         let work = |recording: &mut Recording| {
+            let outcome = scan(recording, &options);
+            // The tones that were given may have settled whether it is IQ.
             capture.get_or_init(|| Capture {
                 rate_hz: recording.rate_hz(),
                 iq: recording.is_iq(),
-                centre_hz: recording.centre_hz(),
+                tuning: recording.tuning(),
                 metadata: None,
             });
-            let mut results = scan(recording, &options)?;
+            let mut results = outcome?;
             if self.format == Format::Text {
                 // The list shows few figures, so why the others are missing would only be noise.
                 results.iter_mut().for_each(|result| {
@@ -69,15 +71,11 @@ impl Scan {
         let (results, exit) = batch::rows(batch::each(&files, &input, work));
         if let Some(capture) = capture.into_inner().filter(|_| exit != Exit::BadInput) {
             if let Some(path) = &self.sigmf {
-                let metadata =
-                    sigmf_pair(&files[0]).and_then(|pair| serde_json::from_str(&text::read(&pair.0).ok()?).ok());
+                let metadata = sigmf::metadata_text(&files[0]).and_then(|text| serde_json::from_str(&text).ok());
                 write_whole(path, annotations::sigmf(&results[0], Capture { metadata, ..capture }).as_bytes())?;
             }
             self.labels.iter().try_for_each(|path| write_whole(path, annotations::audacity(&results[0]).as_bytes()))?;
         }
-        if !outputs().any(|path| path == Path::new("-")) {
-            batch::print(&results, self.format, measured::scan)?;
-        }
-        Ok(exit)
+        console::print_beside(outputs(), &batch::listed(&results, self.format, measured::scan)).map(|()| exit)
     }
 }

@@ -9,9 +9,11 @@ pub(crate) mod moments;
 pub(crate) mod resample;
 pub(crate) mod simd;
 pub(crate) mod smooth;
+pub(crate) mod sparse_lu;
 pub(crate) mod spectrogram;
 pub(crate) mod spline;
 pub(crate) mod stats;
+pub(crate) mod tabulated;
 
 pub(crate) use num_complex::{Complex32, Complex64};
 use rand::SeedableRng;

@@ -59,24 +59,44 @@ impl Resampler {
     }
 }
 
+/// Brings a stream of one channel, or of interleaved pairs, to another rate.
+pub(crate) struct Converter {
+    is_pairs: bool,
+    pub from_hz: f64,
+    to_hz: f64,
+    low_pass: Option<Fir>,
+    resampler: Resampler,
+}
+
+impl Converter {
+    pub(crate) fn new(is_pairs: bool, from_hz: f64, to_hz: f64) -> Self {
+        /// Output samples either side, which give the low-pass a narrow enough edge.
+        const FILTER_REACH: f64 = 100.0;
+        let gain = |hz: f64| taper(hz, FLAT_SHARE * to_hz, 0.5 * to_hz).into();
+        let low_pass = (to_hz < from_hz).then(|| Fir::new(from_hz, FILTER_REACH / to_hz, gain));
+        Self { is_pairs, from_hz, to_hz, low_pass, resampler: Resampler::new() }
+    }
+
+    pub(crate) fn process(&mut self, block: &[f32], last: bool, out: &mut Vec<f32>) {
+        let width = 1 + usize::from(self.is_pairs);
+        let frame = |frame: &[f32]| Complex32::new(frame[0], frame.get(1).copied().unwrap_or(0.0));
+        let mut input: Vec<Complex32> = block.chunks_exact(width).map(frame).collect();
+        if let Some(low_pass) = &mut self.low_pass {
+            low_pass.process(&std::mem::take(&mut input), last, &mut input);
+        }
+        let mut converted = Vec::new();
+        self.resampler.process(&input, last, |frame| frame as f64 * self.from_hz / self.to_hz, &mut converted);
+        out.extend(converted.iter().flat_map(|z| [z.re, z.im].into_iter().take(width)));
+    }
+}
+
 /// Audio, or interleaved IQ, at another rate.
 pub(crate) fn convert(samples: &[f32], iq: bool, from_hz: f64, to_hz: f64) -> Vec<f32> {
-    /// Output samples either side, which give the low-pass a narrow enough edge.
-    const FILTER_REACH: f64 = 100.0;
     const BLOCK: usize = 1 << 16;
-    let gain = |hz: f64| taper(hz, FLAT_SHARE * to_hz, 0.5 * to_hz).into();
-    let mut low_pass = (to_hz < from_hz).then(|| Fir::new(from_hz, FILTER_REACH / to_hz, gain));
-    let (mut resampler, mut output, width) = (Resampler::new(), Vec::new(), 1 + usize::from(iq));
-    for block in samples.chunks(BLOCK).chain([&[][..]]) {
-        let frame = |frame: &[f32]| Complex32::new(frame[0], if iq { frame[1] } else { 0.0 });
-        let (mut input, mut converted): (Vec<Complex32>, _) =
-            (block.chunks_exact(width).map(frame).collect(), Vec::new());
-        if let Some(low_pass) = &mut low_pass {
-            low_pass.process(&std::mem::take(&mut input), block.is_empty(), &mut input);
-        }
-        resampler.process(&input, block.is_empty(), |frame| frame as f64 * from_hz / to_hz, &mut converted);
-        output.extend(converted.iter().flat_map(|z| [z.re, z.im].into_iter().take(width)));
-    }
+    let mut converter = Converter::new(iq, from_hz, to_hz);
+    let mut output = Vec::with_capacity((samples.len() as f64 * to_hz / from_hz) as usize + BLOCK);
+    samples.chunks(BLOCK).for_each(|block| converter.process(block, false, &mut output));
+    converter.process(&[], true, &mut output);
     output
 }
 

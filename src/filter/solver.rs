@@ -3,7 +3,13 @@
 use super::netlist::{Kind, Netlist, Part};
 use crate::{
     base::error::{Error, Result, require},
-    dsp::{Complex64, lu::Lu, power_db},
+    dsp::{
+        Complex64,
+        lu::Lu,
+        power_db,
+        sparse_lu::{Ordering, SparseLu, Term},
+        tabulated::Tabulated,
+    },
 };
 use ndarray::Array2;
 use serde::Serialize;
@@ -33,6 +39,32 @@ pub(crate) struct Solver {
     outputs: [usize; 2],
     /// The node that the gain is taken against, if that is not the source.
     reference: Option<usize>,
+    /// Only a large network has one, and is solved as sparse.
+    ordering: Option<Ordering>,
+}
+
+/// Up to this many unknowns, a full matrix is the quicker.
+const MOST_DENSE_UNKNOWNS: usize = 48;
+
+enum Factors {
+    Dense(Lu<Complex64>),
+    Sparse(SparseLu),
+}
+
+impl Factors {
+    fn solve(&self, right: &[Complex64]) -> Option<Vec<Complex64>> {
+        match self {
+            Self::Dense(factors) => factors.solve(right),
+            Self::Sparse(factors) => factors.solve(right),
+        }
+    }
+
+    fn solve_transposed(&self, right: Vec<Complex64>) -> Option<Vec<Complex64>> {
+        match self {
+            Self::Dense(factors) => factors.solve_transposed(right),
+            Self::Sparse(factors) => factors.solve_transposed(&right),
+        }
+    }
 }
 
 /// Where one part enters the equations.
@@ -63,24 +95,52 @@ impl Solver {
             let inputs = part.inputs.as_ref().map_or([0; 2], |inputs| inputs.each_ref().map(end));
             Stamp { kind: part.kind, ends: part.ends.each_ref().map(end), inputs, current: size - 1 }
         };
-        Self {
+        let mut solver = Self {
             stamps: netlist.parts.iter().map(stamp).collect(),
             values: netlist.parts.iter().map(|part| part.value).collect(),
             size,
             outputs: [0, 1].map(|index| outputs.get(index).map_or(0, |name| node(name))),
             reference: reference.map(node),
-        }
+            ordering: None,
+        };
+        solver.ordering = (size > MOST_DENSE_UNKNOWNS).then(|| Ordering::of(size, &solver.terms(Complex64::ONE).0));
+        solver
     }
 
     /// The factors of the equations at `s`, and every unknown.
-    fn state(&self, s: Complex64) -> Option<(Lu<Complex64>, Vec<Complex64>)> {
-        let (mut matrix, mut drive) =
-            (Array2::<Complex64>::zeros((self.size, self.size)), vec![Complex64::ZERO; self.size]);
+    fn state(&self, s: Complex64) -> Option<(Factors, Vec<Complex64>)> {
+        let (factors, drive) = match &self.ordering {
+            Some(ordering) => {
+                let (terms, drive) = self.terms(s);
+                (Factors::Sparse(SparseLu::of(&terms, ordering)?), drive)
+            }
+            None => {
+                let mut matrix = Array2::<Complex64>::zeros((self.size, self.size));
+                let drive = self.stamp(s, |term| matrix[[term.row, term.column]] += term.value);
+                (Factors::Dense(Lu::of(matrix)), drive)
+            }
+        };
+        factors.solve(&drive).map(|unknowns| (factors, unknowns))
+    }
+
+    /// The matrix's terms at `s`, and the right-hand side.
+    fn terms(&self, s: Complex64) -> (Vec<Term>, Vec<Complex64>) {
+        let mut terms = Vec::new();
+        let drive = self.stamp(s, |term| terms.push(term));
+        (terms, drive)
+    }
+
+    /// Gives each of the matrix's terms at `s` to `take`, and returns the right-hand side. Ground's equation is that it is zero.
+    fn stamp(&self, s: Complex64, mut take: impl FnMut(Term)) -> Vec<Complex64> {
+        let mut drive = vec![Complex64::ZERO; self.size];
+        take(Term { row: 0, column: 0, value: Complex64::ONE });
         // Adds a term times the difference of two unknowns to one equation, and takes it from another.
         let mut add = |[a, b]: [usize; 2], [c, d]: [usize; 2], term: Complex64| {
-            [([a, c], term), ([b, d], term), ([a, d], -term), ([b, c], -term)]
-                .into_iter()
-                .for_each(|(at, term)| matrix[at] += term);
+            for (row, column, value) in [(a, c, term), (b, d, term), (a, d, -term), (b, c, -term)] {
+                if row != 0 && column != 0 {
+                    take(Term { row, column, value });
+                }
+            }
         };
         for (&Stamp { kind, ends, inputs, current }, &value) in self.stamps.iter().zip(&self.values) {
             let (own, driven) = ([current, 0], f64::from(value != 0.0));
@@ -106,11 +166,8 @@ impl Solver {
                 }
             }
         }
-        matrix.row_mut(0).fill(Complex64::ZERO);
-        matrix.column_mut(0).fill(Complex64::ZERO);
-        (matrix[[0, 0]], drive[0]) = (Complex64::ONE, Complex64::ZERO);
-        let factors = Lu::of(matrix);
-        factors.solve(&drive).map(|unknowns| (factors, unknowns))
+        drive[0] = Complex64::ZERO;
+        drive
     }
 
     fn mutual_h(&self, [one, other]: [usize; 2], coupling: f64) -> f64 {
@@ -159,6 +216,12 @@ impl Solver {
     /// The gain to the first output; zero at the rare frequency where a lossless network has no solution.
     pub(crate) fn gain(&self, frequency_hz: f64) -> Complex64 {
         self.solve(frequency_hz).map_or(Complex64::ZERO, |gains| gains[0])
+    }
+
+    /// The gain to one output up to `top_hz`, for filtering a signal of about this length, which needs it at very many
+    /// frequencies.
+    pub(crate) fn tabulated(&self, output: usize, top_hz: f64, length_s: f64) -> Tabulated {
+        Tabulated::new(top_hz, 0.25 / length_s, |hz| self.solve(hz).unwrap_or_default()[output])
     }
 
     pub(crate) fn gain_db(&self, frequency_hz: f64) -> f64 {

@@ -10,7 +10,7 @@ use crate::{
     base::{
         error::{Error, Result, require_if},
         quantity::Quantity,
-        text,
+        toml_file,
         warning::WarningCode,
     },
     receive::hints::Hints,
@@ -88,11 +88,11 @@ impl Limits {
     pub(crate) fn preset(name: &str) -> Result<Self> {
         let preset = named(&PRESETS, |preset| preset.0, name)
             .map_err(|choices| Error::usage(format!("there are no limits called '{name}'; {choices}")))?;
-        text::parse_toml(preset.1, 1)
+        toml_file::parse(preset.1, 1)
     }
 
     pub(crate) fn load(path: &Path) -> Result<Self> {
-        text::read_toml(path, 1)
+        toml_file::read(path, 1)
     }
 
     /// Takes the nominal tones and rate as hints, so that a file of limits acts as the same flags do.

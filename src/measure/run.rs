@@ -13,10 +13,11 @@ use super::{
     steady,
 };
 use crate::{
-    audio::recording::Recording,
+    audio::{recording::Recording, tuning::Tuning},
     base::{
         error::{Error, Result, require_if},
         quantity::Quantity,
+        warning::WarningCode,
     },
     receive::{
         burst::Burst,
@@ -87,9 +88,12 @@ fn pass(
     onlooker: &mut dyn Onlooker,
 ) -> Result<Vec<Measurement>> {
     options.validate()?;
-    let band = recording.band();
-    let has_radio_hints =
-        [options.hints.mark_hz, options.hints.space_hz].into_iter().flatten().any(|hz| band.is_radio(hz));
+    recording.heed_tones(options.hints.given_tones_hz());
+    if let Some(reference) = &options.reference {
+        recording.keep_one_tuning(reference.tones_hz.first().copied());
+    }
+    let (band, tuning, retunes) = (recording.band(), recording.tuning(), recording.retunes());
+    let has_radio_hints = options.hints.given_tones_hz().into_iter().flatten().any(|hz| band.is_radio(hz));
     let options = &MeasureOptions { hints: options.hints.placed(band)?, ..options.clone() };
     let mut finder = options.reference.as_ref().map(|reference| Finder::new(reference, recording)).transpose()?;
     require_if("--channel", options.channel.map(|channel| channel as f64), 1.0..=recording.channels() as f64, "")?;
@@ -137,6 +141,9 @@ fn pass(
         has_radio_hints && !correction.knows_tuner() && options.hints.mark_hz.and(options.hints.space_hz).is_none();
     let nominal = if is_misleading { Hints::default() } else { options.hints };
     for result in &mut results {
+        if !retunes.is_empty() {
+            correction.band.centre_hz = centre_under(result, &tuning, recording.start_s());
+        }
         correction.apply(result, found.is_some());
         complete(result, recording, &nominal);
     }
@@ -204,6 +211,21 @@ impl Pass<'_> {
             (None, _) => Err(Error::no_signal(sightings.describe())),
         }
     }
+}
+
+/// What a receiver that was retuned stood at during a result, unless that lies across a change.
+fn centre_under(result: &mut Measurement, tuning: &Tuning, origin_s: f64) -> Option<f64> {
+    /// A result's ends are not known any closer.
+    const MARGIN_S: f64 = 0.2;
+    let (start_s, end_s) = (origin_s + result.start_s?, origin_s + result.end_s?);
+    let margin_s = MARGIN_S.min(0.5 * (end_s - start_s));
+    let centre_hz = tuning.centre_hz(start_s + margin_s);
+    if centre_hz == tuning.centre_hz(end_s - margin_s) {
+        return centre_hz;
+    }
+    let message = "the receiver was retuned during this signal, so it has no one radio frequency; choose a capture with --start and --duration";
+    result.warn(WarningCode::Undetermined, message);
+    None
 }
 
 /// Adds what comes from the recording, and what follows from the figures once the reference has corrected them.

@@ -58,11 +58,12 @@ pub(super) struct Copier<'a> {
 
 impl<'a> Copier<'a> {
     pub(super) fn new(
-        recording: &Recording,
+        recording: &mut Recording,
         options: &DecodeOptions,
         demodulator: Option<&'a dyn Demodulator>,
         scope: Scope,
     ) -> Result<Self> {
+        recording.heed_tones(options.hints.given_tones_hz());
         let hints = options.hints.placed(recording.band())?;
         Ok(Self {
             options: DecodeOptions { hints, ..*options },

@@ -5,7 +5,7 @@ use super::{
     tuner::Passband,
 };
 use crate::{
-    audio::recording::RATES_HZ,
+    audio::RATES_HZ,
     base::error::{Result, require},
     dsp::{
         baseband::Baseband,

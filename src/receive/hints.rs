@@ -91,6 +91,10 @@ impl Hints {
         Reader { code, parity, unshift: Unshift::Auto, unshifts_by_custom: unshifts_by_custom(format, code) }
     }
 
+    pub(crate) fn given_tones_hz(&self) -> [Option<f64>; 2] {
+        [self.mark_hz, self.space_hz]
+    }
+
     /// Mark and space, where both follow. With one tone and a shift, space is taken to be the higher.
     pub(crate) fn tones_hz(&self) -> Option<(f64, f64)> {
         match (self.mark_hz, self.space_hz, self.shift_hz) {

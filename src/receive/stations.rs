@@ -60,6 +60,8 @@ pub(crate) enum Joint {
 #[derive(Clone, Debug)]
 pub(crate) struct Station {
     pub lane: usize,
+    /// What the receiver was tuned to, if that is known.
+    dial_hz: Option<f64>,
     /// The format when last heard.
     pub format: SignalFormat,
     pub span_s: Range<f64>,
@@ -164,9 +166,10 @@ pub(crate) struct Stations(pub Vec<Station>);
 
 impl Stations {
     /// The index of the station that sent a burst, and how it follows that station's last.
-    pub(crate) fn assign(&mut self, lane: usize, burst: &Burst) -> (usize, Joint) {
+    pub(crate) fn assign(&mut self, lane: usize, dial_hz: Option<f64>, burst: &Burst) -> (usize, Joint) {
         let (span_s, count) = (burst.span_s(), burst.characters.len());
-        let on_lane = || self.0.iter().enumerate().filter(|(_, station)| station.lane == lane);
+        let on_lane =
+            || self.0.iter().enumerate().filter(|(_, station)| station.lane == lane && station.dial_hz == dial_hz);
         let distances = on_lane().map(|(index, station)| (index, station.distance(burst)));
         let same = best_by(distances.filter(|entry| entry.1 < 1.0), |entry| -entry.1).map(|entry| entry.0);
         let retuned = on_lane().find(|(_, station)| station.is_retuned_as(burst)).map(|entry| entry.0);
@@ -182,6 +185,7 @@ impl Stations {
         if index == self.0.len() {
             self.0.push(Station {
                 lane,
+                dial_hz,
                 format: burst.format,
                 span_s: span_s.clone(),
                 characters: 0,
@@ -266,7 +270,7 @@ mod tests {
 
     fn assigned(bursts: &[(SignalFormat, f64)]) -> Vec<(usize, Joint)> {
         let mut stations = Stations::default();
-        bursts.iter().map(|&(format, start_s)| stations.assign(0, &burst(format, start_s))).collect()
+        bursts.iter().map(|&(format, start_s)| stations.assign(0, None, &burst(format, start_s))).collect()
     }
 
     #[test]

@@ -12,6 +12,7 @@ use super::{
     window::Window,
 };
 use crate::{
+    audio::tuning::Retune,
     base::{
         error::{Result, require_if},
         warning::{Warning, WarningCode::OtherSignals},
@@ -40,7 +41,7 @@ pub(crate) struct Reception {
 
 impl Reception {
     /// The window as it was copied from.
-    pub(crate) fn window<'a>(&'a self, received: &Window<'a>) -> Window<'a> {
+    pub(crate) fn window<'a>(&'a self, received: &'a Window<'a>) -> Window<'a> {
         received.with(self.cleaned.as_ref().map_or(received.spectrogram, |cleaned| &cleaned.spectrogram))
     }
 
@@ -93,9 +94,9 @@ impl Tracker {
             receptions.push(Reception { heard: Vec::new(), on_loop, cleaned });
         }
         twins::remove(&mut copies, &self.stations);
-        for (reception, OnChannel { lane, bursts }) in receptions.iter_mut().zip(copies) {
-            for burst in bursts {
-                let (station, joint) = self.stations.assign(lane, &burst);
+        for ((reception, window), OnChannel { lane, bursts }) in receptions.iter_mut().zip(windows).zip(copies) {
+            for (centre_hz, burst) in bursts.into_iter().flat_map(|burst| by_tuning(burst, window.tunings)) {
+                let (station, joint) = self.stations.assign(lane, centre_hz, &burst);
                 reception.heard.push(Heard { station, joint, burst });
             }
         }
@@ -163,4 +164,20 @@ impl Tracker {
             Signal::Loop(_) => Vec::new(),
         }
     }
+}
+
+/// Cuts a burst wherever the receiver was retuned, since the same tones are then another station's. Each part comes
+/// with what the receiver stood at.
+fn by_tuning(burst: Burst, tunings: &[Retune]) -> Vec<(Option<f64>, Burst)> {
+    let mut parts = vec![burst];
+    for retune in tunings.iter().skip(1) {
+        if let Some(last) = parts.pop_if(|last| last.carrier_s.contains(&retune.time_s)) {
+            parts.extend(last.outside(&(retune.time_s..retune.time_s)));
+        }
+    }
+    let centre_under = |part: &Burst| {
+        let middle_s = part.span_s().start.midpoint(part.span_s().end);
+        tunings.iter().rfind(|retune| retune.time_s <= middle_s).and_then(|retune| retune.centre_hz)
+    };
+    parts.into_iter().map(|part| (centre_under(&part), part)).collect()
 }

@@ -135,7 +135,7 @@ mod tests {
             let format = amateur().moved(offset_hz);
             let burst = Burst::new(format, text(&format, start_s, 30, 1));
             let burst = Burst { carrier_s: burst.span_s(), power, eb_n0: 100.0, ..burst };
-            let station = stations.assign(0, &burst).0;
+            let station = stations.assign(0, None, &burst).0;
             pieces.extend(Piece::unbroken(station, format, burst.characters));
         }
         heard(&stations, pieces, 0, &Hints::default()).iter().map(|one| (one.station, one.characters.len())).collect()

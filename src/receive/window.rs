@@ -1,7 +1,7 @@
 //! Cuts a recording of any length into overlapping windows of spectrogram, one series for each distinct channel.
 
 use crate::{
-    audio::recording::Recording,
+    audio::{recording::Recording, tuning::Retune},
     base::error::Result,
     dsp::{
         decimate::Decimator,
@@ -68,12 +68,20 @@ pub(crate) struct Window<'a> {
     pub settled_s: f64,
     /// The part that no other window counts as its own.
     pub own_frames: Range<usize>,
+    /// What the receiver was tuned to at first, and each change in the whole recording.
+    pub tunings: &'a [Retune],
 }
 
 impl Window<'_> {
     /// The same stretch, as another spectrogram has it.
-    pub(crate) fn with<'a>(&self, spectrogram: &'a Spectrogram) -> Window<'a> {
-        Window { spectrogram, lane: self.lane, settled_s: self.settled_s, own_frames: self.own_frames.clone() }
+    pub(crate) fn with<'a>(&'a self, spectrogram: &'a Spectrogram) -> Window<'a> {
+        Window {
+            spectrogram,
+            lane: self.lane,
+            settled_s: self.settled_s,
+            own_frames: self.own_frames.clone(),
+            tunings: self.tunings,
+        }
     }
 
     pub(crate) fn span_s(&self) -> Range<f64> {
@@ -112,6 +120,10 @@ pub(crate) fn try_for_each(
     let mut decimators: Vec<Decimator> = (0..count).map(|_| Decimator::new(factor)).collect();
     // Whether each lane has held anything of its own since the window began, and in the window before.
     let mut distinct = vec![[false; 2]; count];
+    let first = Retune { time_s: f64::NEG_INFINITY, centre_hz: recording.centre_hz() };
+    let later =
+        recording.retunes().into_iter().map(|retune| Retune { time_s: retune.time_s - recording.start_s(), ..retune });
+    let tunings: Vec<Retune> = [first].into_iter().chain(later).collect();
     let (mut block, mut single, mut own_from) = (Vec::new(), Vec::new(), 0);
     loop {
         let more = recording.read(&mut block)?;
@@ -134,8 +146,13 @@ pub(crate) fn try_for_each(
         }
         let own_frames = own_from..if more { held.end - unsettled } else { held.end };
         let settled_s = if more { lanes[0].time_s(own_frames.end) } else { f64::INFINITY };
-        let window =
-            |lane: usize| Window { spectrogram: &lanes[lane], lane, settled_s, own_frames: own_frames.clone() };
+        let window = |lane: usize| Window {
+            spectrogram: &lanes[lane],
+            lane,
+            settled_s,
+            own_frames: own_frames.clone(),
+            tunings: &tunings,
+        };
         visit(&(0..count).filter(|&lane| lane == 0 || distinct[lane].contains(&true)).map(window).collect::<Vec<_>>())?;
         for (lane, spectrogram) in lanes.iter_mut().enumerate() {
             distinct[lane] = [false, distinct[lane][0]];

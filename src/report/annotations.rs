@@ -1,6 +1,6 @@
 //! Transmissions as SigMF annotations and as Audacity labels.
 
-use crate::{base::text::one_line, measure::measurement::Measurement};
+use crate::{audio::tuning::Tuning, base::text::one_line, measure::measurement::Measurement};
 use serde_json::{Value, json};
 
 /// From a rate below the lower tone to a rate above the higher, where they lie in the recording.
@@ -39,19 +39,20 @@ pub(crate) fn audacity(results: &[Measurement]) -> String {
 pub(crate) struct Capture {
     pub rate_hz: f64,
     pub iq: bool,
-    pub centre_hz: Option<f64>,
+    pub tuning: Tuning,
     /// The recording's own metadata, if it is SigMF; it is kept, and added to.
     pub metadata: Option<Value>,
 }
 
 pub(crate) fn sigmf(results: &[Measurement], capture: Capture) -> String {
-    let sample = |time_s: f64| (time_s * capture.rate_hz).round() as u64;
+    let centre_hz = |time_s: f64| capture.tuning.centre_hz(time_s).unwrap_or(0.0);
     let annotation = |result: &Measurement| {
-        let (start, end) = (sample(result.start_s?), sample(result.end_s?));
-        let mut entry = json!({"core:sample_start": start, "core:sample_count": end - start, "core:label": label(result), "core:comment": result.text, "core:generator": "rttylab"});
+        let (start_s, end_s) = (result.start_s?, result.end_s?);
+        let (start, end) = (capture.tuning.sample_index(start_s), capture.tuning.sample_index(end_s));
+        let mut entry = json!({"core:sample_start": start, "core:sample_count": end.saturating_sub(start), "core:label": label(result), "core:comment": result.text, "core:generator": "rttylab"});
         if let Some((low_hz, high_hz)) = band_hz(result) {
-            entry["core:freq_lower_edge"] = (capture.centre_hz.unwrap_or(0.0) + low_hz).into();
-            entry["core:freq_upper_edge"] = (capture.centre_hz.unwrap_or(0.0) + high_hz).into();
+            entry["core:freq_lower_edge"] = (centre_hz(start_s.midpoint(end_s)) + low_hz).into();
+            entry["core:freq_upper_edge"] = (centre_hz(start_s.midpoint(end_s)) + high_hz).into();
         }
         Some(entry)
     };
@@ -59,7 +60,7 @@ pub(crate) fn sigmf(results: &[Measurement], capture: Capture) -> String {
         let datatype = if capture.iq { "cf32_le" } else { "rf32_le" };
         json!({
             "global": {"core:datatype": datatype, "core:sample_rate": capture.rate_hz, "core:version": "1.0.0", "core:metadata_only": true},
-            "captures": [{"core:sample_start": 0, "core:frequency": capture.centre_hz.unwrap_or(0.0)}],
+            "captures": [{"core:sample_start": 0, "core:frequency": centre_hz(0.0)}],
         })
     });
     let mut annotations = metadata["annotations"].as_array().cloned().unwrap_or_default();

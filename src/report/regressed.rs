@@ -89,6 +89,7 @@ impl Regression {
                 "demod": one_line(&row.demod),
                 "recording": one_line(&row.recording),
                 "status": row.status,
+                "time": format!("{:.3}", row.time_s),
                 "cells": cells(row).iter().map(|cell| one_line(cell)).collect::<Vec<_>>(),
                 "message": row.message.as_deref().map(one_line),
                 "aligned": self.aligned_text(row),
@@ -101,6 +102,7 @@ impl Regression {
             "remarks": self.warnings.iter().map(|warning| format!("Warning: {}.", one_line(warning))).chain(self.sensitivities()).collect::<Vec<_>>(),
             "failures": self.count(&[Outcome::Worse]),
             "errors": self.count(&[Outcome::Failed, Outcome::Error]),
+            "time": format!("{:.3}", self.rows.iter().map(|row| row.time_s).sum::<f64>()),
             "headings": HEADINGS,
             "rows": self.rows.iter().map(row).collect::<Vec<_>>(),
         })

@@ -5,7 +5,7 @@ use super::{
     pattern::Pattern,
 };
 use crate::{
-    audio::recording::RATES_HZ,
+    audio::RATES_HZ,
     base::error::{Error, Result, require, require_if},
     telegraph::{
         alphabet::{Code, Parity},

@@ -3,7 +3,7 @@
 //! Version 1 has counts alone, of texts that were compared as they stand. Such an entry is kept until it is replaced.
 
 use super::{marking::Scoring, score::Score};
-use crate::base::{error::Result, text};
+use crate::base::{error::Result, toml_file};
 use serde::{Deserialize, Serialize};
 use std::{collections::BTreeMap, path::Path};
 
@@ -109,7 +109,7 @@ pub(super) struct Baseline {
 
 impl Baseline {
     pub(super) fn load(path: &Path) -> Result<Self> {
-        text::read_toml(path, VERSION)
+        toml_file::read(path, VERSION)
     }
 
     pub(super) fn to_toml(&self) -> String {

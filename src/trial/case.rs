@@ -9,7 +9,7 @@ use super::{
     transcript::{self, Transcript},
 };
 use crate::{
-    audio::open::InputOptions,
+    audio::options::InputOptions,
     base::error::{Error, Result, require},
     channel::impairments::{Fading, Impairments, Neighbour, NeighbourKind, ReceiverFilter, Room, SpliceKind},
     receive::hints::Hints,
@@ -100,6 +100,13 @@ enum Source {
 }
 
 impl Loaded {
+    pub(super) fn damage(&self) -> &[String] {
+        match &self.source {
+            Source::Recorded(sample, _) => &sample.damage,
+            Source::Generated(_) => &[],
+        }
+    }
+
     pub(super) fn play(&self, piece: usize) -> Result<(Played, Timeline)> {
         let seeded = |seed: u64| Impairments { seed, ..self.channel.clone() };
         let (sample, seed, timeline) = match &self.source {

@@ -63,7 +63,10 @@ impl Named {
     pub(crate) fn gather(&self, folder: &Path) -> Result<Vec<Contender>> {
         const USUAL_TIMEOUT_S: f64 = 60.0;
         let all = || [Best.name()].into_iter().chain(BUILT_IN.map(|variant| variant.0)).collect();
-        let named = self.demods.iter().flat_map(|name| if name == "all" { all() } else { vec![name.as_str()] });
+        let named = self
+            .demods
+            .iter()
+            .flat_map(|name| if name.eq_ignore_ascii_case("all") { all() } else { vec![name.as_str()] });
         let demods: Vec<&str> = if self.is_empty() { vec![Best.name(), "matched-atc"] } else { named.collect() };
         let limit_s = self.timeout_s.unwrap_or(USUAL_TIMEOUT_S);
         let outside =
@@ -98,7 +101,11 @@ impl Contender {
     }
 
     fn load_from(name: &str, folder: &Path) -> Result<Self> {
-        Ok(Self(if name == Best.name() { Kind::Best } else { Kind::Variant(Variant::load_from(name, folder)?.into()) }))
+        Ok(Self(if name.eq_ignore_ascii_case(Best.name()) {
+            Kind::Best
+        } else {
+            Kind::Variant(Variant::load_from(name, folder)?.into())
+        }))
     }
 
     pub(super) fn saved(folder: PathBuf) -> Self {

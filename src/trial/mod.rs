@@ -11,7 +11,9 @@ pub(crate) mod compare;
 pub(crate) mod comparison;
 pub(crate) mod contender;
 pub(crate) mod external;
+pub(crate) mod leftovers;
 pub(crate) mod marking;
+mod memory;
 mod paired;
 pub(crate) mod plan;
 pub(crate) mod regress;
@@ -27,3 +29,12 @@ pub(crate) mod timeline;
 pub(crate) mod traffic;
 pub(crate) mod transcript;
 mod verdict;
+
+/// Reads text as a suite, a baseline, a test set's list and an outside program, for the fuzzer.
+#[cfg(any(test, fuzzing))]
+pub(crate) fn parse_any(text: &str) {
+    use crate::base::toml_file::parse;
+    let _ = parse::<suite::Suite>(text, 2).map(|suite| suite.validate());
+    let _ = (parse::<baseline::Baseline>(text, 2), parse::<test_set::TestSet>(text, 1));
+    let _ = external::External::parse(text, std::path::Path::new(""), 1.0);
+}

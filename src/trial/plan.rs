@@ -46,6 +46,9 @@ pub(crate) trait Signals: Sync {
     fn about(&self) -> About;
     /// The SNR changes fastest.
     fn points(&self) -> &[Point];
+
+    /// The samples in the longest piece, where that may be long enough to matter.
+    fn longest_samples(&self) -> usize;
     fn pieces(&self, point: &Point) -> usize;
     fn play(&self, point: &Point, piece: usize) -> Result<Played>;
     fn timeline(&self, point: &Point) -> Result<Timeline>;
@@ -148,6 +151,14 @@ impl Signals for Plan {
                 characters.div_ceil(replay.sample.transcript.characters())
             }
             Source::Recorded { .. } => 1,
+        }
+    }
+
+    fn longest_samples(&self) -> usize {
+        match &self.source {
+            Source::Recorded { replay, .. } => replay.sample.samples.len(),
+            // Generated text comes in short pieces.
+            Source::Generated(_) => 0,
         }
     }
 

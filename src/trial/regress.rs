@@ -5,6 +5,7 @@ use super::{
     case::Case,
     contender::{Contender, require_distinct},
     marking::Scoring,
+    memory,
     regression::{Outcome, Regression, RegressionRow, WHOLE_SUITE},
     run::{self, Run},
     suite::Suite,
@@ -67,7 +68,9 @@ pub(crate) fn run_suite(
         runs
     };
     let mut by_demod: Vec<Vec<Run>> = contenders.iter().map(|_| Vec::new()).collect();
-    for runs in suite.cases.par_iter().with_max_len(1).map(of_case).collect::<Vec<_>>() {
+    let all_cases = || suite.cases.par_iter().with_max_len(1).map(of_case).collect::<Vec<_>>();
+    // Each thread holds a recording as well as its copy.
+    for runs in memory::with_room_for(2 * memory::longest_samples(&suite.files()), all_cases) {
         by_demod.iter_mut().zip(runs).for_each(|(own, run)| own.push(run));
     }
     let mut saved = None;
@@ -83,12 +86,12 @@ pub(crate) fn run_suite(
         }
     }
     let rules = Rules { strict: options.strict, allow_junk: options.allow_junk || suite.allow_junk };
-    let warnings = warnings(&by_demod, &baseline);
+    let warnings = [suite.passed_over.clone(), warnings(&by_demod, &baseline)].concat();
     Ok(Regression { rows: judged(by_demod, &baseline, scoring, rules), warnings, saved, suite: suite.name.clone() })
 }
 
 fn warnings(by_demod: &[Vec<Run>], baseline: &Baseline) -> Vec<String> {
-    let mut warnings = Vec::new();
+    let mut warnings: Vec<String> = by_demod[0].iter().flat_map(|run| run.damage.clone()).collect();
     let names = |holds: fn(&Run) -> bool| {
         let names: Vec<&str> =
             by_demod[0].iter().filter(|run| holds(run)).map(|run| run.row.recording.as_str()).collect();

@@ -50,6 +50,9 @@ pub struct RegressionRow {
     /// For each of those, the first error that it is shown for.
     pub(crate) differences_at: Vec<Slip>,
     pub(crate) errors: Vec<Slip>,
+    /// How long the demodulator took. Only JUnit has it, so that the other forms repeat exactly.
+    #[serde(skip)]
+    pub(crate) time_s: f64,
 }
 
 /// What [`regress`](crate::regress) found. It prints as the command's report.

@@ -72,7 +72,7 @@ impl Replay {
 
     /// What makes a comparison at these SNRs less than it seems.
     pub(crate) fn warnings(&self, wanted_db: &[Option<f64>]) -> Vec<String> {
-        let mut warnings = Vec::new();
+        let mut warnings = self.sample.damage.clone();
         if self.sample.transcript.is_draft {
             warnings.push("the text that is taken as true is best's own copy, which favours it; give a corrected one with --transcript".into());
         }

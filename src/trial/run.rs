@@ -12,7 +12,15 @@ use super::{
 };
 use crate::base::error::{Error, Result};
 use rayon::prelude::*;
-use std::{collections::BTreeSet, path::Path, sync::OnceLock};
+use std::{
+    collections::BTreeSet,
+    path::Path,
+    sync::{
+        OnceLock,
+        atomic::{AtomicU64, Ordering},
+    },
+    time::Instant,
+};
 
 /// The lines of text that are shown for each run.
 const LINES_SHOWN: usize = 4;
@@ -32,6 +40,8 @@ pub(super) struct Run {
     copies: Vec<Copied>,
     pub idle_repeats: u64,
     pub is_draft: bool,
+    /// A line for each kind of damage in the recording's file.
+    pub damage: Vec<String>,
 }
 
 /// A run for each contender.
@@ -43,7 +53,13 @@ pub(super) fn of_case(case: &Case, folder: &Path, contenders: &[Contender], scor
         };
         contenders
             .iter()
-            .map(|contender| Run { row: row(contender), copies: Vec::new(), idle_repeats: 1, is_draft: false })
+            .map(|contender| Run {
+                row: row(contender),
+                copies: Vec::new(),
+                idle_repeats: 1,
+                is_draft: false,
+                damage: Vec::new(),
+            })
             .collect()
     })
 }
@@ -51,6 +67,7 @@ pub(super) fn of_case(case: &Case, folder: &Path, contenders: &[Contender], scor
 fn play(loaded: &Loaded, name: &str, contenders: &[Contender], scoring: Scoring) -> Result<Vec<Run>> {
     let failures: Vec<_> = contenders.iter().map(|_| OnceLock::new()).collect();
     let errors: Vec<OnceLock<Error>> = contenders.iter().map(|_| OnceLock::new()).collect();
+    let times_us: Vec<AtomicU64> = contenders.iter().map(|_| AtomicU64::new(0)).collect();
     let of_piece = |piece: usize| {
         let (played, timeline) = loaded.play(piece)?;
         let copy_of = |text: String| {
@@ -62,7 +79,9 @@ fn play(loaded: &Loaded, name: &str, contenders: &[Contender], scoring: Scoring)
             }
         };
         let attempt = |index: usize| {
+            let began = Instant::now();
             let copy = contenders[index].copy_unless_failed(&played.sample, name, &failures[index]);
+            times_us[index].fetch_add(began.elapsed().as_micros() as u64, Ordering::Relaxed);
             copy.map_err(|error| errors[index].set(error)).ok().flatten().map(copy_of)
         };
         Ok((0..contenders.len()).into_par_iter().map(attempt).collect())
@@ -70,13 +89,20 @@ fn play(loaded: &Loaded, name: &str, contenders: &[Contender], scoring: Scoring)
     let mut by_piece: Vec<Vec<Option<Copied>>> =
         (0..loaded.pieces).into_par_iter().map(of_piece).collect::<Result<_>>()?;
     let run = |(index, contender): (usize, &Contender)| {
-        let row = RegressionRow::new(contender.name(), name);
+        let time_s = 1e-6 * times_us[index].load(Ordering::Relaxed) as f64;
+        let row = RegressionRow { time_s, ..RegressionRow::new(contender.name(), name) };
         let (row, copies) = match (errors[index].get(), failures[index].get()) {
             (Some(error), _) => (row.spoilt(Outcome::Error, error.to_string()), Vec::new()),
             (_, Some(failure)) => (row.spoilt(Outcome::Failed, &failure.message), Vec::new()),
             (None, None) => (row, by_piece.iter_mut().filter_map(|copies| copies[index].take()).collect()),
         };
-        Run { row, copies, idle_repeats: loaded.idle_repeats, is_draft: loaded.is_draft }
+        Run {
+            row,
+            copies,
+            idle_repeats: loaded.idle_repeats,
+            is_draft: loaded.is_draft,
+            damage: loaded.damage().into(),
+        }
     };
     Ok(contenders.iter().enumerate().map(run).collect())
 }

@@ -2,13 +2,14 @@
 
 use super::{
     marking::{Marked, Scoring},
+    memory,
     score::Score,
     timeline::Timeline,
     transcript::{Token, Transcript},
 };
 use crate::{
     audio::{
-        open::InputOptions,
+        options::InputOptions,
         recording::Recording,
         spool::Spool,
         writer::{Depth, WavOutput},
@@ -25,14 +26,14 @@ use crate::{
     },
     transmit::{modulator::Generator, signal::TestSignal},
 };
-use std::path::Path;
+use std::{path::Path, sync::Arc};
 
-/// 45 minutes at 48 kHz.
-pub(super) const MAX_SAMPLES: u64 = 1 << 27;
+/// A channel is given this many samples at a time, since it works on wider copies of them.
+const BLOCK_SAMPLES: usize = 1 << 16;
 
 #[derive(Clone)]
 pub(crate) struct Sample {
-    pub samples: Vec<f32>,
+    pub samples: Arc<Vec<f32>>,
     pub rate_hz: f64,
     pub iq: bool,
     /// What contenders are told. It holds no distortion, which they must cope with untold.
@@ -45,6 +46,8 @@ pub(crate) struct Sample {
     pub(super) signal_power: Option<f64>,
     /// Where in its file it starts.
     pub(super) start_s: f64,
+    /// A line for each kind of damage in its file.
+    pub damage: Vec<String>,
 }
 
 impl Sample {
@@ -57,7 +60,8 @@ impl Sample {
             reader: Reader::new(signal.code, signal.parity, Unshift::On),
             transcript: Transcript::of_overs(&generator.text()),
             sent: generator.characters().into(),
-            samples: generator.samples(),
+            samples: generator.samples().into(),
+            damage: Vec::new(),
             signal_power: None,
             start_s: 0.0,
         })
@@ -79,13 +83,12 @@ impl Sample {
             None => input,
         };
         let mut recording = Recording::open(path, &with_channel(path, input, hints)?)?;
-        let (rate_hz, iq) = (recording.rate_hz(), recording.is_iq());
+        recording.heed_tones(hints.given_tones_hz());
+        let (rate_hz, iq, start_s) = (recording.rate_hz(), recording.is_iq(), recording.start_s());
         let hints = &hints.placed(recording.band())?;
-        let spool = Spool::loudest_channel(&mut recording)?;
-        if spool.len() > MAX_SAMPLES {
-            return Err(Error::input("has over 134 million samples, the limit for a trial; cut it up").in_file(path));
-        }
-        let samples = spool.into_samples()?;
+        let is_single = iq || recording.channels() == 1;
+        let samples = Arc::new(if is_single { recording.read_all()? } else { Spool::loudest_to_hold(&mut recording)? });
+        let damage = recording.damage_lines();
         let (format, codes, transcript) = match (hints.format(), transcript) {
             (Some(format), Some(transcript)) => (format, Vec::new(), transcript),
             (_, transcript) => {
@@ -104,8 +107,19 @@ impl Sample {
         if transcript.characters() == 0 {
             return Err(Error::input("no text was copied from it; give a transcript").in_file(path));
         }
-        let (reader, start_s) = (hints.reader(&format, &codes), input.start_s);
-        Ok(Self { samples, rate_hz, iq, format, reader, transcript, sent: Vec::new(), signal_power: None, start_s })
+        let reader = hints.reader(&format, &codes);
+        Ok(Self {
+            samples,
+            rate_hz,
+            iq,
+            format,
+            reader,
+            transcript,
+            sent: Vec::new(),
+            signal_power: None,
+            start_s,
+            damage,
+        })
     }
 
     /// After a channel, and rounded to 16 bits, so that a program that reads a WAV file gets the very same samples.
@@ -115,7 +129,11 @@ impl Sample {
             meter.push(self.samples.iter().copied());
             meter.power()
         });
-        let samples = Channel::new(impairments, self.rate_hz, self.iq, power)?.process(&self.samples, true);
+        let mut channel = Channel::new(impairments, self.rate_hz, self.iq, power)?;
+        // A fast clock or repeated splices make it a little longer.
+        let mut samples = Vec::with_capacity(self.samples.len() + self.samples.len() / 16);
+        self.samples.chunks(BLOCK_SAMPLES).for_each(|block| samples.extend(channel.process(block, false)));
+        samples.extend(channel.process(&[], true));
         Ok(self.with_samples(samples, self.rate_hz))
     }
 
@@ -124,7 +142,8 @@ impl Sample {
         let steps = 30_000.0 / samples.iter().fold(f32::MIN_POSITIVE, |peak, x| peak.max(x.abs()));
         samples.iter_mut().for_each(|x| *x = (*x * steps).round() / 32768.0);
         Self {
-            samples,
+            samples: samples.into(),
+            damage: Vec::new(),
             rate_hz,
             transcript: self.transcript.clone(),
             sent: self.sent.clone(),
@@ -202,7 +221,9 @@ fn with_channel(path: &Path, input: &InputOptions, hints: &Hints) -> Result<Inpu
         return Ok(input);
     }
     let mut recording = Recording::open(path, &input)?;
+    recording.heed_tones(hints.given_tones_hz());
     if recording.channels() > 1 && !recording.is_iq() {
+        recording.check_held(memory::samples_up_to_limit(Recording::open(path, &input)?)?)?;
         let options = DecodeOptions { hints: *hints, ..DecodeOptions::default() };
         let stations = decode_all(&mut recording, &options, None).unwrap_or_default();
         let first = stations.first().map(|station| station.channel);

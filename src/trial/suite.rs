@@ -2,11 +2,14 @@
 
 use super::{case::Case, contender::Named, marking::Scoring, transcript};
 use crate::{
-    audio::open::{InputOptions, recordings_under},
+    audio::{
+        folder::{self, Listing},
+        options::InputOptions,
+    },
     base::{
         error::{Error, Result},
         output::{folder_of, write_whole},
-        text,
+        toml_file,
     },
 };
 use serde::Deserialize;
@@ -33,20 +36,17 @@ pub(crate) struct Suite {
     /// Its path, as it was given.
     #[serde(skip)]
     pub(super) name: String,
+    /// A line for each file in its folder that looks like a recording, and is not used.
+    #[serde(skip)]
+    pub passed_over: Vec<String>,
 }
 
 impl Suite {
     pub(crate) fn load(path: &Path) -> Result<Self> {
         let mut suite = if path.is_dir() {
-            let case = |file: PathBuf| Case::of_file(file.strip_prefix(path).unwrap_or(&file).into());
-            Self {
-                cases: recordings_under(path, &InputOptions::default())?.into_iter().map(case).collect(),
-                baseline: "baseline.toml".into(),
-                folder: path.into(),
-                ..Self::default()
-            }
+            Self::of_folder(path)?
         } else {
-            Self { folder: folder_of(path).into(), ..text::read_toml(path, VERSION)? }
+            Self { folder: folder_of(path).into(), ..toml_file::read(path, VERSION)? }
         };
         suite.name = path.display().to_string();
         suite.baseline = if suite.baseline.as_os_str().is_empty() {
@@ -57,7 +57,19 @@ impl Suite {
         suite.validate().map_err(|error| error.in_file(path)).map(|()| suite)
     }
 
-    fn validate(&self) -> Result<()> {
+    fn of_folder(folder: &Path) -> Result<Self> {
+        let Listing { recordings, mut passed_over } = Listing::of(folder, &InputOptions::default())?;
+        // A stray video must not fail a suite, so a file of an unusual kind counts only once it has a transcript.
+        let is_meant = |file: &PathBuf| folder::has_usual_name(file) || transcript::path_beside(file).exists();
+        let (meant, stray): (Vec<PathBuf>, Vec<PathBuf>) = recordings.into_iter().partition(is_meant);
+        passed_over
+            .extend(stray.iter().map(|file| format!("{} was passed over: it has no transcript", file.display())));
+        let case = |file: &PathBuf| Case::of_file(file.strip_prefix(folder).unwrap_or(file).into());
+        let cases = meant.iter().map(case).collect();
+        Ok(Self { cases, passed_over, baseline: "baseline.toml".into(), folder: folder.into(), ..Self::default() })
+    }
+
+    pub(super) fn validate(&self) -> Result<()> {
         for (number, case) in (1..).zip(&self.cases) {
             case.validate().map_err(|error| error.about(format!("recording {number}")))?;
         }

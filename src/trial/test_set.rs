@@ -6,18 +6,23 @@
 
 use super::{
     contender::Contender,
+    leftovers::Folder,
+    memory,
     plan::{About, Played, Point, Signals},
-    sample::{MAX_SAMPLES, Sample},
+    sample::Sample,
     sweep::SignalSetting,
     timeline::Timeline,
     transcript::{self, Transcript},
 };
 use crate::{
-    audio::open::InputOptions,
+    audio::{
+        options::InputOptions,
+        recording::{MAX_HELD_SAMPLES, Recording},
+    },
     base::{
         error::{Error, Result},
         output::{folder_of, write_whole},
-        text,
+        toml_file,
     },
     receive::hints::Hints,
     telegraph::{
@@ -61,7 +66,7 @@ impl TestSet {
                 .in_file(folder));
         }
         let failure = |cause| Error::writing(folder.display(), cause);
-        let staging = tempfile::Builder::new().prefix(".rttylab").tempdir_in(folder_of(folder)).map_err(failure)?;
+        let staging = Folder::new_in(folder_of(folder)).map_err(failure)?;
         // A temporary folder is private, so the set is made inside it.
         let staged = staging.path().join("set");
         fs::create_dir(&staged).map_err(failure)?;
@@ -101,7 +106,7 @@ impl TestSet {
             return Err(Error::input(format!("is not a test set, since it has no {LIST}; make one with --write-set"))
                 .in_file(path));
         }
-        let set = Self { folder: folder_of(&list).into(), ..text::read_toml(&list, VERSION.into())? };
+        let set = Self { folder: folder_of(&list).into(), ..toml_file::read(&list, VERSION.into())? };
         set.hints().validate().map_err(|error| error.in_file(&list))?;
         if set.points.is_empty() {
             Err(Error::input("lists no recordings; make the set again").in_file(&list))
@@ -119,10 +124,23 @@ impl TestSet {
         Ok(folders.into_iter().map(Contender::saved).collect())
     }
 
-    /// Whether any of its texts is still `best`'s own copy.
-    pub(crate) fn has_draft(&self) -> bool {
-        let read = |point: &Point| Transcript::read(&transcript::path_beside(&self.folder.join(&point.file)));
-        self.points.iter().flat_map(read).any(|transcript| transcript.is_draft)
+    /// What makes scores on it less than they seem: texts that are still `best`'s own copy, and damaged recordings.
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        let paths = || self.points.iter().map(|point| self.folder.join(&point.file));
+        let mut warnings = Vec::new();
+        if paths().flat_map(|path| Transcript::read(&transcript::path_beside(&path))).any(|text| text.is_draft) {
+            warnings.push("this set's texts are best's own copy, which favours it; correct them".into());
+        }
+        for mut recording in paths().flat_map(|path| Recording::open(path, &self.input())) {
+            let mut block = Vec::new();
+            while recording.read(&mut block).unwrap_or(false) {}
+            warnings.extend(recording.damage_lines());
+        }
+        warnings
+    }
+
+    fn input(&self) -> InputOptions {
+        InputOptions { iq: Some(self.iq), ..InputOptions::default() }
     }
 
     /// The list, and every recording and text.
@@ -153,7 +171,7 @@ fn write_point(signals: &dyn Signals, point: &Point, folder: &Path, progress: im
             sample = signals.play(point, piece)?.sample;
         }
         samples += sample.samples.len() as u64;
-        if samples > MAX_SAMPLES {
+        if samples > MAX_HELD_SAMPLES as u64 {
             return Err(Error::usage("a recording would have over 134 million samples; lower --characters or --rate"));
         }
         wav.write(&sample.samples)?;
@@ -176,15 +194,18 @@ impl Signals for TestSet {
         &self.points
     }
 
+    fn longest_samples(&self) -> usize {
+        memory::longest_samples(&self.files())
+    }
+
     fn pieces(&self, _: &Point) -> usize {
         1
     }
 
     fn play(&self, point: &Point, _: usize) -> Result<Played> {
-        let (path, input) =
-            (self.folder.join(&point.file), InputOptions { iq: Some(self.iq), ..InputOptions::default() });
+        let path = self.folder.join(&point.file);
         let transcript = Transcript::read(&transcript::path_beside(&path))?;
-        Ok(Played { sample: Sample::recorded(&path, &input, &self.hints(), Some(transcript))?, seed: None })
+        Ok(Played { sample: Sample::recorded(&path, &self.input(), &self.hints(), Some(transcript))?, seed: None })
     }
 
     fn timeline(&self, point: &Point) -> Result<Timeline> {

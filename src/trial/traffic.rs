@@ -140,14 +140,14 @@ impl Traffic {
         let (first, mut meter) = (&overs[0].0, PowerMeter::new(runner.rate_hz.into(), false));
         meter.push(first.samples.iter().copied());
         let (transcript, signal_power) = (Transcript::of_overs(&text), Some(meter.power()));
-        let mut all = Sample { samples: Vec::new(), sent: Vec::new(), transcript, signal_power, ..*first };
+        let (mut samples, mut sent) = (Vec::new(), Vec::new());
         for (over, level_db) in &overs {
-            let (start_s, gain) = (all.samples.len() as f64 / all.rate_hz, power_ratio(*level_db).sqrt() as f32);
-            all.sent.extend(over.sent.iter().map(|one| Character { start_s: start_s + one.start_s, ..*one }));
-            all.samples.extend(over.samples.iter().map(|x| gain * x));
-            all.samples.resize(all.samples.len() + (random.random_range(PAUSES_S) * all.rate_hz) as usize, 0.0);
+            let (start_s, gain) = (samples.len() as f64 / first.rate_hz, power_ratio(*level_db).sqrt() as f32);
+            sent.extend(over.sent.iter().map(|one| Character { start_s: start_s + one.start_s, ..*one }));
+            samples.extend(over.samples.iter().map(|x| gain * x));
+            samples.resize(samples.len() + (random.random_range(PAUSES_S) * first.rate_hz) as usize, 0.0);
         }
-        Ok(all)
+        Ok(Sample { samples: samples.into(), sent, transcript, signal_power, damage: Vec::new(), ..*first })
     }
 }
 

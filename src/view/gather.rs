@@ -133,6 +133,7 @@ impl Onlooker for Gatherer<'_> {
 
 /// A recording with no signal is viewed too; its result says so.
 pub(crate) fn view(recording: &mut Recording, options: &MeasureOptions, viewing: &Viewing) -> Result<Viewed> {
+    recording.heed_tones(options.hints.given_tones_hz());
     let (top_hz, iq) = (recording.rate_hz() / 2.0, recording.is_iq());
     let whole_hz = if iq { -top_hz } else { 0.0 }..top_hz;
     crate::base::error::require_if(

@@ -77,8 +77,11 @@ pub(crate) fn effect(netlist: &Netlist, passband: &Passband, signal: &TestSignal
     } else {
         solver.delay_s(format.mark_hz).max(0.0).min(0.3 * format.unit_s())
     };
-    let through =
-        |output: usize| sent.filtered(|hz| solver.solve(hz).unwrap_or_default()[output] * turn(hz * delay_s)).samples;
+    let through = |output: usize| {
+        let response =
+            solver.tabulated(output, sent.centre_hz.abs() + rate_hz / 2.0, sent.samples.len() as f64 / rate_hz);
+        sent.filtered(|hz| response.gain(hz) * turn(hz * delay_s)).samples
+    };
     let first = through(0);
     let values = match place {
         Place::Keying => first.iter().map(|z| z.re * solver.gain(1.0).re.signum() as f32).collect(),

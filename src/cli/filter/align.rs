@@ -21,7 +21,7 @@ use crate::{
     report::{Format, filters, json, table::aligned},
 };
 use serde_json::json;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 const CURVE_POINTS: usize = 401;
 const BRIEF: [&str; 6] = ["Loss", "Lower 3 dB point", "Upper 3 dB point", "Bandwidth", "Notch", "Mark over space"];
@@ -152,21 +152,23 @@ impl Align {
                 advice: advice.clone(),
             }))?;
         }
-        console::print(&match self.format {
-            _ if self.picture.output.as_deref() == Some(Path::new("-")) => String::new(),
-            Format::Text => as_text(&resonators, &advice),
-            Format::Csv => {
-                notes.iter().for_each(|note| console::remark("note", note));
-                filters::alignment_csv(&resonators, adjustments)
-            }
-            Format::Json => json(&json!({
-                "resonators": resonators,
-                "spots": spots.iter().map(spot_as_json).collect::<Vec<_>>(),
-                "adjustments": adjustments,
-                "notes": notes,
-                "misfit_db": fitted.as_ref().map(|fitted| fitted.misfit_db),
-            })),
-        })
+        console::print_beside(
+            &self.picture.output,
+            &match self.format {
+                Format::Text => as_text(&resonators, &advice),
+                Format::Csv => {
+                    notes.iter().for_each(|note| console::remark("note", note));
+                    filters::alignment_csv(&resonators, adjustments)
+                }
+                Format::Json => json(&json!({
+                    "resonators": resonators,
+                    "spots": spots.iter().map(spot_as_json).collect::<Vec<_>>(),
+                    "adjustments": adjustments,
+                    "notes": notes,
+                    "misfit_db": fitted.as_ref().map(|fitted| fitted.misfit_db),
+                })),
+            },
+        )
     }
 }
 

@@ -53,7 +53,8 @@ impl Apply {
         }
         let (rate_hz, solver) = (recording.rate_hz(), Solver::new(&netlist));
         let wav = WavOutput::create(&self.output, rate_hz, 1, self.bits)?;
-        let mut fir = Fir::new(rate_hz, RINGING_S, |hz| solver.gain(hz));
+        let response = solver.tabulated(0, rate_hz / 2.0, RINGING_S);
+        let mut fir = Fir::new(rate_hz, RINGING_S, |hz| response.gain(hz));
         let filtered = Spool::loudest_channel(&mut recording)?.transformed(|block, last| {
             let mut out = Vec::new();
             fir.process(&block.iter().map(Complex32::from).collect::<Vec<_>>(), last, &mut out);

@@ -15,7 +15,7 @@ use crate::{
     },
     report::{Format, filters, json},
 };
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 /// Design a filter on the coils that you have, in standard values
 #[derive(clap::Args)]
@@ -93,15 +93,17 @@ impl Design {
         self.output
             .iter()
             .try_for_each(|path| write_whole(path, if self.ideal { &ideal } else { &built }.to_string().as_bytes()))?;
-        console::print(&match self.format {
-            _ if self.output.as_deref() == Some(Path::new("-")) => String::new(),
-            Format::Text => {
-                format!("{}\n\n{}\n{}", ideal.title, filters::parts_text(&parts), filters::summaries(&both))
-            }
-            Format::Json => {
-                json(&serde_json::json!({"title": ideal.title, "parts": parts, "ideal": both[0], "standard": both[1]}))
-            }
-            Format::Csv => filters::parts_csv(&parts),
-        })
+        console::print_beside(
+            &self.output,
+            &match self.format {
+                Format::Text => {
+                    format!("{}\n\n{}\n{}", ideal.title, filters::parts_text(&parts), filters::summaries(&both))
+                }
+                Format::Json => json(
+                    &serde_json::json!({"title": ideal.title, "parts": parts, "ideal": both[0], "standard": both[1]}),
+                ),
+                Format::Csv => filters::parts_csv(&parts),
+            },
+        )
     }
 }

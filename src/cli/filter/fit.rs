@@ -11,7 +11,7 @@ use crate::{
     filter::{fit::fit, toroid::Known},
     report::{Format, filters, json},
 };
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 /// Find the centre, bandwidth and Q of one peak or notch, from a sweep recording or a table
 ///
@@ -44,6 +44,9 @@ impl Fit {
         let (picture, readings) = (self.picture.prepare()?, self.table.load(&self.file)?);
         let found = fit(&readings).map_err(|error| error.in_file(&self.file))?;
         console::warn(&self.file.display().to_string(), &found.warnings);
+        if self.turns.is_some() && self.target.is_none() {
+            console::remark("warning", "--turns is used only to reach a frequency; give that with --target");
+        }
         let known = Known {
             target_hz: self.target,
             measured_hz: self.target.map(|target_hz| found.safe_centre_hz(target_hz)),
@@ -59,15 +62,17 @@ impl Fit {
                 &found,
             ))?;
         }
-        console::print(&match self.format {
-            _ if self.picture.output.as_deref() == Some(Path::new("-")) => String::new(),
-            Format::Text => filters::resonance_text(&found, tuning.as_ref()),
-            Format::Csv => filters::resonance_csv(&found, tuning.as_ref()),
-            Format::Json => {
-                let mut result = serde_json::json!(found);
-                result["turns_to_remove"] = tuning.and_then(|tuning| tuning.turns_to_remove).into();
-                json(&result)
-            }
-        })
+        console::print_beside(
+            &self.picture.output,
+            &match self.format {
+                Format::Text => filters::resonance_text(&found, tuning.as_ref()),
+                Format::Csv => filters::resonance_csv(&found, tuning.as_ref()),
+                Format::Json => {
+                    let mut result = serde_json::json!(found);
+                    result["turns_to_remove"] = tuning.and_then(|tuning| tuning.turns_to_remove).into();
+                    json(&result)
+                }
+            },
+        )
     }
 }

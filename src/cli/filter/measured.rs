@@ -1,10 +1,7 @@
 //! The options that say how to read a measured response.
 
 use crate::{
-    audio::{
-        open::{InputOptions, is_audio},
-        recording::Recording,
-    },
+    audio::{open::is_audio, options::InputOptions, recording::Recording},
     base::{error::Result, text},
     cli::console,
     filter::readings::{self, Layout, LevelUnit, Readings},
@@ -37,7 +34,15 @@ impl TableArgs {
                 console::remark("warning", "a recording has no columns, so the flags that choose them are not used");
             }
             let mut recording = Recording::open(path, &InputOptions { iq: Some(false), ..InputOptions::default() })?;
-            return sweep::readings(&mut recording).inspect(|_| console::warn(recording.name(), &recording.warnings()));
+            let readings = sweep::readings(&mut recording).map_err(|error| recording.with_damage(error))?;
+            console::warn(recording.name(), &recording.warnings());
+            if recording.channels() > 2 {
+                console::remark(
+                    "warning",
+                    "only the first two channels were read; put the filter's input and output there",
+                );
+            }
+            return Ok(readings);
         }
         let layout = Layout {
             unit: self.unit,

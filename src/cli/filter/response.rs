@@ -107,19 +107,23 @@ impl Response {
                 &band,
             ))?;
         }
-        console::print(&match self.format {
-            _ if self.picture.output.as_deref() == Some(Path::new("-")) => String::new(),
-            Format::Csv => filters::curves_csv(&listed),
-            Format::Json => json_results(
-                &summaries.iter().zip(&listed).map(|(summary, curve)| as_json(summary, curve)).collect::<Vec<_>>(),
-            ),
-            // A chart stands in for the table, unless points were asked for.
-            Format::Text if self.picture.output.is_some() && self.points.is_none() => filters::summaries(&summaries),
-            Format::Text => {
-                listed.iter().map(|curve| filters::curve_text(curve) + "\n").collect::<String>()
-                    + &filters::summaries(&summaries)
-            }
-        })
+        console::print_beside(
+            &self.picture.output,
+            &match self.format {
+                Format::Csv => filters::curves_csv(&listed),
+                Format::Json => json_results(
+                    &summaries.iter().zip(&listed).map(|(summary, curve)| as_json(summary, curve)).collect::<Vec<_>>(),
+                ),
+                // A chart stands in for the table, unless points were asked for.
+                Format::Text if self.picture.output.is_some() && self.points.is_none() => {
+                    filters::summaries(&summaries)
+                }
+                Format::Text => {
+                    listed.iter().map(|curve| filters::curve_text(curve) + "\n").collect::<String>()
+                        + &filters::summaries(&summaries)
+                }
+            },
+        )
     }
 }
 

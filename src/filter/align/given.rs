@@ -2,7 +2,10 @@
 
 use crate::{
     base::error::{Error, Result, require, require_if},
-    filter::{netlist::Netlist, resonator::Resonator},
+    filter::{
+        netlist::{Kind, Netlist},
+        resonator::Resonator,
+    },
 };
 
 /// As the user gives it.
@@ -36,6 +39,12 @@ pub(super) struct Known {
 impl Given {
     pub(super) fn checked(&self, netlist: &Netlist, resonators: &[Resonator]) -> Result<Known> {
         require_if("--source", self.source_ohms, 0.0..=1e9, "Ω")?;
+        if self.source_ohms.is_some() && netlist.parts.iter().any(|part| part.is_source() && part.kind == Kind::Current)
+        {
+            return Err(Error::usage(
+                "--source is the resistance behind a voltage, and this netlist is driven by a current; put the resistor in the netlist",
+            ));
+        }
         require_if("--load", self.load_ohms, 0.1..=1e12, "Ω")?;
         require("--capacitor-tolerance", self.capacitor_tolerance_pct, 0.1..=20.0, "%")?;
         let coil_called = |name: &str| resonators.iter().position(|resonator| resonator.is_called(name));

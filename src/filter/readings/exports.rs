@@ -70,6 +70,7 @@ fn is_touchstone(text: &str, extension: &str) -> bool {
 /// S21 of a two-port. With no option given, frequencies are in GHz, and values are magnitude and angle.
 fn touchstone(text: &str, extension: &str) -> Result<Export> {
     const NUMBERS_A_POINT: usize = 9;
+    const NUMBERS_OF_NOISE: usize = 5;
     let options = option_line(text).unwrap_or_default();
     let has = |word: &str| options.iter().any(|own| own == word);
     let not_s21 = || Error::input("is not the S parameters of a two-port; save the through response as .s2p");
@@ -91,7 +92,8 @@ fn touchstone(text: &str, extension: &str) -> Result<Export> {
         }
         point.extend(numbers(text).ok_or_else(|| at(line, "this is not a line of numbers; correct it, or delete it"))?);
         // Noise figures follow the parameters, and start again at a low frequency.
-        if rows.last().is_some_and(|(_, last)| hertz * point[0] < last[0]) {
+        if point.len() == NUMBERS_OF_NOISE && rows.last().is_some_and(|(_, last)| hertz * point[0] <= last[0]) {
+            point.clear();
             break;
         }
         if point.len() > NUMBERS_A_POINT || point.len() == 3 && rows.is_empty() {
@@ -105,6 +107,9 @@ fn touchstone(text: &str, extension: &str) -> Result<Export> {
             ));
             point.clear();
         }
+    }
+    if !point.is_empty() {
+        return Err(Error::input("ends in the middle of a point; save it again, or delete its last line"));
     }
     Ok(Export { headings: vec!["S21 (dB)".into()], rows })
 }

@@ -1,11 +1,11 @@
 //! What a reference says of a recorder, how far to believe it, and the file that keeps it.
 
 use crate::{
-    audio::{band::HIGHEST_RADIO_HZ, recording::RATES_HZ},
+    audio::{RATES_HZ, band::HIGHEST_RADIO_HZ},
     base::{
         error::{Result, require, require_if},
         quantity::Quantity,
-        text,
+        toml_file,
         warning::{Warning, WarningCode},
     },
 };
@@ -80,7 +80,7 @@ pub(super) enum Doubt {
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Calibration {
-    #[serde(default = "text::first_version")]
+    #[serde(default = "toml_file::first_version")]
     version: u32,
     /// The recorder's clock error; positive is fast. For [`ReferenceKind::Tuning`] it is only assumed.
     pub clock_ppm: Quantity,
@@ -120,7 +120,7 @@ impl Calibration {
 
     /// Reads a file that `rttylab calibrate -o` wrote.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        let calibration: Self = text::read_toml(path.as_ref(), VERSION.into())?;
+        let calibration: Self = toml_file::read(path.as_ref(), VERSION.into())?;
         calibration.validate().map_err(|error| error.in_file(path.as_ref())).map(|()| calibration)
     }
 
@@ -268,7 +268,7 @@ mod tests {
             ..plain.with_tuning(500.0, Quantity::new(507.0, 0.01))
         };
         for calibration in [plain, full, full.perhaps_none(Doubt::OwnTone)] {
-            assert_eq!(text::parse_toml::<Calibration>(&calibration.to_toml(), 2).unwrap(), calibration);
+            assert_eq!(toml_file::parse::<Calibration>(&calibration.to_toml(), 2).unwrap(), calibration);
         }
     }
 }

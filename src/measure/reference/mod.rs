@@ -17,7 +17,7 @@ mod solve;
 mod train;
 
 use crate::{
-    audio::{band::HIGHEST_AUDIO_HZ, open::InputOptions, recording::Recording},
+    audio::{band::HIGHEST_AUDIO_HZ, options::InputOptions, recording::Recording},
     base::error::{Error, Result},
     receive::{steady::ToneTracker, window},
 };
@@ -38,6 +38,7 @@ use std::path::Path;
 /// # Ok::<(), rttylab::Error>(())
 /// ```
 pub fn calibrate(recording: &mut Recording, reference: &ReferenceTones) -> Result<Calibration> {
+    recording.keep_one_tuning(reference.tones_hz.first().copied());
     let mut finder = Finder::new(reference, recording).map_err(|error| error.about(recording.name()))?;
     let mut any = ToneTracker::new(None);
     window::for_each(recording, |windows| {
@@ -51,16 +52,17 @@ pub fn calibrate(recording: &mut Recording, reference: &ReferenceTones) -> Resul
 }
 
 /// Calibrates from the whole of a file that was made like the signal's, which is read with `input`. Its centre is
-/// `centre_hz`, or else its own, or else the signal's.
+/// `centre_hz`, or else its own, or else the signal's. The lines are warnings of damage to the file.
 pub(crate) fn calibrate_beside(
     path: &Path,
     input: &InputOptions,
     centre_hz: Option<f64>,
     reference: &ReferenceTones,
-) -> Result<Calibration> {
+) -> Result<(Calibration, Vec<String>)> {
     let iq = reference.channel.map(|_| false).or(input.iq);
     let whole = InputOptions { start_s: 0.0, duration_s: None, channel: None, centre_hz, iq, ..input.clone() };
-    let recording = Recording::open(path, &whole)?;
+    let mut recording = Recording::open(path, &whole)?;
+    recording.keep_one_tuning(reference.tones_hz.first().copied());
     // Audio tones may have been heard anywhere on the dial, so they say nothing of the signal's centre.
     let needs_centre = recording.is_iq() || reference.tones_hz.iter().any(|&hz| hz > HIGHEST_AUDIO_HZ);
     let mut recording = recording.or_centre(input.centre_hz.filter(|_| needs_centre));
@@ -74,5 +76,7 @@ pub(crate) fn calibrate_beside(
         return Err(Error::usage(problem).in_file(path));
     }
     // A reference that is missing is bad input; "no signal" is kept for the files being measured.
-    calibrate(&mut recording, reference).map_err(|error| Error::input(error.to_string()))
+    let calibration =
+        calibrate(&mut recording, reference).map_err(|error| recording.with_damage(Error::input(error.to_string())))?;
+    Ok((calibration, recording.damage_lines()))
 }

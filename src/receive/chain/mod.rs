@@ -15,7 +15,7 @@ use crate::{
     base::{
         error::{Error, Result},
         output::folder_of,
-        text,
+        text, toml_file,
     },
     dsp::baseband::Baseband,
     filter::{netlist::Netlist, solver::Solver},
@@ -64,7 +64,8 @@ impl Variant {
     /// The same, with a relative path taken from `folder`.
     pub(crate) fn load_from(name_or_path: &str, folder: &Path) -> Result<Self> {
         let path = folder.join(name_or_path);
-        match BUILT_IN.iter().find(|variant| variant.0 == name_or_path) {
+        let is_named = |name: &str| name == name_or_path || name.eq_ignore_ascii_case(name_or_path) && !path.exists();
+        match BUILT_IN.iter().find(|variant| is_named(variant.0)) {
             Some((name, file)) => Self::parse(name, file, folder),
             None if path.extension().is_some() || path.exists() => {
                 let name = path.file_stem().unwrap_or_default().to_string_lossy();
@@ -77,8 +78,8 @@ impl Variant {
         }
     }
 
-    fn parse(name: &str, file: &str, folder: &Path) -> Result<Self> {
-        let settings: Settings = text::parse_toml(file, settings::VERSION)?;
+    pub(crate) fn parse(name: &str, file: &str, folder: &Path) -> Result<Self> {
+        let settings: Settings = toml_file::parse(file, settings::VERSION)?;
         settings.validate()?;
         let network = match &settings.input {
             Some(Input { netlist: Some(netlist), .. }) => Some(Solver::new(&Netlist::named(netlist, folder, None)?)),

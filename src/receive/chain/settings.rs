@@ -1,7 +1,10 @@
 //! A demodulator file. Version 2 adds the `searched` sampler and the mark hold's `noise_sigmas`.
 
 use crate::{
-    base::error::{Error, Result, require, require_if},
+    base::{
+        error::{Error, Result, require, require_if},
+        toml_file,
+    },
     telegraph::format::SignalFormat,
 };
 use serde::Deserialize;
@@ -235,7 +238,7 @@ impl Settings {
 /// A file with a number given to one key, whose tables are separated by dots. Tables that it lacks are added.
 pub(super) fn changed(file: &str, key: &str, value: f64) -> Result<String> {
     let wrong = || Error::usage("that is not a number in a variant's file; `rttylab demod show st6` prints one");
-    let mut top: toml::Table = file.parse().map_err(|_| wrong())?;
+    let mut top: toml::Table = toml_file::with_plain_spaces(file).parse().map_err(|_| wrong())?;
     let (tables, last) = key.rsplit_once('.').ok_or_else(wrong)?;
     let mut table = &mut top;
     for name in tables.split('.') {

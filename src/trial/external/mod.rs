@@ -1,7 +1,13 @@
 //! Outside programs as contenders. They run without a shell, under a time limit, and print their copy.
 
-use super::sample::Sample;
+mod words;
+
+use super::{
+    leftovers::{Family, Folder},
+    sample::Sample,
+};
 use crate::{
+    audio::recording::MAX_HELD_SAMPLES,
     base::{
         error::{Error, Result, require},
         text,
@@ -21,6 +27,8 @@ use wait_timeout::ChildExt;
 const PLACEHOLDERS: [&str; 8] = ["{wav}", "{mark}", "{space}", "{shift}", "{baud}", "{stop}", "{bits}", "{rate}"];
 /// A program that prints more than this is not printing a copy.
 const MAX_OUTPUT_BYTES: u64 = 16 << 20;
+/// Its output is weighed this often, so that a fast writer cannot fill the disk.
+const POLL_PERIOD: Duration = Duration::from_millis(5);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
@@ -63,7 +71,7 @@ impl External {
             .split_once('=')
             .filter(|(name, _)| !name.trim().is_empty() && !name.trim().contains(' '))
             .ok_or_else(|| wrong("has no name"))?;
-        let mut words = shlex::split(command).ok_or_else(|| wrong("has an unclosed quote"))?;
+        let mut words = words::split(command).ok_or_else(|| wrong("has an unclosed quote"))?;
         let rate_hz = take_rate_hz(&mut words).map_err(|error| error.about(name.trim()))?;
         if words.is_empty() {
             return Err(wrong("has no command"));
@@ -80,9 +88,8 @@ impl External {
 
     /// The outer error is ours; the inner one is the program's. With no `{wav}`, the file is its standard input.
     pub(super) fn copy(&self, sample: &Sample) -> Result<std::result::Result<String, Failure>> {
-        let scratch = |cause| Error::writing("a temporary file (TMPDIR says where)", cause);
-        let folder = tempfile::tempdir().map_err(scratch)?;
-        let wav = std::path::absolute(folder.path().join("trial.wav")).map_err(scratch)?;
+        let folder = Folder::new_in(&std::env::temp_dir()).map_err(Error::scratch)?;
+        let wav = std::path::absolute(folder.path().join("trial.wav")).map_err(Error::scratch)?;
         let resampled =
             self.rate_hz.filter(|&rate_hz| rate_hz != sample.rate_hz).map(|rate_hz| self.at_rate(sample, rate_hz));
         let resampled = resampled.transpose()?;
@@ -113,18 +120,21 @@ impl External {
         let input = if self.words.iter().any(|word| word.contains(PLACEHOLDERS[0])) {
             Stdio::null()
         } else {
-            File::open(&wav).map_err(scratch)?.into()
+            File::open(&wav).map_err(Error::scratch)?.into()
         };
         // Files, not pipes: neither side can then block the other.
-        let (printed, complaints) = (tempfile::tempfile().map_err(scratch)?, tempfile::tempfile().map_err(scratch)?);
+        let (printed, complaints) =
+            (tempfile::tempfile().map_err(Error::scratch)?, tempfile::tempfile().map_err(Error::scratch)?);
         let program = Path::new(&self.words[0]);
         let mut command = Command::new(if program.components().count() > 1 {
-            std::path::absolute(self.folder.join(program)).map_err(scratch)?
+            std::path::absolute(self.folder.join(program)).map_err(Error::scratch)?
         } else {
             program.into()
         });
         command.args(self.words[1..].iter().map(filled)).current_dir(&self.folder).stdin(input);
-        command.stdout(printed.try_clone().map_err(scratch)?).stderr(complaints.try_clone().map_err(scratch)?);
+        command
+            .stdout(printed.try_clone().map_err(Error::scratch)?)
+            .stderr(complaints.try_clone().map_err(Error::scratch)?);
         Ok(self.run(command, &[printed, complaints]))
     }
 
@@ -136,48 +146,52 @@ impl External {
                 self.name
             )));
         }
+        if sample.samples.len() as f64 * rate_hz / sample.rate_hz > MAX_HELD_SAMPLES as f64 {
+            return Err(Error::usage(format!(
+                "{}: at {rate_hz} samples a second the recording has over 134 million, the limit for a trial; ask for a lower rate",
+                self.name
+            )));
+        }
         Ok(sample.with_samples(resample::convert(&sample.samples, sample.iq, sample.rate_hz, rate_hz), rate_hz))
     }
 
+    /// `outputs` take its standard output and its standard error.
     fn run(&self, mut command: Command, outputs: &[File; 2]) -> std::result::Result<String, Failure> {
         let crashed = |message: String| Failure { kind: FailureKind::Crashed, message };
-        let read = |mut file: &File| {
-            let mut bytes = Vec::new();
-            let _ = file.rewind().and_then(|()| file.take(MAX_OUTPUT_BYTES).read_to_end(&mut bytes));
-            text::decode(&bytes)
-        };
-        let mut child = command.spawn().map_err(|cause| {
+        let mut family = Family::start(&mut command).map_err(|cause| {
             crashed(format!("{} could not be started ({cause}); check its name and PATH", self.words[0]))
         })?;
+        let is_too_long = |file: &File| file.metadata().is_ok_and(|about| about.len() > MAX_OUTPUT_BYTES);
         let began = Instant::now();
-        let failure = loop {
-            match child.wait_timeout(Duration::from_millis(50)) {
-                Ok(Some(status)) if status.success() => return Ok(read(&outputs[0])),
-                Ok(Some(status)) => {
-                    return Err(crashed(
-                        format!("it crashed ({status}) {:.200}", read(&outputs[1]).lines().last().unwrap_or_default())
-                            .trim()
-                            .into(),
-                    ));
+        let status = loop {
+            let waited = family.0.wait_timeout(POLL_PERIOD);
+            match waited.map_err(|cause| crashed(format!("it could not be waited for ({cause})")))? {
+                _ if outputs.iter().any(is_too_long) => {
+                    return Err(crashed("it printed over 16 MiB, and was stopped".into()));
                 }
-                Ok(None)
-                    if outputs.iter().any(|file| file.metadata().is_ok_and(|about| about.len() > MAX_OUTPUT_BYTES)) =>
-                {
-                    break crashed("it printed over 16 MiB, and was stopped".into());
+                Some(status) => break status,
+                None if began.elapsed() > self.limit => {
+                    let message = format!("it timed out after {} s; --timeout allows longer", self.limit.as_secs_f64());
+                    return Err(Failure { kind: FailureKind::TimedOut, message });
                 }
-                Ok(None) if began.elapsed() > self.limit => {
-                    break Failure {
-                        kind: FailureKind::TimedOut,
-                        message: format!("it timed out after {} s; --timeout allows longer", self.limit.as_secs_f64()),
-                    };
-                }
-                Ok(None) => {}
-                Err(cause) => break crashed(format!("it could not be waited for ({cause})")),
+                None => {}
             }
         };
-        let _ = child.kill().and_then(|()| child.wait());
-        Err(failure)
+        drop(family);
+        if status.success() {
+            return Ok(text_in(&outputs[0]));
+        }
+        let complaints = text_in(&outputs[1]);
+        Err(crashed(
+            format!("it crashed ({status}) {:.200}", complaints.lines().last().unwrap_or_default()).trim().into(),
+        ))
     }
+}
+
+fn text_in(mut file: &File) -> String {
+    let mut bytes = Vec::new();
+    let _ = file.rewind().and_then(|()| file.take(MAX_OUTPUT_BYTES).read_to_end(&mut bytes));
+    text::decode(&bytes)
 }
 
 /// The rate in any `{wav:RATE}`, which becomes `{wav}`, or in a word `{stdin:RATE}`, which is taken out.

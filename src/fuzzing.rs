@@ -2,26 +2,40 @@
 
 use crate::{
     audio::{self, recording::Recording},
-    base::{si, text},
+    base::{si, text, toml_file},
     filter::{fit, ladder, netlist::Netlist, readings, resonator::resonators},
+    measure::{limits::Limits, reference::calibration::Calibration},
+    receive::chain::Variant,
     telegraph::{
         alphabet::{Code, Parity},
         codes_file, sender,
     },
     trial::{
+        self,
         marking::{Marked, Scoring},
         score::Score,
         transcript::Transcript,
     },
 };
 
+use std::path::Path;
+
+/// A gap in a few bytes can stand for minutes of silence, which shows nothing new.
+const MOST_BLOCKS: usize = 200;
+
+/// Whether a panic on this thread is one of an audio decoder's own assertions, which we catch and report as damage.
+pub fn is_caught() -> bool {
+    audio::is_decoding()
+}
+
 /// Returns, or panics: an error is a fine answer to junk.
 pub fn feed(bytes: &[u8]) {
-    if !audio::is_for_symphonia(bytes) {
+    if let Ok(mut recording) = Recording::from_reader(std::io::Cursor::new(bytes.to_vec())) {
         let mut block = Vec::new();
-        let opened = Recording::from_reader(std::io::Cursor::new(bytes.to_vec()));
-        opened.into_iter().for_each(|mut recording| while recording.read(&mut block).unwrap_or(false) {});
+        let _ = ((0..MOST_BLOCKS).all(|_| recording.read(&mut block).unwrap_or(false)), recording.warnings());
+        return;
     }
+    audio::sigmf::parse_any(bytes);
     let text = text::decode(bytes);
     if let Ok(netlist) = Netlist::parse(&text) {
         let _ = (netlist.response(2125.0), resonators(&netlist, None), netlist.to_string(), ladder::chains(&netlist));
@@ -34,7 +48,13 @@ pub fn feed(bytes: &[u8]) {
         si::parse(&text, &["Hz"]),
         sender::encode(&sender::wrap(&text, 8), Code::Mtk2, Parity::None),
     );
-    audio::parse_side_text(&text);
+    audio::parse_name(&text);
+    trial::parse_any(&text);
+    let _ = (
+        toml_file::parse::<Limits>(&text, 1),
+        toml_file::parse::<Calibration>(&text, 2),
+        Variant::parse("", &text, Path::new("")),
+    );
     if let Ok(transcript) = Transcript::parse(&text) {
         let copy: String = text.chars().step_by(2).collect();
         let _ = [Scoring::Text, Scoring::Codes]

@@ -1,0 +1,71 @@
+//! Compressed audio. A reader finds the packets, a codec decodes them, and the time line keeps them in place.
+
+pub(super) mod adpcm;
+mod codec;
+pub(super) mod container;
+mod flac;
+pub(super) mod matroska;
+mod mp4;
+pub(super) mod mpeg;
+pub(super) mod ogg;
+mod parts;
+mod stamped;
+mod timeline;
+
+pub(crate) use codec::is_decoding;
+
+use super::{
+    frames::{Frames, Opened},
+    remarks::Remarks,
+};
+use crate::base::error::{Error, Result};
+use timeline::{Packets, Timeline};
+
+/// The remedy for anything that is not read.
+pub(super) const CONVERT: &str = "convert it: ffmpeg -i FILE out.wav";
+
+struct Coded<P> {
+    packets: P,
+    timeline: Timeline,
+    has_ended: bool,
+}
+
+impl<P: Packets> Coded<P> {
+    fn step(&mut self) -> Result<()> {
+        self.has_ended = !self.packets.step(&mut self.timeline)?;
+        if self.has_ended {
+            self.timeline.finish();
+        }
+        Ok(())
+    }
+}
+
+impl<P: Packets> Frames for Coded<P> {
+    fn read(&mut self, out: &mut Vec<f32>) -> Result<bool> {
+        while !self.timeline.give(out) {
+            if self.has_ended {
+                return Ok(false);
+            }
+            self.step()?;
+        }
+        Ok(true)
+    }
+}
+
+/// Decodes up to the first samples, which give the rate and the channels.
+pub(super) fn open(packets: impl Packets + 'static, format: &str, remarks: &Remarks) -> Result<Opened> {
+    let mut coded = Coded { packets, timeline: Timeline::new(remarks), has_ended: false };
+    loop {
+        if let Some(layout) = coded.timeline.layout() {
+            return Ok(Opened { frames: Box::new(coded), layout });
+        }
+        if coded.has_ended {
+            return Err(undecodable(format, &Error::input("no samples")));
+        }
+        coded.step().map_err(|cause| undecodable(format, &cause))?;
+    }
+}
+
+fn undecodable(format: &str, cause: &Error) -> Error {
+    Error::input(format!("looks like {format} but cannot be decoded ({cause}); {CONVERT}"))
+}

@@ -1,0 +1,91 @@
+//! What went wrong in a file, gathered from all the layers that read it.
+
+use crate::base::warning::{Warning, WarningCode};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+/// A time stamp that asks for more silence than this is more likely wrong than right.
+const LONGEST_GAP_S: f64 = 600.0;
+/// This much then marks the break, so that the character which spans it is left out of the figures.
+const MARKER_S: f64 = 1.0;
+/// A file that is damaged throughout gets no more lines, and no more listed times, than these.
+const MOST_WARNINGS: usize = 8;
+const MOST_LISTED_GAPS: usize = 5;
+
+/// The silence that stands in for so many lost frames.
+pub(super) fn silence_frames(lost_frames: u64, rate_hz: f64) -> u64 {
+    if lost_frames as f64 / rate_hz > LONGEST_GAP_S { (MARKER_S * rate_hz) as u64 } else { lost_frames }
+}
+
+/// Every copy adds to the same list.
+#[derive(Clone, Default)]
+pub(super) struct Remarks(Arc<Mutex<List>>);
+
+#[derive(Default)]
+struct List {
+    warnings: Vec<Warning>,
+    gaps: usize,
+    lost_s: f64,
+    first_gaps_s: Vec<f64>,
+}
+
+impl Remarks {
+    fn list(&self) -> MutexGuard<'_, List> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn add(&self, code: WarningCode, message: impl Into<String>) {
+        let (mut list, warning) = (self.list(), Warning::new(code, message));
+        if list.warnings.len() < MOST_WARNINGS && !list.warnings.contains(&warning) {
+            list.warnings.push(warning);
+        }
+    }
+
+    pub(super) fn damage(&self, message: impl Into<String>) {
+        self.add(WarningCode::DamagedFile, message);
+    }
+
+    pub(super) fn unreadable_part(&self) {
+        self.damage("a file that has been joined on is damaged or cannot be decoded, and was not read");
+    }
+
+    pub(super) fn other_tracks(&self) {
+        let message = "the file has several sound tracks, and only the main one was read; take out another: ffmpeg -i FILE -map 0:a:1 out.wav";
+        self.add(WarningCode::OtherSignals, message);
+    }
+
+    /// Notes that frames were lost before the one numbered `at_frame`, and returns how much silence to put there.
+    pub(super) fn gap(&self, at_frame: u64, lost_frames: u64, rate_hz: f64) -> u64 {
+        let (at_s, lost_s) = (at_frame as f64 / rate_hz, lost_frames as f64 / rate_hz);
+        if lost_s > LONGEST_GAP_S {
+            self.damage(format!(
+                "the time stamps jump by {lost_s:.0} s at {at_s:.2} s; that was read as {MARKER_S} s of silence, so later times are early"
+            ));
+            return silence_frames(lost_frames, rate_hz);
+        }
+        let mut list = self.list();
+        list.gaps += 1;
+        list.lost_s += lost_s;
+        if list.first_gaps_s.len() < MOST_LISTED_GAPS {
+            list.first_gaps_s.push(at_s);
+        }
+        lost_frames
+    }
+
+    pub(super) fn warnings(&self) -> Vec<Warning> {
+        let list = self.list();
+        let mut warnings = list.warnings.clone();
+        if list.gaps > 0 {
+            let times = list.first_gaps_s.iter().map(|at_s| format!("{at_s:.2}")).collect::<Vec<_>>().join(", ");
+            let others = match list.gaps - list.first_gaps_s.len() {
+                0 => String::new(),
+                count => format!(" and in {count} more places"),
+            };
+            let message = format!(
+                "{:.2} s of the file is damaged or missing, at {times} s{others}; silence stands in for it, to keep later times",
+                list.lost_s
+            );
+            warnings.push(Warning::new(WarningCode::DamagedFile, message));
+        }
+        warnings
+    }
+}
