@@ -3,45 +3,12 @@
 mod support;
 
 use rttylab::{Generator, Hints, Impairments, InputOptions, Recording, TestSignal};
-use std::{
-    hint::black_box,
-    io::Write,
-    path::Path,
-    process::{Command, Stdio},
-    time::Instant,
-};
+use std::{hint::black_box, path::Path, time::Instant};
 use support::*;
 
 const ROUNDS: usize = 15;
 const TOLD: &str = "--mark 2125 --space 2295 --baud 45.45";
 const WAV_HEADER_BYTES: usize = 44;
-
-#[derive(Clone, Copy)]
-struct Cost {
-    cpu_s: f64,
-    wall_s: f64,
-    peak_mib: f64,
-}
-
-/// Runs a command, with `input` piped to it `repeats` times.
-fn cost(folder: &Path, line: &str, input: &[u8], repeats: usize) -> Cost {
-    let mut command = Command::new("time");
-    command.args(["-f", "%U %S %e %M"]).args(words(line)).current_dir(folder).env("RTTYLAB", PROGRAM);
-    let mut child =
-        command.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::piped()).spawn().expect("GNU time");
-    let mut pipe = child.stdin.take().unwrap();
-    (0..repeats).for_each(|_| pipe.write_all(input).unwrap());
-    drop(pipe);
-    let output = child.wait_with_output().unwrap();
-    let said = String::from_utf8_lossy(&output.stderr);
-    assert!(output.status.success(), "{line}: {said}");
-    let numbers: Vec<f64> = said.lines().last().unwrap().split(' ').map(|number| number.parse().unwrap()).collect();
-    Cost { cpu_s: numbers[0] + numbers[1], wall_s: numbers[2], peak_mib: numbers[3] / 1024.0 }
-}
-
-fn ours(arguments: &str) -> String {
-    format!("{} {arguments}", shlex::try_quote(PROGRAM).unwrap())
-}
 
 fn median(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);

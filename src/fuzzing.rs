@@ -76,6 +76,14 @@ mod tests {
         b"RF64\xff\xff\xff\xffWAVEds64\x10\0\0\0\0\0\0\0\0\0\0\0\x08\0\0\0\0\0\0\0fmt \x10\0\0\0\x01\0\x02\0\x40\x1f\0\0\0\x7d\0\0\x04\0\x10\0kiwi\x0a\0\0\0\0\0\x01\0\0\0\x02\0\0\0data\xff\xff\xff\xff12345678",
     ];
 
+    const CODED: [&[u8]; 5] = [
+        include_bytes!("../testdata/coded/constant.mp3"),
+        include_bytes!("../testdata/coded/bare.aac"),
+        include_bytes!("../testdata/coded/primed.m4a"),
+        include_bytes!("../testdata/coded/browser.webm"),
+        include_bytes!("../testdata/coded/lossless.flac"),
+    ];
+
     proptest! {
         #![proptest_config(ProptestConfig { cases: 3000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
 
@@ -88,6 +96,13 @@ mod tests {
                 bytes[at] = if byte % 2 == 0 { byte } else { b"\0\xff\n,.;-e09 "[usize::from(byte) % 11] };
             }
             bytes.truncate(cut);
+            feed(&bytes);
+        }
+
+        #[test]
+        fn damaged_recordings_never_panic_a_reader(which in 0..CODED.len(), changes in prop::collection::vec((0..1500usize, any::<u8>()), 1..6)) {
+            let mut bytes = CODED[which][..4500].to_vec();
+            changes.into_iter().for_each(|(at, byte)| bytes[at] = byte);
             feed(&bytes);
         }
 

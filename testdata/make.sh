@@ -23,5 +23,20 @@ rttylab filter response detuned.cir --from 1950 --to 2170 --points 23 --format c
     awk -F, 'NR == 1 { print "Frequency (Hz),Volts" } NR > 1 { printf "%d,%.2f\n", $1, 4 * exp($2 / 8.6859) }' >tank-readings.csv
 rm detuned.cir
 
+# One message as other people's encoders write it. The tests make the same message to compare with.
+send text --text 'RYRY THE QUICK BROWN FOX 1234567890' >plain.wav
+encode() { name=$1 && shift && ffmpeg -v error -y -i plain.wav -map_metadata -1 "$@" "coded/$name"; }
+mkdir -p coded
+encode constant.mp3 -b:a 24k
+encode no-length.mp3 -ar 11025 -q:a 5 -write_xing 0
+encode bare.aac -b:a 20k
+encode primed.m4a -b:a 20k -movflags faststart
+encode fragments.m4a -t 4 -b:a 12k -movflags empty_moov -frag_duration 1000000
+encode vorbis.ogg -q:a 4
+encode phone.opus -ar 48000 -b:a 32k
+encode browser.webm -ar 48000 -b:a 32k -frame_duration 60 -live 1 -cluster_time_limit 1000
+encode lossless.flac
+rm plain.wav
+
 rttylab generate text --input suite/contest.txt --stop 1.5 --rate 8000 -o suite/contest.wav
 rttylab generate text --input suite/typed.txt --gaps 2 --bias -15 --keying two-oscillator --rate 8000 -o suite/typed.wav

@@ -2,8 +2,9 @@
 #![allow(dead_code, reason = "each benchmark uses its own part")]
 
 use std::{
+    io::Write,
     path::{Path, PathBuf},
-    process::Command,
+    process::{Command, Stdio},
 };
 
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_rttylab");
@@ -21,6 +22,33 @@ pub fn run(folder: &Path, arguments: &str) -> String {
     let output = Command::new(PROGRAM).args(words(arguments)).current_dir(folder).output().unwrap();
     assert!(output.status.success(), "{arguments}: {}", String::from_utf8_lossy(&output.stderr));
     String::from_utf8(output.stdout).unwrap()
+}
+
+#[derive(Clone, Copy)]
+pub struct Cost {
+    pub cpu_s: f64,
+    pub wall_s: f64,
+    pub peak_mib: f64,
+}
+
+/// Runs a command, with `input` piped to it `repeats` times.
+pub fn cost(folder: &Path, line: &str, input: &[u8], repeats: usize) -> Cost {
+    let mut command = Command::new("time");
+    command.args(["-f", "%U %S %e %M"]).args(words(line)).current_dir(folder).env("RTTYLAB", PROGRAM);
+    let mut child =
+        command.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::piped()).spawn().expect("GNU time");
+    let mut pipe = child.stdin.take().unwrap();
+    (0..repeats).for_each(|_| pipe.write_all(input).unwrap());
+    drop(pipe);
+    let output = child.wait_with_output().unwrap();
+    let said = String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.success(), "{line}: {said}");
+    let numbers: Vec<f64> = said.lines().last().unwrap().split(' ').map(|number| number.parse().unwrap()).collect();
+    Cost { cpu_s: numbers[0] + numbers[1], wall_s: numbers[2], peak_mib: numbers[3] / 1024.0 }
+}
+
+pub fn ours(arguments: &str) -> String {
+    format!("{} {arguments}", shlex::try_quote(PROGRAM).unwrap())
 }
 
 pub fn rows(folder: &Path, arguments: &str) -> Vec<serde_json::Value> {

@@ -1,12 +1,14 @@
 //! A stream of bytes that can be looked into before it is taken. It never seeks, so a pipe serves as well as a file.
 
-use super::pcm::READ_BYTES;
 use crate::base::error::{Error, Result};
 use std::{
     fs::File,
     io::{self, Read},
     path::Path,
 };
+
+/// Samples are read this many bytes at a time: two seconds of the slowest usual stream, so that a live one is not held up.
+pub(super) const READ_BYTES: usize = 1 << 14;
 
 pub(super) struct Bytes {
     source: Box<dyn Read + Send>,
@@ -85,14 +87,6 @@ impl Bytes {
         }
     }
 
-    /// Passes over the ID3 or APE tag that comes next, if one does.
-    pub(super) fn skip_tag(&mut self) -> Result<bool> {
-        match tag_length(self.peek(TAG_HEADER_BYTES)?) {
-            Some(length) => self.skip(length).map(|_| true),
-            None => Ok(false),
-        }
-    }
-
     fn count_off(&mut self, count: usize) {
         self.left = self.left.map(|left| left.saturating_sub(count as u64));
     }
@@ -108,47 +102,16 @@ impl Read for Bytes {
     }
 }
 
-/// Enough to tell the length of any tag.
-pub(super) const TAG_HEADER_BYTES: usize = 32;
-
-/// The length of the tag that these bytes begin, if they begin one.
-pub(super) fn tag_length(bytes: &[u8]) -> Option<u64> {
-    const ID3V1_BYTES: u64 = 128;
-    const ID3V2_HEADER_BYTES: u64 = 10;
-    const ID3V2_HAS_FOOTER: u8 = 0x10;
-    const APE_IS_HEADER: u8 = 0x20;
-    match bytes {
-        [b'I', b'D', b'3', 2..=4, _, flags, size @ ..] => {
-            let digits = size.get(..4).filter(|digits| digits.is_ascii())?;
-            let body = digits.iter().fold(0, |sum, &digit| sum << 7 | u64::from(digit));
-            Some(body + ID3V2_HEADER_BYTES * (1 + u64::from(flags & ID3V2_HAS_FOOTER != 0)))
+/// Fills as much of `buffer` as the source has left.
+pub(super) fn fill(source: &mut impl Read, buffer: &mut [u8]) -> Result<usize> {
+    let mut filled = 0;
+    while filled < buffer.len() {
+        match source.read(&mut buffer[filled..]) {
+            Ok(0) => break,
+            Ok(count) => filled += count,
+            Err(cause) if cause.kind() == std::io::ErrorKind::Interrupted => {}
+            Err(cause) => return Err(Error::reading(cause)),
         }
-        [b'T', b'A', b'G', ..] => Some(ID3V1_BYTES),
-        _ if bytes.starts_with(b"APETAGEX") => {
-            let follows = if bytes.get(23)? & APE_IS_HEADER != 0 { Order::Little.field(bytes, 12, 4)? } else { 0 };
-            Some(TAG_HEADER_BYTES as u64 + follows)
-        }
-        _ => None,
     }
-}
-
-/// Which end of a number comes first.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Order {
-    Little,
-    Big,
-}
-
-impl Order {
-    /// The unsigned number of `size` bytes at an offset, unless the bytes end before it.
-    pub(super) fn field(self, bytes: &[u8], at: usize, size: usize) -> Option<u64> {
-        let digits = bytes.get(at..at.checked_add(size)?)?.iter();
-        let shift_in = |number: u64, &byte: &u8| number << 8 | u64::from(byte);
-        Some(if self == Self::Big { digits.fold(0, shift_in) } else { digits.rev().fold(0, shift_in) })
-    }
-}
-
-/// Where `wanted` first occurs.
-pub(super) fn find(bytes: &[u8], wanted: &[u8]) -> Option<usize> {
-    bytes.windows(wanted.len()).position(|window| window[0] == wanted[0] && window == wanted)
+    Ok(filled)
 }

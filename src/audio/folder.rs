@@ -10,7 +10,9 @@ use std::{
 /// A file with one of these extensions is taken even if it is damaged, so that it gets its error.
 const EXTENSIONS: [&str; 13] =
     ["wav", "wave", "rf64", "flac", "mp3", "ogg", "oga", "opus", "m4a", "mp4", "aac", "aif", "aiff"];
-/// With `--raw`, these are taken, and any whose extension names a kind of sample.
+/// So is one with these, though it may hold a picture and no sound.
+const RARER_EXTENSIONS: [&str; 9] = ["mov", "m4b", "m4v", "3gp", "webm", "mka", "mkv", "au", "aifc"];
+/// With `--raw`, these are taken, and any whose extension names that kind of sample.
 const RAW_EXTENSIONS: [&str; 5] = ["raw", "bin", "pcm", "iq", "dat"];
 
 /// What lies in a folder and below it, in name order.
@@ -74,13 +76,18 @@ fn choose(path: &Path, options: &InputOptions) -> Choice {
     let extension = names::extension(path);
     let named_raw = names::raw_format(path);
     match (options.raw, named_raw) {
+        (Some(given), Some(named)) if given.encoding() != named.encoding() => Choice::PassOver(format!(
+            "its name says that it is not {}; read it with --raw {}",
+            given.name(),
+            named.name()
+        )),
         (Some(_), _) if named_raw.is_some() || RAW_EXTENSIONS.contains(&&*extension) => Choice::Take,
         (Some(_), _) if has_usual_name(path) || open::format_of(path).is_some() => {
             Choice::PassOver("it has a header; read it without --raw".into())
         }
         (Some(_), _) => Choice::Ignore,
         (None, _) if has_usual_name(path) => Choice::Take,
-        (None, _) if sigmf::is_archive(path) => Choice::Take,
+        (None, _) if sigmf::is_archive(path) || RARER_EXTENSIONS.contains(&&*extension) => Choice::Take,
         (None, Some(raw)) => {
             Choice::PassOver(format!("it has no header; read it with --raw {} and --rate", raw.name()))
         }
@@ -89,6 +96,8 @@ fn choose(path: &Path, options: &InputOptions) -> Choice {
                 Choice::PassOver(format!("it is {name}, which is not read; convert it to WAV"))
             }
             Some(_) => Choice::Take,
+            None if extension == "mp2" => Choice::PassOver("it is MP2, which is not read; convert it to WAV".into()),
+            None if sigmf::is_packed(path) => Choice::PassOver("it is compressed; unpack it".into()),
             None if ["raw", "pcm", "iq", "sigmf-data"].contains(&&*extension) => {
                 Choice::PassOver("it has no header; read it with --raw and --rate".into())
             }

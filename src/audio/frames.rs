@@ -5,6 +5,8 @@ use std::ops::RangeInclusive;
 
 pub(crate) const RATES_HZ: RangeInclusive<f64> = 1000.0..=3_200_000.0;
 pub(super) const MAX_CHANNELS: usize = 32;
+/// Silence and samples in memory are given out this many frames at a time.
+pub(super) const BLOCK_FRAMES: usize = 1 << 14;
 
 /// A source of interleaved samples.
 pub(super) trait Frames: Send {

@@ -23,6 +23,11 @@ const ABOVE_FLOOR: f32 = 3.0;
 const LEAST_SIGNAL: f32 = 20.0;
 /// Only a quadrature pair puts this many times more power on one side of zero than on the other.
 const ONE_SIDED_RATIO: f32 = 10.0;
+/// Two microphones are in quadrature at one frequency at best, so keyed tones cannot reach this.
+const EXACT_RATIO: f32 = 1e4;
+/// I and Q have powers within this ratio, and are less alike than this correlation.
+const MOST_IMBALANCE: f64 = 2.0;
+const MOST_CORRELATION: f64 = 0.95;
 /// A delay is taken for the cause of quadrature if it gives half of the quarter cycle, by three standard errors.
 const LEAST_DELAY_CYCLES: f64 = 0.125;
 const STANDARD_ERRORS: f64 = 3.0;
@@ -30,7 +35,9 @@ const STANDARD_ERRORS: f64 = 3.0;
 const TONE_REACH_HZ: f64 = 200.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Reading {
+enum Verdict {
+    /// There is no signal to judge by, and it is read as stereo.
+    Open,
     Stereo,
     Iq,
     /// Stereo that is in quadrature because one channel is late.
@@ -39,9 +46,12 @@ enum Reading {
 
 /// What the start of a two-channel recording looks like.
 pub(super) struct Guess {
-    reading: Reading,
+    verdict: Verdict,
     /// The user's tones agree with it.
     is_confirmed: bool,
+    is_exact: bool,
+    /// The channels are as strong as each other, and not the same.
+    could_be_iq: bool,
     grid: Grid,
     density: Vec<f32>,
 }
@@ -60,16 +70,26 @@ impl Guess {
             stronger += upper.max(lower) - floor;
             weaker += upper.min(lower) - floor;
         }
-        let reading = match stronger > LEAST_SIGNAL * floor && stronger > ONE_SIDED_RATIO * weaker {
-            false => Reading::Stereo,
-            true if is_delayed(&spectrogram, &bins) => Reading::Delayed,
-            true => Reading::Iq,
+        let verdict = if stronger <= LEAST_SIGNAL * floor {
+            Verdict::Open
+        } else if stronger <= ONE_SIDED_RATIO * weaker {
+            Verdict::Stereo
+        } else if is_delayed(&spectrogram, &bins) {
+            Verdict::Delayed
+        } else {
+            Verdict::Iq
         };
-        Self { reading, is_confirmed: false, grid, density }
+        let is_exact = stronger > EXACT_RATIO * weaker.abs();
+        Self { verdict, is_confirmed: false, is_exact, could_be_iq: could_be_iq(pairs), grid, density }
+    }
+
+    /// Whether more of the recording might tell.
+    pub(super) fn is_open(&self) -> bool {
+        self.verdict == Verdict::Open && self.could_be_iq
     }
 
     pub(super) fn is_iq(&self) -> bool {
-        self.reading == Reading::Iq
+        self.verdict == Verdict::Iq
     }
 
     /// Lets a tone that the user gave settle it. Only IQ has negative ones, and a positive one must be on its own side.
@@ -77,26 +97,41 @@ impl Guess {
         let power =
             |hz: f64| self.density[self.grid.bins_between(hz - TONE_REACH_HZ, hz + TONE_REACH_HZ)].iter().sum::<f32>();
         if tone_hz < 0.0 {
-            self.reading = Reading::Iq;
+            self.verdict = Verdict::Iq;
         } else if power(-tone_hz) > power(tone_hz) && self.is_iq() {
-            self.reading = Reading::Stereo;
+            if self.is_exact {
+                return;
+            }
+            self.verdict = Verdict::Stereo;
         }
         self.is_confirmed = true;
     }
 
-    pub(super) fn warning(&self) -> Option<Warning> {
-        let message = match self.reading {
+    /// `has_centre` says that radio frequencies rest on it.
+    pub(super) fn warning(&self, has_centre: bool) -> Option<Warning> {
+        let message = match self.verdict {
+            Verdict::Open | Verdict::Stereo if has_centre && self.could_be_iq => {
+                "the two channels were taken for audio; give --iq if they are I and Q, or --stereo to confirm it"
+            }
             _ if self.is_confirmed => return None,
-            Reading::Stereo => return None,
-            Reading::Iq => {
+            Verdict::Open | Verdict::Stereo => return None,
+            Verdict::Iq => {
                 "the two channels were taken for I and Q, by their content alone; give --stereo if they are two microphones or audio channels, or --iq to confirm it"
             }
-            Reading::Delayed => {
+            Verdict::Delayed => {
                 "the two channels were taken for two microphones, by their content alone; give --iq if they are I and Q, or --stereo to confirm it"
             }
         };
         Some(Warning::new(WarningCode::LayoutGuessed, message))
     }
+}
+
+/// Silence could be anything.
+fn could_be_iq(pairs: &[f32]) -> bool {
+    let sum =
+        |a: usize, b: usize| pairs.chunks_exact(2).map(|pair| f64::from(pair[a]) * f64::from(pair[b])).sum::<f64>();
+    let (left, right) = (sum(0, 0), sum(1, 1));
+    left.max(right) <= MOST_IMBALANCE * left.min(right) && sum(0, 1).abs() <= MOST_CORRELATION * (left * right).sqrt()
 }
 
 /// How far the channels are from quadrature in one bin.

@@ -4,6 +4,7 @@ pub(crate) mod band;
 mod bytes;
 mod chunked;
 mod coded;
+mod fields;
 pub(crate) mod folder;
 mod frames;
 mod health;
@@ -17,6 +18,7 @@ mod remarks;
 pub(crate) mod sigmf;
 mod signature;
 pub(crate) mod spool;
+mod tags;
 pub(crate) mod tuning;
 pub(crate) mod writer;
 

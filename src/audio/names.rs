@@ -2,6 +2,7 @@
 
 use super::{
     frames::{Capture, Layout},
+    iq::FASTEST_AUDIO_HZ,
     pcm::RawFormat,
 };
 use crate::base::si;
@@ -51,12 +52,16 @@ pub(super) struct Named {
 
 /// Reads a name from SDR#, HDSDR, SDRuno, SDR++, SDR Console or kiwirecorder.
 pub(super) fn from_sdr_program(name: &str) -> Named {
+    const DATE_DIGITS: usize = 6;
     let stem = name.rsplit_once('.').map_or(name, |(stem, _)| stem);
     let fields: Vec<&str> = stem.split(['_', ' ']).collect();
     let has = |words: &[&str]| fields.iter().any(|field| words.iter().any(|word| field.eq_ignore_ascii_case(word)));
-    // Among a person's words, "170Hz" is a shift and "48kHz" a rate.
-    let is_tuning = |field: &&&str| field.ends_with("MHz") || field.ends_with("Hz") && !stem.contains(' ');
-    let with_unit = fields.iter().filter(is_tuning).find_map(|field| si::parse(field, &["Hz"]).ok());
+    let with_unit =
+        fields.iter().filter(|field| field.ends_with("Hz")).filter_map(|field| si::parse(field, &["Hz"]).ok());
+    // In a name that a person gave, "170Hz" is a shift and "192kHz" a rate. Programs put a date in theirs.
+    let is_dated =
+        fields.iter().any(|field| !field.ends_with("Hz") && field.matches(char::is_numeric).count() >= DATE_DIGITS);
+    let with_unit = with_unit.filter(|&hz| is_dated || hz > FASTEST_AUDIO_HZ).reduce(f64::max);
     let kiwi = || fields.get(1).filter(|_| fields[0].contains('T') && fields[0].ends_with('Z'))?.parse().ok();
     let centre_hz = with_unit.or_else(kiwi).filter(|&hz: &f64| hz > 0.0 && hz.is_finite());
     let says_audio = has(&["af", "audio"]);
@@ -95,6 +100,7 @@ mod tests {
             assert_eq!(from_sdr_program(name), Named { centre_hz, iq }, "{name}");
         }
         assert_eq!(from_sdr_program("my IQ test 170Hz.wav"), Named { centre_hz: None, iq: None });
+        assert_eq!(from_sdr_program("iq_48kHz_14080kHz.wav").centre_hz, centre_hz);
         let named = gqrx("gqrx_20240101_120000_14080000_96000_fc.raw");
         assert_eq!(named, Some(Gqrx { centre_hz: 14_080_000.0, rate_hz: 96000.0 }));
     }

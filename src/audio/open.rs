@@ -5,7 +5,7 @@ use super::{
     chunked,
     coded::{
         self,
-        container::{Container, Kind},
+        container::{Container, Family},
         matroska::Matroska,
         mpeg::Mpeg,
         ogg::Ogg,
@@ -33,7 +33,7 @@ pub(crate) fn is_audio(path: &Path) -> bool {
 
 /// The format of a plain file. A pipe is not looked into, since that would use it up.
 pub(super) fn format_of(path: &Path) -> Option<Format> {
-    path.is_file().then(|| Format::of(&mut Bytes::open(path).ok()?).ok()?)?
+    path.is_file().then(|| Format::of(&mut Bytes::open(path).ok()?, &Remarks::default()).ok()?)?
 }
 
 pub(super) fn open(path: &Path, options: &InputOptions, remarks: &Remarks) -> Result<Opened> {
@@ -45,8 +45,11 @@ pub(super) fn open(path: &Path, options: &InputOptions, remarks: &Remarks) -> Re
     if sigmf::is_sigmf(path) {
         return sigmf::open(path, options.rate_hz, remarks);
     }
+    if sigmf::is_packed(path) {
+        return Err(Error::input("is a compressed SigMF archive; unpack it"));
+    }
     let mut bytes = Bytes::open(path)?;
-    let format = match (known_format(&mut bytes)?, names::raw_format(path)) {
+    let format = match (known_format(&mut bytes, remarks)?, names::raw_format(path)) {
         // Bare frames have no signature, so samples can pass for them.
         (None | Some(Format::Mpeg), Some(raw)) => {
             return Err(Error::input(format!(
@@ -56,22 +59,22 @@ pub(super) fn open(path: &Path, options: &InputOptions, remarks: &Remarks) -> Re
         }
         (format, _) => format.ok_or_else(unknown_format)?,
     };
-    let again = bytes.left().map(|_| path);
-    let mut opened = of_format(format, bytes, again, remarks)?;
+    let path_to_reopen = bytes.left().map(|_| path);
+    let mut opened = of_format(format, bytes, path_to_reopen, remarks)?;
     names::from_sdr_program(&name).fill_in(&mut opened.layout);
     Ok(opened)
 }
 
 /// Opens a stream that describes itself.
 pub(super) fn with_header(mut bytes: Bytes, remarks: &Remarks) -> Result<Opened> {
-    of_format(known_format(&mut bytes)?.ok_or_else(unknown_format)?, bytes, None, remarks)
+    of_format(known_format(&mut bytes, remarks)?.ok_or_else(unknown_format)?, bytes, None, remarks)
 }
 
-fn known_format(bytes: &mut Bytes) -> Result<Option<Format>> {
+fn known_format(bytes: &mut Bytes, remarks: &Remarks) -> Result<Option<Format>> {
     if bytes.peek(1)?.is_empty() {
         return Err(Error::input("is empty; record or copy it again"));
     }
-    Format::of(bytes)
+    Format::of(bytes, remarks)
 }
 
 fn unknown_format() -> Error {
@@ -80,8 +83,8 @@ fn unknown_format() -> Error {
     )
 }
 
-/// `again` is the file's path, if it can be opened a second time.
-fn of_format(format: Format, bytes: Bytes, again: Option<&Path>, remarks: &Remarks) -> Result<Opened> {
+/// A pipe has no `path_to_reopen`.
+fn of_format(format: Format, bytes: Bytes, path_to_reopen: Option<&Path>, remarks: &Remarks) -> Result<Opened> {
     match format {
         Format::Wav => chunked::wav::open(bytes, remarks),
         Format::Aiff => chunked::aiff::open(bytes, remarks),
@@ -89,8 +92,8 @@ fn of_format(format: Format, bytes: Bytes, again: Option<&Path>, remarks: &Remar
         Format::Ogg => coded::open(Ogg::new(bytes), format.name(), remarks),
         Format::Mpeg => coded::open(Mpeg::new(bytes), format.name(), remarks),
         Format::Matroska => coded::open(Matroska::new(bytes), format.name(), remarks),
-        Format::Flac => coded::open(Container::new(Kind::Flac, bytes, again)?, format.name(), remarks),
-        Format::Mp4 => coded::open(Container::new(Kind::Mp4, bytes, again)?, format.name(), remarks),
+        Format::Flac => coded::open(Container::new(Family::Flac, bytes, path_to_reopen)?, format.name(), remarks),
+        Format::Mp4 => coded::open(Container::new(Family::Mp4, bytes, path_to_reopen)?, format.name(), remarks),
         Format::Other(name) => Err(Error::input(format!("is {name}, which is not read; {}", coded::CONVERT))),
     }
 }

@@ -1,14 +1,12 @@
 //! Bytes to samples, for every uncompressed encoding.
 
-use super::{frames::Frames, remarks::Remarks};
-use crate::{
-    base::error::{Error, Result},
-    dsp::simd,
+use super::{
+    bytes::{READ_BYTES, fill},
+    frames::Frames,
+    remarks::Remarks,
 };
+use crate::{base::error::Result, dsp::simd};
 use std::io::Read;
-
-/// Samples are read this many bytes at a time: two seconds of the slowest usual stream, so that a live one is not held up.
-pub(super) const READ_BYTES: usize = 1 << 14;
 
 /// The layout of headerless samples. Those that start with `c` are IQ.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -112,20 +110,6 @@ fn a_law(byte: u8) -> f32 {
     let (segment, step) = (code >> 4 & 7, ((code & 15) << 4) + 8);
     let size = if segment == 0 { step } else { (step + 256) << (segment - 1) };
     (if code & 128 == 0 { -size } else { size }) as f32 / 32768.0
-}
-
-/// Fills as much of `buffer` as the source has left.
-pub(super) fn fill(source: &mut impl Read, buffer: &mut [u8]) -> Result<usize> {
-    let mut filled = 0;
-    while filled < buffer.len() {
-        match source.read(&mut buffer[filled..]) {
-            Ok(0) => break,
-            Ok(count) => filled += count,
-            Err(cause) if cause.kind() == std::io::ErrorKind::Interrupted => {}
-            Err(cause) => return Err(Error::reading(cause)),
-        }
-    }
-    Ok(filled)
 }
 
 /// Frames from a stream of nothing but sample bytes.

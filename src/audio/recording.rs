@@ -3,7 +3,7 @@
 use super::{
     band::Band,
     bytes::Bytes,
-    frames::{Frames, Layout, Opened},
+    frames::{BLOCK_FRAMES, Frames, Layout, Opened},
     health::Health,
     iq::{FASTEST_AUDIO_HZ, Guess},
     open,
@@ -17,10 +17,10 @@ use crate::base::{
 };
 use std::{io::Read, ops::Range, path::Path, sync::Arc};
 
-/// How much of a two-channel file is looked at to tell IQ from stereo.
+/// To tell IQ from stereo, this much of a two-channel file is looked at; and again, up to so many times, until it holds a signal.
+const MOST_IQ_LOOKS: usize = 12;
 const IQ_LOOK_AHEAD_S: f64 = 10.0;
 const IQ_LOOK_AHEAD_SAMPLES: usize = 1 << 21;
-const BLOCK_FRAMES: usize = 1 << 14;
 /// The most that a job may hold in memory: 512 MiB, or 46 minutes at 48 kHz.
 pub(crate) const MAX_HELD_SAMPLES: usize = 1 << 27;
 
@@ -49,7 +49,9 @@ pub struct Recording {
     channel: Option<usize>,
     /// Samples that were read ahead, and are given out first.
     ahead: Held,
+    /// The part of the file that is read. It may end sooner.
     start_s: f64,
+    end_s: f64,
     samples_to_skip: u64,
     samples_left: u64,
     samples_given: u64,
@@ -135,6 +137,7 @@ impl Recording {
             channel: options.channel.map(|channel| channel - 1),
             ahead: Held::default(),
             start_s: (options.start_s * layout.rate_hz).round() / layout.rate_hz,
+            end_s: options.start_s + options.duration_s.unwrap_or(f64::INFINITY),
             samples_to_skip: layout.samples_in(options.start_s),
             samples_left: options.duration_s.map_or(u64::MAX, |seconds| layout.samples_in(seconds)),
             samples_given: 0,
@@ -150,11 +153,19 @@ impl Recording {
     }
 
     fn guess_layout(&mut self) -> Result<()> {
-        let (mut ahead, wanted) =
-            (Vec::new(), IQ_LOOK_AHEAD_SAMPLES.min(self.layout.samples_in(IQ_LOOK_AHEAD_S) as usize));
-        while ahead.len() < wanted && self.append(&mut ahead)? {}
-        let valid: Vec<f32> = ahead.iter().map(|x| if x.is_finite() { *x } else { 0.0 }).collect();
-        self.guess = Some(Guess::of(&valid, self.rate_hz()));
+        let wanted = IQ_LOOK_AHEAD_SAMPLES.min(self.layout.samples_in(IQ_LOOK_AHEAD_S) as usize);
+        let mut ahead = Vec::new();
+        for _ in 0..MOST_IQ_LOOKS {
+            let from = ahead.len();
+            while ahead.len() - from < wanted && self.append(&mut ahead)? {}
+            // The last look is as long as any, so that it cannot rest on a scrap.
+            let latest = &ahead[ahead.len().saturating_sub(wanted).min(from)..];
+            let valid: Vec<f32> = latest.iter().map(|x| if x.is_finite() { *x } else { 0.0 }).collect();
+            let rate_hz = self.rate_hz();
+            if !self.guess.insert(Guess::of(&valid, rate_hz)).is_open() || ahead.len() - from < wanted {
+                break;
+            }
+        }
         self.ahead = Held::new(ahead.into(), self.layout.channels);
         Ok(())
     }
@@ -220,25 +231,26 @@ impl Recording {
         self.start_s
     }
 
-    /// Where in the file reading is to end, if the file goes on so long.
-    fn end_s(&self) -> f64 {
-        let samples = self.samples_left.saturating_add(self.ahead.samples.len() as u64);
-        self.start_s + (samples / self.layout.channels as u64) as f64 / self.rate_hz()
-    }
-
     /// Those within the part that is to be read. Their times count from the file's start.
     pub(crate) fn retunes(&self) -> Vec<Retune> {
-        self.tuning().retunes().filter(|retune| retune.time_s > self.start_s && retune.time_s < self.end_s()).collect()
+        self.tuning().retunes().filter(|retune| retune.time_s > self.start_s && retune.time_s < self.end_s).collect()
     }
 
     /// Lets the tones that the user gave settle what the file leaves open: whether it is IQ, and which of its tunings is
     /// meant. It has no effect once reading has begun.
     pub(crate) fn heed_tones(&mut self, tones_hz: [Option<f64>; 2]) {
         let Some(tone_hz) = tones_hz[0].or(tones_hz[1]).filter(|_| self.samples_given == 0) else { return };
-        if tone_hz.abs() >= self.rate_hz() / 2.0 {
-            self.keep_one_tuning(Some(tone_hz));
-        } else if let Some(guess) = &mut self.guess {
-            guess.heed(tone_hz);
+        let is_radio = tone_hz.abs() >= self.rate_hz() / 2.0;
+        let stated_hz = self.layout.captures.first().and_then(|capture| capture.centre_hz);
+        let offset_hz = if is_radio {
+            self.given_centre_hz.or(stated_hz).map(|centre_hz| tone_hz - centre_hz)
+        } else {
+            Some(tone_hz)
+        };
+        match (&mut self.guess, offset_hz) {
+            (Some(guess), Some(offset_hz)) => guess.heed(offset_hz),
+            (None, _) if is_radio => self.keep_one_tuning(Some(tone_hz)),
+            _ => {}
         }
     }
 
@@ -250,7 +262,7 @@ impl Recording {
         }
         let tuning = self.tuning();
         let starts_s = [self.start_s].into_iter().chain(retunes.iter().map(|retune| retune.time_s));
-        let ends_s = retunes.iter().map(|retune| retune.time_s).chain([self.end_s()]);
+        let ends_s = retunes.iter().map(|retune| retune.time_s).chain([self.end_s]);
         let stretches_s: Vec<Range<f64>> = starts_s.zip(ends_s).map(|(start_s, end_s)| start_s..end_s).collect();
         let holds_it = |stretch_s: &&Range<f64>| {
             let offset_hz = radio_hz.zip(tuning.centre_hz(stretch_s.start)).map(|(hz, centre_hz)| hz - centre_hz);
@@ -261,7 +273,7 @@ impl Recording {
             "the receiver was retuned in this recording, and only the capture that starts at {:.2} s was read; choose another with --start",
             kept_s.start
         ));
-        self.start_s = kept_s.start;
+        (self.start_s, self.end_s) = (kept_s.start, kept_s.end);
         self.samples_to_skip = self.layout.samples_in(kept_s.start);
         self.samples_left = self.layout.samples_in(kept_s.end - kept_s.start);
     }
@@ -274,7 +286,11 @@ impl Recording {
 
     /// Those of the warnings that are about the file, and not about what was recorded in it.
     fn damage(&self) -> Vec<Warning> {
-        self.remarks.warnings().into_iter().chain(self.guess.iter().filter_map(Guess::warning)).collect()
+        self.remarks
+            .warnings()
+            .into_iter()
+            .chain(self.guess.iter().filter_map(|guess| guess.warning(self.given_centre_hz.is_some())))
+            .collect()
     }
 
     /// The same as lines that name the file.
@@ -334,6 +350,16 @@ impl Recording {
             all.append(&mut block);
         }
         Ok(all)
+    }
+
+    /// The samples of one channel, or of an IQ pair. They are counted no further than just over what may be held.
+    pub(crate) fn count_samples(mut self) -> Result<usize> {
+        let channels = if self.is_iq() { 1 } else { self.channels() };
+        let (mut samples, mut block) = (0, Vec::new());
+        while samples <= MAX_HELD_SAMPLES && self.read(&mut block)? {
+            samples += block.len() / channels;
+        }
+        Ok(samples)
     }
 
     /// Refuses to hold more of it in memory than is allowed.

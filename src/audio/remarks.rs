@@ -6,15 +6,12 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 /// A time stamp that asks for more silence than this is more likely wrong than right.
 const LONGEST_GAP_S: f64 = 600.0;
 /// This much then marks the break, so that the character which spans it is left out of the figures.
-const MARKER_S: f64 = 1.0;
-/// A file that is damaged throughout gets no more lines, and no more listed times, than these.
-const MOST_WARNINGS: usize = 8;
+const MARKER_S: f64 = 0.1;
+/// It does so too once this much silence has been put in, so that a small file cannot stand for days.
+const MOST_SILENCE_S: f64 = 3600.0;
+/// A file that is damaged throughout gets no more lines of one kind, and no more listed times, than these.
+const MOST_ALIKE: usize = 3;
 const MOST_LISTED_GAPS: usize = 5;
-
-/// The silence that stands in for so many lost frames.
-pub(super) fn silence_frames(lost_frames: u64, rate_hz: f64) -> u64 {
-    if lost_frames as f64 / rate_hz > LONGEST_GAP_S { (MARKER_S * rate_hz) as u64 } else { lost_frames }
-}
 
 /// Every copy adds to the same list.
 #[derive(Clone, Default)]
@@ -34,10 +31,16 @@ impl Remarks {
     }
 
     pub(super) fn add(&self, code: WarningCode, message: impl Into<String>) {
-        let (mut list, warning) = (self.list(), Warning::new(code, message));
-        if list.warnings.len() < MOST_WARNINGS && !list.warnings.contains(&warning) {
-            list.warnings.push(warning);
+        let (mut list, mut warning) = (self.list(), Warning::new(code, message));
+        let kind = |warning: &Warning| warning.message.replace(|symbol: char| symbol.is_ascii_digit(), "");
+        let alike = list.warnings.iter().filter(|earlier| kind(earlier).starts_with(&kind(&warning))).count();
+        if alike >= MOST_ALIKE || list.warnings.contains(&warning) {
+            return;
         }
+        if alike + 1 == MOST_ALIKE {
+            warning.message += "; any more such places are not listed";
+        }
+        list.warnings.push(warning);
     }
 
     pub(super) fn damage(&self, message: impl Into<String>) {
@@ -45,7 +48,7 @@ impl Remarks {
     }
 
     pub(super) fn unreadable_part(&self) {
-        self.damage("a file that has been joined on is damaged or cannot be decoded, and was not read");
+        self.damage("one of the recordings that are joined in it is damaged or cannot be decoded, and was not read");
     }
 
     pub(super) fn other_tracks(&self) {
@@ -56,11 +59,12 @@ impl Remarks {
     /// Notes that frames were lost before the one numbered `at_frame`, and returns how much silence to put there.
     pub(super) fn gap(&self, at_frame: u64, lost_frames: u64, rate_hz: f64) -> u64 {
         let (at_s, lost_s) = (at_frame as f64 / rate_hz, lost_frames as f64 / rate_hz);
-        if lost_s > LONGEST_GAP_S {
+        let has_room = self.list().lost_s + lost_s <= MOST_SILENCE_S;
+        if lost_s > LONGEST_GAP_S || !has_room {
             self.damage(format!(
                 "the time stamps jump by {lost_s:.0} s at {at_s:.2} s; that was read as {MARKER_S} s of silence, so later times are early"
             ));
-            return silence_frames(lost_frames, rate_hz);
+            return (MARKER_S * rate_hz) as u64;
         }
         let mut list = self.list();
         list.gaps += 1;

@@ -1,6 +1,6 @@
 //! Tells a file's format from its first bytes.
 
-use super::{bytes::Bytes, coded::mpeg};
+use super::{bytes::Bytes, coded::mpeg, remarks::Remarks, tags};
 use crate::base::error::Result;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -22,17 +22,21 @@ pub(super) enum Format {
 const HEAD_BYTES: usize = 40;
 
 /// `(offset, bytes, format)`. The first match counts.
-const SIGNATURES: [(usize, &[u8], Format); 17] = [
+const SIGNATURES: [(usize, &[u8], Format); 21] = [
     (28, b"Speex", Format::Other("Speex")),
     (0, b"OggS", Format::Ogg),
     (0, b"fLaC", Format::Flac),
     (4, b"ftyp", Format::Mp4),
     (4, b"moov", Format::Mp4),
+    (4, b"mdat", Format::Mp4),
+    (0, b"\0\0\0\x08wide", Format::Mp4),
+    (0, b"\0\0\0\x08free", Format::Mp4),
     (8, b"AIFF", Format::Aiff),
     (8, b"AIFC", Format::Aiff),
     (0, b".snd", Format::Au),
     (0, b"\x1a\x45\xdf\xa3", Format::Matroska),
     (0, b"\x30\x26\xb2\x75", Format::Other("Windows Media")),
+    (0, b"dns.\x18\0", Format::Other("little-endian AU")),
     (0, b"#!AMR", Format::Other("AMR")),
     (0, b"caff\0", Format::Other("Core Audio")),
     (0, b"wvpk", Format::Other("WavPack")),
@@ -47,9 +51,9 @@ const PICTURE_BRANDS: [&[u8]; 6] = [b"heic", b"heix", b"mif1", b"msf1", b"avif",
 
 impl Format {
     /// The format of a stream. Any tags at its start are passed over, and nothing else is taken.
-    pub(super) fn of(bytes: &mut Bytes) -> Result<Option<Self>> {
+    pub(super) fn of(bytes: &mut Bytes, remarks: &Remarks) -> Result<Option<Self>> {
         let mut is_tagged = false;
-        while bytes.peek(3)? == b"ID3" && bytes.skip_tag()? {
+        while bytes.peek(3)? == b"ID3" && tags::skip(bytes, remarks)? {
             is_tagged = true;
         }
         match Self::signed(bytes.peek(HEAD_BYTES)?) {

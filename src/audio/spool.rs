@@ -1,6 +1,6 @@
 //! Samples held in a nameless temporary file, for jobs that need two passes in bounded memory.
 
-use super::{pcm::fill, recording::Recording, writer::WavOutput};
+use super::{bytes::fill, recording::Recording, writer::WavOutput};
 use crate::base::error::{Error, Result};
 use std::{
     fs::File,

@@ -31,12 +31,12 @@ impl Output {
             Ok(existing) if existing.is_dir() => {
                 Err(Error::usage(format!("{} is a folder; name a file to write", path.display())))
             }
+            // The shell has opened these, perhaps to append to. To replace one would lose what it holds.
+            Ok(_) if is_standard_output(path) => stream(Box::new(io::stdout())),
+            Ok(_) if is_open_as(path, Handle::stderr()) => stream(Box::new(io::stderr())),
             Ok(existing) if !existing.is_file() => {
                 stream(Box::new(File::options().write(true).open(path).map_err(fail)?))
             }
-            // The shell has opened these, perhaps to append to. To replace one would lose what it holds.
-            Ok(_) if is_open_as(path, Handle::stdout()) => stream(Box::new(io::stdout())),
-            Ok(_) if is_open_as(path, Handle::stderr()) => stream(Box::new(io::stderr())),
             Ok(_) if names_a_descriptor(path) => {
                 stream(Box::new(File::options().append(true).open(path).map_err(fail)?))
             }
@@ -44,7 +44,7 @@ impl Output {
                 Err(Error::usage(format!("{} is read-only; choose another name, or make it writable", path.display())))
             }
             _ => {
-                let path = fs::canonicalize(path).unwrap_or_else(|_| path.into());
+                let path = target_of(path);
                 Ok(Self { sink: Sink::Staged(tempfile::tempfile_in(folder_of(&path)).map_err(fail)?), path })
             }
         }
@@ -92,8 +92,31 @@ pub(crate) fn is_standard(path: &Path) -> bool {
     path == Path::new("-")
 }
 
+/// Whether a path is another name for standard output.
+pub(crate) fn is_standard_output(path: &Path) -> bool {
+    is_open_as(path, Handle::stdout())
+}
+
+/// The path is not opened, since a named pipe would then wait for its other end.
+#[cfg(unix)]
 fn is_open_as(path: &Path, stream: io::Result<Handle>) -> bool {
-    stream.is_ok_and(|stream| Handle::from_path(path).is_ok_and(|file| file == stream))
+    use std::os::unix::fs::MetadataExt;
+    stream.is_ok_and(|stream| {
+        fs::metadata(path).is_ok_and(|file| (file.dev(), file.ino()) == (stream.dev(), stream.ino()))
+    })
+}
+
+#[cfg(not(unix))]
+fn is_open_as(path: &Path, stream: io::Result<Handle>) -> bool {
+    path.is_file() && stream.is_ok_and(|stream| Handle::from_path(path).is_ok_and(|file| file == stream))
+}
+
+/// The file that a path leads to, through any links, even if it is yet to be made.
+fn target_of(path: &Path) -> PathBuf {
+    /// As many as Linux follows.
+    const MOST_LINKS: usize = 40;
+    let next = |link: &PathBuf| fs::read_link(link).ok().map(|target| folder_of(link).join(target));
+    std::iter::successors(Some(path.to_path_buf()), next).take(MOST_LINKS).last().unwrap_or_default()
 }
 
 /// Whether it is like `/dev/fd/3`.

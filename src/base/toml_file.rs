@@ -25,7 +25,8 @@ pub(crate) fn parse<T: DeserializeOwned>(text: &str, newest: i64) -> Result<T> {
     let version = version.and_then(|digits| i64::from_str_radix(digits.as_str(), digits.radix()).ok());
     if let Some(version) = version.filter(|version| !(1..=newest).contains(version)) {
         return Err(Error::input(format!(
-            "has format version {version}, and this rttylab reads up to version {newest}; upgrade rttylab"
+            "has format version {version}, and this rttylab reads up to version {newest}; {}",
+            if version < 1 { "versions start at 1" } else { "upgrade rttylab" }
         )));
     }
     lower_kinds(table.get_mut());
@@ -91,7 +92,7 @@ fn explain(error: &toml::de::Error, text: &str) -> Error {
     let key = assigned.and_then(|left| left.rsplit(['{', ',']).next()).map_or("this", str::trim);
     let message = error.message().replace('\n', "; ");
     let line = text[line_start..].lines().next().unwrap_or_default();
-    let problem = of_value(&message, key).unwrap_or_else(|| of_syntax(&message, line));
+    let problem = of_value(&message, key).unwrap_or_else(|| of_syntax(&message, line, assigned.is_some()));
     Error::input(format!("line {}: {problem}", before.matches('\n').count() + 1))
 }
 
@@ -106,6 +107,7 @@ fn of_value(message: &str, key: &str) -> Option<String> {
         "missing field" => format!("the key '{named}' is missing; add it"),
         "invalid type" | "invalid value" => format!("{key} must be {}", wanted(expected)),
         start if start.starts_with("invalid length") => format!("{key} has the wrong number of values"),
+        "duplicate key" => "this key or table is given twice; delete one".into(),
         start if start.starts_with("wanted ") => format!("{key} must be a name in quotes"),
         _ => return None,
     })
@@ -114,21 +116,27 @@ fn of_value(message: &str, key: &str) -> Option<String> {
 fn wanted(rust_type: &str) -> &'static str {
     match rust_type {
         "f32" | "f64" => "a number such as 45.45, with no quotes or unit",
-        "u8" => "a whole number from 0 to 255, with no quotes",
-        "u16" | "u32" | "u64" | "usize" => "a whole number from 0 up, with no quotes",
+        "u8" => "a small whole number, with no sign or quotes",
+        "u16" | "u32" | "u64" | "usize" => "a whole number, with no sign or quotes",
         "i32" | "i64" => "a whole number, with no quotes",
         "a boolean" => "true or false, with no quotes",
         "a sequence" => "a list in square brackets, or tables that are each headed in double ones",
         _ if rust_type.contains("string") => "text in quotes",
         _ if rust_type.contains("identifier") => "a name in quotes",
-        _ => "a table of keys, as in { key = 1 }",
+        "struct Width" => "a table, as in { hz = 70 } or { bauds = 1.5 }",
+        _ => "a table: keys with their values, in braces or under a [heading]",
     }
 }
 
 /// Names the usual slips. The parser's own words serve for the rest.
-fn of_syntax(message: &str, line: &str) -> String {
-    let value = line.split_once('=').map_or("", |(_, value)| value.split('#').next().unwrap_or_default().trim());
-    let remedy = if value.starts_with(['“', '”', '„', '‘', '’']) {
+fn of_syntax(message: &str, line: &str, is_in_value: bool) -> String {
+    let value = line
+        .split_once('=')
+        .filter(|_| is_in_value)
+        .map_or("", |(_, value)| value.split('#').next().unwrap_or_default().trim());
+    let remedy = if !line.contains(['=', '[']) {
+        "write a key, then =, then its value"
+    } else if value.starts_with(['“', '”', '„', '‘', '’']) {
         "use straight quotes, as a plain text editor makes them"
     } else if value.starts_with(|first: char| first.is_ascii_digit() || "+-−.".contains(first)) {
         "write a number plainly, as in -0.5: with a point, and no unit"
@@ -169,8 +177,8 @@ mod tests {
     fn each_slip_is_named_in_plain_words() {
         for (line, words) in [
             ("baud = \"45\"", "baud must be a number such as"),
-            ("part = [{ baud = 1, poles = 2.5 }]", "poles must be a whole number"),
-            ("poles = -1", "poles must be a whole number from 0 to 255"),
+            ("part = [{ baud = 1, poles = 2.5 }]", "poles must be a small whole number"),
+            ("poles = -1", "with no sign"),
             ("name = 5", "name must be text in quotes"),
             ("code = 5", "code must be a name in quotes"),
             ("part = 5", "part must be a list"),
@@ -180,6 +188,8 @@ mod tests {
             ("baud = 45 Bd", "with a point, and no unit"),
             ("name = “a”", "straight quotes"),
             ("name = \"C:\\Users\"", "single quotes"),
+            ("part = [{ baud = 1, baud = 2 }]", "given twice"),
+            ("baud: 45", "then ="),
             ("code = ita2", "put text in quotes"),
         ] {
             let message = parse::<File>(&format!("# one\n{line}"), 1).unwrap_err().to_string();

@@ -33,7 +33,7 @@ impl Picture {
             None if path == Path::new("-") => false,
             _ => {
                 return Err(Error::usage(format!(
-                    "{} is not a picture's name; end it in .png or .svg",
+                    "{} is not a picture's name; end it in .png or .svg, or give - for standard output",
                     path.display()
                 )));
             }

@@ -2,7 +2,7 @@
 
 use crate::base::{
     error::{Error, ErrorKind, Result},
-    output::{is_standard, write_whole},
+    output::{is_standard, is_standard_output, write_whole},
     text::one_line,
     warning::Warning,
 };
@@ -40,7 +40,13 @@ pub(super) fn print(text: &str) -> Result<()> {
 
 /// The same, unless one of the command's output files has taken standard output.
 pub(super) fn print_beside<'a>(outputs: impl IntoIterator<Item = &'a PathBuf>, text: &str) -> Result<()> {
-    if outputs.into_iter().any(|path| is_standard(path)) { Ok(()) } else { print(text) }
+    // Text that goes there under another name may share it, as in a log. A picture may not.
+    let is_picture = |path: &Path| path.extension().is_some_and(|kind| kind == "png" || kind == "svg");
+    if outputs.into_iter().any(|path| is_standard(path) || is_picture(path) && is_standard_output(path)) {
+        Ok(())
+    } else {
+        print(text)
+    }
 }
 
 /// Prints a part of results that may never end, and so fails if the reader has gone.

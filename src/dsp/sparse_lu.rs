@@ -14,20 +14,20 @@ pub(crate) struct Term {
     pub value: Complex64,
 }
 
-/// The turn at which each column is eliminated, so that few zeros are filled in. It serves every matrix of one pattern.
+/// Each column's rank in the order of elimination, which is chosen so that few zeros are filled in. It serves every matrix of one pattern.
 #[derive(Clone)]
-pub(crate) struct Ordering(Vec<usize>);
+pub(crate) struct ColumnOrder(Vec<usize>);
 
-impl Ordering {
+impl ColumnOrder {
     pub(crate) fn of(size: usize, terms: &[Term]) -> Self {
         let mut neighbours = vec![BTreeSet::new(); size];
         for term in terms.iter().filter(|term| term.row != term.column) {
             neighbours[term.row].insert(term.column);
             neighbours[term.column].insert(term.row);
         }
-        let (mut turns, mut left) = (vec![0; size], BTreeSet::from_iter(0..size));
+        let (mut ranks, mut left) = (vec![0; size], BTreeSet::from_iter(0..size));
         while let Some(column) = left.iter().copied().min_by_key(|&column| neighbours[column].len()) {
-            turns[column] = size - left.len();
+            ranks[column] = size - left.len();
             left.remove(&column);
             let joined = std::mem::take(&mut neighbours[column]);
             for &one in &joined {
@@ -35,11 +35,11 @@ impl Ordering {
                 neighbours[one].extend(joined.iter().filter(|&&other| other != one));
             }
         }
-        Self(turns)
+        Self(ranks)
     }
 }
 
-/// A row's entries that are not zero, by their column's turn, the last turn first.
+/// A row's entries that are not zero, by their column's rank, the last rank first.
 type Row = Vec<(usize, Complex64)>;
 
 /// One row less a multiple of another.
@@ -50,42 +50,43 @@ struct Step {
 }
 
 pub(crate) struct SparseLu {
-    turns: Vec<usize>,
+    ranks: Vec<usize>,
     /// L, as the steps of the elimination, and U, as the rows that they leave.
     steps: Vec<Step>,
     rows: Vec<Row>,
-    /// For each turn, its pivot's row and value. That entry is not in `rows`.
+    /// For each rank, its pivot's row and value. That entry is not in `rows`.
     pivots: Vec<(usize, Complex64)>,
 }
 
 impl SparseLu {
     /// `None` if the matrix is singular.
-    pub(crate) fn of(terms: &[Term], Ordering(turns): &Ordering) -> Option<Self> {
-        let mut rows = vec![Row::new(); turns.len()];
-        terms.iter().for_each(|term| add(&mut rows[term.row], turns[term.column], term.value));
-        // The rows whose first entry has each turn.
-        let mut leading = vec![Vec::new(); turns.len()];
+    pub(crate) fn of(terms: &[Term], ColumnOrder(ranks): &ColumnOrder) -> Option<Self> {
+        let mut rows = vec![Row::new(); ranks.len()];
+        terms.iter().for_each(|term| add(&mut rows[term.row], ranks[term.column], term.value));
+        // The rows whose first entry has each rank.
+        let mut leading = vec![Vec::new(); ranks.len()];
         for (index, row) in rows.iter().enumerate() {
             leading[row.last()?.0].push(index);
         }
         let (mut steps, mut pivots) = (Vec::new(), Vec::new());
-        for turn in 0..turns.len() {
-            let candidates = std::mem::take(&mut leading[turn]);
-            let height = |row: usize| rows[row].last().map_or(0.0, |entry| entry.1.l1_norm());
-            let least = PIVOT_SHARE * candidates.iter().map(|&row| height(row)).fold(0.0, f64::max);
-            let pivot = *candidates.iter().filter(|&&row| height(row) >= least).min_by_key(|&&row| rows[row].len())?;
+        for rank in 0..ranks.len() {
+            let candidates = std::mem::take(&mut leading[rank]);
+            let magnitude = |row: usize| rows[row].last().map_or(0.0, |entry| entry.1.l1_norm());
+            let least = PIVOT_SHARE * candidates.iter().map(|&row| magnitude(row)).fold(0.0, f64::max);
+            let pivot =
+                *candidates.iter().filter(|&&row| magnitude(row) >= least).min_by_key(|&&row| rows[row].len())?;
             let mut pivot_row = std::mem::take(&mut rows[pivot]);
-            let (_, pivot_value) = pivot_row.pop()?;
+            let (_, pivot_value) = pivot_row.pop().filter(|entry| entry.1 != Complex64::ZERO)?;
             for row in candidates.into_iter().filter(|&row| row != pivot) {
                 let factor = rows[row].pop()?.1 / pivot_value;
-                pivot_row.iter().for_each(|&(turn, value)| add(&mut rows[row], turn, -factor * value));
+                pivot_row.iter().for_each(|&(rank, value)| add(&mut rows[row], rank, -factor * value));
                 leading[rows[row].last()?.0].push(row);
                 steps.push(Step { row, pivot, factor });
             }
             rows[pivot] = pivot_row;
             pivots.push((pivot, pivot_value));
         }
-        Some(Self { turns: turns.clone(), steps, rows, pivots })
+        Some(Self { ranks: ranks.clone(), steps, rows, pivots })
     }
 
     /// The x for which `matrix · x = right`.
@@ -94,22 +95,22 @@ impl SparseLu {
         for &Step { row, pivot, factor } in &self.steps {
             right[row] = right[row] - factor * right[pivot];
         }
-        let mut by_turn = vec![Complex64::ZERO; right.len()];
-        for (turn, &(row, value)) in self.pivots.iter().enumerate().rev() {
-            let known: Complex64 = self.rows[row].iter().map(|&(later, entry)| entry * by_turn[later]).sum();
-            by_turn[turn] = (right[row] - known) / value;
+        let mut by_rank = vec![Complex64::ZERO; right.len()];
+        for (rank, &(row, value)) in self.pivots.iter().enumerate().rev() {
+            let known: Complex64 = self.rows[row].iter().map(|&(later, entry)| entry * by_rank[later]).sum();
+            by_rank[rank] = (right[row] - known) / value;
         }
-        finite(self.turns.iter().map(|&turn| by_turn[turn]).collect())
+        finite(self.ranks.iter().map(|&rank| by_rank[rank]).collect())
     }
 
     /// The same for the matrix's transpose.
     pub(crate) fn solve_transposed(&self, right: &[Complex64]) -> Option<Vec<Complex64>> {
-        let mut by_turn = vec![Complex64::ZERO; right.len()];
-        self.turns.iter().zip(right).for_each(|(&turn, &value)| by_turn[turn] = value);
+        let mut by_rank = vec![Complex64::ZERO; right.len()];
+        self.ranks.iter().zip(right).for_each(|(&rank, &value)| by_rank[rank] = value);
         let mut x = vec![Complex64::ZERO; right.len()];
-        for (turn, &(row, value)) in self.pivots.iter().enumerate() {
-            x[row] = by_turn[turn] / value;
-            self.rows[row].iter().for_each(|&(later, entry)| by_turn[later] -= entry * x[row]);
+        for (rank, &(row, value)) in self.pivots.iter().enumerate() {
+            x[row] = by_rank[rank] / value;
+            self.rows[row].iter().for_each(|&(later, entry)| by_rank[later] -= entry * x[row]);
         }
         for &Step { row, pivot, factor } in self.steps.iter().rev() {
             x[pivot] = x[pivot] - factor * x[row];
@@ -118,10 +119,10 @@ impl SparseLu {
     }
 }
 
-fn add(row: &mut Row, turn: usize, value: Complex64) {
-    match row.binary_search_by(|entry| turn.cmp(&entry.0)) {
+fn add(row: &mut Row, rank: usize, value: Complex64) {
+    match row.binary_search_by(|entry| rank.cmp(&entry.0)) {
         Ok(place) => row[place].1 += value,
-        Err(place) => row.insert(place, (turn, value)),
+        Err(place) => row.insert(place, (rank, value)),
     }
 }
 
@@ -145,7 +146,7 @@ mod tests {
                 terms.push(Term { row, column: column % SIZE, value });
             }
         }
-        let factors = SparseLu::of(&terms, &Ordering::of(SIZE, &terms)).unwrap();
+        let factors = SparseLu::of(&terms, &ColumnOrder::of(SIZE, &terms)).unwrap();
         let right: Vec<Complex64> = (0..SIZE).map(|row| Complex64::new(1.0, row as f64)).collect();
         let (x, transposed) = (factors.solve(&right).unwrap(), factors.solve_transposed(&right).unwrap());
         let mut residuals = [right.clone(), right];

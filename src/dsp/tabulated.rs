@@ -28,7 +28,11 @@ impl Piece {
 }
 
 /// The response of a real network, which at negative frequencies is its own conjugate.
-pub(crate) struct Tabulated(Vec<Piece>);
+pub(crate) struct Tabulated {
+    pieces: Vec<Piece>,
+    /// The width of the narrowest piece that had to be split.
+    sharpest_hz: f64,
+}
 
 impl Tabulated {
     /// From zero to `top_hz`. Detail finer than `finest_hz` is not followed.
@@ -42,25 +46,35 @@ impl Tabulated {
         }
         let floor = FLOOR * open.iter().map(|piece| piece.gains[1].norm()).fold(0.0, f64::max);
         open.reverse();
-        let mut pieces = Vec::new();
+        let (mut pieces, mut sharpest_hz) = (Vec::new(), f64::INFINITY);
         while let Some(piece) = open.pop() {
             let Piece { from_hz, width_hz, gains: [start, middle, end] } = piece;
             let [early, late] = [0.25, 0.75].map(|share| gain(from_hz + share * width_hz));
             let miss = (piece.at(0.25) - early).norm().max((piece.at(0.75) - late).norm());
             let lower = Piece { from_hz, width_hz: 0.5 * width_hz, gains: [start, early, middle] };
             let upper = Piece { from_hz: from_hz + lower.width_hz, gains: [middle, late, end], ..lower };
-            if miss > floor.max(TOLERANCE * middle.norm()) && width_hz > finest_hz {
+            let is_rough = miss > floor.max(TOLERANCE * middle.norm());
+            if is_rough {
+                sharpest_hz = sharpest_hz.min(width_hz);
+            }
+            if is_rough && width_hz > finest_hz {
                 open.extend([upper, lower]);
             } else {
                 pieces.extend([lower, upper]);
             }
         }
-        Self(pieces)
+        Self { pieces, sharpest_hz }
+    }
+
+    /// A time within which the impulse response has died away. A resonance B wide falls by 80 dB in 3 / B, and is split
+    /// into pieces that are under a tenth of B.
+    pub(crate) fn ringing_s(&self) -> f64 {
+        0.3 / self.sharpest_hz
     }
 
     pub(crate) fn gain(&self, frequency_hz: f64) -> Complex64 {
         let hz = frequency_hz.abs();
-        let piece = &self.0[self.0.partition_point(|piece| piece.from_hz <= hz).saturating_sub(1)];
+        let piece = &self.pieces[self.pieces.partition_point(|piece| piece.from_hz <= hz).saturating_sub(1)];
         let gain = piece.at((hz - piece.from_hz) / piece.width_hz);
         if frequency_hz < 0.0 { gain.conj() } else { gain }
     }
@@ -80,6 +94,7 @@ mod tests {
         };
         let table = Tabulated::new(1.6e6, 0.05, notch);
         assert!(calls.get() < 3000, "{}", calls.get());
+        assert!(table.ringing_s() > 3.0 / 2.0);
         let worst = (-30_000..30_000).map(|step| 0.1 * f64::from(step)).map(|hz| (table.gain(hz) - notch(hz)).norm());
         assert!(worst.fold(0.0, f64::max) < 1e-5);
     }

@@ -7,7 +7,7 @@ use crate::{
         Complex64,
         lu::Lu,
         power_db,
-        sparse_lu::{Ordering, SparseLu, Term},
+        sparse_lu::{ColumnOrder, SparseLu, Term},
         tabulated::Tabulated,
     },
 };
@@ -40,7 +40,7 @@ pub(crate) struct Solver {
     /// The node that the gain is taken against, if that is not the source.
     reference: Option<usize>,
     /// Only a large network has one, and is solved as sparse.
-    ordering: Option<Ordering>,
+    column_order: Option<ColumnOrder>,
 }
 
 /// Up to this many unknowns, a full matrix is the quicker.
@@ -101,18 +101,19 @@ impl Solver {
             size,
             outputs: [0, 1].map(|index| outputs.get(index).map_or(0, |name| node(name))),
             reference: reference.map(node),
-            ordering: None,
+            column_order: None,
         };
-        solver.ordering = (size > MOST_DENSE_UNKNOWNS).then(|| Ordering::of(size, &solver.terms(Complex64::ONE).0));
+        solver.column_order =
+            (size > MOST_DENSE_UNKNOWNS).then(|| ColumnOrder::of(size, &solver.terms(Complex64::ONE).0));
         solver
     }
 
     /// The factors of the equations at `s`, and every unknown.
     fn state(&self, s: Complex64) -> Option<(Factors, Vec<Complex64>)> {
-        let (factors, drive) = match &self.ordering {
-            Some(ordering) => {
+        let (factors, drive) = match &self.column_order {
+            Some(column_order) => {
                 let (terms, drive) = self.terms(s);
-                (Factors::Sparse(SparseLu::of(&terms, ordering)?), drive)
+                (Factors::Sparse(SparseLu::of(&terms, column_order)?), drive)
             }
             None => {
                 let mut matrix = Array2::<Complex64>::zeros((self.size, self.size));

@@ -75,6 +75,8 @@ pub(super) struct Observed {
     pub hearing: Hearing,
     /// The carrier was gone shortly before it, so it may be the tail of a character that was lost.
     pub follows_silence: bool,
+    /// It was gone right up to the start edge, which may then be only the end of a dropout.
+    pub starts_in_silence: bool,
     pub edges: Box<[Dated]>,
     /// Space, then mark.
     pub tones: [ToneSums; 2],

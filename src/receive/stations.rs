@@ -90,6 +90,13 @@ impl Station {
         HZ_PER_DB * strength_db - by_hints_hz
     }
 
+    fn describe_beside(&self, other: &Self) -> String {
+        match self.dial_hz.filter(|_| self.dial_hz != other.dial_hz) {
+            Some(dial_hz) => format!("{}, with the receiver on {dial_hz} Hz", self.format.describe()),
+            None => self.format.describe(),
+        }
+    }
+
     /// How near it has come to the tones that are given.
     pub(super) fn distance_hz(&self, hints: &Hints) -> Option<f64> {
         hints.distance_hz(&self.format_nearest(hints))
@@ -240,7 +247,7 @@ impl Stations {
         if count > 1 {
             let others = (0..count).filter(|&index| index != chosen).take(MOST_LISTED);
             let others: Vec<String> =
-                others.map(|index| format!("{} ({})", index + 1, self.0[index].format.describe())).collect();
+                others.map(|index| format!("{} ({})", index + 1, self.0[index].describe_beside(own))).collect();
             let choice = if taken.len() > 1 {
                 ", with any that take turns with it. Choose one alone"
             } else {

@@ -105,9 +105,10 @@ impl<'a> Trial<'a> {
         require_distinct(self.contenders)?;
         let (entrants, points) = (self.entrants()?, self.signals.points());
         let of_point = |point: &Point| self.rows_at(point, &entrants, &progress);
-        let by_point: Vec<Vec<ComparisonRow>> = memory::with_room_for(self.signals.longest_samples(), || {
-            points.par_iter().with_max_len(1).map(of_point).collect::<Result<_>>()
-        })?;
+        let by_point: Vec<Vec<ComparisonRow>> =
+            memory::with_room_for(self.signals.longest_samples(), self.contenders, || {
+                points.par_iter().with_max_len(1).map(of_point).collect::<Result<_>>()
+            })?;
         let rows = (0..entrants.len()).flat_map(|entrant| by_point.iter().map(move |rows| rows[entrant].clone()));
         Ok(Comparison::new(rows.collect(), self.signals.about()))
     }

@@ -123,6 +123,11 @@ impl Contender {
         }
     }
 
+    /// The sample rate that an outside program asks for.
+    pub(super) fn asked_rate_hz(&self) -> Option<f64> {
+        if let Kind::External(external) = &self.0 { external.rate_hz } else { None }
+    }
+
     /// The same with one key of its file changed, if it has a file.
     pub(super) fn with_setting(&self, key: &str, value: f64) -> Option<Result<Self>> {
         let Kind::Variant(variant) = &self.0 else { return None };

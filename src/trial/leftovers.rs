@@ -7,7 +7,7 @@ use std::{
     path::{Path, PathBuf},
     process::{Child, Command},
     sync::{
-        Arc, Mutex, MutexGuard, PoisonError,
+        Arc, LazyLock, Mutex, MutexGuard, PoisonError,
         atomic::{AtomicUsize, Ordering},
     },
     time::Duration,
@@ -19,6 +19,9 @@ const ENDING_SIGNALS: &[i32] = &[consts::SIGINT, consts::SIGTERM, consts::SIGHUP
 const ENDING_SIGNALS: &[i32] = &[consts::SIGINT, consts::SIGTERM];
 /// Soon enough for a person who has pressed Ctrl-C.
 const WATCH_PERIOD: Duration = Duration::from_millis(20);
+
+/// The signal that is ending the program, or zero.
+static RECEIVED: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
 
 struct Live {
     is_watched: bool,
@@ -35,21 +38,22 @@ fn live() -> MutexGuard<'static, Live> {
 /// From now on, a signal that would end this program clears up first. Only a program may ask, since a library must
 /// leave its host's signals alone.
 pub(crate) fn clear_on_interrupt() {
-    let received = Arc::new(AtomicUsize::new(0));
     for &signal in ENDING_SIGNALS.iter().filter(|&&signal| !is_ignored(signal)) {
-        let _ = flag::register_usize(signal, Arc::clone(&received), signal as usize);
+        let _ = flag::register_usize(signal, Arc::clone(&RECEIVED), signal as usize);
     }
     live().is_watched = true;
-    std::thread::spawn(move || {
-        while received.load(Ordering::Relaxed) == 0 {
+    std::thread::spawn(|| {
+        while RECEIVED.load(Ordering::Relaxed) == 0 {
             std::thread::sleep(WATCH_PERIOD);
         }
-        // The lock is held to the end, so that nothing new is started and no ended program is reported as crashed.
+        // The lock is held to the end, so that nothing new is started.
         let live = live();
         live.processes.iter().for_each(|&id| end_family(id));
         // A file that is being written just now can keep its folder from going at the first try.
-        live.folders.iter().chain(&live.folders).for_each(|folder| drop(std::fs::remove_dir_all(folder)));
-        let _ = low_level::emulate_default_handler(received.load(Ordering::Relaxed) as i32);
+        for folder in &live.folders {
+            let _ = std::fs::remove_dir_all(folder).or_else(|_| std::fs::remove_dir_all(folder));
+        }
+        let _ = low_level::emulate_default_handler(RECEIVED.load(Ordering::Relaxed) as i32);
     });
 }
 
@@ -58,7 +62,10 @@ fn is_ignored(signal: i32) -> bool {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let mask = status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
     // Where the system does not say, a hang-up is taken to be ignored unless we are on a terminal.
-    let is_hang_up = ENDING_SIGNALS.get(2) == Some(&signal);
+    #[cfg(unix)]
+    let is_hang_up = signal == consts::SIGHUP;
+    #[cfg(not(unix))]
+    let is_hang_up = false;
     mask.map_or(is_hang_up && !io::IsTerminal::is_terminal(&io::stderr()), |mask| mask >> (signal - 1) & 1 == 1)
 }
 
@@ -105,6 +112,10 @@ impl Family {
 
 impl Drop for Family {
     fn drop(&mut self) {
+        // A program that the same signal ended must not be reported as crashed. The watcher is about to end us.
+        while RECEIVED.load(Ordering::Relaxed) != 0 {
+            std::thread::sleep(WATCH_PERIOD);
+        }
         let (mut live, id) = (live(), self.0.id());
         if self.0.try_wait().is_ok_and(|status| status.is_none()) {
             end_family(id);

@@ -1,18 +1,19 @@
 //! Keeps the memory of a trial bounded. Each thread holds a whole copy of a recording, so long ones get fewer threads.
 
-use crate::{
-    audio::{
-        open::files_behind,
-        options::InputOptions,
-        recording::{MAX_HELD_SAMPLES, Recording},
-    },
-    base::error::Result,
+use super::contender::Contender;
+use crate::audio::{
+    open::files_behind,
+    options::InputOptions,
+    recording::{MAX_HELD_SAMPLES, Recording},
 };
 use std::path::PathBuf;
 
-/// Runs `work` on as many threads as there is room for, if each holds so many samples.
-pub(super) fn with_room_for<T: Send>(samples: usize, work: impl FnOnce() -> T + Send) -> T {
-    let threads = (MAX_HELD_SAMPLES / samples.max(1)).max(1);
+/// Runs `work` on as many threads as there is room for, if each holds so many samples for these contenders.
+pub(super) fn with_room_for<T: Send>(samples: usize, contenders: &[Contender], work: impl FnOnce() -> T + Send) -> T {
+    /// Few recordings are slower, so a copy at another rate grows by no more than that rate over this.
+    const LOW_RATE_HZ: f64 = 8000.0;
+    let growth = 1.0 + contenders.iter().filter_map(Contender::asked_rate_hz).fold(0.0, f64::max) / LOW_RATE_HZ;
+    let threads = (MAX_HELD_SAMPLES as f64 / (growth * samples as f64)).max(1.0) as usize;
     let fewer =
         (threads < rayon::current_num_threads()).then(|| rayon::ThreadPoolBuilder::new().num_threads(threads).build());
     match fewer {
@@ -24,21 +25,11 @@ pub(super) fn with_room_for<T: Send>(samples: usize, work: impl FnOnce() -> T + 
 /// The samples in the longest of some recordings. Small files are not worth reading for that, and count as empty.
 pub(super) fn longest_samples(files: &[PathBuf]) -> usize {
     /// Even as Opus, this holds no more than a few minutes.
-    const SMALL_BYTES: u64 = 1 << 20;
+    const SMALL_BYTES: u64 = 1 << 17;
     let is_large = |file: &&PathBuf| {
         files_behind(file).iter().any(|part| part.metadata().is_ok_and(|about| about.len() > SMALL_BYTES))
     };
     let samples_in =
-        |file: &PathBuf| Recording::open(file, &InputOptions::default()).and_then(samples_up_to_limit).ok();
+        |file: &PathBuf| Recording::open(file, &InputOptions::default()).and_then(Recording::count_samples).ok();
     files.iter().filter(is_large).filter_map(samples_in).max().unwrap_or(0)
-}
-
-/// The samples of one channel, or of an IQ pair. They are counted no further than just over the limit.
-pub(super) fn samples_up_to_limit(mut recording: Recording) -> Result<usize> {
-    let channels = if recording.is_iq() { 1 } else { recording.channels() };
-    let (mut samples, mut block) = (0, Vec::new());
-    while samples <= MAX_HELD_SAMPLES && recording.read(&mut block)? {
-        samples += block.len() / channels;
-    }
-    Ok(samples)
 }

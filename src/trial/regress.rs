@@ -69,8 +69,8 @@ pub(crate) fn run_suite(
     };
     let mut by_demod: Vec<Vec<Run>> = contenders.iter().map(|_| Vec::new()).collect();
     let all_cases = || suite.cases.par_iter().with_max_len(1).map(of_case).collect::<Vec<_>>();
-    // Each thread holds a recording as well as its copy.
-    for runs in memory::with_room_for(2 * memory::longest_samples(&suite.files()), all_cases) {
+    // Each thread holds two: a recording, and that recording after its channel.
+    for runs in memory::with_room_for(2 * memory::longest_samples(&suite.files()), contenders, all_cases) {
         by_demod.iter_mut().zip(runs).for_each(|(own, run)| own.push(run));
     }
     let mut saved = None;

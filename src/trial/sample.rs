@@ -2,7 +2,6 @@
 
 use super::{
     marking::{Marked, Scoring},
-    memory,
     score::Score,
     timeline::Timeline,
     transcript::{Token, Transcript},
@@ -93,7 +92,12 @@ impl Sample {
             (Some(format), Some(transcript)) => (format, Vec::new(), transcript),
             (_, transcript) => {
                 let options = DecodeOptions { hints: *hints, ..DecodeOptions::default() };
-                let unfound = |_| Error::input("no signal was found in it; give its tones and speed").in_file(path);
+                let unfound = |error: Error| match error.kind() {
+                    ErrorKind::NoSignal => recording
+                        .with_damage(Error::input("no signal was found in it; give its tones and speed"))
+                        .in_file(path),
+                    _ => error,
+                };
                 let found = decode(&mut Recording::from_interleaved(samples.clone(), rate_hz, iq)?, &options)
                     .map_err(unfound)?;
                 let SignalFormat { mark_hz, space_hz, baud, elements, stop_units, .. } = found.format;
@@ -139,7 +143,11 @@ impl Sample {
 
     /// The same text in other samples, which are brought to near full scale and rounded to 16 bits.
     pub(super) fn with_samples(&self, mut samples: Vec<f32>, rate_hz: f64) -> Self {
-        let steps = 30_000.0 / samples.iter().fold(f32::MIN_POSITIVE, |peak, x| peak.max(x.abs()));
+        /// Of 32768, which leaves room for the peaks between samples.
+        const PEAK_STEPS: f32 = 30_000.0;
+        /// It keeps the gain finite for silence.
+        const LEAST_PEAK: f32 = 1e-20;
+        let steps = PEAK_STEPS / samples.iter().fold(LEAST_PEAK, |peak, x| peak.max(x.abs()));
         samples.iter_mut().for_each(|x| *x = (*x * steps).round() / 32768.0);
         Self {
             samples: samples.into(),
@@ -223,7 +231,7 @@ fn with_channel(path: &Path, input: &InputOptions, hints: &Hints) -> Result<Inpu
     let mut recording = Recording::open(path, &input)?;
     recording.heed_tones(hints.given_tones_hz());
     if recording.channels() > 1 && !recording.is_iq() {
-        recording.check_held(memory::samples_up_to_limit(Recording::open(path, &input)?)?)?;
+        recording.check_held(Recording::open(path, &input)?.count_samples()?)?;
         let options = DecodeOptions { hints: *hints, ..DecodeOptions::default() };
         let stations = decode_all(&mut recording, &options, None).unwrap_or_default();
         let first = stations.first().map(|station| station.channel);

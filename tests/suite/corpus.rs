@@ -323,3 +323,20 @@ fn other_programs_exports_and_netlists_are_read() {
     near(&bench.result(&command("warm-resistor"))["points"][0], "gain_db", -1.54, 0.01);
     assert!(bench.run(&command("library")).err.contains(".lib is not read"));
 }
+
+#[test]
+#[ignore = "needs the corpus"]
+fn awkward_files_give_their_text_tones_and_warnings() {
+    let bench = Bench::new();
+    for row in rows("awkward/expected.csv") {
+        let file = quoted(&format!("awkward/{}", row["file"]));
+        let (printed, listed) = (bench.ok(&format!("decode {file}")), bench.json(&format!("scan {file}")));
+        assert!(row["prints"].split(" | ").all(|text| printed.contains(text)), "{file}: {printed}");
+        let listed = listed["results"].as_array().unwrap();
+        assert!(row["warning"].is_empty() || warns(&listed[0], &row["warning"]), "{file}");
+        let mark_hz =
+            |one: &serde_json::Value| one["mark_rf_hz"]["value"].as_f64().or(one["mark_hz"]["value"].as_f64());
+        let marks_hz: HashSet<String> = listed.iter().map(|one| format!("{:.0}", mark_hz(one).unwrap())).collect();
+        assert_eq!(marks_hz, row["mark_hz"].split(' ').map(String::from).collect(), "{file}");
+    }
+}

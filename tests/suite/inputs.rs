@@ -1,35 +1,9 @@
 //! Files as people have them: damaged, stereo, IQ, piped, and by the folder.
 
-use crate::support::*;
+use crate::{support::*, wav_bytes::*};
 use rttylab::{Generator, Waveform};
 
 const FOX: &str = "THE QUICK BROWN FOX JUMPED OVER THE LAZY DOG'S BACK 1234567890\n";
-
-fn chunk(name: &[u8], body: &[u8]) -> Vec<u8> {
-    [name, &(body.len() as u32).to_le_bytes(), body, &[0][..body.len() % 2]].concat()
-}
-
-fn wav(channels: u16, rate_hz: u32, chunks: &[u8]) -> Vec<u8> {
-    let format = [
-        &1u16.to_le_bytes()[..],
-        &channels.to_le_bytes(),
-        &rate_hz.to_le_bytes(),
-        &[0; 4],
-        &(2 * channels).to_le_bytes(),
-        &16u16.to_le_bytes(),
-    ]
-    .concat();
-    chunk(b"RIFF", &[b"WAVE", &chunk(b"fmt ", &format)[..], chunks].concat())
-}
-
-fn s16(samples: &[f32]) -> Vec<u8> {
-    samples.iter().flat_map(|x| ((x * 32767.0) as i16).to_le_bytes()).collect()
-}
-
-fn with_length(mut file: Vec<u8>, length: u32) -> Vec<u8> {
-    file[40..44].copy_from_slice(&length.to_le_bytes());
-    file
-}
 
 fn iq(rate_hz: u32, mark_hz: f64, seconds: f64) -> Vec<f32> {
     clean(&signal(|signal| {
@@ -76,7 +50,7 @@ fn what_cannot_be_read_gets_one_clear_line() {
         (plain[..30].to_vec(), "ends inside its WAV header"),
         (plain[..44].to_vec(), "holds no samples"),
         (b"Dear sir, this is a letter.".to_vec(), "--raw"),
-        ([b"OggS", &[0; 24][..], b"OpusHead"].concat(), "is Opus, which is not read; convert it: ffmpeg"),
+        ([b"OggS", &[0; 24][..], b"Speex"].concat(), "is Speex, which is not read; convert it: ffmpeg"),
         (b"fLaC and nothing more".to_vec(), "looks like FLAC"),
         (wav(1, 4_000_000_000, &chunk(b"data", &[1; 8])), "from 1000 to 3200000 Hz"),
         (wav(20_000, 8000, &chunk(b"data", &[1; 8])), "from 1 to 32"),
@@ -228,17 +202,4 @@ fn a_batch_keeps_its_order_goes_past_bad_files_and_ends_as_its_worst() {
     assert_eq!(codes, [2, 3, 1]);
     let table = bench.run("measure =bad.wav all --format csv").out;
     assert!(table.contains(",shift_hz,shift_hz_u95,") && table.lines().nth(1).unwrap().starts_with("'=bad.wav,error,"));
-}
-
-#[test]
-fn a_closed_pipe_ends_the_program_quietly() {
-    use std::process::Stdio;
-    let bench = Bench::new();
-    for arguments in ["generate fox --seconds 600 -o -", "filter response st6 --points 50000 --format csv"] {
-        let mut child =
-            bench.command(PROGRAM, arguments).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-        drop(child.stdout.take());
-        let ran = Ran::from(child.wait_with_output().unwrap());
-        assert_eq!((ran.code, ran.err.as_str()), (0, ""));
-    }
 }

@@ -1,7 +1,9 @@
 //! The integration tests, as one program so that they link once.
 
 mod aligning;
+mod captures;
 mod charts;
+mod coded_files;
 mod comparing;
 mod corpus;
 mod decoding;
@@ -11,12 +13,16 @@ mod docs;
 mod faulty_signals;
 mod filters;
 mod generating;
+mod headers;
 mod impairing;
 mod inferring;
 mod inputs;
 mod instrument;
 mod keying;
+mod limits;
 mod measuring;
+mod outputs;
+mod outside_programs;
 mod peers;
 mod reference_intervals;
 mod references;
@@ -26,3 +32,4 @@ mod scene;
 mod stored;
 mod support;
 mod traffic;
+mod wav_bytes;

@@ -97,3 +97,28 @@ fn every_preset_and_design_agrees_with_ngspice() {
         }
     }
 }
+
+#[test]
+#[ignore = "needs sox"]
+fn files_as_sox_writes_them_hold_the_samples_that_sox_reads() {
+    let bench = Bench::new();
+    bench.ok("generate ry --seconds 2 -o a.wav");
+    for output in [
+        "-B -b 24 b.wav",
+        "-r 96000 -e ima-adpcm b.wav",
+        "-r 96000 -c 2 -e ms-adpcm b.wav",
+        "-e u-law b.au",
+        "-b 24 b.au",
+        "-b 8 b.aiff",
+        "-e float b.aifc",
+    ] {
+        let name = output.rsplit(' ').next().unwrap();
+        for arguments in [format!("a.wav {output}"), format!("{name} -L -e float -b 32 c.wav")] {
+            assert!(bench.command("sox", &arguments).output().unwrap().status.success());
+        }
+        let ((ours, is_damaged), theirs) = (read_bytes(bench.read(name)), bench.load("c.wav"));
+        // IMA's decoders round in two ways.
+        let worst = ours.iter().zip(&theirs).map(|(ours, theirs)| (ours - theirs).abs()).fold(0.0, f32::max);
+        assert!(!is_damaged && ours.len() == theirs.len() && worst < 5e-3, "{output}: {worst}");
+    }
+}

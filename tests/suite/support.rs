@@ -221,3 +221,13 @@ pub fn tone(samples: &[f32], first: u64, hz: f64, rate_hz: f64) -> Complex64 {
     let count = samples.len() as f64;
     (sum * count - twice * sum.conj()) * 2.0 / (count * count - twice.norm_sqr())
 }
+
+/// The samples of a file, and whether it is said to be damaged.
+pub fn read_bytes(bytes: Vec<u8>) -> (Vec<f32>, bool) {
+    let mut recording = Recording::from_reader(std::io::Cursor::new(bytes)).unwrap();
+    let (mut all, mut block) = (Vec::new(), Vec::new());
+    while recording.read(&mut block).unwrap() {
+        all.append(&mut block);
+    }
+    (all, recording.warnings().iter().any(|warning| warning.code == rttylab::WarningCode::DamagedFile))
+}

@@ -3,11 +3,12 @@
 use super::{chunks::Chunks, damaged_header, unread_encoding};
 use crate::{
     audio::{
-        bytes::{Bytes, Order},
+        bytes::Bytes,
         coded::{
             self,
             adpcm::{Adpcm, QUICKTIME_BLOCK_BYTES, Scheme},
         },
+        fields::Order,
         frames::{Layout, Opened},
         pcm::{Encoding, Kind, PcmFrames},
         remarks::Remarks,

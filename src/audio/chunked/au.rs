@@ -1,9 +1,10 @@
 //! Sun AU files.
 
-use super::{chunks::Chunks, cut_header, damaged_header, unread_encoding};
+use super::{chunks::Chunks, unread_encoding};
 use crate::{
     audio::{
-        bytes::{Bytes, Order},
+        bytes::Bytes,
+        fields::Order,
         frames::{Layout, Opened},
         pcm::{Encoding, Kind, PcmFrames},
         remarks::Remarks,
@@ -12,14 +13,12 @@ use crate::{
 };
 
 const NAME: &str = "AU";
-/// The signature and five numbers. A note may follow them.
-const HEADER_BYTES: usize = 24;
 
-pub(in crate::audio) fn open(mut bytes: Bytes, remarks: &Remarks) -> Result<Opened> {
-    let header = bytes.next(HEADER_BYTES)?;
-    let field = |at: usize| Order::Big.field(&header, at, 4).ok_or_else(|| cut_header(NAME));
-    let (offset, size, code) = (field(4)?, field(8)?, field(12)?);
-    let layout = Layout::new(field(16)? as f64, field(20)? as usize);
+pub(in crate::audio) fn open(bytes: Bytes, remarks: &Remarks) -> Result<Opened> {
+    let mut chunks = Chunks::new(bytes, Order::Big, NAME, remarks);
+    chunks.find_samples()?;
+    let field = |at: usize| chunks.kept(b".snd").and_then(|format| Order::Big.field(format, at, 4)).unwrap_or(0);
+    let (code, layout) = (field(0), Layout::new(field(4) as f64, field(8) as usize));
     layout.check()?;
     let (kind, sample_bytes) = match code {
         1 => (Kind::MuLaw, 1),
@@ -29,14 +28,6 @@ pub(in crate::audio) fn open(mut bytes: Bytes, remarks: &Remarks) -> Result<Open
         27 => (Kind::ALaw, 1),
         _ => return Err(unread_encoding(NAME, &code.to_string())),
     };
-    let note_bytes = offset.checked_sub(HEADER_BYTES as u64);
-    bytes.skip(note_bytes.ok_or_else(|| damaged_header(NAME, "its samples start inside it"))?)?;
     let encoding = Encoding { kind, bytes: sample_bytes, big_endian: true };
-    // The format allows a length to be left unknown, so that is no damage.
-    if size == u64::from(u32::MAX) {
-        return Ok(Opened { frames: Box::new(PcmFrames::new(bytes, encoding, layout.channels, remarks)), layout });
-    }
-    let mut samples = Chunks::new(bytes, Order::Big, NAME, remarks);
-    samples.begin_samples(size)?;
-    Ok(Opened { frames: Box::new(PcmFrames::new(samples, encoding, layout.channels, remarks)), layout })
+    Ok(Opened { frames: Box::new(PcmFrames::new(chunks, encoding, layout.channels, remarks)), layout })
 }

@@ -1,11 +1,15 @@
 //! The sample bytes of a file of named chunks, as one stream. It never seeks, and trusts no length.
 
-use super::{cut_header, damaged_header, kiwi::Stamps};
+use super::{
+    cut_header, damaged_header,
+    kiwi::{self, Stamps},
+};
 use crate::{
     audio::{
-        bytes::{Bytes, Order, TAG_HEADER_BYTES, tag_length},
-        pcm::fill,
+        bytes::{Bytes, fill},
+        fields::Order,
         remarks::Remarks,
+        tags,
     },
     base::error::Result,
 };
@@ -18,7 +22,7 @@ use std::{
 /// A name and a length.
 const HEADER_BYTES: usize = 8;
 /// These describe the samples. Of each, this much is kept.
-const KEPT_CHUNKS: [&[u8]; 5] = [b"fmt ", b"COMM", b"ds64", b"auxi", b"kiwi"];
+const KEPT_CHUNKS: [&[u8]; 6] = [b"fmt ", b"COMM", b".snd", b"ds64", b"auxi", b"kiwi"];
 const KEPT_BYTES: u64 = 1 << 16;
 /// Room for cover art and long cue lists.
 const MAX_CHUNK_BYTES: u64 = 256 << 20;
@@ -36,7 +40,7 @@ const OTHER_CHUNKS: [&[u8]; 15] = [
 
 pub(super) struct Chunks {
     bytes: Bytes,
-    pub order: Order,
+    order: Order,
     /// The format's name, for messages.
     format: &'static str,
     remarks: Remarks,
@@ -81,11 +85,13 @@ impl Chunks {
     }
 
     /// Takes what comes next for `size` bytes of samples.
-    pub(super) fn begin_samples(&mut self, size: u64) -> Result<()> {
+    fn begin_samples(&mut self, size: u64) -> Result<()> {
         let long_size = self.kept(b"ds64").and_then(|sizes| self.order.field(sizes, 8, 8));
         let long_size = long_size.filter(|_| size == u64::from(u32::MAX));
         let is_placeholder = match long_size {
             Some(long_size) => long_size == u64::MAX,
+            // Recorders also split their files at those very lengths.
+            None if self.bytes.left().is_some_and(|left| (size..size + MAX_UNKNOWN_BYTES).contains(&left)) => false,
             None => PLACEHOLDER_BYTES.iter().any(|range| range.contains(&size)),
         };
         let size = long_size.unwrap_or(size);
@@ -104,8 +110,8 @@ impl Chunks {
 
     /// Whether a tag, or a chunk that we know by name, starts this far ahead.
     fn is_known_at(&mut self, ahead: usize) -> Result<bool> {
-        let next = self.bytes.peek(ahead + TAG_HEADER_BYTES)?.get(ahead..).unwrap_or_default();
-        Ok(tag_length(next).is_some() || KEPT_CHUNKS.iter().chain(&OTHER_CHUNKS).any(|name| next.starts_with(name)))
+        let next = self.bytes.peek(ahead + tags::HEADER_BYTES)?.get(ahead..).unwrap_or_default();
+        Ok(tags::length(next).is_some() || KEPT_CHUNKS.iter().chain(&OTHER_CHUNKS).any(|name| next.starts_with(name)))
     }
 
     /// Whether a chunk or a tag starts this far ahead, and not samples.
@@ -124,12 +130,16 @@ impl Chunks {
             if std::mem::take(&mut self.is_odd) && !self.is_chunk_at(0)? {
                 self.bytes.skip(1)?;
             }
-            while self.bytes.skip_tag()? {}
+            while tags::skip(&mut self.bytes, &self.remarks)? {}
+            if !self.stamps.is_empty() && kiwi::pass_damage(&mut self.bytes)? {
+                self.remarks.damage("some of the KiwiSDR blocks are damaged, and were not read");
+            }
             let header = self.bytes.next(HEADER_BYTES)?;
             let Some(size) = self.order.field(&header, 4, 4) else { return Ok(false) };
             match &header[..4] {
                 b"data" => return self.begin_samples(size).map(|()| true),
                 b"SSND" => return self.begin_aiff_samples(size).map(|()| true),
+                b".snd" => return self.begin_au_samples(size),
                 // Another file has been joined on, and its chunks follow its form's name.
                 b"RIFF" | b"RIFX" | b"FORM" if self.has_begun => drop(self.bytes.skip(4)?),
                 name if size > MAX_CHUNK_BYTES || !name.iter().all(|byte| (b' '..=b'~').contains(byte)) => {
@@ -150,6 +160,22 @@ impl Chunks {
         let offset = self.order.field(&self.bytes.next(FIELDS_BYTES)?, 0, 4).unwrap_or(0);
         self.bytes.skip(offset)?;
         self.begin_samples(size.saturating_sub(FIELDS_BYTES as u64 + offset))
+    }
+
+    /// An AU file's header is like a chunk, but counts itself. The length of the samples is next, and then their format.
+    fn begin_au_samples(&mut self, header_bytes: u64) -> Result<bool> {
+        const FORMAT_BYTES: u64 = 12;
+        let size = self.order.field(&self.bytes.next(4)?, 0, 4).unwrap_or(0);
+        if !self.pass_chunk(b".snd", FORMAT_BYTES)? {
+            return Ok(false);
+        }
+        self.bytes.skip(header_bytes.saturating_sub(HEADER_BYTES as u64 + 4 + FORMAT_BYTES))?;
+        // The format allows a length to be left unknown, so that is no damage.
+        if size == u64::from(u32::MAX) {
+            (self.data_left, self.has_begun) = (None, true);
+            return Ok(true);
+        }
+        self.begin_samples(size).map(|()| true)
     }
 
     /// Whether the file can be read on from there.
@@ -182,7 +208,7 @@ impl Chunks {
         const COUNT: std::ops::Range<usize> = 2..6;
         let differs = |first: &[u8], from: usize| first.get(from..) != body.get(from..);
         match (name, self.kept(name)) {
-            (b"fmt ", Some(first)) => differs(first, 0),
+            (b"fmt " | b".snd", Some(first)) => differs(first, 0),
             (b"COMM", Some(first)) => first.get(..COUNT.start) != body.get(..COUNT.start) || differs(first, COUNT.end),
             _ => false,
         }
@@ -202,7 +228,7 @@ impl Chunks {
 
     /// Once the stated length is reached, finds any more samples: in another chunk, or straight on if it was stale.
     fn go_on(&mut self) -> Result<bool> {
-        if self.is_chunk_at(0)? || self.is_odd && self.is_chunk_at(1)? {
+        if !self.stamps.is_empty() || self.is_chunk_at(0)? || self.is_odd && self.is_chunk_at(1)? {
             return self.next_samples();
         }
         // Zeros are padding, or silence. What comes after them tells which.

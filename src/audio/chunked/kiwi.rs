@@ -1,12 +1,15 @@
 //! The GPS time stamp before each block of a KiwiSDR file. They give the true sample rate, and show lost blocks.
 
-use crate::audio::{bytes::Order, remarks::Remarks};
+use crate::{
+    audio::{bytes::Bytes, fields::Order, remarks::Remarks},
+    base::error::Result,
+};
 
 /// The first stamps may be left over from an earlier recording.
 const STALE_STAMPS: usize = 2;
 /// The header's rate is rounded, but within this share.
 const RATE_SHARE: f64 = 0.005;
-/// A step that is further than this from a whole number of blocks is the GPS finding its fix, and no loss.
+/// A step that is further than this from a whole number of blocks may be the GPS finding its fix, and no loss.
 const WHOLE_BLOCKS: f64 = 0.1;
 /// The rounded rate can count lost blocks up to here.
 const MOST_LOST_BLOCKS: f64 = 1000.0;
@@ -56,10 +59,16 @@ impl Stamps {
             self.block_bytes = Some(to.bytes - from.bytes);
             return 0;
         }
-        let Some(block_frames) = self.block_bytes.map(|bytes| bytes / self.frame_bytes) else { return 0 };
-        let lost_blocks = (seconds * self.rate_hz - frames) / block_frames as f64;
-        let is_whole = (lost_blocks - lost_blocks.round()).abs() < WHOLE_BLOCKS;
-        if !is_whole || !(1.0..=MOST_LOST_BLOCKS).contains(&lost_blocks.round()) {
+        let block_frames = (self.block_bytes.unwrap_or(to.bytes - from.bytes) / self.frame_bytes).max(1);
+        let lost_s = seconds - frames / self.rate_hz;
+        let lost_blocks = lost_s * self.rate_hz / block_frames as f64;
+        // Without a fix the stamps are zero.
+        if lost_blocks.round() < 1.0 || from.time_s == 0.0 {
+            return 0;
+        }
+        if (lost_blocks - lost_blocks.round()).abs() > WHOLE_BLOCKS || lost_blocks > MOST_LOST_BLOCKS {
+            let at_s = (to.bytes / self.frame_bytes) as f64 / self.rate_hz;
+            remarks.damage(format!("the KiwiSDR time stamps jump by {lost_s:.2} s at {at_s:.2} s; if samples were lost there, later times are early"));
             return 0;
         }
         let lost_frames = lost_blocks.round() as u64 * block_frames;
@@ -70,4 +79,24 @@ impl Stamps {
     pub(super) fn true_rate_hz(&self) -> Option<f64> {
         self.block_bytes.map(|_| self.frames / self.seconds)
     }
+}
+
+/// Where a stamp or a block is due, passes over any that are damaged, up to the next stamp. Returns whether there were
+/// any. The stamps then show how much was lost.
+pub(super) fn pass_damage(bytes: &mut Bytes) -> Result<bool> {
+    const STAMP: &[u8] = b"kiwi\x0a\0\0\0";
+    /// Blocks are 2 KiB.
+    const LONGEST_BLOCK_BYTES: u64 = 1 << 16;
+    let header = bytes.peek(STAMP.len())?;
+    let Some(size) = Order::Little.field(header, 4, 4).filter(|_| header != STAMP) else { return Ok(false) };
+    // A chunk is whole if the end, or another chunk's name, follows it.
+    if size <= LONGEST_BLOCK_BYTES {
+        let end = STAMP.len() + size as usize;
+        let after = bytes.peek(end + STAMP.len())?.get(end..).unwrap_or_default();
+        if after.len() < STAMP.len() || after[..4].iter().all(u8::is_ascii_alphabetic) {
+            return Ok(false);
+        }
+    }
+    while bytes.skip(1)? == 1 && bytes.peek(STAMP.len())? != STAMP {}
+    Ok(true)
 }

@@ -3,12 +3,13 @@
 use super::{chunks::Chunks, damaged_header, unread_encoding};
 use crate::{
     audio::{
-        bytes::{Bytes, Order},
+        bytes::Bytes,
         coded::{
             self,
             adpcm::{Adpcm, Scheme},
             mpeg::Mpeg,
         },
+        fields::Order,
         frames::{Capture, Layout, Opened},
         pcm::{Encoding, Kind, PcmFrames},
         remarks::Remarks,
@@ -85,7 +86,8 @@ pub(in crate::audio) fn open(mut bytes: Bytes, remarks: &Remarks) -> Result<Open
     let order = if header.starts_with(b"RIFX") { Order::Big } else { Order::Little };
     let mut chunks = Chunks::new(bytes, order, NAME, remarks);
     chunks.find_samples()?;
-    if header.starts_with(b"RIF") && chunks.data_left > order.field(&header, 4, 4) {
+    let riff_bytes = order.field(&header, 4, 4).unwrap_or(0);
+    if header.starts_with(b"RIF") && chunks.data_left.is_some_and(|data_bytes| data_bytes > riff_bytes) {
         remarks.damage("the RIFF length is too short; the length of the samples was used");
     }
     let format = chunks.kept(b"fmt ").and_then(|chunk| WaveFormat::parse(chunk, order));

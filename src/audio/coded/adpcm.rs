@@ -2,10 +2,10 @@
 
 use super::{
     codec::{Codec, Shape},
-    timeline::{Packets, Timeline},
+    playout::{Packets, Playout},
 };
 use crate::{
-    audio::{frames::Layout, pcm::fill},
+    audio::{bytes::fill, frames::Layout},
     base::error::Result,
 };
 use std::io::Read;
@@ -59,16 +59,16 @@ impl<R> Adpcm<R> {
 }
 
 impl<R: Read + Send> Packets for Adpcm<R> {
-    fn step(&mut self, timeline: &mut Timeline) -> Result<bool> {
+    fn step(&mut self, playout: &mut Playout) -> Result<bool> {
         // The last block may be short.
         let filled = fill(&mut self.source, &mut self.block)?;
         let frames = self.scheme.frames_in(filled, self.channels);
         match self.codec.decode(&self.block, self.scheme.frames_in(self.block.len(), self.channels)) {
             Some(mut audio) => {
                 audio.truncate(frames);
-                timeline.push(audio);
+                playout.push(audio);
             }
-            None => timeline.lose(frames, 0),
+            None => playout.lose(frames, 0),
         }
         Ok(filled == self.block.len())
     }

@@ -1,7 +1,7 @@
 //! Packets to samples: Opus through opus-pure, and the rest through symphonia.
 
 use crate::{
-    audio::bytes::Order,
+    audio::fields::Order,
     base::error::{Error, Result},
 };
 use opus_pure::{OpusDecoder, OpusMSDecoder};
@@ -22,6 +22,10 @@ use symphonia::core::{
 
 /// Opus counts time at this rate, whatever was recorded.
 const OPUS_RATE_HZ: u32 = 48_000;
+/// Offsets in its header.
+const OPUS_CHANNELS_AT: usize = 9;
+const OPUS_PRIMING_AT: usize = 10;
+const OPUS_MAPPING_AT: usize = 18;
 /// Its longest packet is 120 ms, and it converges within 80 ms of a break (RFC 7845).
 const OPUS_LONGEST_FRAMES: usize = 5760;
 const OPUS_SETTLING_FRAMES: u64 = 3840;
@@ -103,7 +107,8 @@ impl Codec {
             return guarded(make).map(Self::Symphonia);
         }
         let head = parameters.extra_data.as_deref().unwrap_or_default();
-        let (&channels, &mapping_family) = head.get(9).zip(head.get(18)).ok_or(Error::input("no Opus header"))?;
+        let (&channels, &mapping_family) =
+            head.get(OPUS_CHANNELS_AT).zip(head.get(OPUS_MAPPING_AT)).ok_or(Error::input("no Opus header"))?;
         let (rate_hz, channels) = (OPUS_RATE_HZ as i32, usize::from(channels));
         guarded(|| match mapping_family {
             0 => OpusDecoder::new(rate_hz, channels).map(|decoder| Self::Opus { decoder: decoder.into(), channels }),
@@ -123,7 +128,8 @@ impl Codec {
                     Audio { shape, samples }
                 })
             }),
-            // An empty packet, or one that has been wiped, would have the decoder make sound up.
+            // An empty packet, or one that has been wiped, would have the decoder make sound up. One byte alone
+            // is how an encoder sends a pause.
             _ if data.len() != 1 && data.iter().all(|&byte| byte == 0) => return None,
             Self::Opus { decoder, channels } => opus(*channels, |out| decoder.decode(data, OPUS_LONGEST_FRAMES, out)),
             Self::OpusSurround { decoder, channels } => {
@@ -162,5 +168,5 @@ fn opus(channels: usize, decode: impl FnOnce(&mut [f32]) -> opus_pure::Result<us
 /// The frames that an Opus encoder put before the recording, from its header. MP4's has version 0, and is big-endian.
 pub(super) fn opus_priming_frames(head: &[u8]) -> Option<u64> {
     let order = if *head.strip_prefix(b"OpusHead")?.first()? == 0 { Order::Big } else { Order::Little };
-    order.field(head, 10, 2)
+    order.field(head, OPUS_PRIMING_AT, 2)
 }

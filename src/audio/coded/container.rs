@@ -3,9 +3,9 @@
 use super::{
     codec::{Codec, guarded, opus_priming_frames},
     flac, mp4,
-    parts::{First, Part},
+    playout::{Packets, Playout},
+    slice::{FileSlice, Member},
     stamped::{Priming, Track},
-    timeline::{Packets, Timeline},
 };
 use crate::{
     audio::bytes::Bytes,
@@ -28,60 +28,60 @@ const ENDING_BYTES: u64 = 8;
 const LOOSE_LENGTH_S: f64 = 0.5;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(in crate::audio) enum Kind {
+pub(in crate::audio) enum Family {
     Flac,
     Mp4,
 }
 
 /// One file, or several that have been joined.
 pub(in crate::audio) struct Container {
-    kind: Kind,
+    family: Family,
     /// What follows the file that is being read.
-    rest: Part,
-    reading: Option<Reading>,
+    rest: FileSlice,
+    open: Option<OpenMember>,
 }
 
 impl Container {
-    /// `again` is the file's path, if it can be opened a second time.
-    pub(in crate::audio) fn new(kind: Kind, bytes: Bytes, again: Option<&Path>) -> Result<Self> {
-        let rest = Part::whole(bytes, again)?;
-        if kind == Kind::Mp4 && !mp4::has_index(&rest) {
+    /// A pipe has no `path_to_reopen`.
+    pub(in crate::audio) fn new(family: Family, bytes: Bytes, path_to_reopen: Option<&Path>) -> Result<Self> {
+        let rest = FileSlice::whole(bytes, path_to_reopen)?;
+        if family == Family::Mp4 && !mp4::has_index(&rest) {
             return Err(Error::input(
                 "is MP4 with no index, so it is cut short or was never finished; copy or record it again",
             ));
         }
-        Ok(Self { kind, rest, reading: None })
+        Ok(Self { family, rest, open: None })
     }
 
-    fn begin_next(&mut self, timeline: &Timeline) -> Result<Reading> {
+    fn begin_next(&mut self, playout: &Playout) -> Result<OpenMember> {
         let rest = self.rest.clone();
         self.rest = rest.within(0..0);
-        let first = if self.kind == Kind::Flac { flac::first(&rest) } else { mp4::first(&rest) }?;
+        let first = if self.family == Family::Flac { flac::first_member(&rest) } else { mp4::first_member(&rest) }?;
         self.rest = rest.within(first.end..rest.length());
-        Reading::new(self.kind, first, timeline)
+        OpenMember::new(self.family, first, playout)
     }
 }
 
 impl Packets for Container {
-    fn step(&mut self, timeline: &mut Timeline) -> Result<bool> {
-        match &mut self.reading {
-            Some(reading) => {
-                if !reading.step(timeline) {
-                    reading.finish(timeline);
-                    self.reading = None;
+    fn step(&mut self, playout: &mut Playout) -> Result<bool> {
+        match &mut self.open {
+            Some(open) => {
+                if !open.step(playout) {
+                    open.finish(playout);
+                    self.open = None;
                 }
             }
             None if self.rest.length() == 0 => return Ok(false),
-            None => match self.begin_next(timeline) {
-                Err(_) if timeline.layout().is_some() => timeline.remarks.unreadable_part(),
-                reading => self.reading = Some(reading?),
+            None => match self.begin_next(playout) {
+                Err(_) if playout.layout().is_some() => playout.remarks.unreadable_part(),
+                open => self.open = Some(open?),
             },
         }
         Ok(true)
     }
 }
 
-struct Reading {
+struct OpenMember {
     reader: Box<dyn FormatReader>,
     track_id: u32,
     track: Track,
@@ -92,24 +92,26 @@ struct Reading {
     /// For FLAC, the bytes that the last packet should end in, and whether the latest did.
     ending: Vec<u8>,
     has_ending: bool,
+    /// In a fragmented MP4 file, the bytes of samples that no packet has yet accounted for.
+    unread_bytes: u64,
     failures: usize,
 }
 
-impl Reading {
-    fn new(kind: Kind, First { part, is_cut, .. }: First, timeline: &Timeline) -> Result<Self> {
+impl OpenMember {
+    fn new(family: Family, Member { slice, is_cut, .. }: Member, playout: &Playout) -> Result<Self> {
         let (stream, options) =
-            (MediaSourceStream::new(Box::new(part.clone()), Default::default()), Default::default());
-        let (index, reader): (_, Box<dyn FormatReader>) = match kind {
-            Kind::Flac => (None, Box::new(guarded(|| FlacReader::try_new(stream, options))?)),
-            Kind::Mp4 => {
-                (Some(mp4::Index::read(&part)?), Box::new(guarded(|| IsoMp4Reader::try_new(stream, options))?))
+            (MediaSourceStream::new(Box::new(slice.clone()), Default::default()), Default::default());
+        let (index, reader): (_, Box<dyn FormatReader>) = match family {
+            Family::Flac => (None, Box::new(guarded(|| FlacReader::try_new(stream, options))?)),
+            Family::Mp4 => {
+                (Some(mp4::Index::read(&slice)?), Box::new(guarded(|| IsoMp4Reader::try_new(stream, options))?))
             }
         };
         let about = reader.default_track(TrackType::Audio).ok_or(Error::input("it has no sound track"))?;
         let parameters = about.codec_params.as_ref().and_then(|codec| codec.audio());
         let parameters = parameters.ok_or(Error::input("unknown codec"))?;
         if reader.tracks().iter().filter(|track| track.track_type() == Some(TrackType::Audio)).count() > 1 {
-            timeline.remarks.other_tracks();
+            playout.remarks.other_tracks();
         }
         let tick_s = about.time_base.map_or(0.0, |base| f64::from(base.numer.get()) / f64::from(base.denom.get()));
         let by_codec = parameters.extra_data.as_deref().and_then(opus_priming_frames).map(Priming::Frames);
@@ -117,35 +119,57 @@ impl Reading {
         let mut track = Track::new(Codec::new(parameters)?, tick_s, priming);
         let stated_s = about.duration.map(|ticks| ticks.get() as f64 * tick_s);
         let (mut ending, mut slack_s) = (Vec::new(), LOOSE_LENGTH_S);
-        if kind == Kind::Flac {
-            // A file that knows its length starts at zero. One from a broadcast starts anywhere.
-            track.due_s = stated_s.map(|_| 0.0);
-            (ending, slack_s) = (part.bytes_at(part.length().saturating_sub(ENDING_BYTES), ENDING_BYTES)?, tick_s);
+        if family == Family::Flac {
+            (track.due_s, track.is_exact) = (Some(0.0), true);
+            (ending, slack_s) = (slice.bytes_at(slice.length().saturating_sub(ENDING_BYTES), ENDING_BYTES)?, tick_s);
         }
+        let unread_bytes = if family == Family::Mp4 { mp4::fragment_bytes(&slice) } else { 0 };
         let (track_id, least_length_s) = (about.id, stated_s.unwrap_or(0.0) - slack_s);
-        Ok(Self { reader, track_id, track, tick_s, least_length_s, is_cut, ending, has_ending: false, failures: 0 })
+        Ok(Self {
+            reader,
+            track_id,
+            track,
+            tick_s,
+            least_length_s,
+            is_cut,
+            ending,
+            has_ending: false,
+            unread_bytes,
+            failures: 0,
+        })
     }
 
     /// Decodes the next packet; `false` at the end.
-    fn step(&mut self, timeline: &mut Timeline) -> bool {
-        match guarded(|| self.reader.next_packet()) {
+    fn step(&mut self, playout: &mut Playout) -> bool {
+        let next = guarded(|| self.reader.next_packet());
+        if let Ok(Some(packet)) = &next {
+            self.unread_bytes = self.unread_bytes.saturating_sub(packet.data.len() as u64);
+        }
+        match next {
             Ok(None) => return false,
             Ok(Some(packet)) if packet.track_id == self.track_id => {
                 (self.failures, self.has_ending) = (0, packet.data.ends_with(&self.ending));
                 let start_s = packet.pts.get() as f64 * self.tick_s;
-                self.track.take(&packet.data, Some(start_s), packet.block_dur().get(), timeline);
+                self.track.take(&packet.data, Some(start_s), packet.block_dur().get(), playout);
             }
             Ok(Some(_)) => {}
-            Err(_) => self.failures += 1,
+            Err(_) => {
+                self.failures += 1;
+                self.track.note_damage(0.0);
+            }
         }
         self.failures < MOST_FAILURES
     }
 
-    fn finish(&mut self, timeline: &mut Timeline) {
-        self.track.flush(timeline);
+    fn finish(&mut self, playout: &mut Playout) {
+        self.track.flush(playout);
         let is_short = self.track.due_s.unwrap_or(0.0) < self.least_length_s;
-        if self.is_cut || is_short || self.failures > 0 || self.track.is_damaged || !self.has_ending {
-            timeline.remark_on_cut();
+        if self.is_cut || is_short || self.track.is_damaged || !self.has_ending {
+            playout.remark_on_cut();
+        } else if self.unread_bytes > 0 {
+            playout
+                .remarks
+                .damage("a fragment of the file has a damaged index and was not read, so later times are early");
         }
     }
 }

@@ -5,11 +5,14 @@
 
 use super::{
     codec::{Codec, Shape, opus_priming_frames},
+    playout::{Packets, Playout},
     stamped::{Priming, Track},
-    timeline::{Packets, Timeline},
 };
 use crate::{
-    audio::bytes::{Bytes, Order},
+    audio::{
+        bytes::Bytes,
+        fields::{Order, find},
+    },
     base::error::{Error, Result},
 };
 use std::collections::BTreeMap;
@@ -36,29 +39,34 @@ const BLOCK_GROUP: u64 = 0xa0;
 const BLOCK: u64 = 0xa1;
 const SIMPLE_BLOCK: u64 = 0xa3;
 /// The others that may lie among the blocks. Any more would let damage pass for an element.
-const PASSED_OVER: [u64; 17] = [
-    0xec,
-    0xbf,
-    0xa7,
-    0xab,
-    0x9b,
-    0xfa,
-    0xfb,
-    0xa4,
-    0x75a1,
-    0x75a2,
-    0x5854,
-    0x114d_9b74,
-    0x1c53_bb6b,
-    0x1254_c367,
-    0x1043_a770,
-    0x1941_a469,
-    0xaf,
+const PASSED_OVER: [u64; 16] = [
+    0xec,        // Void
+    0xbf,        // Crc32
+    0xa7,        // Position
+    0xab,        // PrevSize
+    0x9b,        // BlockDuration
+    0xfa,        // ReferencePriority
+    0xfb,        // ReferenceBlock
+    0xa4,        // CodecState
+    0x75a1,      // BlockAdditions
+    0x75a2,      // DiscardPadding
+    0x5854,      // SilentTracks
+    0x114d_9b74, // SeekHead
+    0x1c53_bb6b, // Cues
+    0x1254_c367, // Tags
+    0x1043_a770, // Chapters
+    0x1941_a469, // Attachments
 ];
+/// How a block gives the lengths of its packets, but for the last. The fourth way is by their differences.
+const UNLACED: u8 = 0;
+const XIPH_LACING: u8 = 1;
+const FIXED_LACING: u8 = 2;
 /// An identifier and a length take no more than this.
 const HEADER_BYTES: usize = 12;
 /// No packet of sound or track description comes near this.
 const MAX_BODY_BYTES: u64 = 16 << 20;
+/// What the format takes where a file does not say.
+const USUAL_RATE_HZ: u32 = 8000;
 const USUAL_TICK_S: f64 = 0.001;
 
 /// Takes a number whose length is one more than its leading zeros. Returns it with its marking bit, and that bit.
@@ -83,7 +91,7 @@ fn elements(mut bytes: &[u8]) -> impl Iterator<Item = (u64, &[u8])> {
     })
 }
 
-fn whole(body: &[u8]) -> Option<u64> {
+fn unsigned(body: &[u8]) -> Option<u64> {
     Order::Big.field(body, 0, body.len())
 }
 
@@ -99,7 +107,7 @@ impl<'a> Entry<'a> {
     }
 
     fn number(&self, id: u64) -> Option<u64> {
-        whole(self.0.get(&id)?)
+        unsigned(self.0.get(&id)?)
     }
 
     fn parameters(&self) -> Result<AudioCodecParameters> {
@@ -120,10 +128,10 @@ impl<'a> Entry<'a> {
             ("A_PCM/FLOAT/IEEE", Some(32)) => (CODEC_ID_PCM_F32LE, None),
             (name, _) => return Err(Error::input(format!("its sound is {name:.20}"))),
         };
-        let rate_hz = match self.0.get(&SAMPLING_FREQUENCY).map(|body| (body.len(), whole(body))) {
+        let rate_hz = match self.0.get(&SAMPLING_FREQUENCY).map(|body| (body.len(), unsigned(body))) {
             Some((4, Some(word))) => f32::from_bits(word as u32) as u32,
             Some((8, Some(word))) => f64::from_bits(word) as u32,
-            _ => 8000,
+            _ => USUAL_RATE_HZ,
         };
         let mut parameters = Shape { rate_hz, channels: self.number(CHANNELS).unwrap_or(1) as usize }.parameters(codec);
         (parameters.extra_data, parameters.bits_per_sample) = (header.map(Into::into), bits.map(|bits| bits as u32));
@@ -150,16 +158,15 @@ impl<'a> Block<'a> {
     fn parse(body: &'a [u8]) -> Option<Self> {
         let (&[high, low, flags], mut rest) = body.split_first_chunk()?;
         let lacing = flags >> 1 & 3;
-        let count = if lacing == 0 { 1 } else { usize::from(*rest.split_off_first()?) + 1 };
-        // Each packet's length is given but the last: as Xiph does, as all alike, or as differences.
+        let count = if lacing == UNLACED { 1 } else { usize::from(*rest.split_off_first()?) + 1 };
         let mut lengths: Vec<usize> = Vec::new();
         for _ in 1..count {
             lengths.push(match (lacing, lengths.last()) {
-                (1, _) => {
+                (XIPH_LACING, _) => {
                     let digits = rest.iter().position(|&digit| digit < u8::MAX)? + 1;
                     rest.split_off(..digits)?.iter().map(|&digit| usize::from(digit)).sum()
                 }
-                (2, _) => rest.len() / count,
+                (FIXED_LACING, _) => rest.len() / count,
                 (_, last) => {
                     let (marked, marker) = take_number(&mut rest)?;
                     let bias = last.map_or(0, |_| marker / 2 - 1);
@@ -188,7 +195,7 @@ impl Matroska {
 
     /// Takes the next element; `false` if it is damaged. Those that hold the blocks are only entered, so their lengths
     /// do not matter.
-    fn take_element(&mut self, timeline: &mut Timeline) -> Result<bool> {
+    fn take_element(&mut self, playout: &mut Playout) -> Result<bool> {
         let mut next = self.bytes.peek(HEADER_BYTES)?;
         let before = next.len();
         let Some((id, size)) = take_header(&mut next) else { return Ok(false) };
@@ -199,7 +206,7 @@ impl Matroska {
         }
         if id == EBML {
             // Another file has been joined on.
-            self.end_track(timeline);
+            self.end_track(playout);
         } else if !is_read && !PASSED_OVER.contains(&id) {
             return Ok(false);
         }
@@ -212,40 +219,59 @@ impl Matroska {
             return Ok(false);
         }
         let element = self.bytes.next(whole_bytes as usize)?;
-        self.take_body(id, &element[header_bytes..], timeline)
+        self.take_body(id, &element[header_bytes..], playout)
     }
 
-    fn take_body(&mut self, id: u64, mut body: &[u8], timeline: &mut Timeline) -> Result<bool> {
+    fn take_body(&mut self, id: u64, mut body: &[u8], playout: &mut Playout) -> Result<bool> {
         match (id, &mut self.track) {
             (INFO, _) => {
                 let scale =
-                    elements(body).find(|element| element.0 == TIMESTAMP_SCALE).and_then(|scale| whole(scale.1));
+                    elements(body).find(|element| element.0 == TIMESTAMP_SCALE).and_then(|scale| unsigned(scale.1));
                 self.tick_s = scale.map_or(USUAL_TICK_S, |nanoseconds| 1e-9 * nanoseconds as f64);
             }
-            (TRACKS, None) => match self.sound_track(body, timeline) {
-                Err(_) if timeline.layout().is_some() => timeline.remarks.unreadable_part(),
+            (TRACKS, None) => match self.sound_track(body, playout) {
+                Err(_) if playout.layout().is_some() => playout.remarks.unreadable_part(),
                 track => self.track = Some(track?),
             },
-            (TIMESTAMP, _) => self.cluster_ticks = whole(body).unwrap_or(0),
+            (TIMESTAMP, _) => self.cluster_ticks = self.believed_ticks(unsigned(body).unwrap_or(0))?,
             (BLOCK | SIMPLE_BLOCK, Some((number, track))) => {
                 if take_number(&mut body).is_some_and(|(marked, marker)| marked - marker != *number) {
                     return Ok(true);
                 }
                 let Some(block) = Block::parse(body) else { return Ok(false) };
                 let mut start_s = Some((self.cluster_ticks as f64 + f64::from(block.offset_ticks)) * self.tick_s);
-                block.packets.iter().for_each(|packet| track.take(packet, start_s.take(), 0, timeline));
+                block.packets.iter().for_each(|packet| track.take(packet, start_s.take(), 0, playout));
             }
+            (BLOCK | SIMPLE_BLOCK, None) => playout.remarks.unreadable_part(),
             _ => {}
         }
         Ok(true)
     }
 
-    fn sound_track(&self, tracks: &[u8], timeline: &Timeline) -> Result<(u64, Track)> {
+    /// A cluster's time stamp. One that jumps ahead of the next cluster's has a wrong bit, and the sound just goes on.
+    fn believed_ticks(&mut self, ticks: u64) -> Result<u64> {
+        /// Only a jump is worth waiting for the next cluster, which comes within so many bytes.
+        const LEAST_JUMP_S: f64 = 0.25;
+        const REACH_BYTES: usize = 1 << 20;
+        let end_s = self.track.as_ref().and_then(|(_, track)| track.end_s());
+        let Some(end_s) = end_s.filter(|end_s| ticks as f64 * self.tick_s > end_s + LEAST_JUMP_S) else {
+            return Ok(ticks);
+        };
+        let ahead = self.bytes.peek(REACH_BYTES)?;
+        let next_ticks = find(ahead, &CLUSTER.to_be_bytes()[4..]).and_then(|at| {
+            let mut cluster = &ahead[at..];
+            take_header(&mut cluster)?;
+            unsigned(elements(cluster).find(|element| element.0 == TIMESTAMP)?.1)
+        });
+        Ok(if next_ticks.is_some_and(|next| next < ticks) { (end_s / self.tick_s).round() as u64 } else { ticks })
+    }
+
+    fn sound_track(&self, tracks: &[u8], playout: &Playout) -> Result<(u64, Track)> {
         let entries = elements(tracks).filter(|element| element.0 == TRACK_ENTRY);
         let mut entries = entries.filter_map(|(_, body)| Entry::of(body));
         let entry = entries.next().ok_or(Error::input("it has no sound track"))?;
         if entries.next().is_some() {
-            timeline.remarks.other_tracks();
+            playout.remarks.other_tracks();
         }
         let track = Track::new(Codec::new(&entry.parameters()?)?, self.tick_s, entry.priming());
         Ok((entry.number(TRACK_NUMBER).unwrap_or(1), track))
@@ -253,29 +279,31 @@ impl Matroska {
 
     /// Passes over damage, up to the next cluster or file, whose time is known.
     fn resume(&mut self) -> Result<()> {
-        self.track.iter_mut().for_each(|(_, track)| track.note_damage(0.0));
+        if let Some((_, track)) = &mut self.track {
+            track.note_damage(0.0);
+        }
         let is_landmark = |next: &[u8]| Order::Big.field(next, 0, 4).is_some_and(|id| id == CLUSTER || id == EBML);
         while self.bytes.skip(1)? == 1 && !is_landmark(self.bytes.peek(4)?) {}
         Ok(())
     }
 
-    fn end_track(&mut self, timeline: &mut Timeline) {
+    fn end_track(&mut self, playout: &mut Playout) {
         if let Some((_, mut track)) = self.track.take() {
-            track.flush(timeline);
+            track.flush(playout);
             if track.is_damaged {
-                timeline.remark_on_cut();
+                playout.remark_on_cut();
             }
         }
     }
 }
 
 impl Packets for Matroska {
-    fn step(&mut self, timeline: &mut Timeline) -> Result<bool> {
+    fn step(&mut self, playout: &mut Playout) -> Result<bool> {
         if self.bytes.peek(1)?.is_empty() {
-            self.end_track(timeline);
+            self.end_track(playout);
             return Ok(false);
         }
-        if !self.take_element(timeline)? {
+        if !self.take_element(playout)? {
             self.resume()?;
         }
         Ok(true)

@@ -1,4 +1,4 @@
-//! Compressed audio. A reader finds the packets, a codec decodes them, and the time line keeps them in place.
+//! Compressed audio. A reader finds the packets, a codec decodes them, and the play-out keeps them in place.
 
 pub(super) mod adpcm;
 mod codec;
@@ -7,10 +7,11 @@ mod flac;
 pub(super) mod matroska;
 mod mp4;
 pub(super) mod mpeg;
+mod mpeg_header;
 pub(super) mod ogg;
-mod parts;
+mod playout;
+mod slice;
 mod stamped;
-mod timeline;
 
 pub(crate) use codec::is_decoding;
 
@@ -19,22 +20,22 @@ use super::{
     remarks::Remarks,
 };
 use crate::base::error::{Error, Result};
-use timeline::{Packets, Timeline};
+use playout::{Packets, Playout};
 
 /// The remedy for anything that is not read.
 pub(super) const CONVERT: &str = "convert it: ffmpeg -i FILE out.wav";
 
 struct Coded<P> {
     packets: P,
-    timeline: Timeline,
+    playout: Playout,
     has_ended: bool,
 }
 
 impl<P: Packets> Coded<P> {
     fn step(&mut self) -> Result<()> {
-        self.has_ended = !self.packets.step(&mut self.timeline)?;
+        self.has_ended = !self.packets.step(&mut self.playout)?;
         if self.has_ended {
-            self.timeline.finish();
+            self.playout.finish();
         }
         Ok(())
     }
@@ -42,7 +43,7 @@ impl<P: Packets> Coded<P> {
 
 impl<P: Packets> Frames for Coded<P> {
     fn read(&mut self, out: &mut Vec<f32>) -> Result<bool> {
-        while !self.timeline.give(out) {
+        while !self.playout.give(out) {
             if self.has_ended {
                 return Ok(false);
             }
@@ -54,9 +55,9 @@ impl<P: Packets> Frames for Coded<P> {
 
 /// Decodes up to the first samples, which give the rate and the channels.
 pub(super) fn open(packets: impl Packets + 'static, format: &str, remarks: &Remarks) -> Result<Opened> {
-    let mut coded = Coded { packets, timeline: Timeline::new(remarks), has_ended: false };
+    let mut coded = Coded { packets, playout: Playout::new(remarks), has_ended: false };
     loop {
-        if let Some(layout) = coded.timeline.layout() {
+        if let Some(layout) = coded.playout.layout() {
             return Ok(Opened { frames: Box::new(coded), layout });
         }
         if coded.has_ended {

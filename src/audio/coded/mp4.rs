@@ -1,11 +1,11 @@
 //! What symphonia's MP4 reader leaves out: where a file ends, and how much of a track comes before the recording.
 
 use super::{
-    parts::{First, Part},
+    slice::{FileSlice, Member},
     stamped::Priming,
 };
 use crate::{
-    audio::bytes::{Order, find},
+    audio::fields::{Order, find},
     base::error::{Error, Result},
 };
 
@@ -22,7 +22,7 @@ struct TopBox {
     end: u64,
 }
 
-fn top_boxes(file: &Part) -> impl Iterator<Item = TopBox> {
+fn top_boxes(file: &FileSlice) -> impl Iterator<Item = TopBox> {
     let box_at = |start: u64| {
         let header = file.bytes_at(start, 2 * HEADER_BYTES).ok()?;
         let (name, body_at, size) = box_header(&header)?;
@@ -31,29 +31,35 @@ fn top_boxes(file: &Part) -> impl Iterator<Item = TopBox> {
     std::iter::successors(box_at(0), move |last| box_at(last.end))
 }
 
-pub(super) fn first(file: &Part) -> Result<First> {
+pub(super) fn first_member(file: &FileSlice) -> Result<Member> {
     let mut stated_end = file.length();
     for one in top_boxes(file) {
         if one.start > 0 && &one.name == b"ftyp" {
-            return Ok(First { part: file.within(0..one.start), end: one.start, is_cut: false });
+            return Ok(Member { slice: file.within(0..one.start), end: one.start, is_cut: false });
         }
         // The reader gives up on samples whose box is longer than the file, so it is told that the file is whole.
         if [b"mdat", b"moof"].contains(&&one.name) {
             stated_end = stated_end.max(one.end);
         }
     }
-    Ok(First { part: file.within(0..stated_end), end: file.length(), is_cut: stated_end > file.length() })
+    Ok(Member { slice: file.within(0..stated_end), end: file.length(), is_cut: stated_end > file.length() })
 }
 
-pub(super) fn has_index(file: &Part) -> bool {
+pub(super) fn has_index(file: &FileSlice) -> bool {
     top_boxes(file).any(|one| &one.name == b"moov")
+}
+
+/// The bytes of samples in a file that is written in fragments, or else zero.
+pub(super) fn fragment_bytes(file: &FileSlice) -> u64 {
+    let is_fragmented = top_boxes(file).any(|one| &one.name == b"moof");
+    top_boxes(file).filter(|one| is_fragmented && &one.name == b"mdat").map(|one| one.end - one.body_start).sum()
 }
 
 /// The `moov` box, which describes the tracks.
 pub(super) struct Index(Vec<u8>);
 
 impl Index {
-    pub(super) fn read(file: &Part) -> Result<Self> {
+    pub(super) fn read(file: &FileSlice) -> Result<Self> {
         let index = top_boxes(file).find(|one| &one.name == b"moov");
         let index = index.ok_or(Error::input("no index"))?;
         file.bytes_at(index.body_start, (index.end - index.body_start).min(MAX_INDEX_BYTES)).map(Self)
@@ -132,7 +138,7 @@ mod tests {
 
     fn priming(in_index: &[&[u8]], track_id: u32) -> Option<Priming> {
         let file = [boxed(b"ftyp", &[b"M4A "]), boxed(b"mdat", &[&[7; 99]]), boxed(b"moov", in_index)].concat();
-        let file = Part::whole(crate::audio::bytes::Bytes::new(std::io::Cursor::new(file), None), None).unwrap();
+        let file = FileSlice::whole(crate::audio::bytes::Bytes::new(std::io::Cursor::new(file), None), None).unwrap();
         Index::read(&file).unwrap().priming(track_id, 0.125)
     }
 

@@ -5,12 +5,13 @@
 
 use super::{
     codec::{Audio, Codec, opus_priming_frames},
-    timeline::{Packets, Timeline},
+    playout::{Packets, Playout},
 };
 use crate::{
-    audio::bytes::{Bytes, Order},
+    audio::{bytes::Bytes, fields::Order, tags},
     base::error::{Error, Result},
 };
+use std::collections::BTreeSet;
 use symphonia::core::{
     checksum::Crc32,
     codecs::audio::{
@@ -34,6 +35,9 @@ const LAST: u8 = 4;
 /// Muxers that work from rounded times miss a granule position by less than this.
 const ROUNDING_FRAMES: u64 = 480;
 
+/// With more pages than this missing before any audio, it is a broadcast that was joined in progress.
+const MOST_LOST_FIRST_PAGES: u64 = 4;
+
 struct Page {
     flags: u8,
     granule: u64,
@@ -44,7 +48,7 @@ struct Page {
 }
 
 impl Page {
-    /// Takes the page that comes next, if a whole and sound one does.
+    /// Takes the page that comes next, if a whole and valid one does.
     fn take(bytes: &mut Bytes) -> Result<Option<Self>> {
         let header = bytes.peek(HEADER_BYTES)?;
         if header.len() < HEADER_BYTES || !header.starts_with(b"OggS") {
@@ -167,10 +171,16 @@ impl Stream {
         Ok(decoded)
     }
 
-    fn take(&mut self, page: &Page, timeline: &mut Timeline) -> Result<()> {
-        if page.sequence != self.next_sequence {
+    fn take(&mut self, page: &Page, playout: &mut Playout) -> Result<()> {
+        if self.codec.is_none() && page.sequence > self.next_sequence + MOST_LOST_FIRST_PAGES {
+            playout.remarks.damage("the sound starts part of the way into its stream; times count from there");
+            playout.drop_priming(0);
+            self.open_packet = None;
+        } else if page.sequence != self.next_sequence {
             (self.open_packet, self.is_broken) = (None, true);
-            self.codec.iter_mut().for_each(Codec::reset);
+            if let Some(codec) = &mut self.codec {
+                codec.reset();
+            }
         }
         (self.next_sequence, self.has_ended) = (page.sequence + 1, page.flags & LAST != 0);
         let decoded = self.decode(page)?;
@@ -181,21 +191,21 @@ impl Stream {
         let due_frames = page.granule.saturating_sub(self.granule.replace(page.granule).unwrap_or(origin));
         let lost_frames = due_frames.saturating_sub(frames);
         if was_broken || lost_frames > ROUNDING_FRAMES {
-            timeline.lose(lost_frames.max(1), codec.settling_frames());
+            playout.lose(lost_frames.max(1), codec.settling_frames());
         }
         // The last page's position cuts off the encoder's padding.
         let mut wanted_frames = if self.has_ended && !was_broken { due_frames } else { frames };
         for mut audio in decoded {
             audio.truncate(wanted_frames);
             wanted_frames -= audio.frames();
-            timeline.push(audio);
+            playout.push(audio);
         }
         Ok(())
     }
 
-    fn remark_if_cut(&self, timeline: &Timeline) {
+    fn remark_if_cut(&self, playout: &Playout) {
         if !self.has_ended || self.is_broken {
-            timeline.remark_on_cut();
+            playout.remark_on_cut();
         }
     }
 }
@@ -203,48 +213,69 @@ impl Stream {
 pub(in crate::audio) struct Ogg {
     bytes: Bytes,
     stream: Option<Stream>,
+    /// The streams whose first page has been seen, such as video.
+    begun: BTreeSet<u64>,
 }
 
 impl Ogg {
     pub(in crate::audio) fn new(bytes: Bytes) -> Self {
-        Self { bytes, stream: None }
+        Self { bytes, stream: None, begun: BTreeSet::new() }
     }
 
-    fn begin(&mut self, first: &Page, codec: AudioCodecId, timeline: &mut Timeline) {
+    /// The next valid page. What is lost before it shows in its number; what is lost after the last is told here.
+    fn next_page(&mut self, playout: &Playout) -> Result<Option<Page>> {
+        let mut stray_bytes = 0;
+        while tags::skip(&mut self.bytes, &playout.remarks)? {}
+        self.bytes.skip_zeros()?;
+        loop {
+            if let Some(page) = Page::take(&mut self.bytes)? {
+                return Ok(Some(page));
+            }
+            if self.bytes.skip(1)? == 0 {
+                break;
+            }
+            stray_bytes += 1;
+        }
+        if stray_bytes > 0 && self.stream.as_ref().is_some_and(|stream| stream.has_ended) {
+            playout.remarks.damage(format!("the last {stray_bytes} bytes are no Ogg page, and were not read"));
+        }
+        Ok(None)
+    }
+
+    fn begin(&mut self, first: &Page, codec: AudioCodecId, playout: &mut Playout) {
         match &self.stream {
             // Streams that run side by side all begin before any has audio.
             Some(stream) if stream.codec.is_none() && !stream.has_ended => {
-                return timeline.remarks.other_tracks();
+                return playout.remarks.other_tracks();
             }
-            Some(stream) => stream.remark_if_cut(timeline),
+            Some(stream) => stream.remark_if_cut(playout),
             None => {}
         }
-        timeline.drop_priming(opus_priming_frames(&first.body).unwrap_or(0));
+        playout.drop_priming(opus_priming_frames(&first.body).unwrap_or(0));
         self.stream = Some(Stream::new(first, codec));
     }
 }
 
 impl Packets for Ogg {
-    fn step(&mut self, timeline: &mut Timeline) -> Result<bool> {
-        let page = loop {
-            if let Some(page) = Page::take(&mut self.bytes)? {
-                break page;
-            }
-            if self.bytes.skip(1)? == 0 {
-                let stream = self.stream.as_ref().ok_or(Error::input("no Vorbis, Opus or FLAC header"))?;
-                stream.remark_if_cut(timeline);
-                return Ok(false);
-            }
+    fn step(&mut self, playout: &mut Playout) -> Result<bool> {
+        let Some(page) = self.next_page(playout)? else {
+            self.stream.as_ref().ok_or(Error::input("no Vorbis, Opus or FLAC header"))?.remark_if_cut(playout);
+            return Ok(false);
         };
+        if page.flags & FIRST != 0 {
+            self.begun.insert(page.serial);
+        }
         match (page.begins(), &mut self.stream) {
-            (Some(codec), _) => self.begin(&page, codec, timeline),
-            (None, Some(stream)) if stream.serial == page.serial => match stream.take(&page, timeline) {
-                Err(_) if timeline.layout().is_some() => timeline.remarks.unreadable_part(),
-                outcome => outcome?,
-            },
-            (None, Some(stream)) if stream.has_ended && page.flags & FIRST == 0 && page.granule == 0 => {
-                timeline.remarks.unreadable_part();
+            (Some(codec), _) => self.begin(&page, codec, playout),
+            // A joined copy of a file has the same serial number.
+            (None, Some(stream)) if stream.serial == page.serial && !stream.has_ended => {
+                match stream.take(&page, playout) {
+                    Err(_) if playout.layout().is_some() => playout.remarks.unreadable_part(),
+                    outcome => outcome?,
+                }
             }
+            (None, Some(stream)) if stream.serial == page.serial => playout.remarks.unreadable_part(),
+            (None, _) if !self.begun.contains(&page.serial) => playout.remarks.unreadable_part(),
             (None, _) => {}
         }
         Ok(true)

@@ -2,7 +2,7 @@
 
 use super::{
     codec::{Audio, Codec},
-    timeline::Timeline,
+    playout::Playout,
 };
 use std::collections::VecDeque;
 
@@ -33,8 +33,12 @@ pub(super) struct Track {
     tick_s: f64,
     priming: Option<Priming>,
     waiting: VecDeque<Waiting>,
-    /// The stamp that the next packet on the time line should have. If it is not set, the first packet sets it.
+    /// The stamp that the next packet in the play-out should have. If it is not set, the first packet sets it.
     pub due_s: Option<f64>,
+    /// Its stamps count samples, and come from no clock.
+    pub is_exact: bool,
+    /// How far they have run back. A jump forward that follows only undoes that.
+    run_back_s: f64,
     longest_frames: u64,
     /// Something has been lost since the last packet that could be decoded.
     pub is_damaged: bool,
@@ -42,13 +46,22 @@ pub(super) struct Track {
 
 impl Track {
     pub(super) fn new(codec: Codec, tick_s: f64, priming: Option<Priming>) -> Self {
-        Self { codec, tick_s, priming, waiting: VecDeque::new(), due_s: None, longest_frames: 0, is_damaged: false }
+        Self {
+            codec,
+            tick_s,
+            priming,
+            waiting: VecDeque::new(),
+            due_s: None,
+            is_exact: false,
+            run_back_s: 0.0,
+            longest_frames: 0,
+            is_damaged: false,
+        }
     }
 
     /// Decodes a packet of so many frames, if that is known. One with no stamp follows straight on from the last.
-    pub(super) fn take(&mut self, data: &[u8], start_s: Option<f64>, frames: u64, timeline: &mut Timeline) {
-        let last_end_s = self.waiting.back().map(|last| last.start_s + last.audio.length_s());
-        let start_s = start_s.or(last_end_s).or(self.due_s).unwrap_or(0.0);
+    pub(super) fn take(&mut self, data: &[u8], start_s: Option<f64>, frames: u64, playout: &mut Playout) {
+        let start_s = start_s.or(self.end_s()).unwrap_or(0.0);
         match self.codec.decode(data, frames) {
             Some(audio) if audio.samples.is_empty() => {}
             Some(audio) => {
@@ -62,8 +75,13 @@ impl Track {
             None => self.note_damage(start_s),
         }
         while self.waiting.len() > CONFIRMING_PACKETS {
-            self.place_first(timeline);
+            self.place_first(playout);
         }
+    }
+
+    /// The stamp at which the last packet ends.
+    pub(super) fn end_s(&self) -> Option<f64> {
+        self.waiting.back().map(|last| last.start_s + last.audio.length_s()).or(self.due_s)
     }
 
     /// Packets have been lost. If they were the very first, they began at `start_s`.
@@ -76,9 +94,9 @@ impl Track {
     }
 
     /// For the end of the track.
-    pub(super) fn flush(&mut self, timeline: &mut Timeline) {
+    pub(super) fn flush(&mut self, playout: &mut Playout) {
         while !self.waiting.is_empty() {
-            self.place_first(timeline);
+            self.place_first(playout);
         }
     }
 
@@ -92,36 +110,48 @@ impl Track {
         least_s.max(0.0) + most_s.min(0.0)
     }
 
-    /// Moves the first waiting packet to the time line, after silence for any that are missing before it.
-    fn place_first(&mut self, timeline: &mut Timeline) {
+    /// Moves the first waiting packet to the play-out, after silence for any that are missing before it.
+    fn place_first(&mut self, playout: &mut Playout) {
         let Some(first) = self.waiting.front() else { return };
         let (rate_hz, due_s) = (f64::from(first.audio.shape.rate_hz), self.due_s.unwrap_or(first.start_s));
         let late_s = self.lateness_s(due_s);
-        let late_packets = late_s * rate_hz / self.longest_frames as f64;
-        if late_packets > STEADY_PACKETS.end || first.follows_damage {
+        let drift_s = if self.is_exact { 1.0 } else { self.longest_frames as f64 } / rate_hz;
+        if late_s > STEADY_PACKETS.end * drift_s || first.follows_damage {
+            let lost_s = late_s - std::mem::take(&mut self.run_back_s);
             // Stamps that are coarser than the samples can only count whole packets.
             let step = if (self.tick_s * rate_hz).round() > 1.0 { first.audio.frames() as f64 } else { 1.0 };
-            let lost_frames = ((late_s * rate_hz / step).round() * step).max(1.0);
-            timeline.lose(lost_frames as u64, self.codec.settling_frames());
-        } else if late_packets < STEADY_PACKETS.start {
-            timeline.remarks.damage(format!("the time stamps run back at {:.2} s", timeline.length_s()));
+            let lost_frames = ((lost_s * rate_hz / step).round() * step).max(f64::from(first.follows_damage)) as u64;
+            if lost_frames > 0 {
+                playout.lose(lost_frames, self.codec.settling_frames());
+            }
+        } else if late_s < STEADY_PACKETS.start * drift_s {
+            self.run_back_s -= late_s;
+            playout.remarks.damage(format!(
+                "the time stamps run back by {:.2} s at {:.2} s; later times may be late by that much",
+                -late_s,
+                playout.length_s()
+            ));
         }
         self.due_s = Some(due_s + late_s + first.audio.length_s());
-        self.priming.take().into_iter().for_each(|priming| drop_priming(priming, rate_hz, timeline));
-        self.waiting.pop_front().into_iter().for_each(|first| timeline.push(first.audio));
+        if let Some(priming) = self.priming.take() {
+            drop_priming(priming, rate_hz, playout);
+        }
+        if let Some(first) = self.waiting.pop_front() {
+            playout.push(first.audio);
+        }
     }
 }
 
-fn drop_priming(priming: Priming, rate_hz: f64, timeline: &mut Timeline) {
+fn drop_priming(priming: Priming, rate_hz: f64, playout: &mut Playout) {
     let frames = match priming {
         Priming::Seconds(seconds) => (seconds * rate_hz).round() as u64,
         Priming::Frames(frames) => frames,
     };
     if frames > MOST_PRIMING_FRAMES {
         let hidden_s = frames as f64 / rate_hz;
-        timeline
+        playout
             .remarks
             .damage(format!("the file has been trimmed to hide its first {hidden_s:.2} s, which were not read"));
     }
-    timeline.drop_priming(frames);
+    playout.drop_priming(frames);
 }

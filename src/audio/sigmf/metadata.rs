@@ -30,6 +30,10 @@ pub(super) struct Segment {
     pub header_bytes: u64,
     /// The frames that the receiver dropped before it.
     pub lost_frames: u64,
+    /// How far its samples are to be moved up, for `centre_hz` to be true of them.
+    pub shift_hz: f64,
+    /// Its date, in seconds from 1970.
+    date_s: Option<f64>,
     pub centre_hz: Option<f64>,
 }
 
@@ -51,6 +55,31 @@ fn count(object: &Value, key: &str) -> Result<Option<u64>> {
 }
 
 impl Metadata {
+    /// Undoes small changes of frequency, as a receiver makes to follow drift, so that a station stays whole across them.
+    pub(super) fn steady_tuning(&mut self, rate_hz: f64) {
+        /// What this moves round the band's edge lay on the slope of the receiver's filter.
+        const MOST_SHARE: f64 = 0.02;
+        let mut held_hz = None;
+        for segment in self.segments.iter_mut().filter(|_| self.iq) {
+            match segment.centre_hz.zip(held_hz).map(|(own_hz, held_hz): (f64, f64)| own_hz - held_hz) {
+                Some(shift_hz) if shift_hz.abs() <= MOST_SHARE * rate_hz => {
+                    (segment.centre_hz, segment.shift_hz) = (held_hz, shift_hz)
+                }
+                _ => held_hz = segment.centre_hz,
+            }
+        }
+    }
+
+    /// How long recording stopped before a segment on the same frequency, where their dates show that it did.
+    pub(super) fn pause_before_s(&self, index: usize, rate_hz: f64) -> Option<f64> {
+        /// Dates come from a computer's clock, and may be cut to whole seconds.
+        const LEAST_S: f64 = 0.2;
+        let (before, own) = (self.segments[index.checked_sub(1)?], self.segments[index]);
+        let pause_s = own.date_s? - before.date_s? - (own.first_frame - before.first_frame) as f64 / rate_hz;
+        let rounding_s = if own.date_s?.fract() == 0.0 && before.date_s?.fract() == 0.0 { 1.0 } else { 0.0 };
+        (pause_s > LEAST_S + rounding_s && own.centre_hz == before.centre_hz).then_some(pause_s)
+    }
+
     pub(super) fn parse(text: &str) -> Result<Self> {
         let document: Value =
             serde_json::from_str(text).map_err(|cause| invalid(&format!("is not valid JSON ({cause})")))?;
@@ -124,6 +153,11 @@ fn segments(captures: &[Value], offset: u64) -> Result<(u64, Vec<Segment>)> {
             first_frame: start - first_index,
             header_bytes: count(capture, "core:header_bytes")?.unwrap_or(0),
             lost_frames: lost_frames.unwrap_or(0),
+            shift_hz: 0.0,
+            date_s: capture["core:datetime"]
+                .as_str()
+                .and_then(|date| date.parse::<jiff::Timestamp>().ok())
+                .map(|date| date.as_duration().as_secs_f64()),
             centre_hz: capture["core:frequency"].as_f64().or(segments.last().and_then(|last| last.centre_hz)),
         });
     }

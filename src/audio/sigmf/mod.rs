@@ -4,17 +4,20 @@ mod archive;
 mod metadata;
 mod paths;
 
-pub(super) use paths::{is_archive, is_metadata, is_sigmf};
+pub(super) use paths::{is_archive, is_metadata, is_packed, is_sigmf};
 
 use super::{
     bytes::Bytes,
-    frames::{Capture, Frames, Layout, Opened},
-    pcm::{PcmFrames, READ_BYTES},
-    remarks::{self, Remarks},
+    frames::{BLOCK_FRAMES, Capture, Frames, Layout, Opened},
+    pcm::PcmFrames,
+    remarks::Remarks,
 };
-use crate::base::{
-    error::{Error, Result},
-    text,
+use crate::{
+    base::{
+        error::{Error, Result},
+        text,
+    },
+    dsp::{Complex32, narrow, turn},
 };
 use metadata::{Metadata, Segment};
 use std::{
@@ -54,7 +57,7 @@ pub(super) fn open(path: &Path, rate_hz: Option<f64>, remarks: &Remarks) -> Resu
     let data_path = paths::data_path(&metadata_path, metadata.dataset.as_deref());
     let bytes =
         Bytes::open(&data_path).map_err(|error| error.about(format!("its samples, {}", data_path.display())))?;
-    of_samples(&metadata, bytes, rate_hz, remarks)
+    of_samples(metadata, bytes, rate_hz, remarks)
 }
 
 fn of_member(member: &archive::Member, mut archive: Bytes, rate_hz: Option<f64>, remarks: &Remarks) -> Result<Opened> {
@@ -65,17 +68,28 @@ fn of_member(member: &archive::Member, mut archive: Bytes, rate_hz: Option<f64>,
         remarks.damage("the archive is cut short; what is there was read");
     }
     let bytes = Bytes::new(archive.take(held_bytes), Some(held_bytes));
-    of_samples(&Metadata::parse(&member.metadata_text)?, bytes, rate_hz, remarks)
+    of_samples(Metadata::parse(&member.metadata_text)?, bytes, rate_hz, remarks)
 }
 
-fn of_samples(metadata: &Metadata, bytes: Bytes, rate_hz: Option<f64>, remarks: &Remarks) -> Result<Opened> {
+fn of_samples(mut metadata: Metadata, bytes: Bytes, rate_hz: Option<f64>, remarks: &Remarks) -> Result<Opened> {
     let rate_hz = rate_hz.or(metadata.rate_hz);
     let rate_hz = rate_hz.ok_or_else(|| Error::usage("does not state its sample rate; give it with --rate"))?;
     let mut layout = Layout { iq: Some(metadata.iq), ..Layout::new(rate_hz, metadata.channels) };
     layout.check()?;
-    let mut silent_frames = 0;
-    for segment in &metadata.segments {
-        silent_frames += remarks::silence_frames(segment.lost_frames, rate_hz);
+    metadata.steady_tuning(rate_hz);
+    let (mut segments, mut silent_frames) = (VecDeque::new(), 0);
+    for (index, mut segment) in metadata.segments.iter().copied().enumerate() {
+        let at_frame = segment.first_frame.saturating_add(silent_frames);
+        if segment.lost_frames > 0 {
+            segment.lost_frames = remarks.gap(at_frame, segment.lost_frames, rate_hz);
+        } else if let Some(pause_s) = metadata.pause_before_s(index, rate_hz) {
+            remarks.damage(format!(
+                "by the dates of its captures, the recording pauses for {pause_s:.1} s at {:.2} s; that is not counted in later times",
+                at_frame as f64 / rate_hz
+            ));
+        }
+        silent_frames += segment.lost_frames;
+        segments.push_back(segment);
         layout.captures.push(Capture {
             first_frame: segment.first_frame.saturating_add(silent_frames),
             sample_index: metadata.first_index + segment.first_frame,
@@ -86,11 +100,13 @@ fn of_samples(metadata: &Metadata, bytes: Bytes, rate_hz: Option<f64>, remarks: 
     let bytes = Bytes::new(bytes.take(length.unwrap_or(u64::MAX)), length);
     let frames = Segments {
         samples: PcmFrames::new(bytes.take(0), metadata.encoding, layout.channels, remarks),
-        segments: metadata.segments.iter().copied().collect(),
+        segments,
         frame_bytes: (metadata.encoding.bytes * layout.channels) as u64,
-        layout: Layout::new(rate_hz, layout.channels),
+        channels: layout.channels,
         silence_due: 0,
-        given: 0,
+        rate_hz,
+        shift_hz: 0.0,
+        cycles: 0.0,
         remarks: remarks.clone(),
     };
     Ok(Opened { frames: Box::new(frames), layout })
@@ -100,24 +116,32 @@ fn of_samples(metadata: &Metadata, bytes: Bytes, rate_hz: Option<f64>, remarks: 
 struct Segments {
     /// Limited to the current segment.
     samples: PcmFrames<Take<Bytes>>,
-    /// Those not yet begun.
+    /// Those not yet begun, each with the silence that stands for its lost frames.
     segments: VecDeque<Segment>,
     frame_bytes: u64,
-    layout: Layout,
+    channels: usize,
     /// In frames.
     silence_due: u64,
-    given: u64,
+    rate_hz: f64,
+    /// How far the current segment is moved, and the phase of that.
+    shift_hz: f64,
+    cycles: f64,
     remarks: Remarks,
 }
 
 impl Segments {
+    fn shift(&mut self, pairs: &mut [f32]) {
+        for sample in bytemuck::cast_slice_mut::<f32, Complex32>(pairs) {
+            *sample *= narrow(turn(self.cycles));
+            self.cycles = (self.cycles + self.shift_hz / self.rate_hz).fract();
+        }
+    }
+
     fn begin(&mut self, segment: Segment) -> Result<()> {
         self.samples.source.get_mut().skip(segment.header_bytes)?;
         let frames = self.segments.front().map_or(u64::MAX, |next| next.first_frame - segment.first_frame);
         self.samples.source.set_limit(frames.saturating_mul(self.frame_bytes));
-        if segment.lost_frames > 0 {
-            self.silence_due = self.remarks.gap(self.given, segment.lost_frames, self.layout.rate_hz);
-        }
+        (self.silence_due, self.shift_hz) = (segment.lost_frames, segment.shift_hz);
         Ok(())
     }
 }
@@ -133,10 +157,12 @@ impl Frames for Segments {
             }
             self.begin(segment)?;
         }
-        let silent_frames = self.silence_due.min(READ_BYTES as u64);
-        out.resize(out.len() + silent_frames as usize * self.layout.channels, 0.0);
+        let silent_frames = self.silence_due.min(BLOCK_FRAMES as u64);
+        out.resize(out.len() + silent_frames as usize * self.channels, 0.0);
         self.silence_due -= silent_frames;
-        self.given += ((out.len() - from) / self.layout.channels) as u64;
+        if self.shift_hz != 0.0 || self.cycles != 0.0 {
+            self.shift(&mut out[from..]);
+        }
         Ok(true)
     }
 }
@@ -149,7 +175,7 @@ pub(crate) fn parse_any(bytes: &[u8]) {
         (Remarks::default(), || Bytes::new(std::io::Cursor::new(bytes.to_vec()), Some(bytes.len() as u64)));
     let as_archive =
         archive::member(std::io::Cursor::new(bytes)).and_then(|one| of_member(&one, source(), None, &remarks));
-    let as_metadata = Metadata::parse(&text::decode(bytes)).and_then(|one| of_samples(&one, source(), None, &remarks));
+    let as_metadata = Metadata::parse(&text::decode(bytes)).and_then(|one| of_samples(one, source(), None, &remarks));
     for mut opened in [as_archive, as_metadata].into_iter().flatten() {
         let _ = (0..MOST_BLOCKS).all(|_| opened.frames.read(&mut Vec::new()).unwrap_or(false));
     }

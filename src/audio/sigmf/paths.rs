@@ -11,6 +11,11 @@ pub(in crate::audio) fn is_archive(path: &Path) -> bool {
     extension(path) == "sigmf"
 }
 
+/// Whether it is a compressed archive, such as `x.sigmf.gz`.
+pub(in crate::audio) fn is_packed(path: &Path) -> bool {
+    ["gz", "xz", "zip"].contains(&&*extension(path)) && is_archive(&path.with_extension(""))
+}
+
 /// Whether it is an archive, or either half of a recording.
 pub(in crate::audio) fn is_sigmf(path: &Path) -> bool {
     is_metadata(path) || is_archive(path) || extension(path) == "sigmf-data"

@@ -16,6 +16,8 @@ use std::path::PathBuf;
 
 /// Long enough for a tank 10 Hz wide to ring down by 80 dB.
 const RINGING_S: f64 = 1.0;
+/// A filter of this many taps either side costs little. A longer one is made only if the network rings for so long.
+const CHEAP_TAPS: f64 = 200_000.0;
 
 /// Pass a recording through a filter
 ///
@@ -54,7 +56,8 @@ impl Apply {
         let (rate_hz, solver) = (recording.rate_hz(), Solver::new(&netlist));
         let wav = WavOutput::create(&self.output, rate_hz, 1, self.bits)?;
         let response = solver.tabulated(0, rate_hz / 2.0, RINGING_S);
-        let mut fir = Fir::new(rate_hz, RINGING_S, |hz| response.gain(hz));
+        let reach_s = response.ringing_s().max(CHEAP_TAPS / rate_hz).min(RINGING_S);
+        let mut fir = Fir::new(rate_hz, reach_s, |hz| response.gain(hz));
         let filtered = Spool::loudest_channel(&mut recording)?.transformed(|block, last| {
             let mut out = Vec::new();
             fir.process(&block.iter().map(Complex32::from).collect::<Vec<_>>(), last, &mut out);

@@ -30,8 +30,6 @@ const LEAD_OUT_UNITS: f64 = 0.3;
 const SILENCE_REACH_UNITS: usize = 8;
 /// A sender whose phase jumps in this share of its characters makes the jumps itself.
 const MOST_BROKEN_SHARE: f64 = 0.5;
-/// One that is silent before this share of them turns its carrier off itself, as a textphone does.
-const MOST_CUT_SHARE: f64 = 0.25;
 
 struct Judge<'a> {
     mixed: &'a Mixed,
@@ -69,15 +67,6 @@ impl Judge<'_> {
         let heard_until_s = start_edge.checked_sub(1).map_or(f64::MIN, |before| keying.run_s(before).end);
         let ends_s = (0..SILENCE_REACH_UNITS).map(|back_units| start_s - back_units as f64 * keying.unit_s);
         ends_s.take_while(|&end_s| end_s > heard_until_s).any(|end_s| self.is_silent_before(end_s))
-    }
-
-    /// The characters that start straight out of a dropout, whose end may then pass for their start edge. A sender that
-    /// is silent before most of its characters has none.
-    fn cut_into(&self) -> Vec<usize> {
-        let characters = self.keying.characters();
-        let is_cut = |number: &usize| self.is_silent_before(self.keying.edges[characters[*number].start].time_s);
-        let cut: Vec<usize> = (0..characters.len()).filter(is_cut).collect();
-        if (cut.len() as f64) < MOST_CUT_SHARE * characters.len() as f64 { cut } else { Vec::new() }
     }
 
     fn hearing(&self, edges: &[Edge], confidence: f32) -> Hearing {
@@ -143,11 +132,11 @@ pub(super) fn judge(
             _ => {}
         }
     }
-    judge.cut_into().into_iter().for_each(|number| hearings[number] = Hearing::Faint);
     let blank = |((own, found), hearing): ((Range<usize>, &Character), Hearing)| Observed {
         start_s: found.start_s,
         hearing,
         follows_silence: judge.follows_silence(own.start),
+        starts_in_silence: judge.is_silent_before(keying.edges[own.start].time_s),
         ..Observed::default()
     };
     keying.characters().into_iter().zip(&burst.characters).zip(hearings).map(blank).collect()

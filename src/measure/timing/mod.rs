@@ -22,7 +22,7 @@ use super::{
     budget::{self, Shared},
     measurement::{EdgeMethod, EdgePosition, EdgeRecord},
     path::Path,
-    records::Observed,
+    records::{Hearing, Observed},
 };
 use crate::{base::quantity::Quantity, dsp::stats::quantile, telegraph::format::SignalFormat};
 use fit::{Rules, Timing};
@@ -83,7 +83,20 @@ pub(super) struct Distortion {
 }
 
 fn by_envelope(sampled: &[Observed], spared: &[Observed], unit_s: f64, setting: &Setting) -> Timing {
-    let timed = |is_sampled: bool| move |one: &Observed| Timed::new(one, is_sampled, unit_s);
+    /// A sender that is silent before this share of its characters turns its carrier off itself, as a textphone does.
+    const KEYED_CARRIER_SHARE: f64 = 0.25;
+    let from_silence = sampled.iter().filter(|one| one.starts_in_silence).count();
+    let are_dropouts = (from_silence as f64) < KEYED_CARRIER_SHARE * sampled.len() as f64;
+    let timed = |is_sampled: bool| {
+        move |one: &Observed| {
+            let timed = Timed::new(one, is_sampled, unit_s);
+            if one.starts_in_silence && are_dropouts {
+                Timed { hearing: Hearing::Faint, standing: Standing::Excused, ..timed }
+            } else {
+                timed
+            }
+        }
+    };
     let mut characters: Vec<Timed> = sampled.iter().map(timed(true)).chain(spared.iter().map(timed(false))).collect();
     characters.sort_by_key(|character| character.number);
     let rules = Rules {

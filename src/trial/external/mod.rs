@@ -56,11 +56,11 @@ pub(crate) struct External {
     folder: PathBuf,
     limit: Duration,
     /// The sample rate that it asks for.
-    rate_hz: Option<f64>,
+    pub rate_hz: Option<f64>,
 }
 
 impl External {
-    /// Reads `NAME=PROGRAM ARG...`. Quotes group words, and nothing else is special.
+    /// Reads `NAME=PROGRAM ARG...`. No shell sees it.
     pub(crate) fn parse(definition: &str, folder: &Path, limit_s: f64) -> Result<Self> {
         let wrong = |problem: &str| {
             Error::usage(format!(
@@ -110,6 +110,7 @@ impl External {
             .into_iter()
             .chain(numbers.map(|x| ((x * 1e4).round() / 1e4).to_string()))
             .collect();
+        // The path goes in last, in case it holds the name of another placeholder.
         let filled = |word: &String| {
             PLACEHOLDERS
                 .iter()
@@ -167,7 +168,10 @@ impl External {
             let waited = family.0.wait_timeout(POLL_PERIOD);
             match waited.map_err(|cause| crashed(format!("it could not be waited for ({cause})")))? {
                 _ if outputs.iter().any(is_too_long) => {
-                    return Err(crashed("it printed over 16 MiB, and was stopped".into()));
+                    return Err(Failure {
+                        kind: FailureKind::Overran,
+                        message: "it printed over 16 MiB, and was stopped".into(),
+                    });
                 }
                 Some(status) => break status,
                 None if began.elapsed() > self.limit => {

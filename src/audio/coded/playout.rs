@@ -3,19 +3,19 @@
 
 use super::codec::{Audio, Shape};
 use crate::{
-    audio::{frames::Layout, remarks::Remarks},
+    audio::{
+        frames::{BLOCK_FRAMES, Layout},
+        remarks::Remarks,
+    },
     base::error::Result,
     dsp::resample::Converter,
 };
 use std::collections::VecDeque;
 
-/// Silence is given out this many frames at a time, so that a long gap takes no memory.
-const SILENT_BLOCK_FRAMES: u64 = 1 << 14;
-
 /// A format's reader.
 pub(in crate::audio) trait Packets: Send {
-    /// Decodes a little more onto the time line; `false` at the end.
-    fn step(&mut self, timeline: &mut Timeline) -> Result<bool>;
+    /// Decodes a little more into the play-out; `false` at the end.
+    fn step(&mut self, playout: &mut Playout) -> Result<bool>;
 }
 
 enum Stretch {
@@ -23,7 +23,7 @@ enum Stretch {
     Silence { shape: Shape, frames: u64 },
 }
 
-pub(in crate::audio) struct Timeline {
+pub(in crate::audio) struct Playout {
     pub(super) remarks: Remarks,
     /// That of the first sound. Whatever follows is brought to it.
     shape: Option<Shape>,
@@ -38,7 +38,7 @@ pub(in crate::audio) struct Timeline {
     converter: Option<Converter>,
 }
 
-impl Timeline {
+impl Playout {
     pub(super) fn new(remarks: &Remarks) -> Self {
         Self {
             remarks: remarks.clone(),
@@ -140,7 +140,7 @@ impl Timeline {
                 None => return false,
                 Some(Stretch::Sound(audio)) => audio,
                 Some(Stretch::Silence { shape, frames }) => {
-                    let now = frames.min(SILENT_BLOCK_FRAMES);
+                    let now = frames.min(BLOCK_FRAMES as u64);
                     if now < frames {
                         self.queue.push_front(Stretch::Silence { shape, frames: frames - now });
                     }

@@ -1,7 +1,7 @@
-//! A file that is read in any order, and the parts of it that are each a whole FLAC or MP4 file.
+//! A file that is read in any order, and the slices of it that are each a whole FLAC or MP4 file.
 
 use crate::{
-    audio::bytes::{Bytes, find},
+    audio::bytes::Bytes,
     base::error::{Error, Result},
 };
 use std::{
@@ -15,19 +15,19 @@ use symphonia::core::io::MediaSource;
 
 /// A stretch of a file, which reads as if it were all of one. It may reach beyond the end of a file that is cut short.
 #[derive(Clone)]
-pub(super) struct Part {
+pub(super) struct FileSlice {
     file: Arc<Mutex<Box<dyn MediaSource>>>,
     bytes: Range<u64>,
-    /// From the part's start.
+    /// From the slice's start.
     position: u64,
 }
 
-impl Part {
-    /// The whole file. `again` is its path, if it can be opened a second time; what comes through a pipe is stored.
-    pub(super) fn whole(mut bytes: Bytes, again: Option<&Path>) -> Result<Self> {
+impl FileSlice {
+    /// The whole file. What comes through a pipe has no `path_to_reopen`, and is stored.
+    pub(super) fn whole(mut bytes: Bytes, path_to_reopen: Option<&Path>) -> Result<Self> {
         const MOST_HELD_BYTES: usize = 16 << 20;
         let left = bytes.left();
-        let mut file: Box<dyn MediaSource> = match again {
+        let mut file: Box<dyn MediaSource> = match path_to_reopen {
             Some(path) => Box::new(File::open(path).map_err(Error::reading)?),
             None if bytes.peek(MOST_HELD_BYTES)?.len() < MOST_HELD_BYTES => {
                 Box::new(Cursor::new(bytes.next(MOST_HELD_BYTES)?))
@@ -59,20 +59,9 @@ impl Part {
         Self { position: offset, ..self.clone() }.take(count).read_to_end(&mut bytes).map_err(Error::reading)?;
         Ok(bytes)
     }
-
-    /// Where `wanted` next occurs, from an offset on.
-    pub(super) fn find(&self, wanted: &[u8], from: u64) -> Result<Option<u64>> {
-        const STEP_BYTES: usize = 1 << 20;
-        for offset in (from..self.length()).step_by(STEP_BYTES) {
-            if let Some(at) = find(&self.bytes_at(offset, (STEP_BYTES + wanted.len()) as u64)?, wanted) {
-                return Ok(Some(offset + at as u64));
-            }
-        }
-        Ok(None)
-    }
 }
 
-impl Read for Part {
+impl Read for FileSlice {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let wanted = self.length().saturating_sub(self.position).min(buffer.len() as u64) as usize;
         if wanted == 0 {
@@ -86,7 +75,7 @@ impl Read for Part {
     }
 }
 
-impl Seek for Part {
+impl Seek for FileSlice {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
         let position = match to {
             SeekFrom::Start(offset) => Some(offset),
@@ -98,7 +87,7 @@ impl Seek for Part {
     }
 }
 
-impl MediaSource for Part {
+impl MediaSource for FileSlice {
     fn is_seekable(&self) -> bool {
         true
     }
@@ -108,9 +97,9 @@ impl MediaSource for Part {
     }
 }
 
-/// The first file of those that have been joined.
-pub(super) struct First {
-    pub part: Part,
+/// One whole file, of any number that have been joined.
+pub(super) struct Member {
+    pub slice: FileSlice,
     /// Where any next one starts.
     pub end: u64,
     pub is_cut: bool,

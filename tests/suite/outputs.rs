@@ -1,0 +1,98 @@
+//! Results that go to pipes, logs and files that are there already.
+
+use crate::support::*;
+use std::process::Stdio;
+
+/// Runs a command whose standard output nobody reads.
+fn unread(bench: &Bench, arguments: &str) -> Ran {
+    let (reader, writer) = std::io::pipe().unwrap();
+    drop(reader);
+    bench.command(PROGRAM, arguments).stdout(writer).stderr(Stdio::piped()).output().unwrap().into()
+}
+
+#[test]
+fn a_closed_pipe_ends_the_program_quietly() {
+    for arguments in ["generate fox --seconds 600 -o -", "filter response st6 --points 50000 --format csv"] {
+        let ran = unread(&Bench::new(), arguments);
+        assert_eq!((ran.code, ran.err.as_str()), (0, ""));
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_verdict_stands_when_its_reader_has_gone() {
+    let bench = Bench::new();
+    bench.ok("generate fox --rate 8000 -o a.wav");
+    bench.write("s.toml", "[[recording]]\nfile = 'a.wav'\ntext = 'THE QUICK BROWN FOX'");
+    bench.ok("regress s.toml --update --external 'x=echo THE QUICK BROWN FOX'");
+    for (arguments, code) in [
+        ("check a.wav --shift 170", 0),
+        ("check a.wav --shift 850", 1),
+        ("measure a.wav missing.wav --edges -", 2),
+        ("decode a.wav missing.wav", 2),
+        ("regress s.toml --external x=echo", 1),
+        ("regress s.toml --external x=echo --junit /dev/stdout --html page.html", 1),
+    ] {
+        assert_eq!(unread(&bench, arguments).code, code, "{arguments}");
+    }
+    assert!(bench.text("page.html").contains("worse"));
+}
+
+#[cfg(unix)]
+#[test]
+fn a_log_that_the_shell_opened_is_added_to() {
+    let bench = Bench::new();
+    bench.ok("generate fox --rate 8000 -o a.wav");
+    for redirected in ["/dev/stdout >>log", "/dev/stderr 2>>log", "/dev/fd/3 3>>log"] {
+        bench.write("log", "yesterday\n");
+        let line = format!("-c '\"$0\" measure a.wav --edges {redirected}' '{PROGRAM}'");
+        assert!(bench.command("sh", &line).output().unwrap().status.success());
+        let log = bench.text("log");
+        assert!(log.starts_with("yesterday\n") && log.contains("file,time_s,"), "{redirected}");
+    }
+}
+
+#[test]
+fn a_read_only_file_is_kept() {
+    let bench = Bench::new();
+    bench.write("kept.wav", "precious");
+    let mut permissions = bench.path("kept.wav").metadata().unwrap().permissions();
+    permissions.set_readonly(true);
+    std::fs::set_permissions(bench.path("kept.wav"), permissions).unwrap();
+    bench.refused("generate ry -o kept.wav", 2, "kept.wav is read-only");
+    assert_eq!(bench.text("kept.wav"), "precious");
+}
+
+#[test]
+fn a_file_on_standard_output_has_it_to_itself() {
+    let (bench, compare) = (Bench::new(), "compare --demod matched --snr 0 --characters 20 -o");
+    bench.ok(&format!("{compare} a.png"));
+    assert!(bench.run(&format!("{compare} -")).bytes == bench.read("a.png"));
+    bench.write("s.toml", "demods = ['Matched']\n[[recording]]\ntraffic = 'GROUPS'\ncharacters\u{a0}= 50");
+    let junit = bench.ok("regress s.toml --update --junit -");
+    let document = roxmltree::Document::parse(&junit).unwrap();
+    let cases = document.descendants().filter(|node| node.has_tag_name("testcase"));
+    let times_s: Vec<f64> = cases.map(|case| case.attribute("time").unwrap().parse().unwrap()).collect();
+    assert!(times_s[0] > 0.0, "{junit}");
+}
+
+#[test]
+fn bare_binary_in_a_codes_file_is_pointed_out() {
+    let bench = Bench::new();
+    let ran = bench.pipe("generate codes --input - -o a.wav", b"3 10\n00011");
+    assert!(
+        ran.code == 0 && ran.err.contains("line 2: 00011 was read as the decimal number 11; for binary, write 0b00011")
+    );
+    let ran = bench.pipe("generate codes --input - -o a.wav", b"10101");
+    assert!(ran.code == 2 && ran.err.contains("write 0b10101"), "{}", ran.err);
+    assert_eq!(bench.pipe("generate codes --input - -o a.wav", b"0b00011 10 11 1").err, "");
+}
+
+#[cfg(unix)]
+#[test]
+fn a_link_is_written_through_even_before_its_target_is_there() {
+    let bench = Bench::new();
+    std::os::unix::fs::symlink("new.wav", bench.path("link.wav")).unwrap();
+    bench.ok("generate ry -o link.wav");
+    assert!(bench.path("link.wav").is_symlink() && bench.read("new.wav").starts_with(b"RIFF"));
+}
