@@ -22,6 +22,8 @@ use std::path::Path;
 
 /// A gap in a few bytes can stand for minutes of silence, which shows nothing new.
 const MOST_BLOCKS: usize = 200;
+/// Scoring takes the square of a text's length, and would leave the parsers few turns.
+const MOST_SCORED_BYTES: usize = 120;
 
 /// Whether a panic on this thread is one of an audio decoder's own assertions, which we catch and report as damage.
 pub fn is_caught() -> bool {
@@ -55,7 +57,9 @@ pub fn feed(bytes: &[u8]) {
         toml_file::parse::<Calibration>(&text, 2),
         Variant::parse("", &text, Path::new("")),
     );
-    if let Ok(transcript) = Transcript::parse(&text) {
+    if let Ok(transcript) = Transcript::parse(&text)
+        && text.len() <= MOST_SCORED_BYTES
+    {
         let copy: String = text.chars().step_by(2).collect();
         let _ = [Scoring::Text, Scoring::Codes]
             .map(|scoring| Score::of(&Marked::new(&transcript, &copy, scoring, Code::Mtk2)).interval());

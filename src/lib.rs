@@ -18,17 +18,23 @@
 //! assert!((measured.shift_hz.unwrap().value - 170.0).abs() < 0.1);
 //! # Ok::<(), rttylab::Error>(())
 //! ```
+//!
+//! The default feature `cli` holds the program. Without it, the library needs no processes or temporary files, and
+//! builds for WebAssembly; a suite then cannot run outside programs.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports, reason = "much is called only by the program"))]
 
 mod audio;
 mod base;
 mod channel;
 mod chart;
+#[cfg(feature = "cli")]
 mod cli;
 mod dsp;
 mod filter;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
 pub mod fuzzing;
+mod jobs;
 mod measure;
 mod receive;
 mod report;
@@ -36,6 +42,8 @@ mod telegraph;
 mod transmit;
 mod trial;
 mod view;
+#[cfg(feature = "web")]
+mod web;
 mod workshop;
 
 pub use audio::{options::InputOptions, pcm::RawFormat, recording::Recording};
@@ -90,5 +98,6 @@ pub use trial::{
 };
 
 /// The binary's entry point, and no part of the library's promise.
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::main as run_command_line;

@@ -4,6 +4,7 @@ pub(crate) mod band;
 mod bytes;
 mod chunked;
 mod coded;
+pub(crate) mod depth;
 mod fields;
 pub(crate) mod folder;
 mod frames;
@@ -20,6 +21,7 @@ mod signature;
 pub(crate) mod spool;
 mod tags;
 pub(crate) mod tuning;
+#[cfg(feature = "cli")]
 pub(crate) mod writer;
 
 pub(crate) use coded::is_decoding;

@@ -31,24 +31,45 @@ pub(crate) fn is_audio(path: &Path) -> bool {
     sigmf::is_sigmf(path) || format_of(path).is_some()
 }
 
+/// The same for bytes that are not on a disk.
+#[cfg(feature = "web")]
+pub(crate) fn holds_audio(source: impl std::io::Read + Send + 'static) -> bool {
+    Format::of(&mut Bytes::new(source, None), &Remarks::default()).is_ok_and(|format| format.is_some())
+}
+
 /// The format of a plain file. A pipe is not looked into, since that would use it up.
 pub(super) fn format_of(path: &Path) -> Option<Format> {
     path.is_file().then(|| Format::of(&mut Bytes::open(path).ok()?, &Remarks::default()).ok()?)?
 }
 
 pub(super) fn open(path: &Path, options: &InputOptions, remarks: &Remarks) -> Result<Opened> {
+    if sigmf::is_sigmf(path) && options.raw.is_none() {
+        return sigmf::open(path, options.rate_hz, remarks);
+    }
+    let bytes = Bytes::open(path)?;
+    let path_to_reopen = bytes.left().map(|_| path);
+    named(path, bytes, path_to_reopen, options, remarks)
+}
+
+/// Opens the bytes of a file, whose name may say something of them. A pipe has no `path_to_reopen`.
+pub(super) fn named(
+    path: &Path,
+    mut bytes: Bytes,
+    path_to_reopen: Option<&Path>,
+    options: &InputOptions,
+    remarks: &Remarks,
+) -> Result<Opened> {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     let gqrx = names::gqrx(&name);
     if let Some(format) = options.raw.or(gqrx.map(|_| RawFormat::Cf32)) {
-        return headerless(Bytes::open(path)?, format, gqrx, options, remarks);
+        return headerless(bytes, format, gqrx, options, remarks);
     }
     if sigmf::is_sigmf(path) {
-        return sigmf::open(path, options.rate_hz, remarks);
+        return Err(Error::input("is SigMF, which is read only from a disk; use the rttylab program"));
     }
     if sigmf::is_packed(path) {
         return Err(Error::input("is a compressed SigMF archive; unpack it"));
     }
-    let mut bytes = Bytes::open(path)?;
     let format = match (known_format(&mut bytes, remarks)?, names::raw_format(path)) {
         // Bare frames have no signature, so samples can pass for them.
         (None | Some(Format::Mpeg), Some(raw)) => {
@@ -59,7 +80,6 @@ pub(super) fn open(path: &Path, options: &InputOptions, remarks: &Remarks) -> Re
         }
         (format, _) => format.ok_or_else(unknown_format)?,
     };
-    let path_to_reopen = bytes.left().map(|_| path);
     let mut opened = of_format(format, bytes, path_to_reopen, remarks)?;
     names::from_sdr_program(&name).fill_in(&mut opened.layout);
     Ok(opened)
@@ -83,7 +103,6 @@ fn unknown_format() -> Error {
     )
 }
 
-/// A pipe has no `path_to_reopen`.
 fn of_format(format: Format, bytes: Bytes, path_to_reopen: Option<&Path>, remarks: &Remarks) -> Result<Opened> {
     match format {
         Format::Wav => chunked::wav::open(bytes, remarks),

@@ -9,7 +9,8 @@ use crate::{base::error::Result, dsp::simd};
 use std::io::Read;
 
 /// The layout of headerless samples. Those that start with `c` are IQ.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[non_exhaustive]
 pub enum RawFormat {
     /// Unsigned 8-bit audio.

@@ -100,6 +100,19 @@ impl Recording {
         Self::new("stream".into(), opened, remarks, &InputOptions::default())
     }
 
+    /// Reads a file of this name and length that is not on a disk, just as if it were.
+    #[cfg(feature = "web")]
+    pub(crate) fn from_named(
+        name: &str,
+        source: impl Read + Send + 'static,
+        length: u64,
+        options: &InputOptions,
+    ) -> Result<Self> {
+        let remarks = Remarks::default();
+        let opened = open::named(Path::new(name), Bytes::new(source, Some(length)), None, options, &remarks);
+        opened.and_then(|opened| Self::new(name.into(), opened, remarks, options)).map_err(|error| error.about(name))
+    }
+
     /// Mono audio that is already in memory.
     pub fn from_samples(samples: Vec<f32>, rate_hz: f64) -> Result<Self> {
         Self::from_interleaved(samples, rate_hz, false)

@@ -1,18 +1,18 @@
-//! Samples held in a nameless temporary file, for jobs that need two passes in bounded memory.
+//! Samples set aside, for jobs that need two passes in bounded memory.
 
-use super::{bytes::fill, recording::Recording, writer::WavOutput};
-use crate::base::error::{Error, Result};
-use std::{
-    fs::File,
-    io::{Seek, Write},
+use super::{bytes::fill, recording::Recording};
+use crate::base::{
+    error::{Error, Result},
+    scratch::{self, Scratch},
 };
+use std::io::{Seek, Write};
 
 const BLOCK_SAMPLES: usize = 1 << 15;
 /// Leaves room for the peaks between samples.
 const HIGHEST_PEAK: f32 = 0.95;
 
 pub(crate) struct Spool {
-    file: File,
+    file: Scratch,
     samples: u64,
     energy: f64,
     peak: f32,
@@ -20,7 +20,7 @@ pub(crate) struct Spool {
 
 impl Spool {
     fn new() -> Result<Self> {
-        Ok(Self { file: tempfile::tempfile().map_err(Error::scratch)?, samples: 0, energy: 0.0, peak: 0.0 })
+        Ok(Self { file: scratch::new()?, samples: 0, energy: 0.0, peak: 0.0 })
     }
 
     /// An IQ recording whole, or the loudest channel of an audio one.
@@ -90,7 +90,8 @@ impl Spool {
     }
 
     /// Writes the samples out, turned down if they would clip.
-    pub(crate) fn write_unclipped(mut self, mut wav: WavOutput) -> Result<()> {
+    #[cfg(feature = "cli")]
+    pub(crate) fn write_unclipped(mut self, mut wav: super::writer::WavOutput) -> Result<()> {
         let gain = (HIGHEST_PEAK / self.peak).min(1.0);
         self.replay(|block| {
             block.iter_mut().for_each(|x| *x *= gain);

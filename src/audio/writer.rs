@@ -1,5 +1,6 @@
 //! Writes WAV files, to a file or a pipe.
 
+use super::depth::{Depth, rounded};
 use crate::base::{
     error::{Error, Result},
     output::Output,
@@ -14,18 +15,6 @@ use std::{
 /// WAV lengths have 32 bits, and the header needs a few of the bytes.
 const MAX_DATA_BYTES: u64 = u32::MAX as u64 - 128;
 
-/// How samples are stored.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
-pub(crate) enum Depth {
-    #[default]
-    #[value(name = "16")]
-    Int16,
-    #[value(name = "24")]
-    Int24,
-    #[value(alias = "32")]
-    Float,
-}
-
 pub(crate) struct WavOutput {
     output: Output,
     /// Absent for a stream, whose header cannot be completed afterwards.
@@ -37,13 +26,7 @@ pub(crate) struct WavOutput {
 
 impl WavOutput {
     pub(crate) fn create(path: &Path, rate_hz: f64, channels: usize, depth: Depth) -> Result<Self> {
-        let (bits_per_sample, sample_format) = match depth {
-            Depth::Int16 => (16, hound::SampleFormat::Int),
-            Depth::Int24 => (24, hound::SampleFormat::Int),
-            Depth::Float => (32, hound::SampleFormat::Float),
-        };
-        let spec =
-            WavSpec { channels: channels as u16, sample_rate: rate_hz.round() as u32, bits_per_sample, sample_format };
+        let spec = depth.spec(rate_hz, channels);
         let mut output = Output::create(path)?;
         let file = match output.seekable().map(File::try_clone) {
             Some(file) => {
@@ -73,12 +56,9 @@ impl WavOutput {
     pub(crate) fn write(&mut self, samples: &[f32]) -> Result<()> {
         self.samples += samples.len() as u64;
         self.check_room(self.samples)?;
-        let full_scale = 2f32.powi(i32::from(self.spec.bits_per_sample) - 1);
         let written = match self.spec.sample_format {
             hound::SampleFormat::Float => self.put(samples.iter().copied()),
-            hound::SampleFormat::Int => {
-                self.put(samples.iter().map(|x| (x * full_scale).round().clamp(-full_scale, full_scale - 1.0) as i32))
-            }
+            hound::SampleFormat::Int => self.put(rounded(samples, self.spec.bits_per_sample)),
         };
         written.map_err(|cause| self.output.failure(io::Error::other(cause)))?;
         if self.file.is_none() { self.output.put(&self.buffer) } else { Ok(()) }

@@ -3,6 +3,7 @@
 pub(crate) mod error;
 pub(crate) mod output;
 pub(crate) mod quantity;
+pub(crate) mod scratch;
 pub(crate) mod si;
 pub(crate) mod text;
 pub(crate) mod toml_file;

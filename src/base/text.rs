@@ -9,24 +9,25 @@ pub(crate) const MAX_TEXT_BYTES: u64 = 16 << 20;
 
 /// Reads a text file, or standard input for `-`, with `\n` line ends.
 pub(crate) fn read(path: &Path) -> Result<String> {
-    let load = || {
-        let source: Box<dyn Read> = if path == Path::new("-") {
-            Box::new(std::io::stdin())
-        } else {
-            Box::new(File::open(path).map_err(Error::reading)?)
-        };
-        let mut bytes = Vec::new();
-        source.take(MAX_TEXT_BYTES + 1).read_to_end(&mut bytes).map_err(Error::reading)?;
-        if bytes.len() as u64 > MAX_TEXT_BYTES {
-            return Err(Error::input("is over the limit of 16 MiB for text files; split it"));
-        }
-        let text = decode(&bytes);
-        if text.contains('\0') {
-            return Err(Error::input("is not a text file; save it as plain text"));
-        }
-        Ok(text)
+    let text = if path == Path::new("-") {
+        read_from(std::io::stdin())
+    } else {
+        File::open(path).map_err(Error::reading).and_then(read_from)
     };
-    load().map_err(|error| error.in_file(path))
+    text.map_err(|error| error.in_file(path))
+}
+
+pub(crate) fn read_from(source: impl Read) -> Result<String> {
+    let mut bytes = Vec::new();
+    source.take(MAX_TEXT_BYTES + 1).read_to_end(&mut bytes).map_err(Error::reading)?;
+    if bytes.len() as u64 > MAX_TEXT_BYTES {
+        return Err(Error::input("is over the limit of 16 MiB for text files; split it"));
+    }
+    let text = decode(&bytes);
+    if text.contains('\0') {
+        return Err(Error::input("is not a text file; save it as plain text"));
+    }
+    Ok(text)
 }
 
 /// Decodes UTF-8, UTF-16 or Windows-1252, with or without a byte-order mark.

@@ -1,13 +1,16 @@
 //! Lines, fills and text on any plotters backend, in coordinates where the chart is 1000 wide.
 
-use super::Point;
+use super::{
+    Point,
+    lettering::{self, LINE_EMS},
+};
 use crate::base::text::one_line;
 use plotters::{
     coord::Shift,
     prelude::*,
     style::text_anchor::{HPos, Pos, VPos},
 };
-use std::{ops::Range, sync::Once};
+use std::ops::Range;
 
 pub(super) const WIDTH: f64 = 1000.0;
 /// The font is built in. A viewer that lacks it falls back to a narrower one, so nothing overflows.
@@ -26,35 +29,6 @@ pub(super) enum Align {
     Right,
     /// Centred, and turned to read upwards.
     Upwards,
-}
-
-pub(super) fn register_font() {
-    static ONCE: Once = Once::new();
-    ONCE.call_once(|| drop(plotters::style::register_font(FONT, FontStyle::Normal, dejavu::sans::regular())));
-}
-
-/// plotters sizes bitmap text by its line height, which for this font is this many ems; its SVG text by 1/1.24.
-const LINE_EMS: f64 = 1.2;
-
-pub(super) fn text_width(text: &str, size: f64) -> f64 {
-    register_font();
-    f64::from((FONT, 10.0 * size * LINE_EMS).into_font().box_size(&one_line(text)).map_or(0, |size| size.0)) / 10.0
-}
-
-/// Breaks text into lines no wider than `width`, within a word if it must.
-pub(super) fn wrapped(text: &str, size: f64, width: f64) -> Vec<String> {
-    let mut lines = vec![String::new()];
-    for word in text.split_inclusive(' ') {
-        let pieces: Vec<String> =
-            if text_width(word, size) > width { word.chars().map(String::from).collect() } else { vec![word.into()] };
-        for piece in pieces {
-            match lines.last_mut() {
-                Some(line) if text_width(format!("{line}{piece}").trim_end(), size) <= width => *line += &piece,
-                _ => lines.push(piece),
-            }
-        }
-    }
-    lines.iter().map(|line| line.trim_matches([' ', '·']).to_owned()).filter(|line| !line.is_empty()).collect()
 }
 
 /// What a chart is drawn on.
@@ -108,6 +82,21 @@ impl<Backend: DrawingBackend> Plotter<Backend> {
     fn pixel(&self, point: &Point) -> (i32, i32) {
         ((point.0 * self.scale).round() as i32, (point.1 * self.scale).round() as i32)
     }
+
+    fn paint_text(&self, text: &str, at: Point, size: f64, colour: RGBColor, align: Align) {
+        let share_before = match align {
+            Align::Left => 0.0,
+            Align::Centre | Align::Upwards => 0.5,
+            Align::Right => 1.0,
+        };
+        let ((x, y), before) =
+            (self.pixel(&at), (share_before * lettering::text_width(text, size) * self.scale) as i32);
+        lettering::paint(text, size * self.scale, |(along, down), cover| {
+            let place =
+                if align == Align::Upwards { (x + down, y + before - along) } else { (x - before + along, y + down) };
+            let _ = self.area.draw_pixel(place, &colour.mix(cover));
+        });
+    }
 }
 
 impl<Backend: DrawingBackend> Canvas for Plotter<Backend> {
@@ -145,6 +134,9 @@ impl<Backend: DrawingBackend> Canvas for Plotter<Backend> {
     }
 
     fn text(&self, text: &str, at: Point, size: f64, colour: RGBColor, align: Align) {
+        if self.is_bitmap {
+            return self.paint_text(text, at, size, colour, align);
+        }
         let font = (FONT, size * LINE_EMS * self.scale).into_font();
         let font = if align == Align::Upwards { font.transform(FontTransform::Rotate270) } else { font };
         let side = match align {
@@ -155,7 +147,7 @@ impl<Backend: DrawingBackend> Canvas for Plotter<Backend> {
         let _ = self.area.draw_text(
             &one_line(text),
             &font.color(&colour).pos(Pos::new(side, VPos::Center)),
-            self.pixel(&(at.0, at.1 + if self.is_bitmap && align != Align::Upwards { 0.1 * size } else { 0.0 })),
+            self.pixel(&at),
         );
     }
 }

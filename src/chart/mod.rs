@@ -5,6 +5,8 @@ pub(crate) mod band;
 mod canvas;
 pub(crate) mod errors;
 pub(crate) mod filters;
+pub(crate) mod kind;
+mod lettering;
 mod panel;
 pub(crate) mod render;
 mod schematic;

@@ -3,7 +3,8 @@
 use super::{
     GREY, INK, Image, Layer, Panel, Point, Shape,
     axis::Axis,
-    canvas::{Align, Area, Canvas, text_width},
+    canvas::{Align, Area, Canvas},
+    lettering::text_width,
 };
 use plotters::style::{RGBColor, WHITE};
 use std::ops::Range;

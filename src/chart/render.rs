@@ -2,49 +2,19 @@
 
 use super::{
     Block, Chart, Drawing, GREY, INK, Point,
-    canvas::{Align, Area, Canvas, Plotter, WIDTH, register_font, text_width, wrapped},
+    canvas::{Align, Area, Canvas, Plotter, WIDTH},
+    lettering::{text_width, wrapped},
     panel::{LINE, Placed, TEXT},
 };
-use crate::base::{
-    error::{Error, Result},
-    output::Output,
-};
+use crate::base::error::{Error, Result};
 use base64::Engine;
 use plotters::prelude::*;
-use std::{ops::Range, path::Path};
+use std::ops::Range;
 
 const MARGIN: f64 = 18.0;
 const TITLE: f64 = 19.0;
 /// Pixels are drawn this many times finer and averaged, which smooths the lines.
 const OVERSAMPLING: usize = 2;
-
-/// A chart's file, made ready before the work that fills it.
-pub(crate) struct Picture {
-    output: Output,
-    is_svg: bool,
-    pixels: u32,
-}
-
-impl Picture {
-    pub(crate) fn create(path: &Path, pixels: u32) -> Result<Self> {
-        let is_svg = match path.extension().map(|extension| extension.to_string_lossy().to_lowercase()).as_deref() {
-            Some("svg") => true,
-            Some("png") => false,
-            None if path == Path::new("-") => false,
-            _ => {
-                return Err(Error::usage(format!(
-                    "{} is not a picture's name; end it in .png or .svg, or give - for standard output",
-                    path.display()
-                )));
-            }
-        };
-        Ok(Self { output: Output::create(path)?, is_svg, pixels })
-    }
-
-    pub(crate) fn save(self, chart: &Chart) -> Result<()> {
-        self.output.finish(&if self.is_svg { svg(chart, self.pixels)?.into_bytes() } else { png(chart, self.pixels)? })
-    }
-}
 
 #[derive(Default)]
 struct Layout<'a> {
@@ -173,7 +143,6 @@ fn encode(rgb: &[u8], columns: usize, rows: usize) -> Result<Vec<u8>> {
 }
 
 pub(crate) fn png(chart: &Chart, pixels: u32) -> Result<Vec<u8>> {
-    register_font();
     let layout = Layout::of(chart);
     let (columns, rows) = (pixels as usize, (layout.height * f64::from(pixels) / WIDTH).ceil() as usize);
     let (fine_columns, scale) = (columns * OVERSAMPLING, (columns * OVERSAMPLING) as f64 / WIDTH);
@@ -199,10 +168,9 @@ pub(crate) fn png(chart: &Chart, pixels: u32) -> Result<Vec<u8>> {
     encode(&(0..3 * columns * rows).map(mean).collect::<Vec<_>>(), columns, rows)
 }
 
-fn svg(chart: &Chart, pixels: u32) -> Result<String> {
+pub(crate) fn svg(chart: &Chart, pixels: u32) -> Result<String> {
     /// The backend's coordinates are whole numbers, so they are made fine.
     const SCALE: f64 = 5.0;
-    register_font();
     let layout = Layout::of(chart);
     let (width, height) = (WIDTH * SCALE, (layout.height * SCALE).ceil());
     let mut drawn = String::new();

@@ -1,9 +1,6 @@
 //! A ladder's circuit diagram, with its parts' values and its nodes' names.
 
-use super::{
-    BLUE, Drawing, GREY, INK, Label, Point,
-    canvas::{Align, text_width},
-};
+use super::{BLUE, Drawing, GREY, INK, Label, Point, canvas::Align, lettering::text_width};
 use crate::{
     base::si,
     filter::{

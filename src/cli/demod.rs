@@ -35,7 +35,7 @@ impl Demod {
             Some(Action::Show { name }) => named(&BUILT_IN, |variant| variant.0, &name)
                 .map_err(|choices| Error::usage(format!("there is no file for '{name}'; {choices}")))?
                 .1
-                .into(),
+                .replace("\r\n", "\n"),
             Some(Action::List) | None => {
                 let best = vec![
                     "best".into(),

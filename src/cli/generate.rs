@@ -6,7 +6,7 @@ use super::{
     options::{SignalArgs, decibels, hertz, number, percent, seconds},
 };
 use crate::{
-    audio::writer::{Depth, WavOutput},
+    audio::{depth::Depth, writer::WavOutput},
     base::{
         error::{Error, Result, require},
         output::{Output, protect},

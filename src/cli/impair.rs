@@ -6,11 +6,7 @@ use super::{
     options::{InputArgs, decibels, hertz, milliseconds, number, percent, ppm, seconds},
 };
 use crate::{
-    audio::{
-        recording::Recording,
-        spool::Spool,
-        writer::{Depth, WavOutput},
-    },
+    audio::{depth::Depth, recording::Recording, spool::Spool, writer::WavOutput},
     base::error::Result,
     channel::{
         impairments::{Fading, Impairments, Neighbour, NeighbourKind, ReceiverFilter, Room, SpliceKind},

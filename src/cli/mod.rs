@@ -15,9 +15,11 @@ mod impair;
 mod manual;
 mod measure;
 mod options;
+mod picture;
 mod plot;
 mod regress;
 mod report;
+mod samples;
 mod scan;
 mod score;
 mod steps;
@@ -56,6 +58,7 @@ enum Command {
     Score(score::Score),
     Demod(demod::Demod),
     Filter(filter::Filter),
+    Samples(samples::Samples),
     Completions(manual::Completions),
     Manpages(manual::Manpages),
 }
@@ -84,6 +87,7 @@ fn dispatch(command: Command) -> Result<Exit> {
         Command::Score(command) => command.run(),
         Command::Demod(command) => command.run(),
         Command::Filter(command) => command.run(),
+        Command::Samples(command) => command.run(),
         Command::Completions(command) => command.run(),
         Command::Manpages(command) => command.run(),
     }
@@ -95,8 +99,9 @@ pub fn main() -> ExitCode {
     // Freeing one large block teaches glibc's allocator to keep such blocks. Otherwise each window's buffers are
     // mapped and faulted in afresh, which costs a fifth of the time.
     drop(std::hint::black_box(Vec::<u8>::with_capacity(16 << 20)));
+    // On Windows no shell expands `*.wav`, so that is done here.
     let exit = match command()
-        .try_get_matches()
+        .try_get_matches_from(wild::args_os())
         .and_then(|matches| Cli::from_arg_matches(&matches))
         .map(|cli| dispatch(cli.command))
     {

@@ -1,8 +1,8 @@
 //! The options that several commands share, so that they are spelt and read the same everywhere.
 
-use super::console;
+use super::{console, picture::Picture};
 use crate::{
-    audio::{band::HIGHEST_RADIO_HZ, options::InputOptions, pcm::RawFormat},
+    audio::{band::HIGHEST_RADIO_HZ, options::InputOptions, pcm::RawFormat, recording::Recording},
     base::{
         error::{Error, Result, require, require_if},
         quantity::Quantity,
@@ -268,7 +268,8 @@ impl MeasuringArgs {
         if let Some(path) = &self.reference
             && let Some(reference) = options.reference.take()
         {
-            let (calibration, damage) = calibrate_beside(path, &input, self.reference_centre, &reference)?;
+            let (calibration, damage) =
+                calibrate_beside(|whole| Recording::open(path, whole), &input, self.reference_centre, &reference)?;
             damage.iter().for_each(|line| console::remark("warning", line));
             options.calibration = Some(calibration);
         } else if let Some(known) = self.calibration.as_ref().map(Calibration::load).transpose()?.or(given) {
@@ -295,11 +296,11 @@ pub(super) struct PictureArgs {
 
 impl PictureArgs {
     /// Checks the name and the folder before any work is done.
-    pub(super) fn prepare(&self) -> Result<Option<crate::chart::render::Picture>> {
-        self.output.as_deref().map(|path| crate::chart::render::Picture::create(path, self.pixels)).transpose()
+    pub(super) fn prepare(&self) -> Result<Option<Picture>> {
+        self.output.as_deref().map(|path| Picture::create(path, self.pixels)).transpose()
     }
 
-    pub(super) fn required(&self) -> Result<crate::chart::render::Picture> {
+    pub(super) fn required(&self) -> Result<Picture> {
         self.prepare()?.ok_or_else(|| Error::usage("the chart needs a name; give one with -o, ending in .png or .svg"))
     }
 }

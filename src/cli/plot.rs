@@ -7,60 +7,12 @@ use super::{
 };
 use crate::{
     audio::recording::Recording,
-    base::error::{Error, ErrorKind, Result},
-    chart::{self, Chart},
+    base::error::{ErrorKind, Result},
+    chart::kind::Kind,
     receive::chain::Variant,
-    view::gather::{EyeSpan, Viewed, Viewing, view},
+    view::gather::{EyeSpan, Viewing, view},
 };
 use std::path::PathBuf;
-
-#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-pub(super) enum Kind {
-    /// The demodulated signal, overlaid from each start edge
-    Eye,
-    /// Power against frequency, with the tones and the occupied bandwidth
-    Spectrum,
-    /// Frequency against time, with the transmissions found
-    Waterfall,
-    /// The crossed ellipses of a tuning scope
-    Cross,
-    /// Histograms of edge displacement
-    Distortion,
-    /// Every edge's displacement over time, and the worst one's character
-    WorstEdge,
-    /// Errors against the printer's range-scale setting
-    Range,
-    /// Tones, shift, bias and SNR over time
-    Trend,
-    /// Instantaneous frequency over a few characters
-    Frequency,
-}
-
-impl Kind {
-    /// The chart, or why this recording cannot have it.
-    pub(super) fn draw(self, viewed: &Viewed, span: EyeSpan) -> Result<Chart> {
-        let result = &viewed.result;
-        let chart = match self {
-            Self::Spectrum => Some(chart::band::spectrum(viewed)),
-            Self::Waterfall => Some(chart::band::waterfall(viewed)),
-            Self::Eye => viewed.eye(span).map(|eye| chart::scope::eye(&eye, viewed)),
-            Self::Cross => viewed.cross().map(|cross| chart::scope::cross(&cross, result)),
-            Self::Frequency => viewed.glimpse().map(|glimpse| chart::scope::frequency(&glimpse, result)),
-            Self::Distortion => chart::timing::distortion(result),
-            Self::WorstEdge => chart::worst_edge::chart(result),
-            Self::Range => chart::timing::range(result),
-            Self::Trend => chart::timing::trend(result),
-        };
-        let why = || match result.status {
-            crate::Status::Ok => {
-                "this chart needs more keyed characters than the recording has; `rttylab plot spectrum` works on any"
-                    .into()
-            }
-            _ => result.warnings.first().map(|warning| warning.message.clone()).unwrap_or_default(),
-        };
-        chart.ok_or_else(|| Error::no_signal(why()).about(&result.file))
-    }
-}
 
 /// Draw a recording as an eye diagram, a spectrum or another chart
 #[derive(clap::Args)]

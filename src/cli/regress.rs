@@ -9,7 +9,6 @@ use crate::{
     base::{error::Result, output::write_whole},
     report::{Format, json, regressed},
     trial::{
-        contender::Named,
         leftovers,
         marking::Scoring,
         regress::{RegressOptions, run_suite},
@@ -17,7 +16,7 @@ use crate::{
         suite::Suite,
     },
 };
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 /// Run demodulators over recordings with transcripts, and fail if any got worse
 ///
@@ -69,16 +68,8 @@ impl Regress {
         if self.draft {
             return Ok(draft(&suite));
         }
-        let (given, own) = (self.contenders.named(), suite.named());
-        let (named, folder) = if given.is_empty() {
-            (Named { timeout_s: given.timeout_s.or(own.timeout_s), ..own.clone() }, &*suite.folder)
-        } else {
-            (given.clone(), Path::new("."))
-        };
-        let contenders = named.gather(folder)?;
-        let demod_files =
-            own.demods.iter().map(|name| suite.folder.join(name)).chain(given.demods.iter().map(PathBuf::from));
-        let others: Vec<PathBuf> = demod_files.chain([self.suite.clone()]).collect();
+        let given = self.contenders.named();
+        let (contenders, others) = (suite.contenders(&given)?, suite.settings_files(&given));
         let outputs = [&self.junit, &self.html, &self.errors].into_iter().flatten();
         let baseline = self.baseline.as_ref().unwrap_or(&suite.baseline);
         batch::guard(&suite.files(), &others, outputs.clone().chain([baseline]))?;

@@ -16,7 +16,8 @@ const LEAST_LOADING: f64 = 1.25;
 const SOURCE_OHMS: f64 = 600.0;
 const LOAD_OHMS: f64 = 1e6;
 
-#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub(crate) enum FilterKind {
     /// One tuned circuit
     Tank,

@@ -3,7 +3,8 @@
 use crate::dsp::Complex64;
 use std::f64::consts::PI;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub(crate) enum Shape {
     /// Flattest; the cut-off is 3 dB down
     #[default]

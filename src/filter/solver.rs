@@ -252,6 +252,13 @@ impl Solver {
 }
 
 impl Netlist {
+    /// Refuses a netlist that has no solution anywhere, before its figures can mislead.
+    pub(crate) fn check_solvable(&self) -> Result<()> {
+        /// No lossless circuit is tuned to just this.
+        const ODD_HZ: f64 = 1000.1;
+        self.response(ODD_HZ).map(drop)
+    }
+
     /// The response at one frequency.
     pub fn response(&self, frequency_hz: f64) -> Result<ResponsePoint> {
         Solver::new(self).point(frequency_hz)

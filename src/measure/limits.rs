@@ -29,13 +29,38 @@ const MOSTLY: f64 = std::f64::consts::FRAC_1_SQRT_2;
 /// More than any figure of a recording can be.
 const MOST_LIMIT: f64 = 2e6;
 
-const PRESETS: [(&str, &str); 5] = [
-    ("amateur-170", "shift_hz = 170\nbaud = 45.4545\nmax_bias_pct = 5\nmax_distortion_pct = 10"),
-    ("amateur-850", "shift_hz = 850\nbaud = 45.4545\nmax_bias_pct = 5\nmax_distortion_pct = 10"),
+/// Limits by name.
+#[derive(Clone, Copy)]
+pub(crate) struct Preset {
+    pub name: &'static str,
+    #[cfg_attr(not(feature = "web"), expect(dead_code, reason = "only the page shows it"))]
+    pub about: &'static str,
+    file: &'static str,
+}
+
+pub(crate) const PRESETS: [Preset; 5] = [
+    Preset {
+        name: "amateur-170",
+        about: "Amateur: 170 Hz shift at 45.45 Bd",
+        file: "shift_hz = 170\nbaud = 45.4545\nmax_bias_pct = 5\nmax_distortion_pct = 10",
+    },
+    Preset {
+        name: "amateur-850",
+        about: "Amateur: 850 Hz shift at 45.45 Bd",
+        file: "shift_hz = 850\nbaud = 45.4545\nmax_bias_pct = 5\nmax_distortion_pct = 10",
+    },
     // TM 11-5895-1012-10 calls for repair above this.
-    ("army", "max_distortion_pct = 4"),
-    ("xlg2", "mark_hz = 2125\nspace_hz = 2975\ntone_tolerance_hz = 1\nmax_level_difference_db = 1"),
-    ("zuh2", "max_harmonics_pct = 0.3\nmax_transition_ms = 1\nmax_level_difference_db = 0.086\nmax_bias_pct = 3.5"),
+    Preset { name: "army", about: "US Army: at most 4 % distortion", file: "max_distortion_pct = 4" },
+    Preset {
+        name: "xlg2",
+        about: "XLG-2 tone standard: within 1 Hz",
+        file: "mark_hz = 2125\nspace_hz = 2975\ntone_tolerance_hz = 1\nmax_level_difference_db = 1",
+    },
+    Preset {
+        name: "zuh2",
+        about: "ZUH II keyer: pure, level tones",
+        file: "max_harmonics_pct = 0.3\nmax_transition_ms = 1\nmax_level_difference_db = 0.086\nmax_bias_pct = 3.5",
+    },
 ];
 
 /// Declares the limits once, for both the file format and the laying of one set over another.
@@ -86,9 +111,13 @@ limits!(
 
 impl Limits {
     pub(crate) fn preset(name: &str) -> Result<Self> {
-        let preset = named(&PRESETS, |preset| preset.0, name)
+        let preset = named(&PRESETS, |preset| preset.name, name)
             .map_err(|choices| Error::usage(format!("there are no limits called '{name}'; {choices}")))?;
-        toml_file::parse(preset.1, 1)
+        Self::parse(preset.file)
+    }
+
+    pub(crate) fn parse(text: &str) -> Result<Self> {
+        toml_file::parse(text, 1)
     }
 
     pub(crate) fn load(path: &Path) -> Result<Self> {
@@ -360,7 +389,7 @@ mod tests {
     #[test]
     fn every_preset_is_sound() {
         assert!(PRESETS.iter().all(|preset| {
-            Limits::preset(preset.0).is_ok_and(|limits| limits.validate().is_ok() && !limits.is_empty())
+            Limits::preset(preset.name).is_ok_and(|limits| limits.validate().is_ok() && !limits.is_empty())
         }));
     }
 }

@@ -10,7 +10,6 @@ use crate::{
     trial::{
         comparison::{BestValue, Comparison, ComparisonRow, Contrast},
         plan::Signals,
-        test_set::TestSet,
     },
 };
 use std::{fmt, path::Path};
@@ -157,7 +156,8 @@ pub(crate) fn errors(comparison: &Comparison, is_set: bool) -> String {
 }
 
 /// What to do with a test set that has just been written.
-pub(crate) fn instructions(set: &TestSet, folder: &Path) -> String {
+#[cfg(feature = "cli")]
+pub(crate) fn instructions(set: &crate::trial::test_set::TestSet, folder: &Path) -> String {
     let (format, files) = (set.about().format, set.points().iter().map(|point| format!("  {}\n", point.file)));
     let (first, shown) =
         (Path::new(&set.points()[0].file).with_extension("txt"), |path: &Path| one_line(&path.display().to_string()));

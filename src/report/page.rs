@@ -98,7 +98,9 @@ fn in_words(result: &Measurement) -> String {
     sentences.join(" ").trim().into()
 }
 
-pub(crate) fn as_html(chapters: &[Chapter], command: &str) -> String {
+/// `arguments` are those of the command that makes this report.
+pub(crate) fn as_html(chapters: &[Chapter], arguments: &[String]) -> String {
+    let command = format!("rttylab {}", shlex::try_join(arguments.iter().map(String::as_str)).unwrap_or_default());
     let verdict = |result: &Measurement| match (result.status, result.verdict) {
         (Status::Ok, verdict) => verdict.as_ref().map(name_of).unwrap_or_default(),
         _ => "fail".into(),
@@ -131,7 +133,7 @@ pub(crate) fn as_html(chapters: &[Chapter], command: &str) -> String {
         "verdict": if measured < all || checked && passing < all { "fail" } else if checked { "pass" } else { "" },
         "headings": ["Result", "Shift Hz", "Rate Bd", "Bias %", "SNR dB"],
         "files": chapters.iter().map(file).collect::<Vec<_>>(),
-        "command": one_line(command),
+        "command": one_line(&command),
     });
     html::render(include_str!("templates/report.html"), context)
 }

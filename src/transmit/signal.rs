@@ -19,23 +19,25 @@ use serde::Serialize;
 const LONGEST_S: f64 = 360_000.0;
 
 /// How the transmitter moves between its tones.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Keying {
     /// One oscillator, with no jump in phase.
     #[default]
-    #[value(alias = "phase-continuous")]
+    #[cfg_attr(feature = "cli", value(alias = "phase-continuous"))]
     Continuous,
     /// A switch between two free oscillators.
-    #[value(alias = "two-oscillators")]
+    #[cfg_attr(feature = "cli", value(alias = "two-oscillators"))]
     TwoOscillator,
     /// One oscillator that glides along a raised cosine.
     Shaped,
 }
 
 /// What the samples hold.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Waveform {

@@ -3,7 +3,7 @@
 use super::{
     comparison::{Comparison, ComparisonRow},
     contender::{Contender, require_distinct},
-    external::Failure,
+    failure::Failure,
     marking::Scoring,
     memory,
     plan::{NamedChannel, Plan, Played, Point, Signals, Source},

@@ -1,7 +1,7 @@
 //! The results of a comparison: a row for each demodulator and condition, and which differences are real.
 
 use super::{
-    external::{Failure, FailureKind},
+    failure::{Failure, FailureKind},
     paired::Changes,
     plan::{About, Point},
     score::Score,

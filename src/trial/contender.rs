@@ -1,7 +1,9 @@
 //! A demodulator in a trial: `best`, a variant, a user's own, an outside program, or the text that one saved.
 
+#[cfg(feature = "cli")]
+use super::external::External;
 use super::{
-    external::{External, Failure, FailureKind},
+    failure::{Failure, FailureKind},
     sample::Sample,
     score::Score,
     transcript,
@@ -34,6 +36,7 @@ enum Kind {
     Best,
     Variant(Box<Variant>),
     Own(Arc<dyn Demodulator + Send>),
+    #[cfg(feature = "cli")]
     External(External),
     /// The folder holds a text for each recording of a test set.
     Saved {
@@ -69,8 +72,7 @@ impl Named {
             .flat_map(|name| if name.eq_ignore_ascii_case("all") { all() } else { vec![name.as_str()] });
         let demods: Vec<&str> = if self.is_empty() { vec![Best.name(), "matched-atc"] } else { named.collect() };
         let limit_s = self.timeout_s.unwrap_or(USUAL_TIMEOUT_S);
-        let outside =
-            |definition: &String| Ok(Contender(Kind::External(External::parse(definition, folder, limit_s)?)));
+        let outside = |definition: &String| Contender::outside(definition, folder, limit_s);
         demods.iter().map(|name| Contender::load_from(name, folder)).chain(self.externals.iter().map(outside)).collect()
     }
 }
@@ -108,6 +110,16 @@ impl Contender {
         }))
     }
 
+    #[cfg(feature = "cli")]
+    fn outside(definition: &str, folder: &Path, limit_s: f64) -> Result<Self> {
+        Ok(Self(Kind::External(External::parse(definition, folder, limit_s)?)))
+    }
+
+    #[cfg(not(feature = "cli"))]
+    fn outside(definition: &str, _: &Path, _: f64) -> Result<Self> {
+        Err(Error::usage(format!("'{definition}' is an outside program; build rttylab with its cli feature to run it")))
+    }
+
     pub(super) fn saved(folder: PathBuf) -> Self {
         Self(Kind::Saved { name: folder.file_name().unwrap_or_default().to_string_lossy().into(), folder })
     }
@@ -118,6 +130,7 @@ impl Contender {
             Kind::Best => Best.name(),
             Kind::Variant(variant) => variant.name(),
             Kind::Own(demodulator) => demodulator.name(),
+            #[cfg(feature = "cli")]
             Kind::External(external) => &external.name,
             Kind::Saved { name, .. } => name,
         }
@@ -125,7 +138,11 @@ impl Contender {
 
     /// The sample rate that an outside program asks for.
     pub(super) fn asked_rate_hz(&self) -> Option<f64> {
-        if let Kind::External(external) = &self.0 { external.rate_hz } else { None }
+        match &self.0 {
+            #[cfg(feature = "cli")]
+            Kind::External(external) => external.rate_hz,
+            _ => None,
+        }
     }
 
     /// The same with one key of its file changed, if it has a file.
@@ -156,6 +173,7 @@ impl Contender {
             }
             Kind::Variant(variant) => variant.as_ref(),
             Kind::Own(demodulator) => demodulator.as_ref(),
+            #[cfg(feature = "cli")]
             Kind::External(external) => return external.copy(sample),
             Kind::Saved { folder, .. } => return Ok(saved_copy(folder, file)),
         };

@@ -10,7 +10,10 @@ mod case;
 pub(crate) mod compare;
 pub(crate) mod comparison;
 pub(crate) mod contender;
+#[cfg(feature = "cli")]
 pub(crate) mod external;
+pub(crate) mod failure;
+#[cfg(feature = "cli")]
 pub(crate) mod leftovers;
 pub(crate) mod marking;
 mod memory;
@@ -24,6 +27,7 @@ pub(crate) mod sample;
 pub(crate) mod score;
 pub(crate) mod suite;
 pub(crate) mod sweep;
+#[cfg(feature = "cli")]
 pub(crate) mod test_set;
 pub(crate) mod timeline;
 pub(crate) mod traffic;

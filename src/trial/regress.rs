@@ -44,7 +44,7 @@ pub struct RegressOptions {
 /// ```
 pub fn regress(suite: impl AsRef<Path>, contenders: &[Contender], options: &RegressOptions) -> Result<Regression> {
     let suite = Suite::load(suite.as_ref())?;
-    let own = if contenders.is_empty() { suite.named().gather(&suite.folder)? } else { Vec::new() };
+    let own = if contenders.is_empty() { suite.contenders(&Default::default())? } else { Vec::new() };
     run_suite(&suite, if contenders.is_empty() { &own } else { contenders }, options, || ())
 }
 

@@ -6,13 +6,10 @@ use super::{
     timeline::Timeline,
     transcript::{Token, Transcript},
 };
+#[cfg(feature = "cli")]
+use crate::audio::{depth::Depth, writer::WavOutput};
 use crate::{
-    audio::{
-        options::InputOptions,
-        recording::Recording,
-        spool::Spool,
-        writer::{Depth, WavOutput},
-    },
+    audio::{options::InputOptions, recording::Recording, spool::Spool},
     base::error::{Error, ErrorKind, Result},
     channel::{impairments::Impairments, level::PowerMeter, simulator::Channel},
     receive::{
@@ -171,6 +168,7 @@ impl Sample {
     }
 
     /// A 16-bit WAV file that its samples can be written to.
+    #[cfg(feature = "cli")]
     pub(super) fn wav(&self, path: &Path) -> Result<WavOutput> {
         WavOutput::create(path, self.rate_hz, 1 + usize::from(self.iq), Depth::Int16)
     }

@@ -1,6 +1,11 @@
 //! A regression suite: a TOML file of version 1 or 2, or a folder in which each `x.wav` has its `x.txt`.
 
-use super::{case::Case, contender::Named, marking::Scoring, transcript};
+use super::{
+    case::Case,
+    contender::{Contender, Named},
+    marking::Scoring,
+    transcript,
+};
 use crate::{
     audio::{
         folder::{self, Listing},
@@ -83,8 +88,22 @@ impl Suite {
         }
     }
 
-    /// The demodulators that it names.
-    pub(crate) fn named(&self) -> Named {
+    /// The demodulators that are given, or else its own.
+    pub(crate) fn contenders(&self, given: &Named) -> Result<Vec<Contender>> {
+        if given.is_empty() {
+            Named { timeout_s: given.timeout_s.or(self.timeout_s), ..self.named() }.gather(&self.folder)
+        } else {
+            given.gather(Path::new("."))
+        }
+    }
+
+    /// Its own file, and those of its demodulators and of the given ones.
+    pub(crate) fn settings_files(&self, given: &Named) -> Vec<PathBuf> {
+        let own = self.demods.iter().map(|name| self.folder.join(name));
+        own.chain(given.demods.iter().chain([&self.name]).map(PathBuf::from)).collect()
+    }
+
+    fn named(&self) -> Named {
         Named { demods: self.demods.clone(), externals: self.externals.clone(), timeout_s: self.timeout_s }
     }
 

@@ -4,7 +4,8 @@ use crate::{channel::impairments::Impairments, transmit::signal::TestSignal};
 use serde::{Deserialize, Serialize};
 
 /// A setting of the signal or its path.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum SignalSetting {
     Bias,

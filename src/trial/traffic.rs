@@ -29,7 +29,8 @@ const CALLER_SPREAD_DB: f64 = 20.0;
 const CONTEST_STREAM: u64 = 2;
 const FIRST_PIECE_STREAM: u64 = 100;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum TrafficKind {
     /// One station that sends five-letter groups without a pause.

@@ -28,14 +28,15 @@ const MOST_CLOSE_UPS: usize = 12;
 const MOST_CODES: usize = 24_000;
 
 /// What an eye diagram spans.
-#[derive(Clone, Copy, Debug, Default, PartialEq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub(crate) enum EyeSpan {
     /// One unit
-    #[value(name = "1")]
+    #[cfg_attr(feature = "cli", value(name = "1"))]
     One,
     /// Two units
     #[default]
-    #[value(name = "2")]
+    #[cfg_attr(feature = "cli", value(name = "2"))]
     Two,
     /// A whole character
     Character,

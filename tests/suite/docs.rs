@@ -1,22 +1,30 @@
 //! The commands that the manual shows must work.
 
 use crate::support::*;
+use std::path::Path;
 
-/// Runs each `$` line of a page's `console` blocks in one folder. The lines under it must be in what it prints,
-/// white space apart, and it must exit 0 unless its line ends in `# exits N`.
+pub const WALK_THROUGHS: [&str; 3] =
+    ["docs/check-a-transmitter.md", "docs/test-a-demodulator.md", "docs/align-a-filter.md"];
+
+/// Each `$` line of a page's `console` blocks, with the lines under it.
+fn steps(text: &str) -> Vec<(&str, &str)> {
+    let blocks = text.split("```console").skip(1).map(|rest| rest.split("```").next().unwrap());
+    let steps = blocks.flat_map(|block| block.split("\n$ ").skip(1));
+    steps.map(|step| step.split_once('\n').unwrap_or((step, ""))).collect()
+}
+
+/// Runs a page's steps in one empty folder, with the `rttylab` in `programs`. The lines under each must be in what it
+/// prints, white space apart, and it must exit 0 unless its line ends in `# exits N`.
 #[cfg(unix)]
-fn follow(page: &std::path::Path) -> usize {
+pub fn follow(page: &Path, programs: &Path) -> usize {
     let (bench, text) = (Bench::new(), std::fs::read_to_string(page).unwrap());
     if text.contains("testdata/") {
         bench.copy_in(&project("testdata"), "testdata");
     }
-    let search =
-        format!("{}:{}", std::path::Path::new(PROGRAM).parent().unwrap().display(), std::env::var("PATH").unwrap());
+    let search = format!("{}:{}", programs.display(), std::env::var("PATH").unwrap());
     let squeezed = |text: &str| text.split_whitespace().collect::<Vec<_>>().join(" ");
-    let blocks = text.split("```console").skip(1).map(|rest| rest.split("```").next().unwrap());
-    let steps: Vec<&str> = blocks.flat_map(|block| block.split("\n$ ").skip(1)).collect();
-    for step in &steps {
-        let (command, shown) = step.split_once('\n').unwrap_or((step, ""));
+    let steps = steps(&text);
+    for (command, shown) in &steps {
         let ran = Ran::from(bench.command("sh", "-c").arg(command).env("PATH", &search).output().unwrap());
         assert_eq!(
             ran.code,
@@ -41,7 +49,13 @@ fn follow(page: &std::path::Path) -> usize {
 #[test]
 fn the_manuals_commands_print_what_it_shows() {
     let pages = std::fs::read_dir(project("docs")).unwrap().map(|entry| entry.unwrap().path());
-    assert!(pages.chain([project("README.md")]).map(|page| follow(&page)).sum::<usize>() > 30);
+    assert!(
+        pages
+            .chain([project("README.md")])
+            .map(|page| follow(&page, Path::new(PROGRAM).parent().unwrap()))
+            .sum::<usize>()
+            > 30
+    );
 }
 
 #[test]
@@ -58,4 +72,31 @@ fn every_commands_help_ends_with_an_example_and_has_a_man_page() {
         assert!(help.lines().last().unwrap().starts_with(&format!("  {command}")), "{command}");
     }
     assert!(bench.ok("completions bash").contains("--reference-tone"));
+}
+
+#[test]
+fn the_walk_throughs_need_no_checkout_and_mean_the_same_in_powershell() {
+    for page in WALK_THROUGHS {
+        let text = std::fs::read_to_string(project(page)).unwrap();
+        assert!(!text.contains("testdata"), "{page}");
+        for (command, _) in steps(&text) {
+            let unquoted: String = command.split(" # ").next().unwrap().split('\'').step_by(2).collect();
+            let is_plain = unquoted.chars().all(|symbol| symbol.is_ascii_alphanumeric() || " -_./:=>".contains(symbol));
+            // PowerShell takes what goes through `>` for text.
+            let redirects_text =
+                !unquoted.contains('>') || [".txt", ".toml"].iter().any(|kind| unquoted.trim().ends_with(kind));
+            let is_known = ["rttylab ", "mkdir ", "cp "].iter().any(|program| command.starts_with(program));
+            assert!(is_plain && redirects_text && is_known, "{page}: {command}");
+        }
+    }
+}
+
+#[test]
+fn the_samples_replace_nothing_of_the_users() {
+    let bench = Bench::new();
+    assert!(bench.ok("samples") == bench.ok("samples"));
+    assert!(bench.read("samples/distorted.wav") == std::fs::read(project("testdata/distorted.wav")).unwrap());
+    bench.write("mine/reference.wav", "precious");
+    bench.refused("samples mine", 2, "is there already");
+    assert!(!bench.path("mine/distorted.wav").exists());
 }

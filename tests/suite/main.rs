@@ -33,3 +33,4 @@ mod stored;
 mod support;
 mod traffic;
 mod wav_bytes;
+mod windows;

@@ -2,7 +2,10 @@
 
 use crate::{
     audio::bytes::Bytes,
-    base::error::{Error, Result},
+    base::{
+        error::{Error, Result},
+        scratch,
+    },
 };
 use std::{
     fs::File,
@@ -33,8 +36,16 @@ impl FileSlice {
                 Box::new(Cursor::new(bytes.next(MOST_HELD_BYTES)?))
             }
             None => {
-                let mut file = tempfile::tempfile().map_err(Error::scratch)?;
-                io::copy(&mut bytes, &mut file).map_err(Error::scratch)?;
+                let mut file = scratch::new()?;
+                let room = scratch::MOST_BYTES;
+                if left.is_some_and(|left| left > room)
+                    || io::copy(&mut bytes.take(room), &mut file).map_err(Error::scratch)? == room
+                {
+                    return Err(Error::input(format!(
+                        "is over {} MiB, the limit for this format here; cut it up, or use the rttylab program",
+                        room >> 20
+                    )));
+                }
                 Box::new(file)
             }
         };

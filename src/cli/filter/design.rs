@@ -1,6 +1,6 @@
 //! `rttylab filter design`.
 
-use super::{summarise, test_signal, toroid::CoilArgs};
+use super::{test_signal, toroid::CoilArgs};
 use crate::{
     base::{error::Result, output::write_whole},
     cli::{
@@ -13,6 +13,7 @@ use crate::{
         prototype::Shape,
         toroid::LOADING_COIL_H,
     },
+    jobs::filter::summarise,
     report::{Format, filters, json},
 };
 use std::path::PathBuf;

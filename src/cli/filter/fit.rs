@@ -8,7 +8,8 @@ use crate::{
         console,
         options::{PictureArgs, hertz, number},
     },
-    filter::{fit::fit, toroid::Known},
+    filter::fit::fit,
+    jobs::filter::tuning_of,
     report::{Format, filters, json},
 };
 use std::path::PathBuf;
@@ -47,14 +48,11 @@ impl Fit {
         if self.turns.is_some() && self.target.is_none() {
             console::remark("warning", "--turns is used only to reach a frequency; give that with --target");
         }
-        let known = Known {
-            target_hz: self.target,
-            measured_hz: self.target.map(|target_hz| found.safe_centre_hz(target_hz)),
-            inductance_h: self.coil.inductance_h(),
-            turns: self.turns,
-            ..Known::default()
-        };
-        let tuning = self.target.filter(|_| found.is_single).map(|_| known.tune()).transpose()?;
+        let tuning = self
+            .target
+            .map(|target_hz| tuning_of(&found, target_hz, self.coil.inductance_h(), self.turns))
+            .transpose()?
+            .flatten();
         if let Some(picture) = picture {
             picture.save(&chart::filters::fit(
                 &self.file.file_name().unwrap_or_default().to_string_lossy(),

@@ -15,15 +15,10 @@ use super::{
 };
 use crate::{
     base::error::Result,
-    filter::{
-        netlist::Netlist,
-        presets::{self, PRESETS},
-        response::Passband,
-        solver::Solver,
-    },
-    report::{filters::Summary, table::aligned},
+    filter::{netlist::Netlist, presets::PRESETS},
+    jobs::filter::signal_for,
+    report::table::aligned,
     transmit::signal::TestSignal,
-    workshop::filter_effect::effect,
 };
 use std::path::Path;
 
@@ -85,42 +80,6 @@ impl OutputArgs {
     }
 }
 
-/// A netlist's title, or else the name that it was given by.
-fn title_of<'a>(netlist: &'a Netlist, name: &'a str) -> &'a str {
-    if netlist.title.is_empty() { name } else { &netlist.title }
-}
-
-/// The tones and speed to judge a filter by: as given, or else those that a preset is meant for.
 fn test_signal(signal: &SignalArgs, netlist: &str) -> Result<TestSignal> {
-    let (hints, usual) = (signal.hints()?, signal.test_signal()?);
-    hints.validate()?;
-    let is_open = hints.mark_hz.or(hints.space_hz).or(hints.shift_hz).is_none();
-    Ok(TestSignal {
-        space_hz: presets::find(netlist).filter(|_| is_open).map_or(usual.space_hz, |preset| preset.space_hz),
-        ..usual
-    })
-}
-
-fn summarise(name: &str, netlist: &Netlist, signal: &TestSignal) -> Result<Summary> {
-    // A netlist with no solution anywhere is refused here, before its figures can mislead.
-    netlist.response(1000.1)?;
-    let passband = Passband::of(&Solver::new(netlist));
-    Ok(Summary::new(name, netlist, passband, [signal.mark_hz, signal.space_hz], effect(netlist, &passband, signal)?))
-}
-
-/// The band that shows a filter and, if it is a discriminator, both of its peaks.
-fn view_hz(summary: &Summary, netlist: &Netlist) -> std::ops::Range<f64> {
-    let view_hz = summary.passband.view_hz();
-    let apart_hz =
-        if netlist.is_discriminator() { ((summary.space_hz - summary.mark_hz) / 10.0).round() * 10.0 } else { 0.0 };
-    (view_hz.start + apart_hz.min(0.0)).max(1.0)..view_hz.end + apart_hz.max(0.0)
-}
-
-/// A few of a summary's figures on one line.
-fn in_brief(summary: &Summary, labels: &[&str]) -> String {
-    let figures = summary.figures().into_iter().filter(|figure| labels.contains(&figure.0));
-    figures
-        .filter_map(|(label, value)| Some(format!("{label} {}", value?).replace(' ', "\u{a0}")))
-        .collect::<Vec<_>>()
-        .join("  ·  ")
+    signal_for(netlist, &signal.hints()?, signal.test_signal()?)
 }

@@ -1,15 +1,14 @@
 //! `rttylab filter response`.
 
-use super::{OutputArgs, in_brief, summarise, test_signal, view_hz};
+use super::{OutputArgs, test_signal};
 use crate::{
     base::{error::Result, output::protect},
-    chart,
     cli::{
         console,
         options::{PictureArgs, SignalArgs, hertz, percent},
     },
-    dsp::stats::extent,
     filter::response::Curve,
+    jobs::filter::{band_hz, response_chart, summarise},
     report::{
         Format,
         filters::{self, Summary},
@@ -57,7 +56,7 @@ pub(super) struct Response {
 impl Response {
     pub(super) fn run(self) -> Result<()> {
         protect(&self.netlists.iter().map(PathBuf::from).collect::<Vec<_>>(), &self.picture.output)?;
-        let (picture, signal) = (self.picture.prepare()?, test_signal(&self.signal, &self.netlists[0])?);
+        let picture = self.picture.prepare()?;
         let netlists = self.netlists.iter().map(|name| self.node.netlist(name)).collect::<Result<Vec<_>>>()?;
         let named = || {
             self.netlists
@@ -69,15 +68,7 @@ impl Response {
             .zip(&self.netlists)
             .map(|((name, netlist), given)| summarise(&name, netlist, &test_signal(&self.signal, given)?))
             .collect::<Result<Vec<Summary>>>()?;
-        let (low_hz, high_hz) = extent(
-            summaries
-                .iter()
-                .zip(&netlists)
-                .map(|(summary, netlist)| view_hz(summary, netlist))
-                .flat_map(|view_hz| [view_hz.start, view_hz.end]),
-        );
-        let from_hz = self.from.unwrap_or(low_hz.min(0.5 * self.to.unwrap_or(f64::MAX)));
-        let band_hz = from_hz..self.to.unwrap_or(high_hz.max(if self.from.is_some() { 1.2 * from_hz } else { 0.0 }));
+        let band_hz = band_hz(&summaries, &netlists, self.from, self.to);
         let tolerance = self.tolerance.map(|tolerance_pct| (tolerance_pct, self.seed));
         let curves = |count: usize| {
             named()
@@ -86,26 +77,7 @@ impl Response {
         };
         let listed = curves(self.points.unwrap_or(if self.format == Format::Text { 21 } else { 201 }))?;
         if let Some(picture) = picture {
-            let title = if let [only] = &summaries[..] {
-                format!("Response: {}", only.title)
-            } else {
-                "Filter responses".into()
-            };
-            let labels =
-                ["Loss", "Bandwidth", "Ripple", "Notch", "Notch depth", "Mark over space", "Bias", "Eye width"];
-            let subtitles = summaries
-                .iter()
-                .take(8)
-                .map(|summary| format!("{}:  {}", summary.name, in_brief(summary, &labels)))
-                .collect();
-            let band = format!("parts within {} %", self.tolerance.unwrap_or(0.0));
-            picture.save(&chart::filters::response(
-                title,
-                subtitles,
-                &curves(CHART_POINTS)?,
-                [signal.mark_hz, signal.space_hz],
-                &band,
-            ))?;
+            picture.save(&response_chart(&summaries, &curves(CHART_POINTS)?, self.tolerance.unwrap_or(0.0)))?;
         }
         console::print_beside(
             &self.picture.output,

@@ -1,10 +1,11 @@
 //! `rttylab filter schematic`.
 
-use super::{OutputArgs, title_of};
+use super::OutputArgs;
 use crate::{
     base::{error::Result, output::protect},
     chart::sheet,
     cli::{console, options::PictureArgs},
+    jobs::filter::title_of,
     report::table::aligned,
 };
 use std::path::PathBuf;

@@ -12,7 +12,8 @@ use table::Table;
 const LINES_LISTED: usize = 6;
 
 /// What a table's level column holds.
-#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub(crate) enum LevelUnit {
     Volts,
     Db,

@@ -24,7 +24,6 @@ use crate::{
 use calibration::Calibration;
 use finder::Finder;
 use request::ReferenceTones;
-use std::path::Path;
 
 /// Finds a recorder's clock error from its recording of known tones, a known carrier, or a pulse each second.
 ///
@@ -51,17 +50,17 @@ pub fn calibrate(recording: &mut Recording, reference: &ReferenceTones) -> Resul
     finder.finish(true, &others_hz).map(|found| found.calibration).map_err(|error| error.about(recording.name()))
 }
 
-/// Calibrates from the whole of a file that was made like the signal's, which is read with `input`. Its centre is
+/// Calibrates from the whole of the file that `open` opens. It was made like the signal's, which is read with `input`. Its centre is
 /// `centre_hz`, or else its own, or else the signal's. The lines are warnings of damage to the file.
 pub(crate) fn calibrate_beside(
-    path: &Path,
+    open: impl FnOnce(&InputOptions) -> Result<Recording>,
     input: &InputOptions,
     centre_hz: Option<f64>,
     reference: &ReferenceTones,
 ) -> Result<(Calibration, Vec<String>)> {
     let iq = reference.channel.map(|_| false).or(input.iq);
     let whole = InputOptions { start_s: 0.0, duration_s: None, channel: None, centre_hz, iq, ..input.clone() };
-    let mut recording = Recording::open(path, &whole)?;
+    let mut recording = open(&whole)?;
     recording.keep_one_tuning(reference.tones_hz.first().copied());
     // Audio tones may have been heard anywhere on the dial, so they say nothing of the signal's centre.
     let needs_centre = recording.is_iq() || reference.tones_hz.iter().any(|&hz| hz > HIGHEST_AUDIO_HZ);
@@ -73,7 +72,7 @@ pub(crate) fn calibrate_beside(
     {
         let problem =
             "--reference-tone is not in this recording's band; say what it was tuned to with --reference-centre";
-        return Err(Error::usage(problem).in_file(path));
+        return Err(Error::usage(problem).about(recording.name()));
     }
     // A reference that is missing is bad input; "no signal" is kept for the files being measured.
     let calibration =

@@ -3,6 +3,7 @@
 mod words;
 
 use super::{
+    failure::{Failure, FailureKind},
     leftovers::{Family, Folder},
     sample::Sample,
 };
@@ -14,7 +15,6 @@ use crate::{
     },
     dsp::resample,
 };
-use serde::Serialize;
 use std::{
     fs::File,
     io::{Read, Seek},
@@ -29,24 +29,6 @@ const PLACEHOLDERS: [&str; 8] = ["{wav}", "{mark}", "{space}", "{shift}", "{baud
 const MAX_OUTPUT_BYTES: u64 = 16 << 20;
 /// Its output is weighed this often, so that a fast writer cannot fill the disk.
 const POLL_PERIOD: Duration = Duration::from_millis(5);
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "kebab-case")]
-pub(crate) enum FailureKind {
-    Crashed,
-    TimedOut,
-    /// Its copy was to be saved by hand.
-    Missing,
-    /// It printed far more than could have been sent.
-    Overran,
-}
-
-/// Why a program gave no copy.
-#[derive(Clone, Debug)]
-pub(crate) struct Failure {
-    pub kind: FailureKind,
-    pub message: String,
-}
 
 #[derive(Clone, Debug)]
 pub(crate) struct External {

@@ -1,6 +1,7 @@
-//! Output files that appear whole or not at all.
+//! Outputs that are written as the work goes on: to a nameless file, a pipe or a device.
 
-use super::error::{Error, ErrorKind, Result};
+use super::{folder_of, is_standard};
+use crate::base::error::{Error, ErrorKind, Result};
 use same_file::Handle;
 use std::{
     fs::{self, File},
@@ -87,11 +88,6 @@ impl Output {
     }
 }
 
-/// Whether it is `-`, which stands for standard input or output.
-pub(crate) fn is_standard(path: &Path) -> bool {
-    path == Path::new("-")
-}
-
 /// Whether a path is another name for standard output.
 pub(crate) fn is_standard_output(path: &Path) -> bool {
     is_open_as(path, Handle::stdout())
@@ -129,11 +125,6 @@ fn is_closed_to_us(path: &Path) -> bool {
     File::options().append(true).open(path).is_err_and(|cause| cause.kind() == io::ErrorKind::PermissionDenied)
 }
 
-/// The folder that a path's relative neighbours are found in.
-pub(crate) fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
 /// Gives the nameless file a temporary name, then renames that over the target in one step.
 fn publish(file: &mut File, path: &Path) -> io::Result<()> {
     let named = tempfile::Builder::new().prefix(".rttylab").make_in(folder_of(path), |name| {
@@ -153,10 +144,6 @@ fn publish(file: &mut File, path: &Path) -> io::Result<()> {
         fs::set_permissions(named.path(), existing.permissions())?;
     }
     named.persist(path).map_err(|failure| failure.error)
-}
-
-pub(crate) fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
-    Output::create(path)?.finish(bytes)
 }
 
 /// Refuses outputs that are one of the inputs, under any name or link, or one another.

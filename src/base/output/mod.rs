@@ -1,0 +1,39 @@
+//! Output files that appear whole or not at all.
+
+#[cfg(feature = "cli")]
+mod staged;
+
+#[cfg(feature = "cli")]
+pub(crate) use staged::{Output, is_standard_output, protect};
+
+use super::error::Result;
+use std::path::Path;
+
+/// Whether it is `-`, which stands for standard input or output.
+pub(crate) fn is_standard(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+/// The folder that a path's relative neighbours are found in.
+pub(crate) fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+#[cfg(feature = "cli")]
+pub(crate) fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
+    Output::create(path)?.finish(bytes)
+}
+
+#[cfg(not(feature = "cli"))]
+pub(crate) fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
+    use std::{fs, io::ErrorKind::PermissionDenied};
+    let unfinished = path.with_added_extension("unfinished");
+    let written = match path.metadata() {
+        Ok(existing) if existing.permissions().readonly() => Err(PermissionDenied.into()),
+        _ => fs::write(&unfinished, bytes).and_then(|()| fs::rename(&unfinished, path)),
+    };
+    written.map_err(|cause| {
+        let _ = fs::remove_file(&unfinished);
+        super::error::Error::writing(path.display(), cause)
+    })
+}
