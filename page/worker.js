@@ -40,8 +40,12 @@ self.onmessage = async (/** @type {MessageEvent<Order>} */ { data: order }) => {
     await wasm_bindgen({ module_or_path: order.library });
     wasm_bindgen.run(order.job, order.form);
     send({ kind: 'done' });
-  } catch {
-    // A panic has had its say by now, so what is left is want of memory.
-    send({ kind: 'failure', message: 'the browser has run out of memory; cut the file up, or use the rttylab program' });
+  } catch (error) {
+    // A panic has had its say by now. The same trap with no panic is want of memory.
+    const isTrap = error instanceof WebAssembly.RuntimeError;
+    const cause = isTrap ? 'the browser may have run out of memory' : 'the work stopped';
+    send({ kind: 'failure', message: `${cause} (${error}); try a shorter file, or the rttylab program` });
   }
 };
+
+self.onmessageerror = () => send({ kind: 'failure', message: 'the library could not be handed to its worker' });

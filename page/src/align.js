@@ -36,6 +36,8 @@ function startAligning() {
     const form = {
       preset: select('filter-preset').value,
       netlist: chosenFile('netlist'),
+      tones: select('filter-tones').value || null,
+      turns: input('turns').value ? input('turns').valueAsNumber : null,
       measured: chosenFile('measured'),
       resonances: input('resonances').value,
       values: input('values').value,
@@ -51,12 +53,13 @@ function startAligning() {
   for (const field of [select('filter-preset'), input('netlist')]) {
     field.addEventListener('change', () => chosenFile('measured') === sample && setFile(input('measured'), null));
   }
-  element('align-sample').addEventListener('click', async () => {
-    sample = await sampleFile('st6-sweep.wav');
+  /** @param {File[]} samples */
+  function alignSample([sweep]) {
     panel.form.reset();
     setFile(input('netlist'), null);
-    setFile(input('measured'), sample);
+    setFile(input('measured'), (sample = sweep));
     select('filter-preset').value = 'st6';
     align();
-  });
+  }
+  element('align-sample').addEventListener('click', () => panel.withSamples(['st6-sweep.wav'], alignSample));
 }

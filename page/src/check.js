@@ -47,24 +47,29 @@ function startChecking() {
 
   /** @type {File | undefined} */
   let sampleReference;
+  let hasSampleLimits = false;
+  select('limits-preset').addEventListener('input', () => (hasSampleLimits = false));
   panel.onSubmit(check);
   input('recording').addEventListener('change', () => {
-    // The sample's reference says nothing of the user's own sound card.
+    // The sample's limits and reference say nothing of the user's own transmitter and sound card.
+    if (hasSampleLimits) select('limits-preset').value = '';
     if (chosenFile('reference') === sampleReference) {
       setFile(input('reference'), null);
       input('reference-tones').value = '';
     }
     if (chosenFile('recording')) check();
   });
-  element('check-sample').addEventListener('click', async () => {
-    const [recording, reference] = await Promise.all(['distorted.wav', 'reference.wav'].map(sampleFile));
+  /** @param {File[]} samples */
+  function checkSample([recording, reference]) {
     panel.form.reset();
     setFile(input('recording'), recording);
     setFile(input('reference'), (sampleReference = reference));
     setFile(input('limits-file'), null);
     input('reference-tones').value = '2125';
     select('limits-preset').value = 'amateur-170';
+    hasSampleLimits = true;
     find('#check-more', HTMLDetailsElement).open = true;
     check();
-  });
+  }
+  element('check-sample').addEventListener('click', () => panel.withSamples(['distorted.wav', 'reference.wav'], checkSample));
 }

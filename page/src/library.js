@@ -48,7 +48,7 @@ async function ask(job, form, { onProgress, onAnswer, signal } = {}) {
     /** @type {Answered<Answer>} */
     let last;
     signal?.addEventListener('abort', () => reject(signal.reason));
-    worker.onerror = () => reject(new Error('this browser cannot run the page; try a newer one'));
+    worker.onerror = () => reject(new Error('its worker did not start'));
     worker.onmessage = (/** @type {MessageEvent<Reply>} */ { data: reply }) => {
       if (signal?.aborted) return;
       if (reply.kind === 'progress') onProgress?.(reply.name, reply.share);
@@ -64,9 +64,4 @@ async function ask(job, form, { onProgress, onAnswer, signal } = {}) {
   const order = { library, job, form: json, files };
   worker.postMessage(order);
   return outcome.finally(() => worker.terminate());
-}
-
-/** @param {string} name */
-async function sampleFile(name) {
-  return new File([(await ask('sample', name)).bytes], name);
 }

@@ -30,6 +30,7 @@ async function fillMenus() {
   fillMenu('filter-preset', choices.filters);
   fillMenu('speed', choices.speeds);
   fillMenu('tones', choices.tones);
+  fillMenu('filter-tones', choices.tones);
   element('version').textContent = choices.version;
 }
 
@@ -38,7 +39,7 @@ startFileFields();
 startChecking();
 startSignals();
 startAligning();
-fillMenus().catch(() => {
-  element('fatal').textContent = 'This browser cannot run the page, which needs WebAssembly with SIMD. Try a newer one.';
+fillMenus().catch((/** @type {Error} */ error) => {
+  element('fatal').textContent = `This browser cannot run the page (${error.message}). Try a newer one, or another.`;
   element('fatal').hidden = false;
 });

@@ -32,10 +32,13 @@ class Panel {
     this.result.querySelector('audio')?.pause();
   }
 
-  /** @param {string} message */
-  fail(message) {
-    this.clear();
-    this.status.append(make('p', { className: 'verdict fail', role: 'alert' }, message));
+  /**
+   * Any early answer stays, since it was sound.
+   * @param {unknown} cause An error, or a message.
+   */
+  fail(cause) {
+    const message = cause instanceof Error ? cause.message : String(cause);
+    this.status.replaceChildren(make('p', { className: 'verdict fail', role: 'alert' }, message));
     this.status.scrollIntoView({ block: 'nearest' });
   }
 
@@ -72,15 +75,29 @@ class Panel {
       onProgress: (name, share) => (share < 1 ? this.showProgress(`Reading ${name}…`, share) : this.showProgress('Working…')),
       onAnswer: (answered) => {
         show(answered);
+        const warnings = answered.answer.warnings.map((line) => make('p', { className: 'verdict inconclusive' }, line));
+        find('.warnings', HTMLElement, this.result).replaceChildren(...warnings);
         this.#reveal();
       },
     };
     try {
-      const { answer } = await ask(this.job, form, listeners);
-      this.status.replaceChildren(...answer.warnings.map((line) => make('p', { className: 'verdict inconclusive' }, line)));
+      await ask(this.job, form, listeners);
+      this.status.replaceChildren();
     } catch (error) {
-      if (!signal.aborted) this.fail(error instanceof Error ? error.message : String(error));
+      if (!signal.aborted) this.fail(error);
     }
+  }
+
+  /**
+   * Fetches built-in samples and hands them to `use`, unless the user has done something else by then.
+   * @param {string[]} names
+   * @param {(files: File[]) => void} use
+   */
+  withSamples(names, use) {
+    this.clear();
+    const { signal } = (this.#running = new AbortController());
+    const fetched = names.map(async (name) => new File([(await ask('sample', name, { signal })).bytes], name));
+    Promise.all(fetched).then(use, (error) => signal.aborted || this.fail(error));
   }
 
   #reveal() {

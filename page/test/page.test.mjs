@@ -54,8 +54,11 @@ pageTest('the sample is checked by keyboard, and its report is that of the comma
   const withoutPictures = (html) => html.replace(/base64,[^"]+/g, '');
   assert.equal(withoutPictures(report), withoutPictures(readFileSync(at('report.html'), 'utf8')));
   assertNativeFigures(await saved(page, 'Save the figures'), 'check', ...words);
-  assert.match(await page.locator('#check-report > :first-child').innerText(), /^It fails\. Shift is 6\.3 Hz wide/);
+  assert.match(await page.locator('#check-report > :first-child').innerText(), /^It fails\.\s+Shift is 6\.3 Hz wide/);
   assert.equal(await page.locator('#check-report img').count(), 9);
+  // The sample's reference and limits must not be applied to the user's own recording.
+  await page.locator('#recording').setInputFiles(at('contact.wav'));
+  assertNativeFigures(await saved(page, 'Save the figures'), 'measure', 'contact.wav');
 });
 
 pageTest('every recording in testdata has its native figures', async (page) => {
@@ -107,7 +110,7 @@ pageTest('a test signal is that of the command, and plays', async (page) => {
   await page.getByRole('tab', { name: 'Check a transmitter' }).press('ArrowRight');
   await page.getByLabel('Pattern').selectOption('ry');
   await page.getByLabel('Speed').selectOption('404opm');
-  await page.getByLabel('Tones').selectOption('high-850');
+  await page.getByLabel('Tones', { exact: true }).selectOption('high-850');
   await page.getByLabel('Bias').fill('-35');
   await page.getByLabel('Length').fill('3');
   await page.getByLabel('Length').press('Enter');
@@ -138,8 +141,9 @@ pageTest("a filter gets the command's advice, and its sheet prints alone", async
   await page.getByLabel('own resonances').clear();
   await page.locator('#netlist').setInputFiles(at('tank.cir'));
   await page.locator('#measured').setInputFiles(at('tank-readings.csv'));
+  await page.getByLabel('Turns on each coil').fill('300');
   await page.getByRole('button', { name: 'Make the sheet' }).click();
-  await assertSameAdvice('tank.cir', '--measured', 'tank-readings.csv');
+  await assertSameAdvice('tank.cir', '--measured', 'tank-readings.csv', '--turns', '300');
   assert.equal((await page.pdf()).toString('latin1').match(/\/Type \/Page\b/g)?.length, 1);
 });
 

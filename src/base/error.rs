@@ -49,7 +49,9 @@ impl Error {
 
     pub(crate) fn reading(cause: io::Error) -> Self {
         Self::input(match cause.kind() {
-            io::ErrorKind::NotFound => "no such file; check the name and the folder".into(),
+            io::ErrorKind::NotFound | io::ErrorKind::InvalidFilename => {
+                "no such file; check the name and the folder".into()
+            }
             io::ErrorKind::IsADirectory => "this is a folder; name a file inside it".into(),
             _ => format!("cannot be read: {cause}"),
         })

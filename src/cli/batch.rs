@@ -1,6 +1,9 @@
 //! Many files and folders: in parallel, in the order given, and on past bad files.
 
-use super::console::{self, Exit};
+use super::{
+    console::{self, Exit},
+    wildcards,
+};
 use crate::{
     audio::{folder::Listing, open::files_behind, options::InputOptions, recording::Recording},
     base::{
@@ -19,7 +22,7 @@ pub(super) fn expand(paths: &[PathBuf], options: &InputOptions) -> Result<Vec<Pa
         return Err(Error::usage("standard input can be read only once; name - once"));
     }
     let mut files = Vec::new();
-    for path in paths {
+    for path in &paths.iter().flat_map(|path| wildcards::expand(path)).collect::<Vec<_>>() {
         if !path.is_dir() {
             files.push(path.clone());
             continue;

@@ -1,6 +1,6 @@
 //! The options that name demodulators, which `compare` and `regress` share.
 
-use super::options::seconds;
+use super::{options::seconds, wildcards};
 use crate::trial::contender::Named;
 
 /// The demodulators in a trial.
@@ -20,6 +20,10 @@ pub(super) struct ContenderArgs {
 
 impl ContenderArgs {
     pub(super) fn named(&self) -> Named {
-        Named { demods: self.demod.clone(), externals: self.external.clone(), timeout_s: self.timeout }
+        Named {
+            demods: wildcards::expand_names(&self.demod),
+            externals: self.external.clone(),
+            timeout_s: self.timeout,
+        }
     }
 }

@@ -23,6 +23,7 @@ mod samples;
 mod scan;
 mod score;
 mod steps;
+mod wildcards;
 
 use crate::base::error::{ErrorKind, Result};
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
@@ -99,9 +100,8 @@ pub fn main() -> ExitCode {
     // Freeing one large block teaches glibc's allocator to keep such blocks. Otherwise each window's buffers are
     // mapped and faulted in afresh, which costs a fifth of the time.
     drop(std::hint::black_box(Vec::<u8>::with_capacity(16 << 20)));
-    // On Windows no shell expands `*.wav`, so that is done here.
     let exit = match command()
-        .try_get_matches_from(wild::args_os())
+        .try_get_matches()
         .and_then(|matches| Cli::from_arg_matches(&matches))
         .map(|cli| dispatch(cli.command))
     {

@@ -20,7 +20,7 @@ use crate::{
     telegraph::{
         alphabet::{Code, Parity},
         selector::Selector,
-        standards::{self, Speed, TONE_PAIRS},
+        standards::{self, Speed},
     },
 };
 use clap::Args;
@@ -52,10 +52,6 @@ unit_parsers! {
 /// A plain number of milliseconds, with or without `ms`.
 pub(super) fn milliseconds(text: &str) -> Parsed<f64> {
     text.trim_end_matches("ms").trim().parse().map_err(|_| "expected milliseconds, such as 2 or 0.5ms".into())
-}
-
-fn tone_pair(name: &str) -> Parsed<(f64, f64)> {
-    standards::named(&TONE_PAIRS, |pair| pair.0, name).map(|pair| (pair.1, pair.2))
 }
 
 #[derive(Args, Clone)]
@@ -115,7 +111,7 @@ pub(super) struct SignalArgs {
     #[arg(long, value_name = "HZ", value_parser = hertz)]
     shift: Option<f64>,
     /// A usual pair: high-170, high-425, high-850, low-170, low-850 or textphone
-    #[arg(long, value_name = "NAME", value_parser = tone_pair, conflicts_with_all = ["mark", "space", "shift"])]
+    #[arg(long, value_name = "NAME", value_parser = standards::tone_pair, conflicts_with_all = ["mark", "space", "shift"])]
     pub tones: Option<(f64, f64)>,
     /// Units a second
     #[arg(long, value_name = "BD", value_parser = baud, conflicts_with = "speed")]

@@ -24,13 +24,13 @@ pub(crate) fn title_of<'a>(netlist: &'a Netlist, name: &'a str) -> &'a str {
     if netlist.title.is_empty() { name } else { &netlist.title }
 }
 
-/// The tones and speed to judge a filter by: as given, or else those that a preset is meant for. `usual` has the given ones.
-pub(crate) fn signal_for(netlist: &str, hints: &Hints, usual: TestSignal) -> Result<TestSignal> {
+/// The signal to judge a filter by: as given, but on a preset's own tones if `hints` has none.
+pub(crate) fn signal_for(name: &str, hints: &Hints, as_given: TestSignal) -> Result<TestSignal> {
     hints.validate()?;
     let is_open = hints.mark_hz.or(hints.space_hz).or(hints.shift_hz).is_none();
     Ok(TestSignal {
-        space_hz: presets::find(netlist).filter(|_| is_open).map_or(usual.space_hz, |preset| preset.space_hz),
-        ..usual
+        space_hz: presets::find(name).filter(|_| is_open).map_or(as_given.space_hz, |preset| preset.space_hz),
+        ..as_given
     })
 }
 

@@ -1,4 +1,4 @@
-//! The steps of each job that the command line and the page share, so that the two cannot decide differently.
+//! The steps and decisions of each job that belong to no one front end.
 
 pub(crate) mod alignment;
 pub(crate) mod filter;

@@ -271,7 +271,7 @@ impl Limits {
                 "start_stop_distortion_pct",
                 m.start_stop_distortion_pct,
                 self.max_distortion_pct,
-                "edges are too far from their places: `rttylab measure` shows which kind of distortion to mend",
+                "edges are too far from their places: bias, end distortion and jitter show which kind to mend",
             ),
             (
                 "transition_ms",

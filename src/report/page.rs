@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     base::text::one_line,
-    measure::measurement::{Measurement, Status, Verdict},
+    measure::measurement::{CheckLine, Measurement, Status, Verdict},
     telegraph::standards::nearest_shift_hz,
 };
 use base64::Engine;
@@ -22,36 +22,40 @@ pub(crate) struct Chapter {
     pub charts: Vec<(String, Vec<u8>)>,
 }
 
+/// The outcome, in a few words. It is empty where there were no limits to meet.
+fn headline(result: &Measurement) -> &'static str {
+    match (result.status, result.verdict) {
+        (Status::NoSignal, _) => "Nothing could be measured:",
+        (Status::Error, _) => "This file could not be read:",
+        (Status::Ok, Some(Verdict::Pass)) => "It passes every limit.",
+        (Status::Ok, Some(Verdict::Fail)) => "It fails.",
+        (Status::Ok, Some(Verdict::Inconclusive)) => "This recording cannot tell whether it passes.",
+        (Status::Ok, None) => "",
+    }
+}
+
+/// A sentence on each limit that stands in the way of a pass.
+fn advice(result: &Measurement) -> Vec<String> {
+    let sentence = |line: &CheckLine| {
+        let (label, advice) = (check_row(line).label, line.advice.as_deref().unwrap_or_default());
+        match advice.strip_prefix(&label.to_lowercase()) {
+            _ if result.findings.iter().any(|finding| advice.contains(&finding.message)) => {
+                format!("{label}: see the findings.")
+            }
+            Some(rest) => format!("{label}{rest}."),
+            None => format!("{label}: {advice}."),
+        }
+    };
+    let decides = |line: &&CheckLine| line.verdict != Verdict::Pass && Some(line.verdict) == result.verdict;
+    result.checks.iter().filter(decides).map(|line| one_line(&sentence(line))).collect()
+}
+
+/// What the signal is, or why there is none.
 fn in_words(result: &Measurement) -> String {
     if result.status != Status::Ok {
-        let lead =
-            if result.status == Status::NoSignal { "Nothing could be measured" } else { "This file could not be read" };
-        return format!("{lead}: {}.", result.warnings.first().map_or("", |warning| &warning.message));
+        return format!("{}.", result.warnings.first().map_or("", |warning| &warning.message));
     }
-    let advice = |verdict: Verdict| {
-        let lines = result.checks.iter().filter(|line| line.verdict == verdict);
-        lines
-            .map(|line| {
-                let (label, advice) = (check_row(line).label, line.advice.as_deref().unwrap_or_default());
-                match advice.strip_prefix(&label.to_lowercase()) {
-                    _ if result.findings.iter().any(|finding| advice.contains(&finding.message)) => {
-                        format!("{label}: see the findings.")
-                    }
-                    Some(rest) => format!("{label}{rest}."),
-                    None => format!("{label}: {advice}."),
-                }
-            })
-            .collect::<Vec<_>>()
-            .join(" ")
-    };
-    let mut sentences = vec![match result.verdict {
-        Some(Verdict::Pass) => "It passes every limit.".into(),
-        Some(Verdict::Fail) => format!("It fails. {}", advice(Verdict::Fail)),
-        Some(Verdict::Inconclusive) => {
-            format!("This recording cannot tell whether it passes. {}", advice(Verdict::Inconclusive))
-        }
-        None => String::new(),
-    }];
+    let mut sentences = Vec::new();
     let what = match result.baud {
         Some(baud) => format!("This is start-stop telegraphy at {:.*} Bd", baud.decimals().min(2), baud.value),
         None if result.characters > 0 => "This is start-stop telegraphy".into(),
@@ -95,7 +99,7 @@ fn in_words(result: &Measurement) -> String {
             ),
         }
     }));
-    sentences.join(" ").trim().into()
+    sentences.join(" ")
 }
 
 /// `arguments` are those of the command that makes this report.
@@ -109,19 +113,21 @@ pub(crate) fn as_html(chapters: &[Chapter], arguments: &[String]) -> String {
         let measured = result.status == Status::Ok;
         let outcome = result.verdict.as_ref().map_or(name_of(&result.status), name_of);
         json!({
-            "name": one_line(&result.file),
-            "verdict": verdict(result),
-            "words": one_line(&in_words(result)),
-            "cells": ([outcome].into_iter().chain([result.shift_hz, result.baud, result.bias_pct].map(shown)).chain([shown_snr(result.snr_db)]).collect::<Vec<_>>()),
-            "findings": finding_rows(result),
-            "warnings": result.warnings.iter().filter(|_| measured).map(|warning| one_line(&warning.message)).collect::<Vec<_>>(),
-            "extent": extent(result),
-            "clock": clock_note(result).replace('`', ""),
-            "sections": measured.then(|| sections(result)),
-            "checks": result.checks.iter().map(|line| (check_row(line), line.verdict)).collect::<Vec<_>>(),
-            "charts": charts.iter().map(|(title, png)| (title, base64::engine::general_purpose::STANDARD.encode(png))).collect::<Vec<_>>(),
-            "text": text,
-        })
+                   "name": one_line(&result.file),
+                   "verdict": verdict(result),
+                   "headline": headline(result),
+        "advice": advice(result),
+                   "words": one_line(&in_words(result)),
+                   "cells": ([outcome].into_iter().chain([result.shift_hz, result.baud, result.bias_pct].map(shown)).chain([shown_snr(result.snr_db)]).collect::<Vec<_>>()),
+                   "findings": finding_rows(result),
+                   "warnings": result.warnings.iter().filter(|_| measured).map(|warning| one_line(&warning.message)).collect::<Vec<_>>(),
+                   "extent": extent(result),
+                   "clock": clock_note(result).replace('`', ""),
+                   "sections": measured.then(|| sections(result)),
+                   "checks": result.checks.iter().map(|line| (check_row(line), line.verdict)).collect::<Vec<_>>(),
+                   "charts": charts.iter().map(|(title, png)| (title, base64::engine::general_purpose::STANDARD.encode(png))).collect::<Vec<_>>(),
+                   "text": text,
+               })
     };
     let count = |test: &dyn Fn(&Measurement) -> bool| chapters.iter().filter(|chapter| test(&chapter.result)).count();
     let (all, measured) = (chapters.len(), count(&|result| result.status == Status::Ok));

@@ -49,6 +49,11 @@ pub(crate) fn speed(name: &str) -> Result<Speed, String> {
     named(&SPEEDS, |speed| speed.name, name)
 }
 
+/// Mark and space.
+pub(crate) fn tone_pair(name: &str) -> Result<(f64, f64), String> {
+    named(&TONE_PAIRS, |pair| pair.0, name).map(|pair| (pair.1, pair.2))
+}
+
 fn nearest(standards: &[f64], value: f64) -> f64 {
     best_by(standards.iter().copied(), |standard| -(value / standard).ln().abs()).unwrap_or(value)
 }

@@ -87,7 +87,12 @@ pub(crate) fn run_suite(
     }
     let rules = Rules { strict: options.strict, allow_junk: options.allow_junk || suite.allow_junk };
     let warnings = [suite.passed_over.clone(), warnings(&by_demod, &baseline)].concat();
-    Ok(Regression { rows: judged(by_demod, &baseline, scoring, rules), warnings, saved, suite: suite.name.clone() })
+    Ok(Regression {
+        rows: judged(by_demod, &baseline, scoring, rules),
+        warnings,
+        saved,
+        suite: suite.path.display().to_string(),
+    })
 }
 
 fn warnings(by_demod: &[Vec<Run>], baseline: &Baseline) -> Vec<String> {

@@ -40,7 +40,7 @@ pub(crate) struct Suite {
     pub folder: PathBuf,
     /// Its path, as it was given.
     #[serde(skip)]
-    pub(super) name: String,
+    pub(super) path: PathBuf,
     /// A line for each file in its folder that looks like a recording, and is not used.
     #[serde(skip)]
     pub passed_over: Vec<String>,
@@ -53,7 +53,7 @@ impl Suite {
         } else {
             Self { folder: folder_of(path).into(), ..toml_file::read(path, VERSION)? }
         };
-        suite.name = path.display().to_string();
+        suite.path = path.into();
         suite.baseline = if suite.baseline.as_os_str().is_empty() {
             path.with_extension("baseline.toml")
         } else {
@@ -100,7 +100,7 @@ impl Suite {
     /// Its own file, and those of its demodulators and of the given ones.
     pub(crate) fn settings_files(&self, given: &Named) -> Vec<PathBuf> {
         let own = self.demods.iter().map(|name| self.folder.join(name));
-        own.chain(given.demods.iter().chain([&self.name]).map(PathBuf::from)).collect()
+        own.chain(given.demods.iter().map(PathBuf::from)).chain([self.path.clone()]).collect()
     }
 
     fn named(&self) -> Named {

@@ -3,7 +3,10 @@
 use super::host::{self, Upload, listed};
 use crate::{
     audio::open::holds_audio,
-    base::{error::Result, text::one_line},
+    base::{
+        error::{Error, Result},
+        text::one_line,
+    },
     chart::render,
     filter::{
         align::given::Given,
@@ -17,6 +20,7 @@ use crate::{
     },
     receive::hints::Hints,
     report::filters::resonator_rows,
+    telegraph::standards::tone_pair,
     transmit::signal::TestSignal,
 };
 use serde::Deserialize;
@@ -32,6 +36,10 @@ pub(super) struct Form {
     /// It counts only if there is no netlist.
     preset: String,
     netlist: Option<Upload>,
+    /// The name of a pair, if they are not the filter's usual ones.
+    tones: Option<String>,
+    /// On each coil, if they are not loading coils.
+    turns: Option<f64>,
     measured: Option<Upload>,
     /// As typed.
     resonances: String,
@@ -44,7 +52,12 @@ impl Form {
             Some(file) => (&file.name, file.parsed(Netlist::parse)?),
             None => (&self.preset, Netlist::preset(&self.preset)?),
         };
-        Target::new(name, netlist, &signal_for(name, &Hints::default(), TestSignal::default())?, None)
+        let (mut hints, mut signal) = (Hints::default(), TestSignal::default());
+        if let Some(pair) = &self.tones {
+            (signal.mark_hz, signal.space_hz) = tone_pair(pair).map_err(Error::usage)?;
+            (hints.mark_hz, hints.space_hz) = (Some(signal.mark_hz), Some(signal.space_hz));
+        }
+        Target::new(name, netlist, &signal_for(name, &hints, signal)?, self.turns)
     }
 
     fn given(&self) -> Result<Given> {

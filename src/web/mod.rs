@@ -39,10 +39,11 @@ pub fn run(job: &str, form: &str) {
         "signal" => parsed(form).and_then(signals::run),
         "align" => parsed(form).and_then(align::run),
         "sample" => parsed(form).and_then(|name: String| sample(&name)),
-        _ => {
+        "choices" => {
             host::answer(&choices(), &[]);
             Ok(())
         }
+        _ => Err(Error::usage(format!("there is no job called '{job}'"))),
     };
     if let Err(error) = outcome {
         host::fail(&one_line(&error.to_string()));

@@ -4,7 +4,7 @@ use super::host;
 use crate::{
     audio::depth::{Depth, rounded},
     base::error::{Error, Result, require},
-    telegraph::standards::{self, TONE_PAIRS},
+    telegraph::standards,
     transmit::{
         modulator::Generator,
         pattern::Pattern,
@@ -45,7 +45,7 @@ impl Form {
     fn signal(&self) -> Result<TestSignal> {
         require("the length", self.seconds, 0.0..=LONGEST_S, "s")?;
         let speed = standards::speed(&self.speed).map_err(Error::usage)?;
-        let (_, mark_hz, space_hz) = standards::named(&TONE_PAIRS, |pair| pair.0, &self.tones).map_err(Error::usage)?;
+        let (mark_hz, space_hz) = standards::tone_pair(&self.tones).map_err(Error::usage)?;
         let pattern = match self.pattern {
             Kind::Fox => Pattern::army_fox(),
             Kind::R => Pattern::Repeat("R".into()),

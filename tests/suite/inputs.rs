@@ -203,3 +203,12 @@ fn a_batch_keeps_its_order_goes_past_bad_files_and_ends_as_its_worst() {
     let table = bench.run("measure =bad.wav all --format csv").out;
     assert!(table.contains(",shift_hz,shift_hz_u95,") && table.lines().nth(1).unwrap().starts_with("'=bad.wav,error,"));
 }
+
+#[test]
+fn wildcards_are_expanded_where_no_shell_has_done_so_and_brackets_are_not() {
+    let bench = Bench::new();
+    ["take[1]a.wav", "take[1]b.wav", "take1a.wav"].iter().for_each(|name| bench.write(name, ""));
+    let listed = bench.json("measure take[1]?.wav none*.wav")["results"].take();
+    let files: Vec<&str> = listed.as_array().unwrap().iter().map(|row| row["file"].as_str().unwrap()).collect();
+    assert_eq!(files, ["take[1]a.wav", "take[1]b.wav", "none*.wav"]);
+}

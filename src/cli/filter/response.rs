@@ -6,6 +6,7 @@ use crate::{
     cli::{
         console,
         options::{PictureArgs, SignalArgs, hertz, percent},
+        wildcards,
     },
     filter::response::Curve,
     jobs::filter::{band_hz, response_chart, summarise},
@@ -54,7 +55,8 @@ pub(super) struct Response {
 }
 
 impl Response {
-    pub(super) fn run(self) -> Result<()> {
+    pub(super) fn run(mut self) -> Result<()> {
+        self.netlists = wildcards::expand_names(&self.netlists);
         protect(&self.netlists.iter().map(PathBuf::from).collect::<Vec<_>>(), &self.picture.output)?;
         let picture = self.picture.prepare()?;
         let netlists = self.netlists.iter().map(|name| self.node.netlist(name)).collect::<Result<Vec<_>>>()?;

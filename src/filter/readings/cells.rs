@@ -44,6 +44,10 @@ pub(super) fn rows(text: &str, delimiter: u8) -> Vec<Row> {
                 })
                 .map(|words| words.join(" "))
                 .collect()
+        } else if !text.contains('"') {
+            // A CSV reader takes far longer to set up than a line takes to split.
+            let cells = text.trim_start_matches(' ').split(char::from(delimiter));
+            cells.map(|cell| cell.trim().into()).collect()
         } else {
             let mut reader = csv::ReaderBuilder::new()
                 .has_headers(false)
