@@ -37,7 +37,16 @@ function startFileFields() {
       setFile(field, null);
       field.focus();
     });
-    field.addEventListener('input', () => (remove.hidden = !field.files?.length));
+    let last = field.files?.[0];
+    field.addEventListener('input', () => {
+      last = field.files?.[0];
+      remove.hidden = !last;
+    });
+    // To choose the same name again counts as cancelling, though the file may have been recorded anew.
+    field.addEventListener('cancel', () => {
+      if (field.files?.[0] === last) return;
+      for (const kind of ['input', 'change']) field.dispatchEvent(new Event(kind, { bubbles: true }));
+    });
     field.after(remove);
   }
   // Without these the browser would leave the page, to play the file.

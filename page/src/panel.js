@@ -15,6 +15,8 @@ class Panel {
     this.result = find('.result', HTMLElement, element(job));
     // A result must never stand beside settings that did not make it.
     this.form.addEventListener('input', () => this.clear());
+    // A browser can point at a wrong field only if it is showing.
+    this.form.addEventListener('invalid', () => this.form.querySelector('details')?.setAttribute('open', ''), { capture: true });
   }
 
   /** @param {() => void} start */
@@ -63,7 +65,8 @@ class Panel {
     const { signal } = (this.#running = new AbortController());
     const stop = make('button', { type: 'button' }, 'Stop');
     stop.addEventListener('click', () => {
-      this.clear();
+      this.#running?.abort();
+      this.status.replaceChildren(make('p', { role: 'status' }, 'Stopped.'));
       find('.go', HTMLElement, this.form).focus();
     });
     this.showProgress('Working…');

@@ -37,7 +37,7 @@ function pageTest(name, use, width = 1100) {
 function assertNativeFigures(json, ...words) {
   const [own, due] = [json.toString(), native(...words, '--format', 'json').stdout].map((text) => JSON.parse(text).results[0]);
   const figures = Object.keys(due).filter((name) => due[name]?.u95 !== undefined);
-  assert.ok(figures.length > 3, words.join(' '));
+  assert.ok(figures.includes('mark_hz'), words.join(' '));
   for (const name of figures) {
     assert.ok(Math.abs(own[name].value - due[name].value) <= 0.1 * due[name].u95, `${words[1]}: ${name} is ${own[name].value}, not ${due[name].value}`);
   }
@@ -67,6 +67,14 @@ pageTest('every recording in testdata has its native figures', async (page) => {
   for (const name of names) {
     await page.locator('#recording').setInputFiles(at(name));
     assertNativeFigures(await saved(page, 'Save the figures'), 'measure', name);
+  }
+});
+
+pageTest('a file that is recorded again under the same name is checked again', async (page) => {
+  for (const shift of ['170', '850']) {
+    native('generate', 'ry', '--shift', shift, '--rate', '8000', '-o', 'again.out');
+    await page.locator('#recording').setInputFiles(at('again.out'));
+    await page.locator('#check-report .verdict', { hasText: `standard ${shift} Hz` }).waitFor();
   }
 });
 

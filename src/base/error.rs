@@ -59,7 +59,11 @@ impl Error {
 
     pub(crate) fn writing(target: impl Display, cause: io::Error) -> Self {
         let kind = if cause.kind() == io::ErrorKind::BrokenPipe { ErrorKind::ClosedPipe } else { ErrorKind::Output };
-        Self { kind, message: format!("cannot write {target}: {cause}; check that its folder exists and has room") }
+        let remedy = match cause.kind() {
+            io::ErrorKind::InvalidFilename => "choose a plainer or shorter name",
+            _ => "check that its folder exists and has room",
+        };
+        Self { kind, message: format!("cannot write {target}: {cause}; {remedy}") }
     }
 
     pub(crate) fn scratch(cause: io::Error) -> Self {

@@ -102,7 +102,7 @@ fn of_value(message: &str, key: &str) -> Option<String> {
     let named = found.split('`').nth(1).unwrap_or_default();
     let choices = expected.trim_start_matches("one of ").replace('`', "");
     Some(match found.split([':', '`']).next()?.trim() {
-        "unknown field" => format!("there is no key '{named}' here; the keys are {choices}"),
+        "unknown field" => format!("unknown field `{named}`; here there can be {choices}"),
         "unknown variant" => format!("{key} cannot be '{named}'; it may be {choices}"),
         "missing field" => format!("the key '{named}' is missing; add it"),
         "invalid type" | "invalid value" => format!("{key} must be {}", wanted(expected)),
@@ -183,7 +183,7 @@ mod tests {
             ("code = 5", "code must be a name in quotes"),
             ("part = 5", "part must be a list"),
             ("code = 'morse'", "code cannot be 'morse'; it may be us-tty, ita2"),
-            ("bauds = 5", "there is no key 'bauds' here; the keys are baud, poles"),
+            ("bauds = 5", "unknown field `bauds`; here there can be baud, poles"),
             ("baud = 45,45", "with a point, and no unit"),
             ("baud = 45 Bd", "with a point, and no unit"),
             ("name = “a”", "straight quotes"),

@@ -136,7 +136,7 @@ fn a_report_leads_with_its_verdict_and_needs_no_network() {
     let at = |words: &str| page.find(words).unwrap_or_else(|| panic!("no {words}"));
     let order = [
         "href=\"#file-2\"",
-        "It fails.</strong>\n<ul><li>Shift is 6.3 Hz wide",
+        "It fails. Shift is 6.3 Hz wide",
         "Figures",
         "Limits",
         "<img",

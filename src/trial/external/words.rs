@@ -90,11 +90,13 @@ mod tests {
         for command in [
             r#"my\ demod 'a "b" \n' "c \"d\" \n \$e 'f'" g"h i"j '' \#k it\'s"#,
             r#"C:\\Program\ Files\\d.exe "C:\\a b\\d.exe" \\\\shack\\radio\\d.exe"#,
-            "one \\\n two\\\nthree sh -c 'x; y # z' \\$HOME a\\=b\\,c \\{wav\\}",
+            "one \\\ntwo\\\nthree sh -c 'x; y # z' \\$HOME a\\=b\\,c \\{wav\\}",
             "demod 'open",
             "demod \"open\\\"",
         ] {
             assert_eq!(split(command), shlex::split(command), "{command}");
         }
+        // shlex makes an empty word of this line end, and a shell does not.
+        assert_eq!(split("one \\\n two").unwrap(), ["one", "two"]);
     }
 }
