@@ -128,7 +128,7 @@ impl Symptoms<'_> {
             let largest_pct = extent(self.worn_positions.iter().map(|(_, late_pct)| late_pct.value.abs())).1;
             return (largest_pct > LEAST_POSITION_PCT).then(|| {
                 format!(
-                    "several positions are out, by up to about {} %: check every distributor segment or cam; `rttylab measure --positions` lists them",
+                    "edges are mistimed at several places in the character, by up to about {} % of a unit: check every distributor segment or cam; `rttylab measure --positions` lists them",
                     rounded(largest_pct)
                 )
             });
@@ -161,7 +161,7 @@ impl Symptoms<'_> {
         let least_hz = if path.is_dispersive() { by_path_hz.max(PATH_CHIRP_CONTROLS * chirp.control_hz) } else { 0.0 };
         reaches(chirp.size_hz, least_hz.max(LEAST_CHIRP_HZ)).then(|| {
             format!(
-                "after each shift the tone {} {} Hz, and settles with a time constant of {} ms: stiffen the oscillator's supply, or buffer the keying from it",
+                "after each shift the tone {} {} Hz, and settles with a time constant of {} ms: regulate the oscillator's supply, or put a buffer stage between it and the keying",
                 if chirp.size_hz.value > 0.0 { "overshoots by" } else { "falls short by" },
                 rounded(chirp.size_hz.value),
                 rounded(1000.0 * chirp.time_constant_s),
@@ -187,7 +187,7 @@ impl Symptoms<'_> {
     fn echo(&self) -> Option<String> {
         let below_db = -power_db(self.path.echo?.min(1.0).powi(2));
         Some(format!(
-            "the signal has an echo about {below_db:.0} dB down, as in a room or over two paths: record through a cable, not a microphone"
+            "the signal has an echo about {below_db:.0} dB down, as from a room or multipath: record through a cable, not a microphone"
         ))
     }
 

@@ -9,11 +9,11 @@ use serde::Serialize;
 pub enum FindingCode {
     /// The keyer now and then sends an edge late.
     Stalls,
-    /// Every edge waits for a timer.
+    /// Every edge is delayed to the next tick of a timer.
     TimerTick,
-    /// The edges at one place in the character are out.
+    /// The edges at one place in the character are early or late.
     PositionError,
-    /// The carrier moves, and not along a straight line.
+    /// The carrier's frequency moves up and down, apart from any steady drift.
     Wander,
     /// Each tone overshoots after a shift.
     Chirp,
@@ -44,7 +44,7 @@ pub enum FindingSource {
     Recorder,
 }
 
-/// Why a signal is not as it should be. A sound signal has none.
+/// Why a signal is not as it should be. A good signal has none.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Finding {
@@ -88,12 +88,12 @@ impl FindingCode {
             Self::PositionError => figure == "start_stop_distortion_pct",
             Self::Wander => figure == "drift_hz_per_s",
             Self::Reversed => is_tone(figure),
-            // Those of the path and the recorder are allowed for, and so only widen.
+            // Those of the path and the recorder are allowed for, and so only widen intervals.
             Self::Chirp | Self::ResidualFm | Self::Bounce | Self::NarrowFilter | Self::Echo | Self::Splices => false,
         }
     }
 
-    /// Whether it can be why the recording cannot tell, as the uncertainty budget has it.
+    /// Whether this cause widens that figure's interval, and so can make a check inconclusive.
     pub(super) fn widens(self, figure: &str) -> bool {
         match self {
             Self::Splices => is_scatter(figure),

@@ -150,9 +150,7 @@ impl Limits {
             (self.stop_tolerance_units, self.stop_units, "--stop"),
         ];
         match pairs.iter().find(|pair| pair.0.is_some() && pair.1.is_none()) {
-            Some(pair) => {
-                Err(Error::usage(format!("a tolerance is given with nothing to apply it to; add {}", pair.2)))
-            }
+            Some(pair) => Err(Error::usage(format!("a tolerance is given without its nominal value; add {}", pair.2))),
             None => Ok(()),
         }
     }
@@ -265,19 +263,19 @@ impl Limits {
                 "jitter_rms_pct",
                 m.jitter_rms_pct,
                 self.max_jitter_pct,
-                "edges scatter: clean the contacts, or time the keying in hardware",
+                "the timing of the edges varies: clean the contacts, or time the keying in hardware",
             ),
             (
                 "start_stop_distortion_pct",
                 m.start_stop_distortion_pct,
                 self.max_distortion_pct,
-                "edges are too far from their places: bias, end distortion and jitter show which kind to mend",
+                "edges come too early or too late: see bias, end distortion and jitter for the cause",
             ),
             (
                 "transition_ms",
                 m.transition_ms,
                 self.max_transition_ms,
-                "the tone changes too slowly: lighten the keying filter",
+                "the tone changes too slowly: shorten the keying filter's time constant",
             ),
             (
                 "harmonic_distortion_pct",
@@ -315,7 +313,7 @@ fn follow_findings(line: &mut CheckLine, result: &Measurement) {
     if line.verdict != Verdict::Pass && !causes.is_empty() {
         line.advice = Some(causes.join("; also, "));
     } else if line.verdict == Verdict::Inconclusive && has_doubtful && FindingCode::Stalls.moves(line.figure) {
-        line.advice = Some("some characters do not fit, and may be the keyer's fault or the recorder's: record again, by wire if you can".into());
+        line.advice = Some("some characters are badly timed, by either the keyer or the recorder: record again, through a cable if you can".into());
     }
 }
 
@@ -335,7 +333,7 @@ fn follow_reference(line: &mut CheckLine, result: &Measurement) {
             "the reference is in doubt: see the warning"
         }
         Verdict::Inconclusive if is_references => {
-            "the interval straddles the limit, and is mostly the reference's: use a better one, such as GPS pulses"
+            "too close to the limit to tell, mostly because the reference is not exact enough: use a better one, such as GPS pulses"
         }
         _ => return,
     };
@@ -353,7 +351,7 @@ fn line(
     let (verdict, advice) = match value {
         None => (
             Verdict::Inconclusive,
-            Some("this recording cannot tell; see any warnings, or record the transmitter directly".into()),
+            Some("this figure could not be measured; see any warnings, or record the transmitter directly".into()),
         ),
         Some(Quantity { value, u95 }) if value - u95 >= least && value + u95 <= most => (Verdict::Pass, None),
         Some(Quantity { value, u95 }) if value + u95 < least || value - u95 > most => {
@@ -361,7 +359,7 @@ fn line(
         }
         Some(_) => (
             Verdict::Inconclusive,
-            Some("the interval straddles the limit: record for longer, or with less noise".into()),
+            Some("too close to the limit to tell: record for longer, or with less noise".into()),
         ),
     };
     CheckLine { figure, value, low, high, verdict, advice }

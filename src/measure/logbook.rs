@@ -82,14 +82,14 @@ impl Entry {
         result.characters_left_out += minority;
         if let Some(carrier_hz) = self.carrier_hz {
             result.warn(OtherSignals, format!(
-                "a steady carrier at {carrier_hz:.0} Hz was subtracted first, which may pull the nearer tone and lower the SNR; record without it for the finest figures"
+                "a steady carrier at {carrier_hz:.0} Hz was subtracted first, which may make the nearer tone read slightly off and the SNR low; record without it for the best accuracy"
             ));
         }
         if self.one_toned > 0 {
             result.characters += self.one_toned;
             result.characters_left_out += self.one_toned;
             result.warn(Undetermined, format!(
-                "one tone is lost or jammed in {} characters, which `rttylab decode` copies from the other, and which are left out of the figures",
+                "one tone is lost or jammed in {} characters, so they are left out of the figures; `rttylab decode` copies them from the other tone",
                 self.one_toned
             ));
         }

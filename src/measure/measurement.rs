@@ -29,20 +29,20 @@ pub enum Status {
     Error,
 }
 
-/// How edges were dated.
+/// How the edges were timed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum EdgeMethod {
-    /// Where the phases of the two tones meet.
+    /// By the moment when the two tones have the same phase.
     Phase,
-    /// Where one tone gives way to the other.
+    /// By the moment when one tone gives way to the other.
     Envelope,
-    /// Where the level of the loop steps.
+    /// By the step in the loop's current.
     Loop,
 }
 
-/// How a receiver's tuner was taken to stand to its converter.
+/// Whether a receiver's tuner and its sample clock were assumed to share a crystal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
@@ -59,7 +59,7 @@ pub enum Clocks {
 pub struct ReferenceUsed {
     /// What it was. A version 1 calibration does not say.
     pub kind: Option<ReferenceKind>,
-    /// Whether it was found in the measured recording. If not, the rest is about its own.
+    /// Whether it was found in the measured recording. If not, the fields below refer to its own recording.
     pub same_recording: bool,
     /// The channel that it was on, from 1.
     pub channel: Option<usize>,
@@ -158,7 +158,7 @@ pub(crate) struct CheckLine {
     pub advice: Option<String>,
 }
 
-/// Everything measured of one signal. A figure is `None` where the recording cannot tell, and a warning says why.
+/// Everything measured of one signal. A figure is `None` if it could not be measured, and a warning says why.
 ///
 /// Distortion is in percent of a unit, and positive is marking.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -170,7 +170,7 @@ pub struct Measurement {
     pub status: Status,
     /// Remarks on the recording and the figures.
     pub warnings: Vec<Warning>,
-    /// The causes of whatever is wrong with the signal; none for a sound one.
+    /// The causes of whatever is wrong with the signal; none for a good one.
     pub findings: Vec<Finding>,
     /// The channel that it is on, from 1.
     pub channel: Option<usize>,
@@ -182,11 +182,11 @@ pub struct Measurement {
     pub end_s: Option<f64>,
     /// The characters copied.
     pub characters: usize,
-    /// Those that were spliced, misframed or deep in a fade, and so left out of the figures.
+    /// Those left out of the figures: hit by a recording glitch, wrongly framed, or deep in a fade.
     pub characters_left_out: usize,
     /// Data elements in a character, without parity.
     pub data_bits: Option<u8>,
-    /// The parity that the characters keep.
+    /// The characters' parity, if they have one.
     pub parity: Option<Parity>,
     /// The mark tone, at the middle of the signal.
     pub mark_hz: Option<Quantity>,
@@ -202,15 +202,15 @@ pub struct Measurement {
     pub bias_pct: Option<Quantity>,
     /// How late mark-to-space edges come.
     pub end_distortion_pct: Option<Quantity>,
-    /// Fortuitous distortion: the random part, less the noise's share.
+    /// Fortuitous distortion: the random error in the edges' timing, without the part that noise causes.
     pub jitter_rms_pct: Option<Quantity>,
     /// The same in milliseconds.
     pub jitter_rms_ms: Option<Quantity>,
     /// The mark tone's power over the noise power in 3 kHz.
     pub snr_db: Option<Quantity>,
-    /// Where the SNR is too high to measure, what it surely exceeds. `snr_db` then spans from there to 140 dB.
+    /// If the SNR is too high to measure, its lowest possible value. `snr_db` then spans from there to 140 dB.
     pub snr_over_db: Option<f64>,
-    /// The same for the power of both tones as sent, which differs where their levels do.
+    /// As `snr_db`, but for the mean power of both tones. The two differ if the tones' levels do.
     pub mean_snr_db: Option<Quantity>,
     /// The largest displacement against the measured rate: synchronous start-stop distortion.
     pub start_stop_distortion_pct: Option<Quantity>,
@@ -218,11 +218,11 @@ pub struct Measurement {
     pub gross_distortion_pct: Option<Quantity>,
     /// The peak-to-peak spread against one steady clock, where characters are back to back.
     pub isochronous_distortion_pct: Option<Quantity>,
-    /// The earliest edge.
+    /// How early the earliest edge is.
     pub early_peak_pct: Option<Quantity>,
-    /// The latest edge.
+    /// How late the latest edge is.
     pub late_peak_pct: Option<Quantity>,
-    /// When the edge came that is furthest from its place.
+    /// The time of the most distorted edge.
     pub worst_edge_s: Option<f64>,
     /// The period of the timer that edges wait for, where there is one.
     pub tick_ms: Option<Quantity>,
@@ -240,27 +240,27 @@ pub struct Measurement {
     pub cyclic_pct: Option<Quantity>,
     /// Its frequency, where there is one.
     pub cyclic_hz: Option<Quantity>,
-    /// How fast both tones rise.
+    /// The steady drift of both tones; positive is rising.
     pub drift_hz_per_s: Option<Quantity>,
-    /// How far both tones depart either way from that straight line.
+    /// How far both tones move up and down, apart from that drift.
     pub wander_hz: Option<Quantity>,
     /// The peak deviation that hum gives both tones.
     pub residual_fm_hz: Option<Quantity>,
-    /// Mark over space.
+    /// How much stronger mark is than space.
     pub level_difference_db: Option<Quantity>,
     /// The 10 to 90 % time of a change of tone.
     pub transition_ms: Option<Quantity>,
-    /// The second to fifth harmonics' amplitude over the tones'.
+    /// The amplitude of the second to fifth harmonics together, in percent of the tones' amplitude.
     pub harmonic_distortion_pct: Option<Quantity>,
     /// The band that holds 99 % of the power.
     pub occupied_bandwidth_hz: Option<Quantity>,
     /// The band outside which the spectrum stays 26 dB below its peak.
     pub bandwidth_26db_hz: Option<Quantity>,
-    /// The share of the power that lies over five times the rate beyond the tones.
+    /// The share of the power that is further outside the tones than five times the baud rate.
     pub keying_sidebands_db: Option<Quantity>,
     /// Whether the phase runs on through a change of tone.
     pub phase_continuous: Option<bool>,
-    /// How edges were dated.
+    /// How the edges were timed.
     pub edge_method: Option<EdgeMethod>,
     /// The recorder's clock error that was corrected; positive is fast. Without it, figures are on the recorder's clock.
     pub clock_ppm: Option<Quantity>,
@@ -270,15 +270,15 @@ pub struct Measurement {
     pub mark_rf_hz: Option<Quantity>,
     /// The space tone's radio frequency.
     pub space_rf_hz: Option<Quantity>,
-    /// Whether a reference showed the tuner's error. If not, those two intervals allow for that of a usual tuner.
+    /// Whether a reference showed the tuner's error. If not, those two intervals include 100 ppm for it.
     pub rf_calibrated: Option<bool>,
-    /// How the reference was applied to them.
+    /// Whether the tuner was assumed to share the sample clock's crystal, if there is a reference.
     pub clocks: Option<Clocks>,
     /// The reference, if there is one.
     pub reference: Option<ReferenceUsed>,
-    /// The printer's clean range-scale settings, if there are any.
+    /// The range-scale settings at which the printer would make no errors, if there are any.
     pub range: Option<PrinterRange>,
-    /// Each kind of edge.
+    /// The mean displacement at each place in the character, for each direction of edge.
     pub edge_positions: Vec<EdgePosition>,
     /// The figures over time, where they were asked for.
     #[serde(skip_serializing_if = "Vec::is_empty")]

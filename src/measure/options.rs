@@ -19,8 +19,8 @@ pub struct MeasureOptions {
     pub calibration: Option<Calibration>,
     /// A reference in this same recording, beside the signal or on another channel.
     pub reference: Option<ReferenceTones>,
-    /// In IQ with a known centre, the tuner does not share the converter's crystal, so `calibration` alone does not
-    /// correct it. A `reference` has its own such field.
+    /// For IQ with a known centre frequency: the tuner and the sample clock do not share a crystal, so the clock error
+    /// in `calibration` does not correct the tuning. [`ReferenceTones::separate_clocks`] does the same for `reference`.
     pub separate_clocks: bool,
     /// The printer whose range is found.
     pub selector: Selector,

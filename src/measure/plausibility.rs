@@ -22,7 +22,7 @@ pub(super) fn sifted(all: Vec<Measurement>, origin_s: f64) -> Result<Vec<Measure
         (Some(result), Some(first)) => {
             let (count, from_s) = (refused.len(), first.start_s.unwrap_or(0.0).max(0.0) + origin_s);
             result.warn(OtherSignals, format!(
-                "{count} more stretches, the first from {from_s:.1} s, are too faint or damaged to measure, and are not listed; `rttylab decode --signal all` shows what they hold"
+                "transmissions that are too faint or damaged to measure are not listed ({count} in all, the first at {from_s:.1} s); `rttylab decode --signal all` shows their text"
             ));
         }
         (_, None) => {}
@@ -34,7 +34,7 @@ pub(super) fn check(result: &Measurement) -> Result<()> {
     let refusal = |cause: String| Err(Error::no_signal(format!("no start-stop signal can be measured: {cause}")));
     if result.characters_left_out >= result.characters {
         return refusal(format!(
-            "in all {} characters a tone is faint, lost or jammed; `rttylab decode` shows what they hold",
+            "in all {} characters a tone is faint, lost or jammed; `rttylab decode` shows their text",
             result.characters
         ));
     }
@@ -47,9 +47,9 @@ pub(super) fn check(result: &Measurement) -> Result<()> {
         ("shift", result.shift_hz, SHIFT_HZ),
     ];
     match figures.iter().find(|(_, figure, possible)| figure.is_some_and(|figure| !possible.contains(&figure.value))) {
-        Some((name, ..)) => {
-            refusal(format!("what was framed gives an impossible {name}; look with `rttylab plot waterfall`"))
-        }
+        Some((name, ..)) => refusal(format!(
+            "the characters that were found give an impossible {name}; look at the signal with `rttylab plot waterfall`"
+        )),
         None => Ok(()),
     }
 }

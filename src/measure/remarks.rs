@@ -24,12 +24,15 @@ pub(super) struct Doubts {
 
 pub(super) fn explain(result: &mut Measurement, ledger: &Ledger, doubts: &Doubts) {
     if doubts.neighbours_leak {
-        result.warn(OtherSignals, "what leaks in from neighbours counts as noise, so against the noise alone the SNR may be higher than shown");
+        result.warn(
+            OtherSignals,
+            "interference from nearby signals counts as noise, so the true SNR may be higher than shown",
+        );
     }
     if is_reversals(ledger) {
         (result.data_bits, result.stop_units, result.end_distortion_pct) = (None, None, None);
         (result.characters_per_minute, result.text) = (None, String::new());
-        result.warn(Undetermined, "these are reversals, with no characters: data bits, stop length, end distortion and which tone is mark do not show; --mark settles the last, and so the sign of the bias");
+        result.warn(Undetermined, "these are reversals, with no characters, so data bits, stop length and end distortion cannot be measured; either tone could be mark, so give --mark to get the sign of the bias right");
     } else if result.bias_pct.is_none() {
         result.warn(Undetermined, "these characters have too few different edges to separate speed from distortion; give the rate with --baud, or record varied text");
     } else {
@@ -40,12 +43,12 @@ pub(super) fn explain(result: &mut Measurement, ledger: &Ledger, doubts: &Doubts
     }
     let (left_out, all, doubtful) = (result.characters_left_out, result.characters, result.doubtful_characters);
     if doubtful > 0 {
-        result.warn(CharactersLeftOut, format!("{left_out} of {all} characters are left out; {doubtful} of them may hold edges that were sent far out, so the peaks and jitter may be higher than they seem"));
+        result.warn(CharactersLeftOut, format!("{left_out} of {all} characters are left out; {doubtful} of them may have been sent badly mistimed, so peak distortion and jitter may be higher than shown"));
     } else if left_out as f64 > NOTABLE_SHARE * all as f64 {
         result.warn(
             CharactersLeftOut,
             format!(
-                "{left_out} of {all} characters were spliced, faint or deep in a fade, and are left out of the figures"
+                "{left_out} of {all} characters were faint, deep in a fade or hit by a recording glitch, and are left out of the figures"
             ),
         );
     }
@@ -61,43 +64,46 @@ fn is_reversals(ledger: &Ledger) -> bool {
 
 fn explain_timing(result: &mut Measurement, ledger: &Ledger, doubts: &Doubts) {
     if let Some(alias_hz) = doubts.cyclic_alias_hz {
-        result.warn(Ambiguous, format!("the cyclic distortion could as well be at {alias_hz:.1} Hz; a recording of typed text or 1.42-unit stops would tell"));
+        result.warn(Ambiguous, format!("the cyclic distortion could equally be at {alias_hz:.1} Hz; to tell which, record typed text, or text with 1.42-unit stops"));
     }
     result.warnings.extend(ledger.rival.as_ref().map(|rival| rival.warning()));
     if result.baud.is_none() {
-        result.warn(Undetermined, "these characters cannot show the speed, so the distortion is against the rate given; record varied text to measure it");
+        result.warn(Undetermined, "the speed cannot be measured from these characters, so distortion is measured against the rate that you gave; record varied text to measure the speed");
     }
     if result.end_distortion_pct.is_none() {
-        result.warn(Undetermined, "no character has a mark-to-space edge after its start, so end distortion does not show; record varied text");
+        result.warn(Undetermined, "no character has a mark-to-space edge after its start, so end distortion cannot be measured; record varied text");
     }
     if result.stop_units.is_none() {
         result.warn(
             Undetermined,
-            "too few characters are back to back to show the stop length; record a tape or a repeated key",
+            "too few characters are back to back to measure the stop length; record a tape or a repeated key",
         );
     } else if doubts.stop_from_pauses {
         result.warn(
             Undetermined,
-            "no characters are back to back, so the stop length is inferred from the shortest pauses",
+            "no characters are back to back, so the stop length is estimated from the shortest pauses",
         );
     }
 }
 
 fn explain_tones(result: &mut Measurement, path: &Path) {
     if result.shift_hz.is_none() {
-        result.warn(Undetermined, "too few characters are clear to give the tones an interval; record for longer");
+        result.warn(Undetermined, "too few characters are clear to measure the tones; record for longer");
     }
     if path.is_dispersive() {
-        result.warn(Undetermined, "the path reshapes the signal, so its own bandwidth and harmonics do not show, and its levels, transitions and SNR only roughly; record the transmitter directly");
+        result.warn(Undetermined, "a filter or an echo has changed the signal, so its bandwidth and harmonics cannot be measured, and its levels, transitions and SNR only roughly; record the transmitter directly");
         return;
     }
     if result.snr_db.and_then(snr_bound_db).is_some() {
-        result.warn(Undetermined, "there is too little noise to measure beside the keying, so only the lower end of the SNR's interval is measured");
+        result.warn(
+            Undetermined,
+            "there is too little noise to measure, so the SNR is only a minimum: the true one may be higher",
+        );
     }
     if result.occupied_bandwidth_hz.and(result.bandwidth_26db_hz).is_none() {
         result.warn(
             Undetermined,
-            "noise or a neighbour hides the sidebands, so not every bandwidth shows; record the transmitter directly",
+            "noise or a nearby signal hides the sidebands, so at least one bandwidth figure is missing; record the transmitter directly",
         );
     }
 }

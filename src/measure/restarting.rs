@@ -39,6 +39,6 @@ impl Restarting {
         result.shift_hz = Some(Quantity::new((mark_hz.value - space_hz.value).abs(), mark_hz.u95 + space_hz.u95));
         (result.characters, result.phase_continuous) = (self.characters, Some(false));
         set_code_and_text(result, &hints.reader(format, &self.opening_codes), &self.opening_codes);
-        result.warn(Undetermined, "the sender starts its phase again in each unit, so only its tones and rate are measured; make it keep its phase, which also stops its key clicks");
+        result.warn(Undetermined, "the sender starts its phase again in each unit, so only its tones and rate are measured; make its phase continuous, which also stops its key clicks");
     }
 }

@@ -23,7 +23,7 @@ pub(super) const DOUBTFUL_PPM: f64 = 300.0;
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum ReferenceKind {
-    /// The user's word for the clock error.
+    /// A clock error that the user gave.
     Given,
     /// One audio tone.
     Tone,
@@ -33,9 +33,9 @@ pub enum ReferenceKind {
     Ticks,
     /// A pulse each second.
     Pulses,
-    /// A radio carrier, in a receiver that has one crystal.
+    /// A radio carrier, in a receiver whose tuner and sample clock share one crystal.
     Carrier,
-    /// A radio carrier that shows only the tuning, since the converter has a clock of its own.
+    /// A radio carrier that shows only the tuning error, since the sample clock is separate from the tuner.
     Tuning,
 }
 
@@ -75,7 +75,7 @@ pub(super) enum Doubt {
     OtherTone { above_hz: f64, start_s: f64 },
 }
 
-/// What a reference says of a recorder.
+/// A recorder's clock error, and a receiver's tuning error, as measured against a reference.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
@@ -84,7 +84,7 @@ pub struct Calibration {
     version: u32,
     /// The recorder's clock error; positive is fast. For [`ReferenceKind::Tuning`] it is only assumed.
     pub clock_ppm: Quantity,
-    /// How far a receiver moved every tone up, where the reference showed that apart from the clock.
+    /// How far a receiver moved every tone up, if the reference could separate that from the clock error.
     pub tuning_offset_hz: Option<Quantity>,
     /// What it was made from. A version 1 file does not say.
     pub kind: Option<ReferenceKind>,
@@ -144,8 +144,8 @@ impl Calibration {
         require("the clock error's u95", self.clock_ppm.u95, 0.0..=MOST_STORED_PPM, "ppm")?;
         let offset_hz = self.tuning_offset_hz.map(|offset| offset.value.abs() + offset.u95.abs());
         require_if("the tuning offset", offset_hz, 0.0..=MOST_HZ, "Hz")?;
-        require_if("the anchor", self.anchor.map(|anchor| anchor.frequency_hz), -MOST_HZ..=MOST_HZ, "Hz")?;
-        require_if("the anchor's u95", self.anchor.map(|anchor| anchor.u95_hz), 0.0..=MOST_HZ, "Hz")?;
+        require_if("anchor.frequency_hz", self.anchor.map(|anchor| anchor.frequency_hz), -MOST_HZ..=MOST_HZ, "Hz")?;
+        require_if("anchor.u95_hz", self.anchor.map(|anchor| anchor.u95_hz), 0.0..=MOST_HZ, "Hz")?;
         require_if("rate_hz", self.rate_hz, RATES_HZ, "Hz")?;
         require_if("centre_hz", self.centre_hz, 0.0..=HIGHEST_RADIO_HZ, "Hz")
     }
@@ -193,7 +193,7 @@ impl Calibration {
         Self { doubt: Some(doubt), ..self.widened(self.clock_ppm.value.abs() + USUAL_PPM, offset_hz) }
     }
 
-    /// Why it is hard to believe, if it is.
+    /// Any reasons to doubt this calibration.
     pub fn warnings(&self) -> Vec<Warning> {
         let messages = self.doubt.map(Doubt::message).into_iter().chain(self.far_off());
         messages.map(|message| Warning::new(WarningCode::DoubtfulReference, message)).collect()
@@ -211,7 +211,9 @@ impl Calibration {
                 "the tone may not be the one stated, or may have come through a mistuned receiver; or the card may resample, as some do at 11025 and 22050 Hz. Check the reference, and try another sample rate"
             }
         };
-        Some(format!("the recorder's clock is taken as {ppm:+.0} ppm off, and few are beyond {DOUBTFUL_PPM}: {causes}"))
+        Some(format!(
+            "the recorder's clock is taken as {ppm:+.0} ppm off, but few clocks are more than {DOUBTFUL_PPM} ppm off: {causes}"
+        ))
     }
 }
 
@@ -237,15 +239,15 @@ impl Doubt {
             )
         };
         match self {
-            Self::OwnTone => "the tone taken as the reference may be the transmitter's own, so the intervals also allow for there being no reference; record the reference alone, in a file or on a channel of its own".into(),
-            Self::Hum => "the tone taken as the reference is faint, and may be a harmonic of the mains, so the intervals also allow for there being no reference; check that the reference is connected, and turn it up".into(),
-            Self::RivalPulses => "there are pulses at two rates, and the intervals allow for either; record the GPS receiver's alone, and name their channel with --reference-channel".into(),
+            Self::OwnTone => "the tone taken as the reference may be the transmitter's own, so the margins of error are widened in case it is not a reference; record the reference alone, in a file or on a channel of its own".into(),
+            Self::Hum => "the tone taken as the reference is faint, and may be a harmonic of the mains, so the margins of error are widened in case it is not a reference; check that the reference is connected, and turn it up".into(),
+            Self::RivalPulses => "there are pulses at two rates, so the margins of error are widened to cover both; record only the GPS receiver's pulses, and name their channel with --reference-channel".into(),
             Self::RivalTone { above_hz, start_s } => format!(
-                "{}, and the intervals allow for either; record the reference alone, or calibrate on its part with --start and --duration",
+                "{}, so the margins of error are widened to cover both; record the reference alone, or select its part of the recording with --start and --duration",
                 other(above_hz, start_s)
             ),
             Self::OtherTone { above_hz, start_s } => format!(
-                "{}; if that one is the reference, choose its part with --start and --duration",
+                "{}; if that one is the reference, select its part of the recording with --start and --duration",
                 other(above_hz, start_s)
             ),
         }

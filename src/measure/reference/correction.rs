@@ -163,7 +163,7 @@ impl Correction {
         if !is_calibrated {
             let or_known = if self.band.iq && !self.separate_clocks { ", or give --clock-ppm" } else { "" };
             result.warn(Uncalibrated, format!(
-                "the radio frequencies are uncalibrated, and their intervals allow {USUAL_PPM} ppm for the tuner; give a known carrier's frequency with --reference-tone{or_known}"
+                "the radio frequencies are uncalibrated, so their margins of error include {USUAL_PPM} ppm for the receiver's tuning; give a known carrier's frequency with --reference-tone{or_known}"
             ));
         }
     }
@@ -173,17 +173,17 @@ impl Correction {
         let band = self.band;
         if let Some(rate_hz) = calibration.rate_hz.filter(|rate_hz| (rate_hz / band.rate_hz - 1.0).abs() > SAME_RATE) {
             return Some(format!(
-                "the calibration was made at {rate_hz:.0} samples a second, and this recording at {:.0}: it may be another recorder's, and one card may use another crystal or resample at each rate; calibrate at this rate",
+                "the calibration was made at {rate_hz:.0} samples a second, and this recording at {:.0}: it may be for another recorder, and even one sound card's clock error can differ between sample rates; calibrate at this rate",
                 band.rate_hz
             ));
         }
         let is_one_crystal = calibration.kind == Some(ReferenceKind::Carrier);
         let message = if is_one_crystal && (self.separate_clocks || !band.iq) {
-            "the calibration took one crystal to drive both tuner and converter, which is not so here; calibrate again with --separate-clocks"
+            "the calibration assumed that one crystal drives both the tuner and the sample clock, which is not so here; calibrate again with --separate-clocks"
         } else if self.unknown_dial_hz().is_some() {
-            "the calibration is of a tuner, and this recording does not say what it was tuned to, so the tones' intervals allow for any HF band; give --centre"
+            "the calibration is of a receiver's tuning, but this recording does not say what it was tuned to, so the tones' margins of error are widened to cover any HF band; give --centre"
         } else if !band.iq && self.dial_ratio().is_some_and(|ratio| (ratio - 1.0).abs() > SAME_DIAL) {
-            "the tuning offset was found elsewhere on the dial, and is taken to grow with frequency, which holds only if one oscillator sets all of the receiver's; use a carrier near the signal"
+            "the tuning offset was found elsewhere on the dial and scaled to this frequency, which is right only if the receiver derives all its frequencies from one oscillator; calibrate on a carrier near the signal"
         } else {
             return None;
         };

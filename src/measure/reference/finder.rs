@@ -159,7 +159,7 @@ impl<'a> Finder<'a> {
         }
         if clock_ppm.u95 > MOST_PPM {
             return Err(Error::input(
-                "the reference tones move too much to show the clock; record both at once, or record one from a crystal by wire",
+                "the reference tones drift too much to measure the clock error; record both at once, or record one from a crystal source through a cable",
             ));
         }
         let ticks_s = ticks.filter(|_| calibration.kind == Some(ReferenceKind::Ticks)).map(|ticks| ticks.span_s);
@@ -208,10 +208,10 @@ impl<'a> Finder<'a> {
                 span_s.end + self.origin_s
             )),
             (Refusal::AtZero, _) => Error::no_signal(format!(
-                "{missing}, except at the very centre, where receivers leave an offset of their own; tune a few kilohertz off the carrier"
+                "{missing}, except at the very centre, where receivers have a DC spike of their own; tune a few kilohertz off the carrier"
             )),
             (Refusal::Nothing, Some(stray_hz)) => Error::usage(format!(
-                "{missing}; the tone at {:.1} Hz is too far off to be it. Check --reference-tone, and the tuning of any receiver",
+                "{missing}; the tone at {:.1} Hz is too far off to be the reference. Check --reference-tone, and the tuning of any receiver",
                 stray_hz + given_hz - placed_hz
             )),
             (Refusal::Nothing, None) if sought.is_time_stations() => Error::no_signal(format!(

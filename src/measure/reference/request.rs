@@ -29,9 +29,9 @@ pub struct ReferenceTones {
     pub tolerance_ppm: f64,
     /// The channel that holds it, from 1; by default any.
     pub channel: Option<usize>,
-    /// It is a pulse each second, and there are no tones.
+    /// The reference is a pulse each second; `tones_hz` must then be empty.
     pub pulses: bool,
-    /// In IQ with a known centre, the tuner does not share the converter's crystal.
+    /// For IQ with a known centre frequency: the tuner and the sample clock do not share a crystal.
     pub separate_clocks: bool,
 }
 
