@@ -1,10 +1,17 @@
 //! Tests that each run is one unbroken tone. It may hide a short element of the other tone, or a jump in phase.
+//!
+//! Both are generalised likelihood-ratio tests against one complex level. The log-likelihood ratio is the extra energy
+//! that the larger model explains, over `N₀`. For a jump between levels `a` and `b`, which last `T₁` and `T₂`, that
+//! energy is `|a − b|² · T₁T₂ / (T₁ + T₂)`.
 
 use super::{
     keying::{Keying, Run, length_s},
-    mixed::Mixed,
+    mixed::{Mixed, Side},
 };
-use crate::dsp::stats::{best_by, median};
+use crate::dsp::{
+    Complex64,
+    stats::{best_by, median},
+};
 use std::ops::Range;
 
 /// The places in a unit at which a jump is tried, and at which a pulse may begin or end.
@@ -33,8 +40,8 @@ const LEAST_RESIDUAL: f64 = 1e-3;
 /// A run's residual power is the usual one within this many standard deviations.
 const RESIDUAL_SIGMAS: f64 = 4.0;
 /// A run whose residual is this many times that, and this share of its own power, is not worth reading.
-const BLOTTED_RATIO: f64 = 3.0;
-const BLOTTED_SHARE: f64 = 0.1;
+const DISTURBED_RATIO: f64 = 3.0;
+const DISTURBED_SHARE: f64 = 0.1;
 
 pub(super) enum Flaw {
     /// The other tone is on for this stretch.
@@ -44,7 +51,7 @@ pub(super) enum Flaw {
         cleanly: bool,
     },
     /// A crash, a dropout or a step in gain lies within the run.
-    Blot,
+    Disturbance,
 }
 
 pub(super) struct Inspection {
@@ -65,22 +72,38 @@ struct Cut {
     amplitude_ratio: f64,
 }
 
+/// The levels either side of one trial cut.
+struct Halves {
+    before: Side,
+    after: Complex64,
+    /// As in [`Cut`].
+    energy: f64,
+}
+
+/// A stretch of the other tone inside a run.
+struct Pulse {
+    span_s: Range<f64>,
+    /// The energy that it and the run's own tone either side explain.
+    energy: f64,
+}
+
 fn span_s(run: &Run) -> Range<f64> {
     run.line.middle_s - 0.5 * run.line.length_s..run.line.middle_s + 0.5 * run.line.length_s
 }
 
 fn best_cut(mixed: &Mixed, run: &Run, unit_s: f64) -> Cut {
     let (span_s, tone) = (span_s(run), run.line.tone);
-    let (whole, places) =
-        (mixed.side(tone, span_s.clone()), (length_s(&span_s) / unit_s * JUMP_PLACES).round().max(2.0));
+    let whole = mixed.side(tone, span_s.clone());
+    let places = (length_s(&span_s) / unit_s * JUMP_PLACES).round().max(2.0);
     let halves = |place: usize| {
         let before = mixed.side(tone, span_s.start..span_s.start + length_s(&span_s) * place as f64 / places);
         let after_s = whole.length_s() - before.length_s();
         let after = (whole.level * whole.length_s() - before.level * before.length_s()) / after_s;
-        (before, after, (after - before.level).norm_sqr() * before.length_s() * after_s / whole.length_s())
+        let energy = (after - before.level).norm_sqr() * before.length_s() * after_s / whole.length_s();
+        Halves { before, after, energy }
     };
-    let (before, after, energy) =
-        best_by((1..places as usize).map(halves), |halves| halves.2).unwrap_or_else(|| halves(1));
+    let Halves { before, after, energy } =
+        best_by((1..places as usize).map(halves), |halves| halves.energy).unwrap_or_else(|| halves(1));
     let ratio = after / before.level;
     Cut {
         time_s: before.to_s,
@@ -91,8 +114,8 @@ fn best_cut(mixed: &Mixed, run: &Run, unit_s: f64) -> Cut {
     }
 }
 
-/// The best stretch of the other tone inside a run, and the energy that it explains beyond one level.
-fn best_pulse(mixed: &Mixed, run: &Run, unit_s: f64) -> Option<(Range<f64>, f64)> {
+/// The likeliest pulse, with only the energy that it explains beyond one level.
+fn best_pulse(mixed: &Mixed, run: &Run, unit_s: f64) -> Option<Pulse> {
     let (span_s, tone, step_s) = (span_s(run), run.line.tone, unit_s / PULSE_PLACES);
     let places = (length_s(&span_s) / step_s) as usize;
     let at_s = |place: usize| span_s.start + place as f64 * step_s;
@@ -107,10 +130,11 @@ fn best_pulse(mixed: &Mixed, run: &Run, unit_s: f64) -> Option<(Range<f64>, f64)
         let own_power =
             run.line.level.norm_sqr().max((before.energy() + after.energy()) / (before.length_s() + after.length_s()));
         let is_like_a_tone = PULSE_POWER.contains(&(other.level.norm_sqr() / own_power));
-        is_like_a_tone.then(|| (from_s..to_s, before.energy() + other.energy() + after.energy()))
+        is_like_a_tone
+            .then(|| Pulse { span_s: from_s..to_s, energy: before.energy() + other.energy() + after.energy() })
     };
-    let (pulse_s, energy) = best_by(pulses.filter_map(explained), |pulse| pulse.1)?;
-    Some((pulse_s, energy - mixed.side(tone, span_s).energy()))
+    let best = best_by(pulses.filter_map(explained), |pulse| pulse.energy)?;
+    Some(Pulse { span_s: best.span_s, energy: best.energy - mixed.side(tone, span_s).energy() })
 }
 
 pub(super) fn inspect(mixed: &Mixed, keying: &Keying, runs: &[Run], noise_density: f64) -> Inspection {
@@ -130,16 +154,18 @@ pub(super) fn inspect(mixed: &Mixed, keying: &Keying, runs: &[Run], noise_densit
         // What the line leaves beyond the usual, and what it took for a turn, is what a flaw has to explain.
         let unexplained = (line.residual_power - usual_residual) * line.length_s + by_turn;
         let pulse = (jumps || line.residual_power > allowed).then(|| best_pulse(mixed, run, keying.unit_s)).flatten();
-        match pulse.filter(|(_, energy)| *energy > (cut.energy + least_energy).max(CLEAN_RESIDUAL * unexplained)) {
-            Some((pulse_s, _)) => inspection.flaws.push((run.edge, Flaw::Pulse(pulse_s))),
-            None if jumps && cut.radians < LEAST_TURN_SHARE * cut.step => inspection.flaws.push((run.edge, Flaw::Blot)),
+        match pulse.filter(|pulse| pulse.energy > (cut.energy + least_energy).max(CLEAN_RESIDUAL * unexplained)) {
+            Some(pulse) => inspection.flaws.push((run.edge, Flaw::Pulse(pulse.span_s))),
+            None if jumps && cut.radians < LEAST_TURN_SHARE * cut.step => {
+                inspection.flaws.push((run.edge, Flaw::Disturbance))
+            }
             None if jumps => {
                 let left = unexplained - cut.energy - (allowed - usual_residual) * line.length_s;
                 let cleanly = cut.amplitude_ratio < CLEAN_RATIO && left < CLEAN_RESIDUAL * cut.energy;
                 inspection.flaws.push((run.edge, Flaw::Jump { time_s: cut.time_s, cleanly }));
             }
-            None if line.residual_power > BLOTTED_RATIO * allowed + BLOTTED_SHARE * line.level.norm_sqr() => {
-                inspection.flaws.push((run.edge, Flaw::Blot))
+            None if line.residual_power > DISTURBED_RATIO * allowed + DISTURBED_SHARE * line.level.norm_sqr() => {
+                inspection.flaws.push((run.edge, Flaw::Disturbance))
             }
             None => inspection.noise_factors[run.edge] = (line.residual_power / allowed).max(1.0),
         }
@@ -181,6 +207,6 @@ mod tests {
         band.samples[first..].iter_mut().for_each(|sample| *sample *= 0.63);
         let mixed = Mixed::new(&band, TONES_HZ);
         let flaws = inspect(&mixed, &keying, &keying.runs(&mixed), 3e-5).flaws;
-        assert!(matches!(flaws[..], [(run, Flaw::Blot)] if run == stepped), "{} flaws", flaws.len());
+        assert!(matches!(flaws[..], [(run, Flaw::Disturbance)] if run == stepped), "{} flaws", flaws.len());
     }
 }

@@ -16,7 +16,7 @@ use crate::{
     receive::burst::Drift,
 };
 
-/// Chirp and hum are first looked for in this much of a burst, which is all that a sound one costs.
+/// Chirp and hum are first looked for in this much of a burst, so that one with neither costs little.
 const GLANCE_S: f64 = 12.0;
 /// Fewer runs show neither.
 const LEAST_RUNS: usize = 24;

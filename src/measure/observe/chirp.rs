@@ -16,17 +16,18 @@ const FIRST_TRY_UNITS: f64 = 0.6;
 /// A chirp is taken as real at this many times its interval, and this many times what the amplitude shows.
 const LEAST_SIGNIFICANCE: f64 = 2.5;
 const LEAST_LEAD_OVER_CONTROL: f64 = 2.0;
-/// A smaller one moves no edge by as much as a hundredth of a point.
+/// A smaller one moves no edge by as much as a ten-thousandth of a unit.
 const LEAST_SIZE_HZ: f64 = 0.3;
 
-/// The columns of the fit: each tone's settled offset, its chirp, a change in the time constant and a slower chirp; then the phase and
-/// the log amplitude.
+/// The columns of the fit. The model's own are the settled offsets of space and mark, and then their chirps.
 const TERMS: [usize; 4] = [0, 1, 2, 3];
+/// Two more test the model: a change in the time constant, and a slower chirp.
 const TIME_CONSTANT: usize = 4;
 const SLOW_PART: usize = 5;
+/// The last two are what is fitted: the phase, and the log amplitude as its control.
 const PHASE: usize = 6;
 const AMPLITUDE: usize = 7;
-/// That slower chirp's time constant, over the fitted one.
+/// The slower chirp's time constant, over the fitted one.
 const SLOW_RATIO: f64 = 8.0;
 
 #[derive(Clone, Copy)]

@@ -1,4 +1,9 @@
 //! An edge's time: by envelope, as a change point between two known tones, and by phase, where the two agree.
+//!
+//! By envelope, it is the posterior mean of the change point. For complex levels `a` before and `b` after, the
+//! log-likelihood of time `t` is `∫ᵗ (|z − b|² − |z − a|²) / N₀`.
+//!
+//! By phase, it is `t₀ − arg(mark · space*) / (2π · beat)`, with both levels taken at `t₀`.
 
 use super::mixed::{Mixed, Side};
 use crate::{
@@ -46,8 +51,9 @@ pub(super) struct ChangePoint {
     pub leeway_s: [f64; 2],
 }
 
-/// For each sample, its squared distance from the tone after the edge, less that from the tone before.
-fn votes(
+/// Each sample's log-likelihood ratio for the tone before the edge, times the noise's variance: its squared distance
+/// from the tone after, less that from the tone before.
+fn log_ratios(
     mixed: &Mixed,
     [before, after]: &[Side; 2],
     indices: Range<usize>,
@@ -57,7 +63,7 @@ fn votes(
     let glide = transitions.glide;
     let [old_level, new_level] = [before.level, after.level]
         .map(|level| narrow(if glide { level * (common / level.norm().max(1e-30)) } else { level }));
-    // What a sample would vote if the edge were right there: not zero, in a band that is off centre for both tones.
+    // What a sample would give if the edge were right there: not zero, in a band that is off centre for both tones.
     let skew = 2.0 * (transitions.skews[before.tone] - transitions.skews[after.tone]);
     let beat_hz = mixed.tones_hz[before.tone] - mixed.tones_hz[after.tone];
     let mut beat = Complex32::ZERO;
@@ -69,10 +75,10 @@ fn votes(
     let samples =
         mixed.bands[before.tone].samples[indices.clone()].iter().zip(&mixed.bands[after.tone].samples[indices]);
     samples.map(move |(old, new)| {
-        let vote = (new - new_level).norm_sqr() - (old - old_level).norm_sqr() - beat.im;
+        let log_ratio = (new - new_level).norm_sqr() - (old - old_level).norm_sqr() - beat.im;
         beat *= step;
         let power = old_level.norm_sqr();
-        if glide { vote * (power / (old.norm_sqr() + LIMITER_FLOOR * power)).sqrt() } else { vote }
+        if glide { log_ratio * (power / (old.norm_sqr() + LIMITER_FLOOR * power)).sqrt() } else { log_ratio }
     })
 }
 
@@ -98,11 +104,11 @@ pub(super) fn change_point(
     let steps = if transitions.finely { FINE_STEPS } else { 1 };
     let scale = (1.0 / (noise * steps as f64)) as f32;
 
-    // The log-likelihood of an edge at each place: the votes for the tone before, integrated up to there.
-    let mut votes = votes(mixed, sides, indices.clone(), transitions).map(|vote| vote * scale);
+    // The log-likelihood of an edge at each place: the samples' ratios, integrated up to there.
+    let mut log_ratios = log_ratios(mixed, sides, indices.clone(), transitions).map(|log_ratio| log_ratio * scale);
     let (mut likelihoods, mut total) = (Vec::with_capacity(indices.len() * steps), 0.0);
-    let (mut from, half_step) = (votes.next().unwrap_or(0.0), 0.5 / steps as f32);
-    for to in votes {
+    let (mut from, half_step) = (log_ratios.next().unwrap_or(0.0), 0.5 / steps as f32);
+    for to in log_ratios {
         for step in 0..steps {
             likelihoods.push(total);
             total += from + (to - from) * ((2 * step + 1) as f32 * half_step);
@@ -152,7 +158,7 @@ pub(super) fn phase_date(mixed: &Mixed, sides: &[Side; 2], near_s: f64, noise_de
     }
 }
 
-/// The covariance that noise gives two edges' phase dates through two looks at the same run.
+/// The covariance that noise gives two edges' phase dates through two overlapping stretches of one run.
 pub(super) fn phase_covariance(mixed: &Mixed, a: &Side, b: &Side, noise_density: f64) -> f64 {
     let shared_s = (a.to_s.min(b.to_s) - a.from_s.max(b.from_s)).max(0.0);
     let power = (a.level.norm_sqr() * b.level.norm_sqr()).sqrt().max(1e-30);

@@ -114,12 +114,12 @@ pub(super) fn judge(
     let characters = keying.characters().into_iter().zip(&burst.characters);
     let mut hearings: Vec<Hearing> =
         characters.map(|(own, found)| judge.hearing(&keying.edges[own], found.confidence)).collect();
-    let jumps = flaws.iter().filter(|flaw| matches!(flaw.1, Flaw::Jump { .. })).count();
+    let jumps = flaws.iter().filter(|(_, flaw)| matches!(flaw, Flaw::Jump { .. })).count();
     for (index, flaw) in flaws {
         let own = keying.edges[*index].character;
         match *flaw {
             Flaw::Pulse(_) if hearings[own] == Hearing::Clear => hearings[own] = Hearing::Misframed,
-            Flaw::Blot => {
+            Flaw::Disturbance => {
                 let touched = [Some(own), keying.edges.get(index + 1).map(|next| next.character)];
                 touched.into_iter().flatten().for_each(|character| hearings[character] = Hearing::Faint);
             }

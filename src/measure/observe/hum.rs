@@ -1,4 +1,7 @@
 //! Hum on the oscillator: lines in the spectrum of the phase within runs that the amplitude does not have.
+//!
+//! A line is detected in an averaged periodogram, and then fitted as a sinusoid by least squares. A peak of `β` radians
+//! at `f` hertz is a frequency deviation of `β · f`.
 
 use super::slices::{Slice, SlicedRun};
 use crate::{
@@ -26,7 +29,7 @@ const FLOOR_REACH: usize = 60;
 /// more seldom with several.
 const LEAST_OVER_FLOOR: [f32; 3] = [22.0, 12.0, 9.0];
 const LEAST_OVER_CONTROL: f32 = 6.0;
-/// A smaller deviation moves no edge by as much as a hundredth of a point.
+/// A smaller deviation moves no edge by as much as a ten-thousandth of a unit.
 const LEAST_DEVIATION_HZ: f64 = 0.2;
 /// The mains wanders, so a line's phase is fitted afresh this often.
 const COHERENT_S: f64 = 2.0;
@@ -36,6 +39,10 @@ const MOST_LINES: usize = 3;
 const FULL_WAVE_HZ: f64 = 120.0;
 /// Each run's own phase and frequency take up to this share of a line's amplitude.
 const LOST_TO_RUNS: f64 = 0.5;
+/// A few runs at the edge of a pause would give a wild amplitude.
+const LEAST_KNOT_RUNS: usize = 8;
+/// The share of a line's deviation that is added to its interval, for the estimator's own error.
+const DEVIATION_DOUBT: f64 = 0.03;
 
 /// A line's complex amplitude in radians, about one time.
 #[derive(Clone, Copy)]
@@ -63,7 +70,7 @@ impl HumLine {
         let scatter_hz = mean(sizes().map(|hz| (hz - size_hz).powi(2))).sqrt();
         // Noise raises each knot's magnitude by about its variance over twice the size.
         let u95_hz = Z95 * scatter_hz / (self.knots.len() as f64 - 1.0).max(0.1).sqrt() + scatter_hz.powi(2) / size_hz;
-        Quantity::new(size_hz, u95_hz).widened(0.03 * size_hz)
+        Quantity::new(size_hz, u95_hz).widened(DEVIATION_DOUBT * size_hz)
     }
 }
 
@@ -164,8 +171,7 @@ fn knots(runs: &[SlicedRun], frequency_hz: f64) -> Vec<Knot> {
                 fit.add_to_group(&[cosines[index], sines[index]], slice.radians, run.weight);
             }
         }
-        // A few runs at the edge of a pause would give a wild amplitude.
-        let values = fit.values().filter(|_| segment.len() >= 8)?;
+        let values = fit.values().filter(|_| segment.len() >= LEAST_KNOT_RUNS)?;
         Some(Knot {
             time_s: mean(segment.iter().map(|run| run.edge_s)),
             amplitude: Complex64::new(values[0], values[1]),

@@ -46,10 +46,10 @@ const STRAY_UNITS: f64 = 0.12;
 const MOST_SEARCHES: usize = 3;
 /// The guard clears this share of a transition's 10 to 90 % time, and takes no more than this of the shortest element.
 const GUARD_PER_RISE: f64 = 0.85;
+const MOST_GUARD: f64 = 0.4;
 /// The edges are found again if the guard grows by this ratio, or this share of them were far from their places.
 const GUARD_CHANGE: f64 = 1.13;
 const MOST_STRAY_SHARE: f64 = 0.02;
-const MOST_GUARD: f64 = 0.4;
 /// Our band rings for between these many cycles of its width: longer the less noise there is to hide it.
 const RINGING_CYCLES: Range<f64> = 0.35..0.9;
 const MOST_RINGING_UNITS: f64 = 0.15;
@@ -151,7 +151,7 @@ impl<'a> Observer<'a> {
         self.retune();
         let first_guard_s = self.keying.guard_s;
         self.learn_transitions(RISE_PER_AREA * rounding_s.iter().filter_map(Weighted::mean).fold(0.0, f64::max));
-        // Slow transitions and stray edges spoil the first look at the runs, so those get another.
+        // Slow transitions and stray edges spoil the first reading of the runs, so it is made again.
         if self.keying.guard_s > GUARD_CHANGE * first_guard_s || strays as f64 > MOST_STRAY_SHARE * count as f64 {
             self.find_edges();
             self.retune();
@@ -169,7 +169,8 @@ impl<'a> Observer<'a> {
         let cycles = (0.25 * (unit_s / noise_s).log10()).clamp(RINGING_CYCLES.start, RINGING_CYCLES.end);
         let ringing_s = (cycles / flat_hz).min(MOST_RINGING_UNITS * unit_s).max(RINGING_CYCLES.start / flat_hz);
         let guard_s = (GUARD_PER_RISE * rise_s).max(ringing_s + 1.5 * sigma_s);
-        self.keying.guard_s = guard_s.min(MOST_GUARD * format.core_units().1 * unit_s);
+        let (_, shortest_units) = format.core_units();
+        self.keying.guard_s = guard_s.min(MOST_GUARD * shortest_units * unit_s);
 
         let noise_power = self.noise_density * (format.shift_hz() + NOISE_WIDTHS * flat_hz);
         let (mut joins, mut power_at_edges) = (Weighted::default(), Weighted::default());
@@ -268,7 +269,7 @@ impl<'a> Observer<'a> {
         if self.carrier.forget(movement) {
             self.remix();
         }
-        let is_whole = |run: &&Run| inspection.flaws.binary_search_by_key(&run.edge, |flaw| flaw.0).is_err();
+        let is_whole = |run: &&Run| inspection.flaws.binary_search_by_key(&run.edge, |&(edge, _)| edge).is_err();
         let whole: Vec<&Run> = self.runs.iter().filter(is_whole).collect();
         let is_found = self.carrier.fit(movement, &self.mixed, &self.keying, &whole);
         if is_found {

@@ -1,4 +1,8 @@
 //! The character clock, from the times between starts: the stop length, the characters a minute, and its steadiness.
+//!
+//! Back-to-back characters make a cluster at the mode of the periods between starts. The period is then the
+//! least-squares slope of start time against character number, and the stop is what it leaves after the last element.
+//! With no cluster, the period is estimated as the lower end of the distribution of the pauses.
 
 use super::{fit::Timing, points::SPEED};
 use crate::{
@@ -31,14 +35,14 @@ const ISOCHRONOUS_SHARE: f64 = 0.95;
 const SHORTEST_PAUSES: usize = 10;
 const WIDEST_U95_UNITS: f64 = 0.5;
 
-/// A heap of equal stops needs this many more than the band of pauses just above it, which is this many times as wide.
-const LEAST_HEAP: usize = 4;
+/// A cluster needs this many more stops than the band of pauses just above it, which is this many times as wide.
+const LEAST_CLUSTER: usize = 4;
 const BAND_WIDTHS: f64 = 6.0;
-/// Nothing is shorter than a back-to-back stop, so no more than one period in this many may lie below the heap.
+/// Nothing is shorter than a back-to-back stop, so no more than one period in this many may lie below the cluster.
 const MOST_BELOW_ONE_IN: usize = 20;
-/// An even heap's mean is within this many of its sigmas of its median.
-const EVEN_SIGMAS: f64 = 0.4;
-/// A stop is back to back within this many sigmas of the heap, and a start is on the clock this much further out.
+/// A symmetric cluster's mean is within this many of its sigmas of its median.
+const SYMMETRY_SIGMAS: f64 = 0.4;
+/// A stop is back to back within this many sigmas of the cluster, and a start is on the clock this much further out.
 const BACK_TO_BACK_SIGMAS: f64 = 5.0;
 const ON_CLOCK_REACHES: f64 = 1.5;
 
@@ -51,7 +55,7 @@ pub(super) struct Rhythm {
     pub tolerance_units: f64,
 }
 
-/// Follows starts in turn, to tell when each was due from those before it.
+/// A first-order tracking loop on the starts, which tells when each was due from those before it.
 pub(super) struct Flywheel {
     rhythm: Option<Rhythm>,
     last_units: f64,
@@ -106,28 +110,30 @@ impl Start {
 }
 
 /// The times from one start to the next, shortest first.
-struct Periods(Vec<f64>);
+struct Periods {
+    sorted_units: Vec<f64>,
+}
 
 impl Periods {
     fn within(&self, centre: f64, reach: f64) -> &[f64] {
-        let below = |limit: f64| self.0.partition_point(|&period| period < limit);
-        &self.0[below(centre - reach)..below(centre + reach)]
+        let below = |limit: f64| self.sorted_units.partition_point(|&period| period < limit);
+        &self.sorted_units[below(centre - reach)..below(centre + reach)]
     }
 
-    /// Whether a heap at `mode` stands out from the pauses above it, with next to nothing below.
-    fn cluster_at(&self, mode: f64, equal: f64) -> bool {
-        let heap = self.within(mode, equal).len();
-        let beside = self.within(mode + (1.0 + BAND_WIDTHS) * equal, BAND_WIDTHS * equal).len();
-        let below = self.0.partition_point(|&period| period < mode - 2.0 * equal);
-        heap >= LEAST_HEAP + beside && MOST_BELOW_ONE_IN * below <= self.0.len().min(4 * heap)
+    /// Whether a cluster at `mode` stands out from the pauses above it, with next to nothing below.
+    fn cluster_at(&self, mode: f64, equal_units: f64) -> bool {
+        let cluster = self.within(mode, equal_units).len();
+        let beside = self.within(mode + (1.0 + BAND_WIDTHS) * equal_units, BAND_WIDTHS * equal_units).len();
+        let below = self.sorted_units.partition_point(|&period| period < mode - 2.0 * equal_units);
+        cluster >= LEAST_CLUSTER + beside && MOST_BELOW_ONE_IN * below <= self.sorted_units.len().min(4 * cluster)
     }
 
     /// The shortest of n pauses exceeds the stop by about the step to the next, and seldom by three such steps.
-    fn foot(&self, equal: f64) -> Option<Quantity> {
-        let count = Some((self.0.len() / 3).min(SHORTEST_PAUSES)).filter(|&count| count >= 2)?;
-        let step = (self.0[count] - self.0[0]) / count as f64;
-        Some(Quantity::new(self.0[0] - 0.7 * step, (3.0 * step).hypot(equal)))
-            .filter(|foot| foot.u95 < WIDEST_U95_UNITS)
+    fn lower_end(&self, equal_units: f64) -> Option<Quantity> {
+        let count = Some((self.sorted_units.len() / 3).min(SHORTEST_PAUSES)).filter(|&count| count >= 2)?;
+        let step = (self.sorted_units[count] - self.sorted_units[0]) / count as f64;
+        Some(Quantity::new(self.sorted_units[0] - 0.7 * step, (3.0 * step).hypot(equal_units)))
+            .filter(|period| period.u95 < WIDEST_U95_UNITS)
     }
 }
 
@@ -146,20 +152,20 @@ pub(super) fn measure(timing: &Timing, tick_units: f64) -> Clock {
     let (starts, position) = (starts(timing), timing.rules.stop_position as f64);
     let pairs = starts.windows(2).filter(|pair| pair[1].number - pair[0].number == 1.0);
     let in_order: Vec<f64> = pairs.map(|pair| pair[0].period_to(&pair[1])).collect();
-    let mut periods = Periods(in_order.clone());
-    periods.0.sort_by(f64::total_cmp);
+    let mut periods = Periods { sorted_units: in_order.clone() };
+    periods.sorted_units.sort_by(f64::total_cmp);
     let (count, noise_variance) = (in_order.len(), mean(starts.iter().map(|start| start.variance)));
     let by_keyer = tick_units.max(2.0 * timing.scatter.sqrt());
-    let equal = (3.0 * (2.0 * noise_variance).sqrt()).clamp(EQUAL_UNITS.start, EQUAL_UNITS.end).max(by_keyer);
+    let equal_units = (3.0 * (2.0 * noise_variance).sqrt()).clamp(EQUAL_UNITS.start, EQUAL_UNITS.end).max(by_keyer);
     let minute_units = 60.0 / (timing.unit_s * timing.stretch());
     let per_minute =
         |period: Quantity| Quantity::new(minute_units / period.value, minute_units * period.u95 / period.value.powi(2));
     let sending = in_order.iter().copied().filter(|period| period * timing.unit_s < LONGEST_PAUSE_S);
     let mut clock = Clock { characters_per_minute: batch_mean(sending).map(per_minute), ..Clock::default() };
 
-    let plausible = periods.0.iter().copied().filter(|&period| period < position + LONGEST_STOP_UNITS);
-    // Of equal heaps, the lowest.
-    let mode = best_by(plausible, |&period| periods.within(period, equal).len() as f64 - 1e-3 * period);
+    let plausible = periods.sorted_units.iter().copied().filter(|&period| period < position + LONGEST_STOP_UNITS);
+    // Of equal clusters, the lowest.
+    let mode = best_by(plausible, |&period| periods.within(period, equal_units).len() as f64 - 1e-3 * period);
     let Some(mut mode) = mode.filter(|_| count >= 2) else { return clock };
     let near_units = NEAR_UNITS + by_keyer;
     let is_most = |near: &[f64]| 3 * near.len() > 2 * count;
@@ -168,16 +174,17 @@ pub(super) fn measure(timing: &Timing, tick_units: f64) -> Clock {
     }
     let near = periods.within(mode, near_units);
     let sigma = robust_sigma(near.iter().map(|period| period - mode));
-    // Pauses only ever add, so a lopsided heap is the foot of a typist's pauses and not a cluster.
-    let is_even = (mean(near.iter().copied()) - mode).abs() < EVEN_SIGMAS * sigma + equal.max(0.3 * ROUNDING_UNITS);
-    let is_steady = is_most(near) && sigma < STEADY_SIGMA_UNITS + by_keyer && is_even;
+    // Pauses only ever add, so a skewed group is a typist's shortest pauses and not a cluster.
+    let is_symmetric =
+        (mean(near.iter().copied()) - mode).abs() < SYMMETRY_SIGMAS * sigma + equal_units.max(0.3 * ROUNDING_UNITS);
+    let is_steady = is_most(near) && sigma < STEADY_SIGMA_UNITS + by_keyer && is_symmetric;
 
-    let period = if is_steady || periods.cluster_at(mode, equal) {
+    let period = if is_steady || periods.cluster_at(mode, equal_units) {
         let rounding = (1.2 * quantile(near.iter().map(|period| (period - mode).abs()), 0.95)).min(ROUNDING_UNITS);
         let reach = if is_steady {
-            (BACK_TO_BACK_SIGMAS * sigma).max(rounding).clamp(equal, near_units.max(equal))
+            (BACK_TO_BACK_SIGMAS * sigma).max(rounding).clamp(equal_units, near_units.max(equal_units))
         } else {
-            equal
+            equal_units
         };
         let back_to_back = |a: &Start, b: &Start| {
             b.number - a.number <= LONGEST_GAP && (a.period_to(b) - mode).abs() * (b.number - a.number) <= reach
@@ -198,7 +205,7 @@ pub(super) fn measure(timing: &Timing, tick_units: f64) -> Clock {
         period
     } else {
         clock.from_pauses = true;
-        periods.foot(equal)
+        periods.lower_end(equal_units)
     };
     let by_speed = timing.figures[SPEED].map_or(0.0, |speed| speed.u95);
     let stop = |period: Quantity| Quantity::new(period.value - position, period.u95).widened(period.value * by_speed);

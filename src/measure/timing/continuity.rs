@@ -20,7 +20,7 @@ const MARGIN_TURNS: f64 = 0.03;
 /// A rule that allows more than this, of the half turn that there is, cannot be seen to hold.
 const MOST_ALLOWED_TURNS: f64 = 0.4;
 /// Envelopes that are sure to within this share of a turn let through only about one splice in four.
-const KEEN_TURNS: f64 = 0.1;
+const SENSITIVE_TURNS: f64 = 0.1;
 
 #[derive(Clone, Copy)]
 enum Rule {
@@ -34,7 +34,7 @@ pub(super) struct PhaseRules {
     variance_multiple: f64,
     rules: Vec<Rule>,
     /// Noise is so low that few splices could keep the rules by chance.
-    pub are_keen: bool,
+    pub are_sensitive: bool,
 }
 
 impl PhaseRules {
@@ -44,7 +44,7 @@ impl PhaseRules {
         let leeway_s = median(timing.points().map(|point| f64::from(point.dated.envelope.leeway_s[0])));
         let mut learnt = Self {
             turn_s,
-            are_keen: leeway_s < KEEN_TURNS * turn_s,
+            are_sensitive: leeway_s < SENSITIVE_TURNS * turn_s,
             variance_multiple: timing.dating_error.most_variance(1.0),
             rules: Vec::new(),
         };

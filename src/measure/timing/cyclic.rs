@@ -1,5 +1,8 @@
 //! Finds a periodic displacement among what the timing model leaves, and takes it out.
 //!
+//! The periodogram's highest peaks are candidates. Each is refined by a local search on the sum of squares that a
+//! sinusoid explains, with its own amplitude and phase in each segment. The best must pass a χ² test.
+//!
 //! The misses of one character share the error of its start edge, so they are whitened before any sinusoid is fitted.
 //! Otherwise white jitter on start edges would pass for a slow sinusoid of any size.
 
@@ -24,18 +27,23 @@ const GRID_HZ: f64 = 1024.0;
 const BINS: usize = 1 << 15;
 const BAND_HZ: std::ops::Range<f64> = 0.2..130.0;
 const PEAKS_TRIED: usize = 6;
-/// The χ² that a sinusoid must explain, besides four for each segment. Chance gives a quarter of this somewhere in
+/// The χ² that a sinusoid must explain, and what each segment adds. Chance gives a quarter of the first somewhere in
 /// the band; the rest allows for jitter that is not Gaussian.
 const LEAST_CHI_SQUARED: f64 = 60.0;
-/// A peak of the periodogram that explains this share of that is worth climbing.
+const CHI_SQUARED_PER_SEGMENT: f64 = 4.0;
+/// A peak of the periodogram that explains this share of that is worth refining.
 const PROMISING_SHARE: f64 = 0.7;
-/// The climb's steps, as shares of a segment's resolution.
-const CLIMB_STEPS: [f64; 3] = [0.16, 0.04, 0.01];
+/// The refinement's steps, as shares of a segment's resolution.
+const REFINING_STEPS: [f64; 3] = [0.16, 0.04, 0.01];
 /// Frequencies whose χ² is within this, and this share, of the best one's fit as well.
 const TIE_CHI_SQUARED: f64 = 8.0;
 const TIE_SHARE: f64 = 0.01;
 /// However much the start edges dominate, the whitening leaves this share of a character's own variance.
 const LEAST_OWN_SHARE: f64 = 0.1;
+/// A tied frequency is reported as an alias only if it is further than this from the chosen one.
+const LEAST_ALIAS_HZ: f64 = 1.0;
+/// The share of the peak that is added to its interval, for the estimator's own error.
+const PEAK_DOUBT: f64 = 0.01;
 
 /// What the model leaves of one edge's displacement.
 #[derive(Clone, Copy, Debug)]
@@ -74,6 +82,12 @@ fn characters(residuals: &[Residual]) -> impl Iterator<Item = &[Residual]> {
     residuals.chunk_by(|a, b| a.start_s == b.start_s).filter(|own| own[0].weight > 0.0)
 }
 
+/// A sinusoid's best amplitude in one segment, and the sum of squares that it explains.
+struct SegmentFit {
+    amplitude: Complex64,
+    explained: f64,
+}
+
 /// Generalised least squares, for errors that are each edge's own plus one that a character's edges share.
 struct Whitener {
     own_variance: f64,
@@ -95,8 +109,7 @@ impl Whitener {
         1.0 - (self.own_variance / (self.own_variance + count as f64 * self.shared_variance)).sqrt()
     }
 
-    /// The best amplitude for a segment, and the squares that it explains.
-    fn fit(&self, segment: &[Residual], sinusoid: Sinusoid) -> (Complex64, f64) {
+    fn fit(&self, segment: &[Residual], sinusoid: Sinusoid) -> SegmentFit {
         let (mut fit, mut moment, mut effects) = (Regression::new(2), Complex64::ZERO, Vec::new());
         for own in characters(segment) {
             effects.clear();
@@ -111,12 +124,12 @@ impl Whitener {
             }
         }
         let amplitude = fit.values().map_or(Complex64::ZERO, |values| Complex64::new(values[0], values[1]));
-        (amplitude, (amplitude.conj() * moment).re)
+        SegmentFit { amplitude, explained: (amplitude.conj() * moment).re }
     }
 }
 
 #[derive(Clone, Copy)]
-struct Summit {
+struct Candidate {
     sinusoid: Sinusoid,
     explained: f64,
 }
@@ -128,19 +141,26 @@ struct Search<'a> {
 }
 
 impl Search<'_> {
-    fn summit_at(&self, sinusoid: Sinusoid) -> Summit {
-        Summit { sinusoid, explained: self.segments.iter().map(|segment| self.whitener.fit(segment, sinusoid).1).sum() }
+    fn candidate_at(&self, sinusoid: Sinusoid) -> Candidate {
+        Candidate {
+            sinusoid,
+            explained: self.segments.iter().map(|segment| self.whitener.fit(segment, sinusoid).explained).sum(),
+        }
     }
 
-    fn climb(&self, mut summit: Summit) -> Summit {
-        for step in CLIMB_STEPS {
-            let near = [-2.0, -1.0, 1.0, 2.0]
-                .map(|steps| Sinusoid { hz: summit.sinusoid.hz + steps * step / self.segment_s, ..summit.sinusoid });
-            summit =
-                best_by(near.map(|sinusoid| self.summit_at(sinusoid)).into_iter().chain([summit]), |one| one.explained)
-                    .unwrap_or(summit);
+    fn refine(&self, mut candidate: Candidate) -> Candidate {
+        for step in REFINING_STEPS {
+            let near = [-2.0, -1.0, 1.0, 2.0].map(|steps| Sinusoid {
+                hz: candidate.sinusoid.hz + steps * step / self.segment_s,
+                ..candidate.sinusoid
+            });
+            candidate =
+                best_by(near.map(|sinusoid| self.candidate_at(sinusoid)).into_iter().chain([candidate]), |one| {
+                    one.explained
+                })
+                .unwrap_or(candidate);
         }
-        summit
+        candidate
     }
 
     /// The frequencies of the highest few peaks in the residuals' periodogram.
@@ -169,12 +189,13 @@ impl Search<'_> {
 }
 
 /// Of sinusoids that fit alike, mains is the likeliest, then the lowest, then the one that fits best.
-fn likeliest(equals: &[Summit]) -> Option<Sinusoid> {
-    let rank =
-        |summit: &Summit| if is_mains_hum(summit.sinusoid.hz) { 0 } else { summit.sinusoid.hz.round() as i64 + 1 };
+fn likeliest(equals: &[Candidate]) -> Option<Sinusoid> {
+    let rank = |candidate: &Candidate| {
+        if is_mains_hum(candidate.sinusoid.hz) { 0 } else { candidate.sinusoid.hz.round() as i64 + 1 }
+    };
     let first = equals.iter().map(rank).min()?;
-    best_by(equals.iter().filter(|summit| rank(summit) == first), |summit| summit.explained)
-        .map(|summit| summit.sinusoid)
+    best_by(equals.iter().filter(|candidate| rank(candidate) == first), |candidate| candidate.explained)
+        .map(|candidate| candidate.sinusoid)
 }
 
 /// `residuals` are in time order. A peak below `smallest_units` could be the dating's own, and is not looked for.
@@ -194,28 +215,31 @@ pub(super) fn take_out(residuals: &mut [Residual], smallest_units: f64) -> Optio
         Search { segments: Some(segments).filter(|segments| !segments.is_empty())?, segment_s, whitener: &whitener };
 
     let variance = whitener.own_variance;
-    let least =
-        (variance * (LEAST_CHI_SQUARED + 4.0 * search.segments.len() as f64)).max(0.5 * count * smallest_units.powi(2));
+    let least_chi_squared = LEAST_CHI_SQUARED + CHI_SQUARED_PER_SEGMENT * search.segments.len() as f64;
+    let least = (variance * least_chi_squared).max(0.5 * count * smallest_units.powi(2));
     let sinusoids =
         search.peaks_hz().into_iter().flat_map(|hz| [false, true].map(|moves_starts| Sinusoid { hz, moves_starts }));
     let promising = sinusoids
-        .map(|sinusoid| search.summit_at(sinusoid))
-        .filter(|summit| summit.explained > PROMISING_SHARE * least);
-    let mut summits: Vec<Summit> = promising.map(|summit| search.climb(summit)).collect();
-    let top = summits.iter().fold(0.0, |top, summit| summit.explained.max(top));
+        .map(|sinusoid| search.candidate_at(sinusoid))
+        .filter(|candidate| candidate.explained > PROMISING_SHARE * least);
+    let mut candidates: Vec<Candidate> = promising.map(|candidate| search.refine(candidate)).collect();
+    let top = candidates.iter().fold(0.0, |top, candidate| candidate.explained.max(top));
     if top <= least {
         let unseen_units = (2.0 * least / count * (1.0 + whitener.shared_variance / variance)).sqrt();
         return Some(Cyclic { peak_units: Quantity::new(0.0, unseen_units), frequency_hz: None, alias_hz: None });
     }
     let left_variance = variance * (1.0 - top / (variance * count)).max(0.02);
-    summits.retain(|summit| summit.explained > top - TIE_CHI_SQUARED * left_variance - TIE_SHARE * top);
-    let sinusoid = likeliest(&summits)?;
-    let alias_hz =
-        summits.iter().map(|summit| summit.sinusoid.hz).find(|other_hz| (other_hz - sinusoid.hz).abs() > 1.0);
+    candidates.retain(|candidate| candidate.explained > top - TIE_CHI_SQUARED * left_variance - TIE_SHARE * top);
+    let sinusoid = likeliest(&candidates)?;
+    let alias_hz = candidates
+        .iter()
+        .map(|candidate| candidate.sinusoid.hz)
+        .find(|other_hz| (other_hz - sinusoid.hz).abs() > LEAST_ALIAS_HZ);
 
     let mut peaks = Vec::new();
     for segment in residuals.chunk_by_mut(same_segment).filter(|segment| is_usable(segment)) {
-        let (amplitude, mut largest) = (whitener.fit(segment, sinusoid).0, 0.0);
+        let amplitude = whitener.fit(segment, sinusoid).amplitude;
+        let mut largest = 0.0;
         for residual in segment {
             let effect = sinusoid.effect(residual);
             residual.units -= (effect * amplitude.conj()).re;
@@ -230,8 +254,8 @@ pub(super) fn take_out(residuals: &mut [Residual], smallest_units: f64) -> Optio
     // The Cramér-Rao bound for a sinusoid's frequency, with the variance doubled for the shared start edges.
     let u95_hz = Z95 * (48.0 * rest / count).sqrt() / (TAU * peak * segment_s);
     Some(Cyclic {
-        peak_units: Quantity::new(peak, by_noise.max(by_scatter)).widened(0.01 * peak),
-        frequency_hz: Quantity::finite(sinusoid.hz, u95_hz.hypot(CLIMB_STEPS[2] / segment_s)),
+        peak_units: Quantity::new(peak, by_noise.max(by_scatter)).widened(PEAK_DOUBT * peak),
+        frequency_hz: Quantity::finite(sinusoid.hz, u95_hz.hypot(REFINING_STEPS[2] / segment_s)),
         alias_hz,
     })
 }

@@ -1,4 +1,7 @@
 //! Separates what the timing model leaves into its steady, cyclic and fortuitous parts.
+//!
+//! Jitter is a variance component: `jitter² = mean(miss²) − noise's variance − dating error's variance`, once the
+//! steady and cyclic parts are out.
 
 use super::{
     clock::{Flywheel, Rhythm},
@@ -120,7 +123,7 @@ fn core_variance(timing: &Timing, edges: &[Displaced], residuals: &[Residual]) -
     Some(Variance { low: low.max(0.0), best: (excess.value - by_dating).max(0.0), high: excess.value.max(0.0) + u95 })
 }
 
-/// Strays are facts of this recording and no sample, so they add their squares as they are. Doubtful characters add
+/// Strays are counted, not estimated, so they add their squares with no sampling error. Doubtful characters add
 /// theirs only to the upper end, as do the strays that the excused ones may hide.
 fn with_strays(core: Variance, edges: &[Displaced], timing: &Timing, unframed: usize) -> Variance {
     let sampled = || edges.iter().filter(|edge| edge.character.is_sampled);

@@ -1,7 +1,9 @@
 //! Fits speed, bias and end distortion together by weighted least squares, with each character's start left free.
 //!
+//! Edge `k` lies at `start + k · (1 + speed) − bias · [to mark] + end · [to space]`, in units.
+//!
 //! Rarer terms join the model only where they show, since each one widens the others' intervals. A character that
-//! still does not fit is set aside as a stray: it cannot pull the fit, and it is not forgotten.
+//! still does not fit is set aside as a stray: it cannot pull the fit, but still counts for jitter and the peaks.
 
 use super::points::{
     AFTER_TWO_UNITS, AT_POSITION, BIAS, END, MOST_TERMS, Miss, Point, SPEED, SWITCHED, Standing, Timed,

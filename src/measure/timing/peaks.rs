@@ -2,6 +2,8 @@
 //!
 //! Noise scatters every edge, and would inflate any peak. So each edge's random part is shrunk to the keyer's share
 //! of it. A stray is not shrunk, and no upper end lies below what a well-heard edge was read at.
+//!
+//! With the Wiener gain `g = keyer's variance / (keyer's variance + noise's)`, a random part `r` is taken as `√g · r`.
 
 use super::{
     clock::Clock,
@@ -149,11 +151,8 @@ fn as_sent(edge: &Displaced, timing: &Timing, core: Variance, usual_noise: f64) 
         let (least, most) = (share(core.low, most_noise), share(core.high, edge.noise_variance));
         best = random * if core.low > 0.0 { share(core.best, noise).sqrt() } else { 0.0 };
         let is_well_heard = edge.noise_variance < WELL_HEARD * usual_noise;
-        let outer = (most * random.abs() + UPPER_SIGMAS * (most * noise).min(core.high).sqrt()).max(if is_well_heard {
-            random.abs()
-        } else {
-            0.0
-        });
+        let as_read = if is_well_heard { random.abs() } else { 0.0 };
+        let outer = (most * random.abs() + UPPER_SIGMAS * (most * noise).min(core.high).sqrt()).max(as_read);
         let inner = least * random.abs() - Z95 * (least * most_noise).sqrt();
         (low, high) =
             if random > 0.0 { (inner.min(best), outer.max(best)) } else { (-outer.max(-best), -inner.min(-best)) };

@@ -1,6 +1,7 @@
 //! Dates edges by phase where the keying proves phase-continuous, and finds how far those dates can be trusted.
 //!
-//! A phase date repeats every 1/shift, which is one *turn* here. The envelopes and the model choose the turn.
+//! A phase date repeats every 1/shift, which is one *turn* here. This is integer ambiguity resolution: the coarse
+//! envelope dates and the model choose the turn, and the phase gives the fraction.
 
 use super::{
     fit::{DatingError, STRAY_SIGMAS, Timing},
@@ -52,6 +53,8 @@ const TAIL_MARGIN: f64 = 1.3;
 const SHORT_SHARE: f64 = 0.15;
 /// Where the dating's own error exceeds the noise, the short dates are tried too.
 const LEAST_ERROR_FOR_SHORT: f64 = 1.0;
+/// Long and short dates are compared by this quantile of their misses.
+const SPREAD_QUANTILE: f64 = 0.7;
 
 /// What is known of the signal beside its edges.
 #[derive(Clone, Copy)]
@@ -127,7 +130,7 @@ fn long_units(point: &Point, unit_s: f64) -> f64 {
     f64::from(point.dated.phases[Reach::Long as usize].time_s) / unit_s
 }
 
-/// The mean cosine between two angles of one character, each given in turns.
+/// The mean cosine between two angles of one character, each given in turns: `Σ (|Σ e^iθ|² − n) / Σ n(n − 1)`.
 fn coherence(characters: impl Iterator<Item = impl ExactSizeIterator<Item = f64>>) -> f64 {
     let (mut sum, mut pairs) = (0.0, 1e-9);
     for turns in characters {
@@ -220,7 +223,7 @@ impl Guide {
         }
         let spread = |timing: &Timing| {
             let clear = timing.characters.iter().filter(|one| one.is_clear());
-            quantile(clear.flat_map(Timed::misses).map(|miss| miss.units.abs()), 0.7)
+            quantile(clear.flat_map(Timed::misses).map(|miss| miss.units.abs()), SPREAD_QUANTILE)
         };
         let short = self.timing(envelope, Reach::Short);
         if spread(&short) < spread(&long) { short } else { long }

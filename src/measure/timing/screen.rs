@@ -220,8 +220,8 @@ pub(super) fn screen(timing: &mut Timing, rhythm: Option<Rhythm>, path_turns_pha
         Screen { timing, rhythm, path_turns_phase, suggests_buffers: false, phase_rules: PhaseRules::learn(timing) };
     let (groups, quiet_steps) = (screen.groups(), screen.quiet_steps());
     let steps_units: Vec<f64> =
-        groups.iter().filter_map(|group| group.step_units).chain(quiet_steps.iter().map(|step| step.1)).collect();
-    let would_show = screen.phase_rules.as_ref().is_some_and(|rules| rules.are_keen);
+        groups.iter().filter_map(|group| group.step_units).chain(quiet_steps.iter().map(|&(_, units)| units)).collect();
+    let would_show = screen.phase_rules.as_ref().is_some_and(|rules| rules.are_sensitive);
     screen.suggests_buffers = has_jumps
         || groups.iter().any(|group| group.has_broken_edge)
         || !would_show && screen.common_step_units(&steps_units).is_some();

@@ -1,4 +1,7 @@
 //! A timer's tick: every edge lies on one lattice in time, which explains why they miss their places.
+//!
+//! Candidates are the peaks of the periodogram of the edges' times, `|Σ e^(2πi·f·t)|²`, as in a Rayleigh test. Each is
+//! refined by least squares, and kept only if the edges lie much nearer to its lattice than to the timing model.
 
 use super::{
     fit::Timing,
@@ -42,7 +45,7 @@ const COARSEST_SLIP_UNITS: f64 = 0.06;
 /// The noise's variance may be this many times what we reckon.
 const NOISE_MARGIN: f64 = 1.6;
 /// The moved edges' squares about the model must be this many times those about the lattice, and the noise's.
-const LEAST_OVER_OFFS: f64 = 3.0;
+const LEAST_OVER_LATTICE: f64 = 3.0;
 const LEAST_OVER_NOISE: f64 = 6.0;
 /// A tick must be this many times the least term that is surely not the dating's own.
 const LEAST_OVER_DATING: f64 = 2.0;
@@ -83,8 +86,9 @@ pub(super) fn find(timing: &Timing) -> Option<Quantity> {
     // Every whole fraction of the tick fits as well as it does, and other ticks may fit nearly.
     let misfits: Vec<f64> = lattices.iter().map(|lattice| lattice.misfit(&clear)).collect();
     let least = extent(misfits.iter().copied()).0;
-    let equals =
-        || lattices.iter().zip(&misfits).filter(|(_, misfit)| **misfit <= EQUAL_MISFIT * least).map(|one| one.0);
+    let equals = || {
+        lattices.iter().zip(&misfits).filter(|(_, misfit)| **misfit <= EQUAL_MISFIT * least).map(|(lattice, _)| lattice)
+    };
     let longest = equals().next()?.tick;
     let rivals = || equals().filter(|lattice| lattice.tick.value > RIVAL_SHARE * longest.value);
     let usual = rivals().find(|lattice| lattice.is_usual(timing)).map(|lattice| lattice.tick);
@@ -179,7 +183,7 @@ impl Lattice {
     /// Whether the edges that differ from others of their kind lie on the lattice.
     fn explains_scatter(&self, timing: &Timing, characters: &[&Timed]) -> bool {
         let (mut moved, mut all, mut moved_characters) = (0.0, 0.0, 0);
-        let (mut misses, mut offs, mut noise) = (0.0, 0.0, 0.0);
+        let (mut model_squares, mut lattice_squares, mut noise) = (0.0, 0.0, 0.0);
         let cells = Cell::all(timing);
         for character in characters {
             let before = moved;
@@ -192,11 +196,12 @@ impl Lattice {
                     miss.point.units - character.points[0].units - cell.position - cell.late_units
                 });
                 if MOVED_TICKS.contains(&(moved_units.abs() / self.tick.value)) {
-                    offs += self
+                    lattice_squares += self
                         .off_units(miss.point.units - character.points[0].units, self.offset_of(miss.point))
                         .powi(2);
                     noise += miss.variance + timing.dating_error.variance(miss.variance);
-                    (moved, misses) = (moved + 1.0, misses + moved_units.powi(2));
+                    model_squares += moved_units.powi(2);
+                    moved += 1.0;
                 }
             }
             moved_characters += usize::from(moved > before);
@@ -207,8 +212,8 @@ impl Lattice {
         let is_one_slip = self.is_usual(timing) && self.tick.value < COARSEST_SLIP_UNITS && is_all_heard;
         let least_characters = if is_one_slip { 1 } else { LEAST_MOVED_CHARACTERS };
         moved_characters >= least_characters
-            && offs < allowed
-            && misses > (LEAST_OVER_OFFS * offs).max(LEAST_OVER_NOISE * noise)
+            && lattice_squares < allowed
+            && model_squares > (LEAST_OVER_LATTICE * lattice_squares).max(LEAST_OVER_NOISE * noise)
     }
 
     /// Whether every edge lies on the one lattice, and waits for it could make the same pattern in every character.

@@ -91,7 +91,7 @@ pub(super) fn shared_wait_units(timing: &Timing, tick_units: f64, rhythm: Rhythm
     tick_units * HARMONICS.map(with_locked).fold(HARMONICS.map(harmonic).sum(), f64::min)
 }
 
-/// The speed, where the mean waits of each direction may differ by up to `shared_units`.
+/// The posterior mean of the speed, where the mean waits of each direction may differ by up to `shared_units`.
 ///
 /// A speed is as likely as the share of the timer's phases that give the waits seen. Keyers that count ticks are
 /// software, so half of the prior lies on the speeds that make the stop one, one and a half or two units long.
@@ -118,13 +118,16 @@ pub(super) fn allowed_speed(
     }
     let whole: Weighted = posterior.iter().copied().collect();
     let speed = whole.mean()?;
-    posterior.sort_by(|a, b| (a.0 - speed).abs().total_cmp(&(b.0 - speed).abs()));
+    // The 95 % credible interval that is centred on the posterior mean.
+    posterior.sort_by(|&(a, _), &(b, _)| (a - speed).abs().total_cmp(&(b - speed).abs()));
     let mut held = 0.0;
-    let furthest = posterior.iter().find(|(_, weight)| {
+    for (candidate, weight) in posterior {
         held += weight;
-        held >= 0.95 * whole.weight
-    })?;
-    Quantity::finite(speed, furthest.0 - speed)
+        if held >= 0.95 * whole.weight {
+            return Quantity::finite(speed, candidate - speed);
+        }
+    }
+    None
 }
 
 #[cfg(test)]
