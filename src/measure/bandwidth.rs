@@ -33,8 +33,9 @@ const NOISE_REACH: usize = 30;
 const FOREIGN_RATIO: f64 = 4.0;
 /// Within this many times the rate of a tone, nothing is taken to be a neighbour's.
 const OWN_BAUDS: f64 = 1.5;
-/// The text sent changes the sidebands by this much over the root of the units sent, and a width by this share of that.
-const BY_TEXT: f64 = 2.0;
+/// The sidebands vary with the text that was sent, by a share of `TEXT_SCATTER / √units`.
+const TEXT_SCATTER: f64 = 2.0;
+/// A bandwidth varies by this fraction of that share.
 const WIDTH_PER_SIDEBANDS: f64 = 0.3;
 /// A wider interval than this share of a width says nothing.
 const WIDEST_U95_SHARE: f64 = 0.3;
@@ -47,12 +48,12 @@ pub(super) struct Widths {
 }
 
 /// The power per hertz in each bin of the band, with the noise and the neighbours taken off.
-struct Own {
+struct OwnSpectrum {
     density: Vec<f64>,
     bin_hz: f64,
 }
 
-impl Own {
+impl OwnSpectrum {
     fn occupied_hz(&self) -> f64 {
         let limit = OUTSIDE_SHARE * self.density.iter().sum::<f64>();
         let bins_outside = |side: &mut dyn Iterator<Item = &f64>| {
@@ -99,7 +100,7 @@ struct Band<'a> {
 
 impl Band<'_> {
     /// With `hidden` times the mirror image's power standing in for what a neighbour covers.
-    fn own(&self, noise_density: f64, hidden: f64) -> Own {
+    fn own(&self, noise_density: f64, hidden: f64) -> OwnSpectrum {
         let keyed = self.keyed;
         let above_noise = |densities: &[f32], at: f64| {
             f64::from(interpolate(densities, at)) - noise_density.min(1.05 * f64::from(interpolate(&self.broad, at)))
@@ -118,7 +119,7 @@ impl Band<'_> {
             let is_foreign = keyed.beyond_hz(hz) > OWN_BAUDS * keyed.baud && above_noise(&self.lobe, bin as f64) > most;
             if is_foreign { hidden * expected } else { above_noise(&self.density, bin as f64) }
         };
-        Own { density: (0..self.density.len()).map(own).collect(), bin_hz: self.bin_hz }
+        OwnSpectrum { density: (0..self.density.len()).map(own).collect(), bin_hz: self.bin_hz }
     }
 }
 
@@ -137,27 +138,28 @@ pub(super) fn measure(spectrum: &Spectrum, keyed: &Keyed, noise_u95: f64) -> Wid
     let bin = |hz: f64| (((hz - first_hz) / bin_hz).round() as usize).min(density.len() - 1);
     let inner = bin(tones_hz.start - SIDEBAND_BAUDS * baud)..bin(tones_hz.end + SIDEBAND_BAUDS * baud) + 1;
     let tilt = f64::from(lobe[bin(tones_hz.end)] / lobe[bin(tones_hz.start)]);
-    let scatter = 1.0 / spectrum.looks(2 * lobe_reach + 1).sqrt();
-    let noise_doubt = noise_u95.hypot(Z95 * keyed.noise_density / (0.5 * spectrum.looks(density.len())).sqrt());
+    let scatter = 1.0 / spectrum.independent_readings(2 * lobe_reach + 1).sqrt();
+    let noise_doubt =
+        noise_u95.hypot(Z95 * keyed.noise_density / (0.5 * spectrum.independent_readings(density.len())).sqrt());
     let band =
         Band { keyed, first_hz, bin_hz, broad: moving_mean(&density, NOISE_REACH), lobe, density, tilt, scatter };
     let widest = band.own(keyed.noise_density - noise_doubt, 2.0);
     let (best, narrowest) = (band.own(keyed.noise_density, 1.0), band.own(keyed.noise_density + noise_doubt, 0.0));
-    let figure = |of: &dyn Fn(&Own) -> f64| {
+    let figure = |of: &dyn Fn(&OwnSpectrum) -> f64| {
         Quantity::finite(of(&best), (of(&widest) - of(&best)).max(of(&best) - of(&narrowest)))
     };
 
-    let by_text = BY_TEXT / (spectrum.seconds() * baud).sqrt();
+    let by_text = TEXT_SCATTER / (spectrum.seconds() * baud).sqrt();
     let useful =
         |width: Quantity| Some(width.widened(bin_hz)).filter(|width| width.u95 < WIDEST_U95_SHARE * width.value);
     // One bin scatters by this share, and the skirt is where any bin crosses a level.
-    let bin_scatter = 3.0 / spectrum.looks(2).sqrt();
+    let bin_scatter = 3.0 / spectrum.independent_readings(2).sqrt();
     let skirt_level = power_ratio(SKIRT_DB) * extent(best.density.iter().copied()).1;
     let skirt_doubt = 1.0 + bin_scatter * (1.0 + keyed.noise_density / skirt_level) + by_text;
     let skirt_hz = best.skirt_hz(1.0);
     let skirt_u95_hz = (widest.skirt_hz(1.0 / skirt_doubt) - skirt_hz).max(skirt_hz - narrowest.skirt_hz(skirt_doubt));
     Widths {
-        occupied_hz: figure(&Own::occupied_hz)
+        occupied_hz: figure(&OwnSpectrum::occupied_hz)
             .and_then(|width| useful(width.widened(WIDTH_PER_SIDEBANDS * by_text * width.value))),
         at_26_db_hz: Quantity::finite(skirt_hz, skirt_u95_hz).and_then(useful),
         sidebands_db: figure(&|own| own.share_outside(&inner))

@@ -1,4 +1,6 @@
 //! The tones' levels, the noise within runs, and the signal-to-noise ratio.
+//!
+//! `SNR = P / (N₀ · 3 kHz)`. `P` and `N₀` are each a weighted mean over characters, with an interval from batch means.
 
 use super::{
     budget,
@@ -24,7 +26,7 @@ const HIGHEST_BOUND_DB: f64 = 120.0;
 const MOST_NOISE_RATIO: f64 = 20.0;
 /// An AGC can leave the phase disturbed up to this many times as much as the amplitude by itself.
 const LEAST_MODULATED_RATIO: f64 = 4.0;
-/// Thirteen decibels either way is as wide as an interval of noise is worth making.
+/// The noise's interval is capped at 13 dB either way, since a wider one says nothing.
 const LEAST_SHARE_OF_MIDDLE: f64 = 0.05;
 
 #[derive(Clone, Copy, Debug, Default)]

@@ -24,7 +24,7 @@ const SHIFT_TOLERANCE_SHARE: f64 = 0.02;
 const TONE_TOLERANCE_HZ: f64 = 5.0;
 const BAUD_TOLERANCE_PCT: f64 = 0.75;
 const STOP_TOLERANCE_UNITS: f64 = 0.05;
-/// A part that is this share of an interval is half of its variance.
+/// Parts of an interval add in squares, so one that is over this share of it outweighs all the others.
 const MOSTLY: f64 = std::f64::consts::FRAC_1_SQRT_2;
 /// More than any figure of a recording can be.
 const MOST_LIMIT: f64 = 2e6;
@@ -131,7 +131,7 @@ impl Limits {
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.entries().iter().all(|entry| entry.1.is_none())
+        self.entries().iter().all(|(_, value)| value.is_none())
     }
 
     pub(crate) fn validate(&self) -> Result<()> {
@@ -143,44 +143,38 @@ impl Limits {
             };
             require_if(name, value, range, "")?;
         }
-        let pairs = [
+        for (tolerance, nominal, flag) in [
             (self.shift_tolerance_hz, self.shift_hz, "--shift"),
             (self.tone_tolerance_hz, self.mark_hz.or(self.space_hz), "--mark or --space"),
             (self.baud_tolerance_pct, self.baud, "--baud"),
             (self.stop_tolerance_units, self.stop_units, "--stop"),
-        ];
-        match pairs.iter().find(|pair| pair.0.is_some() && pair.1.is_none()) {
-            Some(pair) => Err(Error::usage(format!("a tolerance is given without its nominal value; add {}", pair.2))),
-            None => Ok(()),
+        ] {
+            if tolerance.is_some() && nominal.is_none() {
+                return Err(Error::usage(format!("a tolerance is given without its nominal value; add {flag}")));
+            }
         }
+        Ok(())
     }
 
-    /// The lines for the shift, mark and space. A nominal tone is held against the radio frequency if it is nearer to it.
+    /// The lines for the shift, mark and space.
     fn tone_lines(&self, result: &Measurement) -> Vec<CheckLine> {
         let tolerance_hz = self.tone_tolerance_hz.unwrap_or(TONE_TOLERANCE_HZ);
-        let tones = [
-            (self.mark_hz, [("mark_hz", result.mark_hz), ("mark_rf_hz", result.mark_rf_hz)]),
-            (self.space_hz, [("space_hz", result.space_hz), ("space_rf_hz", result.space_rf_hz)]),
+        let mark = [("mark_hz", result.mark_hz), ("mark_rf_hz", result.mark_rf_hz)];
+        let space = [("space_hz", result.space_hz), ("space_rf_hz", result.space_rf_hz)];
+        let mut tones = [
+            self.mark_hz.map(|nominal_hz| ToneCheck::new(nominal_hz, tolerance_hz, mark)),
+            self.space_hz.map(|nominal_hz| ToneCheck::new(nominal_hz, tolerance_hz, space)),
         ];
-        let mut tones = tones.map(|(nominal_hz, figures)| {
-            let nominal_hz = nominal_hz?;
-            let miss_hz = |value: Option<Quantity>| value.map_or(f64::INFINITY, |hz| (hz.value - nominal_hz).abs());
-            let (figure, value) = figures[usize::from(miss_hz(figures[1].1) < miss_hz(figures[0].1))];
-            let (low, high) = (Some(nominal_hz - tolerance_hz), Some(nominal_hz + tolerance_hz));
-            let line = line(figure, value, low, high, |_| String::new());
-            let error_hz = value.filter(|_| line.verdict == Verdict::Fail).map(|hz| hz.value - nominal_hz);
-            Some((line, error_hz))
-        });
         let shift_hz = self.shift_hz.or(self.mark_hz.zip(self.space_hz).map(|(mark, space)| (mark - space).abs()));
         let errors = ToneErrors {
-            failing_hz: tones.each_ref().map(|tone| tone.as_ref()?.1),
+            failing_hz: tones.each_ref().map(|tone| tone.as_ref()?.error_hz),
             wide_hz: result.shift_hz.zip(shift_hz).map(|(shift, nominal_hz)| shift.value - nominal_hz),
             shift_tolerance_hz: self.shift_tolerance_hz.unwrap_or(SHIFT_TOLERANCE_SHARE * shift_hz.unwrap_or(0.0)),
             tone_tolerance_hz: tolerance_hz,
             space_is_higher: result.space_hz.zip(result.mark_hz).is_none_or(|(space, mark)| space.value > mark.value),
         };
-        for (tone, entry) in tones.iter_mut().enumerate() {
-            if let Some((line, Some(error_hz))) = entry {
+        for (tone, check) in tones.iter_mut().enumerate() {
+            if let Some(ToneCheck { line, error_hz: Some(error_hz) }) = check {
                 line.advice = Some(errors.for_tone(tone, *error_hz));
             }
         }
@@ -188,7 +182,7 @@ impl Limits {
             let [low, high] = [-1.0, 1.0].map(|side| Some(nominal_hz + side * errors.shift_tolerance_hz));
             line("shift_hz", result.shift_hz, low, high, |hz| errors.for_shift(hz - nominal_hz))
         });
-        shift.into_iter().chain(tones.into_iter().flatten().map(|(line, _)| line)).collect()
+        shift.into_iter().chain(tones.into_iter().flatten().map(|check| check.line)).collect()
     }
 
     /// Sets the measurement's lines and its verdict.
@@ -303,6 +297,28 @@ impl Limits {
     }
 }
 
+/// A figure's field name and its value.
+type Figure = (&'static str, Option<Quantity>);
+
+/// One tone against its limits. Its advice is added later, since that depends on the other tone.
+struct ToneCheck {
+    line: CheckLine,
+    /// How high the tone is, if it fails.
+    error_hz: Option<f64>,
+}
+
+impl ToneCheck {
+    /// Checks the tone as recorded or its radio frequency, whichever is nearer to the nominal value.
+    fn new(nominal_hz: f64, tolerance_hz: f64, [recorded, radio]: [Figure; 2]) -> Self {
+        let distance_hz = |(_, value): Figure| value.map_or(f64::INFINITY, |hz| (hz.value - nominal_hz).abs());
+        let (figure, value) = if distance_hz(radio) < distance_hz(recorded) { radio } else { recorded };
+        let (low, high) = (Some(nominal_hz - tolerance_hz), Some(nominal_hz + tolerance_hz));
+        let line = line(figure, value, low, high, |_| String::new());
+        let error_hz = value.filter(|_| line.verdict == Verdict::Fail).map(|hz| hz.value - nominal_hz);
+        Self { line, error_hz }
+    }
+}
+
 /// Where a finding explains why a figure does not pass, it is the advice. A sure failure is the transmitter's, since
 /// the path and the recorder are already allowed for; but they may be why the recording cannot tell.
 fn follow_findings(line: &mut CheckLine, result: &Measurement) {
@@ -323,16 +339,16 @@ fn follow_reference(line: &mut CheckLine, result: &Measurement) {
     let is_radio = matches!(line.figure, "mark_rf_hz" | "space_rf_hz");
     let by_clock = result.clock_ppm.map_or(0.0, |clock| 1e-6 * clock.u95 * value.value.abs());
     let by_tuning = result.tuning_offset_hz.filter(|_| is_tone(line.figure)).map_or(0.0, |offset| offset.u95);
-    let is_references = by_clock.max(by_tuning) > MOSTLY * value.u95;
+    let is_mostly_reference = by_clock.max(by_tuning) > MOSTLY * value.u95;
     let is_doubtful = result.warnings.iter().any(|warning| warning.code == WarningCode::DoubtfulReference);
     let advice = match line.verdict {
         Verdict::Inconclusive if is_radio && result.rf_calibrated == Some(false) && 2.0 * value.u95 > high - low => {
             "the receiver's tuning is uncalibrated: give a known carrier with --reference-tone, or --clock-ppm"
         }
-        Verdict::Inconclusive if is_doubtful && (is_references || is_tone(line.figure)) => {
+        Verdict::Inconclusive if is_doubtful && (is_mostly_reference || is_tone(line.figure)) => {
             "the reference is in doubt: see the warning"
         }
-        Verdict::Inconclusive if is_references => {
+        Verdict::Inconclusive if is_mostly_reference => {
             "too close to the limit to tell, mostly because the reference is not exact enough: use a better one, such as GPS pulses"
         }
         _ => return,

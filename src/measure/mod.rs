@@ -2,6 +2,23 @@
 //!
 //! `run` makes one pass over a recording. `intake` has each burst observed (`observe/`) into a station's `ledger`.
 //! `figures` then runs the estimators on it, widens their intervals by the `budget`, and has `diagnosis` name causes.
+//!
+//! Words that are used throughout:
+//!
+//! | Word | Meaning |
+//! |---|---|
+//! | run | The steady tone between two edges |
+//! | date | An edge's estimated time of arrival |
+//! | leeway | The likelihood interval of a date: how far off it could be at the very most |
+//! | turn | One cycle of the beat between the tones, 1/shift. A date by phase is ambiguous by whole turns |
+//! | miss | An edge's residual from the timing model, timed from its start edge |
+//! | stray | An outlier among the misses, or a character that has one |
+//! | control | The same estimate from log amplitude in place of phase, which shows what noise and the path alone give |
+//! | `u95`, doubt | The half-width of a 95 % interval; an allowance that is added to one |
+//! | `by_x` | The part of an error or a variance that `x` causes |
+//! | lane | A channel of the recording, counted from zero |
+//!
+//! A pair of tones is indexed space (0), then mark (1), except in `advice`, `limits`, `steady` and `Measurement`.
 
 mod advice;
 mod bandwidth;
@@ -18,6 +35,7 @@ pub(crate) mod measurement;
 mod observe;
 pub(crate) mod options;
 mod path;
+mod phase_fit;
 mod plausibility;
 mod records;
 pub(crate) mod reference;

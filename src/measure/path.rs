@@ -23,15 +23,17 @@ const LEAST_OVER_MIRROR: f64 = 2.5;
 /// An echo with this share of the power reads as noise itself, so above it only the mirror frequency is a control.
 const LOUD_ECHO_POWER: f64 = 0.0125;
 /// The weakest short echo that is named. A transmitter's own level may jolt by nearly as much as it is keyed.
-const LEAST_UNREST: f64 = 0.1;
+const LEAST_SHORT_ECHO: f64 = 0.1;
 /// The least ripple that is named, as a share of the amplitude. Our own band gives up to half of it.
 const LEAST_RIPPLE: f64 = 0.05;
 /// The mean power at one place about the edges must stand this many standard errors clear.
 const RIPPLE_SIGMAS: f64 = 4.0;
 /// A jump in phase dips the envelope by itself, within this many places of the edge.
 const CLICK_PLACES: usize = 1;
-/// The resultant of the edges' joins above which one oscillator is keyed.
+/// The mean resultant length of the phase jumps at edges, above which one oscillator is keyed.
 const LEAST_JOINED: f64 = 0.5;
+/// The noise bandwidth of the observed band, beyond the shift, in multiples of the rate.
+const NOISE_WIDTH_BAUDS: f64 = 22.0;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Filter {
@@ -87,8 +89,8 @@ pub(super) struct Evidence<'a> {
 
 pub(super) fn judge(Evidence { characters, sums, spectrum, keyed, band_is_cut }: Evidence) -> Path {
     let skirts = spectrum.map_or(Skirts::default(), |spectrum| spectrum.skirts(&keyed));
-    // The noise in our band, which is some twenty times the rate wide, scatters each reading of power.
-    let noise_share = keyed.noise_density * (keyed.shift_hz() + 22.0 * keyed.baud) / keyed.power;
+    // The noise in our band scatters each reading of power.
+    let noise_share = keyed.noise_density * (keyed.shift_hz() + NOISE_WIDTH_BAUDS * keyed.baud) / keyed.power;
     let sigma = ((2.0 * noise_share + noise_share.powi(2)) / (0.5 * sums.joins[0].weight).max(1.0)).sqrt();
     let ripple_within = |places: &dyn Fn(usize) -> bool| if band_is_cut { 0.0 } else { ripple(sums, sigma, places) };
     let ripple = ripple_within(&|_| true);
@@ -96,35 +98,35 @@ pub(super) fn judge(Evidence { characters, sums, spectrum, keyed, band_is_cut }:
     let is_joined =
         sums.joins[0].mean().zip(sums.joins[1].mean()).is_some_and(|(cosine, sine)| cosine.hypot(sine) > LEAST_JOINED);
 
-    let lingering = lingering(sums).filter(|_| !band_is_cut);
+    let long_echo = long_echo_amplitude(sums).filter(|_| !band_is_cut);
 
-    let cuts_sidebands = skirts.sidebands_cut_hz.filter(|_| ripple > LEAST_RIPPLE && is_joined && lingering.is_none());
+    let cuts_sidebands = skirts.sidebands_cut_hz.filter(|_| ripple > LEAST_RIPPLE && is_joined && long_echo.is_none());
     let filter = skirts
         .noise_cut_hz
         .or(cuts_sidebands)
         .map(|margin_hz| Filter { margin_hz, width_hz: keyed.shift_hz() + 2.0 * margin_hz });
     let short_echo = Some(late_ripple)
         .filter(|&ripple| ripple > LEAST_RIPPLE)
-        .or(unrest(sums))
+        .or(short_echo_amplitude(sums))
         .filter(|_| filter.is_none() && !band_is_cut);
     let powers =
         [0, 1].map(|tone| characters.iter().map(|one| one.tones[tone].power).sum::<Weighted>().mean().unwrap_or(0.0));
     let imbalance = (0.5 * (powers[0] + powers[1]) / powers[0].min(powers[1]).max(1e-3 * keyed.power)).sqrt();
-    Path { fades: fades(characters), echo: lingering.or(short_echo), filter, ripple, imbalance }
+    Path { fades: fades(characters), echo: long_echo.or(short_echo), filter, ripple, imbalance }
 }
 
 /// The amplitude of the tone that has ended, if it is surely still heard.
-fn lingering(sums: &PathSums) -> Option<f64> {
-    let (other, floor) = (sums.lingering.mean()?, sums.mirrored.mean()?);
+fn long_echo_amplitude(sums: &PathSums) -> Option<f64> {
+    let (other, floor) = (sums.echo_power.mean()?, sums.mirror_power.mean()?);
     let amplitude = (other - floor).max(0.0).sqrt();
     let is_above_noise = other > (LEAST_OVER_MIRROR * sums.by_noise.mean()?).min(LOUD_ECHO_POWER);
     (amplitude > LEAST_ECHO && other > LEAST_OVER_MIRROR * floor && is_above_noise).then_some(amplitude)
 }
 
 /// The amplitude that disturbs the envelope after edges and not before them, as only an echo does.
-fn unrest(sums: &PathSums) -> Option<f64> {
-    let (before, after) = (sums.unrest[0].mean()?, sums.unrest[1].mean()?);
-    (after > LEAST_OVER_MIRROR * before && after - before > LEAST_UNREST.powi(2)).then(|| (after - before).sqrt())
+fn short_echo_amplitude(sums: &PathSums) -> Option<f64> {
+    let (before, after) = (sums.envelope_variances[0].mean()?, sums.envelope_variances[1].mean()?);
+    (after > LEAST_OVER_MIRROR * before && after - before > LEAST_SHORT_ECHO.powi(2)).then(|| (after - before).sqrt())
 }
 
 /// How far the mean amplitude at these places about an edge surely lies outside the levels either side of it.
@@ -174,9 +176,13 @@ mod tests {
     #[test]
     fn what_the_mirror_frequency_has_too_is_no_echo() {
         let share = |share: f64| Weighted::new(share, 1.0);
-        let sums =
-            PathSums { lingering: share(0.091), mirrored: share(0.001), by_noise: share(0.001), ..PathSums::default() };
-        assert!((lingering(&sums).unwrap() - 0.3).abs() < 1e-9);
-        assert_eq!(lingering(&PathSums { mirrored: share(0.06), ..sums }), None);
+        let sums = PathSums {
+            echo_power: share(0.091),
+            mirror_power: share(0.001),
+            by_noise: share(0.001),
+            ..PathSums::default()
+        };
+        assert!((long_echo_amplitude(&sums).unwrap() - 0.3).abs() < 1e-9);
+        assert_eq!(long_echo_amplitude(&PathSums { mirror_power: share(0.06), ..sums }), None);
     }
 }

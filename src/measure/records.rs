@@ -56,12 +56,16 @@ pub(super) enum Hearing {
     Misframed,
 }
 
+/// The two readings in [`ToneSums::frequency_hz`]: just clear of the edges, and well clear of them.
+pub(super) const CLOSE: usize = 0;
+pub(super) const CAUTIOUS: usize = 1;
+
 /// The runs of one tone within a character.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct ToneSums {
-    /// Read just clear of the edges, and well clear of them.
+    /// By [`CLOSE`] and [`CAUTIOUS`].
     pub frequency_hz: [Weighted; 2],
-    /// The first of those with log amplitude in place of phase: what noise and the path alone would give.
+    /// The close reading with log amplitude in place of phase: what noise and the path alone would give.
     pub control_hz: Weighted,
     /// Weighted by time.
     pub power: Weighted,
@@ -120,13 +124,13 @@ pub(super) const PROFILE_PLACES: usize = 11;
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct PathSums {
     /// Well after an edge: the power of the tone that has ended, over that of the one that is on.
-    pub lingering: Weighted,
+    pub echo_power: Weighted,
     /// The same at the mirror frequency, where no echo can be.
-    pub mirrored: Weighted,
+    pub mirror_power: Weighted,
     /// What the noise within runs would give either of them.
     pub by_noise: Weighted,
     /// The variance of the amplitude about its run's level, over the power: just before edges, and just after.
-    pub unrest: [Weighted; 2],
+    pub envelope_variances: [Weighted; 2],
     /// The mean power about edges to space and about edges to mark.
     pub profiles: [[Weighted; PROFILE_PLACES]; 2],
     /// The cosine and sine of the gap between edges' two dates, in turns of the beat.
@@ -135,10 +139,10 @@ pub(super) struct PathSums {
 
 impl PathSums {
     pub(super) fn add(&mut self, other: &Self) {
-        self.lingering += other.lingering;
-        self.mirrored += other.mirrored;
+        self.echo_power += other.echo_power;
+        self.mirror_power += other.mirror_power;
         self.by_noise += other.by_noise;
-        self.unrest = [0, 1].map(|side| self.unrest[side] + other.unrest[side]);
+        self.envelope_variances = [0, 1].map(|side| self.envelope_variances[side] + other.envelope_variances[side]);
         let own = self.profiles.as_flattened_mut().iter_mut().chain(&mut self.joins);
         own.zip(other.profiles.as_flattened().iter().chain(&other.joins)).for_each(|(sum, &part)| *sum += part);
     }

@@ -1,4 +1,6 @@
 //! A signal's long-term spectrum, and what it shows beside the tones: harmonics, the noise floor, a filter's skirts.
+//!
+//! The spectrum is a Welch estimate: the mean of the spectrogram's frames, as power per hertz.
 
 use crate::{
     base::quantity::Quantity,
@@ -31,7 +33,7 @@ const SKIRT_STEP_BAUDS: f64 = 0.25;
 const STOPPED_SHARE: f64 = 0.1;
 const SKIRT_BAUDS: f64 = 2.5;
 
-/// What a signal's spectrum follows from.
+/// The figures of a keyed signal from which its spectrum can be predicted.
 #[derive(Clone, Debug)]
 pub(super) struct Keyed {
     /// From the lower tone to the higher.
@@ -110,7 +112,7 @@ impl Spectrum {
     }
 
     /// The independent readings in so many bins. The window makes neighbouring bins and frames about half alike.
-    pub(super) fn looks(&self, bins: usize) -> f64 {
+    pub(super) fn independent_readings(&self, bins: usize) -> f64 {
         0.5 * (bins * self.frames) as f64
     }
 
@@ -133,21 +135,23 @@ impl Spectrum {
 
     /// The power within `reach_hz` of a frequency, with the interval that it would have if it were all noise.
     fn power(&self, hz: f64, reach_hz: f64) -> BandPower {
-        let density = self.density(hz - reach_hz..hz + reach_hz).1;
+        let (_, density) = self.density(hz - reach_hz..hz + reach_hz);
         let power = density.iter().map(|&density| f64::from(density)).sum::<f64>() * self.bin_hz();
         BandPower {
             power,
-            u95: Z95 * power / self.looks(density.len()).sqrt(),
+            u95: Z95 * power / self.independent_readings(density.len()).sqrt(),
             width_hz: density.len() as f64 * self.bin_hz(),
         }
     }
 
     /// The power per hertz in the quietest parts of a band.
     pub(super) fn floor(&self, band_hz: Range<f64>) -> f64 {
-        quantile_f32(&moving_mean(&self.density(band_hz).1, FLOOR_REACH), FLOOR_QUANTILE).into()
+        let (_, density) = self.density(band_hz);
+        quantile_f32(&moving_mean(&density, FLOOR_REACH), FLOOR_QUANTILE).into()
     }
 
-    /// The harmonics' amplitude over the tones'. Each is read within `reach_hz`, less what lies just beside it.
+    /// Total harmonic distortion, `√(Σ harmonics' power / tones' power)`. Each harmonic is read within `reach_hz`, less
+    /// the floor just beside it.
     pub(super) fn harmonics_pct(&self, tones_hz: &[f64], reach_hz: f64) -> Option<Quantity> {
         let (top_hz, (low_hz, high_hz)) = (self.band_hz().end, extent(tones_hz.iter().copied()));
         // The third harmonic is the one that clipping makes, so it must be in the recording.

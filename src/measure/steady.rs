@@ -1,18 +1,15 @@
 //! Steady tones to their frequencies and levels.
 
 use super::{
-    budget::STEADY_RESIDUAL_HZ,
     levels::{at_least, in_db},
     measurement::{Measurement, Stretch},
+    phase_fit::{PhaseFit, fit_phase},
     spectrum::Spectrum,
 };
 use crate::{
     base::{quantity::Quantity, warning::WarningCode},
     channel::additions::NOISE_BANDWIDTH_HZ,
-    dsp::{
-        least_squares::Regression,
-        stats::{batch_mean, extent, mean},
-    },
+    dsp::stats::{batch_mean, extent},
     receive::{hints::Hints, steady::ToneRun},
 };
 use std::ops::Range;
@@ -23,8 +20,9 @@ const SAME_TONE_HZ: f64 = 20.0;
 const HINT_REACH_HZ: f64 = 60.0;
 /// Above this, what lies beside a tone is the window's own leakage, not noise.
 const HIGHEST_SNR_DB: f64 = 55.0;
-/// Neighbouring frames share samples, so the scatter of a short run understates its error by up to this.
-const OVERLAP_FACTOR: f64 = 1.2;
+/// Neighbouring frames overlap, and the noise is read from a median, so their scatter understates the errors a little.
+const POWER_ALLOWANCE_DB: f64 = 0.002;
+const NOISE_ALLOWANCE_DB: f64 = 0.4;
 /// A harmonic is read within this much of its place.
 const HARMONIC_REACH_HZ: f64 = 25.0;
 
@@ -53,40 +51,6 @@ fn distinct(runs: &[ToneRun], span_s: &Range<f64>) -> Vec<Tone> {
     groups.iter().filter_map(|group| tone(group, span_s)).collect()
 }
 
-/// A tone's frequency at the middle of its span, and how it moves.
-pub(super) struct Course {
-    pub frequency_hz: Quantity,
-    pub drift_hz_per_s: Option<Quantity>,
-    pub span_s: Range<f64>,
-}
-
-/// Fits unbroken pieces of one tone's phase, each a series of `(time_s, cycles)`.
-pub(super) fn fit_phase(pieces: &[&[(f64, f64)]], guess_hz: f64) -> Option<Course> {
-    let (start_s, end_s) = extent(pieces.iter().copied().flatten().map(|point| point.0));
-    let middle_s = 0.5 * (start_s + end_s);
-    // Phase is a line in time, or a parabola if the tone drifts; each run has its own unknown start.
-    let fit = |unknowns: usize| {
-        let mut fit = Regression::new(unknowns);
-        for piece in pieces {
-            let rows = piece
-                .iter()
-                .map(|&(time_s, cycles)| (time_s - middle_s, cycles))
-                .map(|(t, cycles)| [t, 0.5 * t * t, cycles - guess_hz * t]);
-            let means = [0, 1, 2].map(|column| mean(rows.clone().map(|row| row[column])));
-            rows.for_each(|row| fit.add(&[row[0] - means[0], row[1] - means[1]], row[2] - means[2], 1.0));
-        }
-        fit.fit()
-    };
-    let curved = fit(2).filter(|_| pieces.iter().map(|piece| piece.len()).sum::<usize>() > 7);
-    let offset_hz = curved.as_ref().and_then(|fit| fit.quantity(0)).or_else(|| fit(1)?.quantity(0))?;
-    Some(Course {
-        frequency_hz: Quantity::new(guess_hz + offset_hz.value, OVERLAP_FACTOR * offset_hz.u95)
-            .widened(STEADY_RESIDUAL_HZ),
-        drift_hz_per_s: curved.and_then(|fit| fit.quantity(1)).map(|drift| drift.widened(STEADY_RESIDUAL_HZ)),
-        span_s: start_s..end_s,
-    })
-}
-
 fn tone(runs: &[&ToneRun], span_s: &Range<f64>) -> Option<Tone> {
     let within = |run: &ToneRun| {
         run.phases.partition_point(|point| point.0 < span_s.start)
@@ -94,12 +58,12 @@ fn tone(runs: &[&ToneRun], span_s: &Range<f64>) -> Option<Tone> {
     };
     let pieces: Vec<&[(f64, f64)]> =
         runs.iter().map(|run| &run.phases[within(run)]).filter(|piece| piece.len() >= 3).collect();
-    let Course { frequency_hz, drift_hz_per_s, span_s: heard_s } = fit_phase(&pieces, runs[0].frequency_hz)?;
+    let PhaseFit { frequency_hz, drift_hz_per_s, span_s: heard_s } = fit_phase(&pieces, runs[0].frequency_hz)?;
     let levels = || runs.iter().flat_map(|run| &run.levels[within(run)]);
-    // Neighbouring frames overlap, and the noise is read from a median, so their scatter understates the errors a little.
-    let power_db = batch_mean(levels().map(|level| level.0)).and_then(in_db).map(|db| db.widened(0.002));
-    let noise_db =
-        batch_mean(levels().map(|level| level.1 * NOISE_BANDWIDTH_HZ)).and_then(in_db).map(|db| db.widened(0.4));
+    let power = batch_mean(levels().map(|&(power, _)| power));
+    let noise = batch_mean(levels().map(|&(_, noise_density)| noise_density * NOISE_BANDWIDTH_HZ));
+    let power_db = power.and_then(in_db).map(|db| db.widened(POWER_ALLOWANCE_DB));
+    let noise_db = noise.and_then(in_db).map(|db| db.widened(NOISE_ALLOWANCE_DB));
     Some(Tone {
         frequency_hz,
         drift_hz_per_s,

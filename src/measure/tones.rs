@@ -1,8 +1,11 @@
 //! The tones' frequencies, with their drift and wander, from observed characters.
+//!
+//! Weighted least squares on the runs' frequencies, less the wander: `f = tone + drift · (t − middle)`, with a constant
+//! for each tone and one slope for both.
 
 use super::{
     budget,
-    records::{Hearing, Observed},
+    records::{CAUTIOUS, CLOSE, Hearing, Observed},
     wander::{self, ToneReading},
 };
 use crate::{
@@ -55,8 +58,10 @@ fn find_wander(characters: &[&Observed]) -> Wander {
     let (mut readings, mut owners) = (Vec::new(), Vec::new());
     for (index, one) in characters.iter().enumerate() {
         for (tone, sums) in one.tones.iter().enumerate() {
-            let Some((value, control_hz)) = sums.frequency_hz[0].mean().zip(sums.control_hz.mean()) else { continue };
-            let reading = Reading { time_s: one.start_s, value, weight: sums.frequency_hz[0].weight };
+            let Some((value, control_hz)) = sums.frequency_hz[CLOSE].mean().zip(sums.control_hz.mean()) else {
+                continue;
+            };
+            let reading = Reading { time_s: one.start_s, value, weight: sums.frequency_hz[CLOSE].weight };
             readings.push(ToneReading { tone, reading, control_hz });
             owners.push(index);
         }
@@ -72,8 +77,17 @@ fn find_wander(characters: &[&Observed]) -> Wander {
     Wander { peak_hz: Quantity::finite(peak_hz, track.doubt_hz.hypot(ROUNDED_PEAKS * peak_hz)), ..wander }
 }
 
-/// Space, mark, their difference and their common drift, for characters that start at `middle_s`.
-fn frequencies(characters: &[&Observed], wander: &Wander, reading: usize, middle_s: f64) -> [Option<Quantity>; 4] {
+#[derive(Default)]
+struct Frequencies {
+    space_hz: Option<Quantity>,
+    mark_hz: Option<Quantity>,
+    /// Space less mark.
+    difference_hz: Option<Quantity>,
+    drift_hz_per_s: Option<Quantity>,
+}
+
+/// Fits the close or the cautious `reading`, and gives the tones for a character that starts at `middle_s`.
+fn frequencies(characters: &[&Observed], wander: &Wander, reading: usize, middle_s: f64) -> Frequencies {
     let fit = |unknowns: usize| {
         let mut fit = Regression::new(unknowns);
         for (one, offset_hz) in characters.iter().zip(&wander.offsets_hz) {
@@ -86,13 +100,18 @@ fn frequencies(characters: &[&Observed], wander: &Wander, reading: usize, middle
         fit.fit().filter(|fit| fit.factor.is_finite())
     };
     let sloped = fit(3).filter(|_| characters.len() >= LEAST_FOR_DRIFT);
-    let drift = sloped.as_ref().and_then(|fit| fit.quantity(2));
-    let Some(fit) = sloped.or_else(|| fit(2)) else { return [None; 4] };
-    [fit.quantity(0), fit.quantity(1), fit.combination(&[1.0, -1.0]), drift]
+    let drift_hz_per_s = sloped.as_ref().and_then(|fit| fit.quantity(2));
+    let Some(fit) = sloped.or_else(|| fit(2)) else { return Frequencies::default() };
+    Frequencies {
+        space_hz: fit.quantity(0),
+        mark_hz: fit.quantity(1),
+        difference_hz: fit.combination(&[1.0, -1.0]),
+        drift_hz_per_s,
+    }
 }
 
 /// The two readings share most of their noise. If they differ by more than the rest, the runs have not settled near
-/// their edges, and what the cautious one still lacks may be as much again.
+/// their edges, and the cautious one may still be off by as much as that difference.
 fn settled(close: Quantity, cautious: Option<Quantity>) -> Quantity {
     let Some(cautious) = cautious else { return close };
     let apart = (close.value - cautious.value).abs();
@@ -102,7 +121,7 @@ fn settled(close: Quantity, cautious: Option<Quantity>) -> Quantity {
 
 /// What our own filter may leave in a tone.
 fn residual_hz(characters: &[&Observed], tone: usize, format: &SignalFormat) -> f64 {
-    let weight: f64 = characters.iter().map(|one| one.tones[tone].frequency_hz[0].weight).sum();
+    let weight: f64 = characters.iter().map(|one| one.tones[tone].frequency_hz[CLOSE].weight).sum();
     let energy = characters.iter().map(|one| one.tones[tone].power).sum::<Weighted>().sum;
     // The weight goes with the cube of a run's length, and the energy with its length.
     let shortness = (2.0 * format.unit_s().powi(2) * energy / weight).clamp(1.0, MOST_SHORTNESS);
@@ -113,11 +132,15 @@ fn residual_hz(characters: &[&Observed], tone: usize, format: &SignalFormat) -> 
 pub(super) fn measure(characters: &[Observed], middle_s: f64, format: &SignalFormat) -> Tones {
     let characters: Vec<&Observed> = characters.iter().filter(|one| one.hearing == Hearing::Clear).collect();
     let (wander, start_s) = (find_wander(&characters), middle_s - 0.5 * format.period_s());
-    let [close, cautious] = [0, 1].map(|reading| frequencies(&characters, &wander, reading, start_s));
+    let [close, cautious] = [CLOSE, CAUTIOUS].map(|reading| frequencies(&characters, &wander, reading, start_s));
     let [in_space_hz, in_mark_hz] = [0, 1].map(|tone| residual_hz(&characters, tone, format));
-    let residuals_hz = [in_space_hz, in_mark_hz, in_space_hz.hypot(in_mark_hz), 0.0];
-    let [space_hz, mark_hz, shift_hz, drift_hz_per_s] =
-        [0, 1, 2, 3].map(|figure| Some(settled(close[figure]?.widened(residuals_hz[figure]), cautious[figure])));
+    let combined = |close: Option<Quantity>, cautious: Option<Quantity>, residual_hz: f64| {
+        close.map(|close| settled(close.widened(residual_hz), cautious))
+    };
+    let space_hz = combined(close.space_hz, cautious.space_hz, in_space_hz);
+    let mark_hz = combined(close.mark_hz, cautious.mark_hz, in_mark_hz);
+    let shift_hz = combined(close.difference_hz, cautious.difference_hz, in_space_hz.hypot(in_mark_hz));
+    let drift_hz_per_s = combined(close.drift_hz_per_s, cautious.drift_hz_per_s, 0.0);
 
     // A wandering carrier has no one frequency: the interval holds both its mean and its value at the middle.
     let rms_hz = mean(wander.offsets_hz.iter().map(|hz| hz * hz)).sqrt();

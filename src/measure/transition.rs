@@ -1,4 +1,6 @@
 //! The 10 to 90 % time of a change of tone, from the area between it and a step.
+//!
+//! `rise² = (RISE_PER_AREA · area)² − (our filter's rise)² − ½ · (the rise that the dates' scatter gives)²`.
 
 use super::records::{Hearing, Observed};
 use crate::{

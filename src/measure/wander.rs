@@ -1,4 +1,7 @@
 //! Wander: the part of the carrier's frequency that no straight line in time explains.
+//!
+//! It is a cubic smoothing spline through the runs' frequencies, with its smoothing chosen by maximum likelihood. A
+//! likelihood-ratio test against a straight line decides whether there is any.
 
 use crate::dsp::{
     spline::{self, Reading},
@@ -13,6 +16,8 @@ const LEAST_EVIDENCE: f64 = 10.0;
 const LEAST_OVER_CONTROL: f64 = 6.0;
 /// A sway of a few seconds reaches that evidence at this many standard errors of the mean.
 const UNSEEN_SIGMAS: f64 = 12.0;
+/// A peak lies two to three times the rms out.
+const PEAK_PER_RMS: f64 = 2.5;
 
 /// The frequency of one tone over a short time.
 #[derive(Clone, Copy)]
@@ -84,11 +89,11 @@ pub(super) fn follow(readings: &[ToneReading]) -> Option<Track> {
             readings.iter().map(|one| Reading { value: one.control_hz, ..one.reading }).collect();
         let [found, by_path] = [&common, &controls].map(|readings| curved_variance(readings, smoothing.cutoff_hz));
         curve_hz = (found > LEAST_OVER_CONTROL * by_path).then(|| spline::smooth(&common, smoothing.cutoff_hz));
-        // The smoother averages about 1/(2 · cut-off) of readings. A peak lies two to three times the rms out.
+        // The smoother averages about 1/(2 · cut-off) of readings.
         let span_s = common[common.len() - 1].time_s - common[0].time_s;
         let by_noise = smoothing.variance * 2.0 * smoothing.cutoff_hz * span_s / common.len() as f64;
         let variance = if curve_hz.is_some() { by_noise.max(by_path) } else { found };
-        doubt_hz = 2.5 * variance.sqrt();
+        doubt_hz = PEAK_PER_RMS * variance.sqrt();
     }
     let line_hz = if curve_hz.is_some() { spline::smooth(&common, 0.0) } else { line_hz };
     line_hz.iter().all(|hz| hz.is_finite()).then_some(Track {

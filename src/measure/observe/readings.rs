@@ -10,7 +10,7 @@ use crate::{
         stats::{Weighted, mean},
         turn,
     },
-    measure::records::{Dated, Observed, PROFILE_PLACES, PathSums, PhaseDate, Reach},
+    measure::records::{CAUTIOUS, CLOSE, Dated, Observed, PROFILE_PLACES, PathSums, PhaseDate, Reach},
 };
 
 /// The second, cautious reading of frequency keeps this much further from the edges.
@@ -25,7 +25,7 @@ const TRANSITION_REACH: f64 = 0.45;
 /// When an echo is listened for after an edge: once a filter has rung down, and before the next edge of a long run.
 const ECHO_UNITS: std::ops::Range<f64> = 0.3..1.7;
 /// Where a short echo is listened for, either side of an edge.
-const UNREST_UNITS: [f64; 4] = [0.06, 0.1, 0.14, 0.18];
+const SHORT_ECHO_UNITS: [f64; 4] = [0.06, 0.1, 0.14, 0.18];
 /// The edges of a burst that are read for the path. More would add nothing.
 const MOST_PATH_EDGES: usize = 500;
 /// The noise bandwidth of a Hann window, times its length.
@@ -63,7 +63,7 @@ impl Reader<'_> {
         let run_length_s = length_s(&keying.run_s(index));
         for line in keying.lines(mixed, index, keying.guard_s + CAUTION_UNITS * keying.unit_s) {
             let (weight, power) = (line.length_s.powi(3), line.power(self.noise_density));
-            into.tones[line.tone].frequency_hz[1] +=
+            into.tones[line.tone].frequency_hz[CAUTIOUS] +=
                 Weighted::new(weight * (power * mixed.tones_hz[line.tone] + line.turning().im), weight * power);
             if run_length_s > shortest_probed_s {
                 into.noise_densities
@@ -88,7 +88,7 @@ impl Reader<'_> {
     pub(super) fn read_run(&self, Run { line, .. }: &Run, into: &mut Observed) {
         let (weight, power, turning) = (line.length_s.powi(3), line.power(self.noise_density), line.turning());
         let sums = &mut into.tones[line.tone];
-        sums.frequency_hz[0] +=
+        sums.frequency_hz[CLOSE] +=
             Weighted::new(weight * (power * self.mixed.tones_hz[line.tone] + turning.im), weight * power);
         sums.control_hz += Weighted::new(weight * turning.re, weight * power);
         sums.power.include(power, line.length_s + 2.0 * self.keying.guard_s);
@@ -139,8 +139,8 @@ impl Reader<'_> {
             }
             for (side, sign) in [(0, -1.0), (1, 1.0)] {
                 let amplitudes =
-                    UNREST_UNITS.iter().map(|units| mixed.power_at(edge.time_s + sign * units * unit_s).sqrt());
-                sums.unrest[side] += Weighted::new(
+                    SHORT_ECHO_UNITS.iter().map(|units| mixed.power_at(edge.time_s + sign * units * unit_s).sqrt());
+                sums.envelope_variances[side] += Weighted::new(
                     mean(amplitudes.map(|amplitude| (amplitude - sides[side].level.norm()).powi(2))),
                     power,
                 );
@@ -153,8 +153,8 @@ impl Reader<'_> {
             if let Some(line) = is_long.then(|| mixed.line(edge.tone(), late_s)).flatten() {
                 let [other, mirror] = mixed.probe(&line, mixed.tones_hz[1 - line.tone] - mixed.tones_hz[line.tone]);
                 let share = |density: f64| Weighted::new(density * HANN_BANDWIDTH / line.length_s, power);
-                sums.lingering += share(other.norm_sqr());
-                sums.mirrored += share(mirror.norm_sqr());
+                sums.echo_power += share(other.norm_sqr());
+                sums.mirror_power += share(mirror.norm_sqr());
                 sums.by_noise += share(self.noise_density);
             }
         }

@@ -184,7 +184,7 @@ impl Calibration {
     }
 
     /// Allows for the tone being no reference at all, so that the recorder is as good as any usual one.
-    pub(super) fn perhaps_none(self, doubt: Doubt) -> Self {
+    pub(super) fn allowing_for_no_reference(self, doubt: Doubt) -> Self {
         if self.doubt.is_some_and(Doubt::may_be_no_reference) {
             return self;
         }
@@ -269,7 +269,7 @@ mod tests {
             doubt: Some(Doubt::RivalTone { above_hz: -0.3, start_s: 11.0 }),
             ..plain.with_tuning(500.0, Quantity::new(507.0, 0.01))
         };
-        for calibration in [plain, full, full.perhaps_none(Doubt::OwnTone)] {
+        for calibration in [plain, full, full.allowing_for_no_reference(Doubt::OwnTone)] {
             assert_eq!(toml_file::parse::<Calibration>(&calibration.to_toml(), 2).unwrap(), calibration);
         }
     }

@@ -44,7 +44,10 @@ pub(in crate::measure) struct Finder<'a> {
 }
 
 /// A train of pulses, and its channel from zero.
-type LaneTrain = (usize, Train);
+struct LaneTrain {
+    lane: usize,
+    train: Train,
+}
 
 impl<'a> Finder<'a> {
     pub(in crate::measure) fn new(request: &'a ReferenceTones, recording: &Recording) -> Result<Self> {
@@ -119,26 +122,27 @@ impl<'a> Finder<'a> {
             );
             choices.push(chosen.map_err(|refusal| self.refused(&sought, refusal, stray_hz))?);
         }
-        trains.retain(|(lane, _)| *lane == choices[0].line.lane());
-        self.by_tones(choices, trains.into_iter().next().map(|(_, ticks)| ticks))
+        trains.retain(|found| found.lane == choices[0].line.lane());
+        self.by_tones(choices, trains.into_iter().next().map(|found| found.train))
     }
 
     /// The finest first.
     fn trains(&self) -> Vec<LaneTrain> {
-        let trains = self.pulses.iter().flat_map(|finder| {
-            let find = |(&lane, pulses): (&usize, &Vec<_>)| {
-                Some((lane, train::find(pulses, finder.width_hz(), self.band.rate_hz)?))
-            };
-            finder.found.iter().filter_map(find)
-        });
-        let mut trains: Vec<LaneTrain> = trains.collect();
-        trains.sort_by(|a, b| a.1.second_s.u95.total_cmp(&b.1.second_s.u95));
+        let mut trains: Vec<LaneTrain> = Vec::new();
+        for finder in &self.pulses {
+            for (&lane, pulses) in &finder.found {
+                if let Some(train) = train::find(pulses, finder.width_hz(), self.band.rate_hz) {
+                    trains.push(LaneTrain { lane, train });
+                }
+            }
+        }
+        trains.sort_by(|a, b| a.train.second_s.u95.total_cmp(&b.train.second_s.u95));
         trains
     }
 
     fn by_pulses(&self, trains: &[LaneTrain]) -> Result<Found> {
-        let (lane, train) = trains.first().ok_or_else(|| self.no_pulses())?;
-        let slack_s = train.slack_s(trains.iter().flat_map(|(_, other)| other.each_s.iter().copied()));
+        let LaneTrain { lane, train } = trains.first().ok_or_else(|| self.no_pulses())?;
+        let slack_s = train.slack_s(trains.iter().flat_map(|other| other.train.each_s.iter().copied()));
         let mut calibration =
             Calibration::new(ReferenceKind::Pulses, in_ppm(train.second_s.widened(slack_s.unwrap_or(0.0))));
         calibration.doubt = slack_s.map(|_| Doubt::RivalPulses);
@@ -168,7 +172,7 @@ impl<'a> Finder<'a> {
         let mut calibration = self.labelled(calibration, choices[0].line.lane(), start_s..end_s);
         let mut doubts = choices.iter().filter_map(|choice| choice.doubt);
         match doubts.clone().find(|doubt| doubt.may_be_no_reference()) {
-            Some(doubt) => calibration = calibration.perhaps_none(doubt),
+            Some(doubt) => calibration = calibration.allowing_for_no_reference(doubt),
             None => calibration.doubt = doubts.next().map(|doubt| doubt.later_by(self.origin_s)),
         }
         Ok(Found { calibration, lines: choices.into_iter().map(|choice| choice.line).collect(), pulses_lane: None })

@@ -47,7 +47,7 @@ impl Found {
         };
         let tones_hz = || steady.mark_hz.iter().chain(&steady.space_hz);
         if self.lines.iter().any(|line| tones_hz().any(|tone_hz| may_be_own(line, tone_hz))) {
-            self.calibration.perhaps_none(Doubt::OwnTone)
+            self.calibration.allowing_for_no_reference(Doubt::OwnTone)
         } else {
             self.calibration
         }

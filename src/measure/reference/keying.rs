@@ -53,8 +53,13 @@ pub(super) struct KeyedSpan {
     /// How far the tones may be from those in `formats`.
     doubt_hz: f64,
     pub power: f64,
-    /// Each character's start and code.
-    characters: Vec<(f64, u16)>,
+    characters: Vec<Sent>,
+}
+
+/// What is kept of a character.
+struct Sent {
+    start_s: f64,
+    code: u16,
 }
 
 impl KeyedSpan {
@@ -68,7 +73,7 @@ impl KeyedSpan {
             drift_hz_per_s: burst.drift_hz_per_s(),
             doubt_hz: TUNING_DOUBT_BAUDS * burst.format.baud / evidence.sqrt() + burst.drift.reach_hz(),
             power: burst.power,
-            characters: burst.characters.iter().map(|one| (one.start_s, one.code)).collect(),
+            characters: burst.characters.iter().map(|one| Sent { start_s: one.start_s, code: one.code }).collect(),
         }
     }
 
@@ -77,8 +82,8 @@ impl KeyedSpan {
     }
 
     /// The characters that were sent while a line was on.
-    fn during(&self, line: &Line) -> &[(f64, u16)] {
-        let after = |time_s: f64| self.characters.partition_point(|(start_s, _)| *start_s < time_s);
+    fn during(&self, line: &Line) -> &[Sent] {
+        let after = |time_s: f64| self.characters.partition_point(|sent| sent.start_s < time_s);
         &self.characters[after(line.span_s.start - TRIMMED_S)..after(line.span_s.end + TRIMMED_S)]
     }
 
@@ -100,11 +105,11 @@ impl KeyedSpan {
     }
 
     /// Whether a line that runs on through these characters is made by them.
-    fn makes(&self, line: &Line, characters: &[(f64, u16)]) -> bool {
+    fn makes(&self, line: &Line, characters: &[Sent]) -> bool {
         let format = self.format_near(line);
         let nearest_hz =
             format.tones_hz().map(|hz| (line.frequency_hz.value - hz).abs()).into_iter().fold(f64::MAX, f64::min);
-        let repeats = characters.windows(3).filter(|three| three[0].1 == three[2].1).count();
+        let repeats = characters.windows(3).filter(|three| three[0].code == three[2].code).count();
         let is_pattern = repeats as f64 > REPEATING_SHARE * (characters.len() - 2) as f64;
         // A tone that is switched on and off at the rate has sidebands of at most (rate / π·distance)² of its power.
         let most_share = STRONGER * (format.baud / (PI * nearest_hz)).powi(2).min(1.0);

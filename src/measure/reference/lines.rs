@@ -7,7 +7,7 @@ use crate::{
         smooth::interpolate_points,
         stats::{Weighted, mean, median, quantile},
     },
-    measure::steady::{Course, fit_phase},
+    measure::phase_fit::{PhaseFit, fit_phase},
     receive::{burst::overlap_s, steady::ToneRun},
 };
 use std::ops::Range;
@@ -15,7 +15,8 @@ use std::ops::Range;
 /// `(time_s, cycles)`.
 type Phase = (f64, f64);
 
-/// A bend in the phase that is this many times the 90th percentile, about six standard deviations, is a break.
+/// A bend is a second difference of the phase. One that is this many times the 90th percentile, about six standard
+/// deviations, is a break.
 const BREAK_RATIO: f64 = 3.5;
 /// One under this is too small to move a frequency.
 const LEAST_BREAK_CYCLES: f64 = 0.002;
@@ -62,7 +63,8 @@ impl Piece {
     }
 
     pub(super) fn span_s(&self) -> Range<f64> {
-        self.phases[0].0..self.phases[self.phases.len() - 1].0
+        let ((first_s, _), (last_s, _)) = (self.phases[0], self.phases[self.phases.len() - 1]);
+        first_s..last_s
     }
 
     fn length_s(&self) -> f64 {
@@ -70,7 +72,8 @@ impl Piece {
     }
 
     fn rough_hz(&self) -> f64 {
-        (self.phases[self.phases.len() - 1].1 - self.phases[0].1) / self.length_s()
+        let ((_, first_cycles), (_, last_cycles)) = (self.phases[0], self.phases[self.phases.len() - 1]);
+        (last_cycles - first_cycles) / self.length_s()
     }
 
     /// The beat with another piece, for as long as both are on.
@@ -87,13 +90,20 @@ impl Piece {
         let variance =
             (mean(bends(&self.phases).map(|bend| bend * bend)) / BEND_VARIANCES).max(LEAST_NOISE_CYCLES.powi(2));
         let count = (self.phases.len() / LEAST_BLOCK_POINTS).clamp(1, MOST_BLOCKS);
-        let block = |phases: &[Phase]| {
-            let (middle_s, mut fit) = (mean(phases.iter().map(|point| point.0)), Regression::new(2));
-            phases.iter().for_each(|&(time_s, cycles)| fit.add(&[time_s - middle_s, 1.0], cycles - phases[0].1, 1.0));
-            let spread_s2: f64 = phases.iter().map(|point| (point.0 - middle_s).powi(2)).sum();
-            Some((fit.values()?[0], spread_s2 / variance))
-        };
-        self.phases.chunks_exact(self.phases.len() / count).filter_map(block).collect()
+        let mut blocks = Vec::new();
+        for phases in self.phases.chunks_exact(self.phases.len() / count) {
+            let middle_s = mean(phases.iter().map(|&(time_s, _)| time_s));
+            let (_, first_cycles) = phases[0];
+            let mut fit = Regression::new(2);
+            for &(time_s, cycles) in phases {
+                fit.add(&[time_s - middle_s, 1.0], cycles - first_cycles, 1.0);
+            }
+            let spread_s2: f64 = phases.iter().map(|&(time_s, _)| (time_s - middle_s).powi(2)).sum();
+            if let Some(values) = fit.values() {
+                blocks.push((values[0], spread_s2 / variance));
+            }
+        }
+        blocks
     }
 }
 
@@ -129,7 +139,7 @@ pub(super) struct Line {
 impl Line {
     pub(super) fn of(pieces: Vec<Piece>) -> Option<Self> {
         let phases: Vec<&[Phase]> = pieces.iter().map(|piece| &piece.phases[..]).collect();
-        let Course { frequency_hz, drift_hz_per_s, span_s } =
+        let PhaseFit { frequency_hz, drift_hz_per_s, span_s } =
             fit_phase(&phases, median(pieces.iter().map(Piece::rough_hz)))?;
         let wander_hz = excess_rms(&pieces.iter().flat_map(Piece::blocks).collect::<Vec<_>>());
         Some(Self {

@@ -50,8 +50,9 @@ pub fn calibrate(recording: &mut Recording, reference: &ReferenceTones) -> Resul
     finder.finish(true, &others_hz).map(|found| found.calibration).map_err(|error| error.about(recording.name()))
 }
 
-/// Calibrates from the whole of the file that `open` opens. It was made like the signal's, which is read with `input`. Its centre is
-/// `centre_hz`, or else its own, or else the signal's. The lines are warnings of damage to the file.
+/// Calibrates from the whole of a separate recording of the reference, and returns any warnings of damage to that file.
+///
+/// It is opened like the signal's, with `input`. Its centre is `centre_hz`, or else its own, or else the signal's.
 pub(crate) fn calibrate_beside(
     open: impl FnOnce(&InputOptions) -> Result<Recording>,
     input: &InputOptions,
