@@ -1,4 +1,7 @@
-//! Follows the tones: how far each is from the format's, and how both move with time.
+//! Decision-directed automatic frequency control: how far each tone is from the format's, and how both move with time.
+//!
+//! It is a delay-and-multiply estimator. Two outputs of a tone's filter, a lag `τ` apart, give a *turn*
+//! `z(t) · z*(t − τ)`, and the offset is `arg(Σ turns) / 2πτ`.
 
 use crate::{
     dsp::{
@@ -33,7 +36,7 @@ struct Group {
     weight: f64,
 }
 
-/// How far apart the two looks at a tone are.
+/// The time between the two outputs of a turn.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Lag {
     /// The halves of one element: coarse, and good to a whole baud either way.
@@ -49,7 +52,7 @@ impl Lag {
     }
 }
 
-/// For each character and tone, the sum of each look times the conjugate of the one before.
+/// For each character and tone, the sum of its turns.
 pub(super) fn turns(
     baseband: &Baseband,
     format: &SignalFormat,
@@ -63,13 +66,13 @@ pub(super) fn turns(
         let level = |position| is_mark(character.code, format.elements, position);
         for position in 0..=format.stop_position() {
             let (tone, at) = (usize::from(level(position)), position as f64 + from);
-            let look = |from: f64, length: f64| {
+            let output = |from: f64, length: f64| {
                 integrals[tone].mean(character.start_s + from * unit_s, character.start_s + (from + length) * unit_s)
             };
             if lag == Lag::Half {
-                sums[tone] += look(at + 0.5 * length, 0.5 * length) * look(at, 0.5 * length).conj();
+                sums[tone] += output(at + 0.5 * length, 0.5 * length) * output(at, 0.5 * length).conj();
             } else if position > 0 && level(position - 1) == level(position) {
-                sums[tone] += look(at, length) * look(at - 1.0, length).conj();
+                sums[tone] += output(at, length) * output(at - 1.0, length).conj();
             }
         }
         sums
@@ -90,9 +93,9 @@ pub(super) fn tune(baseband: &Baseband, burst: &mut Burst) -> Baseband {
         let turns = self::turns(&steady, &burst.format, &burst.characters, lag);
         let [space_hz, mark_hz] = [0, 1].map(|tone| {
             let sum: Complex64 = turns.iter().map(|turns| turns[tone]).sum();
-            let across: f64 = turns.iter().map(|turns| (turns[tone] * sum.conj()).im.powi(2)).sum();
+            let quadrature_power: f64 = turns.iter().map(|turns| (turns[tone] * sum.conj()).im.powi(2)).sum();
             // An offset within the noise is left alone: the tone may be known better than this can tell.
-            let sigma = across.sqrt() / sum.norm_sqr();
+            let sigma = quadrature_power.sqrt() / sum.norm_sqr();
             if sum.arg().abs() > OFFSET_SIGMAS * sigma && sigma < MOST_SIGMA_RADIANS && turns.len() > 2 {
                 lag.offset_hz(sum, &burst.format)
             } else {
@@ -107,12 +110,13 @@ pub(super) fn tune(baseband: &Baseband, burst: &mut Burst) -> Baseband {
 
 /// A better drift, if the turns show that the tones still move: a straight line, or a curve where that fails.
 fn find_drift(turns: &[[Complex64; 2]], burst: &Burst, lag: Lag, baseband: &Baseband) -> Option<Drift> {
-    let means = [0, 1].map(|tone| Complex64::cis(-turns.iter().map(|turns| turns[tone]).sum::<Complex64>().arg()));
+    let derotations =
+        [0, 1].map(|tone| Complex64::cis(-turns.iter().map(|turns| turns[tone]).sum::<Complex64>().arg()));
     let span_s = burst.span_s();
     let middle_s = 0.5 * (span_s.start + span_s.end);
     let groups: Vec<Group> = (turns.chunks_exact(GROUP).zip(burst.characters.chunks_exact(GROUP)))
         .map(|(turns, characters)| {
-            let sum: Complex64 = turns.iter().map(|turns| turns[0] * means[0] + turns[1] * means[1]).sum();
+            let sum: Complex64 = turns.iter().map(|turns| turns[0] * derotations[0] + turns[1] * derotations[1]).sum();
             let time_s = characters[GROUP / 2].start_s - middle_s;
             Group { time_s, offset_hz: lag.offset_hz(sum, &burst.format), weight: sum.norm() }
         })
@@ -125,10 +129,10 @@ fn find_drift(turns: &[[Complex64; 2]], burst: &Burst, lag: Lag, baseband: &Base
         slope.value.abs() > DRIFT_INTERVALS * slope.u95
             && slope.value.abs() * length_s > LEAST_DRIFT_BAUDS * burst.format.baud
     });
-    let rest: Vec<f32> =
+    let residuals_hz: Vec<f32> =
         groups.iter().map(|group| (group.offset_hz - line.values[0] - line.values[1] * group.time_s) as f32).collect();
-    let sigma_hz = robust_sigma(rest.windows(2).map(|pair| f64::from(pair[1] - pair[0]))) / 2f64.sqrt();
-    let mut wander = triangular_mean(&rest, 1);
+    let sigma_hz = robust_sigma(residuals_hz.windows(2).map(|pair| f64::from(pair[1] - pair[0]))) / 2f64.sqrt();
+    let mut wander = triangular_mean(&residuals_hz, 1);
     let least_hz = (WANDER_SIGMAS * sigma_hz).max(LEAST_WANDER_BAUDS * burst.format.baud);
     if wander.iter().filter(|hz| f64::from(hz.abs()) > least_hz).count() < LEAST_WANDERING {
         slope?;
@@ -148,24 +152,24 @@ mod tests {
     use crate::receive::fixtures::{Air, amateur, text};
 
     /// The worst error in either tone at any character, after two rounds from the nominal tones.
-    fn worst_miss_hz(format: SignalFormat, offset_hz: fn(f64) -> f64) -> f64 {
+    fn worst_error_hz(format: SignalFormat, offset_hz: fn(f64) -> f64) -> f64 {
         let sent = text(&format, 1.0, 170, 1);
         let baseband = Air::new(30.0, 1).with_moving(&format, &sent, 0.0, offset_hz).baseband();
         let mut burst = Burst::new(amateur(), sent.clone());
         tune(&baseband, &mut burst);
         tune(&baseband, &mut burst);
-        let misses_hz = sent.iter().flat_map(|one| {
+        let errors_hz = sent.iter().flat_map(|one| {
             let (found, truth) = (burst.format_at(one.start_s), format.moved(offset_hz(one.start_s)));
             [found.mark_hz - truth.mark_hz, found.space_hz - truth.space_hz]
         });
-        misses_hz.fold(0.0, |worst, hz| hz.abs().max(worst))
+        errors_hz.fold(0.0, |worst, hz| hz.abs().max(worst))
     }
 
     #[test]
     fn each_tone_is_found_and_drift_and_wander_are_followed() {
-        let apart = worst_miss_hz(SignalFormat { mark_hz: 2113.0, space_hz: 2302.0, ..amateur() }, |_| 0.0);
-        let drifting = worst_miss_hz(amateur(), |time_s| time_s - 15.0);
-        let wandering = worst_miss_hz(amateur(), |time_s| 6.0 * (0.3 * time_s).sin());
+        let apart = worst_error_hz(SignalFormat { mark_hz: 2113.0, space_hz: 2302.0, ..amateur() }, |_| 0.0);
+        let drifting = worst_error_hz(amateur(), |time_s| time_s - 15.0);
+        let wandering = worst_error_hz(amateur(), |time_s| 6.0 * (0.3 * time_s).sin());
         assert!(apart < 0.3 && drifting < 0.5 && wandering < 3.0, "{apart} {drifting} {wandering}");
     }
 }

@@ -1,20 +1,25 @@
-//! Turns static crashes down before the matched filters can spread them.
+//! Noise blanker: turns static crashes down before the matched filters can spread them.
+//!
+//! Where the smoothed power is far above the median of the units beside it, a sample is scaled by median over power.
 
 use crate::dsp::{
     baseband::Baseband,
     smooth::{block_means, moving_mean},
 };
 
-/// Power this many times the usual is a crash; smoothed noise gets there once in ten thousand looks.
+/// Power this many times the usual is a crash; smoothed noise gets there once in ten thousand samples.
 const CRASH_RATIO: f32 = 5.0;
 /// Units either side that show what is usual.
 const NEIGHBOURS: usize = 7;
+/// The power is smoothed over one part in this many of a unit, either side.
+const SMOOTHING_PARTS: usize = 8;
 
 pub(super) fn blank(baseband: &mut Baseband, unit_s: f64) {
     let unit = ((unit_s * baseband.rate_hz) as usize).max(1);
     let powers: Vec<f32> = baseband.samples.iter().map(|z| z.norm_sqr()).collect();
-    let (units, smoothed) = (block_means(&powers, unit), moving_mean(&powers, (unit / 8).max(1)));
-    let middle = |side: &[f32]| {
+    let unit_powers = block_means(&powers, unit);
+    let smoothed = moving_mean(&powers, (unit / SMOOTHING_PARTS).max(1));
+    let median = |side: &[f32]| {
         let mut sorted = [0.0; NEIGHBOURS];
         sorted[..side.len()].copy_from_slice(side);
         sorted.sort_unstable_by(|a, b| b.total_cmp(a));
@@ -22,11 +27,9 @@ pub(super) fn blank(baseband: &mut Baseband, unit_s: f64) {
     };
     for (index, (samples, powers)) in baseband.samples.chunks_mut(unit).zip(smoothed.chunks(unit)).enumerate() {
         // The louder side counts, so that the start or end of a transmission is no crash.
-        let (before, after) = (
-            &units[index.saturating_sub(NEIGHBOURS)..index],
-            &units[index + 1..(index + 1 + NEIGHBOURS).min(units.len())],
-        );
-        let usual = middle(before).max(middle(after));
+        let before = &unit_powers[index.saturating_sub(NEIGHBOURS)..index];
+        let after = &unit_powers[index + 1..(index + 1 + NEIGHBOURS).min(unit_powers.len())];
+        let usual = median(before).max(median(after));
         for (sample, &power) in samples.iter_mut().zip(powers).filter(|(_, power)| **power > CRASH_RATIO * usual) {
             *sample *= usual / power;
         }

@@ -1,4 +1,4 @@
-//! Timing from decided characters: the sender's rate and distortion, and start times steadied by their neighbours.
+//! Decision-directed timing recovery: the sender's rate and distortion, and start times steadied by their neighbours.
 
 use super::{
     detector::Detector,
@@ -27,7 +27,8 @@ const LEAST_STOP_UNITS: f64 = 0.7;
 const MOST_DISTORTION_UNITS: f64 = 0.6;
 /// The fit has settled when no edge moves by more than this.
 const SETTLED_UNITS: f64 = 0.01;
-/// Clear tones swing the tilt by 2. A smaller swing than this is noise, which must not be magnified.
+/// Clear tones swing the timing detector's output by 2. A smaller swing than this is noise, which must not be
+/// magnified.
 const LEAST_SWING: f64 = 0.5;
 
 pub(crate) struct Edge {
@@ -36,20 +37,21 @@ pub(crate) struct Edge {
     pub late_units: f64,
 }
 
-/// Each character's edges.
+/// How late each character's edges are, by a mid-transition timing error detector.
 ///
-/// A window centred on an edge hears both tones equally, each against its own level, and tips as the edge moves.
+/// A window centred on an edge holds both tones equally, each against its own level. So the imbalance
+/// `|mark| / mark level − |space| / space level` is zero there, and grows in proportion as the edge moves.
 pub(crate) fn lateness(detector: &Detector, format: &SignalFormat, characters: &[Character]) -> Vec<Vec<Edge>> {
     let (unit_s, window_s) = (format.unit_s(), detector.window_s());
     let [on_space, on_mark] = mean_magnitudes(detector, format, characters);
-    let tilt = |magnitudes: [f64; 2]| magnitudes[1] / on_mark[1] - magnitudes[0] / on_space[0];
-    let swing = (tilt(on_mark) - tilt(on_space)).max(LEAST_SWING);
+    let imbalance = |magnitudes: [f64; 2]| magnitudes[1] / on_mark[1] - magnitudes[0] / on_space[0];
+    let swing = (imbalance(on_mark) - imbalance(on_space)).max(LEAST_SWING);
     let of_character = |character: &Character| {
         let late = |(position, to_mark)| {
             let due_s = character.start_s + format.edge_units(position, to_mark) * unit_s;
-            let tilt =
-                tilt(detector.between(due_s - 0.5 * window_s, due_s + 0.5 * window_s).map(|z| z.norm_sqr().sqrt()));
-            let late = (if to_mark { -tilt } else { tilt }) / swing * window_s / unit_s;
+            let outputs = detector.between(due_s - 0.5 * window_s, due_s + 0.5 * window_s);
+            let error = imbalance(outputs.map(|z| z.norm_sqr().sqrt()));
+            let late = (if to_mark { -error } else { error }) / swing * window_s / unit_s;
             Edge { position, to_mark, late_units: if late.is_finite() { late.clamp(-0.5, 0.5) } else { 0.0 } }
         };
         edges(character.code, format.elements).map(late).collect()
@@ -73,7 +75,7 @@ fn mean_magnitudes(detector: &Detector, format: &SignalFormat, characters: &[Cha
 
 /// Corrects the rate, bias and end distortion where the edges clearly call for it. The period is kept.
 pub(super) fn fit_format(detector: &Detector, format: &mut SignalFormat, characters: &[Character]) {
-    /// Close tones tip the balance faster than wide ones, so a full step could overshoot.
+    /// The timing detector has more gain with close tones than with wide ones, so a full step could overshoot.
     const DAMPING: [f64; 3] = [0.6, 0.6, 0.8];
     for damping in DAMPING {
         if !step_format(detector, format, characters, damping) {
@@ -82,8 +84,12 @@ pub(super) fn fit_format(detector: &Detector, format: &mut SignalFormat, charact
     }
 }
 
-/// Returns whether anything moved by much.
+/// One damped least-squares step. Returns whether anything moved by much.
 fn step_format(detector: &Detector, format: &mut SignalFormat, characters: &[Character], damping: f64) -> bool {
+    // The unknowns: the share by which the unit is longer, and the changes in bias and end distortion.
+    const SLOWNESS: usize = 0;
+    const BIAS: usize = 1;
+    const END: usize = 2;
     let mut fit = Regression::new(3);
     for edges in lateness(detector, format, characters) {
         let rows = edges.iter().map(|&Edge { position, to_mark, late_units }| {
@@ -102,37 +108,37 @@ fn step_format(detector: &Detector, format: &mut SignalFormat, characters: &[Cha
             .map_or(0.0, |change| damping * change.value)
     };
     let period_s = format.period_s();
-    format.baud = match fit.quantity(0).filter(|slowness| slowness.u95 > USUAL_RATE_SPREAD) {
-        // Edges that cannot tell the rate from a usual one say less than that does.
+    format.baud = match fit.quantity(SLOWNESS).filter(|slowness| slowness.u95 > USUAL_RATE_SPREAD) {
+        // Where the edges cannot tell the rate from a usual one, the usual one is the better estimate.
         Some(slowness) if (format.baud / nearest_baud(format.baud) - 1.0 - slowness.value).abs() < slowness.u95 => {
             nearest_baud(format.baud)
         }
-        _ => format.baud / (1.0 + change(0).clamp(-MOST_RATE_STEP, MOST_RATE_STEP)),
+        _ => format.baud / (1.0 + change(SLOWNESS).clamp(-MOST_RATE_STEP, MOST_RATE_STEP)),
     };
     format.stop_units = (period_s * format.baud - format.stop_position() as f64).max(LEAST_STOP_UNITS);
-    for (index, units) in [(1, &mut format.bias_units), (2, &mut format.end_units)] {
+    for (index, units) in [(BIAS, &mut format.bias_units), (END, &mut format.end_units)] {
         // Distortion that the noise could have faked would only narrow the filters for nothing.
         let faked =
             fit.quantity(index).is_some_and(|change| (*units + change.value).abs() < DISTORTION_INTERVALS * change.u95);
         *units =
             if faked { 0.0 } else { (*units + change(index)).clamp(-MOST_DISTORTION_UNITS, MOST_DISTORTION_UNITS) };
     }
-    let at_stop_units = format.stop_position() as f64 * change(0);
-    at_stop_units.abs().max(change(1).abs()).max(change(2).abs()) > SETTLED_UNITS
+    let at_stop_units = format.stop_position() as f64 * change(SLOWNESS);
+    at_stop_units.abs().max(change(BIAS).abs()).max(change(END).abs()) > SETTLED_UNITS
 }
 
 /// How many changes of tone are heard clearly in half units, for each one that the characters hold.
 pub(super) fn edges_heard_per_edge(detector: &Detector, characters: &[Character]) -> f64 {
-    /// The stronger tone must lead by this many times the usual power of the weaker; noise does so once in 500 looks.
-    const CLEAR: f64 = 8.0;
+    /// The stronger tone must lead by this many times the usual power of the weaker; noise does so once in 500.
+    const CLEAR_RATIO: f64 = 8.0;
     let (format, half_s) = (&detector.format, 0.5 * detector.format.unit_s());
     let halves = 2 * format.stop_position() + 2;
-    let look = |start_s: f64, half: usize| {
+    let half_powers = |start_s: f64, half: usize| {
         detector.between(start_s + half as f64 * half_s, start_s + (half + 1) as f64 * half_s).map(|z| z.norm_sqr())
     };
     let powers: Vec<[f64; 2]> =
-        characters.iter().flat_map(|character| (0..halves).map(|half| look(character.start_s, half))).collect();
-    let lead = CLEAR * median(powers.iter().map(|[space, mark]| space.min(*mark)));
+        characters.iter().flat_map(|character| (0..halves).map(|half| half_powers(character.start_s, half))).collect();
+    let lead = CLEAR_RATIO * median(powers.iter().map(|[space, mark]| space.min(*mark)));
     let changes = |powers: &[[f64; 2]]| {
         let marks: Vec<bool> = powers
             .iter()
@@ -150,7 +156,7 @@ pub(super) fn smooth_starts(
     detector: &Detector,
     format: &SignalFormat,
     rhythm: Rhythm,
-    steadiness: f64,
+    eb_n0: f64,
     characters: &mut [Character],
 ) {
     /// The reach in characters is this over Eb/N0, which leaves each start with about the same noise; up to a limit.
@@ -163,7 +169,7 @@ pub(super) fn smooth_starts(
         return;
     }
     let (unit_s, period_s) = (format.unit_s(), format.period_s());
-    let reach = (REACH_EB_N0 / steadiness).min(MOST_REACH) as usize;
+    let reach = (REACH_EB_N0 / eb_n0).min(MOST_REACH) as usize;
     let mut lateness = lateness(detector, format, characters).into_iter();
     for run in characters.chunk_by_mut(|a, b| (b.start_s - a.start_s - period_s).abs() < IN_STEP_UNITS * unit_s) {
         let due_s = |number: usize, first_s: f64| first_s + number as f64 * period_s;

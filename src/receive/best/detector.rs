@@ -1,4 +1,7 @@
-//! A matched filter for each tone, read at any time.
+//! A matched filter (integrate and dump) for each tone, read at any time: the mean of `x(t) · exp(−j2πft)` over an
+//! element.
+//!
+//! Here and throughout `best`, a pair is space and then mark.
 
 use crate::{
     dsp::{

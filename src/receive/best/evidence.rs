@@ -1,4 +1,5 @@
-//! For every place on the grid, the log-likelihood of a space element and of a mark element, over noise alone.
+//! Soft decisions: for every place on the grid, the log-likelihood of a space element and of a mark element, over noise
+//! alone.
 
 use super::{
     detector::{Detector, GRID},
@@ -46,6 +47,8 @@ fn convert<Rule: Fn(f32, f32) -> [f32; 2]>(
 
 /// With no decisions to learn from. Only one tone is on at a time, so the mean of the two powers' product holds
 /// the noise and their sum the signal; this needs no quiet spectrum nearby, and follows a receiver's gain control.
+///
+/// The likelihood is that of a Rayleigh tone of power `S` in noise `N`: `|z|² · S / (N (N + S)) + ln(N / (N + S))`.
 pub(super) fn blind(detector: &Detector) -> Evidence {
     let mut powers = detector.grid_powers();
     // The stronger tone must not seem the likelier one.
@@ -64,6 +67,7 @@ pub(super) fn blind(detector: &Detector) -> Evidence {
         (moving_mean(&sums, SIGNAL_REACH), moving_mean(&sums, NOISE_REACH), moving_mean(&products, NOISE_REACH));
     convert(detector, powers, |unit| {
         let (sum, product) = (sums[unit], products[unit]);
+        // The smaller root of x² − sum · x + product, in the form that does not cancel.
         let noise = 2.0 * product / (sum + (sum * sum - 4.0 * product).max(0.0).sqrt()).max(1e-20) + 1e-9;
         let signal = (near_sums[unit] - 2.0 * noise).max(LEAST_EB_N0 * noise);
         move |space: f32, mark: f32| {
@@ -75,6 +79,7 @@ pub(super) fn blind(detector: &Detector) -> Evidence {
     })
 }
 
+/// With the Rician likelihoods of levels that were learnt from an earlier pass.
 pub(super) fn informed(detector: &Detector, levels: &Levels) -> Evidence {
     let (step_s, first_s) = detector.grid_s();
     let inverse_scale = 1.0 / levels.scale;

@@ -7,7 +7,8 @@ use crate::{
 };
 
 /// On a steady path, even a weak one, the weakest tenth of characters keep more than this share of the usual power.
-const STEADY: f64 = 0.6;
+const STEADY_SHARE: f64 = 0.6;
+const WEAKEST_QUANTILE: f64 = 0.1;
 const LONGEST_FADE_S: f64 = 4.0;
 /// Starts this close to a whole number of periods apart are in step.
 const IN_STEP_UNITS: f64 = 0.25;
@@ -21,16 +22,19 @@ const PEAK_SHARE: f64 = 0.85;
 /// With this share of its characters back to back, a sender is taken to keep step through a fade.
 const IN_STEP_SHARE: f64 = 0.8;
 
-fn heard(detector: &Detector, start_s: f64) -> Vec<[f64; 2]> {
+/// Both filters' magnitudes in each element of a character.
+fn magnitudes(detector: &Detector, start_s: f64) -> Vec<[f64; 2]> {
     let format = &detector.format;
     (0..=format.stop_position())
         .map(|position| detector.element(start_s + position as f64 * format.unit_s()).map(|z| z.norm_sqr().sqrt()))
         .collect()
 }
 
+/// Each character's mean power, in both filters together.
 pub(super) fn powers(detector: &Detector, characters: &[Character]) -> Vec<f64> {
-    let power =
-        |one: &Character| mean(heard(detector, one.start_s).iter().map(|[space, mark]| space * space + mark * mark));
+    let power = |one: &Character| {
+        mean(magnitudes(detector, one.start_s).iter().map(|[space, mark]| space * space + mark * mark))
+    };
     characters.iter().map(power).collect()
 }
 
@@ -48,7 +52,7 @@ pub(super) fn is_pause(starts_s: &[f64], powers: &[f64], before: usize, period_s
 
 /// Every character holds both tones, so its own peaks are levels enough for a corrected threshold.
 fn decide(detector: &Detector, start_s: f64) -> Character {
-    let elements = heard(detector, start_s);
+    let elements = magnitudes(detector, start_s);
     let [space_level, mark_level] =
         [0, 1].map(|tone| PEAK_SHARE * elements.iter().fold(0.0, |peak, element| element[tone].max(peak)));
     let is_mark =
@@ -60,6 +64,7 @@ fn decide(detector: &Detector, start_s: f64) -> Character {
     )
 }
 
+/// On a fading path, restores the characters that were lost in step, and decides each against its own levels.
 pub(super) fn mend(
     detector: &Detector,
     format: &SignalFormat,
@@ -67,7 +72,7 @@ pub(super) fn mend(
     characters: Vec<Character>,
 ) -> Vec<Character> {
     let powers = powers(detector, &characters);
-    if quantile(powers.iter().copied(), 0.1) > STEADY * median(powers.iter().copied()) {
+    if quantile(powers.iter().copied(), WEAKEST_QUANTILE) > STEADY_SHARE * median(powers.iter().copied()) {
         return characters;
     }
     let characters =
@@ -79,6 +84,7 @@ pub(super) fn mend(
 pub(super) fn keep_in_step(detector: &Detector, format: &SignalFormat, characters: &[Character]) -> Vec<Character> {
     let (period_s, starts_s) =
         (format.period_s(), characters.iter().map(|character| character.start_s).collect::<Vec<_>>());
+    // The number of periods between two starts, if it is whole and no longer than a fade.
     let periods = |from: usize, to: usize| {
         let gap_s = starts_s.get(to)? - starts_s[from];
         let count = (gap_s / period_s).round();

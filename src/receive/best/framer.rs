@@ -60,7 +60,7 @@ pub(super) fn frame(evidence: &Evidence, format: &mut SignalFormat, rhythm: &mut
     }
     let mut starts = Vec::new();
     for _ in 0..MOST_ROUNDS {
-        starts = search(evidence, &scores, format, *rhythm).0;
+        starts = search(evidence, &scores, format, *rhythm).starts;
         let (stop_before, share_before) = (format.stop_units, rhythm.share);
         learn(&starts, format, rhythm);
         let is_clear = |&start: &usize| scores[start] > CLEAR_ELEMENT * format.stop_position() as f32;
@@ -74,7 +74,7 @@ pub(super) fn frame(evidence: &Evidence, format: &mut SignalFormat, rhythm: &mut
     if known.is_some_and(|known| {
         favour_known_framing(&mut scores, &starts, known, |start| code_at(evidence, format, start))
     }) {
-        starts = search(evidence, &scores, format, *rhythm).0;
+        starts = search(evidence, &scores, format, *rhythm).starts;
     }
     starts
         .iter()
@@ -86,7 +86,7 @@ pub(super) fn frame(evidence: &Evidence, format: &mut SignalFormat, rhythm: &mut
 
 /// The log-likelihood of the best framing with this rhythm.
 pub(super) fn likelihood(evidence: &Evidence, format: &SignalFormat, rhythm: Rhythm) -> f64 {
-    search(evidence, &character_scores(evidence, format), format, rhythm).1
+    search(evidence, &character_scores(evidence, format), format, rhythm).likelihood
 }
 
 fn code_at(evidence: &Evidence, format: &SignalFormat, start: usize) -> u16 {
@@ -167,88 +167,133 @@ enum State {
     Character(u16),
 }
 
-#[inline]
-fn better(a: (f64, State), b: (f64, State)) -> (f64, State) {
-    if b.0 > a.0 { b } else { a }
+/// A path into a state: its log-likelihood, and the state that it comes from.
+#[derive(Clone, Copy)]
+struct Path {
+    score: f64,
+    from: State,
 }
 
-/// The likeliest start places, and their log-likelihood over noise alone.
-fn search(evidence: &Evidence, scores: &[f32], format: &SignalFormat, rhythm: Rhythm) -> (Vec<usize>, f64) {
+#[inline]
+fn path(score: f64, from: State) -> Path {
+    Path { score, from }
+}
+
+#[inline]
+fn better(a: Path, b: Path) -> Path {
+    if b.score > a.score { b } else { a }
+}
+
+/// Where the best path into each state at one place comes from.
+#[derive(Clone, Copy)]
+struct Predecessors {
+    off: State,
+    idle: State,
+    on_break: State,
+    start: State,
+}
+
+/// The scores at one place that later places look back to.
+#[derive(Clone, Copy)]
+struct Earlier {
+    off: f64,
+    idle: f64,
+}
+
+struct Framed {
+    /// Places on the grid.
+    starts: Vec<usize>,
+    /// The log-likelihood over noise alone.
+    likelihood: f64,
+}
+
+/// The likeliest series of starts. `scores` are those of `character_scores`.
+fn search(evidence: &Evidence, scores: &[f32], format: &SignalFormat, rhythm: Rhythm) -> Framed {
     let [spaces, marks] = &evidence.likelihoods;
     let length = (format.stop_position() + 1) * GRID;
     let period = format.period_s() * format.baud * GRID as f64;
+    // The steps from one start to the next that are back to back, each with its log-prior.
     let follows: [(usize, f64); 2 * PERIOD_REACH + 1] = std::array::from_fn(|i| {
         let steps = period.round() as usize + i - PERIOD_REACH;
-        let bell = (-0.5 * ((steps as f64 - period) / PERIOD_SIGMA).powi(2)).exp()
+        let gaussian = (-0.5 * ((steps as f64 - period) / PERIOD_SIGMA).powi(2)).exp()
             / (PERIOD_SIGMA * std::f64::consts::TAU.sqrt());
-        (steps, (rhythm.share * bell).ln())
+        (steps, (rhythm.share * gaussian).ln())
     });
+    // Idle times are geometric: each step has this chance of a start.
     let chance = 1.0 / (rhythm.idle_units * GRID as f64);
     let (to_idle, to_start, to_stay) = ((1.0 - rhythm.share).ln(), chance.ln(), (1.0 - chance).ln());
     // The best score up to the end of a character that starts at each place, after room for the longest look back.
-    let room = length.max(follows[2 * PERIOD_REACH].0);
+    let (longest_steps, _) = follows[2 * PERIOD_REACH];
+    let room = length.max(longest_steps);
     let mut through = vec![f64::NEG_INFINITY; room + marks.len()];
-    // How off, idle, break and a start were each best reached.
-    let mut came_from = Vec::with_capacity(marks.len());
-    // The scores of off and of idle at each place.
-    let mut earlier: Vec<(f64, f64)> = Vec::with_capacity(marks.len());
+    let mut came_from: Vec<Predecessors> = Vec::with_capacity(marks.len());
+    let mut earlier: Vec<Earlier> = Vec::with_capacity(marks.len());
     let running =
         spaces.iter().scan(0.0, |sum, &space| Some(std::mem::replace(sum, *sum + f64::from(space) / GRID as f64)));
     let space_sums: Vec<f64> = running.collect();
-    let (mut off, mut idle, mut held) = (0.0, f64::NEG_INFINITY, f64::NEG_INFINITY);
+    let (mut off, mut idle, mut on_break) = (0.0, f64::NEG_INFINITY, f64::NEG_INFINITY);
     for at in 0..marks.len() {
         // The unit that ends here is clear of the start element that may follow.
         let per_step = |tone: &[f32]| f64::from(tone[at.saturating_sub(GRID)]) * (1.0 / GRID as f64);
-        let (mark, ended) = (per_step(marks), (through[room + at - length], State::Character(length as u16)));
+        let mark = per_step(marks);
+        let ended = path(through[room + at - length], State::Character(length as u16));
         // Summing such windows lags half a unit, which is made up on leaving idle and taken off on entering it.
         let lag = 0.5 * GRID as f64 * mark;
         let left_idle = idle + mark + lag;
-        let new_off = better(
-            better((off, State::Off), (left_idle - OFF_COST, State::Idle)),
-            better((held - OFF_COST, State::Break), (ended.0 - OFF_COST, ended.1)),
+        let into_off = better(
+            better(path(off, State::Off), path(left_idle - OFF_COST, State::Idle)),
+            better(path(on_break - OFF_COST, State::Break), path(ended.score - OFF_COST, ended.from)),
         );
         // A carrier is heard for a whole unit, and a break for a whole character, before either counts.
         let (unit_ago, character_ago) = (at.saturating_sub(GRID), at.saturating_sub(length));
-        let off_before = at.checked_sub(GRID).map_or(f64::NEG_INFINITY, |then| earlier[then].0);
-        let spaced = space_sums[unit_ago] - space_sums[character_ago] + f64::from(spaces[unit_ago]);
-        let begun = at.checked_sub(length).map_or((f64::NEG_INFINITY, State::Off), |then| {
-            better((earlier[then].0, State::Off), (earlier[then].1, State::Idle))
+        let off_before = at.checked_sub(GRID).map_or(f64::NEG_INFINITY, |then| earlier[then].off);
+        let all_space = space_sums[unit_ago] - space_sums[character_ago] + f64::from(spaces[unit_ago]);
+        let before_break = at.checked_sub(length).map_or(path(f64::NEG_INFINITY, State::Off), |then| {
+            better(path(earlier[then].off, State::Off), path(earlier[then].idle, State::Idle))
         });
-        let new_held = better((held + per_step(spaces), State::Break), (begun.0 - BREAK_COST + spaced, begun.1));
-        let new_idle = better(
-            better((idle + mark + to_stay, State::Idle), (ended.0 + to_idle - lag, ended.1)),
-            better((off_before - ON_COST + lag, State::Off), (held, State::Break)),
+        let into_break = better(
+            path(on_break + per_step(spaces), State::Break),
+            path(before_break.score - BREAK_COST + all_space, before_break.from),
         );
-        (off, idle, held) = (new_off.0, new_idle.0, new_held.0);
-        earlier.push((off, idle + lag));
-        let mut start = better((idle + lag + to_start, State::Idle), (off - ON_COST, State::Off));
+        let into_idle = better(
+            better(path(idle + mark + to_stay, State::Idle), path(ended.score + to_idle - lag, ended.from)),
+            better(path(off_before - ON_COST + lag, State::Off), path(on_break, State::Break)),
+        );
+        (off, idle, on_break) = (into_off.score, into_idle.score, into_break.score);
+        earlier.push(Earlier { off, idle: idle + lag });
+        let mut into_start = better(path(idle + lag + to_start, State::Idle), path(off - ON_COST, State::Off));
         for (steps, prior) in follows {
-            start = better(
-                start,
-                (
-                    through[room + at - steps] + prior + mark * (steps as f64 - length as f64),
-                    State::Character(steps as u16),
-                ),
-            );
+            let score = through[room + at - steps] + prior + mark * (steps as f64 - length as f64);
+            into_start = better(into_start, path(score, State::Character(steps as u16)));
         }
         if let Some(&score) = scores.get(at) {
-            through[room + at] = start.0 + f64::from(score);
+            through[room + at] = into_start.score + f64::from(score);
         }
-        came_from.push([new_off.1, new_idle.1, new_held.1, start.1]);
+        came_from.push(Predecessors {
+            off: into_off.from,
+            idle: into_idle.from,
+            on_break: into_break.from,
+            start: into_start.from,
+        });
     }
-    let (likelihood, mut state) = better(better((off, State::Off), (idle, State::Idle)), (held, State::Break));
+    let best = better(better(path(off, State::Off), path(idle, State::Idle)), path(on_break, State::Break));
+    Framed { starts: trace_back(&came_from, best.from, length), likelihood: best.score }
+}
+
+/// The starts on the path that ends in `state`. A character is `length` steps long.
+fn trace_back(came_from: &[Predecessors], mut state: State, length: usize) -> Vec<usize> {
     let (mut starts, mut at) = (Vec::new(), came_from.len() as isize - 1);
     while at >= 0 {
-        let [to_off, to_idle, to_break, to_start] = came_from[at as usize];
+        let before = came_from[at as usize];
         let (is_start, after) = (matches!(state, State::Character(_)), state);
         if is_start {
             starts.push(at as usize);
         }
         state = match state {
-            State::Off => to_off,
-            State::Idle => to_idle,
-            State::Break => to_break,
-            State::Character(_) => to_start,
+            State::Off => before.off,
+            State::Idle => before.idle,
+            State::Break => before.on_break,
+            State::Character(_) => before.start,
         };
         at -= match state {
             State::Character(steps) => steps as isize,
@@ -258,9 +303,10 @@ fn search(evidence: &Evidence, scores: &[f32], format: &SignalFormat, rhythm: Rh
         };
     }
     starts.reverse();
-    (starts, likelihood)
+    starts
 }
 
+/// Estimates the stop length and the rhythm from the intervals between starts.
 fn learn(starts: &[usize], format: &mut SignalFormat, rhythm: &mut Rhythm) {
     /// Longer pauses say nothing about typing.
     const LONGEST_IDLE_UNITS: f64 = 30.0;
@@ -270,7 +316,8 @@ fn learn(starts: &[usize], format: &mut SignalFormat, rhythm: &mut Rhythm) {
     const LEAST_AGREEING: usize = 3;
     const TIE_BREAK: f64 = 0.01;
     /// Neither habit is ever ruled out, and a few characters cannot show that all are back to back.
-    const SHARES: (f64, f64) = (0.02, 0.999);
+    const LEAST_SHARE: f64 = 0.02;
+    const MOST_SHARE: f64 = 0.999;
     const UNSEEN_PAUSES: f64 = 0.3;
     let stops: Vec<f64> = starts
         .windows(2)
@@ -291,7 +338,7 @@ fn learn(starts: &[usize], format: &mut SignalFormat, rhythm: &mut Rhythm) {
     // Typed characters fall near the period by chance, too.
     let by_chance = 2.0 * BACK_TO_BACK_UNITS / idle_units * others.count() as f64;
     let share = (near(format.stop_units).count() as f64 - by_chance) / (stops.len() as f64 + UNSEEN_PAUSES);
-    *rhythm = Rhythm { share: share.clamp(SHARES.0, SHARES.1), idle_units, ..*rhythm };
+    *rhythm = Rhythm { share: share.clamp(LEAST_SHARE, MOST_SHARE), idle_units, ..*rhythm };
 }
 
 #[cfg(test)]

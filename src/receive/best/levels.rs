@@ -1,4 +1,11 @@
-//! Each tone's level and noise, learnt from decided elements on both sides of the moment.
+//! Decision-directed channel estimation: each tone's level and noise, from decided elements on both sides of the
+//! moment.
+//!
+//! With amplitude `A`, scatter `S` and noise `N`, a filter output `z` has this Rician log-likelihood over noise alone:
+//!
+//! ```text
+//! |z|² (1/N − 1/(N + S)) − A²/(N + S) + ln(N/(N + S)) + ln I₀(2A|z| / (N + S))
+//! ```
 
 use super::detector::Detector;
 use crate::{
@@ -20,7 +27,7 @@ const STEADY_SCATTER: f32 = 0.6;
 /// An element with under this share of the usual power is faded. No noise is taken to be under the second share.
 const FADED_SHARE: f64 = 0.1;
 const LEAST_NOISE: f64 = 1e-4;
-/// Noise reaches this many times its median once in 250 looks, so more is a crash or a misframed character.
+/// Noise reaches this many times its median once in 250 elements, so more is a crash or a misframed character.
 const CRASH_RATIO: f64 = 8.0;
 /// A balance that is read at a lower Eb/N0 than this may not last.
 const STEADY_EB_N0: f64 = 8.0;
@@ -40,6 +47,13 @@ pub(super) struct Expected {
     pub noise: f32,
 }
 
+/// The Rician log-likelihood is `energy + ln I₀(weight · |z|)`.
+#[derive(Clone, Copy)]
+pub(super) struct Terms {
+    pub energy: f32,
+    pub weight: f32,
+}
+
 impl Expected {
     /// With more noise where the detectors are loud, which limits what one element can prove.
     #[inline]
@@ -47,21 +61,21 @@ impl Expected {
         Self { noise: self.noise + total_power * (1.0 / MOST_EB_N0), ..self }
     }
 
-    /// The terms of the log-likelihood of "tone" over "noise" that need no phase, and the weight of the rest.
     #[inline]
-    pub(super) fn terms(self, power: f32) -> (f32, f32) {
-        let (quiet, loud) = (1.0 / self.noise, 1.0 / (self.noise + self.scatter));
-        (
-            power * (quiet - loud) - self.amplitude * self.amplitude * loud + fast_ln(self.noise * loud),
-            2.0 * self.amplitude * loud,
-        )
+    pub(super) fn terms(self, power: f32) -> Terms {
+        // Inverse variances, with the tone off and on.
+        let (off, on) = (1.0 / self.noise, 1.0 / (self.noise + self.scatter));
+        Terms {
+            energy: power * (off - on) - self.amplitude * self.amplitude * on + fast_ln(self.noise * on),
+            weight: 2.0 * self.amplitude * on,
+        }
     }
 
     /// The Rician log-likelihood of "tone" over "noise".
     #[inline]
     pub(super) fn likelihood(self, power: f32) -> f32 {
-        let (plain, weight) = self.terms(power);
-        plain + ln_i0(weight * power.sqrt())
+        let Terms { energy, weight } = self.terms(power);
+        energy + ln_i0(weight * power.sqrt())
     }
 }
 
@@ -123,15 +137,15 @@ impl Levels {
         if format.is_narrowed() {
             noises = evened(noises, &sent, scale);
         }
-        let magnitude = |element: &Sent| (element.unit, (element.power / scale).sqrt() as f32);
+        let magnitude = |element: &Sent| Magnitude { unit: element.unit, value: (element.power / scale).sqrt() as f32 };
         let magnitudes = sent.map(|sent| sent.iter().map(magnitude).collect());
-        let [(space, space_scatter), (mark, mark_scatter)] = track(&magnitudes, count, noises);
+        let [space, mark] = track(&magnitudes, count, noises);
         Self {
             scale: scale as f32,
             start_s,
             baud,
-            amplitudes: [space, mark],
-            scatters: [space_scatter, mark_scatter],
+            scatters: [space.scatter, mark.scatter],
+            amplitudes: [space.amplitudes, mark.amplitudes],
             noises,
         }
     }
@@ -171,7 +185,7 @@ impl Levels {
             .amplitudes
             .each_ref()
             .map(|amplitudes| median(amplitudes.iter().map(|&amplitude| f64::from(amplitude))));
-        if self.steadiness() > STEADY_EB_N0 && space > 0.0 { (mark / space).powi(2) } else { 1.0 }
+        if self.effective_eb_n0() > STEADY_EB_N0 && space > 0.0 { (mark / space).powi(2) } else { 1.0 }
     }
 
     /// Whether one tone is clear while the other is not there at all.
@@ -200,28 +214,48 @@ impl Levels {
     }
 
     /// The same, with fast fading counted as noise.
-    pub(super) fn steadiness(&self) -> f64 {
+    pub(super) fn effective_eb_n0(&self) -> f64 {
         1.0 / (self.noise() + f64::from((0.5 * (self.scatters[0] + self.scatters[1])).max(LEAST_SCATTER)))
     }
 }
 
-/// Each tone's amplitude in each unit, and its scatter, by the smoothing that best predicts each element from the rest.
-fn track(magnitudes: &[Vec<(usize, f32)>; 2], count: usize, noises: [f32; 2]) -> [(Vec<f32>, f32); 2] {
+/// The magnitude of a decided element in its own tone's filter, and the unit of time that it is in.
+struct Magnitude {
+    unit: usize,
+    value: f32,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Smoothing {
+    /// An index into `REACHES`.
+    reach: usize,
+    /// The weight of the other tone's elements.
+    sharing: f32,
+}
+
+/// One tone's amplitude in each unit, and its variance about that.
+struct Track {
+    amplitudes: Vec<f32>,
+    scatter: f32,
+}
+
+/// Smooths each tone's magnitudes. The smoothing is chosen by leave-one-out cross-validation.
+fn track(magnitudes: &[Vec<Magnitude>; 2], count: usize, noises: [f32; 2]) -> [Track; 2] {
     /// The weight of the overall mean, in elements: it fills in where the tone is not sent.
     const PRIOR: f32 = 0.05;
     /// What quick smoothing must gain, so that it is chosen for fading and not for small errors of timing.
-    const HASTE: f32 = 0.01;
+    const SHORT_REACH_COST: f32 = 0.01;
     /// How much the other tone's elements count: fully in flat fading, and not at all in selective fading.
     const SHARINGS: [f32; 3] = [0.0, 0.2, 1.0];
     /// Taking the noise off leaves at least this share of the power.
     const LEAST_SIGNAL_SHARE: f32 = 0.1;
     let overalls =
-        magnitudes.each_ref().map(|own| (mean(own.iter().map(|element| f64::from(element.1))) as f32).max(1e-6));
+        magnitudes.each_ref().map(|own| (mean(own.iter().map(|element| f64::from(element.value))) as f32).max(1e-6));
     // For each tone and unit: its elements' magnitudes over the tone's mean, and their number.
     let raw = [0, 1].map(|tone| {
         let (mut sums, mut counts) = (vec![0.0; count], vec![0.0; count]);
-        for &(unit, magnitude) in &magnitudes[tone] {
-            sums[unit] += magnitude / overalls[tone];
+        for &Magnitude { unit, value } in &magnitudes[tone] {
+            sums[unit] += value / overalls[tone];
             counts[unit] += 1.0;
         }
         [sums, counts]
@@ -237,27 +271,26 @@ fn track(magnitudes: &[Vec<(usize, f32)>; 2], count: usize, noises: [f32; 2]) ->
         };
         raw.each_ref().map(|raw| raw.each_ref().map(without_own))
     });
-    let level = |(reach, sharing): (usize, f32), tone: usize, unit: usize| {
+    let level = |Smoothing { reach, sharing }: Smoothing, tone: usize, unit: usize| {
         let [sum, count] =
             [0, 1].map(|part| PRIOR + near[reach][tone][part][unit] + sharing * near[reach][1 - tone][part][unit]);
         overalls[tone] * sum / count
     };
-    let error = |choice, tone: usize| {
-        mean(magnitudes[tone].iter().map(|&(unit, magnitude)| f64::from(magnitude - level(choice, tone, unit)).powi(2)))
-            as f32
+    let error = |choice: Smoothing, tone: usize| {
+        let residuals = magnitudes[tone].iter().map(|element| element.value - level(choice, tone, element.unit));
+        mean(residuals.map(|residual| f64::from(residual).powi(2))) as f32
     };
-    let choices = (0..REACHES.len()).flat_map(|reach| SHARINGS.map(|sharing| (reach, sharing)));
-    let choice = best_by(choices, |&choice| {
-        -f64::from(error(choice, 0) + error(choice, 1) + 2.0 * HASTE / REACHES[choice.0] as f32)
-    })
-    .unwrap_or_default();
+    let cost =
+        |choice: Smoothing| error(choice, 0) + error(choice, 1) + 2.0 * SHORT_REACH_COST / REACHES[choice.reach] as f32;
+    let choices = (0..REACHES.len()).flat_map(|reach| SHARINGS.map(|sharing| Smoothing { reach, sharing }));
+    let choice = best_by(choices, |&choice| -f64::from(cost(choice))).unwrap_or_default();
     [0, 1].map(|tone| {
         // A magnitude's variance is half that of the complex value, and noise adds half its power to the mean's square.
         let scatter = (2.0 * error(choice, tone) - noises[tone]).max(0.0);
         let amplitude = |level: f32| {
             (level * level - 0.5 * (noises[tone] + scatter)).max(LEAST_SIGNAL_SHARE * level * level).sqrt()
         };
-        ((0..count).map(|unit| amplitude(level(choice, tone, unit))).collect(), scatter)
+        Track { amplitudes: (0..count).map(|unit| amplitude(level(choice, tone, unit))).collect(), scatter }
     })
 }
 

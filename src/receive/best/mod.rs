@@ -2,6 +2,14 @@
 //!
 //! It looks ahead as well as back. A first pass, blind to levels, finds the characters. They teach it the tones,
 //! timing, rhythm and levels for a second pass. Where the phase then proves steady, a sequence detector decides.
+//!
+//! ```text
+//! first pass   blanker → detector → evidence (blind) → framer → reject → fades → split into bursts
+//! polish       afc → clock → levels → evidence (informed) → framer → reject, until they settle
+//! if in doubt  coherent, or flutter
+//! ```
+//!
+//! `one_tone` copies where a tone is lost, and `restarts` where the sender's phase jumps at every unit.
 
 mod afc;
 mod beliefs;
@@ -13,11 +21,11 @@ mod evidence;
 mod fades;
 mod flutter;
 mod framer;
-mod junk;
 mod levels;
 pub(super) mod one_tone;
 mod phase_model;
 mod polish;
+mod reject;
 mod restarts;
 mod split;
 
@@ -144,15 +152,16 @@ pub(crate) fn copy_along(spectrogram: &Spectrogram, course: &Course, span_s: &Ra
     let detector = Detector::new(&steady, &format);
     let mut rhythm = Rhythm { known_start_s, ..Rhythm::UNKNOWN };
     let characters = framer::frame(&evidence::blind(&detector), &mut format, &mut rhythm);
-    let characters = fades::mend(&detector, &format, rhythm, junk::without_noise(&detector, characters));
+    let characters = fades::mend(&detector, &format, rhythm, reject::noise(&detector, characters));
     let mut copied = Copied::default();
     for (characters, reach_s) in split::split(&steady, &detector, &format, &characters, rhythm.is_machines()) {
         let burst = Burst { drift: drift.clone(), ..Burst::new(format, characters) };
         let span_s = burst.span_s();
         match polish(&baseband.excerpt(reach_s.clone()), burst, rhythm) {
-            Ok(burst) if restarts::are_in(&baseband, &burst) => {
+            Ok(burst) if restarts::has_phase_jumps(&baseband, &burst) => {
                 copied.bursts.push(
-                    restarts::copy(spectrogram, &burst.format, &reach_s).unwrap_or_else(|| restarts::roughly(burst)),
+                    restarts::copy(spectrogram, &burst.format, &reach_s)
+                        .unwrap_or_else(|| restarts::with_rough_figures(burst)),
                 );
             }
             Ok(burst) => copied.bursts.push(burst),

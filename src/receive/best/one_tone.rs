@@ -64,7 +64,7 @@ pub(crate) fn copy(spectrogram: &Spectrogram, format: &SignalFormat, tone: usize
     let alone: Vec<(Character, bool)> =
         characters.iter().enumerate().map(|(index, &one)| (one, is_alone(index))).collect();
     let burst = |run: &[(Character, bool)]| {
-        let characters: Vec<Character> = run.iter().map(|entry| entry.0).collect();
+        let characters: Vec<Character> = run.iter().map(|&(one, _)| one).collect();
         let powers = Powers::of(own, tone, &characters);
         let codes: std::collections::BTreeSet<u16> = characters.iter().map(|one| one.code).collect();
         let mut burst = Burst { lost_tone: Some(1 - tone), ..Burst::new(format, characters) };
@@ -73,8 +73,8 @@ pub(crate) fn copy(spectrogram: &Spectrogram, format: &SignalFormat, tone: usize
         (codes.len() >= LEAST_CODES && powers.half_on_share() < MOST_HALF_ON).then_some(burst)
     };
     alone
-        .chunk_by(|a, b| a.1 == b.1)
-        .filter(|run| run[0].1 && run.len() >= LEAST_CHARACTERS)
+        .chunk_by(|(_, a), (_, b)| a == b)
+        .filter(|run| matches!(run[0], (_, true)) && run.len() >= LEAST_CHARACTERS)
         .filter_map(burst)
         .collect()
 }

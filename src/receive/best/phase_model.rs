@@ -1,4 +1,5 @@
-//! How each tone's phase moves from element to element, learnt from decided characters.
+//! The phase trajectory of each tone, as a linear model plus a random walk, fitted to decided characters:
+//! `Δφ = Σ countᵢ · turnᵢ + noise`.
 //!
 //! With one phase-continuous oscillator, every unit spent on one tone turns the other's phase by the shift times the
 //! unit. With two free oscillators it turns nothing. Bias, end distortion and the stop length add fixed turns.
@@ -17,6 +18,24 @@ const TO_MARK: usize = 3;
 const TO_SPACE: usize = 4;
 const STOP: usize = 5;
 
+/// The variances of the phase's random walk, in square radians: per unit, per edge, and of space over a stop element.
+pub(super) type Walks = [f32; 3];
+pub(super) const PER_UNIT: usize = 0;
+pub(super) const PER_EDGE: usize = 1;
+pub(super) const PER_STOP: usize = 2;
+/// A variance that leaves nothing known of a phase.
+pub(super) const ENDLESS_VARIANCE: f32 = 1e6;
+
+/// What one step does to a tone's phase: a known rotation, and more variance.
+#[derive(Clone, Copy)]
+pub(super) struct ToneAdvance {
+    pub turn: Complex32,
+    pub variance: f32,
+}
+
+/// For space and mark.
+pub(super) type Advance = [ToneAdvance; 2];
+
 /// How the step into an element relates it to the one before.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Step {
@@ -31,18 +50,18 @@ pub(super) enum Step {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Element {
     /// Each tone's filter output, and the noise in it.
-    pub heard: [Complex32; 2],
-    pub noise: [f32; 2],
-    /// Each tone's amplitude times the weight of its phase in the likelihood.
+    pub outputs: [Complex32; 2],
+    pub noises: [f32; 2],
+    /// Each output times its weight in the Rician likelihood: the `w` of `ln I₀(|w|)`.
     pub weighted: [Complex32; 2],
-    /// Each tone's log-likelihood apart from its phase.
-    pub plain: [f32; 2],
-    /// What its phase adds when nothing is known of it.
-    pub phaseless: [f32; 2],
+    /// The terms of each tone's log-likelihood that are the same whatever is known of its phase.
+    pub energy_terms: [f32; 2],
+    /// The rest of it where the phase is unknown: `ln I₀(|w|)`.
+    pub noncoherent_terms: [f32; 2],
     /// The time since the element before, in units.
     pub elapsed_units: f32,
     /// How far each tone has faded, as a power ratio. A path's phase swings fastest in a fade.
-    pub faded: [f32; 2],
+    pub fade_depths: [f32; 2],
     pub step: Step,
     pub is_data: bool,
     /// The tone that is known, or decided so far.
@@ -71,12 +90,16 @@ impl Element {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct PhaseModel {
     turns: [f32; TURNS],
-    /// The phase's random walk, in square radians: per unit, per edge, and of space over a stop element.
-    pub walks: [f32; 3],
+    pub walks: Walks,
 }
 
-/// Two looks at one tone: the later times the conjugate of the earlier, and the turns between them.
-type Pair = (Complex32, [f32; TURNS]);
+/// Two elements of one tone.
+struct Pair {
+    /// The later output times the conjugate of the earlier.
+    product: Complex32,
+    /// How many of each turn lie between them.
+    counts: [f32; TURNS],
+}
 
 impl PhaseModel {
     fn angle(&self, counts: &[f32; TURNS]) -> f32 {
@@ -84,96 +107,114 @@ impl PhaseModel {
     }
 
     /// For a step between two tones, each tone's turn and the variance that it gains.
-    pub(super) fn advance(&self, element: &Element, from: usize, to: usize) -> [(Complex32, f32); 2] {
+    pub(super) fn advance(&self, element: &Element, from: usize, to: usize) -> Advance {
         let variances = Self::variances(self.walks, element, from != to);
-        [0, 1].map(|tone| (Complex32::cis(self.angle(&element.counts(tone, from, to))), variances[tone]))
+        [0, 1].map(|tone| ToneAdvance {
+            turn: Complex32::cis(self.angle(&element.counts(tone, from, to))),
+            variance: variances[tone],
+        })
     }
 
     /// The variance that each tone's phase gains on the step into an element.
-    pub(super) fn variances(walks: [f32; 3], element: &Element, at_edge: bool) -> [f32; 2] {
-        let [space, mark] = element
-            .faded
-            .map(|faded| walks[0] * element.elapsed_units.abs() * faded + if at_edge { walks[1] } else { 0.0 });
+    pub(super) fn variances(walks: Walks, element: &Element, at_edge: bool) -> [f32; 2] {
+        let by_edge = if at_edge { walks[PER_EDGE] } else { 0.0 };
+        let [space, mark] =
+            element.fade_depths.map(|depth| walks[PER_UNIT] * element.elapsed_units.abs() * depth + by_edge);
         match element.step {
             Step::Inner => [space, mark],
-            Step::Follows => [space + walks[2], mark],
-            Step::Idles => [1e6, mark],
+            Step::Follows => [space + walks[PER_STOP], mark],
+            Step::Idles => [ENDLESS_VARIANCE, mark],
         }
     }
 
     /// The turns that best fit the decided elements, of one oscillator or of two.
     pub(super) fn learn(elements: &[Element], format: &SignalFormat) -> Self {
+        /// The last fit also pairs each element with the one of its tone that is this many before it.
+        const LONG_LAG: usize = 5;
         let nearest = pairs(elements, 1);
-        let fitted = [TAU * (format.space_hz - format.mark_hz) / format.baud, 0.0].map(|other_tone| {
-            let mut model = Self { turns: [0.0; TURNS], walks: [0.0; 3] };
-            model.turns[OTHER_TONE] = (other_tone % TAU) as f32;
-            // Each fixed turn is first read from the pairs that hold it once, and none of those still unknown.
-            for unknown in [TO_MARK, TO_SPACE, STOP] {
-                let simple = nearest.iter().filter(|(_, counts)| {
-                    counts[unknown] == 1.0 && counts[unknown + 1..].iter().all(|&count| count == 0.0)
-                });
-                model.turns[unknown] = simple.map(|pair| model.residual(pair)).sum::<Complex32>().arg();
-            }
-            model.descend(&nearest);
-            (nearest.iter().map(|pair| model.residual(pair).re).sum::<f32>(), model)
-        });
-        let mut model = fitted[usize::from(fitted[1].0 > fitted[0].0)].1;
-        model.descend(&pairs(elements, 5));
+        let one_oscillator = Self::fitted(&nearest, TAU * (format.space_hz - format.mark_hz) / format.baud);
+        let two_oscillators = Self::fitted(&nearest, 0.0);
+        let alignment = |model: &Self| nearest.iter().map(|pair| model.residual(pair).re).sum::<f32>();
+        let mut model =
+            if alignment(&two_oscillators) > alignment(&one_oscillator) { two_oscillators } else { one_oscillator };
+        model.descend(&pairs(elements, LONG_LAG));
         model
     }
 
-    fn residual(&self, (product, counts): &Pair) -> Complex32 {
-        product * Complex32::cis(-self.angle(counts))
+    /// The fit that starts from this turn for a unit on the other tone.
+    fn fitted(pairs: &[Pair], other_tone_radians: f64) -> Self {
+        let mut model = Self { turns: [0.0; TURNS], walks: [0.0; 3] };
+        model.turns[OTHER_TONE] = (other_tone_radians % TAU) as f32;
+        // Each fixed turn is first read from the pairs that hold it once, and none of those still unknown.
+        for unknown in [TO_MARK, TO_SPACE, STOP] {
+            let simple = pairs.iter().filter(|pair| {
+                pair.counts[unknown] == 1.0 && pair.counts[unknown + 1..].iter().all(|&count| count == 0.0)
+            });
+            model.turns[unknown] = simple.map(|pair| model.residual(pair)).sum::<Complex32>().arg();
+        }
+        model.descend(pairs);
+        model
+    }
+
+    fn residual(&self, pair: &Pair) -> Complex32 {
+        pair.product * Complex32::cis(-self.angle(&pair.counts))
     }
 
     /// Gauss-Newton steps towards the turns that line all pairs up.
     fn descend(&mut self, pairs: &[Pair]) {
         const STEPS: usize = 2;
-        /// A light pull towards no change settles the turns that the text leaves open.
-        const PULL: f64 = 1e-3;
+        /// Ridge regularisation settles the turns that the text leaves open.
+        const RIDGE: f64 = 1e-3;
         /// Noise flattens the peak, so each step is lengthened; but as if the pairs lined up at least this well.
         const LEAST_COHERENCE: f64 = 0.4;
         for _ in 0..STEPS {
             let mut fit = Regression::new(TURNS);
-            let (mut along, mut total) = (0.0, 1e-9);
+            let (mut in_phase, mut total): (f64, f64) = (0.0, 1e-9);
             for pair in pairs {
-                let (residual, size) = (self.residual(pair), pair.0.norm_sqr().sqrt().max(1e-20));
+                let (residual, size) = (self.residual(pair), pair.product.norm_sqr().sqrt().max(1e-20));
                 // The root keeps a few loud pairs from ruling in fading.
                 let weight = f64::from(size.sqrt());
-                fit.add_to_group(&pair.1.map(f64::from), f64::from(residual.im / size), weight);
-                (along, total) = (along + weight * f64::from(residual.re / size), total + weight);
+                fit.add_to_group(&pair.counts.map(f64::from), f64::from(residual.im / size), weight);
+                in_phase += weight * f64::from(residual.re / size);
+                total += weight;
             }
-            (0..TURNS).for_each(|unknown| {
-                fit.add(&std::array::from_fn::<_, TURNS, _>(|i| f64::from(i == unknown)), 0.0, PULL * total)
-            });
-            let Some(change) = fit.values() else { return };
-            self.turns
-                .iter_mut()
-                .zip(change)
-                .for_each(|(turn, change)| *turn += (change / (along / total).max(LEAST_COHERENCE)) as f32);
+            for unknown in 0..TURNS {
+                let row: [f64; TURNS] = std::array::from_fn(|i| f64::from(i == unknown));
+                fit.add(&row, 0.0, RIDGE * total);
+            }
+            let Some(changes) = fit.values() else { return };
+            let coherence = (in_phase / total).max(LEAST_COHERENCE);
+            for (turn, change) in self.turns.iter_mut().zip(changes) {
+                *turn += (change / coherence) as f32;
+            }
         }
     }
 }
 
-/// Each look at a tone with the first and the `furthest`th look at it before.
+/// Pairs each element with the last one of its tone, and with the `furthest`th last.
 fn pairs(elements: &[Element], furthest: usize) -> Vec<Pair> {
     /// Over a longer time the phase is not trusted.
     const LONGEST_UNITS: f32 = 20.0;
     let mut pairs = Vec::new();
     for tone in 0..2 {
-        let (mut looks, mut total): (Vec<Pair>, _) = (Vec::new(), [0.0; TURNS]);
+        // This tone's outputs so far, each with the running total of the counts at its time.
+        let mut history: Vec<(Complex32, [f32; TURNS])> = Vec::new();
+        let mut total = [0.0f32; TURNS];
         for step in elements.windows(2) {
             let (before, now) = (&step[0], &step[1]);
             if tone == 0 && now.step == Step::Idles {
-                looks.clear();
+                history.clear();
             }
             total.iter_mut().zip(now.counts(tone, before.tone, now.tone)).for_each(|(total, count)| *total += count);
             if now.tone == tone {
-                for (earlier, then) in looks.iter().rev().take(furthest).step_by((furthest - 1).max(1)) {
+                for (earlier, then) in history.iter().rev().take(furthest).step_by((furthest - 1).max(1)) {
                     let counts: [f32; TURNS] = std::array::from_fn(|i| total[i] - then[i]);
-                    pairs.extend((counts[tone] < LONGEST_UNITS).then(|| (now.weighted[tone] * earlier.conj(), counts)));
+                    pairs.extend(
+                        (counts[tone] < LONGEST_UNITS)
+                            .then(|| Pair { product: now.weighted[tone] * earlier.conj(), counts }),
+                    );
                 }
-                looks.push((now.weighted[tone], total));
+                history.push((now.weighted[tone], total));
             }
         }
     }

@@ -1,12 +1,13 @@
-//! The later passes over one burst, which learn from the first; and the tests that it is start-stop at all.
+//! Iterative decision-directed estimation: the later passes over one burst, each of which learns from the last. Then
+//! the tests that it is start-stop at all.
 
 use super::{
     afc, clock, coherent,
     detector::Detector,
     evidence, fades, flutter,
     framer::{self, Rhythm},
-    junk,
     levels::{Levels, certainty},
+    reject,
 };
 use crate::{
     dsp::{baseband::Baseband, stats::best_by},
@@ -15,8 +16,8 @@ use crate::{
 };
 use std::ops::Range;
 
-/// On a steady path this clear, one informed pass is enough.
-const CLEAR: f64 = 15.0;
+/// On a steady path with this Eb/N0, one informed pass is enough.
+const CLEAR_EB_N0: f64 = 15.0;
 /// The mean log-likelihood that a character loses by its start and stop elements. Start-stop signals stay below
 /// 0.3 however weak they are; synchronous ones lose over 1.
 const MOST_FRAMING_LOSS: f64 = 0.6;
@@ -47,7 +48,7 @@ fn converge(baseband: &Baseband, burst: &mut Burst, rhythm: &mut Rhythm) -> Opti
     const SAME_COUNT: f64 = 0.02;
     const SAME_RATE: f64 = 0.005;
     const SAME_TONES_BAUDS: f64 = 0.1;
-    /// With this share of its characters back to back, a sender's slips in a fade are ours.
+    /// With this share of its characters back to back, a slip in a fade is the framer's error and not the sender's.
     const UNBROKEN_SHARE: f64 = 0.9;
     let mut round = 0;
     loop {
@@ -58,7 +59,7 @@ fn converge(baseband: &Baseband, burst: &mut Burst, rhythm: &mut Rhythm) -> Opti
         let detector = Detector::new(&steady, &burst.format);
         let levels = Levels::fit(&detector, &burst.characters);
         let framed = framer::frame(&evidence::informed(&detector, &levels), &mut burst.format, rhythm);
-        burst.characters = junk::without_noise(&detector, framed);
+        burst.characters = reject::noise(&detector, framed);
         if burst.characters.is_empty() {
             return None;
         }
@@ -68,7 +69,8 @@ fn converge(baseband: &Baseband, burst: &mut Burst, rhythm: &mut Rhythm) -> Opti
         let is_still = burst.characters.len().abs_diff(old_count) as f64 <= SAME_COUNT * old_count as f64
             && (burst.format.baud / old_format.baud - 1.0).abs() < SAME_RATE
             && (burst.format.centre_hz() - old_format.centre_hz()).abs() < SAME_TONES_BAUDS * old_format.baud;
-        if round == MOST_ROUNDS || is_still && (round > 1 || levels.steadiness() > CLEAR && !levels.fades()) {
+        let is_easy = || levels.effective_eb_n0() > CLEAR_EB_N0 && !levels.fades();
+        if round == MOST_ROUNDS || is_still && (round > 1 || is_easy()) {
             return Some(detector);
         }
     }
@@ -84,8 +86,8 @@ fn eb_n0_of_noise(burst: &Burst) -> f64 {
 pub(super) fn polish(baseband: &Baseband, mut burst: Burst, mut rhythm: Rhythm) -> Result<Burst, Refusal> {
     let detector = converge(baseband, &mut burst, &mut rhythm).ok_or(Refusal::Noise)?;
     let mut levels = Levels::fit(&detector, &burst.characters);
-    burst.characters = junk::without_strays(&detector, &levels, burst.characters);
-    clock::smooth_starts(&detector, &burst.format, rhythm, levels.steadiness(), &mut burst.characters);
+    burst.characters = reject::strays(&detector, &levels, burst.characters);
+    clock::smooth_starts(&detector, &burst.format, rhythm, levels.effective_eb_n0(), &mut burst.characters);
     let framing_loss = decide(&detector, &levels, &mut burst.characters);
     if levels.eb_n0() < eb_n0_of_noise(&burst) {
         return Err(Refusal::Noise);
@@ -107,6 +109,7 @@ pub(super) fn polish(baseband: &Baseband, mut burst: Burst, mut rhythm: Rhythm) 
     Ok(burst)
 }
 
+/// Fills in the burst's carrier span, power, Eb/N0 and balance.
 pub(super) fn describe(burst: &mut Burst, detector: &Detector, levels: &Levels) {
     burst.carrier_s = carrier_s(detector, levels, burst.span_s());
     (burst.power, burst.eb_n0, burst.format.balance) = (levels.power(), levels.eb_n0(), levels.balance());
@@ -127,13 +130,14 @@ fn carrier_s(detector: &Detector, levels: &Levels, span_s: Range<f64>) -> Range<
             *gain += for_mark(units);
             Some((units + 1, *gain))
         });
-        best_by(gains.chain([(0, 0.0)]), |entry| entry.1).map_or(0.0, |entry| entry.0 as f64 * unit_s)
+        best_by(gains.chain([(0, 0.0)]), |&(_, gain)| gain).map_or(0.0, |(units, _)| units as f64 * unit_s)
     };
     span_s.start - idle_s(&|back_s| span_s.start - back_s - unit_s)..span_s.end + idle_s(&|on_s| span_s.end + on_s)
 }
 
 /// Decides each element by its envelopes, and returns the mean loss on start and stop elements.
 pub(super) fn decide(detector: &Detector, levels: &Levels, characters: &mut [Character]) -> f64 {
+    /// No one element loses more than this log-likelihood.
     const MOST_LOSS: f32 = 6.0;
     let stop_position = detector.format.stop_position();
     let mut loss = 0.0;
@@ -145,9 +149,9 @@ pub(super) fn decide(detector: &Detector, levels: &Levels, characters: &mut [Cha
         };
         loss += f64::from(for_mark(0).clamp(0.0, MOST_LOSS) + (-for_mark(stop_position)).clamp(0.0, MOST_LOSS));
         let ratios = (1..stop_position).map(for_mark);
-        let (code, confidence) = ratios
-            .rev()
-            .fold((0, 1.0), |(code, belief), ratio| (code << 1 | u16::from(ratio > 0.0), belief * certainty(ratio)));
+        let (code, confidence) = ratios.rev().fold((0, 1.0), |(code, confidence), ratio| {
+            (code << 1 | u16::from(ratio > 0.0), confidence * certainty(ratio))
+        });
         (character.code, character.confidence) = (code, confidence);
     }
     loss / characters.len() as f64

@@ -7,9 +7,9 @@ use super::{
     detector::Detector,
     evidence,
     framer::{self, Rhythm},
-    junk,
     levels::Levels,
     polish::{decide, describe},
+    reject,
 };
 use crate::{
     base::quantity::Quantity,
@@ -35,7 +35,7 @@ const GUARD_UNITS: f64 = 0.2;
 const LEAST_JUMP_RADIANS: f64 = 0.4;
 const LEAST_JUMPS: usize = 4;
 const LEAST_RESULTANT: f64 = 0.9;
-/// A look across a jump of `J` keeps cos(J/2) of the tone. This share of that loss must show; hum as FM causes none.
+/// The mean across a jump of `J` keeps cos(J/2) of the tone. This share of that loss must show; hum as FM causes none.
 const LEAST_DIP_SHARE: f64 = 0.25;
 /// A neighbour fakes both by chance, so the jump must be this many times its interval, and the loss this many errors.
 const JUMP_INTERVALS: f64 = 2.0;
@@ -80,8 +80,8 @@ impl<'a> Units<'a> {
         all.filter(move |(one, position)| self.tone(one, *position) == tone)
     }
 
-    /// The tone at a position, between two times that count in units from that position's start.
-    fn look(&self, character: &Character, position: usize, units: Range<f64>) -> Complex64 {
+    /// The mean amplitude of the tone at a position, between two times that count in units from that position's start.
+    fn amplitude(&self, character: &Character, position: usize, units: Range<f64>) -> Complex64 {
         let time_s = |units: f64| character.start_s + (position as f64 + units) * self.format.unit_s();
         self.integrals[self.tone(character, position)].mean(time_s(units.start), time_s(units.end))
     }
@@ -89,7 +89,8 @@ impl<'a> Units<'a> {
     /// How far a tone is from the format's, by the turn between the two halves of each unit's middle.
     fn offset_hz(&self, tone: usize) -> Quantity {
         let turn = |(one, position)| {
-            self.look(one, position, 0.5..1.0 - GUARD_UNITS) * self.look(one, position, GUARD_UNITS..0.5).conj()
+            self.amplitude(one, position, 0.5..1.0 - GUARD_UNITS)
+                * self.amplitude(one, position, GUARD_UNITS..0.5).conj()
         };
         let turns: Vec<Complex64> = self.places(tone).map(turn).collect();
         let sum: Complex64 = turns.iter().sum();
@@ -104,25 +105,27 @@ impl<'a> Units<'a> {
         };
         let (mut turns, mut dips) = (Vec::new(), Vec::new());
         for (one, position) in self.places(tone).filter(is_settled) {
-            let look = |middle: f64| self.look(one, position, middle - GUARD_UNITS..middle + GUARD_UNITS);
-            let (before, across, after) = (look(-0.5), look(0.0), look(0.5));
+            let amplitude = |middle: f64| self.amplitude(one, position, middle - GUARD_UNITS..middle + GUARD_UNITS);
+            let (before, across, after) = (amplitude(-0.5), amplitude(0.0), amplitude(0.5));
             turns.push(after * before.conj());
             dips.push(1.0 - across.norm() / before.norm().midpoint(after.norm()));
         }
-        let (sum, tones_own) = (turns.iter().sum::<Complex64>(), self.offset_hz(tone).scaled(TAU / self.format.baud));
-        let jump_radians = (sum * Complex64::cis(-tones_own.value)).arg().abs();
+        let sum: Complex64 = turns.iter().sum();
+        // The tone's own offset turns its phase too.
+        let offset_radians = self.offset_hz(tone).scaled(TAU / self.format.baud);
+        let jump_radians = (sum * Complex64::cis(-offset_radians.value)).arg().abs();
         let dip = mean(dips.iter().copied());
         let dip_error = (mean(dips.iter().map(|one| (one - dip).powi(2))) / (dips.len() as f64 - 1.0)).sqrt();
         turns.len() >= LEAST_JUMPS
             && sum.norm() > LEAST_RESULTANT * turns.iter().map(|turn| turn.norm()).sum::<f64>()
-            && jump_radians > LEAST_JUMP_RADIANS.max(JUMP_INTERVALS * tones_own.u95)
+            && jump_radians > LEAST_JUMP_RADIANS.max(JUMP_INTERVALS * offset_radians.u95)
             && dip > (LEAST_DIP_SHARE * (1.0 - (0.5 * jump_radians).cos())).max(DIP_SIGMAS * dip_error)
     }
 
     /// The delay, in units, at which some whole units are strongest.
     fn lateness_units(&self, places: &[(&Character, usize)]) -> f64 {
         let power = |&late: &f64| {
-            mean(places.iter().map(|&(one, position)| self.look(one, position, late..late + 1.0).norm_sqr()))
+            mean(places.iter().map(|&(one, position)| self.amplitude(one, position, late..late + 1.0).norm_sqr()))
         };
         best_by((-REACH_STEPS..=REACH_STEPS).map(|step| f64::from(step) * STEP_UNITS), power).unwrap_or(0.0)
     }
@@ -150,9 +153,9 @@ impl<'a> Units<'a> {
 }
 
 /// Whether a burst that was copied in the usual way shows such jumps.
-pub(super) fn are_in(baseband: &Baseband, burst: &Burst) -> bool {
-    const ENOUGH: usize = 60;
-    let some = &burst.characters[..burst.characters.len().min(ENOUGH)];
+pub(super) fn has_phase_jumps(baseband: &Baseband, burst: &Burst) -> bool {
+    const MOST_CHARACTERS: usize = 60;
+    let some = &burst.characters[..burst.characters.len().min(MOST_CHARACTERS)];
     let span_s = some[0].start_s..some[some.len() - 1].start_s + burst.format.period_s();
     let units = Units::new(&baseband.excerpt(span_s), &burst.format, some);
     burst.eb_n0 > LEAST_EB_N0 && (0..2).any(|tone| units.jumps(tone))
@@ -160,7 +163,7 @@ pub(super) fn are_in(baseband: &Baseband, burst: &Burst) -> bool {
 
 /// Such a burst as it was copied, where no better copy can be had. Its tones are the lines nearest to the true ones,
 /// and its format does not say that it restarts, so that the next window copies it in the same way.
-pub(super) fn roughly(burst: Burst) -> Burst {
+pub(super) fn with_rough_figures(burst: Burst) -> Burst {
     const RATE_SHARE: f64 = 0.02;
     let SignalFormat { mark_hz, space_hz, baud, .. } = burst.format;
     let [mark_hz, space_hz] = [mark_hz, space_hz].map(|hz| Quantity::new(hz, 0.5 * baud));
@@ -175,7 +178,7 @@ pub(super) fn copy(spectrogram: &Spectrogram, guess: &SignalFormat, span_s: &Ran
     let mut rhythm = Rhythm::UNKNOWN;
     for _ in 0..ROUNDS {
         let (detector, format) = (Detector::new(&baseband, &burst.format), &mut burst.format);
-        let framed = junk::without_noise(&detector, framer::frame(&evidence::blind(&detector), format, &mut rhythm));
+        let framed = reject::noise(&detector, framer::frame(&evidence::blind(&detector), format, &mut rhythm));
         burst.characters = Units::new(&baseband, format, &framed).aligned();
         let units = Units::new(&baseband, format, &burst.characters);
         let tone_hz = |tone: usize| {
@@ -196,6 +199,7 @@ pub(super) fn copy(spectrogram: &Spectrogram, guess: &SignalFormat, span_s: &Ran
     let framing_loss = decide(&detector, &levels, &mut burst.characters);
     describe(&mut burst, &detector, &levels);
     let units = Units::new(&baseband, &burst.format, &burst.characters);
-    let is_such = framing_loss < MOST_FRAMING_LOSS && burst.eb_n0 > LEAST_EB_N0 && (0..2).any(|tone| units.jumps(tone));
-    is_such.then_some(burst)
+    let does_restart =
+        framing_loss < MOST_FRAMING_LOSS && burst.eb_n0 > LEAST_EB_N0 && (0..2).any(|tone| units.jumps(tone));
+    does_restart.then_some(burst)
 }

@@ -20,7 +20,7 @@ use std::ops::Range;
 const LONG_PAUSE_S: f64 = 5.0;
 /// A pause this long ends one if there are enough characters on both sides to learn from.
 const SHORT_PAUSE_CHARACTERS: f64 = 3.0;
-const ENOUGH: usize = 12;
+const ENOUGH_CHARACTERS: usize = 12;
 /// Where characters are sent back to back, a shorter pause ends an over of at least a short call sign twice.
 const SHORTEST_OVER: usize = 8;
 /// A step in the tones must be this share of the rate (5 Hz at 45 Bd), and stand well out of the noise.
@@ -42,7 +42,7 @@ pub(super) fn split(
     let mut cuts = vec![0];
     for next in 1..characters.len() {
         let fewest = (next - cuts[cuts.len() - 1]).min(characters.len() - next);
-        let enough = fewest >= ENOUGH;
+        let enough = fewest >= ENOUGH_CHARACTERS;
         let ends_over =
             is_machine && fewest >= SHORTEST_OVER && fades::is_pause(&starts_s, &powers, next - 1, period_s);
         if ends_over || pause_s(next) > LONG_PAUSE_S || enough && pause_s(next) > SHORT_PAUSE_CHARACTERS * period_s {
@@ -89,11 +89,13 @@ fn tone_loss(balances_db: &[f64]) -> Option<usize> {
     const LEAST_STEP_DB: f64 = 14.0;
     const LEVEL_DB: f64 = 2.0;
     let usual_db = balances_db.iter().sum::<f64>() / balances_db.len() as f64;
+    // A CUSUM change point: the running sum about the mean is furthest from zero at the step.
     let running = balances_db.iter().scan(0.0, |sum, db| Some(std::mem::replace(sum, *sum + db - usual_db)));
-    let at = best_by(running.enumerate(), |(_, sum): &(usize, f64)| sum.abs())?.0;
+    let (at, _) = best_by(running.enumerate(), |(_, sum): &(usize, f64)| sum.abs())?;
     let sides = [&balances_db[..at], &balances_db[at..]].map(|side| (side, median(side.iter().copied())));
     let is_level = sides.iter().any(|(side, middle_db)| robust_sigma(side.iter().map(|db| db - middle_db)) < LEVEL_DB);
-    (at.min(balances_db.len() - at) >= ENOUGH && is_level && (sides[0].1 - sides[1].1).abs() > LEAST_STEP_DB)
+    let [(_, before_db), (_, after_db)] = sides;
+    (at.min(balances_db.len() - at) >= ENOUGH_CHARACTERS && is_level && (before_db - after_db).abs() > LEAST_STEP_DB)
         .then_some(at)
 }
 
@@ -106,12 +108,15 @@ fn tone_step(turns: &[Complex64], format: &SignalFormat) -> Option<usize> {
             format,
         )
     };
-    let sigma_hz =
-        robust_sigma(turns.windows(2).map(|pair| between_hz(&pair[..1], &pair[1..]))) / (ENOUGH as f64).sqrt();
-    let steps_hz: Vec<f64> =
-        turns.windows(2 * ENOUGH).map(|near| between_hz(&near[..ENOUGH], &near[ENOUGH..])).collect();
+    let sigma_hz = robust_sigma(turns.windows(2).map(|pair| between_hz(&pair[..1], &pair[1..])))
+        / (ENOUGH_CHARACTERS as f64).sqrt();
+    let steps_hz: Vec<f64> = turns
+        .windows(2 * ENOUGH_CHARACTERS)
+        .map(|near| between_hz(&near[..ENOUGH_CHARACTERS], &near[ENOUGH_CHARACTERS..]))
+        .collect();
     // Drift makes the same step everywhere.
-    let drift_hz = if steps_hz.len() > 4 * ENOUGH { median(steps_hz.iter().copied()) } else { 0.0 };
-    let (at, step_hz) = best_by(steps_hz.iter().map(|step_hz| (step_hz - drift_hz).abs()).enumerate(), |step| step.1)?;
-    (step_hz > (LEAST_STEP_BAUDS * format.baud).max(LEAST_STEP_SIGMAS * sigma_hz)).then_some(at + ENOUGH)
+    let drift_hz = if steps_hz.len() > 4 * ENOUGH_CHARACTERS { median(steps_hz.iter().copied()) } else { 0.0 };
+    let (at, step_hz) =
+        best_by(steps_hz.iter().map(|step_hz| (step_hz - drift_hz).abs()).enumerate(), |&(_, step_hz)| step_hz)?;
+    (step_hz > (LEAST_STEP_BAUDS * format.baud).max(LEAST_STEP_SIGMAS * sigma_hz)).then_some(at + ENOUGH_CHARACTERS)
 }

@@ -1,4 +1,4 @@
-//! Takes out the characters that are framed from what lies between overs.
+//! Rejects false characters, which are framed from the noise and clicks between overs.
 
 use super::{detector::Detector, framer::BACK_TO_BACK_UNITS, levels::Levels};
 use crate::{
@@ -9,7 +9,7 @@ use crate::{
 /// The weaker filter's power over the stronger's. Noise gives 0.33, and seldom under this in a whole character.
 const NOISY_LEAKAGE: f64 = 0.1;
 /// Under real characters, the weaker filter seldom has this many times its usual power.
-const RAISED: f64 = 3.0;
+const RAISED_RATIO: f64 = 3.0;
 /// Raised noise is spread over the band, so the stronger filter has under this share of its usual power. With a signal
 /// under interference it has all of it.
 const SPREAD_SHARE: f64 = 0.8;
@@ -21,27 +21,43 @@ const MACHINE_SHARE: f64 = 0.7;
 /// Characters that it does send alone have at least this many units of steady mark on either side.
 const IDLE_UNITS: usize = 4;
 
-/// A receiver's gain control raises noise until the framer hears a carrier. But that noise is in both filters at once,
-/// so the weaker of the two is far louder than it is under a real character. And where a carrier comes on, as a
-/// textphone's does, the silence before it can pass for a start element.
-pub(super) fn without_noise(detector: &Detector, characters: Vec<Character>) -> Vec<Character> {
-    let format = &detector.format;
-    let weaker_and_stronger = |character: &Character| {
+/// The mean power in a character of whichever filter is the weaker in each element, and of the stronger.
+#[derive(Clone, Copy)]
+struct Powers {
+    weaker: f64,
+    stronger: f64,
+}
+
+impl Powers {
+    fn of(detector: &Detector, character: &Character) -> Self {
+        let format = &detector.format;
         let times_s =
             (0..=format.stop_position()).map(|position| character.start_s + position as f64 * format.unit_s());
         let powers: Vec<[f64; 2]> = times_s.map(|time_s| detector.element(time_s).map(|z| z.norm_sqr())).collect();
-        (mean(powers.iter().map(|[a, b]| a.min(*b))), mean(powers.iter().map(|[a, b]| a.max(*b))))
-    };
-    let powers: Vec<(f64, f64)> = characters.iter().map(weaker_and_stronger).collect();
-    let usual = median(powers.iter().map(|power| power.0));
-    let usual_stronger = median(powers.iter().map(|power| power.1));
+        Self {
+            weaker: mean(powers.iter().map(|[space, mark]| space.min(*mark))),
+            stronger: mean(powers.iter().map(|[space, mark]| space.max(*mark))),
+        }
+    }
+}
+
+/// The characters, less those that are noise.
+///
+/// A receiver's gain control raises noise until the framer hears a carrier. But that noise is in both filters at once,
+/// so the weaker of the two is far louder than it is under a real character. And where a carrier comes on, as a
+/// textphone's does, the silence before it can pass for a start element.
+pub(super) fn noise(detector: &Detector, characters: Vec<Character>) -> Vec<Character> {
+    let format = &detector.format;
+    let powers: Vec<Powers> = characters.iter().map(|character| Powers::of(detector, character)).collect();
+    let usual_weaker = median(powers.iter().map(|power| power.weaker));
+    let usual_stronger = median(powers.iter().map(|power| power.stronger));
     let start_shares: Vec<f64> = characters.iter().map(|character| start_share(detector, character)).collect();
     let usual_share =
         if characters.len() > MOST_STRAYS { median(start_shares.iter().copied()) } else { format.balance.recip() };
     let is_noise = |index: usize| {
-        let (weaker, stronger) = powers[index];
-        let is_raised =
-            weaker > (RAISED * usual).max(NOISY_LEAKAGE * stronger) && stronger < SPREAD_SHARE * usual_stronger;
+        let Powers { weaker, stronger } = powers[index];
+        let is_raised = weaker > (RAISED_RATIO * usual_weaker).max(NOISY_LEAKAGE * stronger)
+            && stronger < SPREAD_SHARE * usual_stronger;
         is_raised || start_shares[index] < SILENT_SHARE * usual_share.min(1.0)
     };
     let follows = |index: usize| {
@@ -70,9 +86,11 @@ fn start_share(detector: &Detector, character: &Character) -> f64 {
     power(0) / (0..=detector.format.stop_position()).map(power).fold(1e-30, f64::max)
 }
 
+/// The characters, less any strays.
+///
 /// Among a machine's back-to-back characters, one or two that stand alone are noise, or the click of another station
 /// coming on, unless the line idles around them.
-pub(super) fn without_strays(detector: &Detector, levels: &Levels, characters: Vec<Character>) -> Vec<Character> {
+pub(super) fn strays(detector: &Detector, levels: &Levels, characters: Vec<Character>) -> Vec<Character> {
     let format = &detector.format;
     let (unit_s, period_s) = (format.unit_s(), format.period_s());
     let is_in_step =
