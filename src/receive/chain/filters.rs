@@ -1,7 +1,7 @@
 //! The stages either side of the detector: input filter, limiter and low-pass.
 
 use super::{
-    detector::Envelopes,
+    envelopes::Envelopes,
     settings::{Input, Limiter, Lowpass},
 };
 use crate::{
@@ -11,12 +11,13 @@ use crate::{
 };
 use std::f64::consts::PI;
 
-/// A Butterworth low-pass at `x` times its cut-off, less its delay at zero.
+/// A Butterworth low-pass at `x` times its cut-off, less its delay at zero: `Π −p / (jx − p)` over its poles.
 pub(super) fn butterworth(x: f64, poles: u8) -> Complex64 {
     let poles = (0..poles).map(|k| Complex64::cis(PI * (0.5 + (f64::from(k) + 0.5) / f64::from(poles))));
     poles.map(|pole| -pole / (Complex64::I * x - pole) * Complex64::cis(-x * pole.re)).product()
 }
 
+/// A netlist, less its mean delay at the tones; or else a Butterworth band-pass that is centred between them.
 pub(super) fn input(baseband: &Baseband, input: &Input, network: Option<&Solver>, format: &SignalFormat) -> Baseband {
     if let Some(network) = network {
         let delay_s = mean(format.tones_hz().map(|tone_hz| network.delay_s(tone_hz)));
@@ -26,10 +27,10 @@ pub(super) fn input(baseband: &Baseband, input: &Input, network: Option<&Solver>
     baseband.filtered(|hz| butterworth((hz - format.centre_hz()) / half_width_hz, input.poles))
 }
 
-/// Brings every sample to magnitude one, which is what a clipper does to the band around its tones.
+/// A band-pass limiter, `z / max(|z|, knee)`, which is what a clipper does to the band around its tones.
 pub(super) fn limit(baseband: &mut Baseband, limiter: &Limiter) {
-    let level = mean(baseband.samples.iter().map(|z| f64::from(z.norm_sqr()))).sqrt();
-    let knee = (level / 10f64.powf(limiter.gain_db / 20.0)).max(1e-20) as f32;
+    let rms = mean(baseband.samples.iter().map(|z| f64::from(z.norm_sqr()))).sqrt();
+    let knee = (rms / 10f64.powf(limiter.gain_db / 20.0)).max(1e-20) as f32;
     baseband.samples.iter_mut().for_each(|z| *z /= z.norm_sqr().sqrt().max(knee));
 }
 

@@ -4,6 +4,7 @@
 //! Every filter's delay at the middle of its band is taken out, so all variants give the same start times.
 
 mod detector;
+mod envelopes;
 mod filters;
 pub(crate) mod sampler;
 mod search;
@@ -21,7 +22,7 @@ use crate::{
     filter::{netlist::Netlist, solver::Solver},
     telegraph::format::{Character, SignalFormat},
 };
-use detector::Envelopes;
+use envelopes::Envelopes;
 use sampler::Trace;
 use settings::{Input, SamplerKind, Settings};
 use std::path::{Path, PathBuf};
@@ -65,7 +66,7 @@ impl Variant {
     pub(crate) fn load_from(name_or_path: &str, folder: &Path) -> Result<Self> {
         let path = folder.join(name_or_path);
         let is_named = |name: &str| name == name_or_path || name.eq_ignore_ascii_case(name_or_path) && !path.exists();
-        match BUILT_IN.iter().find(|variant| is_named(variant.0)) {
+        match BUILT_IN.iter().find(|&&(name, _)| is_named(name)) {
             Some((name, file)) => Self::parse(name, file, folder),
             None if path.extension().is_some() || path.exists() => {
                 let name = path.file_stem().unwrap_or_default().to_string_lossy();
@@ -73,7 +74,7 @@ impl Variant {
             }
             None => Err(Error::usage(format!(
                 "there is no demodulator '{name_or_path}'; give a TOML file, or choose from best, {}",
-                BUILT_IN.map(|variant| variant.0).join(", ")
+                BUILT_IN.map(|(name, _)| name).join(", ")
             ))),
         }
     }

@@ -6,8 +6,8 @@ use crate::{
     telegraph::format::{Character, SignalFormat},
 };
 
-/// Looks at an element when averaging or integrating.
-const LOOKS: usize = 9;
+/// The samples of an element that are averaged or integrated.
+const SAMPLES: usize = 9;
 
 /// A demodulator's output before sampling, positive for mark.
 #[derive(Clone, Debug)]
@@ -39,29 +39,34 @@ impl Trace {
     }
 }
 
+/// The value of one element, positive for mark.
 fn element(trace: &Trace, sampler: &Sampler, format: &SignalFormat, start_s: f64, position: usize) -> f32 {
-    let look = |offset: f64| trace.at(start_s + (position as f64 + sampler.range / 100.0 + offset) * format.unit_s());
-    let looks = (0..LOOKS).map(|index| look(sampler.share * ((index as f64 + 0.5) / LOOKS as f64 - 0.5)));
+    let centre_units = position as f64 + sampler.instant_units();
+    let samples = (0..SAMPLES).map(|index| {
+        let offset_units = sampler.share * ((index as f64 + 0.5) / SAMPLES as f64 - 0.5);
+        trace.at(start_s + (centre_units + offset_units) * format.unit_s())
+    });
     match sampler.kind {
         // One sample, not a blend of two: blending would average a little noise away.
-        SamplerKind::Once | SamplerKind::Searched => {
-            trace.nearest(start_s + (position as f64 + sampler.range / 100.0) * format.unit_s())
-        }
-        SamplerKind::Averaged => looks.map(f32::signum).sum::<f32>() / LOOKS as f32,
-        SamplerKind::Integrated => looks.sum::<f32>() / LOOKS as f32,
+        SamplerKind::Once | SamplerKind::Searched => trace.nearest(start_s + centre_units * format.unit_s()),
+        SamplerKind::Averaged => samples.map(f32::signum).sum::<f32>() / SAMPLES as f32,
+        SamplerKind::Integrated => samples.sum::<f32>() / SAMPLES as f32,
     }
 }
 
-/// Its confidence is its weakest element over its strongest.
+/// The character that starts at a time. Its confidence is its weakest element over its strongest.
 pub(super) fn read(trace: &Trace, sampler: &Sampler, format: &SignalFormat, start_s: f64) -> Character {
-    let elements = (1..format.stop_position()).rev().map(|position| element(trace, sampler, format, start_s, position));
-    let (code, weakest, strongest) =
-        elements.fold((0, f32::MAX, f32::MIN_POSITIVE), |(code, weakest, strongest), value| {
-            (code << 1 | u16::from(value > 0.0), weakest.min(value.abs()), strongest.max(value.abs()))
-        });
+    let (mut code, mut weakest, mut strongest) = (0u16, f32::MAX, f32::MIN_POSITIVE);
+    for position in (1..format.stop_position()).rev() {
+        let value = element(trace, sampler, format, start_s, position);
+        code = code << 1 | u16::from(value > 0.0);
+        weakest = weakest.min(value.abs());
+        strongest = strongest.max(value.abs());
+    }
     Character::new(start_s, code, weakest / strongest)
 }
 
+/// Every character. After a start edge, no other counts until the stop element has been sampled.
 pub(super) fn frame(
     trace: &Trace,
     sampler: &Sampler,
@@ -69,7 +74,7 @@ pub(super) fn frame(
     known_start_s: Option<f64>,
 ) -> Vec<Character> {
     let (unit_s, mut characters) = (format.unit_s(), Vec::new());
-    let busy_s = (format.stop_position() as f64 + sampler.range / 100.0) * unit_s;
+    let busy_s = (format.stop_position() as f64 + sampler.instant_units()) * unit_s;
     let mut from_s = known_start_s.map_or(trace.start_s, |start_s| start_s + busy_s);
     while let Some(start_s) = trace.next_fall_s(from_s).filter(|start_s| start_s + busy_s < trace.end_s()) {
         if element(trace, sampler, format, start_s, 0) > 0.0 {

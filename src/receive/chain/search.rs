@@ -58,6 +58,7 @@ fn character_gains(elements: &[f32], stop_position: usize) -> Vec<f32> {
     let gain = |start: usize| {
         let at = |position: usize| elements[start + position * GRID];
         let spacing: f32 = (1..stop_position).map(|position| (-at(position)).max(0.0)).sum();
+        // An element that is taken as space scores −x, where idling would score x.
         2.0 * (spacing - at(0))
     };
     (0..elements.len().saturating_sub(stop_position * GRID + GRID / 2)).map(gain).collect()
@@ -76,7 +77,7 @@ fn search(elements: &[f32], gains: &[f32], shortest: usize, period: f64) -> Vec<
         }
         let gaps = (period.saturating_sub(reach).max(shortest)..=period + reach).filter(|&gap| gap <= step);
         let back_to_back = gaps.map(|gap| after(&paths, step - gap, STEP_COSTS[gap.abs_diff(period)]));
-        // Only the rhythm can vouch for a start element that reads as mark.
+        // A start element that reads as mark is allowed only back to back.
         let cost = if elements[step] < 0.0 { IDLE_COST } else { f32::INFINITY };
         let best = back_to_back.fold(Path { score: idle.score - cost, ..idle }, better);
         paths.push(Path { score: best.score + gain, ..best });

@@ -26,10 +26,13 @@ impl Width {
     }
 
     fn validate(self, name: &str) -> Result<()> {
+        /// The signal is not known yet, so the sum is checked for an amateur one.
+        const USUAL_SHIFT_HZ: f64 = 170.0;
+        const USUAL_BAUD: f64 = 45.0;
         require(name, self.hz, 0.0..=20_000.0, "Hz")?;
         require(name, self.shifts, 0.0..=50.0, "shifts")?;
         require(name, self.bauds, 0.0..=200.0, "bauds")?;
-        require(name, self.hz + 170.0 * self.shifts + 45.0 * self.bauds, 1.0..=40_000.0, "Hz")
+        require(name, self.hz + USUAL_SHIFT_HZ * self.shifts + USUAL_BAUD * self.bauds, 1.0..=40_000.0, "Hz")
     }
 }
 
@@ -38,7 +41,7 @@ impl Width {
 #[serde(deny_unknown_fields)]
 pub(super) struct Input {
     pub width: Option<Width>,
-    #[serde(default = "three")]
+    #[serde(default = "default_poles")]
     pub poles: u8,
     pub netlist: Option<String>,
 }
@@ -83,12 +86,14 @@ pub(super) struct Detector {
 impl Detector {
     /// A tank's 3 dB width, a raised cosine's 6 dB width, one over a matched filter's length, or a loop's lock range.
     pub(super) fn width_hz(&self, format: &SignalFormat) -> f64 {
-        let usual_hz = match self.kind {
-            DetectorKind::Tanks => 1.5 * format.baud,
-            DetectorKind::Pll => 2.0 * format.shift_hz(),
+        const TANK_BAUDS: f64 = 1.5;
+        const LOCK_RANGE_SHIFTS: f64 = 2.0;
+        let default_hz = match self.kind {
+            DetectorKind::Tanks => TANK_BAUDS * format.baud,
+            DetectorKind::Pll => LOCK_RANGE_SHIFTS * format.shift_hz(),
             _ => format.baud,
         };
-        self.width.map_or(usual_hz, |width| width.hz(format))
+        self.width.map_or(default_hz, |width| width.hz(format))
     }
 }
 
@@ -97,7 +102,7 @@ impl Detector {
 #[serde(deny_unknown_fields)]
 pub(super) struct Lowpass {
     pub cutoff: Width,
-    #[serde(default = "three")]
+    #[serde(default = "default_poles")]
     pub poles: u8,
 }
 
@@ -158,6 +163,13 @@ pub(super) struct Sampler {
     pub share: f64,
 }
 
+impl Sampler {
+    /// How far into an element it samples: a unit is 100 points of range.
+    pub(super) fn instant_units(&self) -> f64 {
+        self.range / 100.0
+    }
+}
+
 impl Default for Sampler {
     fn default() -> Self {
         Self { kind: SamplerKind::Once, range: 50.0, share: 0.8 }
@@ -183,7 +195,7 @@ pub(super) struct Settings {
     pub sampler: Sampler,
 }
 
-fn three() -> u8 {
+fn default_poles() -> u8 {
     3
 }
 
@@ -227,9 +239,11 @@ impl Settings {
     pub(super) fn beyond_hz(&self, format: &SignalFormat) -> f64 {
         /// What is left of a voice channel on either side.
         const OPEN_HZ: f64 = 1000.0;
+        /// An input filter cuts that to its own width, but to no less than this many times the rate.
+        const LEAST_BAUDS: f64 = 6.0;
         let by_detector_hz = self.detector.reach.map_or(OPEN_HZ, |reach| reach.hz(format));
         match self.input.as_ref().and_then(|input| input.width) {
-            Some(width) => by_detector_hz.min(width.hz(format).max(6.0 * format.baud)),
+            Some(width) => by_detector_hz.min(width.hz(format).max(LEAST_BAUDS * format.baud)),
             None => by_detector_hz,
         }
     }
