@@ -45,6 +45,8 @@ const BADLY_TIMED_UNITS: f64 = 0.08;
 const LEAST_TIGHTNESS: f64 = 0.2;
 /// Edges this closely bunched on whole fractions of the period are exact keying of some other kind.
 const EXACT_CONCENTRATION: f64 = 0.85;
+/// Seven elements and two stop units are also eight and one, so a later framing must be tighter by this factor.
+const CLEARLY_TIGHTER: f64 = 1.1;
 
 /// A character, with the time of each of its edges, the start edge first.
 pub(crate) struct EdgedCharacter {
@@ -108,8 +110,8 @@ pub(crate) fn frame(edges_s: &[f64], hints: &Hints) -> Option<Clocked> {
         return None;
     }
     let framings = hints.elements().into_iter().filter_map(|elements| frame_as(&slots, period_s, elements));
-    // Seven elements and two stop units are also eight and one, so a later framing must be clearly better.
-    let best = framings.reduce(|best, next| if next.tightness > 1.1 * best.tightness { next } else { best })?;
+    let best =
+        framings.reduce(|best, next| if next.tightness > CLEARLY_TIGHTER * best.tightness { next } else { best })?;
     let clocked =
         (best.tightness > LEAST_TIGHTNESS && best.scatter_units > BADLY_TIMED_UNITS).then_some(best.clocked)?;
     let (first, last) = (clocked.characters.first()?, clocked.characters.last()?);
@@ -120,9 +122,12 @@ pub(crate) fn frame(edges_s: &[f64], hints: &Hints) -> Option<Clocked> {
 
 /// The shortest period at which a good share of the starts begin a chain.
 fn find_period_s(line: &Line, falls_s: &[f64]) -> Option<f64> {
-    // Each gap is capped, so that pauses and the noise between overs do not count.
+    /// Each gap is capped at this many times the median, so that pauses and the noise between overs do not count.
+    const LONGEST_GAP_RATIO: f64 = 3.0;
+    /// The period is the centroid of this many steps, from the first that chains.
+    const CENTROID_STEPS: usize = 8;
     let gaps_s = || falls_s.windows(2).map(|pair| pair[1] - pair[0]);
-    let longest_s = 3.0 * median(gaps_s());
+    let longest_s = LONGEST_GAP_RATIO * median(gaps_s());
     let spacing_s = mean(gaps_s().map(|gap_s| gap_s.min(longest_s))).max(4.0 * CELL_S);
     let anchors_s: Vec<f64> = falls_s.iter().copied().step_by(falls_s.len().div_ceil(MOST_ANCHORS) | 1).collect();
     let chained_share = |period_s: f64| {
@@ -134,11 +139,9 @@ fn find_period_s(line: &Line, falls_s: &[f64]) -> Option<f64> {
         .take_while(|&period_s| period_s < FALLS_PER_CHARACTER.end * spacing_s)
         .find(|&period_s| chained_share(period_s) > LEAST_CHAINED)?;
     let tried: Vec<(f64, f64)> =
-        periods_s(near_s).take(8).map(|period_s| (period_s, chained_share(period_s))).collect();
-    Some(
-        tried.iter().map(|(period_s, share)| period_s * share).sum::<f64>()
-            / tried.iter().map(|one| one.1).sum::<f64>(),
-    )
+        periods_s(near_s).take(CENTROID_STEPS).map(|period_s| (period_s, chained_share(period_s))).collect();
+    let total_share: f64 = tried.iter().map(|&(_, share)| share).sum();
+    Some(tried.iter().map(|(period_s, share)| period_s * share).sum::<f64>() / total_share)
 }
 
 /// Cuts the edges into periods, wherever a chain shows the clock. `None` if a repeated key chains at several edges.

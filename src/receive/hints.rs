@@ -118,11 +118,14 @@ impl Hints {
     /// How far a signal's tones are from those given, if any are. Swapped ones count as a little further.
     pub(crate) fn distance_hz(&self, format: &SignalFormat) -> Option<f64> {
         const SWAPPED_HZ: f64 = 30.0;
-        let miss_hz = |mark_hz: f64, space_hz: f64| {
-            let misses_hz = [self.mark_hz.map(|hz| hz - mark_hz), self.space_hz.map(|hz| hz - space_hz)];
-            misses_hz.into_iter().flatten().map(f64::abs).reduce(f64::midpoint)
+        let mean_error_hz = |mark_hz: f64, space_hz: f64| {
+            let errors_hz = [self.mark_hz.map(|hz| hz - mark_hz), self.space_hz.map(|hz| hz - space_hz)];
+            errors_hz.into_iter().flatten().map(f64::abs).reduce(f64::midpoint)
         };
-        Some(miss_hz(format.mark_hz, format.space_hz)?.min(miss_hz(format.space_hz, format.mark_hz)? + SWAPPED_HZ))
+        Some(
+            mean_error_hz(format.mark_hz, format.space_hz)?
+                .min(mean_error_hz(format.space_hz, format.mark_hz)? + SWAPPED_HZ),
+        )
     }
 
     /// The whole format, where tones and speed are all given.

@@ -31,15 +31,15 @@ pub(super) fn is_image(burst: &Burst, source: &Burst, rate_hz: f64) -> bool {
     let middle_s = burst.span_s().start.midpoint(burst.span_s().end);
     let (format, ratio) = (&source.format_at(middle_s), burst.power / source.power);
     let folded_hz = |hz: f64| (hz - rate_hz * (hz / rate_hz).round()).abs();
-    let miss_hz = |hz: f64, own_hz: f64, order: u8| (folded_hz(f64::from(order) * own_hz) - hz.abs()).abs();
+    let error_hz = |hz: f64, own_hz: f64, order: u8| (folded_hz(f64::from(order) * own_hz) - hz.abs()).abs();
     let pairs_hz = || burst.format.tones_hz().into_iter().zip(format.tones_hz());
     let is_one_order =
-        |order: u8| pairs_hz().all(|(hz, own_hz)| miss_hz(hz, own_hz, order) < HARMONIC_REACH_BAUDS * format.baud);
+        |order: u8| pairs_hz().all(|(hz, own_hz)| error_hz(hz, own_hz, order) < HARMONIC_REACH_BAUDS * format.baud);
     // Its tones may also be the fifth harmonic of one and the third of the other. Chance gives those more easily.
     let is_mixed = |highest: u8| {
         let is_any_order = |hz: f64| {
             (1..=highest)
-                .any(|order| format.tones_hz().iter().any(|&own_hz| miss_hz(hz, own_hz, order) < MIXED_REACH_HZ))
+                .any(|order| format.tones_hz().iter().any(|&own_hz| error_hz(hz, own_hz, order) < MIXED_REACH_HZ))
         };
         burst.format.tones_hz().into_iter().all(is_any_order)
     };

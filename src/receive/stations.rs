@@ -153,7 +153,8 @@ impl Station {
         let [mark, space] = [own.mark_hz - new.mark_hz, own.space_hz - new.space_hz].map(|hz| hz.abs() / tone_hz);
         let rate = (own.baud / new.baud - 1.0).abs() / (SAME_RATE + RATE_DOUBT * doubt);
         let bias = (own.bias_units - new.bias_units).abs() / (SAME_BIAS_UNITS + doubt);
-        // A tone sent only in short runs is poorly known. So if the sending goes on unbroken, one tone's word is enough.
+        // A tone sent only in short runs is poorly known. So if the sending goes on unbroken, one tone that agrees is
+        // enough.
         let is_unbroken = pause_s <= 0.5 * own.period_s();
         let tones = if is_unbroken { mark.min(space).max(UNBROKEN_WEIGHT * mark.max(space)) } else { mark.max(space) };
         // Without a pause it is one sender, even if its distortion changes, as in a margin run.
@@ -178,8 +179,9 @@ impl Stations {
         let on_lane =
             || self.0.iter().enumerate().filter(|(_, station)| station.lane == lane && station.dial_hz == dial_hz);
         let distances = on_lane().map(|(index, station)| (index, station.distance(burst)));
-        let same = best_by(distances.filter(|entry| entry.1 < 1.0), |entry| -entry.1).map(|entry| entry.0);
-        let retuned = on_lane().find(|(_, station)| station.is_retuned_as(burst)).map(|entry| entry.0);
+        let same = best_by(distances.filter(|&(_, distance)| distance < 1.0), |&(_, distance)| -distance)
+            .map(|(index, _)| index);
+        let retuned = on_lane().find(|(_, station)| station.is_retuned_as(burst)).map(|(index, _)| index);
         // Two stations side by side may be in step by chance, so one that goes on unbroken is never taken from.
         let goes_on = |index: usize| span_s.start - self.0[index].span_s.end < 2.0 * burst.format.period_s();
         let (index, joint) = match (same, retuned) {

@@ -1,4 +1,8 @@
-//! Follows steady tones from frame to frame. Their unwrapped phase gives frequencies to millihertz.
+//! Follows steady tones from frame to frame, as a phase vocoder does. Their unwrapped phase gives frequencies to
+//! millihertz.
+//!
+//! A run predicts its next phase from its frequency. The *slip* is the measured phase less that, within half a cycle:
+//! it unwraps the phase, and corrects the frequency in a first-order loop.
 
 use super::{acquire::survey::LOWEST_AUDIO_HZ, window::Window};
 use crate::dsp::{
@@ -13,14 +17,40 @@ const SHORTEST_S: f64 = 0.9;
 /// A tone's bin must be this many times the noise near it.
 const LEAST_RATIO: f32 = 12.0;
 /// Bins either side that a tone's main lobe fills, and that show the noise around it.
-const LOBE: usize = 3;
-const SURROUND: usize = 60;
-/// The phase may miss its prediction by this much, in cycles, before the tone counts as broken.
-const MOST_SLIP: f64 = 0.2;
+const LOBE_BINS: usize = 3;
+const SURROUND_BINS: usize = 60;
+/// The noise is not read within this many bins of the tone.
+const GUARD_BINS: usize = 5 * LOBE_BINS;
+/// With a larger slip than this, the tone counts as broken.
+const MOST_SLIP_CYCLES: f64 = 0.2;
+/// The share of a slip that goes into the frequency.
+const LOOP_GAIN: f64 = 0.5;
 /// Where every line in a band is followed, this many bins share one reading of the noise.
 const BINS_PER_FLOOR: usize = 32;
+/// These bound the memory: a longer run is thinned, and the weakest of too many runs is dropped.
 const MOST_POINTS: usize = 4096;
 const MOST_RUNS: usize = 256;
+/// The first and last frames hold the tone for only part of their length, so this many points are cut from each end.
+const END_POINTS: usize = 2;
+/// That must leave three.
+const LEAST_POINTS: usize = 2 * END_POINTS + 3;
+/// Tones are the main thing in a lane if their runs hold this share of the energy of its frames' strongest peaks.
+const MAIN_SHARE: f64 = 0.5;
+
+/// A tone in one frame.
+#[derive(Clone, Copy)]
+struct Peak {
+    bin: usize,
+    /// The noise power in a bin beside it.
+    noise: f32,
+}
+
+/// A bin that may hold a tone.
+#[derive(Clone, Copy)]
+struct Line {
+    bin: usize,
+    power: f32,
+}
 
 /// An unbroken stretch of one tone.
 #[derive(Clone, Debug)]
@@ -32,7 +62,9 @@ pub(crate) struct ToneRun {
     pub levels: Vec<(f64, f64)>,
     pub frequency_hz: f64,
     frames: Range<usize>,
+    /// The unwrapped phase in the last frame.
     cycles: f64,
+    /// Frames from one kept point to the next.
     stride: usize,
     energy: f64,
 }
@@ -65,7 +97,7 @@ impl ToneTracker {
         let whole_hz = if grid.iq { f64::MIN } else { LOWEST_AUDIO_HZ }..f64::MAX;
         let band_hz = self.band_hz.clone().unwrap_or(whole_hz);
         let bins = grid.bins_between(band_hz.start, band_hz.end);
-        let bins = bins.start.max(LOBE)..bins.end.min(grid.bins() - LOBE);
+        let bins = bins.start.max(LOBE_BINS)..bins.end.min(grid.bins() - LOBE_BINS);
         let mut powers = Vec::new();
         for number in window.own_frames.clone() {
             let frame = window.spectrogram.frame(number);
@@ -79,8 +111,8 @@ impl ToneTracker {
                 Some(_) => every_peak(&powers, bins.clone()),
                 None => self.main_peaks(&powers, bins.clone(), grid, window.lane),
             };
-            for (bin, noise) in peaks {
-                self.extend(window.lane, number, grid, frame, bin, noise);
+            for peak in peaks {
+                self.extend(window.lane, number, grid, frame, peak);
             }
             let (ended, open) = std::mem::take(&mut self.open)
                 .into_iter()
@@ -90,39 +122,53 @@ impl ToneTracker {
         }
     }
 
-    /// The bins of a frame's tones, each with the noise in a bin beside it.
-    fn main_peaks(&mut self, powers: &[f32], bins: Range<usize>, grid: Grid, lane: usize) -> Vec<(usize, f32)> {
+    /// A frame's strongest tone, or its two strongest; none if it holds a modulated carrier or a pattern's lines.
+    fn main_peaks(&mut self, powers: &[f32], bins: Range<usize>, grid: Grid, lane: usize) -> Vec<Peak> {
+        /// A further line counts from 14 dB under the first, and must stand twice as far above the noise as a tone.
+        const NOTABLE_SHARE: f32 = 0.04;
+        const NOTABLE_MARGIN: f32 = 0.5;
+        const CLOSE_HZ: f64 = 50.0;
         let strongest = |skip: &dyn Fn(usize) -> bool| {
-            bins.clone()
-                .fold((0, 0.0), |top, bin| if powers[bin] > top.1 && !skip(bin) { (bin, powers[bin]) } else { top })
+            let mut top = Line { bin: 0, power: 0.0 };
+            for bin in bins.clone() {
+                if powers[bin] > top.power && !skip(bin) {
+                    top = Line { bin, power: powers[bin] };
+                }
+            }
+            top
         };
-        let with_noise = |(bin, power): (usize, f32)| {
+        let above_noise = |Line { bin, power }: Line| {
             let noise = noise_beside(powers, bin);
-            (power > LEAST_RATIO * noise && power > 0.0).then_some((bin, noise))
+            (power > LEAST_RATIO * noise && power > 0.0).then_some(Peak { bin, noise })
         };
         let first = strongest(&|_| false);
-        self.peak_energies[lane] += f64::from(first.1);
-        let Some(tone) = with_noise(first) else { return Vec::new() };
-        let belongs_to = |bin: usize, tone: usize| {
-            let multiple = (grid.frequency_hz(bin) / grid.frequency_hz(tone)).round().max(1.0);
-            (grid.frequency_hz(bin) - multiple * grid.frequency_hz(tone)).abs()
-                <= (LOBE as f64 + 0.5 * multiple) * grid.bin_hz()
+        self.peak_energies[lane] += f64::from(first.power);
+        let Some(tone) = above_noise(first) else { return Vec::new() };
+        // Whether a bin is in a line's main lobe, or in that of one of its harmonics.
+        let belongs_to = |bin: usize, line: Line| {
+            let multiple = (grid.frequency_hz(bin) / grid.frequency_hz(line.bin)).round().max(1.0);
+            (grid.frequency_hz(bin) - multiple * grid.frequency_hz(line.bin)).abs()
+                <= (LOBE_BINS as f64 + 0.5 * multiple) * grid.bin_hz()
         };
-        // A second line counts from 14 dB under the first.
-        const NOTABLE_SHARE: f32 = 0.04;
-        let notable =
-            |peak: &(usize, f32)| peak.1 > NOTABLE_SHARE * first.1 && with_noise((peak.0, 0.5 * peak.1)).is_some();
-        let Some(second) = Some(strongest(&|bin| belongs_to(bin, first.0))).filter(notable) else { return vec![tone] };
+        let is_notable = |line: Line| {
+            line.power > NOTABLE_SHARE * first.power
+                && above_noise(Line { power: NOTABLE_MARGIN * line.power, ..line }).is_some()
+        };
+        let second = strongest(&|bin| belongs_to(bin, first));
+        if !is_notable(second) {
+            return vec![tone];
+        }
         // A close pair is a modulated carrier, and three or more lines are a repeating pattern.
-        const CLOSE_HZ: f64 = 50.0;
-        let close = (second.0.abs_diff(first.0) as f64) * grid.bin_hz() < CLOSE_HZ;
-        if close || notable(&strongest(&|bin| belongs_to(bin, first.0) || belongs_to(bin, second.0))) {
+        let is_close = (second.bin.abs_diff(first.bin) as f64) * grid.bin_hz() < CLOSE_HZ;
+        if is_close || is_notable(strongest(&|bin| belongs_to(bin, first) || belongs_to(bin, second))) {
             return Vec::new();
         }
-        [Some(tone), with_noise(second)].into_iter().flatten().collect()
+        [Some(tone), above_noise(second)].into_iter().flatten().collect()
     }
 
-    fn extend(&mut self, lane: usize, number: usize, grid: Grid, frame: &[Complex32], bin: usize, noise: f32) {
+    /// Adds a peak in frame `number` to the run that predicts it, or else starts one.
+    fn extend(&mut self, lane: usize, number: usize, grid: Grid, frame: &[Complex32], Peak { bin, noise }: Peak) {
+        // Three-point interpolation for a Hann window.
         let [below, peak, above] = [bin - 1, bin, bin + 1].map(|bin| f64::from(frame[bin].norm()));
         let frequency_hz =
             grid.frequency_hz(bin) + 2.0 * (above - below) / (below + 2.0 * peak + above) * grid.bin_hz();
@@ -133,7 +179,7 @@ impl ToneTracker {
             run.lane == lane
                 && run.frames.end == number
                 && (run.frequency_hz - frequency_hz).abs() < grid.bin_hz()
-                && slip(run).abs() < MOST_SLIP
+                && slip(run).abs() < MOST_SLIP_CYCLES
         };
         let index = self.open.iter().position(goes_on).unwrap_or_else(|| {
             let cycles = phase - frequency_hz * grid.hop_s();
@@ -152,10 +198,10 @@ impl ToneTracker {
         let run = &mut self.open[index];
         let slip = slip(run);
         run.cycles += run.frequency_hz * grid.hop_s() + slip;
-        run.frequency_hz += 0.5 * slip / grid.hop_s();
+        run.frequency_hz += LOOP_GAIN * slip / grid.hop_s();
         run.energy += peak * peak;
         if run.frames.len().is_multiple_of(run.stride) {
-            let lobe: f32 = frame[bin - LOBE..=bin + LOBE].iter().map(|bin| bin.norm_sqr() - noise).sum();
+            let lobe: f32 = frame[bin - LOBE_BINS..=bin + LOBE_BINS].iter().map(|bin| bin.norm_sqr() - noise).sum();
             run.phases.push((number as f64 * grid.hop_s(), run.cycles));
             run.levels.push((
                 f64::from(lobe) * grid.density_scale() * grid.bin_hz(),
@@ -172,12 +218,13 @@ impl ToneTracker {
     }
 
     fn close(&mut self, runs: Vec<ToneRun>) {
-        for mut run in
-            runs.into_iter().filter(|run| run.frames.len() as f64 * self.hop_s >= SHORTEST_S && run.phases.len() >= 7)
-        {
-            // The first and last frames hold the tone for only part of their length.
+        for mut run in runs {
+            let is_long_enough = run.frames.len() as f64 * self.hop_s >= SHORTEST_S && run.phases.len() >= LEAST_POINTS;
+            if !is_long_enough {
+                continue;
+            }
             for points in [&mut run.phases, &mut run.levels] {
-                *points = points[2..points.len() - 2].to_vec();
+                *points = points[END_POINTS..points.len() - END_POINTS].to_vec();
             }
             self.closed.push(run);
             if self.closed.len() > MOST_RUNS {
@@ -202,7 +249,7 @@ impl ToneTracker {
         let energy =
             |runs: &[ToneRun], lane| runs.iter().filter(|run| run.lane == lane).map(|run| run.energy).sum::<f64>();
         let lanes: Vec<usize> =
-            (0..peak_energies.len()).filter(|&lane| energy(&runs, lane) > 0.5 * peak_energies[lane]).collect();
+            (0..peak_energies.len()).filter(|&lane| energy(&runs, lane) > MAIN_SHARE * peak_energies[lane]).collect();
         runs.retain(is_wanted);
         let lane = best_by(lanes, |&lane| energy(&runs, lane));
         runs.retain(|run| Some(run.lane) == lane);
@@ -210,21 +257,23 @@ impl ToneTracker {
     }
 }
 
-/// The mean noise power in a bin near this one.
+/// The mean noise power in a bin near this one. It is exponentially distributed, so its median is ln 2 times its mean.
 fn noise_beside(powers: &[f32], bin: usize) -> f32 {
-    let near = bin.saturating_sub(SURROUND)..(bin + SURROUND).min(powers.len());
-    let beside = near.filter(|other| other.abs_diff(bin) > 5 * LOBE);
+    let near = bin.saturating_sub(SURROUND_BINS)..(bin + SURROUND_BINS).min(powers.len());
+    let beside = near.filter(|other| other.abs_diff(bin) > GUARD_BINS);
     median(beside.map(|other| powers[other].into())) as f32 / std::f32::consts::LN_2
 }
 
-/// Each bin that tops its neighbours and stands clear of the noise, with that noise.
-fn every_peak(powers: &[f32], bins: Range<usize>) -> Vec<(usize, f32)> {
+/// Each bin that tops its neighbours and stands clear of the noise.
+fn every_peak(powers: &[f32], bins: Range<usize>) -> Vec<Peak> {
     let mut peaks = Vec::new();
     for first in bins.clone().step_by(BINS_PER_FLOOR) {
         let block = first..(first + BINS_PER_FLOOR).min(bins.end);
         let noise = noise_beside(powers, block.start.midpoint(block.end));
         let is_peak = |&bin: &usize| powers[bin] > powers[bin - 1] && powers[bin] >= powers[bin + 1];
-        peaks.extend(block.filter(is_peak).filter(|&bin| powers[bin] > LEAST_RATIO * noise).map(|bin| (bin, noise)));
+        peaks.extend(
+            block.filter(is_peak).filter(|&bin| powers[bin] > LEAST_RATIO * noise).map(|bin| Peak { bin, noise }),
+        );
     }
     peaks
 }

@@ -20,8 +20,8 @@ use std::ops::Range;
 
 /// Only this many of a view's strongest peaks are looked at: a two-way call has two carriers.
 const MOST_CARRIERS: usize = 3;
-/// The carrier is heard in looks of this length, which shut out a tone 200 Hz away; this many start in each.
-const LOOK_S: f64 = 0.005;
+/// The carrier is measured in windows of this length, which shut out a tone 200 Hz away; this many start in each.
+const WINDOW_S: f64 = 0.005;
 const STEPS: usize = 3;
 /// Its usual power is this quantile. It idles if its median has this share of that; under the last share it has dipped.
 const USUAL_QUANTILE: f64 = 0.8;
@@ -57,15 +57,15 @@ fn space_hz(spectrogram: &Spectrogram, mark_hz: f64, span_s: &Range<f64>) -> Opt
     let passband =
         Passband { tones_hz: [mark_hz; 2], baud: NOMINAL_BAUD, flat_hz, drift_hz: 0.0, samples_per_beat: 0.0 };
     let baseband = passband.isolate(spectrogram, span_s).0;
-    let step_s = LOOK_S / STEPS as f64;
+    let step_s = WINDOW_S / STEPS as f64;
     let count = ((baseband.end_s() - baseband.start_s) / step_s) as usize;
-    let powers = ToneIntegral::new(&baseband, mark_hz).powers(baseband.start_s - 0.5 * LOOK_S, step_s, count, STEPS);
+    let powers = ToneIntegral::new(&baseband, mark_hz).powers(baseband.start_s - 0.5 * WINDOW_S, step_s, count, STEPS);
     let usual = quantile_f32(&powers, USUAL_QUANTILE);
     let (mut dips_s, mut from_s) = (Vec::new(), baseband.start_s);
     for run in powers.chunk_by(|a, b| (*a < DIP_SHARE * usual) == (*b < DIP_SHARE * usual)) {
         let length_s = run.len() as f64 * step_s;
-        if run[0] < DIP_SHARE * usual && (LOOK_S..LONGEST_DIP_S).contains(&length_s) {
-            dips_s.push(from_s..from_s + length_s.min(2.0 * LOOK_S));
+        if run[0] < DIP_SHARE * usual && (WINDOW_S..LONGEST_DIP_S).contains(&length_s) {
+            dips_s.push(from_s..from_s + length_s.min(2.0 * WINDOW_S));
         }
         from_s += length_s;
     }

@@ -48,6 +48,8 @@ const OPENING_STARTS: usize = 6;
 /// Each is weighed by its content, by the gain of this many of its characters, and against each edge that it skips.
 const OPENING_GAIN_WEIGHT: f64 = 2.0;
 const LATER_START_COST: f64 = 0.3;
+/// The entries in the table of phasors that `cluster` takes.
+pub(super) const CIRCLE_POINTS: usize = 64;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Framing {
@@ -106,6 +108,7 @@ impl Framing {
         std::iter::from_fn(move || {
             let (&start_s, rest) = edges.get(next..)?.split_first()?;
             let count = rest.iter().take_while(|&&time_s| time_s < start_s + length_s).count();
+            // The next start is the first edge to space after these, and such edges have even indices.
             next += (count + 2) & !1;
             // The edges may run out in the middle of a character.
             (count % 2 == 1 || count < rest.len()).then_some(Parsed {
@@ -143,13 +146,14 @@ impl Framing {
         )
     }
 
-    /// Sets the two offsets from how edges cluster within the unit, and returns how tightly they do.
-    pub(super) fn cluster(&mut self, edges: &[f64], circle: &[Complex32; 64]) -> f64 {
+    /// Sets the two offsets from the circular means of the edges within the unit, and returns how tightly they cluster.
+    pub(super) fn cluster(&mut self, edges: &[f64], circle: &[Complex32; CIRCLE_POINTS]) -> f64 {
         let (mut sums, mut count, mut unstopped) = ([Complex32::ZERO; 2], 0, 0);
-        let places_per_s = 64.0 / self.unit_s;
+        let places_per_s = CIRCLE_POINTS as f64 / self.unit_s;
         for character in self.parse(edges) {
             for (index, time_s) in character.inner_s.iter().enumerate() {
-                sums[index % 2] += circle[((time_s - character.start_s) * places_per_s + 0.5) as i32 as usize % 64];
+                sums[index % 2] +=
+                    circle[((time_s - character.start_s) * places_per_s + 0.5) as i32 as usize % CIRCLE_POINTS];
             }
             count += character.inner_s.len();
             unstopped += usize::from(!character.stopped);
@@ -230,8 +234,8 @@ impl Framing {
         // Three unknowns were fitted, which flatters a handful of edges.
         let sigma = (robust_sigma(errors.iter().copied()) * (1.0 + 3.0 / errors.len().max(1) as f64))
             .clamp(FINEST_UNITS, COARSEST_UNITS);
-        let bell = |error: f64| (-0.5 * (error / sigma).powi(2)).exp() / (sigma * TAU.sqrt());
-        let inner: f64 = errors.iter().map(|&error| ((1.0 - STRAY_SHARE) * bell(error) + STRAY_SHARE).ln()).sum();
+        let gaussian = |error: f64| (-0.5 * (error / sigma).powi(2)).exp() / (sigma * TAU.sqrt());
+        let inner: f64 = errors.iter().map(|&error| ((1.0 - STRAY_SHARE) * gaussian(error) + STRAY_SHARE).ln()).sum();
         let stop_position = f64::from(self.elements) + 1.0;
         let stops: Vec<f64> = characters
             .windows(2)
@@ -244,7 +248,7 @@ impl Framing {
         let stop_units = mode.map_or(USUAL_STOP_UNITS, |mode| mean(near(mode)));
         let share = (near(stop_units).count().saturating_sub(CHANCE_STOPS) as f64 / stops.len().max(1) as f64)
             .min(1.0 - STRAY_SHARE);
-        let rhythm: f64 = stops.iter().map(|stop| (share * bell(stop - stop_units) + 1.0 - share).ln()).sum();
+        let rhythm: f64 = stops.iter().map(|stop| (share * gaussian(stop - stop_units) + 1.0 - share).ln()).sum();
         let unstopped = characters.iter().filter(|character| !character.stopped).count();
         self.stop_units = if share > LEAST_BACK_TO_BACK { stop_units } else { USUAL_STOP_UNITS };
         let codes = self.codes(edges);

@@ -53,14 +53,16 @@ impl Listing {
     pub(super) fn new(changes: &[Change], mark: usize) -> Self {
         let mut edges = edges(changes, mark);
         edges.truncate(FINE_EDGES);
+        // Each run of a tone, as its end and its length.
         let runs_s = |tone: usize| {
             changes
                 .windows(2)
                 .filter(move |pair| pair[0].to == Some(tone))
                 .map(|pair| (pair[1].time_s, pair[1].time_s - pair[0].time_s))
         };
-        let lead_s = runs_s(mark).find(|run| Some(&run.0) == edges.first()).map_or(0.0, |run| run.1);
-        let longest_s = [mark, 1 - mark].map(|tone| runs_s(tone).fold(0.0, |longest, run| run.1.max(longest)));
+        let lead_s = runs_s(mark).find(|(end_s, _)| Some(end_s) == edges.first()).map_or(0.0, |(_, length_s)| length_s);
+        let longest_s =
+            [mark, 1 - mark].map(|tone| runs_s(tone).fold(0.0, |longest, (_, length_s)| length_s.max(longest)));
         let starts = average_repeats(&mut edges);
         let repeat_s = starts.map(|starts| median(edges.iter().zip(&edges[2 * starts..]).map(|(a, b)| b - a)));
         Self { edges, start_choices: starts.unwrap_or(1), repeat_s, lead_s, longest_s }
@@ -72,18 +74,18 @@ impl Listing {
 fn average_repeats(edges: &mut Edges) -> Option<usize> {
     let runs_s: Vec<f64> = edges.windows(2).map(|pair| pair[1] - pair[0]).collect();
     let slack_s = SLACK_SHARE * median(runs_s.iter().copied());
-    let misses_s = |starts: usize| runs_s.iter().zip(&runs_s[2 * starts..]).map(|(a, b)| (a - b).abs());
+    let mismatches_s = |starts: usize| runs_s.iter().zip(&runs_s[2 * starts..]).map(|(a, b)| (a - b).abs());
     let from = |fewest: usize| (fewest..=MOST_STARTS).filter(|starts| runs_s.len() > 2 * LEAST_REPEATS * starts);
     for starts in from(1) {
         let (count, repeating) =
-            (runs_s.len() - 2 * starts, misses_s(starts).filter(|&miss_s| miss_s < slack_s).count());
-        let opening = misses_s(starts).take_while(|&miss_s| miss_s < slack_s).count();
+            (runs_s.len() - 2 * starts, mismatches_s(starts).filter(|&mismatch_s| mismatch_s < slack_s).count());
+        let opening = mismatches_s(starts).take_while(|&mismatch_s| mismatch_s < slack_s).count();
         // A pattern may nearly repeat after half its length; then the whole length repeats more closely.
-        let miss_s = |starts: usize| mean(misses_s(starts).take(opening.saturating_sub(2 * MOST_STARTS)));
+        let mismatch_s = |starts: usize| mean(mismatches_s(starts).take(opening.saturating_sub(2 * MOST_STARTS)));
         let is_closest =
-            from(starts).all(|longer| miss_s(starts) <= CLOSER_RATIO * miss_s(longer) + CLOSER_SLACK * slack_s);
+            from(starts).all(|longer| mismatch_s(starts) <= CLOSER_RATIO * mismatch_s(longer) + CLOSER_SLACK * slack_s);
         if is_closest && repeating as f64 >= REPEATING_SHARE * count as f64 {
-            if has_text(&runs_s, &misses_s(starts).collect::<Vec<_>>(), slack_s) {
+            if has_text(&runs_s, &mismatches_s(starts).collect::<Vec<_>>(), slack_s) {
                 return None;
             }
             if 2 * opening > count {
@@ -100,7 +102,7 @@ fn average_repeats(edges: &mut Edges) -> Option<usize> {
 }
 
 /// Whether a pattern gives way to text. Noise breaks it too, but with runs that are shorter than any of its own.
-fn has_text(runs_s: &[f64], misses_s: &[f64], slack_s: f64) -> bool {
+fn has_text(runs_s: &[f64], mismatches_s: &[f64], slack_s: f64) -> bool {
     /// Some four characters, in which a third of the runs do not repeat.
     const RUNS: usize = 24;
     const LEAST_BROKEN: usize = 8;
@@ -110,8 +112,9 @@ fn has_text(runs_s: &[f64], misses_s: &[f64], slack_s: f64) -> bool {
     let shortest_s = quantile(runs_s.iter().copied(), SHORT_QUANTILE);
     let is_on_grid =
         |run_s: &f64| *run_s > shortest_s - slack_s && wrapped(2.0 * run_s / shortest_s).abs() < 2.0 * GRID_UNITS;
-    let is_text = |(runs_s, misses_s): (&[f64], &[f64])| {
-        misses_s.iter().filter(|&&miss_s| miss_s > slack_s).count() >= LEAST_BROKEN && runs_s.iter().all(is_on_grid)
+    let is_text = |(runs_s, mismatches_s): (&[f64], &[f64])| {
+        mismatches_s.iter().filter(|&&mismatch_s| mismatch_s > slack_s).count() >= LEAST_BROKEN
+            && runs_s.iter().all(is_on_grid)
     };
-    runs_s.windows(RUNS).zip(misses_s.windows(RUNS)).any(is_text)
+    runs_s.windows(RUNS).zip(mismatches_s.windows(RUNS)).any(is_text)
 }

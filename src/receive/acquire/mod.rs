@@ -8,16 +8,17 @@ pub(crate) mod framing;
 pub(crate) mod listing;
 pub(crate) mod pairs;
 mod prior;
+mod shifts;
 pub(crate) mod slicer;
 pub(crate) mod survey;
 pub(crate) mod timing;
 mod weak;
 
-use super::rival::Rival;
 use super::{
     best::{self, Seed, framing_likelihood},
     burst::Burst,
     hints::Hints,
+    rival::Rival,
     tuner::Passband,
 };
 use crate::{
@@ -26,24 +27,13 @@ use crate::{
 };
 use by_edges::Read;
 use pairs::Candidate;
+use shifts::{is_about, is_searched};
 use std::iter::once_with;
 
-/// The shifts that are searched, with some room at either end.
-pub(crate) const SHIFTS_HZ: std::ops::RangeInclusive<f64> = 45.0..=1300.0;
 /// Rates closer than this share are one framing.
 const SAME_RATE: f64 = 0.03;
 /// A span this long holds one short over at the most.
 const SHORT_S: f64 = 4.0;
-
-/// Whether a shift is in the usual range, or near one that was given.
-fn is_searched(shift_hz: f64, given_hz: Option<f64>) -> bool {
-    SHIFTS_HZ.contains(&shift_hz) || given_hz.is_some_and(|given_hz| is_about(shift_hz, given_hz))
-}
-
-fn is_about(shift_hz: f64, given_hz: f64) -> bool {
-    const NEAR_SHARE: f64 = 0.3;
-    (shift_hz / given_hz - 1.0).abs() < NEAR_SHARE
-}
 
 /// A first guess at a signal, good enough to copy it.
 pub(crate) struct Acquired {
@@ -166,8 +156,8 @@ mod tests {
             (SignalFormat::new(1270.0, 1070.0, 110.0, 8, 2.0), 15.0),
         ] {
             let found = acquired(&Air::new(14.0, 1).with(&format, &text(&format, 1.0, 75, 1), snr_db)).unwrap();
-            let miss_hz = (found.mark_hz - format.mark_hz).abs().max((found.space_hz - format.space_hz).abs());
-            assert!(miss_hz < 0.12 * format.baud && (found.baud / format.baud - 1.0).abs() < 0.025, "{found:?}");
+            let error_hz = (found.mark_hz - format.mark_hz).abs().max((found.space_hz - format.space_hz).abs());
+            assert!(error_hz < 0.12 * format.baud && (found.baud / format.baud - 1.0).abs() < 0.025, "{found:?}");
             assert_eq!(found.elements, format.elements);
         }
         assert_eq!(acquired(&Air::new(14.0, 2)), None);

@@ -1,7 +1,8 @@
-//! Pairs peaks into likely mark and space: the two tones of one signal take turns, so their envelopes oppose.
+//! Pairs peaks into likely mark and space: the two tones of one signal take turns, so their envelopes are
+//! anticorrelated. That is their *opposition*.
 
 use super::{
-    SHIFTS_HZ, is_searched,
+    shifts::{SHIFTS_HZ, is_searched},
     survey::{Peak, View, WIDTHS_HZ},
 };
 use crate::dsp::spectrogram::{Spectrogram, taper};
@@ -18,8 +19,8 @@ const RUN: usize = 32;
 const FLAT_WIDTHS: f64 = 0.8;
 const STOP_WIDTHS: f64 = 2.6;
 const RATE_WIDTHS: f64 = 5.5;
-/// Two peaks command a view if the next has under this share of the weaker one's density.
-const COMMANDING_SHARE: f64 = 0.1;
+/// Two peaks dominate a view if the next has under this share of the weaker one's density.
+const DOMINANT_SHARE: f64 = 0.1;
 /// A peak may be both tones of a narrow shift if it is this many widths wide. Its flanks are heard at least this many
 /// widths from its middle, and its tones are guessed to be this share of its width from there, with this much density.
 const BROAD_WIDTHS: f64 = 1.1;
@@ -110,15 +111,15 @@ pub(crate) fn pair_up(
         Candidate { tones_hz, densities, width_hz, span_s: span_s.clone(), priority, is_sure }
     };
     let envelopes: Vec<Vec<f32>> = peaks.iter().map(|peak| envelope(spectrogram, view, peak.frequency_hz)).collect();
-    // A few characters among silence can hide their opposition, so two commanding peaks are always tried.
-    let two_command = peaks.get(2).is_none_or(|third| third.density < COMMANDING_SHARE * peaks[1].density);
+    // A few characters among silence can hide their opposition, so two dominant peaks are always tried.
+    let two_dominate = peaks.get(2).is_none_or(|third| third.density < DOMINANT_SHARE * peaks[1].density);
     let mut candidates = Vec::new();
     for (i, low) in peaks.iter().enumerate() {
         for (j, high) in peaks.iter().enumerate() {
             let balance = low.density.min(high.density) / low.density.max(high.density);
             if is_searched(high.frequency_hz - low.frequency_hz, given_shift_hz) && balance > LEAST_BALANCE {
                 let opposition = Opposition::of(&envelopes[i], &envelopes[j]);
-                if opposition.sigmas > LEAST_OPPOSITION || two_command && i + j == 1 {
+                if opposition.sigmas > LEAST_OPPOSITION || two_dominate && i + j == 1 {
                     candidates.push(candidate(
                         [low.frequency_hz, high.frequency_hz],
                         [low.density, high.density],

@@ -1,21 +1,28 @@
 //! Hard decisions between two tones, at one time scale, with no knowledge of the framing.
+//!
+//! It is a Schmitt trigger on the difference of two sliding-window envelopes, each levelled so that its tone reads
+//! about one. A change is dated at the difference's zero crossing, and their sum shows whether the carrier is on.
 
 use crate::dsp::{
     baseband::{Baseband, ToneIntegral},
     stats::quantile_f32,
 };
 
-/// Looks in each scale.
-const STEPS: f64 = 6.0;
+/// Samples of the envelopes in the length of one window.
+const STEPS_PER_SCALE: f64 = 6.0;
+/// More than this many add nothing, and short scales would be slow.
+const MOST_STEPS: usize = 60_000;
 /// A change must carry the difference of the levelled envelopes this far past zero.
 const HYSTERESIS: f32 = 0.15;
 /// The sum of the levelled envelopes below which the carrier is off, and above which it is on again.
-const OFF: f32 = 0.25;
-const ON: f32 = 0.45;
+const OFF_SUM: f32 = 0.25;
+const ON_SUM: f32 = 0.45;
 /// A tone's level is this quantile of its power; or, if it is seldom on, this share of a higher quantile.
 const LEVEL_QUANTILE: f64 = 0.93;
 const PEAK_QUANTILE: f64 = 0.997;
 const PEAK_SHARE: f32 = 0.4;
+/// Neighbouring windows overlap, so the quantiles take only one in this many.
+const LEVEL_STRIDE: usize = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Change {
@@ -31,45 +38,56 @@ pub(crate) fn listening_tones_hz(tones_hz: [f64; 2], window_s: f64) -> [f64; 2] 
     [tones_hz[0] - outward_hz, tones_hz[1] + outward_hz]
 }
 
+/// The envelope of one tone over its own level, in windows of `scale_s` that are centred on each step.
+fn levelled_envelope(baseband: &Baseband, tone_hz: f64, scale_s: f64) -> Vec<f32> {
+    let step_s = scale_s / STEPS_PER_SCALE;
+    let count = (((baseband.end_s() - baseband.start_s) / step_s) as usize).min(MOST_STEPS);
+    let from_s = baseband.start_s - 0.5 * scale_s;
+    let mut envelope = ToneIntegral::new(baseband, tone_hz).powers(from_s, step_s, count, STEPS_PER_SCALE as usize);
+    let powers: Vec<f32> = envelope.iter().step_by(LEVEL_STRIDE).copied().collect();
+    let level = quantile_f32(&powers, LEVEL_QUANTILE)
+        .max(PEAK_SHARE * quantile_f32(&powers, PEAK_QUANTILE))
+        .max(f32::MIN_POSITIVE);
+    envelope.iter_mut().for_each(|x| *x = (*x / level).sqrt());
+    envelope
+}
+
+/// The first and the latest zero crossing since the state was last beyond doubt, in steps.
+#[derive(Clone, Copy)]
+struct Crossings {
+    first: f64,
+    last: f64,
+}
+
+/// The changes of tone, and of the carrier, as windows of length `scale_s` show them.
 pub(crate) fn slice(baseband: &Baseband, tones_hz: [f64; 2], scale_s: f64) -> Vec<Change> {
-    // More than this adds nothing, and short scales would be slow.
-    const MAX_LOOKS: usize = 60_000;
-    let step_s = scale_s / STEPS;
-    let count = (((baseband.end_s() - baseband.start_s) / step_s) as usize).min(MAX_LOOKS);
-    let [low, high] = listening_tones_hz(tones_hz, scale_s).map(|tone_hz| {
-        let mut envelope = ToneIntegral::new(baseband, tone_hz).powers(
-            baseband.start_s - 0.5 * scale_s,
-            step_s,
-            count,
-            STEPS as usize,
-        );
-        let some: Vec<f32> = envelope.iter().step_by(3).copied().collect();
-        let level = quantile_f32(&some, LEVEL_QUANTILE)
-            .max(PEAK_SHARE * quantile_f32(&some, PEAK_QUANTILE))
-            .max(f32::MIN_POSITIVE);
-        envelope.iter_mut().for_each(|x| *x = (*x / level).sqrt());
-        envelope
-    });
+    let step_s = scale_s / STEPS_PER_SCALE;
+    let [low, high] =
+        listening_tones_hz(tones_hz, scale_s).map(|tone_hz| levelled_envelope(baseband, tone_hz, scale_s));
     let mut changes: Vec<Change> = Vec::new();
-    let (mut state, mut before) = (None, 0.0);
-    // The first and the latest zero crossing since the state was last beyond doubt.
-    let mut crossings: Option<(f64, f64)> = None;
+    let mut state: Option<usize> = None;
+    let mut last_difference = 0.0f32;
+    let mut crossings: Option<Crossings> = None;
     let mut quiet_since = None;
     for (index, (low, high)) in low.iter().zip(&high).enumerate() {
         let (now, difference, sum) = (index as f64, high - low, high + low);
-        if difference * before < 0.0 {
-            let at = now - f64::from(difference / (difference - before));
-            crossings = Some((crossings.map_or(at, |earlier| earlier.0), at));
+        if difference * last_difference < 0.0 {
+            let at = now - f64::from(difference / (difference - last_difference));
+            crossings = Some(Crossings { first: crossings.map_or(at, |earlier| earlier.first), last: at });
         }
-        before = difference;
-        quiet_since = if sum < OFF { quiet_since.or(Some(now)) } else { None };
+        last_difference = difference;
+        quiet_since = if sum < OFF_SUM { quiet_since.or(Some(now)) } else { None };
         let heard = Some(usize::from(difference > 0.0));
         let change = match (state, quiet_since) {
-            (Some(_), Some(since)) if now - since > STEPS => Some((since, None)),
-            (None, _) if sum > ON && difference.abs() > HYSTERESIS => Some((now, heard)),
-            (Some(_), _) if difference.abs() > HYSTERESIS => {
-                crossings.take().filter(|_| heard != state).map(|(first, last)| (0.5 * (first + last), heard))
-            }
+            // The carrier has been off for a whole window.
+            (Some(_), Some(since)) if now - since > STEPS_PER_SCALE => Some((since, None)),
+            // It comes on.
+            (None, _) if sum > ON_SUM && difference.abs() > HYSTERESIS => Some((now, heard)),
+            // One tone is clear. If it is the other one, noise may have made several crossings on the way.
+            (Some(_), _) if difference.abs() > HYSTERESIS => crossings
+                .take()
+                .filter(|_| heard != state)
+                .map(|Crossings { first, last }| (0.5 * (first + last), heard)),
             _ => None,
         };
         if let Some((at, to)) = change {

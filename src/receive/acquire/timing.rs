@@ -2,7 +2,7 @@
 
 use super::{
     choice::{self, Weighed},
-    framing::Framing,
+    framing::{CIRCLE_POINTS, Framing},
     listing::Listing,
     prior,
     slicer::Change,
@@ -15,7 +15,9 @@ use std::ops::Range;
 
 const BAUDS: std::ops::RangeInclusive<f64> = 18.0..=660.0;
 /// The units tried for a slicing scale, as multiples of it. Heavy bias needs the long end.
-const UNITS_PER_SCALE: (f64, f64) = (0.8, 3.3);
+const UNITS_PER_SCALE: Range<f64> = 0.8..3.3;
+/// The search is widened, if need be, to these multiples of a rate that is given.
+const AROUND_GIVEN_RATE: Range<f64> = 0.9..1.1;
 /// At the last edge of a long character, half a step is a tenth of a unit.
 const UNIT_STEP: f64 = 1.02;
 /// The coarse search takes only this many edges.
@@ -32,35 +34,43 @@ const MOST_DISTORTION_UNITS: f64 = 0.56;
 const LEAST_GAIN: f64 = 13.0;
 const LEAST_GAIN_PER_EDGE: f64 = 0.12;
 
+/// A framing that is yet to be fitted, and how tightly its edges cluster within the unit.
+#[derive(Clone, Copy)]
+struct Coarse {
+    tightness: f64,
+    framing: Framing,
+}
+
 /// The best framing among slices given as `(scale_s, changes)`, and a rival that fits as well and is as usual.
 pub(crate) fn search(
     slices: &[(f64, Vec<Change>)],
     hints: &Hints,
     hinted_mark: Option<usize>,
 ) -> Option<(Framing, Option<Framing>)> {
-    let lists: Vec<[Listing; 2]> = slices.iter().map(|slice| [0, 1].map(|mark| Listing::new(&slice.1, mark))).collect();
+    let lists: Vec<[Listing; 2]> =
+        slices.iter().map(|(_, changes)| [0, 1].map(|mark| Listing::new(changes, mark))).collect();
     let listing = |framing: &Framing| &lists[framing.slice][framing.mark];
     let prior = |framing: &Framing| prior::log_odds(framing, listing(framing), hints, hinted_mark);
-    let fastest_baud = hints.baud.map_or(*BAUDS.end(), |baud| BAUDS.end().max(1.1 * baud));
-    let slowest_baud = hints.baud.map_or(*BAUDS.start(), |baud| BAUDS.start().min(0.9 * baud));
+    let fastest_baud = hints.baud.map_or(*BAUDS.end(), |baud| BAUDS.end().max(AROUND_GIVEN_RATE.end * baud));
+    let slowest_baud = hints.baud.map_or(*BAUDS.start(), |baud| BAUDS.start().min(AROUND_GIVEN_RATE.start * baud));
     let units_s = 1.0 / fastest_baud..1.0 / slowest_baud;
-    let mut shortlist = Vec::new();
+    let mut shortlist: Vec<Coarse> = Vec::new();
     for (slice, mark) in (0..slices.len()).flat_map(|slice| [(slice, 0), (slice, 1)]) {
         let scale_s = slices[slice].0;
         let own_units_s =
-            (UNITS_PER_SCALE.0 * scale_s).max(units_s.start)..(UNITS_PER_SCALE.1 * scale_s).min(units_s.end);
+            (UNITS_PER_SCALE.start * scale_s).max(units_s.start)..(UNITS_PER_SCALE.end * scale_s).min(units_s.end);
         for elements in hints.elements() {
             for choice in 0..lists[slice][mark].start_choices {
                 let start = Framing::new(slice, mark, 2 * choice, own_units_s.start, elements);
-                shortlist.extend(summits(start, &own_units_s, &lists[slice][mark].edges));
+                shortlist.extend(local_maxima(start, &own_units_s, &lists[slice][mark].edges));
             }
         }
     }
-    shortlist.iter_mut().for_each(|(tightness, framing)| *tightness *= 1.0 + TIGHTNESS_PER_LOG_ODDS * prior(framing));
-    shortlist.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let least_tightness = LEAST_TIGHTNESS * shortlist.first()?.0;
+    shortlist.iter_mut().for_each(|one| one.tightness *= 1.0 + TIGHTNESS_PER_LOG_ODDS * prior(&one.framing));
+    shortlist.sort_by(|a, b| b.tightness.total_cmp(&a.tightness));
+    let least_tightness = LEAST_TIGHTNESS * shortlist.first()?.tightness;
     let mut framings: Vec<Framing> =
-        shortlist.iter().take(SHORTLIST).filter(|entry| entry.0 > least_tightness).map(|entry| entry.1).collect();
+        shortlist.iter().take(SHORTLIST).filter(|one| one.tightness > least_tightness).map(|one| one.framing).collect();
     framings.iter_mut().for_each(|framing| framing.refine(&listing(framing).edges));
     let is_sound = |framing: &Framing| {
         let least_gain = LEAST_GAIN.max(LEAST_GAIN_PER_EDGE * listing(framing).edges.len() as f64);
@@ -85,16 +95,18 @@ pub(crate) fn search(
     choice::choose(framings.into_iter().map(weighed).collect())
 }
 
-/// The units at which the first edges cluster more tightly than at the units beside them, each with its tightness.
-fn summits(start: Framing, units_s: &Range<f64>, edges: &[f64]) -> Vec<(f64, Framing)> {
-    let circle = std::array::from_fn(|i| narrow(turn(i as f64 / 64.0)));
-    let (mut tried, mut next) = (Vec::new(), start);
+/// The units at which the first edges cluster more tightly than at the units beside them.
+fn local_maxima(start: Framing, units_s: &Range<f64>, edges: &[f64]) -> Vec<Coarse> {
+    let circle = std::array::from_fn(|i| narrow(turn(i as f64 / CIRCLE_POINTS as f64)));
+    let (mut tried, mut next) = (Vec::<Coarse>::new(), start);
     while next.unit_s < units_s.end {
         let mut framing = next;
-        tried.push((framing.cluster(&edges[..edges.len().min(COARSE_EDGES)], &circle), framing));
+        let tightness = framing.cluster(&edges[..edges.len().min(COARSE_EDGES)], &circle);
+        tried.push(Coarse { tightness, framing });
         next.unit_s *= UNIT_STEP;
     }
-    let is_summit =
-        |&i: &usize| tried[i.saturating_sub(1)..(i + 2).min(tried.len())].iter().all(|other| other.0 <= tried[i].0);
-    (0..tried.len()).filter(is_summit).map(|i| tried[i]).collect()
+    let is_maximum = |&i: &usize| {
+        tried[i.saturating_sub(1)..(i + 2).min(tried.len())].iter().all(|other| other.tightness <= tried[i].tightness)
+    };
+    (0..tried.len()).filter(is_maximum).map(|i| tried[i]).collect()
 }

@@ -17,7 +17,7 @@ const LEAST_LEAD_SHARE: f64 = 0.07;
 /// No longer than this many times one over the width is searched: some 600 units, at the rates that the width suits.
 const SPAN_WIDTHS: f64 = 200.0;
 /// The rates that are tried, as multiples of the width; and at most, as a multiple of the shift.
-const WIDTH_BAUDS: (f64, f64) = (1.3, 7.0);
+const WIDTH_BAUDS: Range<f64> = 1.3..7.0;
 const FASTEST_BAUD: f64 = 620.0;
 const SHIFT_BAUDS: f64 = 1.2;
 /// The rates whose stop length and rhythm are then learnt.
@@ -33,10 +33,28 @@ fn prior(baud: f64, hints: &Hints) -> f64 {
     }
 }
 
+/// A rate and length, in the likelier of its two polarities.
+struct Reading {
+    format: SignalFormat,
+    likelihood: f64,
+    /// The log-likelihood with the tones swapped.
+    swapped_likelihood: f64,
+}
+
+impl Reading {
+    fn lead(&self) -> f64 {
+        self.likelihood - self.swapped_likelihood.max(0.0)
+    }
+
+    fn is_start_stop(&self) -> bool {
+        self.lead() > LEAST_LEAD.max(LEAST_LEAD_SHARE * self.likelihood)
+    }
+}
+
 /// `width_hz` is the width at which the tones were found, which bounds the rate.
 pub(super) fn search(baseband: &Baseband, tones_hz: [f64; 2], width_hz: f64, hints: &Hints) -> Option<SignalFormat> {
-    let bauds = WIDTH_BAUDS.0 * width_hz
-        ..(WIDTH_BAUDS.1 * width_hz).min(FASTEST_BAUD).min(SHIFT_BAUDS * (tones_hz[1] - tones_hz[0]));
+    let bauds = WIDTH_BAUDS.start * width_hz
+        ..(WIDTH_BAUDS.end * width_hz).min(FASTEST_BAUD).min(SHIFT_BAUDS * (tones_hz[1] - tones_hz[0]));
     let baseband = &loudest(baseband, SPAN_WIDTHS / width_hz);
     let any =
         std::iter::successors(Some(bauds.start), |baud| Some(baud * STEP)).take_while(|baud| bauds.contains(baud));
@@ -57,25 +75,25 @@ pub(super) fn search(baseband: &Baseband, tones_hz: [f64; 2], width_hz: f64, hin
                 learn,
             )
         });
-        ways.sort_by(|a, b| b.0.total_cmp(&a.0));
-        ways
+        ways.sort_by(|(a, _), (b, _)| b.total_cmp(a));
+        let [(likelihood, format), (swapped_likelihood, _)] = ways;
+        Reading { format, likelihood, swapped_likelihood }
     };
-    let mut tried: Vec<_> = any
+    let mut tried: Vec<(f64, (f64, u8))> = any
         .map(|baud| (baud, elements[0]))
         .chain(usual)
-        .map(|choice| (both_ways(choice, false)[0].0 + prior(choice.0, hints), choice))
+        .map(|(baud, elements)| (both_ways((baud, elements), false).likelihood + prior(baud, hints), (baud, elements)))
         .collect();
-    tried.sort_by(|a, b| b.0.total_cmp(&a.0));
+    tried.sort_by(|(a, _), (b, _)| b.total_cmp(a));
     // Likelihoods at different rates rest on different models of the noise, which flatter high ones. So the usual rate
     // always gets a hearing, and the lead over the swapped framing, in which that cancels, decides.
     let favoured =
         hints.baud.into_iter().chain([BAUDS[0]]).filter(|baud| bauds.contains(baud)).map(|baud| (baud, elements[0]));
-    let shortlist = tried.iter().take(SHORTLIST).map(|tried| both_ways(tried.1, true));
-    let likeliest = best_by(shortlist, |[best, _]| best.0 + prior(best.1.baud, hints));
+    let shortlist = tried.iter().take(SHORTLIST).map(|&(_, choice)| both_ways(choice, true));
+    let likeliest = best_by(shortlist, |one| one.likelihood + prior(one.format.baud, hints));
     let learnt = likeliest.into_iter().chain(favoured.map(|choice| both_ways(choice, true)));
-    let lead = |[best, swapped]: &[(f64, SignalFormat); 2]| best.0 - swapped.0.max(0.0);
-    let is_start_stop = |ways: &[(f64, SignalFormat); 2]| lead(ways) > LEAST_LEAD.max(LEAST_LEAD_SHARE * ways[0].0);
-    best_by(learnt.filter(is_start_stop), |ways| lead(ways) + prior(ways[0].1.baud, hints)).map(|[best, _]| best.1)
+    best_by(learnt.filter(Reading::is_start_stop), |one| one.lead() + prior(one.format.baud, hints))
+        .map(|one| one.format)
 }
 
 /// The stretch of this length that holds the most power, of some that overlap by half.

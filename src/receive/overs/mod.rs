@@ -204,10 +204,10 @@ mod tests {
         let offset_hz = |time_s: f64| 20.0 * (25.0 - (time_s - 25.0).abs());
         let overs = found(&Air::new(40.0, 1).with_moving(&amateur(), &text(&amateur(), 1.0, 230, 1), 0.0, offset_hz));
         assert_eq!(overs.len(), 1, "{overs:?}");
-        let miss_hz = |time_s: f64| overs[0].centre_at_hz(time_s) - 2210.0 - offset_hz(time_s);
-        let misses_hz: Vec<f64> = (2..38).filter(|&second| second != 25).map(f64::from).map(miss_hz).collect();
-        assert!(misses_hz.iter().all(|hz| hz.abs() < 4.0), "{misses_hz:.0?}");
+        let error_hz = |time_s: f64| overs[0].centre_at_hz(time_s) - 2210.0 - offset_hz(time_s);
+        let errors_hz: Vec<f64> = (2..38).filter(|&second| second != 25).map(f64::from).map(error_hz).collect();
+        assert!(errors_hz.iter().all(|hz| hz.abs() < 4.0), "{errors_hz:.0?}");
         // Each move costs, so the path cuts the corner. A third of the rate loses a matched filter 1.6 dB.
-        assert!(miss_hz(25.0).abs() < amateur().baud / 3.0);
+        assert!(error_hz(25.0).abs() < amateur().baud / 3.0);
     }
 }

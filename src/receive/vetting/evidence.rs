@@ -23,7 +23,7 @@ use crate::{
         standards::{AMATEUR_BAUD, is_textphone, nearest_baud, nearest_shift_hz},
     },
 };
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, ops::Range};
 
 /// What each piece of evidence is worth.
 mod log_odds {
@@ -68,18 +68,20 @@ const UNFIT_UNITS: f64 = 0.58;
 /// A line idles if it has this much steady mark on both sides.
 const IDLE_UNITS: f64 = 8.0;
 /// Noise gives variety too. So that counts for nothing at the lower mean confidence, and in full at the higher.
-const CONFIDENCES: (f64, f64) = (0.65, 0.9);
-/// Edges that the framer has fitted to other sound miss by this much or more.
-const CHANCE_MISS_UNITS: f64 = 0.13;
-/// A finer miss earns no more, so that a few edges cannot prove a station.
-const FINEST_MISS_UNITS: f64 = 0.03;
-/// A pattern is exact with a smaller miss, which the jumps of two oscillators can make, on a carrier that is this level.
+const CONFIDENCES: Range<f64> = 0.65..0.9;
+/// Edges that the framer has fitted to other sound have this rms timing error or more.
+const CHANCE_ERROR_UNITS: f64 = 0.13;
+/// A finer error earns no more, so that a few edges cannot prove a station.
+const FINEST_ERROR_UNITS: f64 = 0.03;
+/// A pattern is exact with a smaller error, which the jumps of two oscillators can make, on a carrier that is this
+/// level.
 const EXACT_UNITS: f64 = 0.11;
 const FLAT_SHARE: f64 = 0.8;
-/// With this miss, the edges would fit another rate as well.
+/// With this error, the edges would fit another rate as well.
 const POOR_FIT_UNITS: f64 = 0.25;
-/// The weakest signals miss by less than the first of these. From the second, edges are anywhere, and variety is chance.
-const NO_FIT_UNITS: (f64, f64) = (0.48, 0.56);
+/// The weakest signals have less error than the first of these. From the second, edges are anywhere, and variety is
+/// chance.
+const NO_FIT_UNITS: Range<f64> = 0.48..0.56;
 /// Rate, bias and end distortion are fitted, so that many edges prove nothing.
 const FITTED_EDGES: usize = 3;
 /// A pattern has this share of its characters back to back, and the same as the last but one.
@@ -113,9 +115,9 @@ pub(super) struct Evidence {
     in_step_share: f64,
     pub is_pattern: bool,
     idles: bool,
-    /// The edges of the different codes, less their start edges; and the rms miss of all edges.
+    /// The edges of the different codes, less their start edges; and the rms error of all edges.
     edges: usize,
-    miss_units: f64,
+    error_units: f64,
     /// The carrier's least power over its most, within the commonest character.
     level_share: f64,
 }
@@ -140,9 +142,9 @@ impl Evidence {
         let around_s = span_s.start - format.period_s()..span_s.end + format.period_s();
         let baseband = Passband::of(format, FLAT_BAUDS, burst.drift.reach_hz()).isolate(spectrogram, &around_s).0;
         let baseband = burst.drift.removed_from(baseband);
-        let (edges, miss_units) = misses(&Detector::new(&baseband, format), characters);
+        let (edges, error_units) = timing_errors(&Detector::new(&baseband, format), characters);
         // An edge is timed where the two tones cross, so one tone alone earns neither credit nor blame.
-        let miss_units = if burst.lost_tone.is_some() { CHANCE_MISS_UNITS } else { miss_units };
+        let error_units = if burst.lost_tone.is_some() { CHANCE_ERROR_UNITS } else { error_units };
         Self {
             characters: characters.len(),
             codes: variety(codes()),
@@ -156,17 +158,17 @@ impl Evidence {
             idles: (span_s.start - burst.carrier_s.start).min(burst.carrier_s.end - span_s.end)
                 > IDLE_UNITS * format.unit_s(),
             edges,
-            miss_units,
+            error_units,
             level_share: level_share(&baseband, format, characters),
         }
     }
 
     pub(super) fn log_odds(&self, format: &SignalFormat, hints: &Hints) -> f64 {
-        let sureness = ((self.confidence - CONFIDENCES.0) / (CONFIDENCES.1 - CONFIDENCES.0)).clamp(0.0, 1.0);
-        let fit = ((NO_FIT_UNITS.1 - self.miss_units) / (NO_FIT_UNITS.1 - NO_FIT_UNITS.0)).clamp(0.0, 1.0);
+        let sureness = ((self.confidence - CONFIDENCES.start) / (CONFIDENCES.end - CONFIDENCES.start)).clamp(0.0, 1.0);
+        let fit = ((NO_FIT_UNITS.end - self.error_units) / (NO_FIT_UNITS.end - NO_FIT_UNITS.start)).clamp(0.0, 1.0);
         let by_variety = (log_odds::EACH_CODE * self.codes as f64 + log_odds::EACH_STEP * self.steps as f64)
             .min(log_odds::MOST_BY_VARIETY);
-        let by_edge = (CHANCE_MISS_UNITS / self.miss_units.max(FINEST_MISS_UNITS)).ln().max(0.0);
+        let by_edge = (CHANCE_ERROR_UNITS / self.error_units.max(FINEST_ERROR_UNITS)).ln().max(0.0);
         let has_own_edges = self.is_pattern || self.codes > 2;
         let by_timing = f64::from(has_own_edges) * by_edge * self.edges.saturating_sub(FITTED_EDGES) as f64;
         let by_idling = log_odds::IDLES * f64::from(self.idles);
@@ -207,7 +209,7 @@ impl Evidence {
     pub(super) fn doubt(&self, format: &SignalFormat, hints: &Hints) -> Option<Doubt> {
         match () {
             _ if hints.baud.is_some() || is_near(format.baud, nearest_baud(format.baud), None, RATE_REACH) => None,
-            _ if self.miss_units > POOR_FIT_UNITS => Some(Doubt::Rate),
+            _ if self.error_units > POOR_FIT_UNITS => Some(Doubt::Rate),
             _ => {
                 (self.is_pattern && self.codes <= FEW_CODES && !has_usual_shift(format, hints)).then_some(Doubt::Siren)
             }
@@ -221,7 +223,7 @@ impl Evidence {
 
     fn by_carrier(&self, format: &SignalFormat, hints: &Hints) -> f64 {
         // One edge fits any square wave exactly, such as a trill.
-        let is_exact = self.miss_units < EXACT_UNITS && (self.edges > 1 || has_usual_shift(format, hints));
+        let is_exact = self.error_units < EXACT_UNITS && (self.edges > 1 || has_usual_shift(format, hints));
         let each = match self.level_share {
             share if share > FLAT_SHARE && is_exact => log_odds::EXACT_PATTERN,
             share if share < FLAT_SHARE && format.baud >= HUM_BAUD => 0.0,
@@ -237,7 +239,7 @@ impl Evidence {
     fn by_format(&self, format: &SignalFormat, hints: &Hints) -> f64 {
         if hints.format().is_some() && hints.point_at(format) {
             // However weak a signal is, its characters are back to back or its edges fit.
-            let is_chance = self.miss_units > NO_FIT_UNITS.0 && self.in_step_share < CHANCE_IN_STEP_SHARE;
+            let is_chance = self.error_units > NO_FIT_UNITS.start && self.in_step_share < CHANCE_IN_STEP_SHARE;
             return if is_chance { 0.0 } else { log_odds::GIVEN_FORMAT };
         }
         let baud = format.baud;
@@ -266,8 +268,8 @@ fn has_usual_shift(format: &SignalFormat, hints: &Hints) -> bool {
     is_near(format.shift_hz(), nearest_shift_hz(format.shift_hz()), hints.shift_given_hz(), SHIFT_REACH)
 }
 
-/// The edges after the start in each different code, and the rms miss of every edge from its start edge, in units.
-fn misses(detector: &Detector, characters: &[Character]) -> (usize, f64) {
+/// The edges after the start in each different code, and the rms error of every edge from its start edge, in units.
+fn timing_errors(detector: &Detector, characters: &[Character]) -> (usize, f64) {
     let (mut seen, mut edges, mut squares) = (BTreeSet::new(), 0, Vec::new());
     for (character, own) in characters.iter().zip(clock::lateness(detector, &detector.format, characters)) {
         edges += if seen.insert(character.code) { own.len() - 1 } else { 0 };

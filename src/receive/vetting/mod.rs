@@ -26,7 +26,7 @@ use std::ops::Range;
 const LEAST_LOG_ODDS: f64 = 8.0;
 const BEYOND_DOUBT: f64 = 45.0;
 /// Other modes are sought for this long, in a band that is flat to this far either side, and ends at the next.
-const LOOK_S: f64 = 8.0;
+const EXAMINED_S: f64 = 8.0;
 const WIDE_FLAT_HZ: f64 = 1700.0;
 const WIDE_EDGE_HZ: f64 = 2000.0;
 const WIDE_RATE_HZ: f64 = 6000.0;
@@ -69,7 +69,7 @@ pub(super) fn vet(spectrogram: &Spectrogram, bursts: &[&Burst], hints: &Hints) -
         has_varied_text: evidence.is_text(),
         is_pattern: evidence.is_pattern,
     };
-    let some = &burst.characters[..burst.characters.partition_point(|one| one.start_s < span_s.start + LOOK_S)];
+    let some = &burst.characters[..burst.characters.partition_point(|one| one.start_s < span_s.start + EXAMINED_S)];
     let span_s = span_s.start..some[some.len() - 1].start_s + format.period_s();
     if (evidence.is_monotonous() || burst.lost_tone.is_some())
         && hints.baud.is_none()

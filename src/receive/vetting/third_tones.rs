@@ -30,9 +30,9 @@ fn power_between(wide: &Baseband, span_s: Range<f64>) -> f64 {
     mean(wide.samples[wide.indices(span_s)].iter().map(|z| f64::from(z.norm_sqr())))
 }
 
-/// One element: the power in the two filters over its tone's usual power, and in them and the rest of the band.
-struct Look {
-    share: f64,
+/// One element: the tone that it was decided as, and the power in the two filters and in the rest of the band.
+struct Element {
+    tone: usize,
     own: f64,
     rest: f64,
 }
@@ -40,24 +40,24 @@ struct Look {
 /// The share of the elements that are spent on other tones; zero unless that is beyond doubt.
 pub(super) fn share_elsewhere(wide: &Baseband, detector: &Detector, characters: &[Character]) -> f64 {
     let format = &detector.format;
-    let mut elements: Vec<(usize, f64, f64)> = Vec::new();
+    let mut elements: Vec<Element> = Vec::new();
     for character in characters {
         for position in 0..=format.stop_position() {
             let time_s = character.start_s + position as f64 * format.unit_s();
-            let own = detector.element(time_s).iter().map(|z| z.norm_sqr()).sum();
+            let own: f64 = detector.element(time_s).iter().map(|z| z.norm_sqr()).sum();
             let tone = usize::from(is_mark(character.code, format.elements, position));
-            elements.push((tone, own, power_between(wide, time_s..time_s + format.unit_s())));
+            let rest = power_between(wide, time_s..time_s + format.unit_s()) - own;
+            elements.push(Element { tone, own, rest });
         }
     }
     let levels =
-        [0, 1].map(|tone| quantile(elements.iter().filter(|one| one.0 == tone).map(|one| one.1), LEVEL_QUANTILE));
-    let looks: Vec<Look> =
-        elements.iter().map(|&(tone, own, all)| Look { share: own / levels[tone], own, rest: all - own }).collect();
+        [0, 1].map(|tone| quantile(elements.iter().filter(|one| one.tone == tone).map(|one| one.own), LEVEL_QUANTILE));
+    let share = |element: &Element| element.own / levels[element.tone];
     // Each absent element is set against a present one beside it, so that a slow gain control cancels.
     let (mut missing, mut moved) = (Vec::new(), Vec::new());
-    for [before, after] in looks.array_windows() {
-        let (low, high) = if before.share < after.share { (before, after) } else { (after, before) };
-        if low.share < ABSENT_SHARE && high.share > 2.0 * ABSENT_SHARE {
+    for [before, after] in elements.array_windows() {
+        let (low, high) = if share(before) < share(after) { (before, after) } else { (after, before) };
+        if share(low) < ABSENT_SHARE && share(high) > 2.0 * ABSENT_SHARE {
             missing.push(high.own - low.own);
             moved.push(low.rest - high.rest);
         }
@@ -66,7 +66,7 @@ pub(super) fn share_elsewhere(wide: &Baseband, detector: &Detector, characters: 
     let error = (mean(moved.iter().map(|one| (one - mean_moved).powi(2))) / (moved.len() as f64 - 2.0).max(0.0)).sqrt();
     let has_moved = mean_moved > MOVED_SHARE * mean(missing) && mean_moved > MOVED_SIGMAS * error;
     if has_moved {
-        looks.iter().filter(|look| look.share < ABSENT_SHARE).count() as f64 / looks.len() as f64
+        elements.iter().filter(|&element| share(element) < ABSENT_SHARE).count() as f64 / elements.len() as f64
     } else {
         0.0
     }
@@ -74,15 +74,15 @@ pub(super) fn share_elsewhere(wide: &Baseband, detector: &Detector, characters: 
 
 /// The most pulses, on any one frequency outside the tones, for which the tones briefly stop.
 pub(super) fn sync_pulses(wide: &Baseband, format: &SignalFormat, span_s: &Range<f64>) -> usize {
-    const LOOKS: usize = 3;
-    let step_s = PULSE_S / LOOKS as f64;
+    const STEPS_PER_PULSE: usize = 3;
+    let step_s = PULSE_S / STEPS_PER_PULSE as f64;
     let count = ((span_s.end - span_s.start) / step_s) as usize;
-    let powers = |tone_hz: f64| ToneIntegral::new(wide, tone_hz).powers(span_s.start, step_s, count, LOOKS);
+    let powers = |tone_hz: f64| ToneIntegral::new(wide, tone_hz).powers(span_s.start, step_s, count, STEPS_PER_PULSE);
     let [space, mark] = format.tones_hz().map(powers);
     let own: Vec<f64> = space.iter().zip(&mark).map(|(space, mark)| f64::from(space.max(*mark))).collect();
     let level = quantile(own.iter().copied(), LEVEL_QUANTILE);
-    let is_on = |looks: &[f64]| looks.iter().any(|&power| power > MOVED_SHARE * level);
-    let reach = (PULSE_REACH * LOOKS as f64) as usize;
+    let is_on = |powers: &[f64]| powers.iter().any(|&power| power > MOVED_SHARE * level);
+    let reach = (PULSE_REACH * STEPS_PER_PULSE as f64) as usize;
     let is_gap =
         |&at: &usize| own[at] < ABSENT_SHARE * level && (is_on(&own[at - reach..at]) || is_on(&own[at..at + reach]));
     let gaps: Vec<usize> = (reach..count.saturating_sub(reach)).filter(is_gap).collect();
