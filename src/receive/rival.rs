@@ -29,8 +29,8 @@ impl Rival {
     /// No one framing, but doubt of the one that was chosen.
     pub(super) fn of_doubt(doubt: Doubt, baud: f64) -> Self {
         let message = match doubt {
-            Doubt::Rate => format!("the edges fit {baud:.1} Bd poorly, and that is no usual rate; if the text is wrong, give the rate with --baud"),
-            Doubt::Siren => "one pattern repeats at no usual rate or shift, so this may be a siren or a ringer; if it is a test signal, give its rate with --baud".into(),
+            Doubt::Rate => format!("the timing fits {baud:.1} Bd poorly, and that is not a standard speed; if the text is wrong, give the speed with --baud"),
+            Doubt::Siren => "one pattern repeats, and neither its speed nor its shift is standard, so this may be a siren or a ringer; if it is a test signal, give its speed with --baud".into(),
         };
         Self { message, variety: None }
     }

@@ -64,7 +64,7 @@ impl Readers {
         let from = line_start.max(first.saturating_sub(SHOWN_BEFORE));
         let shown = reader::plain_text(other.into_iter().skip(from).flatten().take(SHOWN));
         let message = format!(
-            "the sender's habits do not show whether a space returns to letters; with `decode --usos {}` it reads \"{}\"",
+            "the text does not show whether the sender expects unshift on space; with `decode --usos {}` it reads \"{}\"",
             if rival.unshift == Unshift::On { "on" } else { "off" },
             single_spaced(&shown)
         );

@@ -73,18 +73,18 @@ impl Sightings {
         let seen = match (self.keyed, self.strongest) {
             (Some(Sighting::Fast { baud }), _) => return self.describe_fast(baud),
             (Some(Sighting::Picture), _) => {
-                "the tone is broken by pulses on another frequency, as in a slow-scan picture".into()
+                "the tone is interrupted by pulses on another frequency, as in a slow-scan TV picture".into()
             }
-            (Some(Sighting::Hum), _) => "the sound is harmonics of the mains".into(),
+            (Some(Sighting::Hum), _) => "the sound is mains hum and its harmonics".into(),
             (Some(Sighting::ManyTones), _) => "the signal moves among more than two tones".into(),
             (Some(Sighting::Unframed(format)), _) => {
                 format!("{} are keyed without start and stop elements, as in synchronous FSK", tones(format))
             }
             (Some(Sighting::Unproven(format)), _) => {
-                format!("{} take turns, but too briefly or too unevenly to be taken for characters", tones(format))
+                format!("{} alternate, but too briefly or too irregularly to be read as characters", tones(format))
             }
             (None, Some(Peak { frequency_hz, flanks_hz: [low_hz, high_hz], .. })) => format!(
-                "the strongest signal is near {frequency_hz:.0} Hz and about {:.0} Hz wide, but it is not two tones keyed in characters",
+                "the strongest signal is near {frequency_hz:.0} Hz and about {:.0} Hz wide, but it is not two tones keyed with start and stop elements",
                 high_hz - low_hz
             ),
             (None, None) => "there is only noise or silence".into(),
@@ -104,7 +104,7 @@ impl Sightings {
             "look with `rttylab plot waterfall`".into()
         };
         format!(
-            "no start-stop signal: two tones are keyed at about {baud} Bd, which is faster than the 600 Bd that we search; {remedy}"
+            "no start-stop signal: two tones are keyed at about {baud} Bd, which is faster than the automatic search goes (600 Bd); {remedy}"
         )
     }
 

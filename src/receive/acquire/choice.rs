@@ -62,8 +62,8 @@ pub(crate) fn worded(chosen: &Framing, other: &Framing, mark: &str, hints: &Hint
     let telling: Vec<(&str, bool)> =
         differences.into_iter().filter_map(|(differs, flag)| differs.then_some(flag)).collect();
     let missing: Vec<&str> = telling.iter().filter(|(_, is_given)| !is_given).map(|&(flag, _)| flag).collect();
-    let remedy = if telling.is_empty() { "varied text".into() } else { missing.join(" and ") };
-    let message = format!("this pattern could as well be {}; {remedy} would settle it", other.describe(mark));
+    let remedy = if telling.is_empty() { "a recording of varied text".into() } else { missing.join(" and ") };
+    let message = format!("this pattern could also be {}; {remedy} would settle it", other.describe(mark));
     (!remedy.is_empty()).then(|| Rival::new(message, chosen.variety))
 }
 

@@ -228,7 +228,9 @@ impl Settings {
         if let Some(MarkHold { level, noise_sigmas: Some(sigmas), .. }) = self.mark_hold {
             require("[mark_hold] noise_sigmas", sigmas, 0.0..=20.0, "")?;
             if level.is_some() || self.limiter.is_none() {
-                return Err(Error::input("[mark_hold] noise_sigmas needs a [limiter], and takes the place of level"));
+                return Err(Error::input(
+                    "[mark_hold] noise_sigmas needs a [limiter], and cannot be used together with level",
+                ));
             }
         }
         require("[sampler] range", self.sampler.range, 0.0..=120.0, "")?;
@@ -251,7 +253,11 @@ impl Settings {
 
 /// A file with a number given to one key, whose tables are separated by dots. Tables that it lacks are added.
 pub(super) fn changed(file: &str, key: &str, value: f64) -> Result<String> {
-    let wrong = || Error::usage("that is not a number in a variant's file; `rttylab demod show st6` prints one");
+    let wrong = || {
+        Error::usage(
+            "that key is not a numeric setting of a demodulator file; `rttylab demod show st6` prints an example file",
+        )
+    };
     let mut top: toml::Table = toml_file::with_plain_spaces(file).parse().map_err(|_| wrong())?;
     let (tables, last) = key.rsplit_once('.').ok_or_else(wrong)?;
     let mut table = &mut top;
