@@ -3,7 +3,7 @@
 use super::overview::Overview;
 use crate::{
     audio::recording::Recording,
-    base::error::{Error, ErrorKind, Result},
+    base::error::{Error, ErrorKind, Result, require_if},
     dsp::{baseband::Baseband, stats::best_by},
     measure::{
         measurement::Measurement,
@@ -26,6 +26,16 @@ use std::{collections::BTreeMap, ops::Range};
 const MOST_CLOSE_UPS: usize = 12;
 /// About an hour of text.
 const MOST_CODES: usize = 24_000;
+/// How far beyond the tones a sighting reaches, and a close-up's band is flat, in multiples of the rate.
+const SIGHTING_BAUDS: f64 = 2.0;
+const CLOSE_UP_BAUDS: f64 = 8.0;
+/// The narrowest band that can be asked for.
+const LEAST_BAND_HZ: f64 = 20.0;
+/// Audio shows a voice channel, or up to this many times the highest frequency of interest if that is more.
+const VOICE_CHANNEL_HZ: f64 = 4000.0;
+const HEADROOM: f64 = 1.25;
+/// A peak below this is too near the overview's floor to count.
+const SILENCE_DB: f64 = -190.0;
 
 /// What an eye diagram spans.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -83,8 +93,13 @@ struct Gatherer<'a> {
     overviews: BTreeMap<usize, Overview>,
     sightings: Vec<Sighting>,
     close_ups: BTreeMap<usize, CloseUp>,
-    /// Each station's lane and codes.
-    copies: BTreeMap<usize, (usize, Vec<u16>)>,
+    copies: BTreeMap<usize, Copied>,
+}
+
+/// A station's codes, and its channel from zero.
+struct Copied {
+    lane: usize,
+    codes: Vec<u16>,
 }
 
 impl Onlooker for Gatherer<'_> {
@@ -97,37 +112,49 @@ impl Onlooker for Gatherer<'_> {
     }
 
     fn burst(&mut self, window: &Window, burst: &Burst, signal: usize) {
-        let (span_s, format) = (burst.span_s(), &burst.format);
-        let reach_hz = 0.5 * format.shift_hz() + 2.0 * format.baud + burst.drift.reach_hz();
-        let band_hz = format.centre_hz() - reach_hz..format.centre_hz() + reach_hz;
-        match self
-            .sightings
-            .iter_mut()
-            .rfind(|seen| seen.signal == signal && seen.span_s.end + LONGEST_PAUSE_S > span_s.start)
-        {
-            Some(seen) => {
-                (seen.span_s.end, seen.band_hz) =
-                    (span_s.end, seen.band_hz.start.min(band_hz.start)..seen.band_hz.end.max(band_hz.end))
-            }
-            None => self.sightings.push(Sighting { signal, span_s: span_s.clone(), band_hz }),
-        }
-        let codes = &mut self.copies.entry(signal).or_insert((window.lane, Vec::new())).1;
+        self.note_sighting(burst, signal);
+        let codes = &mut self.copies.entry(signal).or_insert(Copied { lane: window.lane, codes: Vec::new() }).codes;
         codes.extend(burst.characters.iter().map(|character| character.code).take(MOST_CODES - codes.len()));
         // A later burst must be clearly longer, so that the pictures of a long recording show its beginning.
         if self.wanted.is_none_or(|wanted| wanted == signal)
             && self.close_ups.get(&signal).is_none_or(|old| 2 * burst.characters.len() > 3 * old.burst.characters.len())
         {
-            let span_s = span_s.start - format.period_s()..span_s.end + format.period_s();
-            let baseband = burst
-                .drift
-                .removed_from(Passband::of(format, 8.0, burst.drift.reach_hz()).isolate(window.spectrogram, &span_s).0);
-            let trace = self.viewing.variant.trace(&Excerpt::within(window.spectrogram, *format, span_s));
-            self.close_ups.insert(signal, CloseUp { burst: burst.clone(), baseband, trace });
-            if let Some((&weakest, _)) = best_by(&self.close_ups, |(_, kept)| -kept.burst.power)
-                .filter(|_| self.close_ups.len() > MOST_CLOSE_UPS)
-            {
-                self.close_ups.remove(&weakest);
+            self.keep_close_up(window, burst, signal);
+        }
+    }
+}
+
+impl Gatherer<'_> {
+    /// Extends the station's last sighting, or starts a new one after a long pause.
+    fn note_sighting(&mut self, burst: &Burst, signal: usize) {
+        let (span_s, format) = (burst.span_s(), &burst.format);
+        let reach_hz = 0.5 * format.shift_hz() + SIGHTING_BAUDS * format.baud + burst.drift.reach_hz();
+        let band_hz = format.centre_hz() - reach_hz..format.centre_hz() + reach_hz;
+        let last = self
+            .sightings
+            .iter_mut()
+            .rfind(|seen| seen.signal == signal && seen.span_s.end + LONGEST_PAUSE_S > span_s.start);
+        match last {
+            Some(seen) => {
+                seen.span_s.end = span_s.end;
+                seen.band_hz = seen.band_hz.start.min(band_hz.start)..seen.band_hz.end.max(band_hz.end);
             }
+            None => self.sightings.push(Sighting { signal, span_s, band_hz }),
+        }
+    }
+
+    fn keep_close_up(&mut self, window: &Window, burst: &Burst, signal: usize) {
+        let (burst_s, format) = (burst.span_s(), &burst.format);
+        let span_s = burst_s.start - format.period_s()..burst_s.end + format.period_s();
+        let passband = Passband::of(format, CLOSE_UP_BAUDS, burst.drift.reach_hz());
+        let (drifting, _) = passband.isolate(window.spectrogram, &span_s);
+        let baseband = burst.drift.removed_from(drifting);
+        let trace = self.viewing.variant.trace(&Excerpt::within(window.spectrogram, *format, span_s));
+        self.close_ups.insert(signal, CloseUp { burst: burst.clone(), baseband, trace });
+        if let Some((&weakest, _)) =
+            best_by(&self.close_ups, |(_, kept)| -kept.burst.power).filter(|_| self.close_ups.len() > MOST_CLOSE_UPS)
+        {
+            self.close_ups.remove(&weakest);
         }
     }
 }
@@ -137,13 +164,13 @@ pub(crate) fn view(recording: &mut Recording, options: &MeasureOptions, viewing:
     recording.heed_tones(options.hints.given_tones_hz());
     let (top_hz, iq) = (recording.rate_hz() / 2.0, recording.is_iq());
     let whole_hz = if iq { -top_hz } else { 0.0 }..top_hz;
-    crate::base::error::require_if(
+    require_if(
         "--from",
         viewing.from_hz,
-        whole_hz.start..=viewing.to_hz.unwrap_or(top_hz).min(top_hz) - 20.0,
+        whole_hz.start..=viewing.to_hz.unwrap_or(top_hz).min(top_hz) - LEAST_BAND_HZ,
         "Hz",
     )?;
-    crate::base::error::require_if("--to", viewing.to_hz, whole_hz.start + 20.0..=top_hz, "Hz")?;
+    require_if("--to", viewing.to_hz, whole_hz.start + LEAST_BAND_HZ..=top_hz, "Hz")?;
     let mut gathered = Gatherer {
         viewing,
         wanted: options.signal,
@@ -157,26 +184,20 @@ pub(crate) fn view(recording: &mut Recording, options: &MeasureOptions, viewing:
         Err(error) if error.kind() == ErrorKind::NoSignal => Measurement::of_failure(recording.name(), &error),
         other => other?,
     };
-    let (lane, codes) = result
-        .signal
-        .and_then(|signal| gathered.copies.remove(&signal))
-        .map_or((None, Vec::new()), |(lane, codes)| (Some(lane), codes));
-    let overview =
+    let copied = result.signal.and_then(|signal| gathered.copies.remove(&signal));
+    let lane = copied.as_ref().map(|copied| copied.lane);
+    let codes = copied.map_or_else(Vec::new, |copied| copied.codes);
+    // The signal's channel, or else the loudest.
+    let chosen =
         best_by(gathered.overviews, |(own, overview)| if Some(*own) == lane { f64::MAX } else { overview.energy() });
-    let overview = overview
-        .ok_or_else(|| Error::usage("--reference-channel leaves no channel for the signal; record in stereo"))?
-        .1;
-    // Audio shows a voice channel, or more if the signal or the strongest thing heard lies above it.
-    let strongest_hz = best_by(overview.spectrum(&whole_hz), |point| point.1)
-        .filter(|point| point.1 > -190.0)
-        .map_or(0.0, |point| point.0);
+    let (_, overview) =
+        chosen.ok_or_else(|| Error::usage("--reference-channel leaves no channel for the signal; record in stereo"))?;
+    let strongest = best_by(overview.spectrum(&whole_hz), |&(_, db)| db).filter(|&(_, db)| db > SILENCE_DB);
+    let strongest_hz = strongest.map_or(0.0, |(hz, _)| hz);
     let highest_hz = gathered.sightings.iter().fold(strongest_hz, |highest, seen| seen.band_hz.end.max(highest));
     let from_hz = viewing.from_hz.unwrap_or(whole_hz.start);
-    let band_hz = from_hz..viewing.to_hz.unwrap_or(if iq {
-        top_hz
-    } else {
-        (1.25 * highest_hz).max(from_hz + 4000.0).min(top_hz)
-    });
+    let default_to_hz = if iq { top_hz } else { (HEADROOM * highest_hz).max(from_hz + VOICE_CHANNEL_HZ).min(top_hz) };
+    let band_hz = from_hz..viewing.to_hz.unwrap_or(default_to_hz);
     let close_up = result.signal.and_then(|signal| gathered.close_ups.remove(&signal));
     let demodulator = viewing.variant.name().into();
     Ok(Viewed {

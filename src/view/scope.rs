@@ -13,16 +13,23 @@ use crate::{
     telegraph::format::{Character, SignalFormat, is_mark},
 };
 use ndarray::Array2;
-use std::ops::Range;
+use std::{f64::consts::TAU, ops::Range};
 
 /// The eye's density has this many rows and columns.
 const EYE_SHAPE: (usize, usize) = (300, 720);
 pub(crate) const EYE_HEIGHT: f64 = 1.7;
 /// The opening is that of all but this share of the traces, so that one crash does not shut it.
 const STRAYS: f64 = 0.01;
+/// Keeps silence from dividing by zero.
+const LEAST_LEVEL: f64 = 1e-20;
+/// The cross reaches this many times a tone's level either way, and that level is this quantile of the stronger filter.
+const CROSS_REACH: f64 = 1.3;
+const CROSS_LEVEL_QUANTILE: f64 = 0.8;
+/// The carrier's phase advances by the golden ratio from dot to dot, which fills each ellipse evenly.
+const GOLDEN_TURNS: f64 = 0.618_033_988_75;
 
 pub(crate) struct Opening {
-    /// Where in the unit it is widest.
+    /// The sampling point: the middle of `open_units`.
     pub sample_units: f64,
     /// Between the marks and the spaces there, on a scale where they are 1 and -1.
     pub levels: Range<f64>,
@@ -50,7 +57,10 @@ impl Opening {
                 f64::from(trace.at(character.start_s + (position as f64 + units) * format.unit_s()))
             })
         };
-        let level = (0.5 * (quantile(values(true, 0.5), 0.6) - quantile(values(false, 0.5), 0.4))).max(1e-20);
+        let mark_level = quantile(values(true, 0.5), 0.6);
+        let space_level = quantile(values(false, 0.5), 0.4);
+        let level = (0.5 * (mark_level - space_level)).max(LEAST_LEVEL);
+        // At each place in the unit, from the highest spaces to the lowest marks.
         let gaps: Vec<Range<f64>> = (0..=PLACES)
             .map(|place| place as f64 / PLACES as f64)
             .map(|units| {
@@ -59,19 +69,13 @@ impl Opening {
             .collect();
         let clear = |place: &usize| gaps[*place].start < 0.0 && gaps[*place].end > 0.0;
         let tallest = best_by(0..=PLACES, |&place| gaps[place].end.min(-gaps[place].start)).unwrap_or(0);
-        let (first, last) = (
-            (0..=tallest).rev().take_while(clear).last().unwrap_or(tallest),
-            (tallest..=PLACES).take_while(clear).last().unwrap_or(tallest),
-        );
+        let first = (0..=tallest).rev().take_while(clear).last().unwrap_or(tallest);
+        let last = (tallest..=PLACES).take_while(clear).last().unwrap_or(tallest);
+        let middle = (first + last) / 2;
         let units = |place: usize| place as f64 / PLACES as f64;
-        (
-            Self {
-                sample_units: units((first + last) / 2),
-                levels: gaps[(first + last) / 2].clone(),
-                open_units: units(first)..units(last),
-            },
-            level,
-        )
+        let opening =
+            Self { sample_units: units(middle), levels: gaps[middle].clone(), open_units: units(first)..units(last) };
+        (opening, level)
     }
 }
 
@@ -86,12 +90,12 @@ pub(crate) struct Eye {
 }
 
 pub(crate) struct Cross {
-    /// Mark filter along the columns and space filter up the rows, each from -1.3 to 1.3.
+    /// Mark filter along the columns and space filter up the rows, each from `-CROSS_REACH` to `CROSS_REACH`.
     pub density: Array2<f32>,
     pub width_hz: f64,
 }
 
-/// A few characters.
+/// The instantaneous frequency through a few characters.
 pub(crate) struct Glimpse {
     /// `(time_ms, frequency_hz)` from the first start edge.
     pub frequencies: Vec<(f64, f64)>,
@@ -102,7 +106,7 @@ pub(crate) struct Glimpse {
 }
 
 impl Viewed {
-    /// The close-up's characters, with their starts as measured where they were.
+    /// The close-up's characters, with the measured start in place of the receiver's wherever there is one.
     fn triggers(&self, close_up: &CloseUp) -> Vec<Character> {
         let starts_s: Vec<f64> =
             self.result.edges.iter().filter(|edge| edge.position == 0).map(|edge| edge.time_s - self.start_s).collect();
@@ -160,18 +164,17 @@ impl Viewed {
         let close_up = self.close_up.as_ref()?;
         let (format, baseband) = (&close_up.burst.format, close_up.baseband.excerpt(close_up.burst.span_s()));
         let width_hz = (0.3 * format.shift_hz()).max(1.2 * format.baud);
+        // Each tone has a single tuned circuit, `1 / (1 + 2j · offset / width)`.
         let [spaces, marks] = format
             .tones_hz()
             .map(|tone_hz| baseband.filtered(|hz| Complex64::new(1.0, 2.0 * (hz - tone_hz) / width_hz).inv()).samples);
-        let level =
-            quantile(spaces.iter().zip(&marks).map(|(space, mark)| f64::from(space.norm().max(mark.norm()))), 0.8)
-                .max(1e-20);
+        let stronger = spaces.iter().zip(&marks).map(|(space, mark)| f64::from(space.norm().max(mark.norm())));
+        let level = quantile(stronger, CROSS_LEVEL_QUANTILE).max(LEAST_LEVEL);
         let mut density = Array2::zeros((SIZE, SIZE));
         for dot in 0..DOTS.min(40 * marks.len()) {
-            // The carrier's phase goes round by the golden ratio, which fills each ellipse evenly.
-            let (at, carrier) = (dot % marks.len(), turn(dot as f64 * 0.618_033_988_75));
-            let [row, column] =
-                [spaces[at], marks[at]].map(|z| ((0.5 + (widen(z) * carrier).re / level / 2.6) * SIZE as f64).floor());
+            let (at, carrier) = (dot % marks.len(), turn(dot as f64 * GOLDEN_TURNS));
+            let [row, column] = [spaces[at], marks[at]]
+                .map(|z| ((0.5 + (widen(z) * carrier).re / level / (2.0 * CROSS_REACH)) * SIZE as f64).floor());
             if let Some(cell) = density.get_mut([row as usize, column as usize]).filter(|_| row >= 0.0 && column >= 0.0)
             {
                 *cell += 1.0;
@@ -197,7 +200,8 @@ impl Viewed {
             .take_while(|&index| characters[index].start_s - start_s < 1.6 * SHOWN as f64 * format.period_s());
         let shown: Vec<_> =
             shown.map(|index| (1000.0 * (characters[index].start_s - start_s), codes[index], symbols[index])).collect();
-        let span_s = start_s - 0.7 * format.unit_s()..start_s + shown.last()?.0 / 1000.0 + format.period_s();
+        let &(last_start_ms, ..) = shown.last()?;
+        let span_s = start_s - 0.7 * format.unit_s()..start_s + last_start_ms / 1000.0 + format.period_s();
         // A weak signal is drawn through a narrower band, or it would be all clicks.
         let beyond_hz = format.baud * (0.12 * burst.eb_n0.sqrt()).clamp(0.5, 8.0);
         let gain = |hz: f64| {
@@ -209,20 +213,18 @@ impl Viewed {
             .into()
         };
         let baseband = close_up.baseband.excerpt(span_s.start - 0.2..span_s.end + 0.2).filtered(gain).excerpt(span_s);
-        let (across, along): (Vec<f32>, Vec<f32>) =
+        // A polar discriminator: the angle of `z[n] · z*[n − 1]`, which is averaged for longer the weaker the signal is.
+        let (imaginary, real): (Vec<f32>, Vec<f32>) =
             baseband.samples.windows(2).map(|pair| pair[1] * pair[0].conj()).map(|step| (step.im, step.re)).unzip();
         let reach = (baseband.rate_hz * format.unit_s() * (2.0 / burst.eb_n0).min(0.25)) as usize;
+        let (imaginary, real) = (moving_mean(&imaginary, reach), moving_mean(&real, reach));
         let offset_hz = burst.drift.offset_hz(start_s);
-        let point = |(index, (across, along)): (usize, (f32, f32))| {
-            (
-                1000.0 * (baseband.time_s(index) + 0.5 / baseband.rate_hz - start_s),
-                baseband.centre_hz
-                    + offset_hz
-                    + f64::from(across.atan2(along)) / std::f64::consts::TAU * baseband.rate_hz,
-            )
-        };
-        let frequencies =
-            moving_mean(&across, reach).into_iter().zip(moving_mean(&along, reach)).enumerate().map(point).collect();
+        let mut frequencies = Vec::with_capacity(real.len());
+        for (index, (im, re)) in imaginary.into_iter().zip(real).enumerate() {
+            let time_ms = 1000.0 * (baseband.time_s(index) + 0.5 / baseband.rate_hz - start_s);
+            let turns = f64::from(im.atan2(re)) / TAU;
+            frequencies.push((time_ms, baseband.centre_hz + offset_hz + turns * baseband.rate_hz));
+        }
         Some(Glimpse {
             frequencies,
             format: burst.format_at(start_s),
