@@ -1,6 +1,9 @@
 //! A stream of bytes that can be looked into before it is taken. It never seeks, so a pipe serves as well as a file.
 
-use crate::base::error::{Error, Result};
+use crate::base::{
+    error::{Error, Result},
+    output::is_standard,
+};
 use std::{
     fs::File,
     io::{self, Read},
@@ -26,7 +29,7 @@ impl Bytes {
 
     /// A file, or standard input for `-`.
     pub(super) fn open(path: &Path) -> Result<Self> {
-        if path == Path::new("-") {
+        if is_standard(path) {
             return Ok(Self::new(io::stdin(), None));
         }
         let file = File::open(path).map_err(Error::reading)?;

@@ -8,17 +8,17 @@ use crate::{
     audio::{folder::Listing, open::files_behind, options::InputOptions, recording::Recording},
     base::{
         error::{Error, Result},
-        output::protect,
+        output::{is_standard, protect},
     },
     measure::measurement::{Measurement, Verdict},
     report::{Format, json_results, measured_csv},
 };
 use rayon::prelude::*;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 /// The files named, with each folder replaced by the recordings under it in name order.
 pub(super) fn expand(paths: &[PathBuf], options: &InputOptions) -> Result<Vec<PathBuf>> {
-    if paths.iter().filter(|path| *path == Path::new("-")).count() > 1 {
+    if paths.iter().filter(|path| is_standard(path)).count() > 1 {
         return Err(Error::usage("standard input can be read only once; name - once"));
     }
     let mut files = Vec::new();

@@ -7,6 +7,7 @@ use super::{
 };
 use crate::{
     base::error::{Error, Result},
+    jobs::measuring::merged_limits,
     measure::{limits::Limits, run::measure},
     report::{Format, measured},
 };
@@ -66,15 +67,14 @@ pub(super) struct LimitArgs {
 }
 
 impl LimitArgs {
-    /// The flags, over the file, over the preset. The signal options are the nominal values.
+    /// The signal options are the nominal values.
     pub(super) fn limits(&self, signal: &SignalArgs) -> Result<Limits> {
         let nominal = signal.hints()?;
+        let tones_apart_hz = nominal.tones_hz().map(|(mark_hz, space_hz)| (mark_hz - space_hz).abs());
+        let checks_shift = self.shift_tolerance.is_some() || signal.tones.is_some();
         let flags = Limits {
             _version: 1,
-            shift_hz: nominal.shift_hz.or(nominal
-                .tones_hz()
-                .filter(|_| self.shift_tolerance.is_some() || signal.tones.is_some())
-                .map(|(mark, space)| (mark - space).abs())),
+            shift_hz: nominal.shift_hz.or(tones_apart_hz.filter(|_| checks_shift)),
             shift_tolerance_hz: self.shift_tolerance,
             mark_hz: nominal.mark_hz,
             space_hz: nominal.space_hz,
@@ -94,9 +94,8 @@ impl LimitArgs {
             max_bandwidth_hz: self.max_bandwidth,
             min_snr_db: self.min_snr,
         };
-        let file = self.limits.as_deref().map(Limits::load).transpose()?.unwrap_or_default();
-        let limits = flags.over(file).over(self.preset.as_deref().map(Limits::preset).transpose()?.unwrap_or_default());
-        limits.validate().map(|()| limits)
+        let from_file = self.limits.as_deref().map(Limits::load).transpose()?;
+        merged_limits(flags, from_file, self.preset.as_deref())
     }
 }
 
@@ -128,7 +127,8 @@ impl Check {
             return Err(Error::usage("there are no limits to check; give --shift, --max-bias, --preset or --limits"));
         }
         let (input, mut options) = self.measuring.prepare()?;
-        (options.signal, options.hints) = (self.station.number, limits.fill_in(options.hints));
+        options.signal = self.station.number;
+        options.hints = limits.fill_in(options.hints);
         let work = |recording: &mut _| {
             let mut result = measure(recording, &options)?.without_edges();
             limits.apply(&mut result);

@@ -9,6 +9,7 @@ use crate::{
     audio::recording::Recording,
     base::{
         error::{Error, Result},
+        output::is_standard,
         text::one_line,
     },
     receive::{
@@ -96,7 +97,7 @@ impl PageArgs {
 
 /// Whether a path is standard input, or a pipe or device by name.
 fn is_stream(path: &Path) -> bool {
-    path == Path::new("-") || path.metadata().is_ok_and(|about| !about.is_file() && !about.is_dir())
+    is_standard(path) || path.metadata().is_ok_and(|about| !about.is_file() && !about.is_dir())
 }
 
 impl Decode {

@@ -12,6 +12,7 @@ use crate::{
         output::{Output, protect},
         text,
     },
+    jobs::patterns::StandardPattern,
     report::truth,
     telegraph::{
         alphabet::{Code, Parity},
@@ -165,16 +166,16 @@ impl PatternArgs {
     fn apply(&self, kind: Kind, signal: &mut TestSignal) -> Result<()> {
         self.check(kind)?;
         signal.pattern = match kind {
-            Kind::R => Pattern::Repeat("R".into()),
-            Kind::Y => Pattern::Repeat("Y".into()),
-            Kind::Ry => Pattern::Repeat("RY".into()),
-            Kind::Space => Pattern::Repeat(" ".into()),
+            Kind::R => StandardPattern::R.pattern(),
+            Kind::Y => StandardPattern::Y.pattern(),
+            Kind::Ry => StandardPattern::Ry.pattern(),
+            Kind::Space => StandardPattern::Space.pattern(),
             Kind::Fox => self.message(if self.wording == Some(Wording::Common) {
                 crate::transmit::pattern::COMMON_FOX
             } else {
                 crate::transmit::pattern::ARMY_FOX
             }),
-            Kind::Reversals => Pattern::Reversals,
+            Kind::Reversals => StandardPattern::Reversals.pattern(),
             Kind::Random => Pattern::Random,
             Kind::Text => self.message(&self.source()?),
             Kind::Codes => {

@@ -8,10 +8,10 @@ use crate::{
         quantity::Quantity,
         si,
     },
+    jobs::measuring::calibrate_from_file,
     measure::{
         options::MeasureOptions,
         reference::{
-            calibrate_beside,
             calibration::Calibration,
             request::{MOST_PPM, ReferenceTones},
         },
@@ -262,12 +262,11 @@ impl MeasuringArgs {
         require_if("--reference-centre", self.reference_centre, 0.0..=HIGHEST_RADIO_HZ, "Hz")?;
         let given = self.clock_ppm.map(|ppm| Calibration::from_ppm(Quantity::new(ppm, 0.0)));
         if let Some(path) = &self.reference
-            && let Some(reference) = options.reference.take()
+            && options.reference.is_some()
         {
-            let (calibration, damage) =
-                calibrate_beside(|whole| Recording::open(path, whole), &input, self.reference_centre, &reference)?;
+            let damage =
+                calibrate_from_file(&mut options, |whole| Recording::open(path, whole), &input, self.reference_centre)?;
             damage.iter().for_each(|line| console::remark("warning", line));
-            options.calibration = Some(calibration);
         } else if let Some(known) = self.calibration.as_ref().map(Calibration::load).transpose()?.or(given) {
             options.calibration = Some(known.with_tolerance(self.sought.reference_tolerance));
         } else if let Some(reference) = &options.reference

@@ -3,7 +3,7 @@
 use crate::{
     base::{
         error::{Error, Result},
-        output::Output,
+        output::{Output, is_standard},
     },
     chart::{
         Chart,
@@ -24,7 +24,7 @@ impl Picture {
         let is_svg = match path.extension().map(|extension| extension.to_string_lossy().to_lowercase()).as_deref() {
             Some("svg") => true,
             Some("png") => false,
-            None if path == Path::new("-") => false,
+            None if is_standard(path) => false,
             _ => {
                 return Err(Error::usage(format!(
                     "{} is not a picture's name; end it in .png or .svg, or give - for standard output",

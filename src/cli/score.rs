@@ -4,6 +4,7 @@ use super::console::{self, Exit};
 use crate::{
     base::{
         error::{Error, Result},
+        output::is_standard,
         text,
     },
     report::{Format, json, scored::Scored},
@@ -40,7 +41,7 @@ pub(super) struct Score {
 
 impl Score {
     pub(super) fn run(self) -> Result<Exit> {
-        if [&self.sent, &self.copied].iter().all(|path| path.as_os_str() == "-") {
+        if is_standard(&self.sent) && is_standard(&self.copied) {
             return Err(Error::usage("standard input can be read only once; name - once"));
         }
         let transcript = Transcript::read(&self.sent)?;

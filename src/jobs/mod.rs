@@ -3,5 +3,7 @@
 pub(crate) mod alignment;
 pub(crate) mod filter;
 pub(crate) mod inspection;
+pub(crate) mod measuring;
+pub(crate) mod patterns;
 pub(crate) mod readings;
 pub(crate) mod samples;

@@ -7,12 +7,11 @@ use crate::{
         error::{Error, Result},
         si,
     },
-    jobs::inspection::Inspection,
-    measure::{
-        limits::Limits,
-        options::MeasureOptions,
-        reference::{calibrate_beside, request::ReferenceTones},
+    jobs::{
+        inspection::Inspection,
+        measuring::{calibrate_from_file, merged_limits},
     },
+    measure::{limits::Limits, options::MeasureOptions, reference::request::ReferenceTones},
     report::{
         json_results,
         page::{self, Chapter},
@@ -47,12 +46,11 @@ impl Form {
     }
 
     fn limits(&self) -> Result<Limits> {
-        let own = self.limits.as_ref().map(|file| file.parsed(Limits::parse)).transpose()?.unwrap_or_default();
-        let limits = own.over(self.preset.as_deref().map(Limits::preset).transpose()?.unwrap_or_default());
-        limits.validate().map(|()| limits)
+        let from_file = self.limits.as_ref().map(|file| file.parsed(Limits::parse)).transpose()?;
+        merged_limits(Limits::default(), from_file, self.preset.as_deref())
     }
 
-    /// Those of the command that makes the same report.
+    /// The arguments of the command that makes the same report.
     fn arguments(&self) -> Vec<String> {
         let tolerance_ppm = self.reference_tolerance_ppm;
         let flags = [
@@ -71,16 +69,14 @@ impl Form {
 }
 
 pub(super) fn run(form: Form) -> Result<()> {
-    let (limits, input) = (form.limits()?, InputOptions::default());
-    let (mut options, mut warnings) =
-        (MeasureOptions { reference: form.request()?, ..MeasureOptions::default() }, Vec::new());
+    let limits = form.limits()?;
+    let input = InputOptions::default();
+    let mut options = MeasureOptions { reference: form.request()?, ..MeasureOptions::default() };
     options.validate()?;
-    if let Some(file) = &form.reference
-        && let Some(request) = options.reference.take()
-    {
-        let (calibration, damage) = calibrate_beside(|whole| file.recording(whole), &input, None, &request)?;
-        (options.calibration, warnings) = (Some(calibration), damage);
-    }
+    let warnings = match &form.reference {
+        Some(file) => calibrate_from_file(&mut options, |whole| file.recording(whole), &input, None)?,
+        None => Vec::new(),
+    };
     let mut recording = form.recording.recording(&input)?;
     let inspection = Inspection::of(&mut recording, &options, limits).map_err(|error| recording.with_damage(error))?;
     let answer = |chapter: Chapter, is_whole: bool| {

@@ -4,10 +4,10 @@ use super::host;
 use crate::{
     audio::depth::{Depth, rounded},
     base::error::{Error, Result, require},
+    jobs::patterns::StandardPattern,
     telegraph::standards,
     transmit::{
         modulator::Generator,
-        pattern::Pattern,
         signal::{Distortion, TestSignal},
     },
 };
@@ -18,22 +18,10 @@ use std::io::{self, Cursor};
 /// The whole file is held in memory, more than once.
 const LONGEST_S: f64 = 1800.0;
 
-/// What the TS-2B sends.
-#[derive(Clone, Copy, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-enum Kind {
-    Fox,
-    R,
-    Y,
-    Ry,
-    Space,
-    Reversals,
-}
-
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub(super) struct Form {
-    pattern: Kind,
+    pattern: StandardPattern,
     speed: String,
     tones: String,
     bias_pct: f64,
@@ -46,16 +34,8 @@ impl Form {
         require("the length", self.seconds, 0.0..=LONGEST_S, "s")?;
         let speed = standards::speed(&self.speed).map_err(Error::usage)?;
         let (mark_hz, space_hz) = standards::tone_pair(&self.tones).map_err(Error::usage)?;
-        let pattern = match self.pattern {
-            Kind::Fox => Pattern::army_fox(),
-            Kind::R => Pattern::Repeat("R".into()),
-            Kind::Y => Pattern::Repeat("Y".into()),
-            Kind::Ry => Pattern::Repeat("RY".into()),
-            Kind::Space => Pattern::Repeat(" ".into()),
-            Kind::Reversals => Pattern::Reversals,
-        };
         Ok(TestSignal {
-            pattern,
+            pattern: self.pattern.pattern(),
             mark_hz,
             space_hz,
             baud: speed.baud,
