@@ -22,6 +22,59 @@ use crate::{
 use serde::Deserialize;
 use std::path::{Path, PathBuf};
 
+/// The flags that errors name, each with the key that a suite has for the same setting.
+const KEYS_OF_FLAGS: [(&str, &str); 31] = [
+    ("--channel", "channel"),
+    ("--start", "start_s"),
+    ("--traffic", "traffic"),
+    ("--characters", "characters"),
+    ("--caller-offset", "caller_offset_hz"),
+    ("--caller-spread", "caller_spread_db"),
+    ("--mark", "mark_hz"),
+    ("--space", "space_hz"),
+    ("--baud", "baud"),
+    ("--stop", "stop_units"),
+    ("--code", "code"),
+    ("--parity", "parity"),
+    ("--snr", "snr_db"),
+    ("--delay", "delay_ms"),
+    ("--spread", "spread_hz"),
+    ("--crashes", "crashes_per_s"),
+    ("--crash-level", "crash_level_db"),
+    ("--mistune", "mistune_hz"),
+    ("--drift", "drift_hz_per_s"),
+    ("--clock-ppm", "clock_ppm"),
+    ("--wow", "wow_pct"),
+    ("--flutter", "flutter_pct"),
+    ("--hum", "hum_db"),
+    ("--hum-frequency", "hum_frequency_hz"),
+    ("--agc", "agc_ms"),
+    ("--room", "room_s"),
+    ("--room-level", "room_level_db"),
+    ("--splices", "splices_per_s"),
+    ("--splice-length", "splice_length_ms"),
+    ("--clip", "clip_db"),
+    ("--duration", "end_s less start_s"),
+];
+
+/// An error's message for the author of a suite. Settings are checked where the commands check them, by their flags.
+pub(super) fn with_keys_for_flags(error: &Error) -> String {
+    // This one flag gives two keys.
+    let message = error
+        .to_string()
+        .replace("the width in --filter", "filter_hz")
+        .replace("the centre in --filter", "filter_centre_hz");
+    let mut reworded = String::new();
+    for piece in message.split_inclusive([' ', ',', ';']) {
+        let word = piece.trim_end_matches([' ', ',', ';']);
+        match KEYS_OF_FLAGS.iter().find(|(flag, _)| *flag == word) {
+            Some((_, key)) => reworded.push_str(&piece.replacen(word, key, 1)),
+            None => reworded.push_str(piece),
+        }
+    }
+    reworded
+}
+
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Station {
@@ -263,5 +316,21 @@ impl Case {
             clip_db: self.clip_db,
             seed: self.seed.unwrap_or(usual.seed),
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn errors_name_keys_and_keep_the_flags_that_have_none() {
+        for (message, due) in [
+            ("--hum-frequency is 1 Hz", "hum_frequency_hz is 1 Hz"),
+            ("the centre in --filter is 9 Hz", "filter_centre_hz is 9 Hz"),
+            ("a--snr.wav: leave out --room, or use --draft", "a--snr.wav: leave out room_s, or use --draft"),
+        ] {
+            assert_eq!(with_keys_for_flags(&Error::usage(message)), due);
+        }
     }
 }

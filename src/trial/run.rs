@@ -2,7 +2,7 @@
 
 use super::{
     baseline::{Counts, Entry},
-    case::{Case, Loaded},
+    case::{Case, Loaded, with_keys_for_flags},
     contender::Contender,
     marking::{self, Marked, Scoring},
     regression::{Outcome, RegressionRow},
@@ -48,19 +48,15 @@ pub(super) struct Run {
 pub(super) fn of_case(case: &Case, folder: &Path, contenders: &[Contender], scoring: Scoring) -> Vec<Run> {
     let played = case.load(folder).and_then(|loaded| play(&loaded, &case.name(), contenders, scoring));
     played.unwrap_or_else(|error| {
-        let row = |contender: &Contender| {
-            RegressionRow::new(contender.name(), &case.name()).spoilt(Outcome::Error, error.to_string())
+        let message = with_keys_for_flags(&error);
+        let failed_run = |contender: &Contender| Run {
+            row: RegressionRow::new(contender.name(), &case.name()).spoilt(Outcome::Error, &message),
+            copies: Vec::new(),
+            idle_repeats: 1,
+            is_draft: false,
+            damage: Vec::new(),
         };
-        contenders
-            .iter()
-            .map(|contender| Run {
-                row: row(contender),
-                copies: Vec::new(),
-                idle_repeats: 1,
-                is_draft: false,
-                damage: Vec::new(),
-            })
-            .collect()
+        contenders.iter().map(failed_run).collect()
     })
 }
 
