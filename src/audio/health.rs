@@ -10,6 +10,8 @@ const LARGEST_SAMPLE: f32 = 1e10;
 const FULL_SCALE: std::ops::RangeInclusive<f32> = 0.999..=1.0;
 /// Below this the quiet parts of an ordinary recording round to zero by themselves.
 const LOUD: f32 = 1e-3;
+/// Clipping is reported when more than one sample in this many is clipped.
+const SAMPLES_PER_ALLOWED_CLIP: u64 = 1000;
 
 #[derive(Default)]
 pub(super) struct Health {
@@ -65,7 +67,7 @@ impl Health {
             );
             warnings.push(Warning::new(WarningCode::Dropouts, message));
         }
-        if self.clipped * 1000 > self.samples {
+        if self.clipped * SAMPLES_PER_ALLOWED_CLIP > self.samples {
             let message = "the recording is clipped, so its levels, harmonics and SNR are not the transmitter's, and its edges may be moved; record at a lower level";
             warnings.push(Warning::new(WarningCode::Clipping, message));
         }

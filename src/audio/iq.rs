@@ -18,8 +18,9 @@ use std::f64::consts::TAU;
 pub(super) const FASTEST_AUDIO_HZ: f64 = 192_000.0;
 /// Offsets and hum below this say nothing.
 const LOWEST_HZ: f64 = 100.0;
-/// A bin holds signal at this many times the floor, and the signal counts once it sums to the second.
+/// A bin holds signal at this many times the noise floor.
 const ABOVE_FLOOR: f32 = 3.0;
+/// There is enough signal to judge by once those bins sum to this many times the floor.
 const LEAST_SIGNAL: f32 = 20.0;
 /// Only a quadrature pair puts this many times more power on one side of zero than on the other.
 const ONE_SIDED_RATIO: f32 = 10.0;
@@ -37,7 +38,7 @@ const TONE_REACH_HZ: f64 = 200.0;
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Verdict {
     /// There is no signal to judge by, and it is read as stereo.
-    Open,
+    Undecided,
     Stereo,
     Iq,
     /// Stereo that is in quadrature because one channel is late.
@@ -49,6 +50,7 @@ pub(super) struct Guess {
     verdict: Verdict,
     /// The user's tones agree with it.
     is_confirmed: bool,
+    /// One side of the spectrum is too empty for two microphones.
     is_exact: bool,
     /// The channels are as strong as each other, and not the same.
     could_be_iq: bool,
@@ -63,7 +65,10 @@ impl Guess {
         let density = spectrogram.density(spectrogram.held(), 0..grid.bins());
         let floor = quantile_f32(&density, 0.5);
         let sides = |bin: usize| (density[bin], density[grid.size - bin]);
-        let holds_signal = |bin: &usize| sides(*bin).0.max(sides(*bin).1) > ABOVE_FLOOR * floor;
+        let holds_signal = |bin: &usize| {
+            let (upper, lower) = sides(*bin);
+            upper.max(lower) > ABOVE_FLOOR * floor
+        };
         let bins: Vec<usize> = grid.bins_between(LOWEST_HZ, rate_hz).filter(holds_signal).collect();
         let (mut stronger, mut weaker) = (0.0, 0.0);
         for (upper, lower) in bins.iter().map(|&bin| sides(bin)) {
@@ -71,7 +76,7 @@ impl Guess {
             weaker += upper.min(lower) - floor;
         }
         let verdict = if stronger <= LEAST_SIGNAL * floor {
-            Verdict::Open
+            Verdict::Undecided
         } else if stronger <= ONE_SIDED_RATIO * weaker {
             Verdict::Stereo
         } else if is_delayed(&spectrogram, &bins) {
@@ -85,7 +90,7 @@ impl Guess {
 
     /// Whether more of the recording might tell.
     pub(super) fn is_open(&self) -> bool {
-        self.verdict == Verdict::Open && self.could_be_iq
+        self.verdict == Verdict::Undecided && self.could_be_iq
     }
 
     pub(super) fn is_iq(&self) -> bool {
@@ -107,14 +112,14 @@ impl Guess {
         self.is_confirmed = true;
     }
 
-    /// `has_centre` says that radio frequencies rest on it.
+    /// With `has_centre`, radio frequencies depend on the guess.
     pub(super) fn warning(&self, has_centre: bool) -> Option<Warning> {
         let message = match self.verdict {
-            Verdict::Open | Verdict::Stereo if has_centre && self.could_be_iq => {
+            Verdict::Undecided | Verdict::Stereo if has_centre && self.could_be_iq => {
                 "the two channels were taken for audio; give --iq if they are I and Q, or --stereo to confirm it"
             }
             _ if self.is_confirmed => return None,
-            Verdict::Open | Verdict::Stereo => return None,
+            Verdict::Undecided | Verdict::Stereo => return None,
             Verdict::Iq => {
                 "the two channels were taken for I and Q, by their content alone; give --stereo if they are two microphones or audio channels, or --iq to confirm it"
             }
@@ -126,7 +131,7 @@ impl Guess {
     }
 }
 
-/// Silence could be anything.
+/// Whether the channels are about equal in power, and not the same. Silence passes, since it could be anything.
 fn could_be_iq(pairs: &[f32]) -> bool {
     let sum =
         |a: usize, b: usize| pairs.chunks_exact(2).map(|pair| f64::from(pair[a]) * f64::from(pair[b])).sum::<f64>();

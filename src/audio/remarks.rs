@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 const LONGEST_GAP_S: f64 = 600.0;
 /// This much then marks the break, so that the character which spans it is left out of the figures.
 const MARKER_S: f64 = 0.1;
-/// It does so too once this much silence has been put in, so that a small file cannot stand for days.
+/// After this much silence in all, every gap gets only that marker, so that a small file cannot decode to days.
 const MOST_SILENCE_S: f64 = 3600.0;
 /// A file that is damaged throughout gets no more lines of one kind, and no more listed times, than these.
 const MOST_ALIKE: usize = 3;

@@ -56,19 +56,19 @@ impl Format {
         while bytes.peek(3)? == b"ID3" && tags::skip(bytes, remarks)? {
             is_tagged = true;
         }
-        match Self::signed(bytes.peek(HEAD_BYTES)?) {
+        match Self::by_signature(bytes.peek(HEAD_BYTES)?) {
             None if is_tagged || mpeg::begins_soon(bytes)? => Ok(Some(Self::Mpeg)),
-            signed => Ok(signed),
+            found => Ok(found),
         }
     }
 
-    fn signed(head: &[u8]) -> Option<Self> {
+    fn by_signature(head: &[u8]) -> Option<Self> {
         let has = |at: usize, bytes: &[u8]| head.get(at..).is_some_and(|rest| rest.starts_with(bytes));
         let is_riff = [b"RIFF", b"RIFX", b"RF64", b"BW64"].iter().any(|magic| has(0, *magic));
         if is_riff && head.get(8..12).is_none_or(|form| form == b"WAVE") {
             return Some(Self::Wav);
         }
-        let format = SIGNATURES.iter().find(|(at, bytes, _)| has(*at, bytes)).map(|signature| signature.2);
+        let format = SIGNATURES.iter().find(|(at, bytes, _)| has(*at, bytes)).map(|&(_, _, format)| format);
         format.filter(|_| !PICTURE_BRANDS.iter().any(|brand| has(8, brand)))
     }
 

@@ -13,6 +13,8 @@ pub(super) const HEADER_BYTES: usize = 32;
 pub(super) fn length(bytes: &[u8]) -> Option<u64> {
     const ID3V2_HEADER_BYTES: u64 = 10;
     const ID3V2_HAS_FOOTER: u8 = 0x10;
+    const APE_SIZE_AT: usize = 12;
+    const APE_FLAGS_AT: usize = 23;
     const APE_IS_HEADER: u8 = 0x20;
     match bytes {
         [b'I', b'D', b'3', 2..=4, _, flags, size @ ..] => {
@@ -22,7 +24,11 @@ pub(super) fn length(bytes: &[u8]) -> Option<u64> {
         }
         [b'T', b'A', b'G', ..] => Some(ID3V1_BYTES),
         _ if bytes.starts_with(b"APETAGEX") => {
-            let follows = if bytes.get(23)? & APE_IS_HEADER != 0 { Order::Little.field(bytes, 12, 4)? } else { 0 };
+            let follows = if bytes.get(APE_FLAGS_AT)? & APE_IS_HEADER != 0 {
+                Order::Little.field(bytes, APE_SIZE_AT, 4)?
+            } else {
+                0
+            };
             Some(HEADER_BYTES as u64 + follows)
         }
         _ => None,

@@ -1,4 +1,4 @@
-//! Many files and folders: in parallel, in the order given, and on past bad files.
+//! Works on many files and folders in parallel. Results keep the order given, and a bad file does not stop the rest.
 
 use super::{
     console::{self, Exit},

@@ -143,7 +143,9 @@ impl Decode {
                 Ok(stations) => {
                     let mut warnings: Vec<_> = Vec::new();
                     for warning in stations.iter().flat_map(|one| &one.warnings) {
-                        warnings.extend((!warnings.contains(warning)).then(|| warning.clone()));
+                        if !warnings.contains(warning) {
+                            warnings.push(warning.clone());
+                        }
                     }
                     console::warn(file, &warnings);
                 }

@@ -32,19 +32,18 @@ enum Action {
 impl Demod {
     pub(super) fn run(self) -> Result<Exit> {
         let text = match self.action {
-            Some(Action::Show { name }) => named(&BUILT_IN, |variant| variant.0, &name)
-                .map_err(|choices| Error::usage(format!("there is no file for '{name}'; {choices}")))?
-                .1
-                .replace("\r\n", "\n"),
+            Some(Action::Show { name }) => {
+                let (_, file) = named(&BUILT_IN, |variant| variant.0, &name)
+                    .map_err(|choices| Error::usage(format!("there is no file for '{name}'; {choices}")))?;
+                file.replace("\r\n", "\n")
+            }
             Some(Action::List) | None => {
-                let best = vec![
-                    "best".into(),
-                    "Framing and data decided together, with phase where the path allows; it has no file".into(),
-                ];
-                let rows = BUILT_IN
-                    .iter()
-                    .map(|(name, _)| Ok(vec![name.to_string(), Variant::load(name)?.description().into()]));
-                aligned("<<", [Ok(best)].into_iter().chain(rows).collect::<Result<Vec<_>>>()?)
+                let about_best = "Framing and data decided together, with phase where the path allows; it has no file";
+                let mut rows: Vec<Vec<String>> = vec![vec!["best".into(), about_best.into()]];
+                for (name, _) in &BUILT_IN {
+                    rows.push(vec![name.to_string(), Variant::load(name)?.description().into()]);
+                }
+                aligned("<<", rows)
             }
         };
         console::print(&text).map(|()| Exit::Done)

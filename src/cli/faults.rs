@@ -6,6 +6,9 @@ use crate::transmit::{
     signal::{Distortion, Keying, TestSignal},
 };
 
+/// At high rates, the default transition is shortened to this.
+const LONGEST_USUAL_TRANSITION_UNITS: f64 = 0.3;
+
 #[derive(clap::Args)]
 #[command(next_help_heading = "Distortion, in percent of a unit; positive is marking")]
 pub(super) struct DistortionArgs {
@@ -79,7 +82,9 @@ impl DistortionArgs {
             } else {
                 self.keying
             },
-            transition_ms: self.transition.unwrap_or(signal.transition_ms.min(300.0 / signal.baud)),
+            transition_ms: self
+                .transition
+                .unwrap_or(signal.transition_ms.min(1000.0 * LONGEST_USUAL_TRANSITION_UNITS / signal.baud)),
             level_difference_db: self.level_difference,
             ..signal
         }

@@ -20,7 +20,7 @@ use crate::{
     },
     transmit::{
         modulator::Generator,
-        pattern::{MarginKind, Pattern},
+        pattern::{ARMY_FOX, COMMON_FOX, MarginKind, Pattern},
         signal::{TestSignal, Waveform},
     },
 };
@@ -120,31 +120,23 @@ struct PatternArgs {
 impl PatternArgs {
     /// Refuses an option that the pattern would ignore.
     fn check(&self, kind: Kind) -> Result<()> {
-        let uses: [(bool, &str, &[Kind]); 7] = [
-            (
-                self.text.is_some() || self.input.is_some(),
-                "--text and --input are for text and codes",
-                &[Kind::Text, Kind::Codes],
-            ),
-            (self.wrap.is_some(), "--wrap is for text", &[Kind::Text]),
-            (
-                self.timestamp || self.at.is_some(),
-                "--timestamp and --at are for text and fox",
-                &[Kind::Text, Kind::Fox],
-            ),
-            (self.wording.is_some(), "--wording is for fox", &[Kind::Fox]),
-            (
-                !self.kinds.is_empty() || self.step.or(self.up_to).is_some(),
-                "--kinds, --step and --up-to are for margin",
-                &[Kind::Margin],
-            ),
-            (self.frequency.is_some() || self.key.is_some(), "--frequency and --key are for tone", &[Kind::Tone]),
-            (self.from.or(self.to).is_some(), "--from and --to are for sweep", &[Kind::Sweep]),
-        ];
-        let misplaced = uses.iter().find(|(given, _, kinds)| *given && !kinds.contains(&kind));
-        misplaced.map_or(Ok(()), |misplaced| {
-            Err(Error::usage(format!("{}; change the pattern, or leave the option out", misplaced.1)))
-        })
+        let only_for = |kinds: &[Kind], is_given: bool, rule: &str| -> Result<()> {
+            if is_given && !kinds.contains(&kind) {
+                return Err(Error::usage(format!("{rule}; change the pattern, or leave the option out")));
+            }
+            Ok(())
+        };
+        let has_source = self.text.is_some() || self.input.is_some();
+        let has_time = self.timestamp || self.at.is_some();
+        let has_margin = !self.kinds.is_empty() || self.step.or(self.up_to).is_some();
+        let has_tone = self.frequency.is_some() || self.key.is_some();
+        only_for(&[Kind::Text, Kind::Codes], has_source, "--text and --input are for text and codes")?;
+        only_for(&[Kind::Text], self.wrap.is_some(), "--wrap is for text")?;
+        only_for(&[Kind::Text, Kind::Fox], has_time, "--timestamp and --at are for text and fox")?;
+        only_for(&[Kind::Fox], self.wording.is_some(), "--wording is for fox")?;
+        only_for(&[Kind::Margin], has_margin, "--kinds, --step and --up-to are for margin")?;
+        only_for(&[Kind::Tone], has_tone, "--frequency and --key are for tone")?;
+        only_for(&[Kind::Sweep], self.from.or(self.to).is_some(), "--from and --to are for sweep")
     }
 
     fn source(&self) -> Result<String> {
@@ -163,6 +155,25 @@ impl PatternArgs {
         Pattern::Text(self.wrap.map_or_else(|| text.clone(), |columns| sender::wrap(&text, columns.into())))
     }
 
+    /// Raw codes. If they are ASCII of another length than the signal's, its alphabet and parity are changed to suit.
+    fn codes(&self, signal: &mut TestSignal) -> Result<Pattern> {
+        let file = codes_file::parse(&self.source()?)?;
+        file.warning.iter().for_each(|warning| console::remark("warning", warning));
+        match file.elements.filter(|&elements| elements != signal.elements()) {
+            Some(elements @ 7..) => {
+                signal.code = if elements == 7 { Code::Ascii7 } else { Code::Ascii8 };
+                signal.parity = if elements == 9 { Parity::Even } else { Parity::None };
+            }
+            Some(elements) => {
+                return Err(Error::usage(format!(
+                    "these codes have {elements} elements; leave out --code and --parity"
+                )));
+            }
+            None => {}
+        }
+        Ok(Pattern::Codes(file.codes))
+    }
+
     fn apply(&self, kind: Kind, signal: &mut TestSignal) -> Result<()> {
         self.check(kind)?;
         signal.pattern = match kind {
@@ -170,33 +181,11 @@ impl PatternArgs {
             Kind::Y => StandardPattern::Y.pattern(),
             Kind::Ry => StandardPattern::Ry.pattern(),
             Kind::Space => StandardPattern::Space.pattern(),
-            Kind::Fox => self.message(if self.wording == Some(Wording::Common) {
-                crate::transmit::pattern::COMMON_FOX
-            } else {
-                crate::transmit::pattern::ARMY_FOX
-            }),
+            Kind::Fox => self.message(if self.wording == Some(Wording::Common) { COMMON_FOX } else { ARMY_FOX }),
             Kind::Reversals => StandardPattern::Reversals.pattern(),
             Kind::Random => Pattern::Random,
             Kind::Text => self.message(&self.source()?),
-            Kind::Codes => {
-                let file = codes_file::parse(&self.source()?)?;
-                file.warning.iter().for_each(|warning| console::remark("warning", warning));
-                match file.elements.filter(|&elements| elements != signal.elements()) {
-                    Some(elements @ 7..) => {
-                        (signal.code, signal.parity) = (
-                            if elements == 7 { Code::Ascii7 } else { Code::Ascii8 },
-                            if elements == 9 { Parity::Even } else { Parity::None },
-                        );
-                    }
-                    Some(elements) => {
-                        return Err(Error::usage(format!(
-                            "these codes have {elements} elements; leave out --code and --parity"
-                        )));
-                    }
-                    None => {}
-                }
-                Pattern::Codes(file.codes)
-            }
+            Kind::Codes => self.codes(signal)?,
             Kind::Margin => {
                 let kinds = if self.kinds.is_empty() { MarginKind::value_variants() } else { &self.kinds };
                 Pattern::Margin(kinds.into(), self.step.unwrap_or(5.0), self.up_to.unwrap_or(50.0))

@@ -26,6 +26,8 @@ use crate::{
 use clap::Args;
 use std::path::PathBuf;
 
+const ASCII_STOP_UNITS: f64 = 2.0;
+
 type Parsed<T> = std::result::Result<T, String>;
 
 macro_rules! unit_parsers {
@@ -141,8 +143,8 @@ impl SignalArgs {
             )));
         }
         Ok(Hints {
-            mark_hz: self.mark.or(self.tones.map(|tones| tones.0)),
-            space_hz: self.space.or(self.tones.map(|tones| tones.1)),
+            mark_hz: self.mark.or(self.tones.map(|(mark_hz, _)| mark_hz)),
+            space_hz: self.space.or(self.tones.map(|(_, space_hz)| space_hz)),
             shift_hz: self.shift,
             baud: self.baud.or(self.speed.map(|speed| speed.baud)),
             stop_units: self.stop.or(self.speed.map(|speed| speed.stop_units)),
@@ -164,7 +166,11 @@ impl SignalArgs {
             mark_hz,
             space_hz: hints.space_hz.unwrap_or(mark_hz + shift_hz),
             baud: hints.baud.unwrap_or(usual.baud),
-            stop_units: hints.stop_units.unwrap_or(if code.data_bits() == 5 { usual.stop_units } else { 2.0 }),
+            stop_units: hints.stop_units.unwrap_or(if code.data_bits() == 5 {
+                usual.stop_units
+            } else {
+                ASCII_STOP_UNITS
+            }),
             code,
             parity: hints.parity.unwrap_or_default(),
             ..usual

@@ -12,7 +12,7 @@ use crate::{
 };
 use std::path::Path;
 
-/// It is made ready before the work that fills it.
+/// It is created before the work that fills it, so that a bad name fails at once.
 pub(super) struct Picture {
     output: Output,
     is_svg: bool,

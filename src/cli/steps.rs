@@ -6,7 +6,7 @@ use clap::ValueEnum;
 
 const MOST_STEPS: f64 = 200.0;
 
-/// Rising, and last `None` for no noise.
+/// In decibels, rising. A `None` at the end stands for no noise.
 #[derive(Clone)]
 pub(super) struct Snrs(pub Vec<Option<f64>>);
 

@@ -3,7 +3,7 @@
 use glob::MatchOptions;
 use std::path::{Path, PathBuf};
 
-/// The files that a name stands for, in name order. One that is there, or that matches nothing, stands for itself.
+/// The files that a name stands for, in name order. A name that exists, or matches nothing, is kept as it is.
 pub(super) fn expand(path: &Path) -> Vec<PathBuf> {
     let options =
         MatchOptions { case_sensitive: !cfg!(windows), require_literal_leading_dot: true, ..MatchOptions::new() };

@@ -22,8 +22,9 @@ use crate::{
 };
 use std::ops::Range;
 
-/// The sheet's band is for parts that have been matched; capacitors from stock are looser.
+/// The sheet's tolerance band is for parts that have been matched.
 pub(crate) const USUAL_TOLERANCE_PCT: f64 = 1.0;
+/// Capacitors from stock are looser.
 pub(crate) const USUAL_CAPACITOR_TOLERANCE_PCT: f64 = 5.0;
 const CURVE_POINTS: usize = 401;
 const BRIEF: [&str; 6] = ["Loss", "Lower 3 dB point", "Upper 3 dB point", "Bandwidth", "Notch", "Mark over space"];
@@ -68,7 +69,7 @@ impl Target {
         Ok(Self { netlist, summary, band_hz, resonators, spots, notes })
     }
 
-    /// It is empty if nothing has been measured.
+    /// What to adjust. It is empty if nothing has been measured.
     pub(crate) fn align(&self, readings: Option<&Readings>, given: &Given) -> Result<Alignment> {
         if readings.is_none() && given.resonances_hz.is_empty() && given.values.is_empty() {
             return Ok(Alignment::default());

@@ -27,9 +27,9 @@ pub(crate) fn title_of<'a>(netlist: &'a Netlist, name: &'a str) -> &'a str {
 /// The signal to judge a filter by: as given, but on a preset's own tones if `hints` has none.
 pub(crate) fn signal_for(name: &str, hints: &Hints, as_given: TestSignal) -> Result<TestSignal> {
     hints.validate()?;
-    let is_open = hints.mark_hz.or(hints.space_hz).or(hints.shift_hz).is_none();
+    let has_no_tones = hints.mark_hz.or(hints.space_hz).or(hints.shift_hz).is_none();
     Ok(TestSignal {
-        space_hz: presets::find(name).filter(|_| is_open).map_or(as_given.space_hz, |preset| preset.space_hz),
+        space_hz: presets::find(name).filter(|_| has_no_tones).map_or(as_given.space_hz, |preset| preset.space_hz),
         ..as_given
     })
 }
@@ -50,7 +50,7 @@ pub(crate) fn view_hz(summary: &Summary, netlist: &Netlist) -> Range<f64> {
 
 /// A few of a summary's figures on one line.
 pub(crate) fn in_brief(summary: &Summary, labels: &[&str]) -> String {
-    let figures = summary.figures().into_iter().filter(|figure| labels.contains(&figure.0));
+    let figures = summary.figures().into_iter().filter(|(label, _)| labels.contains(label));
     figures
         .filter_map(|(label, value)| Some(format!("{label} {}", value?).replace(' ', "\u{a0}")))
         .collect::<Vec<_>>()

@@ -3,10 +3,13 @@
 use crate::{audio::tuning::Tuning, base::text::one_line, measure::measurement::Measurement};
 use serde_json::{Value, json};
 
-/// From a rate below the lower tone to a rate above the higher, where they lie in the recording.
+/// The margin round a signal that has no keying rate, such as a steady tone.
+const UNKEYED_MARGIN_HZ: f64 = 20.0;
+
+/// The tones as they lie in the recording, with a margin of the keying rate on each side.
 pub(crate) fn band_hz(result: &Measurement) -> Option<(f64, f64)> {
     let (low_hz, high_hz) = crate::dsp::stats::extent(result.recorded_tones_hz.into_iter().flatten());
-    let margin_hz = result.baud.map_or(20.0, |baud| baud.value);
+    let margin_hz = result.baud.map_or(UNKEYED_MARGIN_HZ, |baud| baud.value);
     low_hz.is_finite().then_some((low_hz - margin_hz, high_hz + margin_hz))
 }
 
@@ -21,7 +24,7 @@ fn label(result: &Measurement) -> String {
 pub(crate) fn audacity(results: &[Measurement]) -> String {
     let entry = |result: &Measurement| {
         let band = band_hz(result)
-            .filter(|band| band.0 > 0.0)
+            .filter(|&(low_hz, _)| low_hz > 0.0)
             .map(|(low_hz, high_hz)| format!("\\\t{low_hz:.1}\t{high_hz:.1}\n"));
         Some(format!(
             "{:.6}\t{:.6}\t{}: {}\n{}",
@@ -49,7 +52,13 @@ pub(crate) fn sigmf(results: &[Measurement], capture: Capture) -> String {
     let annotation = |result: &Measurement| {
         let (start_s, end_s) = (result.start_s?, result.end_s?);
         let (start, end) = (capture.tuning.sample_index(start_s), capture.tuning.sample_index(end_s));
-        let mut entry = json!({"core:sample_start": start, "core:sample_count": end.saturating_sub(start), "core:label": label(result), "core:comment": result.text, "core:generator": "rttylab"});
+        let mut entry = json!({
+            "core:sample_start": start,
+            "core:sample_count": end.saturating_sub(start),
+            "core:label": label(result),
+            "core:comment": result.text,
+            "core:generator": "rttylab",
+        });
         if let Some((low_hz, high_hz)) = band_hz(result) {
             entry["core:freq_lower_edge"] = (centre_hz(start_s.midpoint(end_s)) + low_hz).into();
             entry["core:freq_upper_edge"] = (centre_hz(start_s.midpoint(end_s)) + high_hz).into();
@@ -59,7 +68,12 @@ pub(crate) fn sigmf(results: &[Measurement], capture: Capture) -> String {
     let mut metadata = capture.metadata.clone().filter(Value::is_object).unwrap_or_else(|| {
         let datatype = if capture.iq { "cf32_le" } else { "rf32_le" };
         json!({
-            "global": {"core:datatype": datatype, "core:sample_rate": capture.rate_hz, "core:version": "1.0.0", "core:metadata_only": true},
+            "global": {
+                "core:datatype": datatype,
+                "core:sample_rate": capture.rate_hz,
+                "core:version": "1.0.0",
+                "core:metadata_only": true,
+            },
             "captures": [{"core:sample_start": 0, "core:frequency": centre_hz(0.0)}],
         })
     });

@@ -8,7 +8,7 @@ use super::{
 use crate::{
     base::text::one_line,
     trial::{
-        comparison::{BestValue, Comparison, ComparisonRow, Contrast},
+        comparison::{BestValue, Comparison, ComparisonRow, Contrast, THRESHOLD_CER},
         plan::Signals,
     },
 };
@@ -67,13 +67,14 @@ fn thresholds(rows: &[ComparisonRow]) -> String {
         let (first, last) = (&curve[0], curve.iter().rfind(|row| row.snr_db.is_some()).filter(|_| curve.len() > 1)?);
         let snr = match (first.snr_at_1pct_db, last.cer) {
             (Some(snr_db), _) => format!("{snr_db:.1}"),
-            (None, Some(cer)) if cer > 0.01 => format!("above {}", last.snr_db?),
-            (None, _) if curve.iter().all(|row| row.cer.is_some_and(|cer| cer <= 0.01)) => {
+            (None, Some(cer)) if cer > THRESHOLD_CER => format!("above {}", last.snr_db?),
+            (None, _) if curve.iter().all(|row| row.cer.is_some_and(|cer| cer <= THRESHOLD_CER)) => {
                 format!("below {}", first.snr_db?)
             }
             (None, _) => {
-                let around =
-                    curve.array_windows().rfind(|[above, below]| above.cer > Some(0.01) && below.cer.is_some());
+                let around = curve
+                    .array_windows()
+                    .rfind(|[above, below]| above.cer > Some(THRESHOLD_CER) && below.cer.is_some());
                 around
                     .and_then(|[above, below]| Some(format!("{} to {}", above.snr_db?, below.snr_db?)))
                     .unwrap_or("-".into())
@@ -149,7 +150,7 @@ pub(crate) fn errors(comparison: &Comparison, is_set: bool) -> String {
         let file = cell(is_set.then(|| text_cell(&row.file)));
         (
             vec![text_cell(&row.demod), text_cell(&row.channel), cell(row.swept_value), cell(row.snr_db), file],
-            &row.slips[..],
+            &row.mistakes[..],
         )
     });
     errors_as_csv(&["demod", "channel", "swept_value", "snr_db", "file"], runs)

@@ -20,16 +20,22 @@ pub(crate) fn heading(signal: usize, format: &SignalFormat) -> String {
     format!("# signal {signal}: {}\n", format.describe())
 }
 
-/// Each character's time, code, symbol and confidence.
-fn characters(decoded: &Decoded) -> impl Iterator<Item = (f64, u16, String, f64)> {
+/// One character, with its numbers rounded to four decimals.
+struct Listed {
+    time_s: f64,
+    code: u16,
+    /// Empty if it prints nothing.
+    text: String,
+    confidence: f64,
+}
+
+fn characters(decoded: &Decoded) -> impl Iterator<Item = Listed> {
     let rounded = |x: f64| (x * 1e4).round() / 1e4;
-    (decoded.characters.iter().zip(&decoded.symbols)).map(move |(character, symbol)| {
-        (
-            rounded(character.start_s),
-            character.code,
-            symbol.map(String::from).unwrap_or_default(),
-            rounded(character.confidence.into()),
-        )
+    decoded.characters.iter().zip(&decoded.symbols).map(move |(character, symbol)| Listed {
+        time_s: rounded(character.start_s),
+        code: character.code,
+        text: symbol.map(String::from).unwrap_or_default(),
+        confidence: rounded(character.confidence.into()),
     })
 }
 
@@ -38,10 +44,16 @@ pub(crate) fn as_json(outcomes: &[Outcome]) -> String {
     for (file, outcome) in outcomes {
         if let Err(error) = outcome {
             let failed = Measurement::of_failure(file, error);
-            results.push(json!({"file": file, "status": failed.status, "warnings": failed.warnings, "text": "", "characters": []}));
+            results.push(json!({
+                "file": file,
+                "status": failed.status,
+                "warnings": failed.warnings,
+                "text": "",
+                "characters": [],
+            }));
         }
         for decoded in outcome.iter().flatten() {
-            let character = |(time_s, code, text, confidence)| json!({"time_s": time_s, "code": code, "text": text, "confidence": confidence});
+            let character = |Listed { time_s, code, text, confidence }: Listed| json!({"time_s": time_s, "code": code, "text": text, "confidence": confidence});
             results.push(json!({
                 "file": file,
                 "status": Status::Ok,
@@ -60,7 +72,7 @@ pub(crate) fn as_json(outcomes: &[Outcome]) -> String {
 pub(crate) fn as_csv(outcomes: &[Outcome], is_all: bool) -> String {
     let decoded = outcomes.iter().flat_map(|(file, outcome)| outcome.iter().flatten().map(move |one| (file, one)));
     let rows = decoded.flat_map(|(file, decoded)| {
-        characters(decoded).map(move |(time_s, code, text, confidence)| {
+        characters(decoded).map(move |Listed { time_s, code, text, confidence }| {
             let cells =
                 [text_cell(file), time_s.to_string(), code.to_string(), text_cell(&text), confidence.to_string()];
             cells.into_iter().chain(is_all.then(|| decoded.signal.to_string())).collect::<Vec<_>>()

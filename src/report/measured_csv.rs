@@ -13,6 +13,8 @@ use crate::{
 /// These figures' columns come last, since scripts may count on the places of the others.
 const LAST_FIGURES: [&str; 6] =
     ["jitter_rms_ms", "tick_ms", "characters_per_minute", "wander_hz", "residual_fm_hz", "bandwidth_26db_hz"];
+/// Where `fields` puts `status`.
+const STATUS_COLUMN: usize = 1;
 
 pub(crate) fn warnings_cell(warnings: &[Warning]) -> String {
     text_cell(
@@ -87,7 +89,7 @@ fn fields(result: &Measurement) -> Vec<(String, String)> {
 
 /// A row for each result, and after it a row for each of its windows, whose status is `window`.
 pub(crate) fn measurements(results: &[Measurement]) -> String {
-    let cells = |result: &Measurement| fields(result).into_iter().map(|field| field.1).collect::<Vec<_>>();
+    let cells = |result: &Measurement| fields(result).into_iter().map(|(_, cell)| cell).collect::<Vec<_>>();
     let rows = results.iter().flat_map(|result| {
         let windows = result.trend.iter().map(|part| {
             let mut row = cells(&Measurement {
@@ -103,12 +105,12 @@ pub(crate) fn measurements(results: &[Measurement]) -> String {
                 snr_db: part.snr_db,
                 ..Measurement::default()
             });
-            row[1] = "window".into();
+            row[STATUS_COLUMN] = "window".into();
             row
         });
         [cells(result)].into_iter().chain(windows)
     });
-    csv(fields(&Measurement::default()).into_iter().map(|field| field.0), rows)
+    csv(fields(&Measurement::default()).into_iter().map(|(name, _)| name), rows)
 }
 
 pub(crate) fn edges(results: &[Measurement]) -> String {
@@ -120,6 +122,7 @@ pub(crate) fn edges(results: &[Measurement]) -> String {
                 edge.character.to_string(),
                 edge.position.to_string(),
                 if edge.to_mark { "to-mark" } else { "to-space" }.into(),
+                // Adding zero turns −0 into 0.
                 format!("{:.3}", edge.displacement_pct + 0.0),
                 format!("{:.3}", edge.noise_pct),
             ]

@@ -9,7 +9,7 @@ use crate::{
     base::text::one_line,
     trial::{
         regression::{Outcome, Regression, RegressionRow, WHOLE_SUITE},
-        timeline::Slip,
+        timeline::Mistake,
     },
 };
 use serde_json::json;
@@ -32,10 +32,10 @@ fn cells(row: &RegressionRow) -> Vec<String> {
 }
 
 fn lines_of(row: &RegressionRow, most: usize) -> String {
-    let line = |(lines, slip): (&[String; 3], &Slip)| {
+    let line = |(lines, mistake): (&[String; 3], &Mistake)| {
         let (time, seed) = (
-            slip.time_s.map(|time_s| format!(" at {time_s:.1} s")),
-            slip.seed.map(|seed| format!(", with seed {seed}")),
+            mistake.time_s.map(|time_s| format!(" at {time_s:.1} s")),
+            mistake.seed.map(|seed| format!(", with seed {seed}")),
         );
         format!("  In {}{}{}:\n{}", one_line(&row.recording), cell(time), cell(seed), shown(lines))
     };
@@ -70,7 +70,7 @@ impl Regression {
         self.rows.chunk_by(|a, b| a.demod == b.demod).filter_map(of_demod).collect()
     }
 
-    /// A row's text with errors. That of the whole suite is from the recordings that rose most, unless they have their own.
+    /// A row's lines with errors. The whole suite shows a line from each of the passing recordings whose errors rose most.
     fn aligned_text(&self, row: &RegressionRow) -> String {
         if row.recording != WHOLE_SUITE {
             return lines_of(row, usize::MAX);

@@ -7,7 +7,7 @@ use super::{
 use crate::trial::{
     marking::{self, Marked},
     score::Score,
-    timeline::Slip,
+    timeline::Mistake,
 };
 use serde::Serialize;
 
@@ -40,19 +40,18 @@ pub(super) fn shown([sent, copied, marks]: &[String; 3]) -> String {
 impl Scored {
     pub(crate) fn new(marked: &Marked) -> Self {
         let score = Score::of(marked);
-        let (Score { characters, wrong, lost, extra, junk, .. }, (cer_low, cer_high)) =
-            (&score, score.interval().into_inner());
+        let (cer_low, cer_high) = score.interval().into_inner();
         let with_errors = marked.lines().filter(|columns| columns.iter().any(|column| column.fault.is_some()));
         let lines = with_errors.map(marking::shown).collect();
         Self {
-            characters: *characters,
+            characters: score.characters,
             cer: score.cer(),
             cer_low,
             cer_high,
-            wrong: *wrong,
-            lost: *lost,
-            extra: *extra,
-            junk: *junk,
+            wrong: score.wrong,
+            lost: score.lost,
+            extra: score.extra,
+            junk: score.junk,
             lines,
         }
     }
@@ -89,17 +88,17 @@ impl Scored {
 }
 
 /// A row for each error. Each run has its own first cells, under `headings`.
-pub(super) fn errors_as_csv<'a>(headings: &[&str], runs: impl Iterator<Item = (Vec<String>, &'a [Slip])>) -> String {
+pub(super) fn errors_as_csv<'a>(headings: &[&str], runs: impl Iterator<Item = (Vec<String>, &'a [Mistake])>) -> String {
     let symbol = |symbol: Option<char>| cell(symbol.map(|symbol| text_cell(&symbol.to_string())));
-    let rows = runs.flat_map(|(first, slips)| {
-        slips.iter().map(move |slip| {
+    let rows = runs.flat_map(|(first, mistakes)| {
+        mistakes.iter().map(move |mistake| {
             let own = [
-                cell(slip.time_s),
-                name_of(&slip.kind),
-                symbol(slip.sent),
-                symbol(slip.copied),
-                slip.place.to_string(),
-                cell(slip.seed),
+                cell(mistake.time_s),
+                name_of(&mistake.kind),
+                symbol(mistake.sent),
+                symbol(mistake.copied),
+                mistake.place.to_string(),
+                cell(mistake.seed),
             ];
             first.iter().cloned().chain(own).collect()
         })

@@ -26,12 +26,13 @@ pub(crate) fn csv(
 
 /// One record as CSV, from `(name, cell)` pairs.
 pub(crate) fn csv_record(fields: &[(&str, String)]) -> String {
-    csv(fields.iter().map(|field| field.0), [fields.iter().map(|field| field.1.clone()).collect()])
+    csv(fields.iter().map(|(name, _)| name), [fields.iter().map(|(_, cell)| cell.clone()).collect()])
 }
 
 /// Lines up rows in columns. `layout` has `<` or `>` for each column's side, after any spaces to indent by.
 pub(crate) fn aligned(layout: &str, rows: impl IntoIterator<Item = Vec<String>>) -> String {
     let sides = layout.trim_start();
+    let indent = &layout[..layout.len() - sides.len()];
     let rows: Vec<Vec<String>> = rows.into_iter().map(|row| row.iter().map(|cell| one_line(cell)).collect()).collect();
     let widths: Vec<usize> = (0..sides.len())
         .map(|column| rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max().unwrap_or(0))
@@ -41,10 +42,7 @@ pub(crate) fn aligned(layout: &str, rows: impl IntoIterator<Item = Vec<String>>)
         let padded = cells.map(
             |(cell, (&width, side))| if side == '>' { format!("{cell:>width$}") } else { format!("{cell:<width$}") },
         );
-        format!("{}{}", &layout[..layout.len() - sides.len()], padded.collect::<Vec<_>>().join("  "))
-            .trim_end()
-            .to_owned()
-            + "\n"
+        format!("{indent}{}", padded.collect::<Vec<_>>().join("  ")).trim_end().to_owned() + "\n"
     };
     rows.iter().map(line).collect()
 }

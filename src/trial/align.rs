@@ -1,6 +1,6 @@
 //! The least-cost alignment of two texts, in linear memory. The sent one may have gaps, where any text is free.
 //!
-//! Hirschberg's halving, with each half's distances from Myers's bit-parallel recurrence, 64 rows at a time.
+//! Hirschberg's algorithm, with each half's distances from Myers's bit-parallel recurrence, 64 rows at a time.
 
 use std::collections::HashMap;
 
@@ -62,7 +62,7 @@ fn distances(rows: &[Option<char>], columns: &[char]) -> Vec<i64> {
         if index > 0 {
             cross_gap(&mut changes);
         }
-        for band in between_gaps.chunks(64) {
+        for band in between_gaps.chunks(u64::BITS as usize) {
             matches.fill(0);
             for (row, symbol) in band.iter().enumerate() {
                 numbers.get(symbol).into_iter().for_each(|&number| matches[number] |= 1 << row);
@@ -78,17 +78,26 @@ fn distances(rows: &[Option<char>], columns: &[char]) -> Vec<i64> {
     [first].into_iter().chain(running).collect()
 }
 
+/// Myers's recurrence for one band of rows, in his notation: `pv` and `mv` have a bit for each row where the distance
+/// is one more or one less than in the row above, and `ph` and `mh` the same against the column before.
+///
 /// `matches` has, for each column, a bit for each of the band's rows that holds the same symbol.
 fn cross_band(changes: &mut [i8], matches: impl Iterator<Item = u64>, rows: usize) {
-    let (mut rises, mut falls, last) = (u64::MAX, 0u64, rows - 1);
+    let last_row = rows - 1;
+    let (mut pv, mut mv) = (u64::MAX, 0u64);
     for (change, matched) in changes.iter_mut().zip(matches) {
-        let (fell, rose) = (u64::from(*change < 0), u64::from(*change > 0));
-        let (down, equal) = (matched | falls, matched | fell);
-        let across = ((equal & rises).wrapping_add(rises) ^ rises) | equal;
-        let (up_across, down_across) = (falls | !(across | rises), rises & across);
-        *change = (up_across >> last & 1) as i8 - (down_across >> last & 1) as i8;
-        let (up_across, down_across) = (up_across << 1 | rose, down_across << 1 | fell);
-        (rises, falls) = (down_across | !(down | up_across), up_across & down);
+        let plus_in = u64::from(*change > 0);
+        let minus_in = u64::from(*change < 0);
+        let xv = matched | mv;
+        let eq = matched | minus_in;
+        let xh = ((eq & pv).wrapping_add(pv) ^ pv) | eq;
+        let ph = mv | !(xh | pv);
+        let mh = pv & xh;
+        *change = (ph >> last_row & 1) as i8 - (mh >> last_row & 1) as i8;
+        let ph = ph << 1 | plus_in;
+        let mh = mh << 1 | minus_in;
+        pv = mh | !(xv | ph);
+        mv = ph & xv;
     }
 }
 

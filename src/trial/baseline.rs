@@ -35,8 +35,8 @@ impl Counts {
         self.junk += other.junk;
     }
 
-    /// One of this many equal plays.
-    pub(super) fn over(self, plays: u64) -> Self {
+    /// The counts for one of this many equal plays.
+    pub(super) fn per_play(self, plays: u64) -> Self {
         let [characters, wrong, lost, extra, junk] =
             [self.characters, self.wrong, self.lost, self.extra, self.junk].map(|count| count / plays);
         Self { characters, wrong, lost, extra, junk }

@@ -142,8 +142,8 @@ pub(super) struct Loaded {
     source: Source,
     channel: Impairments,
     pub pieces: usize,
-    /// How often it was asked to be played, over how often it is. Without enough new noise, once is all that counts.
-    pub idle_repeats: u64,
+    /// The repeats that each play stands for. It is played only once if repeats would bring too little new noise.
+    pub repeats_per_play: u64,
     pub is_draft: bool,
 }
 
@@ -243,7 +243,7 @@ impl Case {
                 source: Source::Generated(traffic.into()),
                 channel,
                 pieces,
-                idle_repeats: 1,
+                repeats_per_play: 1,
                 is_draft: false,
             });
         };
@@ -260,9 +260,9 @@ impl Case {
         let sample = self.recorded(folder, Some(transcript))?;
         let (channel, timeline, is_draft) =
             (self.impairments(&sample.format)?, sample.timeline()?, sample.transcript.is_draft);
-        let (pieces, idle_repeats) =
+        let (pieces, repeats_per_play) =
             if repeats > 1 && replay::repeats_vary(&sample, &channel)? { (repeats as usize, 1) } else { (1, repeats) };
-        Ok(Loaded { source: Source::Recorded(sample.into(), timeline), channel, pieces, idle_repeats, is_draft })
+        Ok(Loaded { source: Source::Recorded(sample.into(), timeline), channel, pieces, repeats_per_play, is_draft })
     }
 
     fn generated(&self) -> Result<Traffic> {

@@ -9,7 +9,7 @@ use super::{
     plan::{NamedChannel, Plan, Played, Point, Signals, Source},
     score::Score,
     sweep::{Sweep, Swept},
-    timeline::{Slip, Timeline},
+    timeline::{Mistake, Timeline},
     traffic::{Traffic, TrafficKind},
 };
 use crate::{
@@ -92,7 +92,7 @@ struct Entrant {
 #[derive(Default)]
 struct Scored {
     score: Score,
-    slips: Vec<Slip>,
+    mistakes: Vec<Mistake>,
 }
 
 impl<'a> Trial<'a> {
@@ -118,9 +118,8 @@ impl<'a> Trial<'a> {
         for contender in self.contenders {
             let before = entrants.len();
             if let Some(Sweep { setting: key, values }) = &self.sweep {
-                for (changed, value) in
-                    values.iter().filter_map(|&value| Some((contender.with_setting(key, value)?, value)))
-                {
+                for &value in values {
+                    let Some(changed) = contender.with_setting(key, value) else { continue };
                     entrants.push(Entrant { contender: changed?, swept: Some((Swept::Key(key.clone()), value)) });
                 }
             }
@@ -165,8 +164,8 @@ impl<'a> Trial<'a> {
             let total = Score::total(own().map(|scored| scored.score.clone()));
             let (swept, outcome) =
                 (entrant.swept.clone().or(of_signal.clone()), failures[index].get().map_or(Ok(total), Err));
-            let slips = own().filter(|_| outcome.is_ok()).flat_map(|scored| scored.slips.clone()).collect();
-            ComparisonRow { slips, ..ComparisonRow::new(entrant.contender.name(), point, swept, outcome) }
+            let mistakes = own().filter(|_| outcome.is_ok()).flat_map(|scored| scored.mistakes.clone()).collect();
+            ComparisonRow { mistakes, ..ComparisonRow::new(entrant.contender.name(), point, swept, outcome) }
         };
         Ok(entrants.iter().enumerate().map(row).collect())
     }
@@ -180,7 +179,7 @@ impl<'a> Trial<'a> {
         failure: &OnceLock<Failure>,
     ) -> Result<Scored> {
         if self.true_framing {
-            return Ok(Scored { score: contender.score_with_true_framing(sample)?, slips: Vec::new() });
+            return Ok(Scored { score: contender.score_with_true_framing(sample)?, mistakes: Vec::new() });
         }
         let Some(copy) = contender.copy_unless_failed(sample, &point.file, failure)? else {
             return Ok(Scored::default());
@@ -188,7 +187,7 @@ impl<'a> Trial<'a> {
         let marked = sample.mark(&copy, self.scoring);
         Ok(Scored {
             score: Score::of(&marked),
-            slips: timeline.map_or(Vec::new(), |timeline| timeline.slips(&marked, *seed)),
+            mistakes: timeline.map_or(Vec::new(), |timeline| timeline.mistakes(&marked, *seed)),
         })
     }
 }

@@ -6,13 +6,15 @@ use super::{
     plan::{About, Point},
     score::Score,
     sweep::Swept,
-    timeline::Slip,
+    timeline::Mistake,
 };
 use crate::{channel::additions::NOISE_BANDWIDTH_HZ, dsp::power_ratio};
 use serde::Serialize;
 
-/// How often demodulators that are alike may be told apart, in each table.
+/// The significance level of each table, which its tests share by a Bonferroni correction.
 const FALSE_ALARMS: f64 = 0.05;
+/// The error rate at which curves are compared by their SNR.
+pub(crate) const THRESHOLD_CER: f64 = 0.01;
 
 /// How one demodulator stands to another on the same samples.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -57,7 +59,7 @@ pub struct ComparisonRow {
     #[serde(skip)]
     pub score: Score,
     #[serde(skip)]
-    pub(crate) slips: Vec<Slip>,
+    pub(crate) mistakes: Vec<Mistake>,
     #[serde(skip)]
     pub(crate) file: String,
 }
@@ -103,7 +105,8 @@ pub struct Comparison {
 
 /// The share of wrong codes from an ideal element-by-element noncoherent detector with perfect framing.
 pub(crate) fn noncoherent_limit(snr_db: f64, baud: f64, elements: u8) -> f64 {
-    1.0 - (1.0 - 0.5 * (-0.5 * power_ratio(snr_db) * NOISE_BANDWIDTH_HZ / baud).exp()).powi(elements.into())
+    let bit_error_rate = 0.5 * (-0.5 * power_ratio(snr_db) * NOISE_BANDWIDTH_HZ / baud).exp();
+    1.0 - (1.0 - bit_error_rate).powi(elements.into())
 }
 
 impl ComparisonRow {
@@ -113,8 +116,10 @@ impl ComparisonRow {
         swept: Option<(Swept, f64)>,
         outcome: Result<Score, &Failure>,
     ) -> Self {
-        let (failure, score) = (outcome.as_ref().err().copied(), outcome.unwrap_or_default());
-        let (interval, (swept, swept_value)) = (failure.is_none().then(|| score.interval()), swept.unzip());
+        let failure = outcome.as_ref().err().copied();
+        let score = outcome.unwrap_or_default();
+        let interval = failure.is_none().then(|| score.interval());
+        let (swept, swept_value) = swept.unzip();
         Self {
             demod: demod.into(),
             snr_db: point.snr_db,
@@ -139,7 +144,7 @@ impl ComparisonRow {
             junk: score.junk,
             against_first: None,
             score,
-            slips: Vec::new(),
+            mistakes: Vec::new(),
             file: point.file.clone(),
         }
     }
@@ -195,7 +200,7 @@ impl Comparison {
 }
 
 /// The two-sided p-value.
-fn chance_of_difference(one: &[usize], other: &[usize]) -> f64 {
+fn p_of_difference(one: &[usize], other: &[usize]) -> f64 {
     let (fewer, more) = if one.len() < other.len() { (one, other) } else { (other, one) };
     (2.0 * Changes::between(fewer, more).p_of_rise()).min(1.0)
 }
@@ -207,8 +212,8 @@ fn set_against_first(rows: &mut [ComparisonRow]) {
     for (row, first) in
         others.iter_mut().zip(first.iter().cycle()).filter(|(row, first)| row.cer.and(first.cer).is_some())
     {
-        row.against_first = Some(match chance_of_difference(&row.score.places, &first.score.places) {
-            chance if chance > false_alarms => Standing::Alike,
+        row.against_first = Some(match p_of_difference(&row.score.places, &first.score.places) {
+            p if p > false_alarms => Standing::Alike,
             _ if row.score.errors() < first.score.errors() => Standing::Better,
             _ => Standing::Worse,
         });
@@ -217,15 +222,15 @@ fn set_against_first(rows: &mut [ComparisonRow]) {
 
 /// Leaves each variant only the curve of its best value, in each channel.
 fn keep_best_values(curves: &mut Vec<Pooled>, false_alarms: f64) -> Vec<BestValue> {
-    let (mut swept, mut best_values): (Vec<Pooled>, _) =
-        (curves.extract_if(.., |curve| curve.first.swept_key().is_some()).collect(), Vec::new());
+    let mut swept: Vec<Pooled> = curves.extract_if(.., |curve| curve.first.swept_key().is_some()).collect();
+    let mut best_values = Vec::new();
     while let Some(first) = swept.first().map(|curve| curve.first) {
         let is_own = |curve: &mut Pooled| (&curve.first.demod, &curve.first.channel) == (&first.demod, &first.channel);
         let mut own: Vec<Pooled> = swept.extract_if(.., is_own).collect();
         let fewest = own.iter().map(|curve| curve.places.len()).min();
         let tied: Vec<usize> = (0..own.len()).filter(|&index| Some(own[index].places.len()) == fewest).collect();
         let best = tied[tied.len() / 2];
-        let is_as_good = |curve: &&Pooled| chance_of_difference(&own[best].places, &curve.places) > false_alarms;
+        let is_as_good = |curve: &&Pooled| p_of_difference(&own[best].places, &curve.places) > false_alarms;
         best_values.push(BestValue {
             demod: first.demod.clone(),
             channel: first.channel.clone(),
@@ -246,7 +251,8 @@ fn contrasts(mut curves: Vec<Pooled>, false_alarms: f64) -> Vec<Contrast> {
     }
     groups.iter_mut().for_each(|group| group.sort_by_key(|curve| curve.places.len()));
     let contrast = |[fewer, more]: &[Pooled; 2]| {
-        let ((channel, swept_value), p) = (fewer.first.condition(), chance_of_difference(&fewer.places, &more.places));
+        let (channel, swept_value) = fewer.first.condition();
+        let p = p_of_difference(&fewer.places, &more.places);
         Contrast {
             channel: channel.clone(),
             swept_value,
@@ -259,14 +265,17 @@ fn contrasts(mut curves: Vec<Pooled>, false_alarms: f64) -> Vec<Contrast> {
     groups.iter().flat_map(|group| group.array_windows().map(contrast)).collect()
 }
 
-/// Where a curve last falls through 1 %, on a logarithmic scale. No errors count as half of one, if they are
-/// near enough for that to be a fair guess.
+/// Where a curve last falls through 1 %, interpolated on a logarithmic scale. A point with no errors counts as having
+/// half of one, but only if it is less than `NEAR_DB` from the point before.
 fn snr_at_1pct_db(curve: &[ComparisonRow]) -> Option<f64> {
     const NEAR_DB: f64 = 2.5;
-    let last_above = curve.iter().rposition(|row| row.cer.is_none_or(|cer| cer > 0.01))?;
-    let (above, below) = (&curve[last_above], curve.get(last_above + 1)?);
-    let (high, low) = (above.cer?.ln(), below.cer?.max(0.5 / below.characters as f64).min(0.01).ln());
-    let step_db =
-        Some(below.snr_db? - above.snr_db?).filter(|&step_db| step_db < NEAR_DB || below.score.errors() > 0)?;
-    Some(above.snr_db? + step_db * (high - 0.01f64.ln()) / (high - low))
+    let last_above = curve.iter().rposition(|row| row.cer.is_none_or(|cer| cer > THRESHOLD_CER))?;
+    let above = &curve[last_above];
+    let below = curve.get(last_above + 1)?;
+    let half_an_error = 0.5 / below.characters as f64;
+    let log_above = above.cer?.ln();
+    let log_below = below.cer?.max(half_an_error).min(THRESHOLD_CER).ln();
+    let step_db = below.snr_db? - above.snr_db?;
+    let snr_db = above.snr_db? + step_db * (log_above - THRESHOLD_CER.ln()) / (log_above - log_below);
+    (step_db < NEAR_DB || below.score.errors() > 0).then_some(snr_db)
 }

@@ -65,7 +65,7 @@ impl Named {
     /// With none named, they are `best` and `matched-atc`. Relative paths start from `folder`.
     pub(crate) fn gather(&self, folder: &Path) -> Result<Vec<Contender>> {
         const USUAL_TIMEOUT_S: f64 = 60.0;
-        let all = || [Best.name()].into_iter().chain(BUILT_IN.map(|variant| variant.0)).collect();
+        let all = || [Best.name()].into_iter().chain(BUILT_IN.map(|(name, _)| name)).collect();
         let named = self
             .demods
             .iter()
@@ -162,7 +162,14 @@ impl Contender {
         if failure.get().is_some() {
             return Ok(None);
         }
-        Ok(self.copy(sample, file)?.and_then(|copy| within_reason(copy, sample)).map_err(|why| failure.set(why)).ok())
+        match self.copy(sample, file)?.and_then(|copy| refuse_overlong(copy, sample)) {
+            Ok(copy) => Ok(Some(copy)),
+            Err(why) => {
+                // Another thread may have failed first.
+                let _ = failure.set(why);
+                Ok(None)
+            }
+        }
     }
 
     fn copy(&self, sample: &Sample, file: &str) -> Result<Attempt> {
@@ -200,7 +207,7 @@ impl Contender {
 }
 
 /// Enough random letters hold any text somewhere, and the gaps of a transcript would let it be picked out of them.
-fn within_reason(copy: String, sample: &Sample) -> Attempt {
+fn refuse_overlong(copy: String, sample: &Sample) -> Attempt {
     /// Room for a program's own headings and time stamps.
     const TIMES_AS_LONG: usize = 3;
     const SPARE_CHARACTERS: usize = 2000;

@@ -48,7 +48,7 @@ pub(crate) fn clear_on_interrupt() {
         }
         // The lock is held to the end, so that nothing new is started.
         let live = live();
-        live.processes.iter().for_each(|&id| end_family(id));
+        live.processes.iter().for_each(|&id| end_tree(id));
         // A file that is being written just now can keep its folder from going at the first try.
         for folder in &live.folders {
             let _ = std::fs::remove_dir_all(folder).or_else(|_| std::fs::remove_dir_all(folder));
@@ -94,9 +94,11 @@ impl Drop for Folder {
 }
 
 /// A program, and all that it starts. They end when this is dropped.
-pub(super) struct Family(pub Child);
+pub(super) struct ProcessTree {
+    pub root: Child,
+}
 
-impl Family {
+impl ProcessTree {
     pub(super) fn start(command: &mut Command) -> io::Result<Self> {
         let mut live = live();
         // A group of its own can be ended whole. It no longer hears Ctrl-C, so someone must be there to pass that on.
@@ -106,23 +108,23 @@ impl Family {
         }
         let child = command.spawn()?;
         live.processes.insert(child.id());
-        Ok(Self(child))
+        Ok(Self { root: child })
     }
 }
 
-impl Drop for Family {
+impl Drop for ProcessTree {
     fn drop(&mut self) {
         // A program that the same signal ended must not be reported as crashed. The watcher is about to end us.
         while RECEIVED.load(Ordering::Relaxed) != 0 {
             std::thread::sleep(WATCH_PERIOD);
         }
-        let (mut live, id) = (live(), self.0.id());
-        if self.0.try_wait().is_ok_and(|status| status.is_none()) {
-            end_family(id);
+        let (mut live, id) = (live(), self.root.id());
+        if self.root.try_wait().is_ok_and(|status| status.is_none()) {
+            end_tree(id);
         } else if live.is_watched {
             end_group(id);
         }
-        let _ = self.0.kill().and_then(|()| self.0.wait());
+        let _ = self.root.kill().and_then(|()| self.root.wait());
         live.processes.remove(&id);
     }
 }
@@ -135,12 +137,12 @@ fn end_group(leader: u32) {
 
 /// Some programs, such as `timeout`, start a group of their own. Where the system lists children, those are ended too.
 #[cfg(unix)]
-fn end_family(id: u32) {
+fn end_tree(id: u32) {
     use rustix::process::{Pid, Signal, kill_process};
     let Some(process) = Pid::from_raw(id as i32) else { return };
     // Once stopped it starts no more, and its children stay its own.
     let _ = kill_process(process, Signal::STOP);
-    children_of(id).into_iter().for_each(end_family);
+    children_of(id).into_iter().for_each(end_tree);
     end_group(id);
     let _ = kill_process(process, Signal::KILL);
 }
@@ -161,6 +163,6 @@ fn children_of(parent: u32) -> Vec<u32> {
 fn end_group(_: u32) {}
 
 #[cfg(not(unix))]
-fn end_family(id: u32) {
+fn end_tree(id: u32) {
     let _ = Command::new("taskkill").args(["/F", "/T", "/PID", &id.to_string()]).output();
 }

@@ -35,7 +35,7 @@ pub(crate) struct Column {
     pub place: usize,
     pub sent: Option<char>,
     pub copied: Option<char>,
-    /// Where that is in the copy.
+    /// Where `copied` is in the copy.
     pub(super) index: usize,
     pub fault: Option<Fault>,
 }
@@ -93,7 +93,7 @@ impl Marked {
             match token {
                 Some(Token::Margin | Token::Unknown) => {}
                 Some(Token::LineEnd) => {
-                    // A sender need not part its overs at all, so this is lost only along with the text on both sides.
+                    // A sender need not separate its overs at all, so this is lost only along with the text on both sides.
                     let is_lost = taken == 0 && steps[at - 1] == Step::Lost && steps[at + 1] == Step::Lost;
                     let (copied, fault) = if is_lost { (None, Some(Fault::Lost)) } else { (Some(' '), None) };
                     marked.push(Column { sent: Some(' '), copied, fault, ..column });
@@ -138,7 +138,8 @@ fn key_of(symbol: char, code: Code) -> char {
     key.and_then(|(_, key)| char::from_u32(key.into())).unwrap_or(symbol)
 }
 
-/// A lost character beside a gap that holds some print costs the same as a wrong one, and that is what it is.
+/// Makes a lost character beside a gap into a wrong one, where the gap holds print to pair it with. The cost is the
+/// same, and that print is then not also counted as junk.
 fn pair_off_beside_gaps(steps: &mut [Step]) {
     for at in 0..steps.len() {
         let Step::Gap(mut taken) = steps[at] else { continue };
@@ -147,8 +148,8 @@ fn pair_off_beside_gaps(steps: &mut [Step]) {
         let (before, after) = steps.split_at_mut(at);
         let beside = [&mut before.iter_mut().rev() as &mut dyn Iterator<Item = &mut Step>, &mut after[1..].iter_mut()];
         for side in beside {
-            let spoilt = side.take_while(|step| matches!(step, Step::Lost | Step::Wrong));
-            for step in spoilt.filter(|step| **step == Step::Lost).take(taken.saturating_sub(kept)) {
+            let in_error = side.take_while(|step| matches!(step, Step::Lost | Step::Wrong));
+            for step in in_error.filter(|step| **step == Step::Lost).take(taken.saturating_sub(kept)) {
                 *step = Step::Wrong;
                 taken -= 1;
             }

@@ -10,7 +10,7 @@ use std::path::PathBuf;
 
 /// Runs `work` on as many threads as there is room for, if each holds so many samples for these contenders.
 pub(super) fn with_room_for<T: Send>(samples: usize, contenders: &[Contender], work: impl FnOnce() -> T + Send) -> T {
-    /// Few recordings are slower, so a copy at another rate grows by no more than that rate over this.
+    /// Few recordings have a lower sample rate, so resampling to R seldom makes one more than R over this times as large.
     const LOW_RATE_HZ: f64 = 8000.0;
     let growth = 1.0 + contenders.iter().filter_map(Contender::asked_rate_hz).fold(0.0, f64::max) / LOW_RATE_HZ;
     let threads = (MAX_HELD_SAMPLES as f64 / (growth * samples as f64)).max(1.0) as usize;

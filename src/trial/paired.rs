@@ -5,7 +5,7 @@
 //! high a sum with the bursts' signs drawn at random.
 //!
 //! One long burst can never be rare by its sign alone. So the rise is also set against the spread that bursts like the
-//! old run's could give, and the two tests share the allowance for false alarms.
+//! old run's could give, and the two tests share the allowance for false alarms: the significance level.
 
 use statrs::distribution::{ContinuousCDF, Normal};
 use std::collections::BTreeMap;
@@ -17,7 +17,7 @@ const LONGEST_BURST: usize = 32;
 const WEIGHT_STEPS: f64 = 4.0;
 /// With more bursts than this, their sum is as good as normal.
 const MOST_EXACT: usize = 200;
-/// The signs' share of the allowance.
+/// The share of the allowance that goes to the test by signs.
 const SIGNS_SHARE: f64 = 0.9;
 /// Chance bursts are taken to be this many times as long as the old run's, and at least this long. With these, the
 /// trials in `verdict.rs` keep to the allowance for bursts of 1 to 10 characters.
@@ -25,7 +25,7 @@ const BURST_MARGIN: f64 = 1.5;
 const LEAST_BURST: f64 = 4.0;
 /// A burst of this size is assumed, beside those that are seen.
 const PRIOR_BURST: i64 = 2;
-/// A rise could have been shown if it would be caught this often.
+/// The test's power at the rise that is reported as detectable.
 const POWER: f64 = 0.9;
 /// Where only totals are known, this share of the errors is taken to move by chance.
 const MOVING_SHARE: f64 = 0.05;
@@ -106,9 +106,12 @@ impl Changes {
         let [up, down] = [1, -1].map(|sign| self.rises.iter().map(|rise| (sign * rise).max(0)).sum::<i64>());
         let by_chance = 2.0 * up.min(down) as f64;
         let sizes = || self.old_bursts.iter().chain(&[PRIOR_BURST]).map(|&size| size as f64);
-        let [size, weight] =
-            [sizes().sum::<f64>(), sizes().map(f64::sqrt).sum()].map(|sum| sum / sizes().count() as f64);
-        let (allowance, fewest) = (SIGNS_SHARE * false_alarms, -(SIGNS_SHARE * false_alarms).log2().floor());
+        let count = sizes().count() as f64;
+        let size = sizes().sum::<f64>() / count;
+        let weight = sizes().map(f64::sqrt).sum::<f64>() / count;
+        let allowance = SIGNS_SHARE * false_alarms;
+        // Even if every burst is a rise, k of them have a chance of 2⁻ᵏ.
+        let fewest = -allowance.log2().floor();
         let is_shown = |&added: &f64| {
             let spread = (by_chance + added * (size - weight * weight)).max(0.0).sqrt();
             added * weight > sigmas(allowance) * (by_chance + added * size).sqrt() + sigmas(1.0 - POWER) * spread
@@ -120,19 +123,26 @@ impl Changes {
 
 /// The sum in each burst of `(place, change)` pairs, unless that is zero.
 fn bursts(changes: Vec<(usize, i64)>) -> Vec<i64> {
-    let mut by_place = BTreeMap::new();
-    changes.into_iter().for_each(|(place, change)| *by_place.entry(place).or_insert(0) += change);
-    let (mut sums, mut current): (Vec<i64>, Option<(usize, usize)>) = (Vec::new(), None);
-    for (place, change) in by_place.into_iter().filter(|&(_, change)| change != 0) {
-        let going_on = current.filter(|(first, last)| place - last <= BURST_GAP && place - first < LONGEST_BURST);
-        match sums.last_mut().filter(|_| going_on.is_some()) {
-            Some(sum) => *sum += change,
-            None => sums.push(change),
-        }
-        current = Some((going_on.map_or(place, |(first, _)| first), place));
+    struct Burst {
+        first_place: usize,
+        last_place: usize,
+        sum: i64,
     }
-    sums.retain(|&sum| sum != 0);
-    sums
+    let mut by_place: BTreeMap<usize, i64> = BTreeMap::new();
+    for (place, change) in changes {
+        *by_place.entry(place).or_insert(0) += change;
+    }
+    let mut found: Vec<Burst> = Vec::new();
+    for (place, change) in by_place.into_iter().filter(|&(_, change)| change != 0) {
+        match found.last_mut() {
+            Some(burst) if place - burst.last_place <= BURST_GAP && place - burst.first_place < LONGEST_BURST => {
+                burst.last_place = place;
+                burst.sum += change;
+            }
+            _ => found.push(Burst { first_place: place, last_place: place, sum: change }),
+        }
+    }
+    found.iter().map(|burst| burst.sum).filter(|&sum| sum != 0).collect()
 }
 
 /// The chance that random signs would put as much weight on the rising side.

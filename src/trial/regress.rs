@@ -108,7 +108,7 @@ fn warnings(by_demod: &[Vec<Run>], baseline: &Baseline) -> Vec<String> {
         )
     }));
     warnings.extend(
-        names(|run| run.idle_repeats > 1)
+        names(|run| run.repeats_per_play > 1)
             .map(|names| format!("repeats count once where their noise is mostly the same each time; lower snr_db, or leave out repeats: {names}")),
     );
     let mut entries =
@@ -123,7 +123,7 @@ fn warnings(by_demod: &[Vec<Run>], baseline: &Baseline) -> Vec<String> {
 fn judged(mut by_demod: Vec<Vec<Run>>, baseline: &Baseline, scoring: Scoring, rules: Rules) -> Vec<RegressionRow> {
     let of_run = |run: &mut Run| {
         let entry = baseline.demod.get(&run.row.demod).and_then(|entries| entries.get(&run.row.recording));
-        run.weigh(entry, scoring)
+        run.compare_with_baseline(entry, scoring)
     };
     let evidence: Vec<Vec<Option<Evidence>>> =
         by_demod.iter_mut().map(|runs| runs.iter_mut().map(of_run).collect()).collect();
@@ -131,9 +131,11 @@ fn judged(mut by_demod: Vec<Vec<Run>>, baseline: &Baseline, scoring: Scoring, ru
     for (runs, verdicts) in by_demod.into_iter().zip(verdict::judge(&evidence, rules)) {
         let mut own: Vec<RegressionRow> = runs.into_iter().map(|run| run.row).collect();
         let demod = own[0].demod.clone();
-        own.iter_mut()
-            .zip(verdicts.each)
-            .for_each(|(row, verdict)| verdict.into_iter().for_each(|verdict| fill(row, verdict)));
+        for (row, verdict) in own.iter_mut().zip(verdicts.each) {
+            if let Some(verdict) = verdict {
+                fill(row, verdict);
+            }
+        }
         let names = baseline.demod.get(&demod).into_iter().flat_map(|entries| entries.keys());
         let gone: Vec<&String> = names.filter(|name| own.iter().all(|row| row.recording != **name)).collect();
         if let Some(verdict) = verdicts.whole {
@@ -142,17 +144,18 @@ fn judged(mut by_demod: Vec<Vec<Run>>, baseline: &Baseline, scoring: Scoring, ru
             own.push(row);
         }
         let message = "the baseline has this recording, but the suite does not; restore it, or run with --update";
-        rows.extend(
-            own.into_iter()
-                .chain(gone.iter().map(|name| RegressionRow::new(&demod, name).spoilt(Outcome::Error, message))),
-        );
+        rows.extend(own);
+        rows.extend(gone.iter().map(|name| RegressionRow::new(&demod, name).without_verdict(Outcome::Error, message)));
     }
     rows
 }
 
 fn fill(row: &mut RegressionRow, verdict: Verdict) {
-    (row.counts, row.baseline) = (Some(verdict.new), Some(verdict.old));
+    row.counts = Some(verdict.new);
+    row.baseline = Some(verdict.old);
     row.cer = Some(verdict.new.errors() as f64 / verdict.new.characters.max(1) as f64);
-    (row.status, row.message) = (verdict.outcome, verdict.message);
-    (row.p, row.detectable_errors) = (Some(verdict.p), Some(verdict.detectable_errors));
+    row.status = verdict.outcome;
+    row.message = verdict.message;
+    row.p = Some(verdict.p);
+    row.detectable_errors = Some(verdict.detectable_errors);
 }

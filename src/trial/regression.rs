@@ -1,6 +1,6 @@
 //! The results of a regression run.
 
-use super::{baseline::Counts, timeline::Slip};
+use super::{baseline::Counts, timeline::Mistake};
 use serde::Serialize;
 use std::path::PathBuf;
 
@@ -48,8 +48,8 @@ pub struct RegressionRow {
     /// Lines of what was sent, what was copied, and marks under the errors; those with new errors come first.
     pub(crate) differences: Vec<[String; 3]>,
     /// For each of those, the first error that it is shown for.
-    pub(crate) differences_at: Vec<Slip>,
-    pub(crate) errors: Vec<Slip>,
+    pub(crate) differences_at: Vec<Mistake>,
+    pub(crate) errors: Vec<Mistake>,
     /// How long the demodulator took. Only JUnit has it, so that the other forms repeat exactly.
     #[serde(skip)]
     pub(crate) time_s: f64,
@@ -88,7 +88,8 @@ impl RegressionRow {
         Self { demod: demod.into(), recording: recording.into(), ..Self::default() }
     }
 
-    pub(super) fn spoilt(self, status: Outcome, message: impl Into<String>) -> Self {
+    /// For a run that could not be judged.
+    pub(super) fn without_verdict(self, status: Outcome, message: impl Into<String>) -> Self {
         Self { status, message: Some(message.into()), ..self }
     }
 }

@@ -13,13 +13,14 @@ use crate::{
 };
 use std::iter::repeat_n;
 
-/// Above this SNR, the power of the whole is the signal's; and above the second, its own noise causes no errors.
+/// Above this SNR, the recording's whole power is taken as the signal's.
 const CLEAN_DB: f64 = 25.0;
+/// Above this SNR, its own noise causes no errors.
 const HARMLESS_DB: f64 = 15.0;
 /// Replays are independent once the added noise has lowered the SNR by this much, and is three quarters of it all.
 const NEW_NOISE_DB: f64 = 6.0;
 /// The SNR is not known any closer than this.
-const SAME_DB: f64 = 0.1;
+const SNR_RESOLUTION_DB: f64 = 0.1;
 /// Up to this Eb/N0, what the idle tone's filter hears is mostly noise, and not the other tone's edges.
 const MOST_EB_N0: f64 = 60.0;
 
@@ -50,7 +51,7 @@ impl Replay {
             result.mean_snr_db.or(result.snr_db).map(|snr| snr.value).filter(|_| result.snr_over_db.is_none());
         let is_clean = measured_db.or(result.snr_over_db).is_some_and(|snr_db| snr_db > CLEAN_DB);
         let heard = if is_clean { None } else { Heard::in_sample(&sample)? };
-        let rounded = |snr_db: f64| (snr_db / SAME_DB).round() / SAME_DB.recip();
+        let rounded = |snr_db: f64| (snr_db / SNR_RESOLUTION_DB).round() / SNR_RESOLUTION_DB.recip();
         let noise = match (measured_db, heard) {
             (Some(snr_db), _) => Noise::Measured { snr_db: rounded(snr_db) },
             (None, Some(Heard { eb_n0, .. })) if eb_n0 < MOST_EB_N0 => {
@@ -99,7 +100,9 @@ impl Replay {
 
     /// The SNR that it can be given, for one that is wanted; `None` wants no more noise.
     pub(super) fn reachable_db(&self, wanted_db: Option<f64>) -> Option<f64> {
-        wanted_db.filter(|wanted_db| self.snr_db().is_none_or(|own_db| *wanted_db < own_db - SAME_DB)).or(self.snr_db())
+        wanted_db
+            .filter(|wanted_db| self.snr_db().is_none_or(|own_db| *wanted_db < own_db - SNR_RESOLUTION_DB))
+            .or(self.snr_db())
     }
 
     /// The noise that brings it to a reachable SNR, as the SNR of that noise alone.

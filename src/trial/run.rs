@@ -7,7 +7,7 @@ use super::{
     marking::{self, Marked, Scoring},
     regression::{Outcome, RegressionRow},
     score::{Score, score},
-    timeline::Slip,
+    timeline::Mistake,
     verdict::Evidence,
 };
 use crate::base::error::{Error, Result};
@@ -28,17 +28,17 @@ const LINES_SHOWN: usize = 4;
 /// One contender's copy of one piece.
 struct Copied {
     marked: Marked,
-    slips: Vec<Slip>,
-    /// As version 1 scored it.
+    mistakes: Vec<Mistake>,
+    /// As a version 1 baseline is scored: the texts as they stand, with junk among the errors.
     literal: Score,
 }
 
 /// One contender on one recording.
 pub(super) struct Run {
-    /// It is spoilt if there are no copies.
+    /// If there are no copies, it says why.
     pub row: RegressionRow,
     copies: Vec<Copied>,
-    pub idle_repeats: u64,
+    pub repeats_per_play: u64,
     pub is_draft: bool,
     /// A line for each kind of damage in the recording's file.
     pub damage: Vec<String>,
@@ -50,9 +50,9 @@ pub(super) fn of_case(case: &Case, folder: &Path, contenders: &[Contender], scor
     played.unwrap_or_else(|error| {
         let message = with_keys_for_flags(&error);
         let failed_run = |contender: &Contender| Run {
-            row: RegressionRow::new(contender.name(), &case.name()).spoilt(Outcome::Error, &message),
+            row: RegressionRow::new(contender.name(), &case.name()).without_verdict(Outcome::Error, &message),
             copies: Vec::new(),
-            idle_repeats: 1,
+            repeats_per_play: 1,
             is_draft: false,
             damage: Vec::new(),
         };
@@ -69,7 +69,7 @@ fn play(loaded: &Loaded, name: &str, contenders: &[Contender], scoring: Scoring)
         let copy_of = |text: String| {
             let marked = played.sample.mark(&text, scoring);
             Copied {
-                slips: timeline.slips(&marked, played.seed),
+                mistakes: timeline.mistakes(&marked, played.seed),
                 marked,
                 literal: score(&played.sample.transcript.body, &text),
             }
@@ -88,14 +88,14 @@ fn play(loaded: &Loaded, name: &str, contenders: &[Contender], scoring: Scoring)
         let time_s = 1e-6 * times_us[index].load(Ordering::Relaxed) as f64;
         let row = RegressionRow { time_s, ..RegressionRow::new(contender.name(), name) };
         let (row, copies) = match (errors[index].get(), failures[index].get()) {
-            (Some(error), _) => (row.spoilt(Outcome::Error, error.to_string()), Vec::new()),
-            (_, Some(failure)) => (row.spoilt(Outcome::Failed, &failure.message), Vec::new()),
+            (Some(error), _) => (row.without_verdict(Outcome::Error, error.to_string()), Vec::new()),
+            (_, Some(failure)) => (row.without_verdict(Outcome::Failed, &failure.message), Vec::new()),
             (None, None) => (row, by_piece.iter_mut().filter_map(|copies| copies[index].take()).collect()),
         };
         Run {
             row,
             copies,
-            idle_repeats: loaded.idle_repeats,
+            repeats_per_play: loaded.repeats_per_play,
             is_draft: loaded.is_draft,
             damage: loaded.damage().into(),
         }
@@ -110,11 +110,12 @@ impl Run {
     }
 
     /// Lists its errors in its row, and sets it against its entry; or says in its row why that cannot be done.
-    pub(super) fn weigh(&mut self, entry: Option<&Entry>, scoring: Scoring) -> Option<Evidence> {
+    pub(super) fn compare_with_baseline(&mut self, entry: Option<&Entry>, scoring: Scoring) -> Option<Evidence> {
         let score = self.score()?;
-        (self.row.counts, self.row.cer, self.row.baseline) =
-            (Some(Counts::of(&score)), Some(score.cer()), entry.map(Entry::counts));
-        self.row.errors = self.copies.iter().flat_map(|copy| copy.slips.clone()).collect();
+        self.row.counts = Some(Counts::of(&score));
+        self.row.cer = Some(score.cer());
+        self.row.baseline = entry.map(Entry::counts);
+        self.row.errors = self.copies.iter().flat_map(|copy| copy.mistakes.clone()).collect();
         self.show_lines(entry.and_then(|entry| entry.errors_at.as_deref()).unwrap_or_default());
         let evidence = entry.ok_or("the baseline has no entry for it; run with --update to add one".into());
         match evidence.and_then(|entry| self.evidence(entry, &score, scoring)) {
@@ -142,7 +143,7 @@ impl Run {
             Some(_) => Evidence::by_places(entry, score),
             None => {
                 let literal = Score::total(self.copies.iter().map(|copy| copy.literal.clone()));
-                Evidence::by_counts(entry.counts().over(self.idle_repeats), &literal)
+                Evidence::by_counts(entry.counts().per_play(self.repeats_per_play), &literal)
             }
         };
         let (old, new) = (evidence.old.characters, evidence.new.characters);
@@ -156,19 +157,19 @@ impl Run {
     fn show_lines(&mut self, old_places: &[usize]) {
         let old_places: BTreeSet<usize> = old_places.iter().copied().collect();
         let (mut lines, mut before) = (Vec::new(), 0);
-        for Copied { marked, slips, .. } in &self.copies {
-            let mut slips = slips.iter();
+        for Copied { marked, mistakes, .. } in &self.copies {
+            let mut mistakes = mistakes.iter();
             for columns in marked.lines() {
-                let own: Vec<&Slip> =
-                    slips.by_ref().take(columns.iter().filter(|column| column.fault.is_some()).count()).collect();
-                let new = own.iter().find(|slip| !old_places.contains(&(before + slip.place)));
-                lines.extend(new.or(own.first()).map(|&slip| (new.is_none(), columns, slip)));
+                let own: Vec<&Mistake> =
+                    mistakes.by_ref().take(columns.iter().filter(|column| column.fault.is_some()).count()).collect();
+                let new = own.iter().find(|mistake| !old_places.contains(&(before + mistake.place)));
+                lines.extend(new.or(own.first()).map(|&mistake| (new.is_none(), columns, mistake)));
             }
             before += marked.characters;
         }
         lines.sort_by_key(|(is_old, ..)| *is_old);
         let shown =
-            lines.into_iter().take(LINES_SHOWN).map(|(_, columns, slip)| (marking::shown(columns), slip.clone()));
+            lines.into_iter().take(LINES_SHOWN).map(|(_, columns, mistake)| (marking::shown(columns), mistake.clone()));
         (self.row.differences, self.row.differences_at) = shown.unzip();
     }
 }

@@ -32,7 +32,7 @@ pub(crate) struct Sample {
     pub samples: Arc<Vec<f32>>,
     pub rate_hz: f64,
     pub iq: bool,
-    /// What contenders are told. It holds no distortion, which they must cope with untold.
+    /// The nominal format, which contenders are told. They are not told of any distortion.
     pub format: SignalFormat,
     pub(super) reader: Reader,
     pub transcript: Transcript,
@@ -140,12 +140,13 @@ impl Sample {
 
     /// The same text in other samples, which are brought to near full scale and rounded to 16 bits.
     pub(super) fn with_samples(&self, mut samples: Vec<f32>, rate_hz: f64) -> Self {
-        /// Of 32768, which leaves room for the peaks between samples.
+        const FULL_SCALE_STEPS: f32 = 32_768.0;
+        /// It leaves room for the peaks between samples.
         const PEAK_STEPS: f32 = 30_000.0;
         /// It keeps the gain finite for silence.
         const LEAST_PEAK: f32 = 1e-20;
         let steps = PEAK_STEPS / samples.iter().fold(LEAST_PEAK, |peak, x| peak.max(x.abs()));
-        samples.iter_mut().for_each(|x| *x = (*x * steps).round() / 32768.0);
+        samples.iter_mut().for_each(|x| *x = (*x * steps).round() / FULL_SCALE_STEPS);
         Self {
             samples: samples.into(),
             damage: Vec::new(),

@@ -12,7 +12,7 @@ use statrs::distribution::{Beta, ContinuousCDF};
 
 /// Characters in a batch: ten seconds at 60 wpm, which is longer than most fades and slips.
 const BATCH: usize = 60;
-/// Until errors show their own habits, each burst is taken to be this long, and to weigh as much as this many errors.
+/// The prior for the length of a burst of errors, and its weight as a number of errors.
 const USUAL_BURST: f64 = 3.0;
 const PRIOR_ERRORS: f64 = 6.0;
 
@@ -30,10 +30,15 @@ pub struct Score {
     pub extra: usize,
     /// Characters that print between overs. They are no errors in the text, and [`score`] counts them as extra.
     pub junk: usize,
-    /// The errors and the characters in each batch.
-    batches: Vec<(usize, usize)>,
+    batches: Vec<Batch>,
     /// For each error, the number of characters sent before it.
     pub(super) places: Vec<usize>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+struct Batch {
+    errors: usize,
+    characters: usize,
 }
 
 /// Scores a copy against what was sent. Letter case and the kind and amount of white space do not count.
@@ -49,12 +54,12 @@ pub fn score(sent: &str, copied: &str) -> Score {
 
 impl Score {
     pub(crate) fn of(marked: &Marked) -> Self {
-        let batches = vec![(0, 0); (marked.characters / BATCH).max(1)];
+        let batches = vec![Batch::default(); (marked.characters / BATCH).max(1)];
         let mut score = Self { characters: marked.characters, junk: marked.junk, batches, ..Self::default() };
         for column in &marked.columns {
             let batch = (column.place / BATCH).min(score.batches.len() - 1);
-            score.batches[batch].0 += usize::from(column.fault.is_some());
-            score.batches[batch].1 += usize::from(column.sent.is_some());
+            score.batches[batch].errors += usize::from(column.fault.is_some());
+            score.batches[batch].characters += usize::from(column.sent.is_some());
             score.places.extend(column.fault.map(|_| column.place));
             match column.fault {
                 Some(Fault::Wrong) => score.wrong += 1,
@@ -93,11 +98,12 @@ impl Score {
         self.errors() as f64 / self.characters.max(1) as f64
     }
 
-    /// The variance of the error count over that of independent errors, from the scatter between batches. That is first
-    /// multiplied by `widening`.
+    /// The design effect: the variance of the error count over that of independent errors. It comes from the scatter
+    /// between batches, which is first multiplied by `widening`.
     pub(super) fn burstiness(&self, widening: f64) -> f64 {
         let (cer, errors, count) = (self.cer(), self.errors() as f64, self.batches.len() as f64);
-        let scatter: f64 = self.batches.iter().map(|&(errors, sent)| (errors as f64 - cer * sent as f64).powi(2)).sum();
+        let scatter: f64 =
+            self.batches.iter().map(|batch| (batch.errors as f64 - cer * batch.characters as f64).powi(2)).sum();
         // With one batch there is no scatter to go by.
         let (scatter, weight) =
             if count > 1.0 { (widening * scatter * count / (count - 1.0), errors) } else { (0.0, 0.0) };
@@ -113,26 +119,31 @@ impl Score {
     /// The 95 % interval of the rate: Clopper and Pearson's, for as many independent trials as the scatter between
     /// batches shows there really were.
     pub fn interval(&self) -> std::ops::RangeInclusive<f64> {
-        let (cer, span, degrees) = (self.cer(), self.highest_cer(), (self.batches.len() as f64 - 1.0).max(1.0));
-        let burst = self.burstiness((t95(degrees) / Z95).powi(2));
-        let trials = (self.characters.max(1) as f64 / burst).max(1.0);
-        let hits = cer / span * trials;
-        let quantile = |a: f64, b: f64, share: f64| {
-            let Ok(beta) = Beta::new(a, b) else { return 0.0 };
-            // Its own inverse stalls on large counts.
-            let (low, high) = (0..50).fold((0.0, 1.0), |(low, high), _| {
-                if beta.cdf(0.5 * (low + high)) < share {
-                    (0.5 * (low + high), high)
-                } else {
-                    (low, 0.5 * (low + high))
-                }
-            });
-            0.5 * (low + high)
-        };
-        let highest = if self.extra == 0 { 1.0 } else { span };
-        span * quantile(hits, trials - hits + 1.0, 0.025)
-            ..=(span * quantile(hits + 1.0, trials - hits, 0.975)).min(highest)
+        let highest_cer = self.highest_cer();
+        let degrees = (self.batches.len() as f64 - 1.0).max(1.0);
+        let burstiness = self.burstiness((t95(degrees) / Z95).powi(2));
+        let trials = (self.characters.max(1) as f64 / burstiness).max(1.0);
+        let hits = self.cer() / highest_cer * trials;
+        let low = highest_cer * beta_quantile(hits, trials - hits + 1.0, 0.025);
+        let high = highest_cer * beta_quantile(hits + 1.0, trials - hits, 0.975);
+        low..=high.min(if self.extra == 0 { 1.0 } else { highest_cer })
     }
+}
+
+/// By bisection, since statrs's own inverse stalls on large counts. It is zero where there is no such distribution.
+fn beta_quantile(a: f64, b: f64, probability: f64) -> f64 {
+    const HALVINGS: usize = 50;
+    let Ok(beta) = Beta::new(a, b) else { return 0.0 };
+    let (mut low, mut high) = (0.0, 1.0);
+    for _ in 0..HALVINGS {
+        let middle: f64 = 0.5 * (low + high);
+        if beta.cdf(middle) < probability {
+            low = middle;
+        } else {
+            high = middle;
+        }
+    }
+    0.5 * (low + high)
 }
 
 #[cfg(test)]

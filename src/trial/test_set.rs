@@ -1,4 +1,4 @@
-//! A comparison's signals as files, for programs that have only a window. The folder holds:
+//! A comparison's signals as files, for programs that have no command line. The folder holds:
 //!
 //! - `set.toml`, version 1, which lists the points;
 //! - `x.wav` and its text `x.txt` for each point;
@@ -71,9 +71,9 @@ impl TestSet {
         let staged = staging.path().join("set");
         fs::create_dir(&staged).map_err(failure)?;
         signals.points().iter().try_for_each(|point| write_point(signals, point, &staged, &progress))?;
-        let (About { source, format, swept }, first) = (signals.about(), signals.play(&signals.points()[0], 0)?.sample);
+        let About { source, format, swept } = signals.about();
+        let first = signals.play(&signals.points()[0], 0)?.sample;
         let SignalFormat { mark_hz, space_hz, baud, stop_units, .. } = format;
-        let (code, parity, iq, points) = (first.reader.code, first.reader.parity, first.iq, signals.points().into());
         let set = Self {
             version: VERSION,
             source,
@@ -81,11 +81,11 @@ impl TestSet {
             space_hz,
             baud,
             stop_units,
-            code,
-            parity,
-            iq,
+            code: first.reader.code,
+            parity: first.reader.parity,
+            iq: first.iq,
             swept,
-            points,
+            points: signals.points().into(),
             folder: folder.into(),
         };
         let list = toml::to_string(&set).map_err(|cause| failure(std::io::Error::other(cause)))?;

@@ -9,7 +9,7 @@ use serde::Serialize;
 
 /// One error, and where to find it.
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct Slip {
+pub(crate) struct Mistake {
     /// From the start of the file.
     pub time_s: Option<f64>,
     /// The seed that `impair` needs to make the same noise, if any was added.
@@ -44,12 +44,12 @@ impl Timeline {
         Some((100.0 * time_s.max(0.0)).round() / 100.0)
     }
 
-    pub(crate) fn slips(&self, marked: &Marked, seed: Option<u64>) -> Vec<Slip> {
-        let slips = marked.columns.iter().filter_map(|column| {
+    pub(crate) fn mistakes(&self, marked: &Marked, seed: Option<u64>) -> Vec<Mistake> {
+        let mistakes = marked.columns.iter().filter_map(|column| {
             let (place, sent, copied) = (column.place, column.sent, column.copied);
-            Some(Slip { kind: column.fault?, time_s: self.time_s(place), seed, place, sent, copied })
+            Some(Mistake { kind: column.fault?, time_s: self.time_s(place), seed, place, sent, copied })
         });
-        slips.collect()
+        mistakes.collect()
     }
 }
 

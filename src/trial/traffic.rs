@@ -79,7 +79,9 @@ impl Traffic {
     /// The lowest multiple of 8 kHz that leaves room for the tones' sidebands.
     pub(crate) fn least_rate_hz(signal: &TestSignal) -> f64 {
         const SIDEBANDS_HZ: f64 = 700.0;
-        8000.0 * ((signal.mark_hz.max(signal.space_hz) + SIDEBANDS_HZ) / 4000.0).ceil()
+        const STEP_HZ: f64 = 8000.0;
+        let top_hz = signal.mark_hz.max(signal.space_hz) + SIDEBANDS_HZ;
+        STEP_HZ * (top_hz / (STEP_HZ / 2.0)).ceil()
     }
 
     pub(super) fn validate(&self) -> Result<()> {
@@ -138,7 +140,8 @@ impl Traffic {
                 text += &(words + "\n");
             }
         }
-        let (first, mut meter) = (&overs[0].0, PowerMeter::new(runner.rate_hz.into(), false));
+        let (first, _) = &overs[0];
+        let mut meter = PowerMeter::new(runner.rate_hz.into(), false);
         meter.push(first.samples.iter().copied());
         let (transcript, signal_power) = (Transcript::of_overs(&text), Some(meter.power()));
         let (mut samples, mut sent) = (Vec::new(), Vec::new());

@@ -1,4 +1,5 @@
-//! Judges runs against their baseline. All the tests of one suite share one allowance for false alarms.
+//! Judges runs against their baseline. All the tests of one suite share one allowance for false alarms, which
+//! is the family-wise significance level, split as in a Bonferroni correction.
 
 use super::{
     baseline::{Counts, Entry},
@@ -9,9 +10,9 @@ use super::{
 
 /// The chance of any false alarm, for the errors of the whole suite, those of its recordings, and junk: 5 % in all.
 /// Most goes to the whole, since a change to a demodulator mostly shows a little everywhere.
-const FOR_WHOLE: f64 = 0.042;
-const FOR_RECORDINGS: f64 = 0.005;
-const FOR_JUNK: f64 = 0.003;
+const ALLOWANCE_FOR_WHOLE: f64 = 0.042;
+const ALLOWANCE_FOR_RECORDINGS: f64 = 0.005;
+const ALLOWANCE_FOR_JUNK: f64 = 0.003;
 /// The variance of a count of junk over its mean: a squelch opens for a second or so at a time.
 const JUNK_BURSTINESS: f64 = 5.0;
 /// Where only counts are known, they are taken to vary as the new run's do, but no more than this. Otherwise one lost over
@@ -30,6 +31,7 @@ pub(super) struct Rules {
 pub(super) struct Evidence {
     pub old: Counts,
     pub new: Counts,
+    /// From the old run to the new, and the other way round.
     rise: Changes,
     fall: Changes,
     /// Old counts have junk among their errors, so a program could lower them by printing less. This leaves that out.
@@ -53,10 +55,12 @@ pub(super) struct Verdicts {
     pub whole: Option<Verdict>,
 }
 
+/// The significance levels for one row.
 #[derive(Clone, Copy)]
 struct Allowance {
     errors: f64,
     junk: f64,
+    /// The row covers the whole suite.
     is_whole: bool,
 }
 
@@ -127,17 +131,23 @@ impl Evidence {
 pub(super) fn judge(demods: &[Vec<Option<Evidence>>], rules: Rules) -> Vec<Verdicts> {
     let changed =
         |recordings: &[Option<Evidence>]| recordings.iter().flatten().filter(|evidence| evidence.has_changed()).count();
-    let sharers = demods.iter().filter(|recordings| changed(recordings) > 0).count().max(1) as f64;
+    let changed_demods = demods.iter().filter(|recordings| changed(recordings) > 0).count().max(1) as f64;
     let of_demod = |recordings: &Vec<Option<Evidence>>| {
-        let (shares, is_alone) = (changed(recordings).max(1) as f64, recordings.len() == 1);
-        let junk = FOR_JUNK / sharers / (shares + 1.0);
-        let for_each = if is_alone { FOR_WHOLE + FOR_RECORDINGS } else { FOR_RECORDINGS / shares };
-        let allowance = Allowance { errors: for_each / sharers, junk, is_whole: is_alone };
+        let changed_recordings = changed(recordings).max(1) as f64;
+        let is_alone = recordings.len() == 1;
+        // Junk is tested on each recording, and once more on the whole.
+        let junk = ALLOWANCE_FOR_JUNK / changed_demods / (changed_recordings + 1.0);
+        let for_each = if is_alone {
+            ALLOWANCE_FOR_WHOLE + ALLOWANCE_FOR_RECORDINGS
+        } else {
+            ALLOWANCE_FOR_RECORDINGS / changed_recordings
+        };
+        let allowance = Allowance { errors: for_each / changed_demods, junk, is_whole: is_alone };
         let each = recordings.iter().map(|evidence| Some(evidence.as_ref()?.verdict(allowance, rules))).collect();
         let mut total = Evidence::default();
         recordings.iter().flatten().for_each(|evidence| total.add(evidence));
         let has_whole = !is_alone && recordings.iter().all(Option::is_some);
-        let allowance = Allowance { errors: FOR_WHOLE / sharers, junk, is_whole: true };
+        let allowance = Allowance { errors: ALLOWANCE_FOR_WHOLE / changed_demods, junk, is_whole: true };
         Verdicts { each, whole: has_whole.then(|| total.verdict(allowance, rules)) }
     };
     demods.iter().map(of_demod).collect()

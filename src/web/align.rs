@@ -33,10 +33,10 @@ const SEED: u64 = 1;
 
 #[derive(Deserialize)]
 pub(super) struct Form {
-    /// It counts only if there is no netlist.
+    /// Used only if there is no netlist.
     preset: String,
     netlist: Option<Upload>,
-    /// The name of a pair, if they are not the filter's usual ones.
+    /// The name of a tone pair, if the filter's usual one is not wanted.
     tones: Option<String>,
     /// On each coil, if they are not loading coils.
     turns: Option<f64>,

@@ -32,7 +32,9 @@ pub(in crate::audio) fn open(mut bytes: Bytes, remarks: &Remarks) -> Result<Open
     let common = chunks.kept(b"COMM").unwrap_or_default().to_vec();
     let field =
         |at, size| Order::Big.field(&common, at, size).ok_or_else(|| damaged_header(NAME, "it gives no format"));
-    let layout = Layout::new(extended_float(field(8, 2)?, field(10, 8)?), field(0, 2)? as usize);
+    let rate_hz = extended_float(field(8, 2)?, field(10, 8)?);
+    let channels = field(0, 2)? as usize;
+    let layout = Layout::new(rate_hz, channels);
     layout.check()?;
     let compression = common.get(18..22).filter(|_| is_aifc).unwrap_or(b"NONE").to_ascii_lowercase();
     let samples = Cursor::new(waiting).chain(chunks);
@@ -41,7 +43,8 @@ pub(in crate::audio) fn open(mut bytes: Bytes, remarks: &Remarks) -> Result<Open
         let blocks = Adpcm::new(samples, Scheme::QuickTime, &layout, QUICKTIME_BLOCK_BYTES * layout.channels);
         return coded::open(blocks.ok_or_else(unread)?, "ADPCM", remarks);
     }
-    let encoding = encoding(&compression, field(6, 2)?.div_ceil(8) as usize).ok_or_else(unread)?;
+    let bits = field(6, 2)?;
+    let encoding = encoding(&compression, bits.div_ceil(8) as usize).ok_or_else(unread)?;
     Ok(Opened { frames: Box::new(PcmFrames::new(samples, encoding, layout.channels, remarks)), layout })
 }
 

@@ -18,7 +18,8 @@ pub(in crate::audio) fn open(bytes: Bytes, remarks: &Remarks) -> Result<Opened> 
     let mut chunks = Chunks::new(bytes, Order::Big, NAME, remarks);
     chunks.find_samples()?;
     let field = |at: usize| chunks.kept(b".snd").and_then(|format| Order::Big.field(format, at, 4)).unwrap_or(0);
-    let (code, layout) = (field(0), Layout::new(field(4) as f64, field(8) as usize));
+    let (code, rate_hz, channels) = (field(0), field(4), field(8));
+    let layout = Layout::new(rate_hz as f64, channels as usize);
     layout.check()?;
     let (kind, sample_bytes) = match code {
         1 => (Kind::MuLaw, 1),

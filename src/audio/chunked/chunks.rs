@@ -52,7 +52,7 @@ pub(super) struct Chunks {
     has_begun: bool,
     /// Zeros to give before any more of the file.
     zeros_due: u64,
-    given: u64,
+    given_bytes: u64,
     pub stamps: Stamps,
 }
 
@@ -69,7 +69,7 @@ impl Chunks {
             is_odd: false,
             has_begun: false,
             zeros_due: 0,
-            given: 0,
+            given_bytes: 0,
             stamps: Stamps::default(),
         }
     }
@@ -84,7 +84,7 @@ impl Chunks {
         if self.next_samples()? { Ok(()) } else { Err(cut_header(self.format)) }
     }
 
-    /// Takes what comes next for `size` bytes of samples.
+    /// Starts on a chunk that is said to hold `size` bytes of samples.
     fn begin_samples(&mut self, size: u64) -> Result<()> {
         let long_size = self.kept(b"ds64").and_then(|sizes| self.order.field(sizes, 8, 8));
         let long_size = long_size.filter(|_| size == u64::from(u32::MAX));
@@ -178,7 +178,7 @@ impl Chunks {
         self.begin_samples(size).map(|()| true)
     }
 
-    /// Whether the file can be read on from there.
+    /// Passes over a chunk's body, and keeps it if it describes the samples. Returns whether reading can go on.
     fn pass_chunk(&mut self, name: &[u8], size: u64) -> Result<bool> {
         self.is_odd = size % 2 == 1;
         let is_kept = KEPT_CHUNKS.contains(&name);
@@ -191,7 +191,7 @@ impl Chunks {
             return Ok(false);
         }
         if name == b"kiwi" {
-            self.zeros_due += self.stamps.take(&body, self.given + self.zeros_due, &self.remarks);
+            self.zeros_due += self.stamps.take(&body, self.given_bytes + self.zeros_due, &self.remarks);
         }
         if self.has_begun && self.changes_format(name, &body) {
             self.remarks.damage("a file in another format has been joined on, and was not read; split the two");
@@ -273,7 +273,7 @@ impl Chunks {
 impl Read for Chunks {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.read_samples(buffer).map_err(io::Error::other)?;
-        self.given += count as u64;
+        self.given_bytes += count as u64;
         Ok(count)
     }
 }

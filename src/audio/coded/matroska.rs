@@ -38,7 +38,7 @@ const TIMESTAMP: u64 = 0xe7;
 const BLOCK_GROUP: u64 = 0xa0;
 const BLOCK: u64 = 0xa1;
 const SIMPLE_BLOCK: u64 = 0xa3;
-/// The others that may lie among the blocks. Any more would let damage pass for an element.
+/// The others that may lie among the blocks. Any more would let damage be mistaken for an element.
 const PASSED_OVER: [u64; 16] = [
     0xec,        // Void
     0xbf,        // Crc32
@@ -69,18 +69,32 @@ const MAX_BODY_BYTES: u64 = 16 << 20;
 const USUAL_RATE_HZ: u32 = 8000;
 const USUAL_TICK_S: f64 = 0.001;
 
-/// Takes a number whose length is one more than its leading zeros. Returns it with its marking bit, and that bit.
-fn take_number(bytes: &mut &[u8]) -> Option<(u64, u64)> {
-    let length = bytes.first().filter(|&&first| first != 0)?.leading_zeros() as usize + 1;
-    let marked = Order::Big.field(bytes, 0, length)?;
-    *bytes = &bytes[length..];
-    Some((marked, 1 << (7 * length)))
+/// An EBML variable-length integer. Its length in bytes is one more than its leading zeros, which end at a marker bit.
+#[derive(Clone, Copy)]
+struct Vint {
+    /// With the marker bit, as identifiers are written.
+    raw: u64,
+    marker: u64,
+}
+
+impl Vint {
+    fn take(bytes: &mut &[u8]) -> Option<Self> {
+        let length = bytes.first().filter(|&&first| first != 0)?.leading_zeros() as usize + 1;
+        let raw = Order::Big.field(bytes, 0, length)?;
+        *bytes = &bytes[length..];
+        Some(Self { raw, marker: 1 << (7 * length) })
+    }
+
+    fn value(self) -> u64 {
+        self.raw - self.marker
+    }
 }
 
 /// Takes an element's identifier and length.
 fn take_header(bytes: &mut &[u8]) -> Option<(u64, u64)> {
-    let ((id, _), (marked, marker)) = (take_number(bytes)?, take_number(bytes)?);
-    Some((id, marked - marker))
+    let id = Vint::take(bytes)?.raw;
+    let size = Vint::take(bytes)?.value();
+    Some((id, size))
 }
 
 /// The identifier and body of each element that `bytes` hold.
@@ -89,6 +103,11 @@ fn elements(mut bytes: &[u8]) -> impl Iterator<Item = (u64, &[u8])> {
         let (id, size) = take_header(&mut bytes)?;
         Some((id, bytes.split_off(..usize::try_from(size).ok()?)?))
     })
+}
+
+/// The body of the first element with this identifier.
+fn child(bytes: &[u8], wanted: u64) -> Option<&[u8]> {
+    elements(bytes).find(|&(id, _)| id == wanted).map(|(_, body)| body)
 }
 
 fn unsigned(body: &[u8]) -> Option<u64> {
@@ -168,9 +187,11 @@ impl<'a> Block<'a> {
                 }
                 (FIXED_LACING, _) => rest.len() / count,
                 (_, last) => {
-                    let (marked, marker) = take_number(&mut rest)?;
-                    let bias = last.map_or(0, |_| marker / 2 - 1);
-                    (last.map_or(0, |&last| last as u64).checked_add(marked - marker)?).checked_sub(bias)? as usize
+                    // EBML lacing: the first length, and then differences that are biased to make them positive.
+                    let coded = Vint::take(&mut rest)?;
+                    let bias = last.map_or(0, |_| coded.marker / 2 - 1);
+                    let previous = last.map_or(0, |&last| last as u64);
+                    previous.checked_add(coded.value())?.checked_sub(bias)? as usize
                 }
             });
         }
@@ -225,8 +246,7 @@ impl Matroska {
     fn take_body(&mut self, id: u64, mut body: &[u8], playout: &mut Playout) -> Result<bool> {
         match (id, &mut self.track) {
             (INFO, _) => {
-                let scale =
-                    elements(body).find(|element| element.0 == TIMESTAMP_SCALE).and_then(|scale| unsigned(scale.1));
+                let scale = child(body, TIMESTAMP_SCALE).and_then(unsigned);
                 self.tick_s = scale.map_or(USUAL_TICK_S, |nanoseconds| 1e-9 * nanoseconds as f64);
             }
             (TRACKS, None) => match self.sound_track(body, playout) {
@@ -235,7 +255,7 @@ impl Matroska {
             },
             (TIMESTAMP, _) => self.cluster_ticks = self.believed_ticks(unsigned(body).unwrap_or(0))?,
             (BLOCK | SIMPLE_BLOCK, Some((number, track))) => {
-                if take_number(&mut body).is_some_and(|(marked, marker)| marked - marker != *number) {
+                if Vint::take(&mut body).is_some_and(|own| own.value() != *number) {
                     return Ok(true);
                 }
                 let Some(block) = Block::parse(body) else { return Ok(false) };
@@ -261,13 +281,13 @@ impl Matroska {
         let next_ticks = find(ahead, &CLUSTER.to_be_bytes()[4..]).and_then(|at| {
             let mut cluster = &ahead[at..];
             take_header(&mut cluster)?;
-            unsigned(elements(cluster).find(|element| element.0 == TIMESTAMP)?.1)
+            unsigned(child(cluster, TIMESTAMP)?)
         });
         Ok(if next_ticks.is_some_and(|next| next < ticks) { (end_s / self.tick_s).round() as u64 } else { ticks })
     }
 
     fn sound_track(&self, tracks: &[u8], playout: &Playout) -> Result<(u64, Track)> {
-        let entries = elements(tracks).filter(|element| element.0 == TRACK_ENTRY);
+        let entries = elements(tracks).filter(|&(id, _)| id == TRACK_ENTRY);
         let mut entries = entries.filter_map(|(_, body)| Entry::of(body));
         let entry = entries.next().ok_or(Error::input("it has no sound track"))?;
         if entries.next().is_some() {

@@ -25,7 +25,7 @@ struct TopBox {
 fn top_boxes(file: &FileSlice) -> impl Iterator<Item = TopBox> {
     let box_at = |start: u64| {
         let header = file.bytes_at(start, 2 * HEADER_BYTES).ok()?;
-        let (name, body_at, size) = box_header(&header)?;
+        let BoxHeader { name, body_at, size } = box_header(&header)?;
         Some(TopBox { name: name.try_into().ok()?, start, body_start: start + body_at, end: start.checked_add(size)? })
     };
     std::iter::successors(box_at(0), move |last| box_at(last.end))
@@ -89,20 +89,27 @@ impl Index {
     }
 }
 
-/// A box's name, where its body starts, and its whole length.
-fn box_header(bytes: &[u8]) -> Option<(&[u8], u64, u64)> {
+struct BoxHeader<'a> {
+    name: &'a [u8],
+    /// From the start of the box.
+    body_at: u64,
+    /// In bytes, with the header.
+    size: u64,
+}
+
+fn box_header(bytes: &[u8]) -> Option<BoxHeader<'_>> {
     let (body_at, size) = match Order::Big.field(bytes, 0, 4)? {
         1 => (2 * HEADER_BYTES, Order::Big.field(bytes, 8, 8)?),
         size => (HEADER_BYTES, size),
     };
-    Some((bytes.get(4..8)?, body_at, size)).filter(|_| size >= body_at)
+    Some(BoxHeader { name: bytes.get(4..8)?, body_at, size }).filter(|_| size >= body_at)
 }
 
 /// The bodies of the boxes of one name, among those that fill `bytes`.
 fn boxes<'a>(mut bytes: &'a [u8], wanted: &'a [u8; 4]) -> impl Iterator<Item = &'a [u8]> {
     std::iter::from_fn(move || {
         loop {
-            let (name, body_at, size) = box_header(bytes)?;
+            let BoxHeader { name, body_at, size } = box_header(bytes)?;
             let (whole, rest) = bytes.split_at_checked(size.try_into().ok()?)?;
             bytes = rest;
             if name == wanted {

@@ -57,7 +57,7 @@ fn count(object: &Value, key: &str) -> Result<Option<u64>> {
 impl Metadata {
     /// Undoes small changes of frequency, as a receiver makes to follow drift, so that a station stays whole across them.
     pub(super) fn steady_tuning(&mut self, rate_hz: f64) {
-        /// What this moves round the band's edge lay on the slope of the receiver's filter.
+        /// Of the sample rate. What so small a move wraps round the band's edge lay on the slope of the receiver's filter.
         const MOST_SHARE: f64 = 0.02;
         let mut held_hz = None;
         for segment in self.segments.iter_mut().filter(|_| self.iq) {

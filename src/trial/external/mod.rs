@@ -4,7 +4,7 @@ mod words;
 
 use super::{
     failure::{Failure, FailureKind},
-    leftovers::{Family, Folder},
+    leftovers::{Folder, ProcessTree},
     sample::Sample,
 };
 use crate::{
@@ -24,10 +24,10 @@ use std::{
 };
 use wait_timeout::ChildExt;
 
-const PLACEHOLDERS: [&str; 8] = ["{wav}", "{mark}", "{space}", "{shift}", "{baud}", "{stop}", "{bits}", "{rate}"];
+const WAV_PLACEHOLDER: &str = "{wav}";
 /// A program that prints more than this is not printing a copy.
 const MAX_OUTPUT_BYTES: u64 = 16 << 20;
-/// Its output is weighed this often, so that a fast writer cannot fill the disk.
+/// The size of its output is checked this often, so that a fast writer cannot fill the disk.
 const POLL_PERIOD: Duration = Duration::from_millis(5);
 
 #[derive(Clone, Debug)]
@@ -78,47 +78,47 @@ impl External {
         let sample = resampled.as_ref().unwrap_or(sample);
         let mut output = sample.wav(&wav)?;
         output.write(&sample.samples).and_then(|()| output.commit())?;
-        let format = &sample.format;
-        let numbers = [
-            format.mark_hz,
-            format.space_hz,
-            format.shift_hz(),
-            format.baud,
-            format.stop_units,
-            format.elements.into(),
-            sample.rate_hz,
-        ];
-        let values: Vec<String> = [wav.display().to_string()]
-            .into_iter()
-            .chain(numbers.map(|x| ((x * 1e4).round() / 1e4).to_string()))
-            .collect();
-        // The path goes in last, in case it holds the name of another placeholder.
-        let filled = |word: &String| {
-            PLACEHOLDERS
-                .iter()
-                .zip(&values)
-                .rev()
-                .fold(word.clone(), |word, (placeholder, value)| word.replace(placeholder, value))
-        };
-        let input = if self.words.iter().any(|word| word.contains(PLACEHOLDERS[0])) {
+        let input = if self.words.iter().any(|word| word.contains(WAV_PLACEHOLDER)) {
             Stdio::null()
         } else {
             File::open(&wav).map_err(Error::scratch)?.into()
         };
         // Files, not pipes: neither side can then block the other.
-        let (printed, complaints) =
-            (tempfile::tempfile().map_err(Error::scratch)?, tempfile::tempfile().map_err(Error::scratch)?);
+        let stdout = tempfile::tempfile().map_err(Error::scratch)?;
+        let stderr = tempfile::tempfile().map_err(Error::scratch)?;
         let program = Path::new(&self.words[0]);
         let mut command = Command::new(if program.components().count() > 1 {
             std::path::absolute(self.folder.join(program)).map_err(Error::scratch)?
         } else {
             program.into()
         });
-        command.args(self.words[1..].iter().map(filled)).current_dir(&self.folder).stdin(input);
-        command
-            .stdout(printed.try_clone().map_err(Error::scratch)?)
-            .stderr(complaints.try_clone().map_err(Error::scratch)?);
-        Ok(self.run(command, &[printed, complaints]))
+        command.args(self.arguments(sample, &wav)).current_dir(&self.folder).stdin(input);
+        command.stdout(stdout.try_clone().map_err(Error::scratch)?).stderr(stderr.try_clone().map_err(Error::scratch)?);
+        Ok(self.run(command, &stdout, &stderr))
+    }
+
+    /// The words after the program's name, with their placeholders filled in.
+    fn arguments(&self, sample: &Sample, wav: &Path) -> Vec<String> {
+        let format = &sample.format;
+        let numbers: [(&str, f64); 7] = [
+            ("{mark}", format.mark_hz),
+            ("{space}", format.space_hz),
+            ("{shift}", format.shift_hz()),
+            ("{baud}", format.baud),
+            ("{stop}", format.stop_units),
+            ("{bits}", format.elements.into()),
+            ("{rate}", sample.rate_hz),
+        ];
+        let mut arguments = self.words[1..].to_vec();
+        for argument in &mut arguments {
+            for (placeholder, value) in numbers {
+                let to_four_decimals = (value * 1e4).round() / 1e4;
+                *argument = argument.replace(placeholder, &to_four_decimals.to_string());
+            }
+            // The path goes in last, in case it holds the name of another placeholder.
+            *argument = argument.replace(WAV_PLACEHOLDER, &wav.display().to_string());
+        }
+        arguments
     }
 
     fn at_rate(&self, sample: &Sample, rate_hz: f64) -> Result<Sample> {
@@ -138,18 +138,18 @@ impl External {
         Ok(sample.with_samples(resample::convert(&sample.samples, sample.iq, sample.rate_hz, rate_hz), rate_hz))
     }
 
-    /// `outputs` take its standard output and its standard error.
-    fn run(&self, mut command: Command, outputs: &[File; 2]) -> std::result::Result<String, Failure> {
+    /// `stdout` and `stderr` are the files that `command` writes to.
+    fn run(&self, mut command: Command, stdout: &File, stderr: &File) -> std::result::Result<String, Failure> {
         let crashed = |message: String| Failure { kind: FailureKind::Crashed, message };
-        let mut family = Family::start(&mut command).map_err(|cause| {
+        let mut processes = ProcessTree::start(&mut command).map_err(|cause| {
             crashed(format!("{} could not be started ({cause}); check its name and PATH", self.words[0]))
         })?;
         let is_too_long = |file: &File| file.metadata().is_ok_and(|about| about.len() > MAX_OUTPUT_BYTES);
         let began = Instant::now();
         let status = loop {
-            let waited = family.0.wait_timeout(POLL_PERIOD);
+            let waited = processes.root.wait_timeout(POLL_PERIOD);
             match waited.map_err(|cause| crashed(format!("it could not be waited for ({cause})")))? {
-                _ if outputs.iter().any(is_too_long) => {
+                _ if is_too_long(stdout) || is_too_long(stderr) => {
                     return Err(Failure {
                         kind: FailureKind::Overran,
                         message: "it printed over 16 MiB, and was stopped".into(),
@@ -163,11 +163,11 @@ impl External {
                 None => {}
             }
         };
-        drop(family);
+        drop(processes);
         if status.success() {
-            return Ok(text_in(&outputs[0]));
+            return Ok(text_in(stdout));
         }
-        let complaints = text_in(&outputs[1]);
+        let complaints = text_in(stderr);
         Err(crashed(
             format!("it crashed ({status}) {:.200}", complaints.lines().last().unwrap_or_default()).trim().into(),
         ))
