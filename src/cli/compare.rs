@@ -173,7 +173,8 @@ impl Compare {
         let texts = self.recorded.transcript_path().into_iter().chain(named.demods.iter().map(PathBuf::from));
         let others: Vec<PathBuf> = texts.chain(set.iter().flat_map(TestSet::files)).collect();
         batch::guard(self.recorded.recording.as_slice(), &others, self.picture.output.iter().chain(&self.errors))?;
-        let (picture, errors) = (self.picture.prepare()?, self.errors.as_deref().map(Output::create).transpose()?);
+        let picture = self.picture.prepare()?;
+        let errors = self.errors.as_deref().map(Output::create).transpose()?;
         let mut contenders = named.gather(Path::new("."))?;
         let signals: Box<dyn Signals> = match set {
             Some(set) => {

@@ -58,7 +58,8 @@ impl Target {
         require_if("--turns", turns, 1.0..=100_000.0, "")?;
         let as_written = as_written.with_both_outputs();
         let (own, netlist) = (resonators(&as_written, None), as_written.on_its_tones());
-        let (summary, resonators) = (summarise(name, &netlist, signal)?, resonators(&netlist, turns));
+        let summary = summarise(name, &netlist, signal)?;
+        let resonators = resonators(&netlist, turns);
         if resonators.is_empty() {
             let problem = "has no coil and capacitor to tune; `rttylab filter response` charts any netlist";
             return Err(Error::input(problem).about(name));

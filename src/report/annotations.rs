@@ -51,7 +51,8 @@ pub(crate) fn sigmf(results: &[Measurement], capture: Capture) -> String {
     let centre_hz = |time_s: f64| capture.tuning.centre_hz(time_s).unwrap_or(0.0);
     let annotation = |result: &Measurement| {
         let (start_s, end_s) = (result.start_s?, result.end_s?);
-        let (start, end) = (capture.tuning.sample_index(start_s), capture.tuning.sample_index(end_s));
+        let start = capture.tuning.sample_index(start_s);
+        let end = capture.tuning.sample_index(end_s);
         let mut entry = json!({
             "core:sample_start": start,
             "core:sample_count": end.saturating_sub(start),

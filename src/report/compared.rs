@@ -64,7 +64,8 @@ fn rates(rows: &[ComparisonRow]) -> String {
 
 fn thresholds(rows: &[ComparisonRow]) -> String {
     let threshold = |curve: &[ComparisonRow]| {
-        let (first, last) = (&curve[0], curve.iter().rfind(|row| row.snr_db.is_some()).filter(|_| curve.len() > 1)?);
+        let first = &curve[0];
+        let last = curve.iter().rfind(|row| row.snr_db.is_some()).filter(|_| curve.len() > 1)?;
         let snr = match (first.snr_at_1pct_db, last.cer) {
             (Some(snr_db), _) => format!("{snr_db:.1}"),
             (None, Some(cer)) if cer > THRESHOLD_CER => format!("above {}", last.snr_db?),
@@ -160,8 +161,8 @@ pub(crate) fn errors(comparison: &Comparison, is_set: bool) -> String {
 #[cfg(feature = "cli")]
 pub(crate) fn instructions(set: &crate::trial::test_set::TestSet, folder: &Path) -> String {
     let (format, files) = (set.about().format, set.points().iter().map(|point| format!("  {}\n", point.file)));
-    let (first, shown) =
-        (Path::new(&set.points()[0].file).with_extension("txt"), |path: &Path| one_line(&path.display().to_string()));
+    let first = Path::new(&set.points()[0].file).with_extension("txt");
+    let shown = |path: &Path| one_line(&path.display().to_string());
     format!(
         "{} holds these recordings, each with its text:\n{}\
          Set your program to mark {:.0} Hz, space {:.0} Hz and {:.2} Bd, and play each to it.\n\

@@ -33,10 +33,8 @@ fn cells(row: &RegressionRow) -> Vec<String> {
 
 fn lines_of(row: &RegressionRow, most: usize) -> String {
     let line = |(lines, mistake): (&[String; 3], &Mistake)| {
-        let (time, seed) = (
-            mistake.time_s.map(|time_s| format!(" at {time_s:.1} s")),
-            mistake.seed.map(|seed| format!(", with seed {seed}")),
-        );
+        let time = mistake.time_s.map(|time_s| format!(" at {time_s:.1} s"));
+        let seed = mistake.seed.map(|seed| format!(", with seed {seed}"));
         format!("  In {}{}{}:\n{}", one_line(&row.recording), cell(time), cell(seed), shown(lines))
     };
     row.differences.iter().zip(&row.differences_at).take(most).map(line).collect()
@@ -58,8 +56,8 @@ impl Regression {
     fn sensitivities(&self) -> Vec<String> {
         let of_demod = |rows: &[RegressionRow]| {
             let whole = rows.iter().find(|row| row.recording == WHOLE_SUITE || rows.len() == 1)?;
-            let (rise, old) =
-                (whole.detectable_errors.filter(|_| whole.status < Outcome::Worse)?, whole.baseline?.errors());
+            let rise = whole.detectable_errors.filter(|_| whole.status < Outcome::Worse)?;
+            let old = whole.baseline?.errors();
             let share = (old > 0).then(|| format!(" ({:.0} % more)", (100.0 * rise as f64 / old as f64).ceil()));
             Some(one_line(&format!(
                 "For {}, this run could have shown a rise of {rise} errors{}.",

@@ -30,7 +30,8 @@ pub(super) fn align(sent: &[Option<char>], copied: &[char], steps: &mut Vec<Step
         }
         _ => {
             let (first, second) = sent.split_at(sent.len() / 2);
-            let (before, after) = (distances(first, copied), distances(&reversed(second), &reversed(copied)));
+            let before = distances(first, copied);
+            let after = distances(&reversed(second), &reversed(copied));
             // Among equal cuts, the most even one pairs characters off as wrong, not as lost and extra.
             let even = copied.len() * first.len() / sent.len();
             let cut = (0..=copied.len())

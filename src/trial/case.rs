@@ -258,8 +258,9 @@ impl Case {
         }
         let transcript = self.text.as_deref().map_or_else(|| Transcript::read(&text), Transcript::parse)?;
         let sample = self.recorded(folder, Some(transcript))?;
-        let (channel, timeline, is_draft) =
-            (self.impairments(&sample.format)?, sample.timeline()?, sample.transcript.is_draft);
+        let channel = self.impairments(&sample.format)?;
+        let timeline = sample.timeline()?;
+        let is_draft = sample.transcript.is_draft;
         let (pieces, repeats_per_play) =
             if repeats > 1 && replay::repeats_vary(&sample, &channel)? { (repeats as usize, 1) } else { (1, repeats) };
         Ok(Loaded { source: Source::Recorded(sample.into(), timeline), channel, pieces, repeats_per_play, is_draft })

@@ -162,8 +162,8 @@ impl<'a> Trial<'a> {
         let row = |(index, entrant): (usize, &Entrant)| {
             let own = || by_piece.iter().map(|scored| &scored[index]);
             let total = Score::total(own().map(|scored| scored.score.clone()));
-            let (swept, outcome) =
-                (entrant.swept.clone().or(of_signal.clone()), failures[index].get().map_or(Ok(total), Err));
+            let swept = entrant.swept.clone().or(of_signal.clone());
+            let outcome = failures[index].get().map_or(Ok(total), Err);
             let mistakes = own().filter(|_| outcome.is_ok()).flat_map(|scored| scored.mistakes.clone()).collect();
             ComparisonRow { mistakes, ..ComparisonRow::new(entrant.contender.name(), point, swept, outcome) }
         };

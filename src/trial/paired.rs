@@ -82,7 +82,8 @@ impl Changes {
         let squares: i64 = self.old_bursts.iter().map(|size| size * size).sum();
         let old_burst = squares as f64 / self.old_bursts.iter().sum::<i64>().max(1) as f64;
         let variance = self.moved as f64 * (BURST_MARGIN * old_burst).max(LEAST_BURST) + self.changed_variance;
-        let (by_signs, by_size) = (chance_of_signs(&self.rises), Normal::standard().sf(rise / variance.sqrt()));
+        let by_signs = chance_of_signs(&self.rises);
+        let by_size = Normal::standard().sf(rise / variance.sqrt());
         // By totals alone, the spread is taken as that of independent runs. Two on the same samples differ far less, so
         // that test uses up almost none of the allowance.
         let size_share = if self.moved == 0 { 1.0 } else { 1.0 - SIGNS_SHARE };

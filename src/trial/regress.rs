@@ -56,8 +56,8 @@ pub(crate) fn run_suite(
     progress: impl Fn() + Sync,
 ) -> Result<Regression> {
     require_distinct(contenders)?;
-    let (path, scoring) =
-        (options.baseline.as_ref().unwrap_or(&suite.baseline), options.scoring.unwrap_or(suite.score_by));
+    let path = options.baseline.as_ref().unwrap_or(&suite.baseline);
+    let scoring = options.scoring.unwrap_or(suite.score_by);
     if !path.exists() && !options.update {
         return Err(Error::input("there is no baseline yet; run once with --update to save one").in_file(path));
     }

@@ -77,7 +77,8 @@ impl Replay {
         if self.sample.transcript.is_draft {
             warnings.push("the text that is taken as true is best's own copy, which favours it; give a corrected one with --transcript".into());
         }
-        let (characters, room) = (self.sample.transcript.characters(), self.sample.room_for_characters());
+        let characters = self.sample.transcript.characters();
+        let room = self.sample.room_for_characters();
         if characters > room {
             warnings.push(format!("the transcript has {characters} characters, and what is read of the recording has room for {room}; give the text of that part alone"));
         }
@@ -149,8 +150,8 @@ impl Heard {
                 .filter(|heard| heard.station == index)
                 .flat_map(|heard| repeat_n(&heard.burst, heard.burst.characters.len()))
         };
-        let (squared_amplitude, noise) =
-            (mean(own().map(|burst| burst.power)), mean(own().map(|burst| burst.power / burst.eb_n0)));
+        let squared_amplitude = mean(own().map(|burst| burst.power));
+        let noise = mean(own().map(|burst| burst.power / burst.eb_n0));
         Ok(Some(Self {
             power: squared_amplitude * if sample.iq { 1.0 } else { 0.5 },
             eb_n0: squared_amplitude / noise,

@@ -164,7 +164,9 @@ impl TestSet {
 
 /// One file holds all of a point's pieces, since each file has to be played by hand.
 fn write_point(signals: &dyn Signals, point: &Point, folder: &Path, progress: impl Fn()) -> Result<()> {
-    let (path, pieces, mut sample) = (folder.join(&point.file), signals.pieces(point), signals.play(point, 0)?.sample);
+    let path = folder.join(&point.file);
+    let pieces = signals.pieces(point);
+    let mut sample = signals.play(point, 0)?.sample;
     let (mut wav, mut text, mut samples) = (sample.wav(&path)?, String::new(), 0);
     for piece in 0..pieces {
         if piece > 0 {

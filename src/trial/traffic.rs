@@ -127,7 +127,8 @@ impl Traffic {
                 speed_error_pct: runner.speed_error_pct + random.random_range(SPEED_ERRORS_PCT),
                 ..runner.clone()
             };
-            let (call, level_db) = (call_sign(random), self.caller_spread_db * random.random::<f64>());
+            let call = call_sign(random);
+            let level_db = self.caller_spread_db * random.random::<f64>();
             let [sent, got] = [(); 2].map(|()| random.random_range(100..1000));
             for (signal, level_db, words) in [
                 (runner, 0.0, format!("CQ TEST {own} {own} CQ")),
@@ -146,7 +147,8 @@ impl Traffic {
         let (transcript, signal_power) = (Transcript::of_overs(&text), Some(meter.power()));
         let (mut samples, mut sent) = (Vec::new(), Vec::new());
         for (over, level_db) in &overs {
-            let (start_s, gain) = (samples.len() as f64 / first.rate_hz, power_ratio(*level_db).sqrt() as f32);
+            let start_s = samples.len() as f64 / first.rate_hz;
+            let gain = power_ratio(*level_db).sqrt() as f32;
             sent.extend(over.sent.iter().map(|one| Character { start_s: start_s + one.start_s, ..*one }));
             samples.extend(over.samples.iter().map(|x| gain * x));
             samples.resize(samples.len() + (random.random_range(PAUSES_S) * first.rate_hz) as usize, 0.0);

@@ -67,14 +67,16 @@ struct Allowance {
 impl Evidence {
     pub(super) fn by_places(old: &Entry, new: &Score) -> Self {
         let places = old.errors_at.as_deref().unwrap_or_default();
-        let (rise, fall) = (Changes::between(places, &new.places), Changes::between(&new.places, places));
+        let rise = Changes::between(places, &new.places);
+        let fall = Changes::between(&new.places, places);
         Self { old: old.counts(), new: Counts::of(new), rise, fall, missed: Changes::default() }
     }
 
     pub(super) fn by_counts(old: Counts, new: &Score) -> Self {
         let (burstiness, new) = (new.burstiness(1.0).min(MOST_BURSTINESS), Counts::of(new));
         let changes = |old: u64, new: u64| Changes::of_totals(old, new, burstiness);
-        let (rise, fall) = (changes(old.errors(), new.errors()), changes(new.errors(), old.errors()));
+        let rise = changes(old.errors(), new.errors());
+        let fall = changes(new.errors(), old.errors());
         Self { old, new, rise, fall, missed: changes(old.missed(), new.missed()) }
     }
 

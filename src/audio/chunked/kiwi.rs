@@ -53,7 +53,8 @@ impl Stamps {
     }
 
     fn step(&mut self, from: Stamp, to: Stamp, remarks: &Remarks) -> u64 {
-        let (frames, seconds) = (((to.bytes - from.bytes) / self.frame_bytes) as f64, to.time_s - from.time_s);
+        let frames = ((to.bytes - from.bytes) / self.frame_bytes) as f64;
+        let seconds = to.time_s - from.time_s;
         if (frames / seconds / self.rate_hz - 1.0).abs() < RATE_SHARE {
             (self.frames, self.seconds) = (self.frames + frames, self.seconds + seconds);
             self.block_bytes = Some(to.bytes - from.bytes);

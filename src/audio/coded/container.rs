@@ -99,8 +99,8 @@ struct OpenMember {
 
 impl OpenMember {
     fn new(family: Family, Member { slice, is_cut, .. }: Member, playout: &Playout) -> Result<Self> {
-        let (stream, options) =
-            (MediaSourceStream::new(Box::new(slice.clone()), Default::default()), Default::default());
+        let stream = MediaSourceStream::new(Box::new(slice.clone()), Default::default());
+        let options = Default::default();
         let (index, reader): (_, Box<dyn FormatReader>) = match family {
             Family::Flac => (None, Box::new(guarded(|| FlacReader::try_new(stream, options))?)),
             Family::Mp4 => {

@@ -185,7 +185,8 @@ impl Stream {
         (self.next_sequence, self.has_ended) = (page.sequence + 1, page.flags & LAST != 0);
         let decoded = self.decode(page)?;
         let Some(codec) = self.codec.as_ref().filter(|_| !decoded.is_empty()) else { return Ok(()) };
-        let (frames, was_broken) = (decoded.iter().map(Audio::frames).sum(), std::mem::take(&mut self.is_broken));
+        let frames = decoded.iter().map(Audio::frames).sum();
+        let was_broken = std::mem::take(&mut self.is_broken);
         // A recording of a broadcast starts at any position.
         let origin = if was_broken { 0 } else { page.granule.saturating_sub(frames) };
         let due_frames = page.granule.saturating_sub(self.granule.replace(page.granule).unwrap_or(origin));

@@ -113,7 +113,8 @@ impl Track {
     /// Moves the first waiting packet to the play-out, after silence for any that are missing before it.
     fn place_first(&mut self, playout: &mut Playout) {
         let Some(first) = self.waiting.front() else { return };
-        let (rate_hz, due_s) = (f64::from(first.audio.shape.rate_hz), self.due_s.unwrap_or(first.start_s));
+        let rate_hz = f64::from(first.audio.shape.rate_hz);
+        let due_s = self.due_s.unwrap_or(first.start_s);
         let late_s = self.lateness_s(due_s);
         let drift_s = if self.is_exact { 1.0 } else { self.longest_frames as f64 } / rate_hz;
         if late_s > STEADY_PACKETS.end * drift_s || first.follows_damage {

@@ -171,8 +171,8 @@ impl Frames for Segments {
 #[cfg(any(test, fuzzing))]
 pub(crate) fn parse_any(bytes: &[u8]) {
     const MOST_BLOCKS: usize = 100;
-    let (remarks, source) =
-        (Remarks::default(), || Bytes::new(std::io::Cursor::new(bytes.to_vec()), Some(bytes.len() as u64)));
+    let remarks = Remarks::default();
+    let source = || Bytes::new(std::io::Cursor::new(bytes.to_vec()), Some(bytes.len() as u64));
     let as_archive =
         archive::member(std::io::Cursor::new(bytes)).and_then(|one| of_member(&one, source(), None, &remarks));
     let as_metadata = Metadata::parse(&text::decode(bytes)).and_then(|one| of_samples(one, source(), None, &remarks));
