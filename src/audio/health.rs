@@ -63,7 +63,7 @@ impl Health {
         if self.dropouts > 0 {
             let (count, seconds) = (self.dropouts, self.dropout_samples as f64 / samples_per_s);
             let message = format!(
-                "digital silence breaks the recording {count} times, for {seconds:.2} s in all; characters that it touches are not measured"
+                "digital silence interrupts the recording {count} times, for {seconds:.2} s in all; characters that it touches are not measured"
             );
             warnings.push(Warning::new(WarningCode::Dropouts, message));
         }

@@ -85,7 +85,7 @@ impl Remarks {
                 count => format!(" and in {count} more places"),
             };
             let message = format!(
-                "{:.2} s of the file is damaged or missing, at {times} s{others}; silence stands in for it, to keep later times",
+                "{:.2} s of the file is damaged or missing, at {times} s{others}; it was replaced by silence, to keep later times right",
                 list.lost_s
             );
             warnings.push(Warning::new(WarningCode::DamagedFile, message));

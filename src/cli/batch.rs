@@ -19,7 +19,7 @@ use std::path::PathBuf;
 /// The files named, with each folder replaced by the recordings under it in name order.
 pub(super) fn expand(paths: &[PathBuf], options: &InputOptions) -> Result<Vec<PathBuf>> {
     if paths.iter().filter(|path| is_standard(path)).count() > 1 {
-        return Err(Error::usage("standard input can be read only once; name - once"));
+        return Err(Error::usage("standard input can be read only once; give - for just one of the files"));
     }
     let mut files = Vec::new();
     for path in &paths.iter().flat_map(|path| wildcards::expand(path)).collect::<Vec<_>>() {

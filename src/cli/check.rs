@@ -22,46 +22,46 @@ pub(super) struct LimitArgs {
     /// Limits by name: amateur-170, amateur-850, army, xlg2 or zuh2
     #[arg(long, value_name = "NAME")]
     preset: Option<String>,
-    /// How far from --shift is allowed [default: 2 % of it]
+    /// The allowed difference from --shift [default: 2 % of it]
     #[arg(long, value_name = "HZ", value_parser = hertz)]
     shift_tolerance: Option<f64>,
-    /// How far from --mark and --space is allowed [default: 5]
+    /// The allowed difference from --mark and --space [default: 5]
     #[arg(long, value_name = "HZ", value_parser = hertz)]
     tone_tolerance: Option<f64>,
-    /// How far from --baud or --speed is allowed [default: 0.75]
+    /// The allowed difference from --baud or --speed [default: 0.75]
     #[arg(long, value_name = "PCT", value_parser = percent)]
     baud_tolerance: Option<f64>,
-    /// How far from --stop is allowed [default: 0.05]
+    /// The allowed difference from --stop [default: 0.05]
     #[arg(long, value_name = "UNITS", value_parser = number)]
     stop_tolerance: Option<f64>,
-    /// The most bias, either way
+    /// The largest bias, either way
     #[arg(long, value_name = "PCT", value_parser = percent)]
     max_bias: Option<f64>,
-    /// The most end distortion, either way
+    /// The largest end distortion, either way
     #[arg(long, value_name = "PCT", value_parser = percent)]
     max_end_distortion: Option<f64>,
-    /// The most rms jitter
+    /// The largest rms jitter
     #[arg(long, value_name = "PCT", value_parser = percent)]
     max_jitter: Option<f64>,
-    /// The most start-stop distortion
+    /// The largest start-stop distortion
     #[arg(long, value_name = "PCT", value_parser = percent)]
     max_distortion: Option<f64>,
-    /// The most difference between the tones' levels
+    /// The largest difference between the tones' levels
     #[arg(long, value_name = "DB", value_parser = decibels)]
     max_level_difference: Option<f64>,
-    /// The most drift, either way
+    /// The largest drift, either way
     #[arg(long, value_name = "HZ/S", value_parser = number)]
     max_drift: Option<f64>,
     /// The longest transition
     #[arg(long, value_name = "MS", value_parser = milliseconds)]
     max_transition: Option<f64>,
-    /// The most harmonic distortion
+    /// The largest harmonic distortion
     #[arg(long, value_name = "PCT", value_parser = percent)]
     max_harmonics: Option<f64>,
     /// The widest 99 % bandwidth
     #[arg(long, value_name = "HZ", value_parser = hertz)]
     max_bandwidth: Option<f64>,
-    /// The least SNR
+    /// The lowest SNR
     #[arg(long, value_name = "DB", value_parser = decibels)]
     min_snr: Option<f64>,
 }
@@ -99,10 +99,10 @@ impl LimitArgs {
     }
 }
 
-/// Hold recordings against limits: pass, fail or inconclusive
+/// Check recordings against limits: pass, fail or inconclusive
 ///
-/// --shift, --mark, --space, --tones, --baud and --stop are the nominal values. A figure passes or fails only if its whole
-/// interval does, and only a pass exits 0.
+/// --shift, --mark, --space, --tones, --baud and --stop are the nominal values. A figure passes or fails only if its
+/// whole 95 % interval does. Only a pass gives exit code 0.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  rttylab check transmitter.wav --shift 170 --shift-tolerance 2 --max-bias 5")]
 pub(super) struct Check {

@@ -40,25 +40,25 @@ use std::path::{Path, PathBuf};
 pub(super) struct Compare {
     #[command(flatten)]
     contenders: ContenderArgs,
-    /// The SNRs in 3 kHz, a recording's own noise included; none adds no noise
+    /// The SNRs in 3 kHz, counting a recording's own noise; the word none means no added noise
     #[arg(long, value_name = "FROM:TO:STEP", value_parser = steps::snrs, default_value = "-12:0:2", allow_hyphen_values = true)]
     snr: Snrs,
-    /// Also sweep bias, end-distortion, jitter, speed-error, mistune, or a variant's key such as lowpass.cutoff.bauds
+    /// Also sweep bias, end-distortion, jitter, speed-error, mistune, or a key of a demodulator's file, such as lowpass.cutoff.bauds
     #[arg(long, value_name = "NAME=FROM:TO:STEP", value_parser = steps::sweep)]
     sweep: Option<Sweep<Swept>>,
-    /// Characters at each point
+    /// Characters to send for each SNR, channel and swept value
     #[arg(long, value_name = "N", default_value_t = Traffic::CHARACTERS as u32, value_parser = clap::value_parser!(u32).range(10..=10_000_000))]
     characters: u32,
-    /// What is compared
+    /// Count errors in the printed text or in the codes
     #[arg(long, value_enum, value_name = "UNIT", default_value_t)]
     score_by: Scoring,
-    /// Tell variants every start time, and score codes, to set a detector against the theory
+    /// Give the demodulators each character's true start time, and score codes, to compare a detector with theory
     #[arg(long, conflicts_with_all = ["recording", "external", "set", "errors"])]
     true_framing: bool,
-    /// Save the signals and their texts in a new folder, for a program that has only a window, and stop
+    /// Save the signals and their texts in a new folder, for a program with no command line, and stop
     #[arg(long, value_name = "FOLDER", conflicts_with_all = ["ContenderArgs", "set", "output", "errors", "true_framing"])]
     write_set: Option<PathBuf>,
-    /// Use such a folder's signals, and also score the texts saved in each folder within it
+    /// Use the signals that --write-set saved, and also score the texts saved in each folder within it
     #[arg(long, value_name = "FOLDER", conflicts_with_all = ["snr", "characters", "RecordingArgs", "TrafficArgs", "SignalArgs", "ChannelArgs"], conflicts_with_all = DistortionArgs::ids())]
     set: Option<PathBuf>,
     /// Also list every error with its time, in a recording or a set
@@ -87,7 +87,7 @@ struct RecordingArgs {
     /// Use this recording in place of generated text
     #[arg(long, value_name = "FILE", conflicts_with = "TrafficArgs", conflicts_with_all = DistortionArgs::ids())]
     recording: Option<PathBuf>,
-    /// Its true text [default: the .txt beside it, or else the copy that best makes]
+    /// Its true text [default: the .txt beside it, or else the `best` demodulator's copy]
     #[arg(long, value_name = "FILE", requires = "recording")]
     transcript: Option<PathBuf>,
     /// Skip this many seconds
@@ -107,10 +107,10 @@ struct TrafficArgs {
     /// What is sent
     #[arg(long, value_enum, value_name = "KIND", default_value_t)]
     traffic: TrafficKind,
-    /// A contest's callers are up to this far off [default: 40]
+    /// A contest's callers are up to this far off frequency [default: 40]
     #[arg(long, value_name = "HZ", value_parser = hertz)]
     caller_offset: Option<f64>,
-    /// They are up to this much stronger than the running station, which has the SNR [default: 20]
+    /// Callers are up to this much stronger than the running station, to which --snr applies [default: 20]
     #[arg(long, value_name = "DB", value_parser = decibels)]
     caller_spread: Option<f64>,
     /// The sample rate [default: 8000, or more for high tones]
@@ -165,7 +165,9 @@ impl Compare {
         }
         if let Some(folder) = &self.write_set {
             return match key_sweep {
-                Some(_) => Err(Error::usage("a variant's key changes no signal; give this --sweep with --set")),
+                Some(_) => Err(Error::usage(
+                    "this --sweep changes a demodulator, not the signals; give it with --set, not --write-set",
+                )),
                 None => write_set(&self.plan()?, folder),
             };
         }

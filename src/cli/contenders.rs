@@ -9,7 +9,7 @@ pub(super) struct ContenderArgs {
     /// Demodulators: names from `rttylab demod list`, TOML files, or all
     #[arg(long, value_name = "NAME", num_args = 1.., value_delimiter = ',')]
     demod: Vec<String>,
-    /// An outside program that prints its copy. Placeholders: {wav} {mark} {space} {shift} {baud} {stop} {bits} {rate}.
+    /// An outside program that prints the text it decodes. Placeholders: {wav} {mark} {space} {shift} {baud} {stop} {bits} {rate}.
     /// {wav:48000} asks for that sample rate
     #[arg(long, value_name = "NAME=PROGRAM ARG {wav}")]
     external: Vec<String>,

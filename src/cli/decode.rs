@@ -37,7 +37,7 @@ fn station(text: &str) -> std::result::Result<Station, &'static str> {
 
 /// Print the text of a recording
 ///
-/// It finds the signal by itself. Control characters print as their pictures, such as ␇ for the bell. From a
+/// It finds the signal by itself. Control characters print as symbols, such as ␇ for the bell. From a
 /// pipe, plain text comes out as it arrives.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  rttylab decode weather.wav --code ita2")]
@@ -51,10 +51,10 @@ pub(super) struct Decode {
     /// The demodulator: a name from `rttylab demod list`, or a file
     #[arg(long, value_name = "NAME|FILE.toml", default_value = "best")]
     demod: String,
-    /// Whether a space returns to letters
+    /// Unshift on space: whether a space returns to letters case
     #[arg(long, value_enum, default_value_t)]
     usos: Unshift,
-    /// The station to take, as `rttylab scan` numbers them, or all [default: the strongest or nearest, and any that take turns with it]
+    /// The station to decode, as `rttylab scan` numbers them, or all [default: the strongest or nearest, and any that take turns with it]
     #[arg(long = "signal", value_name = "N|all", value_parser = station)]
     station: Option<Station>,
     /// Print raw codes, for `rttylab generate codes`

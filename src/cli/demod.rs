@@ -38,7 +38,7 @@ impl Demod {
                 file.replace("\r\n", "\n")
             }
             Some(Action::List) | None => {
-                let about_best = "Framing and data decided together, with phase where the path allows; it has no file";
+                let about_best = "Decides framing and data together, coherently where the path allows; it has no file";
                 let mut rows: Vec<Vec<String>> = vec![vec!["best".into(), about_best.into()]];
                 for (name, _) in &BUILT_IN {
                     rows.push(vec![name.to_string(), Variant::load(name)?.description().into()]);

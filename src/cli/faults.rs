@@ -21,16 +21,16 @@ pub(super) struct DistortionArgs {
     /// Bias that changes sign with each character
     #[arg(long, value_name = "PCT", value_parser = percent, default_value = "0")]
     switched_bias: f64,
-    /// The rms of a Gaussian displacement
+    /// Random (Gaussian) displacement of edges, rms
     #[arg(long, value_name = "PCT", value_parser = percent, default_value = "0")]
     jitter: f64,
-    /// The peak of a sinusoidal displacement
+    /// Sinusoidal displacement of edges, peak
     #[arg(long, value_name = "PCT", value_parser = percent, default_value = "0")]
     cyclic: f64,
-    /// The frequency of that sinusoid
+    /// The frequency of --cyclic
     #[arg(long, value_name = "HZ", value_parser = hertz, default_value = "60")]
     cyclic_frequency: f64,
-    /// An edge that ends a run of one unit comes this early
+    /// Characteristic distortion: the edge after a one-unit pulse comes this early
     #[arg(long, value_name = "PCT", value_parser = percent, default_value = "0")]
     characteristic: f64,
     /// Run this much faster than the nominal rate
@@ -45,7 +45,7 @@ pub(super) struct DistortionArgs {
     /// The whole length of a shaped transition [default: 6, or 0.3 unit if that is shorter]
     #[arg(long, value_name = "MS", value_parser = milliseconds, help_heading = "Keying")]
     transition: Option<f64>,
-    /// Mark over space
+    /// How much stronger mark is than space
     #[arg(long, value_name = "DB", value_parser = decibels, default_value = "0", help_heading = "Keying")]
     level_difference: f64,
     #[command(flatten)]
@@ -107,13 +107,13 @@ fn position_error(text: &str) -> Result<PositionError, String> {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Faults of the keyer")]
 struct KeyerArgs {
-    /// The rms of a Gaussian displacement of start edges; with the same --jitter, every edge has it
+    /// Random displacement of start edges, rms; give --jitter the same value to move all edges alike
     #[arg(long, value_name = "PCT", value_parser = percent, default_value = "0")]
     start_jitter: f64,
     /// Edges this many units after the start edge come this late, as from a worn segment
     #[arg(long, value_name = "UNIT:PCT", value_parser = position_error)]
     position_error: Option<PositionError>,
-    /// Stalls a second, each of which makes one edge late
+    /// How many times a second the keyer stalls, making one edge late
     #[arg(long, value_name = "N", value_parser = number, default_value = "0")]
     stalls: f64,
     /// The longest stall; each lasts from half of this to all of it
@@ -141,28 +141,28 @@ impl KeyerArgs {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Faults of the oscillator")]
 struct OscillatorArgs {
-    /// Both tones sway this far either way
+    /// Both tones wander this far either way
     #[arg(long, value_name = "HZ", value_parser = hertz, default_value = "0")]
     wander: f64,
-    /// The time of one whole sway
+    /// The period of --wander
     #[arg(long, value_name = "S", value_parser = seconds, default_value = "5", requires = "wander")]
     wander_period: f64,
-    /// Both tones rise by this much in all, along an exponential
+    /// Warm-up drift: both tones rise exponentially, by this much in all
     #[arg(long, value_name = "HZ", value_parser = hertz, default_value = "0")]
     warm_up: f64,
-    /// The time constant of that rise
+    /// The time constant of --warm-up
     #[arg(long, value_name = "S", value_parser = seconds, default_value = "20", requires = "warm_up")]
     warm_up_time: f64,
     /// After each shift the tone overshoots by this much
     #[arg(long, value_name = "HZ", value_parser = hertz, default_value = "0")]
     chirp: f64,
-    /// The time constant with which it settles
+    /// The time constant of --chirp
     #[arg(long, value_name = "MS", value_parser = milliseconds, default_value = "20", requires = "chirp")]
     chirp_time: f64,
     /// Hum moves both tones this far either way
     #[arg(long, value_name = "HZ", value_parser = hertz, default_value = "0")]
     fm_hum: f64,
-    /// The frequency of that hum
+    /// The frequency of --fm-hum
     #[arg(long, value_name = "HZ", value_parser = hertz, default_value = "60", requires = "fm_hum")]
     fm_hum_frequency: f64,
 }

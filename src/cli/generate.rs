@@ -29,19 +29,19 @@ use std::path::PathBuf;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Kind {
-    /// R without end
+    /// R, repeated
     R,
-    /// Y without end
+    /// Y, repeated
     Y,
     /// R and Y in turn
     Ry,
-    /// The space character without end
+    /// The space character, repeated
     Space,
-    /// The test message
+    /// The "quick brown fox" test message
     Fox,
     /// Mark and space in turn, a unit each
     Reversals,
-    /// Seeded five-letter groups
+    /// Random five-letter groups, from --seed
     Random,
     /// Text from --text or --input
     Text,
@@ -229,7 +229,7 @@ pub(super) struct Generate {
     /// Steady mark before and after a message
     #[arg(long, value_name = "S", value_parser = seconds, default_value = "0.5")]
     idle: f64,
-    /// Samples a second
+    /// The sample rate
     #[arg(long, value_name = "HZ", value_parser = hertz, default_value = "48000")]
     rate: f64,
     /// How samples are stored
@@ -241,7 +241,7 @@ pub(super) struct Generate {
     /// Short for --waveform iq
     #[arg(long, conflicts_with = "waveform")]
     iq: bool,
-    /// The peak, against full scale
+    /// The peak level, relative to full scale
     #[arg(long, value_name = "DB", value_parser = decibels, default_value = "-6")]
     level: f64,
     /// Also write the settings, text and edges as JSON
@@ -250,10 +250,10 @@ pub(super) struct Generate {
     /// End with this text in Morse
     #[arg(long, value_name = "TEXT")]
     morse_id: Option<String>,
-    /// The speed of that Morse
+    /// The speed of --morse-id
     #[arg(long, value_name = "WPM", value_parser = number, default_value = "20")]
     morse_speed: f64,
-    /// The seed of everything random
+    /// The random seed; the same seed gives the same signal
     #[arg(long, value_name = "N", default_value_t = 1)]
     seed: u64,
     #[command(flatten)]
@@ -270,7 +270,7 @@ impl Generate {
         require("--rate", self.rate, crate::audio::RATES_HZ, "Hz")?;
         if self.rate.fract() != 0.0 {
             return Err(Error::usage(
-                "a WAV file holds only a whole sample rate; round --rate, and use `rttylab impair --clock-ppm` for the rest",
+                "a WAV file needs a whole number as its sample rate; round --rate, and use `rttylab impair --clock-ppm` for the rest",
             ));
         }
         let mut signal = TestSignal {

@@ -80,7 +80,7 @@ pub(super) struct InputArgs {
     /// The two channels are not I and Q
     #[arg(long)]
     stereo: bool,
-    /// The radio frequency that 0 Hz stands for
+    /// The radio frequency at 0 Hz in the recording
     #[arg(long, alias = "center", value_name = "HZ", value_parser = hertz)]
     centre: Option<f64>,
 }
@@ -106,16 +106,16 @@ pub(super) struct SignalArgs {
     /// The mark tone, or its radio frequency where the centre is known
     #[arg(long, value_name = "HZ", value_parser = hertz)]
     mark: Option<f64>,
-    /// The space tone, likewise
+    /// The space tone, or its radio frequency where the centre is known
     #[arg(long, value_name = "HZ", value_parser = hertz)]
     space: Option<f64>,
     /// The distance from mark up to space
     #[arg(long, value_name = "HZ", value_parser = hertz)]
     shift: Option<f64>,
-    /// A usual pair: high-170, high-425, high-850, low-170, low-850 or textphone
+    /// A standard tone pair: high-170, high-425, high-850, low-170, low-850 or textphone
     #[arg(long, value_name = "NAME", value_parser = standards::tone_pair, conflicts_with_all = ["mark", "space", "shift"])]
     pub tones: Option<(f64, f64)>,
-    /// Units a second
+    /// The keying rate in baud
     #[arg(long, value_name = "BD", value_parser = baud, conflicts_with = "speed")]
     baud: Option<f64>,
     /// A rate and stop length by name: 60wpm, 65wpm, 66wpm, 67wpm, 75wpm, 100wpm, 368opm or 404opm
@@ -127,7 +127,7 @@ pub(super) struct SignalArgs {
     /// The alphabet
     #[arg(long)]
     code: Option<Code>,
-    /// The check element, for ASCII
+    /// The parity bit, for ASCII
     #[arg(long, num_args = 0..=1, default_missing_value = "even")]
     parity: Option<Parity>,
 }
@@ -193,7 +193,7 @@ pub(super) struct ReferenceArgs {
     /// The channel that holds the reference
     #[arg(long, value_name = "N", requires = "reference_kind")]
     reference_channel: Option<usize>,
-    /// The tuner does not share the converter's crystal, as with IQ through a sound card
+    /// The tuner and the A/D converter have separate crystals, as with IQ through a sound card
     #[arg(long)]
     separate_clocks: bool,
 }
@@ -212,7 +212,7 @@ impl ReferenceArgs {
 
 #[derive(Args, Clone)]
 pub(super) struct StationArgs {
-    /// The station to take, as `rttylab scan` numbers them [default: the strongest]
+    /// The station to measure, as `rttylab scan` numbers them [default: the strongest]
     #[arg(long = "signal", value_name = "N")]
     pub number: Option<usize>,
 }
@@ -229,7 +229,7 @@ pub(super) struct MeasuringArgs {
     /// A recording of the reference from the same recorder; without it, the reference is sought in each file itself
     #[arg(long, value_name = "FILE", requires = "reference_kind")]
     reference: Option<PathBuf>,
-    /// What that recording was tuned to [default: its own metadata, or else --centre]
+    /// What the --reference recording was tuned to [default: its own metadata, or else --centre]
     #[arg(long, alias = "reference-center", value_name = "HZ", value_parser = hertz, requires = "reference")]
     reference_centre: Option<f64>,
     /// A file from `rttylab calibrate -o`

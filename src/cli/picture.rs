@@ -27,7 +27,7 @@ impl Picture {
             None if is_standard(path) => false,
             _ => {
                 return Err(Error::usage(format!(
-                    "{} is not a picture's name; end it in .png or .svg, or give - for standard output",
+                    "{} is not a PNG or SVG file name; end it in .png or .svg, or give - for standard output",
                     path.display()
                 )));
             }

@@ -24,10 +24,10 @@ pub(super) struct Plot {
     file: PathBuf,
     #[command(flatten)]
     picture: PictureArgs,
-    /// eye: what it spans
+    /// eye: how much time it shows
     #[arg(long, value_enum, default_value_t)]
     span: EyeSpan,
-    /// eye: the demodulator that supplies it
+    /// eye: the demodulator whose output it shows
     #[arg(long, value_name = "NAME|FILE.toml", default_value = "matched-atc")]
     demod: String,
     /// spectrum, waterfall: the lowest frequency shown

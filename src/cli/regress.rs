@@ -33,16 +33,16 @@ pub(super) struct Regress {
     /// Save this run as the baseline
     #[arg(long)]
     update: bool,
-    /// Write best's copy for each recording that has no transcript, as a draft to correct, and stop
+    /// Write the `best` demodulator's copy for each recording that has no transcript, as a draft to correct, and stop
     #[arg(long, conflicts_with_all = ["update", "junit", "html", "errors"])]
     draft: bool,
     /// Fail on any worsening, significant or not
     #[arg(long)]
     strict: bool,
-    /// Do not fail on more junk between overs
+    /// Do not fail because more junk characters print between overs
     #[arg(long)]
     allow_junk: bool,
-    /// What is compared [default: the suite's choice, or text]
+    /// Count errors in the printed text or in the codes [default: the suite's choice, or text]
     #[arg(long, value_enum, value_name = "UNIT")]
     score_by: Option<Scoring>,
     /// The form of the results
@@ -103,7 +103,7 @@ impl Regress {
         match &regression.saved {
             Some(path) => console::remark("note", &format!("the baseline was saved in {}", path.display())),
             None if self.update => {
-                console::remark("error", "the baseline was not saved, since some runs gave no result; mend those first")
+                console::remark("error", "the baseline was not saved, since some runs gave no result; fix those first")
             }
             None => {}
         }

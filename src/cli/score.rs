@@ -18,7 +18,8 @@ use std::path::PathBuf;
 
 /// Score a copy against the text that was sent
 ///
-/// Each line of that text is an over, and [...] stands for any text. What prints outside the overs is junk, and no error.
+/// Each line of that text is an over, and [...] stands for any text. What prints outside the overs is counted
+/// as junk, not as errors.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  rttylab score sent.txt copied.txt")]
 pub(super) struct Score {
@@ -28,7 +29,7 @@ pub(super) struct Score {
     /// What a decoder printed; - is standard input
     #[arg(value_name = "COPIED.txt")]
     copied: PathBuf,
-    /// What is compared
+    /// Count errors in the printed text or in the codes
     #[arg(long, value_enum, value_name = "UNIT", default_value_t)]
     score_by: Scoring,
     /// The alphabet, for scoring by codes
@@ -42,7 +43,7 @@ pub(super) struct Score {
 impl Score {
     pub(super) fn run(self) -> Result<Exit> {
         if is_standard(&self.sent) && is_standard(&self.copied) {
-            return Err(Error::usage("standard input can be read only once; name - once"));
+            return Err(Error::usage("standard input can be read only once; give - for just one of the files"));
         }
         let transcript = Transcript::read(&self.sent)?;
         if transcript.is_draft {

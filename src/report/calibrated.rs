@@ -42,13 +42,15 @@ pub(crate) fn as_text(file: &str, calibration: &Calibration, is_exact: bool) -> 
     let mut lines = vec![one_line(file).to_string()];
     lines.push(match calibration.measured_clock_ppm() {
         Some(clock_ppm) => format!("  Recorder's clock  {clock_ppm:+} ppm (positive is fast)"),
-        None => "  Recorder's clock  not shown by one carrier, since the tuner has a clock of its own".into(),
+        None => "  Recorder's clock  cannot be found from one carrier, since the tuner has a clock of its own".into(),
     });
     lines.extend(calibration.tuning_offset_hz.map(|offset_hz| format!("  Tuning offset     {offset_hz:+} Hz")));
     lines.push(format!("  Reference         {}", reference_in_words(&ReferenceUsed::of(calibration, true))));
     if calibration.kind == Some(ReferenceKind::Carrier) {
         lines.push(ONE_CRYSTAL.into());
-        lines.push("A sky wave may also be some tenths of a hertz off, which no recording shows.".into());
+        lines.push(
+            "Doppler may also move a sky wave by some tenths of a hertz, which a recording cannot reveal.".into(),
+        );
     }
     if is_exact {
         lines.push("The reference is taken as exact; --reference-tolerance allows for its own error.".into());

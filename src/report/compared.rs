@@ -91,7 +91,7 @@ fn best_value(BestValue { demod, channel, key, value, as_good, is_at_end }: &Bes
     let others: Vec<String> = as_good.iter().filter(|other| *other != value).map(f64::to_string).collect();
     let mut text = format!("The best {key} for {demod} in {channel} is {value}");
     if !others.is_empty() {
-        text += &format!(", but these samples cannot tell it from {}", others.join(", "));
+        text += &format!(", but it is not significantly better than {}", others.join(", "));
     }
     if *is_at_end {
         text += ". That is at one end of the sweep, so try further";
@@ -103,7 +103,7 @@ fn contrasts(comparison: &Comparison) -> String {
     let line = |Contrast { channel, swept_value, demods: [fewer, more], errors, differ, .. }: &Contrast| {
         let swept =
             comparison.about.swept.zip(*swept_value).map(|(setting, value)| format!(", {} {value}", name_of(&setting)));
-        let verdict = if *differ { "is better than" } else { "cannot be told from" };
+        let verdict = if *differ { "is better than" } else { "is not significantly different from" };
         let text = format!(
             "In {channel}{}, {fewer} {verdict} {more}: {} errors against {}.",
             cell(swept),

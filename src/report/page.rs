@@ -36,7 +36,7 @@ fn headline(result: &Measurement) -> &'static str {
         (Status::Error, _) => "This file could not be read:",
         (Status::Ok, Some(Verdict::Pass)) => "It passes every limit.",
         (Status::Ok, Some(Verdict::Fail)) => "It fails.",
-        (Status::Ok, Some(Verdict::Inconclusive)) => "This recording cannot tell whether it passes.",
+        (Status::Ok, Some(Verdict::Inconclusive)) => "This recording is not enough to show whether it passes.",
         (Status::Ok, None) => "",
     }
 }
@@ -80,7 +80,7 @@ fn signal_in_words(result: &Measurement) -> String {
     let decimals = shift.decimals().min(2);
     let error_hz = shift.value - standard_hz;
     let against = if error_hz.abs() <= shift.u95.max(LEAST_SHIFT_ERROR_HZ) {
-        "as near as can be told to".to_owned()
+        "within measuring error of".to_owned()
     } else {
         format!("{:.decimals$} Hz {} than", error_hz.abs(), if error_hz > 0.0 { "wider" } else { "narrower" })
     };

@@ -252,7 +252,7 @@ impl Case {
         std::fs::metadata(&recording).map_err(|cause| Error::reading(cause).in_file(&recording))?;
         if self.missing_transcript(folder).is_some() {
             return Err(Error::input(
-                "no such file; write the recording's text there, or start from our copy with --draft",
+                "no such file; write the recording's text there, or have --draft write a first copy to correct",
             )
             .in_file(&text));
         }

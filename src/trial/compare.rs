@@ -128,11 +128,11 @@ impl<'a> Trial<'a> {
             }
         }
         match &self.sweep {
-            Some(_) if self.signals.about().swept.is_some() => {
-                Err(Error::usage("this test set sweeps a setting already; write one without --sweep to sweep a key on"))
-            }
+            Some(_) if self.signals.about().swept.is_some() => Err(Error::usage(
+                "this test set sweeps a setting already; to sweep a demodulator's key, write a set without --sweep",
+            )),
             Some(sweep) if entrants.iter().all(|entrant| entrant.swept.is_none()) => Err(Error::usage(format!(
-                "{} is a key of a variant's file, and no variant is named; add one, as in --demod st6",
+                "{} is a key of a variant (a demodulator that has a file), and no variant is named; add one, as in --demod st6",
                 sweep.setting
             ))),
             _ => Ok(entrants),

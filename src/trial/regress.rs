@@ -104,17 +104,17 @@ fn warnings(by_demod: &[Vec<Run>], baseline: &Baseline) -> Vec<String> {
     };
     warnings.extend(names(|run| run.is_draft).map(|names| {
         format!(
-            "a draft transcript is best's own copy, and favours it; correct each, and delete its first line: {names}"
+            "a draft transcript is the `best` demodulator's own copy, and favours it; correct each, and delete its first line: {names}"
         )
     }));
     warnings.extend(
         names(|run| run.repeats_per_play > 1)
-            .map(|names| format!("repeats count once where their noise is mostly the same each time; lower snr_db, or leave out repeats: {names}")),
+            .map(|names| format!("repeats count once for these recordings, since each would have mostly the same noise; lower snr_db, or leave out repeats: {names}")),
     );
     let mut entries =
         by_demod.iter().filter_map(|runs| baseline.demod.get(&runs[0].row.demod)).flat_map(|own| own.values());
     if entries.any(|entry| entry.errors_at.is_none()) {
-        warnings.push("the baseline has only counts, in which junk is among the errors, so small changes go unseen; save it again with --update".into());
+        warnings.push("the baseline has only counts, which include junk as errors, so small changes go unseen; save it again with --update".into());
     }
     warnings
 }

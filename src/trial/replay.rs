@@ -75,7 +75,7 @@ impl Replay {
     pub(crate) fn warnings(&self, wanted_db: &[Option<f64>]) -> Vec<String> {
         let mut warnings = self.sample.damage.clone();
         if self.sample.transcript.is_draft {
-            warnings.push("the text that is taken as true is best's own copy, which favours it; give a corrected one with --transcript".into());
+            warnings.push("the text that is taken as true is the `best` demodulator's own copy, which favours it; give a corrected one with --transcript".into());
         }
         let characters = self.sample.transcript.characters();
         let room = self.sample.room_for_characters();
@@ -93,8 +93,9 @@ impl Replay {
         }
         let is_out_of_reach = |&snr_db: &Option<f64>| snr_db.is_some() && self.reachable_db(snr_db) != snr_db;
         if let Some(own_db) = self.snr_db().filter(|_| wanted_db.iter().any(is_out_of_reach)) {
-            warnings
-                .push(format!("the recording's own SNR is {own_db} dB, so one row at that stands for any higher SNR"));
+            warnings.push(format!(
+                "the recording's own SNR is {own_db} dB, so the higher SNRs are replaced by one row at that SNR"
+            ));
         }
         warnings
     }

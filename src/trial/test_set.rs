@@ -129,7 +129,8 @@ impl TestSet {
         let paths = || self.points.iter().map(|point| self.folder.join(&point.file));
         let mut warnings = Vec::new();
         if paths().flat_map(|path| Transcript::read(&transcript::path_beside(&path))).any(|text| text.is_draft) {
-            warnings.push("this set's texts are best's own copy, which favours it; correct them".into());
+            warnings
+                .push("this set's texts are the `best` demodulator's own copy, which favours it; correct them".into());
         }
         for mut recording in paths().flat_map(|path| Recording::open(path, &self.input())) {
             let mut block = Vec::new();

@@ -26,7 +26,7 @@ fn start() {
         host::fail(&if audio::is_decoding() {
             "the file is too damaged to decode; convert it to WAV, or use the rttylab program".into()
         } else {
-            format!("rttylab has met a fault of its own: {panic}")
+            format!("internal error in rttylab: {panic}")
         });
     }));
 }

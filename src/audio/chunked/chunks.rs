@@ -221,7 +221,7 @@ impl Chunks {
         self.bytes.skip_zeros()?;
         let count = self.bytes.skip(u64::MAX)?;
         if count >= LEAST_STRAY_BYTES as u64 {
-            self.remarks.damage(format!("the last {count} bytes are in no chunk, and were not read"));
+            self.remarks.damage(format!("the last {count} bytes are not part of any chunk, and were not read"));
         }
         Ok(())
     }

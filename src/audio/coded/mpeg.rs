@@ -168,7 +168,7 @@ impl Packets for Mpeg {
         let (header, stray_bytes) = self.next_header(&playout.remarks)?;
         let Some(header) = header else {
             if stray_bytes > 0 {
-                playout.remarks.damage(format!("the last {stray_bytes} bytes are no whole frame, and were not read"));
+                playout.remarks.damage(format!("the last {stray_bytes} bytes hold no whole frame, and were not read"));
             }
             if let Some(member) = &self.member {
                 member.remark_if_short(playout);
@@ -179,7 +179,7 @@ impl Packets for Mpeg {
             _ if stray_bytes == 0 => {}
             Some(member) => member.lose(stray_bytes, playout),
             None => {
-                playout.remarks.damage(format!("the first {stray_bytes} bytes are no whole frame, and were not read"))
+                playout.remarks.damage(format!("the first {stray_bytes} bytes hold no whole frame, and were not read"))
             }
         }
         let packet = self.bytes.next(header.bytes)?;

@@ -238,7 +238,7 @@ impl Ogg {
             stray_bytes += 1;
         }
         if stray_bytes > 0 && self.stream.as_ref().is_some_and(|stream| stream.has_ended) {
-            playout.remarks.damage(format!("the last {stray_bytes} bytes are no Ogg page, and were not read"));
+            playout.remarks.damage(format!("the last {stray_bytes} bytes are not an Ogg page, and were not read"));
         }
         Ok(None)
     }

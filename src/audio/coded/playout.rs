@@ -108,7 +108,7 @@ impl Playout {
         let outcome = match (can_convert, shape.channels > first.channels) {
             (false, _) => "was not read",
             (true, false) => "was converted",
-            (true, true) => "was converted, without its further channels",
+            (true, true) => "was converted, without its extra channels",
         };
         self.remarks.damage(format!(
             "the file starts as {}, and a part that is {} {outcome}; split the parts to read each as it is",

@@ -23,7 +23,7 @@ pub(super) fn member(archive: impl Read + Seek) -> Result<Member> {
     let Contents { metadata, files } = Contents::of(archive).map_err(|_| unpack("is not a plain tar archive"))?;
     let (path, metadata_text) = match <[_; 1]>::try_from(metadata) {
         Ok([only]) => only,
-        Err(all) => return Err(unpack(&format!("holds {} SigMF recordings, and one is read", all.len()))),
+        Err(all) => return Err(unpack(&format!("holds {} SigMF recordings, and exactly one is needed", all.len()))),
     };
     let data_path = paths::data_path(&path, Metadata::parse(&metadata_text)?.dataset.as_deref());
     let data = files.into_iter().find(|(path, _)| *path == data_path);

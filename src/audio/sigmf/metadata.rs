@@ -48,9 +48,10 @@ fn count(object: &Value, key: &str) -> Result<Option<u64>> {
     match (&object[key], object[key].as_f64()) {
         (Value::Null, _) => Ok(None),
         (_, Some(number)) if number.fract() == 0.0 && (0.0..MOST).contains(&number) => Ok(Some(number as u64)),
-        (value, _) => {
-            value.as_u64().map(Some).ok_or_else(|| invalid(&format!("has a {key} that is no count; correct it")))
-        }
+        (value, _) => value
+            .as_u64()
+            .map(Some)
+            .ok_or_else(|| invalid(&format!("has a {key} that is not a whole number of 0 or more; correct it"))),
     }
 }
 
@@ -87,7 +88,7 @@ impl Metadata {
         let (iq, encoding) = datatype(global["core:datatype"].as_str().unwrap_or_default())?;
         let streams = count(global, "core:num_channels")?.unwrap_or(1);
         if iq && streams != 1 {
-            return Err(invalid(&format!("holds {streams} IQ streams, and one is read; split it")));
+            return Err(invalid(&format!("holds {streams} IQ streams, and only one can be read; split it")));
         }
         let dataset = global["core:dataset"].as_str();
         if dataset.is_some_and(|name| name.contains(['/', '\\', ':'])) {
