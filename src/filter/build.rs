@@ -47,7 +47,7 @@ impl Builder<'_> {
         let chosen = capacitors_from(self.stock_f, wanted_f, least_f).filter(is_near).ok_or_else(|| {
             let (name, wanted) = (&self.ideal.parts[place].name, si::format(wanted_f, "F"));
             Error::usage(format!(
-                "{name} needs about {wanted}, and no one or two of --capacitors come near that; add such a value"
+                "{name} needs about {wanted}, and no single capacitor or pair from --capacitors comes near that; add such a value"
             ))
         })?;
         (self.built.parts[place].value, self.recipes[place]) = (chosen.iter().sum(), Some(in_parallel(&chosen)));
@@ -89,8 +89,8 @@ pub(crate) fn from_parts(ideal: &Netlist, coil_h: f64, stock_f: &[f64]) -> Resul
                 (resistor_ohms(part.value / ratio), Some(si::format(resistor_ohms(part.value / ratio), "Ω")))
             }
             Kind::Inductor => {
-                let (henries, recipe) = toroid::wind(part.value, coil_h);
-                (henries, Some(recipe))
+                let wound = toroid::wind(part.value, coil_h);
+                (wound.inductance_h, Some(wound.recipe))
             }
             _ => continue,
         };
@@ -99,8 +99,8 @@ pub(crate) fn from_parts(ideal: &Netlist, coil_h: f64, stock_f: &[f64]) -> Resul
     tanks.iter().try_for_each(|tank| builder.tune(tank, ratio))?;
     let Builder { mut built, mut recipes, .. } = builder;
     for tank in &tanks {
-        let (place, farads): (_, f64) =
-            (tank.parts.windings[0], tank.capacitor_places.iter().map(|&place| built.parts[place].value).sum());
+        let place = tank.parts.windings[0];
+        let farads: f64 = tank.capacitor_places.iter().map(|&place| built.parts[place].value).sum();
         built.parts[place].value = tank.inductance_h * tank.capacitance_f / farads;
         let turns = toroid::usual_turns(coil_h) - toroid::usual_turns(built.parts[place].value);
         let (coil, hz) = (si::format(coil_h, "H"), tank.tune_to_hz);

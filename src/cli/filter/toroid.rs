@@ -6,7 +6,7 @@ use crate::{
         console,
         options::{farads, henries, hertz, number},
     },
-    filter::toroid::Known,
+    filter::toroid::{Known, Unwinding},
     report::{Format, filters, json},
 };
 
@@ -27,6 +27,17 @@ enum Coil {
     Single11,
 }
 
+impl Coil {
+    fn inductance_h(self) -> f64 {
+        match self {
+            Self::Series88 => 0.088,
+            Self::Series44 => 0.044,
+            Self::Single22 => 0.022,
+            Self::Single11 => 0.011,
+        }
+    }
+}
+
 #[derive(clap::Args)]
 #[command(next_help_heading = "Coil")]
 pub(super) struct CoilArgs {
@@ -40,7 +51,7 @@ pub(super) struct CoilArgs {
 
 impl CoilArgs {
     pub(super) fn inductance_h(&self) -> Option<f64> {
-        self.inductance.or(self.coil.map(|coil| [0.088, 0.044, 0.022, 0.011][coil as usize]))
+        self.inductance.or(self.coil.map(Coil::inductance_h))
     }
 }
 
@@ -85,7 +96,10 @@ impl Toroid {
             measured_hz: self.measured,
             turns: self.turns,
             al_h: self.al,
-            before: self.before.zip(self.removed),
+            unwinding: self
+                .before
+                .zip(self.removed)
+                .map(|(before_hz, removed_turns)| Unwinding { before_hz, removed_turns }),
         };
         let tuning = known.tune()?;
         console::print(&match self.format {
