@@ -19,7 +19,10 @@ use crate::{
 use serde_json::json;
 use std::path::{Path, PathBuf};
 
+/// The frequencies in a chart and, by default, in a text table and in CSV or JSON.
 const CHART_POINTS: usize = 601;
+const TEXT_POINTS: usize = 21;
+const DATA_POINTS: usize = 201;
 
 /// A filter's gain, phase and delay, its main figures, and what it does to RTTY
 #[derive(clap::Args)]
@@ -77,7 +80,8 @@ impl Response {
                 .map(|(name, netlist)| Curve::of(&name, netlist, &band_hz, count, tolerance))
                 .collect::<Result<Vec<_>>>()
         };
-        let listed = curves(self.points.unwrap_or(if self.format == Format::Text { 21 } else { 201 }))?;
+        let listed =
+            curves(self.points.unwrap_or(if self.format == Format::Text { TEXT_POINTS } else { DATA_POINTS }))?;
         if let Some(picture) = picture {
             picture.save(&response_chart(&summaries, &curves(CHART_POINTS)?, self.tolerance.unwrap_or(0.0)))?;
         }
@@ -104,8 +108,10 @@ impl Response {
 fn as_json(summary: &Summary, curve: &Curve) -> serde_json::Value {
     let mut result = json!(summary);
     result["points"] = json!(curve.points);
-    for (name, values) in filters::extra_columns(curve) {
-        values.into_iter().enumerate().for_each(|(index, value)| result["points"][index][name] = value.into());
+    for column in filters::extra_columns(curve) {
+        for (index, &value) in column.values.iter().enumerate() {
+            result["points"][index][column.name] = value.into();
+        }
     }
     result
 }
