@@ -27,13 +27,13 @@ pub enum Code {
     Fractions,
 }
 
-/// The check element that may follow an ASCII character's data.
+/// The parity bit that may follow an ASCII character's data.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Parity {
-    /// No check element.
+    /// No parity bit.
     #[default]
     None,
     /// It makes the number of marks even.
@@ -47,7 +47,7 @@ pub enum Parity {
 }
 
 impl Parity {
-    /// The check element for some data, if there is one.
+    /// The parity bit for some data, if there is one.
     pub(crate) fn bit(self, data: u16) -> Option<u16> {
         let odd = data.count_ones() as u16 % 2;
         match self {

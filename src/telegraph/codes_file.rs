@@ -6,6 +6,7 @@ const HEADER: &str = "# rttylab codes, version ";
 
 /// Nine elements.
 const LARGEST_CODE: u16 = 511;
+const CODES_PER_LINE: usize = 24;
 
 #[derive(Debug, PartialEq)]
 pub(crate) struct CodesFile {
@@ -18,7 +19,7 @@ pub(crate) struct CodesFile {
 
 pub(crate) fn write(codes: &[u16], elements: u8) -> String {
     let line = |codes: &[u16]| codes.iter().map(u16::to_string).collect::<Vec<_>>().join(" ") + "\n";
-    format!("{HEADER}1, elements {elements}\n{}", codes.chunks(24).map(line).collect::<String>())
+    format!("{HEADER}1, elements {elements}\n{}", codes.chunks(CODES_PER_LINE).map(line).collect::<String>())
 }
 
 /// Reads decimal, `0x` or `0b` numbers between spaces, commas or semicolons. `#` starts a comment.
@@ -58,7 +59,7 @@ pub(crate) fn parse(text: &str) -> Result<CodesFile> {
     Ok(file)
 }
 
-/// Decimal codes have three digits at most, so more noughts and ones than that were meant as elements.
+/// Decimal codes have three digits at most, so a longer string of zeros and ones was meant as binary.
 fn looks_binary(word: &str) -> bool {
     word.len() > 3 && word.bytes().all(|digit| digit == b'0' || digit == b'1')
 }

@@ -1,4 +1,5 @@
-//! What a set of codes says of its own format: whether it is text, and which parity it keeps.
+//! What a set of codes says of its own format: whether it is text, and which parity it keeps. Each ASCII alphabet is
+//! scored by its log-likelihood ratio against uniformly random codes.
 //!
 //! Each different code counts once, so that a repeated key or a test pattern proves next to nothing. A rare one
 //! counts for less, since in a long copy noise makes many.
@@ -12,8 +13,8 @@ const BINARY_SHARE: f64 = 0.1;
 const NUMBERS_SHARE: f64 = 0.05;
 /// The share of different codes that noise may have given the wrong parity.
 const PARITY_ERROR_SHARE: f64 = 0.05;
-/// The log-odds against each kind of check element, over none.
-const CHECK_COST: f64 = 2.0;
+/// The log-odds against each kind of parity, over none.
+const PARITY_PRIOR_LOG_ODDS: f64 = 2.0;
 /// A code counts in full if it makes up this share of all.
 const COMMON_SHARE: f64 = 0.01;
 /// Eight-bit text is UTF-8 if more than this share of its upper bytes form valid sequences. In Latin-1, hardly any do.
@@ -28,14 +29,14 @@ pub(super) fn is_utf_8(bytes: &[u8]) -> bool {
 }
 
 /// The different codes of a text, each with its weight.
-struct Census {
+struct CodeSet {
     weights: BTreeMap<u16, f64>,
     is_utf_8: bool,
 }
 
-impl Census {
-    /// Last elements that are always mark are as well the stop of a shorter character, whose length this gives. Typed
-    /// five-level code would otherwise pass for small letters, and seven bits with parity for eight.
+impl CodeSet {
+    /// If the last elements are always mark, they may be the stop element of a shorter character, whose length this
+    /// gives. Typed five-level code would otherwise pass for lower-case ASCII, and seven bits with parity for eight.
     fn shorter(&self, elements: u8) -> Option<u8> {
         [5, 7, 8].into_iter().find(|&shorter| shorter < elements && !self.is_utf_8 && self.are_mark(shorter..elements))
     }
@@ -57,8 +58,8 @@ impl Census {
     }
 }
 
-/// How often text holds a byte. Only its class counts, so no language is favoured.
-fn share_of_text(byte: u16) -> f64 {
+/// A byte's probability in text: its class's share, divided among the members. So no language is favoured.
+fn probability_in_text(byte: u16) -> f64 {
     let (share, members) = match byte as u8 {
         b'a'..=b'z' => (0.36, 26),
         b'A'..=b'Z' => (0.28, 26),
@@ -72,36 +73,39 @@ fn share_of_text(byte: u16) -> f64 {
     share / f64::from(members)
 }
 
-/// The same for readings and tables.
-fn share_of_numbers(byte: u16) -> f64 {
+/// The same for traffic that is only numbers, such as readings and tables.
+fn probability_in_numbers(byte: u16) -> f64 {
     match byte as u8 {
         b'0'..=b'9' => 0.7 / 10.0,
         b' ' | b'\r' | b'\n' | b'.' | b',' | b'-' | b':' => 0.25 / 7.0,
-        _ => 0.05 * share_of_text(byte),
+        _ => 0.05 * probability_in_text(byte),
     }
 }
 
-/// The log-likelihood of some different codes in one alphabet, over that of codes at random.
-fn log_likelihood(census: &Census, code: Code, parity: Parity) -> f64 {
-    let values = 1 << code.data_bits();
-    let (mut as_text, mut by_parity) = (0.0, if parity == Parity::None { 0.0 } else { -CHECK_COST });
+/// The log-likelihood of a set of codes in one alphabet, over that of codes at random. The data are taken as text,
+/// numbers or binary, whichever is likeliest; the parity element adds its own evidence.
+fn log_likelihood(set: &CodeSet, code: Code, parity: Parity) -> f64 {
+    let alphabet_size: u16 = 1 << code.data_bits();
+    let mut as_text: f64 = 0.0;
     let mut as_numbers = NUMBERS_SHARE.ln();
-    for (sent, weight) in &census.weights {
-        let byte = sent % values;
-        let share = if census.is_utf_8 && byte >= 0x80 { UTF_8_BYTE_SHARE } else { share_of_text(byte) };
-        as_text += weight * (share * f64::from(values)).ln();
-        as_numbers += weight * (share_of_numbers(byte) * f64::from(values)).ln();
-        by_parity += weight
-            * match parity.bit(byte) {
-                None => 0.0,
-                Some(bit) if bit == sent / values => (2.0 * (1.0 - PARITY_ERROR_SHARE)).ln(),
-                Some(_) => (2.0 * PARITY_ERROR_SHARE).ln(),
-            };
+    let mut by_parity = if parity == Parity::None { 0.0 } else { -PARITY_PRIOR_LOG_ODDS };
+    for (&sent, &weight) in &set.weights {
+        let (byte, sent_parity) = (sent % alphabet_size, sent / alphabet_size);
+        let in_text = if set.is_utf_8 && byte >= 0x80 { UTF_8_BYTE_SHARE } else { probability_in_text(byte) };
+        as_text += weight * (in_text * f64::from(alphabet_size)).ln();
+        as_numbers += weight * (probability_in_numbers(byte) * f64::from(alphabet_size)).ln();
+        // A random element is right half of the time.
+        let parity_log_ratio = match parity.bit(byte) {
+            None => 0.0,
+            Some(bit) if bit == sent_parity => (2.0 * (1.0 - PARITY_ERROR_SHARE)).ln(),
+            Some(_) => (2.0 * PARITY_ERROR_SHARE).ln(),
+        };
+        by_parity += weight * parity_log_ratio;
     }
     by_parity + (as_text + (1.0 - BINARY_SHARE - NUMBERS_SHARE).ln()).max(as_numbers).max(BINARY_SHARE.ln())
 }
 
-/// The alphabets that fill this many elements. Seven bits with a check element on space are just eight bits.
+/// The alphabets that fill this many elements. Seven bits with space parity are the same as eight bits.
 fn alphabets(elements: u8) -> &'static [(Code, Parity)] {
     use {Code::*, Parity::*};
     match elements {
@@ -112,23 +116,23 @@ fn alphabets(elements: u8) -> &'static [(Code, Parity)] {
     }
 }
 
-/// The log-odds that these codes give their framing, over one that yields codes at random. Every five-level code
-/// prints, so those give none.
+/// The log-odds that these codes give in favour of their framing, over one that yields codes at random. Every
+/// five-level code prints, so those give no evidence.
 pub(crate) fn log_odds(codes: impl IntoIterator<Item = u16>, elements: u8) -> f64 {
     if elements <= 6 {
         return 0.0;
     }
-    let census = Census::of(&Vec::from_iter(codes));
-    if census.shorter(elements).is_some() {
+    let set = CodeSet::of(&Vec::from_iter(codes));
+    if set.shorter(elements).is_some() {
         return BINARY_SHARE.ln();
     }
     let checked = alphabets(elements).iter().filter(|(_, parity)| *parity != Parity::Mark);
-    checked.map(|&(code, parity)| log_likelihood(&census, code, parity)).fold(f64::MIN, f64::max)
+    checked.map(|&(code, parity)| log_likelihood(&set, code, parity)).fold(f64::MIN, f64::max)
 }
 
 /// The fewest elements that hold these codes, if that is fewer than they were framed with.
 pub(crate) fn shorter(codes: &[u16], elements: u8) -> Option<u8> {
-    Census::of(codes).shorter(elements)
+    CodeSet::of(codes).shorter(elements)
 }
 
 /// The likeliest ASCII alphabet for some codes, among those that `is_allowed`.
@@ -137,9 +141,9 @@ pub(crate) fn likeliest(
     elements: u8,
     is_allowed: impl Fn(Code, Parity) -> bool,
 ) -> Option<(Code, Parity)> {
-    let census = Census::of(codes);
+    let set = CodeSet::of(codes);
     let allowed = alphabets(elements).iter().copied().filter(|&(code, parity)| is_allowed(code, parity));
-    best_by(allowed, |&(code, parity)| log_likelihood(&census, code, parity))
+    best_by(allowed, |&(code, parity)| log_likelihood(&set, code, parity))
 }
 
 #[cfg(test)]

@@ -8,15 +8,15 @@ pub struct SignalFormat {
     pub mark_hz: f64,
     /// The space tone.
     pub space_hz: f64,
-    /// Units a second.
+    /// The rate, in unit elements per second.
     pub baud: f64,
     /// The elements between start and stop, parity included.
     pub elements: u8,
     /// The stop length of back-to-back characters.
     pub stop_units: f64,
-    /// How early space-to-mark edges come.
+    /// How early space-to-mark edges come (marking bias).
     pub(crate) bias_units: f64,
-    /// How late mark-to-space edges come, the start edge apart.
+    /// How late mark-to-space edges come, other than the start edge (end distortion).
     pub(crate) end_units: f64,
     /// The mark tone's power over the space tone's.
     pub(crate) balance: f64,
@@ -101,15 +101,16 @@ impl SignalFormat {
     /// Whether distortion takes enough off its elements to matter to a matched filter.
     pub(crate) fn is_narrowed(&self) -> bool {
         const WHOLE_UNITS: f64 = 0.9;
-        self.core_units().1 < WHOLE_UNITS
+        let (_, length_units) = self.core_units();
+        length_units < WHOLE_UNITS
     }
 
     /// The part of any element that distortion leaves alone, as its offset and length in units.
     pub(crate) fn core_units(&self) -> (f64, f64) {
-        const SHORTEST: f64 = 0.3;
+        const SHORTEST_UNITS: f64 = 0.3;
         let from = (-self.bias_units).max(self.end_units).max(0.0);
         let to = 1.0 - self.bias_units.max(-self.end_units).max(0.0);
-        let length = (to - from).max(SHORTEST);
+        let length = (to - from).max(SHORTEST_UNITS);
         (0.5 * (from + to - length), length)
     }
 }

@@ -1,4 +1,4 @@
-//! Whether a sender expects a space to return the printer to letters.
+//! Whether a sender relies on unshift on space (USOS), by which a space returns the printer to letters.
 //!
 //! Two printers are run side by side, one that unshifts on space and one that does not. A shift that only one of them
 //! needs shows which the sender has in mind.
@@ -8,34 +8,37 @@ use std::collections::BTreeSet;
 
 /// The log-odds for the custom of a service, and for a shift that only one printer needs. A careful sender sends both
 /// kinds, and then unshifting is the better guard against a lost LTRS.
-const CUSTOM: f64 = 3.0;
-const NEEDED_FIGS: f64 = 10.0;
-const NEEDED_LTRS: f64 = 8.0;
-/// For each different word that the two printers disagree on: a figure that no number holds counts for letters, and
-/// each digit beyond the second for figures. Half of all letters lie on digits, so short words show nothing.
-const ODD_FIGURE: f64 = 3.5;
-const DIGIT: f64 = 0.7;
+const CUSTOM_LOG_ODDS: f64 = 3.0;
+const NEEDED_FIGS_LOG_ODDS: f64 = 10.0;
+const NEEDED_LTRS_LOG_ODDS: f64 = 8.0;
+/// For each different word that the two printers disagree on: a sign that is not found in numbers counts for letters, and
+/// each digit beyond the second for figures. Half of the letters in a text share a key with a digit, so short words show nothing.
+const ODD_FIGURE_LOG_ODDS: f64 = 3.5;
+const DIGIT_LOG_ODDS: f64 = 0.7;
 const FREE_DIGITS: usize = 2;
-/// Beyond these log-odds the other reading is not worth a word.
-const SURE: f64 = 5.0;
+/// Beyond these log-odds the other reading is not mentioned.
+const SURE_LOG_ODDS: f64 = 5.0;
 
 /// The log-odds that the sender of some five-level codes expects unshifting.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Habit(f64);
+pub(crate) struct Habit {
+    log_odds: f64,
+}
 
 impl Habit {
     pub(crate) fn of(codes: &[u16], alphabet: Code, unshifts_by_custom: bool) -> Self {
-        let mut log_odds = if unshifts_by_custom { CUSTOM } else { -CUSTOM };
+        let mut log_odds = if unshifts_by_custom { CUSTOM_LOG_ODDS } else { -CUSTOM_LOG_ODDS };
         let mut disputed = BTreeSet::new();
-        // They differ from a space in the figures case until the next shift.
+        // The two printers differ from a space in the figures case until the next shift.
         let (mut in_figures, mut differ) = (false, false);
         for (index, &code) in codes.iter().enumerate() {
             let word = word_at(&codes[index + 1..]);
-            // Shifts are also sent to idle, and by rote at the start of a line.
+            // Shifts are also sent to idle, and out of habit at the start of a line.
             let is_needed = differ && !word.is_empty() && ![CARRIAGE_RETURN, LINE_FEED].contains(&codes[index - 1]);
             match code {
                 FIGS | LTRS => {
-                    log_odds += f64::from(is_needed) * if code == FIGS { NEEDED_FIGS } else { -NEEDED_LTRS };
+                    log_odds +=
+                        f64::from(is_needed) * if code == FIGS { NEEDED_FIGS_LOG_ODDS } else { -NEEDED_LTRS_LOG_ODDS };
                     (in_figures, differ) = (code == FIGS, false);
                 }
                 SPACE if in_figures => {
@@ -45,15 +48,16 @@ impl Habit {
                 _ => {}
             }
         }
-        Self(log_odds + disputed.into_iter().map(|word| for_letters(word, alphabet)).sum::<f64>())
+        log_odds += disputed.into_iter().map(|word| letters_log_odds(word, alphabet)).sum::<f64>();
+        Self { log_odds }
     }
 
     pub(crate) fn unshifts(self) -> bool {
-        self.0 > 0.0
+        self.log_odds > 0.0
     }
 
     pub(crate) fn is_sure(self) -> bool {
-        self.0.abs() > SURE
+        self.log_odds.abs() > SURE_LOG_ODDS
     }
 }
 
@@ -64,12 +68,12 @@ fn word_at(codes: &[u16]) -> &[u16] {
 }
 
 /// The log-odds that a word is meant as letters and not as figures.
-fn for_letters(word: &[u16], alphabet: Code) -> f64 {
+fn letters_log_odds(word: &[u16], alphabet: Code) -> f64 {
     let figures = || word.iter().filter_map(|&code| alphabet.symbol(Case::Figures, code));
     // Fractions and weather symbols stand among numbers, and so does FIGS V: the = that ends a weather report.
     let odd = figures().filter(|&figure| figure.is_ascii() && !"0123456789./-,:;=".contains(figure)).count();
     let digits = figures().filter(char::is_ascii_digit).count();
-    if odd > 0 { ODD_FIGURE * odd as f64 } else { -DIGIT * digits.saturating_sub(FREE_DIGITS) as f64 }
+    if odd > 0 { ODD_FIGURE_LOG_ODDS * odd as f64 } else { -DIGIT_LOG_ODDS * digits.saturating_sub(FREE_DIGITS) as f64 }
 }
 
 #[cfg(test)]

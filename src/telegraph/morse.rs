@@ -2,11 +2,18 @@
 
 use std::ops::Range;
 
+/// Each entry is a character followed by its dots and dashes.
 const TABLE: &str = "A.- B-... C-.-. D-.. E. F..-. G--. H.... I.. J.--- K-.- L.-.. M-- N-. O--- P.--. Q--.- R.-. S... \
     T- U..- V...- W.-- X-..- Y-.-- Z--.. 0----- 1.---- 2..--- 3...-- 4....- 5..... 6-.... 7--... 8---.. 9----. \
     /-..-. ..-.-.- ,--..-- ?..--.. =-...- --....-";
 
-/// The length of a dot, by the word PARIS.
+/// Lengths in dots: a dash, and the gaps after an element, a character and a word.
+const DASH_DOTS: u32 = 3;
+const ELEMENT_GAP_DOTS: u32 = 1;
+const CHARACTER_GAP_DOTS: u32 = 3;
+const WORD_GAP_DOTS: u32 = 7;
+
+/// The length of a dot. The standard word, PARIS, takes 50 dots, and 60 s / 50 is 1.2 s.
 pub(crate) fn dot_s(words_per_minute: f64) -> f64 {
     1.2 / words_per_minute
 }
@@ -18,13 +25,13 @@ pub(crate) fn key_down_dots(text: &str) -> Result<Vec<Range<u32>>, char> {
         for symbol in word.chars() {
             let entry = TABLE.split(' ').find(|entry| entry.starts_with(symbol.to_ascii_uppercase())).ok_or(symbol)?;
             for element in entry.chars().skip(1) {
-                let length = if element == '-' { 3 } else { 1 };
+                let length = if element == '-' { DASH_DOTS } else { 1 };
                 downs.push(at..at + length);
-                at += length + 1;
+                at += length + ELEMENT_GAP_DOTS;
             }
-            at += 2;
+            at += CHARACTER_GAP_DOTS - ELEMENT_GAP_DOTS;
         }
-        at += 4;
+        at += WORD_GAP_DOTS - CHARACTER_GAP_DOTS;
     }
     Ok(downs)
 }

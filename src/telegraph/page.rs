@@ -5,9 +5,10 @@ use crate::base::text::visible;
 pub(crate) const COLUMNS: usize = 72;
 /// Where one character was struck over a different one.
 const OVERPRINT: char = '█';
+const BELL: char = '\x07';
 const END_OF_MESSAGE: &str = "NNNN";
 
-/// The stunt box's settings.
+/// The settings of the stunt box, which is the Model 28's mechanism for acting on chosen characters.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct StuntBox {
     /// A line feed also returns the carriage, and a return alone does nothing.
@@ -25,7 +26,9 @@ impl StuntBox {
     pub(crate) fn print(&self, symbols: impl IntoIterator<Item = char>) -> (String, usize) {
         let call = self.selective_call.as_deref().map(str::to_uppercase);
         let mut lines: Vec<Vec<char>> = vec![Vec::new()];
-        let (mut column, mut bells, mut selected, mut heard) = (0, 0, call.is_none(), String::new());
+        let (mut column, mut bells) = (0, 0);
+        let mut selected = call.is_none();
+        let mut heard = String::new();
         for symbol in symbols {
             heard.push(symbol.to_ascii_uppercase());
             if !selected {
@@ -33,7 +36,7 @@ impl StuntBox {
                 continue;
             }
             selected = call.is_none() || !heard.ends_with(END_OF_MESSAGE);
-            bells += usize::from(symbol == '\x07');
+            bells += usize::from(symbol == BELL);
             match symbol {
                 '\r' if self.non_overline => {}
                 '\r' => column = 0,
@@ -41,7 +44,7 @@ impl StuntBox {
                     lines.push(Vec::new());
                     column = if self.non_overline { 0 } else { column };
                 }
-                _ if symbol.is_control() && !(symbol == '\x07' && self.show_bell) => {}
+                _ if symbol.is_control() && !(symbol == BELL && self.show_bell) => {}
                 _ => {
                     if column == COLUMNS && self.auto_crlf {
                         lines.push(Vec::new());
@@ -53,7 +56,8 @@ impl StuntBox {
                 }
             }
         }
-        (lines.iter().map(|line| String::from_iter(line).trim_end().to_owned()).collect::<Vec<_>>().join("\n"), bells)
+        let trimmed: Vec<String> = lines.iter().map(|line| String::from_iter(line).trim_end().to_owned()).collect();
+        (trimmed.join("\n"), bells)
     }
 }
 

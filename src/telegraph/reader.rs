@@ -17,9 +17,9 @@ pub enum Unshift {
     /// Infer it from the sender's habits.
     #[default]
     Auto,
-    /// It does.
+    /// A space returns to letters.
     On,
-    /// It does not.
+    /// A space leaves the case as it is.
     Off,
 }
 
@@ -41,9 +41,10 @@ impl Reader {
         Self { code, parity, unshift, unshifts_by_custom: true }
     }
 
+    /// The sender's habit, where unshifting has to be inferred.
     fn habit(self, codes: &[u16]) -> Option<Habit> {
-        let is_open = self.unshift == Unshift::Auto && self.code.data_bits() == 5 && self.code != Code::Mtk2;
-        is_open.then(|| Habit::of(codes, self.code, self.unshifts_by_custom))
+        let is_inferred = self.unshift == Unshift::Auto && self.code.data_bits() == 5 && self.code != Code::Mtk2;
+        is_inferred.then(|| Habit::of(codes, self.code, self.unshifts_by_custom))
     }
 
     /// The same, with unshifting settled by these codes.
@@ -52,7 +53,7 @@ impl Reader {
         Self { unshift: if unshifts { Unshift::On } else { Unshift::Off }, ..self }
     }
 
-    /// The reader that `settled_by` passes over, if these codes leave it in the running.
+    /// The reader with the opposite unshifting to that of `settled_by`, unless these codes rule it out.
     pub(crate) fn rival(self, codes: &[u16]) -> Option<Self> {
         let habit = self.habit(codes).filter(|habit| !habit.is_sure())?;
         Some(Self { unshift: if habit.unshifts() { Unshift::Off } else { Unshift::On }, ..self })
@@ -70,7 +71,9 @@ impl Reader {
 
     fn five_level(self, codes: &[u16]) -> Vec<Option<char>> {
         let unshifts = self.settled_by(codes).unshift == Unshift::On;
-        let (mut case, mut letters) = (Case::Letters, Case::Letters);
+        let mut case = Case::Letters;
+        // What a space returns to: Latin or Russian letters, whichever came last.
+        let mut letters = Case::Letters;
         let print = |&sent: &u16| {
             match self.code.shift(sent) {
                 Some(Case::Figures) => case = Case::Figures,
@@ -88,8 +91,8 @@ impl Reader {
         let bytes: Vec<u8> = codes.iter().map(|sent| (sent % (1 << bits)) as u8).collect();
         let mut symbols = utf_8(&bytes).unwrap_or_else(|| bytes.iter().map(|&byte| Some(char::from(byte))).collect());
         for ((symbol, sent), byte) in symbols.iter_mut().zip(codes).zip(bytes) {
-            let is_sound = self.parity.bit(byte.into()).is_none_or(|bit| bit == sent >> bits);
-            *symbol = if is_sound { symbol.filter(|&c| c != '\0' && c != '\x7f') } else { Some(PARITY_ERROR) };
+            let has_right_parity = self.parity.bit(byte.into()).is_none_or(|bit| bit == sent >> bits);
+            *symbol = if has_right_parity { symbol.filter(|&c| c != '\0' && c != '\x7f') } else { Some(PARITY_ERROR) };
         }
         symbols
     }

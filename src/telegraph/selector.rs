@@ -6,10 +6,13 @@
 use crate::base::error::{Result, require};
 use serde::Serialize;
 
-/// From the first cam's place at mid-range to the end of the turn: 142.86 ms for a 22 ms unit, less six units.
-const OVERRUN_UNITS: f64 = 60.0 / 420.0 / 0.022 - 6.0;
+/// The shaft's speed for a 22 ms unit, at which one turn takes 142.86 ms.
+const SHAFT_RPM: f64 = 420.0;
+/// What one turn takes beyond the six units of the start element and five data elements.
+const OVERRUN_UNITS: f64 = 60.0 / SHAFT_RPM / 0.022 - 6.0;
 /// The shaft starts about 6 ms after the start edge.
 const RELEASE_UNITS: f64 = 6.0 / 22.0;
+/// The top of the range scale.
 pub(crate) const SCALE_END: usize = 120;
 
 /// The printer that edges are run through.
@@ -59,29 +62,35 @@ impl Selector {
 
     /// For each character, the lowest and highest setting at which it prints.
     pub(crate) fn limits(&self, characters: &[LineCharacter], stop_position: usize) -> Vec<(f64, f64)> {
-        let pace = 1.0 / (1.0 + self.motor_error_pct / 100.0);
-        let half = self.sample_pct / 200.0;
-        let turn_units = (stop_position as f64 + OVERRUN_UNITS) * pace;
+        // The shaft's own unit, in nominal ones.
+        let shaft_units = 1.0 / (1.0 + self.motor_error_pct / 100.0);
+        let half_sample_units = self.sample_pct / 200.0;
+        let turn_units = (stop_position as f64 + OVERRUN_UNITS) * shaft_units;
         // A shaft that is still turning at the start edge samples that character late, and the lag builds up.
-        let mut lag: f64 = 0.0;
-        let limits = |character: &LineCharacter| {
-            let setting = |position: usize, time: f64| 100.0 * ((time - lag) / pace - position as f64);
+        let mut lag_units: f64 = 0.0;
+        let mut limits = Vec::with_capacity(characters.len());
+        for character in characters {
+            // The setting at which the element at `position` is sampled at this time.
+            let setting =
+                |position: usize, time_units: f64| 100.0 * ((time_units - lag_units) / shaft_units - position as f64);
             let mut low: f64 = 0.0;
-            let mut high = setting(stop_position, character.next_start_units - half).min(SCALE_END as f64);
-            for &(position, time) in &character.edges {
-                low = low.max(setting(position, time + half));
-                high = high.min(setting(position - 1, time - half));
+            let mut high = setting(stop_position, character.next_start_units - half_sample_units).min(SCALE_END as f64);
+            // An element must be sampled after its own edge, and the element before it ahead of that edge.
+            for &(position, time_units) in &character.edges {
+                low = low.max(setting(position, time_units + half_sample_units));
+                high = high.min(setting(position - 1, time_units - half_sample_units));
             }
-            lag = (lag + RELEASE_UNITS + turn_units - character.next_start_units).clamp(0.0, 1.0);
-            (low, high)
-        };
-        characters.iter().map(limits).collect()
+            limits.push((low, high));
+            lag_units = (lag_units + RELEASE_UNITS + turn_units - character.next_start_units).clamp(0.0, 1.0);
+        }
+        limits
     }
 }
 
 /// The settings at which every character prints, if there are any.
 pub(crate) fn clean_range(limits: &[(f64, f64)]) -> Option<PrinterRange> {
-    let (low, high) = limits.iter().copied().reduce(|all, one| (all.0.max(one.0), all.1.min(one.1)))?;
+    let low = limits.iter().map(|&(low, _)| low).reduce(f64::max)?;
+    let high = limits.iter().map(|&(_, high)| high).reduce(f64::min)?;
     let tenth = |x: f64| (x * 10.0).round() / 10.0;
     (low <= high).then(|| PrinterRange {
         low: tenth(low),

@@ -9,7 +9,7 @@ pub(crate) struct Encoded {
     pub missing: Vec<char>,
 }
 
-/// Encodes text whose lines end in `\n`.
+/// Encodes text whose lines end in `\n`. In five-level code, `_` and DEL send LTRS, and `^` sends FIGS.
 pub(crate) fn encode(text: &str, code: Code, parity: Parity) -> Encoded {
     if code.data_bits() == 5 { five_level(text, code) } else { ascii(text, code, parity) }
 }

@@ -51,9 +51,11 @@ pub(crate) fn speed(name: &str) -> Result<Speed, String> {
 
 /// Mark and space.
 pub(crate) fn tone_pair(name: &str) -> Result<(f64, f64), String> {
-    named(&TONE_PAIRS, |pair| pair.0, name).map(|pair| (pair.1, pair.2))
+    let (_, mark_hz, space_hz) = named(&TONE_PAIRS, |pair| pair.0, name)?;
+    Ok((mark_hz, space_hz))
 }
 
+/// By ratio.
 fn nearest(standards: &[f64], value: f64) -> f64 {
     best_by(standards.iter().copied(), |standard| -(value / standard).ln().abs()).unwrap_or(value)
 }
@@ -68,9 +70,10 @@ pub(crate) fn nearest_shift_hz(shift_hz: f64) -> f64 {
 
 /// The named speed with this rate and stop length, if there is one.
 pub(crate) fn speed_name(baud: f64, stop_units: f64) -> Option<&'static str> {
+    const STOP_TOLERANCE_UNITS: f64 = 0.03;
     SPEEDS
         .iter()
-        .find(|speed| speed.baud == baud && (speed.stop_units - stop_units).abs() < 0.03)
+        .find(|speed| speed.baud == baud && (speed.stop_units - stop_units).abs() < STOP_TOLERANCE_UNITS)
         .map(|speed| speed.name)
 }
 
@@ -92,5 +95,7 @@ pub(crate) fn unshifts_by_custom(format: &SignalFormat, code: Code) -> bool {
 
 /// Whether a frequency is that of the mains or of a rectifier on it, within the 0.3 % that the mains wanders.
 pub(crate) fn is_mains_hum(hz: f64) -> bool {
-    [50.0, 60.0, 100.0, 120.0, 150.0, 180.0].iter().any(|mains_hz| (hz / mains_hz - 1.0).abs() < 0.003)
+    const HARMONICS_HZ: [f64; 6] = [50.0, 60.0, 100.0, 120.0, 150.0, 180.0];
+    const WANDER_SHARE: f64 = 0.003;
+    HARMONICS_HZ.iter().any(|mains_hz| (hz / mains_hz - 1.0).abs() < WANDER_SHARE)
 }
