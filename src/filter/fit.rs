@@ -1,4 +1,5 @@
-//! Centre, bandwidth and Q from readings of a peak or a notch.
+//! Centre, bandwidth and Q from readings of a peak or a notch, by a nonlinear least-squares fit of one tuned
+//! circuit's curve in decibels.
 
 use super::readings::Readings;
 use crate::{
@@ -18,12 +19,14 @@ use serde::Serialize;
 const LEAST_READINGS: usize = 5;
 /// Further below the peak than this, stray coupling and the meter's floor bend the curve.
 const DEPTH_DB: f64 = 18.0;
+/// There is a peak only if the readings at both ends are this far below the highest.
+const LEAST_FALL_DB: f64 = 1.0;
 /// A notch is fitted to this many widths either side, and is at least this deep.
 const NOTCH_WIDTHS: f64 = 3.0;
 const HALF_POWER_DB: f64 = 3.01;
-/// A curve that misses a single tuned circuit's by this much more than its own scatter is something else. No meter has
-/// more scatter than the second.
+/// A curve that misses a single tuned circuit's by this much more than its own scatter is something else.
 const MOST_MISFIT_DB: f64 = 0.3;
+/// No meter has more scatter than this.
 const MOST_SCATTER_DB: f64 = 0.6;
 /// A tilt is fitted only to more readings than this.
 const TILTED_READINGS: usize = 9;
@@ -97,17 +100,17 @@ pub(crate) fn fit(readings: &Readings) -> Result<Resonance> {
         return Ok(found);
     }
     let &(top_hz, top_db) = best_by(readings, |reading| reading.1).unwrap_or(&readings[0]);
-    let (first, last) = (readings[0], readings[readings.len() - 1]);
-    if first.1.max(last.1) > top_db - 1.0 {
-        let side = if first.1 > last.1 { "lower" } else { "higher" };
+    let (first_hz, first_db) = readings[0];
+    let (last_hz, last_db) = readings[readings.len() - 1];
+    if first_db.max(last_db) > top_db - LEAST_FALL_DB {
+        let side = if first_db > last_db { "lower" } else { "higher" };
         return Err(Error::no_signal(format!(
-            "there is no peak or notch of one tuned circuit between {:.0} and {:.0} Hz; take readings at {side} frequencies too",
-            first.0, last.0
+            "there is no peak or notch of one tuned circuit between {first_hz:.0} and {last_hz:.0} Hz; take readings at {side} frequencies too"
         )));
     }
     let near: Readings = readings.iter().copied().filter(|reading| reading.1 > top_db - DEPTH_DB).collect();
     let edges_hz = half_power_points_hz(readings, top_db);
-    let width_hz = edges_hz.map_or(last.0 - first.0, |[low, high]| high.value - low.value).max(1e-4 * top_hz);
+    let width_hz = edges_hz.map_or(last_hz - first_hz, |[low, high]| high.value - low.value).max(1e-4 * top_hz);
     let guess = Curve { centre_hz: top_hz, q: top_hz / width_hz, peak_db: top_db, notch_depth_db: None };
     refined(if near.len() >= LEAST_READINGS { &near } else { readings }, guess).or_else(|misfit_db| {
         let [low, high] = edges_hz.ok_or_else(|| {
@@ -145,26 +148,28 @@ fn refined(readings: &Readings, guess: Curve) -> std::result::Result<Resonance, 
         peak_db: guess.peak_db + x[2],
         notch_depth_db: guess.notch_depth_db.map(|depth_db| depth_db + x[3]),
     };
-    let misses = |x: &[f64]| -> Vec<f64> {
+    let residuals_db = |x: &[f64]| -> Vec<f64> {
         let (curve, tilt) = (curve(x), x.get(plain).copied().unwrap_or(0.0));
         readings.iter().map(|&(hz, db)| curve.level_db(hz) + tilt * (hz - guess.centre_hz) / width_hz - db).collect()
     };
-    let tilted = Some(minimise(&vec![0.0; plain + 1], misses)).filter(|(fit, _)| {
+    let tilted = Some(minimise(&vec![0.0; plain + 1], residuals_db)).filter(|(fit, _)| {
         readings.len() > TILTED_READINGS && fit.quantity(plain).is_some_and(|tilt| tilt.value.abs() > 1.5 * tilt.u95)
     });
-    let (fit, cost) = tilted.unwrap_or_else(|| minimise(&vec![0.0; plain], misses));
+    let (fit, cost) = tilted.unwrap_or_else(|| minimise(&vec![0.0; plain], residuals_db));
     let (values, misfit_db) = (fit.values.to_vec(), (cost / count).sqrt());
-    let scatter_db = robust_sigma(misses(&values).array_windows().map(|[a, b, c]| a - 2.0 * b + c)) / 6f64.sqrt();
-    let (found, is_single) = (curve(&values), misfit_db < MOST_MISFIT_DB + 1.5 * scatter_db.min(MOST_SCATTER_DB));
+    // Second differences leave out any smooth misfit; those of white noise have six times its variance.
+    let scatter_db = robust_sigma(residuals_db(&values).array_windows().map(|[a, b, c]| a - 2.0 * b + c)) / 6f64.sqrt();
+    let found = curve(&values);
+    let is_single = misfit_db < MOST_MISFIT_DB + 1.5 * scatter_db.min(MOST_SCATTER_DB);
     let is_within = (readings[0].0..readings[readings.len() - 1].0).contains(&found.centre_hz);
     let (centre, log_q) = fit.quantity(0).zip(fit.quantity(1)).filter(|_| is_single && is_within).ok_or(misfit_db)?;
-    // Misses that run together, as a sweep's do, are fewer than they seem.
-    let together = (misfit_db / scatter_db.max(1e-4)).clamp(1.0, (count / 6.0).sqrt().max(1.0));
+    // Correlated residuals, such as a sweep's, count as fewer independent ones, which widens the intervals.
+    let inflation = (misfit_db / scatter_db.max(1e-4)).clamp(1.0, (count / 6.0).sqrt().max(1.0));
     // A coil's own loss moves the peak from the resonance by about this much. A notch is as sharp as the coil alone.
     let coil_q = found.q * power_ratio(found.notch_depth_db.unwrap_or(0.0)).sqrt();
-    let centre_hz = Quantity::new(found.centre_hz, together * centre.u95 * width_hz)
+    let centre_hz = Quantity::new(found.centre_hz, inflation * centre.u95 * width_hz)
         .widened(0.25 * found.centre_hz / (found.q * coil_q));
-    let bandwidth_hz = Quantity::new(1.0, together * log_q.u95).widened(0.001).scaled(found.centre_hz / found.q);
+    let bandwidth_hz = Quantity::new(1.0, inflation * log_q.u95).widened(0.001).scaled(found.centre_hz / found.q);
     Ok(Resonance::new(centre_hz, bandwidth_hz, found, misfit_db))
 }
 
@@ -172,9 +177,9 @@ fn refined(readings: &Readings, guess: Curve) -> std::result::Result<Resonance, 
 fn half_power_points_hz(readings: &Readings, top_db: f64) -> Option<[Quantity; 2]> {
     let edge_db = top_db - HALF_POWER_DB;
     let crossing = |pair: &[(f64, f64)]| {
-        let hz_per_db = (pair[1].0 - pair[0].0) / (pair[1].1 - pair[0].1);
-        Quantity::new(pair[0].0 + (edge_db - pair[0].1) * hz_per_db, 0.5 * (pair[1].0 - pair[0].0))
-            .widened(0.2 * hz_per_db)
+        let ((from_hz, from_db), (to_hz, to_db)) = (pair[0], pair[1]);
+        let hz_per_db = (to_hz - from_hz) / (to_db - from_db);
+        Quantity::new(from_hz + (edge_db - from_db) * hz_per_db, 0.5 * (to_hz - from_hz)).widened(0.2 * hz_per_db)
     };
     let low = readings.windows(2).find(|pair| pair[0].1 < edge_db && pair[1].1 >= edge_db)?;
     let high = readings.windows(2).rfind(|pair| pair[0].1 >= edge_db && pair[1].1 < edge_db)?;

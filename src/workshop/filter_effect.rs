@@ -21,6 +21,16 @@ use crate::{
 };
 use serde::Serialize;
 
+/// A low-pass that cuts off under this share of the lower tone is taken to be a keying filter.
+const KEYING_CUTOFF_SHARE: f64 = 0.25;
+/// The test signal's sample rate is this many times its baud rate, plus this many times its shift.
+const SAMPLES_PER_UNIT: f64 = 100.0;
+const RATE_IN_SHIFTS: f64 = 4.0;
+/// The filter's delay is taken out, so that edges stay near their due times. A keying filter's is read at this share of
+/// the baud rate; any other's is read at mark, and counts up to this many units.
+const KEYING_DELAY_BAUDS: f64 = 0.2;
+const MOST_DELAY_UNITS: f64 = 0.3;
+
 /// Where in a terminal unit the filter is taken to stand.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "kebab-case")]
@@ -49,7 +59,9 @@ pub(crate) fn effect(netlist: &Netlist, passband: &Passband, signal: &TestSignal
     let format = SignalFormat::new(signal.mark_hz, signal.space_hz, signal.baud, signal.elements(), signal.stop_units);
     let place = match passband.high_hz {
         _ if netlist.is_discriminator() => Place::Discriminator,
-        Some(high_hz) if passband.low_hz.is_none() && high_hz < 0.25 * format.mark_hz.min(format.space_hz) => {
+        Some(high_hz)
+            if passband.low_hz.is_none() && high_hz < KEYING_CUTOFF_SHARE * format.mark_hz.min(format.space_hz) =>
+        {
             Place::Keying
         }
         _ => Place::Input,
@@ -57,7 +69,7 @@ pub(crate) fn effect(netlist: &Netlist, passband: &Passband, signal: &TestSignal
     let half_hz = 0.5 * (format.space_hz - format.mark_hz);
     let signal = TestSignal {
         pattern: Pattern::common_fox(),
-        rate_hz: (100.0 * format.baud + 4.0 * format.shift_hz()) as u32,
+        rate_hz: (SAMPLES_PER_UNIT * format.baud + RATE_IN_SHIFTS * format.shift_hz()) as u32,
         waveform: if place == Place::Keying { Waveform::Loop } else { Waveform::Iq },
         mark_hz: -half_hz,
         space_hz: half_hz,
@@ -73,9 +85,9 @@ pub(crate) fn effect(netlist: &Netlist, passband: &Passband, signal: &TestSignal
         samples,
     };
     let delay_s = if place == Place::Keying {
-        solver.delay_s(0.2 * format.baud)
+        solver.delay_s(KEYING_DELAY_BAUDS * format.baud)
     } else {
-        solver.delay_s(format.mark_hz).max(0.0).min(0.3 * format.unit_s())
+        solver.delay_s(format.mark_hz).max(0.0).min(MOST_DELAY_UNITS * format.unit_s())
     };
     let through = |output: usize| {
         let response =
@@ -86,6 +98,7 @@ pub(crate) fn effect(netlist: &Netlist, passband: &Passband, signal: &TestSignal
     let values = match place {
         Place::Keying => first.iter().map(|z| z.re * solver.gain(1.0).re.signum() as f32).collect(),
         Place::Discriminator => first.iter().zip(through(1)).map(|(mark, space)| mark.norm() - space.norm()).collect(),
+        // A polar discriminator: the phase step from sample to sample, scaled so that mark is 1 and space is -1.
         Place::Input => first
             .windows(2)
             .map(|pair| {
@@ -97,9 +110,29 @@ pub(crate) fn effect(netlist: &Netlist, passband: &Passband, signal: &TestSignal
     Ok(read(&Trace { start_s: 0.0, rate_hz, values }, &format, generator.characters(), place))
 }
 
+/// How late one edge comes, timed from its character's own start edge.
+struct Displacement {
+    to_mark: bool,
+    late_pct: f64,
+}
+
+/// Marking bias: how early the space-to-mark edges come on average.
+fn mean_bias_pct(displacements: &[Displacement]) -> f64 {
+    -mean(displacements.iter().filter(|edge| edge.to_mark).map(|edge| edge.late_pct))
+}
+
+/// The largest displacement that is left once the bias is taken out.
+fn peak_characteristic_pct(displacements: &[Displacement]) -> f64 {
+    let bias_pct = mean_bias_pct(displacements);
+    let residual_pct = |edge: &Displacement| (edge.late_pct + if edge.to_mark { bias_pct } else { 0.0 }).abs();
+    let (_, largest_pct) = extent(displacements.iter().map(residual_pct));
+    largest_pct
+}
+
+/// Start-stop distortion and the eye opening of a demodulated trace.
 fn read(trace: &Trace, format: &SignalFormat, sent: &[Character], place: Place) -> Effect {
-    let (unit_s, inverted) =
-        (format.unit_s(), Trace { values: trace.values.iter().map(|value| -value).collect(), ..*trace });
+    let unit_s = format.unit_s();
+    let inverted = Trace { values: trace.values.iter().map(|value| -value).collect(), ..*trace };
     // The crossing within half a unit of where an edge is due, in units.
     let late_units = |due_s: f64, to_mark: bool| {
         Some((if to_mark { &inverted } else { trace }.next_fall_s(due_s - 0.5 * unit_s)? - due_s) / unit_s)
@@ -114,20 +147,17 @@ fn read(trace: &Trace, format: &SignalFormat, sent: &[Character], place: Place) 
     let all = characters.iter().flat_map(|character| {
         edges(character.code, format.elements)
             .skip(1)
-            .map(move |edge| (character.start_s + edge.0 as f64 * unit_s, edge.1))
+            .map(move |(position, to_mark)| (character.start_s + position as f64 * unit_s, to_mark))
     });
-    let lates: Option<Vec<(bool, f64)>> =
-        all.map(|(due_s, to_mark)| Some((to_mark, 100.0 * late_units(due_s, to_mark)?))).collect();
-    let bias_pct = lates.as_ref().map(|lates| -mean(lates.iter().filter(|late| late.0).map(|late| late.1)));
-    let rest = |(lates, bias_pct): (Vec<(bool, f64)>, f64)| {
-        extent(lates.iter().map(|&(to_mark, late)| (late + if to_mark { bias_pct } else { 0.0 }).abs())).1
-    };
-    let opening = Opening::of(trace, format, &characters).0;
+    let displacements: Option<Vec<Displacement>> = all
+        .map(|(due_s, to_mark)| Some(Displacement { to_mark, late_pct: 100.0 * late_units(due_s, to_mark)? }))
+        .collect();
+    let (opening, _) = Opening::of(trace, format, &characters);
     let eye_width_pct = 100.0 * (opening.open_units.end - opening.open_units.start);
     Effect {
         place,
-        bias_pct,
-        characteristic_pct: lates.zip(bias_pct).map(rest),
+        bias_pct: displacements.as_deref().map(mean_bias_pct),
+        characteristic_pct: displacements.as_deref().map(peak_characteristic_pct),
         eye_height_pct: if eye_width_pct > 0.0 { opening.height_pct().min(100.0) } else { 0.0 },
         eye_width_pct,
     }

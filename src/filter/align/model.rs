@@ -10,7 +10,7 @@ use crate::filter::{
 };
 use std::f64::consts::TAU;
 
-/// The standard deviations of parts, as shares. A coil is hardly held at all, since it is what is being asked about.
+/// The standard deviations of parts, as shares. A coil's is wide, since it is what is being asked about.
 pub(super) const COIL_SIGMA: f64 = 0.1;
 const RESISTOR_SIGMA: f64 = 0.012;
 const MEASURED_SIGMA: f64 = 0.003;
@@ -20,14 +20,20 @@ const TOLERANCE_SIGMAS: f64 = 0.6;
 /// A coil's loss is within this share of the netlist's, or within that of this Q, which it has if the netlist gives none.
 const LOSS_SIGMA: f64 = 0.7;
 const USUAL_Q: f64 = 120.0;
-/// Leads and a sound card's input put about this much across the output, give or take the second.
-const STRAY_F: (f64, f64) = (40e-12, 60e-12);
+/// What leads and a sound card's input put across the output.
+const STRAY_F: Prior = Prior { mean: 40e-12, sigma: 60e-12 };
 /// Other terminations: any source, as a logarithm; one that adds to the netlist's; and a load down to a line input's.
 const ANY_SOURCE_SIGMA: f64 = 1.5;
-const ADDED_SOURCE_OHMS: (f64, f64) = (100.0, 300.0);
-const ADDED_LOAD_SIEMENS: (f64, f64) = (1.0 / 50e3, 1.0 / 15e3);
+const ADDED_SOURCE_OHMS: Prior = Prior { mean: 100.0, sigma: 300.0 };
+const ADDED_LOAD_SIEMENS: Prior = Prior { mean: 1.0 / 50e3, sigma: 1.0 / 15e3 };
 /// The solver needs some resistance.
 const LEAST_OHMS: f64 = 1e-3;
+
+/// A Gaussian prior.
+pub(super) struct Prior {
+    pub mean: f64,
+    pub sigma: f64,
+}
 
 /// One way in which the filter may have been measured.
 #[derive(Clone, Debug)]
@@ -141,25 +147,26 @@ impl Bench<'_> {
                 self.free(place, Law::Ratio { sigma: ANY_SOURCE_SIGMA })
             }
             (None, None) if is_other => {
-                let place = self.insert_resistor(source, end, ADDED_SOURCE_OHMS.0);
-                self.free(place, Law::Sum { sigma: ADDED_SOURCE_OHMS.1 });
+                let place = self.insert_resistor(source, end, ADDED_SOURCE_OHMS.mean);
+                self.free(place, Law::Sum { sigma: ADDED_SOURCE_OHMS.sigma });
             }
             (None, _) => {}
         }
     }
 
     fn add_load(&mut self, output: &str, is_other: bool) {
-        let stray = self.netlist.push(Kind::Capacitor, "", [output, GROUND], STRAY_F.0);
-        self.free(stray, Law::Sum { sigma: STRAY_F.1 });
+        let stray = self.netlist.push(Kind::Capacitor, "", [output, GROUND], STRAY_F.mean);
+        self.free(stray, Law::Sum { sigma: STRAY_F.sigma });
         let own = self.netlist.at(output).into_iter().find(|&place| self.netlist.parts[place].is_load_resistance());
         if self.known.load_ohms.is_none() && (!is_other || own.is_some_and(|place| self.is_measured(place))) {
             return;
         }
-        let place = own
-            .unwrap_or_else(|| self.netlist.push(Kind::Resistor, "", [output, GROUND], ADDED_LOAD_SIEMENS.0.recip()));
+        let place = own.unwrap_or_else(|| {
+            self.netlist.push(Kind::Resistor, "", [output, GROUND], ADDED_LOAD_SIEMENS.mean.recip())
+        });
         let ohms = &mut self.netlist.parts[place].value;
         *ohms = self.known.load_ohms.unwrap_or(*ohms);
-        let any = Law::Conductance { sigma: ADDED_LOAD_SIEMENS.1.max(LOSS_SIGMA / *ohms) };
+        let any = Law::Conductance { sigma: ADDED_LOAD_SIEMENS.sigma.max(LOSS_SIGMA / *ohms) };
         self.free(
             place,
             if self.known.load_ohms.is_some() { Law::Ratio { sigma: GIVEN_TERMINATION_SIGMA } } else { any },

@@ -1,4 +1,7 @@
 //! Fits one model to the readings, and says how sure that fit is, by Laplace's approximation.
+//!
+//! The fit is the maximum a posteriori one. With J the Jacobian of the residuals r, which include the priors, the
+//! posterior's precision is JᵀJ, and a model's cost is |r|² + ln det JᵀJ.
 
 use super::{given::Known, model::Model};
 use crate::{
@@ -72,11 +75,11 @@ impl Figure {
 
 impl<'a> Problem<'a> {
     pub(super) fn new(design: &'a Netlist, resonators: &'a [Resonator], known: &'a Known, readings: &Readings) -> Self {
-        let (top_db, middle) =
-            (extent(readings.iter().map(|one| one.1)).1, mean(readings.iter().map(|one| one.0.log2())));
+        let (_, top_db) = extent(readings.iter().map(|&(_, level_db)| level_db));
+        let middle_octaves = mean(readings.iter().map(|&(hz, _)| hz.log2()));
         let point = |&(hz, level_db): &(f64, f64)| {
             let weight = (1.0 + (top_db - level_db) / HALF_WEIGHT_DB).recip();
-            Point { hz, level_db, weight, tilt_db: TILT_DB_PER_OCTAVE * (hz.log2() - middle) }
+            Point { hz, level_db, weight, tilt_db: TILT_DB_PER_OCTAVE * (hz.log2() - middle_octaves) }
         };
         Self { design, resonators, known, points: readings.iter().map(point).collect() }
     }
@@ -143,7 +146,7 @@ impl<'a> Problem<'a> {
         misses.chain(x.iter().copied()).chain(counted).collect()
     }
 
-    /// A row for each unknown, and a column for each residual.
+    /// The Jacobian, with a row for each unknown and a column for each residual.
     fn slopes(&self, model: &Model, x: &[f64], sigma_db: f64) -> Array2<f64> {
         let (solver, of_parts, points) = (model.at(x), model.slopes(x), self.points.len());
         let mut slopes = Array2::zeros((x.len(), points + x.len() + self.known.resonances.len()));

@@ -1,7 +1,7 @@
 //! Finds every explanation that fits: each way of measuring, from many tunings, and with the filter's ends swapped.
 
 use super::{
-    model::{Model, Setup, source_resistor},
+    model::{Model, Prior, Setup, source_resistor},
     posterior::{Explanation, Problem},
 };
 use crate::{
@@ -19,8 +19,8 @@ use rayon::prelude::*;
 pub(super) const KEPT_COST: f64 = 9.0;
 /// The cost of each departure from the plain way of measuring.
 const DEPARTURE_COST: f64 = 2.0;
-/// A tank is usually found this far from its tone, give or take the second. That tells a discriminator's outputs apart.
-const USUAL_OFFSET: (f64, f64) = (-0.015, 0.018);
+/// A tank is usually found about this share off its tone. That tells a discriminator's outputs apart.
+const USUAL_OFFSET: Prior = Prior { mean: -0.015, sigma: 0.018 };
 /// All the resonators are first moved together, by up to this many steps of this size.
 const SCAN_STEPS: i32 = 24;
 const SCAN_STEP: f64 = 0.005;
@@ -28,14 +28,14 @@ const SCAN_STEP: f64 = 0.005;
 const START_SPREAD: f64 = 0.035;
 const STARTS_PER_COIL: usize = 3;
 const MOST_STARTS: usize = 13;
-/// The first fits take the readings as only this good, which smooths the way down.
+/// The first fits take the readings as only this good, which makes the cost smoother to descend.
 const ROUGH_DB: f64 = 0.3;
 /// No more than this many go on, and only if their resonances differ by more than this.
 const MOST_REFINED: usize = 20;
 const SAME_OFFSET: f64 = 0.001;
 /// No meter is trusted further than this.
 const FINEST_DB: f64 = 0.03;
-/// Misses that run together are still as good as this many independent ones.
+/// Correlated residuals are still as good as this many independent ones.
 const FEWEST_INDEPENDENT: f64 = 6.0;
 /// A fit that misses by more than this is of another circuit.
 const MOST_MISFIT_DB: f64 = 1.5;
@@ -151,17 +151,18 @@ fn setup_cost(problem: &Problem, one: &Explanation) -> f64 {
     let departures =
         usize::from(input.is_some() && problem.known.input_node.is_none()) + usize::from(*has_other_terminations);
     let own_tank = problem.resonators.iter().position(|resonator| resonator.parts.ends.contains(output));
-    let unusual = |tank: usize| ((problem.offsets(one.model, &one.x)[tank] - USUAL_OFFSET.0) / USUAL_OFFSET.1).powi(2);
+    let unusual =
+        |tank: usize| ((problem.offsets(one.model, &one.x)[tank] - USUAL_OFFSET.mean) / USUAL_OFFSET.sigma).powi(2);
     DEPARTURE_COST * departures as f64 + own_tank.filter(|_| problem.known.outputs.len() > 1).map_or(0.0, unusual)
 }
 
-/// The standard deviation to give each reading. Misses that run together are fewer than they seem, and a few readings
-/// show their own scatter only roughly.
+/// The standard deviation to give each reading. Residuals with a lag-one correlation ρ inflate the variance by
+/// (1 + ρ)/(1 − ρ), and Student's t allows for a scatter that is judged from few readings.
 fn scatter_db(problem: &Problem, misses_db: &[f64]) -> f64 {
     let (count, squares) = (misses_db.len() as f64, sum_of_squares(misses_db).max(f64::MIN_POSITIVE));
     // Each resonator takes up about two readings, and the level and tilt one between them.
     let degrees = (count - 2.0 * problem.resonators.len() as f64 - 1.0).max(2.0);
     let correlation = (misses_db.array_windows().map(|[a, b]| a * b).sum::<f64>() / squares).max(0.0);
-    let together = ((1.0 + correlation) / (1.0 - correlation)).min(count / FEWEST_INDEPENDENT).max(1.0);
-    ((together * squares / degrees).sqrt() * t95(degrees) / Z95).max(FINEST_DB)
+    let inflation = ((1.0 + correlation) / (1.0 - correlation)).min(count / FEWEST_INDEPENDENT).max(1.0);
+    ((inflation * squares / degrees).sqrt() * t95(degrees) / Z95).max(FINEST_DB)
 }

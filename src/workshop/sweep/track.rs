@@ -1,4 +1,7 @@
 //! When a sweep is at each frequency, and the noise there, from the filter's output alone.
+//!
+//! Each frame of a spectrogram gives its loudest peak. A line is fitted to these as in RANSAC: lines through pairs of
+//! peaks are scored by their inliers, and the best is refined by least squares.
 
 use crate::dsp::{
     spectrogram::{Grid, Spectrogram},
@@ -89,7 +92,7 @@ impl View {
         let loudest = |frame: usize| {
             let is_prominent = |&bin: &usize| self.power(frame, bin) > PROMINENCE * floors[bin];
             let bin = best_by((2..floors.len() - 1).filter(is_prominent), |&bin| self.power(frame, bin))?;
-            // A parabola through the logarithms is near the window's shape.
+            // Parabolic interpolation, of the logarithms since that is near the window's shape.
             let [below, top, above] =
                 [bin - 1, bin, bin + 1].map(|bin| self.power(frame, bin).max(f64::MIN_POSITIVE).ln());
             let between = (0.5 * (above - below) / (2.0 * top - below - above).max(1e-9)).clamp(-0.5, 0.5);
@@ -112,7 +115,7 @@ impl View {
         (1.0 - ((peak.hz - law.hz_at(peak.time_s)) / reach_hz).powi(2)).max(0.0)
     }
 
-    fn on(&self, law: Law, peaks: &[Peak]) -> Vec<Peak> {
+    fn inliers(&self, law: Law, peaks: &[Peak]) -> Vec<Peak> {
         peaks.iter().copied().filter(|peak| self.closeness(law, peak) > 0.0).collect()
     }
 
@@ -124,7 +127,7 @@ impl View {
             .flat_map(|parts| peaks.iter().zip(&peaks[peaks.len() / parts..]).step_by(peaks.len().div_ceil(PAIRS)));
         let moving = pairs.filter(|(a, b)| (a.hz - b.hz).abs() > 0.25 * least_hz);
         let first = best_by(moving.map(|(a, b)| Law::through(&[*a, *b], is_logarithmic)), merit)?;
-        let law = (0..2).fold(first, |law, _| Law::through(&self.on(law, peaks), is_logarithmic));
+        let law = (0..2).fold(first, |law, _| Law::through(&self.inliers(law, peaks), is_logarithmic));
         law.slope.is_normal().then(|| (law, merit(&law)))
     }
 }
@@ -151,7 +154,7 @@ impl Track {
         let laws =
             [false, true].into_iter().filter_map(|is_logarithmic| view.best_law(&peaks, is_logarithmic, least_hz));
         let (law, _) = best_by(laws, |(law, merit)| merit / if law.is_logarithmic { LOGARITHMIC_LEAD } else { 1.0 })?;
-        let heard = view.on(law, &peaks);
+        let heard = view.inliers(law, &peaks);
         let span_s = heard.first()?.time_s..heard.last()?.time_s;
         let is_steady = heard.len() >= LEAST_PEAKS
             && heard.len() as f64 * view.hop_s() > LEAST_HEARD_SHARE * (span_s.end - span_s.start);
