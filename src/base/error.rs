@@ -1,5 +1,6 @@
 //! The one error type. Each message is a single line that names the cause and the remedy.
 
+use super::si;
 use std::{fmt::Display, io, ops::RangeInclusive, path::Path};
 
 /// The broad cause of an [`Error`].
@@ -60,7 +61,7 @@ impl Error {
     pub(crate) fn writing(target: impl Display, cause: io::Error) -> Self {
         let kind = if cause.kind() == io::ErrorKind::BrokenPipe { ErrorKind::ClosedPipe } else { ErrorKind::Output };
         let remedy = match cause.kind() {
-            io::ErrorKind::InvalidFilename => "choose a plainer or shorter name",
+            io::ErrorKind::InvalidFilename => "choose a shorter name, or one without special characters",
             _ => "check that its folder exists and has room",
         };
         Self { kind, message: format!("cannot write {target}: {cause}; {remedy}") }
@@ -92,7 +93,12 @@ pub(crate) fn require(name: &str, value: f64, range: RangeInclusive<f64>, unit: 
     let gap = if unit.is_empty() { "" } else { " " };
     let tidy = |x: f64| format!("{x:.9e}").parse::<f64>().unwrap_or(x);
     let (value, low, high) = (tidy(value), tidy(*range.start()), tidy(*range.end()));
-    Err(Error::usage(format!("{name} is {value}{gap}{unit}; it must be from {low} to {high}{gap}{unit}")))
+    // Written out in full, the limits of a capacitor or a coil are mostly zeros.
+    let allowed = match unit {
+        "F" | "H" => format!("{} to {}", si::format(low, unit), si::format(high, unit)),
+        _ => format!("{low} to {high}{gap}{unit}"),
+    };
+    Err(Error::usage(format!("{name} is {value}{gap}{unit}; it must be from {allowed}")))
 }
 
 /// [`require`] for a value that may be absent.

@@ -24,9 +24,10 @@ impl Quantity {
         (value.is_finite() && u95.is_finite()).then(|| Self::new(value, u95))
     }
 
-    /// A figure whose interval is lopsided. It is made even about `best`, unless that would lose a sure lower end.
+    /// A figure with an asymmetric interval. That is made symmetric about `best`, unless it would then reach far below
+    /// a `low` that is well clear of zero; in that case the value moves to the middle.
     pub(crate) fn between(low: f64, best: f64, high: f64) -> Self {
-        /// Making the interval even may cost this share of the value before the value is moved to its middle.
+        /// How far below `low` the symmetric interval may reach, as a share of the value.
         const MOST_LOST: f64 = 0.25;
         let u95 = (high - best).max(best - low);
         let loses_lower_end = low > 0.5 * best && low - (best - u95) > MOST_LOST * best;

@@ -1,6 +1,9 @@
 //! The one reader of users' text files, and the one cleaner of users' text on its way out.
 
-use super::error::{Error, Result};
+use super::{
+    error::{Error, Result},
+    output::is_standard,
+};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use std::{fs::File, io::Read, path::Path};
 
@@ -9,7 +12,7 @@ pub(crate) const MAX_TEXT_BYTES: u64 = 16 << 20;
 
 /// Reads a text file, or standard input for `-`, with `\n` line ends.
 pub(crate) fn read(path: &Path) -> Result<String> {
-    let text = if path == Path::new("-") {
+    let text = if is_standard(path) {
         read_from(std::io::stdin())
     } else {
         File::open(path).map_err(Error::reading).and_then(read_from)
@@ -32,6 +35,7 @@ pub(crate) fn read_from(source: impl Read) -> Result<String> {
 
 /// Decodes UTF-8, UTF-16 or Windows-1252, with or without a byte-order mark.
 pub(crate) fn decode(bytes: &[u8]) -> String {
+    // In UTF-16, every other byte of Latin text is zero.
     let zeros = |offset: usize| bytes.iter().skip(offset).step_by(2).filter(|&&byte| byte == 0).count();
     let encoding = match Encoding::for_bom(bytes) {
         Some((encoding, _)) => encoding,

@@ -120,7 +120,7 @@ fn wanted(rust_type: &str) -> &'static str {
         "u16" | "u32" | "u64" | "usize" => "a whole number, with no sign or quotes",
         "i32" | "i64" => "a whole number, with no quotes",
         "a boolean" => "true or false, with no quotes",
-        "a sequence" => "a list in square brackets, or tables that are each headed in double ones",
+        "a sequence" => "a list in square brackets, or tables with [[double brackets]] in their headings",
         _ if rust_type.contains("string") => "text in quotes",
         _ if rust_type.contains("identifier") => "a name in quotes",
         "struct Width" => "a table, as in { hz = 70 } or { bauds = 1.5 }",

@@ -114,7 +114,7 @@ pub(crate) fn fit(readings: &Readings) -> Result<Resonance> {
     let guess = Curve { centre_hz: top_hz, q: top_hz / width_hz, peak_db: top_db, notch_depth_db: None };
     refined(if near.len() >= LEAST_READINGS { &near } else { readings }, guess).or_else(|misfit_db| {
         let [low, high] = edges_hz.ok_or_else(|| {
-            Error::no_signal("the readings fit no tuned circuit, and do not fall 3 dB on both sides; take them over a wider band")
+            Error::no_signal("the readings do not fit a tuned circuit, and do not fall 3 dB on both sides; take them over a wider band")
         })?;
         let message = "this is not the curve of one tuned circuit, so there is no advice, and the figures are those of its 3 dB points; `rttylab filter align --measured` fits a whole filter";
         let (width_hz, warnings) = (high.minus(low), vec![Warning::new(WarningCode::Undetermined, message)]);

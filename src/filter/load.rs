@@ -1,4 +1,4 @@
-//! Text to a netlist that can be solved: its output is chosen, and slips of the pen are refused.
+//! Text to a netlist that can be solved: its output is chosen, and typing mistakes are refused.
 
 use super::{
     netlist::{GROUND, Kind, Netlist, OUTPUT, Part, SECOND_OUTPUT},
@@ -56,7 +56,7 @@ impl Netlist {
     pub(crate) fn given_node(&self, flag: &str, name: &str) -> Result<&str> {
         let unknown = || {
             Error::usage(format!(
-                "{flag} is '{name}', which is no node of this netlist; choose from {}",
+                "{flag} is '{name}', which is not a node of this netlist; choose from {}",
                 self.listed_nodes()
             ))
         };

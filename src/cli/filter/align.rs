@@ -32,10 +32,10 @@ pub(super) struct Align {
     /// The turns on each coil [default: those of a loading coil]
     #[arg(long, value_name = "N", value_parser = number)]
     turns: Option<f64>,
-    /// The sheet's band is for coils and capacitors off by up to this
+    /// The tolerance of coils and capacitors, for the tolerance band on the sheet
     #[arg(long, value_name = "PCT", value_parser = percent, default_value_t = USUAL_TOLERANCE_PCT)]
     tolerance: f64,
-    /// The seed of that band
+    /// The random seed for the tolerance band
     #[arg(long, value_name = "N", default_value_t = 1)]
     seed: u64,
     /// The form of the results
@@ -50,7 +50,7 @@ pub(super) struct Align {
 }
 
 #[derive(clap::Args)]
-#[command(next_help_heading = "The real filter; any of the first three gives advice")]
+#[command(next_help_heading = "The real filter (--measured, --resonance or --value gives advice)")]
 struct RealArgs {
     /// A sweep recording, or a table of its response
     #[arg(long, value_name = "FILE")]
@@ -58,16 +58,16 @@ struct RealArgs {
     /// A coil's own resonance, measured as the sheet describes
     #[arg(long, value_name = "COIL=HZ", value_parser = resonance, value_delimiter = ',')]
     resonance: Vec<(String, f64)>,
-    /// A part's measured value
+    /// A part's measured value, as in C1=220n
     #[arg(long, value_name = "PART=VALUE", value_parser = part_value, value_delimiter = ',')]
     value: Vec<(String, f64)>,
-    /// The resistance that drove it, in place of the netlist's RSOURCE
+    /// The source's resistance during the measurement, in place of the netlist's RSOURCE
     #[arg(long, value_name = "OHMS", value_parser = ohms, requires = "measured")]
     source: Option<f64>,
-    /// The resistance on its output, in place of the netlist's RLOAD
+    /// The load's resistance during the measurement, in place of the netlist's RLOAD
     #[arg(long, value_name = "OHMS", value_parser = ohms, requires = "measured")]
     load: Option<f64>,
-    /// The node at which its input was measured, or held level
+    /// The node at which its input was measured, or kept at a constant level
     #[arg(long, value_name = "NODE", requires = "measured")]
     input_node: Option<String>,
     /// How far the capacitors that were not measured may be off

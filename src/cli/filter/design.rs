@@ -29,22 +29,22 @@ pub(super) struct Design {
     /// The netlist to write, in standard values
     #[arg(short, long, value_name = "OUT.cir")]
     output: Option<PathBuf>,
-    /// Write exact values instead
+    /// Write exact values instead of standard ones
     #[arg(long, requires = "output")]
     ideal: bool,
-    /// The centre, or a ladder's cut-off [default: from the tones]
+    /// The centre, or the cut-off of a low-pass or high-pass [default: from the tones]
     #[arg(long, visible_alias = "cutoff", aliases = ["center", "frequency", "target"], value_name = "HZ", value_parser = hertz)]
     centre: Option<f64>,
     /// The width between 3 dB points; for a discriminator or comb, of each peak
     #[arg(long, alias = "width", value_name = "HZ", value_parser = hertz)]
     bandwidth: Option<f64>,
-    /// Resonators in a band-pass, or parts in a ladder
+    /// Resonators in a band-pass, or coils and capacitors in a ladder (a low-pass or high-pass)
     #[arg(long, alias = "order", value_name = "N", default_value_t = 3)]
     poles: usize,
     /// The response of a band-pass or ladder
     #[arg(long, value_enum, default_value_t)]
     shape: Shape,
-    /// A Chebyshev's ripple
+    /// The passband ripple of a Chebyshev response
     #[arg(long, value_name = "DB", value_parser = decibels, default_value = "0.5")]
     ripple: f64,
     /// The source's resistance [default: 600]

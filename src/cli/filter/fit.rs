@@ -32,7 +32,7 @@ pub(super) struct Fit {
     picture: PictureArgs,
     #[command(flatten)]
     coil: CoilArgs,
-    /// The turns on it now [default: those of a loading coil]
+    /// The turns on the coil now [default: those of a loading coil]
     #[arg(long, value_name = "N", value_parser = number)]
     turns: Option<f64>,
     #[command(flatten)]

@@ -18,7 +18,7 @@ pub(super) struct TableArgs {
     /// The column of the filter's output
     #[arg(long, value_name = "COLUMN")]
     level_column: Option<String>,
-    /// The column of its input, which the output is divided by
+    /// The column of the filter's input, which the output is divided by
     #[arg(long, value_name = "COLUMN")]
     input_column: Option<String>,
     /// What the levels are in, where the heading does not say or is wrong

@@ -37,13 +37,13 @@ pub(super) struct Response {
     /// The last frequency [default: above the passband]
     #[arg(long, value_name = "HZ", value_parser = hertz)]
     to: Option<f64>,
-    /// Evenly spaced frequencies [default: 21 as text, else 201]
+    /// The number of evenly spaced frequencies [default: 21 as text, else 201]
     #[arg(long, value_name = "N")]
     points: Option<usize>,
-    /// Add the band that 95 % of filters stay in, with coils and capacitors off by up to this
+    /// Add the band that 95 % of filters stay in, when coils and capacitors have this tolerance
     #[arg(long, value_name = "PCT", value_parser = percent)]
     tolerance: Option<f64>,
-    /// The seed of that band
+    /// The random seed for the tolerance band
     #[arg(long, value_name = "N", default_value_t = 1)]
     seed: u64,
     /// The form of the results

@@ -44,7 +44,7 @@ pub(super) struct CoilArgs {
     /// The coil's nominal inductance [default: 88m]
     #[arg(long, value_name = "H", value_parser = henries)]
     inductance: Option<f64>,
-    /// The same by connection; with windings in parallel, take the turns off each
+    /// A loading coil's inductance in mH, as connected; with windings in parallel, take the turns off each
     #[arg(long, value_name = "MH", conflicts_with = "inductance")]
     coil: Option<Coil>,
 }
@@ -65,13 +65,13 @@ pub(super) struct Toroid {
     /// The capacitor across it
     #[arg(long, value_name = "F", value_parser = farads)]
     capacitance: Option<f64>,
-    /// Its resonance now, which overrules the nominal values
+    /// Its resonance now, which overrides the nominal values
     #[arg(long, value_name = "HZ", value_parser = hertz)]
     measured: Option<f64>,
     /// Its resonance before some turns came off; with --removed and --measured, this gives its true turn count
     #[arg(long, value_name = "HZ", value_parser = hertz, requires_all = ["removed", "measured"], conflicts_with = "turns")]
     before: Option<f64>,
-    /// How many came off
+    /// How many turns came off since --before
     #[arg(long, value_name = "TURNS", value_parser = number, requires = "before")]
     removed: Option<f64>,
     /// The form of the results
@@ -82,7 +82,7 @@ pub(super) struct Toroid {
     /// The turns on it now [default: those of a loading coil]
     #[arg(long, value_name = "N", value_parser = number)]
     turns: Option<f64>,
-    /// Another core's inductance for one turn, as in 148n
+    /// The AL value of another core: its inductance for one turn, as in 148n
     #[arg(long, value_name = "H", value_parser = henries)]
     al: Option<f64>,
 }

@@ -68,7 +68,7 @@ impl Table {
         match self.columns().into_iter().filter(is_meant).collect::<Vec<_>>()[..] {
             [only] => Ok(Some(only)),
             _ => Err(Error::usage(format!(
-                "{flag} '{given}' is not just one column of numbers; choose from {}",
+                "{flag} '{given}' does not match exactly one column of numbers; choose from {}",
                 self.listed_columns()
             ))),
         }
@@ -205,7 +205,7 @@ fn skipped_warning(lines: &[usize]) -> Option<String> {
         if lines.len() > LINES_LISTED { format!(" and {} more", lines.len() - LINES_LISTED) } else { String::new() };
     let noun = if lines.len() == 1 { "line" } else { "lines" };
     (!lines.is_empty())
-        .then(|| format!("skipped {noun} {}{more}, for having no reading or one at 0 Hz", listed.join(", ")))
+        .then(|| format!("skipped {noun} {}{more}, where the reading is missing or is at 0 Hz", listed.join(", ")))
 }
 
 #[cfg(test)]

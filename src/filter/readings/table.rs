@@ -141,7 +141,7 @@ impl Table {
                 return Err(at(
                     row.line,
                     format!(
-                        "'{cell}' is ambiguous: its mark could part thousands or decimals; write it without one, or with another number of decimals"
+                        "'{cell}' is ambiguous: its point or comma could separate thousands or decimals; leave out a thousands separator, or use other than three decimals"
                     ),
                 ));
             }

@@ -196,7 +196,9 @@ fn obey_commands(
                 "temp" => context.celsius = context.parameters.value(value).map_err(at(line))?,
                 "tnom" => context.nominal_celsius = context.parameters.value(value).map_err(at(line))?,
                 key if CHANGING_OPTIONS.contains(&key) => {
-                    return Err(at(line)(format!("the option {key} is not read; write such parts out")));
+                    return Err(at(line)(format!(
+                        "the option {key} is not read; add the parts that it stands for to the netlist"
+                    )));
                 }
                 _ => {}
             }
