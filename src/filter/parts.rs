@@ -34,7 +34,8 @@ pub(crate) fn capacitors_f(wanted_f: f64) -> Vec<f64> {
     capacitors_from(&[], wanted_f, 0.0).unwrap_or_default()
 }
 
-/// The same from the values in `stock_f`, or from the standard ones if that is empty. Together they have at least `least_f`.
+/// The same from the values in `stock_f`, or from the standard ones if that is empty.
+/// Together they have at least `least_f`.
 pub(super) fn capacitors_from(stock_f: &[f64], wanted_f: f64, least_f: f64) -> Option<Vec<f64>> {
     let choices = if stock_f.is_empty() { around(&E12, wanted_f) } else { stock_f.into() };
     let pairs = choices

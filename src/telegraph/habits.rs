@@ -11,8 +11,9 @@ use std::collections::BTreeSet;
 const CUSTOM_LOG_ODDS: f64 = 3.0;
 const NEEDED_FIGS_LOG_ODDS: f64 = 10.0;
 const NEEDED_LTRS_LOG_ODDS: f64 = 8.0;
-/// For each different word that the two printers disagree on: a sign that is not found in numbers counts for letters, and
-/// each digit beyond the second for figures. Half of the letters in a text share a key with a digit, so short words show nothing.
+/// For each different word that the two printers disagree on: a sign that is not found in numbers counts for letters,
+/// and each digit beyond the second for figures. Half of the letters in a text share a key with a digit, so short words
+/// show nothing.
 const ODD_FIGURE_LOG_ODDS: f64 = 3.5;
 const DIGIT_LOG_ODDS: f64 = 0.7;
 const FREE_DIGITS: usize = 2;

@@ -53,7 +53,8 @@ fn energy(samples: &[f32]) -> f64 {
     samples.iter().map(|&x| f64::from(x).powi(2)).sum()
 }
 
-/// Two channels are input and output, either way round; one is the output of a constant-level sweep, linear or logarithmic.
+/// Two channels are input and output, either way round. A single channel is the output of a constant-level sweep,
+/// linear or logarithmic.
 pub(crate) fn readings(recording: &mut Recording) -> Result<Readings> {
     let (rate_hz, count, samples) = (recording.rate_hz(), recording.channels(), recording.read_all()?);
     let mut channels: Vec<Vec<f32>> =
@@ -101,7 +102,8 @@ fn from_two_channels(one: &[f32], other: &[f32], rate_hz: f64) -> Readings {
     transfer_function(input, output, size, rate_hz)
 }
 
-/// The mean group delay −dφ/dω of the second spectrum behind the first, where both are strong. `size` is their transform's.
+/// The mean group delay −dφ/dω of the second spectrum behind the first, where both are strong.
+/// `size` is the length of the FFT.
 fn group_delay_s(one: &[Complex32], other: &[Complex32], size: usize, rate_hz: f64) -> f64 {
     let cross: Vec<Complex64> = one.iter().zip(other).map(|(&a, &b)| widen(b) * widen(a).conj()).collect();
     let step = (STEP_HZ * size as f64 / rate_hz).ceil() as usize;
@@ -124,7 +126,7 @@ fn cross_power(a: &[Complex32], b: &[Complex32]) -> Complex64 {
 }
 
 /// The H1 estimate, H = Sxy/Sxx, which holds for any sweep, and for noise. Each reading pools neighbouring bins, and is
-/// kept where the input was strong and the coherence |Sxy|²/(Sxx·Syy) is high. `size` is the spectra's transform's.
+/// kept where the input was strong and the coherence |Sxy|²/(Sxx·Syy) is high. `size` is the length of the FFT.
 fn transfer_function(input: &[Complex32], output: &[Complex32], size: usize, rate_hz: f64) -> Readings {
     let pool = ((STEP_HZ * size as f64 / rate_hz).ceil() as usize).max(LEAST_BINS);
     let bin_hz = rate_hz / size as f64;
