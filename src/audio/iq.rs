@@ -8,7 +8,8 @@ use crate::{
     base::warning::{Warning, WarningCode},
     dsp::{
         Complex32,
-        spectrogram::{Grid, Spectrogram},
+        grid::Grid,
+        spectrogram::Spectrogram,
         stats::{Weighted, quantile_f32},
     },
 };

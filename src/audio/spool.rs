@@ -1,9 +1,12 @@
 //! Samples set aside, for jobs that need two passes in bounded memory.
 
 use super::{bytes::fill, recording::Recording};
-use crate::base::{
-    error::{Error, Result},
-    scratch::{self, Scratch},
+use crate::{
+    base::{
+        error::{Error, Result},
+        scratch::{self, Scratch},
+    },
+    dsp::simd,
 };
 use std::io::{Seek, Write};
 
@@ -38,8 +41,12 @@ impl Spool {
         let mut spools = (0..count).map(|_| Self::new()).collect::<Result<Vec<_>>>()?;
         let mut block = Vec::new();
         while recording.read(&mut block)? {
-            for (channel, spool) in spools.iter_mut().enumerate() {
-                spool.push(&block.iter().skip(channel).step_by(count).copied().collect::<Vec<_>>())?;
+            if let [only] = &mut spools[..] {
+                only.push(&block)?;
+            } else {
+                for (channel, spool) in spools.iter_mut().enumerate() {
+                    spool.push(&block.iter().skip(channel).step_by(count).copied().collect::<Vec<_>>())?;
+                }
             }
             if is_limited {
                 recording.check_held(spools[0].samples as usize)?;
@@ -57,8 +64,9 @@ impl Spool {
 
     fn push(&mut self, samples: &[f32]) -> Result<()> {
         self.samples += samples.len() as u64;
-        self.energy += samples.iter().map(|&x| f64::from(x * x)).sum::<f64>();
-        self.peak = samples.iter().fold(self.peak, |peak, x| peak.max(x.abs()));
+        let [_, squares] = simd::sum_and_squares(pulp::Arch::new(), samples);
+        self.energy += squares;
+        self.peak = self.peak.max(simd::peak(samples));
         self.file.write_all(bytemuck::cast_slice(samples)).map_err(Error::scratch)
     }
 

@@ -1,9 +1,12 @@
 //! Writes WAV files, to a file or a pipe.
 
 use super::depth::{Depth, rounded};
-use crate::base::{
-    error::{Error, Result},
-    output::Output,
+use crate::{
+    base::{
+        error::{Error, Result},
+        output::Output,
+    },
+    dsp::simd,
 };
 use hound::{Sample, WavSpec, WavWriter};
 use std::{
@@ -58,6 +61,7 @@ impl WavOutput {
         self.check_room(self.samples)?;
         let written = match self.spec.sample_format {
             hound::SampleFormat::Float => self.put(samples.iter().copied()),
+            hound::SampleFormat::Int if self.spec.bits_per_sample == 16 => self.put_s16(samples),
             hound::SampleFormat::Int => self.put(rounded(samples, self.spec.bits_per_sample)),
         };
         written.map_err(|cause| self.output.failure(io::Error::other(cause)))?;
@@ -70,6 +74,19 @@ impl WavOutput {
             Some(file) => samples.try_for_each(|sample| file.write_sample(sample)),
             None => samples.try_for_each(|sample| sample.write(&mut self.buffer, self.spec.bits_per_sample)),
         }
+    }
+
+    /// The usual depth has a quicker way.
+    fn put_s16(&mut self, samples: &[f32]) -> hound::Result<()> {
+        let mut whole = Vec::new();
+        simd::round_to_s16(pulp::Arch::new(), samples, &mut whole);
+        let Some(file) = &mut self.file else {
+            self.buffer = whole.iter().flat_map(|sample| sample.to_le_bytes()).collect();
+            return Ok(());
+        };
+        let mut block = file.get_i16_writer(whole.len() as u32);
+        whole.into_iter().for_each(|sample| block.write_sample(sample));
+        block.flush()
     }
 
     pub(crate) fn commit(self) -> Result<()> {

@@ -5,6 +5,8 @@ pub(crate) mod output;
 pub(crate) mod quantity;
 pub(crate) mod scratch;
 pub(crate) mod si;
+pub(crate) mod sort;
 pub(crate) mod text;
+pub(crate) mod threads;
 pub(crate) mod toml_file;
 pub(crate) mod warning;

@@ -121,27 +121,51 @@ impl Additions {
     }
 
     pub(super) fn add_to(&mut self, samples: &mut [Complex32]) {
-        for sample in samples {
-            let time_s = self.frame as f64 / self.rate_hz;
-            self.frame += 1;
-            while self.next_crash_s <= time_s {
-                let size = self.typical_crash_sigma * power_ratio(CRASH_SIGMA_DB * gaussian(&mut self.crashes)).sqrt();
-                self.crash_sigma = self.crash_sigma.hypot(size);
-                self.next_crash_s += exponential(&mut self.crashes) / self.crashes_per_s;
-            }
-            self.crash_sigma = if self.crash_sigma > 1e-12 { self.crash_sigma * self.crash_decay } else { 0.0 };
-            let mut added: Complex64 = self.stations.iter_mut().map(Station::next_sample).sum();
-            let sigma = (self.noise_sigma.powi(2) + self.crash_sigma.powi(2)).sqrt();
-            if sigma > 0.0 {
-                added +=
-                    Complex64::new(gaussian(&mut self.noise), if self.iq { gaussian(&mut self.noise) } else { 0.0 })
-                        * sigma;
-            }
-            if self.hum_amplitude > 0.0 {
-                let harmonics = (1..).zip(HUM_SHAPE).map(|(n, size)| turn(f64::from(n) * self.hum_hz * time_s) * size);
-                added += harmonics.sum::<Complex64>() * self.hum_amplitude;
-            }
-            *sample += narrow(added);
+        for station in &mut self.stations {
+            samples.iter_mut().for_each(|sample| *sample += narrow(station.next_sample()));
         }
+        if self.crashes_per_s > 0.0 {
+            for (frame, sample) in (self.frame..).zip(&mut *samples) {
+                let sigma =
+                    (self.crash_sigma_at(frame as f64 / self.rate_hz).powi(2) + self.noise_sigma.powi(2)).sqrt();
+                self.add_noise(std::slice::from_mut(sample), sigma);
+            }
+        } else {
+            self.add_noise(samples, self.noise_sigma);
+        }
+        if self.hum_amplitude > 0.0 {
+            for (frame, sample) in (self.frame..).zip(&mut *samples) {
+                let cycles = self.hum_hz * frame as f64 / self.rate_hz;
+                let harmonics = (1..).zip(HUM_SHAPE).map(|(n, size)| turn(f64::from(n) * cycles) * size);
+                *sample += narrow(harmonics.sum::<Complex64>() * self.hum_amplitude);
+            }
+        }
+        self.frame += samples.len() as u64;
+    }
+
+    /// Stored baselines rest on the order of these draws, and on there being none while there is no noise.
+    #[inline]
+    fn add_noise(&mut self, samples: &mut [Complex32], sigma: f64) {
+        if sigma == 0.0 {
+            return;
+        }
+        for sample in samples {
+            sample.re += (gaussian(&mut self.noise) * sigma) as f32;
+            if self.iq {
+                sample.im += (gaussian(&mut self.noise) * sigma) as f32;
+            }
+        }
+    }
+
+    /// Moves the crashes on by one sample.
+    fn crash_sigma_at(&mut self, time_s: f64) -> f64 {
+        const SILENT_SIGMA: f64 = 1e-12;
+        while self.next_crash_s <= time_s {
+            let size = self.typical_crash_sigma * power_ratio(CRASH_SIGMA_DB * gaussian(&mut self.crashes)).sqrt();
+            self.crash_sigma = self.crash_sigma.hypot(size);
+            self.next_crash_s += exponential(&mut self.crashes) / self.crashes_per_s;
+        }
+        self.crash_sigma = if self.crash_sigma > SILENT_SIGMA { self.crash_sigma * self.crash_decay } else { 0.0 };
+        self.crash_sigma
     }
 }

@@ -1,6 +1,6 @@
 //! One Rayleigh path: a complex Gaussian gain of unit mean power with a Gaussian Doppler spectrum.
 
-use crate::dsp::{Complex64, Random, gaussian};
+use crate::dsp::{Complex32, Complex64, Random, gaussian, narrow, simd};
 use std::{collections::VecDeque, f64::consts::TAU};
 
 /// Gains computed per hertz of spread; enough that straight lines between them leave images below -70 dB.
@@ -10,6 +10,7 @@ pub(super) struct Path {
     taps: Vec<f64>,
     noise: VecDeque<Complex64>,
     random: Random,
+    /// The gain moves from the first to the second, as the position goes from 0 to 1 by a step a sample.
     gains: [Complex64; 2],
     position: f64,
     step: f64,
@@ -34,15 +35,26 @@ impl Path {
         }
     }
 
-    pub(super) fn next_gain(&mut self) -> Complex64 {
-        while self.position >= 1.0 {
-            self.noise.pop_front();
-            self.noise.push_back(Complex64::new(gaussian(&mut self.random), gaussian(&mut self.random)));
-            self.gains = [self.gains[1], self.noise.iter().zip(&self.taps).map(|(x, tap)| x * tap).sum()];
-            self.position -= 1.0;
+    /// Adds the next samples, times the path's gain, to `sums`.
+    pub(super) fn add_faded(&mut self, samples: &[Complex32], sums: &mut [Complex32]) {
+        let mut done = 0;
+        while done < samples.len() {
+            while self.position >= 1.0 {
+                self.draw_gain();
+            }
+            let count = (((1.0 - self.position) / self.step).ceil() as usize).clamp(1, samples.len() - done);
+            let change = self.gains[1] - self.gains[0];
+            let (first, step) = (narrow(self.gains[0] + change * self.position), narrow(change * self.step));
+            simd::add_ramped(pulp::Arch::new(), &samples[done..done + count], first, step, &mut sums[done..]);
+            self.position += count as f64 * self.step;
+            done += count;
         }
-        let gain = self.gains[0] + (self.gains[1] - self.gains[0]) * self.position;
-        self.position += self.step;
-        gain
+    }
+
+    fn draw_gain(&mut self) {
+        self.noise.pop_front();
+        self.noise.push_back(Complex64::new(gaussian(&mut self.random), gaussian(&mut self.random)));
+        self.gains = [self.gains[1], self.noise.iter().zip(&self.taps).map(|(x, tap)| x * tap).sum()];
+        self.position -= 1.0;
     }
 }

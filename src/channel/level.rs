@@ -1,18 +1,40 @@
 //! A signal's power while it is on, in bounded memory.
 
-use std::collections::BTreeMap;
+use crate::dsp::{power_db, simd};
+use std::{collections::BTreeMap, ops::AddAssign};
 
+/// Shorter than any pause that matters.
 const BLOCK_S: f64 = 0.005;
 /// Blocks this far below the signal are silence. A weaker tone of the pair is still above it.
 const OFF_RATIO: f64 = 0.01;
 
+#[derive(Clone, Copy, Default)]
+struct Sums {
+    sum: f64,
+    squares: f64,
+    count: usize,
+}
+
+impl Sums {
+    fn power(self) -> f64 {
+        self.squares / self.count as f64
+    }
+}
+
+impl AddAssign for Sums {
+    fn add_assign(&mut self, other: Self) {
+        *self =
+            Self { sum: self.sum + other.sum, squares: self.squares + other.squares, count: self.count + other.count };
+    }
+}
+
 pub(crate) struct PowerMeter {
     block_samples: usize,
     samples_per_frame: f64,
-    /// The sum, the sum of squares and the count of the block in progress.
-    block: (f64, f64, usize),
-    /// The same sums for whole blocks, by their level in decibels.
-    levels: BTreeMap<i32, (f64, f64, usize)>,
+    /// The block in progress.
+    block: Sums,
+    /// Whole blocks, by their level in decibels.
+    levels: BTreeMap<i32, Sums>,
 }
 
 impl PowerMeter {
@@ -22,41 +44,43 @@ impl PowerMeter {
         Self {
             block_samples: (BLOCK_S * rate_hz * samples_per_frame) as usize,
             samples_per_frame,
-            block: (0.0, 0.0, 0),
+            block: Sums::default(),
             levels: BTreeMap::new(),
         }
     }
 
-    pub(crate) fn push(&mut self, samples: impl IntoIterator<Item = f32>) {
-        for x in samples.into_iter().map(f64::from) {
-            self.block = (self.block.0 + x, self.block.1 + x * x, self.block.2 + 1);
-            if self.block.2 == self.block_samples {
+    pub(crate) fn push(&mut self, mut samples: &[f32]) {
+        let arch = pulp::Arch::new();
+        while !samples.is_empty() {
+            let (now, later) = samples.split_at(samples.len().min(self.block_samples - self.block.count));
+            let [sum, squares] = simd::sum_and_squares(arch, now);
+            self.block += Sums { sum, squares, count: now.len() };
+            if self.block.count == self.block_samples {
                 self.end_block();
             }
+            samples = later;
         }
     }
 
     fn end_block(&mut self) {
-        let (sum, squares, count) = std::mem::take(&mut self.block);
-        if squares > 0.0 {
-            let level = self.levels.entry(crate::dsp::power_db(squares / count as f64) as i32).or_default();
-            *level = (level.0 + sum, level.1 + squares, level.2 + count);
+        let block = std::mem::take(&mut self.block);
+        if block.squares > 0.0 {
+            *self.levels.entry(power_db(block.power()) as i32).or_default() += block;
         }
     }
 
     /// The power without any steady offset; zero for silence.
     pub(crate) fn power(mut self) -> f64 {
         self.end_block();
-        let power = |level: &(f64, f64, usize)| level.1 / level.2 as f64;
         // The level that holds the middle of the energy is the signal's, however short it is.
-        let mut energy_left = 0.5 * self.levels.values().map(|level| level.1).sum::<f64>();
-        let holds_middle = |level: &&(f64, f64, usize)| {
-            energy_left -= level.1;
+        let mut energy_left = 0.5 * self.levels.values().map(|level| level.squares).sum::<f64>();
+        let holds_middle = |level: &&Sums| {
+            energy_left -= level.squares;
             energy_left <= 0.0
         };
-        let Some(typical) = self.levels.values().find(holds_middle).map(power) else { return 0.0 };
-        let on = self.levels.values().filter(|level| power(level) > OFF_RATIO * typical);
-        let all = on.fold((0.0, 0.0, 0), |all, level| (all.0 + level.0, all.1 + level.1, all.2 + level.2));
-        (power(&all) - (all.0 / all.2 as f64).powi(2)).max(0.0) * self.samples_per_frame
+        let Some(typical) = self.levels.values().find(holds_middle) else { return 0.0 };
+        let mut on = Sums::default();
+        self.levels.values().filter(|level| level.power() > OFF_RATIO * typical.power()).for_each(|&level| on += level);
+        (on.power() - (on.sum / on.count as f64).powi(2)).max(0.0) * self.samples_per_frame
     }
 }

@@ -24,8 +24,10 @@ pub(crate) struct Channel {
     settings: Impairments,
     rate_hz: f64,
     iq: bool,
-    /// Each path's filter, which delays it and makes audio analytic, and its fading.
-    paths: Vec<(Fir, Option<Path>)>,
+    /// A filter for each path, which delays it and makes audio analytic. Noise alone needs none.
+    filters: Option<Fir>,
+    /// Each path's fading, if there is any.
+    paths: Vec<Path>,
     frames_tuned: u64,
     resampler: Option<Resampler>,
     additions: Additions,
@@ -50,16 +52,15 @@ impl Channel {
         let share = (delays_s.len() as f64).sqrt().recip();
         let side =
             |hz: f64| if iq { 1.0 } else { 2.0 * taper(hz - rate_hz / 4.0, rate_hz / 4.0 - 40.0, rate_hz / 4.0) };
-        let path = |(stream, &delay_s): (u64, &f64)| {
-            let filter = Fir::new(rate_hz, FILTER_REACH_S, |hz| turn(-hz * delay_s) * (share * side(hz)));
-            (filter, settings.fading.map(|fading| Path::new(fading.spread_hz, rate_hz, seeded(settings.seed, stream))))
-        };
+        let response = |path: usize, hz: f64| turn(-hz * delays_s[path]) * (share * side(hz));
+        let path = |stream: u64| Some(Path::new(settings.fading?.spread_hz, rate_hz, seeded(settings.seed, stream)));
         let changes_speed = settings.clock_ppm != 0.0 || settings.wow_pct != 0.0 || settings.flutter_pct != 0.0;
         Ok(Self {
             settings: settings.clone(),
             rate_hz,
             iq,
-            paths: (20..).zip(&delays_s).map(path).collect(),
+            filters: (!delays_s.is_empty()).then(|| Fir::bank(rate_hz, FILTER_REACH_S, delays_s.len(), &response)),
+            paths: (20..).take(delays_s.len()).filter_map(path).collect(),
             frames_tuned: 0,
             resampler: changes_speed.then(Resampler::new),
             additions: Additions::new(settings, rate_hz, iq, power)?,
@@ -77,9 +78,7 @@ impl Channel {
         } else {
             input.iter().map(Complex32::from).collect()
         };
-        if !self.paths.is_empty() {
-            samples = self.propagate(&samples, last);
-        }
+        samples = self.propagate(samples, last);
         if let Some(resampler) = &mut self.resampler {
             let (settings, rate_hz) = (&self.settings, self.rate_hz);
             let position = |frame: u64| {
@@ -105,16 +104,17 @@ impl Channel {
         output
     }
 
-    fn propagate(&mut self, input: &[Complex32], last: bool) -> Vec<Complex32> {
-        let (mut sum, mut arrived) = (Vec::new(), Vec::new());
-        for (filter, fading) in &mut self.paths {
-            arrived.clear();
-            filter.process(input, last, &mut arrived);
-            sum.resize(arrived.len(), Complex32::ZERO);
-            for (sum, x) in sum.iter_mut().zip(&arrived) {
-                *sum += fading.as_mut().map_or(*x, |path| x * narrow(path.next_gain()));
+    fn propagate(&mut self, input: Vec<Complex32>, last: bool) -> Vec<Complex32> {
+        let Some(filters) = &mut self.filters else { return input };
+        let mut sum = Vec::with_capacity(input.len());
+        filters.process_each(&input, last, &mut |number, arrived| {
+            let Some(path) = self.paths.get_mut(number) else { return sum.extend_from_slice(arrived) };
+            if number == 0 {
+                sum.resize(sum.len() + arrived.len(), Complex32::ZERO);
             }
-        }
+            let from = sum.len() - arrived.len();
+            path.add_faded(arrived, &mut sum[from..]);
+        });
         if self.settings.mistune_hz != 0.0 || self.settings.drift_hz_per_s != 0.0 {
             for (frame, x) in (self.frames_tuned..).zip(&mut sum) {
                 let time_s = frame as f64 / self.rate_hz;
@@ -141,7 +141,7 @@ impl Channel {
 pub fn impair(samples: &[f32], rate_hz: f64, impairments: &Impairments) -> Result<Vec<f32>> {
     crate::base::error::require("the sample rate", rate_hz, crate::audio::RATES_HZ, "Hz")?;
     let mut meter = PowerMeter::new(rate_hz, false);
-    meter.push(samples.iter().copied());
+    meter.push(samples);
     Ok(Channel::new(impairments, rate_hz, false, meter.power())?.process(samples, true))
 }
 

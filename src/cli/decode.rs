@@ -109,7 +109,7 @@ impl Decode {
         if is_all && self.codes {
             return Err(Error::usage("--codes gives one station's codes; choose it by its number with --signal"));
         }
-        let variant = (self.demod != "best").then(|| Variant::load(&self.demod)).transpose()?;
+        let variant = (!self.demod.eq_ignore_ascii_case("best")).then(|| Variant::load(&self.demod)).transpose()?;
         let demodulator = variant.as_ref().map(|variant| variant as &dyn Demodulator);
         let files = batch::expand(&self.files, &input)?;
         if let [only] = &files[..]

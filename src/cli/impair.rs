@@ -185,7 +185,7 @@ impl Impair {
         console::warn(recording.name(), &recording.warnings());
         wav.check_room(clean.len())?;
         clean.replay(|block| {
-            meter.push(block.iter().copied());
+            meter.push(block);
             Ok(())
         })?;
         let mut channel = Channel::new(&settings, rate_hz, iq, meter.power())?;

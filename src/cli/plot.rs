@@ -49,7 +49,7 @@ impl Plot {
         let (input, mut options) = self.measuring.prepare()?;
         options.signal = self.station.number;
         // `best` decides from these same filters, but makes no waveform of its own.
-        let variant = Variant::load(if self.demod == "best" { "matched-atc" } else { &self.demod })?;
+        let variant = Variant::load(if self.demod.eq_ignore_ascii_case("best") { "matched-atc" } else { &self.demod })?;
         let viewed = view(
             &mut Recording::open(&self.file, &input)?,
             &options,

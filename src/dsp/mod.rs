@@ -2,7 +2,11 @@
 
 pub(crate) mod baseband;
 pub(crate) mod decimate;
+pub(crate) mod effort;
+pub(crate) mod fft;
 pub(crate) mod fir;
+pub(crate) mod grid;
+pub(crate) mod integral;
 pub(crate) mod least_squares;
 pub(crate) mod lu;
 pub(crate) mod moments;
@@ -13,6 +17,7 @@ pub(crate) mod sparse_lu;
 pub(crate) mod spectrogram;
 pub(crate) mod spline;
 pub(crate) mod stats;
+pub(crate) mod stft;
 pub(crate) mod tabulated;
 
 pub(crate) use num_complex::{Complex32, Complex64};
@@ -54,6 +59,7 @@ pub(crate) fn seeded(seed: u64, stream: u64) -> Random {
     random
 }
 
+#[inline]
 pub(crate) fn gaussian(random: &mut Random) -> f64 {
     rand::RngExt::sample(random, rand_distr::StandardNormal)
 }

@@ -26,10 +26,10 @@ pub(crate) fn multiply(arch: Arch, a: &[f32], b: &[f32], out: &mut [f32]) {
 }
 
 /// Turns each sample by its own phasor and by a common one.
-pub(crate) fn rotate(arch: Arch, samples: &mut [Complex32], own: &[Complex32], common: Complex32) {
+pub(crate) fn rotate(arch: Arch, samples: &[Complex32], own: &[Complex32], common: Complex32, out: &mut [Complex32]) {
     arch.dispatch(
         #[inline(always)]
-        || samples.iter_mut().zip(own).for_each(|(x, own)| *x *= own * common),
+        || out.iter_mut().zip(samples.iter().zip(own)).for_each(|(out, (x, own))| *out = x * (own * common)),
     );
 }
 
@@ -69,28 +69,94 @@ pub(crate) fn strided_dots(arch: Arch, input: &[f32], taps: &[f32], stride: usiz
 /// The spectrum of real samples from that of their pairs read as complex numbers, which has half the length.
 /// `packed` has its first bin again at the end, and `twiddles[k]` is `-i·e^(-2πik/length) / 2`.
 pub(crate) fn unpack_real(arch: Arch, packed: &[Complex32], twiddles: &[Complex32], out: &mut [Complex32]) {
+    // Mirror images are gathered a run at a time, so that `out`, which is not in the cache, is written only once.
+    const RUN: usize = 64;
     arch.dispatch(
         #[inline(always)]
         || {
-            out.iter_mut().zip(packed.iter().rev()).for_each(|(out, mirror)| *out = *mirror);
-            for ((out, z), twiddle) in out.iter_mut().zip(packed).zip(twiddles) {
-                let mirror = out.conj();
-                *out = (z + mirror) * 0.5 + (z - mirror) * twiddle;
+            let mut mirrors = [0u64; RUN];
+            let runs = packed.chunks(RUN).zip(packed.rchunks(RUN)).zip(twiddles.chunks(RUN));
+            for (out, ((own, opposite), twiddles)) in out.chunks_mut(RUN).zip(runs) {
+                mirrors.iter_mut().zip(opposite.iter().rev()).for_each(|(mirror, z)| *mirror = bytemuck::cast(*z));
+                let mirrors: &[Complex32] = bytemuck::cast_slice(&mirrors);
+                for ((out, z), (mirror, twiddle)) in out.iter_mut().zip(own).zip(mirrors.iter().zip(twiddles)) {
+                    *out = (z + mirror.conj()) * 0.5 + (z - mirror.conj()) * twiddle;
+                }
             }
         },
     );
 }
 
-/// The largest magnitude in each run of samples; NaN if the run holds one.
+pub(crate) fn multiply_complex(arch: Arch, a: &[Complex32], b: &[Complex32], out: &mut [Complex32]) {
+    arch.dispatch(
+        #[inline(always)]
+        || out.iter_mut().zip(a.iter().zip(b)).for_each(|(out, (a, b))| *out = a * b),
+    );
+}
+
+/// Adds samples times a gain that moves along a straight line.
+pub(crate) fn add_ramped(arch: Arch, samples: &[Complex32], first: Complex32, step: Complex32, sums: &mut [Complex32]) {
+    arch.dispatch(
+        #[inline(always)]
+        || {
+            for (index, (sum, x)) in sums.iter_mut().zip(samples).enumerate() {
+                *sum += x * (first + step * index as i32 as f32);
+            }
+        },
+    );
+}
+
+/// The sum of some samples, and of their squares.
+pub(crate) fn sum_and_squares(arch: Arch, samples: &[f32]) -> [f64; 2] {
+    // Separate sums do not wait for each other.
+    const LANES: usize = 16;
+    arch.dispatch(
+        #[inline(always)]
+        || {
+            let (mut sums, mut squares) = ([0.0; LANES], [0.0; LANES]);
+            let (runs, rest) = samples.as_chunks::<LANES>();
+            let mut last = [0.0; LANES];
+            last[..rest.len()].copy_from_slice(rest);
+            for run in runs.iter().chain([&last]) {
+                for lane in 0..LANES {
+                    sums[lane] += f64::from(run[lane]);
+                    squares[lane] += f64::from(run[lane]).powi(2);
+                }
+            }
+            [sums.iter().sum(), squares.iter().sum()]
+        },
+    )
+}
+
+/// Samples of ±1, rounded to 16 bits.
+pub(crate) fn round_to_s16(arch: Arch, samples: &[f32], out: &mut Vec<i16>) {
+    /// Adding 1.5 × 2²³ leaves a whole number in a float's low bits. A cast would not vectorise.
+    const SHIFT: f32 = 12_582_912.0;
+    out.resize(samples.len(), 0);
+    arch.dispatch(
+        #[inline(always)]
+        || {
+            for (out, x) in out.iter_mut().zip(samples) {
+                *out = ((x * 32768.0).round().clamp(-32768.0, 32767.0) + SHIFT).to_bits() as i16;
+            }
+        },
+    );
+}
+
+/// The largest magnitude; NaN if there is one.
+#[inline(always)]
+pub(crate) fn peak(samples: &[f32]) -> f32 {
+    // Magnitudes sort as their bit patterns do, and an integer maximum vectorises.
+    f32::from_bits(samples.iter().fold(0, |peak, x| peak.max(x.to_bits() & 0x7fff_ffff)))
+}
+
+/// The [`peak`] of each run of samples.
 pub(crate) fn peaks(arch: Arch, samples: &[f32], out: &mut Vec<f32>) {
     out.resize(samples.len().div_ceil(PEAK_RUN), 0.0);
     arch.dispatch(
         #[inline(always)]
         || {
-            for (out, run) in out.iter_mut().zip(samples.chunks(PEAK_RUN)) {
-                // Magnitudes sort as their bit patterns do, and an integer maximum vectorises.
-                *out = f32::from_bits(run.iter().fold(0, |peak, x| peak.max(x.to_bits() & 0x7fff_ffff)));
-            }
+            out.iter_mut().zip(samples.chunks(PEAK_RUN)).for_each(|(out, run)| *out = peak(run));
         },
     );
 }
@@ -111,6 +177,20 @@ mod tests {
     }
 
     #[test]
+    fn sums_and_rounding_equal_the_plain_ones() {
+        let ties = [0.5, -0.5, 2.5, -2.5, 32767.5].map(|steps| steps / 32768.0);
+        let samples: Vec<f32> = (0..1000).map(|n| 1.2 * (n as f32 * 0.37).sin()).chain(ties).collect();
+        for arch in [Arch::new(), Arch::Scalar] {
+            let mut whole = Vec::new();
+            round_to_s16(arch, &samples, &mut whole);
+            assert_eq!(whole, samples.iter().map(|x| (x * 32768.0).round() as i16).collect::<Vec<_>>());
+            for (power, fast) in (1..).zip(sum_and_squares(arch, &samples)) {
+                assert!((fast - samples.iter().map(|&x| f64::from(x).powi(power)).sum::<f64>()).abs() < 1e-9);
+            }
+        }
+    }
+
+    #[test]
     fn the_fast_paths_equal_the_plain_ones_at_awkward_lengths() {
         for count in [0, 1, 15, 17, 127, 129, 1001] {
             let bytes: Vec<u8> = (0..2 * count).map(|i| (i * 151 % 256) as u8).collect();
@@ -121,9 +201,10 @@ mod tests {
                 multiply(arch, &samples, &samples, &mut product);
                 add_power(arch, bytemuck::cast_slice(&samples[..count / 2 * 2]), &mut power);
                 peaks(arch, &samples, &mut tops);
+                let mut rotated = vec![0.0; count / 2 * 2];
                 let phasors = bytemuck::cast_slice(&samples[..count / 2 * 2]);
-                rotate(arch, bytemuck::cast_slice_mut(&mut product[..count / 2 * 2]), phasors, Complex32::cis(1.0));
-                [samples, product, power, tops]
+                rotate(arch, phasors, phasors, Complex32::cis(1.0), bytemuck::cast_slice_mut(&mut rotated));
+                [samples, product, power, tops, rotated]
             };
             let fast = run(Arch::new());
             assert_eq!(fast, run(Arch::Scalar));

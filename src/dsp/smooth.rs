@@ -1,11 +1,13 @@
 //! Centred smoothing and interpolation of evenly spaced series. Nothing here delays.
 
+use super::effort::{self, Work};
+
 /// The mean of the values within `reach` places of each; near the ends, of those that exist.
 pub(crate) fn moving_mean(values: &[f32], reach: usize) -> Vec<f32> {
     let mut sums = Vec::with_capacity(values.len() + 1);
     let mut sum = 0.0;
     sums.push(sum);
-    sums.extend(values.iter().map(|&x| {
+    sums.extend(values.iter().map(move |&x| {
         sum += f64::from(x);
         sum
     }));
@@ -31,12 +33,35 @@ pub(crate) fn triangular_mean(values: &[f32], reach: usize) -> Vec<f32> {
 
 /// The mean of each run of `length` values.
 pub(crate) fn block_means(values: &[f32], length: usize) -> Vec<f32> {
-    values.chunks(length.max(1)).map(|run| run.iter().sum::<f32>() / run.len() as f32).collect()
+    if length <= 1 {
+        return values.to_vec();
+    }
+    values.chunks(length).map(|run| run.iter().sum::<f32>() / run.len() as f32).collect()
 }
 
 /// A function of each value's neighbourhood, `reach` places either side.
 pub(crate) fn over_neighbours(values: &[f32], reach: usize, summary: impl Fn(&[f32]) -> f32) -> Vec<f32> {
     (0..values.len()).map(|i| summary(&values[i.saturating_sub(reach)..(i + reach + 1).min(values.len())])).collect()
+}
+
+/// The same for a quantile, as `stats::quantile` takes it. One sorted neighbourhood is carried along.
+pub(crate) fn moving_quantile(values: &[f32], reach: usize, share: f64) -> Vec<f32> {
+    effort::spend(Work::RankedValue, 4 * values.len());
+    let mut sorted: Vec<f32> = Vec::with_capacity(2 * reach + 2);
+    let place = |sorted: &[f32], value: &f32| sorted.partition_point(|other| other.total_cmp(value).is_lt());
+    let mut quantiles = Vec::with_capacity(values.len());
+    for newest in 0..values.len() + reach {
+        if let Some(value) = values.get(newest) {
+            sorted.insert(place(&sorted, value), *value);
+        }
+        if let Some(oldest) = newest.checked_sub(2 * reach + 1) {
+            sorted.remove(place(&sorted, &values[oldest]));
+        }
+        if newest >= reach {
+            quantiles.push(sorted[((sorted.len() - 1) as f64 * share + 0.5) as usize]);
+        }
+    }
+    quantiles
 }
 
 /// Straight-line interpolation, holding the end values beyond the ends.
@@ -56,6 +81,25 @@ pub(crate) fn interpolate_points(points: &[(f64, f64)], x: f64) -> f64 {
         next => {
             let (a, b) = (points[next - 1], points[next]);
             a.1 + (b.1 - a.1) * (x - a.0) / (b.0 - a.0)
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::stats::{quantile, quantile_f32};
+
+    #[test]
+    fn the_quick_quantiles_equal_the_plain_one() {
+        let values: Vec<f32> = (0..50).map(|n| (n * 37 % 11) as f32 - 4.5).collect();
+        for (count, reach, share) in [(50, 3, 0.5), (50, 0, 0.5), (50, 15, 0.6), (2, 7, 0.1), (0, 2, 0.5)] {
+            let plain = |near: &[f32]| quantile(near.iter().map(|&x| f64::from(x)), share) as f32;
+            assert_eq!(
+                moving_quantile(&values[..count], reach, share),
+                over_neighbours(&values[..count], reach, plain)
+            );
+            assert_eq!(quantile_f32(&values[..count], share), plain(&values[..count]));
         }
     }
 }

@@ -1,5 +1,6 @@
 //! Robust summaries, and the few special functions that detection and intervals need.
 
+use super::effort::{self, Work};
 use crate::base::quantity::Quantity;
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
@@ -8,15 +9,25 @@ pub(crate) const Z95: f64 = 1.959964;
 
 /// The value below which `share` of the values lie; zero if there are none.
 pub(crate) fn quantile(values: impl IntoIterator<Item = f64>, share: f64) -> f64 {
-    let mut values: Vec<f64> = values.into_iter().collect();
-    match values.len() {
-        0 => 0.0,
-        count => *values.select_nth_unstable_by(((count - 1) as f64 * share).round() as usize, f64::total_cmp).1,
-    }
+    select(&mut values.into_iter().collect::<Vec<f64>>(), share)
+}
+
+fn select(values: &mut [f64], share: f64) -> f64 {
+    effort::spend(Work::RankedValue, values.len());
+    let Some(last) = values.len().checked_sub(1) else { return 0.0 };
+    *values.select_nth_unstable_by((last as f64 * share).round() as usize, f64::total_cmp).1
 }
 
 pub(crate) fn quantile_f32(values: &[f32], share: f64) -> f32 {
-    quantile(values.iter().map(|&x| f64::from(x)), share) as f32
+    effort::spend(Work::RankedValue, values.len());
+    let Some(last) = values.len().checked_sub(1) else { return 0.0 };
+    let mut ranks: Vec<i32> = values.iter().map(|value| ordered(value.to_bits() as i32)).collect();
+    f32::from_bits(ordered(*ranks.select_nth_unstable((last as f64 * share).round() as usize).1) as u32)
+}
+
+/// A float's bits, changed so that they sort as it does, which is quicker. It is its own inverse.
+fn ordered(bits: i32) -> i32 {
+    bits ^ ((bits >> 31) as u32 >> 1) as i32
 }
 
 pub(crate) fn median(values: impl IntoIterator<Item = f64>) -> f64 {

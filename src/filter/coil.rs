@@ -4,6 +4,7 @@ use super::{
     capacitor::Capacitor,
     netlist::{GROUND, Kind, Netlist},
 };
+use crate::base::sort::Sort;
 
 /// Windings of one toroid are coupled more tightly than this, and two toroids far less.
 const ONE_CORE: f64 = 0.9;
@@ -112,7 +113,7 @@ pub(super) fn coils(netlist: &Netlist) -> Vec<Coil> {
             coils[one.min(other)] = coils[one.min(other)].clone().joined(later, coupling.value, netlist);
         }
     }
-    coils.iter_mut().for_each(|coil| coil.ends.sort_by_key(|end| end == GROUND));
+    coils.iter_mut().for_each(|coil| coil.ends.sort_rising(|end| f64::from(end == GROUND)));
     // Windings that oppose each other leave nothing to tune.
     coils.retain(|coil| coil.inductance_h > 1e-3 * netlist.parts[coil.windings[0]].value);
     coils

@@ -185,9 +185,9 @@ impl Symptoms<'_> {
     }
 
     fn echo(&self) -> Option<String> {
-        let below_db = -power_db(self.path.echo?.min(1.0).powi(2));
+        let below_db = power_db(self.path.echo?.min(1.0).powi(2)).abs();
         Some(format!(
-            "the signal has an echo about {below_db:.0} dB down, as from a room or multipath: record through a cable, not a microphone"
+            "the signal has an echo about {below_db:.0} dB down, as from a room or multipath: record through a cable, not a microphone, and from near the transmitter"
         ))
     }
 

@@ -18,27 +18,53 @@ const LEAD_IN_UNITS: f64 = 3.0;
 /// Noise moves the step of a loop by no more than this many standard deviations.
 const LOOP_LEEWAY_SIGMAS: f64 = 5.0;
 
-pub(super) fn take_burst(window: &Window, burst: &Burst, ledger: &mut Ledger) {
-    let (spectrogram, span_s, format) = (window.spectrogram, burst.span_s(), &burst.format);
-    let (frames, grid) = (spectrogram.frames_over(&span_s), spectrogram.grid);
-    let passband =
-        Passband { samples_per_beat: SAMPLES_PER_BEAT, ..Passband::of(format, FLAT_BAUDS, burst.drift.reach_hz()) };
-    let observed_s = span_s.start - LEAD_IN_UNITS * format.unit_s()..span_s.end + format.unit_s();
-    let (baseband, flat_hz) = passband.isolate(spectrogram, &observed_s);
-    let observation = observe::observe(&Band { baseband, flat_hz, skews: passband.skews(grid) }, burst);
-    ledger.add(format, &burst.rival, burst.characters.iter().map(|character| character.code), observation);
+/// All that is needed of a window to measure one burst, which can then be done while the next window is copied.
+pub(super) struct Cutting {
+    band: Band,
+    /// How far beyond the tones the band was meant to be flat.
+    wanted_flat_hz: f64,
+    /// The recording's own band ends sooner than that.
+    is_cramped: bool,
+    spectrum: Spectrum,
+}
+
+impl Cutting {
+    pub(super) fn of(window: &Window, burst: &Burst) -> Self {
+        let (spectrogram, span_s, format) = (window.spectrogram, burst.span_s(), &burst.format);
+        let (frames, grid) = (spectrogram.frames_over(&span_s), spectrogram.grid);
+        let passband =
+            Passband { samples_per_beat: SAMPLES_PER_BEAT, ..Passband::of(format, FLAT_BAUDS, burst.drift.reach_hz()) };
+        let observed_s = span_s.start - LEAD_IN_UNITS * format.unit_s()..span_s.end + format.unit_s();
+        let (baseband, flat_hz) = passband.isolate(spectrogram, &observed_s);
+        let recorded_hz = grid.frequency_hz(0)..grid.frequency_hz(grid.bins() - 1);
+        let reach_hz = 0.5 * format.shift_hz() + passband.flat_hz;
+        let is_cramped =
+            [-reach_hz, reach_hz].iter().any(|offset_hz| !recorded_hz.contains(&(format.centre_hz() + offset_hz)));
+        // The outer frames would hold the clicks of the carrier's going on and off.
+        let first = (frames.start + 1).min(frames.end);
+        let mut spectrum = Spectrum::new(grid, format.centre_hz());
+        spectrum.add(spectrogram, first..frames.end.saturating_sub(1).max(first));
+        let band = Band { baseband, flat_hz, skews: passband.skews(grid) };
+        Self { band, wanted_flat_hz: passband.flat_hz, is_cramped, spectrum }
+    }
+}
+
+pub(super) fn take_burst(
+    Cutting { band, wanted_flat_hz, is_cramped, spectrum }: Cutting,
+    burst: &Burst,
+    ledger: &mut Ledger,
+) {
+    let (observation, span_s) = (observe::observe(&band, burst), burst.span_s());
+    ledger.add(&burst.format, &burst.rival, burst.characters.iter().map(|character| character.code), observation);
     ledger.unframed += burst.misframed;
     ledger.keyed_s += span_s.end - span_s.start;
-    ledger.flat_hz = ledger.flat_hz.min(flat_hz);
-    ledger.crowded |= flat_hz < passband.flat_hz;
-    let (recorded_hz, reach_hz) =
-        (grid.frequency_hz(0)..grid.frequency_hz(grid.bins() - 1), 0.5 * format.shift_hz() + passband.flat_hz);
-    ledger.cramped |=
-        [-reach_hz, reach_hz].iter().any(|offset_hz| !recorded_hz.contains(&(format.centre_hz() + offset_hz)));
-    // The outer frames would hold the clicks of the carrier's going on and off.
-    let first = (frames.start + 1).min(frames.end);
-    let inner = first..frames.end.saturating_sub(1).max(first);
-    ledger.spectrum.get_or_insert_with(|| Spectrum::new(grid, format.centre_hz())).add(spectrogram, inner);
+    ledger.flat_hz = ledger.flat_hz.min(band.flat_hz);
+    ledger.crowded |= band.flat_hz < wanted_flat_hz;
+    ledger.cramped |= is_cramped;
+    match &mut ledger.spectrum {
+        Some(earlier) => earlier.include(&spectrum),
+        none => *none = Some(spectrum),
+    }
 }
 
 pub(super) fn take_loop(burst: &LoopBurst, ledger: &mut Ledger) {

@@ -2,13 +2,15 @@
 
 use super::{
     figures::{self, Conditions, Draft},
-    intake,
+    intake::{self, Cutting},
     ledger::Ledger,
     measurement::Measurement,
+    options::MeasureOptions,
     restarting::Restarting,
 };
 use crate::{
     base::{
+        sort::Sort,
         text::single_spaced,
         warning::WarningCode::{OtherSignals, Undetermined},
     },
@@ -44,6 +46,38 @@ struct Entry {
 struct Sent {
     format: SignalFormat,
     codes: Vec<u16>,
+}
+
+/// One channel's window, as far as the logbook needs it. It borrows nothing, so another thread can enter it.
+pub(super) struct Delivery {
+    lane: usize,
+    heard: Vec<Heard>,
+    /// For each of those that has two tones and a steady phase.
+    cuttings: Vec<Option<Cutting>>,
+    on_loop: Option<LoopBurst>,
+    carriers_hz: Vec<f64>,
+    /// The stations that have long been silent, each with how likely it is to be chosen.
+    silent: BTreeMap<usize, f64>,
+}
+
+impl Delivery {
+    pub(super) fn of(window: &Window, reception: Reception, tracker: &Tracker, options: &MeasureOptions) -> Self {
+        let copied = reception.window(window);
+        let cutting = |Heard { burst, .. }: &Heard| {
+            (burst.lost_tone.is_none() && burst.by_units.is_none()).then(|| Cutting::of(&copied, burst))
+        };
+        let (cuttings, carriers_hz) = (reception.heard.iter().map(cutting).collect(), reception.carriers_hz().into());
+        let mut silent = BTreeMap::new();
+        for (index, station) in tracker.stations.0.iter().enumerate() {
+            if station.carrier_end_s + LONGEST_PAUSE_S < window.span_s().start {
+                silent.insert(
+                    index,
+                    options.signal.map_or(station.merit(&options.hints), |number| f64::from(number == index + 1)),
+                );
+            }
+        }
+        Self { lane: window.lane, heard: reception.heard, cuttings, on_loop: reception.on_loop, carriers_hz, silent }
+    }
 }
 
 #[derive(Default)]
@@ -102,38 +136,38 @@ impl Logbook {
         Self { is_scan, ..Self::default() }
     }
 
-    /// `window` is as the reception was copied from.
-    pub(super) fn take(&mut self, window: &Window, reception: &Reception, tracker: &Tracker, conditions: Conditions) {
+    pub(super) fn take(&mut self, delivery: Delivery, conditions: Conditions) {
+        let Delivery { lane, heard, cuttings, on_loop, carriers_hz, silent } = delivery;
         let keep_edges = conditions.options.keep_edges;
-        reception.on_loop.iter().for_each(|burst| self.take_loop(window.lane, burst, keep_edges));
-        for Heard { station, joint, burst } in &reception.heard {
+        on_loop.iter().for_each(|burst| self.take_loop(lane, burst, keep_edges));
+        for (Heard { station, joint, burst }, cutting) in heard.iter().zip(cuttings) {
             match joint {
                 Joint::Starts | Joint::Retuned if self.is_scan => self.close(*station, conditions),
                 Joint::Retuned => self.set_aside(*station),
                 Joint::Starts | Joint::Continues => {}
             }
-            let fresh = || Entry::new(Ledger::new(burst.format, window.lane, keep_edges));
+            let fresh = || Entry::new(Ledger::new(burst.format, lane, keep_edges));
             let Entry { ledger, codes, one_toned, restarting, carrier_hz } =
                 self.open.entry(*station).or_insert_with(fresh);
             codes.extend(burst.characters.iter().map(|one| one.code).filter(|_| self.is_scan));
             ledger.span_s = ledger.span_s.start.min(burst.carrier_s.start)..ledger.span_s.end.max(burst.carrier_s.end);
             let is_beside =
                 |hz: &&f64| (*hz - burst.format.centre_hz()).abs() < burst.format.shift_hz() + 2.0 * burst.format.baud;
-            *carrier_hz = reception.carriers_hz().iter().find(is_beside).copied().or(*carrier_hz);
+            *carrier_hz = carriers_hz.iter().find(is_beside).copied().or(*carrier_hz);
             if burst.lost_tone.is_some() {
                 *one_toned += burst.characters.len();
                 continue;
             }
-            if burst.by_units.is_some() {
+            let Some(cutting) = cutting else {
                 restarting.add(burst);
                 continue;
-            }
-            intake::take_burst(window, burst, ledger);
+            };
+            intake::take_burst(cutting, burst, ledger);
             let is_together =
                 |other: &&Heard| overlap_s(&other.burst.span_s(), &burst.span_s()) > burst.format.period_s();
-            ledger.accompanied |= reception.heard.iter().filter(is_together).count() > 1;
+            ledger.accompanied |= heard.iter().filter(is_together).count() > 1;
         }
-        self.let_go(window.span_s().start, tracker, conditions);
+        self.let_go(&silent, conditions);
     }
 
     fn take_loop(&mut self, lane: usize, burst: &LoopBurst, keep_edges: bool) {
@@ -177,20 +211,14 @@ impl Logbook {
         );
     }
 
-    /// Frees the ledgers of stations that fell silent well before `time_s`: in a scan by measuring them, and otherwise
-    /// by dropping those that will not be chosen.
-    fn let_go(&mut self, time_s: f64, tracker: &Tracker, conditions: Conditions) {
-        let is_silent = |station: &usize| tracker.stations.0[*station].carrier_end_s + LONGEST_PAUSE_S < time_s;
-        let mut silent: Vec<usize> = self.open.keys().copied().filter(is_silent).collect();
+    /// Frees the ledgers of silent stations: in a scan by measuring them, and otherwise by dropping those that will not
+    /// be chosen.
+    fn let_go(&mut self, merits: &BTreeMap<usize, f64>, conditions: Conditions) {
+        let mut silent: Vec<usize> = self.open.keys().copied().filter(|station| merits.contains_key(station)).collect();
         if self.is_scan {
             return silent.into_iter().for_each(|station| self.close(station, conditions));
         }
-        let options = conditions.options;
-        let merit = |station: &usize| match options.signal {
-            Some(number) => f64::from(number == station + 1),
-            None => tracker.stations.0[*station].merit(&options.hints),
-        };
-        silent.sort_by(|a, b| merit(b).total_cmp(&merit(a)));
+        silent.sort_falling(|station| merits[station]);
         for station in silent.into_iter().skip(MOST_SILENT) {
             self.open.remove(&station);
             self.earlier.remove(&station);
@@ -210,9 +238,8 @@ impl Logbook {
         }
         self.done.extend(self.drafts.into_iter().map(|(draft, sent)| (draft.finish(conditions), sent)));
         let mut all = with_texts(self.done, &conditions.options.hints);
-        all.sort_by_key(|one| {
-            (one.start_s.unwrap_or(0.0).round() as i64, one.mark_hz.map_or(0, |mark| mark.value as i64))
-        });
+        all.sort_rising(|one| one.mark_hz.map_or(0.0, |mark| mark.value.trunc()));
+        all.sort_rising(|one| one.start_s.unwrap_or(0.0).max(0.0).round());
         all
     }
 

@@ -4,7 +4,7 @@ use super::{
     diagnosis,
     figures::Conditions,
     levels::snr_bound_db,
-    logbook::Logbook,
+    logbook::{Delivery, Logbook},
     measurement::Measurement,
     options::MeasureOptions,
     plausibility,
@@ -24,10 +24,10 @@ use crate::{
         hints::Hints,
         steady::ToneTracker,
         tracker::{Reception, Tracker},
-        window::{self, Window},
+        window::{self, Pace, Window},
     },
 };
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, sync::mpsc};
 
 /// Looks on while a recording is measured, to gather what pictures need.
 pub(crate) trait Onlooker {
@@ -76,7 +76,6 @@ struct Pass<'a> {
     conditions: Conditions<'a>,
     is_scan: bool,
     tracker: Tracker,
-    logbook: Logbook,
     tones: ToneTracker,
     tone_spectra: BTreeMap<usize, Spectrum>,
 }
@@ -104,7 +103,6 @@ fn pass(
         conditions: Conditions { options, clock_rate: correction.clock_rate(), origin_s: recording.start_s() },
         is_scan,
         tracker: Tracker::new(correction.as_recorded(options.hints)),
-        logbook: Logbook::new(is_scan),
         tones: ToneTracker::new(None),
         tone_spectra: BTreeMap::new(),
     };
@@ -112,15 +110,27 @@ fn pass(
         let channel = Some(window.lane + 1);
         if options.channel.is_some() { channel == options.channel } else { channel != reference_channel }
     };
-    window::for_each(recording, |windows| {
+    // Each window's bursts are measured on another thread, while the next window is copied.
+    let (to_logbook, deliveries) = mpsc::channel();
+    let (mut logbook, conditions) = (Logbook::new(is_scan), pass.conditions);
+    let mut enter = {
+        let logbook = &mut logbook;
+        move || deliveries.try_iter().for_each(|delivery| logbook.take(delivery, conditions))
+    };
+    let mut visit = |windows: &[Window]| {
         let wanted: Vec<Window> = windows.iter().filter(|window| holds_signal(window)).cloned().collect();
         let mut receptions = pass.tracker.take(&wanted).into_iter();
         for window in windows {
             let reception = holds_signal(window).then(|| receptions.next()).flatten();
-            reception.iter().for_each(|reception| pass.take(window, reception, onlooker));
             finder.iter_mut().for_each(|finder| finder.observe(window, reception.as_ref()));
+            if let Some(reception) = reception {
+                to_logbook.send(pass.take(window, reception, onlooker)).expect("`enter` outlives the pass");
+            }
         }
-    })?;
+        Ok(())
+    };
+    window::try_for_each(recording, f64::INFINITY, Pace::Thorough, &mut visit, &mut enter)?;
+    enter();
     // A reference that was asked for and is missing is the user's to mend, not a want of signal.
     let found = finder.map(|finder| finder.finish(false, &[])).transpose();
     let found = found.map_err(|error| Error::input(error.to_string()).about(recording.name()))?;
@@ -128,7 +138,7 @@ fn pass(
     pass.conditions.clock_rate = correction.clock_rate();
     // A pulse each second is also a loop that sends one character a second.
     found.iter().filter_map(|found| found.pulses_lane).for_each(|lane| pass.tracker.forget_loop(lane));
-    let mut results = match pass.keyed(&correction).map_err(|error| error.about(recording.name()))? {
+    let mut results = match pass.keyed(logbook, &correction).map_err(|error| error.about(recording.name()))? {
         Some(results) => results,
         None => {
             let steady = pass.steady(&correction, found.as_ref()).map_err(|error| error.about(recording.name()))?;
@@ -151,11 +161,10 @@ fn pass(
 }
 
 impl Pass<'_> {
-    fn take(&mut self, window: &Window, reception: &Reception, onlooker: &mut dyn Onlooker) {
+    fn take(&mut self, window: &Window, reception: Reception, onlooker: &mut dyn Onlooker) -> Delivery {
         onlooker.window(window);
         let copied = reception.window(window);
         reception.heard.iter().for_each(|heard| onlooker.burst(&copied, &heard.burst, heard.station + 1));
-        self.logbook.take(&copied, reception, &self.tracker, self.conditions);
         if self.tracker.stations.0.is_empty() && reception.on_loop.as_ref().is_none_or(|burst| burst.is_garbled) {
             self.tones.observe(window);
             let fresh = || Spectrum::new(window.spectrogram.grid, 0.0);
@@ -164,6 +173,7 @@ impl Pass<'_> {
                 .or_insert_with(fresh)
                 .add(window.spectrogram, window.own_frames.clone());
         }
+        Delivery::of(window, reception, &self.tracker, self.conditions.options)
     }
 
     /// The hints as this recorder would have moved them; or as they are, if only that way do they point at a station.
@@ -176,8 +186,8 @@ impl Pass<'_> {
     }
 
     /// The results for stations and loops, if there are any.
-    fn keyed(&mut self, correction: &Correction) -> Result<Option<Vec<Measurement>>> {
-        let (logbook, wanted) = (std::mem::take(&mut self.logbook), self.conditions.options.signal);
+    fn keyed(&self, logbook: Logbook, correction: &Correction) -> Result<Option<Vec<Measurement>>> {
+        let wanted = self.conditions.options.signal;
         if self.is_scan {
             let all = logbook.measure_all(&self.tracker, self.conditions);
             return Ok(Some(plausibility::sifted(all, self.conditions.origin_s)?).filter(|all| !all.is_empty()));

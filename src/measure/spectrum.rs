@@ -5,8 +5,9 @@
 use crate::{
     base::quantity::Quantity,
     dsp::{
+        grid::Grid,
         smooth::moving_mean,
-        spectrogram::{Grid, Spectrogram},
+        spectrogram::Spectrogram,
         stats::{Z95, extent, mean, quantile_f32},
     },
 };
@@ -15,8 +16,6 @@ use std::{f64::consts::TAU, ops::Range};
 /// Room for the fifth harmonic of any usual tone, and for the sidebands of hard keying.
 const AUDIO_BAND_HZ: f64 = 16_000.0;
 const IQ_REACH_HZ: f64 = 6000.0;
-/// Once this much is in, a third of each later stretch keeps the average true at less cost.
-const FULLY_READ_S: f64 = 60.0;
 /// The floor is this quantile of the density, smoothed over so many bins either side.
 const FLOOR_QUANTILE: f64 = 0.05;
 const FLOOR_REACH: usize = 5;
@@ -90,13 +89,20 @@ impl Spectrum {
         Self { grid, sums: vec![0.0; bins.len()], bins, frames: 0 }
     }
 
-    pub(super) fn add(&mut self, spectrogram: &Spectrogram, mut frames: Range<usize>) {
-        if self.seconds() > FULLY_READ_S {
-            frames.end -= frames.len() * 2 / 3;
-        }
+    pub(super) fn add(&mut self, spectrogram: &Spectrogram, frames: Range<usize>) {
         let density = spectrogram.density(frames.clone(), self.bins.clone());
         self.sums.iter_mut().zip(density).for_each(|(sum, density)| *sum += f64::from(density) * frames.len() as f64);
         self.frames += frames.len();
+    }
+
+    /// Adds a later stretch of the same signal. A bin beyond that one's band keeps its mean.
+    pub(super) fn include(&mut self, later: &Self) {
+        let growth = later.frames as f64 / self.frames.max(1) as f64;
+        for (bin, sum) in self.bins.clone().zip(&mut self.sums) {
+            let added = bin.checked_sub(later.bins.start).and_then(|index| later.sums.get(index));
+            *sum += added.copied().unwrap_or(*sum * growth);
+        }
+        self.frames += later.frames;
     }
 
     pub(super) fn bin_hz(&self) -> f64 {

@@ -2,7 +2,7 @@
 
 use super::rival::Rival;
 use crate::{
-    base::quantity::Quantity,
+    base::{quantity::Quantity, sort::Sort},
     dsp::{baseband::Baseband, narrow, smooth::interpolate_points, stats::mean, turn},
     telegraph::format::{Character, SignalFormat},
 };
@@ -190,7 +190,7 @@ pub(super) fn is_near(a: &SignalFormat, b: &SignalFormat) -> bool {
 /// What is left of a span once others are taken out of it.
 pub(super) fn without(span_s: Range<f64>, taken_s: impl Iterator<Item = Range<f64>>) -> Vec<Range<f64>> {
     let mut taken_s: Vec<Range<f64>> = taken_s.collect();
-    taken_s.sort_by(|a, b| a.start.total_cmp(&b.start));
+    taken_s.sort_rising(|span_s| span_s.start);
     let (mut left_s, mut from_s) = (Vec::new(), span_s.start);
     for taken_s in taken_s.into_iter().chain(std::iter::once(span_s.end..span_s.end)) {
         left_s.extend(Some(from_s..taken_s.start.min(span_s.end)).filter(|left_s| !left_s.is_empty()));

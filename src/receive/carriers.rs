@@ -4,10 +4,10 @@
 //! be averaged out from under the keying, and taken away with a hole of under a hertz.
 
 use crate::dsp::{
-    Complex32, Complex64, narrow,
+    Complex32, fft, narrow,
     smooth::triangular_mean,
     spectrogram::Spectrogram,
-    stats::{best_by, mean, median},
+    stats::{best_by, mean, quantile_f32},
     turn, widen,
 };
 use std::{f64::consts::PI, ops::Range};
@@ -57,7 +57,12 @@ pub(super) fn find(spectrogram: &Spectrogram) -> Vec<Carrier> {
             return false;
         }
         let beside = mean(BESIDE_BINS.map(|by| at(bin - by))).max(mean(BESIDE_BINS.map(|by| at(bin + by))));
-        let floor = || median((bin.saturating_sub(FLOOR_BINS)..(bin + FLOOR_BINS).min(density.len())).map(at));
+        let floor = || {
+            f64::from(quantile_f32(
+                &density[bin.saturating_sub(FLOOR_BINS)..(bin + FLOOR_BINS).min(density.len())],
+                0.5,
+            ))
+        };
         at(bin) > LEAST_PEAK * beside && beside > LEAKAGE * at(bin) && beside > LEAST_UNDER * floor()
     };
     let bins = (REACH_BINS..density.len().saturating_sub(REACH_BINS)).filter(lies_on_something);
@@ -123,17 +128,20 @@ fn steadiest_hz(spectrogram: &Spectrogram, bin: usize) -> Option<f64> {
     /// A step is an eighth of what such a stretch resolves.
     const STEPS_PER_BIN: i32 = 4 * STRETCH_FRAMES as i32;
     let grid = spectrogram.grid;
-    let series: Vec<Complex64> = spectrogram.held().map(|frame| widen(spectrogram.frame(frame)[bin])).collect();
-    let power = |hz: &f64| {
-        let back = turn(-hz * grid.hop_s());
-        let sum = |stretch: &[Complex64]| stretch.iter().rev().fold(Complex64::ZERO, |sum, z| sum * back + z);
-        series.chunks(STRETCH_FRAMES).map(|stretch| sum(stretch).norm_sqr()).sum::<f64>()
-    };
-    let steps = -3 * STEPS_PER_BIN / 4..=3 * STEPS_PER_BIN / 4;
-    best_by(
-        steps.map(|step| grid.frequency_hz(bin) + f64::from(step) / f64::from(STEPS_PER_BIN) * grid.bin_hz()),
-        power,
-    )
+    // Frames are half a transform apart, so their own spectrum repeats every two bins.
+    const SIZE: usize = 2 * STEPS_PER_BIN as usize;
+    let series: Vec<Complex32> = spectrogram.held().map(|frame| spectrogram.frame(frame)[bin]).collect();
+    let mut powers = [0.0; SIZE];
+    for stretch in series.chunks(STRETCH_FRAMES) {
+        let mut padded = [Complex32::ZERO; SIZE];
+        padded[..stretch.len()].copy_from_slice(stretch);
+        fft::forward(SIZE).process(&mut padded);
+        powers.iter_mut().zip(padded).for_each(|(power, z)| *power += widen(z).norm_sqr());
+    }
+    let own_step = (grid.frequency_hz(bin) / grid.bin_hz()).round() as i32 % 2 * STEPS_PER_BIN;
+    let power = |step: &i32| powers[(own_step + step).rem_euclid(SIZE as i32) as usize];
+    let step = best_by(-3 * STEPS_PER_BIN / 4..=3 * STEPS_PER_BIN / 4, power)?;
+    Some(grid.frequency_hz(bin) + f64::from(step) / f64::from(STEPS_PER_BIN) * grid.bin_hz())
 }
 
 /// What a Hann window passes of a tone this many bins away. Its sign alternates, since a frame is centred on its time.

@@ -8,6 +8,7 @@ use super::hints::Hints;
 use crate::{
     dsp::{
         Complex64,
+        effort::{self, Work},
         smooth::moving_mean,
         stats::{best_by, mean, median, robust_sigma},
         turn,
@@ -131,6 +132,7 @@ fn find_period_s(line: &Line, falls_s: &[f64]) -> Option<f64> {
     let spacing_s = mean(gaps_s().map(|gap_s| gap_s.min(longest_s))).max(4.0 * CELL_S);
     let anchors_s: Vec<f64> = falls_s.iter().copied().step_by(falls_s.len().div_ceil(MOST_ANCHORS) | 1).collect();
     let chained_share = |period_s: f64| {
+        effort::spend(Work::ProbedStart, anchors_s.len());
         let chained = anchors_s.iter().filter(|&&time_s| line.chains_from(time_s, period_s)).count();
         chained as f64 / anchors_s.len() as f64 * period_s / spacing_s
     };

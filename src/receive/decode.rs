@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     audio::recording::Recording,
-    base::{error::Result, warning::Warning},
+    base::{error::Result, sort::Sort, warning::Warning},
     telegraph::format::{Character, SignalFormat},
 };
 use std::collections::BTreeSet;
@@ -108,7 +108,7 @@ fn chosen(mut copier: Copier, recording: &Recording) -> Result<Decoded> {
 
 fn all(mut copier: Copier, recording: &Recording) -> Result<Vec<Decoded>> {
     let mut pieces = std::mem::take(&mut copier.pieces);
-    pieces.sort_by_key(|piece| piece.station);
+    pieces.sort_rising(|piece| piece.station as f64);
     let before = |station: usize| pieces.partition_point(|piece| piece.station < station);
     let mut all = Vec::new();
     for signal in copier.tracker.signals() {

@@ -7,10 +7,7 @@ use super::{
 use crate::{
     audio::RATES_HZ,
     base::error::{Result, require},
-    dsp::{
-        baseband::Baseband,
-        spectrogram::{Grid, Spectrogram},
-    },
+    dsp::{baseband::Baseband, grid::Grid, spectrogram::Spectrogram},
     telegraph::format::{Character, SignalFormat},
 };
 use std::ops::Range;

@@ -1,11 +1,7 @@
 //! Signals for the receiver's unit tests, made by plain arithmetic.
 
 use crate::{
-    dsp::{
-        baseband::Baseband,
-        gaussian, seeded,
-        spectrogram::{Grid, Spectrogram},
-    },
+    dsp::{baseband::Baseband, gaussian, grid::Grid, seeded, spectrogram::Spectrogram},
     telegraph::format::{Character, SignalFormat, is_mark},
 };
 use rand::RngExt;

@@ -9,7 +9,7 @@ use super::{
     overs::{self, Over},
     rival::Rival,
 };
-use crate::{dsp::stats::quantile, telegraph::format::SignalFormat};
+use crate::{base::sort::Sort, dsp::stats::quantile, telegraph::format::SignalFormat};
 use std::ops::Range;
 
 /// An over may reach this far beyond where its tones were heard, if the next does not start first.
@@ -22,6 +22,8 @@ const SHORTEST_GAP_S: f64 = 2.0;
 const LEAST_HEARD_PERIODS: f64 = 6.0;
 /// Reading an over's own format is slow, so it is given up for a window in which it has failed this often.
 const MOST_FRESH_FAILURES: usize = 3;
+/// Or in which this share of the allowance is gone. The rest is kept for stations on other tones.
+const FRESH_SHARE: f64 = 0.5;
 /// An over that was cut short is sought for up to this much further.
 const EXTENSION_S: f64 = 8.0;
 /// A longer copy must keep this share of the shorter one's Eb/N0, or else be sure.
@@ -68,7 +70,7 @@ impl Follower<'_, '_> {
         if let Some(span_s) = self.idling_s(&overs) {
             overs.retain(|over| !share_a_tone(&over.format, &seed.format));
             overs.push(Over { span_s, format: seed.format, drift: Drift::default() });
-            overs.sort_by(|a, b| a.span_s.start.total_cmp(&b.span_s.start));
+            overs.sort_rising(|over| over.span_s.start);
         }
         self.found.is_wary = overs.len() > 1;
         let is_on_course = |over: &Over| over.is_on(&seed.format_at(over.span_s.start.midpoint(over.span_s.end)));
@@ -175,12 +177,16 @@ impl Follower<'_, '_> {
         if self.found.fresh_failures >= MOST_FRESH_FAILURES {
             return None;
         }
+        let attempt = self.found.allowance.begin(FRESH_SHARE)?;
         let (spectrogram, hints) = (self.found.window.spectrogram, self.found.hints);
         let candidates = Candidate::on(over.format.tones_hz(), free_s);
         let seeds = candidates.iter().flat_map(|candidate| readings(spectrogram, candidate, &hints));
         let mut copies = seeds.map(|acquired| best::copy(spectrogram, &acquired.seed, free_s));
         let copied = copies.find(|copied| copied.bursts.iter().any(Burst::is_convincing));
-        self.found.fresh_failures += usize::from(copied.is_none());
+        if copied.is_none() {
+            self.found.fresh_failures += 1;
+            self.found.allowance = attempt.failed();
+        }
         copied
     }
 

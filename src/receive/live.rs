@@ -8,7 +8,7 @@ use super::{
     tracker::Signal,
     transcript::Tally,
     turns::{self, Piece},
-    window::{self, Pace},
+    window::{self, Pace, Window},
 };
 use crate::{
     audio::recording::Recording,
@@ -104,7 +104,8 @@ pub(crate) fn decode(
 ) -> Result<Vec<Warning>> {
     let (mut copier, is_all) = (Copier::new(recording, options, demodulator, scope)?, scope == Scope::All);
     let (mut printer, mut tuned_to) = (Printer::default(), None);
-    window::try_for_each(recording, copier.top_hz(), Pace::Live, |windows| {
+    let top_hz = copier.top_hz();
+    let mut visit = |windows: &[Window]| {
         copier.take(windows);
         let mut pieces = std::mem::take(&mut copier.pieces);
         match options.signal {
@@ -132,7 +133,8 @@ pub(crate) fn decode(
             print(Printed { text: &printer.print(piece, options), heading })?;
         }
         Ok(())
-    })?;
+    };
+    window::try_for_each(recording, top_hz, Pace::Live, &mut visit, &mut || {})?;
     print(Printed { text: &printer.end_line(), heading: None })?;
     if printer.last.is_none() {
         copier.tracker.choose(options.signal, &copier.options.hints)?;

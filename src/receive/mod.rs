@@ -7,6 +7,7 @@
 //! For `decode`, the `copier` gathers the characters, `turns` picks among them, and `transcript` reads them.
 
 pub(crate) mod acquire;
+mod allowance;
 pub(crate) mod best;
 pub(crate) mod burst;
 mod carriers;
@@ -20,6 +21,7 @@ mod fallback;
 mod fixtures;
 mod follow;
 mod found;
+mod front_end;
 pub(crate) mod hints;
 mod hum;
 mod images;

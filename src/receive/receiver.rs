@@ -15,7 +15,10 @@ use super::{
     sightings::Sightings,
     window::Window,
 };
-use crate::telegraph::{format::SignalFormat, standards::BAUDS};
+use crate::{
+    base::sort::Sort,
+    telegraph::{format::SignalFormat, standards::BAUDS},
+};
 
 /// A station is listened for until it has been silent this long.
 const MEMORY_S: f64 = 120.0;
@@ -122,7 +125,7 @@ impl Receiver {
         };
         let mut bursts: Vec<Burst> = found.bursts.iter().filter(is_real).cloned().collect();
         bursts.iter_mut().for_each(|burst| irregular::remove_morse(window.spectrogram, burst));
-        bursts.sort_by(|a, b| a.span_s().start.total_cmp(&b.span_s().start));
+        bursts.sort_rising(|one| one.span_s().start);
         bursts
     }
 
@@ -165,7 +168,7 @@ impl Receiver {
         };
         self.known.retain(|old| !carried_on(old));
         self.known.append(&mut heard);
-        self.known.sort_by(|a, b| b.evidence.total_cmp(&a.evidence));
+        self.known.sort_falling(|one| one.evidence);
         bursts.retain(|burst| !burst.characters.is_empty());
         self.given.retain(|given| given.end_s > window.span_s().start);
         for burst in &bursts {

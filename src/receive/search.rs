@@ -14,9 +14,11 @@ use super::{
     sightings::{Sighting, Sightings},
     vetting::{self, Proof},
 };
+use crate::base::sort::Sort;
 
-/// Failed attempts allowed in a window, which bounds the time spent on speech or a crowded band.
+/// Failed attempts allowed in a window, however quick; and more for each burst, whose sidebands make false candidates.
 const MOST_FAILURES: usize = 14;
+const FAILURES_PER_BURST: usize = 2;
 /// The same for lines that mostly idle, which are sought after the rest.
 const MOST_IDLING_FAILURES: usize = 3;
 /// A span with this many units is enough to judge a reading on, which saves copying the whole window in vain.
@@ -33,10 +35,10 @@ pub(super) fn search(found: &mut Found, sightings: &mut Sightings, is_first: boo
     views.iter().filter_map(|view| view.peaks.first()).for_each(|&peak| sightings.note_peak(peak));
     let pairs_in = |view: &View| pair_up(spectrogram, view, &new_peaks(found, view), found.hints.shift_given_hz());
     let mut pairs: Vec<Candidate> = views.iter().flat_map(pairs_in).collect();
-    pairs.sort_by(|a, b| b.priority.total_cmp(&a.priority));
+    pairs.sort_falling(|pair| pair.priority);
     let mut failures = Vec::new();
     for candidate in pairs {
-        if failures.len() < MOST_FAILURES + 2 * found.bursts.len() {
+        if failures.len() < MOST_FAILURES + FAILURES_PER_BURST * found.bursts.len() {
             attempt(found, candidate, &mut failures);
         }
     }
@@ -64,7 +66,13 @@ fn new_peaks(found: &Found, view: &View) -> Vec<Peak> {
 fn attempt(found: &mut Found, candidate: Candidate, failures: &mut Vec<Candidate>) {
     let Candidate { tones_hz, densities, width_hz, span_s, .. } = &candidate;
     let is_explained = (0..2).any(|tone| found.explains(tones_hz[tone], densities[tone], *width_hz, span_s));
-    if !(is_explained || was_tried(&candidate, failures) || copy(found, &candidate)) {
+    if is_explained || was_tried(&candidate, failures) {
+        return;
+    }
+    if let Some(attempt) = found.allowance.begin(1.0)
+        && !copy(found, &candidate)
+    {
+        found.allowance = attempt.failed();
         failures.push(candidate);
     }
 }

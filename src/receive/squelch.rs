@@ -2,10 +2,10 @@
 //!
 //! It opens on the mean *contrast* of the two matched filters' powers, `((M − S) / (M + S))²`, which needs no level.
 
-use super::{acquire::slicer::listening_tones_hz, tuner::Passband, window::Window};
+use super::{tuner::Passband, tuner::listening_tones_hz, window::Window};
 use crate::{
     dsp::{
-        baseband::ToneIntegral,
+        integral::ToneIntegral,
         smooth::moving_mean,
         stats::{best_by, quantile},
     },

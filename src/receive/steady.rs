@@ -5,10 +5,13 @@
 //! it unwraps the phase, and corrects the frequency in a first-order loop.
 
 use super::{acquire::survey::LOWEST_AUDIO_HZ, window::Window};
-use crate::dsp::{
-    Complex32,
-    spectrogram::Grid,
-    stats::{best_by, median},
+use crate::{
+    base::sort::Sort,
+    dsp::{
+        Complex32,
+        grid::Grid,
+        stats::{best_by, median},
+    },
 };
 use std::{f64::consts::TAU, ops::Range};
 
@@ -238,7 +241,7 @@ impl ToneTracker {
     pub(crate) fn all_runs(mut self) -> Vec<ToneRun> {
         let open = std::mem::take(&mut self.open);
         self.close(open);
-        self.closed.sort_by_key(|run| run.frames.start);
+        self.closed.sort_rising(|run| run.frames.start as f64);
         self.closed
     }
 

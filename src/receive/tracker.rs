@@ -149,7 +149,7 @@ impl Tracker {
                 let loops = self.loops.keys().map(channel).map(|channel| {
                     Warning::new(
                         OtherSignals,
-                        format!("channel {channel} holds a loop; choose it with --channel {channel}"),
+                        format!("channel {channel} holds a loop signal; choose it with --channel {channel}"),
                     )
                 });
                 self.stations.remarks(index, taken, hints).into_iter().chain(loops).collect()

@@ -5,8 +5,9 @@
 use crate::{
     dsp::{
         baseband::Baseband,
+        grid::Grid,
         smooth::{interpolate, moving_mean, over_neighbours},
-        spectrogram::{Grid, Spectrogram, taper},
+        spectrogram::{Spectrogram, taper},
         stats::{best_by, quantile_f32},
     },
     telegraph::format::SignalFormat,
@@ -124,4 +125,11 @@ impl Passband {
         let shape = |hz: f64| f64::from(interpolate(&gains, (hz - frequency_hz(0)) / grid.bin_hz()));
         (self.tune(spectrogram, span_s, shape), flat_hz.max(0.5 * self.baud))
     }
+}
+
+/// Where to put the two detectors. Tones closer than a window can resolve are better heard from further apart.
+pub(crate) fn listening_tones_hz(tones_hz: [f64; 2], window_s: f64) -> [f64; 2] {
+    let half_hz = 0.5 * (tones_hz[1] - tones_hz[0]);
+    let outward_hz = (0.5 / window_s - half_hz.abs()).max(0.0).copysign(half_hz);
+    [tones_hz[0] - outward_hz, tones_hz[1] + outward_hz]
 }

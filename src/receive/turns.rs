@@ -7,6 +7,7 @@ use super::{
     stations::{Station, Stations},
 };
 use crate::{
+    base::sort::Sort,
     dsp::stats::best_by,
     telegraph::format::{Character, SignalFormat},
 };
@@ -92,7 +93,7 @@ pub(super) fn heard(stations: &Stations, pieces: Vec<Piece>, chosen: usize, hint
     };
     let mut offered: Vec<Piece> = pieces.into_iter().filter(is_in_channel).collect();
     let merit = |piece: &Piece| stations.0[piece.station].merit(hints);
-    offered.sort_by(|a, b| merit(b).total_cmp(&merit(a)));
+    offered.sort_falling(merit);
     let mut heard: Vec<Piece> = Vec::new();
     for piece in offered {
         let (period_s, slack_s) = (piece.format.period_s(), SLACK_UNITS * piece.format.unit_s());

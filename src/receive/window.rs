@@ -1,12 +1,10 @@
 //! Cuts a recording of any length into overlapping windows of spectrogram, one series for each distinct channel.
 
+use super::front_end::FrontEnd;
 use crate::{
     audio::{recording::Recording, tuning::Retune},
-    base::error::Result,
-    dsp::{
-        decimate::Decimator,
-        spectrogram::{Grid, Spectrogram},
-    },
+    base::{error::Result, threads},
+    dsp::{grid::Grid, spectrogram::Spectrogram},
 };
 use std::ops::Range;
 
@@ -16,8 +14,8 @@ const WINDOW_S: f64 = 48.0;
 const MAX_WINDOW_BYTES: f64 = 256e6;
 /// The share of a window that the next one sees again, so that a signal which starts late loses nothing.
 const OVERLAP: f64 = 1.0 / 6.0;
-/// Channels whose correlation is above this carry the same thing, perhaps in antiphase.
-const SAME_CHANNEL: f64 = 0.999;
+/// While one window is worked on, the next is read, up to this much of it.
+const MAX_AHEAD_BYTES: usize = 64 << 20;
 
 /// On a live stream, a window of this length comes this often, and all but its last seconds are final.
 const LIVE_WINDOW_S: f64 = 20.0;
@@ -40,9 +38,12 @@ struct Spacing {
 }
 
 impl Pace {
-    fn spacing(self, hop_s: f64, most_frames: f64) -> Spacing {
+    fn spacing(self, grid: Grid, most_frames: f64) -> Spacing {
+        /// A window of at least this many blocks is cut between them, so that their summed power serves the search.
+        const MANY_BLOCKS: usize = 12;
         const FEWEST_FRAMES: f64 = 12.0;
         const LEAST_OVERLAP_FRAMES: f64 = 8.0;
+        let (hop_s, block) = (grid.hop_s(), grid.block_frames());
         let frames = |window_s: f64| (window_s / hop_s).min(most_frames).max(FEWEST_FRAMES).floor();
         if self == Self::Live && frames(LIVE_WINDOW_S) * hop_s > 3.0 * LIVE_HOP_S {
             let length = frames(LIVE_WINDOW_S) as usize;
@@ -54,7 +55,9 @@ impl Pace {
         }
         let length = frames(WINDOW_S);
         let overlap = (length * OVERLAP).max(LEAST_OVERLAP_FRAMES.min(length / 2.0)) as usize;
-        Spacing { length: length as usize, overlap, unsettled: overlap / 3 }
+        let step = if length as usize >= MANY_BLOCKS * block { block } else { 1 };
+        let [length, overlap] = [length as usize, overlap].map(|frames| (frames + step / 2) / step * step);
+        Spacing { length, overlap, unsettled: overlap / 3 }
     }
 }
 
@@ -98,76 +101,77 @@ pub(crate) fn for_each(recording: &mut Recording, visit: impl FnMut(&[Window])) 
 
 /// The same, but quicker where nothing above `top_hz` is wanted.
 pub(crate) fn for_each_below(recording: &mut Recording, top_hz: f64, mut visit: impl FnMut(&[Window])) -> Result<f64> {
-    try_for_each(recording, top_hz, Pace::Thorough, |windows| {
+    let mut visit = |windows: &[Window]| {
         visit(windows);
         Ok(())
-    })
+    };
+    try_for_each(recording, top_hz, Pace::Thorough, &mut visit, &mut || {})
 }
 
 /// The same at any pace, until `visit` fails.
+///
+/// While each window is visited, another thread runs `meanwhile` and then reads on. With no core to spare, they follow
+/// the visit.
 pub(crate) fn try_for_each(
     recording: &mut Recording,
     top_hz: f64,
     pace: Pace,
-    mut visit: impl FnMut(&[Window]) -> Result<()>,
+    visit: &mut dyn FnMut(&[Window]) -> Result<()>,
+    meanwhile: &mut (dyn FnMut() + Send),
 ) -> Result<f64> {
-    let factor = if recording.is_iq() { 1 } else { Decimator::factor(recording.rate_hz(), top_hz) };
-    let grid = Grid::new(recording.rate_hz() / factor as f64, recording.is_iq());
-    let count = if grid.iq { 1 } else { recording.channels() };
-    let frame_bytes = (8 * grid.bins() * count) as f64;
-    let Spacing { length, overlap, unsettled } = pace.spacing(grid.hop_s(), MAX_WINDOW_BYTES / frame_bytes);
-    let mut lanes: Vec<Spectrogram> = (0..count).map(|_| Spectrogram::new(grid)).collect();
-    let mut decimators: Vec<Decimator> = (0..count).map(|_| Decimator::new(factor)).collect();
-    // Whether each lane has held anything of its own since the window began, and in the window before.
-    let mut distinct = vec![[false; 2]; count];
-    let first = Retune { time_s: f64::NEG_INFINITY, centre_hz: recording.centre_hz() };
-    let later =
-        recording.retunes().into_iter().map(|retune| Retune { time_s: retune.time_s - recording.start_s(), ..retune });
-    let tunings: Vec<Retune> = [first].into_iter().chain(later).collect();
-    let (mut block, mut single, mut own_from) = (Vec::new(), Vec::new(), 0);
+    let tunings = tunings(recording);
+    let mut front = FrontEnd::new(recording, top_hz);
+    let frame_bytes = size_of::<[f32; 2]>() * front.grid.bins() * front.lanes.len();
+    let Spacing { length, overlap, unsettled } = pace.spacing(front.grid, MAX_WINDOW_BYTES / frame_bytes as f64);
+    let hop = length - overlap;
+    let mut spectrograms: Vec<Spectrogram> = front.lanes.iter().map(|_| Spectrogram::new(front.grid)).collect();
+    // A lane is shown if it has differed from the first in this window or the one before.
+    let mut differed_before = vec![false; spectrograms.len()];
+    let (mut own_from, mut end) = (0, if pace == Pace::Live { length.min(hop + unsettled) } else { length });
     loop {
-        let more = recording.read(&mut block)?;
-        for (number, lane) in lanes.iter_mut().enumerate() {
-            if count > 1 {
-                single.clear();
-                single.extend(block.iter().skip(number).step_by(count));
-                distinct[number][0] |= number > 0 && differs_from_first(&single, block.iter().step_by(count));
-            }
-            let samples = if count > 1 { &single } else { &block };
-            lane.push(if factor > 1 { decimators[number].process(samples, !more) } else { samples });
-            if !more {
-                lane.finish();
-            }
+        front.make_frames(end)?;
+        let (is_last, mut shown) = (front.has_ended, Vec::new());
+        for (number, (lane, spectrogram)) in front.lanes.iter_mut().zip(&mut spectrograms).enumerate() {
+            spectrogram.take_before(if is_last { usize::MAX } else { end }, &mut lane.stft);
+            shown.extend((number == 0 || lane.has_differed || differed_before[number]).then_some(number));
+            differed_before[number] = std::mem::take(&mut lane.has_differed);
         }
-        let held = lanes[0].held();
-        let is_due = held.len() >= length || pace == Pace::Live && held.end >= own_from + unsettled + length - overlap;
-        if more && !is_due {
-            continue;
-        }
-        let own_frames = own_from..if more { held.end - unsettled } else { held.end };
-        let settled_s = if more { lanes[0].time_s(own_frames.end) } else { f64::INFINITY };
+        let own_frames = own_from..if is_last { spectrograms[0].held().end } else { end - unsettled };
+        let settled_s = if is_last { f64::INFINITY } else { spectrograms[0].time_s(own_frames.end) };
         let window = |lane: usize| Window {
-            spectrogram: &lanes[lane],
+            spectrogram: &spectrograms[lane],
             lane,
             settled_s,
             own_frames: own_frames.clone(),
             tunings: &tunings,
         };
-        visit(&(0..count).filter(|&lane| lane == 0 || distinct[lane].contains(&true)).map(window).collect::<Vec<_>>())?;
-        for (lane, spectrogram) in lanes.iter_mut().enumerate() {
-            distinct[lane] = [false, distinct[lane][0]];
-            spectrogram.forget_before(held.end.saturating_sub(overlap));
+        let windows: Vec<Window> = shown.into_iter().map(window).collect();
+        // A live stream is not read ahead, since a failure must not wait for more of it.
+        if pace == Pace::Live || !threads::has_spare_core() || is_last && own_from == 0 {
+            visit(&windows)?;
+            meanwhile();
+        } else {
+            let ahead = end + hop.min(MAX_AHEAD_BYTES / frame_bytes);
+            let side = || {
+                meanwhile();
+                front.make_frames(ahead)
+            };
+            let (visited, read) = threads::beside(|| visit(&windows), side);
+            visited.and(read)?;
         }
-        own_from = own_frames.end;
-        if !more {
-            return Ok(lanes[0].duration_s());
+        if is_last {
+            return Ok(spectrograms[0].duration_s());
         }
+        for (lane, spectrogram) in front.lanes.iter_mut().zip(&mut spectrograms) {
+            spectrogram.forget_before(end.saturating_sub(overlap), &mut lane.stft);
+        }
+        (own_from, end) = (own_frames.end, end + hop);
     }
 }
 
-fn differs_from_first<'a>(lane: &[f32], first: impl Iterator<Item = &'a f32>) -> bool {
-    let pairs = lane.iter().zip(first).map(|(&a, &b)| (f64::from(a), f64::from(b)));
-    let (own, other, shared) =
-        pairs.fold((0.0, 0.0, 0.0), |sums, (a, b)| (sums.0 + a * a, sums.1 + b * b, sums.2 + a * b));
-    own > 0.0 && shared * shared <= SAME_CHANNEL.powi(2) * own * other
+/// What the receiver was tuned to at first, and each change, timed from the first sample read.
+fn tunings(recording: &Recording) -> Vec<Retune> {
+    let first = Retune { time_s: f64::NEG_INFINITY, centre_hz: recording.centre_hz() };
+    let from_start = |retune: Retune| Retune { time_s: retune.time_s - recording.start_s(), ..retune };
+    [first].into_iter().chain(recording.retunes().into_iter().map(from_start)).collect()
 }

@@ -1,7 +1,8 @@
 //! Codes to edges. Every time is computed from a count of units, so no rounding builds up.
 
 use super::{
-    pattern::{self, Pattern},
+    pattern::Pattern,
+    script::script,
     signal::{Distortion, TestSignal},
 };
 use crate::{
@@ -171,7 +172,7 @@ fn key_characters(signal: &TestSignal, keyed: &mut Keyed) -> Result<()> {
     let (unit_s, elements) = (signal.unit_s(), signal.elements());
     let period_units = f64::from(elements) + 1.0 + signal.stop_units;
     let room = (keyed.duration_s / (period_units * unit_s)) as usize;
-    let script = pattern::script(signal, room.min(MAX_CHARACTERS))?;
+    let script = script(signal, room.min(MAX_CHARACTERS))?;
     let fills = script.endless || signal.seconds.is_some();
     let count = if fills { room } else { script.codes.len() * signal.repeat };
     if count > MAX_CHARACTERS {

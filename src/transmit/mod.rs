@@ -5,4 +5,5 @@ pub(crate) mod keyer;
 pub(crate) mod modulator;
 mod oscillator;
 pub(crate) mod pattern;
+mod script;
 pub(crate) mod signal;

@@ -18,7 +18,9 @@ use crate::{
 use rand::RngExt;
 use std::f64::consts::PI;
 
-const BLOCK_FRAMES: u64 = 8192;
+const BLOCK_FRAMES: u64 = 1 << 15;
+/// The longest run that is turned from one frame. Both tones' tables then fit the fastest cache.
+const TURNS: usize = 512;
 /// Morse elements and sweeps rise and fall over this time, so that they do not click.
 const RAMP_S: f64 = 0.005;
 /// A loop edge slopes over this many samples, which is what places it between them.
@@ -54,6 +56,8 @@ pub struct Generator {
     /// Where the free space oscillator starts, in cycles.
     space_phase: f64,
     oscillator: Oscillator,
+    /// How far space, and then mark, turns in none, one, two and more frames.
+    turns: [Vec<Complex64>; 2],
 }
 
 impl Generator {
@@ -68,7 +72,11 @@ impl Generator {
             (Keying::TwoOscillator, _) => 1.0 / f64::from(signal.rate_hz),
             _ => 0.0,
         };
+        let tones_hz = if signal.waveform == Waveform::Loop { [0.0; 2] } else { [signal.space_hz, signal.mark_hz] };
+        let turns =
+            |tone_hz: f64| (0..TURNS).map(|frames| turn(tone_hz * frames as f64 / f64::from(signal.rate_hz))).collect();
         Ok(Self {
+            turns: tones_hz.map(turns),
             signal: signal.clone(),
             keyed,
             frame: 0,
@@ -111,12 +119,18 @@ impl Generator {
     /// Replaces `block` with the next frames. Returns `false` at the end.
     pub fn read(&mut self, block: &mut Vec<f32>) -> bool {
         block.clear();
-        for _ in 0..BLOCK_FRAMES.min(self.frames().saturating_sub(self.frame)) {
-            let sample = self.next_sample();
-            block.push(sample.re as f32);
-            if self.signal.waveform == Waveform::Iq {
-                block.push(sample.im as f32);
+        let (end, iq) = (self.frames().min(self.frame + BLOCK_FRAMES), self.signal.waveform == Waveform::Iq);
+        while self.frame < end {
+            // While a tone is steady, the closed form is worked out once, and the frames after it are turned from there.
+            let first = self.next_sample();
+            let following = self.steady_frames().min(end - self.frame).min(TURNS as u64 - 1);
+            let turns = &self.turns[usize::from(self.is_on_mark())][..=following as usize];
+            if iq {
+                block.extend(turns.iter().map(|turn| first * turn).flat_map(|z| [z.re as f32, z.im as f32]));
+            } else {
+                block.extend(turns.iter().map(|turn| (first * turn).re as f32));
             }
+            self.frame += following;
         }
         !block.is_empty()
     }
@@ -134,6 +148,29 @@ impl Generator {
     pub fn into_recording(self) -> Result<Recording> {
         let (rate_hz, iq) = (self.signal.rate_hz.into(), self.channels() == 2);
         Recording::from_interleaved(self.samples(), rate_hz, iq)
+    }
+
+    fn is_on_mark(&self) -> bool {
+        self.keyed.edges[..self.edges_passed].last().is_none_or(|edge| edge.to_mark)
+    }
+
+    /// How many frames after the latest surely hold the same tone at the same level.
+    fn steady_frames(&self) -> u64 {
+        let (signal, edges) = (&self.signal, &self.keyed.edges);
+        if !signal.oscillator.is_steady()
+            || signal.waveform == Waveform::Xlg2
+            || matches!(signal.pattern, Pattern::Sweep(..))
+        {
+            return 0;
+        }
+        let latest_s = (self.frame - 1) as f64 / f64::from(signal.rate_hz);
+        if edges[..self.edges_passed].last().is_some_and(|edge| latest_s - edge.time_s < self.reach_s) {
+            return 0;
+        }
+        let edge_s = edges.get(self.edges_passed).map_or(f64::INFINITY, |edge| edge.time_s - self.reach_s);
+        let silence_s =
+            self.keyed.silences_s.get(self.silences_passed).map_or(f64::INFINITY, |quiet| quiet.start - RAMP_S);
+        ((edge_s.min(silence_s) * f64::from(signal.rate_hz)) as u64).saturating_sub(self.frame)
     }
 
     /// The next frame; audio is its real part, and starts at a zero crossing.
@@ -223,4 +260,32 @@ fn filtered_square(cycles: f64, tone_hz: f64, rate_hz: f64) -> f64 {
     };
     let harmonics = (0..16).map(|i| f64::from(2 * i + 1)).take_while(|n| n * tone_hz < rate_hz / 2.0);
     HEADROOM * harmonics.map(|n| gain(n * tone_hz) / n * turn(n * cycles).im).sum::<f64>()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn steady_runs_equal_the_closed_form() {
+        for keying in [Keying::Continuous, Keying::TwoOscillator, Keying::Shaped] {
+            for waveform in [Waveform::Sine, Waveform::Iq, Waveform::Loop] {
+                let mut signal =
+                    TestSignal { keying, waveform, rate_hz: 11025, level_difference_db: 3.0, ..Default::default() };
+                (signal.pattern, signal.morse_id) = (Pattern::Text("RY 73".into()), Some("E T".into()));
+                signal.distortion.jitter_pct = 9.0;
+                let mut plain = Generator::new(&signal).unwrap();
+                for frame in plain.clone().samples().chunks(plain.channels()) {
+                    let exact = plain.next_sample();
+                    let is_near = |(&fast, exact): (&f32, f64)| (f64::from(fast) - exact).abs() < 1e-7;
+                    assert!(
+                        frame.iter().zip([exact.re, exact.im]).all(is_near),
+                        "{keying:?} {waveform:?} {}",
+                        plain.frame
+                    );
+                }
+                assert_eq!(plain.frame, plain.frames());
+            }
+        }
+    }
 }

@@ -8,7 +8,7 @@ use super::{
     sweep::Swept,
     timeline::Mistake,
 };
-use crate::{channel::additions::NOISE_BANDWIDTH_HZ, dsp::power_ratio};
+use crate::{base::sort::Sort, channel::additions::NOISE_BANDWIDTH_HZ, dsp::power_ratio};
 use serde::Serialize;
 
 /// The significance level of each table, which its tests share by a Bonferroni correction.
@@ -249,7 +249,7 @@ fn contrasts(mut curves: Vec<Pooled>, false_alarms: f64) -> Vec<Contrast> {
     while let Some(condition) = curves.first().map(|curve| curve.first.condition()) {
         groups.push(curves.extract_if(.., |curve| curve.first.condition() == condition).collect());
     }
-    groups.iter_mut().for_each(|group| group.sort_by_key(|curve| curve.places.len()));
+    groups.iter_mut().for_each(|group| group.sort_rising(|curve| curve.places.len() as f64));
     let contrast = |[fewer, more]: &[Pooled; 2]| {
         let (channel, swept_value) = fewer.first.condition();
         let p = p_of_difference(&fewer.places, &more.places);

@@ -13,7 +13,7 @@ use crate::{
         error::{Error, Result},
         text,
     },
-    dsp::spectrogram::{Grid, Spectrogram},
+    dsp::{grid::Grid, spectrogram::Spectrogram},
     receive::{
         chain::{BUILT_IN, Variant},
         demodulator::{Best, Demodulator, Excerpt, Stitched},

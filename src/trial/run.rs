@@ -10,7 +10,10 @@ use super::{
     timeline::Mistake,
     verdict::Evidence,
 };
-use crate::base::error::{Error, Result};
+use crate::base::{
+    error::{Error, Result},
+    sort::Sort,
+};
 use rayon::prelude::*;
 use std::{
     collections::BTreeSet,
@@ -167,7 +170,7 @@ impl Run {
             }
             before += marked.characters;
         }
-        lines.sort_by_key(|(is_old, ..)| *is_old);
+        lines.sort_rising(|(is_old, ..)| f64::from(*is_old));
         let shown =
             lines.into_iter().take(LINES_SHOWN).map(|(_, columns, mistake)| (marking::shown(columns), mistake.clone()));
         (self.row.differences, self.row.differences_at) = shown.unzip();

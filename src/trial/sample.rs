@@ -127,7 +127,7 @@ impl Sample {
     pub(super) fn through(&self, impairments: &Impairments) -> Result<Self> {
         let power = self.signal_power.unwrap_or_else(|| {
             let mut meter = PowerMeter::new(self.rate_hz, self.iq);
-            meter.push(self.samples.iter().copied());
+            meter.push(&self.samples);
             meter.power()
         });
         let mut channel = Channel::new(impairments, self.rate_hz, self.iq, power)?;

@@ -143,7 +143,7 @@ impl Traffic {
         }
         let (first, _) = &overs[0];
         let mut meter = PowerMeter::new(runner.rate_hz.into(), false);
-        meter.push(first.samples.iter().copied());
+        meter.push(&first.samples);
         let (transcript, signal_power) = (Transcript::of_overs(&text), Some(meter.power()));
         let (mut samples, mut sent) = (Vec::new(), Vec::new());
         for (over, level_db) in &overs {

@@ -1,7 +1,7 @@
 //! A whole recording's spectrum and waterfall, in bounded memory.
 
 use crate::{
-    dsp::{power_db, smooth::block_means, spectrogram::Grid},
+    dsp::{grid::Grid, power_db, smooth::block_means},
     receive::window::Window,
 };
 use ndarray::Array2;

@@ -2,7 +2,10 @@
 
 use crate::{
     audio::pcm::{Encoding, Kind},
-    base::error::{Error, Result},
+    base::{
+        error::{Error, Result},
+        sort::Sort,
+    },
 };
 use serde_json::Value;
 
@@ -136,7 +139,7 @@ fn datatype(name: &str) -> Result<(bool, Encoding)> {
 fn segments(captures: &[Value], offset: u64) -> Result<(u64, Vec<Segment>)> {
     let start_of = |capture| Ok((count(capture, "core:sample_start")?.unwrap_or(0), capture));
     let mut starts = captures.iter().map(start_of).collect::<Result<Vec<(u64, &Value)>>>()?;
-    starts.sort_by_key(|(start, _)| *start);
+    starts.sort_rising(|(start, _)| *start as f64);
     // Indices should include the offset. Some writers count from the file's first sample all the same.
     let first_index = if starts.first().is_some_and(|(start, _)| *start < offset) { 0 } else { offset };
     let mut segments: Vec<Segment> = Vec::new();

@@ -30,8 +30,9 @@ impl Request {
         // The ladder starts with a shunt part, so an even one ends in series, where the prototype's load is a conductance.
         let load_ohms = source_ohms / prototype.load;
         if self.load_ohms.is_some_and(|given_ohms| given_ohms < LEAST_MATCHED_RATIO * load_ohms) {
+            let least_ohms = (LEAST_MATCHED_RATIO * load_ohms).ceil().max(load_ohms.round());
             return Err(Error::usage(format!(
-                "this ladder needs a load of at least {load_ohms:.0} Ω for its source; the nearest that works is --load {load_ohms:.0}"
+                "this ladder needs a load of at least {least_ohms} Ω for its source; the nearest that works is --load {least_ohms}"
             )));
         }
         let is_lowpass = self.kind == FilterKind::Lowpass;

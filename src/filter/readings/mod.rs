@@ -4,7 +4,10 @@ mod cells;
 mod exports;
 mod table;
 
-use crate::base::error::{Error, Result};
+use crate::base::{
+    error::{Error, Result},
+    sort::Sort,
+};
 use cells::{Row, at};
 use table::Table;
 
@@ -194,7 +197,7 @@ pub(crate) fn parse(text: &str, extension: &str, layout: &Layout) -> Result<Meas
         // A meter that reads nothing says nothing of the shape.
         if hz > 0.0 && gain_db.is_finite() { readings.push((hz, gain_db)) } else { skipped.push(row.line) }
     }
-    readings.sort_by(|a, b| a.0.total_cmp(&b.0));
+    readings.sort_rising(|&(hz, _)| hz);
     skipped.sort();
     Ok(Measured { readings, warnings: Vec::from_iter(skipped_warning(&skipped)) })
 }

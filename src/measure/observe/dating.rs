@@ -106,23 +106,25 @@ pub(super) fn change_point(
 
     // The log-likelihood of an edge at each place: the samples' ratios, integrated up to there.
     let mut log_ratios = log_ratios(mixed, sides, indices.clone(), transitions).map(|log_ratio| log_ratio * scale);
-    let (mut likelihoods, mut total) = (Vec::with_capacity(indices.len() * steps), 0.0);
+    let (mut likelihoods, mut total, mut top) = (vec![0.0; indices.len().saturating_sub(1) * steps], 0.0, f32::MIN);
     let (mut from, half_step) = (log_ratios.next().unwrap_or(0.0), 0.5 / steps as f32);
-    for to in log_ratios {
-        for step in 0..steps {
-            likelihoods.push(total);
-            total += from + (to - from) * ((2 * step + 1) as f32 * half_step);
+    for (to, between) in log_ratios.zip(likelihoods.chunks_exact_mut(steps)) {
+        let mut share = half_step;
+        for likelihood in between {
+            *likelihood = total;
+            top = if total > top { total } else { top };
+            total += from + (to - from) * share;
+            share += 2.0 * half_step;
         }
         from = to;
     }
 
-    let top = likelihoods.iter().fold(f32::MIN, |top, &x| top.max(x));
     let (first_s, step_s) = (grid.time_s(indices.start) - middle_s, 1.0 / (grid.rate_hz * steps as f64));
     let (mut weights, mut sum_s, mut squares) = (0.0, 0.0, 0.0);
     let (mut earliest_s, mut latest_s) = (f64::MAX, f64::MIN);
     for (place, likelihood) in likelihoods.iter().enumerate().filter(|(_, likelihood)| **likelihood > top - RULED_OUT) {
         let time_s = first_s + f64::from(place as i32) * step_s;
-        let share_within_span = ((0.5 * width_s - time_s.abs()) / step_s + 0.5).clamp(1e-6, 1.0);
+        let share_within_span = ((0.5 * width_s - time_s.abs()) * (grid.rate_hz * steps as f64) + 0.5).clamp(1e-6, 1.0);
         let weight = f64::from((likelihood - top).exp()) * share_within_span;
         (weights, sum_s, squares) = (weights + weight, sum_s + weight * time_s, squares + weight * time_s * time_s);
         (earliest_s, latest_s) = (earliest_s.min(time_s), time_s);

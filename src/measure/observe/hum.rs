@@ -9,6 +9,7 @@ use crate::{
     dsp::{
         Complex32, Complex64,
         baseband::Baseband,
+        fft,
         least_squares::Regression,
         narrow,
         stats::{Z95, best_by, mean, quantile_f32},
@@ -115,7 +116,7 @@ struct Spectra {
 
 impl Spectra {
     fn of(runs: &[SlicedRun]) -> Self {
-        let (fft, kept) = (rustfft::FftPlanner::new().plan_fft_forward(BINS), bin(BAND_HZ.end) + FLOOR_REACH);
+        let (fft, kept) = (fft::forward(BINS), bin(BAND_HZ.end) + FLOOR_REACH);
         let mut spectra = Self { phase: vec![0.0; kept], amplitude: vec![0.0; kept], segments: 0 };
         let mut squared_weights = 0.0;
         for segment in segments(runs, BINS as f64 / GRID_HZ) {

@@ -1,10 +1,6 @@
 //! A burst's baseband with each tone held still, and the least-squares fits to stretches of it.
 
-use crate::dsp::{
-    Complex32, Complex64,
-    baseband::{Baseband, ToneIntegral},
-    narrow, turn, widen,
-};
+use crate::dsp::{Complex32, Complex64, baseband::Baseband, integral::ToneIntegral, narrow, turn, widen};
 use std::{f64::consts::TAU, ops::Range};
 
 /// The mean square of the Hann window.
@@ -15,6 +11,8 @@ pub(super) struct Mixed {
     pub tones_hz: [f64; 2],
     pub bands: [Baseband; 2],
     integrals: [ToneIntegral; 2],
+    /// How far mark turns in one sample, while space stands still.
+    beat_step: Complex32,
 }
 
 /// One tone's complex level over a stretch of time.
@@ -81,8 +79,9 @@ impl Line {
 impl Mixed {
     pub(super) fn new(baseband: &Baseband, tones_hz: [f64; 2]) -> Self {
         let bands = tones_hz.map(|tone_hz| baseband.with_samples(baseband.mixed(tone_hz)));
-        let integrals = bands.each_ref().map(|band| ToneIntegral::of_mixed(band, &band.samples));
-        Self { tones_hz, bands, integrals }
+        let integrals = bands.each_ref().map(ToneIntegral::of_mixed);
+        let beat_step = narrow(turn((tones_hz[1] - tones_hz[0]) / baseband.rate_hz));
+        Self { tones_hz, bands, integrals, beat_step }
     }
 
     /// The times and rate of the samples.
@@ -97,7 +96,7 @@ impl Mixed {
 
     /// How far the other tone turns in one sample, while this one stands still.
     pub(super) fn beat_step(&self, tone: usize) -> Complex32 {
-        narrow(turn((self.tones_hz[1 - tone] - self.tones_hz[tone]) / self.grid().rate_hz))
+        if tone == 0 { self.beat_step } else { self.beat_step.conj() }
     }
 
     pub(super) fn covers(&self, span_s: Range<f64>) -> bool {
@@ -109,6 +108,7 @@ impl Mixed {
         self.grid().samples.get(index).map_or(0.0, |z| z.norm_sqr().into())
     }
 
+    #[inline]
     pub(super) fn side(&self, tone: usize, span_s: Range<f64>) -> Side {
         let (from_s, to_s) = (span_s.start, span_s.end.max(span_s.start + 1.0 / self.grid().rate_hz));
         Side { tone, level: self.integrals[tone].mean(from_s, to_s), from_s, to_s }
@@ -146,7 +146,8 @@ impl Mixed {
         let (count, rate_hz) = (line.indices.len() as f64, self.grid().rate_hz);
         let slope = narrow(line.slope / rate_hz);
         let mut fitted = narrow(line.level) - slope * (0.5 * (count - 1.0)) as f32;
-        let (mut window, window_step) = (narrow(turn(0.5 / count)), narrow(turn(1.0 / count)));
+        let half_step = turn(0.5 / count);
+        let (mut window, window_step) = (narrow(half_step), narrow(half_step * half_step));
         let (mut phasor, step) = (Complex32::ONE, narrow(turn(offset_hz / rate_hz)));
         let (mut above, mut below) = (Complex32::ZERO, Complex32::ZERO);
         for x in &self.bands[line.tone].samples[line.indices.clone()] {

@@ -12,7 +12,10 @@ use super::{
 };
 use crate::{
     audio::{band::Band, recording::Recording},
-    base::error::{Error, Result, require_if},
+    base::{
+        error::{Error, Result, require_if},
+        sort::Sort,
+    },
     dsp::stats::extent,
     receive::{
         hints::Hints,
@@ -136,7 +139,7 @@ impl<'a> Finder<'a> {
                 }
             }
         }
-        trains.sort_by(|a, b| a.train.second_s.u95.total_cmp(&b.train.second_s.u95));
+        trains.sort_rising(|found| found.train.second_s.u95);
         trains
     }
 
@@ -219,7 +222,7 @@ impl<'a> Finder<'a> {
                 stray_hz + given_hz - placed_hz
             )),
             (Refusal::Nothing, None) if sought.is_time_stations() => Error::no_signal(format!(
-                "{missing}; a time station sends 500 and 600 Hz in alternate minutes, so record two minutes, and tune to within 40 Hz"
+                "{missing}; a time station sends 500 and 600 Hz in alternate minutes, so record two minutes, and tune exactly or listen in AM"
             )),
             (Refusal::Nothing, None) => {
                 Error::no_signal(format!("{missing}; record at least two seconds of it, and check --reference-tone"))

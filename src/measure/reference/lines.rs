@@ -1,7 +1,7 @@
 //! Runs of steady tone to lines: pieces that agree in frequency, with the wander that they show.
 
 use crate::{
-    base::quantity::Quantity,
+    base::{quantity::Quantity, sort::Sort},
     dsp::{
         least_squares::Regression,
         smooth::interpolate_points,
@@ -154,7 +154,7 @@ impl Line {
     /// Joins lines of one channel that agree within their intervals and `leeway_hz`.
     pub(super) fn joined(mut lines: Vec<Self>, leeway_hz: f64) -> Vec<Self> {
         // Each is held against a group's finest, so that a rough one cannot bridge two sources.
-        lines.sort_by(|a, b| a.frequency_hz.u95.total_cmp(&b.frequency_hz.u95));
+        lines.sort_rising(|line| line.frequency_hz.u95);
         let mut groups: Vec<Self> = Vec::new();
         for line in lines {
             match groups.iter_mut().find(|finest| finest.lane() == line.lane() && finest.agrees_with(&line, leeway_hz))
@@ -164,7 +164,7 @@ impl Line {
             }
         }
         let refitted = |mut group: Self| {
-            group.pieces.sort_by(|a, b| a.span_s().start.total_cmp(&b.span_s().start));
+            group.pieces.sort_rising(|line| line.span_s().start);
             Self::of(group.pieces)
         };
         groups.into_iter().filter_map(refitted).collect()

@@ -194,6 +194,7 @@ fn fit<'a>(chains: impl IntoIterator<Item = &'a Chain>) -> Option<Quantity> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::base::sort::Sort;
     use crate::dsp::{gaussian, seeded};
     use rand::RngExt;
 
@@ -203,7 +204,7 @@ mod tests {
         let mut random = seeded(1, 0);
         let pulse = |time_s| Pulse { time_s, height: 1.0, cycles: random.random(), frequency_hz: 1000.0 };
         let mut pulses: Vec<Pulse> = times_s.into_iter().map(pulse).collect();
-        pulses.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
+        pulses.sort_rising(|pulse| pulse.time_s);
         find(&pulses, 3000.0, 8000.0).map(|train| train.second_s)
     }
 

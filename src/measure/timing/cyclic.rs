@@ -7,9 +7,9 @@
 //! Otherwise white jitter on start edges would pass for a slow sinusoid of any size.
 
 use crate::{
-    base::quantity::Quantity,
+    base::{quantity::Quantity, sort::Sort},
     dsp::{
-        Complex32, Complex64,
+        Complex32, Complex64, fft,
         least_squares::Regression,
         stats::{Z95, batch_mean, best_by, mean},
         turn,
@@ -165,7 +165,7 @@ impl Search<'_> {
 
     /// The frequencies of the highest few peaks in the residuals' periodogram.
     fn peaks_hz(&self) -> Vec<f64> {
-        let (fft, bin_hz) = (rustfft::FftPlanner::new().plan_fft_forward(BINS), GRID_HZ / BINS as f64);
+        let (fft, bin_hz) = (fft::forward(BINS), GRID_HZ / BINS as f64);
         let mut power = vec![0.0; (BAND_HZ.end / bin_hz) as usize];
         for segment in &self.segments {
             let mut grid = vec![Complex32::ZERO; BINS];
@@ -183,7 +183,7 @@ impl Search<'_> {
         }
         let is_peak = |&bin: &usize| power[bin] > power[bin - 1] && power[bin] >= power[bin + 1];
         let mut peaks: Vec<usize> = ((BAND_HZ.start / bin_hz) as usize..power.len() - 1).filter(is_peak).collect();
-        peaks.sort_by(|&a, &b| power[b].total_cmp(&power[a]));
+        peaks.sort_falling(|&bin| power[bin].into());
         peaks.iter().take(PEAKS_TRIED).map(|&bin| bin as f64 * bin_hz).collect()
     }
 }

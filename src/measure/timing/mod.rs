@@ -24,7 +24,11 @@ use super::{
     path::Path,
     records::{Hearing, Observed},
 };
-use crate::{base::quantity::Quantity, dsp::stats::quantile, telegraph::format::SignalFormat};
+use crate::{
+    base::{quantity::Quantity, sort::Sort},
+    dsp::stats::quantile,
+    telegraph::format::SignalFormat,
+};
 use fit::{Rules, Timing};
 use points::{SPEED, Standing, Timed};
 
@@ -98,7 +102,7 @@ fn by_envelope(sampled: &[Observed], spared: &[Observed], unit_s: f64, setting: 
         }
     };
     let mut characters: Vec<Timed> = sampled.iter().map(timed(true)).chain(spared.iter().map(timed(false))).collect();
-    characters.sort_by_key(|character| character.number);
+    characters.sort_rising(|character| character.number as f64);
     let rules = Rules {
         stop_position: setting.format.stop_position(),
         speed_is_known: setting.known_baud.is_some(),

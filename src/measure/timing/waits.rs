@@ -9,7 +9,7 @@ use super::{
     points::{SPEED, Timed},
 };
 use crate::{
-    base::quantity::Quantity,
+    base::{quantity::Quantity, sort::Sort},
     dsp::{
         stats::{Weighted, extent, mean},
         wrapped,
@@ -119,7 +119,7 @@ pub(super) fn allowed_speed(
     let whole: Weighted = posterior.iter().copied().collect();
     let speed = whole.mean()?;
     // The 95 % credible interval that is centred on the posterior mean.
-    posterior.sort_by(|&(a, _), &(b, _)| (a - speed).abs().total_cmp(&(b - speed).abs()));
+    posterior.sort_rising(|&(other, _)| (other - speed).abs());
     let mut held = 0.0;
     for (candidate, weight) in posterior {
         held += weight;

@@ -7,10 +7,7 @@ use super::{
     timing,
 };
 use crate::{
-    dsp::{
-        baseband::{Baseband, ToneIntegral},
-        stats::best_by,
-    },
+    dsp::{baseband::Baseband, integral::ToneIntegral, stats::best_by},
     receive::{hints::Hints, rival::Rival},
     telegraph::format::SignalFormat,
 };

@@ -9,7 +9,7 @@ use super::{
 use crate::{
     dsp::{
         Complex64,
-        baseband::ToneIntegral,
+        integral::ToneIntegral,
         spectrogram::Spectrogram,
         stats::{best_by, mean, quantile_f32},
         turn, widen,

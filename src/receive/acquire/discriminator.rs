@@ -6,7 +6,7 @@ use super::{choice, pairs::Candidate, slicer::Change, timing};
 use crate::{
     dsp::{
         baseband::Baseband,
-        smooth::{moving_mean, over_neighbours},
+        smooth::{moving_mean, moving_quantile},
         spectrogram::Spectrogram,
         stats::{mean, quantile_f32},
     },
@@ -74,7 +74,7 @@ fn slice(baseband: &Baseband, scale_s: f64) -> Option<Sliced> {
         return None;
     }
     let raw_hz: Vec<f32> = steps.iter().map(|step| step.arg() * (baseband.rate_hz / TAU) as f32).collect();
-    let offsets_hz = over_neighbours(&raw_hz, reach, |near| quantile_f32(near, 0.5));
+    let offsets_hz = moving_quantile(&raw_hz, reach, 0.5);
     let least_power = ON_SHARE * usual_power;
     let on = || (0..steps.len()).filter(|&index| powers[index] > least_power);
     let on_hz: Vec<f32> = on().map(|index| offsets_hz[index]).collect();

@@ -6,6 +6,7 @@
 use crate::{
     dsp::{
         Complex32,
+        effort::{self, Work},
         least_squares::Regression,
         stats::{best_by, mean, robust_sigma},
     },
@@ -149,6 +150,7 @@ impl Framing {
     /// Sets the two offsets from the circular means of the edges within the unit, and returns how tightly they cluster.
     pub(super) fn cluster(&mut self, edges: &[f64], circle: &[Complex32; CIRCLE_POINTS]) -> f64 {
         let (mut sums, mut count, mut unstopped) = ([Complex32::ZERO; 2], 0, 0);
+        effort::spend(Work::ClusteredEdge, edges.len());
         let places_per_s = CIRCLE_POINTS as f64 / self.unit_s;
         for character in self.parse(edges) {
             for (index, time_s) in character.inner_s.iter().enumerate() {
@@ -172,6 +174,7 @@ impl Framing {
         const RATE_PULL: f64 = 1e-3;
         /// A fit that changes the unit by more than this share has run away.
         const MOST_CHANGE: f64 = 0.3;
+        effort::spend(Work::FittedEdge, edges.len());
         for reach_units in REACHES_UNITS {
             let mut fit = Regression::new(3);
             for character in self.parse(edges).filter(|character| character.stopped) {

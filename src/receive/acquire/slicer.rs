@@ -3,9 +3,9 @@
 //! It is a Schmitt trigger on the difference of two sliding-window envelopes, each levelled so that its tone reads
 //! about one. A change is dated at the difference's zero crossing, and their sum shows whether the carrier is on.
 
-use crate::dsp::{
-    baseband::{Baseband, ToneIntegral},
-    stats::quantile_f32,
+use crate::{
+    dsp::{baseband::Baseband, integral::ToneIntegral, stats::quantile_f32},
+    receive::tuner::listening_tones_hz,
 };
 
 /// Samples of the envelopes in the length of one window.
@@ -29,13 +29,6 @@ pub(crate) struct Change {
     pub time_s: f64,
     /// The tone from now on, or `None` for neither.
     pub to: Option<usize>,
-}
-
-/// Where to put the two detectors. Tones closer than a window can resolve are better heard from further apart.
-pub(crate) fn listening_tones_hz(tones_hz: [f64; 2], window_s: f64) -> [f64; 2] {
-    let half_hz = 0.5 * (tones_hz[1] - tones_hz[0]);
-    let outward_hz = (0.5 / window_s - half_hz.abs()).max(0.0).copysign(half_hz);
-    [tones_hz[0] - outward_hz, tones_hz[1] + outward_hz]
 }
 
 /// The envelope of one tone over its own level, in windows of `scale_s` that are centred on each step.

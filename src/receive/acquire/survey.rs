@@ -1,8 +1,8 @@
 //! Finds the peaks in a window's spectrum, over short and long spans and at three widths.
 
-use crate::dsp::{
-    smooth::block_means,
-    spectrogram::{Grid, Spectrogram},
+use crate::{
+    base::sort::Sort,
+    dsp::{grid::Grid, simd, smooth::block_means, spectrogram::Spectrogram},
 };
 use std::{collections::BTreeMap, ops::Range};
 
@@ -10,7 +10,6 @@ use std::{collections::BTreeMap, ops::Range};
 pub(super) const WIDTHS_HZ: [f64; 3] = [15.0, 45.0, 135.0];
 /// Points kept in each smoothing width.
 const POINTS_PER_WIDTH: f64 = 3.0;
-const BLOCK_S: f64 = 1.5;
 /// Spans in blocks: one for bursts and turn-taking, one for weak signals.
 const SPAN_BLOCKS: [usize; 2] = [8, 2];
 /// A peak must stand this many standard deviations above its valleys; noise does so about once an hour.
@@ -46,8 +45,7 @@ pub(crate) struct View {
 
 pub(crate) fn survey(spectrogram: &Spectrogram) -> Vec<View> {
     let (grid, held) = (spectrogram.grid, spectrogram.held());
-    let block_frames = (BLOCK_S / grid.hop_s()) as usize;
-    let count = (held.len() / block_frames).max(1);
+    let count = (held.len() / grid.block_frames()).max(1);
     let boundary = |block: usize| held.start + block * held.len() / count;
     let mut pooled = WIDTHS_HZ.map(|width_hz| Pooled::new(width_hz, grid));
     for block in 0..count {
@@ -108,17 +106,17 @@ fn find_peaks(density: &[f32], first_hz: f64, step_hz: f64, least_ratio: f32) ->
     /// Floors within this factor are level. A valley lies below its floor, so the bar is only this power of the ratio.
     const LEVEL_RATIO: f32 = 1.6;
     const BAR_POWER: f32 = 0.7;
-    let least = DYNAMIC_RANGE * density.iter().fold(0.0, |most, &x| x.max(most));
+    let least = DYNAMIC_RANGE * simd::peak(density);
     let mut peaks = Vec::new();
     // Most of a recording's band is level noise, where nothing can stand high enough; that is quick to see.
-    let floors = block_means(density, VALLEY_REACH);
+    let (floors, bar_ratio) = (block_means(density, VALLEY_REACH), least_ratio.powf(BAR_POWER));
     let bar = |chunk: usize| {
         let near = &floors[chunk.saturating_sub(1)..(chunk + 2).min(floors.len())];
         let (low, high) = near.iter().fold((f32::MAX, 0.0), |(low, high), &floor| (floor.min(low), floor.max(high)));
-        if high < LEVEL_RATIO * low { least.max(low * least_ratio.powf(BAR_POWER)) } else { least }
+        if high < LEVEL_RATIO * low { least.max(low * bar_ratio) } else { least }
     };
     let tall = density.chunks(VALLEY_REACH).enumerate().map(|(chunk, values)| (chunk, values, bar(chunk)));
-    let tall = tall.flat_map(|(chunk, values, bar)| {
+    let tall = tall.filter(|&(_, values, bar)| simd::peak(values) > bar).flat_map(|(chunk, values, bar)| {
         values.iter().enumerate().filter(move |(_, value)| **value > bar).map(move |(at, _)| chunk * VALLEY_REACH + at)
     });
     for (index, near) in tall.filter_map(|index| Some((index, density.get(index.checked_sub(1)?..index + 2)?))) {
@@ -148,6 +146,6 @@ fn find_peaks(density: &[f32], first_hz: f64, step_hz: f64, least_ratio: f32) ->
             });
         }
     }
-    peaks.sort_by(|a, b| b.density.total_cmp(&a.density));
+    peaks.sort_falling(|peak| peak.density);
     peaks
 }

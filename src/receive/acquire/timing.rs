@@ -8,6 +8,7 @@ use super::{
     slicer::Change,
 };
 use crate::{
+    base::sort::Sort,
     dsp::{narrow, stats::best_by, turn},
     receive::hints::Hints,
 };
@@ -67,7 +68,7 @@ pub(crate) fn search(
         }
     }
     shortlist.iter_mut().for_each(|one| one.tightness *= 1.0 + TIGHTNESS_PER_LOG_ODDS * prior(&one.framing));
-    shortlist.sort_by(|a, b| b.tightness.total_cmp(&a.tightness));
+    shortlist.sort_falling(|one| one.tightness);
     let least_tightness = LEAST_TIGHTNESS * shortlist.first()?.tightness;
     let mut framings: Vec<Framing> =
         shortlist.iter().take(SHORTLIST).filter(|one| one.tightness > least_tightness).map(|one| one.framing).collect();

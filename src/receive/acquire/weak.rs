@@ -1,8 +1,9 @@
 //! Finds the rate and polarity of a signal too weak for hard edges, by the likelihood of its soft framing.
 
 use crate::{
+    base::sort::Sort,
     dsp::{baseband::Baseband, stats::best_by},
-    receive::{best::framing_likelihood, hints::Hints},
+    receive::{best::framing_likelihoods, hints::Hints},
     telegraph::{format::SignalFormat, standards::BAUDS},
 };
 use std::ops::Range;
@@ -68,15 +69,10 @@ pub(super) fn search(baseband: &Baseband, tones_hz: [f64; 2], width_hz: f64, hin
         .chain(hints.baud)
         .flat_map(|baud| elements.iter().map(move |&elements| (baud, elements)));
     let both_ways = |(baud, elements): (f64, u8), learn: bool| {
-        let mut ways = [0, 1].map(|mark| {
-            framing_likelihood(
-                baseband,
-                SignalFormat::new(tones_hz[mark], tones_hz[1 - mark], baud, elements, 1.5),
-                learn,
-            )
-        });
-        ways.sort_by(|(a, _), (b, _)| b.total_cmp(a));
-        let [(likelihood, format), (swapped_likelihood, _)] = ways;
+        let [upright, swapped] =
+            framing_likelihoods(baseband, SignalFormat::new(tones_hz[0], tones_hz[1], baud, elements, 1.5), learn);
+        let ((likelihood, format), (swapped_likelihood, _)) =
+            if swapped.0 > upright.0 { (swapped, upright) } else { (upright, swapped) };
         Reading { format, likelihood, swapped_likelihood }
     };
     let mut tried: Vec<(f64, (f64, u8))> = any
@@ -84,7 +80,7 @@ pub(super) fn search(baseband: &Baseband, tones_hz: [f64; 2], width_hz: f64, hin
         .chain(usual)
         .map(|(baud, elements)| (both_ways((baud, elements), false).likelihood + prior(baud, hints), (baud, elements)))
         .collect();
-    tried.sort_by(|(a, _), (b, _)| b.total_cmp(a));
+    tried.sort_falling(|&(log_odds, _)| log_odds);
     // Likelihoods at different rates rest on different models of the noise, which flatter high ones. So the usual rate
     // always gets a hearing, and the lead over the swapped framing, in which that cancels, decides.
     let favoured =

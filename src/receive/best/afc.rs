@@ -5,10 +5,7 @@
 
 use crate::{
     dsp::{
-        Complex64,
-        baseband::{Baseband, ToneIntegral},
-        least_squares::Regression,
-        smooth::triangular_mean,
+        Complex64, baseband::Baseband, integral::ToneIntegral, least_squares::Regression, smooth::triangular_mean,
         stats::robust_sigma,
     },
     receive::burst::{Burst, Drift},
@@ -85,12 +82,12 @@ pub(super) fn tune(baseband: &Baseband, burst: &mut Burst) -> Baseband {
     let steadied = |drift: &Drift| drift.removed_from(baseband.clone());
     let mut steady = steadied(&burst.drift);
     for lag in [Lag::Half, Lag::Whole] {
-        let turns = turns(&steady, &burst.format, &burst.characters, lag);
+        let mut turns = turns(&steady, &burst.format, &burst.characters, lag);
         if let Some(drift) = find_drift(&turns, burst, lag, baseband) {
             burst.drift = drift;
             steady = steadied(&burst.drift);
+            turns = self::turns(&steady, &burst.format, &burst.characters, lag);
         }
-        let turns = self::turns(&steady, &burst.format, &burst.characters, lag);
         let [space_hz, mark_hz] = [0, 1].map(|tone| {
             let sum: Complex64 = turns.iter().map(|turns| turns[tone]).sum();
             let quadrature_power: f64 = turns.iter().map(|turns| (turns[tone] * sum.conj()).im.powi(2)).sum();

@@ -2,7 +2,7 @@
 
 use super::{
     detector::Detector,
-    framer::{BACK_TO_BACK_UNITS, Rhythm},
+    rhythm::{BACK_TO_BACK_UNITS, Rhythm},
 };
 use crate::{
     dsp::{

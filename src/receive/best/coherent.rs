@@ -6,11 +6,11 @@
 use super::{
     beliefs::{Belief, Gains, Phases},
     detector::Detector,
-    framer::BACK_TO_BACK_UNITS,
     levels::{Levels, certainty},
     phase_model::{
         Advance, ENDLESS_VARIANCE, Element, PER_EDGE, PER_STOP, PER_UNIT, PhaseModel, Step, ToneAdvance, Walks,
     },
+    rhythm::BACK_TO_BACK_UNITS,
 };
 use crate::{
     dsp::{

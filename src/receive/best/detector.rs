@@ -4,11 +4,8 @@
 //! Here and throughout `best`, a pair is space and then mark.
 
 use crate::{
-    dsp::{
-        Complex64,
-        baseband::{Baseband, ToneIntegral},
-    },
-    receive::acquire::slicer::listening_tones_hz,
+    dsp::{Complex64, baseband::Baseband, integral::ToneIntegral},
+    receive::tuner::listening_tones_hz,
     telegraph::format::SignalFormat,
 };
 use std::ops::Range;

@@ -5,10 +5,7 @@ use super::{
     detector::{Detector, GRID},
     levels::{Levels, MOST_EB_N0},
 };
-use crate::dsp::{
-    smooth::{block_means, moving_mean},
-    stats::fast_ln,
-};
+use crate::dsp::{simd, smooth::moving_mean, stats::fast_ln};
 
 /// The weakest signal that is looked for, as Eb/N0. Against it, noise alone loses likelihood.
 const LEAST_EB_N0: f32 = 3.0;
@@ -54,15 +51,20 @@ pub(super) fn blind(detector: &Detector) -> Evidence {
     // The stronger tone must not seem the likelier one.
     let balance = detector.format.balance.clamp(1.0 / MOST_BALANCE, MOST_BALANCE) as f32;
     powers[0].iter_mut().for_each(|power| *power *= balance);
-    let scale = powers.iter().flatten().fold(1e-30, |most, &power| power.max(most));
-    powers.iter_mut().flatten().for_each(|power| *power *= 1.0 / scale);
-    let per_unit = |combine: fn(f32, f32) -> f32| {
-        block_means(
-            &powers[0].iter().zip(&powers[1]).map(|(&space, &mark)| combine(space, mark)).collect::<Vec<_>>(),
-            GRID,
-        )
-    };
-    let (sums, products) = (per_unit(|a, b| a + b), per_unit(|a, b| a * b));
+    let scale = simd::peak(&powers[0]).max(simd::peak(&powers[1])).max(1e-30);
+    for tone in &mut powers {
+        tone.iter_mut().for_each(|power| *power *= 1.0 / scale);
+    }
+    let (mut sums, mut products) = (Vec::new(), Vec::new());
+    for (spaces, marks) in powers[0].chunks(GRID).zip(powers[1].chunks(GRID)) {
+        let (mut sum, mut product) = (0.0, 0.0);
+        for (space, mark) in spaces.iter().zip(marks) {
+            sum += space + mark;
+            product += space * mark;
+        }
+        sums.push(sum / spaces.len() as f32);
+        products.push(product / spaces.len() as f32);
+    }
     let (near_sums, sums, products) =
         (moving_mean(&sums, SIGNAL_REACH), moving_mean(&sums, NOISE_REACH), moving_mean(&products, NOISE_REACH));
     convert(detector, powers, |unit| {

@@ -1,6 +1,6 @@
 //! Mends what fading does to the first pass, which knows no levels, so that the second learns them rightly.
 
-use super::{detector::Detector, framer::Rhythm};
+use super::{detector::Detector, rhythm::Rhythm};
 use crate::{
     dsp::stats::{extent, mean, median, quantile},
     telegraph::format::{Character, SignalFormat},

@@ -27,7 +27,9 @@ mod phase_model;
 mod polish;
 mod reject;
 mod restarts;
+mod rhythm;
 mod split;
+mod trellis;
 
 use super::{
     burst::{Burst, Drift, LONGEST_IDLE_S},
@@ -38,9 +40,10 @@ use crate::{
     telegraph::{content, format::SignalFormat},
 };
 use detector::Detector;
-use framer::Rhythm;
+use evidence::Evidence;
 use levels::Levels;
 use polish::{Refusal, describe, polish};
+use rhythm::Rhythm;
 use std::ops::Range;
 
 /// Twice the rate either side holds all but 0.1 dB of a matched filter's output.
@@ -190,12 +193,23 @@ pub(crate) fn complete(spectrogram: &Spectrogram, mut burst: Burst) -> Burst {
 
 /// The log-likelihood that a stretch holds characters of this format and not noise. With `learn`, the stop length and
 /// rhythm are fitted first, and the codes count as evidence too; the format is returned with them.
-pub(crate) fn framing_likelihood(baseband: &Baseband, mut format: SignalFormat, learn: bool) -> (f64, SignalFormat) {
-    let (evidence, mut rhythm) = (evidence::blind(&Detector::new(baseband, &format)), Rhythm::UNKNOWN);
-    let mut by_content = 0.0;
+pub(crate) fn framing_likelihood(baseband: &Baseband, format: SignalFormat, learn: bool) -> (f64, SignalFormat) {
+    likelihood_given(&evidence::blind(&Detector::new(baseband, &format)), format, learn)
+}
+
+/// The same for a format with no distortion and level tones, and then for it with its tones swapped.
+pub(crate) fn framing_likelihoods(baseband: &Baseband, format: SignalFormat, learn: bool) -> [(f64, SignalFormat); 2] {
+    let mut evidence = evidence::blind(&Detector::new(baseband, &format));
+    let upright = likelihood_given(&evidence, format, learn);
+    evidence.likelihoods.reverse();
+    [upright, likelihood_given(&evidence, format.swapped(), learn)]
+}
+
+fn likelihood_given(evidence: &Evidence, mut format: SignalFormat, learn: bool) -> (f64, SignalFormat) {
+    let (mut rhythm, mut by_content) = (Rhythm::UNKNOWN, 0.0);
     if learn {
-        let characters = framer::frame(&evidence, &mut format, &mut rhythm);
+        let characters = framer::frame(evidence, &mut format, &mut rhythm);
         by_content = content::log_odds(characters.iter().map(|one| one.code), format.elements);
     }
-    (framer::likelihood(&evidence, &format, rhythm) + by_content, format)
+    (framer::likelihood(evidence, &format, rhythm) + by_content, format)
 }

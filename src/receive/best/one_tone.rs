@@ -3,8 +3,9 @@
 use super::{
     detector::{Detector, GRID},
     evidence::Evidence,
-    framer::{self, Rhythm},
+    framer,
     levels::{Expected, certainty},
+    rhythm::Rhythm,
 };
 use crate::{
     dsp::{

@@ -4,10 +4,10 @@
 use super::{
     afc, clock, coherent,
     detector::Detector,
-    evidence, fades, flutter,
-    framer::{self, Rhythm},
+    evidence, fades, flutter, framer,
     levels::{Levels, certainty},
     reject,
+    rhythm::Rhythm,
 };
 use crate::{
     dsp::{baseband::Baseband, stats::best_by},

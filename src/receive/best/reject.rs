@@ -1,6 +1,6 @@
 //! Rejects false characters, which are framed from the noise and clicks between overs.
 
-use super::{detector::Detector, framer::BACK_TO_BACK_UNITS, levels::Levels};
+use super::{detector::Detector, levels::Levels, rhythm::BACK_TO_BACK_UNITS};
 use crate::{
     dsp::stats::{mean, median},
     telegraph::format::Character,

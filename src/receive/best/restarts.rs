@@ -5,17 +5,18 @@
 
 use super::{
     detector::Detector,
-    evidence,
-    framer::{self, Rhythm},
+    evidence, framer,
     levels::Levels,
     polish::{decide, describe},
     reject,
+    rhythm::Rhythm,
 };
 use crate::{
     base::quantity::Quantity,
     dsp::{
         Complex64,
-        baseband::{Baseband, ToneIntegral},
+        baseband::Baseband,
+        integral::ToneIntegral,
         least_squares::Regression,
         spectrogram::Spectrogram,
         stats::{best_by, mean},

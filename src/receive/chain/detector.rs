@@ -6,12 +6,8 @@ use super::{
     settings::{Detector, DetectorKind},
 };
 use crate::{
-    dsp::{
-        Complex32, Complex64,
-        baseband::{Baseband, ToneIntegral},
-        spectrogram::taper,
-    },
-    receive::acquire::slicer::listening_tones_hz,
+    dsp::{Complex32, Complex64, baseband::Baseband, integral::ToneIntegral, spectrogram::taper},
+    receive::tuner::listening_tones_hz,
     telegraph::format::SignalFormat,
 };
 use std::f64::consts::TAU;

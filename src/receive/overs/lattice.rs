@@ -107,33 +107,38 @@ impl Lattice {
     /// The likeliest cell in each frame, or `None` where no signal is likelier.
     pub(super) fn path(&self) -> Vec<Option<usize>> {
         let count = 2 * self.middle + 1;
-        let (mut on, mut off) = (vec![0.0; count], 0.0);
-        // For each frame: where each cell was best reached from, and then the off state.
-        let mut came_from: Vec<Vec<Option<u16>>> = Vec::with_capacity(self.scores.len());
         let best_cell = |on: &[f32]| best_by(0..count, |&cell| on[cell].into()).unwrap_or(0);
-        for scores in &self.scores {
-            let (mut next, mut sources) = (vec![off - SWITCH_COST; count], vec![None; count + 1]);
-            for cell in 0..count {
-                for source in cell.saturating_sub(MOVE_COSTS.len() - 1)..(cell + MOVE_COSTS.len()).min(count) {
-                    let score = on[source] - MOVE_COSTS[source.abs_diff(cell)];
-                    if score > next[cell] {
-                        (next[cell], sources[cell]) = (score, Some(source as u16));
-                    }
-                }
-                next[cell] += scores[cell];
+        // The best score of each cell, and of there being no signal, before each frame and after the last.
+        let (mut on, mut off) = (vec![vec![0.0; count]], vec![0.0]);
+        let greater = |a: f32, b: f32| if b > a { b } else { a };
+        for (frame, scores) in self.scores.iter().enumerate() {
+            let (before, mut next) = (&on[frame], vec![off[frame] - SWITCH_COST; count]);
+            for (by, cost) in MOVE_COSTS.into_iter().enumerate().take(count) {
+                next[by..].iter_mut().zip(before).for_each(|(next, source)| *next = greater(*next, source - cost));
+                next.iter_mut().zip(&before[by..]).for_each(|(next, source)| *next = greater(*next, source - cost));
             }
-            let ending = best_cell(&on);
-            if on[ending] - SWITCH_COST > off {
-                (off, sources[count]) = (on[ending] - SWITCH_COST, Some(ending as u16));
-            }
-            on = next;
-            came_from.push(sources);
+            next.iter_mut().zip(scores).for_each(|(next, score)| *next += score);
+            off.push(before.iter().fold(off[frame], |best, score| greater(best, score - SWITCH_COST)));
+            on.push(next);
         }
-        let mut state = Some(best_cell(&on)).filter(|&cell| on[cell] > off);
-        let mut path = Vec::with_capacity(came_from.len());
-        for sources in came_from.iter().rev() {
+        // The choices are worked out again along the best path alone.
+        let source = |frame: usize, state: Option<usize>| {
+            let Some(cell) = state else { return (off[frame + 1] > off[frame]).then(|| best_cell(&on[frame])) };
+            let (mut best, mut source) = (off[frame] - SWITCH_COST, None);
+            for other in cell.saturating_sub(MOVE_COSTS.len() - 1)..(cell + MOVE_COSTS.len()).min(count) {
+                let score = on[frame][other] - MOVE_COSTS[other.abs_diff(cell)];
+                if score > best {
+                    (best, source) = (score, Some(other));
+                }
+            }
+            source
+        };
+        let frames = self.scores.len();
+        let mut state = Some(best_cell(&on[frames])).filter(|&cell| on[frames][cell] > off[frames]);
+        let mut path = Vec::with_capacity(frames);
+        for frame in (0..frames).rev() {
             path.push(state);
-            state = sources[state.unwrap_or(count)].map(usize::from);
+            state = source(frame, state);
         }
         path.reverse();
         path

@@ -8,6 +8,7 @@ mod stretch;
 
 use super::burst::Drift;
 use crate::{
+    base::sort::Sort,
     dsp::{
         smooth::triangular_mean,
         spectrogram::Spectrogram,
@@ -78,7 +79,7 @@ pub(super) fn find(
         |over: &Over| longer.iter().all(|long| !long.span_s.contains(&over.span_s.start.midpoint(over.span_s.end)));
     let rest: Vec<Over> = overs.into_iter().filter(is_apart).collect();
     longer.extend(rest);
-    longer.sort_by(|a, b| a.span_s.start.total_cmp(&b.span_s.start));
+    longer.sort_rising(|over| over.span_s.start);
     longer
 }
 

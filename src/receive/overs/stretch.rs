@@ -2,8 +2,8 @@
 
 use super::lattice::Lattice;
 use crate::dsp::{
-    smooth::{moving_mean, over_neighbours},
-    stats::{extent, mean, median, quantile_f32},
+    smooth::{moving_mean, moving_quantile},
+    stats::{extent, mean, median},
 };
 
 /// A path that moves this many cells within this many frames has stepped, which is too quick for drift.
@@ -86,7 +86,7 @@ fn cut_at_dips(lattice: &Lattice, stretch: Stretch) -> Vec<Stretch> {
         return vec![stretch];
     }
     let powers = excess(lattice, &stretch);
-    let usual = over_neighbours(&powers, FLANK_FRAMES, |near| quantile_f32(near, USUAL_QUANTILE));
+    let usual = moving_quantile(&powers, FLANK_FRAMES, USUAL_QUANTILE);
     let is_on: Vec<bool> = moving_mean(&powers, 1)
         .iter()
         .zip(usual)

@@ -15,9 +15,12 @@ use super::{
     rival::Doubt,
     sightings::Sighting,
 };
-use crate::dsp::{
-    baseband::Baseband,
-    spectrogram::{Spectrogram, taper},
+use crate::{
+    base::sort::Sort,
+    dsp::{
+        baseband::Baseband,
+        spectrogram::{Spectrogram, taper},
+    },
 };
 use evidence::Evidence;
 use std::ops::Range;
@@ -122,7 +125,7 @@ fn pooled(bursts: &[&Burst]) -> Option<Burst> {
     };
     if pool.drift.0.is_empty() && !pool.is_regular() {
         pool.characters = bursts.iter().filter(is_same).flat_map(|burst| burst.characters.iter().copied()).collect();
-        pool.characters.sort_by(|a, b| a.start_s.total_cmp(&b.start_s));
+        pool.characters.sort_rising(|character| character.start_s);
     }
     Some(pool).filter(|pool| !pool.characters.is_empty())
 }

@@ -4,7 +4,8 @@
 
 use crate::{
     dsp::{
-        baseband::{Baseband, ToneIntegral},
+        baseband::Baseband,
+        integral::ToneIntegral,
         stats::{mean, quantile},
     },
     receive::best::detector::Detector,

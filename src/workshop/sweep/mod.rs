@@ -4,11 +4,16 @@ mod track;
 
 use crate::{
     audio::recording::Recording,
-    base::error::{Error, Result},
+    base::{
+        error::{Error, Result},
+        sort::Sort,
+    },
     dsp::{
-        Complex32, Complex64, power_db,
+        Complex32, Complex64,
+        fft::fast_size,
+        power_db,
         smooth::{moving_mean, over_neighbours},
-        spectrogram::{fast_size, taper},
+        spectrogram::taper,
         stats::{extent, mean, quantile_f32},
         widen,
     },
@@ -60,7 +65,7 @@ pub(crate) fn readings(recording: &mut Recording) -> Result<Readings> {
     let mut channels: Vec<Vec<f32>> =
         (0..count.min(2)).map(|number| samples.iter().skip(number).step_by(count).copied().collect()).collect();
     // A channel that is silent, or a copy of the other, is no input.
-    channels.sort_by(|a, b| energy(b).total_cmp(&energy(a)));
+    channels.sort_falling(|channel| energy(channel));
     channels.dedup_by(|other, first| {
         let shared: f64 = first.iter().zip(&*other).map(|(&a, &b)| f64::from(a) * f64::from(b)).sum();
         energy(other) <= SILENT_SHARE * energy(first)
@@ -176,7 +181,7 @@ fn from_output_alone(output: &[f32], rate_hz: f64, track: &Track) -> Readings {
     for (_, level_db) in &mut readings {
         *level_db -= top_db;
     }
-    readings.sort_by(|a, b| a.0.total_cmp(&b.0));
+    readings.sort_rising(|&(hz, _)| hz);
     readings
 }
 

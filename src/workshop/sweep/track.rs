@@ -4,7 +4,8 @@
 //! peaks are scored by their inliers, and the best is refined by least squares.
 
 use crate::dsp::{
-    spectrogram::{Grid, Spectrogram},
+    grid::Grid,
+    spectrogram::Spectrogram,
     stats::{best_by, extent, mean, median},
 };
 use std::{f64::consts::LN_2, ops::Range};

@@ -1,0 +1,41 @@
+//! A clock that counts work and not time. A search that is bounded by it ends in the same place on any machine.
+//!
+//! Each thread has its own, so only the difference between two readings on one thread means anything.
+
+use std::cell::Cell;
+
+/// The loops in which a search spends its time.
+#[derive(Clone, Copy)]
+pub(crate) enum Work {
+    TunedSample,
+    IntegratedSample,
+    ToneReading,
+    TrellisPlace,
+    RankedValue,
+    ClusteredEdge,
+    FittedEdge,
+    ProbedStart,
+}
+
+thread_local! {
+    static SPENT_NS: Cell<u64> = const { Cell::new(0) };
+}
+
+pub(crate) fn spend(work: Work, count: usize) {
+    // From profiles on the benchmarks' machine. Each includes the plainer loops that go with it.
+    let each_ns = match work {
+        Work::TunedSample => 20,
+        Work::IntegratedSample => 4,
+        Work::ToneReading => 8,
+        Work::TrellisPlace => 12,
+        Work::RankedValue => 8,
+        Work::ClusteredEdge => 8,
+        Work::FittedEdge => 60,
+        Work::ProbedStart => 20,
+    };
+    SPENT_NS.set(SPENT_NS.get() + each_ns * count as u64);
+}
+
+pub(crate) fn spent_ns() -> u64 {
+    SPENT_NS.get()
+}

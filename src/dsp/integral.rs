@@ -1,0 +1,115 @@
+//! The running sums that make any matched filter cheap.
+
+use super::{
+    Complex32, Complex64,
+    baseband::{Baseband, MIXED_RUN},
+    effort::{self, Work},
+    narrow, widen,
+};
+
+/// Sums start again this often, so that single precision holds them. Reading them from memory is most of their cost.
+const RUN: usize = 32;
+const _: () = assert!(MIXED_RUN.is_multiple_of(RUN));
+
+/// The integral over one run of samples.
+#[derive(Clone, Copy)]
+struct Run {
+    /// Up to its start.
+    before: Complex64,
+    /// From there, over none, one, two and more samples.
+    sums: [Complex32; RUN + 1],
+}
+
+/// The running integral of one tone, from which its mean over any interval takes two look-ups.
+pub(crate) struct ToneIntegral {
+    runs: Vec<Run>,
+    total: Complex64,
+    /// Each sample stands for the half-sample either side of it.
+    origin_s: f64,
+    rate_hz: f64,
+    /// The position of the end.
+    last: f64,
+}
+
+impl ToneIntegral {
+    pub(crate) fn new(baseband: &Baseband, tone_hz: f64) -> Self {
+        let mut integral = Self::empty(baseband);
+        baseband.mix(tone_hz, &mut |mixed| integral.extend(mixed));
+        integral.finished()
+    }
+
+    /// Of a band in which the tone already stands still.
+    pub(crate) fn of_mixed(baseband: &Baseband) -> Self {
+        let mut integral = Self::empty(baseband);
+        integral.extend(&baseband.samples);
+        integral.finished()
+    }
+
+    fn empty(baseband: &Baseband) -> Self {
+        let (count, rate_hz) = (baseband.samples.len(), baseband.rate_hz);
+        effort::spend(Work::IntegratedSample, count);
+        let (runs, origin_s) = (Vec::with_capacity(count / RUN + 2), baseband.start_s - 0.5 / rate_hz);
+        Self { runs, total: Complex64::ZERO, origin_s, rate_hz, last: count as f64 }
+    }
+
+    /// Only the last samples may end within a run.
+    fn extend(&mut self, samples: &[Complex32]) {
+        let (whole, rest) = samples.as_chunks::<RUN>();
+        whole.iter().for_each(|run| self.push(run));
+        if !rest.is_empty() {
+            self.push(&std::array::from_fn(|index| rest.get(index).copied().unwrap_or_default()));
+        }
+    }
+
+    #[inline]
+    fn push(&mut self, samples: &[Complex32; RUN]) {
+        let mut sums = [Complex32::ZERO; RUN + 1];
+        for (index, sample) in samples.iter().enumerate() {
+            sums[index + 1] = sums[index] + sample;
+        }
+        self.runs.push(Run { before: self.total, sums });
+        self.total += widen(sums[RUN]);
+    }
+
+    /// A run of silence gives the very end something to look up.
+    fn finished(mut self) -> Self {
+        self.push(&[Complex32::ZERO; RUN]);
+        self
+    }
+
+    #[inline(always)]
+    fn at(&self, time_s: f64) -> Complex64 {
+        let position = (time_s - self.origin_s) * self.rate_hz;
+        let position = if position > 0.0 { position } else { 0.0 };
+        let position = if position < self.last { position } else { self.last };
+        let index = position as i32;
+        let (run, within) = (&self.runs[index as usize / RUN], index as usize % RUN);
+        let (before, after) = (run.sums[within], run.sums[within + 1]);
+        run.before + widen(before + (after - before) * (position - f64::from(index)) as f32)
+    }
+
+    /// The tone's mean complex amplitude between two times. Beyond the samples there is silence.
+    #[inline(always)]
+    pub(crate) fn mean(&self, from_s: f64, to_s: f64) -> Complex64 {
+        (self.at(to_s) - self.at(from_s)) * (1.0 / ((to_s - from_s) * self.rate_hz))
+    }
+
+    /// The power in a window `width` steps wide, at each of `count` places `step_s` apart from `from_s`.
+    pub(crate) fn powers(&self, from_s: f64, step_s: f64, count: usize, width: usize) -> Vec<f32> {
+        // Over this many places, the integral fits single precision.
+        const PLACES: usize = 1024;
+        effort::spend(Work::ToneReading, count);
+        let scale = (1.0 / (width as f64 * step_s * self.rate_hz)) as f32;
+        let (mut powers, mut sums) = (Vec::with_capacity(count), Vec::with_capacity(PLACES + width));
+        for first in (0..count).step_by(PLACES) {
+            let origin = self.at(from_s + first as f64 * step_s);
+            sums.clear();
+            sums.extend(
+                (first..count.min(first + PLACES) + width)
+                    .map(|place| narrow(self.at(from_s + f64::from(place as i32) * step_s) - origin)),
+            );
+            powers.extend(sums.iter().zip(&sums[width..]).map(|(before, after)| ((after - before) * scale).norm_sqr()));
+        }
+        powers
+    }
+}
