@@ -1,7 +1,15 @@
 //! An axis: its range, which is always finite and never empty, and its ticks.
 
 use crate::dsp::stats::extent;
+use plotters::coord::{
+    combinators::{IntoLogRange, LogCoord},
+    ranged1d::{DefaultFormatting, KeyPointHint, Ranged},
+    types::RangedCoordf64,
+};
 use std::ops::Range;
+
+/// A logarithmic axis that spans less than this ratio gets evenly spaced ticks, since plotters would give it few or none.
+const WIDE_RATIO: f64 = 20.0;
 
 #[derive(Clone, Debug)]
 pub(super) struct Axis {
@@ -9,8 +17,7 @@ pub(super) struct Axis {
     pub label: String,
     pub range: Range<f64>,
     logarithmic: bool,
-    /// Ticks only at multiples of this.
-    least_step: f64,
+    has_whole_ticks: bool,
 }
 
 impl Axis {
@@ -20,7 +27,7 @@ impl Axis {
             _ if range.start.is_finite() => range.start - 1.0..range.start + 1.0,
             _ => 0.0..1.0,
         };
-        Self { label: label.into(), range, logarithmic: false, least_step: 0.0 }
+        Self { label: label.into(), range, logarithmic: false, has_whole_ticks: false }
     }
 
     /// An axis that holds all the values with a little to spare, and is at least `least_width` wide.
@@ -36,7 +43,7 @@ impl Axis {
     }
 
     pub(super) fn in_whole_numbers(self) -> Self {
-        Self { least_step: 1.0, ..self }
+        Self { has_whole_ticks: true, ..self }
     }
 
     /// How far along a value lies, from 0 to 1 within the range.
@@ -49,27 +56,61 @@ impl Axis {
         }
     }
 
-    /// No more than about `most` round values, with their labels.
-    pub(super) fn ticks(&self, most: f64) -> Vec<(f64, String)> {
-        let Range { start, end } = self.range;
-        let labelled = |value: f64, decimals: f64| {
-            (value, format!("{:.*}", decimals.max(0.0) as usize, value + 0.0).replace('-', "−"))
-        };
-        if self.logarithmic && end / start > 20.0 {
-            let multiples: &[f64] = if 3.0 * (end / start).log10() < most { &[1.0, 2.0, 5.0] } else { &[1.0] };
-            let decades = start.log10().floor() as i32..=end.log10().ceil() as i32;
-            let all = decades.flat_map(|decade| {
-                multiples.iter().map(move |multiple| labelled(multiple * 10f64.powi(decade), f64::from(-decade)))
-            });
-            return all.filter(|tick| (0.9999 * start..=1.0001 * end).contains(&tick.0)).collect();
+    fn is_wide(&self) -> bool {
+        self.logarithmic && self.range.end / self.range.start > WIDE_RATIO
+    }
+
+    /// No more than about `most` round values.
+    fn ticks(&self, most: usize) -> Vec<f64> {
+        // With fewer, the step can be so long that only one tick is left.
+        let most = most.max(5);
+        if self.is_wide() {
+            // plotters gives decades and all their multiples, of which 1, 2 and 5 are evenly spaced.
+            let is_roomy = 3.0 * (self.range.end / self.range.start).log10() < most as f64;
+            let is_round = |tick: &f64| {
+                let leading = (tick / 10f64.powf((tick.log10() + 1e-6).floor())).round();
+                leading == 1.0 || is_roomy && (leading == 2.0 || leading == 5.0)
+            };
+            let widened = LogCoord::from((0.09 * self.range.start..1.001 * self.range.end).log_scale());
+            let ticks = widened.key_points(200).into_iter().filter(is_round);
+            let mut ticks: Vec<f64> = ticks.filter(|tick| *tick > 0.999 * self.range.start).collect();
+            ticks.dedup_by(|a, b| *a < 1.01 * *b);
+            return ticks;
         }
-        let rough = ((end - start) / most.max(2.0)).max(self.least_step);
-        let decade = 10f64.powf(rough.log10().floor());
-        let step =
-            decade * [1.0, 2.0, 5.0].into_iter().find(|multiple| multiple * decade >= 0.999 * rough).unwrap_or(10.0);
-        ((start / step - 1e-6).ceil() as i64..=(end / step + 1e-6).floor() as i64)
-            .map(|count| labelled(count as f64 * step, -(step.log10() + 1e-9).floor()))
-            .collect()
+        let mut ticks = RangedCoordf64::from(self.range.clone()).key_points(most);
+        ticks.retain(|tick| !self.has_whole_ticks || (tick - tick.round()).abs() < 1e-6);
+        ticks
+    }
+
+    /// Labels so many ticks, with the decimals that their step needs.
+    pub(super) fn labeller(&self, most: usize) -> impl Fn(&f64) -> String {
+        let step = if let [first, second, ..] = self.ticks(most)[..] { second - first } else { 1.0 };
+        move |&value| {
+            let size = if self.is_wide() { value } else { step };
+            let value = if value.abs() < 0.01 * size { 0.0 } else { value };
+            format!("{:.*}", -(size.log10() + 1e-3).floor() as usize, value).replace('-', "−")
+        }
+    }
+
+    pub(super) fn labels(&self, most: usize) -> Vec<String> {
+        self.ticks(most).iter().map(self.labeller(most)).collect()
+    }
+}
+
+impl Ranged for Axis {
+    type FormatOption = DefaultFormatting;
+    type ValueType = f64;
+
+    fn map(&self, value: &f64, (from, to): (i32, i32)) -> i32 {
+        from + (self.share(*value) * f64::from(to - from)).round() as i32
+    }
+
+    fn key_points<Hint: KeyPointHint>(&self, hint: Hint) -> Vec<f64> {
+        if hint.weight().allow_light_points() { Vec::new() } else { self.ticks(hint.max_num_points()) }
+    }
+
+    fn range(&self) -> Range<f64> {
+        self.range.clone()
     }
 }
 
@@ -79,7 +120,7 @@ mod tests {
 
     #[test]
     fn every_axis_has_ticks() {
-        let labels = |axis: Axis| axis.ticks(6.0).into_iter().map(|tick| tick.1).collect::<Vec<_>>();
+        let labels = |axis: Axis| axis.labels(7);
         assert_eq!(labels(Axis::new("", -0.25..0.3)), ["−0.2", "−0.1", "0.0", "0.1", "0.2", "0.3"]);
         assert_eq!(labels(Axis::logarithmic("", 0.01..100.0)), ["0.01", "0.1", "1", "10", "100"]);
         for awkward in [

@@ -8,6 +8,7 @@ pub(crate) mod filters;
 pub(crate) mod kind;
 mod lettering;
 mod panel;
+mod paper;
 pub(crate) mod render;
 mod schematic;
 pub(crate) mod scope;

@@ -3,18 +3,14 @@
 use super::{
     GREY, INK, Image, Layer, Panel, Point, Shape,
     axis::Axis,
-    canvas::{Align, Area, Canvas},
+    canvas::{AXIS_WIDTH, Align, Area, Canvas, LINE, TEXT},
     lettering::text_width,
 };
 use plotters::style::{RGBColor, WHITE};
 use std::ops::Range;
 
-pub(super) const TEXT: f64 = 13.0;
-pub(super) const LINE: f64 = 19.0;
-const LEFT: f64 = 74.0;
 const RIGHT: f64 = 22.0;
 const COLOUR_BAR: f64 = 70.0;
-const GRID: RGBColor = RGBColor(226, 226, 226);
 const SWATCH: f64 = 26.0;
 
 pub(super) struct Placed<'a> {
@@ -48,7 +44,7 @@ impl<'a> Placed<'a> {
     pub(super) fn new(panel: &'a Panel, across: Range<f64>, top: f64) -> Self {
         let has_bar =
             panel.layers.iter().any(|layer| matches!(&layer.shape, Shape::Image(image) if image.unit.is_some()));
-        let mut x = across.start + LEFT..across.end - RIGHT - if has_bar { COLOUR_BAR } else { 0.0 };
+        let mut x = across.start + AXIS_WIDTH..across.end - RIGHT - if has_bar { COLOUR_BAR } else { 0.0 };
         if panel.square {
             x = 0.5 * (x.start + x.end - panel.height)..0.5 * (x.start + x.end + panel.height);
         }
@@ -169,30 +165,9 @@ impl<'a> Placed<'a> {
         pieces
     }
 
-    pub(super) fn draw(&self, canvas: &dyn Canvas) {
-        let (Area { x, y }, panel, gridded) = (&self.plot, self.panel, self.image().is_none());
-        let widest = panel.x.ticks(8.0).iter().map(|tick| text_width(&tick.1, TEXT)).fold(30.0, f64::max);
-        for (value, label) in panel.x.ticks((x.end - x.start) / (widest + 32.0)) {
-            let at = self.at((value, panel.y.range.start)).0;
-            canvas.line(&[(at, y.start), (at, if gridded { y.end } else { y.start })], GRID, 0.8);
-            canvas.line(&[(at, y.end), (at, y.end + 4.0)], INK, 0.8);
-            canvas.text(
-                &label,
-                (at.min(x.end + RIGHT + 8.0 - 0.5 * text_width(&label, TEXT)), y.end + 0.75 * LINE),
-                TEXT,
-                INK,
-                Align::Centre,
-            );
-        }
-        for (value, label) in panel.y.ticks((y.end - y.start) / 25.0) {
-            let at = self.at((panel.x.range.start, value)).1;
-            canvas.line(&[(x.start, at), (if gridded { x.end } else { x.start }, at)], GRID, 0.8);
-            canvas.line(&[(x.start - 4.0, at), (x.start, at)], INK, 0.8);
-            canvas.text(&label, (x.start - 7.0, at), TEXT, INK, Align::Right);
-        }
-        canvas.text(&panel.x.label, (0.5 * (x.start + x.end), y.end + 1.8 * LINE), TEXT + 1.0, INK, Align::Centre);
-        canvas.text(&panel.y.label, (x.start - LEFT + 4.0, 0.5 * (y.start + y.end)), TEXT + 1.0, INK, Align::Upwards);
-        panel.layers.iter().for_each(|layer| self.draw_layer(canvas, layer));
+    pub(super) fn draw(&self, canvas: &Canvas) {
+        canvas.axes(&self.plot, &self.panel.x, &self.panel.y, self.image().is_none());
+        self.panel.layers.iter().for_each(|layer| self.draw_layer(canvas, layer));
         canvas.rectangle(&self.plot, GREY, 0.8);
         for &(layer, (left, y)) in &self.labels {
             let swatch = [(left, y), (left + SWATCH, y)];
@@ -214,7 +189,7 @@ impl<'a> Placed<'a> {
         }
     }
 
-    fn draw_layer(&self, canvas: &dyn Canvas, Layer { shape, colour, label }: &Layer) {
+    fn draw_layer(&self, canvas: &Canvas, Layer { shape, colour, label }: &Layer) {
         let (colour, (across, up)) = (*colour, (&self.panel.x.range, &self.panel.y.range));
         let dashed = |points: &[Point], width: f64| {
             self.clipped(points).iter().for_each(|piece| canvas.dashed(piece, colour, width))
@@ -258,22 +233,8 @@ impl<'a> Placed<'a> {
         }
     }
 
-    fn draw_colour_bar(&self, canvas: &dyn Canvas, image: &Image, unit: &str) {
-        const STEPS: usize = 48;
-        let (axis, x, y) =
-            (Axis::new(unit, image.scale.clone()), self.plot.x.end + 12.0..self.plot.x.end + 26.0, &self.plot.y);
-        let at = |share: f64| y.end - share * (y.end - y.start);
-        for share in (0..STEPS).map(|step| step as f64 / STEPS as f64) {
-            let value = image.scale.start + (share + 0.5 / STEPS as f64) * (image.scale.end - image.scale.start);
-            canvas.block(
-                &Area { x: x.clone(), y: at((share + 1.5 / STEPS as f64).min(1.0))..at(share) },
-                image.colour(value),
-                1.0,
-            );
-        }
-        axis.ticks(8.0).iter().for_each(|(value, label)| {
-            canvas.text(label, (x.end + 4.0, at(axis.share(*value))), TEXT, INK, Align::Left)
-        });
-        canvas.text(unit, (x.end + 56.0, at(0.5)), TEXT + 1.0, INK, Align::Upwards);
+    fn draw_colour_bar(&self, canvas: &Canvas, image: &Image, unit: &str) {
+        let bar = Area { x: self.plot.x.end + 12.0..self.plot.x.end + 26.0, y: self.plot.y.clone() };
+        canvas.colour_bar(&bar, &Axis::new(unit, image.scale.clone()), COLOUR_BAR, &|value| image.colour(value));
     }
 }

@@ -2,9 +2,10 @@
 
 use super::{
     Block, Chart, Drawing, GREY, INK, Point,
-    canvas::{Align, Area, Canvas, Plotter, WIDTH},
+    canvas::{Align, Area, Canvas, LINE, TEXT, WIDTH},
     lettering::{text_width, wrapped},
-    panel::{LINE, Placed, TEXT},
+    panel::Placed,
+    paper::Paper,
 };
 use crate::base::error::{Error, Result};
 use base64::Engine;
@@ -101,7 +102,7 @@ impl<'a> Layout<'a> {
         }
     }
 
-    fn draw(&self, canvas: &dyn Canvas) {
+    fn draw(&self, canvas: &Canvas) {
         self.rules.iter().for_each(|rule| canvas.line(rule, RGBColor(210, 210, 210), 0.8));
         self.texts.iter().for_each(|(text, at, size, colour)| canvas.text(text, *at, *size, *colour, Align::Left));
         self.panels.iter().for_each(|placed| placed.draw(canvas));
@@ -156,7 +157,7 @@ pub(crate) fn png(chart: &Chart, pixels: u32) -> Result<Vec<u8>> {
     }
     let backend =
         BitMapBackend::with_buffer(fine.as_flattened_mut(), (fine_columns as u32, (rows * OVERSAMPLING) as u32));
-    layout.draw(&Plotter { area: backend.into_drawing_area(), scale, is_bitmap: true });
+    layout.draw(&Canvas::new(Paper::Bitmap(backend), scale));
     let mean = |index: usize| {
         let corner = (index / 3 / columns * fine_columns + index / 3 % columns) * OVERSAMPLING;
         let sum: usize = (0..OVERSAMPLING.pow(2))
@@ -174,11 +175,7 @@ pub(crate) fn svg(chart: &Chart, pixels: u32) -> Result<String> {
     let layout = Layout::of(chart);
     let (width, height) = (WIDTH * SCALE, (layout.height * SCALE).ceil());
     let mut drawn = String::new();
-    layout.draw(&Plotter {
-        area: SVGBackend::with_string(&mut drawn, (width as u32, height as u32)).into_drawing_area(),
-        scale: SCALE,
-        is_bitmap: false,
-    });
+    layout.draw(&Canvas::new(Paper::Svg(SVGBackend::with_string(&mut drawn, (width as u32, height as u32))), SCALE));
     let mut svg = format!(
         "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{pixels}\" height=\"{:.0}\" viewBox=\"0 0 {width} {height}\" stroke-linejoin=\"round\">\n<rect width=\"100%\" height=\"100%\" fill=\"white\"/>\n",
         height * f64::from(pixels) / width
