@@ -8,7 +8,7 @@ use super::{
 use crate::{
     base::{error::Result, output::Output},
     measure::run::measure,
-    report::{Format, measured, measured_csv},
+    report::{Format, figures::Detail, measured, measured_csv},
 };
 use std::path::PathBuf;
 
@@ -32,6 +32,9 @@ pub(super) struct Measure {
     /// Also give the figures over time, in windows this long
     #[arg(long, value_name = "S", value_parser = seconds)]
     window: Option<f64>,
+    /// Show every figure in the text form, and not only those that matter here
+    #[arg(long)]
+    all: bool,
     /// Also show each edge position in the text form
     #[arg(long)]
     positions: bool,
@@ -58,7 +61,9 @@ impl Measure {
         {
             output.finish(measured_csv::edges(&results.concat()).as_bytes())?;
         }
-        let listed = batch::listed(&results, self.format, |results| measured::measurement(&results[0], self.positions));
+        let detail = if self.all { Detail::All } else { Detail::Brief };
+        let listed =
+            batch::listed(&results, self.format, |results| measured::measurement(&results[0], detail, self.positions));
         console::print_beside(&self.edges, &listed).map(|()| exit)
     }
 }

@@ -72,6 +72,50 @@ pub(crate) const FIGURES: &[Figure] = figures! {
     Reference space_rf_hz "Space on the air" "Hz";
 };
 
+/// A figure that is nothing in a good signal, and so is shown at first only if it surely reaches some size.
+pub(super) struct Extra {
+    name: &'static str,
+    /// About where a listener or a printer could notice it.
+    least: f64,
+    pub words: &'static str,
+}
+
+const EXTRAS: [Extra; 9] = [
+    Extra { name: "tick_ms", least: 0.0, words: "edges that wait for a timer" },
+    Extra { name: "characteristic_pct", least: 2.0, words: "characteristic distortion" },
+    Extra { name: "switched_bias_pct", least: 2.0, words: "switched bias" },
+    Extra { name: "cyclic_pct", least: 2.0, words: "cyclic distortion" },
+    Extra { name: "drift_hz_per_s", least: 0.02, words: "drifting tones" },
+    Extra { name: "wander_hz", least: 1.0, words: "wandering tones" },
+    Extra { name: "residual_fm_hz", least: 1.0, words: "hum on its frequency" },
+    Extra { name: "level_difference_db", least: 1.0, words: "tones of unequal strength" },
+    Extra { name: "harmonic_distortion_pct", least: 1.0, words: "harmonics" },
+];
+
+pub(super) fn notable_extras(result: &Measurement) -> impl Iterator<Item = &'static Extra> {
+    EXTRAS.iter().filter(|extra| {
+        let value = FIGURES.iter().find(|figure| figure.name == extra.name).and_then(|figure| (figure.get)(result));
+        value.is_some_and(|value| value.value.abs() > extra.least.max(value.u95))
+    })
+}
+
+/// How many of a measurement's figures are shown.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Detail {
+    /// The main ones, and any other that shows a fault.
+    Brief,
+    All,
+}
+
+fn matters(figure: &Figure, result: &Measurement) -> bool {
+    let name = if figure.name == "cyclic_hz" { "cyclic_pct" } else { figure.name };
+    match figure.group {
+        Group::Main => result.characters > 0 || (figure.get)(result).is_some(),
+        Group::Reference => true,
+        _ => name == "start_stop_distortion_pct" || notable_extras(result).any(|extra| extra.name == name),
+    }
+}
+
 /// One line of a table for people.
 #[derive(serde::Serialize)]
 pub(crate) struct Row {
@@ -138,9 +182,13 @@ fn note(name: &str, value: Quantity, result: &Measurement) -> String {
 }
 
 /// A measurement for people, as titled groups of rows.
-pub(crate) fn sections(result: &Measurement) -> Vec<(&'static str, Vec<Row>)> {
+pub(crate) fn sections(result: &Measurement, detail: Detail) -> Vec<(&'static str, Vec<Row>)> {
     let rows = |group: Group| -> Vec<Row> {
-        let shown = FIGURES.iter().filter(|figure| figure.group == group).map(|figure| (figure, (figure.get)(result)));
+        let shown = FIGURES
+            .iter()
+            .filter(|figure| figure.group == group)
+            .filter(|figure| detail == Detail::All || matters(figure, result))
+            .map(|figure| (figure, (figure.get)(result)));
         let row = |(figure, value): (&Figure, Option<Quantity>)| Row {
             note: value.map(|value| note(figure.name, value, result)).unwrap_or_default(),
             ..Row::of(figure, value)
@@ -149,7 +197,12 @@ pub(crate) fn sections(result: &Measurement) -> Vec<(&'static str, Vec<Row>)> {
     };
     let (mut main, mut distortion, mut keying) = (rows(Group::Main), rows(Group::Distortion), rows(Group::Keying));
     let parity = result.parity.map(|parity| format!("{} parity", super::name_of(&parity))).unwrap_or_default();
-    main.insert(5, Row::plain("Data bits", result.data_bits.map_or("-".into(), |bits| bits.to_string()), parity));
+    if let Some(stop) = main.iter().position(|row| row.label == "Stop") {
+        main.insert(
+            stop + 1,
+            Row::plain("Data bits", result.data_bits.map_or("-".into(), |bits| bits.to_string()), parity),
+        );
+    }
     match result.range {
         Some(range) => distortion.push(Row::plain(
             "Printer's range",
@@ -161,12 +214,12 @@ pub(crate) fn sections(result: &Measurement) -> Vec<(&'static str, Vec<Row>)> {
         }
         None => {}
     }
-    if let Some(method) = result.edge_method {
+    if let Some(method) = result.edge_method.filter(|_| detail == Detail::All) {
         let continuous = result.phase_continuous.map_or("-", |continuous| if continuous { "yes" } else { "no" });
         let dated = match method {
-            EdgeMethod::Phase => "edges dated by phase",
-            EdgeMethod::Envelope => "edges dated by envelope",
-            EdgeMethod::Loop => "a two-level loop, with no tones",
+            EdgeMethod::Phase => "edges timed by phase",
+            EdgeMethod::Envelope => "edges timed by envelope",
+            EdgeMethod::Loop => "a DC loop, with no tones",
         };
         keying.push(Row::plain("Phase-continuous", continuous, dated));
     }
@@ -210,7 +263,7 @@ pub(crate) fn clock_note(result: &Measurement) -> String {
         }
         (None, _) => "Tones, shift and rate are relative to the recorder's clock; see `rttylab calibrate`.".into(),
     };
-    let mut lines = vec![format!("Intervals are 95 %. {against}")];
+    let mut lines = vec![format!("Each ± is a 95 % margin of error. {against}")];
     if result.clocks == Some(Clocks::OneCrystal) {
         lines.push(ONE_CRYSTAL.into());
     }

@@ -1,8 +1,8 @@
 //! Measurements, checks and scans as text for people.
 
 use super::{
-    figures::{check_row, clock_note, finding_rows, sections},
-    name_of,
+    figures::{Detail, check_row, clock_note, finding_rows, sections},
+    name_of, summary,
     table::{aligned, headed},
 };
 use crate::{
@@ -51,17 +51,18 @@ fn failure(result: &Measurement) -> String {
 }
 
 /// With `positions`, each kind of edge gets a line too.
-pub(crate) fn measurement(result: &Measurement, positions: bool) -> String {
+pub(crate) fn measurement(result: &Measurement, detail: Detail, positions: bool) -> String {
     if result.status != Status::Ok {
         return failure(result);
     }
     let mut rows = Vec::new();
-    for (title, section) in sections(result) {
+    for (title, section) in sections(result, detail) {
         rows.push(vec![title.to_owned()]);
         rows.extend(section.into_iter().map(|row| vec![format!("  {}", row.label), row.value, row.interval, row.note]));
     }
     let mut text =
-        format!("{}: {}\n{}{}", one_line(&result.file), extent(result), findings(result), aligned("<><<", rows));
+        format!("{}: {}\n\n{}\n\n", one_line(&result.file), extent(result), summary::sentences(result).join("\n"));
+    text += &(findings(result) + &aligned("<><<", rows));
     if positions && !result.edge_positions.is_empty() {
         let rows = result.edge_positions.iter().map(|edges| {
             vec![
@@ -83,7 +84,7 @@ pub(crate) fn measurement(result: &Measurement, positions: bool) -> String {
             headed("  >>>>>>>", &["From s", "Mark Hz", "Space Hz", "Shift Hz", "Rate Bd", "Bias %", "SNR dB"], rows)
         );
     }
-    text + &clock_note(result) + "\n"
+    text + &clock_note(result) + if detail == Detail::Brief { "\n--all shows every figure.\n" } else { "\n" }
 }
 
 pub(crate) fn check(result: &Measurement) -> String {

@@ -12,6 +12,7 @@ pub(crate) mod measured_csv;
 pub(crate) mod page;
 pub(crate) mod regressed;
 pub(crate) mod scored;
+mod summary;
 pub(crate) mod table;
 pub(crate) mod truth;
 

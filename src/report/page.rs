@@ -1,7 +1,7 @@
 //! The one-file HTML report: a verdict in plain words first, then the evidence.
 
 use super::{
-    figures::{check_row, clock_note, finding_rows, sections},
+    figures::{Detail, check_row, clock_note, finding_rows, sections},
     html,
     measured::{extent, shown, shown_snr},
     name_of,
@@ -134,7 +134,7 @@ fn chapter_context(Chapter { result, text, charts }: &Chapter) -> serde_json::Va
         "warnings": warnings,
         "extent": extent(result),
         "clock": clock_note(result).replace('`', ""),
-        "sections": is_measured.then(|| sections(result)),
+        "sections": is_measured.then(|| sections(result, Detail::All)),
         "checks": checks,
         "charts": charts,
         "text": text,
