@@ -7,6 +7,7 @@ mod circuit;
 #[path = "../../benches/alignment/instruments.rs"]
 mod instruments;
 
+use crate::support::{Bench, project};
 use builder::trial;
 use instruments::{WAYS, Way};
 
@@ -31,5 +32,25 @@ fn a_ladders_input_is_told_from_its_output_though_neither_is_level() {
     for filter in ["presets xlg2", "design highpass --cutoff 1.9k -o -"] {
         let outcome = trial(filter, Way::SweepOfBothEnds, true, 1);
         assert!(outcome.refusals.is_empty() && outcome.after_db < outcome.before_db, "{filter}: {outcome:?}");
+    }
+}
+
+#[test]
+fn no_turns_come_off_for_readings_of_another_circuit() {
+    let bench = Bench::new();
+    let mut files = vec![project("testdata/tank-readings.csv")];
+    for (centre_hz, q) in [(2090.0, 12.0), (2130.0, 40.0), (2180.0, 90.0), (2400.0, 25.0)] {
+        let reading = |step: i32| {
+            let hz: f64 = centre_hz * (1.0 + f64::from(step) * 0.15 / q);
+            format!("{hz:.1},{:.3}\n", 2.0 / (q * (hz / centre_hz - centre_hz / hz)).hypot(1.0))
+        };
+        bench.write(&format!("{q}.csv"), format!("Hz,Volts\n{}", (-12..=12).map(reading).collect::<String>()));
+        files.push(bench.path(&format!("{q}.csv")));
+    }
+    for (filter, file) in ["st6", "mark3"].into_iter().flat_map(|filter| files.iter().map(move |file| (filter, file))) {
+        bench.copy_in(file, "readings.csv");
+        let ran = bench.run(&format!("filter align {filter} --measured readings.csv"));
+        let is_doubted = ran.out.contains("may not be of this whole filter") || ran.err.contains("of this filter");
+        assert!(is_doubted && !ran.out.contains("turns off"), "{filter}, {file:?}: {}{}", ran.out, ran.err);
     }
 }

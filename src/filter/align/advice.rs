@@ -203,15 +203,39 @@ fn misfits(fit: &Explanation) -> bool {
     together > MOST_TRUSTED_MISFIT_DB.powi(2) * fit.misses_db.len() as f64
 }
 
+/// With some coils put far off their tones, coupled tanks can mimic a smaller filter: one tank that was measured alone, or
+/// another filter altogether. Which coil is then left to play the part is chance.
+fn is_of_another_circuit(problem: &Problem, best: &Explanation, is_one_resonance: bool) -> bool {
+    let offsets: Vec<f64> = problem
+        .offsets(best.model, &best.x)
+        .into_iter()
+        .zip(problem.resonators)
+        .filter(|(_, resonator)| resonator.tuned != Tuned::Untuned)
+        .map(|(offset, _)| offset)
+        .collect();
+    let are_coupled = offsets.len() > 1 && !problem.design.is_discriminator();
+    problem.readings() > 0
+        && are_coupled
+        && (is_one_resonance || offsets.iter().any(|offset| offset.abs() > MOST_USUAL_OFFSET))
+}
+
 pub(super) struct Adviser<'a> {
     problem: &'a Problem<'a>,
     explanations: &'a [Explanation<'a>],
+    /// The readings may be of some other circuit.
+    is_foreign: bool,
     findings: Vec<Finding<'a>>,
 }
 
 impl<'a> Adviser<'a> {
-    /// `width` is the filter's bandwidth over its frequency.
-    pub(super) fn new(problem: &'a Problem, explanations: &'a [Explanation], width: f64) -> Self {
+    /// `width` is the filter's bandwidth over its frequency. With `is_one_resonance`, one tuned circuit fits the readings.
+    pub(super) fn new(
+        problem: &'a Problem,
+        explanations: &'a [Explanation],
+        width: f64,
+        is_one_resonance: bool,
+    ) -> Self {
+        let is_foreign = is_of_another_circuit(problem, &explanations[0], is_one_resonance);
         let needs_other_terminations = explanations[0].model.setup.has_other_terminations;
         let finding = |(number, resonator): (usize, &'a Resonator)| {
             let resonance = Spread::of(explanations, |solver| problem.resonance(solver, number));
@@ -221,6 +245,7 @@ impl<'a> Adviser<'a> {
             // A ladder's parts trade against each other along a curved valley, which Laplace's intervals do not follow.
             // Unknown terminations let coupled coils explain almost any curve, even an overloaded one.
             let needs_own_reading = resonator.tuned == Tuned::Untuned
+                || is_foreign
                 || problem.resonators.len() > problem.known.outputs.len() && needs_other_terminations;
             let is_shown = has_resonance || is_measured(&resonator.parts.windings[0]) || !needs_own_reading;
             let is_contradicted = (problem.known.resonances.iter())
@@ -234,7 +259,12 @@ impl<'a> Adviser<'a> {
                 has_values: is_measured(&resonator.capacitor_places[0]) || is_measured(&resonator.parts.windings[0]),
             }
         };
-        Self { problem, explanations, findings: problem.resonators.iter().enumerate().map(finding).collect() }
+        Self {
+            problem,
+            explanations,
+            is_foreign,
+            findings: problem.resonators.iter().enumerate().map(finding).collect(),
+        }
     }
 
     pub(super) fn adjustments(&self) -> Vec<Adjustment> {
@@ -341,6 +371,10 @@ impl<'a> Adviser<'a> {
                 "No tuning fits the readings to better than {:.1} dB rms. Check the wiring, the parts and the meter.",
                 best.misfit_db()
             ));
+        }
+        if self.is_foreign {
+            notes.push("These readings may not be of this whole filter: they show only one tuned circuit, or put a coil further off than tolerances explain. Check that you named the right filter. For one coil measured alone, use `rttylab filter fit`, and give its centre as --resonance.".into());
+            return notes;
         }
         if known.outputs.len() > 1 && self.problem.readings() > 0 {
             let is_one = self.explanations.iter().all(|one| one.model.setup.output == best.model.setup.output);

@@ -9,9 +9,19 @@ mod model;
 mod posterior;
 mod search;
 
-use super::{netlist::Netlist, readings::Readings, resonator::Resonator, response::Passband, solver::Solver};
+use super::{
+    fit::{Resonance, fit},
+    netlist::Netlist,
+    readings::Readings,
+    resonator::Resonator,
+    response::Passband,
+    solver::Solver,
+};
 use crate::{
-    base::error::{Error, Result, require},
+    base::{
+        error::{Error, Result, require},
+        sort::Sort,
+    },
     dsp::stats::extent,
 };
 use advice::{Adjustment, Adviser};
@@ -23,6 +33,10 @@ const MOST_RESONATORS: usize = 12;
 /// Readings down to the first depth are the pass band's. Below the second, they are mostly leakage and noise.
 const PASS_BAND_DB: f64 = 12.0;
 const DEPTH_DB: f64 = 40.0;
+/// One tuned circuit explains the readings as well as the filter if it misses by no more than this many times as much,
+/// plus what a meter can be trusted to.
+const AS_WELL: f64 = 1.5;
+const AS_WELL_DB: f64 = 0.03;
 
 #[derive(Default)]
 pub(crate) struct Alignment {
@@ -57,7 +71,16 @@ pub(crate) fn align(
     let models = search::models(&problem);
     let explanations = search::explanations(&problem, &models)?;
     let width = passband.notch_hz.map_or(passband.width_hz().map_or(1.0, |hz| hz / passband.peak_hz), |_| 0.0);
-    let (adviser, best) = (Adviser::new(&problem, &explanations, width), &explanations[0]);
+    let best = &explanations[0];
+    let is_one_resonance = |one: Resonance| {
+        one.is_single && one.notch_depth_db.is_none() && one.misfit_db < AS_WELL * best.misfit_db() + AS_WELL_DB
+    };
+    let adviser = Adviser::new(
+        &problem,
+        &explanations,
+        width,
+        readings.and_then(|all| fit(all).ok()).is_some_and(is_one_resonance),
+    );
     let fitted = readings.map(|_| {
         let (solver, as_designed) = (best.solver(), Solver::between(design, None, &[&best.model.setup.output]));
         let [peak_db, designed_db] =
@@ -96,6 +119,6 @@ fn telling(readings: &Readings, resonators: usize) -> Result<Readings> {
             .collect::<Readings>()
     };
     let mut points = [thinned(&upper, &lower), thinned(&lower, &upper)].concat();
-    points.sort_by(|a, b| a.0.total_cmp(&b.0));
+    points.sort_rising(|&(hz, _)| hz);
     Ok(points)
 }

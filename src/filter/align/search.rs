@@ -5,7 +5,10 @@ use super::{
     posterior::{Explanation, Problem},
 };
 use crate::{
-    base::error::{Error, Result},
+    base::{
+        error::{Error, Result},
+        sort::Sort,
+    },
     dsp::{
         least_squares::sum_of_squares,
         seeded,
@@ -133,7 +136,7 @@ fn refitted<'m>(problem: &Problem, starts: Vec<(&'m Model, Vec<f64>)>, sigma_db:
         Explanation { cost: one.cost + setup_cost(problem, &one), ..one }
     };
     let mut all: Vec<Explanation> = starts.into_par_iter().map(fit).filter(|one| one.cost.is_finite()).collect();
-    all.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+    all.sort_rising(|one| one.cost);
     let mut kept: Vec<Explanation> = Vec::new();
     for one in all {
         let offsets = problem.offsets(one.model, &one.x);
