@@ -24,6 +24,7 @@ mod measuring;
 mod outputs;
 mod outside_programs;
 mod peers;
+mod promises;
 mod reference_intervals;
 mod references;
 mod regressing;
