@@ -190,6 +190,7 @@ fn methods() {
 #[test]
 fn traits() {
     implement! {
+        [clap::ValueEnum] Code, Keying, MarginKind, Parity, RawFormat, Unshift, Waveform;
         [Clone + Send + Sync + Unpin + UnwindSafe + RefUnwindSafe + 'static]
             Baseband, Best, Calibration, Character, Code, DecodeOptions, Decoded, Distortion, EdgeMethod, EdgePosition,
             Error, ErrorKind, Fading, Generator, Hints, Impairments, InputOptions, Keying, MarginKind, MeasureOptions,
