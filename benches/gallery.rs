@@ -4,13 +4,16 @@ mod support;
 
 use support::*;
 
-const SIGNALS: [&str; 3] = [
+const SIGNALS: [&str; 6] = [
     "generate random --seconds 60 --bias 20 --jitter 1.5 --rate 8000 -o clean.wav",
     "impair clean.wav --snr 15 -o biased.wav",
     "generate random --seconds 30 --jitter 1 --stalls 0.3 --rate 8000 -o stalling.wav",
+    "generate random --seconds 30 --speed-error 3 --rate 8000 -o fast.wav",
+    "generate random --seconds 30 --jitter 5 --rate 8000 -o jittery.wav",
+    "generate ry --seconds 10 --chirp 30 --rate 8000 -o chirping.wav",
 ];
 
-const PICTURES: [(&str, &str); 14] = [
+const PICTURES: [(&str, &str); 17] = [
     ("eye.png", "plot eye biased.wav"),
     ("spectrum.png", "plot spectrum biased.wav"),
     ("waterfall.png", "plot waterfall contact.wav"),
@@ -20,6 +23,9 @@ const PICTURES: [(&str, &str); 14] = [
     ("range.png", "plot range biased.wav"),
     ("trend.png", "plot trend biased.wav"),
     ("frequency.svg", "plot frequency biased.wav"),
+    ("speed-error.png", "plot distortion fast.wav"),
+    ("jitter.png", "plot eye jittery.wav"),
+    ("chirp.png", "plot frequency chirping.wav"),
     ("response.png", "filter response st6 mark3 zuh2"),
     ("alignment.png", "filter align st6 --measured st6-sweep.wav --resonance L1=2151.6"),
     ("report.html", "report distorted.wav --max-bias 15 --reference reference.wav --reference-tone 2125"),
@@ -35,8 +41,8 @@ fn main() {
     }
     SIGNALS.iter().for_each(|line| drop(run(folder, line)));
     let mut parts = vec![format!(
-        "`biased.wav` and `stalling.wav` come from `rttylab {}`; the other recordings are in `testdata/`.",
-        SIGNALS.join("` and `rttylab ")
+        "These make the signals. The other recordings are in `testdata/`.\n\n```sh\nrttylab {}\n```",
+        SIGNALS.join("\nrttylab ")
     )];
     for (name, line) in PICTURES {
         let printed = run(folder, &format!("{line} -o {name}"));
