@@ -1,6 +1,7 @@
 //! Two jobs at once, where there is a core to spare.
 
-use std::{num::NonZero, sync::LazyLock, thread};
+use rayon::{ThreadPool, ThreadPoolBuilder};
+use std::{cell::OnceCell, num::NonZero, sync::LazyLock, thread};
 
 /// `RAYON_NUM_THREADS` limits the threads of a batch, so it limits these too.
 static HAS_TWO_CORES: LazyLock<bool> = LazyLock::new(|| {
@@ -8,25 +9,31 @@ static HAS_TWO_CORES: LazyLock<bool> = LazyLock::new(|| {
     asked.or(thread::available_parallelism().ok()).is_some_and(|count| count.get() > 1)
 });
 
-/// In a batch or a trial, every core has a recording of its own already.
-pub(crate) fn has_spare_core() -> bool {
-    !cfg!(target_family = "wasm") && rayon::current_thread_index().is_none() && *HAS_TWO_CORES
-}
+/// A second thread, which is started when it is first needed. It is none of rayon's own, since a job may wait on a pipe.
+#[derive(Default)]
+pub(crate) struct SecondThread(OnceCell<Option<ThreadPool>>);
 
-/// Runs `main` on this thread, and `side` beside it; or after it, if no thread can be had. They share nothing that
-/// changes, so the results are the same either way.
-///
-/// It takes a thread of its own, and none of rayon's, since a job may wait on a pipe.
-pub(crate) fn beside<Main, Side: Send>(
-    main: impl FnOnce() -> Main,
-    mut side: impl FnMut() -> Side + Send,
-) -> (Main, Side) {
-    let (from_main, from_side) = thread::scope(|scope| {
-        let spawned = has_spare_core()
-            .then_some(&mut side)
-            .and_then(|side| thread::Builder::new().spawn_scoped(scope, side).ok());
-        let from_main = main();
-        (from_main, spawned.map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))))
-    });
-    (from_main, from_side.unwrap_or_else(side))
+impl SecondThread {
+    fn pool(&self) -> Option<&ThreadPool> {
+        // In a batch or a trial, every core has a recording of its own already.
+        let has_spare_core = !cfg!(target_family = "wasm") && rayon::current_thread_index().is_none() && *HAS_TWO_CORES;
+        self.0.get_or_init(|| has_spare_core.then(|| ThreadPoolBuilder::new().num_threads(1).build().ok())?).as_ref()
+    }
+
+    pub(crate) fn is_available(&self) -> bool {
+        self.pool().is_some()
+    }
+
+    /// Runs `main` on this thread, and `side` beside it; or after it, if there is no core to spare. They share nothing
+    /// that changes, so the results are the same either way.
+    pub(crate) fn beside(&self, main: &mut dyn FnMut(), side: &mut (dyn FnMut() + Send)) {
+        let Some(pool) = self.pool() else {
+            main();
+            return side();
+        };
+        pool.in_place_scope(|scope| {
+            scope.spawn(|_| side());
+            main();
+        });
+    }
 }

@@ -21,14 +21,28 @@ const FILTER_REACH_S: f64 = 0.06;
 
 /// A streaming channel for one audio channel or one IQ pair. It adds no delay.
 pub(crate) struct Channel {
-    settings: Impairments,
-    rate_hz: f64,
+    pub propagation: Propagation,
+    pub reception: Reception,
+}
+
+/// The paths and the tuning, which take about half of the work.
+pub(crate) struct Propagation {
     iq: bool,
     /// A filter for each path, which delays it and makes audio analytic. Noise alone needs none.
     filters: Option<Fir>,
     /// Each path's fading, if there is any.
     paths: Vec<Path>,
+    /// The tuning error in cycles a frame, and its growth in each frame.
+    mistune: f64,
+    drift: f64,
     frames_tuned: u64,
+}
+
+/// The other stages.
+pub(crate) struct Reception {
+    settings: Impairments,
+    rate_hz: f64,
+    iq: bool,
     resampler: Option<Resampler>,
     additions: Additions,
     equipment: Equipment,
@@ -55,30 +69,36 @@ impl Channel {
         let response = |path: usize, hz: f64| turn(-hz * delays_s[path]) * (share * side(hz));
         let path = |stream: u64| Some(Path::new(settings.fading?.spread_hz, rate_hz, seeded(settings.seed, stream)));
         let changes_speed = settings.clock_ppm != 0.0 || settings.wow_pct != 0.0 || settings.flutter_pct != 0.0;
-        Ok(Self {
-            settings: settings.clone(),
-            rate_hz,
+        let propagation = Propagation {
             iq,
             filters: (!delays_s.is_empty()).then(|| Fir::bank(rate_hz, FILTER_REACH_S, delays_s.len(), &response)),
             paths: (20..).take(delays_s.len()).filter_map(path).collect(),
+            mistune: settings.mistune_hz / rate_hz,
+            drift: settings.drift_hz_per_s / rate_hz.powi(2),
             frames_tuned: 0,
+        };
+        let reception = Reception {
+            settings: settings.clone(),
+            rate_hz,
+            iq,
             resampler: changes_speed.then(Resampler::new),
             additions: Additions::new(settings, rate_hz, iq, power)?,
             equipment: Equipment::new(settings, rate_hz, iq, power),
             clip_level: settings
                 .clip_db
                 .map(|clip_db| (tone_amplitude(power, iq) / power_ratio(clip_db).sqrt()) as f32),
-        })
+        };
+        Ok(Self { propagation, reception })
     }
 
     /// The output that `input` completes; with `last`, all the rest. IQ is interleaved both ways.
     pub(crate) fn process(&mut self, input: &[f32], last: bool) -> Vec<f32> {
-        let mut samples: Vec<Complex32> = if self.iq {
-            input.chunks_exact(2).map(|pair| Complex32::new(pair[0], pair[1])).collect()
-        } else {
-            input.iter().map(Complex32::from).collect()
-        };
-        samples = self.propagate(samples, last);
+        self.reception.process(self.propagation.process(input, last), last)
+    }
+}
+
+impl Reception {
+    pub(crate) fn process(&mut self, mut samples: Vec<Complex32>, last: bool) -> Vec<f32> {
         if let Some(resampler) = &mut self.resampler {
             let (settings, rate_hz) = (&self.settings, self.rate_hz);
             let position = |frame: u64| {
@@ -103,8 +123,15 @@ impl Channel {
         }
         output
     }
+}
 
-    fn propagate(&mut self, input: Vec<Complex32>, last: bool) -> Vec<Complex32> {
+impl Propagation {
+    pub(crate) fn process(&mut self, input: &[f32], last: bool) -> Vec<Complex32> {
+        let input: Vec<Complex32> = if self.iq {
+            input.chunks_exact(2).map(|pair| Complex32::new(pair[0], pair[1])).collect()
+        } else {
+            input.iter().map(Complex32::from).collect()
+        };
         let Some(filters) = &mut self.filters else { return input };
         let mut sum = Vec::with_capacity(input.len());
         filters.process_each(&input, last, &mut |number, arrived| {
@@ -115,10 +142,9 @@ impl Channel {
             let from = sum.len() - arrived.len();
             path.add_faded(arrived, &mut sum[from..]);
         });
-        if self.settings.mistune_hz != 0.0 || self.settings.drift_hz_per_s != 0.0 {
+        if self.mistune != 0.0 || self.drift != 0.0 {
             for (frame, x) in (self.frames_tuned..).zip(&mut sum) {
-                let time_s = frame as f64 / self.rate_hz;
-                *x *= narrow(turn((self.settings.mistune_hz + 0.5 * self.settings.drift_hz_per_s * time_s) * time_s));
+                *x *= narrow(turn((self.mistune + 0.5 * self.drift * frame as f64) * frame as f64));
             }
             self.frames_tuned += sum.len() as u64;
         }

@@ -188,7 +188,11 @@ impl Impair {
             meter.push(block);
             Ok(())
         })?;
-        let mut channel = Channel::new(&settings, rate_hz, iq, meter.power())?;
-        clean.transformed(|block, last| channel.process(block, last))?.write_unclipped(wav).map(|()| Exit::Done)
+        let Channel { mut propagation, mut reception } = Channel::new(&settings, rate_hz, iq, meter.power())?;
+        let impaired = clean.transformed_in_stages(
+            |block, last| propagation.process(block, last),
+            |arrived, last| reception.process(arrived, last),
+        )?;
+        impaired.write_unclipped(wav).map(|()| Exit::Done)
     }
 }

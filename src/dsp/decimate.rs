@@ -1,4 +1,4 @@
-//! Streaming decimation of real samples by a whole number. Its delay is taken out.
+//! Streaming decimation of real samples by a whole number, with a polyphase filter. Its delay is taken out.
 
 use super::simd;
 use pulp::Arch;
@@ -9,8 +9,10 @@ const TAPS_PER_FACTOR: usize = 16;
 
 pub(crate) struct Decimator {
     factor: usize,
-    taps: Vec<f32>,
+    /// For each phase, every `factor`th tap from there.
+    phases: Vec<Vec<f32>>,
     held: Vec<f32>,
+    one_phase: Vec<f32>,
     out: Vec<f32>,
 }
 
@@ -21,7 +23,7 @@ impl Decimator {
     }
 
     pub(crate) fn new(factor: usize) -> Self {
-        let half = (TAPS_PER_FACTOR * factor).next_multiple_of(32) / 2;
+        let half = TAPS_PER_FACTOR * factor / 2;
         let tap = |index: usize| {
             let offset = index as f64 - half as f64;
             let (angle, window) = (PI * offset / factor as f64, PI * offset / half as f64);
@@ -29,17 +31,24 @@ impl Decimator {
                 * (0.42 + 0.5 * window.cos() + 0.08 * (2.0 * window).cos())
                 / factor as f64) as f32
         };
-        Self { factor, taps: (0..2 * half).map(tap).collect(), held: vec![0.0; half], out: Vec::new() }
+        let phases = (0..factor).map(|phase| (phase..2 * half).step_by(factor).map(tap).collect()).collect();
+        Self { factor, phases, held: vec![0.0; half], one_phase: Vec::new(), out: Vec::new() }
     }
 
     /// The outputs that `input` completes; with `last`, all the rest.
     pub(crate) fn process(&mut self, input: &[f32], last: bool) -> &[f32] {
+        let length = TAPS_PER_FACTOR * self.factor;
         self.held.extend_from_slice(input);
         if last {
-            self.held.resize(self.held.len() + self.taps.len() / 2 - 1, 0.0);
+            self.held.resize(self.held.len() + length / 2 - 1, 0.0);
         }
-        self.out.resize((self.held.len() + self.factor).saturating_sub(self.taps.len()) / self.factor, 0.0);
-        simd::strided_dots(Arch::new(), &self.held, &self.taps, self.factor, &mut self.out);
+        self.out.clear();
+        self.out.resize((self.held.len() + self.factor).saturating_sub(length) / self.factor, 0.0);
+        for (phase, taps) in self.phases.iter().enumerate() {
+            self.one_phase.clear();
+            self.one_phase.extend(self.held.chunks_exact(self.factor).map(|group| group[phase]));
+            simd::add_correlation(Arch::new(), &self.one_phase, taps, &mut self.out);
+        }
         self.held.drain(..self.out.len() * self.factor);
         &self.out
     }

@@ -27,13 +27,16 @@ impl Moments {
     pub(crate) fn add_group(&mut self, rows: &mut [f64], weights: &[f64]) {
         let (columns, total) = (self.columns, weights.iter().sum::<f64>());
         for column in 0..columns {
-            let mean = rows.iter().skip(column).step_by(columns).zip(weights).map(|(x, w)| x * w).sum::<f64>() / total;
-            rows.iter_mut().skip(column).step_by(columns).for_each(|x| *x -= mean);
+            let mean =
+                weights.iter().enumerate().map(|(row, weight)| rows[row * columns + column] * weight).sum::<f64>()
+                    / total;
+            (0..weights.len()).for_each(|row| rows[row * columns + column] -= mean);
         }
         let batch = self.groups_added * self.batches.len() / self.groups;
         for (row, weight) in rows.chunks_exact(columns).zip(weights) {
-            for (i, sums) in self.batches[batch].chunks_exact_mut(columns).enumerate().filter(|(i, _)| row[*i] != 0.0) {
-                sums[..=i].iter_mut().zip(row).for_each(|(sum, other)| *sum += weight * row[i] * other);
+            for (i, &value) in row.iter().enumerate().filter(|(_, value)| **value != 0.0) {
+                let (sums, weighted) = (&mut self.batches[batch][i * columns..][..=i], weight * value);
+                sums.iter_mut().zip(row).for_each(|(sum, other)| *sum += weighted * other);
             }
         }
         self.groups_added += 1;

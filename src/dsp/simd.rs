@@ -6,20 +6,38 @@ use pulp::{Arch, Simd, WithSimd};
 /// Samples that [`peaks`] looks at together.
 pub(crate) const PEAK_RUN: usize = 128;
 
+/// Compiles an `#[inline(always)]` closure for each instruction set. pulp's own way calls it through a shim, and where
+/// that is not inlined, the closure silently loses its SIMD.
+#[inline(always)]
+pub(crate) fn vectorised<T>(arch: Arch, kernel: impl FnMut() -> T) -> T {
+    struct Kernel<F>(F);
+    impl<T, F: FnMut() -> T> WithSimd for Kernel<F> {
+        type Output = T;
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(mut self, _: S) -> T {
+            (self.0)()
+        }
+    }
+    arch.dispatch(Kernel(kernel))
+}
+
 /// Appends 16-bit little-endian samples, scaled to ±1.
 pub(crate) fn extend_from_s16(arch: Arch, bytes: &[u8], out: &mut Vec<f32>) {
     let (pairs, _) = bytes.as_chunks::<2>();
     let from = out.len();
     out.resize(from + pairs.len(), 0.0);
     let out = &mut out[from..];
-    arch.dispatch(
+    vectorised(
+        arch,
         #[inline(always)]
         || out.iter_mut().zip(pairs).for_each(|(out, &pair)| *out = f32::from(i16::from_le_bytes(pair)) / 32768.0),
     );
 }
 
 pub(crate) fn multiply(arch: Arch, a: &[f32], b: &[f32], out: &mut [f32]) {
-    arch.dispatch(
+    vectorised(
+        arch,
         #[inline(always)]
         || out.iter_mut().zip(a.iter().zip(b)).for_each(|(out, (a, b))| *out = a * b),
     );
@@ -27,43 +45,44 @@ pub(crate) fn multiply(arch: Arch, a: &[f32], b: &[f32], out: &mut [f32]) {
 
 /// Turns each sample by its own phasor and by a common one.
 pub(crate) fn rotate(arch: Arch, samples: &[Complex32], own: &[Complex32], common: Complex32, out: &mut [Complex32]) {
-    arch.dispatch(
+    vectorised(
+        arch,
         #[inline(always)]
         || out.iter_mut().zip(samples.iter().zip(own)).for_each(|(out, (x, own))| *out = x * (own * common)),
     );
 }
 
 pub(crate) fn add_power(arch: Arch, bins: &[Complex32], sums: &mut [f32]) {
-    arch.dispatch(
+    vectorised(
+        arch,
         #[inline(always)]
         || sums.iter_mut().zip(bins).for_each(|(sum, bin)| *sum += bin.re * bin.re + bin.im * bin.im),
     );
 }
 
-/// Each output is the dot product of `taps`, a multiple of 32 in number, with the input from `stride` further on.
-pub(crate) fn strided_dots(arch: Arch, input: &[f32], taps: &[f32], stride: usize, out: &mut [f32]) {
-    struct Dots<'a>(&'a [f32], &'a [f32], usize, &'a mut [f32]);
-    impl WithSimd for Dots<'_> {
-        type Output = ();
-
+/// Adds to each output the dot product of `taps` with the input from the same place on.
+pub(crate) fn add_correlation(arch: Arch, input: &[f32], taps: &[f32], out: &mut [f32]) {
+    /// The outputs that are kept in registers together.
+    const RUN: usize = 64;
+    vectorised(
+        arch,
         #[inline(always)]
-        fn with_simd<S: Simd>(self, simd: S) {
-            let Self(input, taps, stride, out) = self;
-            let (wide_taps, _) = S::as_simd_f32s(taps);
-            for (out, near) in out.iter_mut().zip(input.windows(taps.len()).step_by(stride)) {
-                let mut sums = [simd.splat_f32s(0.0); 2];
-                for (taps, near) in wide_taps.as_chunks::<2>().0.iter().zip(S::as_simd_f32s(near).0.as_chunks::<2>().0)
-                {
-                    sums = [
-                        simd.mul_add_e_f32s(taps[0], near[0], sums[0]),
-                        simd.mul_add_e_f32s(taps[1], near[1], sums[1]),
-                    ];
+        || {
+            let (runs, rest) = out.as_chunks_mut::<RUN>();
+            for (number, run) in runs.iter_mut().enumerate() {
+                let mut sums = *run;
+                for (tap, near) in taps.iter().zip(input[number * RUN..].array_windows::<RUN>()) {
+                    for index in 0..RUN {
+                        sums[index] += tap * near[index];
+                    }
                 }
-                *out = simd.reduce_sum_f32s(simd.add_f32s(sums[0], sums[1]));
+                *run = sums;
             }
-        }
-    }
-    arch.dispatch(Dots(input, taps, stride, out));
+            for (offset, tap) in taps.iter().enumerate() {
+                rest.iter_mut().zip(input.iter().skip(runs.len() * RUN + offset)).for_each(|(sum, x)| *sum += tap * x);
+            }
+        },
+    );
 }
 
 /// The spectrum of real samples from that of their pairs read as complex numbers, which has half the length.
@@ -71,7 +90,8 @@ pub(crate) fn strided_dots(arch: Arch, input: &[f32], taps: &[f32], stride: usiz
 pub(crate) fn unpack_real(arch: Arch, packed: &[Complex32], twiddles: &[Complex32], out: &mut [Complex32]) {
     // Mirror images are gathered a run at a time, so that `out`, which is not in the cache, is written only once.
     const RUN: usize = 64;
-    arch.dispatch(
+    vectorised(
+        arch,
         #[inline(always)]
         || {
             let mut mirrors = [0u64; RUN];
@@ -88,7 +108,8 @@ pub(crate) fn unpack_real(arch: Arch, packed: &[Complex32], twiddles: &[Complex3
 }
 
 pub(crate) fn multiply_complex(arch: Arch, a: &[Complex32], b: &[Complex32], out: &mut [Complex32]) {
-    arch.dispatch(
+    vectorised(
+        arch,
         #[inline(always)]
         || out.iter_mut().zip(a.iter().zip(b)).for_each(|(out, (a, b))| *out = a * b),
     );
@@ -96,7 +117,8 @@ pub(crate) fn multiply_complex(arch: Arch, a: &[Complex32], b: &[Complex32], out
 
 /// Adds samples times a gain that moves along a straight line.
 pub(crate) fn add_ramped(arch: Arch, samples: &[Complex32], first: Complex32, step: Complex32, sums: &mut [Complex32]) {
-    arch.dispatch(
+    vectorised(
+        arch,
         #[inline(always)]
         || {
             for (index, (sum, x)) in sums.iter_mut().zip(samples).enumerate() {
@@ -110,7 +132,8 @@ pub(crate) fn add_ramped(arch: Arch, samples: &[Complex32], first: Complex32, st
 pub(crate) fn sum_and_squares(arch: Arch, samples: &[f32]) -> [f64; 2] {
     // Separate sums do not wait for each other.
     const LANES: usize = 16;
-    arch.dispatch(
+    vectorised(
+        arch,
         #[inline(always)]
         || {
             let (mut sums, mut squares) = ([0.0; LANES], [0.0; LANES]);
@@ -133,7 +156,8 @@ pub(crate) fn round_to_s16(arch: Arch, samples: &[f32], out: &mut Vec<i16>) {
     /// Adding 1.5 × 2²³ leaves a whole number in a float's low bits. A cast would not vectorise.
     const SHIFT: f32 = 12_582_912.0;
     out.resize(samples.len(), 0);
-    arch.dispatch(
+    vectorised(
+        arch,
         #[inline(always)]
         || {
             for (out, x) in out.iter_mut().zip(samples) {
@@ -153,7 +177,8 @@ pub(crate) fn peak(samples: &[f32]) -> f32 {
 /// The [`peak`] of each run of samples.
 pub(crate) fn peaks(arch: Arch, samples: &[f32], out: &mut Vec<f32>) {
     out.resize(samples.len().div_ceil(PEAK_RUN), 0.0);
-    arch.dispatch(
+    vectorised(
+        arch,
         #[inline(always)]
         || {
             out.iter_mut().zip(samples.chunks(PEAK_RUN)).for_each(|(out, run)| *out = peak(run));
@@ -170,8 +195,8 @@ mod tests {
         let input: Vec<f32> = (0..500).map(|n| (n as f32 * 0.37).sin()).collect();
         for arch in [Arch::new(), Arch::Scalar] {
             let mut out = [0.0; 100];
-            strided_dots(arch, &input, &input[..64], 3, &mut out);
-            let plain = |index: usize| input[3 * index..].iter().zip(&input[..64]).map(|(a, b)| a * b).sum::<f32>();
+            add_correlation(arch, &input, &input[..64], &mut out);
+            let plain = |index: usize| input[index..].iter().zip(&input[..64]).map(|(a, b)| a * b).sum::<f32>();
             assert!(out.iter().enumerate().all(|(index, fast)| (fast - plain(index)).abs() < 1e-4));
         }
     }
@@ -194,7 +219,7 @@ mod tests {
     fn the_fast_paths_equal_the_plain_ones_at_awkward_lengths() {
         for count in [0, 1, 15, 17, 127, 129, 1001] {
             let bytes: Vec<u8> = (0..2 * count).map(|i| (i * 151 % 256) as u8).collect();
-            let run = |arch: Arch| {
+            let all = |arch: Arch| {
                 let (mut samples, mut product, mut power, mut tops) =
                     (vec![], vec![0.0; count], vec![1.0; count / 2], vec![]);
                 extend_from_s16(arch, &bytes, &mut samples);
@@ -206,8 +231,8 @@ mod tests {
                 rotate(arch, phasors, phasors, Complex32::cis(1.0), bytemuck::cast_slice_mut(&mut rotated));
                 [samples, product, power, tops, rotated]
             };
-            let fast = run(Arch::new());
-            assert_eq!(fast, run(Arch::Scalar));
+            let fast = all(Arch::new());
+            assert_eq!(fast, all(Arch::Scalar));
             let plain: Vec<f32> = bytes.chunks(2).map(|b| i16::from_le_bytes([b[0], b[1]]) as f32 / 32768.0).collect();
             let tops: Vec<f32> =
                 plain.chunks(PEAK_RUN).map(|run| run.iter().fold(0.0, |a: f32, b| a.max(b.abs()))).collect();

@@ -3,7 +3,7 @@
 use super::front_end::FrontEnd;
 use crate::{
     audio::{recording::Recording, tuning::Retune},
-    base::{error::Result, threads},
+    base::{error::Result, threads::SecondThread},
     dsp::{grid::Grid, spectrogram::Spectrogram},
 };
 use std::ops::Range;
@@ -123,7 +123,7 @@ pub(crate) fn try_for_each(
     let mut front = FrontEnd::new(recording, top_hz);
     let frame_bytes = size_of::<[f32; 2]>() * front.grid.bins() * front.lanes.len();
     let Spacing { length, overlap, unsettled } = pace.spacing(front.grid, MAX_WINDOW_BYTES / frame_bytes as f64);
-    let hop = length - overlap;
+    let (hop, second_thread) = (length - overlap, SecondThread::default());
     let mut spectrograms: Vec<Spectrogram> = front.lanes.iter().map(|_| Spectrogram::new(front.grid)).collect();
     // A lane is shown if it has differed from the first in this window or the one before.
     let mut differed_before = vec![false; spectrograms.len()];
@@ -147,16 +147,16 @@ pub(crate) fn try_for_each(
         };
         let windows: Vec<Window> = shown.into_iter().map(window).collect();
         // A live stream is not read ahead, since a failure must not wait for more of it.
-        if pace == Pace::Live || !threads::has_spare_core() || is_last && own_from == 0 {
+        if pace == Pace::Live || is_last && own_from == 0 || !second_thread.is_available() {
             visit(&windows)?;
             meanwhile();
         } else {
             let ahead = end + hop.min(MAX_AHEAD_BYTES / frame_bytes);
-            let side = || {
+            let (mut visited, mut read) = (Ok(()), Ok(()));
+            second_thread.beside(&mut || visited = visit(&windows), &mut || {
                 meanwhile();
-                front.make_frames(ahead)
-            };
-            let (visited, read) = threads::beside(|| visit(&windows), side);
+                read = front.make_frames(ahead);
+            });
             visited.and(read)?;
         }
         if is_last {

@@ -29,7 +29,8 @@ fn convert<Rule: Fn(f32, f32) -> [f32; 2]>(
     rule: impl Fn(usize) -> Rule,
 ) -> Evidence {
     let [spaces, marks] = &mut powers;
-    pulp::Arch::new().dispatch(
+    simd::vectorised(
+        pulp::Arch::new(),
         #[inline(always)]
         || {
             for (unit, (spaces, marks)) in spaces.chunks_mut(GRID).zip(marks.chunks_mut(GRID)).enumerate() {
