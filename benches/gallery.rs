@@ -8,9 +8,9 @@ const SIGNALS: [&str; 6] = [
     "generate random --seconds 60 --bias 20 --jitter 1.5 --rate 8000 -o clean.wav",
     "impair clean.wav --snr 15 -o biased.wav",
     "generate random --seconds 30 --jitter 1 --stalls 0.3 --rate 8000 -o stalling.wav",
-    "generate random --seconds 30 --speed-error 3 --rate 8000 -o fast.wav",
+    "generate random --seconds 30 --position-error 3:12 --jitter 1 --rate 8000 -o worn.wav",
     "generate random --seconds 30 --jitter 5 --rate 8000 -o jittery.wav",
-    "generate ry --seconds 10 --chirp 30 --rate 8000 -o chirping.wav",
+    "generate fox --seconds 30 --chirp 40 --chirp-time 8 --rate 8000 -o chirping.wav",
 ];
 
 const PICTURES: [(&str, &str); 17] = [
@@ -23,7 +23,7 @@ const PICTURES: [(&str, &str); 17] = [
     ("range.png", "plot range biased.wav"),
     ("trend.png", "plot trend biased.wav"),
     ("frequency.svg", "plot frequency biased.wav"),
-    ("speed-error.png", "plot distortion fast.wav"),
+    ("segment.png", "plot distortion worn.wav"),
     ("jitter.png", "plot eye jittery.wav"),
     ("chirp.png", "plot frequency chirping.wav"),
     ("response.png", "filter response st6 mark3 zuh2"),

@@ -1,4 +1,4 @@
-//! CPU time beside minimodem's, the stages' shares, and time and memory on long input. It needs GNU `time`.
+//! Time beside minimodem's, on hard inputs, by stage, and on long input. It needs minimodem, sox and GNU `time`.
 
 mod support;
 
@@ -15,34 +15,96 @@ fn median(mut values: Vec<f64>) -> f64 {
     values[values.len() / 2]
 }
 
+/// A command line, the row that it is held against, and the most that its CPU and clock time may be of that one's.
+struct Job {
+    name: &'static str,
+    line: String,
+    against: usize,
+    targets: Option<[f64; 2]>,
+}
+
 /// The commands take turns, so that a busy moment falls on all alike.
 fn commands(folder: &Path) -> String {
     // `time` counts hundredths of a second, so each reading is of several runs.
     const RUNS: usize = 4;
+    let peer = |name, line: &str, against| Job { name, line: line.into(), against, targets: None };
+    let own = |name, line: &str, against, targets| Job { name, line: format!("\"$RTTYLAB\" {line}"), against, targets };
     let jobs = [
-        ("minimodem, tones and speed given", "minimodem -q -f ten.wav -M 2125 -S 2295 rtty".into(), None),
-        (
+        peer("minimodem, tones and speed given", "minimodem -q -f ten.wav -M 2125 -S 2295 rtty", 0),
+        own("`measure`, no flags", "measure ten.wav", 0, Some([1.0, 0.6])),
+        own("`decode`, no flags", "decode ten.wav", 0, Some([0.8, 0.5])),
+        own(
             "`decode --demod matched-atc`, tones and speed given",
-            format!("\"$RTTYLAB\" decode ten.wav --demod matched-atc {TOLD}"),
-            Some(0.25),
+            &format!("decode ten.wav --demod matched-atc {TOLD}"),
+            0,
+            Some([0.25, 0.25]),
         ),
-        ("`measure`, no flags", "\"$RTTYLAB\" measure ten.wav".into(), Some(1.0)),
-        ("`decode`, no flags", "\"$RTTYLAB\" decode ten.wav".into(), Some(2.0)),
+        own(
+            "`impair --snr 10 --fading mid-moderate`",
+            "impair clean.wav --snr 10 --fading mid-moderate -o a.wav",
+            0,
+            None,
+        ),
+        peer("`minimodem --tx`, the same text", "minimodem --tx -f b.wav -M 2125 -S 2295 rtty <fox.txt", 5),
+        own("`generate fox`", "generate fox --seconds 600 -o c.wav", 5, Some([1.0, 1.0])),
     ];
-    let cpu_s = |line: &String| {
-        cost(folder, &format!("sh -ec '{}'", format!("{line};").repeat(RUNS)), &[], 0).cpu_s / RUNS as f64
+    let times_s = |job: &Job| {
+        let Cost { cpu_s, wall_s, .. } =
+            cost(folder, &format!("sh -ec '{}'", format!("{};", job.line).repeat(RUNS)), &[], 0);
+        [cpu_s, wall_s].map(|time_s| time_s / RUNS as f64)
     };
-    let rounds: Vec<[f64; 4]> = (0..ROUNDS).map(|_| jobs.each_ref().map(|job| cpu_s(&job.1))).collect();
-    let row = |i: usize| {
-        let ratio = median(rounds.iter().map(|round| round[i] / round[0]).collect());
-        let goal = jobs[i].2.map_or("– | –".into(), |target| format!("{target} | {}", yes_or_no(ratio <= target)));
-        format!(
-            "{} | {:.0} | {ratio:.2} | {goal}",
-            jobs[i].0,
-            1000.0 * median(rounds.iter().map(|round| round[i]).collect())
-        )
+    let rounds: Vec<_> = (0..ROUNDS).map(|_| jobs.each_ref().map(times_s)).collect();
+    let row = |(index, job): (usize, &Job)| {
+        let cells = [0, 1].map(|kind| {
+            let time_ms = 1000.0 * median(rounds.iter().map(|round| round[index][kind]).collect());
+            let ratio = median(rounds.iter().map(|round| round[index][kind] / round[job.against][kind]).collect());
+            let goal =
+                job.targets.map_or("–".into(), |most| format!("{}: {}", most[kind], yes_or_no(ratio <= most[kind])));
+            format!("{time_ms:.0} | {ratio:.2} | {goal}")
+        });
+        format!("{} | {}", job.name, cells.join(" | "))
     };
-    table("Work | CPU, ms | Against minimodem | At most | Met", (0..jobs.len()).map(row))
+    table(
+        "Work | CPU, ms | Against minimodem | Target met | Clock, ms | Against minimodem | Target met",
+        jobs.iter().enumerate().map(row),
+    )
+}
+
+/// The slowest kinds of audio that we know: each is a signal to generate, and what sox or `impair` then does to it.
+const HARD_INPUTS: [(&str, &str, &str); 9] = [
+    ("Text after IMA ADPCM", "fox", "sox a.wav -e ima-adpcm hard.wav"),
+    ("Text after Microsoft ADPCM", "fox", "sox a.wav -e ms-adpcm hard.wav"),
+    ("Text that is clipped by 24 dB", "fox", "sox -D a.wav hard.wav vol 30"),
+    ("Text in four steps of 8-bit audio", "fox", "sox -D a.wav -b 8 hard.wav vol 0.03"),
+    ("Reversals after IMA ADPCM", "reversals", "sox a.wav -e ima-adpcm hard.wav"),
+    ("Text played backwards, in a room", "fox", "sox a.wav hard.wav reverse vol 0.3 reverb 100"),
+    (
+        "600 Bd at 6 dB",
+        "random --baud 600 --mark 1000 --space 2200 --code ascii8",
+        "$0 impair a.wav --snr 6 -o hard.wav",
+    ),
+    ("Text in 30 Hz flutter", "random", "$0 impair a.wav --snr 5 --fading high-disturbed -o hard.wav"),
+    (
+        "Six stations, Morse and a carrier",
+        "random",
+        "$0 impair a.wav --snr 20 --rtty 400 --rtty 900 --rtty 1400 --rtty 2800 --rtty 3300 --morse 2500 --carrier 2135 -o hard.wav",
+    ),
+];
+
+fn hard_inputs(folder: &Path) -> String {
+    let shell = |script: &str| {
+        cost(folder, &shlex::try_join(["sh", "-c", &script.replace("$0", "\"$0\""), PROGRAM]).unwrap(), &[], 0)
+    };
+    let row = |(name, pattern, spoil): (&str, &str, &str)| {
+        let paces = [11.0, 120.0].map(|seconds| {
+            run(folder, &format!("generate {pattern} --seconds {seconds} --rate 8000 -o a.wav"));
+            shell(&spoil.replace("sox", "sox -R"));
+            // It exits 3 where there is no signal.
+            seconds / median((0..3).map(|_| shell("$0 measure hard.wav || [ $? = 3 ]").wall_s.max(0.01)).collect())
+        });
+        format!("{name} | {:.0} | {:.0} | {}", paces[0], paces[1], yes_or_no(paces.iter().all(|&pace| pace >= 100.0)))
+    };
+    table("Input | 11 s | 120 s | Both at least 100", HARD_INPUTS.map(row))
 }
 
 fn stages(folder: &Path) -> String {
@@ -151,6 +213,8 @@ fn main() {
     let folder = scratch.path();
     run(folder, "generate random --seconds 600 --stop 1.5 -o clean.wav");
     run(folder, "impair clean.wav --snr 10 -o ten.wav");
+    run(folder, "generate fox --seconds 600 -o c.wav");
+    std::fs::write(folder.join("fox.txt"), run(folder, "decode c.wav")).unwrap();
     let processors = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
     let model = processors.lines().find_map(|line| Some(line.strip_prefix("model name")?.split_once(':')?.1.trim()));
     let cores = std::thread::available_parallelism().unwrap();
@@ -159,9 +223,11 @@ fn main() {
             "Hardware: {}, {cores} cores. The input is ten minutes of 16-bit 48 kHz text at 10 dB.",
             model.unwrap_or("unknown")
         ),
-        format!("## Commands\n\nUser and system time, the median of {ROUNDS} rounds in which the commands take turns."),
+        format!("## Commands\n\nCPU is user and system time. Each is the median of {ROUNDS} rounds in which the commands take turns."),
         commands(folder),
-        "## Stages\n\nThrough the library, the median of five runs.".into(),
+        "## The hardest inputs\n\n`measure` on 8 kHz audio, in times real time by the clock; the median of three runs.".into(),
+        hard_inputs(folder),
+        "## Stages\n\nThrough the library, by the clock; the median of five runs.".into(),
         stages(folder),
         "## Many files, and wide captures".into(),
         scale(folder),

@@ -78,6 +78,11 @@ impl Axis {
             return ticks;
         }
         let mut ticks = RangedCoordf64::from(self.range.clone()).key_points(most);
+        // Its rounding can lose the last one.
+        if let [.., before, last] = ticks[..] {
+            let step = last - before;
+            ticks.extend(Some(last + step).filter(|next| *next < self.range.end + 1e-6 * step));
+        }
         ticks.retain(|tick| !self.has_whole_ticks || (tick - tick.round()).abs() < 1e-6);
         ticks
     }
@@ -123,6 +128,7 @@ mod tests {
         let labels = |axis: Axis| axis.labels(7);
         assert_eq!(labels(Axis::new("", -0.25..0.3)), ["−0.2", "−0.1", "0.0", "0.1", "0.2", "0.3"]);
         assert_eq!(labels(Axis::logarithmic("", 0.01..100.0)), ["0.01", "0.1", "1", "10", "100"]);
+        assert_eq!(Axis::new("", -1.7..1.7).labels(19).last().unwrap(), "1.6");
         for awkward in [
             Axis::logarithmic("", 2000.0..2300.0),
             Axis::new("", f64::NEG_INFINITY..0.0),

@@ -33,7 +33,7 @@ impl Spectrogram {
         let (mut spectrogram, mut stft) = (Self::new(grid), Stft::new(grid));
         stft.push(samples);
         stft.finish();
-        spectrogram.take_before(usize::MAX, &mut stft);
+        spectrogram.take_frames(&mut stft);
         spectrogram
     }
 
@@ -47,10 +47,9 @@ impl Spectrogram {
         Self { frames: self.held().map(edited).collect(), ..*self }
     }
 
-    /// Takes over those of a transform's frames that come before the one with this number.
-    pub(crate) fn take_before(&mut self, frame: usize, stft: &mut Stft) {
-        let count = frame.saturating_sub(self.held().end).min(stft.ready.len());
-        self.frames.extend(stft.ready.drain(..count));
+    /// Takes over the frames that a transform has made.
+    pub(crate) fn take_frames(&mut self, stft: &mut Stft) {
+        self.frames.append(&mut stft.ready);
         self.duration_s = stft.duration_s();
     }
 

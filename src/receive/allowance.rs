@@ -5,16 +5,19 @@
 use super::window::Window;
 use crate::dsp::effort;
 
-/// The work allowed, as a share of the window's length. With the rest of the receiver, that stays within a hundredth.
-const SHARE: f64 = 0.004;
-/// A shorter recording gets as much as one of this length, so that a brief call is still searched well.
-const SHORTEST_S: f64 = 10.0;
+/// Until a station is found, each window gets this much. It suffices for a faint one beside speech or a picture.
+const FIRST_S: f64 = 0.3;
+/// After that, most candidates are its own distortion, and the work allowed is this share of the window's length.
+const SHARE: f64 = 0.003;
+/// Each further burst shows that the band is busy, and adds this much.
+const PER_BURST_S: f64 = 0.03;
 /// IQ gets that for each band of this width, since it may hold as many signals as so many receivers' audio.
 const RECEIVER_BAND_HZ: f64 = 6000.0;
 
 #[derive(Clone, Copy)]
 pub(super) struct Allowance {
-    whole_s: f64,
+    window_s: f64,
+    bands: f64,
     wasted_s: f64,
 }
 
@@ -28,12 +31,16 @@ impl Allowance {
     pub(super) fn of(window: &Window) -> Self {
         let (span_s, grid) = (window.span_s(), window.spectrogram.grid);
         let bands = if grid.iq { (grid.rate_hz / RECEIVER_BAND_HZ).max(1.0) } else { 1.0 };
-        Self { whole_s: SHARE * (span_s.end - span_s.start).max(SHORTEST_S) * bands, wasted_s: 0.0 }
+        Self { window_s: span_s.end - span_s.start, bands, wasted_s: 0.0 }
     }
 
-    /// Begins an attempt, unless this share of the allowance has been wasted.
-    pub(super) fn begin(self, share: f64) -> Option<Attempt> {
-        (self.wasted_s < share * self.whole_s).then(|| Attempt { before: self, began_ns: effort::spent_ns() })
+    /// Begins an attempt, unless `share` of the allowance has been wasted. So many bursts have been found in the window.
+    pub(super) fn begin(self, share: f64, bursts: usize) -> Option<Attempt> {
+        let whole_s = match bursts.checked_sub(1) {
+            None => FIRST_S * self.bands,
+            Some(further) => SHARE * self.window_s * self.bands + PER_BURST_S * further as f64,
+        };
+        (self.wasted_s < share * whole_s).then(|| Attempt { before: self, began_ns: effort::spent_ns() })
     }
 }
 

@@ -177,7 +177,7 @@ impl Follower<'_, '_> {
         if self.found.fresh_failures >= MOST_FRESH_FAILURES {
             return None;
         }
-        let attempt = self.found.allowance.begin(FRESH_SHARE)?;
+        let attempt = self.found.allowance.begin(FRESH_SHARE, self.found.real_count())?;
         let (spectrogram, hints) = (self.found.window.spectrogram, self.found.hints);
         let candidates = Candidate::on(over.format.tones_hz(), free_s);
         let seeds = candidates.iter().flat_map(|candidate| readings(spectrogram, candidate, &hints));

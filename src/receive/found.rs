@@ -5,6 +5,7 @@ use super::{
     best::Copied,
     burst::{Burst, is_near, overlap_s, share_a_tone, without},
     hints::Hints,
+    images::{is_image, is_modulation},
     irregular,
     rival::Rival,
     sightings::Sighting,
@@ -166,6 +167,16 @@ impl<'a> Found<'a> {
                 None
             }
         }
+    }
+
+    /// How many of the bursts are more than the harmonics and other by-products of the rest.
+    pub(super) fn real_count(&self) -> usize {
+        self.bursts.iter().filter(|burst| self.is_real(burst)).count()
+    }
+
+    pub(super) fn is_real(&self, burst: &Burst) -> bool {
+        let rate_hz = self.window.spectrogram.grid.rate_hz;
+        !self.bursts.iter().any(|other| is_image(burst, other, rate_hz) || is_modulation(burst, other, &self.bursts))
     }
 
     /// The bursts that the last trial added.

@@ -8,7 +8,6 @@ use super::{
     follow::follow,
     found::Found,
     hints::Hints,
-    images::{is_image, is_modulation},
     irregular,
     rival::Rival,
     search::search,
@@ -116,14 +115,7 @@ impl Receiver {
             fallback::half_heard(&mut found, &format);
         }
         found.sightings.iter().for_each(|&sighting| self.sightings.note(sighting));
-        let rate_hz = window.spectrogram.grid.rate_hz;
-        let is_real = |burst: &&Burst| {
-            !found
-                .bursts
-                .iter()
-                .any(|other| is_image(burst, other, rate_hz) || is_modulation(burst, other, &found.bursts))
-        };
-        let mut bursts: Vec<Burst> = found.bursts.iter().filter(is_real).cloned().collect();
+        let mut bursts: Vec<Burst> = found.bursts.iter().filter(|burst| found.is_real(burst)).cloned().collect();
         bursts.iter_mut().for_each(|burst| irregular::remove_morse(window.spectrogram, burst));
         bursts.sort_rising(|one| one.span_s().start);
         bursts

@@ -69,12 +69,13 @@ fn attempt(found: &mut Found, candidate: Candidate, failures: &mut Vec<Candidate
     if is_explained || was_tried(&candidate, failures) {
         return;
     }
-    if let Some(attempt) = found.allowance.begin(1.0)
-        && !copy(found, &candidate)
-    {
+    let real_before = found.real_count();
+    let Some(attempt) = found.allowance.begin(1.0, real_before) else { return };
+    let is_copied = copy(found, &candidate);
+    if !is_copied || found.real_count() <= real_before {
         found.allowance = attempt.failed();
-        failures.push(candidate);
     }
+    failures.extend((!is_copied).then_some(candidate));
 }
 
 /// Returns whether a candidate proved to be a station.

@@ -4,7 +4,7 @@ use super::front_end::FrontEnd;
 use crate::{
     audio::{recording::Recording, tuning::Retune},
     base::{error::Result, threads::SecondThread},
-    dsp::{grid::Grid, spectrogram::Spectrogram},
+    dsp::spectrogram::Spectrogram,
 };
 use std::ops::Range;
 
@@ -38,12 +38,9 @@ struct Spacing {
 }
 
 impl Pace {
-    fn spacing(self, grid: Grid, most_frames: f64) -> Spacing {
-        /// A window of at least this many blocks is cut between them, so that their summed power serves the search.
-        const MANY_BLOCKS: usize = 12;
+    fn spacing(self, hop_s: f64, most_frames: f64) -> Spacing {
         const FEWEST_FRAMES: f64 = 12.0;
         const LEAST_OVERLAP_FRAMES: f64 = 8.0;
-        let (hop_s, block) = (grid.hop_s(), grid.block_frames());
         let frames = |window_s: f64| (window_s / hop_s).min(most_frames).max(FEWEST_FRAMES).floor();
         if self == Self::Live && frames(LIVE_WINDOW_S) * hop_s > 3.0 * LIVE_HOP_S {
             let length = frames(LIVE_WINDOW_S) as usize;
@@ -55,9 +52,7 @@ impl Pace {
         }
         let length = frames(WINDOW_S);
         let overlap = (length * OVERLAP).max(LEAST_OVERLAP_FRAMES.min(length / 2.0)) as usize;
-        let step = if length as usize >= MANY_BLOCKS * block { block } else { 1 };
-        let [length, overlap] = [length as usize, overlap].map(|frames| (frames + step / 2) / step * step);
-        Spacing { length, overlap, unsettled: overlap / 3 }
+        Spacing { length: length as usize, overlap, unsettled: overlap / 3 }
     }
 }
 
@@ -122,21 +117,23 @@ pub(crate) fn try_for_each(
     let tunings = tunings(recording);
     let mut front = FrontEnd::new(recording, top_hz);
     let frame_bytes = size_of::<[f32; 2]>() * front.grid.bins() * front.lanes.len();
-    let Spacing { length, overlap, unsettled } = pace.spacing(front.grid, MAX_WINDOW_BYTES / frame_bytes as f64);
+    let Spacing { length, overlap, unsettled } =
+        pace.spacing(front.grid.hop_s(), MAX_WINDOW_BYTES / frame_bytes as f64);
     let (hop, second_thread) = (length - overlap, SecondThread::default());
     let mut spectrograms: Vec<Spectrogram> = front.lanes.iter().map(|_| Spectrogram::new(front.grid)).collect();
     // A lane is shown if it has differed from the first in this window or the one before.
     let mut differed_before = vec![false; spectrograms.len()];
-    let (mut own_from, mut end) = (0, if pace == Pace::Live { length.min(hop + unsettled) } else { length });
+    let (mut own_from, mut due) = (0, if pace == Pace::Live { length.min(hop + unsettled) } else { length });
     loop {
-        front.make_frames(end)?;
+        front.make_frames(due)?;
         let (is_last, mut shown) = (front.has_ended, Vec::new());
         for (number, (lane, spectrogram)) in front.lanes.iter_mut().zip(&mut spectrograms).enumerate() {
-            spectrogram.take_before(if is_last { usize::MAX } else { end }, &mut lane.stft);
+            spectrogram.take_frames(&mut lane.stft);
             shown.extend((number == 0 || lane.has_differed || differed_before[number]).then_some(number));
             differed_before[number] = std::mem::take(&mut lane.has_differed);
         }
-        let own_frames = own_from..if is_last { spectrograms[0].held().end } else { end - unsettled };
+        let end = spectrograms[0].held().end;
+        let own_frames = own_from..if is_last { end } else { end - unsettled };
         let settled_s = if is_last { f64::INFINITY } else { spectrograms[0].time_s(own_frames.end) };
         let window = |lane: usize| Window {
             spectrogram: &spectrograms[lane],
@@ -165,7 +162,7 @@ pub(crate) fn try_for_each(
         for (lane, spectrogram) in front.lanes.iter_mut().zip(&mut spectrograms) {
             spectrogram.forget_before(end.saturating_sub(overlap), &mut lane.stft);
         }
-        (own_from, end) = (own_frames.end, end + hop);
+        (own_from, due) = (own_frames.end, end + hop);
     }
 }
 

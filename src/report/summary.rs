@@ -11,6 +11,7 @@ use crate::{
 const SHIFT_SHARE: f64 = 0.01;
 const SPEED_PCT: f64 = 0.5;
 const DISTORTION_PCT: f64 = 2.0;
+const STRAY_PCT: f64 = 10.0;
 
 #[derive(Default)]
 struct Review {
@@ -68,10 +69,12 @@ impl Review {
         review.faults.extend(notable_extras(result).map(|extra| extra.words.to_owned()));
         // A stray edge can hide among many good ones.
         if review.faults.is_empty() && result.findings.is_empty() {
-            const STRAY_PCT: f64 = 10.0;
             review.judge("the worst edge", result.start_stop_distortion_pct, STRAY_PCT, |size, _| {
                 format!("edges up to {size} % out of place")
             });
+        }
+        if result.phase_continuous == Some(false) && result.findings.is_empty() {
+            review.faults.push("jumps in phase at its edges".into());
         }
         review
     }
@@ -79,7 +82,7 @@ impl Review {
 
 /// With no more decimals than these, or than its interval supports.
 fn brief(figure: Quantity, decimals: usize) -> String {
-    format!("{:.*}", figure.decimals().saturating_sub(1).min(decimals), figure.value)
+    format!("{:.*}", figure.decimals().min(decimals), figure.value)
 }
 
 fn listed(items: &[impl AsRef<str>], conjunction: &str) -> String {

@@ -116,3 +116,22 @@ fn neighbours_hum_crashes_and_clipping_have_their_levels() {
     let peak = through(&sent, |channel| channel.clip_db = Some(6.0)).iter().fold(0.0, |peak, x| x.abs().max(peak));
     assert!((peak - 0.2512).abs() < 1e-3);
 }
+
+/// Stored baselines rest on the noise that a seed gives. These samples are the released program's.
+#[test]
+fn a_seed_gives_the_noise_and_fading_that_it_always_has() {
+    let bench = Bench::new();
+    bench.ok("generate fox --seconds 20 --rate 8000 --level -30 --bits float -o a.wav");
+    for (channel, released) in [
+        ("--snr 0", [-0.048_564, -0.005_530, 0.029_940, -0.041_118, -0.011_151]),
+        ("--snr 10 --fading mid-moderate --seed 7", [-0.011_416, -0.016_355, 0.000_786, -0.014_350, -0.027_395]),
+        ("--snr 20 --fading flat --mistune 9 --drift 0.5", [-0.016_744, -0.028_135, 0.060_357, 0.003_280, 0.007_531]),
+        ("--snr 5 --crashes 3 --hum -10 --rtty 900", [-0.013_633, 0.006_877, 0.012_924, -0.008_696, 0.004_177]),
+    ] {
+        bench.ok(&format!("impair a.wav {channel} --bits float -o b.wav"));
+        let samples: Vec<f32> = bench.load("b.wav").into_iter().skip(7).step_by(39_990).collect();
+        let is_same = samples.len() == released.len()
+            && samples.iter().zip(released).all(|(now, then)| (now - then).abs() < 2e-6);
+        assert!(is_same, "{channel}: {samples:?}");
+    }
+}

@@ -255,3 +255,40 @@ fn heavy_distortion_that_fits_a_repeated_key_by_chance_does_not_turn_it_over() {
     close(result.mark_hz, sent.mark_hz, 0.2);
     close(result.bias_pct, 0.0, result.bias_pct.unwrap().u95);
 }
+
+#[test]
+fn results_are_the_same_on_one_thread_as_on_several() {
+    let bench = Bench::new();
+    bench.ok("generate random --seconds 130 --jitter 2 --rate 8000 -o clean.wav");
+    bench.ok("impair clean.wav --snr 3 --fading mid-moderate --rtty 900 --morse 1500 -o a.wav");
+    for line in [
+        "measure a.wav --format json",
+        "scan a.wav --format json",
+        "decode a.wav --signal all",
+        "decode a.wav --demod st6 --mark 2125 --space 2295 --baud 45.45",
+        "impair clean.wav --snr 0 --fading flutter --clock-ppm 50 --bits float -o -",
+    ] {
+        let [one, four] =
+            ["1", "4"].map(|threads| bench.command(PROGRAM, line).env("RAYON_NUM_THREADS", threads).output().unwrap());
+        assert!(one.status.success() && one.stdout.len() > 500 && one == four, "{line}");
+    }
+}
+
+#[test]
+fn the_text_leads_with_what_was_found_and_shows_only_what_matters() {
+    let bench = Bench::new();
+    for (signal, words) in [
+        ("fox", "This is RTTY at 45.45 Bd with 170.0 Hz shift.\nNo fault was found."),
+        ("fox --bias -20 --space 2285", "a shift 10.0 Hz narrower than the standard 170 Hz and 20.0 % spacing bias."),
+        ("fox --speed-error -2 --level-difference 6", "a speed 2.0 % below 45.45 Bd and tones of unequal strength."),
+        ("fox --waveform loop --end-distortion 9", "on a DC loop.\nIt has 9.0 % marking end distortion."),
+        ("reversals", "not enough to judge the end distortion"),
+        ("tone --frequency 1000", "This is a steady tone at 1000.00 Hz."),
+    ] {
+        bench.ok(&format!("generate {signal} --seconds 20 --rate 8000 -o a.wav"));
+        let text = bench.ok("measure a.wav");
+        assert!(text.contains(words) && text.lines().count() < 24 && !text.contains("Wander"), "{signal}: {text}");
+    }
+    bench.ok("generate fox --rate 8000 -o a.wav");
+    assert!(bench.ok("measure a.wav --all").contains("Wander"));
+}

@@ -12,6 +12,8 @@ pub(super) const WIDTHS_HZ: [f64; 3] = [15.0, 45.0, 135.0];
 const POINTS_PER_WIDTH: f64 = 3.0;
 /// Spans in blocks: one for bursts and turn-taking, one for weak signals.
 const SPAN_BLOCKS: [usize; 2] = [8, 2];
+/// A window with this many is cut where the spectrogram has its power summed already. Shorter ones are cut evenly.
+const MANY_BLOCKS: usize = 24;
 /// A peak must stand this many standard deviations above its valleys; noise does so about once an hour.
 const SIGNIFICANCE: f64 = 6.0;
 /// A smoothed spectrum holds this many independent values for each hertz and second.
@@ -46,7 +48,10 @@ pub(crate) struct View {
 pub(crate) fn survey(spectrogram: &Spectrogram) -> Vec<View> {
     let (grid, held) = (spectrogram.grid, spectrogram.held());
     let count = (held.len() / grid.block_frames()).max(1);
-    let boundary = |block: usize| held.start + block * held.len() / count;
+    let boundary = |block: usize| {
+        let (even, step) = (held.start + block * held.len() / count, grid.block_frames());
+        if count >= MANY_BLOCKS && (1..count).contains(&block) { (even + step / 2) / step * step } else { even }
+    };
     let mut pooled = WIDTHS_HZ.map(|width_hz| Pooled::new(width_hz, grid));
     for block in 0..count {
         let density = spectrogram.density(boundary(block)..boundary(block + 1), 0..grid.bins());
