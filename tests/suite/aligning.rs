@@ -47,6 +47,15 @@ fn no_turns_come_off_for_readings_of_another_circuit() {
         bench.write(&format!("{q}.csv"), format!("Hz,Volts\n{}", (-12..=12).map(reading).collect::<String>()));
         files.push(bench.path(&format!("{q}.csv")));
     }
+    for centre_hz in [2150.0, 2210.0] {
+        let two_poles = |step: i32| {
+            let hz: f64 = centre_hz + 35.0 * f64::from(step);
+            format!("{hz:.1},{:.3}\n", 2.0 / (8.0 * (hz / centre_hz - centre_hz / hz)).powi(2).hypot(1.0))
+        };
+        bench.write(&format!("{centre_hz}.csv"), format!("Hz,Volts\n{}", (-8..8).map(two_poles).collect::<String>()));
+        let ran = bench.run(&format!("filter align st6 --measured {centre_hz}.csv"));
+        assert!((ran.out.clone() + &ran.err).contains("of this") && !ran.out.contains("turns off"), "{}", ran.out);
+    }
     for (filter, file) in ["st6", "mark3"].into_iter().flat_map(|filter| files.iter().map(move |file| (filter, file))) {
         bench.copy_in(file, "readings.csv");
         let ran = bench.run(&format!("filter align {filter} --measured readings.csv"));

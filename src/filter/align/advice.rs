@@ -205,18 +205,14 @@ fn misfits(fit: &Explanation) -> bool {
 
 /// With some coils put far off their tones, coupled tanks can mimic a smaller filter: one tank that was measured alone, or
 /// another filter altogether. Which coil is then left to play the part is chance.
-fn is_of_another_circuit(problem: &Problem, best: &Explanation, is_one_resonance: bool) -> bool {
-    let offsets: Vec<f64> = problem
-        .offsets(best.model, &best.x)
-        .into_iter()
-        .zip(problem.resonators)
-        .filter(|(_, resonator)| resonator.tuned != Tuned::Untuned)
-        .map(|(offset, _)| offset)
-        .collect();
-    let are_coupled = offsets.len() > 1 && !problem.design.is_discriminator();
-    problem.readings() > 0
-        && are_coupled
-        && (is_one_resonance || offsets.iter().any(|offset| offset.abs() > MOST_USUAL_OFFSET))
+fn is_of_another_circuit(problem: &Problem, best: &Explanation, fewer_would_do: bool) -> bool {
+    let is_tank = |number: &usize| problem.resonators[*number].tuned != Tuned::Untuned;
+    let tanks: Vec<usize> = (0..problem.resonators.len()).filter(is_tank).collect();
+    let offsets = problem.offsets(best.model, &best.x);
+    let is_confirmed = |tank: usize| problem.known.resonances.iter().any(|&(counted, _)| counted == tank);
+    let is_far_off = tanks.iter().any(|&tank| offsets[tank].abs() > MOST_USUAL_OFFSET && !is_confirmed(tank));
+    let are_coupled = tanks.len() > 1 && !problem.design.is_discriminator();
+    problem.readings() > 0 && are_coupled && (fewer_would_do || is_far_off)
 }
 
 pub(super) struct Adviser<'a> {
@@ -228,14 +224,9 @@ pub(super) struct Adviser<'a> {
 }
 
 impl<'a> Adviser<'a> {
-    /// `width` is the filter's bandwidth over its frequency. With `is_one_resonance`, one tuned circuit fits the readings.
-    pub(super) fn new(
-        problem: &'a Problem,
-        explanations: &'a [Explanation],
-        width: f64,
-        is_one_resonance: bool,
-    ) -> Self {
-        let is_foreign = is_of_another_circuit(problem, &explanations[0], is_one_resonance);
+    /// `width` is the filter's bandwidth over its frequency. With `fewer_would_do`, a filter with a resonator less fits the readings.
+    pub(super) fn new(problem: &'a Problem, explanations: &'a [Explanation], width: f64, fewer_would_do: bool) -> Self {
+        let is_foreign = is_of_another_circuit(problem, &explanations[0], fewer_would_do);
         let needs_other_terminations = explanations[0].model.setup.has_other_terminations;
         let finding = |(number, resonator): (usize, &'a Resonator)| {
             let resonance = Spread::of(explanations, |solver| problem.resonance(solver, number));
@@ -373,7 +364,7 @@ impl<'a> Adviser<'a> {
             ));
         }
         if self.is_foreign {
-            notes.push("These readings may not be of this whole filter: they show only one tuned circuit, or put a coil further off than tolerances explain. Check that you named the right filter. For one coil measured alone, use `rttylab filter fit`, and give its centre as --resonance.".into());
+            notes.push("These readings may not be of this whole filter: they fit fewer tuned circuits as well, or put a coil further off than tolerances explain. Check that you named the right filter, and that each capacitor is the right one, and take readings well down both skirts. For one coil measured alone, use `rttylab filter fit`, and give its centre as --resonance.".into());
             return notes;
         }
         if known.outputs.len() > 1 && self.problem.readings() > 0 {

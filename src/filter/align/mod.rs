@@ -6,14 +6,14 @@
 pub(crate) mod advice;
 pub(crate) mod given;
 mod model;
+mod order;
 mod posterior;
 mod search;
 
 use super::{
-    fit::{Resonance, fit},
     netlist::Netlist,
     readings::Readings,
-    resonator::Resonator,
+    resonator::{Resonator, Tuned},
     response::Passband,
     solver::Solver,
 };
@@ -33,7 +33,7 @@ const MOST_RESONATORS: usize = 12;
 /// Readings down to the first depth are the pass band's. Below the second, they are mostly leakage and noise.
 const PASS_BAND_DB: f64 = 12.0;
 const DEPTH_DB: f64 = 40.0;
-/// One tuned circuit explains the readings as well as the filter if it misses by no more than this many times as much,
+/// Fewer resonators explain the readings as well as the filter if they miss by no more than this many times as much,
 /// plus what a meter can be trusted to.
 const AS_WELL: f64 = 1.5;
 const AS_WELL_DB: f64 = 0.03;
@@ -72,15 +72,11 @@ pub(crate) fn align(
     let explanations = search::explanations(&problem, &models)?;
     let width = passband.notch_hz.map_or(passband.width_hz().map_or(1.0, |hz| hz / passband.peak_hz), |_| 0.0);
     let best = &explanations[0];
-    let is_one_resonance = |one: Resonance| {
-        one.is_single && one.notch_depth_db.is_none() && one.misfit_db < AS_WELL * best.misfit_db() + AS_WELL_DB
-    };
-    let adviser = Adviser::new(
-        &problem,
-        &explanations,
-        width,
-        readings.and_then(|all| fit(all).ok()).is_some_and(is_one_resonance),
-    );
+    let tanks = resonators.iter().filter(|resonator| resonator.tuned != Tuned::Untuned).count();
+    let fewer_would_do = tanks > 1
+        && readings.is_some()
+        && order::misfit_db(&points, tanks - 1) < AS_WELL * best.misfit_db() + AS_WELL_DB;
+    let adviser = Adviser::new(&problem, &explanations, width, fewer_would_do);
     let fitted = readings.map(|_| {
         let (solver, as_designed) = (best.solver(), Solver::between(design, None, &[&best.model.setup.output]));
         let [peak_db, designed_db] =

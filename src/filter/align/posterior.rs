@@ -23,6 +23,11 @@ const HALF_WEIGHT_DB: f64 = 15.0;
 /// A descent ends on a step that gains less than this share.
 const LEAST_GAIN: f64 = 3e-4;
 
+/// What a reading this far below the peak counts for.
+pub(super) fn weight(below_peak_db: f64) -> f64 {
+    (1.0 + below_peak_db / HALF_WEIGHT_DB).recip()
+}
+
 /// A logarithm of a ratio to the design, with its standard deviation.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Estimate {
@@ -78,7 +83,7 @@ impl<'a> Problem<'a> {
         let (_, top_db) = extent(readings.iter().map(|&(_, level_db)| level_db));
         let middle_octaves = mean(readings.iter().map(|&(hz, _)| hz.log2()));
         let point = |&(hz, level_db): &(f64, f64)| {
-            let weight = (1.0 + (top_db - level_db) / HALF_WEIGHT_DB).recip();
+            let weight = weight(top_db - level_db);
             Point { hz, level_db, weight, tilt_db: TILT_DB_PER_OCTAVE * (hz.log2() - middle_octaves) }
         };
         Self { design, resonators, known, points: readings.iter().map(point).collect() }
