@@ -1,52 +1,46 @@
-//! How much work may go on attempts that find no station, so that no sound takes long to search.
+//! How much work may go on attempts that find no new station, so that no sound takes long to search.
 //!
-//! An attempt that succeeds is free, so a crowded band is not cut short for its number of stations.
+//! Work is in seconds on the clock of `dsp::effort`. Finding a station is free, however many there are.
 
 use super::window::Window;
 use crate::dsp::effort;
 
-/// Until a station is found, each window gets this much. It suffices for a faint one beside speech or a picture.
-const FIRST_S: f64 = 0.3;
-/// After that, most candidates are its own distortion, and the work allowed is this share of the window's length.
-const SHARE: f64 = 0.003;
-/// Each further burst shows that the band is busy, and adds this much.
-const PER_BURST_S: f64 = 0.03;
-/// IQ gets that for each band of this width, since it may hold as many signals as so many receivers' audio.
+/// For each window. It is under a hundredth of a full one's length, and finds a faint station beside speech or a picture.
+const LIKELY_WORK_S: f64 = 0.3;
+/// Each burst shows that the band is busy, and adds this much.
+const BURST_WORK_S: f64 = 0.03;
+/// What may be only the spurs of a known station gets this share of the window's length.
+const SPURS_SHARE: f64 = 0.0015;
+/// IQ gets as much for each band of this width, since it may hold as many signals as so many receivers' audio.
 const RECEIVER_BAND_HZ: f64 = 6000.0;
 
-#[derive(Clone, Copy)]
 pub(super) struct Allowance {
-    window_s: f64,
-    bands: f64,
-    wasted_s: f64,
-}
-
-/// An attempt that has begun.
-pub(super) struct Attempt {
-    before: Allowance,
-    began_ns: u64,
+    work_left_s: f64,
+    for_each_burst_s: f64,
 }
 
 impl Allowance {
-    pub(super) fn of(window: &Window) -> Self {
-        let (span_s, grid) = (window.span_s(), window.spectrogram.grid);
-        let bands = if grid.iq { (grid.rate_hz / RECEIVER_BAND_HZ).max(1.0) } else { 1.0 };
-        Self { window_s: span_s.end - span_s.start, bands, wasted_s: 0.0 }
+    pub(super) fn for_likely(window: &Window) -> Self {
+        Self { work_left_s: LIKELY_WORK_S * bands(window), for_each_burst_s: BURST_WORK_S }
     }
 
-    /// Begins an attempt, unless `share` of the allowance has been wasted. So many bursts have been found in the window.
-    pub(super) fn begin(self, share: f64, bursts: usize) -> Option<Attempt> {
-        let whole_s = match bursts.checked_sub(1) {
-            None => FIRST_S * self.bands,
-            Some(further) => SHARE * self.window_s * self.bands + PER_BURST_S * further as f64,
-        };
-        (self.wasted_s < share * whole_s).then(|| Attempt { before: self, began_ns: effort::spent_ns() })
+    pub(super) fn for_spurs(window: &Window) -> Self {
+        let span_s = window.span_s();
+        Self { work_left_s: SPURS_SHARE * (span_s.end - span_s.start) * bands(window), for_each_burst_s: 0.0 }
+    }
+
+    /// So many bursts have been found in the window.
+    pub(super) fn is_spent(&self, bursts: usize) -> bool {
+        self.work_left_s + self.for_each_burst_s * bursts as f64 <= 0.0
+    }
+
+    /// Takes off the work since this reading of the clock.
+    pub(super) fn waste_since(&mut self, began_ns: u64) {
+        self.work_left_s -= (effort::spent_ns() - began_ns) as f64 * 1e-9;
     }
 }
 
-impl Attempt {
-    /// The allowance that is left if it has failed. Any attempts within it are counted once, as part of it.
-    pub(super) fn failed(self) -> Allowance {
-        Allowance { wasted_s: self.before.wasted_s + (effort::spent_ns() - self.began_ns) as f64 * 1e-9, ..self.before }
-    }
+fn bands(window: &Window) -> f64 {
+    let grid = window.spectrogram.grid;
+    if grid.iq { (grid.rate_hz / RECEIVER_BAND_HZ).max(1.0) } else { 1.0 }
 }

@@ -87,6 +87,11 @@ pub(super) fn subtracted(spectrogram: &Spectrogram, carriers: &[Carrier]) -> Spe
 }
 
 impl Carrier {
+    /// The mean square of its amplitude while it is on.
+    pub(super) fn power(&self) -> f64 {
+        self.amplitudes.iter().map(|z| f64::from(z.norm_sqr())).sum::<f64>() / self.times_s.len() as f64
+    }
+
     fn near(spectrogram: &Spectrogram, bin: usize) -> Option<Self> {
         let (grid, frames) = (spectrogram.grid, spectrogram.held());
         let frequency_hz = steadiest_hz(spectrogram, bin)?;

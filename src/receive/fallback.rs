@@ -2,13 +2,16 @@
 
 use super::{
     acquire::pairs::Candidate,
-    best::one_tone,
+    best::{self, Seed, one_tone},
     burst::{Burst, is_near, overlap_s, share_a_tone},
     found::Found,
     irregular,
     vetting::vet,
 };
-use crate::{dsp::stats::best_by, telegraph::format::SignalFormat};
+use crate::{
+    dsp::{spectrogram::Spectrogram, stats::best_by},
+    telegraph::format::SignalFormat,
+};
 use std::ops::Range;
 
 /// One tone is tried alone in stretches of at least this many characters' time.
@@ -91,5 +94,15 @@ pub(super) fn badly_timed(found: &mut Found, candidate: &Candidate) {
     let around_s = free_s.iter().find(|free_s| overlap_s(free_s, &glimpsed.span_s()) > 0.0);
     let whole =
         around_s.and_then(|free_s| irregular::copy(spectrogram, glimpsed.format.tones_hz(), free_s, &found.hints));
-    found.keep(vec![whole.unwrap_or(glimpsed)], &None);
+    let sliced = whole.unwrap_or(glimpsed);
+    found.keep(vec![well_timed(spectrogram, &sliced).unwrap_or(sliced)], &None);
+}
+
+/// The usual copy in a sliced burst's format, if that shows it to be well timed after all. Noise or a neighbour may have
+/// hidden the framing, and hard edges then lose characters.
+fn well_timed(spectrogram: &Spectrogram, sliced: &Burst) -> Option<Burst> {
+    const IN_STEP_SHARE: f64 = 0.95;
+    let is_better =
+        |burst: &Burst| burst.characters.len() >= sliced.characters.len() && burst.in_step_share() > IN_STEP_SHARE;
+    best::copy(spectrogram, &Seed::steady(sliced.format), &sliced.carrier_s).bursts.into_iter().find(is_better)
 }

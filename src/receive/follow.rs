@@ -22,8 +22,6 @@ const SHORTEST_GAP_S: f64 = 2.0;
 const LEAST_HEARD_PERIODS: f64 = 6.0;
 /// Reading an over's own format is slow, so it is given up for a window in which it has failed this often.
 const MOST_FRESH_FAILURES: usize = 3;
-/// Or in which this share of the allowance is gone. The rest is kept for stations on other tones.
-const FRESH_SHARE: f64 = 0.5;
 /// An over that was cut short is sought for up to this much further.
 const EXTENSION_S: f64 = 8.0;
 /// A longer copy must keep this share of the shorter one's Eb/N0, or else be sure.
@@ -177,16 +175,12 @@ impl Follower<'_, '_> {
         if self.found.fresh_failures >= MOST_FRESH_FAILURES {
             return None;
         }
-        let attempt = self.found.allowance.begin(FRESH_SHARE, self.found.real_count())?;
         let (spectrogram, hints) = (self.found.window.spectrogram, self.found.hints);
         let candidates = Candidate::on(over.format.tones_hz(), free_s);
         let seeds = candidates.iter().flat_map(|candidate| readings(spectrogram, candidate, &hints));
         let mut copies = seeds.map(|acquired| best::copy(spectrogram, &acquired.seed, free_s));
         let copied = copies.find(|copied| copied.bursts.iter().any(Burst::is_convincing));
-        if copied.is_none() {
-            self.found.fresh_failures += 1;
-            self.found.allowance = attempt.failed();
-        }
+        self.found.fresh_failures += usize::from(copied.is_none());
         copied
     }
 

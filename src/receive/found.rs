@@ -1,7 +1,6 @@
 //! The bursts found so far in one window: where they leave room, what they explain, and which new copies join them.
 
 use super::{
-    allowance::Allowance,
     best::Copied,
     burst::{Burst, is_near, overlap_s, share_a_tone, without},
     hints::Hints,
@@ -37,7 +36,6 @@ pub(super) struct Found<'a> {
     pub is_wary: bool,
     /// How often an over's own format has been sought in vain.
     pub fresh_failures: usize,
-    pub allowance: Allowance,
     /// Copies that proved no station, each with the width of the candidate that led to it.
     refused: Vec<(Burst, f64)>,
     before_trial: Counts,
@@ -73,7 +71,6 @@ impl<'a> Found<'a> {
             doubtful: Vec::new(),
             is_wary: false,
             fresh_failures: 0,
-            allowance: Allowance::of(window),
             refused: Vec::new(),
             before_trial: Counts::default(),
             proven: Vec::new(),

@@ -1,6 +1,7 @@
 //! Finds every burst in each window: stations already known first, then whatever they leave unexplained.
 
 use super::{
+    acquire::spurs::Source,
     best::Seed,
     burst::{Burst, share_a_tone},
     carriers::{self, Carrier, Cleaned},
@@ -65,7 +66,8 @@ impl Receiver {
         self.known.retain(|known| known.seed.time_s > window.span_s().start - MEMORY_S);
         let bursts = self.copy_all(window);
         let mut carriers = carriers::find(window.spectrogram);
-        carriers.retain(|carrier| !is_harmless(carrier, &bursts));
+        let is_tuned = self.hints.given_tones_hz() != [None; 2];
+        carriers.retain(|carrier| !is_harmless(carrier, &bursts) && (is_tuned || !may_be_spur(carrier, &bursts)));
         if !carriers.is_empty() {
             let (cleaned, seen) = (carriers::subtracted(window.spectrogram, &carriers), self.sightings.clone());
             let better = self.copy_all(&window.with(&cleaned));
@@ -194,4 +196,11 @@ fn is_harmless(carrier: &Carrier, bursts: &[Burst]) -> bool {
     let clean: Vec<&Burst> = bursts.iter().filter(is_clean).collect();
     let copied = carrier.times_s.iter().filter(|time_s| clean.iter().any(|burst| burst.carrier_s.contains(time_s)));
     copied.count() as f64 > MOSTLY_COPIED * carrier.times_s.len() as f64
+}
+
+/// Whether a carrier lies on no burst, and is faint enough to be a spur of a clear one that is on with it.
+fn may_be_spur(carrier: &Carrier, bursts: &[Burst]) -> bool {
+    let on_s = carrier.times_s[0]..carrier.times_s[carrier.times_s.len() - 1];
+    !bursts.iter().any(|burst| lies_on(carrier, burst))
+        && Source::among(bursts, &on_s).is_some_and(|source| source.could_make(carrier.power()))
 }

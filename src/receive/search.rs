@@ -4,8 +4,10 @@ use super::{
     acquire::{
         self, Acquired, departures,
         pairs::{Candidate, pair_up},
+        spurs::Source,
         survey::{Peak, View, survey},
     },
+    allowance::Allowance,
     best,
     burst::{Burst, overlap_s},
     fallback,
@@ -13,14 +15,17 @@ use super::{
     found::Found,
     sightings::{Sighting, Sightings},
     vetting::{self, Proof},
+    window::Window,
 };
-use crate::base::sort::Sort;
+use crate::{base::sort::Sort, dsp::effort};
 
 /// Failed attempts allowed in a window, however quick; and more for each burst, whose sidebands make false candidates.
 const MOST_FAILURES: usize = 14;
 const FAILURES_PER_BURST: usize = 2;
 /// The same for lines that mostly idle, which are sought after the rest.
 const MOST_IDLING_FAILURES: usize = 3;
+/// The first station is sought among this many of each view's peaks. Once it is known, its spurs can be told from others.
+const FIRST_PEAKS: usize = 4;
 /// A span with this many units is enough to judge a reading on, which saves copying the whole window in vain.
 const GLANCE_UNITS: f64 = 250.0;
 /// Slower keying that is badly timed is not read again, since a timer's tick would fit its edges better than its unit.
@@ -33,28 +38,22 @@ pub(super) fn search(found: &mut Found, sightings: &mut Sightings, is_first: boo
     let spectrogram = found.window.spectrogram;
     let views = survey(spectrogram);
     views.iter().filter_map(|view| view.peaks.first()).for_each(|&peak| sightings.note_peak(peak));
-    let pairs_in = |view: &View| pair_up(spectrogram, view, &new_peaks(found, view), found.hints.shift_given_hz());
-    let mut pairs: Vec<Candidate> = views.iter().flat_map(pairs_in).collect();
-    pairs.sort_falling(|pair| pair.priority);
-    let mut failures = Vec::new();
-    for candidate in pairs {
-        if failures.len() < MOST_FAILURES + FAILURES_PER_BURST * found.bursts.len() {
-            attempt(found, candidate, &mut failures);
+    let mut attempts = Attempts::new(found.window);
+    if found.bursts.is_empty() {
+        pairs(found, &views, FIRST_PEAKS).into_iter().take(1).for_each(|candidate| attempts.make(found, candidate));
+    }
+    for candidate in pairs(found, &views, usize::MAX) {
+        if attempts.failures.len() < MOST_FAILURES + FAILURES_PER_BURST * found.bursts.len() {
+            attempts.make(found, candidate);
         }
     }
-    let most_failures = failures.len() + MOST_IDLING_FAILURES;
-    for view in &views {
-        if failures.len() < most_failures {
-            let idling = departures::candidates(spectrogram, view, &new_peaks(found, view));
-            idling.into_iter().for_each(|candidate| attempt(found, candidate, &mut failures));
-        }
-    }
+    attempts.try_idling_lines(found, &views);
     if is_first && found.bursts.is_empty() && !sightings.has_fast_keying() {
         let fast_baud =
             |one: &Candidate| vetting::fast_baud(spectrogram, one.tones_hz[0].midpoint(one.tones_hz[1]), &one.span_s);
         found
             .sightings
-            .extend(failures.iter().take(FAST_TRIES).find_map(fast_baud).map(|baud| Sighting::Fast { baud }));
+            .extend(attempts.failures.iter().take(FAST_TRIES).find_map(fast_baud).map(|baud| Sighting::Fast { baud }));
     }
 }
 
@@ -63,19 +62,65 @@ fn new_peaks(found: &Found, view: &View) -> Vec<Peak> {
     view.peaks.iter().copied().filter(is_new).collect()
 }
 
-fn attempt(found: &mut Found, candidate: Candidate, failures: &mut Vec<Candidate>) {
-    let Candidate { tones_hz, densities, width_hz, span_s, .. } = &candidate;
-    let is_explained = (0..2).any(|tone| found.explains(tones_hz[tone], densities[tone], *width_hz, span_s));
-    if is_explained || was_tried(&candidate, failures) {
-        return;
+/// The candidates among so many of each view's new peaks, in the order to try them.
+fn pairs(found: &Found, views: &[View], most_peaks: usize) -> Vec<Candidate> {
+    let pairs_in = |view: &View| {
+        let mut peaks = new_peaks(found, view);
+        peaks.truncate(most_peaks);
+        let source = Source::among(&found.bursts, &view.span_s);
+        pair_up(found.window.spectrogram, view, &peaks, found.hints.shift_given_hz(), source)
+    };
+    let mut pairs: Vec<Candidate> = views.iter().flat_map(pairs_in).collect();
+    pairs.sort_falling(|pair| pair.priority);
+    pairs.sort_rising(|pair| pair.may_be_spurs.into());
+    pairs
+}
+
+/// What has been tried in one window, and what may still be spent.
+struct Attempts {
+    failures: Vec<Candidate>,
+    likely: Allowance,
+    spurs: Allowance,
+}
+
+impl Attempts {
+    fn new(window: &Window) -> Self {
+        Self { failures: Vec::new(), likely: Allowance::for_likely(window), spurs: Allowance::for_spurs(window) }
     }
-    let real_before = found.real_count();
-    let Some(attempt) = found.allowance.begin(1.0, real_before) else { return };
-    let is_copied = copy(found, &candidate);
-    if !is_copied || found.real_count() <= real_before {
-        found.allowance = attempt.failed();
+
+    /// Lines that mostly idle show no opposition, so a faint one may always be a spur. They get an allowance of their own.
+    fn try_idling_lines(&mut self, found: &mut Found, views: &[View]) {
+        self.spurs = Allowance::for_spurs(found.window);
+        let most_failures = self.failures.len() + MOST_IDLING_FAILURES;
+        for view in views {
+            if self.failures.len() >= most_failures || self.likely.is_spent(found.bursts.len()) {
+                return;
+            }
+            let source = Source::among(&found.bursts, &view.span_s);
+            for candidate in departures::candidates(found.window.spectrogram, view, &new_peaks(found, view)) {
+                let may_be_spurs = source.is_some_and(|source| source.could_make_peak(candidate.densities[0]));
+                self.make(found, Candidate { may_be_spurs, ..candidate });
+            }
+        }
     }
-    failures.extend((!is_copied).then_some(candidate));
+
+    /// Copies a candidate, if it is worth trying.
+    fn make(&mut self, found: &mut Found, candidate: Candidate) {
+        let Candidate { tones_hz, densities, width_hz, span_s, .. } = &candidate;
+        let allowance = if candidate.may_be_spurs { &mut self.spurs } else { &mut self.likely };
+        if allowance.is_spent(found.bursts.len())
+            || (0..2).any(|tone| found.explains(tones_hz[tone], densities[tone], *width_hz, span_s))
+            || was_tried(&candidate, &self.failures)
+        {
+            return;
+        }
+        let (began_ns, real_before) = (effort::spent_ns(), found.real_count());
+        let is_copied = copy(found, &candidate);
+        if !is_copied || found.real_count() <= real_before {
+            allowance.waste_since(began_ns);
+        }
+        self.failures.extend((!is_copied).then_some(candidate));
+    }
 }
 
 /// Returns whether a candidate proved to be a station.

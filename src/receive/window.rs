@@ -143,8 +143,9 @@ pub(crate) fn try_for_each(
             tunings: &tunings,
         };
         let windows: Vec<Window> = shown.into_iter().map(window).collect();
+        let is_only_window = is_last && own_from == 0;
         // A live stream is not read ahead, since a failure must not wait for more of it.
-        if pace == Pace::Live || is_last && own_from == 0 || !second_thread.is_available() {
+        if pace == Pace::Live || is_only_window || !second_thread.is_available() {
             visit(&windows)?;
             meanwhile();
         } else {

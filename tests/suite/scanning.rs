@@ -114,3 +114,16 @@ fn a_repeated_key_is_one_station_however_long() {
     });
     assert_eq!(scanned(noisy(&sent, 18.0)).len(), 1);
 }
+
+#[test]
+fn a_faint_station_is_found_among_the_spurs_of_a_clipped_one_and_they_are_not() {
+    let bench = Bench::new();
+    bench.ok("generate random --seconds 15 --rate 8000 -o a.wav");
+    bench.ok("impair a.wav --clip 12 --bits float -o clipped.wav");
+    let mut samples = bench.load("clipped.wav");
+    let faint = signal(|signal| (signal.mark_hz, signal.space_hz, signal.level_db) = (500.0, 670.0, -50.0));
+    add(&mut samples, &clean(&faint), 1.0);
+    bench.save("both.wav", &samples, RATE_HZ, 1);
+    let found = bench.json("scan both.wav")["results"].take();
+    assert!(found.as_array().unwrap().len() == 2 && found.to_string().contains("QUICK BROWN FOX"), "{found}");
+}

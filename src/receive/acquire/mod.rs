@@ -10,6 +10,7 @@ pub(crate) mod pairs;
 mod prior;
 mod shifts;
 pub(crate) mod slicer;
+pub(crate) mod spurs;
 pub(crate) mod survey;
 pub(crate) mod timing;
 mod weak;
@@ -142,7 +143,7 @@ mod tests {
     fn acquired(air: &Air) -> Option<SignalFormat> {
         let (spectrogram, hints) = (air.spectrogram(), Hints::default());
         let views = survey::survey(&spectrogram);
-        let candidates = views.iter().flat_map(|view| pairs::pair_up(&spectrogram, view, &view.peaks, None));
+        let candidates = views.iter().flat_map(|view| pairs::pair_up(&spectrogram, view, &view.peaks, None, None));
         let best = best_by(candidates, |candidate| candidate.priority)?;
         readings(&spectrogram, &best, &hints).next().map(|acquired| acquired.seed.format)
     }

@@ -3,10 +3,11 @@
 
 use super::{
     shifts::{SHIFTS_HZ, is_searched},
+    spurs::{Origin, Source, Suspect},
     survey::{Peak, View, WIDTHS_HZ},
 };
 use crate::dsp::spectrogram::{Spectrogram, taper};
-use std::ops::Range;
+use std::{cell::LazyCell, ops::Range};
 
 /// Envelopes must oppose by this many standard deviations. It is low, since the framing search has the last word.
 const LEAST_OPPOSITION: f64 = 2.5;
@@ -42,6 +43,8 @@ pub(crate) struct Candidate {
     pub priority: f64,
     /// The tones surely take turns, so it is worth the slower search for weak signals.
     pub is_sure: bool,
+    /// They may be only the spurs of a [`Source`].
+    pub may_be_spurs: bool,
 }
 
 impl Candidate {
@@ -60,15 +63,16 @@ impl Candidate {
             span_s: span_s.clone(),
             priority: 0.0,
             is_sure: true,
+            may_be_spurs: false,
         }
     }
 }
 
-/// An envelope with each run brought to zero mean and unit length, so that fades and pauses do not count.
-fn envelope(spectrogram: &Spectrogram, view: &View, tone_hz: f64) -> Vec<f32> {
-    let width_hz = view.width_hz;
+/// An envelope with each run brought to zero mean and unit length, so that fades and pauses do not count. Its filter
+/// has the width given, and its rate is the view's.
+fn envelope(spectrogram: &Spectrogram, view: &View, tone_hz: f64, width_hz: f64) -> Vec<f32> {
     let gain = |hz: f64| taper(hz - tone_hz, FLAT_WIDTHS * width_hz, STOP_WIDTHS * width_hz);
-    let tuned = spectrogram.tune(spectrogram.frames_over(&view.span_s), tone_hz, RATE_WIDTHS * width_hz, gain);
+    let tuned = spectrogram.tune(spectrogram.frames_over(&view.span_s), tone_hz, RATE_WIDTHS * view.width_hz, gain);
     let mut envelope: Vec<f32> = tuned.samples.iter().map(|z| z.norm_sqr().sqrt()).collect();
     for run in envelope.chunks_mut(RUN) {
         let mean = run.iter().sum::<f32>() / run.len() as f32;
@@ -76,6 +80,10 @@ fn envelope(spectrogram: &Spectrogram, view: &View, tone_hz: f64) -> Vec<f32> {
         run.iter_mut().for_each(|x| *x = (*x - mean) / length);
     }
     envelope
+}
+
+fn correlation(a: &[f32], b: &[f32]) -> f64 {
+    f64::from(a.iter().zip(b).map(|(a, b)| a * b).sum::<f32>()) / (a.len() as f64 / RUN as f64).max(1.0)
 }
 
 /// How far two envelopes take turns.
@@ -87,8 +95,7 @@ struct Opposition {
 
 impl Opposition {
     fn of(a: &[f32], b: &[f32]) -> Self {
-        let runs = (a.len() as f64 / RUN as f64).max(1.0);
-        let size = -f64::from(a.iter().zip(b).map(|(a, b)| a * b).sum::<f32>()) / runs;
+        let size = -correlation(a, b);
         // About half of the samples are independent.
         Self { size, sigmas: size * (0.5 * a.len() as f64).sqrt() }
     }
@@ -100,17 +107,44 @@ pub(crate) fn pair_up(
     view: &View,
     peaks: &[Peak],
     given_shift_hz: Option<f64>,
+    source: Option<Source>,
 ) -> Vec<Candidate> {
     let (width_hz, span_s) = (view.width_hz, &view.span_s);
     // The start of a transmission is the best place to look, since its idling shows which tone is mark.
     let earliness = ((spectrogram.time_s(spectrogram.held().start) - span_s.start) / LATENESS_S).exp();
-    let candidate = |tones_hz: [f64; 2], densities: [f64; 2], opposition: Opposition| {
+    let keying = source.map(|source| {
+        let narrow_hz = width_hz.min(source.format.shift_hz() / STOP_WIDTHS);
+        (source, LazyCell::new(move || envelope(spectrogram, view, source.format.mark_hz, narrow_hz)))
+    });
+    let candidate = |tones_hz: [f64; 2], densities: [f64; 2], envelopes: [&[f32]; 2], opposition: Opposition| {
+        let is_faint = |source: &Source| source.could_make_peak(densities[0].max(densities[1]));
+        let origin = keying.as_ref().filter(|(source, _)| is_faint(source)).map(|(source, keying)| {
+            let [low, high] = envelopes.map(|own| correlation(own, keying).abs());
+            source.origin_of(&Suspect {
+                shift_hz: tones_hz[1] - tones_hz[0],
+                opposition: opposition.size,
+                opposition_sigmas: opposition.sigmas,
+                following: low.max(high),
+                peaks: peaks.len(),
+            })
+        });
         let strength = (densities[0] * densities[1] * width_hz).sqrt() * (span_s.end - span_s.start);
         let priority = strength * opposition.size.max(LEAST_RANKED_OPPOSITION).powi(2) * earliness;
-        let is_sure = opposition.sigmas > SURE_OPPOSITION;
-        Candidate { tones_hz, densities, width_hz, span_s: span_s.clone(), priority, is_sure }
+        let may_be_spurs = origin == Some(Origin::InDoubt);
+        let is_sure = opposition.sigmas > SURE_OPPOSITION && !may_be_spurs;
+        let span_s = span_s.clone();
+        (origin != Some(Origin::Spurs)).then_some(Candidate {
+            tones_hz,
+            densities,
+            width_hz,
+            span_s,
+            priority,
+            is_sure,
+            may_be_spurs,
+        })
     };
-    let envelopes: Vec<Vec<f32>> = peaks.iter().map(|peak| envelope(spectrogram, view, peak.frequency_hz)).collect();
+    let envelopes: Vec<Vec<f32>> =
+        peaks.iter().map(|peak| envelope(spectrogram, view, peak.frequency_hz, width_hz)).collect();
     // A few characters among silence can hide their opposition, so two dominant peaks are always tried.
     let two_dominate = peaks.get(2).is_none_or(|third| third.density < DOMINANT_SHARE * peaks[1].density);
     let mut candidates = Vec::new();
@@ -120,9 +154,10 @@ pub(crate) fn pair_up(
             if is_searched(high.frequency_hz - low.frequency_hz, given_shift_hz) && balance > LEAST_BALANCE {
                 let opposition = Opposition::of(&envelopes[i], &envelopes[j]);
                 if opposition.sigmas > LEAST_OPPOSITION || two_dominate && i + j == 1 {
-                    candidates.push(candidate(
+                    candidates.extend(candidate(
                         [low.frequency_hz, high.frequency_hz],
                         [low.density, high.density],
+                        [&envelopes[i], &envelopes[j]],
                         opposition,
                     ));
                 }
@@ -133,14 +168,15 @@ pub(crate) fn pair_up(
         let (centre_hz, breadth_hz) = (below_hz.midpoint(above_hz), above_hz - below_hz);
         if breadth_hz > BROAD_WIDTHS * width_hz && low.density > LEAST_BALANCE * peaks[0].density {
             let reach_hz = (0.5 * breadth_hz).max(FLANK_WIDTHS * width_hz);
-            let [below, above] = [-reach_hz, reach_hz].map(|hz| envelope(spectrogram, view, centre_hz + hz));
+            let [below, above] = [-reach_hz, reach_hz].map(|hz| envelope(spectrogram, view, centre_hz + hz, width_hz));
             let opposition = Opposition::of(&below, &above);
             let narrowest_hz = given_shift_hz.map_or(*SHIFTS_HZ.start(), |hz| hz.min(*SHIFTS_HZ.start()));
             let inner_hz = (INNER_SHARE * breadth_hz).max(0.5 * narrowest_hz + 1.0);
             if opposition.sigmas > LEAST_OPPOSITION {
-                candidates.push(candidate(
+                candidates.extend(candidate(
                     [centre_hz - inner_hz, centre_hz + inner_hz],
                     [INNER_DENSITY * low.density; 2],
+                    [&below, &above],
                     opposition,
                 ));
             }

@@ -53,9 +53,11 @@ pub(crate) fn survey(spectrogram: &Spectrogram) -> Vec<View> {
         if count >= MANY_BLOCKS && (1..count).contains(&block) { (even + step / 2) / step * step } else { even }
     };
     let mut pooled = WIDTHS_HZ.map(|width_hz| Pooled::new(width_hz, grid));
+    let mut weights = Vec::new();
     for block in 0..count {
         let density = spectrogram.density(boundary(block)..boundary(block + 1), 0..grid.bins());
         pooled.iter_mut().for_each(|pooled| pooled.blocks.push(block_means(&density, pooled.bins)));
+        weights.push(if count >= MANY_BLOCKS { (boundary(block + 1) - boundary(block)) as f32 } else { 1.0 });
     }
     let mut lengths = SPAN_BLOCKS.map(|length| length.min(count)).to_vec();
     lengths.dedup();
@@ -64,7 +66,9 @@ pub(crate) fn survey(spectrogram: &Spectrogram) -> Vec<View> {
         let hop = (length / 2).max(1);
         for first in (0..count - length + hop).step_by(hop).map(|first| first.min(count - length)) {
             let span_s = spectrogram.time_s(boundary(first))..spectrogram.time_s(boundary(first + length));
-            views.extend(pooled.iter().map(|pooled| pooled.view(first..first + length, span_s.clone(), grid)));
+            views.extend(
+                pooled.iter().map(|pooled| pooled.view(first, &weights[first..first + length], span_s.clone(), grid)),
+            );
         }
     }
     views
@@ -84,9 +88,10 @@ impl Pooled {
         Self { width_hz, bins, blocks: Vec::new() }
     }
 
-    fn view(&self, blocks: Range<usize>, span_s: Range<f64>, grid: Grid) -> View {
-        let (mut mean, weight) = (vec![0.0; self.blocks[0].len()], 1.0 / blocks.len() as f32);
-        for block in &self.blocks[blocks] {
+    /// Over the blocks from `first` on, one for each weight.
+    fn view(&self, first: usize, weights: &[f32], span_s: Range<f64>, grid: Grid) -> View {
+        let (mut mean, total) = (vec![0.0; self.blocks[0].len()], weights.iter().sum::<f32>());
+        for (block, weight) in self.blocks[first..].iter().zip(weights.iter().map(|weight| weight / total)) {
             mean.iter_mut().zip(block).for_each(|(mean, x)| *mean += x * weight);
         }
         let smooth: Vec<f32> = mean.array_windows().map(|[a, b, c]| (a + b + c) * (1.0 / 3.0)).collect();
