@@ -24,8 +24,8 @@ impl SecondThread {
         self.pool().is_some()
     }
 
-    /// Runs `main` on this thread, and `side` beside it; or after it, if there is no core to spare. They share nothing
-    /// that changes, so the results are the same either way.
+    /// Runs `main` on this thread, and `side` beside it; or after it, if there is no core to spare. Neither may let
+    /// its result depend on how far the other has got.
     pub(crate) fn beside(&self, main: &mut dyn FnMut(), side: &mut (dyn FnMut() + Send)) {
         let Some(pool) = self.pool() else {
             main();

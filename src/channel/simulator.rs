@@ -22,7 +22,7 @@ const FILTER_REACH_S: f64 = 0.06;
 /// A streaming channel for one audio channel or one IQ pair. It adds no delay.
 pub(crate) struct Channel {
     pub propagation: Propagation,
-    pub reception: Reception,
+    pub arrival: Arrival,
 }
 
 /// The paths and the tuning, which take about half of the work.
@@ -38,8 +38,8 @@ pub(crate) struct Propagation {
     frames_tuned: u64,
 }
 
-/// The other stages.
-pub(crate) struct Reception {
+/// All that follows: the recorder's speed, noise and neighbours, the equipment, and clipping.
+pub(crate) struct Arrival {
     settings: Impairments,
     rate_hz: f64,
     iq: bool,
@@ -77,7 +77,7 @@ impl Channel {
             drift: settings.drift_hz_per_s / rate_hz.powi(2),
             frames_tuned: 0,
         };
-        let reception = Reception {
+        let arrival = Arrival {
             settings: settings.clone(),
             rate_hz,
             iq,
@@ -88,16 +88,16 @@ impl Channel {
                 .clip_db
                 .map(|clip_db| (tone_amplitude(power, iq) / power_ratio(clip_db).sqrt()) as f32),
         };
-        Ok(Self { propagation, reception })
+        Ok(Self { propagation, arrival })
     }
 
     /// The output that `input` completes; with `last`, all the rest. IQ is interleaved both ways.
     pub(crate) fn process(&mut self, input: &[f32], last: bool) -> Vec<f32> {
-        self.reception.process(self.propagation.process(input, last), last)
+        self.arrival.process(self.propagation.process(input, last), last)
     }
 }
 
-impl Reception {
+impl Arrival {
     pub(crate) fn process(&mut self, mut samples: Vec<Complex32>, last: bool) -> Vec<f32> {
         if let Some(resampler) = &mut self.resampler {
             let (settings, rate_hz) = (&self.settings, self.rate_hz);

@@ -188,10 +188,10 @@ impl Impair {
             meter.push(block);
             Ok(())
         })?;
-        let Channel { mut propagation, mut reception } = Channel::new(&settings, rate_hz, iq, meter.power())?;
+        let Channel { mut propagation, mut arrival } = Channel::new(&settings, rate_hz, iq, meter.power())?;
         let impaired = clean.transformed_in_stages(
             |block, last| propagation.process(block, last),
-            |arrived, last| reception.process(arrived, last),
+            |arrived, last| arrival.process(arrived, last),
         )?;
         impaired.write_unclipped(wav).map(|()| Exit::Done)
     }

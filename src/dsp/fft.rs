@@ -13,7 +13,7 @@ pub(crate) fn fast_size(least: f64) -> usize {
     if (power / 4 * 3) as f64 >= least { power / 4 * 3 } else { power }
 }
 
-/// The plan is kept for good, so `size` should be one of few, such as a [`fast_size`].
+/// `size` must be 2ⁿ or 3·2ⁿ. Plans are kept for good, and those of other sizes can depend on what was planned before.
 pub(crate) fn forward(size: usize) -> Fft {
     PLANNER.lock().unwrap_or_else(PoisonError::into_inner).plan_fft_forward(size)
 }
