@@ -62,8 +62,9 @@ impl Measure {
             output.finish(measured_csv::edges(&results.concat()).as_bytes())?;
         }
         let detail = if self.all { Detail::All } else { Detail::Brief };
-        let listed =
-            batch::listed(&results, self.format, |results| measured::measurement(&results[0], detail, self.positions));
+        let listed = batch::listed(&results, self.format, |results| {
+            measured::measurement(&results[0], &options.hints, detail, self.positions)
+        });
         console::print_beside(&self.edges, &listed).map(|()| exit)
     }
 }

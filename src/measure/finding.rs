@@ -80,6 +80,23 @@ pub(super) fn is_tone(figure: &str) -> bool {
 }
 
 impl FindingCode {
+    /// What a signal with this cause is said to have.
+    pub(crate) const fn words(self) -> &'static str {
+        match self {
+            Self::Stalls => "stalls in its keying",
+            Self::TimerTick => "edges that wait for a timer",
+            Self::PositionError => "mistimed edges at some places in the character",
+            Self::Wander => "wandering tones",
+            Self::Chirp => "chirp",
+            Self::ResidualFm => "hum on its frequency",
+            Self::Bounce => "contact bounce",
+            Self::Reversed => "reversed tones",
+            Self::NarrowFilter => "a narrow filter",
+            Self::Echo => "an echo",
+            Self::Splices => "dropped or repeated buffers",
+        }
+    }
+
     /// Whether this cause can put the figure with this field name outside a limit.
     pub(super) fn moves(self, figure: &str) -> bool {
         match self {

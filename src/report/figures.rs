@@ -2,6 +2,7 @@
 
 use crate::{
     base::quantity::Quantity,
+    measure::finding::FindingCode,
     measure::{
         levels::snr_bound_db,
         measurement::{CheckLine, Clocks, EdgeMethod, Measurement, ReferenceUsed},
@@ -27,8 +28,11 @@ pub(crate) struct Figure {
     pub get: fn(&Measurement) -> Option<Quantity>,
 }
 
+/// The number of data bits is shown after this figure.
+const STOP_LABEL: &str = "Stop";
+
 macro_rules! figures {
-    ($($group:ident $name:ident $label:literal $unit:literal;)*) => {
+    ($($group:ident $name:ident $label:tt $unit:literal;)*) => {
         &[$(Figure { name: stringify!($name), label: $label, unit: $unit, group: Group::$group, get: |result| result.$name }),*]
     };
 }
@@ -38,7 +42,7 @@ pub(crate) const FIGURES: &[Figure] = figures! {
     Main space_hz "Space" "Hz";
     Main shift_hz "Shift" "Hz";
     Main baud "Rate" "Bd";
-    Main stop_units "Stop" "units";
+    Main stop_units STOP_LABEL "units";
     Main bias_pct "Bias" "%";
     Main end_distortion_pct "End distortion" "%";
     Main jitter_rms_pct "Jitter (rms)" "%";
@@ -81,15 +85,15 @@ pub(super) struct Extra {
 }
 
 const EXTRAS: [Extra; 9] = [
-    Extra { name: "tick_ms", least: 0.0, words: "edges that wait for a timer" },
+    Extra { name: "tick_ms", least: 0.0, words: FindingCode::TimerTick.words() },
     Extra { name: "characteristic_pct", least: 2.0, words: "characteristic distortion" },
     Extra { name: "switched_bias_pct", least: 2.0, words: "switched bias" },
     Extra { name: "cyclic_pct", least: 2.0, words: "cyclic distortion" },
     Extra { name: "drift_hz_per_s", least: 0.02, words: "drifting tones" },
-    Extra { name: "wander_hz", least: 1.0, words: "wandering tones" },
-    Extra { name: "residual_fm_hz", least: 1.0, words: "hum on its frequency" },
+    Extra { name: "wander_hz", least: 1.0, words: FindingCode::Wander.words() },
+    Extra { name: "residual_fm_hz", least: 1.0, words: FindingCode::ResidualFm.words() },
     Extra { name: "level_difference_db", least: 1.0, words: "tones of unequal strength" },
-    Extra { name: "harmonic_distortion_pct", least: 1.0, words: "harmonics" },
+    Extra { name: "harmonic_distortion_pct", least: 1.0, words: "harmonics (unless the recorder was overdriven)" },
 ];
 
 pub(super) fn notable_extras(result: &Measurement) -> impl Iterator<Item = &'static Extra> {
@@ -197,7 +201,7 @@ pub(crate) fn sections(result: &Measurement, detail: Detail) -> Vec<(&'static st
     };
     let (mut main, mut distortion, mut keying) = (rows(Group::Main), rows(Group::Distortion), rows(Group::Keying));
     let parity = result.parity.map(|parity| format!("{} parity", super::name_of(&parity))).unwrap_or_default();
-    if let Some(stop) = main.iter().position(|row| row.label == "Stop") {
+    if let Some(stop) = main.iter().position(|row| row.label == STOP_LABEL) {
         main.insert(
             stop + 1,
             Row::plain("Data bits", result.data_bits.map_or("-".into(), |bits| bits.to_string()), parity),
@@ -214,7 +218,8 @@ pub(crate) fn sections(result: &Measurement, detail: Detail) -> Vec<(&'static st
         }
         None => {}
     }
-    if let Some(method) = result.edge_method.filter(|_| detail == Detail::All) {
+    if let Some(method) = result.edge_method.filter(|_| detail == Detail::All || result.phase_continuous == Some(false))
+    {
         let continuous = result.phase_continuous.map_or("-", |continuous| if continuous { "yes" } else { "no" });
         let dated = match method {
             EdgeMethod::Phase => "edges timed by phase",

@@ -11,6 +11,7 @@ use crate::{
         levels::snr_bound_db,
         measurement::{Measurement, Status},
     },
+    receive::hints::Hints,
 };
 
 pub(crate) fn shown(figure: Option<Quantity>) -> String {
@@ -51,7 +52,7 @@ fn failure(result: &Measurement) -> String {
 }
 
 /// With `positions`, each kind of edge gets a line too.
-pub(crate) fn measurement(result: &Measurement, detail: Detail, positions: bool) -> String {
+pub(crate) fn measurement(result: &Measurement, hints: &Hints, detail: Detail, positions: bool) -> String {
     if result.status != Status::Ok {
         return failure(result);
     }
@@ -60,8 +61,8 @@ pub(crate) fn measurement(result: &Measurement, detail: Detail, positions: bool)
         rows.push(vec![title.to_owned()]);
         rows.extend(section.into_iter().map(|row| vec![format!("  {}", row.label), row.value, row.interval, row.note]));
     }
-    let mut text =
-        format!("{}: {}\n\n{}\n\n", one_line(&result.file), extent(result), summary::sentences(result).join("\n"));
+    let lead = summary::sentences(result, hints).join("\n");
+    let mut text = format!("{}: {}\n\n{lead}\n\n", one_line(&result.file), extent(result));
     text += &(findings(result) + &aligned("<><<", rows));
     if positions && !result.edge_positions.is_empty() {
         let rows = result.edge_positions.iter().map(|edges| {

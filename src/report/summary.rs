@@ -3,24 +3,56 @@
 use super::figures::notable_extras;
 use crate::{
     base::quantity::Quantity,
-    measure::measurement::{EdgeMethod, Measurement},
+    measure::{
+        finding::{FindingCode, FindingSource},
+        measurement::{EdgeMethod, Measurement},
+    },
+    receive::hints::Hints,
     telegraph::standards::nearest_shift_hz,
 };
 
 /// Smaller errors are not worth a word, since no receiver or printer would notice them. `check` takes the user's own limits.
 const SHIFT_SHARE: f64 = 0.01;
+const TONE_HZ: f64 = 5.0;
 const SPEED_PCT: f64 = 0.5;
+const STOP_UNITS: f64 = 0.1;
 const DISTORTION_PCT: f64 = 2.0;
 const STRAY_PCT: f64 = 10.0;
+/// Further than this share from the nearest standard, we cannot guess which was meant.
+const FAR_FROM_STANDARD: f64 = 0.06;
 
 #[derive(Default)]
 struct Review {
+    /// The transmitter's.
     faults: Vec<String>,
+    /// What the path or the recorder may have done.
+    impairments: Vec<&'static str>,
     /// The figures that are missing, or too rough to show a fault.
     unsettled: Vec<&'static str>,
 }
 
 impl Review {
+    fn of(result: &Measurement, hints: &Hints) -> Self {
+        let mut review = Self::default();
+        if result.edge_method != Some(EdgeMethod::Loop) {
+            review.shift(result, hints);
+            review.tuning(result, hints);
+        }
+        review.speed(result, hints);
+        review.distortion(result);
+        review.causes(result);
+        // A stray edge can hide among many good ones.
+        if review.faults.is_empty() {
+            review.judge("the worst edge", result.start_stop_distortion_pct, STRAY_PCT, |size, _| {
+                format!("edges up to {size} % out of place")
+            });
+        }
+        if result.phase_continuous == Some(false) && result.findings.is_empty() {
+            review.faults.push("jumps in phase (key clicks)".into());
+        }
+        review
+    }
+
     /// `words` takes the error's size, and whether it is positive.
     fn judge(
         &mut self,
@@ -32,52 +64,97 @@ impl Review {
         match error {
             Some(error) if error.value.abs() > least.max(error.u95) => {
                 let about = if error.u95 > 0.1 * error.value.abs() { "about " } else { "" };
-                self.faults.push(words(
-                    format!("{about}{}", brief(Quantity::new(error.value.abs(), error.u95), 1)),
-                    error.value > 0.0,
-                ));
+                let size = brief(Quantity::new(error.value.abs(), error.u95), 1);
+                self.faults.push(words(format!("{about}{size}"), error.value > 0.0));
             }
             Some(error) if error.u95 < least => {}
             _ => self.unsettled.push(name),
         }
     }
 
-    fn of(result: &Measurement) -> Self {
-        let mut review = Self::default();
-        let way = |is_positive: bool| if is_positive { "marking" } else { "spacing" };
-        if result.edge_method != Some(EdgeMethod::Loop) {
-            let standard_hz = nearest_shift_hz(result.shift_hz.map_or(0.0, |shift| shift.value));
-            let error_hz = result.shift_hz.map(|shift| Quantity::new(shift.value - standard_hz, shift.u95));
-            review.judge("the shift", error_hz, SHIFT_SHARE * standard_hz, |size, is_wide| {
-                format!(
-                    "a shift {size} Hz {} than the standard {standard_hz} Hz",
-                    if is_wide { "wider" } else { "narrower" }
-                )
+    fn shift(&mut self, result: &Measurement, hints: &Hints) {
+        let (shift_hz, given_hz) = (result.shift_hz.map_or(0.0, |shift| shift.value), hints.shift_given_hz());
+        let meant_hz = given_hz.unwrap_or_else(|| nearest_shift_hz(shift_hz));
+        self.judge("the shift", error(result.shift_hz, meant_hz), SHIFT_SHARE * meant_hz, |size, is_wide| {
+            let (way, meant) = (if is_wide { "wider" } else { "narrower" }, round_figure(meant_hz));
+            match given_hz {
+                Some(_) => format!("a shift {size} Hz {way} than the {meant} Hz that you gave"),
+                None if (shift_hz / meant_hz - 1.0).abs() > FAR_FROM_STANDARD => "a non-standard shift".into(),
+                None => format!("a shift {size} Hz {way} than the standard {meant} Hz"),
+            }
+        });
+    }
+
+    /// One tone is enough, since the shift places the other.
+    fn tuning(&mut self, result: &Measurement, hints: &Hints) {
+        let (name, given_hz, tones_hz) = match hints.given_tones_hz() {
+            [Some(given_hz), _] => ("mark", given_hz, [result.mark_hz, result.mark_rf_hz]),
+            [None, Some(given_hz)] => ("space", given_hz, [result.space_hz, result.space_rf_hz]),
+            [None, None] => return,
+        };
+        if result.findings.iter().any(|finding| finding.code == FindingCode::Reversed) {
+            return;
+        }
+        let error_hz = match tones_hz.map(|tone_hz| error(tone_hz, given_hz)) {
+            [Some(audio), Some(radio)] if radio.value.abs() < audio.value.abs() => {
+                result.rf_calibrated.unwrap_or(false).then_some(radio)
+            }
+            [audio, _] => audio,
+        };
+        self.judge("the tuning", error_hz, TONE_HZ, |size, is_high| {
+            format!("a {name} {size} Hz {} the {} Hz that you gave", side(is_high), round_figure(given_hz))
+        });
+    }
+
+    fn speed(&mut self, result: &Measurement, hints: &Hints) {
+        let is_far = result.speed_error_pct.is_some_and(|error| error.value.abs() > 100.0 * FAR_FROM_STANDARD);
+        self.judge("the speed", result.speed_error_pct, SPEED_PCT, |size, is_fast| match hints.baud {
+            None if is_far => "a non-standard speed".into(),
+            _ => format!("a speed {size} % {} {} Bd", side(is_fast), round_figure(result.nominal_baud.unwrap_or(0.0))),
+        });
+        if let Some(given_units) = hints.stop_units {
+            self.judge("the stop", error(result.stop_units, given_units), STOP_UNITS, |size, is_long| {
+                let way = if is_long { "longer" } else { "shorter" };
+                format!("a stop {size} unit {way} than the {given_units} that you gave")
             });
         }
-        review.judge("the speed", result.speed_error_pct, SPEED_PCT, |size, is_fast| {
-            let nominal = (100.0 * result.nominal_baud.unwrap_or_default()).round() / 100.0;
-            format!("a speed {size} % {} {nominal} Bd", if is_fast { "above" } else { "below" })
-        });
-        review.judge("the bias", result.bias_pct, DISTORTION_PCT, |size, is_marking| {
+    }
+
+    fn distortion(&mut self, result: &Measurement) {
+        let way = |is_positive: bool| if is_positive { "marking" } else { "spacing" };
+        self.judge("the bias", result.bias_pct, DISTORTION_PCT, |size, is_marking| {
             format!("{size} % {} bias", way(is_marking))
         });
-        review.judge("the end distortion", result.end_distortion_pct, DISTORTION_PCT, |size, is_marking| {
+        self.judge("the end distortion", result.end_distortion_pct, DISTORTION_PCT, |size, is_marking| {
             format!("{size} % {} end distortion", way(is_marking))
         });
-        review.judge("the jitter", result.jitter_rms_pct, DISTORTION_PCT, |size, _| format!("{size} % jitter"));
-        review.faults.extend(notable_extras(result).map(|extra| extra.words.to_owned()));
-        // A stray edge can hide among many good ones.
-        if review.faults.is_empty() && result.findings.is_empty() {
-            review.judge("the worst edge", result.start_stop_distortion_pct, STRAY_PCT, |size, _| {
-                format!("edges up to {size} % out of place")
-            });
-        }
-        if result.phase_continuous == Some(false) && result.findings.is_empty() {
-            review.faults.push("jumps in phase at its edges".into());
-        }
-        review
+        self.judge("the jitter", result.jitter_rms_pct, DISTORTION_PCT, |size, _| format!("{size} % jitter"));
     }
+
+    fn causes(&mut self, result: &Measurement) {
+        self.faults.extend(notable_extras(result).map(|extra| extra.words.to_owned()));
+        for finding in &result.findings {
+            let words = finding.code.words();
+            if finding.source != FindingSource::Transmitter {
+                self.impairments.push(words);
+            } else if !self.faults.iter().any(|fault| fault == words) {
+                self.faults.push(words.into());
+            }
+        }
+    }
+}
+
+fn error(figure: Option<Quantity>, meant: f64) -> Option<Quantity> {
+    figure.map(|figure| Quantity::new(figure.value - meant, figure.u95))
+}
+
+fn side(is_above: bool) -> &'static str {
+    if is_above { "above" } else { "below" }
+}
+
+/// To two decimals at most.
+fn round_figure(value: f64) -> f64 {
+    (100.0 * value).round() / 100.0
 }
 
 /// With no more decimals than these, or than its interval supports.
@@ -114,24 +191,26 @@ fn kind(result: &Measurement) -> String {
     format!("This is {what}{}{}{line}.", rate.unwrap_or_default(), shift.unwrap_or_default())
 }
 
-/// What the signal is, what is wrong with it, and what the recording cannot tell; a sentence each.
-pub(crate) fn sentences(result: &Measurement) -> Vec<String> {
+/// What the signal is, what is wrong with it, and what the recording cannot tell; a sentence each. The signal is held
+/// against what `hints` give, and otherwise against the nearest standard.
+pub(crate) fn sentences(result: &Measurement, hints: &Hints) -> Vec<String> {
     if result.characters == 0 {
         return vec![steady_tones(result)];
     }
-    let Review { faults, unsettled } = Review::of(result);
+    let Review { faults, impairments, unsettled } = Review::of(result, hints);
     let mut sentences = vec![kind(result)];
     if !faults.is_empty() {
         sentences.push(format!("It has {}.", listed(&faults, "and")));
+    } else if unsettled.is_empty() {
+        let shift = if result.shift_hz.is_some() { "shift, " } else { "" };
+        sentences.push(format!("No fault was found in its {shift}speed or timing."));
     }
-    if !result.findings.is_empty() {
-        sentences.push("The findings below name what is wrong, and where.".into());
+    if !impairments.is_empty() {
+        let shown = listed(&impairments, "and");
+        sentences.push(format!("The recording shows {shown}, for which the transmitter may not be to blame."));
     }
     if !unsettled.is_empty() {
         sentences.push(format!("This recording is not enough to judge {}.", listed(&unsettled, "or")));
-    }
-    if sentences.len() == 1 {
-        sentences.push("No fault was found.".into());
     }
     sentences
 }

@@ -278,10 +278,13 @@ fn results_are_the_same_on_one_thread_as_on_several() {
 fn the_text_leads_with_what_was_found_and_shows_only_what_matters() {
     let bench = Bench::new();
     for (signal, words) in [
-        ("fox", "This is RTTY at 45.45 Bd with 170.0 Hz shift.\nNo fault was found."),
+        ("fox", "This is RTTY at 45.45 Bd with 170.0 Hz shift.\nNo fault was found in its shift, speed or timing."),
         ("fox --bias -20 --space 2285", "a shift 10.0 Hz narrower than the standard 170 Hz and 20.0 % spacing bias."),
         ("fox --speed-error -2 --level-difference 6", "a speed 2.0 % below 45.45 Bd and tones of unequal strength."),
         ("fox --waveform loop --end-distortion 9", "on a DC loop.\nIt has 9.0 % marking end distortion."),
+        ("fox --space 2310 --baud 65", "It has a non-standard shift and a non-standard speed."),
+        ("fox --switched-bias 10", "It has switched bias."),
+        ("fox --characteristic 10", "characteristic distortion."),
         ("reversals", "not enough to judge the end distortion"),
         ("tone --frequency 1000", "This is a steady tone at 1000.00 Hz."),
     ] {
@@ -291,4 +294,24 @@ fn the_text_leads_with_what_was_found_and_shows_only_what_matters() {
     }
     bench.ok("generate fox --rate 8000 -o a.wav");
     assert!(bench.ok("measure a.wav --all").contains("Wander"));
+}
+
+#[test]
+fn the_lead_holds_a_signal_against_what_was_given_and_does_not_blame_it_for_the_recorder() {
+    let bench = Bench::new();
+    bench.ok("generate fox --seconds 20 --rate 8000 --mark 2145 --space 2345 --stop 1 -o a.wav");
+    for (flags, words) in [
+        ("", "No fault was found"),
+        ("--shift 170", "It has a shift 30.0 Hz wider than the 170 Hz that you gave."),
+        ("--mark 2125", "It has a mark 20.0 Hz above the 2125 Hz that you gave."),
+        ("--speed 60wpm", "It has a stop 0.4 unit shorter than the 1.42 that you gave."),
+        ("--mark 2345 --space 2145", "speed or timing.\nThe recording shows reversed tones"),
+    ] {
+        let text = bench.ok(&format!("measure a.wav {flags}"));
+        assert!(text.contains(words), "{flags}: {text}");
+    }
+    bench.ok("generate random --seconds 30 --rate 8000 -o a.wav");
+    bench.ok("impair a.wav --splices 0.3 --splice-kind repeat --snr 30 -o b.wav");
+    let text = bench.ok("measure b.wav");
+    assert!(text.contains("The recording shows dropped or repeated buffers") && !text.contains("It has"), "{text}");
 }

@@ -44,9 +44,12 @@ const LEAST_MOVED_CHARACTERS: usize = 5;
 const COARSEST_SLIP_UNITS: f64 = 0.06;
 /// The noise's variance may be this many times what we reckon.
 const NOISE_MARGIN: f64 = 1.6;
-/// The moved edges' squares about the model must be this many times those about the lattice, and the noise's.
+/// The moved edges' squares about their usual places must be this many times those about the lattice, and the noise's.
 const LEAST_OVER_LATTICE: f64 = 3.0;
 const LEAST_OVER_NOISE: f64 = 6.0;
+/// Switched bias or characteristic distortion of a round size lies on a lattice too. It is no tick if the model, which has
+/// terms for those, leaves under this share of the moved edges' squares.
+const LEAST_UNEXPLAINED: f64 = 0.1;
 /// A tick must be this many times the least term that is surely not the dating's own.
 const LEAST_OVER_DATING: f64 = 2.0;
 /// Tones that fade into each other beat, which sets envelope dates on lattices finer than this.
@@ -183,7 +186,7 @@ impl Lattice {
     /// Whether the edges that differ from others of their kind lie on the lattice.
     fn explains_scatter(&self, timing: &Timing, characters: &[&Timed]) -> bool {
         let (mut moved, mut all, mut moved_characters) = (0.0, 0.0, 0);
-        let (mut model_squares, mut lattice_squares, mut noise) = (0.0, 0.0, 0.0);
+        let (mut moved_squares, mut missed_squares, mut lattice_squares, mut noise) = (0.0, 0.0, 0.0, 0.0);
         let cells = Cell::all(timing);
         for character in characters {
             let before = moved;
@@ -200,7 +203,8 @@ impl Lattice {
                         .off_units(miss.point.units - character.points[0].units, self.offset_of(miss.point))
                         .powi(2);
                     noise += miss.variance + timing.dating_error.variance(miss.variance);
-                    model_squares += moved_units.powi(2);
+                    moved_squares += moved_units.powi(2);
+                    missed_squares += miss.units.powi(2);
                     moved += 1.0;
                 }
             }
@@ -213,7 +217,8 @@ impl Lattice {
         let least_characters = if is_one_slip { 1 } else { LEAST_MOVED_CHARACTERS };
         moved_characters >= least_characters
             && lattice_squares < allowed
-            && model_squares > (LEAST_OVER_LATTICE * lattice_squares).max(LEAST_OVER_NOISE * noise)
+            && missed_squares > LEAST_UNEXPLAINED * moved_squares
+            && moved_squares > (LEAST_OVER_LATTICE * lattice_squares).max(LEAST_OVER_NOISE * noise)
     }
 
     /// Whether every edge lies on the one lattice, and waits for it could make the same pattern in every character.
