@@ -104,7 +104,7 @@ fn stalls_count_in_full_fail_the_check_and_lead_the_text() {
     near(&result, "worst_edge_s", worst["time_s"].as_f64().unwrap() + 0.07, 0.071);
     let text = bench.ok("measure a.wav");
     let paragraphs: Vec<&str> = text.split("\n\n").collect();
-    assert!(paragraphs[0].contains("stalls in its keying") && paragraphs[2].starts_with("Findings"), "{text}");
+    assert!(paragraphs[1].contains("stalls in its keying") && paragraphs[2].starts_with("Findings"), "{text}");
     let checked = bench.run("check a.wav --max-jitter 1");
     assert!(checked.code == 1 && checked.out.contains("fail  the keyer stalls"), "{}", checked.out);
     bench.ok("report a.wav -o a.html");
