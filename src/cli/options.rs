@@ -103,7 +103,7 @@ impl InputArgs {
 #[derive(Args, Clone)]
 #[command(next_help_heading = "Signal")]
 pub(super) struct SignalArgs {
-    /// The mark tone, or its radio frequency where the centre is known
+    /// The mark tone, or its radio frequency where the centre is known; `measure` says how far off it is
     #[arg(long, value_name = "HZ", value_parser = hertz)]
     mark: Option<f64>,
     /// The space tone, or its radio frequency where the centre is known

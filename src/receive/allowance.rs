@@ -5,7 +5,7 @@
 use super::window::Window;
 use crate::dsp::effort;
 
-/// For each window. It is under a hundredth of a full one's length, and finds a faint station beside speech or a picture.
+/// For each window and band. It is enough to find a faint station beside speech or a picture.
 const LIKELY_WORK_S: f64 = 0.3;
 /// Each burst shows that the band is busy, and adds this much.
 const BURST_WORK_S: f64 = 0.03;

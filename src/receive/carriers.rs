@@ -89,7 +89,10 @@ pub(super) fn subtracted(spectrogram: &Spectrogram, carriers: &[Carrier]) -> Spe
 impl Carrier {
     /// The mean square of its amplitude while it is on.
     pub(super) fn power(&self) -> f64 {
-        self.amplitudes.iter().map(|z| f64::from(z.norm_sqr())).sum::<f64>() / self.times_s.len() as f64
+        /// A Hann window halves a tone's amplitude.
+        const HANN_GAIN: f64 = 0.5;
+        let energy: f64 = self.amplitudes.iter().map(|z| f64::from(z.norm_sqr())).sum();
+        energy / HANN_GAIN.powi(2) / self.times_s.len() as f64
     }
 
     fn near(spectrogram: &Spectrogram, bin: usize) -> Option<Self> {
@@ -172,6 +175,7 @@ mod tests {
             .for_each(|(x, index)| *x += 4.5 * turn(2130.3 * f64::from(index) / RATE_HZ).re as f32);
         let carriers = find(&air.spectrogram());
         assert!(carriers.len() == 1 && (carriers[0].frequency_hz - 2130.3).abs() < 0.03);
+        assert!((carriers[0].power().sqrt() - 4.5).abs() < 0.2, "{}", carriers[0].power().sqrt());
         let cleaned = subtracted(&air.spectrogram(), &carriers);
         let left =
             |frame| cleaned.frame(frame).iter().zip(plain.frame(frame)).map(|(a, b)| (a - b).norm_sqr()).sum::<f32>();

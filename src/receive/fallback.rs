@@ -41,7 +41,7 @@ pub(super) fn half_heard(found: &mut Found, format: &SignalFormat) {
             let copies = one_tone::copy(spectrogram, &format, tone, &span_s);
             let longest = copies.iter().max_by_key(|alone| alone.characters.len())?;
             Some((
-                vet(spectrogram, &[longest], &hints).ok()?.log_odds + IN_STEP_LOG_ODDS * longest.in_step_share(),
+                vet(spectrogram, &[longest], &[], &hints).ok()?.log_odds + IN_STEP_LOG_ODDS * longest.in_step_share(),
                 copies,
             ))
         });
@@ -98,9 +98,10 @@ pub(super) fn badly_timed(found: &mut Found, candidate: &Candidate) {
     found.keep(vec![well_timed(spectrogram, &sliced).unwrap_or(sliced)], &None);
 }
 
-/// The usual copy in a sliced burst's format, if that shows it to be well timed after all. Noise or a neighbour may have
+/// The usual copy in a sliced burst's format, if that loses nothing and its starts keep step. Noise or a neighbour may have
 /// hidden the framing, and hard edges then lose characters.
 fn well_timed(spectrogram: &Spectrogram, sliced: &Burst) -> Option<Burst> {
+    /// Only a machine's text of over twenty characters can reach this, and a keyer that stalls or slips does not.
     const IN_STEP_SHARE: f64 = 0.95;
     let is_better =
         |burst: &Burst| burst.characters.len() >= sliced.characters.len() && burst.in_step_share() > IN_STEP_SHARE;

@@ -148,7 +148,7 @@ impl<'a> Found<'a> {
         copy(self);
         let held_back = self.doubtful[doubtful..].iter().map(|(burst, _)| burst);
         let new: Vec<&Burst> = self.bursts[bursts..].iter().chain(held_back).collect();
-        match vet(self.window.spectrogram, &new, &self.hints) {
+        match vet(self.window.spectrogram, &new, &self.bursts[..bursts], &self.hints) {
             Ok(proof) => {
                 self.proven.extend(new.iter().max_by_key(|burst| burst.characters.len()).map(|longest| longest.format));
                 for burst in self.bursts[bursts..].iter_mut().filter(|burst| burst.rival.is_none()) {
@@ -174,6 +174,18 @@ impl<'a> Found<'a> {
     pub(super) fn is_real(&self, burst: &Burst) -> bool {
         let rate_hz = self.window.spectrogram.grid.rate_hz;
         !self.bursts.iter().any(|other| is_image(burst, other, rate_hz) || is_modulation(burst, other, &self.bursts))
+    }
+
+    /// If the last trial was of a by-product, takes out the other overs that it led to, unless they are sure. They are
+    /// likely to be by-products too, of a station that may never be found.
+    pub(super) fn drop_callers_of_a_by_product(&mut self) {
+        let longest = self.last_tried().iter().max_by_key(|burst| burst.characters.len());
+        if longest.is_some_and(|longest| !self.is_real(longest)) {
+            let mut tried = self.bursts.split_off(self.before_trial.bursts);
+            tried.retain(|burst| burst.is_sure() || !self.is_real(burst));
+            self.bursts.extend(tried);
+            self.doubtful.truncate(self.before_trial.doubtful);
+        }
     }
 
     /// The bursts that the last trial added.
@@ -223,7 +235,8 @@ impl<'a> Found<'a> {
                 let is_alike = |other: &usize| self.bursts[*other].format.has_tones_of(&burst.format, SAME_TONE_BAUDS);
                 let group: Vec<usize> = (0..self.bursts.len()).filter(is_alike).collect();
                 let alike: Vec<&Burst> = group.iter().map(|&other| &self.bursts[other]).collect();
-                let is_caller = alike.iter().any(|one| is_vouched_for(one)) || vet(spectrogram, &alike, &hints).is_ok();
+                let is_caller = alike.iter().any(|one| is_vouched_for(one))
+                    || vet(spectrogram, &alike, &self.bursts, &hints).is_ok();
                 for other in group {
                     verdicts[other] = Some(is_caller || verdicts[other] == Some(true));
                 }

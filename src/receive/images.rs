@@ -56,6 +56,10 @@ pub(super) fn is_image(burst: &Burst, source: &Burst, rate_hz: f64) -> bool {
         _ => FAINT_RATIO,
     };
     let covered = overlap_s(&burst.span_s(), &source.span_s()) > 0.5 * (burst.span_s().end - burst.span_s().start);
+    // Clipping mixes two stations into poor copies of either, on tones and at levels that follow no simple rule.
+    if covered && source.is_sure() && !burst.is_sure() && keeps_step(burst, source, false) {
+        return true;
+    }
     if !covered || ratio > most_ratio {
         return false;
     }

@@ -66,6 +66,7 @@ impl Receiver {
         self.known.retain(|known| known.seed.time_s > window.span_s().start - MEMORY_S);
         let bursts = self.copy_all(window);
         let mut carriers = carriers::find(window.spectrogram);
+        // Given tones may be those of a faint station that a carrier hides.
         let is_tuned = self.hints.given_tones_hz() != [None; 2];
         carriers.retain(|carrier| !is_harmless(carrier, &bursts) && (is_tuned || !may_be_spur(carrier, &bursts)));
         if !carriers.is_empty() {

@@ -15,7 +15,6 @@ use super::{
     found::Found,
     sightings::{Sighting, Sightings},
     vetting::{self, Proof},
-    window::Window,
 };
 use crate::{base::sort::Sort, dsp::effort};
 
@@ -24,7 +23,7 @@ const MOST_FAILURES: usize = 14;
 const FAILURES_PER_BURST: usize = 2;
 /// The same for lines that mostly idle, which are sought after the rest.
 const MOST_IDLING_FAILURES: usize = 3;
-/// The first station is sought among this many of each view's peaks. Once it is known, its spurs can be told from others.
+/// With no station known, the best pair among this many of each view's peaks is tried first. That saves pairing its spurs.
 const FIRST_PEAKS: usize = 4;
 /// A span with this many units is enough to judge a reading on, which saves copying the whole window in vain.
 const GLANCE_UNITS: f64 = 250.0;
@@ -38,14 +37,20 @@ pub(super) fn search(found: &mut Found, sightings: &mut Sightings, is_first: boo
     let spectrogram = found.window.spectrogram;
     let views = survey(spectrogram);
     views.iter().filter_map(|view| view.peaks.first()).for_each(|&peak| sightings.note_peak(peak));
-    let mut attempts = Attempts::new(found.window);
+    let mut attempts = Attempts::new(found);
     if found.bursts.is_empty() {
-        pairs(found, &views, FIRST_PEAKS).into_iter().take(1).for_each(|candidate| attempts.make(found, candidate));
+        pairs(found, &views, FIRST_PEAKS).into_iter().take(1).for_each(|candidate| attempts.try_pair(found, candidate));
     }
-    for candidate in pairs(found, &views, usize::MAX) {
-        if attempts.failures.len() < MOST_FAILURES + FAILURES_PER_BURST * found.bursts.len() {
-            attempts.make(found, candidate);
+    if found.bursts.is_empty() {
+        for candidate in pairs(found, &views, usize::MAX) {
+            if found.bursts.is_empty() {
+                attempts.try_pair(found, candidate);
+            }
         }
+    }
+    // The peaks are paired afresh once a station is known, since its spurs can then be told from other stations.
+    if !found.bursts.is_empty() {
+        pairs(found, &views, usize::MAX).into_iter().for_each(|candidate| attempts.try_pair(found, candidate));
     }
     attempts.try_idling_lines(found, &views);
     if is_first && found.bursts.is_empty() && !sightings.has_fast_keying() {
@@ -72,6 +77,7 @@ fn pairs(found: &Found, views: &[View], most_peaks: usize) -> Vec<Candidate> {
     };
     let mut pairs: Vec<Candidate> = views.iter().flat_map(pairs_in).collect();
     pairs.sort_falling(|pair| pair.priority);
+    // The sort is stable, so what may be spurs goes last, in the same order.
     pairs.sort_rising(|pair| pair.may_be_spurs.into());
     pairs
 }
@@ -79,44 +85,63 @@ fn pairs(found: &Found, views: &[View], most_peaks: usize) -> Vec<Candidate> {
 /// What has been tried in one window, and what may still be spent.
 struct Attempts {
     failures: Vec<Candidate>,
-    likely: Allowance,
-    spurs: Allowance,
+    /// How many of the bursts found are more than by-products.
+    real_bursts: usize,
+    likely_allowance: Allowance,
+    spurs_allowance: Allowance,
 }
 
 impl Attempts {
-    fn new(window: &Window) -> Self {
-        Self { failures: Vec::new(), likely: Allowance::for_likely(window), spurs: Allowance::for_spurs(window) }
+    fn new(found: &Found) -> Self {
+        Self {
+            failures: Vec::new(),
+            real_bursts: found.real_count(),
+            likely_allowance: Allowance::for_likely(found.window),
+            spurs_allowance: Allowance::for_spurs(found.window),
+        }
     }
 
-    /// Lines that mostly idle show no opposition, so a faint one may always be a spur. They get an allowance of their own.
+    fn try_pair(&mut self, found: &mut Found, candidate: Candidate) {
+        if self.failures.len() < MOST_FAILURES + FAILURES_PER_BURST * found.bursts.len() {
+            self.try_copy(found, candidate);
+        }
+    }
+
+    /// Lines that mostly idle show no opposition, so a faint one may always be a spur. Those get a fresh allowance for
+    /// spurs, and all stop once the other is spent.
     fn try_idling_lines(&mut self, found: &mut Found, views: &[View]) {
-        self.spurs = Allowance::for_spurs(found.window);
+        self.spurs_allowance = Allowance::for_spurs(found.window);
         let most_failures = self.failures.len() + MOST_IDLING_FAILURES;
         for view in views {
-            if self.failures.len() >= most_failures || self.likely.is_spent(found.bursts.len()) {
+            if self.failures.len() >= most_failures || self.likely_allowance.is_spent(self.real_bursts) {
                 return;
             }
             let source = Source::among(&found.bursts, &view.span_s);
             for candidate in departures::candidates(found.window.spectrogram, view, &new_peaks(found, view)) {
-                let may_be_spurs = source.is_some_and(|source| source.could_make_peak(candidate.densities[0]));
-                self.make(found, Candidate { may_be_spurs, ..candidate });
+                let power = candidate.densities[0] * view.width_hz;
+                let may_be_spurs = source.is_some_and(|source| source.could_make(power));
+                self.try_copy(found, Candidate { may_be_spurs, ..candidate });
             }
         }
     }
 
     /// Copies a candidate, if it is worth trying.
-    fn make(&mut self, found: &mut Found, candidate: Candidate) {
+    fn try_copy(&mut self, found: &mut Found, candidate: Candidate) {
         let Candidate { tones_hz, densities, width_hz, span_s, .. } = &candidate;
-        let allowance = if candidate.may_be_spurs { &mut self.spurs } else { &mut self.likely };
-        if allowance.is_spent(found.bursts.len())
+        let allowance = if candidate.may_be_spurs { &mut self.spurs_allowance } else { &mut self.likely_allowance };
+        if allowance.is_spent(self.real_bursts)
             || (0..2).any(|tone| found.explains(tones_hz[tone], densities[tone], *width_hz, span_s))
             || was_tried(&candidate, &self.failures)
         {
             return;
         }
-        let (began_ns, real_before) = (effort::spent_ns(), found.real_count());
+        let began_ns = effort::spent_ns();
         let is_copied = copy(found, &candidate);
-        if !is_copied || found.real_count() <= real_before {
+        if is_copied {
+            found.drop_callers_of_a_by_product();
+        }
+        let real_before = std::mem::replace(&mut self.real_bursts, found.real_count());
+        if !is_copied || self.real_bursts <= real_before {
             allowance.waste_since(began_ns);
         }
         self.failures.extend((!is_copied).then_some(candidate));

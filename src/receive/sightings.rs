@@ -77,6 +77,12 @@ impl Sightings {
             }
             (Some(Sighting::Hum), _) => "the sound is mains hum and its harmonics".into(),
             (Some(Sighting::ManyTones), _) => "the signal moves among more than two tones".into(),
+            (Some(Sighting::Unframed(format)), _) if self.hints.code.is_some() => {
+                return format!(
+                    "no start-stop signal in the code that you gave: {} are keyed in another code, or synchronously; try without --code",
+                    tones(format)
+                );
+            }
             (Some(Sighting::Unframed(format)), _) => {
                 format!("{} are keyed without start and stop elements, as in synchronous FSK", tones(format))
             }

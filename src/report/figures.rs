@@ -82,18 +82,31 @@ pub(super) struct Extra {
     /// About where a listener or a printer could notice it.
     least: f64,
     pub words: &'static str,
+    /// The finding that says the same more surely.
+    pub finding: Option<FindingCode>,
+}
+
+impl Extra {
+    const fn new(name: &'static str, least: f64, words: &'static str) -> Self {
+        Self { name, least, words, finding: None }
+    }
+
+    const fn or(self, finding: FindingCode) -> Self {
+        Self { finding: Some(finding), ..self }
+    }
 }
 
 const EXTRAS: [Extra; 9] = [
-    Extra { name: "tick_ms", least: 0.0, words: FindingCode::TimerTick.words() },
-    Extra { name: "characteristic_pct", least: 2.0, words: "characteristic distortion" },
-    Extra { name: "switched_bias_pct", least: 2.0, words: "switched bias" },
-    Extra { name: "cyclic_pct", least: 2.0, words: "cyclic distortion" },
-    Extra { name: "drift_hz_per_s", least: 0.02, words: "drifting tones" },
-    Extra { name: "wander_hz", least: 1.0, words: FindingCode::Wander.words() },
-    Extra { name: "residual_fm_hz", least: 1.0, words: FindingCode::ResidualFm.words() },
-    Extra { name: "level_difference_db", least: 1.0, words: "tones of unequal strength" },
-    Extra { name: "harmonic_distortion_pct", least: 1.0, words: "harmonics (unless the recorder was overdriven)" },
+    Extra::new("tick_ms", 0.0, FindingCode::TimerTick.words()).or(FindingCode::TimerTick),
+    Extra::new("characteristic_pct", 2.0, "characteristic distortion"),
+    Extra::new("switched_bias_pct", 2.0, "switched bias"),
+    Extra::new("cyclic_pct", 2.0, "cyclic distortion"),
+    Extra::new("drift_hz_per_s", 0.02, "drifting tones"),
+    Extra::new("wander_hz", 1.0, FindingCode::Wander.words()).or(FindingCode::Wander),
+    Extra::new("residual_fm_hz", 1.0, "a ripple on its frequency (hum, or a stray tone close by)")
+        .or(FindingCode::ResidualFm),
+    Extra::new("level_difference_db", 1.0, "tones of unequal strength"),
+    Extra::new("harmonic_distortion_pct", 1.0, "harmonics (unless the recorder was overdriven)"),
 ];
 
 pub(super) fn notable_extras(result: &Measurement) -> impl Iterator<Item = &'static Extra> {

@@ -18,6 +18,8 @@ const SPEED_PCT: f64 = 0.5;
 const STOP_UNITS: f64 = 0.1;
 const DISTORTION_PCT: f64 = 2.0;
 const STRAY_PCT: f64 = 10.0;
+/// An error whose margin is over this share of it is given as "about" so much.
+const ROUGH_SHARE: f64 = 0.1;
 /// Further than this share from the nearest standard, we cannot guess which was meant.
 const FAR_FROM_STANDARD: f64 = 0.06;
 
@@ -42,13 +44,29 @@ impl Review {
         review.distortion(result);
         review.causes(result);
         // A stray edge can hide among many good ones.
-        if review.faults.is_empty() {
+        let is_unspoilt = result.findings.iter().all(|finding| finding.code == FindingCode::Reversed);
+        if review.faults.is_empty() && is_unspoilt {
             review.judge("the worst edge", result.start_stop_distortion_pct, STRAY_PCT, |size, _| {
                 format!("edges up to {size} % out of place")
             });
         }
-        if result.phase_continuous == Some(false) && result.findings.is_empty() {
+        if review.faults.is_empty() && is_unspoilt && result.range.is_none() && !result.range_limits.is_empty() {
+            review.unsettled.push("whether a printer would copy it");
+        }
+        if result.phase_continuous == Some(false) && is_unspoilt {
             review.faults.push("jumps in phase (key clicks)".into());
+        }
+        review
+    }
+
+    /// Steady tones are held only against what was given.
+    fn of_tones(result: &Measurement, hints: &Hints) -> Self {
+        let mut review = Self::default();
+        if result.shift_hz.and(hints.shift_given_hz()).is_some() {
+            review.shift(result, hints);
+        }
+        if result.shift_hz.is_some() || hints.given_tones_hz().contains(&None) {
+            review.tuning(result, hints);
         }
         review
     }
@@ -63,7 +81,7 @@ impl Review {
     ) {
         match error {
             Some(error) if error.value.abs() > least.max(error.u95) => {
-                let about = if error.u95 > 0.1 * error.value.abs() { "about " } else { "" };
+                let about = if error.u95 > ROUGH_SHARE * error.value.abs() { "about " } else { "" };
                 let size = brief(Quantity::new(error.value.abs(), error.u95), 1);
                 self.faults.push(words(format!("{about}{size}"), error.value > 0.0));
             }
@@ -115,8 +133,10 @@ impl Review {
         if let Some(given_units) = hints.stop_units {
             self.judge("the stop", error(result.stop_units, given_units), STOP_UNITS, |size, is_long| {
                 let way = if is_long { "longer" } else { "shorter" };
-                format!("a stop {size} unit {way} than the {given_units} that you gave")
+                format!("a stop {size} unit {way} than the expected {given_units}")
             });
+        } else if let Some(stop) = result.stop_units.filter(|stop| stop.value + stop.u95 < 1.0 - STOP_UNITS) {
+            self.faults.push(format!("a stop of only {} unit", brief(stop, 1)));
         }
     }
 
@@ -132,7 +152,9 @@ impl Review {
     }
 
     fn causes(&mut self, result: &Measurement) {
-        self.faults.extend(notable_extras(result).map(|extra| extra.words.to_owned()));
+        let is_found = |code: FindingCode| result.findings.iter().any(|finding| finding.code == code);
+        let extras = notable_extras(result).filter(|extra| !extra.finding.is_some_and(is_found));
+        self.faults.extend(extras.map(|extra| extra.words.to_owned()));
         for finding in &result.findings {
             let words = finding.code.words();
             if finding.source != FindingSource::Transmitter {
@@ -195,7 +217,9 @@ fn kind(result: &Measurement) -> String {
 /// against what `hints` give, and otherwise against the nearest standard.
 pub(crate) fn sentences(result: &Measurement, hints: &Hints) -> Vec<String> {
     if result.characters == 0 {
-        return vec![steady_tones(result)];
+        let faults = Review::of_tones(result, hints).faults;
+        let verdict = (!faults.is_empty()).then(|| format!("That is {}.", listed(&faults, "and")));
+        return [steady_tones(result)].into_iter().chain(verdict).collect();
     }
     let Review { faults, impairments, unsettled } = Review::of(result, hints);
     let mut sentences = vec![kind(result)];

@@ -262,3 +262,28 @@ fn an_snr_too_high_to_measure_is_shown_as_a_bound() {
         }
     }
 }
+
+#[test]
+fn a_bias_that_changes_is_no_timer_and_no_cyclic_distortion_and_a_short_stop_is_named() {
+    let keyed = |stop_units: f64, bias_at: fn(f64) -> f64| {
+        let mut samples = Vec::new();
+        let (mut cycles, period_units) = (0.0, 6.0 + stop_units);
+        for time_s in (0..30 * 8000).map(|index| f64::from(index) / 8000.0) {
+            let is_mark = |units: f64| {
+                let (number, position) = ((units / period_units) as u64, (units % period_units) as u64);
+                let code = number.wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(5);
+                number < 2 || position > 5 || position > 0 && code >> (position - 1) & 1 == 1
+            };
+            let units = time_s / 0.022;
+            cycles += if is_mark(units) || is_mark(units + bias_at(time_s)) { 2125.0 } else { 2295.0 } / 8000.0;
+            samples.push(0.3 * (TAU * cycles).sin() as f32);
+        }
+        let bench = Bench::new();
+        bench.save("a.wav", &through(&samples, |channel| channel.snr_db = Some(25.0)), 8000.0, 1);
+        bench.ok("measure a.wav")
+    };
+    for text in [keyed(1.42, |time_s| time_s * 0.13 / 30.0), keyed(1.5, |time_s| 0.1 * f64::from(time_s > 15.0))] {
+        assert!(text.contains("% marking bias") && !text.contains("timer") && !text.contains("cyclic"), "{text}");
+    }
+    assert!(keyed(0.7, |_| 0.0).contains("a stop of only 0.7 unit"));
+}

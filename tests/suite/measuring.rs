@@ -304,13 +304,16 @@ fn the_lead_holds_a_signal_against_what_was_given_and_does_not_blame_it_for_the_
         ("", "No fault was found"),
         ("--shift 170", "It has a shift 30.0 Hz wider than the 170 Hz that you gave."),
         ("--mark 2125", "It has a mark 20.0 Hz above the 2125 Hz that you gave."),
-        ("--speed 60wpm", "It has a stop 0.4 unit shorter than the 1.42 that you gave."),
+        ("--speed 60wpm", "It has a stop 0.4 unit shorter than the expected 1.42."),
         ("--mark 2345 --space 2145", "speed or timing.\nThe recording shows reversed tones"),
     ] {
         let text = bench.ok(&format!("measure a.wav {flags}"));
         assert!(text.contains(words), "{flags}: {text}");
     }
+    bench.ok("generate tone --frequency 2140 --rate 8000 -o a.wav");
+    assert!(bench.ok("measure a.wav --mark 2125").contains("That is a mark 15.0 Hz above the 2125 Hz that you gave."));
     bench.ok("generate random --seconds 30 --rate 8000 -o a.wav");
+    assert!(bench.run("measure a.wav --code ascii7").err.contains("try without --code"));
     bench.ok("impair a.wav --splices 0.3 --splice-kind repeat --snr 30 -o b.wav");
     let text = bench.ok("measure b.wav");
     assert!(text.contains("The recording shows dropped or repeated buffers") && !text.contains("It has"), "{text}");

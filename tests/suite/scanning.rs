@@ -127,3 +127,33 @@ fn a_faint_station_is_found_among_the_spurs_of_a_clipped_one_and_they_are_not() 
     let found = bench.json("scan both.wav")["results"].take();
     assert!(found.as_array().unwrap().len() == 2 && found.to_string().contains("QUICK BROWN FOX"), "{found}");
 }
+
+#[test]
+fn a_short_call_is_found_beside_a_much_stronger_station() {
+    for (mark_hz, below_db) in [(1800.0, 20.0), (1600.0, 30.0), (1000.0, 40.0)] {
+        let mut samples = noisy(&signal(|signal| signal.seconds = Some(20.0)), below_db + 12.0);
+        let call = signal(|signal| {
+            (signal.mark_hz, signal.space_hz) = (mark_hz, mark_hz + 170.0);
+            (signal.pattern, signal.seconds) = (Pattern::Repeat("CQ DE W1AW K ".into()), Some(5.0));
+            signal.level_db -= below_db;
+        });
+        add(&mut samples, &clean(&call), 8.0);
+        let texts: Vec<String> = scanned(samples).into_iter().map(|one| one.text).collect();
+        assert!(texts.len() == 2 && texts[1].contains("DE W1AW"), "{mark_hz} Hz: {texts:?}");
+    }
+}
+
+#[test]
+fn what_clipping_makes_of_two_stations_is_not_a_third() {
+    let station = |mark_hz: f64, baud: f64, pattern: Pattern| {
+        clean(&signal(|signal| {
+            (signal.mark_hz, signal.space_hz, signal.baud) = (mark_hz, mark_hz + 170.0, baud);
+            (signal.pattern, signal.seconds) = (pattern, Some(30.0));
+        }))
+    };
+    let mut samples = station(1275.0, 45.45, Pattern::army_fox());
+    add(&mut samples, &station(1800.0, 45.3, Pattern::Repeat("WEATHER IS COLD AND RAINY HERE ".into())), 0.0);
+    let limit = 0.25 * samples.iter().fold(0.0, |peak: f32, x| peak.max(*x));
+    samples.iter_mut().for_each(|x| *x = x.clamp(-limit, limit));
+    assert_eq!(scanned(through(&samples, |channel| channel.snr_db = Some(45.0))).len(), 2);
+}

@@ -73,9 +73,9 @@ pub(crate) fn align(
     let width = passband.notch_hz.map_or(passband.width_hz().map_or(1.0, |hz| hz / passband.peak_hz), |_| 0.0);
     let best = &explanations[0];
     let tanks = resonators.iter().filter(|resonator| resonator.tuned != Tuned::Untuned).count();
-    let fewer_would_do = tanks > 1
-        && readings.is_some()
-        && order::misfit_db(&points, tanks - 1) < AS_WELL * best.misfit_db() + AS_WELL_DB;
+    // A fit of high order may be too ill-conditioned to make, so every lower one is tried too.
+    let fewer_would_do = readings.is_some()
+        && (1..tanks).any(|fewer| order::misfit_db(&points, fewer) < AS_WELL * best.misfit_db() + AS_WELL_DB);
     let adviser = Adviser::new(&problem, &explanations, width, fewer_would_do);
     let fitted = readings.map(|_| {
         let (solver, as_designed) = (best.solver(), Solver::between(design, None, &[&best.model.setup.output]));

@@ -20,6 +20,7 @@ pub(super) fn misfit_db(readings: &Readings, resonators: usize) -> f64 {
     misfits_db.fold(f64::INFINITY, f64::min)
 }
 
+/// `skew` is half the power of the frequency that the coupling adds.
 fn skewed_misfit_db(readings: &Readings, degree: usize, skew: i32) -> Option<f64> {
     let (low_hz, high_hz) = extent(readings.iter().map(|&(hz, _)| hz));
     let (centre_hz, top_db) = ((low_hz * high_hz).sqrt(), extent(readings.iter().map(|&(_, level_db)| level_db)).1);

@@ -42,6 +42,9 @@ const TIE_SHARE: f64 = 0.01;
 const LEAST_OWN_SHARE: f64 = 0.1;
 /// A tied frequency is reported as an alias only if it is further than this from the chosen one.
 const LEAST_ALIAS_HZ: f64 = 1.0;
+/// A sinusoid moves edges of both directions. If one's mean square is under this share of the other's, the cause is a
+/// bias or end distortion that changes.
+const LEAST_DIRECTION_RATIO: f64 = 0.2;
 /// The share of the peak that is added to its interval, for the estimator's own error.
 const PEAK_DOUBT: f64 = 0.01;
 
@@ -51,6 +54,7 @@ pub(super) struct Residual {
     pub start_s: f64,
     pub time_s: f64,
     pub units: f64,
+    pub to_mark: bool,
     /// One for a usual edge, and zero for a stray.
     pub weight: f64,
 }
@@ -198,6 +202,15 @@ fn likeliest(equals: &[Candidate]) -> Option<Sinusoid> {
         .map(|candidate| candidate.sinusoid)
 }
 
+fn is_one_way(residuals: &[Residual]) -> bool {
+    let mean_square = |to_mark: bool| {
+        let own = || characters(residuals).flatten().filter(|one| one.to_mark == to_mark && one.weight > 0.0);
+        (own().count() >= LEAST_SEGMENT_EDGES).then(|| mean(own().map(|one| one.units.powi(2))))
+    };
+    let both = mean_square(false).zip(mean_square(true));
+    both.is_some_and(|(falls, rises)| falls.min(rises) < LEAST_DIRECTION_RATIO * falls.max(rises))
+}
+
 /// `residuals` are in time order. A peak below `smallest_units` could be the dating's own, and is not looked for.
 pub(super) fn take_out(residuals: &mut [Residual], smallest_units: f64) -> Option<Cyclic> {
     let first_s = residuals.first()?.start_s;
@@ -224,7 +237,7 @@ pub(super) fn take_out(residuals: &mut [Residual], smallest_units: f64) -> Optio
         .filter(|candidate| candidate.explained > PROMISING_SHARE * least);
     let mut candidates: Vec<Candidate> = promising.map(|candidate| search.refine(candidate)).collect();
     let top = candidates.iter().fold(0.0, |top, candidate| candidate.explained.max(top));
-    if top <= least {
+    if top <= least || is_one_way(residuals) {
         let unseen_units = (2.0 * least / count * (1.0 + whitener.shared_variance / variance)).sqrt();
         return Some(Cyclic { peak_units: Quantity::new(0.0, unseen_units), frequency_hz: None, alias_hz: None });
     }
@@ -272,9 +285,16 @@ mod tests {
         let hum = |time_s: f64| hum_units * turn(60.0 * time_s).im;
         for start_s in (0..200).map(|number| f64::from(number) * 0.16324) {
             let start_units = hum(start_s) + 0.03 * gaussian(&mut random);
-            for time_s in (1..=6).map(|position| start_s + f64::from(position) * 0.022) {
+            for position in 1..=6 {
+                let (time_s, to_mark) = (start_s + f64::from(position) * 0.022, position % 2 == 0);
                 let units = hum(time_s) + 0.01 * gaussian(&mut random) - start_units;
-                all.extend(random.random::<bool>().then_some(Residual { start_s, time_s, units, weight: 1.0 }));
+                all.extend(random.random::<bool>().then_some(Residual {
+                    start_s,
+                    time_s,
+                    units,
+                    to_mark,
+                    weight: 1.0,
+                }));
             }
         }
         all

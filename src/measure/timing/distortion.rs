@@ -78,6 +78,7 @@ pub(super) fn separate(timing: &Timing, rhythm: Option<Rhythm>, has_tick: bool, 
             edges.push(Displaced { character, position, steady_units, random_units, noise_variance, is_stray });
             let is_fitted = character.standing == Standing::Fitted && character.is_sampled;
             residuals.push(Residual {
+                to_mark: miss.point.to_mark,
                 start_s,
                 time_s: start_s + position as f64 * timing.stretch() * timing.unit_s,
                 units: random_units,

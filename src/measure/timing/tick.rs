@@ -50,6 +50,10 @@ const LEAST_OVER_NOISE: f64 = 6.0;
 /// Switched bias or characteristic distortion of a round size lies on a lattice too. It is no tick if the model, which has
 /// terms for those, leaves under this share of the moved edges' squares.
 const LEAST_UNEXPLAINED: f64 = 0.1;
+/// A timer moves edges of both directions, and a bias or end distortion that changes moves only one. So among this many
+/// moved edges, each direction must have this share.
+const ENOUGH_FOR_BOTH: f64 = 20.0;
+const LEAST_DIRECTION_SHARE: f64 = 0.1;
 /// A tick must be this many times the least term that is surely not the dating's own.
 const LEAST_OVER_DATING: f64 = 2.0;
 /// Tones that fade into each other beat, which sets envelope dates on lattices finer than this.
@@ -185,7 +189,7 @@ impl Lattice {
 
     /// Whether the edges that differ from others of their kind lie on the lattice.
     fn explains_scatter(&self, timing: &Timing, characters: &[&Timed]) -> bool {
-        let (mut moved, mut all, mut moved_characters) = (0.0, 0.0, 0);
+        let (mut moved, mut moved_rises, mut all, mut moved_characters) = (0.0, 0.0, 0.0, 0);
         let (mut moved_squares, mut missed_squares, mut lattice_squares, mut noise) = (0.0, 0.0, 0.0, 0.0);
         let cells = Cell::all(timing);
         for character in characters {
@@ -206,6 +210,7 @@ impl Lattice {
                     moved_squares += moved_units.powi(2);
                     missed_squares += miss.units.powi(2);
                     moved += 1.0;
+                    moved_rises += f64::from(miss.point.to_mark);
                 }
             }
             moved_characters += usize::from(moved > before);
@@ -215,7 +220,10 @@ impl Lattice {
         let is_all_heard = timing.characters.iter().all(|one| matches!(one.hearing, Hearing::Clear | Hearing::Faint));
         let is_one_slip = self.is_usual(timing) && self.tick.value < COARSEST_SLIP_UNITS && is_all_heard;
         let least_characters = if is_one_slip { 1 } else { LEAST_MOVED_CHARACTERS };
+        let is_one_way =
+            moved >= ENOUGH_FOR_BOTH && f64::min(moved_rises, moved - moved_rises) < LEAST_DIRECTION_SHARE * moved;
         moved_characters >= least_characters
+            && !is_one_way
             && lattice_squares < allowed
             && missed_squares > LEAST_UNEXPLAINED * moved_squares
             && moved_squares > (LEAST_OVER_LATTICE * lattice_squares).max(LEAST_OVER_NOISE * noise)
@@ -270,13 +278,15 @@ pub(super) mod tests {
     }
 
     #[test]
-    fn jitter_stalls_a_worn_segment_and_round_bias_are_no_tick() {
+    fn jitter_stalls_a_worn_segment_and_round_or_changing_bias_are_no_tick() {
         let mut random = seeded(5, 0);
         for observed in [
             keyed(2, |_| 0.04 * gaussian(&mut random)),
             keyed(3, |due| f64::from(due.number % 16 == 3 && due.position == 0) * (0.18 + 0.0007 * due.number as f64)),
             keyed(4, |due| 0.0625 * f64::from(due.position == 4)),
             keyed(5, |due| -0.1 * f64::from(due.to_mark)),
+            keyed(6, |due| -0.004 * due.time_s * f64::from(due.to_mark)),
+            keyed(7, |due| 0.004 * due.time_s * f64::from(!due.to_mark && due.position > 0)),
         ] {
             assert_eq!(find(&solved(&observed)), None);
         }

@@ -10,8 +10,8 @@ use crate::dsp::spectrogram::{Spectrogram, taper};
 use std::{cell::LazyCell, ops::Range};
 
 /// Envelopes must oppose by this many standard deviations. It is low, since the framing search has the last word.
-const LEAST_OPPOSITION: f64 = 2.5;
-const SURE_OPPOSITION: f64 = 3.0;
+const LEAST_SIGMAS: f64 = 2.5;
+const SURE_SIGMAS: f64 = 3.0;
 /// The weaker tone's density over the stronger's: idle text on unequal tones can reach -25 dB.
 const LEAST_BALANCE: f64 = 0.003;
 /// Envelope samples that are compared together; about sixteen units.
@@ -28,6 +28,8 @@ const BROAD_WIDTHS: f64 = 1.1;
 const FLANK_WIDTHS: f64 = 1.2;
 const INNER_SHARE: f64 = 0.35;
 const INNER_DENSITY: f64 = 0.3;
+/// Each is kept this far outside the narrowest shift that is searched.
+const SHIFT_MARGIN_HZ: f64 = 1.0;
 /// In the order of trying, opposition counts as at least this; and a start this much later counts e times less.
 const LEAST_RANKED_OPPOSITION: f64 = 0.05;
 const LATENESS_S: f64 = 30.0;
@@ -124,14 +126,14 @@ pub(crate) fn pair_up(
                 shift_hz: tones_hz[1] - tones_hz[0],
                 opposition: opposition.size,
                 opposition_sigmas: opposition.sigmas,
-                following: low.max(high),
+                source_correlations: [low.min(high), low.max(high)],
                 peaks: peaks.len(),
             })
         });
         let strength = (densities[0] * densities[1] * width_hz).sqrt() * (span_s.end - span_s.start);
         let priority = strength * opposition.size.max(LEAST_RANKED_OPPOSITION).powi(2) * earliness;
         let may_be_spurs = origin == Some(Origin::InDoubt);
-        let is_sure = opposition.sigmas > SURE_OPPOSITION && !may_be_spurs;
+        let is_sure = opposition.sigmas > SURE_SIGMAS && !may_be_spurs;
         let span_s = span_s.clone();
         (origin != Some(Origin::Spurs)).then_some(Candidate {
             tones_hz,
@@ -153,7 +155,7 @@ pub(crate) fn pair_up(
             let balance = low.density.min(high.density) / low.density.max(high.density);
             if is_searched(high.frequency_hz - low.frequency_hz, given_shift_hz) && balance > LEAST_BALANCE {
                 let opposition = Opposition::of(&envelopes[i], &envelopes[j]);
-                if opposition.sigmas > LEAST_OPPOSITION || two_dominate && i + j == 1 {
+                if opposition.sigmas > LEAST_SIGMAS || two_dominate && i + j == 1 {
                     candidates.extend(candidate(
                         [low.frequency_hz, high.frequency_hz],
                         [low.density, high.density],
@@ -171,8 +173,8 @@ pub(crate) fn pair_up(
             let [below, above] = [-reach_hz, reach_hz].map(|hz| envelope(spectrogram, view, centre_hz + hz, width_hz));
             let opposition = Opposition::of(&below, &above);
             let narrowest_hz = given_shift_hz.map_or(*SHIFTS_HZ.start(), |hz| hz.min(*SHIFTS_HZ.start()));
-            let inner_hz = (INNER_SHARE * breadth_hz).max(0.5 * narrowest_hz + 1.0);
-            if opposition.sigmas > LEAST_OPPOSITION {
+            let inner_hz = (INNER_SHARE * breadth_hz).max(0.5 * narrowest_hz + SHIFT_MARGIN_HZ);
+            if opposition.sigmas > LEAST_SIGMAS {
                 candidates.extend(candidate(
                     [centre_hz - inner_hz, centre_hz + inner_hz],
                     [INNER_DENSITY * low.density; 2],

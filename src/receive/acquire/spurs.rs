@@ -20,8 +20,8 @@ const CHANCE_SIGMAS: f64 = 4.5;
 const LEAST_OWN_OPPOSITION: f64 = 0.3;
 /// Two stations whose start and stop elements happen to be in step correlate by under this share of their own opposition.
 const IN_STEP_SHARE: f64 = 0.5;
-/// A tone that correlates by more than this is keyed with the source. That can be the same text sent on another pair of
-/// tones; but not with another shift, among more than this many peaks.
+/// Tones that both correlate by more than this are keyed with the source. They may be the same text on other tones, so
+/// they are taken for spurs only if their shift differs too, and they lie among more than a few peaks.
 const SAME_KEYING: f64 = 0.5;
 const FEW_PEAKS: usize = 6;
 
@@ -37,8 +37,8 @@ pub(super) struct Suspect {
     pub shift_hz: f64,
     pub opposition: f64,
     pub opposition_sigmas: f64,
-    /// The size of the larger of the tones' correlations with the source's mark.
-    pub following: f64,
+    /// The sizes of the tones' correlations with the source's mark, the smaller first.
+    pub source_correlations: [f64; 2],
     /// How many unexplained peaks there are.
     pub peaks: usize,
 }
@@ -62,19 +62,40 @@ impl Source {
         power < MOST_POWER_SHARE * self.power
     }
 
-    /// The same for a peak in a spectrum.
-    pub(crate) fn could_make_peak(&self, density: f64) -> bool {
+    /// The same for a keyed tone's peak in a spectrum, which is about one rate wide.
+    pub(super) fn could_make_peak(&self, density: f64) -> bool {
         self.could_make(density * self.format.baud)
     }
 
     pub(super) fn origin_of(&self, pair: &Suspect) -> Origin {
         let is_clear = pair.opposition_sigmas > CHANCE_SIGMAS && pair.opposition > LEAST_OWN_OPPOSITION;
-        if pair.following > SAME_KEYING && pair.peaks > FEW_PEAKS && !is_about(pair.shift_hz, self.format.shift_hz()) {
+        let [least, most] = pair.source_correlations;
+        if least > SAME_KEYING && pair.peaks > FEW_PEAKS && !is_about(pair.shift_hz, self.format.shift_hz()) {
             Origin::Spurs
-        } else if !is_clear || pair.following > IN_STEP_SHARE * pair.opposition {
+        } else if !is_clear || most > IN_STEP_SHARE * pair.opposition {
             Origin::InDoubt
         } else {
             Origin::OwnSender
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::receive::fixtures::amateur;
+
+    #[test]
+    fn only_two_tones_that_follow_the_source_on_another_shift_are_surely_spurs() {
+        let source = Source { format: amateur(), power: 1.0 };
+        let origin = |shift_hz, source_correlations| {
+            let suspect =
+                Suspect { shift_hz, opposition: 0.9, opposition_sigmas: 20.0, source_correlations, peaks: 20 };
+            source.origin_of(&suspect)
+        };
+        assert_eq!(origin(510.0, [0.8, 0.9]), Origin::Spurs);
+        assert_eq!(origin(170.0, [0.8, 0.9]), Origin::InDoubt);
+        assert_eq!(origin(510.0, [0.1, 0.9]), Origin::InDoubt);
+        assert_eq!(origin(510.0, [0.1, 0.2]), Origin::OwnSender);
     }
 }

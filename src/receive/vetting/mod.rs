@@ -9,7 +9,7 @@ mod third_tones;
 
 use super::{
     best::detector::Detector,
-    burst::{Burst, SURE_EB_N0},
+    burst::{Burst, SURE_EB_N0, overlap_s},
     hints::Hints,
     hum,
     rival::Doubt,
@@ -28,6 +28,8 @@ use std::ops::Range;
 /// The log-odds that a station needs. With the second, it is beyond being a part of some other mode.
 const LEAST_LOG_ODDS: f64 = 8.0;
 const BEYOND_DOUBT: f64 = 45.0;
+/// Beside a station with this many times its power, other modes cannot be sought, so only sure text will do.
+const OVERSHADOWING_RATIO: f64 = 4.0;
 /// Other modes are sought for this long, in a band that is flat to this far either side, and ends at the next.
 const EXAMINED_S: f64 = 8.0;
 const WIDE_FLAT_HZ: f64 = 1700.0;
@@ -60,8 +62,14 @@ impl Proof {
     }
 }
 
-/// Whether some bursts, all copied from one guess at a format, show a station; or else what they seem to be.
-pub(super) fn vet(spectrogram: &Spectrogram, bursts: &[&Burst], hints: &Hints) -> Result<Proof, Sighting> {
+/// Whether some bursts, all copied from one guess at a format, show a station; or else what they seem to be. `others`
+/// were found before them.
+pub(super) fn vet(
+    spectrogram: &Spectrogram,
+    bursts: &[&Burst],
+    others: &[Burst],
+    hints: &Hints,
+) -> Result<Proof, Sighting> {
     let Some(burst) = pooled(bursts) else { return Ok(Proof::default()) };
     let (format, span_s) = (&burst.format, burst.span_s());
     let evidence = Evidence::of(spectrogram, &burst);
@@ -79,6 +87,15 @@ pub(super) fn vet(spectrogram: &Spectrogram, bursts: &[&Burst], hints: &Hints) -
         && hum::holds(spectrogram, &span_s, format)
     {
         return Err(Sighting::Hum);
+    }
+    // A stronger station's clicks blot out the tones and are loud elsewhere, just as another mode's third tones are.
+    let overshadows = |other: &Burst| {
+        other.is_sure()
+            && other.power > OVERSHADOWING_RATIO * burst.power
+            && overlap_s(&other.span_s(), &span_s) > 0.5 * (span_s.end - span_s.start)
+    };
+    if log_odds > LEAST_LOG_ODDS && burst.is_sure() && evidence.is_machines_text() && others.iter().any(overshadows) {
+        return Ok(proof);
     }
     let wide = burst.drift.removed_from(wide(spectrogram, format.centre_hz(), &span_s));
     let pulses = third_tones::sync_pulses(&wide, format, &span_s);
