@@ -129,7 +129,7 @@ fn pass(
         }
         Ok(())
     };
-    window::try_for_each(recording, f64::INFINITY, Pace::Thorough, &mut visit, &mut enter)?;
+    window::try_for_each(recording, f64::INFINITY, Pace::Thorough, &mut visit, Some(&mut enter))?;
     enter();
     // A reference that was asked for and is missing is the user's to mend, not a want of signal.
     let found = finder.map(|finder| finder.finish(false, &[])).transpose();

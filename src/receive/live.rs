@@ -134,7 +134,7 @@ pub(crate) fn decode(
         }
         Ok(())
     };
-    window::try_for_each(recording, top_hz, Pace::Live, &mut visit, &mut || {})?;
+    window::try_for_each(recording, top_hz, Pace::Live, &mut visit, None)?;
     print(Printed { text: &printer.end_line(), heading: None })?;
     if printer.last.is_none() {
         copier.tracker.choose(options.signal, &copier.options.hints)?;

@@ -100,7 +100,7 @@ pub(crate) fn for_each_below(recording: &mut Recording, top_hz: f64, mut visit: 
         visit(windows);
         Ok(())
     };
-    try_for_each(recording, top_hz, Pace::Thorough, &mut visit, &mut || {})
+    try_for_each(recording, top_hz, Pace::Thorough, &mut visit, None)
 }
 
 /// The same at any pace, until `visit` fails.
@@ -112,7 +112,7 @@ pub(crate) fn try_for_each(
     top_hz: f64,
     pace: Pace,
     visit: &mut dyn FnMut(&[Window]) -> Result<()>,
-    meanwhile: &mut (dyn FnMut() + Send),
+    mut meanwhile: Option<&mut (dyn FnMut() + Send)>,
 ) -> Result<f64> {
     let tunings = tunings(recording);
     let mut front = FrontEnd::new(recording, top_hz);
@@ -120,6 +120,9 @@ pub(crate) fn try_for_each(
     let Spacing { length, overlap, unsettled } =
         pace.spacing(front.grid.hop_s(), MAX_WINDOW_BYTES / frame_bytes as f64);
     let (hop, second_thread) = (length - overlap, SecondThread::default());
+    // A thread with other work has time to read only part of the next window, and more would only take up memory.
+    let ahead_frames = (if meanwhile.is_some() { hop / 2 } else { hop }).min(MAX_AHEAD_BYTES / frame_bytes);
+    let mut meanwhile = || meanwhile.iter_mut().for_each(|work| work());
     let mut spectrograms: Vec<Spectrogram> = front.lanes.iter().map(|_| Spectrogram::new(front.grid)).collect();
     // A lane is shown if it has differed from the first in this window or the one before.
     let mut differed_before = vec![false; spectrograms.len()];
@@ -149,11 +152,10 @@ pub(crate) fn try_for_each(
             visit(&windows)?;
             meanwhile();
         } else {
-            let ahead = end + hop.min(MAX_AHEAD_BYTES / frame_bytes);
             let (mut visited, mut read) = (Ok(()), Ok(()));
             second_thread.beside(&mut || visited = visit(&windows), &mut || {
                 meanwhile();
-                read = front.make_frames(ahead);
+                read = front.make_frames(end + ahead_frames);
             });
             visited.and(read)?;
         }

@@ -39,9 +39,11 @@ pub(crate) fn aligned(layout: &str, rows: impl IntoIterator<Item = Vec<String>>)
         .collect();
     let line = |row: &Vec<String>| {
         let cells = row.iter().zip(widths.iter().zip(sides.chars()));
-        let padded = cells.map(
-            |(cell, (&width, side))| if side == '>' { format!("{cell:>width$}") } else { format!("{cell:<width$}") },
-        );
+        // `format!` panics on a width above 65,535, which hours of text can reach.
+        let padded = cells.map(|(cell, (width, side))| {
+            let padding = " ".repeat(width - cell.chars().count());
+            if side == '>' { padding + cell } else { format!("{cell}{padding}") }
+        });
         format!("{indent}{}", padded.collect::<Vec<_>>().join("  ")).trim_end().to_owned() + "\n"
     };
     rows.iter().map(line).collect()
@@ -55,6 +57,12 @@ pub(crate) fn headed(layout: &str, headings: &[&str], rows: impl IntoIterator<It
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_cell_may_be_of_any_length() {
+        let rows = [vec!["1".into(), "é".repeat(70_000)], vec!["22".into(), "RY".into()]];
+        assert_eq!(aligned("><", rows), format!(" 1  {}\n22  RY\n", "é".repeat(70_000)));
+    }
 
     #[test]
     fn formulas_and_control_codes_become_text() {

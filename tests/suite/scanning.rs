@@ -134,7 +134,7 @@ fn a_short_call_is_found_beside_a_much_stronger_station() {
         let mut samples = noisy(&signal(|signal| signal.seconds = Some(20.0)), below_db + 12.0);
         let call = signal(|signal| {
             (signal.mark_hz, signal.space_hz) = (mark_hz, mark_hz + 170.0);
-            (signal.pattern, signal.seconds) = (Pattern::Repeat("CQ DE W1AW K ".into()), Some(5.0));
+            (signal.pattern, signal.seconds) = (Pattern::Text("CQ DE W1AW K ".into()), Some(5.0));
             signal.level_db -= below_db;
         });
         add(&mut samples, &clean(&call), 8.0);
@@ -152,7 +152,7 @@ fn what_clipping_makes_of_two_stations_is_not_a_third() {
         }))
     };
     let mut samples = station(1275.0, 45.45, Pattern::army_fox());
-    add(&mut samples, &station(1800.0, 45.3, Pattern::Repeat("WEATHER IS COLD AND RAINY HERE ".into())), 0.0);
+    add(&mut samples, &station(1800.0, 45.3, Pattern::Text("WEATHER IS COLD AND RAINY HERE ".into())), 0.0);
     let limit = 0.25 * samples.iter().fold(0.0, |peak: f32, x| peak.max(*x));
     samples.iter_mut().for_each(|x| *x = x.clamp(-limit, limit));
     assert_eq!(scanned(through(&samples, |channel| channel.snr_db = Some(45.0))).len(), 2);
