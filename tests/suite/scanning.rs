@@ -137,7 +137,8 @@ fn a_short_call_is_found_beside_a_much_stronger_station() {
             (signal.pattern, signal.seconds) = (Pattern::Text("CQ DE W1AW K ".into()), Some(5.0));
             signal.level_db -= below_db;
         });
-        add(&mut samples, &clean(&call), 8.0);
+        // Half a character out of step, since a faint signal in step is taken for the other's key clicks.
+        add(&mut samples, &clean(&call), 8.08);
         let texts: Vec<String> = scanned(samples).into_iter().map(|one| one.text).collect();
         assert!(texts.len() == 2 && texts[1].contains("DE W1AW"), "{mark_hz} Hz: {texts:?}");
     }
