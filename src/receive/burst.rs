@@ -132,6 +132,11 @@ impl Burst {
         self.eb_n0 > SURE_EB_N0 && self.mean_confidence() > SURE_CONFIDENCE
     }
 
+    /// Whether it is on for over half of a span.
+    pub(super) fn covers_most_of(&self, span_s: &Range<f64>) -> bool {
+        overlap_s(&self.span_s(), span_s) > 0.5 * (span_s.end - span_s.start)
+    }
+
     /// Whether it is unlikely to be another station's over, copied in the wrong format.
     pub(super) fn is_convincing(&self) -> bool {
         self.is_regular() || self.is_sure()
@@ -197,4 +202,9 @@ pub(super) fn without(span_s: Range<f64>, taken_s: impl Iterator<Item = Range<f6
         from_s = from_s.max(taken_s.end);
     }
     left_s
+}
+
+/// The burst with the most characters; of equals, the last.
+pub(super) fn longest<'a>(bursts: impl IntoIterator<Item = &'a Burst>) -> Option<&'a Burst> {
+    bursts.into_iter().max_by_key(|burst| burst.characters.len())
 }

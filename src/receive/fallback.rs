@@ -3,7 +3,7 @@
 use super::{
     acquire::pairs::Candidate,
     best::{self, Seed, one_tone},
-    burst::{Burst, is_near, overlap_s, share_a_tone},
+    burst::{Burst, is_near, longest, overlap_s, share_a_tone},
     found::Found,
     irregular,
     vetting::vet,
@@ -39,7 +39,7 @@ pub(super) fn half_heard(found: &mut Found, format: &SignalFormat) {
         let readings = [*format, format.swapped()].into_iter().flat_map(|format| [(format, 0), (format, 1)]);
         let proven = readings.filter_map(|(format, tone)| {
             let copies = one_tone::copy(spectrogram, &format, tone, &span_s);
-            let longest = copies.iter().max_by_key(|alone| alone.characters.len())?;
+            let longest = longest(&copies)?;
             Some((
                 vet(spectrogram, &[longest], &[], &hints).ok()?.log_odds + IN_STEP_LOG_ODDS * longest.in_step_share(),
                 copies,

@@ -2,7 +2,7 @@
 
 use super::{
     best::Copied,
-    burst::{Burst, is_near, overlap_s, share_a_tone, without},
+    burst::{Burst, is_near, longest, overlap_s, share_a_tone, without},
     hints::Hints,
     images::{is_image, is_modulation},
     irregular,
@@ -150,7 +150,7 @@ impl<'a> Found<'a> {
         let new: Vec<&Burst> = self.bursts[bursts..].iter().chain(held_back).collect();
         match vet(self.window.spectrogram, &new, &self.bursts[..bursts], &self.hints) {
             Ok(proof) => {
-                self.proven.extend(new.iter().max_by_key(|burst| burst.characters.len()).map(|longest| longest.format));
+                self.proven.extend(longest(new).map(|burst| burst.format));
                 for burst in self.bursts[bursts..].iter_mut().filter(|burst| burst.rival.is_none()) {
                     burst.rival = proof.doubt.map(|doubt| Rival::of_doubt(doubt, burst.format.baud));
                 }
@@ -179,8 +179,7 @@ impl<'a> Found<'a> {
     /// If the last trial was of a by-product, takes out the other overs that it led to, unless they are sure. They are
     /// likely to be by-products too, of a station that may never be found.
     pub(super) fn drop_callers_of_a_by_product(&mut self) {
-        let longest = self.last_tried().iter().max_by_key(|burst| burst.characters.len());
-        if longest.is_some_and(|longest| !self.is_real(longest)) {
+        if longest(self.last_tried()).is_some_and(|burst| !self.is_real(burst)) {
             let mut tried = self.bursts.split_off(self.before_trial.bursts);
             tried.retain(|burst| burst.is_sure() || !self.is_real(burst));
             self.bursts.extend(tried);

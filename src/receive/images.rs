@@ -1,6 +1,6 @@
 //! Tells a station from what a stronger one leaves elsewhere in the band.
 
-use super::burst::{Burst, is_near, overlap_s};
+use super::burst::{Burst, is_near};
 
 /// Key clicks and most spurs are at least this much weaker than the signal that makes them.
 const FAINT_RATIO: f64 = 0.006;
@@ -55,7 +55,7 @@ pub(super) fn is_image(burst: &Burst, source: &Burst, rate_hz: f64) -> bool {
         _ if is_mixed(HIGHEST_ORDER) => MOVED_HARMONIC_RATIO,
         _ => FAINT_RATIO,
     };
-    let covered = overlap_s(&burst.span_s(), &source.span_s()) > 0.5 * (burst.span_s().end - burst.span_s().start);
+    let covered = source.covers_most_of(&burst.span_s());
     // Clipping mixes two stations into poor copies of either, on tones and at levels that follow no simple rule.
     if covered && source.is_sure() && !burst.is_sure() && keeps_step(burst, source, false) {
         return true;

@@ -9,7 +9,7 @@ use super::{
     },
     allowance::Allowance,
     best,
-    burst::{Burst, overlap_s},
+    burst::{Burst, longest, overlap_s},
     fallback,
     follow::follow,
     found::Found,
@@ -39,14 +39,7 @@ pub(super) fn search(found: &mut Found, sightings: &mut Sightings, is_first: boo
     views.iter().filter_map(|view| view.peaks.first()).for_each(|&peak| sightings.note_peak(peak));
     let mut attempts = Attempts::new(found);
     if found.bursts.is_empty() {
-        pairs(found, &views, FIRST_PEAKS).into_iter().take(1).for_each(|candidate| attempts.try_pair(found, candidate));
-    }
-    if found.bursts.is_empty() {
-        for candidate in pairs(found, &views, usize::MAX) {
-            if found.bursts.is_empty() {
-                attempts.try_pair(found, candidate);
-            }
-        }
+        attempts.seek_first_station(found, &views);
     }
     // The peaks are paired afresh once a station is known, since its spurs can then be told from other stations.
     if !found.bursts.is_empty() {
@@ -98,6 +91,17 @@ impl Attempts {
             real_bursts: found.real_count(),
             likely_allowance: Allowance::for_likely(found.window),
             spurs_allowance: Allowance::for_spurs(found.window),
+        }
+    }
+
+    fn seek_first_station(&mut self, found: &mut Found, views: &[View]) {
+        for (most_peaks, most_tries) in [(FIRST_PEAKS, 1), (usize::MAX, usize::MAX)] {
+            for candidate in pairs(found, views, most_peaks).into_iter().take(most_tries) {
+                self.try_pair(found, candidate);
+                if !found.bursts.is_empty() {
+                    return;
+                }
+            }
         }
     }
 
@@ -158,7 +162,7 @@ fn copy(found: &mut Found, candidate: &Candidate) -> bool {
         candidate.is_sure.then(|| found.on_trial(candidate.width_hz, copy)).flatten()
     };
     let Some(proof) = by_reading.or_else(badly_timed) else { return false };
-    let longest = found.last_tried().iter().max_by_key(|burst| burst.characters.len());
+    let longest = longest(found.last_tried());
     let is_open =
         |burst: &&Burst| !proof.is_ample() && (by_reading.is_some() || burst.format.baud > FASTEST_TIMER_BAUD);
     let shorter = longest.and_then(|burst| acquire::shortened(burst, &hints));

@@ -2,8 +2,8 @@
 
 use crate::{
     base::quantity::Quantity,
-    measure::finding::FindingCode,
     measure::{
+        finding::FindingCode,
         levels::snr_bound_db,
         measurement::{CheckLine, Clocks, EdgeMethod, Measurement, ReferenceUsed},
         reference::calibration::ReferenceKind,

@@ -224,7 +224,7 @@ pub(super) struct Adviser<'a> {
 }
 
 impl<'a> Adviser<'a> {
-    /// `width` is the filter's bandwidth over its frequency. With `fewer_would_do`, a filter with a resonator less fits the readings.
+    /// `width` is the filter's bandwidth over its frequency. With `fewer_would_do`, fewer resonators fit the readings too.
     pub(super) fn new(problem: &'a Problem, explanations: &'a [Explanation], width: f64, fewer_would_do: bool) -> Self {
         let is_foreign = is_of_another_circuit(problem, &explanations[0], fewer_would_do);
         let needs_other_terminations = explanations[0].model.setup.has_other_terminations;

@@ -3,17 +3,11 @@
 //! Spurs take turns as a station's tones do. But they follow the keying of their source, and another station does not.
 
 use super::shifts::is_about;
-use crate::{
-    dsp::stats::best_by,
-    receive::burst::{Burst, overlap_s},
-    telegraph::format::SignalFormat,
-};
+use crate::{dsp::stats::best_by, receive::burst::Burst, telegraph::format::SignalFormat};
 use std::ops::Range;
 
 /// A spur has under this share of its source's power. A square wave's third harmonic has a ninth.
 const MOST_POWER_SHARE: f64 = 0.15;
-/// A source must be on for this share of the span.
-const LEAST_TIME_SHARE: f64 = 0.5;
 /// Among hundreds of pairs of spurs, chance takes the opposition of some to this many standard deviations.
 const CHANCE_SIGMAS: f64 = 4.5;
 /// A station that can be copied has more opposition than this. A codec's idle tones have less.
@@ -51,10 +45,10 @@ pub(super) enum Origin {
 }
 
 impl Source {
-    /// The strongest of the sure bursts in a span.
+    /// The strongest of the sure bursts that cover most of a span.
     pub(crate) fn among(bursts: &[Burst], span_s: &Range<f64>) -> Option<Self> {
-        let is_on = |burst: &Burst| overlap_s(&burst.span_s(), span_s) > LEAST_TIME_SHARE * (span_s.end - span_s.start);
-        let burst = best_by(bursts.iter().filter(|burst| is_on(burst) && burst.is_sure()), |burst| burst.power)?;
+        let sure = bursts.iter().filter(|burst| burst.covers_most_of(span_s) && burst.is_sure());
+        let burst = best_by(sure, |burst| burst.power)?;
         Some(Self { format: burst.format_at(span_s.start.midpoint(span_s.end)), power: burst.power })
     }
 

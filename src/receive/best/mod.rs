@@ -32,7 +32,7 @@ mod split;
 mod trellis;
 
 use super::{
-    burst::{Burst, Drift, LONGEST_IDLE_S},
+    burst::{Burst, Drift, LONGEST_IDLE_S, longest},
     tuner::Passband,
 };
 use crate::{
@@ -123,7 +123,7 @@ pub(crate) fn copy(spectrogram: &Spectrogram, seed: &Seed, span_s: &Range<f64>) 
     let copied = copy_along(spectrogram, &seed.course(span_s), span_s);
     // A drifting signal leaves the filters; knowing its drift, a second try stays with it.
     let count = |copied: &Copied| copied.bursts.iter().map(|burst| burst.characters.len()).sum::<usize>();
-    let longest = copied.bursts.iter().max_by_key(|burst| burst.characters.len());
+    let longest = longest(&copied.bursts);
     let strays = |burst: &&Burst| {
         (burst.drift_hz_per_s() - seed.drift_hz_per_s).abs() * (span_s.end - span_s.start)
             > STRAYED_BAUDS * seed.format.baud

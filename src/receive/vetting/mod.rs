@@ -9,7 +9,7 @@ mod third_tones;
 
 use super::{
     best::detector::Detector,
-    burst::{Burst, SURE_EB_N0, overlap_s},
+    burst::{Burst, SURE_EB_N0, longest},
     hints::Hints,
     hum,
     rival::Doubt,
@@ -90,9 +90,7 @@ pub(super) fn vet(
     }
     // A stronger station's clicks blot out the tones and are loud elsewhere, just as another mode's third tones are.
     let overshadows = |other: &Burst| {
-        other.is_sure()
-            && other.power > OVERSHADOWING_RATIO * burst.power
-            && overlap_s(&other.span_s(), &span_s) > 0.5 * (span_s.end - span_s.start)
+        other.is_sure() && other.power > OVERSHADOWING_RATIO * burst.power && other.covers_most_of(&span_s)
     };
     if log_odds > LEAST_LOG_ODDS && burst.is_sure() && evidence.is_machines_text() && others.iter().any(overshadows) {
         return Ok(proof);
@@ -135,7 +133,7 @@ fn wide(spectrogram: &Spectrogram, centre_hz: f64, span_s: &Range<f64>) -> Baseb
 fn pooled(bursts: &[&Burst]) -> Option<Burst> {
     const SAME_TONE_BAUDS: f64 = 0.05;
     const SAME_RATE: f64 = 0.01;
-    let mut pool = (*bursts.iter().max_by_key(|burst| burst.characters.len())?).clone();
+    let mut pool = longest(bursts.iter().copied())?.clone();
     let own = pool.format;
     let is_same = |other: &&&Burst| {
         own.has_tones_of(&other.format, SAME_TONE_BAUDS) && (other.format.baud / own.baud - 1.0).abs() < SAME_RATE
