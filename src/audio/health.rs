@@ -2,9 +2,11 @@
 
 use crate::{
     base::warning::{Warning, WarningCode},
-    dsp::simd::{self, PEAK_RUN},
+    dsp::simd,
 };
 
+/// Samples that are looked at together.
+const PEAK_RUN: usize = 128;
 /// Float files are sometimes scaled like 32-bit integers; beyond that a sample is damage.
 const LARGEST_SAMPLE: f32 = 1e10;
 const FULL_SCALE: std::ops::RangeInclusive<f32> = 0.999..=1.0;
@@ -15,7 +17,6 @@ const SAMPLES_PER_ALLOWED_CLIP: u64 = 1000;
 
 #[derive(Default)]
 pub(super) struct Health {
-    peaks: Vec<f32>,
     samples: u64,
     invalid: u64,
     clipped: u64,
@@ -30,8 +31,8 @@ impl Health {
     /// Counts the faults in a block, and turns invalid samples into silence.
     pub(super) fn inspect(&mut self, samples: &mut [f32]) {
         self.samples += samples.len() as u64;
-        simd::peaks(pulp::Arch::new(), samples, &mut self.peaks);
-        for (run, &peak) in samples.chunks_mut(PEAK_RUN).zip(&self.peaks) {
+        let peaks = simd::peaks::<PEAK_RUN>(pulp::Arch::new(), samples);
+        for (run, peak) in samples.chunks_mut(PEAK_RUN).zip(peaks) {
             if peak.is_nan() || peak > LARGEST_SAMPLE {
                 for sample in run.iter_mut().filter(|x| x.is_nan() || x.abs() > LARGEST_SAMPLE) {
                     *sample = 0.0;

@@ -5,7 +5,7 @@ use crate::{
     base::{
         error::{Error, Result},
         scratch::{self, Scratch},
-        threads::SecondThread,
+        threads,
     },
     dsp::simd,
 };
@@ -107,19 +107,16 @@ impl Spool {
         /// Long enough that neither thread often waits for the other.
         const STAGE_SAMPLES: usize = 3 << 15;
         self.file.rewind().map_err(Error::scratch)?;
-        let (mut result, second_thread, mut block) = (Self::new()?, SecondThread::default(), vec![0.0; STAGE_SAMPLES]);
+        let (mut result, mut block) = (Self::new()?, vec![0.0; STAGE_SAMPLES]);
         let (mut earlier, mut latest) = (T::default(), T::default());
         loop {
             let (mut written, mut bytes_read) = (Ok(()), Ok(0));
-            second_thread.beside(
-                &mut || written = result.push(&second(std::mem::take(&mut earlier), false)),
-                &mut || {
-                    bytes_read = fill(&mut self.file, bytemuck::cast_slice_mut(&mut block));
-                    if let Ok(count) = bytes_read {
-                        latest = first(&block[..count / size_of::<f32>()], count == 0);
-                    }
-                },
-            );
+            threads::beside(&mut || written = result.push(&second(std::mem::take(&mut earlier), false)), &mut || {
+                bytes_read = fill(&mut self.file, bytemuck::cast_slice_mut(&mut block));
+                if let Ok(count) = bytes_read {
+                    latest = first(&block[..count / size_of::<f32>()], count == 0);
+                }
+            });
             written?;
             if bytes_read? == 0 {
                 return result.push(&second(latest, true)).map(|()| result);

@@ -1,39 +1,56 @@
 //! Two jobs at once, where there is a core to spare.
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
-use std::{cell::OnceCell, num::NonZero, sync::LazyLock, thread};
+use std::{
+    num::NonZero,
+    sync::{
+        LazyLock,
+        atomic::{AtomicBool, Ordering},
+    },
+    thread,
+};
 
-/// `RAYON_NUM_THREADS` limits the threads of a batch, so it limits these too.
-static HAS_TWO_CORES: LazyLock<bool> = LazyLock::new(|| {
+/// The second thread, which is started when it is first needed. It is none of rayon's own, since a job may wait on a
+/// pipe. `RAYON_NUM_THREADS` limits the threads of a batch, so it limits these too.
+static SECOND_THREAD: LazyLock<Option<ThreadPool>> = LazyLock::new(|| {
     let asked: Option<NonZero<usize>> = std::env::var("RAYON_NUM_THREADS").ok().and_then(|count| count.parse().ok());
-    asked.or(thread::available_parallelism().ok()).is_some_and(|count| count.get() > 1)
+    let has_two_cores = asked.or(thread::available_parallelism().ok()).is_some_and(|count| count.get() > 1);
+    has_two_cores.then(|| ThreadPoolBuilder::new().num_threads(1).build().ok())?
 });
+static IS_CLAIMED: AtomicBool = AtomicBool::new(false);
 
-/// A second thread, which is started when it is first needed. It is none of rayon's own, since a job may wait on a pipe.
-#[derive(Default)]
-pub(crate) struct SecondThread(OnceCell<Option<ThreadPool>>);
+/// The sole use of the second thread, until this is dropped. So no job ever waits behind another.
+struct Claim(&'static ThreadPool);
 
-impl SecondThread {
-    fn pool(&self) -> Option<&ThreadPool> {
+impl Claim {
+    fn make() -> Option<Self> {
         // In a batch or a trial, every core has a recording of its own already.
-        let has_spare_core = !cfg!(target_family = "wasm") && rayon::current_thread_index().is_none() && *HAS_TWO_CORES;
-        self.0.get_or_init(|| has_spare_core.then(|| ThreadPoolBuilder::new().num_threads(1).build().ok())?).as_ref()
+        if cfg!(target_family = "wasm") || rayon::current_thread_index().is_some() {
+            return None;
+        }
+        let pool = SECOND_THREAD.as_ref()?;
+        (!IS_CLAIMED.swap(true, Ordering::Acquire)).then(|| Self(pool))
     }
+}
 
-    pub(crate) fn is_available(&self) -> bool {
-        self.pool().is_some()
+impl Drop for Claim {
+    fn drop(&mut self) {
+        IS_CLAIMED.store(false, Ordering::Release);
     }
+}
 
-    /// Runs `main` on this thread, and `side` beside it; or after it, if there is no core to spare. Neither may let
-    /// its result depend on how far the other has got.
-    pub(crate) fn beside(&self, main: &mut dyn FnMut(), side: &mut (dyn FnMut() + Send)) {
-        let Some(pool) = self.pool() else {
-            main();
-            return side();
-        };
-        pool.in_place_scope(|scope| {
-            scope.spawn(|_| side());
-            main();
+/// Runs `main` on this thread, and `side` beside it; or after it, if the second thread is not free. No result may
+/// depend on which, or on how far the other job has got.
+pub(crate) fn beside(main: &mut dyn FnMut(), side: &mut (dyn FnMut() + Send)) {
+    let Some(claim) = Claim::make() else {
+        main();
+        return side();
+    };
+    claim.0.in_place_scope(|scope| {
+        scope.spawn(|_| {
+            side();
+            drop(claim);
         });
-    }
+        main();
+    });
 }

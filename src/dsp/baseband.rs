@@ -37,7 +37,12 @@ impl Baseband {
 
     /// The samples that lie in a stretch of time.
     pub(crate) fn indices(&self, span_s: Range<f64>) -> Range<usize> {
-        let index = |time_s: f64| (((time_s - self.start_s) * self.rate_hz).ceil() as usize).min(self.samples.len());
+        let index = |time_s: f64| {
+            // `ceil` would be a call, on the oldest processors that we build for.
+            let position = (time_s - self.start_s) * self.rate_hz;
+            let below = (position as i64).min(i64::MAX - 1);
+            (below + i64::from((below as f64) < position)).clamp(0, self.samples.len() as i64) as usize
+        };
         index(span_s.start)..index(span_s.end.max(span_s.start))
     }
 

@@ -45,8 +45,7 @@ impl Decimator {
         self.out.clear();
         self.out.resize((self.held.len() + self.factor).saturating_sub(length) / self.factor, 0.0);
         for (phase, taps) in self.phases.iter().enumerate() {
-            self.one_phase.clear();
-            self.one_phase.extend(self.held.chunks_exact(self.factor).map(|group| group[phase]));
+            simd::take_every(Arch::new(), &self.held, self.factor, phase, &mut self.one_phase);
             simd::add_correlation(Arch::new(), &self.one_phase, taps, &mut self.out);
         }
         self.held.drain(..self.out.len() * self.factor);

@@ -24,16 +24,20 @@ thread_local! {
 pub(crate) fn spend(work: Work, count: usize) {
     // From profiles on the benchmarks' machine. Each includes the plainer loops that go with it.
     let each_ns = match work {
-        Work::TunedSample => 20,
-        Work::IntegratedSample => 4,
-        Work::ToneReading => 8,
-        Work::TrellisPlace => 12,
-        Work::RankedValue => 8,
-        Work::ClusteredEdge => 8,
-        Work::FittedEdge => 60,
-        Work::ProbedStart => 20,
+        Work::TunedSample => 8,
+        Work::IntegratedSample => 2,
+        Work::ToneReading => 3,
+        Work::TrellisPlace => 5,
+        Work::RankedValue => 3,
+        Work::ClusteredEdge => 1,
+        Work::FittedEdge => 30,
+        Work::ProbedStart => 10,
     };
-    SPENT_NS.set(SPENT_NS.get() + each_ns * count as u64);
+    spend_ns(each_ns * count as u64);
+}
+
+pub(super) fn spend_ns(work_ns: u64) {
+    SPENT_NS.set(SPENT_NS.get() + work_ns);
 }
 
 pub(crate) fn spent_ns() -> u64 {

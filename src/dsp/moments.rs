@@ -4,7 +4,7 @@ use super::{
     least_squares::{Fit, Normal, jackknife},
     stats::BATCHES,
 };
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, ArrayView2, linalg::general_mat_mul};
 
 /// Rows in time order, in groups that each have an unknown offset of their own.
 pub(crate) struct Moments {
@@ -12,48 +12,64 @@ pub(crate) struct Moments {
     groups: usize,
     groups_added: usize,
     rows: usize,
-    /// The lower triangle of products for each batch of groups, row by row in a square.
-    batches: Vec<Vec<f64>>,
+    /// The products for each batch of groups.
+    batches: Vec<Array2<f64>>,
+    /// The rows of the batch that is being added, each times the root of its weight.
+    open_rows: Vec<f64>,
+    /// Room for the means of one group.
+    means: Vec<f64>,
 }
 
 impl Moments {
     /// `groups` is how many will be added.
     pub(crate) fn new(columns: usize, groups: usize) -> Self {
-        let batches = vec![vec![0.0; columns * columns]; groups.clamp(1, BATCHES)];
-        Self { columns, groups: groups.max(1), groups_added: 0, rows: 0, batches }
+        let batches = vec![Array2::zeros((columns, columns)); groups.clamp(1, BATCHES)];
+        Self {
+            columns,
+            groups: groups.max(1),
+            groups_added: 0,
+            rows: 0,
+            batches,
+            open_rows: Vec::new(),
+            means: vec![0.0; columns],
+        }
     }
 
     /// Adds a group's rows, laid end to end. Taking out their weighted mean removes the group's offset.
-    pub(crate) fn add_group(&mut self, rows: &mut [f64], weights: &[f64]) {
+    pub(crate) fn add_group(&mut self, rows: &[f64], weights: &[f64]) {
         let (columns, total) = (self.columns, weights.iter().sum::<f64>());
-        for column in 0..columns {
-            let mean =
-                weights.iter().enumerate().map(|(row, weight)| rows[row * columns + column] * weight).sum::<f64>()
-                    / total;
-            (0..weights.len()).for_each(|row| rows[row * columns + column] -= mean);
-        }
-        let batch = self.groups_added * self.batches.len() / self.groups;
+        self.means.fill(0.0);
         for (row, weight) in rows.chunks_exact(columns).zip(weights) {
-            for (i, &value) in row.iter().enumerate().filter(|(_, value)| **value != 0.0) {
-                let (sums, weighted) = (&mut self.batches[batch][i * columns..][..=i], weight * value);
-                sums.iter_mut().zip(row).for_each(|(sum, other)| *sum += weighted * other);
-            }
+            self.means.iter_mut().zip(row).for_each(|(sum, value)| *sum += value * weight);
         }
+        self.means.iter_mut().for_each(|sum| *sum /= total);
+        for (row, weight) in rows.chunks_exact(columns).zip(weights) {
+            let root = weight.sqrt();
+            self.open_rows.extend(row.iter().zip(&self.means).map(|(value, mean)| (value - mean) * root));
+        }
+        let batch = self.batch();
         self.groups_added += 1;
         self.rows += weights.len().saturating_sub(1);
+        if self.batch() != batch {
+            let shape = (self.open_rows.len() / columns, columns);
+            let rows = ArrayView2::from_shape(shape, &self.open_rows).expect("the rows are whole");
+            general_mat_mul(1.0, &rows.t(), &rows, 0.0, &mut self.batches[batch]);
+            self.open_rows.clear();
+        }
     }
 
-    fn product(&self, batch: &[f64], a: usize, b: usize) -> f64 {
-        batch[a.max(b) * self.columns + a.min(b)]
+    /// The batch that the next group falls in.
+    fn batch(&self) -> usize {
+        self.groups_added * self.batches.len() / self.groups
     }
 
     fn total(&self, a: usize, b: usize) -> f64 {
-        self.batches.iter().map(|batch| self.product(batch, a, b)).sum()
+        self.batches.iter().map(|batch| batch[[a, b]]).sum()
     }
 
     /// The fit of the column `target` to `terms`, with a jackknife interval.
     pub(crate) fn fit(&self, terms: &[usize], target: usize) -> Option<Fit> {
-        let normal = |batch: &Vec<f64>| normal_equations(terms, target, |a, b| self.product(batch, a, b));
+        let normal = |batch: &Array2<f64>| normal_equations(terms, target, |a, b| batch[[a, b]]);
         jackknife(&self.batches.iter().map(normal).collect::<Vec<_>>()).filter(|fit| fit.factor.is_finite())
     }
 
@@ -92,8 +108,8 @@ mod tests {
             let mut moments = Moments::new(2, 60);
             for _ in 0..60 {
                 let offset = 100.0 * gaussian(&mut random);
-                let mut rows = [0.0, 1.0, 3.0].map(|x| [x, offset + 0.5 * x + gaussian(&mut random)]);
-                moments.add_group(rows.as_flattened_mut(), &[1.0; 3]);
+                let rows = [0.0, 1.0, 3.0].map(|x| [x, offset + 0.5 * x + gaussian(&mut random)]);
+                moments.add_group(rows.as_flattened(), &[1.0; 3]);
             }
             assert!((moments.solve(&[0], 1).unwrap().variance - 1.0).abs() < 0.55);
             let slope = moments.fit(&[0], 1).unwrap().quantity(0).unwrap();

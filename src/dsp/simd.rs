@@ -2,9 +2,13 @@
 
 use super::Complex32;
 use pulp::{Arch, Simd, WithSimd};
+use std::f32::consts::{FRAC_PI_2, PI};
 
-/// Samples that [`peaks`] looks at together.
-pub(crate) const PEAK_RUN: usize = 128;
+/// The outputs that [`add_correlation`] keeps in registers together, and those that [`extend_with_ranked`] does.
+pub(crate) const CORRELATED_RUN: usize = 64;
+pub(crate) const RANKED_RUN: usize = 16;
+/// Adding 1.5 × 2²³ rounds a float, and leaves the whole number in its low bits. A cast would not vectorise.
+pub(crate) const ROUNDING_SHIFT: f32 = 12_582_912.0;
 
 /// Compiles an `#[inline(always)]` closure for each instruction set. pulp's own way calls it through a shim, and where
 /// that is not inlined, the closure silently loses its SIMD.
@@ -62,8 +66,7 @@ pub(crate) fn add_power(arch: Arch, bins: &[Complex32], sums: &mut [f32]) {
 
 /// Adds to each output the dot product of `taps` with the input from the same place on.
 pub(crate) fn add_correlation(arch: Arch, input: &[f32], taps: &[f32], out: &mut [f32]) {
-    /// The outputs that are kept in registers together.
-    const RUN: usize = 64;
+    const RUN: usize = CORRELATED_RUN;
     vectorised(
         arch,
         #[inline(always)]
@@ -85,10 +88,94 @@ pub(crate) fn add_correlation(arch: Arch, input: &[f32], taps: &[f32], out: &mut
     );
 }
 
+/// Replaces `out` with the sample at `phase` in each whole group of `length`.
+pub(crate) fn take_every(arch: Arch, samples: &[f32], length: usize, phase: usize, out: &mut Vec<f32>) {
+    #[inline(always)]
+    fn fixed<const LENGTH: usize>(samples: &[f32], phase: usize, out: &mut [f32]) {
+        let groups = samples.get(phase..).unwrap_or_default().as_chunks::<LENGTH>().0;
+        for (out, group) in out.iter_mut().zip(groups) {
+            *out = group[0];
+        }
+    }
+    out.resize(samples.len() / length, 0.0);
+    // Only a length that is known in advance vectorises. These serve the usual tones at 44.1 and 48 kHz.
+    vectorised(
+        arch,
+        #[inline(always)]
+        || match length {
+            3 => fixed::<3>(samples, phase, out),
+            4 => fixed::<4>(samples, phase, out),
+            5 => fixed::<5>(samples, phase, out),
+            6 => fixed::<6>(samples, phase, out),
+            _ => out.iter_mut().zip(samples.chunks_exact(length)).for_each(|(out, group)| *out = group[phase]),
+        },
+    );
+    // From a later phase on, the last group is not whole.
+    if let Some(last) = out.len().checked_sub(1) {
+        out[last] = samples[last * length + phase];
+    }
+}
+
+/// Appends the value of this rank, from zero for the least, among each `width` values in a row. It stops after the
+/// last whole [`RANKED_RUN`] of them.
+pub(crate) fn extend_with_ranked(arch: Arch, values: &[f32], width: usize, rank: usize, out: &mut Vec<f32>) {
+    let mut least = vec![[0.0; RANKED_RUN]; rank + 1];
+    vectorised(
+        arch,
+        #[inline(always)]
+        || {
+            for run in values.windows(width + RANKED_RUN - 1).step_by(RANKED_RUN) {
+                least.fill([f32::INFINITY; RANKED_RUN]);
+                // An insertion sort with no branches, in which each lane has its own neighbourhood.
+                for mut new in run.array_windows::<RANKED_RUN>().copied() {
+                    for place in &mut least {
+                        let old = *place;
+                        for lane in 0..RANKED_RUN {
+                            (place[lane], new[lane]) = (old[lane].min(new[lane]), old[lane].max(new[lane]));
+                        }
+                    }
+                }
+                out.extend_from_slice(&least[rank]);
+            }
+        },
+    );
+}
+
+/// The angle of each sample in radians, within 1e-6; zero for zero.
+pub(crate) fn angles(arch: Arch, samples: &[Complex32]) -> Vec<f32> {
+    /// Abramowitz and Stegun 4.4.49: `atan(x) / x` on 0 to 1, in falling powers of `x²`.
+    const SERIES: [f32; 9] = [
+        0.002_866_225_7,
+        -0.016_165_737,
+        0.042_909_615,
+        -0.075_289_64,
+        0.106_562_64,
+        -0.142_089,
+        0.199_935_51,
+        -0.333_331_47,
+        1.0,
+    ];
+    let mut angles = vec![0.0; samples.len()];
+    vectorised(
+        arch,
+        #[inline(always)]
+        || {
+            for (angle, z) in angles.iter_mut().zip(samples) {
+                let (across, up) = (z.re.abs(), z.im.abs());
+                let tangent = across.min(up) / across.max(up).max(f32::MIN_POSITIVE);
+                let in_octant = tangent * SERIES.iter().fold(0.0, |sum, term| sum * (tangent * tangent) + term);
+                let in_quadrant = if up > across { FRAC_PI_2 - in_octant } else { in_octant };
+                *angle = if z.re < 0.0 { PI - in_quadrant } else { in_quadrant }.copysign(z.im);
+            }
+        },
+    );
+    angles
+}
+
 /// The spectrum of real samples from that of their pairs read as complex numbers, which has half the length.
 /// `packed` has its first bin again at the end, and `twiddles[k]` is `-i·e^(-2πik/length) / 2`.
 pub(crate) fn unpack_real(arch: Arch, packed: &[Complex32], twiddles: &[Complex32], out: &mut [Complex32]) {
-    // Mirror images are gathered a run at a time, so that `out`, which is not in the cache, is written only once.
+    // Mirror images are gathered a run at a time, which lets both loops vectorise.
     const RUN: usize = 64;
     vectorised(
         arch,
@@ -153,15 +240,13 @@ pub(crate) fn sum_and_squares(arch: Arch, samples: &[f32]) -> [f64; 2] {
 
 /// Samples of ±1, rounded to 16 bits.
 pub(crate) fn round_to_s16(arch: Arch, samples: &[f32], out: &mut Vec<i16>) {
-    /// Adding 1.5 × 2²³ leaves a whole number in a float's low bits. A cast would not vectorise.
-    const SHIFT: f32 = 12_582_912.0;
     out.resize(samples.len(), 0);
     vectorised(
         arch,
         #[inline(always)]
         || {
             for (out, x) in out.iter_mut().zip(samples) {
-                *out = ((x * 32768.0).round().clamp(-32768.0, 32767.0) + SHIFT).to_bits() as i16;
+                *out = ((x * 32768.0).round().clamp(-32768.0, 32767.0) + ROUNDING_SHIFT).to_bits() as i16;
             }
         },
     );
@@ -175,15 +260,15 @@ pub(crate) fn peak(samples: &[f32]) -> f32 {
 }
 
 /// The [`peak`] of each run of samples.
-pub(crate) fn peaks(arch: Arch, samples: &[f32], out: &mut Vec<f32>) {
-    out.resize(samples.len().div_ceil(PEAK_RUN), 0.0);
+pub(crate) fn peaks<const RUN: usize>(arch: Arch, samples: &[f32]) -> Vec<f32> {
+    let (runs, rest) = samples.as_chunks::<RUN>();
+    let mut peaks = vec![peak(rest); samples.len().div_ceil(RUN)];
     vectorised(
         arch,
         #[inline(always)]
-        || {
-            out.iter_mut().zip(samples.chunks(PEAK_RUN)).for_each(|(out, run)| *out = peak(run));
-        },
+        || peaks.iter_mut().zip(runs).for_each(|(out, run)| *out = peak(run)),
     );
+    peaks
 }
 
 #[cfg(test)]
@@ -198,6 +283,27 @@ mod tests {
             add_correlation(arch, &input, &input[..64], &mut out);
             let plain = |index: usize| input[index..].iter().zip(&input[..64]).map(|(a, b)| a * b).sum::<f32>();
             assert!(out.iter().enumerate().all(|(index, fast)| (fast - plain(index)).abs() < 1e-4));
+        }
+    }
+
+    #[test]
+    fn every_phase_of_every_length_is_taken_as_plain_stepping_takes_it() {
+        for (count, length) in [0, 2, 120, 123].into_iter().flat_map(|count| (2..8).map(move |length| (count, length)))
+        {
+            let (samples, mut out) = (Vec::from_iter((0..count).map(|n| n as f32)), vec![-1.0; 9]);
+            for phase in 0..length {
+                take_every(Arch::new(), &samples, length, phase, &mut out);
+                assert!(out.iter().eq(samples.iter().skip(phase).step_by(length).take(count / length)));
+            }
+        }
+    }
+
+    #[test]
+    fn angles_are_within_their_stated_error_all_round() {
+        let circle = (-999..1000).map(|step| Complex32::from_polar(1e-3, PI * step as f32 / 1000.0));
+        let samples: Vec<Complex32> = circle.chain([Complex32::ZERO, -Complex32::I]).collect();
+        for arch in [Arch::new(), Arch::Scalar] {
+            assert!(angles(arch, &samples).iter().zip(&samples).all(|(angle, z)| (angle - z.arg()).abs() < 1e-6));
         }
     }
 
@@ -220,12 +326,11 @@ mod tests {
         for count in [0, 1, 15, 17, 127, 129, 1001] {
             let bytes: Vec<u8> = (0..2 * count).map(|i| (i * 151 % 256) as u8).collect();
             let all = |arch: Arch| {
-                let (mut samples, mut product, mut power, mut tops) =
-                    (vec![], vec![0.0; count], vec![1.0; count / 2], vec![]);
+                let (mut samples, mut product, mut power) = (vec![], vec![0.0; count], vec![1.0; count / 2]);
                 extend_from_s16(arch, &bytes, &mut samples);
                 multiply(arch, &samples, &samples, &mut product);
                 add_power(arch, bytemuck::cast_slice(&samples[..count / 2 * 2]), &mut power);
-                peaks(arch, &samples, &mut tops);
+                let tops = peaks::<128>(arch, &samples);
                 let mut rotated = vec![0.0; count / 2 * 2];
                 let phasors = bytemuck::cast_slice(&samples[..count / 2 * 2]);
                 rotate(arch, phasors, phasors, Complex32::cis(1.0), bytemuck::cast_slice_mut(&mut rotated));
@@ -235,7 +340,7 @@ mod tests {
             assert_eq!(fast, all(Arch::Scalar));
             let plain: Vec<f32> = bytes.chunks(2).map(|b| i16::from_le_bytes([b[0], b[1]]) as f32 / 32768.0).collect();
             let tops: Vec<f32> =
-                plain.chunks(PEAK_RUN).map(|run| run.iter().fold(0.0, |a: f32, b| a.max(b.abs()))).collect();
+                plain.chunks(128).map(|run| run.iter().fold(0.0, |a: f32, b| a.max(b.abs()))).collect();
             assert_eq!((&fast[0], &fast[3]), (&plain, &tops));
         }
     }

@@ -1,29 +1,53 @@
 //! Centred smoothing and interpolation of evenly spaced series. Nothing here delays.
 
-use super::effort::{self, Work};
+use super::{
+    effort::{self, Work},
+    simd,
+};
+use pulp::Arch;
+use std::array;
+
+/// Up to this reach it is quicker to work out each neighbourhood afresh, many at once, than to carry one along.
+const SHORT_REACH: usize = 12;
 
 /// The mean of the values within `reach` places of each; near the ends, of those that exist.
 pub(crate) fn moving_mean(values: &[f32], reach: usize) -> Vec<f32> {
-    let mut sums = Vec::with_capacity(values.len() + 1);
-    let mut sum = 0.0;
-    sums.push(sum);
-    sums.extend(values.iter().map(move |&x| {
-        sum += f64::from(x);
-        sum
-    }));
-    let mean = |i: usize| {
-        let (from, to) = (i.saturating_sub(reach), (i + reach + 1).min(values.len()));
-        (sums[to] - sums[from]) as f32 / (to - from) as f32
-    };
+    let mut means = if reach <= SHORT_REACH { short_sums(values, reach) } else { long_sums(values, reach) };
+    let head = reach.min(values.len());
+    let middle = head..values.len().saturating_sub(reach).max(head);
+    for i in (0..middle.start).chain(middle.end..values.len()) {
+        means[i] /= neighbourhood(values, i, reach).len() as f32;
+    }
     // Away from the ends the count is fixed, and the loop vectorises.
-    let (width, head) = (2 * reach + 1, reach.min(values.len()));
-    let mut means = Vec::with_capacity(values.len());
-    means.extend((0..head).map(mean));
-    means.extend(
-        sums.iter().zip(sums.get(width..).unwrap_or_default()).map(|(from, to)| (to - from) as f32 / width as f32),
-    );
-    means.extend((means.len()..values.len()).map(mean));
+    means[middle].iter_mut().for_each(|sum| *sum /= (2 * reach + 1) as f32);
     means
+}
+
+fn neighbourhood(values: &[f32], i: usize, reach: usize) -> &[f32] {
+    &values[i.saturating_sub(reach)..(i + reach + 1).min(values.len())]
+}
+
+/// The sum of each neighbourhood, as a correlation with ones.
+fn short_sums(values: &[f32], reach: usize) -> Vec<f32> {
+    let mut sums = vec![0.0; values.len().next_multiple_of(simd::CORRELATED_RUN)];
+    let mut padded = vec![0.0; sums.len() + 2 * reach];
+    padded[reach..][..values.len()].copy_from_slice(values);
+    simd::add_correlation(Arch::new(), &padded, &[1.0; 2 * SHORT_REACH + 1][..=2 * reach], &mut sums);
+    sums.truncate(values.len());
+    sums
+}
+
+/// The same as differences of a running total.
+fn long_sums(values: &[f32], reach: usize) -> Vec<f32> {
+    let (reach, mut total) = (reach.min(values.len()), 0.0);
+    let mut totals = Vec::with_capacity(values.len() + 2 * reach + 1);
+    totals.resize(reach + 1, total);
+    totals.extend(values.iter().map(move |&x| {
+        total += f64::from(x);
+        total
+    }));
+    totals.resize(totals.len() + reach, totals[totals.len() - 1]);
+    totals.iter().zip(&totals[2 * reach + 1..]).map(|(from, to)| (to - from) as f32).collect()
 }
 
 /// Two moving means in turn: a triangular window that reaches twice as far.
@@ -33,20 +57,42 @@ pub(crate) fn triangular_mean(values: &[f32], reach: usize) -> Vec<f32> {
 
 /// The mean of each run of `length` values.
 pub(crate) fn block_means(values: &[f32], length: usize) -> Vec<f32> {
-    if length <= 1 {
-        return values.to_vec();
-    }
-    values.chunks(length).map(|run| run.iter().sum::<f32>() / run.len() as f32).collect()
+    /// Separate sums do not wait for each other.
+    const LANES: usize = 4;
+    let mean = |run: &[f32]| {
+        let (groups, rest) = run.as_chunks::<LANES>();
+        let [a, b, c, d] = groups.iter().fold([0.0; LANES], |sums, group| array::from_fn(|i| sums[i] + group[i]));
+        rest.iter().fold((a + c) + (b + d), |sum, x| sum + x) / run.len() as f32
+    };
+    if length <= 1 { values.to_vec() } else { values.chunks(length).map(mean).collect() }
 }
 
 /// A function of each value's neighbourhood, `reach` places either side.
 pub(crate) fn over_neighbours(values: &[f32], reach: usize, summary: impl Fn(&[f32]) -> f32) -> Vec<f32> {
-    (0..values.len()).map(|i| summary(&values[i.saturating_sub(reach)..(i + reach + 1).min(values.len())])).collect()
+    (0..values.len()).map(|i| summary(neighbourhood(values, i, reach))).collect()
 }
 
-/// The same for a quantile, as `stats::quantile` takes it. One sorted neighbourhood is carried along.
+/// The same for a quantile, as `stats::quantile` takes it.
 pub(crate) fn moving_quantile(values: &[f32], reach: usize, share: f64) -> Vec<f32> {
     effort::spend(Work::RankedValue, 4 * values.len());
+    let width = 2 * reach + 1;
+    if reach > SHORT_REACH || values.len() < width + simd::RANKED_RUN {
+        return carried_quantiles(values, reach, share);
+    }
+    let mut quantiles = carried_quantiles(&values[..width], reach, share);
+    quantiles.truncate(reach);
+    simd::extend_with_ranked(Arch::new(), values, width, rank(width, share), &mut quantiles);
+    let done = quantiles.len();
+    quantiles.extend(&carried_quantiles(&values[done - reach..], reach, share)[reach..]);
+    quantiles
+}
+
+fn rank(count: usize, share: f64) -> usize {
+    ((count - 1) as f64 * share + 0.5) as usize
+}
+
+/// One sorted neighbourhood is carried along.
+fn carried_quantiles(values: &[f32], reach: usize, share: f64) -> Vec<f32> {
     let mut sorted: Vec<f32> = Vec::with_capacity(2 * reach + 2);
     let place = |sorted: &[f32], value: &f32| sorted.partition_point(|other| other.total_cmp(value).is_lt());
     let mut quantiles = Vec::with_capacity(values.len());
@@ -58,7 +104,7 @@ pub(crate) fn moving_quantile(values: &[f32], reach: usize, share: f64) -> Vec<f
             sorted.remove(place(&sorted, &values[oldest]));
         }
         if newest >= reach {
-            quantiles.push(sorted[((sorted.len() - 1) as f64 * share + 0.5) as usize]);
+            quantiles.push(sorted[rank(sorted.len(), share)]);
         }
     }
     quantiles
@@ -91,9 +137,22 @@ mod tests {
     use crate::dsp::stats::{quantile, quantile_f32};
 
     #[test]
+    fn short_and_long_moving_means_equal_the_plain_one() {
+        let values: Vec<f32> = (0..150).map(|n| (n * 37 % 11) as f32 - 4.5).collect();
+        for count in [0, 1, 20, 64, 150] {
+            for reach in [0, 1, SHORT_REACH, SHORT_REACH + 1, 200] {
+                let plain = |near: &[f32]| near.iter().sum::<f32>() / near.len() as f32;
+                assert_eq!(moving_mean(&values[..count], reach), over_neighbours(&values[..count], reach, plain));
+            }
+        }
+    }
+
+    #[test]
     fn the_quick_quantiles_equal_the_plain_one() {
         let values: Vec<f32> = (0..50).map(|n| (n * 37 % 11) as f32 - 4.5).collect();
-        for (count, reach, share) in [(50, 3, 0.5), (50, 0, 0.5), (50, 15, 0.6), (2, 7, 0.1), (0, 2, 0.5)] {
+        for (count, reach, share) in
+            [(50, 3, 0.5), (38, 3, 1.0), (50, 12, 0.1), (50, 0, 0.5), (50, 15, 0.6), (2, 7, 0.1), (0, 2, 0.5)]
+        {
             let plain = |near: &[f32]| quantile(near.iter().map(|&x| f64::from(x)), share) as f32;
             assert_eq!(
                 moving_quantile(&values[..count], reach, share),

@@ -23,6 +23,13 @@ pub(crate) struct Spectrogram {
     duration_s: f64,
 }
 
+/// The bins on one side of a band's centre, where they go in its inverse transform, and their gains.
+struct Taps {
+    first_bin: usize,
+    first_place: usize,
+    gains: Vec<f32>,
+}
+
 impl Spectrogram {
     pub(crate) fn new(grid: Grid) -> Self {
         Self { grid, first: 0, frames: VecDeque::new(), duration_s: 0.0 }
@@ -30,10 +37,8 @@ impl Spectrogram {
 
     /// All of a short signal.
     pub(crate) fn of(grid: Grid, samples: &[f32]) -> Self {
-        let (mut spectrogram, mut stft) = (Self::new(grid), Stft::new(grid));
-        stft.push(samples);
-        stft.finish();
-        spectrogram.take_frames(&mut stft);
+        let mut spectrogram = Self::new(grid);
+        spectrogram.take_frames(&mut Stft::of(grid, samples.chunks(grid.size * grid.block_frames())));
         spectrogram
     }
 
@@ -118,16 +123,22 @@ impl Spectrogram {
         let size = fast_size(least_rate_hz / bin_hz);
         // An even bin turns a whole number of times between frames, so they join without a phase correction.
         let centre = (centre_hz / bin_hz / 2.0).round() as i64 * 2;
-        let taps: Vec<(usize, usize, f32)> = (1 - size as i64 / 2..size as i64 / 2)
-            .filter(|offset| (0..self.grid.bins() as i64).contains(&(centre + zero + offset)))
-            .map(|offset| {
-                let (from, to) = ((centre + zero + offset) as usize, offset.rem_euclid(size as i64) as usize);
-                // A real signal's bin at zero has no mirror image to make up for.
-                let share = if !self.grid.iq && from == 0 { 0.5 } else { 1.0 };
-                (from, to, (share * gain((centre + offset) as f64 * bin_hz)) as f32)
-            })
-            .filter(|tap| tap.2 != 0.0)
-            .collect();
+        let side = |offsets: Range<i64>| {
+            let within = |offset: i64| (centre + zero + offset).clamp(0, self.grid.bins() as i64);
+            let bins = within(offsets.start)..within(offsets.end);
+            // A real signal's bin at zero has no mirror image to make up for.
+            let share = |bin: i64| if !self.grid.iq && bin == 0 { 0.5 } else { 1.0 };
+            Taps {
+                first_bin: bins.start as usize,
+                first_place: if bins.is_empty() {
+                    0
+                } else {
+                    (bins.start - centre - zero).rem_euclid(size as i64) as usize
+                },
+                gains: bins.map(|bin| (share(bin) * gain((bin - zero) as f64 * bin_hz)) as f32).collect(),
+            }
+        };
+        let sides = [side(1 - size as i64 / 2..0), side(0..size as i64 / 2)];
         effort::spend(Work::TunedSample, frames.len() * size / 2);
         let inverse = fft::inverse(size);
         let mut block = vec![Complex32::ZERO; size];
@@ -136,7 +147,10 @@ impl Spectrogram {
         for number in frames.clone() {
             let frame = self.frame(number);
             block.fill(Complex32::ZERO);
-            taps.iter().for_each(|&(from, to, gain)| block[to] = frame[from] * gain);
+            for Taps { first_bin, first_place, gains } in &sides {
+                let places = block[*first_place..].iter_mut().zip(&frame[*first_bin..]);
+                places.zip(gains).for_each(|((place, bin), gain)| *place = bin * gain);
+            }
             inverse.process_with_scratch(&mut block, &mut scratch);
             let overlap = samples.len().saturating_sub(size / 2);
             samples[overlap..].iter_mut().zip(&block).for_each(|(sum, x)| *sum += x);

@@ -2,7 +2,7 @@
 //! (Wecker and Ansley, 1983). The state is a value and its slope, and the smoothing is chosen by likelihood.
 
 use super::stats::{best_by, mean};
-use std::f64::consts::TAU;
+use std::{f64::consts::TAU, ops::Range};
 
 /// The starting variance, in units of a reading's: wide enough to say nothing, and narrow enough for `f64`.
 const DIFFUSE: f64 = 1e7;
@@ -78,48 +78,90 @@ fn spacing_s(readings: &[Reading]) -> f64 {
     (readings[readings.len() - 1].time_s - readings[0].time_s) / readings.len() as f64
 }
 
-fn filter(readings: &[Reading], cutoff_hz: f64) -> impl Iterator<Item = Step> {
-    let process_noise = (TAU * cutoff_hz).powi(4) * spacing_s(readings);
+/// The filter for one cut-off.
+struct Filter {
+    process_noise: f64,
+    state: State,
+    time_s: f64,
+}
+
+impl Filter {
+    fn new(readings: &[Reading], cutoff_hz: f64) -> Self {
+        let Reading { time_s, value, .. } = readings[0];
+        let state = State { value, slope: 0.0, value_variance: DIFFUSE, covariance: 0.0, slope_variance: DIFFUSE };
+        Self { process_noise: (TAU * cutoff_hz).powi(4) * spacing_s(readings), state, time_s }
+    }
+
+    /// `variance` is the reading's, over that of one of mean weight.
+    #[inline]
+    fn step(&mut self, reading: &Reading, variance: f64) -> Step {
+        let predicted = self.state.predicted(reading.time_s - self.time_s, self.process_noise);
+        let (innovation, innovation_variance) = (reading.value - predicted.value, predicted.value_variance + variance);
+        (self.state, self.time_s) = (predicted.updated(innovation, innovation_variance), reading.time_s);
+        Step { predicted, updated: self.state, innovation, innovation_variance }
+    }
+}
+
+/// Each reading with its variance, over that of one of mean weight.
+fn with_variances(readings: &[Reading]) -> impl Iterator<Item = (&Reading, f64)> {
     let usual_weight = mean(readings.iter().map(|reading| reading.weight));
-    let mut state = State {
-        value: readings[0].value,
-        slope: 0.0,
-        value_variance: DIFFUSE,
-        covariance: 0.0,
-        slope_variance: DIFFUSE,
-    };
-    let mut time_s = readings[0].time_s;
-    readings.iter().map(move |reading| {
-        let predicted = state.predicted(reading.time_s - time_s, process_noise);
-        let innovation = reading.value - predicted.value;
-        let innovation_variance = predicted.value_variance + usual_weight / reading.weight;
-        (state, time_s) = (predicted.updated(innovation, innovation_variance), reading.time_s);
-        Step { predicted, updated: state, innovation, innovation_variance }
-    })
+    readings.iter().map(move |reading| (reading, usual_weight / reading.weight))
+}
+
+/// One cut-off's filter, and the parts of its likelihood so far.
+struct Trial {
+    cutoff_hz: f64,
+    filter: Filter,
+    squares: f64,
+    /// The innovations' variances are multiplied up, and the logarithm taken only when the product grows large or small.
+    logs: f64,
+    product: f64,
+}
+
+impl Trial {
+    fn count(&mut self, step: &Step) {
+        const SAFE_PRODUCTS: Range<f64> = 1e-100..1e100;
+        self.squares += step.innovation * step.innovation / step.innovation_variance;
+        self.product *= step.innovation_variance;
+        if !SAFE_PRODUCTS.contains(&self.product) {
+            (self.logs, self.product) = (self.logs + self.product.ln(), 1.0);
+        }
+    }
 }
 
 /// `readings` are in time order, and there are more than two.
 pub(crate) fn likeliest(readings: &[Reading]) -> Smoothing {
     // The first two readings only set the line. The noise's scale is unknown, and is concentrated out.
-    let count = (readings.len() - 2) as f64;
-    let tried = |cutoff_hz: f64| {
-        let (mut squares, mut logs) = (f64::MIN_POSITIVE, 0.0);
-        for step in filter(readings, cutoff_hz).skip(2) {
-            squares += step.innovation * step.innovation / step.innovation_variance;
-            logs += step.innovation_variance.ln();
-        }
-        Smoothing { cutoff_hz, evidence: -0.5 * (count * squares.ln() + logs), variance: squares / count }
-    };
-    let (line, spacing_s) = (tried(0.0), spacing_s(readings));
+    let (count, spacing_s) = ((readings.len() - 2) as f64, spacing_s(readings));
     let cutoffs_hz = std::iter::successors(Some(HIGHEST_CUTOFF / spacing_s), |hz| Some(hz / CUTOFF_STEP));
-    let curves = cutoffs_hz.take_while(|hz| hz.is_finite() && hz * spacing_s * count > 0.3).map(tried);
-    let best = best_by(curves.chain([line]), |smoothing| smoothing.evidence).unwrap_or(line);
+    let cutoffs_hz = cutoffs_hz.take_while(|hz| hz.is_finite() && hz * spacing_s * count > 0.3).chain([0.0]);
+    let trial = |cutoff_hz: f64| {
+        let filter = Filter::new(readings, cutoff_hz);
+        Trial { cutoff_hz, filter, squares: f64::MIN_POSITIVE, logs: 0.0, product: 1.0 }
+    };
+    let mut trials: Vec<Trial> = cutoffs_hz.map(trial).collect();
+    // Each step of a filter waits for the last, so all the filters go along together.
+    for (index, (reading, variance)) in with_variances(readings).enumerate() {
+        for trial in &mut trials {
+            let step = trial.filter.step(reading, variance);
+            if index >= 2 {
+                trial.count(&step);
+            }
+        }
+    }
+    let smoothing = |&Trial { cutoff_hz, squares, logs, product, .. }: &Trial| {
+        let evidence = -0.5 * (count * squares.ln() + logs + product.ln());
+        Smoothing { cutoff_hz, evidence, variance: squares / count }
+    };
+    let line = smoothing(&trials[trials.len() - 1]);
+    let best = best_by(trials.iter().map(smoothing), |smoothing| smoothing.evidence).unwrap_or(line);
     Smoothing { evidence: best.evidence - line.evidence, ..best }
 }
 
 /// The curve at each reading's time.
 pub(crate) fn smooth(readings: &[Reading], cutoff_hz: f64) -> Vec<f64> {
-    let steps: Vec<Step> = filter(readings, cutoff_hz).collect();
+    let mut filter = Filter::new(readings, cutoff_hz);
+    let steps: Vec<Step> = with_variances(readings).map(|(reading, variance)| filter.step(reading, variance)).collect();
     let last = steps[steps.len() - 1].updated;
     let (mut value, mut slope) = (last.value, last.slope);
     let mut values = vec![value; steps.len()];

@@ -115,7 +115,8 @@ fn pass(
     let (mut logbook, conditions) = (Logbook::new(is_scan), pass.conditions);
     let mut enter = {
         let logbook = &mut logbook;
-        move || deliveries.try_iter().for_each(|delivery| logbook.take(delivery, conditions))
+        // What arrives meanwhile waits for the next turn, or the copying would have to wait for it.
+        move || Vec::from_iter(deliveries.try_iter()).into_iter().for_each(|one| logbook.take(one, conditions))
     };
     let mut visit = |windows: &[Window]| {
         let wanted: Vec<Window> = windows.iter().filter(|window| holds_signal(window)).cloned().collect();

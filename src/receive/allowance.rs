@@ -6,11 +6,11 @@ use super::window::Window;
 use crate::dsp::effort;
 
 /// For each window and band. It is enough to find a faint station beside speech or a picture.
-const LIKELY_WORK_S: f64 = 0.3;
+const LIKELY_WORK_S: f64 = 0.14;
 /// Each burst shows that the band is busy, and adds this much.
-const BURST_WORK_S: f64 = 0.03;
+const BURST_WORK_S: f64 = 0.012;
 /// What may be only the spurs of a known station gets this share of the window's length.
-const SPURS_SHARE: f64 = 0.0015;
+const SPURS_SHARE: f64 = 0.0006;
 /// IQ gets as much for each band of this width, since it may hold as many signals as so many receivers' audio.
 const RECEIVER_BAND_HZ: f64 = 6000.0;
 

@@ -1,9 +1,18 @@
-//! Reads a recording into spectrogram frames, a series for each channel.
+//! Reads a recording into spectrogram frames, a series for each channel. Two threads can share the work: they take
+//! turns to read a block, and each transforms what it has read.
 
 use crate::{
     audio::recording::Recording,
-    base::error::Result,
-    dsp::{decimate::Decimator, grid::Grid, stft::Stft},
+    base::{error::Result, sort::Sort, threads},
+    dsp::{
+        decimate::Decimator,
+        grid::Grid,
+        stft::{Piece, Stft, Transform},
+    },
+};
+use std::sync::{
+    Mutex, PoisonError,
+    atomic::{AtomicBool, Ordering},
 };
 
 /// Channels whose correlation is above this carry the same thing, perhaps in antiphase.
@@ -18,11 +27,20 @@ pub(super) struct Lane {
 }
 
 pub(super) struct FrontEnd<'a> {
-    recording: &'a mut Recording,
     pub grid: Grid,
-    pub lanes: Vec<Lane>,
-    pub has_ended: bool,
+    transform: Transform,
+    input: Input<'a>,
 }
+
+/// The part of the work that must be done in order.
+struct Input<'a> {
+    recording: &'a mut Recording,
+    lanes: Vec<Lane>,
+    has_ended: bool,
+}
+
+/// The same stretch of each lane.
+type Pieces = Vec<Piece>;
 
 impl<'a> FrontEnd<'a> {
     /// Nothing above `top_hz` is wanted.
@@ -35,31 +53,82 @@ impl<'a> FrontEnd<'a> {
             has_differed: false,
         };
         let lanes = (0..if grid.iq { 1 } else { recording.channels() }).map(lane).collect();
-        Self { recording, grid, lanes, has_ended: false }
+        Self { grid, transform: Transform::new(grid), input: Input { recording, lanes, has_ended: false } }
     }
 
-    /// Reads on until so many frames have been made in all, or the recording ends.
+    pub(super) fn lanes(&mut self) -> &mut [Lane] {
+        &mut self.input.lanes
+    }
+
+    pub(super) fn has_ended(&self) -> bool {
+        self.input.has_ended
+    }
+
+    /// Reads on until so many frames have been made in all, or the recording ends. The second thread helps, if it is free.
     pub(super) fn make_frames(&mut self, count: usize) -> Result<()> {
-        let (mut block, mut single, channels) = (Vec::new(), Vec::new(), self.lanes.len());
-        while !self.has_ended && self.lanes[0].stft.frames_made() < count {
-            self.has_ended = !self.recording.read(&mut block)?;
-            for (number, lane) in self.lanes.iter_mut().enumerate() {
-                if channels > 1 {
-                    single.clear();
-                    single.extend(block.iter().skip(number).step_by(channels));
-                    lane.has_differed =
-                        lane.has_differed || number > 0 && differs(&single, block.iter().step_by(channels));
-                }
-                let samples = if channels > 1 { &single } else { &block };
-                lane.stft.push(
-                    lane.decimator.as_mut().map_or(samples, |decimator| decimator.process(samples, self.has_ended)),
-                );
-                if self.has_ended {
-                    lane.stft.finish();
-                }
+        let (input, transform) = (Mutex::new(&mut self.input), &self.transform);
+        let take_turns = || {
+            let (mut made, mut block) = (Vec::new(), Vec::new());
+            loop {
+                let next = input.lock().unwrap_or_else(PoisonError::into_inner).cut(count, &mut block)?;
+                let Some(mut pieces) = next else { return Ok(made) };
+                pieces.iter_mut().for_each(|piece| transform.apply(piece));
+                made.push(pieces);
+            }
+        };
+        let (mut own, mut other): (Result<Vec<Pieces>>, Result<Vec<Pieces>>) = (Ok(Vec::new()), Ok(Vec::new()));
+        threads::beside(&mut || own = take_turns(), &mut || other = take_turns());
+        let mut made = own?;
+        made.append(&mut other?);
+        made.sort_rising(|pieces| pieces[0].first_frame as f64);
+        made.into_iter().for_each(|pieces| self.input.keep(pieces));
+        Ok(())
+    }
+
+    /// The same on this thread alone, and only until `stop` is set. The frames are the same wherever that falls.
+    pub(super) fn make_frames_until(&mut self, count: usize, stop: &AtomicBool) -> Result<()> {
+        let mut block = Vec::new();
+        while !stop.load(Ordering::Relaxed)
+            && let Some(mut pieces) = self.input.cut(count, &mut block)?
+        {
+            pieces.iter_mut().for_each(|piece| self.transform.apply(piece));
+            self.input.keep(pieces);
+        }
+        Ok(())
+    }
+}
+
+impl Input<'_> {
+    /// Reads up to the end of a block of frames, or until `count` are covered in all. `None` when those are all cut.
+    fn cut(&mut self, count: usize, block: &mut Vec<f32>) -> Result<Option<Pieces>> {
+        while !self.has_ended && self.lanes[0].stft.frames_covered() < count && !self.lanes[0].stft.covers_a_block() {
+            self.read(block)?;
+        }
+        Ok(self.lanes.iter_mut().map(|lane| lane.stft.cut()).collect())
+    }
+
+    fn read(&mut self, block: &mut Vec<f32>) -> Result<()> {
+        // After a failure the other thread must not read on.
+        self.has_ended = !self.recording.read(block).inspect_err(|_| self.has_ended = true)?;
+        let (mut single, channels) = (Vec::new(), self.lanes.len());
+        for (number, lane) in self.lanes.iter_mut().enumerate() {
+            if channels > 1 {
+                single.clear();
+                single.extend(block.iter().skip(number).step_by(channels));
+                lane.has_differed = lane.has_differed || number > 0 && differs(&single, block.iter().step_by(channels));
+            }
+            let samples: &[f32] = if channels > 1 { &single } else { block };
+            lane.stft
+                .push(lane.decimator.as_mut().map_or(samples, |decimator| decimator.process(samples, self.has_ended)));
+            if self.has_ended {
+                lane.stft.finish();
             }
         }
         Ok(())
+    }
+
+    fn keep(&mut self, pieces: Pieces) {
+        self.lanes.iter_mut().zip(pieces).for_each(|(lane, piece)| lane.stft.keep(piece));
     }
 }
 

@@ -26,6 +26,8 @@ const MEMORY_S: f64 = 120.0;
 const USUAL_RATES: usize = 2;
 /// A carrier matters to a burst if it is within this many times the rate of a tone.
 const CARRIER_REACH_BAUDS: f64 = 2.0;
+/// Beyond this many times the rate, it is outside the band that the burst is copied from.
+const PASSBAND_BAUDS: f64 = 4.4;
 /// It needs no subtracting if sure bursts are there for this share of its time.
 const MOSTLY_COPIED: f64 = 0.7;
 /// Subtracting it must raise the number of right characters that we expect by this factor, and by this many.
@@ -64,25 +66,26 @@ impl Receiver {
     /// carriers taken out, the spectrogram without those is returned too.
     pub(crate) fn receive(&mut self, window: &Window) -> (Vec<Burst>, Option<Cleaned>) {
         self.known.retain(|known| known.seed.time_s > window.span_s().start - MEMORY_S);
-        let bursts = self.copy_all(window);
+        let bursts = self.copy_all(window, Vec::new());
         let mut carriers = carriers::find(window.spectrogram);
         // Given tones may be those of a faint station that a carrier hides.
         let is_tuned = self.hints.given_tones_hz() != [None; 2];
         carriers.retain(|carrier| !is_harmless(carrier, &bursts) && (is_tuned || !may_be_spur(carrier, &bursts)));
         if !carriers.is_empty() {
             let (cleaned, seen) = (carriers::subtracted(window.spectrogram, &carriers), self.sightings.clone());
-            let better = self.copy_all(&window.with(&cleaned));
+            let better = self.copy_all(&window.with(&cleaned), clear_of(&carriers, &bursts));
             let helps = |carrier: &Carrier| {
                 expected_right(&better, carrier) > BETTER_RATIO * expected_right(&bursts, carrier) + BETTER_BY
             };
-            let count = carriers.len();
-            carriers.retain(helps);
-            if !carriers.is_empty() {
-                let frequencies_hz = carriers.iter().map(|carrier| carrier.frequency_hz).collect();
+            let (helping, useless): (Vec<Carrier>, Vec<Carrier>) = carriers.into_iter().partition(helps);
+            if !helping.is_empty() {
+                let (mut spectrogram, mut better) = (cleaned, better);
                 // One that does not help may be a station's own line, and must go back.
-                let spectrogram =
-                    if carriers.len() == count { cleaned } else { carriers::subtracted(window.spectrogram, &carriers) };
-                let better = if carriers.len() == count { better } else { self.copy_all(&window.with(&spectrogram)) };
+                if !useless.is_empty() {
+                    spectrogram = carriers::subtracted(window.spectrogram, &helping);
+                    better = self.copy_all(&window.with(&spectrogram), clear_of(&useless, &better));
+                }
+                let frequencies_hz = helping.iter().map(|carrier| carrier.frequency_hz).collect();
                 return (self.settle(window, better), Some(Cleaned { spectrogram, frequencies_hz }));
             }
             self.sightings = seen;
@@ -90,9 +93,11 @@ impl Receiver {
         (self.settle(window, bursts), None)
     }
 
-    /// Every burst in a window, in time order.
-    fn copy_all(&mut self, window: &Window) -> Vec<Burst> {
+    /// Every burst in a window, in time order. Those that are `copied` already are not sought again.
+    fn copy_all(&mut self, window: &Window, copied: Vec<Burst>) -> Vec<Burst> {
         let (span_s, mut found) = (window.span_s(), Found::new(window, self.hints));
+        found.proven.extend(copied.iter().map(|burst| burst.format));
+        found.bursts = copied;
         let known = || self.known.iter().filter(|known| known.lane == window.lane);
         for Known { seed, rival, .. } in known() {
             follow(&mut found, seed, rival, &(seed.time_s - seed.format.period_s()..seed.time_s));
@@ -174,9 +179,22 @@ impl Receiver {
     }
 }
 
+/// How far a carrier lies beyond a burst's tones, in multiples of its rate.
+fn distance_bauds(carrier: &Carrier, burst: &Burst) -> f64 {
+    ((carrier.frequency_hz - burst.format.centre_hz()).abs() - 0.5 * burst.format.shift_hz()) / burst.format.baud
+}
+
 fn lies_on(carrier: &Carrier, burst: &Burst) -> bool {
-    let distance_hz = (carrier.frequency_hz - burst.format.centre_hz()).abs() - 0.5 * burst.format.shift_hz();
-    distance_hz < CARRIER_REACH_BAUDS * burst.format.baud
+    distance_bauds(carrier, burst) < CARRIER_REACH_BAUDS
+}
+
+/// The sure bursts that would be copied just the same with these carriers as without.
+fn clear_of(carriers: &[Carrier], bursts: &[Burst]) -> Vec<Burst> {
+    let is_clear = |burst: &&Burst| {
+        let reach_bauds = PASSBAND_BAUDS + burst.drift.reach_hz() / burst.format.baud;
+        burst.is_sure() && carriers.iter().all(|carrier| distance_bauds(carrier, burst) > reach_bauds)
+    };
+    bursts.iter().filter(is_clear).cloned().collect()
 }
 
 /// The number of characters near a carrier that are right, by their own confidence. One tone alone counts for half.

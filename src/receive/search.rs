@@ -16,15 +16,20 @@ use super::{
     sightings::{Sighting, Sightings},
     vetting::{self, Proof},
 };
-use crate::{base::sort::Sort, dsp::effort};
+use crate::{
+    base::sort::Sort,
+    dsp::{effort, parallel},
+};
 
 /// Failed attempts allowed in a window, however quick; and more for each burst, whose sidebands make false candidates.
 const MOST_FAILURES: usize = 14;
 const FAILURES_PER_BURST: usize = 2;
 /// The same for lines that mostly idle, which are sought after the rest.
 const MOST_IDLING_FAILURES: usize = 3;
-/// With no station known, the best pair among this many of each view's peaks is tried first. That saves pairing its spurs.
-const FIRST_PEAKS: usize = 4;
+/// With no station known, the best pair among each view's leading peaks is tried first, which saves pairing its spurs.
+/// They are this many; or in a crowd, all with this share of the strongest one's density.
+const LEADING_PEAKS: usize = 4;
+const LEADING_SHARE: f64 = 0.1;
 /// A span with this many units is enough to judge a reading on, which saves copying the whole window in vain.
 const GLANCE_UNITS: f64 = 250.0;
 /// Slower keying that is badly timed is not read again, since a timer's tick would fit its edges better than its unit.
@@ -43,7 +48,7 @@ pub(super) fn search(found: &mut Found, sightings: &mut Sightings, is_first: boo
     }
     // The peaks are paired afresh once a station is known, since its spurs can then be told from other stations.
     if !found.bursts.is_empty() {
-        pairs(found, &views, usize::MAX).into_iter().for_each(|candidate| attempts.try_pair(found, candidate));
+        pairs(found, &views, Among::All).into_iter().for_each(|candidate| attempts.try_pair(found, candidate));
     }
     attempts.try_idling_lines(found, &views);
     if is_first && found.bursts.is_empty() && !sightings.has_fast_keying() {
@@ -60,15 +65,25 @@ fn new_peaks(found: &Found, view: &View) -> Vec<Peak> {
     view.peaks.iter().copied().filter(is_new).collect()
 }
 
-/// The candidates among so many of each view's new peaks, in the order to try them.
-fn pairs(found: &Found, views: &[View], most_peaks: usize) -> Vec<Candidate> {
+/// Which of a view's new peaks are paired.
+#[derive(Clone, Copy, PartialEq)]
+enum Among {
+    Leading,
+    All,
+}
+
+/// The candidates among each view's new peaks, in the order to try them.
+fn pairs(found: &Found, views: &[View], among: Among) -> Vec<Candidate> {
     let pairs_in = |view: &View| {
         let mut peaks = new_peaks(found, view);
-        peaks.truncate(most_peaks);
+        if among == Among::Leading {
+            let strong = peaks.partition_point(|peak| peak.density > LEADING_SHARE * peaks[0].density);
+            peaks.truncate(strong.max(LEADING_PEAKS));
+        }
         let source = Source::among(&found.bursts, &view.span_s);
         pair_up(found.window.spectrogram, view, &peaks, found.hints.shift_given_hz(), source)
     };
-    let mut pairs: Vec<Candidate> = views.iter().flat_map(pairs_in).collect();
+    let mut pairs: Vec<Candidate> = parallel::map(views, pairs_in).concat();
     pairs.sort_falling(|pair| pair.priority);
     // The sort is stable, so what may be spurs goes last, in the same order.
     pairs.sort_rising(|pair| pair.may_be_spurs.into());
@@ -95,8 +110,8 @@ impl Attempts {
     }
 
     fn seek_first_station(&mut self, found: &mut Found, views: &[View]) {
-        for (most_peaks, most_tries) in [(FIRST_PEAKS, 1), (usize::MAX, usize::MAX)] {
-            for candidate in pairs(found, views, most_peaks).into_iter().take(most_tries) {
+        for (among, most_tries) in [(Among::Leading, 1), (Among::All, usize::MAX)] {
+            for candidate in pairs(found, views, among).into_iter().take(most_tries) {
                 self.try_pair(found, candidate);
                 if !found.bursts.is_empty() {
                     return;

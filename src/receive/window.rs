@@ -3,10 +3,13 @@
 use super::front_end::FrontEnd;
 use crate::{
     audio::{recording::Recording, tuning::Retune},
-    base::{error::Result, threads::SecondThread},
+    base::{error::Result, threads},
     dsp::spectrogram::Spectrogram,
 };
-use std::ops::Range;
+use std::{
+    ops::Range,
+    sync::atomic::{AtomicBool, Ordering},
+};
 
 /// Long enough to learn a weak signal's habits; 18 MiB at 48 kHz.
 const WINDOW_S: f64 = 48.0;
@@ -105,8 +108,8 @@ pub(crate) fn for_each_below(recording: &mut Recording, top_hz: f64, mut visit: 
 
 /// The same at any pace, until `visit` fails.
 ///
-/// While each window is visited, another thread runs `meanwhile` and then reads on. With no core to spare, they follow
-/// the visit.
+/// While each window is visited, the second thread runs `meanwhile` and then reads on. Both threads then read what is
+/// still missing of the next window, so neither waits long for the other.
 pub(crate) fn try_for_each(
     recording: &mut Recording,
     top_hz: f64,
@@ -116,21 +119,21 @@ pub(crate) fn try_for_each(
 ) -> Result<f64> {
     let tunings = tunings(recording);
     let mut front = FrontEnd::new(recording, top_hz);
-    let frame_bytes = size_of::<[f32; 2]>() * front.grid.bins() * front.lanes.len();
+    let frame_bytes = size_of::<[f32; 2]>() * front.grid.bins() * front.lanes().len();
     let Spacing { length, overlap, unsettled } =
         pace.spacing(front.grid.hop_s(), MAX_WINDOW_BYTES / frame_bytes as f64);
-    let (hop, second_thread) = (length - overlap, SecondThread::default());
+    let hop = length - overlap;
     // A thread with other work has time to read only part of the next window, and more would only take up memory.
     let ahead_frames = (if meanwhile.is_some() { hop / 2 } else { hop }).min(MAX_AHEAD_BYTES / frame_bytes);
     let mut meanwhile = || meanwhile.iter_mut().for_each(|work| work());
-    let mut spectrograms: Vec<Spectrogram> = front.lanes.iter().map(|_| Spectrogram::new(front.grid)).collect();
+    let mut spectrograms: Vec<Spectrogram> = (0..front.lanes().len()).map(|_| Spectrogram::new(front.grid)).collect();
     // A lane is shown if it has differed from the first in this window or the one before.
     let mut differed_before = vec![false; spectrograms.len()];
     let (mut own_from, mut due) = (0, if pace == Pace::Live { length.min(hop + unsettled) } else { length });
     loop {
         front.make_frames(due)?;
-        let (is_last, mut shown) = (front.has_ended, Vec::new());
-        for (number, (lane, spectrogram)) in front.lanes.iter_mut().zip(&mut spectrograms).enumerate() {
+        let (is_last, mut shown) = (front.has_ended(), Vec::new());
+        for (number, (lane, spectrogram)) in front.lanes().iter_mut().zip(&mut spectrograms).enumerate() {
             spectrogram.take_frames(&mut lane.stft);
             shown.extend((number == 0 || lane.has_differed || differed_before[number]).then_some(number));
             differed_before[number] = std::mem::take(&mut lane.has_differed);
@@ -148,21 +151,25 @@ pub(crate) fn try_for_each(
         let windows: Vec<Window> = shown.into_iter().map(window).collect();
         let is_only_window = is_last && own_from == 0;
         // A live stream is not read ahead, since a failure must not wait for more of it.
-        if pace == Pace::Live || is_only_window || !second_thread.is_available() {
+        if pace == Pace::Live || is_only_window {
             visit(&windows)?;
             meanwhile();
         } else {
-            let (mut visited, mut read) = (Ok(()), Ok(()));
-            second_thread.beside(&mut || visited = visit(&windows), &mut || {
+            let (mut visited, mut read, is_visited) = (Ok(()), Ok(()), AtomicBool::new(false));
+            let mut visit = || {
+                visited = visit(&windows);
+                is_visited.store(true, Ordering::Relaxed);
+            };
+            threads::beside(&mut visit, &mut || {
                 meanwhile();
-                read = front.make_frames(end + ahead_frames);
+                read = front.make_frames_until(end + ahead_frames, &is_visited);
             });
             visited.and(read)?;
         }
         if is_last {
             return Ok(spectrograms[0].duration_s());
         }
-        for (lane, spectrogram) in front.lanes.iter_mut().zip(&mut spectrograms) {
+        for (lane, spectrogram) in front.lanes().iter_mut().zip(&mut spectrograms) {
             spectrogram.forget_before(end.saturating_sub(overlap), &mut lane.stft);
         }
         (own_from, due) = (own_frames.end, end + hop);

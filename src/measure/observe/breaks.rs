@@ -66,10 +66,19 @@ struct Cut {
     time_s: f64,
     /// The energy that two levels explain beyond one.
     energy: f64,
-    /// How far the level moves, as a share of itself, and how far it turns.
-    step: f64,
-    radians: f64,
-    amplitude_ratio: f64,
+    /// The level after it, over that before.
+    ratio: Complex64,
+}
+
+impl Cut {
+    /// How far the level moves, as a share of itself.
+    fn step(&self) -> f64 {
+        (self.ratio - 1.0).norm()
+    }
+
+    fn amplitude_ratio(&self) -> f64 {
+        self.ratio.norm().max(1.0 / self.ratio.norm())
+    }
 }
 
 /// The levels either side of one trial cut.
@@ -104,14 +113,7 @@ fn best_cut(mixed: &Mixed, run: &Run, unit_s: f64) -> Cut {
     };
     let Halves { before, after, energy } =
         best_by((1..places as usize).map(halves), |halves| halves.energy).unwrap_or_else(|| halves(1));
-    let ratio = after / before.level;
-    Cut {
-        time_s: before.to_s,
-        energy,
-        step: (ratio - 1.0).norm(),
-        radians: ratio.arg().abs(),
-        amplitude_ratio: ratio.norm().max(1.0 / ratio.norm()),
-    }
+    Cut { time_s: before.to_s, energy, ratio: after / before.level }
 }
 
 /// The likeliest pulse, with only the energy that it explains beyond one level.
@@ -119,19 +121,21 @@ fn best_pulse(mixed: &Mixed, run: &Run, unit_s: f64) -> Option<Pulse> {
     let (span_s, tone, step_s) = (span_s(run), run.line.tone, unit_s / PULSE_PLACES);
     let places = (length_s(&span_s) / step_s) as usize;
     let at_s = |place: usize| span_s.start + place as f64 * step_s;
+    // The run's own tone up to each place and from there on, and the other tone's integral up to it.
+    let (mut befores, mut afters, mut others) = (Vec::new(), Vec::new(), vec![Complex64::ZERO]);
+    for place in 0..=places {
+        befores.push(mixed.side(tone, span_s.start..at_s(place)));
+        afters.push(mixed.side(tone, at_s(place)..span_s.end));
+        others.push(others[place] + mixed.integral(1 - tone, at_s(place)..at_s(place + 1)));
+    }
     let pulses = (0..places).flat_map(|from| (from + SHORTEST_PULSE..=places).map(move |to| from..to));
     let explained = |pulse: Range<usize>| {
-        let (from_s, to_s) = (at_s(pulse.start), at_s(pulse.end));
-        let [before, other, after] = [
-            mixed.side(tone, span_s.start..from_s),
-            mixed.side(1 - tone, from_s..to_s),
-            mixed.side(tone, to_s..span_s.end),
-        ];
-        let own_power =
-            run.line.level.norm_sqr().max((before.energy() + after.energy()) / (before.length_s() + after.length_s()));
-        let is_like_a_tone = PULSE_POWER.contains(&(other.level.norm_sqr() / own_power));
-        is_like_a_tone
-            .then(|| Pulse { span_s: from_s..to_s, energy: before.energy() + other.energy() + after.energy() })
+        let (before, after, pulse_s) = (&befores[pulse.start], &afters[pulse.end], at_s(pulse.start)..at_s(pulse.end));
+        let own_energy = before.energy() + after.energy();
+        let other_energy = (others[pulse.end] - others[pulse.start]).norm_sqr() / length_s(&pulse_s);
+        let own_power = run.line.level.norm_sqr().max(own_energy / (before.length_s() + after.length_s()));
+        let is_like_a_tone = PULSE_POWER.contains(&(other_energy / (length_s(&pulse_s) * own_power)));
+        is_like_a_tone.then_some(Pulse { span_s: pulse_s, energy: own_energy + other_energy })
     };
     let best = best_by(pulses.filter_map(explained), |pulse| pulse.energy)?;
     Some(Pulse { span_s: best.span_s, energy: best.energy - mixed.side(tone, span_s).energy() })
@@ -150,18 +154,18 @@ pub(super) fn inspect(mixed: &Mixed, keying: &Keying, runs: &[Run], noise_densit
             + LEAST_RESIDUAL * line.level.norm_sqr();
         let by_turn = line.slope.norm_sqr() * line.length_s.powi(3) / 12.0;
         let least_energy = LEAST_EVIDENCE * noise_density;
-        let jumps = cut.energy > least_energy.max(by_turn + LEAD_OVER_TURN * least_energy) && cut.step > LEAST_JUMP;
+        let jumps = cut.energy > least_energy.max(by_turn + LEAD_OVER_TURN * least_energy) && cut.step() > LEAST_JUMP;
         // What the line leaves beyond the usual, and what it took for a turn, is what a flaw has to explain.
         let unexplained = (line.residual_power - usual_residual) * line.length_s + by_turn;
         let pulse = (jumps || line.residual_power > allowed).then(|| best_pulse(mixed, run, keying.unit_s)).flatten();
         match pulse.filter(|pulse| pulse.energy > (cut.energy + least_energy).max(CLEAN_RESIDUAL * unexplained)) {
             Some(pulse) => inspection.flaws.push((run.edge, Flaw::Pulse(pulse.span_s))),
-            None if jumps && cut.radians < LEAST_TURN_SHARE * cut.step => {
+            None if jumps && cut.ratio.arg().abs() < LEAST_TURN_SHARE * cut.step() => {
                 inspection.flaws.push((run.edge, Flaw::Disturbance))
             }
             None if jumps => {
                 let left = unexplained - cut.energy - (allowed - usual_residual) * line.length_s;
-                let cleanly = cut.amplitude_ratio < CLEAN_RATIO && left < CLEAN_RESIDUAL * cut.energy;
+                let cleanly = cut.amplitude_ratio() < CLEAN_RATIO && left < CLEAN_RESIDUAL * cut.energy;
                 inspection.flaws.push((run.edge, Flaw::Jump { time_s: cut.time_s, cleanly }));
             }
             None if line.residual_power > DISTURBED_RATIO * allowed + DISTURBED_SHARE * line.level.norm_sqr() => {

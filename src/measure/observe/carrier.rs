@@ -5,7 +5,7 @@ use super::{
     hum::{self, FittedHum},
     keying::{Keying, Run},
     mixed::Mixed,
-    slices,
+    slices::{self, SlicedRun},
 };
 use crate::{
     dsp::{baseband::Baseband, spline::Reading, stats::Weighted},
@@ -15,6 +15,7 @@ use crate::{
     },
     receive::burst::Drift,
 };
+use std::cell::OnceCell;
 
 /// Chirp and hum are first looked for in this much of a burst, so that one with neither costs little.
 const GLANCE_S: f64 = 12.0;
@@ -33,6 +34,20 @@ pub(super) enum Movement {
 impl Movement {
     /// In the order of fitting: each is upset least by those after it.
     pub(super) const ALL: [Self; 3] = [Self::Wander, Self::Hum, Self::Chirp];
+}
+
+/// The slices of a burst's opening runs. Hum and chirp share them, for as long as those runs stay as they are.
+#[derive(Default)]
+pub(super) struct Glance(OnceCell<Vec<SlicedRun>>);
+
+impl Glance {
+    fn at(&self, mixed: &Mixed, keying: &Keying, runs: &[&Run]) -> &[SlicedRun] {
+        self.0.get_or_init(|| {
+            let end_s = runs.first().map_or(0.0, |first| first.line.middle_s + GLANCE_S);
+            let count = runs.partition_point(|run| run.line.middle_s < end_s).max(runs.len().min(8 * LEAST_RUNS));
+            slices::slice(mixed, keying, &runs[..count])
+        })
+    }
 }
 
 /// What has been found to move the carrier.
@@ -74,11 +89,18 @@ impl Carrier {
     }
 
     /// Fits one movement to runs from which the others were taken out, and returns whether there is any.
-    pub(super) fn fit(&mut self, movement: Movement, mixed: &Mixed, keying: &Keying, runs: &[&Run]) -> bool {
+    pub(super) fn fit(
+        &mut self,
+        movement: Movement,
+        mixed: &Mixed,
+        keying: &Keying,
+        runs: &[&Run],
+        glance: &Glance,
+    ) -> bool {
         match movement {
             Movement::Wander => self.follow_wander(runs),
-            Movement::Hum => self.find_hum(mixed, keying, runs),
-            Movement::Chirp => self.find_chirp(mixed, keying, runs),
+            Movement::Hum => self.find_hum(mixed, keying, runs, glance.at(mixed, keying, runs)),
+            Movement::Chirp => self.find_chirp(mixed, keying, runs, glance.at(mixed, keying, runs)),
         }
     }
 
@@ -110,25 +132,19 @@ impl Carrier {
         true
     }
 
-    fn find_chirp(&mut self, mixed: &Mixed, keying: &Keying, runs: &[&Run]) -> bool {
+    fn find_chirp(&mut self, mixed: &Mixed, keying: &Keying, runs: &[&Run], glimpsed: &[SlicedRun]) -> bool {
         let beat_hz = mixed.beat_hz();
-        if runs.len() >= LEAST_RUNS && chirp::shows(keying, &slices::slice(mixed, keying, glance(runs)), beat_hz) {
+        if runs.len() >= LEAST_RUNS && chirp::shows(keying, glimpsed, beat_hz) {
             self.chirp = chirp::fit(keying, &slices::slice(mixed, keying, runs), beat_hz);
         }
         self.chirp.is_some()
     }
 
-    fn find_hum(&mut self, mixed: &Mixed, keying: &Keying, runs: &[&Run]) -> bool {
-        let glimpsed = slices::slice(mixed, keying, glance(runs));
+    fn find_hum(&mut self, mixed: &Mixed, keying: &Keying, runs: &[&Run], glimpsed: &[SlicedRun]) -> bool {
         if glimpsed.len() >= LEAST_RUNS {
-            self.no_hum = hum::absent(&glimpsed);
+            self.no_hum = hum::absent(glimpsed);
             self.hum = self.no_hum.is_none().then(|| hum::fit(&mut slices::slice(mixed, keying, runs))).flatten();
         }
         self.hum.is_some()
     }
-}
-
-fn glance<'a>(runs: &'a [&'a Run]) -> &'a [&'a Run] {
-    let end_s = runs.first().map_or(0.0, |first| first.line.middle_s + GLANCE_S);
-    &runs[..runs.partition_point(|run| run.line.middle_s < end_s).max(runs.len().min(8 * LEAST_RUNS))]
 }

@@ -43,6 +43,13 @@ impl Shape {
         -self.time_constant_s * (-age_s / self.time_constant_s).exp_m1()
     }
 
+    /// The same at each slice of a run. They are evenly spaced, so each takes one share of what is left.
+    fn areas_s(self, run: &SlicedRun) -> impl Iterator<Item = f64> {
+        let share = self.area_s(run.slice_s) / self.time_constant_s;
+        let first_s = run.slices.first().map(|slice| self.area_s(slice.time_s - run.edge_s));
+        std::iter::successors(first_s, move |area_s| Some(area_s + share * (self.time_constant_s - area_s)))
+    }
+
     /// How strongly the chirp starts at each edge.
     fn strengths(self, keying: &Keying) -> Vec<f64> {
         let mut strengths = vec![1.0; keying.edges.len()];
@@ -55,19 +62,23 @@ impl Shape {
 
     fn moments(self, keying: &Keying, runs: &[SlicedRun]) -> Moments {
         let (mut moments, strengths) = (Moments::new(AMPLITUDE + 1, runs.len()), self.strengths(keying));
+        let slower = Self { time_constant_s: SLOW_RATIO * self.time_constant_s, ..self };
+        let (mut rows, mut weights) = (Vec::new(), Vec::new());
         for run in runs {
-            let mut rows = vec![[0.0; AMPLITUDE + 1]; run.slices.len()];
-            for (row, slice) in rows.iter_mut().zip(&run.slices) {
-                let age_s = slice.time_s - run.edge_s;
-                (row[run.tone], row[2 + run.tone]) = (age_s, strengths[run.edge] * self.area_s(age_s));
-                let by_time_constant = self.area_s(age_s) - age_s * (-age_s / self.time_constant_s).exp();
-                let side = strengths[run.edge] * if run.tone == 0 { 1.0 } else { -1.0 };
-                row[TIME_CONSTANT] = side * by_time_constant;
-                row[SLOW_PART] =
-                    side * Self { time_constant_s: SLOW_RATIO * self.time_constant_s, ..self }.area_s(age_s);
+            let side = strengths[run.edge] * if run.tone == 0 { 1.0 } else { -1.0 };
+            let ages_s = run.slices.iter().map(|slice| slice.time_s - run.edge_s);
+            let areas_s = self.areas_s(run).zip(slower.areas_s(run));
+            for ((slice, age_s), (area_s, slow_area_s)) in run.slices.iter().zip(ages_s).zip(areas_s) {
+                let row = rows.push_mut([0.0; AMPLITUDE + 1]);
+                (row[run.tone], row[2 + run.tone]) = (age_s, strengths[run.edge] * area_s);
+                row[TIME_CONSTANT] = side * (area_s - age_s * (1.0 - area_s / self.time_constant_s));
+                row[SLOW_PART] = side * slow_area_s;
                 (row[PHASE], row[AMPLITUDE]) = (slice.radians / TAU, slice.nepers / TAU);
             }
-            moments.add_group(rows.as_flattened_mut(), &vec![run.weight; run.slices.len()]);
+            weights.resize(rows.len(), run.weight);
+            moments.add_group(rows.as_flattened(), &weights);
+            rows.clear();
+            weights.clear();
         }
         moments
     }
@@ -85,6 +96,11 @@ fn fit_shape(shape: Shape, keying: &Keying, runs: &[SlicedRun], beat_hz: f64) ->
     let (fit, control) = (moments.fit(&TERMS, PHASE)?, moments.solve(&TERMS, AMPLITUDE)?.values);
     let outward = 0.5 * beat_hz.signum();
     let size_hz: Quantity = fit.combination(&[0.0, 0.0, -outward, outward])?;
+    let control_hz = control[2].hypot(control[3]) / 2f64.sqrt();
+    let least_hz = (LEAST_SIGNIFICANCE * size_hz.u95).max(LEAST_LEAD_OVER_CONTROL * control_hz).max(LEAST_SIZE_HZ);
+    if size_hz.value.abs() <= least_hz {
+        return None;
+    }
     // A slow chirp is hard to tell from a wider shift, unless its time constant is known.
     let free = moments.fit(&[&TERMS[..], &[TIME_CONSTANT]].concat(), PHASE)?;
     let settled = |fit: &Fit| fit.combination(&[0.5, -0.5]);
@@ -93,15 +109,8 @@ fn fit_shape(shape: Shape, keying: &Keying, runs: &[SlicedRun], beat_hz: f64) ->
     let slow = slow.filter(|slow| slow.quantity(SLOW_PART).is_some_and(|part| part.value.abs() > 1.5 * part.u95));
     let unsettled = slow.and_then(|slow| Some(settled(&slow)?.minus(settled(&fit)?)));
     let tone_u95_hz = settled(&free)?.u95.hypot(unsettled.map_or(0.0, |apart| apart.value.abs() + apart.u95));
-    let chirp = Chirp {
-        size_hz,
-        tone_u95_hz,
-        time_constant_s: shape.time_constant_s,
-        control_hz: control[2].hypot(control[3]) / 2f64.sqrt(),
-    };
-    let least_hz =
-        (LEAST_SIGNIFICANCE * size_hz.u95).max(LEAST_LEAD_OVER_CONTROL * chirp.control_hz).max(LEAST_SIZE_HZ);
-    (size_hz.value.abs() > least_hz).then_some(FittedChirp { chirp, shape, offsets_hz: [fit.values[2], fit.values[3]] })
+    let chirp = Chirp { size_hz, tone_u95_hz, time_constant_s: shape.time_constant_s, control_hz };
+    Some(FittedChirp { chirp, shape, offsets_hz: [fit.values[2], fit.values[3]] })
 }
 
 /// Whether these runs chirp at all. `beat_hz` is mark less space.

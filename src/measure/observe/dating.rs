@@ -176,10 +176,14 @@ pub(super) fn rounding_s(mixed: &Mixed, sides: &[Side; 2], edge_s: f64, reach_s:
         let (samples, power) = (&mixed.bands[side.tone].samples, side.level.norm_sqr());
         let whole_step = f64::from(mixed.beat_step(side.tone).im) * power;
         let indices = grid.indices(span_s.start - sample_s..span_s.end);
-        for index in indices.start..indices.end.min(samples.len() - 1) {
-            let from_s = grid.time_s(index);
-            let share_s = (span_s.end.min(from_s + sample_s) - span_s.start.max(from_s)).max(0.0);
-            glide_s += share_s * f64::from((samples[index + 1] * samples[index].conj()).im) / whole_step;
+        let steps = samples.get(indices.start..(indices.end + 1).min(samples.len())).unwrap_or_default();
+        let turned = |[from, to]: &[Complex32; 2]| (to * from.conj()).im;
+        if let (Some(first), Some(last)) = (steps.first_chunk(), steps.last_chunk()) {
+            // The first and the last step lie partly outside the span.
+            let early_s = (span_s.start - grid.time_s(indices.start)).max(0.0);
+            let late_s = (grid.time_s(indices.start + steps.len() - 1) - span_s.end).max(0.0);
+            let all_s = sample_s * f64::from(steps.array_windows().map(turned).sum::<f32>());
+            glide_s += (all_s - early_s * f64::from(turned(first)) - late_s * f64::from(turned(last))) / whole_step;
         }
         fade_s += reach_s * (1.0 - (mixed.side(side.tone, span_s).level * side.level.conj()).re / power);
     }

@@ -76,6 +76,33 @@ impl Line {
     }
 }
 
+/// The sums of some samples: plain, times their place from the middle, and of their power.
+struct Sums {
+    sum: Complex32,
+    moment: Complex32,
+    energy: f32,
+}
+
+impl Sums {
+    fn of(samples: &[Complex32]) -> Self {
+        // Two samples at a time, as four floats, which any processor takes together.
+        let (pairs, odd) = bytemuck::cast_slice::<_, f32>(samples).as_chunks::<4>();
+        let last = odd.first_chunk().map(|&[re, im]| [re, im, 0.0, 0.0]);
+        let mut places = [0.0, 0.0, 1.0, 1.0].map(|place| place - 0.5 * (samples.len() as f32 - 1.0));
+        let [mut sums, mut moments, mut energies] = [[0.0; 4]; 3];
+        pairs.iter().chain(&last).for_each(|pair| {
+            for lane in 0..4 {
+                sums[lane] += pair[lane];
+                moments[lane] += pair[lane] * places[lane];
+                energies[lane] += pair[lane] * pair[lane];
+                places[lane] += 2.0;
+            }
+        });
+        let joined = |[a, b, c, d]: [f32; 4]| Complex32::new(a + c, b + d);
+        Self { sum: joined(sums), moment: joined(moments), energy: energies.iter().sum() }
+    }
+}
+
 impl Mixed {
     pub(super) fn new(baseband: &Baseband, tones_hz: [f64; 2]) -> Self {
         let bands = tones_hz.map(|tone_hz| baseband.with_samples(baseband.mixed(tone_hz)));
@@ -104,7 +131,7 @@ impl Mixed {
     }
 
     pub(super) fn power_at(&self, time_s: f64) -> f64 {
-        let index = ((time_s - self.grid().start_s) * self.grid().rate_hz).round() as usize;
+        let index = ((time_s - self.grid().start_s) * self.grid().rate_hz + 0.5) as usize;
         self.grid().samples.get(index).map_or(0.0, |z| z.norm_sqr().into())
     }
 
@@ -114,6 +141,11 @@ impl Mixed {
         Side { tone, level: self.integrals[tone].mean(from_s, to_s), from_s, to_s }
     }
 
+    /// A tone's level times the length of a span.
+    pub(super) fn integral(&self, tone: usize, span_s: Range<f64>) -> Complex64 {
+        self.integrals[tone].mean(span_s.start, span_s.end) * (span_s.end - span_s.start)
+    }
+
     pub(super) fn line(&self, tone: usize, span_s: Range<f64>) -> Option<Line> {
         let grid = self.grid();
         let indices = grid.indices(span_s);
@@ -121,12 +153,7 @@ impl Mixed {
             return None;
         }
         let count = indices.len() as f64;
-        let (mut sum, mut moment, mut energy) = (Complex32::ZERO, Complex32::ZERO, 0.0);
-        let mut place = -0.5 * (count as f32 - 1.0);
-        for x in &self.bands[tone].samples[indices.clone()] {
-            (sum, moment, energy) = (sum + x, moment + x * place, energy + x.norm_sqr());
-            place += 1.0;
-        }
+        let Sums { sum, moment, energy } = Sums::of(&self.bands[tone].samples[indices.clone()]);
         let (level, spread) = (widen(sum) / count, count * (count * count - 1.0) / 12.0);
         let explained = level.norm_sqr() * count + widen(moment).norm_sqr() / spread;
         Some(Line {
@@ -155,7 +182,9 @@ impl Mixed {
             (above, below) = (above + rest * phasor.conj(), below + rest * phasor);
             (window, phasor, fitted) = (window * window_step, phasor * step, fitted + slope);
         }
-        let scale = Complex64::cis(-line.level.arg()) / (HANN_POWER * count * rate_hz).sqrt();
+        let amplitude = line.level.norm_sqr().sqrt();
+        let unwinding = if amplitude > 0.0 { line.level.conj() / amplitude } else { Complex64::ONE };
+        let scale = unwinding / (HANN_POWER * count * rate_hz).sqrt();
         [widen(above) * scale, widen(below) * scale]
     }
 

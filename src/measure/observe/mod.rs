@@ -25,7 +25,7 @@ use crate::{
     receive::burst::Burst,
 };
 use breaks::{Flaw, Inspection};
-use carrier::{Carrier, Movement};
+use carrier::{Carrier, Glance, Movement};
 use dating::Transitions;
 use keying::{Edge, Keying, Run};
 use mixed::Mixed;
@@ -264,23 +264,28 @@ impl<'a> Observer<'a> {
         self.runs = self.keying.runs(&self.mixed);
     }
 
-    /// Fits one of the carrier's movements to the unbroken runs, takes it out, and returns whether there was any.
-    fn take_out(&mut self, movement: Movement, inspection: &Inspection) -> bool {
-        if self.carrier.forget(movement) {
-            self.remix();
-        }
-        let is_whole = |run: &&Run| inspection.flaws.binary_search_by_key(&run.edge, |&(edge, _)| edge).is_err();
-        let whole: Vec<&Run> = self.runs.iter().filter(is_whole).collect();
-        let is_found = self.carrier.fit(movement, &self.mixed, &self.keying, &whole);
-        if is_found {
-            self.remix();
-        }
-        is_found
+    /// Fits each of these movements of the carrier to the unbroken runs, takes it out, and returns whether there was any.
+    fn take_out<const COUNT: usize>(&mut self, movements: [Movement; COUNT], inspection: &Inspection) -> [bool; COUNT] {
+        let mut glance = Glance::default();
+        movements.map(|movement| {
+            if self.carrier.forget(movement) {
+                glance = Glance::default();
+                self.remix();
+            }
+            let is_whole = |run: &&Run| inspection.flaws.binary_search_by_key(&run.edge, |&(edge, _)| edge).is_err();
+            let whole: Vec<&Run> = self.runs.iter().filter(is_whole).collect();
+            let is_found = self.carrier.fit(movement, &self.mixed, &self.keying, &whole, &glance);
+            if is_found {
+                glance = Glance::default();
+                self.remix();
+            }
+            is_found
+        })
     }
 
     /// Takes out wander, chirp and hum, and returns whether there was any.
     fn steady_the_carrier(&mut self, inspection: &Inspection) -> bool {
-        let [wanders, hums, chirps] = Movement::ALL.map(|movement| self.take_out(movement, inspection));
+        let [wanders, hums, chirps] = self.take_out(Movement::ALL, inspection);
         // Each disturbs the others' fits, so with two of them all are fitted again (backfitting).
         let rounds = match (wanders, hums, chirps) {
             (true, _, true) => ROUNDS_WITH_WANDER_AND_CHIRP,
@@ -288,12 +293,11 @@ impl<'a> Observer<'a> {
             _ => 0,
         };
         for _ in 0..rounds {
-            let inspection = self.inspect();
-            Movement::ALL.into_iter().for_each(|movement| _ = self.take_out(movement, &inspection));
+            self.take_out(Movement::ALL, &self.inspect());
         }
         // Chirp and hum scatter the runs' frequencies, so with them gone a wander shows better.
         if hums || chirps {
-            self.take_out(Movement::Wander, &self.inspect());
+            self.take_out([Movement::Wander], &self.inspect());
         }
         wanders || hums || chirps
     }

@@ -7,6 +7,7 @@ use super::{
     keying::{Keying, Run},
     mixed::Mixed,
 };
+use crate::dsp::{Complex32, narrow, simd};
 
 /// Short enough to follow hum up to 200 Hz.
 const SLICE_S: f64 = 0.002;
@@ -37,14 +38,13 @@ pub(super) fn slice(mixed: &Mixed, keying: &Keying, runs: &[&Run]) -> Vec<Sliced
         let line = &run.line;
         let count = ((line.length_s / SLICE_S).round() as usize).max(LEAST_SLICES);
         let (from_s, slice_s) = (line.middle_s - 0.5 * line.length_s, line.length_s / count as f64);
-        let slice = |number: usize| {
-            let start_s = from_s + number as f64 * slice_s;
-            let ratio = mixed.side(line.tone, start_s..start_s + slice_s).level / line.level;
-            Slice {
-                time_s: start_s + 0.5 * slice_s,
-                radians: ratio.arg(),
-                nepers: 0.5 * ratio.norm_sqr().max(1e-4).ln(),
-            }
+        let (start_s, inverse_level) = (|number: usize| from_s + number as f64 * slice_s, line.level.inv());
+        let ratio = |number| narrow(mixed.side(line.tone, start_s(number)..start_s(number + 1)).level * inverse_level);
+        let ratios: Vec<Complex32> = (0..count).map(ratio).collect();
+        let slice = |(number, radians): (usize, f32)| Slice {
+            time_s: start_s(number) + 0.5 * slice_s,
+            radians: radians.into(),
+            nepers: 0.5 * f64::from(ratios[number].norm_sqr().max(1e-4).ln()),
         };
         SlicedRun {
             edge: run.edge,
@@ -52,7 +52,7 @@ pub(super) fn slice(mixed: &Mixed, keying: &Keying, runs: &[&Run]) -> Vec<Sliced
             edge_s: keying.edges[run.edge].time_s,
             slice_s,
             weight: line.level.norm_sqr() * slice_s,
-            slices: (0..count).map(slice).collect(),
+            slices: simd::angles(pulp::Arch::new(), &ratios).into_iter().enumerate().map(slice).collect(),
         }
     };
     runs.iter().filter(|run| run.line.level.norm_sqr() > 0.0).map(sliced).collect()

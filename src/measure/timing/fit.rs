@@ -252,7 +252,7 @@ impl Timing {
                 rows.extend(if self.method == EdgeMethod::Phase { levers } else { [0.0; 2] });
                 weights.push(weight(point));
             }
-            moments.add_group(&mut rows, &weights);
+            moments.add_group(&rows, &weights);
             rows.clear();
             weights.clear();
         }

@@ -7,7 +7,7 @@ use super::{
     timing,
 };
 use crate::{
-    dsp::{baseband::Baseband, integral::ToneIntegral, stats::best_by},
+    dsp::{baseband::Baseband, integral::ToneIntegral, parallel, stats::best_by},
     receive::{hints::Hints, rival::Rival},
     telegraph::format::SignalFormat,
 };
@@ -49,9 +49,8 @@ pub(super) fn read(baseband: &Baseband, flat_hz: f64, candidate: &Candidate, hin
 
 fn read_on(baseband: &Baseband, flat_hz: f64, tones_hz: [f64; 2], reach_hz: f64, hints: &Hints) -> Option<Read> {
     let scales_s = std::iter::successors(Some(0.5 / flat_hz), |scale_s| Some(scale_s * SCALE_STEP));
-    let slice = |scale_s| (scale_s, slicer::slice(baseband, tones_hz, scale_s));
-    let slices: Vec<(f64, Vec<Change>)> =
-        scales_s.take_while(|&scale_s| scale_s < LONGEST_SCALE_S).map(slice).collect();
+    let scales_s: Vec<f64> = scales_s.take_while(|&scale_s| scale_s < LONGEST_SCALE_S).collect();
+    let slices = parallel::map(&scales_s, |&scale_s| (scale_s, slicer::slice(baseband, tones_hz, scale_s)));
     let (framing, rival) = timing::search(&slices, hints, hints.mark_among(tones_hz))?;
     let changes = &slices[framing.slice].1;
     let tones = fitted_tones(baseband, changes, tones_hz, reach_hz, framing.unit_s);

@@ -6,6 +6,7 @@ use super::{choice, pairs::Candidate, slicer::Change, timing};
 use crate::{
     dsp::{
         baseband::Baseband,
+        parallel, simd,
         smooth::{moving_mean, moving_quantile},
         spectrogram::Spectrogram,
         stats::{mean, quantile_f32},
@@ -34,6 +35,8 @@ const HYSTERESIS_SHIFTS: f32 = 0.15;
 const MOST_SPREAD_SHIFTS: f64 = 0.2;
 /// This share of the samples must be spikes that are further from the median than the shift, or half a cycle in a scale.
 const LEAST_SPIKES: f64 = 0.01;
+/// A scale holds ten samples or more, which are much alike once smoothed, so summaries take only one in this many.
+const STRIDE: usize = 3;
 
 struct Sliced {
     tones_hz: [f64; 2],
@@ -46,16 +49,14 @@ pub(super) fn search(
     candidate: &Candidate,
     hints: &Hints,
 ) -> Option<(SignalFormat, Option<Rival>)> {
-    let (mut slices, mut tones_hz) = (Vec::new(), Vec::new());
-    for scale_s in SCALES_S {
+    let at_scale = |&scale_s: &f64| {
         let (baud, flat_hz) = (1.0 / scale_s, FLAT_CYCLES / scale_s);
         let passband = Passband { tones_hz: candidate.tones_hz, baud, flat_hz, drift_hz: 0.0, samples_per_beat: 0.0 };
         let span_s = candidate.span_s.start..candidate.span_s.end.min(candidate.span_s.start + MOST_SCALES * scale_s);
-        if let Some(sliced) = slice(&passband.isolate(spectrogram, &span_s).0, scale_s) {
-            slices.push((scale_s, sliced.changes));
-            tones_hz.push(sliced.tones_hz);
-        }
-    }
+        let Sliced { tones_hz, changes } = slice(&passband.isolate(spectrogram, &span_s).0, scale_s)?;
+        Some(((scale_s, changes), tones_hz))
+    };
+    let (slices, tones_hz): (Vec<_>, Vec<_>) = parallel::map(&SCALES_S, at_scale).into_iter().flatten().unzip();
     let (framing, rival) = timing::search(&slices, hints, hints.mark_among(*tones_hz.last()?))?;
     let tones_hz = tones_hz[framing.slice];
     let format =
@@ -69,15 +70,17 @@ fn slice(baseband: &Baseband, scale_s: f64) -> Option<Sliced> {
     let steps: Vec<_> = baseband.samples.array_windows().map(|[before, now]| now * before.conj()).collect();
     let reach = (0.5 * scale_s * baseband.rate_hz) as usize;
     let powers = moving_mean(&steps.iter().map(|step| step.norm_sqr().sqrt()).collect::<Vec<_>>(), reach);
-    let usual_power = quantile_f32(&powers, ON_QUANTILE);
-    if quantile_f32(&powers, PEAK_QUANTILE) > LEVEL_RATIO * usual_power {
+    let some_powers: Vec<f32> = powers.iter().step_by(STRIDE).copied().collect();
+    let usual_power = quantile_f32(&some_powers, ON_QUANTILE);
+    if quantile_f32(&some_powers, PEAK_QUANTILE) > LEVEL_RATIO * usual_power {
         return None;
     }
-    let raw_hz: Vec<f32> = steps.iter().map(|step| step.arg() * (baseband.rate_hz / TAU) as f32).collect();
+    let mut raw_hz = simd::angles(pulp::Arch::new(), &steps);
+    raw_hz.iter_mut().for_each(|step| *step *= (baseband.rate_hz / TAU) as f32);
     let offsets_hz = moving_quantile(&raw_hz, reach, 0.5);
     let least_power = ON_SHARE * usual_power;
     let on = || (0..steps.len()).filter(|&index| powers[index] > least_power);
-    let on_hz: Vec<f32> = on().map(|index| offsets_hz[index]).collect();
+    let on_hz: Vec<f32> = on().step_by(STRIDE).map(|index| offsets_hz[index]).collect();
     let guess_hz = quantile_f32(&on_hz, END_QUANTILE).midpoint(quantile_f32(&on_hz, 1.0 - END_QUANTILE));
     let (lower_hz, higher_hz): (Vec<f32>, Vec<f32>) = on_hz.iter().partition(|&&hz| hz < guess_hz);
     let [low_hz, high_hz] = [lower_hz, higher_hz].map(|side_hz| quantile_f32(&side_hz, 0.5));
@@ -86,7 +89,7 @@ fn slice(baseband: &Baseband, scale_s: f64) -> Option<Sliced> {
     let spikes =
         on().filter(|&index| (raw_hz[index] - offsets_hz[index]).abs() > shift_hz.min(0.5 / scale_s as f32)).count();
     let is_such =
-        spread_hz < MOST_SPREAD_SHIFTS * f64::from(shift_hz) && spikes as f64 > LEAST_SPIKES * on_hz.len() as f64;
+        spread_hz < MOST_SPREAD_SHIFTS * f64::from(shift_hz) && spikes as f64 > LEAST_SPIKES * on().count() as f64;
     let mut changes: Vec<Change> = Vec::new();
     for (index, (hz, power)) in offsets_hz.iter().zip(&powers).enumerate().filter(|_| is_such) {
         let to = (*power > least_power).then_some(usize::from(*hz > middle_hz));

@@ -5,7 +5,6 @@
 
 use crate::{
     dsp::{
-        Complex32,
         effort::{self, Work},
         least_squares::Regression,
         stats::{best_by, mean, robust_sigma},
@@ -49,8 +48,6 @@ const OPENING_STARTS: usize = 6;
 /// Each is weighed by its content, by the gain of this many of its characters, and against each edge that it skips.
 const OPENING_GAIN_WEIGHT: f64 = 2.0;
 const LATER_START_COST: f64 = 0.3;
-/// The entries in the table of phasors that `cluster` takes.
-pub(super) const CIRCLE_POINTS: usize = 64;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Framing {
@@ -104,8 +101,13 @@ impl Framing {
         }
     }
 
+    /// An edge belongs to a character if it comes within this of the start edge.
+    pub(super) fn length_units(&self) -> f64 {
+        f64::from(self.elements) + 1.0 + STOP_CHECK_UNITS
+    }
+
     pub(crate) fn parse<'a>(&self, edges: &'a [f64]) -> impl Iterator<Item = Parsed<'a>> + use<'a> {
-        let (mut next, length_s) = (self.first, (f64::from(self.elements) + 1.0 + STOP_CHECK_UNITS) * self.unit_s);
+        let (mut next, length_s) = (self.first, self.length_units() * self.unit_s);
         std::iter::from_fn(move || {
             let (&start_s, rest) = edges.get(next..)?.split_first()?;
             let count = rest.iter().take_while(|&&time_s| time_s < start_s + length_s).count();
@@ -147,26 +149,8 @@ impl Framing {
         )
     }
 
-    /// Sets the two offsets from the circular means of the edges within the unit, and returns how tightly they cluster.
-    pub(super) fn cluster(&mut self, edges: &[f64], circle: &[Complex32; CIRCLE_POINTS]) -> f64 {
-        let (mut sums, mut count, mut unstopped) = ([Complex32::ZERO; 2], 0, 0);
-        effort::spend(Work::ClusteredEdge, edges.len());
-        let places_per_s = CIRCLE_POINTS as f64 / self.unit_s;
-        for character in self.parse(edges) {
-            for (index, time_s) in character.inner_s.iter().enumerate() {
-                sums[index % 2] +=
-                    circle[((time_s - character.start_s) * places_per_s + 0.5) as i32 as usize % CIRCLE_POINTS];
-            }
-            count += character.inner_s.len();
-            unstopped += usize::from(!character.stopped);
-        }
-        (self.bias_units, self.end_units) = (-f64::from(sums[0].arg()) / TAU, f64::from(sums[1].arg()) / TAU);
-        let tightness = (f64::from(sums[0].norm() + sums[1].norm()) - unstopped as f64) / (count as f64 + 4.0);
-        tightness * (edges.len() as f64).sqrt()
-    }
-
     /// Fits unit, bias and end distortion together, then scores the result.
-    pub(super) fn refine(&mut self, edges: &[f64]) {
+    pub(super) fn refined(mut self, edges: &[f64]) -> Self {
         /// Each round leaves out the edges that are further than this from their places.
         const REACHES_UNITS: [f64; 2] = [0.35, 0.25];
         /// A light pull towards no distortion, and a lighter one to the same rate, settle what the pattern leaves open.
@@ -188,12 +172,13 @@ impl Framing {
             fit.add(&[1.0, 0.0, 0.0], 0.0, RATE_PULL);
             fit.add(&[0.0, 1.0, 0.0], -self.bias_units, DISTORTION_PULL);
             fit.add(&[0.0, 0.0, 1.0], -self.end_units, DISTORTION_PULL);
-            let Some(change) = fit.values().filter(|change| change[0].abs() < MOST_CHANGE) else { return };
+            let Some(change) = fit.values().filter(|change| change[0].abs() < MOST_CHANGE) else { return self };
             self.unit_s *= 1.0 + change[0];
             self.bias_units = (self.bias_units + change[1]) / (1.0 + change[0]);
             self.end_units = (self.end_units + change[2]) / (1.0 + change[0]);
         }
         self.score(edges);
+        self
     }
 
     /// An undistorted framing at this one's rate, from whichever of the first edges suits it best. Unbroken ASCII can

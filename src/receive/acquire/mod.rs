@@ -2,6 +2,7 @@
 
 mod by_edges;
 pub(crate) mod choice;
+mod cluster;
 pub(crate) mod departures;
 mod discriminator;
 pub(crate) mod framing;

@@ -2,14 +2,17 @@
 
 use crate::{
     base::sort::Sort,
-    dsp::{grid::Grid, simd, smooth::block_means, spectrogram::Spectrogram},
+    dsp::{grid::Grid, parallel, simd, smooth::block_means, spectrogram::Spectrogram},
 };
+use pulp::Arch;
 use std::{collections::BTreeMap, ops::Range};
 
 /// Smoothing widths that suit about 20 to 75, 50 to 200 and 150 to 600 Bd.
 pub(super) const WIDTHS_HZ: [f64; 3] = [15.0, 45.0, 135.0];
 /// Points kept in each smoothing width.
 const POINTS_PER_WIDTH: f64 = 3.0;
+/// A peak's valleys are sought within this many points.
+const VALLEY_REACH: usize = 8 * POINTS_PER_WIDTH as usize;
 /// Spans in blocks: one for bursts and turn-taking, one for weak signals.
 const SPAN_BLOCKS: [usize; 2] = [8, 2];
 /// A window with this many is cut where the spectrogram has its power summed already. Shorter ones are cut evenly.
@@ -61,17 +64,17 @@ pub(crate) fn survey(spectrogram: &Spectrogram) -> Vec<View> {
     }
     let mut lengths = SPAN_BLOCKS.map(|length| length.min(count)).to_vec();
     lengths.dedup();
-    let mut views = Vec::new();
+    let mut spans = Vec::new();
     for length in lengths {
         let hop = (length / 2).max(1);
-        for first in (0..count - length + hop).step_by(hop).map(|first| first.min(count - length)) {
-            let span_s = spectrogram.time_s(boundary(first))..spectrogram.time_s(boundary(first + length));
-            views.extend(
-                pooled.iter().map(|pooled| pooled.view(first, &weights[first..first + length], span_s.clone(), grid)),
-            );
-        }
+        let firsts = (0..count - length + hop).step_by(hop).map(|first| first.min(count - length));
+        spans.extend(firsts.map(|first| first..first + length));
     }
-    views
+    let views_over = |blocks: &Range<usize>| {
+        let span_s = spectrogram.time_s(boundary(blocks.start))..spectrogram.time_s(boundary(blocks.end));
+        pooled.each_ref().map(|pooled| pooled.view(blocks.start, &weights[blocks.clone()], span_s.clone(), grid))
+    };
+    parallel::map(&spans, views_over).into_iter().flatten().collect()
 }
 
 /// The spectrum of each block, with only as many points as one width needs.
@@ -91,10 +94,17 @@ impl Pooled {
     /// Over the blocks from `first` on, one for each weight.
     fn view(&self, first: usize, weights: &[f32], span_s: Range<f64>, grid: Grid) -> View {
         let (mut mean, total) = (vec![0.0; self.blocks[0].len()], weights.iter().sum::<f32>());
-        for (block, weight) in self.blocks[first..].iter().zip(weights.iter().map(|weight| weight / total)) {
-            mean.iter_mut().zip(block).for_each(|(mean, x)| *mean += x * weight);
-        }
-        let smooth: Vec<f32> = mean.array_windows().map(|[a, b, c]| (a + b + c) * (1.0 / 3.0)).collect();
+        let mut smooth = vec![0.0; mean.len().saturating_sub(2)];
+        simd::vectorised(
+            Arch::new(),
+            #[inline(always)]
+            || {
+                for (block, weight) in self.blocks[first..].iter().zip(weights.iter().map(|weight| weight / total)) {
+                    mean.iter_mut().zip(block).for_each(|(mean, x)| *mean += x * weight);
+                }
+                smooth.iter_mut().zip(mean.array_windows()).for_each(|(x, [a, b, c])| *x = (a + b + c) * (1.0 / 3.0));
+            },
+        );
         let step_hz = self.bins as f64 * grid.bin_hz();
         let first_hz = grid.frequency_hz(0) + 0.5 * (step_hz - grid.bin_hz()) + step_hz;
         let independent = INDEPENDENT_SHARE * self.width_hz * (span_s.end - span_s.start);
@@ -111,24 +121,28 @@ impl Pooled {
     }
 }
 
-fn find_peaks(density: &[f32], first_hz: f64, step_hz: f64, least_ratio: f32) -> Vec<Peak> {
-    const VALLEY_REACH: usize = 8 * POINTS_PER_WIDTH as usize;
+/// The places that could stand `least_ratio` above their valleys. Most of a recording's band is level noise, where
+/// nothing can; that is quick to see.
+fn tall_places(density: &[f32], least_ratio: f32) -> Vec<usize> {
     /// Floors within this factor are level. A valley lies below its floor, so the bar is only this power of the ratio.
     const LEVEL_RATIO: f32 = 1.6;
     const BAR_POWER: f32 = 0.7;
-    let least = DYNAMIC_RANGE * simd::peak(density);
-    let mut peaks = Vec::new();
-    // Most of a recording's band is level noise, where nothing can stand high enough; that is quick to see.
-    let (floors, bar_ratio) = (block_means(density, VALLEY_REACH), least_ratio.powf(BAR_POWER));
-    let bar = |chunk: usize| {
-        let near = &floors[chunk.saturating_sub(1)..(chunk + 2).min(floors.len())];
-        let (low, high) = near.iter().fold((f32::MAX, 0.0), |(low, high), &floor| (floor.min(low), floor.max(high)));
-        if high < LEVEL_RATIO * low { least.max(low * bar_ratio) } else { least }
-    };
-    let tall = density.chunks(VALLEY_REACH).enumerate().map(|(chunk, values)| (chunk, values, bar(chunk)));
-    let tall = tall.filter(|&(_, values, bar)| simd::peak(values) > bar).flat_map(|(chunk, values, bar)| {
-        values.iter().enumerate().filter(move |(_, value)| **value > bar).map(move |(at, _)| chunk * VALLEY_REACH + at)
-    });
+    let (floors, tops) = (block_means(density, VALLEY_REACH), simd::peaks::<VALLEY_REACH>(Arch::new(), density));
+    let (least, bar_ratio) = (DYNAMIC_RANGE * simd::peak(&tops), least_ratio.powf(BAR_POWER));
+    let mut places = Vec::new();
+    for (chunk, values) in density.chunks(VALLEY_REACH).enumerate() {
+        let near = [chunk.saturating_sub(1), chunk, (chunk + 1).min(floors.len() - 1)].map(|chunk| floors[chunk]);
+        let (low, high) = (near[0].min(near[1]).min(near[2]), near[0].max(near[1]).max(near[2]));
+        let bar = if high < LEVEL_RATIO * low { least.max(low * bar_ratio) } else { least };
+        if tops[chunk] > bar {
+            places.extend((0..values.len()).filter(|&at| values[at] > bar).map(|at| chunk * VALLEY_REACH + at));
+        }
+    }
+    places
+}
+
+fn find_peaks(density: &[f32], first_hz: f64, step_hz: f64, least_ratio: f32) -> Vec<Peak> {
+    let (tall, mut peaks) = (tall_places(density, least_ratio).into_iter(), Vec::new());
     for (index, near) in tall.filter_map(|index| Some((index, density.get(index.checked_sub(1)?..index + 2)?))) {
         let top = near[1];
         if top <= near[0] || top < near[2] {

@@ -2,14 +2,15 @@
 
 use super::{
     choice::{self, Weighed},
-    framing::{CIRCLE_POINTS, Framing},
+    cluster::{self, Coarse},
+    framing::Framing,
     listing::Listing,
     prior,
     slicer::Change,
 };
 use crate::{
     base::sort::Sort,
-    dsp::{narrow, stats::best_by, turn},
+    dsp::{parallel, stats::best_by},
     receive::hints::Hints,
 };
 use std::ops::Range;
@@ -34,13 +35,6 @@ const MOST_DISTORTION_UNITS: f64 = 0.56;
 /// The log-likelihood over random edges that a framing needs, in all and for each edge.
 const LEAST_GAIN: f64 = 13.0;
 const LEAST_GAIN_PER_EDGE: f64 = 0.12;
-
-/// A framing that is yet to be fitted, and how tightly its edges cluster within the unit.
-#[derive(Clone, Copy)]
-struct Coarse {
-    tightness: f64,
-    framing: Framing,
-}
 
 /// The best framing among slices given as `(scale_s, changes)`, and a rival that fits as well and is as usual.
 pub(crate) fn search(
@@ -70,9 +64,9 @@ pub(crate) fn search(
     shortlist.iter_mut().for_each(|one| one.tightness *= 1.0 + TIGHTNESS_PER_LOG_ODDS * prior(&one.framing));
     shortlist.sort_falling(|one| one.tightness);
     let least_tightness = LEAST_TIGHTNESS * shortlist.first()?.tightness;
-    let mut framings: Vec<Framing> =
-        shortlist.iter().take(SHORTLIST).filter(|one| one.tightness > least_tightness).map(|one| one.framing).collect();
-    framings.iter_mut().for_each(|framing| framing.refine(&listing(framing).edges));
+    shortlist.truncate(SHORTLIST);
+    shortlist.retain(|one| one.tightness > least_tightness);
+    let mut framings = parallel::map(&shortlist, |one| one.framing.refined(&listing(&one.framing).edges));
     let is_sound = |framing: &Framing| {
         let least_gain = LEAST_GAIN.max(LEAST_GAIN_PER_EDGE * listing(framing).edges.len() as f64);
         framing.characters >= LEAST_CHARACTERS
@@ -83,13 +77,13 @@ pub(crate) fn search(
     framings.retain(is_sound);
     let closest = *best_by(&framings, |framing| framing.gain)?;
     if listing(&closest).repeat_s.is_none() {
-        for elements in hints.elements().into_iter().filter(|&elements| elements > 5) {
-            for (mark, Listing { edges, .. }) in lists[closest.slice].iter().enumerate() {
-                let mut reopened = closest.reopened(mark, elements, edges);
-                reopened.refine(edges);
-                framings.extend(Some(reopened).filter(is_sound));
-            }
-        }
+        let long = hints.elements().into_iter().filter(|&elements| elements > 5);
+        let choices: Vec<(u8, usize)> = long.flat_map(|elements| [(elements, 0), (elements, 1)]).collect();
+        let reopened = parallel::map(&choices, |&(elements, mark)| {
+            let edges = &lists[closest.slice][mark].edges;
+            closest.reopened(mark, elements, edges).refined(edges)
+        });
+        framings.extend(reopened.into_iter().filter(is_sound));
     }
     let weighed =
         |framing: Framing| Weighed { prior: prior(&framing), repeats: listing(&framing).repeat_s.is_some(), framing };
@@ -98,14 +92,9 @@ pub(crate) fn search(
 
 /// The units at which the first edges cluster more tightly than at the units beside them.
 fn local_maxima(start: Framing, units_s: &Range<f64>, edges: &[f64]) -> Vec<Coarse> {
-    let circle = std::array::from_fn(|i| narrow(turn(i as f64 / CIRCLE_POINTS as f64)));
-    let (mut tried, mut next) = (Vec::<Coarse>::new(), start);
-    while next.unit_s < units_s.end {
-        let mut framing = next;
-        let tightness = framing.cluster(&edges[..edges.len().min(COARSE_EDGES)], &circle);
-        tried.push(Coarse { tightness, framing });
-        next.unit_s *= UNIT_STEP;
-    }
+    let ladder_s = std::iter::successors(Some(units_s.start), |unit_s| Some(unit_s * UNIT_STEP));
+    let ladder_s: Vec<f64> = ladder_s.take_while(|&unit_s| unit_s < units_s.end).collect();
+    let tried = cluster::at_units(&start, &ladder_s, &edges[..edges.len().min(COARSE_EDGES)]);
     let is_maximum = |&i: &usize| {
         tried[i.saturating_sub(1)..(i + 2).min(tried.len())].iter().all(|other| other.tightness <= tried[i].tightness)
     };

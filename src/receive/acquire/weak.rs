@@ -2,7 +2,7 @@
 
 use crate::{
     base::sort::Sort,
-    dsp::{baseband::Baseband, stats::best_by},
+    dsp::{baseband::Baseband, parallel, stats::best_by},
     receive::{best::framing_likelihoods, hints::Hints},
     telegraph::{format::SignalFormat, standards::BAUDS},
 };
@@ -75,19 +75,19 @@ pub(super) fn search(baseband: &Baseband, tones_hz: [f64; 2], width_hz: f64, hin
             if swapped.0 > upright.0 { (swapped, upright) } else { (upright, swapped) };
         Reading { format, likelihood, swapped_likelihood }
     };
-    let mut tried: Vec<(f64, (f64, u8))> = any
-        .map(|baud| (baud, elements[0]))
-        .chain(usual)
-        .map(|(baud, elements)| (both_ways((baud, elements), false).likelihood + prior(baud, hints), (baud, elements)))
-        .collect();
+    let choices: Vec<(f64, u8)> = any.map(|baud| (baud, elements[0])).chain(usual).collect();
+    let mut tried =
+        parallel::map(&choices, |&choice| (both_ways(choice, false).likelihood + prior(choice.0, hints), choice));
     tried.sort_falling(|&(log_odds, _)| log_odds);
     // Likelihoods at different rates rest on different models of the noise, which flatter high ones. So the usual rate
     // always gets a hearing, and the lead over the swapped framing, in which that cancels, decides.
     let favoured =
         hints.baud.into_iter().chain([BAUDS[0]]).filter(|baud| bauds.contains(baud)).map(|baud| (baud, elements[0]));
-    let shortlist = tried.iter().take(SHORTLIST).map(|&(_, choice)| both_ways(choice, true));
-    let likeliest = best_by(shortlist, |one| one.likelihood + prior(one.format.baud, hints));
-    let learnt = likeliest.into_iter().chain(favoured.map(|choice| both_ways(choice, true)));
+    tried.truncate(SHORTLIST);
+    let choices: Vec<(f64, u8)> = tried.iter().map(|&(_, choice)| choice).chain(favoured).collect();
+    let mut learnt = parallel::map(&choices, |&choice| both_ways(choice, true)).into_iter();
+    let likeliest = best_by(learnt.by_ref().take(tried.len()), |one| one.likelihood + prior(one.format.baud, hints));
+    let learnt = likeliest.into_iter().chain(learnt);
     best_by(learnt.filter(Reading::is_start_stop), |one| one.lead() + prior(one.format.baud, hints))
         .map(|one| one.format)
 }

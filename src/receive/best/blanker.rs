@@ -29,6 +29,11 @@ pub(super) fn blank(baseband: &mut Baseband, unit_s: f64) {
         // The louder side counts, so that the start or end of a transmission is no crash.
         let before = &unit_powers[index.saturating_sub(NEIGHBOURS)..index];
         let after = &unit_powers[index + 1..(index + 1 + NEIGHBOURS).min(unit_powers.len())];
+        // Most units are too quiet to be a crash beside even the weakest before them, which saves the medians.
+        let weakest = before.iter().copied().reduce(|a, b| if b < a { b } else { a }).unwrap_or(0.0);
+        if powers.iter().all(|&power| power <= CRASH_RATIO * weakest) {
+            continue;
+        }
         let usual = median(before).max(median(after));
         for (sample, &power) in samples.iter_mut().zip(powers).filter(|(_, power)| **power > CRASH_RATIO * usual) {
             *sample *= usual / power;

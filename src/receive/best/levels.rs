@@ -15,9 +15,12 @@ use crate::{
     },
     telegraph::format::{Character, is_mark},
 };
+use std::array;
 
 /// Half-widths of the smoothing tried, in units: from fast fading to a steady path.
 const REACHES: [usize; 5] = [2, 4, 10, 30, 150];
+/// How much the other tone's elements count: fully in flat fading, and not at all in selective fading.
+const SHARINGS: [f32; 3] = [0.0, 0.2, 1.0];
 /// No element counts for more than about this log-likelihood: at such ratios the faults are not Gaussian noise.
 pub(super) const MOST_EB_N0: f32 = 60.0;
 /// Timing errors alone scatter a tone by this share of its power.
@@ -225,12 +228,11 @@ struct Magnitude {
     value: f32,
 }
 
+/// Indices into `REACHES` and `SHARINGS`.
 #[derive(Clone, Copy, Default)]
 struct Smoothing {
-    /// An index into `REACHES`.
     reach: usize,
-    /// The weight of the other tone's elements.
-    sharing: f32,
+    sharing: usize,
 }
 
 /// One tone's amplitude in each unit, and its variance about that.
@@ -245,8 +247,6 @@ fn track(magnitudes: &[Vec<Magnitude>; 2], count: usize, noises: [f32; 2]) -> [T
     const PRIOR: f32 = 0.05;
     /// What quick smoothing must gain, so that it is chosen for fading and not for small errors of timing.
     const SHORT_REACH_COST: f32 = 0.01;
-    /// How much the other tone's elements count: fully in flat fading, and not at all in selective fading.
-    const SHARINGS: [f32; 3] = [0.0, 0.2, 1.0];
     /// Taking the noise off leaves at least this share of the power.
     const LEAST_SIGNAL_SHARE: f32 = 0.1;
     let overalls =
@@ -271,18 +271,29 @@ fn track(magnitudes: &[Vec<Magnitude>; 2], count: usize, noises: [f32; 2]) -> [T
         };
         raw.each_ref().map(|raw| raw.each_ref().map(without_own))
     });
-    let level = |Smoothing { reach, sharing }: Smoothing, tone: usize, unit: usize| {
-        let [sum, count] =
-            [0, 1].map(|part| PRIOR + near[reach][tone][part][unit] + sharing * near[reach][1 - tone][part][unit]);
+    let level = |[own, other]: [[f32; 2]; 2], sharing: f32, tone: usize| {
+        let [sum, count] = [0, 1].map(|part| PRIOR + own[part] + sharing * other[part]);
         overalls[tone] * sum / count
     };
-    let error = |choice: Smoothing, tone: usize| {
-        let residuals = magnitudes[tone].iter().map(|element| element.value - level(choice, tone, element.unit));
-        mean(residuals.map(|residual| f64::from(residual).powi(2))) as f32
+    let around = |reach: usize, tone: usize, unit: usize| {
+        [tone, 1 - tone].map(|tone| [near[reach][tone][0][unit], near[reach][tone][1][unit]])
     };
+    // The mean square error for each reach, tone and sharing.
+    let errors: [_; REACHES.len()] = array::from_fn(|reach| {
+        [0, 1].map(|tone| {
+            let mut squares = [0.0; SHARINGS.len()];
+            for &Magnitude { unit, value } in &magnitudes[tone] {
+                let around = around(reach, tone, unit);
+                squares = array::from_fn(|at| squares[at] + (value - level(around, SHARINGS[at], tone)).powi(2));
+            }
+            squares.map(|sum: f32| sum / magnitudes[tone].len().max(1) as f32)
+        })
+    });
+    let error = |choice: Smoothing, tone: usize| errors[choice.reach][tone][choice.sharing];
     let cost =
         |choice: Smoothing| error(choice, 0) + error(choice, 1) + 2.0 * SHORT_REACH_COST / REACHES[choice.reach] as f32;
-    let choices = (0..REACHES.len()).flat_map(|reach| SHARINGS.map(|sharing| Smoothing { reach, sharing }));
+    let choices =
+        (0..REACHES.len()).flat_map(|reach| (0..SHARINGS.len()).map(move |sharing| Smoothing { reach, sharing }));
     let choice = best_by(choices, |&choice| -f64::from(cost(choice))).unwrap_or_default();
     [0, 1].map(|tone| {
         // A magnitude's variance is half that of the complex value, and noise adds half its power to the mean's square.
@@ -290,7 +301,8 @@ fn track(magnitudes: &[Vec<Magnitude>; 2], count: usize, noises: [f32; 2]) -> [T
         let amplitude = |level: f32| {
             (level * level - 0.5 * (noises[tone] + scatter)).max(LEAST_SIGNAL_SHARE * level * level).sqrt()
         };
-        Track { amplitudes: (0..count).map(|unit| amplitude(level(choice, tone, unit))).collect(), scatter }
+        let levels = (0..count).map(|unit| level(around(choice.reach, tone, unit), SHARINGS[choice.sharing], tone));
+        Track { amplitudes: levels.map(amplitude).collect(), scatter }
     })
 }
 

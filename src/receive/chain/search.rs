@@ -67,24 +67,30 @@ fn character_gains(elements: &[f32], stop_position: usize) -> Vec<f32> {
 /// The steps at which the best path's characters start. They are at least `shortest` apart.
 fn search(elements: &[f32], gains: &[f32], shortest: usize, period: f64) -> Vec<usize> {
     let (period, reach) = (period.round() as usize, STEP_COSTS.len() - 1);
-    let (mut paths, mut idle) = (Vec::<Path>::with_capacity(gains.len()), Path { score: 0.0, before: None });
-    let after =
-        |paths: &[Path], start: usize, cost: f32| Path { score: paths[start].score - cost, before: Some(start) };
+    let gaps = period.saturating_sub(reach).max(shortest)..=period + reach;
+    let gaps: Vec<(usize, f32)> = gaps.map(|gap| (gap, STEP_COSTS[gap.abs_diff(period)])).collect();
+    let after = |scores: &[f32], start: usize, cost: f32| Path { score: scores[start] - cost, before: Some(start) };
     let better = |one: Path, other: Path| if other.score > one.score { other } else { one };
-    for (step, gain) in gains.iter().enumerate() {
-        if let Some(ended) = step.checked_sub(shortest) {
-            idle = better(idle, after(&paths, ended, 0.0));
-        }
-        let gaps = (period.saturating_sub(reach).max(shortest)..=period + reach).filter(|&gap| gap <= step);
-        let back_to_back = gaps.map(|gap| after(&paths, step - gap, STEP_COSTS[gap.abs_diff(period)]));
+    let best_into = |step: usize, scores: &[f32], idle: Path| {
         // A start element that reads as mark is allowed only back to back.
         let cost = if elements[step] < 0.0 { IDLE_COST } else { f32::INFINITY };
-        let best = back_to_back.fold(Path { score: idle.score - cost, ..idle }, better);
-        paths.push(Path { score: best.score + gain, ..best });
+        let back_to_back = gaps.iter().filter_map(|&(gap, cost)| Some(after(scores, step.checked_sub(gap)?, cost)));
+        back_to_back.fold(Path { score: idle.score - cost, ..idle }, better)
+    };
+    // The forward pass keeps only scores. The choices are worked out again along the best path.
+    let (mut scores, mut idles) = (Vec::with_capacity(gains.len()), Vec::with_capacity(gains.len()));
+    let mut idle = Path { score: 0.0, before: None };
+    for (step, gain) in gains.iter().enumerate() {
+        if let Some(ended) = step.checked_sub(shortest) {
+            idle = better(idle, after(&scores, ended, 0.0));
+        }
+        idles.push(idle);
+        scores.push(best_into(step, &scores, idle).score + gain);
     }
     let last =
-        (gains.len().saturating_sub(shortest)..gains.len()).map(|start| after(&paths, start, 0.0)).fold(idle, better);
-    let mut starts: Vec<usize> = std::iter::successors(last.before, |&start| paths[start].before).collect();
+        (gains.len().saturating_sub(shortest)..gains.len()).map(|start| after(&scores, start, 0.0)).fold(idle, better);
+    let before = |&start: &usize| best_into(start, &scores, idles[start]).before;
+    let mut starts: Vec<usize> = std::iter::successors(last.before, before).collect();
     starts.reverse();
     starts
 }

@@ -64,11 +64,15 @@ impl Lattice {
         // The row starts a margin below where the lower tone is at the lowest offset. Beyond the band, its ends repeat.
         let lowest_hz = format.centre_hz() - (0.5 * shift as f64 + (middle + margin) as f64) * cell_hz;
         let first_bin = ((lowest_hz - grid.frequency_hz(0)) / grid.bin_hz() - 0.5 * (pool - 1) as f64).round() as isize;
+        let row_bins = (count + shift + 2 * margin) * pool;
+        let within = |bin: isize| bin.clamp(0, grid.bins() as isize) as usize;
+        let bins = within(first_bin)..within(first_bin + row_bins as isize);
+        let missing_below = (-first_bin).clamp(0, row_bins as isize) as usize;
         let levels = |frame: usize| {
-            let (spectrum, bins) = (spectrogram.frame(frame), 0..((count + shift + 2 * margin) * pool) as isize);
-            let powers: Vec<f32> = bins
-                .map(|bin| spectrum[(first_bin + bin).clamp(0, grid.bins() as isize - 1) as usize].norm_sqr())
-                .collect();
+            let spectrum = spectrogram.frame(frame);
+            let mut powers = vec![spectrum[0].norm_sqr(); missing_below];
+            powers.extend(spectrum[bins.clone()].iter().map(|bin| bin.norm_sqr()));
+            powers.resize(row_bins, spectrum[grid.bins() - 1].norm_sqr());
             let smoothed = triangular_mean(&block_means(&powers, pool), cells(SMOOTHING_BAUDS * format.baud).max(1));
             smoothed.into_iter().map(|power| fast_ln(power.max(1e-30))).collect::<Vec<f32>>()
         };

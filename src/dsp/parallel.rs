@@ -1,0 +1,54 @@
+//! Independent jobs, shared with the second thread. Their results and their effort are as if this thread did them all.
+
+use super::effort;
+use crate::base::threads;
+use std::sync::{
+    OnceLock,
+    atomic::{AtomicUsize, Ordering},
+};
+
+/// The result of `job` for each item, in their order. Waking the second thread takes some 50 µs, so the jobs together
+/// should take far longer.
+pub(crate) fn map<T: Sync, R: Send + Sync>(items: &[T], job: impl Fn(&T) -> R + Sync) -> Vec<R> {
+    let results: Vec<OnceLock<R>> = items.iter().map(|_| OnceLock::new()).collect();
+    share(items.len(), &|index| _ = results[index].set(job(&items[index])));
+    results.into_iter().filter_map(OnceLock::into_inner).collect()
+}
+
+/// Runs each of so many jobs once, on whichever thread is free first.
+fn share(count: usize, job: &(dyn Fn(usize) + Sync)) {
+    if count < 2 {
+        return (0..count).for_each(job);
+    }
+    let next = AtomicUsize::new(0);
+    let take_jobs = || {
+        let began_ns = effort::spent_ns();
+        std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed))
+            .take_while(|&index| index < count)
+            .for_each(job);
+        effort::spent_ns() - began_ns
+    };
+    // Where `side` follows on this thread, no job is left for it, so nothing is counted twice.
+    let mut side_ns = 0;
+    threads::beside(&mut || _ = take_jobs(), &mut || side_ns = take_jobs());
+    effort::spend_ns(side_ns);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::{thread::sleep, time::Duration};
+
+    #[test]
+    fn results_keep_their_order_and_all_the_effort_is_the_callers_even_when_nested() {
+        let (items, began_ns) = (Vec::from_iter(0..40), effort::spent_ns());
+        let slow_square = |item: &u64| {
+            sleep(Duration::from_micros(200));
+            effort::spend_ns(*item);
+            item * item
+        };
+        let results = map(&items, |&item| map(&[item, 1], slow_square));
+        assert_eq!(results, items.iter().map(|item| [item * item, 1]).collect::<Vec<_>>());
+        assert_eq!(effort::spent_ns() - began_ns, 780 + 40);
+    }
+}
