@@ -48,7 +48,7 @@ pub const CASES: [Case; 12] = [
     }),
     case("Contest, 250 Hz filter and AGC", AMATEUR, Some(0.5), 0.5, behind_a_receiver),
     case("An equal carrier 5 Hz from mark", AMATEUR, Some(1.0), 1.0, under_a_carrier),
-    case("Morse on the space tone, 10 dB stronger", AMATEUR, None, 3.0, under_morse),
+    case("Morse on the space tone, 10 dB stronger", AMATEUR, Some(3.0), 3.0, under_morse),
     case("Mark 40 dB down", AMATEUR, None, 2.0, |random| groups(random, 10.0, 0.01).noisy(random)),
     case("`high-moderate` fading at 0 dB", AMATEUR, Some(4.0), 4.0, |random| over_the_pole(random, 0.0)),
     case("The same at −5 dB", AMATEUR, Some(18.0), 15.0, |random| over_the_pole(random, -5.0)),

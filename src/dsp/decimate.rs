@@ -45,7 +45,7 @@ impl Decimator {
         self.out.clear();
         self.out.resize((self.held.len() + self.factor).saturating_sub(length) / self.factor, 0.0);
         for (phase, taps) in self.phases.iter().enumerate() {
-            simd::take_every(Arch::new(), &self.held, self.factor, phase, &mut self.one_phase);
+            take_every(Arch::new(), &self.held, self.factor, phase, &mut self.one_phase);
             simd::add_correlation(Arch::new(), &self.one_phase, taps, &mut self.out);
         }
         self.held.drain(..self.out.len() * self.factor);
@@ -53,10 +53,50 @@ impl Decimator {
     }
 }
 
+/// Replaces `out` with the sample at `phase` in each whole group of `length`.
+fn take_every(arch: Arch, samples: &[f32], length: usize, phase: usize, out: &mut Vec<f32>) {
+    #[inline(always)]
+    fn fixed<const LENGTH: usize>(samples: &[f32], phase: usize, out: &mut [f32]) {
+        let groups = samples.get(phase..).unwrap_or_default().as_chunks::<LENGTH>().0;
+        for (out, group) in out.iter_mut().zip(groups) {
+            *out = group[0];
+        }
+    }
+    out.resize(samples.len() / length, 0.0);
+    // Only a length that is known in advance vectorises. These serve the usual tones at 44.1 and 48 kHz.
+    simd::vectorised(
+        arch,
+        #[inline(always)]
+        || match length {
+            3 => fixed::<3>(samples, phase, out),
+            4 => fixed::<4>(samples, phase, out),
+            5 => fixed::<5>(samples, phase, out),
+            6 => fixed::<6>(samples, phase, out),
+            _ => out.iter_mut().zip(samples.chunks_exact(length)).for_each(|(out, group)| *out = group[phase]),
+        },
+    );
+    // From a later phase on, the last group is not whole.
+    if let Some(last) = out.len().checked_sub(1) {
+        out[last] = samples[last * length + phase];
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::dsp::turn;
+
+    #[test]
+    fn every_phase_of_every_length_is_taken_as_plain_stepping_takes_it() {
+        for (count, length) in [0, 2, 120, 123].into_iter().flat_map(|count| (2..8).map(move |length| (count, length)))
+        {
+            let (samples, mut out) = (Vec::from_iter((0..count).map(|n| n as f32)), vec![-1.0; 9]);
+            for phase in 0..length {
+                take_every(Arch::new(), &samples, length, phase, &mut out);
+                assert!(out.iter().eq(samples.iter().skip(phase).step_by(length).take(count / length)));
+            }
+        }
+    }
 
     #[test]
     fn the_band_passes_undelayed_and_aliases_do_not() {

@@ -15,6 +15,13 @@ pub(crate) fn map<T: Sync, R: Send + Sync>(items: &[T], job: impl Fn(&T) -> R + 
     results.into_iter().filter_map(OnceLock::into_inner).collect()
 }
 
+/// The results of two unlike jobs.
+pub(crate) fn both<A: Send + Sync, B: Send + Sync>(a: impl Fn() -> A + Sync, b: impl Fn() -> B + Sync) -> (A, B) {
+    let results = (OnceLock::new(), OnceLock::new());
+    share(2, &|index| if index == 0 { _ = results.0.set(a()) } else { _ = results.1.set(b()) });
+    results.0.into_inner().zip(results.1.into_inner()).expect("each job is run")
+}
+
 /// Runs each of so many jobs once, on whichever thread is free first.
 fn share(count: usize, job: &(dyn Fn(usize) + Sync)) {
     if count < 2 {
@@ -47,8 +54,8 @@ mod tests {
             effort::spend_ns(*item);
             item * item
         };
-        let results = map(&items, |&item| map(&[item, 1], slow_square));
-        assert_eq!(results, items.iter().map(|item| [item * item, 1]).collect::<Vec<_>>());
+        let results = map(&items, |item| both(|| slow_square(item), || slow_square(&1)));
+        assert_eq!(results, items.iter().map(|item| (item * item, 1)).collect::<Vec<_>>());
         assert_eq!(effort::spent_ns() - began_ns, 780 + 40);
     }
 }

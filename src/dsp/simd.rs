@@ -1,12 +1,11 @@
-//! The loops that touch every input sample. Each is compiled for several instruction sets, chosen at run time.
+//! The loops that touch every sample. Each is compiled for several instruction sets, chosen at run time.
 
 use super::Complex32;
 use pulp::{Arch, Simd, WithSimd};
 use std::f32::consts::{FRAC_PI_2, PI};
 
-/// The outputs that [`add_correlation`] keeps in registers together, and those that [`extend_with_ranked`] does.
+/// The outputs that [`add_correlation`] keeps in registers together.
 pub(crate) const CORRELATED_RUN: usize = 64;
-pub(crate) const RANKED_RUN: usize = 16;
 /// Adding 1.5 × 2²³ rounds a float, and leaves the whole number in its low bits. A cast would not vectorise.
 pub(crate) const ROUNDING_SHIFT: f32 = 12_582_912.0;
 
@@ -83,59 +82,6 @@ pub(crate) fn add_correlation(arch: Arch, input: &[f32], taps: &[f32], out: &mut
             }
             for (offset, tap) in taps.iter().enumerate() {
                 rest.iter_mut().zip(input.iter().skip(runs.len() * RUN + offset)).for_each(|(sum, x)| *sum += tap * x);
-            }
-        },
-    );
-}
-
-/// Replaces `out` with the sample at `phase` in each whole group of `length`.
-pub(crate) fn take_every(arch: Arch, samples: &[f32], length: usize, phase: usize, out: &mut Vec<f32>) {
-    #[inline(always)]
-    fn fixed<const LENGTH: usize>(samples: &[f32], phase: usize, out: &mut [f32]) {
-        let groups = samples.get(phase..).unwrap_or_default().as_chunks::<LENGTH>().0;
-        for (out, group) in out.iter_mut().zip(groups) {
-            *out = group[0];
-        }
-    }
-    out.resize(samples.len() / length, 0.0);
-    // Only a length that is known in advance vectorises. These serve the usual tones at 44.1 and 48 kHz.
-    vectorised(
-        arch,
-        #[inline(always)]
-        || match length {
-            3 => fixed::<3>(samples, phase, out),
-            4 => fixed::<4>(samples, phase, out),
-            5 => fixed::<5>(samples, phase, out),
-            6 => fixed::<6>(samples, phase, out),
-            _ => out.iter_mut().zip(samples.chunks_exact(length)).for_each(|(out, group)| *out = group[phase]),
-        },
-    );
-    // From a later phase on, the last group is not whole.
-    if let Some(last) = out.len().checked_sub(1) {
-        out[last] = samples[last * length + phase];
-    }
-}
-
-/// Appends the value of this rank, from zero for the least, among each `width` values in a row. It stops after the
-/// last whole [`RANKED_RUN`] of them.
-pub(crate) fn extend_with_ranked(arch: Arch, values: &[f32], width: usize, rank: usize, out: &mut Vec<f32>) {
-    let mut least = vec![[0.0; RANKED_RUN]; rank + 1];
-    vectorised(
-        arch,
-        #[inline(always)]
-        || {
-            for run in values.windows(width + RANKED_RUN - 1).step_by(RANKED_RUN) {
-                least.fill([f32::INFINITY; RANKED_RUN]);
-                // An insertion sort with no branches, in which each lane has its own neighbourhood.
-                for mut new in run.array_windows::<RANKED_RUN>().copied() {
-                    for place in &mut least {
-                        let old = *place;
-                        for lane in 0..RANKED_RUN {
-                            (place[lane], new[lane]) = (old[lane].min(new[lane]), old[lane].max(new[lane]));
-                        }
-                    }
-                }
-                out.extend_from_slice(&least[rank]);
             }
         },
     );
@@ -238,6 +184,42 @@ pub(crate) fn sum_and_squares(arch: Arch, samples: &[f32]) -> [f64; 2] {
     )
 }
 
+/// What a straight line through some samples is fitted from: their sum, their sum times the place from the middle, and
+/// their energy.
+pub(crate) struct LineSums {
+    pub sum: Complex32,
+    pub moment: Complex32,
+    pub energy: f32,
+}
+
+pub(crate) fn line_sums(arch: Arch, samples: &[Complex32]) -> LineSums {
+    // The compiler does not vectorise so short a sum by itself.
+    struct Kernel<'a>(&'a [Complex32]);
+    impl WithSimd for Kernel<'_> {
+        type Output = LineSums;
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, simd: S) -> LineSums {
+            let real = |x: f32| Complex32::new(x, 0.0);
+            let (whole, rest) = S::as_simd_c32s(self.0);
+            let first_places = [real(0.0), real(1.0), real(2.0), real(3.0), real(4.0), real(5.0), real(6.0), real(7.0)];
+            let middle = simd.splat_c32s(real(0.5 * (self.0.len() as f32 - 1.0)));
+            let mut places = simd.sub_c32s(S::as_simd_c32s(&first_places).0[0], middle);
+            let step = simd.splat_c32s(real(S::C32_LANES as f32));
+            let [mut sum, mut moment, mut energy] = [simd.splat_c32s(Complex32::ZERO); 3];
+            for x in whole.iter().copied().chain([simd.partial_load_c32s(rest)]) {
+                sum = simd.add_c32s(sum, x);
+                moment = simd.add_c32s(moment, simd.mul_e_c32s(x, places));
+                energy = simd.add_c32s(energy, simd.conj_mul_e_c32s(x, x));
+                places = simd.add_c32s(places, step);
+            }
+            let energy = simd.reduce_sum_c32s(energy).re;
+            LineSums { sum: simd.reduce_sum_c32s(sum), moment: simd.reduce_sum_c32s(moment), energy }
+        }
+    }
+    arch.dispatch(Kernel(samples))
+}
+
 /// Samples of ±1, rounded to 16 bits.
 pub(crate) fn round_to_s16(arch: Arch, samples: &[f32], out: &mut Vec<i16>) {
     out.resize(samples.len(), 0);
@@ -287,23 +269,22 @@ mod tests {
     }
 
     #[test]
-    fn every_phase_of_every_length_is_taken_as_plain_stepping_takes_it() {
-        for (count, length) in [0, 2, 120, 123].into_iter().flat_map(|count| (2..8).map(move |length| (count, length)))
-        {
-            let (samples, mut out) = (Vec::from_iter((0..count).map(|n| n as f32)), vec![-1.0; 9]);
-            for phase in 0..length {
-                take_every(Arch::new(), &samples, length, phase, &mut out);
-                assert!(out.iter().eq(samples.iter().skip(phase).step_by(length).take(count / length)));
-            }
-        }
-    }
-
-    #[test]
     fn angles_are_within_their_stated_error_all_round() {
         let circle = (-999..1000).map(|step| Complex32::from_polar(1e-3, PI * step as f32 / 1000.0));
         let samples: Vec<Complex32> = circle.chain([Complex32::ZERO, -Complex32::I]).collect();
         for arch in [Arch::new(), Arch::Scalar] {
             assert!(angles(arch, &samples).iter().zip(&samples).all(|(angle, z)| (angle - z.arg()).abs() < 1e-6));
+        }
+    }
+
+    #[test]
+    fn a_lines_sums_equal_the_plain_ones() {
+        for (count, arch) in [0, 1, 8, 37].into_iter().flat_map(|count| [(count, Arch::new()), (count, Arch::Scalar)]) {
+            let samples = Vec::from_iter((0..count).map(|n| Complex32::new((n * 7 % 5) as f32, (n % 3) as f32 - 2.0)));
+            let LineSums { sum, moment, energy } = line_sums(arch, &samples);
+            let moments = samples.iter().enumerate().map(|(n, x)| x * (n as f32 - 0.5 * (count as f32 - 1.0)));
+            assert_eq!((sum, moment), (samples.iter().sum(), moments.sum()));
+            assert_eq!(energy, samples.iter().map(|x| x.norm_sqr()).sum::<f32>());
         }
     }
 

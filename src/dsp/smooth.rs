@@ -9,6 +9,8 @@ use std::array;
 
 /// Up to this reach it is quicker to work out each neighbourhood afresh, many at once, than to carry one along.
 const SHORT_REACH: usize = 12;
+/// The neighbourhoods that are ranked together.
+const RANKED_RUN: usize = 16;
 
 /// The mean of the values within `reach` places of each; near the ends, of those that exist.
 pub(crate) fn moving_mean(values: &[f32], reach: usize) -> Vec<f32> {
@@ -76,12 +78,12 @@ pub(crate) fn over_neighbours(values: &[f32], reach: usize, summary: impl Fn(&[f
 pub(crate) fn moving_quantile(values: &[f32], reach: usize, share: f64) -> Vec<f32> {
     effort::spend(Work::RankedValue, 4 * values.len());
     let width = 2 * reach + 1;
-    if reach > SHORT_REACH || values.len() < width + simd::RANKED_RUN {
+    if reach > SHORT_REACH || values.len() < width + RANKED_RUN {
         return carried_quantiles(values, reach, share);
     }
     let mut quantiles = carried_quantiles(&values[..width], reach, share);
     quantiles.truncate(reach);
-    simd::extend_with_ranked(Arch::new(), values, width, rank(width, share), &mut quantiles);
+    extend_with_ranked(Arch::new(), values, width, rank(width, share), &mut quantiles);
     let done = quantiles.len();
     quantiles.extend(&carried_quantiles(&values[done - reach..], reach, share)[reach..]);
     quantiles
@@ -89,6 +91,31 @@ pub(crate) fn moving_quantile(values: &[f32], reach: usize, share: f64) -> Vec<f
 
 fn rank(count: usize, share: f64) -> usize {
     ((count - 1) as f64 * share + 0.5) as usize
+}
+
+/// Appends the value of this rank, from zero for the least, among each `width` values in a row. It stops after the
+/// last whole [`RANKED_RUN`] of them.
+fn extend_with_ranked(arch: Arch, values: &[f32], width: usize, rank: usize, out: &mut Vec<f32>) {
+    let mut least = vec![[0.0; RANKED_RUN]; rank + 1];
+    simd::vectorised(
+        arch,
+        #[inline(always)]
+        || {
+            for run in values.windows(width + RANKED_RUN - 1).step_by(RANKED_RUN) {
+                least.fill([f32::INFINITY; RANKED_RUN]);
+                // An insertion sort with no branches, in which each lane has its own neighbourhood.
+                for mut new in run.array_windows::<RANKED_RUN>().copied() {
+                    for place in &mut least {
+                        let old = *place;
+                        for lane in 0..RANKED_RUN {
+                            (place[lane], new[lane]) = (old[lane].min(new[lane]), old[lane].max(new[lane]));
+                        }
+                    }
+                }
+                out.extend_from_slice(&least[rank]);
+            }
+        },
+    );
 }
 
 /// One sorted neighbourhood is carried along.

@@ -47,14 +47,14 @@ impl Cutting {
         let band = Band { baseband, flat_hz, skews: passband.skews(grid) };
         Self { band, wanted_flat_hz: passband.flat_hz, is_cramped, spectrum }
     }
+
+    pub(super) fn observe(&self, burst: &Burst) -> Observation {
+        observe::observe(&self.band, burst)
+    }
 }
 
-pub(super) fn take_burst(
-    Cutting { band, wanted_flat_hz, is_cramped, spectrum }: Cutting,
-    burst: &Burst,
-    ledger: &mut Ledger,
-) {
-    let (observation, span_s) = (observe::observe(&band, burst), burst.span_s());
+pub(super) fn take_burst(cutting: Cutting, observation: Observation, burst: &Burst, ledger: &mut Ledger) {
+    let (Cutting { band, wanted_flat_hz, is_cramped, spectrum }, span_s) = (cutting, burst.span_s());
     ledger.add(&burst.format, &burst.rival, burst.characters.iter().map(|character| character.code), observation);
     ledger.unframed += burst.misframed;
     ledger.keyed_s += span_s.end - span_s.start;

@@ -14,6 +14,7 @@ use crate::{
         text::single_spaced,
         warning::WarningCode::{OtherSignals, Undetermined},
     },
+    dsp::parallel,
     receive::{
         burst::overlap_s,
         hints::Hints,
@@ -140,7 +141,9 @@ impl Logbook {
         let Delivery { lane, heard, cuttings, on_loop, carriers_hz, silent } = delivery;
         let keep_edges = conditions.options.keep_edges;
         on_loop.iter().for_each(|burst| self.take_loop(lane, burst, keep_edges));
-        for (Heard { station, joint, burst }, cutting) in heard.iter().zip(cuttings) {
+        let cut: Vec<(&Heard, Option<Cutting>)> = heard.iter().zip(cuttings).collect();
+        let observations = parallel::map(&cut, |(heard, cutting)| Some(cutting.as_ref()?.observe(&heard.burst)));
+        for ((Heard { station, joint, burst }, cutting), observation) in cut.into_iter().zip(observations) {
             match joint {
                 Joint::Starts | Joint::Retuned if self.is_scan => self.close(*station, conditions),
                 Joint::Retuned => self.set_aside(*station),
@@ -158,11 +161,11 @@ impl Logbook {
                 *one_toned += burst.characters.len();
                 continue;
             }
-            let Some(cutting) = cutting else {
+            let Some((cutting, observation)) = cutting.zip(observation) else {
                 restarting.add(burst);
                 continue;
             };
-            intake::take_burst(cutting, burst, ledger);
+            intake::take_burst(cutting, observation, burst, ledger);
             let is_together =
                 |other: &&Heard| overlap_s(&other.burst.span_s(), &burst.span_s()) > burst.format.period_s();
             ledger.accompanied |= heard.iter().filter(is_together).count() > 1;

@@ -4,9 +4,12 @@
 
 use super::window::Window;
 use crate::dsp::effort;
+use std::ops::Range;
 
-/// For each window and band. It is enough to find a faint station beside speech or a picture.
-const LIKELY_WORK_S: f64 = 0.14;
+/// For each band, a window gets this share of its length, within these limits. The most is enough to find a faint
+/// station beside speech or a picture, or in a harsh room.
+const LIKELY_SHARE: f64 = 0.008;
+const LIKELY_WORK_S: Range<f64> = 0.09..0.16;
 /// Each burst shows that the band is busy, and adds this much.
 const BURST_WORK_S: f64 = 0.012;
 /// What may be only the spurs of a known station gets this share of the window's length.
@@ -21,12 +24,12 @@ pub(super) struct Allowance {
 
 impl Allowance {
     pub(super) fn for_likely(window: &Window) -> Self {
-        Self { work_left_s: LIKELY_WORK_S * bands(window), for_each_burst_s: BURST_WORK_S }
+        let work_s = (LIKELY_SHARE * length_s(window)).clamp(LIKELY_WORK_S.start, LIKELY_WORK_S.end);
+        Self { work_left_s: work_s * bands(window), for_each_burst_s: BURST_WORK_S }
     }
 
     pub(super) fn for_spurs(window: &Window) -> Self {
-        let span_s = window.span_s();
-        Self { work_left_s: SPURS_SHARE * (span_s.end - span_s.start) * bands(window), for_each_burst_s: 0.0 }
+        Self { work_left_s: SPURS_SHARE * length_s(window) * bands(window), for_each_burst_s: 0.0 }
     }
 
     /// So many bursts have been found in the window.
@@ -38,6 +41,11 @@ impl Allowance {
     pub(super) fn waste_since(&mut self, began_ns: u64) {
         self.work_left_s -= (effort::spent_ns() - began_ns) as f64 * 1e-9;
     }
+}
+
+fn length_s(window: &Window) -> f64 {
+    let span_s = window.span_s();
+    span_s.end - span_s.start
 }
 
 fn bands(window: &Window) -> f64 {

@@ -9,8 +9,8 @@ use super::{
     vetting::vet,
 };
 use crate::{
-    dsp::{spectrogram::Spectrogram, stats::best_by},
-    telegraph::format::SignalFormat,
+    dsp::{parallel, spectrogram::Spectrogram, stats::best_by},
+    telegraph::{format::SignalFormat, standards::BAUDS},
 };
 use std::ops::Range;
 
@@ -18,6 +18,8 @@ use std::ops::Range;
 const ONE_TONE_PERIODS: f64 = 20.0;
 /// Its copy replaces that from both tones only if they differ in this share of the characters.
 const LEAST_DIFFERING: f64 = 0.02;
+/// Only a machine's text of over twenty characters has this share in step, and a keyer that stalls or slips does not.
+const MACHINE_SHARE: f64 = 0.95;
 
 /// Tries each tone of a known or given format alone, wherever both together gave no sure copy.
 pub(super) fn each_tone(found: &mut Found, format: &SignalFormat) {
@@ -49,6 +51,37 @@ pub(super) fn half_heard(found: &mut Found, format: &SignalFormat) {
             prefer(found, alone);
         }
     }
+}
+
+/// Tries the weaker of two tones alone, where they take turns but the other is far stronger, as it is under a jammer.
+/// The rate can only be guessed, so the clearest copy must be very clear, and all in step.
+pub(super) fn jammed(found: &mut Found, candidate: &Candidate) {
+    /// The tones of text have densities within this factor, unless something else lies on one.
+    const JAMMED_RATIO: f64 = 3.0;
+    /// So many of the usual rates are tried.
+    const RATES: usize = 4;
+    /// The tone's power when it is sent, over that when it is not. A rate that is far out blurs them to under half of this.
+    const LEAST_CONTRAST: f64 = 50.0;
+    let ([low_hz, high_hz], [low, high]) = (candidate.tones_hz, candidate.densities);
+    if low.max(high) < JAMMED_RATIO * low.min(high) {
+        return;
+    }
+    let (spectrogram, span_s, hints) = (found.window.spectrogram, found.window.span_s(), found.hints);
+    let (clear_hz, jammed_hz) = if low < high { (low_hz, high_hz) } else { (high_hz, low_hz) };
+    let mut readings = Vec::new();
+    for &baud in hints.baud.as_ref().map_or(&BAUDS[..RATES], std::slice::from_ref) {
+        let on_mark = SignalFormat::new(clear_hz, jammed_hz, baud, hints.elements()[0], 1.5);
+        readings.extend([(on_mark.swapped(), 0), (on_mark, 1)]);
+    }
+    let copies = parallel::map(&readings, |(format, tone)| one_tone::copy(spectrogram, format, *tone, &span_s));
+    let contrast = |copies: &Vec<Burst>| longest(copies).map_or(0.0, |burst| burst.eb_n0);
+    let is_proven = |burst: &Burst| {
+        burst.eb_n0 > LEAST_CONTRAST
+            && burst.in_step_share() > MACHINE_SHARE
+            && vet(spectrogram, &[burst], &[], &hints).is_ok()
+    };
+    let clearest = best_by(copies, contrast).filter(|copies| longest(copies).is_some_and(is_proven));
+    clearest.into_iter().flatten().for_each(|alone| prefer(found, alone));
 }
 
 fn unsettled_spans_s(found: &Found, format: &SignalFormat) -> Vec<Range<f64>> {
@@ -101,9 +134,7 @@ pub(super) fn badly_timed(found: &mut Found, candidate: &Candidate) {
 /// The usual copy in a sliced burst's format, if that loses nothing and its starts keep step. Noise or a neighbour may have
 /// hidden the framing, and hard edges then lose characters.
 fn well_timed(spectrogram: &Spectrogram, sliced: &Burst) -> Option<Burst> {
-    /// Only a machine's text of over twenty characters can reach this, and a keyer that stalls or slips does not.
-    const IN_STEP_SHARE: f64 = 0.95;
     let is_better =
-        |burst: &Burst| burst.characters.len() >= sliced.characters.len() && burst.in_step_share() > IN_STEP_SHARE;
+        |burst: &Burst| burst.characters.len() >= sliced.characters.len() && burst.in_step_share() > MACHINE_SHARE;
     best::copy(spectrogram, &Seed::steady(sliced.format), &sliced.carrier_s).bursts.into_iter().find(is_better)
 }

@@ -51,6 +51,9 @@ pub(super) fn search(found: &mut Found, sightings: &mut Sightings, is_first: boo
         pairs(found, &views, Among::All).into_iter().for_each(|candidate| attempts.try_pair(found, candidate));
     }
     attempts.try_idling_lines(found, &views);
+    if let Some(candidate) = attempts.failures.iter().find(|one| one.is_sure).filter(|_| found.bursts.is_empty()) {
+        fallback::jammed(found, candidate);
+    }
     if is_first && found.bursts.is_empty() && !sightings.has_fast_keying() {
         let fast_baud =
             |one: &Candidate| vetting::fast_baud(spectrogram, one.tones_hz[0].midpoint(one.tones_hz[1]), &one.span_s);

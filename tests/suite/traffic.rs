@@ -161,7 +161,25 @@ fn what_is_copied_around_a_carrier_or_from_one_tone_says_so() {
     assert!(result["warnings"].to_string().contains("was subtracted"));
     draw("Morse");
     bench.refused("measure a.wav --tones high-170 --baud 45.45", 3, "lost or jammed");
-    assert!(bench.run("decode a.wav --tones high-170 --baud 45.45").err.contains("lost or jammed"));
+    let (told, untold) = (bench.run("decode a.wav --tones high-170 --baud 45.45"), bench.run("decode a.wav"));
+    assert!(told.err.contains("lost or jammed") && untold.err.contains("lost or jammed"));
+}
+
+#[test]
+fn under_strong_morse_a_station_is_copied_at_its_own_rate_or_not_at_all() {
+    let bench = Bench::new();
+    for (signal, morse_hz, is_usual) in [
+        ("--baud 50", 2297, true),
+        ("--baud 75", 2123, true),
+        ("--mark 2295 --space 2125", 2297, true),
+        ("--baud 64", 2297, false),
+        ("--baud 100", 2123, false),
+    ] {
+        bench.ok(&format!("generate random --seconds 20 --rate 8000 {signal} -o sent.wav"));
+        bench.ok(&format!("impair sent.wav --snr 10 --morse {morse_hz}:10 -o a.wav"));
+        let (sent, copy) = (bench.ok("decode sent.wav"), bench.run("decode a.wav").out);
+        assert!(rttylab::score(&sent, &copy).cer() < 0.05 || copy.is_empty() && !is_usual, "{signal}: {copy}");
+    }
 }
 
 #[test]

@@ -1,6 +1,13 @@
 //! A burst's baseband with each tone held still, and the least-squares fits to stretches of it.
 
-use crate::dsp::{Complex32, Complex64, baseband::Baseband, integral::ToneIntegral, narrow, turn, widen};
+use crate::dsp::{
+    Complex32, Complex64,
+    baseband::Baseband,
+    integral::ToneIntegral,
+    narrow,
+    simd::{self, LineSums},
+    turn, widen,
+};
 use std::{f64::consts::TAU, ops::Range};
 
 /// The mean square of the Hann window.
@@ -76,33 +83,6 @@ impl Line {
     }
 }
 
-/// The sums of some samples: plain, times their place from the middle, and of their power.
-struct Sums {
-    sum: Complex32,
-    moment: Complex32,
-    energy: f32,
-}
-
-impl Sums {
-    fn of(samples: &[Complex32]) -> Self {
-        // Two samples at a time, as four floats, which any processor takes together.
-        let (pairs, odd) = bytemuck::cast_slice::<_, f32>(samples).as_chunks::<4>();
-        let last = odd.first_chunk().map(|&[re, im]| [re, im, 0.0, 0.0]);
-        let mut places = [0.0, 0.0, 1.0, 1.0].map(|place| place - 0.5 * (samples.len() as f32 - 1.0));
-        let [mut sums, mut moments, mut energies] = [[0.0; 4]; 3];
-        pairs.iter().chain(&last).for_each(|pair| {
-            for lane in 0..4 {
-                sums[lane] += pair[lane];
-                moments[lane] += pair[lane] * places[lane];
-                energies[lane] += pair[lane] * pair[lane];
-                places[lane] += 2.0;
-            }
-        });
-        let joined = |[a, b, c, d]: [f32; 4]| Complex32::new(a + c, b + d);
-        Self { sum: joined(sums), moment: joined(moments), energy: energies.iter().sum() }
-    }
-}
-
 impl Mixed {
     pub(super) fn new(baseband: &Baseband, tones_hz: [f64; 2]) -> Self {
         let bands = tones_hz.map(|tone_hz| baseband.with_samples(baseband.mixed(tone_hz)));
@@ -153,7 +133,8 @@ impl Mixed {
             return None;
         }
         let count = indices.len() as f64;
-        let Sums { sum, moment, energy } = Sums::of(&self.bands[tone].samples[indices.clone()]);
+        let LineSums { sum, moment, energy } =
+            simd::line_sums(pulp::Arch::new(), &self.bands[tone].samples[indices.clone()]);
         let (level, spread) = (widen(sum) / count, count * (count * count - 1.0) / 12.0);
         let explained = level.norm_sqr() * count + widen(moment).norm_sqr() / spread;
         Some(Line {

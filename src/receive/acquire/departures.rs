@@ -10,6 +10,7 @@ use crate::{
     dsp::{
         Complex64,
         integral::ToneIntegral,
+        parallel,
         spectrogram::Spectrogram,
         stats::{best_by, mean, quantile_f32},
         turn, widen,
@@ -46,7 +47,7 @@ pub(crate) fn candidates(spectrogram: &Spectrogram, view: &View, peaks: &[Peak])
         Some(Candidate { densities: [peak.density; 2], is_sure: false, ..plain })
     };
     if view.width_hz == WIDTHS_HZ[0] {
-        peaks.iter().take(MOST_CARRIERS).filter_map(candidate).collect()
+        parallel::map(&peaks[..peaks.len().min(MOST_CARRIERS)], candidate).into_iter().flatten().collect()
     } else {
         Vec::new()
     }
@@ -73,11 +74,12 @@ fn space_hz(spectrogram: &Spectrogram, mark_hz: f64, span_s: &Range<f64>) -> Opt
         return None;
     }
     let power = |tone_hz: f64| {
-        let step = (baseband.centre_hz - tone_hz) / baseband.rate_hz;
+        let step = turn((baseband.centre_hz - tone_hz) / baseband.rate_hz);
         let in_dip = |dip_s: &Range<f64>| {
             let samples = &baseband.samples[baseband.indices(dip_s.clone())];
-            let mixed = samples.iter().zip(0..).map(|(&z, index)| widen(z) * turn(step * f64::from(index)));
-            (mixed.sum::<Complex64>() / samples.len().max(1) as f64).norm_sqr()
+            // Horner's rule turns each sample once for each that comes before it.
+            let mixed = samples.iter().rfold(Complex64::ZERO, |later, &z| later * step + widen(z));
+            (mixed / samples.len().max(1) as f64).norm_sqr()
         };
         mean(dips_s.iter().take(MOST_DIPS).map(in_dip))
     };

@@ -24,7 +24,7 @@ use super::{
     tuner::Passband,
 };
 use crate::{
-    dsp::{baseband::Baseband, spectrogram::Spectrogram},
+    dsp::{baseband::Baseband, parallel, spectrogram::Spectrogram},
     telegraph::{content, format::SignalFormat},
 };
 use by_edges::Read;
@@ -49,29 +49,31 @@ impl Acquired {
     }
 }
 
-/// The readings of a candidate that are worth copying. Each is made only if it is asked for.
+/// The readings of a candidate that are worth copying. The search for a faint one is made only if it is asked for.
 pub(crate) fn readings(
     spectrogram: &Spectrogram,
     candidate: &Candidate,
     hints: &Hints,
 ) -> impl Iterator<Item = Acquired> {
-    let usual = move || {
+    let usual = || {
         let (baseband, flat_hz) = tuned(spectrogram, candidate);
         let by_edges =
             by_edges(&baseband, flat_hz, candidate, hints).map(|acquired| as_hinted(acquired, &baseband, hints));
-        // A few characters give edges that fit a wrong framing by chance, and they are quick to search.
-        let is_short = candidate.span_s.end - candidate.span_s.start < SHORT_S;
-        let is_worth_it = candidate.is_sure && (by_edges.is_none() || is_short);
-        let faint =
-            move || is_worth_it.then(|| weak::search(&baseband, candidate.tones_hz, candidate.width_hz, hints))?;
-        by_edges.into_iter().chain(once_with(faint).flatten().map(Acquired::steady))
+        (by_edges, baseband)
     };
-    // A sender that restarts its phase comes first, since it would also be copied on the wrong tones. Noise makes
-    // spikes too, and only a copy tells them apart.
-    let restarting = discriminator::search(spectrogram, candidate, hints)
-        .map(|(format, rival)| Acquired { seed: Seed::steady(format), rival })
-        .filter(|one| !best::copy(spectrogram, &one.seed, &candidate.span_s).bursts.is_empty());
-    restarting.into_iter().chain(once_with(usual).flatten())
+    // Noise makes spikes as jumps in phase do, and only a copy tells them apart.
+    let restarting = || {
+        discriminator::search(spectrogram, candidate, hints)
+            .map(|(format, rival)| Acquired { seed: Seed::steady(format), rival })
+            .filter(|one| !best::copy(spectrogram, &one.seed, &candidate.span_s).bursts.is_empty())
+    };
+    let ((by_edges, baseband), restarting) = parallel::both(usual, restarting);
+    // A few characters give edges that fit a wrong framing by chance, and they are quick to search.
+    let is_short = candidate.span_s.end - candidate.span_s.start < SHORT_S;
+    let is_worth_it = candidate.is_sure && (by_edges.is_none() || is_short);
+    let faint = move || is_worth_it.then(|| weak::search(&baseband, candidate.tones_hz, candidate.width_hz, hints))?;
+    // A sender that restarts its phase comes first, since it would also be copied on the wrong tones.
+    restarting.into_iter().chain(by_edges).chain(once_with(faint).flatten().map(Acquired::steady))
 }
 
 /// A shorter character for a typed burst whose last elements prove to be idle mark.
