@@ -8,6 +8,7 @@ pub(crate) mod fir;
 pub(crate) mod grid;
 pub(crate) mod integral;
 pub(crate) mod least_squares;
+pub(crate) mod line;
 pub(crate) mod lu;
 pub(crate) mod moments;
 pub(crate) mod parallel;

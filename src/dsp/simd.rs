@@ -184,42 +184,6 @@ pub(crate) fn sum_and_squares(arch: Arch, samples: &[f32]) -> [f64; 2] {
     )
 }
 
-/// What a straight line through some samples is fitted from: their sum, their sum times the place from the middle, and
-/// their energy.
-pub(crate) struct LineSums {
-    pub sum: Complex32,
-    pub moment: Complex32,
-    pub energy: f32,
-}
-
-pub(crate) fn line_sums(arch: Arch, samples: &[Complex32]) -> LineSums {
-    // The compiler does not vectorise so short a sum by itself.
-    struct Kernel<'a>(&'a [Complex32]);
-    impl WithSimd for Kernel<'_> {
-        type Output = LineSums;
-
-        #[inline(always)]
-        fn with_simd<S: Simd>(self, simd: S) -> LineSums {
-            let real = |x: f32| Complex32::new(x, 0.0);
-            let (whole, rest) = S::as_simd_c32s(self.0);
-            let first_places = [real(0.0), real(1.0), real(2.0), real(3.0), real(4.0), real(5.0), real(6.0), real(7.0)];
-            let middle = simd.splat_c32s(real(0.5 * (self.0.len() as f32 - 1.0)));
-            let mut places = simd.sub_c32s(S::as_simd_c32s(&first_places).0[0], middle);
-            let step = simd.splat_c32s(real(S::C32_LANES as f32));
-            let [mut sum, mut moment, mut energy] = [simd.splat_c32s(Complex32::ZERO); 3];
-            for x in whole.iter().copied().chain([simd.partial_load_c32s(rest)]) {
-                sum = simd.add_c32s(sum, x);
-                moment = simd.add_c32s(moment, simd.mul_e_c32s(x, places));
-                energy = simd.add_c32s(energy, simd.conj_mul_e_c32s(x, x));
-                places = simd.add_c32s(places, step);
-            }
-            let energy = simd.reduce_sum_c32s(energy).re;
-            LineSums { sum: simd.reduce_sum_c32s(sum), moment: simd.reduce_sum_c32s(moment), energy }
-        }
-    }
-    arch.dispatch(Kernel(samples))
-}
-
 /// Samples of ±1, rounded to 16 bits.
 pub(crate) fn round_to_s16(arch: Arch, samples: &[f32], out: &mut Vec<i16>) {
     out.resize(samples.len(), 0);
@@ -274,17 +238,6 @@ mod tests {
         let samples: Vec<Complex32> = circle.chain([Complex32::ZERO, -Complex32::I]).collect();
         for arch in [Arch::new(), Arch::Scalar] {
             assert!(angles(arch, &samples).iter().zip(&samples).all(|(angle, z)| (angle - z.arg()).abs() < 1e-6));
-        }
-    }
-
-    #[test]
-    fn a_lines_sums_equal_the_plain_ones() {
-        for (count, arch) in [0, 1, 8, 37].into_iter().flat_map(|count| [(count, Arch::new()), (count, Arch::Scalar)]) {
-            let samples = Vec::from_iter((0..count).map(|n| Complex32::new((n * 7 % 5) as f32, (n % 3) as f32 - 2.0)));
-            let LineSums { sum, moment, energy } = line_sums(arch, &samples);
-            let moments = samples.iter().enumerate().map(|(n, x)| x * (n as f32 - 0.5 * (count as f32 - 1.0)));
-            assert_eq!((sum, moment), (samples.iter().sum(), moments.sum()));
-            assert_eq!(energy, samples.iter().map(|x| x.norm_sqr()).sum::<f32>());
         }
     }
 

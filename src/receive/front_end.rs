@@ -66,6 +66,10 @@ impl<'a> FrontEnd<'a> {
 
     /// Reads on until so many frames have been made in all, or the recording ends. The second thread helps, if it is free.
     pub(super) fn make_frames(&mut self, count: usize) -> Result<()> {
+        // Decimating must be done in order, and is most of the work, so two threads would only wait for each other.
+        if self.input.lanes[0].decimator.is_some() {
+            return self.make_frames_until(count, &AtomicBool::new(false));
+        }
         let (input, transform) = (Mutex::new(&mut self.input), &self.transform);
         let take_turns = || {
             let (mut made, mut block) = (Vec::new(), Vec::new());

@@ -123,8 +123,8 @@ pub(crate) fn try_for_each(
     let Spacing { length, overlap, unsettled } =
         pace.spacing(front.grid.hop_s(), MAX_WINDOW_BYTES / frame_bytes as f64);
     let hop = length - overlap;
-    // A thread with other work has time to read only part of the next window, and more would only take up memory.
-    let ahead_frames = (if meanwhile.is_some() { hop / 2 } else { hop }).min(MAX_AHEAD_BYTES / frame_bytes);
+    // A thread with other work has time to read only a third of the next window, and more would only take up memory.
+    let ahead_frames = (if meanwhile.is_some() { hop / 3 } else { hop }).min(MAX_AHEAD_BYTES / frame_bytes);
     let mut meanwhile = || meanwhile.iter_mut().for_each(|work| work());
     let mut spectrograms: Vec<Spectrogram> = (0..front.lanes().len()).map(|_| Spectrogram::new(front.grid)).collect();
     // A lane is shown if it has differed from the first in this window or the one before.

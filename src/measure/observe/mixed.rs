@@ -4,9 +4,8 @@ use crate::dsp::{
     Complex32, Complex64,
     baseband::Baseband,
     integral::ToneIntegral,
-    narrow,
-    simd::{self, LineSums},
-    turn, widen,
+    line::{self, LineSums},
+    narrow, turn, widen,
 };
 use std::{f64::consts::TAU, ops::Range};
 
@@ -133,8 +132,7 @@ impl Mixed {
             return None;
         }
         let count = indices.len() as f64;
-        let LineSums { sum, moment, energy } =
-            simd::line_sums(pulp::Arch::new(), &self.bands[tone].samples[indices.clone()]);
+        let LineSums { sum, moment, energy } = line::sums(&self.bands[tone].samples[indices.clone()]);
         let (level, spread) = (widen(sum) / count, count * (count * count - 1.0) / 12.0);
         let explained = level.norm_sqr() * count + widen(moment).norm_sqr() / spread;
         Some(Line {

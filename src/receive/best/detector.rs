@@ -21,20 +21,34 @@ pub(crate) struct Detector {
     core_s: Range<f64>,
 }
 
+/// The part of an element to listen to: a whole number of grid steps, about the middle of its core.
+fn core_s(format: &SignalFormat) -> Range<f64> {
+    let (from, length) = format.core_units();
+    let whole = (length * GRID as f64).round() / GRID as f64;
+    let from = from + 0.5 * (length - whole);
+    from * format.unit_s()..(from + whole) * format.unit_s()
+}
+
 impl Detector {
     pub(crate) fn new(baseband: &Baseband, format: &SignalFormat) -> Self {
-        let (from, length) = format.core_units();
-        // A whole number of grid steps, about the same middle.
-        let (from, length) = {
-            let whole = (length * GRID as f64).round() / GRID as f64;
-            (from + 0.5 * (length - whole), whole)
-        };
-        let tones_hz = listening_tones_hz(format.tones_hz(), length * format.unit_s());
+        let core_s = core_s(format);
+        let tones_hz = listening_tones_hz(format.tones_hz(), core_s.end - core_s.start);
         Self {
             format: *format,
             span_s: baseband.start_s..baseband.end_s(),
             integrals: tones_hz.map(|tone_hz| ToneIntegral::new(baseband, tone_hz)),
-            core_s: from * format.unit_s()..(from + length) * format.unit_s(),
+            core_s,
+        }
+    }
+
+    /// A detector for another format, on the baseband that this one was made from. It keeps what it can.
+    pub(super) fn for_format(self, baseband: &Baseband, format: &SignalFormat) -> Self {
+        let core_s = core_s(format);
+        let tones_hz = listening_tones_hz(format.tones_hz(), core_s.end - core_s.start);
+        if tones_hz == listening_tones_hz(self.format.tones_hz(), self.window_s()) {
+            Self { format: *format, core_s, ..self }
+        } else {
+            Self::new(baseband, format)
         }
     }
 

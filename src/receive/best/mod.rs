@@ -36,7 +36,7 @@ use super::{
     tuner::Passband,
 };
 use crate::{
-    dsp::{baseband::Baseband, spectrogram::Spectrogram},
+    dsp::{baseband::Baseband, parallel, spectrogram::Spectrogram},
     telegraph::{content, format::SignalFormat},
 };
 use detector::Detector;
@@ -156,14 +156,17 @@ pub(crate) fn copy_along(spectrogram: &Spectrogram, course: &Course, span_s: &Ra
     let mut rhythm = Rhythm { known_start_s, ..Rhythm::UNKNOWN };
     let characters = framer::frame(&evidence::blind(&detector), &mut format, &mut rhythm);
     let characters = fades::mend(&detector, &format, rhythm, reject::noise(&detector, characters));
+    let parts = split::split(&steady, &detector, &format, &characters, rhythm.is_machines());
+    let polished = parallel::map(&parts, |(characters, reach_s)| {
+        let burst = Burst { drift: drift.clone(), ..Burst::new(format, characters.clone()) };
+        (burst.span_s(), polish(&baseband.excerpt(reach_s.clone()), burst, rhythm))
+    });
     let mut copied = Copied::default();
-    for (characters, reach_s) in split::split(&steady, &detector, &format, &characters, rhythm.is_machines()) {
-        let burst = Burst { drift: drift.clone(), ..Burst::new(format, characters) };
-        let span_s = burst.span_s();
-        match polish(&baseband.excerpt(reach_s.clone()), burst, rhythm) {
+    for ((_, reach_s), (span_s, outcome)) in parts.iter().zip(polished) {
+        match outcome {
             Ok(burst) if restarts::has_phase_jumps(&baseband, &burst) => {
                 copied.bursts.push(
-                    restarts::copy(spectrogram, &burst.format, &reach_s)
+                    restarts::copy(spectrogram, &burst.format, reach_s)
                         .unwrap_or_else(|| restarts::with_rough_figures(burst)),
                 );
             }

@@ -55,8 +55,9 @@ fn converge(baseband: &Baseband, burst: &mut Burst, rhythm: &mut Rhythm) -> Opti
         round += 1;
         let (old_format, old_count) = (burst.format, burst.characters.len());
         let steady = afc::tune(baseband, burst);
-        clock::fit_format(&Detector::new(&steady, &burst.format), &mut burst.format, &burst.characters);
         let detector = Detector::new(&steady, &burst.format);
+        clock::fit_format(&detector, &mut burst.format, &burst.characters);
+        let detector = detector.for_format(&steady, &burst.format);
         let levels = Levels::fit(&detector, &burst.characters);
         let framed = framer::frame(&evidence::informed(&detector, &levels), &mut burst.format, rhythm);
         burst.characters = reject::noise(&detector, framed);
