@@ -10,8 +10,8 @@ use std::{
     thread,
 };
 
-/// The second thread, which is started when it is first needed. It is none of rayon's own, since a job may wait on a
-/// pipe. `RAYON_NUM_THREADS` limits the threads of a batch, so it limits these too.
+/// The second thread, which is started when it is first needed. It is not in rayon's global pool, since a job may wait
+/// on a pipe. `RAYON_NUM_THREADS` limits the threads of a batch, so it limits these too.
 static SECOND_THREAD: LazyLock<Option<ThreadPool>> = LazyLock::new(|| {
     let asked: Option<NonZero<usize>> = std::env::var("RAYON_NUM_THREADS").ok().and_then(|count| count.parse().ok());
     let has_two_cores = asked.or(thread::available_parallelism().ok()).is_some_and(|count| count.get() > 1);

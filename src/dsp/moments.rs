@@ -21,7 +21,7 @@ pub(crate) struct Moments {
 }
 
 impl Moments {
-    /// `groups` is how many will be added.
+    /// `groups` is how many will be added before anything is fitted.
     pub(crate) fn new(columns: usize, groups: usize) -> Self {
         let batches = vec![Array2::zeros((columns, columns)); groups.clamp(1, BATCHES)];
         Self {
@@ -63,14 +63,19 @@ impl Moments {
         self.groups_added * self.batches.len() / self.groups
     }
 
+    fn closed_batches(&self) -> &[Array2<f64>] {
+        assert!(self.open_rows.is_empty(), "fewer groups were added than were promised");
+        &self.batches
+    }
+
     fn total(&self, a: usize, b: usize) -> f64 {
-        self.batches.iter().map(|batch| batch[[a, b]]).sum()
+        self.closed_batches().iter().map(|batch| batch[[a, b]]).sum()
     }
 
     /// The fit of the column `target` to `terms`, with a jackknife interval.
     pub(crate) fn fit(&self, terms: &[usize], target: usize) -> Option<Fit> {
         let normal = |batch: &Array2<f64>| normal_equations(terms, target, |a, b| batch[[a, b]]);
-        jackknife(&self.batches.iter().map(normal).collect::<Vec<_>>()).filter(|fit| fit.factor.is_finite())
+        jackknife(&self.closed_batches().iter().map(normal).collect::<Vec<_>>()).filter(|fit| fit.factor.is_finite())
     }
 
     /// The best values alone, and the weighted squares that they leave.

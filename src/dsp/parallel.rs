@@ -58,4 +58,23 @@ mod tests {
         assert_eq!(results, items.iter().map(|item| (item * item, 1)).collect::<Vec<_>>());
         assert_eq!(effort::spent_ns() - began_ns, 780 + 40);
     }
+
+    #[test]
+    fn a_free_second_thread_takes_a_share_and_its_effort_is_counted() {
+        if rayon::current_num_threads() < 2 {
+            return;
+        }
+        let slow_job = |_: &()| {
+            sleep(Duration::from_millis(5));
+            effort::spend_ns(1);
+            std::thread::current().id()
+        };
+        // Other tests have the second thread at times.
+        let is_shared = (0..3000).any(|_| {
+            let (began_ns, threads) = (effort::spent_ns(), map(&[(); 4], slow_job));
+            assert_eq!(effort::spent_ns() - began_ns, 4);
+            threads.iter().any(|id| *id != std::thread::current().id())
+        });
+        assert!(is_shared);
+    }
 }

@@ -196,6 +196,20 @@ mod tests {
     }
 
     #[test]
+    fn a_band_may_run_past_either_end_of_the_spectrum() {
+        for (hz, centre_hz, iq) in [(150.0, 60.0, false), (3850.0, 4100.0, false), (-3900.0, -4050.0, true)] {
+            let spectrogram = Spectrogram::of(Grid::new(8000.0, iq), &tone(8000.0, hz, iq));
+            let tuned = spectrogram.tune(spectrogram.held(), centre_hz, 1000.0, |_| 1.0);
+            for (n, &x) in tuned.samples.iter().enumerate().skip(300).take(1200) {
+                let ideal = turn((hz - tuned.centre_hz) * n as f64 / tuned.rate_hz) * 0.5;
+                assert!((widen(x) - ideal).norm() < 1e-3, "{hz} Hz, sample {n}");
+            }
+            let beyond = spectrogram.tune(spectrogram.held(), 9000.0, 1000.0, |_| 1.0);
+            assert!(beyond.samples.iter().all(|&x| x == Complex32::ZERO));
+        }
+    }
+
+    #[test]
     fn density_holds_a_tones_power_and_is_the_same_from_blocks_as_from_frames() {
         let grid = Grid::new(48000.0, false);
         let spectrogram = Spectrogram::of(grid, &tone(48000.0, 2125.0, false));

@@ -10,6 +10,8 @@ const DIFFUSE: f64 = 1e7;
 const CUTOFF_STEP: f64 = 1.7;
 /// The highest is this share of the rate of readings; beyond it, the curve follows the noise.
 const HIGHEST_CUTOFF: f64 = 0.15;
+/// The lowest has this many cycles in all the readings; below it, the curve is a line.
+const LEAST_CYCLES: f64 = 0.3;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Reading {
@@ -134,7 +136,7 @@ pub(crate) fn likeliest(readings: &[Reading]) -> Smoothing {
     // The first two readings only set the line. The noise's scale is unknown, and is concentrated out.
     let (count, spacing_s) = ((readings.len() - 2) as f64, spacing_s(readings));
     let cutoffs_hz = std::iter::successors(Some(HIGHEST_CUTOFF / spacing_s), |hz| Some(hz / CUTOFF_STEP));
-    let cutoffs_hz = cutoffs_hz.take_while(|hz| hz.is_finite() && hz * spacing_s * count > 0.3).chain([0.0]);
+    let cutoffs_hz = cutoffs_hz.take_while(|hz| hz.is_finite() && hz * spacing_s * count > LEAST_CYCLES).chain([0.0]);
     let trial = |cutoff_hz: f64| {
         let filter = Filter::new(readings, cutoff_hz);
         Trial { cutoff_hz, filter, squares: f64::MIN_POSITIVE, logs: 0.0, product: 1.0 }

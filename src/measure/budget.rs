@@ -156,7 +156,7 @@ pub(super) fn shared_by_path(path: &Path, unit_s: f64, turn_units: Option<f64>, 
 /// What the same may do to a tone, whose runs never quite settle.
 pub(super) fn tone_by_path_hz(path: &Path, baud: f64) -> f64 {
     let by_filter = if path.filter.is_some() { 0.05 * path.ripple.max(0.05) } else { 0.0 };
-    baud * by_filter.hypot(0.07 * path.echo_on_weaker_tone())
+    baud * by_filter.hypot(0.09 * path.echo_on_weaker_tone())
 }
 
 /// The deviation that the same may give a line in the phase at this frequency.

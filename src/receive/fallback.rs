@@ -5,6 +5,7 @@ use super::{
     best::{self, Seed, one_tone},
     burst::{Burst, is_near, longest, overlap_s, share_a_tone},
     found::Found,
+    hints::Hints,
     irregular,
     vetting::vet,
 };
@@ -53,35 +54,38 @@ pub(super) fn half_heard(found: &mut Found, format: &SignalFormat) {
     }
 }
 
-/// Tries the weaker of two tones alone, where they take turns but the other is far stronger, as it is under a jammer.
-/// The rate can only be guessed, so the clearest copy must be very clear, and all in step.
+/// Tries the weaker tone of a lopsided candidate alone, since a jammer may lie on the other. The rate can only be
+/// guessed, so the copy must be very clear, and all in step.
 pub(super) fn jammed(found: &mut Found, candidate: &Candidate) {
-    /// The tones of text have densities within this factor, unless something else lies on one.
-    const JAMMED_RATIO: f64 = 3.0;
-    /// So many of the usual rates are tried.
-    const RATES: usize = 4;
-    /// The tone's power when it is sent, over that when it is not. A rate that is far out blurs them to under half of this.
+    /// The usual rates up to this one are guessed. Each also copies those within about a tenth of it, 75 Bd among them.
+    /// Faster keying is seldom sent with a shift that is wide enough to hear one tone beside a jammed one.
+    const FASTEST_GUESS_BAUD: f64 = 74.2;
+    /// One tone's Eb/N0 is its contrast between on and off. A rate that is far out blurs that to under half of this.
     const LEAST_CONTRAST: f64 = 50.0;
-    let ([low_hz, high_hz], [low, high]) = (candidate.tones_hz, candidate.densities);
-    if low.max(high) < JAMMED_RATIO * low.min(high) {
-        return;
-    }
     let (spectrogram, span_s, hints) = (found.window.spectrogram, found.window.span_s(), found.hints);
-    let (clear_hz, jammed_hz) = if low < high { (low_hz, high_hz) } else { (high_hz, low_hz) };
-    let mut readings = Vec::new();
-    for &baud in hints.baud.as_ref().map_or(&BAUDS[..RATES], std::slice::from_ref) {
-        let on_mark = SignalFormat::new(clear_hz, jammed_hz, baud, hints.elements()[0], 1.5);
-        readings.extend([(on_mark.swapped(), 0), (on_mark, 1)]);
-    }
-    let copies = parallel::map(&readings, |(format, tone)| one_tone::copy(spectrogram, format, *tone, &span_s));
-    let contrast = |copies: &Vec<Burst>| longest(copies).map_or(0.0, |burst| burst.eb_n0);
+    let (tones_hz, clear) = (candidate.tones_hz, usize::from(candidate.densities[1] < candidate.densities[0]));
+    let usual_bauds = BAUDS.into_iter().filter(|&baud| baud <= FASTEST_GUESS_BAUD).collect();
+    let bauds: Vec<f64> = hints.baud.map_or(usual_bauds, |baud| vec![baud]);
+    let marks = hints.mark_among(tones_hz).map_or(vec![0, 1], |mark| vec![mark]);
+    let of_longest = |copies: &[Burst], figure: fn(&Burst) -> f64| longest(copies).map_or(0.0, figure);
+    // Text that is upside down is as clear, but falls out of step.
+    let upright_at = |&baud: &f64| {
+        let copies = |&mark: &usize| {
+            let (mark_hz, space_hz) = (Some(tones_hz[mark]), Some(tones_hz[1 - mark]));
+            let format = Hints { mark_hz, space_hz, baud: Some(baud), ..hints }.format()?;
+            Some(one_tone::copy(spectrogram, &format, usize::from(mark == clear), &span_s))
+        };
+        best_by(marks.iter().filter_map(copies), |copies| of_longest(copies, Burst::in_step_share)).unwrap_or_default()
+    };
+    let clearest = best_by(parallel::map(&bauds, upright_at), |copies| of_longest(copies, |burst| burst.eb_n0));
     let is_proven = |burst: &Burst| {
         burst.eb_n0 > LEAST_CONTRAST
             && burst.in_step_share() > MACHINE_SHARE
             && vet(spectrogram, &[burst], &[], &hints).is_ok()
     };
-    let clearest = best_by(copies, contrast).filter(|copies| longest(copies).is_some_and(is_proven));
-    clearest.into_iter().flatten().for_each(|alone| prefer(found, alone));
+    for alone in clearest.filter(|copies| longest(copies).is_some_and(is_proven)).unwrap_or_default() {
+        prefer(found, alone);
+    }
 }
 
 fn unsettled_spans_s(found: &Found, format: &SignalFormat) -> Vec<Range<f64>> {

@@ -104,6 +104,7 @@ impl<'a> FrontEnd<'a> {
 
 impl Input<'_> {
     /// Reads up to the end of a block of frames, or until `count` are covered in all. `None` when those are all cut.
+    /// So only the last piece can stop short of a block, as [`Stft::cut`] needs.
     fn cut(&mut self, count: usize, block: &mut Vec<f32>) -> Result<Option<Pieces>> {
         while !self.has_ended && self.lanes[0].stft.frames_covered() < count && !self.lanes[0].stft.covers_a_block() {
             self.read(block)?;
@@ -145,4 +146,30 @@ fn differs<'a>(lane: &[f32], first: impl Iterator<Item = &'a f32>) -> bool {
         product += own * first;
     }
     own_energy > 0.0 && product * product <= SAME_CHANNEL.powi(2) * own_energy * first_energy
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::spectrogram::Spectrogram;
+
+    #[test]
+    fn frames_and_their_summed_powers_are_the_same_however_the_work_is_shared_or_broken_off() {
+        let samples: Vec<f32> = (0..500_000).map(|n| (1e-6 * f64::from(n).powi(2)).sin() as f32).collect();
+        let whole = Spectrogram::of(Grid::new(48000.0, false), &samples);
+        for counts in [&[][..], &[5, 11, 12, 40], &[33, 34]] {
+            let mut recording = Recording::from_samples(samples.clone(), 48000.0).unwrap();
+            let mut front = FrontEnd::new(&mut recording, f64::INFINITY);
+            for (index, &count) in counts.iter().enumerate() {
+                front.make_frames_until(count, &AtomicBool::new(index % 2 == 1)).unwrap();
+                front.make_frames(count + 3).unwrap();
+            }
+            front.make_frames(usize::MAX).unwrap();
+            let mut made = Spectrogram::new(front.grid);
+            made.take_frames(&mut front.lanes()[0].stft);
+            assert!(front.has_ended() && made.held() == whole.held());
+            assert!(made.held().all(|number| made.frame(number) == whole.frame(number)));
+            assert_eq!(made.density(made.held(), 0..6145), whole.density(whole.held(), 0..6145));
+        }
+    }
 }

@@ -2,7 +2,7 @@
 
 use super::{
     acquire::spurs::Source,
-    best::Seed,
+    best::{self, Seed},
     burst::{Burst, share_a_tone},
     carriers::{self, Carrier, Cleaned},
     fallback,
@@ -26,8 +26,6 @@ const MEMORY_S: f64 = 120.0;
 const USUAL_RATES: usize = 2;
 /// A carrier matters to a burst if it is within this many times the rate of a tone.
 const CARRIER_REACH_BAUDS: f64 = 2.0;
-/// Beyond this many times the rate, it is outside the band that the burst is copied from.
-const PASSBAND_BAUDS: f64 = 4.4;
 /// It needs no subtracting if sure bursts are there for this share of its time.
 const MOSTLY_COPIED: f64 = 0.7;
 /// Subtracting it must raise the number of right characters that we expect by this factor, and by this many.
@@ -105,7 +103,7 @@ impl Receiver {
         found.proven.extend(known().map(|known| known.seed.format));
         let on_the_air = known().map(|known| known.seed).filter(|seed| seed.time_s > span_s.start);
         let mut expected: Vec<SignalFormat> = on_the_air.map(|seed| seed.format).collect();
-        search(&mut found, &mut self.sightings, self.known.is_empty());
+        let failures = search(&mut found, &mut self.sightings, self.known.is_empty());
         if let Some(format) = self.hints.format() {
             found.on_trial(format.baud, |found| follow(found, &Seed::steady(format), &None, &span_s));
             expected.retain(|known| !share_a_tone(known, &format));
@@ -119,6 +117,10 @@ impl Receiver {
             );
         }
         expected.iter().for_each(|format| fallback::each_tone(&mut found, format));
+        let jammed = failures.iter().find(|failure| failure.is_sure && failure.is_lopsided());
+        if let Some(candidate) = jammed.filter(|_| found.bursts.is_empty()) {
+            fallback::jammed(&mut found, candidate);
+        }
         if let Some(format) = found.half_heard {
             fallback::half_heard(&mut found, &format);
         }
@@ -191,8 +193,11 @@ fn lies_on(carrier: &Carrier, burst: &Burst) -> bool {
 /// The sure bursts that would be copied just the same with these carriers as without.
 fn clear_of(carriers: &[Carrier], bursts: &[Burst]) -> Vec<Burst> {
     let is_clear = |burst: &&Burst| {
-        let reach_bauds = PASSBAND_BAUDS + burst.drift.reach_hz() / burst.format.baud;
-        burst.is_sure() && carriers.iter().all(|carrier| distance_bauds(carrier, burst) > reach_bauds)
+        let reach_bauds = best::REACH_BAUDS + burst.drift.reach_hz() / burst.format.baud;
+        // A sender that restarts its phase is copied from a wider band.
+        burst.is_sure()
+            && burst.by_units.is_none()
+            && carriers.iter().all(|carrier| distance_bauds(carrier, burst) > reach_bauds)
     };
     bursts.iter().filter(is_clear).cloned().collect()
 }

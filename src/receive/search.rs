@@ -37,8 +37,9 @@ const FASTEST_TIMER_BAUD: f64 = 150.0;
 /// Where nothing is found, this many of the failures are looked at for keying that is too fast.
 const FAST_TRIES: usize = 2;
 
-/// With `is_first`, no station is known yet, so it is worth finding out what else is there.
-pub(super) fn search(found: &mut Found, sightings: &mut Sightings, is_first: bool) {
+/// Returns the candidates that failed, the likeliest first. With `is_first`, no station is known yet, so it is worth
+/// finding out what else is there.
+pub(super) fn search(found: &mut Found, sightings: &mut Sightings, is_first: bool) -> Vec<Candidate> {
     let spectrogram = found.window.spectrogram;
     let views = survey(spectrogram);
     views.iter().filter_map(|view| view.peaks.first()).for_each(|&peak| sightings.note_peak(peak));
@@ -51,9 +52,6 @@ pub(super) fn search(found: &mut Found, sightings: &mut Sightings, is_first: boo
         pairs(found, &views, Among::All).into_iter().for_each(|candidate| attempts.try_pair(found, candidate));
     }
     attempts.try_idling_lines(found, &views);
-    if let Some(candidate) = attempts.failures.iter().find(|one| one.is_sure).filter(|_| found.bursts.is_empty()) {
-        fallback::jammed(found, candidate);
-    }
     if is_first && found.bursts.is_empty() && !sightings.has_fast_keying() {
         let fast_baud =
             |one: &Candidate| vetting::fast_baud(spectrogram, one.tones_hz[0].midpoint(one.tones_hz[1]), &one.span_s);
@@ -61,6 +59,7 @@ pub(super) fn search(found: &mut Found, sightings: &mut Sightings, is_first: boo
             .sightings
             .extend(attempts.failures.iter().take(FAST_TRIES).find_map(fast_baud).map(|baud| Sighting::Fast { baud }));
     }
+    attempts.failures
 }
 
 fn new_peaks(found: &Found, view: &View) -> Vec<Peak> {

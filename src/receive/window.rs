@@ -19,6 +19,8 @@ const MAX_WINDOW_BYTES: f64 = 256e6;
 const OVERLAP: f64 = 1.0 / 6.0;
 /// While one window is worked on, the next is read, up to this much of it.
 const MAX_AHEAD_BYTES: usize = 64 << 20;
+/// A thread with other work has time to read only one part in this many, and more would only take up memory.
+const BUSY_PARTS: usize = 3;
 
 /// On a live stream, a window of this length comes this often, and all but its last seconds are final.
 const LIVE_WINDOW_S: f64 = 20.0;
@@ -123,8 +125,8 @@ pub(crate) fn try_for_each(
     let Spacing { length, overlap, unsettled } =
         pace.spacing(front.grid.hop_s(), MAX_WINDOW_BYTES / frame_bytes as f64);
     let hop = length - overlap;
-    // A thread with other work has time to read only a third of the next window, and more would only take up memory.
-    let ahead_frames = (if meanwhile.is_some() { hop / 3 } else { hop }).min(MAX_AHEAD_BYTES / frame_bytes);
+    // Reading ahead never passes the next window's end, which must not depend on how far it got.
+    let ahead_frames = (if meanwhile.is_some() { hop / BUSY_PARTS } else { hop }).min(MAX_AHEAD_BYTES / frame_bytes);
     let mut meanwhile = || meanwhile.iter_mut().for_each(|work| work());
     let mut spectrograms: Vec<Spectrogram> = (0..front.lanes().len()).map(|_| Spectrogram::new(front.grid)).collect();
     // A lane is shown if it has differed from the first in this window or the one before.

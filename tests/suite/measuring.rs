@@ -260,9 +260,16 @@ fn heavy_distortion_that_fits_a_repeated_key_by_chance_does_not_turn_it_over() {
 fn results_are_the_same_on_one_thread_as_on_several() {
     let bench = Bench::new();
     bench.ok("generate random --seconds 130 --jitter 2 --rate 8000 -o clean.wav");
-    bench.ok("impair clean.wav --snr 3 --fading mid-moderate --rtty 900 --morse 1500 -o a.wav");
+    bench.ok("impair clean.wav --snr 3 --fading mid-moderate --rtty 900 --morse 1500 --carrier 905 -o a.wav");
+    // The second channel starts to differ in the second window.
+    bench.ok("generate random --seconds 100 -o left.wav");
+    let left = bench.load("left.wav");
+    let right = |index: usize| left[if index < 3_000_000 { index } else { index - 100_000 }];
+    let stereo = Vec::from_iter((0..left.len()).flat_map(|index| [left[index], right(index)]));
+    bench.save("stereo.wav", &stereo, 48000.0, 2);
     for line in [
         "measure a.wav --format json",
+        "scan stereo.wav --format json",
         "scan a.wav --format json",
         "decode a.wav --signal all",
         "decode a.wav --demod st6 --mark 2125 --space 2295 --baud 45.45",

@@ -169,16 +169,48 @@ fn what_is_copied_around_a_carrier_or_from_one_tone_says_so() {
 fn under_strong_morse_a_station_is_copied_at_its_own_rate_or_not_at_all() {
     let bench = Bench::new();
     for (signal, morse_hz, is_usual) in [
-        ("--baud 50", 2297, true),
-        ("--baud 75", 2123, true),
-        ("--mark 2295 --space 2125", 2297, true),
-        ("--baud 64", 2297, false),
-        ("--baud 100", 2123, false),
+        ("--seconds 100 --baud 50", 2297, true),
+        ("--seconds 20 --baud 75", 2123, true),
+        ("--seconds 20 --mark 2295 --space 2125", 2297, true),
+        ("--seconds 20 --stop 1", 2297, true),
+        ("--seconds 20 --stop 2", 2297, true),
+        ("--seconds 20 --baud 64", 2297, false),
+        ("--seconds 20 --baud 100", 2123, false),
     ] {
-        bench.ok(&format!("generate random --seconds 20 --rate 8000 {signal} -o sent.wav"));
+        bench.ok(&format!("generate random --rate 8000 {signal} -o sent.wav"));
         bench.ok(&format!("impair sent.wav --snr 10 --morse {morse_hz}:10 -o a.wav"));
-        let (sent, copy) = (bench.ok("decode sent.wav"), bench.run("decode a.wav").out);
-        assert!(rttylab::score(&sent, &copy).cer() < 0.05 || copy.is_empty() && !is_usual, "{signal}: {copy}");
+        let (sent, copy) = (bench.ok("decode sent.wav"), bench.run("decode a.wav"));
+        let is_refused = copy.code == 3 && copy.out.is_empty();
+        assert!(rttylab::score(&sent, &copy.out).cer() < 0.05 || is_refused && !is_usual, "{signal}: {}", copy.out);
+    }
+}
+
+#[test]
+fn subtracting_a_carrier_from_one_station_leaves_its_neighbour_whole_and_single() {
+    let bench = Bench::new();
+    bench.ok("generate random --seconds 100 --rate 8000 -o sent.wav");
+    bench.ok("impair sent.wav --snr 15 --rtty 900 -o plain.wav");
+    bench.ok("impair sent.wav --snr 15 --rtty 900 --carrier 2131 --morse 2800 -o a.wav");
+    let texts = |name: &str| {
+        let results = bench.json(&format!("scan {name}"))["results"].clone();
+        Vec::from_iter(results.as_array().unwrap().iter().map(|one| one["text"].as_str().unwrap().to_owned()))
+    };
+    let (plain, jammed) = (texts("plain.wav"), texts("a.wav"));
+    assert!(plain.len() == 2 && jammed.len() == 2 && jammed[0] == plain[0], "{jammed:?}");
+    assert!(rttylab::score(&plain[1], &jammed[1]).cer() < 0.01, "{jammed:?}");
+}
+
+#[test]
+fn a_room_is_not_taken_for_a_sender_that_restarts_its_phase() {
+    let bench = Bench::new();
+    for (signal, room) in
+        [("--baud 100 --mark 2127.17 --stop 1.5 --seed 11058", "--room 0.31 --room-level -12 --seed 11058")]
+    {
+        bench.ok(&format!("generate random --seconds 30 --rate 8000 --shift 170 {signal} -o sent.wav"));
+        bench.ok(&format!("impair sent.wav --snr 30 {room} -o a.wav"));
+        let result = bench.result("measure a.wav");
+        near(&result, "shift_hz", 170.0, 1.5 * result["shift_hz"]["u95"].as_f64().unwrap());
+        assert!(findings(&result).contains(&"echo"), "{room}");
     }
 }
 

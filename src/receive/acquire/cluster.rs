@@ -57,7 +57,8 @@ pub(super) fn at_units(start: &Framing, units_s: &[f64], edges: &[f64]) -> Vec<C
 }
 
 impl Sums {
-    /// Frames the edges that follow a start edge at time zero, as [`Framing::parse`] does, but with no branches.
+    /// Frames the edges that follow a start edge at time zero, as [`Framing::parse`] does, but with no branches. So
+    /// a last character that is cut short counts as far as it goes, where `parse` may drop it.
     fn of(later_s: &[f32], bauds: [f32; LANES], length_units: f32) -> Self {
         simd::vectorised(
             pulp::Arch::new(),

@@ -50,6 +50,14 @@ pub(crate) struct Candidate {
 }
 
 impl Candidate {
+    /// Whether one tone is so much the stronger that something else may lie on it.
+    pub(crate) fn is_lopsided(&self) -> bool {
+        /// The tones of text have densities within this factor.
+        const EVEN_RATIO: f64 = 3.0;
+        let [first, second] = self.densities;
+        first.max(second) > EVEN_RATIO * first.min(second)
+    }
+
     /// Two tones that are known to take turns in a span, at the widths that suit up to 200 Bd.
     pub(crate) fn on(tones_hz: [f64; 2], span_s: &Range<f64>) -> [Self; 2] {
         [WIDTHS_HZ[0], WIDTHS_HZ[1]].map(|width_hz| Self { width_hz, ..Self::fast(tones_hz, span_s) })

@@ -50,6 +50,8 @@ use std::ops::Range;
 const FLAT_BAUDS: f64 = 2.0;
 /// The band also has room for tones that are this share of the rate from where they are expected.
 const MISTUNING_BAUDS: f64 = 0.4;
+/// With its slopes, it reaches this many times the rate beyond each tone.
+pub(super) const REACH_BAUDS: f64 = 2.0 * FLAT_BAUDS + MISTUNING_BAUDS;
 /// Drift that takes the tones further than this share of the rate calls for a second try.
 const STRAYED_BAUDS: f64 = 0.6;
 /// That is kept unless it has more than this many characters fewer, which the first may have framed from noise.

@@ -41,6 +41,8 @@ const LEAST_DIP_SHARE: f64 = 0.25;
 /// A neighbour fakes both by chance, so the jump must be this many times its interval, and the loss this many errors.
 const JUMP_INTERVALS: f64 = 2.0;
 const DIP_SIGMAS: f64 = 5.0;
+/// A true jump keeps over this share of its size when the tone is read from the settled units alone.
+const LEAST_SETTLED_SHARE: f64 = 0.5;
 /// Timing is sought this far either way, in these steps.
 const REACH_STEPS: i32 = 12;
 const STEP_UNITS: f64 = 0.025;
@@ -87,13 +89,13 @@ impl<'a> Units<'a> {
         self.integrals[self.tone(character, position)].mean(time_s(units.start), time_s(units.end))
     }
 
-    /// How far a tone is from the format's, by the turn between the two halves of each unit's middle.
-    fn offset_hz(&self, tone: usize) -> Quantity {
+    /// How far one tone is from the format's at these places, by the turn between the two halves of each unit's middle.
+    fn offset_hz<'p>(&self, places: impl Iterator<Item = (&'p Character, usize)>) -> Quantity {
         let turn = |(one, position)| {
             self.amplitude(one, position, 0.5..1.0 - GUARD_UNITS)
                 * self.amplitude(one, position, GUARD_UNITS..0.5).conj()
         };
-        let turns: Vec<Complex64> = self.places(tone).map(turn).collect();
+        let turns: Vec<Complex64> = places.map(turn).collect();
         let sum: Complex64 = turns.iter().sum();
         let sigma = turns.iter().map(|turn| (turn * sum.conj()).im.powi(2)).sum::<f64>().sqrt() / sum.norm_sqr();
         Quantity::new(sum.arg(), 2.0 * sigma).scaled(self.format.baud / (TAU * (0.5 - GUARD_UNITS)))
@@ -113,11 +115,18 @@ impl<'a> Units<'a> {
         }
         let sum: Complex64 = turns.iter().sum();
         // The tone's own offset turns its phase too.
-        let offset_radians = self.offset_hz(tone).scaled(TAU / self.format.baud);
-        let jump_radians = (sum * Complex64::cis(-offset_radians.value)).arg().abs();
+        let [offset_radians, settled_radians] =
+            [self.offset_hz(self.places(tone)), self.offset_hz(self.places(tone).filter(is_settled))]
+                .map(|offset_hz| offset_hz.scaled(TAU / self.format.baud));
+        let jump_beyond = |offset: Quantity| (sum * Complex64::cis(-offset.value)).arg().abs();
+        let jump_radians = jump_beyond(offset_radians);
+        // An echo pulls the tone just after each edge. The settled units then seem to jump, but not by their own tone.
+        let is_echo = (offset_radians.value - settled_radians.value).abs() > settled_radians.u95
+            && jump_beyond(settled_radians) < LEAST_SETTLED_SHARE * jump_radians;
         let dip = mean(dips.iter().copied());
         let dip_error = (mean(dips.iter().map(|one| (one - dip).powi(2))) / (dips.len() as f64 - 1.0)).sqrt();
         turns.len() >= LEAST_JUMPS
+            && !is_echo
             && sum.norm() > LEAST_RESULTANT * turns.iter().map(|turn| turn.norm()).sum::<f64>()
             && jump_radians > LEAST_JUMP_RADIANS.max(JUMP_INTERVALS * offset_radians.u95)
             && dip > (LEAST_DIP_SHARE * (1.0 - (0.5 * jump_radians).cos())).max(DIP_SIGMAS * dip_error)
@@ -183,7 +192,7 @@ pub(super) fn copy(spectrogram: &Spectrogram, guess: &SignalFormat, span_s: &Ran
         burst.characters = Units::new(&baseband, format, &framed).aligned();
         let units = Units::new(&baseband, format, &burst.characters);
         let tone_hz = |tone: usize| {
-            let offset_hz = units.offset_hz(tone).widened(TONE_ALLOWANCE_BAUDS * format.baud);
+            let offset_hz = units.offset_hz(units.places(tone)).widened(TONE_ALLOWANCE_BAUDS * format.baud);
             Quantity::new(format.tones_hz()[tone] + offset_hz.value, offset_hz.u95)
         };
         let figures = UnitFigures { mark_hz: tone_hz(1), space_hz: tone_hz(0), baud: units.baud()? };

@@ -164,21 +164,26 @@ impl<'a> Trellis<'a> {
         let idle_long_ago = unit_of(&scores.ended_idle, character_ago);
         let (space_unit_ago, space_long_ago) =
             (unit_of(&scores.all_space, unit_ago), unit_of(&scores.all_space, character_ago));
-        let [mut marks, mut lags, mut offs, mut idles, mut breaks] = [[0.0; GRID]; 5];
+        // The ways into each state that look back a unit or more.
+        let [mut mark_steps, mut lags, mut into_off, mut into_idle, mut into_break] = [[0.0; GRID]; 5];
         for i in 0..GRID {
-            (marks[i], lags[i]) = (mark_units[i] * STEP_UNITS, 0.5 * mark_units[i]);
-            offs[i] = ended[i] - OFF_COST;
-            idles[i] = greater(ended[i] + self.to_idle - lags[i], off_unit_ago[i] - ON_COST + lags[i]);
+            (mark_steps[i], lags[i]) = (mark_units[i] * STEP_UNITS, 0.5 * mark_units[i]);
+            into_off[i] = ended[i] - OFF_COST;
+            into_idle[i] = greater(ended[i] + self.to_idle - lags[i], off_unit_ago[i] - ON_COST + lags[i]);
             let all_space = space_unit_ago[i] - space_long_ago[i] + space_units[i];
-            breaks[i] = greater(off_long_ago[i], idle_long_ago[i]) - BREAK_COST + all_space;
+            into_break[i] = greater(off_long_ago[i], idle_long_ago[i]) - BREAK_COST + all_space;
         }
+        // The ways from the place before, in turn.
         let [mut off, mut idle, mut on_break] = self.scores_before(first);
+        let [mut offs, mut idles, mut breaks] = [[0.0; GRID]; 3];
         for i in 0..GRID {
-            off = greater(off, greater(greater(offs[i], on_break - OFF_COST), idle + (marks[i] + lags[i] - OFF_COST)));
-            idle = greater(idle + (marks[i] + self.to_stay), greater(idles[i], on_break));
-            on_break = greater(on_break + space_units[i] * STEP_UNITS, breaks[i]);
+            let from_idle = idle + (mark_steps[i] + lags[i] - OFF_COST);
+            off = greater(off, greater(greater(into_off[i], on_break - OFF_COST), from_idle));
+            idle = greater(idle + (mark_steps[i] + self.to_stay), greater(into_idle[i], on_break));
+            on_break = greater(on_break + space_units[i] * STEP_UNITS, into_break[i]);
             (offs[i], idles[i], breaks[i]) = (off, idle, on_break);
         }
+        // The characters that start here.
         let (mut ended_idles, mut throughs) = ([0.0; GRID], [0.0; GRID]);
         for i in 0..GRID {
             ended_idles[i] = idles[i] + lags[i];
@@ -187,7 +192,7 @@ impl<'a> Trellis<'a> {
         for Follower { steps, log_prior, extra_steps } in self.followers {
             let before = unit_of(&scores.through, now - steps);
             for i in 0..GRID {
-                throughs[i] = greater(throughs[i], before[i] + log_prior + marks[i] * extra_steps);
+                throughs[i] = greater(throughs[i], before[i] + log_prior + mark_steps[i] * extra_steps);
             }
         }
         let characters = widened(characters, first);
