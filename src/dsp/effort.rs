@@ -15,6 +15,7 @@ pub(crate) enum Work {
     ClusteredEdge,
     FittedEdge,
     ProbedStart,
+    TickedReading,
 }
 
 thread_local! {
@@ -30,8 +31,9 @@ pub(crate) fn spend(work: Work, count: usize) {
         Work::TrellisPlace => 5,
         Work::RankedValue => 3,
         Work::ClusteredEdge => 1,
-        Work::FittedEdge => 30,
-        Work::ProbedStart => 10,
+        Work::FittedEdge => 50,
+        Work::ProbedStart => 20,
+        Work::TickedReading => 30,
     };
     spend_ns(each_ns * count as u64);
 }

@@ -10,7 +10,7 @@ use std::ops::Range;
 /// station beside speech or a picture, or in a harsh room. A short window has fewer candidates, and would otherwise
 /// take long for its length.
 const LIKELY_SHARE: f64 = 0.008;
-const LIKELY_WORK_S: Range<f64> = 0.09..0.16;
+const LIKELY_WORK_S: Range<f64> = 0.11..0.16;
 /// Each burst shows that the band is busy, and adds this much.
 const BURST_WORK_S: f64 = 0.012;
 /// What may be only the spurs of a known station gets this share of the window's length.

@@ -55,17 +55,15 @@ pub(super) fn half_heard(found: &mut Found, format: &SignalFormat) {
 }
 
 /// Tries the weaker tone of a lopsided candidate alone, since a jammer may lie on the other. The rate can only be
-/// guessed, so the copy must be very clear, and all in step.
+/// guessed, so the copy must be very clear, varied, and all in step.
 pub(super) fn jammed(found: &mut Found, candidate: &Candidate) {
-    /// The usual rates up to this one are guessed. Each also copies those within about a tenth of it, 75 Bd among them.
-    /// Faster keying is seldom sent with a shift that is wide enough to hear one tone beside a jammed one.
-    const FASTEST_GUESS_BAUD: f64 = 74.2;
+    /// Only the commonest rates are guessed. With more, other rates and codes find one that fits, and print wrong text.
+    const GUESSED_BAUDS: [f64; 2] = [BAUDS[0], BAUDS[1]];
     /// One tone's Eb/N0 is its contrast between on and off. A rate that is far out blurs that to under half of this.
     const LEAST_CONTRAST: f64 = 50.0;
     let (spectrogram, span_s, hints) = (found.window.spectrogram, found.window.span_s(), found.hints);
     let (tones_hz, clear) = (candidate.tones_hz, usize::from(candidate.densities[1] < candidate.densities[0]));
-    let usual_bauds = BAUDS.into_iter().filter(|&baud| baud <= FASTEST_GUESS_BAUD).collect();
-    let bauds: Vec<f64> = hints.baud.map_or(usual_bauds, |baud| vec![baud]);
+    let bauds = hints.baud.map_or(GUESSED_BAUDS.to_vec(), |baud| vec![baud]);
     let marks = hints.mark_among(tones_hz).map_or(vec![0, 1], |mark| vec![mark]);
     let of_longest = |copies: &[Burst], figure: fn(&Burst) -> f64| longest(copies).map_or(0.0, figure);
     // Text that is upside down is as clear, but falls out of step.
@@ -81,7 +79,7 @@ pub(super) fn jammed(found: &mut Found, candidate: &Candidate) {
     let is_proven = |burst: &Burst| {
         burst.eb_n0 > LEAST_CONTRAST
             && burst.in_step_share() > MACHINE_SHARE
-            && vet(spectrogram, &[burst], &[], &hints).is_ok()
+            && vet(spectrogram, &[burst], &[], &hints).is_ok_and(|proof| proof.is_ample())
     };
     for alone in clearest.filter(|copies| longest(copies).is_some_and(is_proven)).unwrap_or_default() {
         prefer(found, alone);

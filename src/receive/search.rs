@@ -87,9 +87,30 @@ fn pairs(found: &Found, views: &[View], among: Among) -> Vec<Candidate> {
     };
     let mut pairs: Vec<Candidate> = parallel::map(views, pairs_in).concat();
     pairs.sort_falling(|pair| pair.priority);
+    discount_repeats(&mut pairs);
+    pairs.sort_falling(|pair| pair.priority);
     // The sort is stable, so what may be spurs goes last, in the same order.
     pairs.sort_rising(|pair| pair.may_be_spurs.into());
     pairs
+}
+
+/// Lowers the priority of pairs whose tones come earlier too, at any width or time. A strong signal that is not
+/// start-stop shows in every view, and must not use up the allowance before a weaker station has had its turn.
+fn discount_repeats(pairs: &mut [Candidate]) {
+    /// Each earlier showing costs this factor, up to so many of them. Another view may still be the one that reads.
+    const DISCOUNT: f64 = 0.15;
+    const MOST_COUNTED: usize = 2;
+    /// Smoothing moves a peak by up to this share of its width.
+    const SAME_TONE_WIDTHS: f64 = 0.4;
+    for index in 0..pairs.len() {
+        let own = &pairs[index];
+        let is_same = |earlier: &&Candidate| {
+            let reach_hz = SAME_TONE_WIDTHS * own.width_hz.max(earlier.width_hz);
+            (0..2).all(|tone| (own.tones_hz[tone] - earlier.tones_hz[tone]).abs() < reach_hz)
+        };
+        let showings = pairs[..index].iter().filter(is_same).take(MOST_COUNTED).count();
+        pairs[index].priority *= DISCOUNT.powi(showings as i32);
+    }
 }
 
 /// What has been tried in one window, and what may still be spent.

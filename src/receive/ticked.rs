@@ -9,7 +9,10 @@ use super::{
     hints::Hints,
 };
 use crate::{
-    dsp::stats::best_by,
+    dsp::{
+        effort::{self, Work},
+        stats::best_by,
+    },
     telegraph::{
         format::{Character, SignalFormat, code_of_edges},
         standards::BAUDS,
@@ -31,6 +34,11 @@ const WAITS: usize = 24;
 const ELEMENTS: u8 = 5;
 /// A unit this near a whole number of ticks is keyed exactly.
 const EXACT_TICKS: f64 = 0.02;
+/// Such a rate is preferred unless another keeps the rule in this much more of the characters.
+const EXACT_BONUS: f64 = 0.02;
+
+/// The ticks after the start edge at which each position is due, up to the end of one stop unit.
+type DueTicks = [f64; ELEMENTS as usize + 3];
 
 /// The framing of edges that alternate from a mark-to-space one, if they are five-level code on a coarse timer.
 pub(crate) fn frame(edges_s: &[f64], hints: &Hints) -> Option<Clocked> {
@@ -41,12 +49,11 @@ pub(crate) fn frame(edges_s: &[f64], hints: &Hints) -> Option<Clocked> {
     let kept_share =
         |found: &Clocked| found.characters.len() as f64 / (found.characters.len() + found.misframed) as f64;
     // Of rates that fit alike, an exact one comes first, then the slowest.
-    const EXACT_BONUS: f64 = 0.02;
     const COST_PER_BAUD: f64 = 1e-5;
     let merit = |found: &Clocked| {
         kept_share(found) + EXACT_BONUS * f64::from(is_exact(found.format.baud)) - COST_PER_BAUD * found.format.baud
     };
-    let best = best_by(bauds.map(|baud| frame_at(edges_s, tick_s, baud)), merit)?;
+    let best = best_by(bauds.filter_map(|baud| frame_at(edges_s, tick_s, baud)), merit)?;
     let codes: std::collections::BTreeSet<u16> = best.characters.iter().map(|found| found.character.code).collect();
     let is_enough = best.characters.len() >= LEAST_CHARACTERS && codes.len() >= LEAST_DIFFERENT_CODES;
     (is_enough && kept_share(&best) >= LEAST_SHARE && !is_exact(best.format.baud)).then_some(best)
@@ -63,18 +70,27 @@ fn is_on_lattice(edges_s: &[f64], tick_s: f64) -> bool {
     })
 }
 
-fn frame_at(edges_s: &[f64], tick_s: f64, baud: f64) -> Clocked {
+/// `None` once so many characters break the rule that this rate cannot matter.
+fn frame_at(edges_s: &[f64], tick_s: f64, baud: f64) -> Option<Clocked> {
+    let most_misframed = (1.0 - LEAST_SHARE + EXACT_BONUS) * edges_s.len().div_ceil(2) as f64;
+    let waits = (0..WAITS).map(|wait| (wait as f64 + 0.5) / WAITS as f64);
+    let due_ticks =
+        |wait: f64| std::array::from_fn(|position| (position as f64 * (1.0 / (baud * tick_s)) - wait).ceil());
+    let rules: Vec<(f64, DueTicks)> = waits.map(|wait| (wait, due_ticks(wait))).collect();
     let format = SignalFormat::new(0.0, 0.0, baud, ELEMENTS, 1.5);
     let (mut found, mut first) = (Clocked { format, characters: Vec::new(), misframed: 0 }, 0);
     while let Some(&start_s) = edges_s.get(first) {
         let later_s = edges_s[first + 1..].iter().take(format.stop_position() + 1);
         let ticks: Vec<f64> = later_s.map(|time_s| ((time_s - start_s) / tick_s).round()).collect();
-        let waits = (0..WAITS).map(|wait| (wait as f64 + 0.5) / WAITS as f64);
+        effort::spend(Work::TickedReading, WAITS);
         let readings: Vec<(f64, Vec<usize>)> =
-            waits.filter_map(|wait| Some((wait, positions(&ticks, 1.0 / (baud * tick_s), wait)?))).collect();
+            rules.iter().filter_map(|(wait, due)| Some((*wait, positions(&ticks, due)?))).collect();
         // The reading that the widest range of waits allows.
         let Some(alike) = best_by(readings.chunk_by(|a, b| a.1 == b.1), |alike| alike.len() as f64) else {
             found.misframed += 1;
+            if found.misframed as f64 > most_misframed {
+                return None;
+            }
             first += 2;
             continue;
         };
@@ -83,16 +99,15 @@ fn frame_at(edges_s: &[f64], tick_s: f64, baud: f64) -> Clocked {
         found.characters.push(EdgedCharacter { character, edges_s: edges_s[first..=first + positions.len()].to_vec() });
         first += positions.len() + 1;
     }
-    found
+    Some(found)
 }
 
-/// The places of the edges that lie these many ticks after a start edge, if they keep the rule for this wait.
-fn positions(ticks: &[f64], unit_ticks: f64, wait: f64) -> Option<Vec<usize>> {
-    let (stop_position, due) =
-        (usize::from(ELEMENTS) + 1, |position: usize| (position as f64 * unit_ticks - wait).ceil());
-    let own = ticks.iter().take_while(|&&ticks| ticks < due(stop_position + 1));
+/// The places of the edges that lie these many ticks after a start edge, if they keep the rule for one wait.
+fn positions(ticks: &[f64], due: &DueTicks) -> Option<Vec<usize>> {
+    let stop_position = usize::from(ELEMENTS) + 1;
+    let own = ticks.iter().take_while(|&&ticks| ticks < due[stop_position + 1]);
     let positions: Option<Vec<usize>> =
-        own.map(|&ticks| (1..=stop_position).find(|&position| due(position) == ticks)).collect();
+        own.map(|&ticks| (1..=stop_position).find(|&position| due[position] == ticks)).collect();
     positions.filter(|positions| positions.len() % 2 == 1 && positions.is_sorted_by(|a, b| a < b))
 }
 

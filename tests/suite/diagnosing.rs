@@ -137,6 +137,23 @@ fn badly_timed_keying_is_measured_copied_and_failed() {
 }
 
 #[test]
+fn a_room_that_mimics_a_restarting_phase_still_gives_an_interval_that_holds_the_shift() {
+    let bench = Bench::new();
+    for (signal, room, seed) in [
+        ("--baud 75 --mark 1277.94", "--room 0.17 --room-level=-9.8 --snr 33", 500175),
+        ("--baud 56.88 --mark 2124.03", "--room 0.23 --room-level=-6.6 --snr 30", 500184),
+        ("--baud 100 --mark 1275.68", "--room 0.23 --room-level=-10.2 --snr 33", 500229),
+        ("--baud 75 --mark 2124.60", "--room 0.26 --room-level=-14.4 --snr 30", 500286),
+    ] {
+        bench.ok(&format!("generate random --seconds 30 --rate 8000 --shift 170 {signal} --seed {seed} -o sent.wav"));
+        bench.ok(&format!("impair sent.wav {room} --seed {seed} -o a.wav"));
+        let shift_hz = &bench.result("measure a.wav")["shift_hz"];
+        let [value, u95] = ["value", "u95"].map(|part| shift_hz[part].as_f64().unwrap());
+        assert!((value - 170.0).abs() < u95 && u95 < 0.15 * 170.0, "{room}: {shift_hz}");
+    }
+}
+
+#[test]
 fn a_morse_identification_by_shifting_is_neither_measured_nor_printed() {
     let over = clean(&signal(|signal| signal.pattern = Pattern::army_fox()));
     let (dots, mut cycles) = ("00111010100010000000101110111000101110111011101110001011100010111011100", 0.0);

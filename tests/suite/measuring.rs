@@ -262,7 +262,7 @@ fn results_are_the_same_on_one_thread_as_on_several() {
     bench.ok("generate random --seconds 130 --jitter 2 --rate 8000 -o clean.wav");
     bench.ok("impair clean.wav --snr 3 --fading mid-moderate --rtty 900 --morse 1500 --carrier 905 -o a.wav");
     // The second channel starts to differ in the second window.
-    bench.ok("generate random --seconds 100 -o left.wav");
+    bench.ok("generate random --seconds 100 --bits float -o left.wav");
     let left = bench.load("left.wav");
     let right = |index: usize| left[if index < 3_000_000 { index } else { index - 100_000 }];
     let stereo = Vec::from_iter((0..left.len()).flat_map(|index| [left[index], right(index)]));

@@ -170,7 +170,7 @@ fn under_strong_morse_a_station_is_copied_at_its_own_rate_or_not_at_all() {
     let bench = Bench::new();
     for (signal, morse_hz, is_usual) in [
         ("--seconds 100 --baud 50", 2297, true),
-        ("--seconds 20 --baud 75", 2123, true),
+        ("--seconds 20 --baud 50", 2123, true),
         ("--seconds 20 --mark 2295 --space 2125", 2297, true),
         ("--seconds 20 --stop 1", 2297, true),
         ("--seconds 20 --stop 2", 2297, true),
@@ -186,11 +186,36 @@ fn under_strong_morse_a_station_is_copied_at_its_own_rate_or_not_at_all() {
 }
 
 #[test]
+fn stronger_synchronous_neighbours_do_not_use_up_the_search() {
+    use rand::RngExt;
+    for seconds in [6, 15, 60] {
+        let (bench, mut random) = (Bench::new(), seeded(seconds));
+        bench.ok(&format!("generate random --seconds {seconds} --rate 8000 --bits float -o sent.wav"));
+        let mut samples = bench.load("sent.wav");
+        let amplitude = 3.0 * (2.0 * power(&samples)).sqrt();
+        for low_hz in [500.0, 1000.0, 3200.0] {
+            let mut cycles = 0.0;
+            // A unit of 100 Bd is 80 samples.
+            for unit in samples.chunks_mut(80) {
+                let hz = low_hz + if random.random() { 170.0 } else { 0.0 };
+                for sample in unit {
+                    cycles += hz / 8000.0;
+                    *sample += (amplitude * (std::f64::consts::TAU * cycles).sin()) as f32;
+                }
+            }
+        }
+        bench.save("a.wav", &samples.iter().map(|x| 0.1 * x).collect::<Vec<_>>(), 8000.0, 1);
+        let (sent, copy) = (bench.ok("decode sent.wav"), bench.ok("decode a.wav"));
+        assert!(rttylab::score(&sent, &copy).cer() < 0.05, "{seconds} s: {copy}");
+    }
+}
+
+#[test]
 fn subtracting_a_carrier_from_one_station_leaves_its_neighbour_whole_and_single() {
     let bench = Bench::new();
     bench.ok("generate random --seconds 100 --rate 8000 -o sent.wav");
     bench.ok("impair sent.wav --snr 15 --rtty 900 -o plain.wav");
-    bench.ok("impair sent.wav --snr 15 --rtty 900 --carrier 2131 --morse 2800 -o a.wav");
+    bench.ok("impair plain.wav --carrier 2131:-3 --morse 2800 -o a.wav");
     let texts = |name: &str| {
         let results = bench.json(&format!("scan {name}"))["results"].clone();
         Vec::from_iter(results.as_array().unwrap().iter().map(|one| one["text"].as_str().unwrap().to_owned()))
@@ -198,20 +223,6 @@ fn subtracting_a_carrier_from_one_station_leaves_its_neighbour_whole_and_single(
     let (plain, jammed) = (texts("plain.wav"), texts("a.wav"));
     assert!(plain.len() == 2 && jammed.len() == 2 && jammed[0] == plain[0], "{jammed:?}");
     assert!(rttylab::score(&plain[1], &jammed[1]).cer() < 0.01, "{jammed:?}");
-}
-
-#[test]
-fn a_room_is_not_taken_for_a_sender_that_restarts_its_phase() {
-    let bench = Bench::new();
-    for (signal, room) in
-        [("--baud 100 --mark 2127.17 --stop 1.5 --seed 11058", "--room 0.31 --room-level -12 --seed 11058")]
-    {
-        bench.ok(&format!("generate random --seconds 30 --rate 8000 --shift 170 {signal} -o sent.wav"));
-        bench.ok(&format!("impair sent.wav --snr 30 {room} -o a.wav"));
-        let result = bench.result("measure a.wav");
-        near(&result, "shift_hz", 170.0, 1.5 * result["shift_hz"]["u95"].as_f64().unwrap());
-        assert!(findings(&result).contains(&"echo"), "{room}");
-    }
 }
 
 #[test]

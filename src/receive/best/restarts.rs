@@ -53,6 +53,8 @@ const LEAST_EB_N0: f64 = 5.0;
 /// The ringing of a jump can pull a tone by this share of the rate, and the timing can be off by this share.
 const TONE_ALLOWANCE_BAUDS: f64 = 0.02;
 const RATE_ALLOWANCE: f64 = 0.003;
+/// An echo can move a tone by this many times the part of its pull that shows.
+const PULL_ALLOWANCE: f64 = 2.0;
 
 /// Some characters' units, each tone heard through its own filter.
 struct Units<'a> {
@@ -101,13 +103,23 @@ impl<'a> Units<'a> {
         Quantity::new(sum.arg(), 2.0 * sigma).scaled(self.format.baud / (TAU * (0.5 - GUARD_UNITS)))
     }
 
-    /// Whether a tone's phase jumps between units. Only those well into a run count, where filters have settled.
-    fn jumps(&self, tone: usize) -> bool {
-        let is_settled = |&(one, position): &(&Character, usize)| {
+    /// The places of a tone that are well into a run, where filters and echoes have settled.
+    fn settled_places(&self, tone: usize) -> impl Iterator<Item = (&Character, usize)> {
+        self.places(tone).filter(move |&(one, position)| {
             position >= 2 && (1..=2).all(|back| self.tone(one, position - back) == tone)
-        };
+        })
+    }
+
+    /// How far a tone surely differs between its settled units and all of them, as an echo makes it do.
+    fn pull_hz(&self, tone: usize) -> f64 {
+        let (all, settled) = (self.offset_hz(self.places(tone)), self.offset_hz(self.settled_places(tone)));
+        Some((all.value - settled.value).abs()).filter(|&apart_hz| apart_hz > settled.u95).unwrap_or(0.0)
+    }
+
+    /// Whether a tone's phase jumps between its settled units.
+    fn jumps(&self, tone: usize) -> bool {
         let (mut turns, mut dips) = (Vec::new(), Vec::new());
-        for (one, position) in self.places(tone).filter(is_settled) {
+        for (one, position) in self.settled_places(tone) {
             let amplitude = |middle: f64| self.amplitude(one, position, middle - GUARD_UNITS..middle + GUARD_UNITS);
             let (before, across, after) = (amplitude(-0.5), amplitude(0.0), amplitude(0.5));
             turns.push(after * before.conj());
@@ -116,13 +128,12 @@ impl<'a> Units<'a> {
         let sum: Complex64 = turns.iter().sum();
         // The tone's own offset turns its phase too.
         let [offset_radians, settled_radians] =
-            [self.offset_hz(self.places(tone)), self.offset_hz(self.places(tone).filter(is_settled))]
+            [self.offset_hz(self.places(tone)), self.offset_hz(self.settled_places(tone))]
                 .map(|offset_hz| offset_hz.scaled(TAU / self.format.baud));
         let jump_beyond = |offset: Quantity| (sum * Complex64::cis(-offset.value)).arg().abs();
         let jump_radians = jump_beyond(offset_radians);
         // An echo pulls the tone just after each edge. The settled units then seem to jump, but not by their own tone.
-        let is_echo = (offset_radians.value - settled_radians.value).abs() > settled_radians.u95
-            && jump_beyond(settled_radians) < LEAST_SETTLED_SHARE * jump_radians;
+        let is_echo = self.pull_hz(tone) > 0.0 && jump_beyond(settled_radians) < LEAST_SETTLED_SHARE * jump_radians;
         let dip = mean(dips.iter().copied());
         let dip_error = (mean(dips.iter().map(|one| (one - dip).powi(2))) / (dips.len() as f64 - 1.0)).sqrt();
         turns.len() >= LEAST_JUMPS
@@ -209,6 +220,10 @@ pub(super) fn copy(spectrogram: &Spectrogram, guess: &SignalFormat, span_s: &Ran
     let framing_loss = decide(&detector, &levels, &mut burst.characters);
     describe(&mut burst, &detector, &levels);
     let units = Units::new(&baseband, &burst.format, &burst.characters);
+    if let Some(figures) = &mut burst.by_units {
+        figures.space_hz = figures.space_hz.widened(PULL_ALLOWANCE * units.pull_hz(0));
+        figures.mark_hz = figures.mark_hz.widened(PULL_ALLOWANCE * units.pull_hz(1));
+    }
     let does_restart =
         framing_loss < MOST_FRAMING_LOSS && burst.eb_n0 > LEAST_EB_N0 && (0..2).any(|tone| units.jumps(tone));
     does_restart.then_some(burst)

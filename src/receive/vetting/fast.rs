@@ -4,6 +4,7 @@ use crate::{
     dsp::{
         Complex64,
         baseband::Baseband,
+        parallel,
         stats::{best_by, median},
         turn,
     },
@@ -28,11 +29,11 @@ const LEAST_SHARE: f64 = 0.08;
 
 /// The rate of any such keying in a wide band.
 pub(super) fn baud(wide: &Baseband) -> Option<f64> {
-    let tried = OFFSETS_HZ.iter().filter_map(|offset_hz| {
+    let tried = parallel::map(&OFFSETS_HZ, |offset_hz| {
         let centre_hz = wide.centre_hz + offset_hz;
         rate(&slice(wide, [centre_hz - 1.0, centre_hz + 1.0], SCALE_S))
     });
-    best_by(tried, |rate| rate.tightness).map(|rate| rate.baud)
+    best_by(tried.into_iter().flatten(), |rate| rate.tightness).map(|rate| rate.baud)
 }
 
 struct Rate {
