@@ -2,8 +2,10 @@
 
 mod support;
 
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 use rttylab::{Generator, Hints, Impairments, InputOptions, Recording, TestSignal};
-use std::{hint::black_box, path::Path, time::Instant};
+use std::{f64::consts::TAU, hint::black_box, path::Path, time::Instant};
 use support::*;
 
 const ROUNDS: usize = 15;
@@ -71,7 +73,7 @@ fn commands(folder: &Path) -> String {
 }
 
 /// The slowest kinds of audio that we know: each is a signal to generate, and what sox or `impair` then does to it.
-const HARD_INPUTS: [(&str, &str, &str); 9] = [
+const HARD_INPUTS: [(&str, &str, &str); 10] = [
     ("Text after IMA ADPCM", "fox", "sox a.wav -e ima-adpcm hard.wav"),
     ("Text after Microsoft ADPCM", "fox", "sox a.wav -e ms-adpcm hard.wav"),
     ("Text that is clipped by 24 dB", "fox", "sox -D a.wav hard.wav vol 30"),
@@ -89,22 +91,53 @@ const HARD_INPUTS: [(&str, &str, &str); 9] = [
         "random",
         "$0 impair a.wav --snr 20 --rtty 400 --rtty 900 --rtty 1400 --rtty 2800 --rtty 3300 --morse 2500 --carrier 2135 -o hard.wav",
     ),
+    ("Two Morse stations", "tone --mark 3500", "$0 impair a.wav --snr 25 --morse 1500:15 --morse 1700 -o hard.wav"),
 ];
 
 fn hard_inputs(folder: &Path) -> String {
     let shell = |script: &str| {
         cost(folder, &shlex::try_join(["sh", "-c", &script.replace("$0", "\"$0\""), PROGRAM]).unwrap(), &[], 0)
     };
-    let row = |(name, pattern, spoil): (&str, &str, &str)| {
+    let row = |name: &str, make: &dyn Fn(f64)| {
         let paces = [11.0, 120.0].map(|seconds| {
-            run(folder, &format!("generate {pattern} --seconds {seconds} --rate 8000 -o a.wav"));
-            shell(&spoil.replace("sox", "sox -R"));
+            make(seconds);
             // It exits 3 where there is no signal.
             seconds / median((0..3).map(|_| shell("$0 measure hard.wav || [ $? = 3 ]").wall_s.max(0.01)).collect())
         });
         format!("{name} | {:.0} | {:.0} | {}", paces[0], paces[1], yes_or_no(paces.iter().all(|&pace| pace >= 100.0)))
     };
-    table("Input | 11 s | 120 s | Both at least 100", HARD_INPUTS.map(row))
+    let spoilt = HARD_INPUTS.map(|(name, pattern, spoil)| {
+        row(name, &|seconds| {
+            run(folder, &format!("generate {pattern} --seconds {seconds} --rate 8000 -o a.wav"));
+            shell(&spoil.replace("sox", "sox -R"));
+        })
+    });
+    let crowds = [("Eight synchronous FSK stations", 8, Some(170.0)), ("Twenty-five Morse stations", 25, None)]
+        .map(|(name, count, shift_hz)| row(name, &|seconds| save_crowd(folder, seconds, count, shift_hz)));
+    table("Input | 11 s | 120 s | Both at least 100", spoilt.into_iter().chain(crowds))
+}
+
+/// Stations across the band that are keyed at random: by this shift at 100 Bd, or else on and off at the speeds of Morse.
+fn save_crowd(folder: &Path, seconds: f64, count: u32, shift_hz: Option<f64>) {
+    const RATE_HZ: f64 = 8000.0;
+    let mut random = ChaCha8Rng::seed_from_u64(1);
+    let mut samples: Vec<f64> = (0..(seconds * RATE_HZ) as usize).map(|_| random.random_range(-1e-3..1e-3)).collect();
+    for station in 0..count {
+        let (low_hz, mut cycles) = (400.0 + 3000.0 * f64::from(station) / f64::from(count), 0.0);
+        let baud = if shift_hz.is_some() { 100.0 } else { random.random_range(12.0..33.0) };
+        for unit in samples.chunks_mut((RATE_HZ / baud) as usize) {
+            let key = f64::from(random.random::<bool>());
+            let (hz, level) = shift_hz.map_or((low_hz, key), |shift_hz| (low_hz + key * shift_hz, 1.0));
+            for sample in unit {
+                cycles += hz / RATE_HZ;
+                *sample += 0.03 * level * (TAU * cycles).sin();
+            }
+        }
+    }
+    let (sample_rate, sample_format) = (RATE_HZ as u32, hound::SampleFormat::Float);
+    let spec = hound::WavSpec { channels: 1, sample_rate, bits_per_sample: 32, sample_format };
+    let mut writer = hound::WavWriter::create(folder.join("hard.wav"), spec).unwrap();
+    samples.iter().for_each(|&sample| writer.write_sample(sample as f32).unwrap());
 }
 
 fn stages(folder: &Path) -> String {

@@ -10,6 +10,7 @@ pub(crate) enum Work {
     TunedSample,
     IntegratedSample,
     ToneReading,
+    SlicedStep,
     TrellisPlace,
     RankedValue,
     ClusteredEdge,
@@ -28,11 +29,12 @@ pub(crate) fn spend(work: Work, count: usize) {
         Work::TunedSample => 8,
         Work::IntegratedSample => 2,
         Work::ToneReading => 3,
-        Work::TrellisPlace => 5,
+        Work::SlicedStep => 4,
+        Work::TrellisPlace => 7,
         Work::RankedValue => 3,
         Work::ClusteredEdge => 1,
         Work::FittedEdge => 50,
-        Work::ProbedStart => 20,
+        Work::ProbedStart => 45,
         Work::TickedReading => 30,
     };
     spend_ns(each_ns * count as u64);

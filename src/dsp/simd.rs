@@ -7,7 +7,7 @@ use std::f32::consts::{FRAC_PI_2, PI};
 /// The outputs that [`add_correlation`] keeps in registers together.
 pub(crate) const CORRELATED_RUN: usize = 64;
 /// Adding 1.5 × 2²³ rounds a float, and leaves the whole number in its low bits. A cast would not vectorise.
-pub(crate) const ROUNDING_SHIFT: f32 = 12_582_912.0;
+const ROUNDING_SHIFT: f32 = 12_582_912.0;
 
 /// Compiles an `#[inline(always)]` closure for each instruction set. pulp's own way calls it through a shim, and where
 /// that is not inlined, the closure silently loses its SIMD.
@@ -85,6 +85,17 @@ pub(crate) fn add_correlation(arch: Arch, input: &[f32], taps: &[f32], out: &mut
             }
         },
     );
+}
+
+/// The unit vector at `cycles` turns, within 0.003, in a form that vectorises: the square of Taylor's series for half
+/// the angle.
+#[inline(always)]
+pub(crate) fn rough_turn(cycles: f32) -> Complex32 {
+    let half = PI * (cycles - ((cycles + ROUNDING_SHIFT) - ROUNDING_SHIFT));
+    let square = half * half;
+    let cosine = 1.0 - square * (1.0 / 2.0 - square * (1.0 / 24.0 - square * (1.0 / 720.0)));
+    let sine = half * (1.0 - square * (1.0 / 6.0 - square * (1.0 / 120.0 - square * (1.0 / 5040.0))));
+    Complex32::new(cosine * cosine - sine * sine, 2.0 * cosine * sine)
 }
 
 /// The angle of each sample in radians, within 1e-6; zero for zero.

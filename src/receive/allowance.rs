@@ -10,11 +10,13 @@ use std::ops::Range;
 /// station beside speech or a picture, or in a harsh room. A short window has fewer candidates, and would otherwise
 /// take long for its length.
 const LIKELY_SHARE: f64 = 0.008;
-const LIKELY_WORK_S: Range<f64> = 0.11..0.16;
+const LIKELY_WORK_S: Range<f64> = 0.11..0.3;
+/// A clear station is worth this much more, which gets past about five other signals.
+const OVERDRAFT_S: f64 = 0.12;
 /// Each burst shows that the band is busy, and adds this much.
-const BURST_WORK_S: f64 = 0.012;
+const BURST_WORK_S: f64 = 0.015;
 /// What may be only the spurs of a known station gets this share of the window's length.
-const SPURS_SHARE: f64 = 0.0006;
+const SPURS_SHARE: f64 = 0.0008;
 /// IQ gets as much for each band of this width, since it may hold as many signals as so many receivers' audio.
 const RECEIVER_BAND_HZ: f64 = 6000.0;
 
@@ -36,6 +38,10 @@ impl Allowance {
     /// So many bursts have been found in the window.
     pub(super) fn is_spent(&self, bursts: usize) -> bool {
         self.work_left_s + self.for_each_burst_s * bursts as f64 <= 0.0
+    }
+
+    pub(super) fn is_overdrawn(&self) -> bool {
+        self.work_left_s + OVERDRAFT_S <= 0.0
     }
 
     /// Takes off the work since this reading of the clock.

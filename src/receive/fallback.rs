@@ -42,7 +42,9 @@ pub(super) fn half_heard(found: &mut Found, format: &SignalFormat) {
         let readings = [*format, format.swapped()].into_iter().flat_map(|format| [(format, 0), (format, 1)]);
         let proven = readings.filter_map(|(format, tone)| {
             let copies = one_tone::copy(spectrogram, &format, tone, &span_s);
-            let longest = longest(&copies)?;
+            // Morse, or text at another rate, frames from one tone too, but not in step.
+            let longest =
+                longest(&copies).filter(|burst| hints.baud.is_some() || burst.in_step_share() > MACHINE_SHARE)?;
             Some((
                 vet(spectrogram, &[longest], &[], &hints).ok()?.log_odds + IN_STEP_LOG_ODDS * longest.in_step_share(),
                 copies,
@@ -79,7 +81,7 @@ pub(super) fn jammed(found: &mut Found, candidate: &Candidate) {
     let is_proven = |burst: &Burst| {
         burst.eb_n0 > LEAST_CONTRAST
             && burst.in_step_share() > MACHINE_SHARE
-            && vet(spectrogram, &[burst], &[], &hints).is_ok_and(|proof| proof.is_ample())
+            && vet(spectrogram, &[burst], &[], &hints).is_ok_and(|proof| proof.has_varied_text)
     };
     for alone in clearest.filter(|copies| longest(copies).is_some_and(is_proven)).unwrap_or_default() {
         prefer(found, alone);

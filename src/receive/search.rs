@@ -30,6 +30,8 @@ const MOST_IDLING_FAILURES: usize = 3;
 /// They are this many; or in a crowd, all with this share of the strongest one's density.
 const LEADING_PEAKS: usize = 4;
 const LEADING_SHARE: f64 = 0.1;
+/// A peak is on a given tone if it is this near.
+const GIVEN_REACH_HZ: f64 = 30.0;
 /// A span with this many units is enough to judge a reading on, which saves copying the whole window in vain.
 const GLANCE_UNITS: f64 = 250.0;
 /// Slower keying that is badly timed is not read again, since a timer's tick would fit its edges better than its unit.
@@ -91,6 +93,13 @@ fn pairs(found: &Found, views: &[View], among: Among) -> Vec<Candidate> {
     pairs.sort_falling(|pair| pair.priority);
     // The sort is stable, so what may be spurs goes last, in the same order.
     pairs.sort_rising(|pair| pair.may_be_spurs.into());
+    // Tones that were given must have their turn, whatever else is stronger.
+    let given_hz: Vec<f64> = found.hints.given_tones_hz().into_iter().flatten().collect();
+    let has_tone = |pair: &Candidate, hz: f64| pair.tones_hz.iter().any(|own_hz| (own_hz - hz).abs() < GIVEN_REACH_HZ);
+    let is_given = |pair: &Candidate| !given_hz.is_empty() && given_hz.iter().all(|&hz| has_tone(pair, hz));
+    if let Some(given) = pairs.iter().position(|pair| is_given(pair) && pair.is_sure) {
+        pairs[..=given].rotate_right(1);
+    }
     pairs
 }
 
@@ -100,14 +109,8 @@ fn discount_repeats(pairs: &mut [Candidate]) {
     /// Each earlier showing costs this factor, up to so many of them. Another view may still be the one that reads.
     const DISCOUNT: f64 = 0.15;
     const MOST_COUNTED: usize = 2;
-    /// Smoothing moves a peak by up to this share of its width.
-    const SAME_TONE_WIDTHS: f64 = 0.4;
     for index in 0..pairs.len() {
-        let own = &pairs[index];
-        let is_same = |earlier: &&Candidate| {
-            let reach_hz = SAME_TONE_WIDTHS * own.width_hz.max(earlier.width_hz);
-            (0..2).all(|tone| (own.tones_hz[tone] - earlier.tones_hz[tone]).abs() < reach_hz)
-        };
+        let is_same = |earlier: &&Candidate| earlier.has_tones_of(&pairs[index]);
         let showings = pairs[..index].iter().filter(is_same).take(MOST_COUNTED).count();
         pairs[index].priority *= DISCOUNT.powi(showings as i32);
     }
@@ -171,7 +174,13 @@ impl Attempts {
     fn try_copy(&mut self, found: &mut Found, candidate: Candidate) {
         let Candidate { tones_hz, densities, width_hz, span_s, .. } = &candidate;
         let allowance = if candidate.may_be_spurs { &mut self.spurs_allowance } else { &mut self.likely_allowance };
-        if allowance.is_spent(self.real_bursts)
+        // Until a station is found, tones that look like one get a first try even beyond the allowance.
+        let is_promising = self.real_bursts == 0
+            && candidate.is_sure
+            && !candidate.is_lopsided()
+            && !self.failures.iter().any(|failed| failed.has_tones_of(&candidate));
+        let is_spent = if is_promising { allowance.is_overdrawn() } else { allowance.is_spent(self.real_bursts) };
+        if is_spent
             || (0..2).any(|tone| found.explains(tones_hz[tone], densities[tone], *width_hz, span_s))
             || was_tried(&candidate, &self.failures)
         {

@@ -186,6 +186,18 @@ fn under_strong_morse_a_station_is_copied_at_its_own_rate_or_not_at_all() {
 }
 
 #[test]
+fn two_morse_stations_are_no_teleprinter_with_one_tone_lost() {
+    (0..24).into_par_iter().for_each(|seed| {
+        let bench = Bench::new();
+        bench.ok("generate tone --seconds 20 --rate 8000 --mark 3500 -o tone.wav");
+        let (other_hz, other_db) = ([1670, 1925, 2350][seed % 3], [-8, -15][seed % 2]);
+        bench
+            .ok(&format!("impair tone.wav --snr 35 --morse 1500 --morse {other_hz}:{other_db} --seed {seed} -o a.wav"));
+        bench.refused("decode a.wav", 3, "start-stop");
+    });
+}
+
+#[test]
 fn stronger_synchronous_neighbours_do_not_use_up_the_search() {
     use rand::RngExt;
     for seconds in [6, 15, 60] {

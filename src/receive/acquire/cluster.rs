@@ -9,7 +9,7 @@ use crate::dsp::{
     effort::{self, Work},
     simd,
 };
-use std::{array, f32::consts::PI, f64::consts::TAU};
+use std::{array, f64::consts::TAU};
 
 /// The rates that go through the edges together.
 const LANES: usize = 16;
@@ -81,7 +81,7 @@ impl Sums {
         let way = usize::from(!TO_MARK);
         for (lane, baud) in bauds.iter().enumerate() {
             let units = (time_s - self.start_s[lane]) * baud;
-            let (is_inner, phasor) = (units < length_units, rough_turn(units));
+            let (is_inner, phasor) = (units < length_units, simd::rough_turn(units));
             let weight = if is_inner { 1.0 } else { 0.0 };
             self.reals[way][lane] += weight * phasor.re;
             self.imaginaries[way][lane] += weight * phasor.im;
@@ -94,17 +94,6 @@ impl Sums {
             }
         }
     }
-}
-
-/// The unit vector at `cycles` turns, within 0.003, in a form that vectorises: the square of Taylor's series for half
-/// the angle.
-#[inline(always)]
-fn rough_turn(cycles: f32) -> Complex32 {
-    let half = PI * (cycles - ((cycles + simd::ROUNDING_SHIFT) - simd::ROUNDING_SHIFT));
-    let square = half * half;
-    let cosine = 1.0 - square * (1.0 / 2.0 - square * (1.0 / 24.0 - square * (1.0 / 720.0)));
-    let sine = half * (1.0 - square * (1.0 / 6.0 - square * (1.0 / 120.0 - square * (1.0 / 5040.0))));
-    Complex32::new(cosine * cosine - sine * sine, 2.0 * cosine * sine)
 }
 
 #[cfg(test)]

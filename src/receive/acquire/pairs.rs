@@ -50,6 +50,14 @@ pub(crate) struct Candidate {
 }
 
 impl Candidate {
+    /// Whether another, of any width or span, shows the same two tones.
+    pub(crate) fn has_tones_of(&self, other: &Self) -> bool {
+        /// Smoothing moves a peak by up to this share of its width.
+        const SAME_TONE_WIDTHS: f64 = 0.4;
+        let reach_hz = SAME_TONE_WIDTHS * self.width_hz.max(other.width_hz);
+        (0..2).all(|tone| (self.tones_hz[tone] - other.tones_hz[tone]).abs() < reach_hz)
+    }
+
     /// Whether one tone is so much the stronger that something else may lie on it.
     pub(crate) fn is_lopsided(&self) -> bool {
         /// The tones of text have densities within this factor.

@@ -4,7 +4,12 @@
 //! about one. A change is dated at the difference's zero crossing, and their sum shows whether the carrier is on.
 
 use crate::{
-    dsp::{baseband::Baseband, integral::ToneIntegral, stats::quantile_f32},
+    dsp::{
+        baseband::Baseband,
+        effort::{self, Work},
+        integral::ToneIntegral,
+        stats::quantile_f32,
+    },
     receive::tuner::listening_tones_hz,
 };
 
@@ -57,6 +62,7 @@ pub(crate) fn slice(baseband: &Baseband, tones_hz: [f64; 2], scale_s: f64) -> Ve
     let step_s = scale_s / STEPS_PER_SCALE;
     let [low, high] =
         listening_tones_hz(tones_hz, scale_s).map(|tone_hz| levelled_envelope(baseband, tone_hz, scale_s));
+    effort::spend(Work::SlicedStep, low.len());
     let mut changes: Vec<Change> = Vec::new();
     let mut state: Option<usize> = None;
     let mut last_difference = 0.0f32;

@@ -2,11 +2,10 @@
 
 use crate::{
     dsp::{
-        Complex64,
         baseband::Baseband,
         parallel,
+        simd::rough_turn,
         stats::{best_by, median},
-        turn,
     },
     receive::acquire::slicer::{Change, slice},
 };
@@ -54,7 +53,8 @@ fn rate(changes: &[Change]) -> Option<Rate> {
     let at = |baud: f64| {
         let units = || cycles_s.iter().map(move |cycle_s| cycle_s * baud).filter(|&units| units < LONGEST_UNITS);
         let share = |whole: f64| units().filter(|units| units.round() == whole).count() as f64 / cycles_s.len() as f64;
-        let tightness = units().map(turn).sum::<Complex64>().re / cycles_s.len() as f64;
+        let cosines = units().map(|units| rough_turn(units as f32).re);
+        let tightness = f64::from(cosines.sum::<f32>()) / cycles_s.len() as f64;
         (tightness > LEAST_TIGHTNESS && share(2.0).min(share(3.0)) > LEAST_SHARE).then_some(Rate { baud, tightness })
     };
     let bauds =

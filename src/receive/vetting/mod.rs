@@ -46,7 +46,7 @@ const LEAST_PULSES: usize = 5;
 pub(super) struct Proof {
     pub log_odds: f64,
     pub doubt: Option<Doubt>,
-    has_varied_text: bool,
+    pub has_varied_text: bool,
     is_pattern: bool,
 }
 
