@@ -30,6 +30,7 @@ pub(crate) mod live;
 pub(crate) mod loop_line;
 mod morse_id;
 mod overs;
+mod ranking;
 mod receiver;
 pub(crate) mod rival;
 mod search;

@@ -3,9 +3,9 @@
 use super::{
     acquire::{
         self, Acquired, departures,
-        pairs::{Candidate, pair_up},
+        pairs::Candidate,
         spurs::Source,
-        survey::{Peak, View, survey},
+        survey::{View, survey},
     },
     allowance::Allowance,
     best,
@@ -13,25 +13,17 @@ use super::{
     fallback,
     follow::follow,
     found::Found,
+    ranking::{Among, new_peaks, pairs},
     sightings::{Sighting, Sightings},
     vetting::{self, Proof},
 };
-use crate::{
-    base::sort::Sort,
-    dsp::{effort, parallel},
-};
+use crate::dsp::effort;
 
 /// Failed attempts allowed in a window, however quick; and more for each burst, whose sidebands make false candidates.
 const MOST_FAILURES: usize = 14;
 const FAILURES_PER_BURST: usize = 2;
 /// The same for lines that mostly idle, which are sought after the rest.
 const MOST_IDLING_FAILURES: usize = 3;
-/// With no station known, the best pair among each view's leading peaks is tried first, which saves pairing its spurs.
-/// They are this many; or in a crowd, all with this share of the strongest one's density.
-const LEADING_PEAKS: usize = 4;
-const LEADING_SHARE: f64 = 0.1;
-/// A peak is on a given tone if it is this near.
-const GIVEN_REACH_HZ: f64 = 30.0;
 /// A span with this many units is enough to judge a reading on, which saves copying the whole window in vain.
 const GLANCE_UNITS: f64 = 250.0;
 /// Slower keying that is badly timed is not read again, since a timer's tick would fit its edges better than its unit.
@@ -62,58 +54,6 @@ pub(super) fn search(found: &mut Found, sightings: &mut Sightings, is_first: boo
             .extend(attempts.failures.iter().take(FAST_TRIES).find_map(fast_baud).map(|baud| Sighting::Fast { baud }));
     }
     attempts.failures
-}
-
-fn new_peaks(found: &Found, view: &View) -> Vec<Peak> {
-    let is_new = |peak: &Peak| !found.explains(peak.frequency_hz, peak.density, view.width_hz, &view.span_s);
-    view.peaks.iter().copied().filter(is_new).collect()
-}
-
-/// Which of a view's new peaks are paired.
-#[derive(Clone, Copy, PartialEq)]
-enum Among {
-    Leading,
-    All,
-}
-
-/// The candidates among each view's new peaks, in the order to try them.
-fn pairs(found: &Found, views: &[View], among: Among) -> Vec<Candidate> {
-    let pairs_in = |view: &View| {
-        let mut peaks = new_peaks(found, view);
-        if among == Among::Leading {
-            let strong = peaks.partition_point(|peak| peak.density > LEADING_SHARE * peaks[0].density);
-            peaks.truncate(strong.max(LEADING_PEAKS));
-        }
-        let source = Source::among(&found.bursts, &view.span_s);
-        pair_up(found.window.spectrogram, view, &peaks, found.hints.shift_given_hz(), source)
-    };
-    let mut pairs: Vec<Candidate> = parallel::map(views, pairs_in).concat();
-    pairs.sort_falling(|pair| pair.priority);
-    discount_repeats(&mut pairs);
-    pairs.sort_falling(|pair| pair.priority);
-    // The sort is stable, so what may be spurs goes last, in the same order.
-    pairs.sort_rising(|pair| pair.may_be_spurs.into());
-    // Tones that were given must have their turn, whatever else is stronger.
-    let given_hz: Vec<f64> = found.hints.given_tones_hz().into_iter().flatten().collect();
-    let has_tone = |pair: &Candidate, hz: f64| pair.tones_hz.iter().any(|own_hz| (own_hz - hz).abs() < GIVEN_REACH_HZ);
-    let is_given = |pair: &Candidate| !given_hz.is_empty() && given_hz.iter().all(|&hz| has_tone(pair, hz));
-    if let Some(given) = pairs.iter().position(|pair| is_given(pair) && pair.is_sure) {
-        pairs[..=given].rotate_right(1);
-    }
-    pairs
-}
-
-/// Lowers the priority of pairs whose tones come earlier too, at any width or time. A strong signal that is not
-/// start-stop shows in every view, and must not use up the allowance before a weaker station has had its turn.
-fn discount_repeats(pairs: &mut [Candidate]) {
-    /// Each earlier showing costs this factor, up to so many of them. Another view may still be the one that reads.
-    const DISCOUNT: f64 = 0.15;
-    const MOST_COUNTED: usize = 2;
-    for index in 0..pairs.len() {
-        let is_same = |earlier: &&Candidate| earlier.has_tones_of(&pairs[index]);
-        let showings = pairs[..index].iter().filter(is_same).take(MOST_COUNTED).count();
-        pairs[index].priority *= DISCOUNT.powi(showings as i32);
-    }
 }
 
 /// What has been tried in one window, and what may still be spent.
