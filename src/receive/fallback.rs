@@ -39,8 +39,7 @@ pub(super) fn half_heard(found: &mut Found, format: &SignalFormat) {
     const IN_STEP_LOG_ODDS: f64 = 50.0;
     let (spectrogram, hints) = (found.window.spectrogram, found.hints);
     for span_s in unsettled_spans_s(found, format) {
-        let readings = [*format, format.swapped()].into_iter().flat_map(|format| [(format, 0), (format, 1)]);
-        let proven = readings.filter_map(|(format, tone)| {
+        let proven = one_tone_readings(format).into_iter().filter_map(|(format, tone)| {
             let copies = one_tone::copy(spectrogram, &format, tone, &span_s);
             // Morse, or text at another rate, frames from one tone too, but not in step.
             let longest =
@@ -54,6 +53,20 @@ pub(super) fn half_heard(found: &mut Found, format: &SignalFormat) {
             prefer(found, alone);
         }
     }
+}
+
+/// Each way in which one tone of a format may be the only one, as the format and that tone.
+fn one_tone_readings(format: &SignalFormat) -> Vec<(SignalFormat, usize)> {
+    /// A tone that was never heard is put this many times the rate away, as the usual shift has it.
+    const USUAL_SHIFT_BAUDS: f64 = 170.0 / BAUDS[0];
+    if one_tone::can_separate(format) {
+        return [*format, format.swapped()].into_iter().flat_map(|format| [(format, 0), (format, 1)]).collect();
+    }
+    let (heard_hz, shift_hz) = (format.centre_hz(), USUAL_SHIFT_BAUDS * format.baud);
+    vec![
+        (SignalFormat { mark_hz: heard_hz - shift_hz, space_hz: heard_hz, ..*format }, 0),
+        (SignalFormat { mark_hz: heard_hz, space_hz: heard_hz + shift_hz, ..*format }, 1),
+    ]
 }
 
 /// Tries the weaker tone of a lopsided candidate alone, since a jammer may lie on the other. The rate can only be
@@ -72,7 +85,8 @@ pub(super) fn jammed(found: &mut Found, candidate: &Candidate) {
     let upright_at = |&baud: &f64| {
         let copies = |&mark: &usize| {
             let (mark_hz, space_hz) = (Some(tones_hz[mark]), Some(tones_hz[1 - mark]));
-            let format = Hints { mark_hz, space_hz, baud: Some(baud), ..hints }.format()?;
+            let format =
+                Hints { mark_hz, space_hz, baud: Some(baud), ..hints }.format().filter(one_tone::can_separate)?;
             Some(one_tone::copy(spectrogram, &format, usize::from(mark == clear), &span_s))
         };
         best_by(marks.iter().filter_map(copies), |copies| of_longest(copies, Burst::in_step_share)).unwrap_or_default()

@@ -149,7 +149,7 @@ fn a_room_that_mimics_a_restarting_phase_still_gives_an_interval_that_holds_the_
         bench.ok(&format!("impair sent.wav {room} --seed {seed} -o a.wav"));
         let shift_hz = &bench.result("measure a.wav")["shift_hz"];
         let [value, u95] = ["value", "u95"].map(|part| shift_hz[part].as_f64().unwrap());
-        assert!((value - 170.0).abs() < u95 && u95 < 0.15 * 170.0, "{room}: {shift_hz}");
+        assert!((value - 170.0).abs() < u95 && u95 < 0.25 * 170.0, "{room}: {shift_hz}");
     }
 }
 

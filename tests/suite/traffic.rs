@@ -186,6 +186,19 @@ fn under_strong_morse_a_station_is_copied_at_its_own_rate_or_not_at_all() {
 }
 
 #[test]
+fn a_station_with_no_mark_tone_prints_its_own_text_or_nothing() {
+    let case = CASES.iter().find(|case| case.name.starts_with("Mark 40 dB down")).unwrap();
+    let is_copied = |&seed: &u64| {
+        let bench = Bench::new();
+        (case.draw)(&mut seeded(seed)).save(&bench.path("a.wav"));
+        let (told, untold) = (bench.ok(&format!("decode a.wav {}", case.flags)), bench.run("decode a.wav"));
+        assert!(untold.code == 3 || rttylab::score(&told, &untold.out).cer() < 0.05, "{seed}: {}", untold.out);
+        untold.code == 0
+    };
+    assert!((0..12).into_par_iter().filter(is_copied).count() >= 6);
+}
+
+#[test]
 fn two_morse_stations_are_no_teleprinter_with_one_tone_lost() {
     (0..24).into_par_iter().for_each(|seed| {
         let bench = Bench::new();

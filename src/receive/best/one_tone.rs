@@ -40,6 +40,12 @@ const HALF_ON: Range<f64> = 0.12..0.42;
 /// A steady tone that is broken now and then frames as a few codes only.
 const LEAST_CODES: usize = 3;
 
+/// Whether the tones are far enough apart for one to be heard without the other. A closer pair is likelier to be the
+/// two flanks of one keyed tone.
+pub(crate) fn can_separate(format: &SignalFormat) -> bool {
+    format.shift_hz() > EDGE_BAUDS * format.baud
+}
+
 /// The stretches in which `tone` (0 for space, 1 for mark) copies well, and the other says nothing of the text.
 pub(crate) fn copy(spectrogram: &Spectrogram, format: &SignalFormat, tone: usize, span_s: &Range<f64>) -> Vec<Burst> {
     let Some((offset_hz, noise)) = find_tone(spectrogram, format, tone, span_s) else { return Vec::new() };

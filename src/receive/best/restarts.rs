@@ -41,8 +41,6 @@ const LEAST_DIP_SHARE: f64 = 0.25;
 /// A neighbour fakes both by chance, so the jump must be this many times its interval, and the loss this many errors.
 const JUMP_INTERVALS: f64 = 2.0;
 const DIP_SIGMAS: f64 = 5.0;
-/// A true jump keeps over this share of its size when the tone is read from the settled units alone.
-const LEAST_SETTLED_SHARE: f64 = 0.5;
 /// Timing is sought this far either way, in these steps.
 const REACH_STEPS: i32 = 12;
 const STEP_UNITS: f64 = 0.025;
@@ -127,17 +125,11 @@ impl<'a> Units<'a> {
         }
         let sum: Complex64 = turns.iter().sum();
         // The tone's own offset turns its phase too.
-        let [offset_radians, settled_radians] =
-            [self.offset_hz(self.places(tone)), self.offset_hz(self.settled_places(tone))]
-                .map(|offset_hz| offset_hz.scaled(TAU / self.format.baud));
-        let jump_beyond = |offset: Quantity| (sum * Complex64::cis(-offset.value)).arg().abs();
-        let jump_radians = jump_beyond(offset_radians);
-        // An echo pulls the tone just after each edge. The settled units then seem to jump, but not by their own tone.
-        let is_echo = self.pull_hz(tone) > 0.0 && jump_beyond(settled_radians) < LEAST_SETTLED_SHARE * jump_radians;
+        let offset_radians = self.offset_hz(self.places(tone)).scaled(TAU / self.format.baud);
+        let jump_radians = (sum * Complex64::cis(-offset_radians.value)).arg().abs();
         let dip = mean(dips.iter().copied());
         let dip_error = (mean(dips.iter().map(|one| (one - dip).powi(2))) / (dips.len() as f64 - 1.0)).sqrt();
         turns.len() >= LEAST_JUMPS
-            && !is_echo
             && sum.norm() > LEAST_RESULTANT * turns.iter().map(|turn| turn.norm()).sum::<f64>()
             && jump_radians > LEAST_JUMP_RADIANS.max(JUMP_INTERVALS * offset_radians.u95)
             && dip > (LEAST_DIP_SHARE * (1.0 - (0.5 * jump_radians).cos())).max(DIP_SIGMAS * dip_error)
