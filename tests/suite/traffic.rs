@@ -192,8 +192,11 @@ fn a_station_with_no_mark_tone_prints_its_own_text_or_nothing() {
         let bench = Bench::new();
         (case.draw)(&mut seeded(seed)).save(&bench.path("a.wav"));
         let (told, untold) = (bench.ok(&format!("decode a.wav {}", case.flags)), bench.run("decode a.wav"));
-        assert!(untold.code == 3 || rttylab::score(&told, &untold.out).cer() < 0.05, "{seed}: {}", untold.out);
-        untold.code == 0
+        // It may be found late, and then its first group is cut short.
+        let groups: Vec<&str> = untold.out.split_whitespace().skip(1).collect();
+        let wrong = groups.iter().filter(|group| !told.split_whitespace().any(|sent| sent == **group)).count();
+        assert!(untold.code == 3 || untold.code == 0 && wrong <= 1, "{seed}: {}", untold.out);
+        rttylab::score(&told, &untold.out).cer() < 0.05
     };
     assert!((0..12).into_par_iter().filter(is_copied).count() >= 6);
 }
