@@ -7,8 +7,7 @@ use crate::dsp::effort;
 use std::ops::Range;
 
 /// For each band, a window gets this share of its length, within these limits. The most is enough to find a faint
-/// station beside speech or a picture, or in a harsh room. A short window has fewer candidates, and would otherwise
-/// take long for its length.
+/// station beside speech or a picture. A short window has fewer candidates, and would otherwise take long for its length.
 const LIKELY_SHARE: f64 = 0.008;
 const LIKELY_WORK_S: Range<f64> = 0.11..0.3;
 /// A clear station is worth this much more, which gets past about five other signals.
