@@ -66,12 +66,7 @@ impl Baseband {
     pub(super) fn mix(&self, tone_hz: f64, take: &mut dyn FnMut(&[Complex32])) {
         // One table of turns serves every run, which keeps the inner loop free of dependencies.
         let step = (self.centre_hz - tone_hz) / self.rate_hz;
-        let (mut table, mut phasor, advance) = ([Complex32::ZERO; MIXED_RUN], Complex64::ONE, turn(step));
-        for entry in &mut table {
-            *entry = narrow(phasor);
-            phasor *= advance;
-        }
-        let (arch, mut mixed) = (pulp::Arch::new(), [Complex32::ZERO; MIXED_RUN]);
+        let (arch, table, mut mixed) = (pulp::Arch::new(), turns(step), [Complex32::ZERO; MIXED_RUN]);
         for (number, run) in self.samples.chunks(MIXED_RUN).enumerate() {
             simd::rotate(arch, run, &table, narrow(turn(step * (number * MIXED_RUN) as f64)), &mut mixed);
             take(&mixed[..run.len()]);
@@ -98,4 +93,17 @@ impl Baseband {
         samples.truncate(self.samples.len());
         self.with_samples(samples)
     }
+}
+
+/// The unit vector after each of a run of steps, which are in cycles.
+fn turns(step: f64) -> [Complex32; MIXED_RUN] {
+    /// Each row is the first one turned, so that no entry waits for its neighbour.
+    const ROW: usize = 16;
+    let powers = |advance: Complex64| std::iter::successors(Some(Complex64::ONE), move |phasor| Some(phasor * advance));
+    let (mut first, mut table) = ([Complex32::ZERO; ROW], [Complex32::ZERO; MIXED_RUN]);
+    first.iter_mut().zip(powers(turn(step))).for_each(|(entry, phasor)| *entry = narrow(phasor));
+    for (row, common) in table.chunks_exact_mut(ROW).zip(powers(turn(step * ROW as f64)).map(narrow)) {
+        row.iter_mut().zip(&first).for_each(|(entry, own)| *entry = own * common);
+    }
+    table
 }

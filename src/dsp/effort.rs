@@ -29,13 +29,13 @@ pub(crate) fn spend(work: Work, count: usize) {
         Work::TunedSample => 8,
         Work::IntegratedSample => 2,
         Work::ToneReading => 3,
-        Work::SlicedStep => 4,
+        Work::SlicedStep => 3,
         Work::TrellisPlace => 7,
         Work::RankedValue => 3,
         Work::ClusteredEdge => 1,
-        Work::FittedEdge => 50,
-        Work::ProbedStart => 45,
-        Work::TickedReading => 30,
+        Work::FittedEdge => 40,
+        Work::ProbedStart => 12,
+        Work::TickedReading => 15,
     };
     spend_ns(each_ns * count as u64);
 }

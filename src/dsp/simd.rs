@@ -63,6 +63,27 @@ pub(crate) fn add_power(arch: Arch, bins: &[Complex32], sums: &mut [f32]) {
     );
 }
 
+/// The dot product of two series of one length.
+pub(crate) fn dot(arch: Arch, a: &[f32], b: &[f32]) -> f32 {
+    // Separate sums do not wait for each other.
+    const LANES: usize = 16;
+    let ((a_runs, a_rest), (b_runs, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
+    let sums = vectorised(
+        arch,
+        #[inline(always)]
+        || {
+            let mut sums = [0.0; LANES];
+            for (a, b) in a_runs.iter().zip(b_runs) {
+                for lane in 0..LANES {
+                    sums[lane] += a[lane] * b[lane];
+                }
+            }
+            sums
+        },
+    );
+    sums.into_iter().chain(a_rest.iter().zip(b_rest).map(|(a, b)| a * b)).sum()
+}
+
 /// Adds to each output the dot product of `taps` with the input from the same place on.
 pub(crate) fn add_correlation(arch: Arch, input: &[f32], taps: &[f32], out: &mut [f32]) {
     const RUN: usize = CORRELATED_RUN;
@@ -129,22 +150,33 @@ pub(crate) fn angles(arch: Arch, samples: &[Complex32]) -> Vec<f32> {
     angles
 }
 
-/// The spectrum of real samples from that of their pairs read as complex numbers, which has half the length.
-/// `packed` has its first bin again at the end, and `twiddles[k]` is `-i·e^(-2πik/length) / 2`.
-pub(crate) fn unpack_real(arch: Arch, packed: &[Complex32], twiddles: &[Complex32], out: &mut [Complex32]) {
-    // Mirror images are gathered a run at a time, which lets both loops vectorise.
+/// Turns the spectrum of real samples' pairs, read as complex numbers, into that of the samples themselves. The last of
+/// `bins` is only room, and `twiddles[k]` is `-i·e^(-2πik/samples) / 2`, for the lower half of them.
+pub(crate) fn unpack_real(arch: Arch, bins: &mut [Complex32], twiddles: &[Complex32]) {
+    // Mirror images are turned round a run at a time, which lets every loop vectorise.
     const RUN: usize = 64;
+    bins[bins.len() - 1] = bins[0];
+    let (lower, rest) = bins.split_at_mut(twiddles.len());
+    let Some((middle, upper)) = rest.split_first_mut() else { return };
+    *middle = middle.conj();
     vectorised(
         arch,
         #[inline(always)]
         || {
-            let mut mirrors = [0u64; RUN];
-            let runs = packed.chunks(RUN).zip(packed.rchunks(RUN)).zip(twiddles.chunks(RUN));
-            for (out, ((own, opposite), twiddles)) in out.chunks_mut(RUN).zip(runs) {
-                mirrors.iter_mut().zip(opposite.iter().rev()).for_each(|(mirror, z)| *mirror = bytemuck::cast(*z));
-                let mirrors: &[Complex32] = bytemuck::cast_slice(&mirrors);
-                for ((out, z), (mirror, twiddle)) in out.iter_mut().zip(own).zip(mirrors.iter().zip(twiddles)) {
-                    *out = (z + mirror.conj()) * 0.5 + (z - mirror.conj()) * twiddle;
+            let mut turned = [0u64; RUN];
+            for ((own, opposite), twiddles) in
+                lower.chunks_mut(RUN).zip(upper.rchunks_mut(RUN)).zip(twiddles.chunks(RUN))
+            {
+                for (word, z) in turned.iter_mut().zip(opposite.iter().rev()) {
+                    *word = bytemuck::cast(*z);
+                }
+                let mirrors: &mut [Complex32] = bytemuck::cast_slice_mut(&mut turned);
+                for ((z, mirror), twiddle) in own.iter_mut().zip(mirrors).zip(twiddles) {
+                    let (even, odd) = ((*z + mirror.conj()) * 0.5, (*z - mirror.conj()) * twiddle);
+                    (*z, *mirror) = (even + odd, (even - odd).conj());
+                }
+                for (z, word) in opposite.iter_mut().rev().zip(&turned) {
+                    *z = bytemuck::cast(*word);
                 }
             }
         },
@@ -240,6 +272,8 @@ mod tests {
             add_correlation(arch, &input, &input[..64], &mut out);
             let plain = |index: usize| input[index..].iter().zip(&input[..64]).map(|(a, b)| a * b).sum::<f32>();
             assert!(out.iter().enumerate().all(|(index, fast)| (fast - plain(index)).abs() < 1e-4));
+            let squares: f32 = input.iter().map(|x| x * x).sum();
+            assert!((dot(arch, &input, &input) - squares).abs() < 1e-3);
         }
     }
 

@@ -31,12 +31,14 @@ fn neighbourhood(values: &[f32], i: usize, reach: usize) -> &[f32] {
 
 /// The sum of each neighbourhood, as a correlation with ones.
 fn short_sums(values: &[f32], reach: usize) -> Vec<f32> {
-    let mut sums = vec![0.0; values.len().next_multiple_of(simd::CORRELATED_RUN)];
-    let mut padded = vec![0.0; sums.len() + 2 * reach];
+    let count = values.len().next_multiple_of(simd::CORRELATED_RUN);
+    // Short series come by the thousand, so the sums and the padded values share one allocation.
+    let mut room = vec![0.0; 2 * count + 2 * reach];
+    let (sums, padded) = room.split_at_mut(count);
     padded[reach..][..values.len()].copy_from_slice(values);
-    simd::add_correlation(Arch::new(), &padded, &[1.0; 2 * SHORT_REACH + 1][..=2 * reach], &mut sums);
-    sums.truncate(values.len());
-    sums
+    simd::add_correlation(Arch::new(), padded, &[1.0; 2 * SHORT_REACH + 1][..=2 * reach], sums);
+    room.truncate(values.len());
+    room
 }
 
 /// The same as differences of a running total.
@@ -59,14 +61,30 @@ pub(crate) fn triangular_mean(values: &[f32], reach: usize) -> Vec<f32> {
 
 /// The mean of each run of `length` values.
 pub(crate) fn block_means(values: &[f32], length: usize) -> Vec<f32> {
-    /// Separate sums do not wait for each other.
+    // The usual short lengths are constants, so that many runs are summed at once.
+    match length {
+        0 | 1 => values.to_vec(),
+        3 => fixed_block_means::<3>(values),
+        4 => fixed_block_means::<4>(values),
+        _ => values.chunks(length).map(|run| sum(run) / run.len() as f32).collect(),
+    }
+}
+
+fn fixed_block_means<const LENGTH: usize>(values: &[f32]) -> Vec<f32> {
+    let (runs, rest) = values.as_chunks::<LENGTH>();
+    let mut means = Vec::with_capacity(runs.len() + 1);
+    means.extend(runs.iter().map(|run| run.iter().sum::<f32>() / LENGTH as f32));
+    means.extend((!rest.is_empty()).then(|| sum(rest) / rest.len() as f32));
+    means
+}
+
+/// The sum of some values, in separate parts that do not wait for each other.
+#[inline(always)]
+pub(crate) fn sum(values: &[f32]) -> f32 {
     const LANES: usize = 4;
-    let mean = |run: &[f32]| {
-        let (groups, rest) = run.as_chunks::<LANES>();
-        let [a, b, c, d] = groups.iter().fold([0.0; LANES], |sums, group| array::from_fn(|i| sums[i] + group[i]));
-        rest.iter().fold((a + c) + (b + d), |sum, x| sum + x) / run.len() as f32
-    };
-    if length <= 1 { values.to_vec() } else { values.chunks(length).map(mean).collect() }
+    let (groups, rest) = values.as_chunks::<LANES>();
+    let [a, b, c, d] = groups.iter().fold([0.0; LANES], |sums, group| array::from_fn(|i| sums[i] + group[i]));
+    rest.iter().fold((a + c) + (b + d), |sum, x| sum + x)
 }
 
 /// A function of each value's neighbourhood, `reach` places either side.
@@ -171,6 +189,15 @@ mod tests {
                 let plain = |near: &[f32]| near.iter().sum::<f32>() / near.len() as f32;
                 assert_eq!(moving_mean(&values[..count], reach), over_neighbours(&values[..count], reach, plain));
             }
+        }
+    }
+
+    #[test]
+    fn block_means_of_any_length_equal_the_plain_ones() {
+        let values: Vec<f32> = (0..50).map(|n| (n * 37 % 11) as f32 - 4.5).collect();
+        for length in 1..=13 {
+            let plain = values.chunks(length).map(|run| run.iter().sum::<f32>() / run.len() as f32);
+            assert_eq!(block_means(&values, length), Vec::from_iter(plain));
         }
     }
 

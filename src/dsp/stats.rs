@@ -19,10 +19,20 @@ fn select(values: &mut [f64], share: f64) -> f64 {
 }
 
 pub(crate) fn quantile_f32(values: &[f32], share: f64) -> f32 {
-    effort::spend(Work::RankedValue, values.len());
-    let Some(last) = values.len().checked_sub(1) else { return 0.0 };
-    let mut ranks: Vec<i32> = values.iter().map(|value| ordered(value.to_bits() as i32)).collect();
-    f32::from_bits(ordered(*ranks.select_nth_unstable((last as f64 * share).round() as usize).1) as u32)
+    quantiles_f32(values, [share])[0]
+}
+
+/// The quantiles at some rising shares. Each is sought only above the last.
+pub(crate) fn quantiles_f32<const COUNT: usize>(values: &[f32], shares: [f64; COUNT]) -> [f32; COUNT] {
+    effort::spend(Work::RankedValue, COUNT * values.len());
+    let Some(last) = values.len().checked_sub(1) else { return [0.0; COUNT] };
+    let (mut ranks, mut below) = (Vec::from_iter(values.iter().map(|value| ordered(value.to_bits() as i32))), 0);
+    shares.map(|share| {
+        let place = (last as f64 * share).round() as usize;
+        let rank = *ranks[below..].select_nth_unstable(place - below).1;
+        below = place;
+        f32::from_bits(ordered(rank) as u32)
+    })
 }
 
 /// A float's bits, changed so that they sort as it does, which is quicker. It is its own inverse.
@@ -167,6 +177,16 @@ mod tests {
             assert!((f64::from(ln_i0(x as f32)) - exact).abs() < 0.03, "ln I0({x}) = {exact}, not {}", ln_i0(x as f32));
             assert!((f64::from(fast_ln(x as f32 + 0.01)) - (x + 0.01).ln()).abs() < 0.001);
             assert!((f64::from(ln_add(0.0, -x as f32)) - (-x).exp().ln_1p()).abs() < 0.05);
+        }
+    }
+
+    #[test]
+    fn quantiles_taken_together_are_those_taken_alone() {
+        let (values, shares) =
+            (Vec::from_iter((0..90).map(|n| (n * 37 % 41) as f32 - 20.5)), [0.0, 0.3, 0.3, 0.9, 1.0]);
+        for values in [&values[..], &values[..1], &[]] {
+            let alone = shares.map(|share| quantile(values.iter().map(|&x| f64::from(x)), share) as f32);
+            assert_eq!(quantiles_f32(values, shares), alone);
         }
     }
 

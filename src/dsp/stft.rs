@@ -124,13 +124,14 @@ impl Stft {
     /// All the frames of a short signal, which is given in these parts.
     pub(super) fn of<'a>(grid: Grid, parts: impl Iterator<Item = &'a [f32]>) -> Self {
         let (mut stft, transform) = (Self::new(grid), Transform::new(grid));
+        let mut workspace = transform.workspace();
         for part in parts.map(Some).chain([None]) {
             match part {
                 Some(samples) => stft.push(samples),
                 None => stft.finish(),
             }
             while let Some(mut piece) = stft.cut() {
-                transform.apply(&mut piece);
+                transform.apply(&mut piece, &mut workspace);
                 stft.keep(piece);
             }
         }
@@ -146,6 +147,12 @@ pub(crate) struct Transform {
     twiddles: Vec<Complex32>,
 }
 
+/// The room in which one thread transforms. It is kept from piece to piece, so that it stays in the cache.
+pub(crate) struct Workspace {
+    spectrum: Vec<Complex32>,
+    scratch: Vec<Complex32>,
+}
+
 impl Transform {
     pub(crate) fn new(grid: Grid) -> Self {
         let size = grid.size;
@@ -156,28 +163,27 @@ impl Transform {
         } else {
             (0..size).map(|n| 2.0 * hann(n)).collect()
         };
-        let unpacked = if grid.iq { 0 } else { grid.bins() };
+        let unpacked = if grid.iq { 0 } else { grid.bins() / 2 };
         let twiddles = (0..unpacked).map(|bin| narrow(turn(-0.25 - bin as f64 / size as f64) * 0.5)).collect();
         Self { grid, fft: fft::forward(window.len() / 2), window, twiddles }
     }
 
+    pub(crate) fn workspace(&self) -> Workspace {
+        let zeros = |count: usize| vec![Complex32::ZERO; count];
+        Workspace { spectrum: zeros(self.grid.bins()), scratch: zeros(self.fft.get_inplace_scratch_len()) }
+    }
+
     /// Makes a piece's frames, and lets go of its samples.
-    pub(crate) fn apply(&self, piece: &mut Piece) {
-        let (arch, length, bins) = (Arch::new(), self.fft.len(), self.grid.bins());
-        let mut packed = vec![Complex32::ZERO; bins];
-        let mut scratch = vec![Complex32::ZERO; bins.max(self.fft.get_inplace_scratch_len())];
+    pub(crate) fn apply(&self, piece: &mut Piece, Workspace { spectrum, scratch }: &mut Workspace) {
+        let (arch, length) = (Arch::new(), self.fft.len());
         let floats = mem::take(&mut piece.floats);
-        piece.power.resize(bins, 0.0);
+        piece.power.resize(spectrum.len(), 0.0);
         for (frame, input) in piece.frames.iter_mut().zip(floats.windows(2 * length).step_by(length)) {
-            simd::multiply(arch, input, &self.window, bytemuck::cast_slice_mut(&mut packed[..length]));
-            self.fft.process_with_scratch(&mut packed[..length], &mut scratch);
-            let spectrum = if self.grid.iq {
-                &packed[..]
-            } else {
-                packed[length] = packed[0];
-                simd::unpack_real(arch, &packed, &self.twiddles, &mut scratch[..bins]);
-                &scratch[..bins]
-            };
+            simd::multiply(arch, input, &self.window, bytemuck::cast_slice_mut(&mut spectrum[..length]));
+            self.fft.process_with_scratch(&mut spectrum[..length], scratch);
+            if !self.grid.iq {
+                simd::unpack_real(arch, spectrum, &self.twiddles);
+            }
             simd::add_power(arch, spectrum, &mut piece.power);
             // The frame's room is not in the cache, and one plain copy fills such memory fastest.
             frame.clear();

@@ -9,9 +9,9 @@ use std::ops::Range;
 /// For each band, a window gets this share of its length, within these limits. The most is enough to find a faint
 /// station beside speech or a picture. A short window has fewer candidates, and would otherwise take long for its length.
 const LIKELY_SHARE: f64 = 0.008;
-const LIKELY_WORK_S: Range<f64> = 0.11..0.3;
-/// A clear station is worth this much more, which gets past about five other signals.
-const OVERDRAFT_S: f64 = 0.12;
+const LIKELY_WORK_S: Range<f64> = 0.1..0.3;
+/// A clear station is worth this much more, which gets past about six other signals.
+const OVERDRAFT_S: f64 = 0.04;
 /// Each burst shows that the band is busy, and adds this much.
 const BURST_WORK_S: f64 = 0.015;
 /// What may be only the spurs of a known station gets this share of the window's length.

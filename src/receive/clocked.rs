@@ -29,8 +29,9 @@ const FALLS_PER_CHARACTER: std::ops::Range<f64> = 0.95..5.0;
 const MOST_ANCHORS: usize = 200;
 /// At the right period, at least this share of the starts begin a chain.
 const LEAST_CHAINED: f64 = 0.15;
-/// The line is looked up in steps of this length.
+/// The line is looked up in cells of this length. A place on it counts in cells, with so many bits of a fraction.
 const CELL_S: f64 = 0.00025;
+const FRACTION_BITS: u32 = 16;
 /// The gain of the first-order loop that follows the clock, and the characters either side that then smooth it.
 const LOOP_GAIN: f64 = 0.15;
 const SMOOTHING_CHARACTERS: usize = 10;
@@ -72,6 +73,7 @@ struct Slot<'a> {
 /// Whether the line is on mark, for any time.
 struct Line {
     first_s: f64,
+    /// The last cell stands for all time before the first edge and after the last.
     marks: Vec<bool>,
 }
 
@@ -81,11 +83,26 @@ impl Line {
         for (index, time_s) in edges_s.iter().enumerate() {
             marks.resize(((time_s - first_s) / CELL_S) as usize, index.is_multiple_of(2));
         }
+        marks.push(true);
         Self { first_s, marks }
     }
 
+    /// A length of time in cells, in fixed point. The search for a period spends its time on these.
+    fn cells(length_s: f64) -> i64 {
+        (length_s / CELL_S * f64::from(1 << FRACTION_BITS)) as i64
+    }
+
+    fn place(&self, time_s: f64) -> i64 {
+        Self::cells(time_s - self.first_s)
+    }
+
+    /// It has no branch, since the answer is as good as random.
+    fn is_mark_at(&self, place: i64) -> bool {
+        self.marks[((place >> FRACTION_BITS) as usize).min(self.marks.len() - 1)]
+    }
+
     fn is_mark(&self, time_s: f64) -> bool {
-        time_s < self.first_s || self.marks.get(((time_s - self.first_s) / CELL_S) as usize).is_none_or(|&mark| mark)
+        self.is_mark_at(self.place(time_s))
     }
 
     fn starts_at(&self, time_s: f64, period_s: f64) -> bool {
@@ -94,6 +111,22 @@ impl Line {
 
     fn chains_from(&self, time_s: f64, period_s: f64) -> bool {
         (1..=CHAIN).all(|step| self.starts_at(time_s + step as f64 * period_s, period_s))
+    }
+
+    /// How many of these places [`Self::chains_from`] holds for. They go through each step together, which is quicker.
+    fn count_chains(&self, places: &[i64], period_s: f64) -> usize {
+        let mut left = places.to_vec();
+        for step in 1..=CHAIN {
+            let [before, after] = [-1.0, 1.0].map(|side| Self::cells((step as f64 + side * PROBE_PERIODS) * period_s));
+            let mut kept = 0;
+            for index in 0..left.len() {
+                let place = left[index];
+                left[kept] = place;
+                kept += usize::from(self.is_mark_at(place + before) & !self.is_mark_at(place + after));
+            }
+            left.truncate(kept);
+        }
+        left.len()
     }
 }
 
@@ -130,11 +163,11 @@ fn find_period_s(line: &Line, falls_s: &[f64]) -> Option<f64> {
     let gaps_s = || falls_s.windows(2).map(|pair| pair[1] - pair[0]);
     let longest_s = LONGEST_GAP_RATIO * median(gaps_s());
     let spacing_s = mean(gaps_s().map(|gap_s| gap_s.min(longest_s))).max(4.0 * CELL_S);
-    let anchors_s: Vec<f64> = falls_s.iter().copied().step_by(falls_s.len().div_ceil(MOST_ANCHORS) | 1).collect();
+    let anchors_s = falls_s.iter().step_by(falls_s.len().div_ceil(MOST_ANCHORS) | 1);
+    let anchors: Vec<i64> = anchors_s.map(|&time_s| line.place(time_s)).collect();
     let chained_share = |period_s: f64| {
-        effort::spend(Work::ProbedStart, anchors_s.len());
-        let chained = anchors_s.iter().filter(|&&time_s| line.chains_from(time_s, period_s)).count();
-        chained as f64 / anchors_s.len() as f64 * period_s / spacing_s
+        effort::spend(Work::ProbedStart, anchors.len());
+        line.count_chains(&anchors, period_s) as f64 / anchors.len() as f64 * period_s / spacing_s
     };
     let periods_s = |from_s: f64| std::iter::successors(Some(from_s), |period_s| Some(period_s * PERIOD_STEP));
     let near_s = periods_s(FALLS_PER_CHARACTER.start * spacing_s)
@@ -304,6 +337,19 @@ mod tests {
         let clocked = frame(&keyed(&sent, |time_s| (time_s / 0.015625).ceil() * 0.015625), &Hints::default()).unwrap();
         assert_eq!(copied(&clocked), sent);
         assert!((clocked.format.baud - 45.45).abs() < 0.9);
+    }
+
+    #[test]
+    fn chains_are_counted_together_as_they_are_one_by_one() {
+        let edges_s = keyed(&text(60), |time_s| time_s);
+        let line = Line::new(&edges_s);
+        let places = Vec::from_iter(edges_s.iter().map(|&time_s| line.place(time_s)));
+        assert!(line.is_mark(-1e9) && line.is_mark(0.9999) && !line.is_mark(1.0001) && line.is_mark(1e9));
+        for period_s in [0.044, 0.1, 0.165, 0.166] {
+            let plain = edges_s.iter().filter(|&&time_s| line.chains_from(time_s, period_s)).count();
+            assert_eq!(line.count_chains(&places, period_s), plain);
+        }
+        assert!(line.count_chains(&places, 0.165) >= 50);
     }
 
     #[test]

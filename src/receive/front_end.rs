@@ -72,11 +72,11 @@ impl<'a> FrontEnd<'a> {
         }
         let (input, transform) = (Mutex::new(&mut self.input), &self.transform);
         let take_turns = || {
-            let (mut made, mut block) = (Vec::new(), Vec::new());
+            let (mut made, mut block, mut workspace) = (Vec::new(), Vec::new(), transform.workspace());
             loop {
                 let next = input.lock().unwrap_or_else(PoisonError::into_inner).cut(count, &mut block)?;
                 let Some(mut pieces) = next else { return Ok(made) };
-                pieces.iter_mut().for_each(|piece| transform.apply(piece));
+                pieces.iter_mut().for_each(|piece| transform.apply(piece, &mut workspace));
                 made.push(pieces);
             }
         };
@@ -91,11 +91,11 @@ impl<'a> FrontEnd<'a> {
 
     /// The same on this thread alone, and only until `stop` is set. The frames are the same wherever that falls.
     pub(super) fn make_frames_until(&mut self, count: usize, stop: &AtomicBool) -> Result<()> {
-        let mut block = Vec::new();
+        let (mut block, mut workspace) = (Vec::new(), self.transform.workspace());
         while !stop.load(Ordering::Relaxed)
             && let Some(mut pieces) = self.input.cut(count, &mut block)?
         {
-            pieces.iter_mut().for_each(|piece| self.transform.apply(piece));
+            pieces.iter_mut().for_each(|piece| self.transform.apply(piece, &mut workspace));
             self.input.keep(pieces);
         }
         Ok(())

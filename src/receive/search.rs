@@ -116,7 +116,7 @@ impl Attempts {
         let allowance = if candidate.may_be_spurs { &mut self.spurs_allowance } else { &mut self.likely_allowance };
         // Until a station is found, tones that look like one get a first try even beyond the allowance.
         let is_promising = self.real_bursts == 0
-            && candidate.is_sure
+            && candidate.is_plain
             && !candidate.is_lopsided()
             && !self.failures.iter().any(|failed| failed.has_tones_of(&candidate));
         let is_spent = if is_promising { allowance.is_overdrawn() } else { allowance.is_spent(self.real_bursts) };
@@ -149,7 +149,8 @@ fn copy(found: &mut Found, candidate: &Candidate) -> bool {
         candidate.is_sure.then(|| found.on_trial(candidate.width_hz, copy)).flatten()
     };
     let Some(proof) = by_reading.or_else(badly_timed) else { return false };
-    let longest = longest(found.last_tried());
+    // A by-product of a known station is not worth a second reading.
+    let longest = longest(found.last_tried()).filter(|burst| found.is_real(burst));
     let is_open =
         |burst: &&Burst| !proof.is_ample() && (by_reading.is_some() || burst.format.baud > FASTEST_TIMER_BAUD);
     let shorter = longest.and_then(|burst| acquire::shortened(burst, &hints));

@@ -83,7 +83,7 @@ fn frame_at(edges_s: &[f64], tick_s: f64, baud: f64) -> Option<Clocked> {
         let later_s = edges_s[first + 1..].iter().take(format.stop_position() + 1);
         let ticks: Vec<f64> = later_s.map(|time_s| ((time_s - start_s) / tick_s).round()).collect();
         effort::spend(Work::TickedReading, WAITS);
-        let readings: Vec<(f64, Vec<usize>)> =
+        let readings: Vec<(f64, u8)> =
             rules.iter().filter_map(|(wait, due)| Some((*wait, positions(&ticks, due)?))).collect();
         // The reading that the widest range of waits allows.
         let Some(alike) = best_by(readings.chunk_by(|a, b| a.1 == b.1), |alike| alike.len() as f64) else {
@@ -94,21 +94,24 @@ fn frame_at(edges_s: &[f64], tick_s: f64, baud: f64) -> Option<Clocked> {
             first += 2;
             continue;
         };
-        let (wait, positions) = &alike[alike.len() / 2];
-        let character = Character::new(start_s + (0.5 - wait) * tick_s, code_of_edges(positions, ELEMENTS), 1.0);
+        let (wait, bits) = alike[alike.len() / 2];
+        let positions: Vec<usize> = (1..=format.stop_position()).filter(|position| bits >> position & 1 == 1).collect();
+        let character = Character::new(start_s + (0.5 - wait) * tick_s, code_of_edges(&positions, ELEMENTS), 1.0);
         found.characters.push(EdgedCharacter { character, edges_s: edges_s[first..=first + positions.len()].to_vec() });
         first += positions.len() + 1;
     }
     Some(found)
 }
 
-/// The places of the edges that lie these many ticks after a start edge, if they keep the rule for one wait.
-fn positions(ticks: &[f64], due: &DueTicks) -> Option<Vec<usize>> {
-    let stop_position = usize::from(ELEMENTS) + 1;
-    let own = ticks.iter().take_while(|&&ticks| ticks < due[stop_position + 1]);
-    let positions: Option<Vec<usize>> =
-        own.map(|&ticks| (1..=stop_position).find(|&position| due[position] == ticks)).collect();
-    positions.filter(|positions| positions.len() % 2 == 1 && positions.is_sorted_by(|a, b| a < b))
+/// The positions of the edges that lie these many ticks after a start edge, as bits, if they keep the rule for one wait.
+fn positions(ticks: &[f64], due: &DueTicks) -> Option<u8> {
+    let (stop_position, mut bits) = (usize::from(ELEMENTS) + 1, 0u8);
+    for &ticks in ticks.iter().take_while(|&&ticks| ticks < due[stop_position + 1]) {
+        let position = (1..=stop_position).find(|&position| due[position] == ticks)?;
+        // Each edge must come after all the others.
+        bits |= Some(1 << position).filter(|&bit| bit > bits)?;
+    }
+    (bits.count_ones() % 2 == 1).then_some(bits)
 }
 
 #[cfg(test)]

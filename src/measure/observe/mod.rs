@@ -36,6 +36,10 @@ use std::{f64::consts::TAU, ops::Range};
 pub(super) const FLAT_BAUDS: f64 = 8.0;
 /// How slow transitions are taken to be before they have been measured.
 const FIRST_SLOW_UNITS: f64 = 0.1;
+/// Tones are not mixed again for an error under this share of the rate, over the root of Eb/N0. That turns a unit a third
+/// as far as noise does, and the readings correct for it. At the second share, the longest run turns by 0.1 radian.
+const IN_TUNE_BAUDS: f64 = 0.04;
+const MOST_IN_TUNE_BAUDS: f64 = 0.002;
 /// The edges that are read to learn the noise and the transitions.
 const MOST_SURVEYED: usize = 400;
 /// An edge is sought this far either side of its place, but never more than this share of the way to the next.
@@ -126,10 +130,14 @@ impl<'a> Observer<'a> {
         Reader { mixed: &self.mixed, keying: &self.keying, noise_density: self.noise_density }
     }
 
-    /// Mixes with the tones as the runs now show them.
+    /// Mixes with the tones as the runs now show them, if that would matter.
     fn retune(&mut self) {
         let tones_hz = self.reader().tones_hz(&self.keying.runs(&self.mixed));
-        self.mixed = Mixed::new(&self.steady, tones_hz);
+        let eb_n0 = self.burst.power * self.keying.unit_s / self.noise_density;
+        let in_tune_hz = (IN_TUNE_BAUDS / eb_n0.sqrt()).min(MOST_IN_TUNE_BAUDS) * self.burst.format.baud;
+        if (0..2).any(|tone| (tones_hz[tone] - self.mixed.tones_hz[tone]).abs() > in_tune_hz) {
+            self.mixed = Mixed::new(&self.steady, tones_hz);
+        }
     }
 
     /// Finds the edges roughly, and learns from them the noise, the tones and the transitions.

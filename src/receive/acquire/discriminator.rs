@@ -9,7 +9,7 @@ use crate::{
         parallel, simd,
         smooth::{moving_mean, moving_quantile},
         spectrogram::Spectrogram,
-        stats::{mean, quantile_f32},
+        stats::{mean, quantile_f32, quantiles_f32},
     },
     receive::{hints::Hints, rival::Rival, tuner::Passband},
     telegraph::format::SignalFormat,
@@ -71,8 +71,8 @@ fn slice(baseband: &Baseband, scale_s: f64) -> Option<Sliced> {
     let reach = (0.5 * scale_s * baseband.rate_hz) as usize;
     let powers = moving_mean(&steps.iter().map(|step| step.norm_sqr().sqrt()).collect::<Vec<_>>(), reach);
     let some_powers: Vec<f32> = powers.iter().step_by(STRIDE).copied().collect();
-    let usual_power = quantile_f32(&some_powers, ON_QUANTILE);
-    if quantile_f32(&some_powers, PEAK_QUANTILE) > LEVEL_RATIO * usual_power {
+    let [usual_power, peak_power] = quantiles_f32(&some_powers, [ON_QUANTILE, PEAK_QUANTILE]);
+    if peak_power > LEVEL_RATIO * usual_power {
         return None;
     }
     let mut raw_hz = simd::angles(pulp::Arch::new(), &steps);
@@ -81,22 +81,26 @@ fn slice(baseband: &Baseband, scale_s: f64) -> Option<Sliced> {
     let least_power = ON_SHARE * usual_power;
     let on = || (0..steps.len()).filter(|&index| powers[index] > least_power);
     let on_hz: Vec<f32> = on().step_by(STRIDE).map(|index| offsets_hz[index]).collect();
-    let guess_hz = quantile_f32(&on_hz, END_QUANTILE).midpoint(quantile_f32(&on_hz, 1.0 - END_QUANTILE));
+    let [lowest_hz, highest_hz] = quantiles_f32(&on_hz, [END_QUANTILE, 1.0 - END_QUANTILE]);
+    let guess_hz = lowest_hz.midpoint(highest_hz);
     let (lower_hz, higher_hz): (Vec<f32>, Vec<f32>) = on_hz.iter().partition(|&&hz| hz < guess_hz);
     let [low_hz, high_hz] = [lower_hz, higher_hz].map(|side_hz| quantile_f32(&side_hz, 0.5));
     let (middle_hz, shift_hz) = (low_hz.midpoint(high_hz), high_hz - low_hz);
     let spread_hz = mean(on_hz.iter().map(|hz| f64::from((hz - middle_hz).abs() - 0.5 * shift_hz).powi(2))).sqrt();
     let spikes =
-        on().filter(|&index| (raw_hz[index] - offsets_hz[index]).abs() > shift_hz.min(0.5 / scale_s as f32)).count();
-    let is_such =
-        spread_hz < MOST_SPREAD_SHIFTS * f64::from(shift_hz) && spikes as f64 > LEAST_SPIKES * on().count() as f64;
+        || on().filter(|&index| (raw_hz[index] - offsets_hz[index]).abs() > shift_hz.min(0.5 / scale_s as f32));
+    if !(spread_hz < MOST_SPREAD_SHIFTS * f64::from(shift_hz)
+        && spikes().count() as f64 > LEAST_SPIKES * on().count() as f64)
+    {
+        return None;
+    }
     let mut changes: Vec<Change> = Vec::new();
-    for (index, (hz, power)) in offsets_hz.iter().zip(&powers).enumerate().filter(|_| is_such) {
+    for (index, (hz, power)) in offsets_hz.iter().zip(&powers).enumerate() {
         let to = (*power > least_power).then_some(usize::from(*hz > middle_hz));
         let is_clear = to.is_none() || (hz - middle_hz).abs() > HYSTERESIS_SHIFTS * shift_hz;
         if is_clear && changes.last().and_then(|last| last.to) != to {
             changes.push(Change { time_s: baseband.time_s(index), to });
         }
     }
-    is_such.then(|| Sliced { tones_hz: [low_hz, high_hz].map(|hz| baseband.centre_hz + f64::from(hz)), changes })
+    Some(Sliced { tones_hz: [low_hz, high_hz].map(|hz| baseband.centre_hz + f64::from(hz)), changes })
 }

@@ -210,20 +210,17 @@ impl Framing {
     /// The log-likelihood of the edges under this framing, over that of edges at random.
     fn score(&mut self, edges: &[f64]) {
         let characters: Vec<Parsed> = self.parse(edges).collect();
-        let late = |character: &Parsed| -> Vec<f64> {
-            character
-                .inner_s
-                .iter()
-                .enumerate()
-                .map(|(index, time_s)| self.place(index, time_s - character.start_s).1)
-                .collect()
-        };
-        let errors: Vec<f64> = characters.iter().flat_map(late).collect();
+        let mut errors = Vec::with_capacity(edges.len());
+        for Parsed { start_s, inner_s, .. } in &characters {
+            errors.extend(inner_s.iter().enumerate().map(|(index, time_s)| self.place(index, time_s - start_s).1));
+        }
         // Three unknowns were fitted, which flatters a handful of edges.
         let sigma = (robust_sigma(errors.iter().copied()) * (1.0 + 3.0 / errors.len().max(1) as f64))
             .clamp(FINEST_UNITS, COARSEST_UNITS);
         let gaussian = |error: f64| (-0.5 * (error / sigma).powi(2)).exp() / (sigma * TAU.sqrt());
-        let inner: f64 = errors.iter().map(|&error| ((1.0 - STRAY_SHARE) * gaussian(error) + STRAY_SHARE).ln()).sum();
+        let density = |&error: &f64| (1.0 - STRAY_SHARE) * gaussian(error) + STRAY_SHARE;
+        // A product of so few cannot underflow, and saves their logarithms.
+        let inner: f64 = errors.chunks(32).map(|some| some.iter().map(density).product::<f64>().ln()).sum();
         let stop_position = f64::from(self.elements) + 1.0;
         let stops: Vec<f64> = characters
             .windows(2)

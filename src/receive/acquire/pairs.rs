@@ -6,12 +6,19 @@ use super::{
     spurs::{Origin, Source, Suspect},
     survey::{Peak, View, WIDTHS_HZ},
 };
-use crate::dsp::spectrogram::{Spectrogram, taper};
+use crate::dsp::{
+    simd,
+    smooth::sum,
+    spectrogram::{Spectrogram, taper},
+};
+use pulp::Arch;
 use std::{cell::LazyCell, ops::Range};
 
 /// Envelopes must oppose by this many standard deviations. It is low, since the framing search has the last word.
 const LEAST_SIGMAS: f64 = 2.5;
 const SURE_SIGMAS: f64 = 3.0;
+/// Among the thousands of pairs that a crowd of Morse stations makes, some reach five by chance.
+const PLAIN_SIGMAS: f64 = 6.0;
 /// The weaker tone's density over the stronger's: idle text on unequal tones can reach -25 dB.
 const LEAST_BALANCE: f64 = 0.003;
 /// Envelope samples that are compared together; about sixteen units.
@@ -45,6 +52,8 @@ pub(crate) struct Candidate {
     pub priority: f64,
     /// The tones surely take turns, so it is worth the slower search for weak signals.
     pub is_sure: bool,
+    /// They do so more than any pair in a crowded band would by chance.
+    pub is_plain: bool,
     /// They may be only the spurs of a [`Source`].
     pub may_be_spurs: bool,
 }
@@ -81,6 +90,7 @@ impl Candidate {
             span_s: span_s.clone(),
             priority: 0.0,
             is_sure: true,
+            is_plain: false,
             may_be_spurs: false,
         }
     }
@@ -93,15 +103,16 @@ fn envelope(spectrogram: &Spectrogram, view: &View, tone_hz: f64, width_hz: f64)
     let tuned = spectrogram.tune(spectrogram.frames_over(&view.span_s), tone_hz, RATE_WIDTHS * view.width_hz, gain);
     let mut envelope: Vec<f32> = tuned.samples.iter().map(|z| z.norm_sqr().sqrt()).collect();
     for run in envelope.chunks_mut(RUN) {
-        let mean = run.iter().sum::<f32>() / run.len() as f32;
-        let length = run.iter().map(|x| (x - mean).powi(2)).sum::<f32>().sqrt().max(f32::MIN_POSITIVE);
-        run.iter_mut().for_each(|x| *x = (*x - mean) / length);
+        let mean = sum(run) / run.len() as f32;
+        run.iter_mut().for_each(|x| *x -= mean);
+        let scale = 1.0 / run.iter().map(|x| x * x).sum::<f32>().sqrt().max(f32::MIN_POSITIVE);
+        run.iter_mut().for_each(|x| *x *= scale);
     }
     envelope
 }
 
 fn correlation(a: &[f32], b: &[f32]) -> f64 {
-    f64::from(a.iter().zip(b).map(|(a, b)| a * b).sum::<f32>()) / (a.len() as f64 / RUN as f64).max(1.0)
+    f64::from(simd::dot(Arch::new(), a, b)) / (a.len() as f64 / RUN as f64).max(1.0)
 }
 
 /// How far two envelopes take turns.
@@ -158,6 +169,7 @@ pub(crate) fn pair_up(
             span_s,
             priority,
             is_sure,
+            is_plain: is_sure && opposition.sigmas > PLAIN_SIGMAS,
             may_be_spurs,
         })
     };

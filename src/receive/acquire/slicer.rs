@@ -8,7 +8,7 @@ use crate::{
         baseband::Baseband,
         effort::{self, Work},
         integral::ToneIntegral,
-        stats::quantile_f32,
+        stats::quantiles_f32,
     },
     receive::tuner::listening_tones_hz,
 };
@@ -43,9 +43,8 @@ fn levelled_envelope(baseband: &Baseband, tone_hz: f64, scale_s: f64) -> Vec<f32
     let from_s = baseband.start_s - 0.5 * scale_s;
     let mut envelope = ToneIntegral::new(baseband, tone_hz).powers(from_s, step_s, count, STEPS_PER_SCALE as usize);
     let powers: Vec<f32> = envelope.iter().step_by(LEVEL_STRIDE).copied().collect();
-    let level = quantile_f32(&powers, LEVEL_QUANTILE)
-        .max(PEAK_SHARE * quantile_f32(&powers, PEAK_QUANTILE))
-        .max(f32::MIN_POSITIVE);
+    let [usual, peak] = quantiles_f32(&powers, [LEVEL_QUANTILE, PEAK_QUANTILE]);
+    let level = usual.max(PEAK_SHARE * peak).max(f32::MIN_POSITIVE);
     envelope.iter_mut().for_each(|x| *x = (*x / level).sqrt());
     envelope
 }
@@ -68,8 +67,16 @@ pub(crate) fn slice(baseband: &Baseband, tones_hz: [f64; 2], scale_s: f64) -> Ve
     let mut last_difference = 0.0f32;
     let mut crossings: Option<Crossings> = None;
     let mut quiet_since = None;
+    // The sign of the difference while a tone is held with nothing pending; otherwise zero.
+    let mut held_sign = 0.0;
     for (index, (low, high)) in low.iter().zip(&high).enumerate() {
-        let (now, difference, sum) = (index as f64, high - low, high + low);
+        let (difference, sum) = (high - low, high + low);
+        // Most steps lie in the middle of a run, where nothing changes.
+        if difference * held_sign > HYSTERESIS && sum >= OFF_SUM {
+            last_difference = difference;
+            continue;
+        }
+        let now = index as f64;
         if difference * last_difference < 0.0 {
             let at = now - f64::from(difference / (difference - last_difference));
             crossings = Some(Crossings { first: crossings.map_or(at, |earlier| earlier.first), last: at });
@@ -94,6 +101,8 @@ pub(crate) fn slice(baseband: &Baseband, tones_hz: [f64; 2], scale_s: f64) -> Ve
             changes.push(Change { time_s, to });
             (state, crossings) = (to, None);
         }
+        let is_held = state == heard && crossings.is_none() && quiet_since.is_none() && difference != 0.0;
+        held_sign = if is_held { difference.signum() } else { 0.0 };
     }
     changes
 }

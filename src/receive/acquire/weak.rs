@@ -43,6 +43,18 @@ struct Reading {
 }
 
 impl Reading {
+    /// From the log-likelihood and the format in each polarity.
+    fn of([upright, swapped]: [(f64, SignalFormat); 2]) -> Self {
+        let ((likelihood, format), (swapped_likelihood, _)) =
+            if swapped.0 > upright.0 { (swapped, upright) } else { (upright, swapped) };
+        Self { format, likelihood, swapped_likelihood }
+    }
+
+    /// The rate and the number of elements.
+    fn choice(&self) -> (f64, u8) {
+        (self.format.baud, self.format.elements)
+    }
+
     fn lead(&self) -> f64 {
         self.likelihood - self.swapped_likelihood.max(0.0)
     }
@@ -63,32 +75,29 @@ pub(super) fn search(baseband: &Baseband, tones_hz: [f64; 2], width_hz: f64, hin
     let mut elements = hints.elements();
     // Eight bits with parity are too rare to be worth the time, unless they are named.
     elements.retain(|&elements| elements <= 8 || hints.code.is_some() || hints.parity.is_some());
-    let usual = BAUDS
-        .into_iter()
-        .filter(|baud| bauds.contains(baud))
-        .chain(hints.baud)
-        .flat_map(|baud| elements.iter().map(move |&elements| (baud, elements)));
-    let both_ways = |(baud, elements): (f64, u8), learn: bool| {
-        let [upright, swapped] =
-            framing_likelihoods(baseband, SignalFormat::new(tones_hz[0], tones_hz[1], baud, elements, 1.5), learn);
-        let ((likelihood, format), (swapped_likelihood, _)) =
-            if swapped.0 > upright.0 { (swapped, upright) } else { (upright, swapped) };
-        Reading { format, likelihood, swapped_likelihood }
+    let usual = BAUDS.into_iter().filter(|baud| bauds.contains(baud)).chain(hints.baud);
+    let read = |baud: f64, elements: &[u8], learn: bool| -> Vec<Reading> {
+        let format = SignalFormat::new(tones_hz[0], tones_hz[1], baud, elements[0], 1.5);
+        framing_likelihoods(baseband, format, elements, learn).into_iter().map(Reading::of).collect()
     };
-    let choices: Vec<(f64, u8)> = any.map(|baud| (baud, elements[0])).chain(usual).collect();
-    let mut tried =
-        parallel::map(&choices, |&choice| (both_ways(choice, false).likelihood + prior(choice.0, hints), choice));
-    tried.sort_falling(|&(log_odds, _)| log_odds);
+    let choices: Vec<(f64, &[u8])> =
+        any.map(|baud| (baud, &elements[..1])).chain(usual.map(|baud| (baud, &elements[..]))).collect();
+    let mut tried: Vec<Reading> =
+        parallel::map(&choices, |&(baud, elements)| read(baud, elements, false)).into_iter().flatten().collect();
+    let log_odds = |one: &Reading| one.likelihood + prior(one.format.baud, hints);
+    tried.sort_falling(log_odds);
+    let shortlist: Vec<(f64, u8)> = tried.iter().take(SHORTLIST).map(Reading::choice).collect();
     // Likelihoods at different rates rest on different models of the noise, which flatter high ones. So the usual rate
     // always gets a hearing, and the lead over the swapped framing, in which that cancels, decides.
-    let favoured =
-        hints.baud.into_iter().chain([BAUDS[0]]).filter(|baud| bauds.contains(baud)).map(|baud| (baud, elements[0]));
-    tried.truncate(SHORTLIST);
-    let choices: Vec<(f64, u8)> = tried.iter().map(|&(_, choice)| choice).chain(favoured).collect();
-    let mut learnt = parallel::map(&choices, |&choice| both_ways(choice, true)).into_iter();
-    let likeliest = best_by(learnt.by_ref().take(tried.len()), |one| one.likelihood + prior(one.format.baud, hints));
-    let learnt = likeliest.into_iter().chain(learnt);
-    best_by(learnt.filter(Reading::is_start_stop), |one| one.lead() + prior(one.format.baud, hints))
+    let favoured_bauds = hints.baud.into_iter().chain([BAUDS[0]]).filter(|baud| bauds.contains(baud));
+    let favoured: Vec<(f64, u8)> = favoured_bauds.map(|baud| (baud, elements[0])).collect();
+    let choices: Vec<(f64, u8)> =
+        shortlist.iter().chain(favoured.iter().filter(|choice| !shortlist.contains(choice))).copied().collect();
+    let learnt: Vec<Reading> =
+        parallel::map(&choices, |&(baud, elements)| read(baud, &[elements], true)).into_iter().flatten().collect();
+    let likeliest = best_by(&learnt[..shortlist.len()], |one| log_odds(one));
+    let finalists = likeliest.into_iter().chain(learnt.iter().filter(|one| favoured.contains(&one.choice())));
+    best_by(finalists.filter(|one| one.is_start_stop()), |one| one.lead() + prior(one.format.baud, hints))
         .map(|one| one.format)
 }
 

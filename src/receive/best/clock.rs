@@ -140,12 +140,8 @@ pub(super) fn edges_heard_per_edge(detector: &Detector, characters: &[Character]
         characters.iter().flat_map(|character| (0..halves).map(|half| half_powers(character.start_s, half))).collect();
     let lead = CLEAR_RATIO * median(powers.iter().map(|[space, mark]| space.min(*mark)));
     let changes = |powers: &[[f64; 2]]| {
-        let marks: Vec<bool> = powers
-            .iter()
-            .filter(|[space, mark]| (mark - space).abs() > lead)
-            .map(|[space, mark]| mark > space)
-            .collect();
-        marks.windows(2).filter(|pair| pair[0] != pair[1]).count()
+        let marks = powers.iter().filter(|[space, mark]| (mark - space).abs() > lead).map(|[space, mark]| mark > space);
+        marks.clone().zip(marks.skip(1)).filter(|(before, after)| before != after).count()
     };
     let held: usize = characters.iter().map(|character| edges(character.code, format.elements).count() - 1).sum();
     powers.chunks(halves).map(changes).sum::<usize>() as f64 / (held as f64 + 2.0)

@@ -8,7 +8,10 @@ use super::{
     trellis::{PERIOD_REACH, Trellis},
 };
 use crate::{
-    dsp::stats::{best_by, ln_add},
+    dsp::{
+        simd,
+        stats::{best_by, ln_add},
+    },
     telegraph::format::{Character, SignalFormat},
 };
 use std::f32::consts::LN_2;
@@ -120,13 +123,30 @@ fn character_scores(evidence: &Evidence, format: &SignalFormat) -> Vec<f32> {
     let [spaces, marks] = &evidence.likelihoods;
     let stop = format.stop_position() * GRID;
     let count = spaces.len().saturating_sub(stop + GRID);
-    let either: Vec<f32> = spaces.iter().zip(marks).map(|(&space, &mark)| ln_add(space, mark) - LN_2).collect();
-    let forced = |right: &[f32], wrong: &[f32], at: usize| right[at].max(wrong[at] - MOST_VIOLATION);
-    let mut scores: Vec<f32> =
-        (0..count).map(|at| forced(spaces, marks, at) + forced(marks, spaces, at + stop)).collect();
-    for position in 1..format.stop_position() {
-        scores.iter_mut().zip(either.iter().skip(position * GRID)).for_each(|(score, element)| *score += element);
+    let (mut either, mut scores) = (vec![0.0; spaces.len()], vec![0.0; count]);
+    if count == 0 {
+        return scores;
     }
+    simd::vectorised(
+        pulp::Arch::new(),
+        #[inline(always)]
+        || {
+            for (either, (&space, &mark)) in either.iter_mut().zip(spaces.iter().zip(marks)) {
+                *either = ln_add(space, mark) - LN_2;
+            }
+            let (starts, stops) = (spaces.iter().zip(marks), spaces[stop..].iter().zip(&marks[stop..]));
+            for (score, ((start_space, start_mark), (stop_space, stop_mark))) in
+                scores.iter_mut().zip(starts.zip(stops))
+            {
+                *score = start_space.max(start_mark - MOST_VIOLATION) + stop_mark.max(stop_space - MOST_VIOLATION);
+            }
+            for position in 1..format.stop_position() {
+                for (score, element) in scores.iter_mut().zip(&either[position * GRID..]) {
+                    *score += element;
+                }
+            }
+        },
+    );
     scores
 }
 

@@ -202,12 +202,24 @@ pub(crate) fn framing_likelihood(baseband: &Baseband, format: SignalFormat, lear
     likelihood_given(&evidence::blind(&Detector::new(baseband, &format)), format, learn)
 }
 
-/// The same for a format with no distortion and level tones, and then for it with its tones swapped.
-pub(crate) fn framing_likelihoods(baseband: &Baseband, format: SignalFormat, learn: bool) -> [(f64, SignalFormat); 2] {
+/// The same for a format with no distortion and level tones, and then for it with its tones swapped; for each of these
+/// numbers of elements in turn.
+pub(crate) fn framing_likelihoods(
+    baseband: &Baseband,
+    format: SignalFormat,
+    elements: &[u8],
+    learn: bool,
+) -> Vec<[(f64, SignalFormat); 2]> {
     let mut evidence = evidence::blind(&Detector::new(baseband, &format));
-    let upright = likelihood_given(&evidence, format, learn);
+    let at_each_length = |evidence: &Evidence, format: SignalFormat| -> Vec<_> {
+        elements
+            .iter()
+            .map(|&elements| likelihood_given(evidence, SignalFormat { elements, ..format }, learn))
+            .collect()
+    };
+    let upright = at_each_length(&evidence, format);
     evidence.likelihoods.reverse();
-    [upright, likelihood_given(&evidence, format.swapped(), learn)]
+    upright.into_iter().zip(at_each_length(&evidence, format.swapped())).map(<[_; 2]>::from).collect()
 }
 
 fn likelihood_given(evidence: &Evidence, mut format: SignalFormat, learn: bool) -> (f64, SignalFormat) {

@@ -1,10 +1,7 @@
 //! Rejects false characters, which are framed from the noise and clicks between overs.
 
 use super::{detector::Detector, levels::Levels, rhythm::BACK_TO_BACK_UNITS};
-use crate::{
-    dsp::stats::{mean, median},
-    telegraph::format::Character,
-};
+use crate::{dsp::stats::median, telegraph::format::Character};
 
 /// The weaker filter's power over the stronger's. Noise gives 0.33, and seldom under this in a whole character.
 const NOISY_LEAKAGE: f64 = 0.1;
@@ -33,11 +30,11 @@ impl Powers {
         let format = &detector.format;
         let times_s =
             (0..=format.stop_position()).map(|position| character.start_s + position as f64 * format.unit_s());
-        let powers: Vec<[f64; 2]> = times_s.map(|time_s| detector.element(time_s).map(|z| z.norm_sqr())).collect();
-        Self {
-            weaker: mean(powers.iter().map(|[space, mark]| space.min(*mark))),
-            stronger: mean(powers.iter().map(|[space, mark]| space.max(*mark))),
+        let (count, mut sums) = (format.stop_position() as f64 + 1.0, [0.0; 2]);
+        for [space, mark] in times_s.map(|time_s| detector.element(time_s).map(|z| z.norm_sqr())) {
+            sums = [sums[0] + space.min(mark), sums[1] + space.max(mark)];
         }
+        Self { weaker: sums[0] / count, stronger: sums[1] / count }
     }
 }
 

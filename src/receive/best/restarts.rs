@@ -48,6 +48,8 @@ const ROUNDS: usize = 3;
 /// As for any other signal, but a clear one is needed to tell the jumps from noise.
 const MOST_FRAMING_LOSS: f64 = 0.6;
 const LEAST_EB_N0: f64 = 5.0;
+/// Synchronous keying loses over this much, which no tuning would mend.
+const HOPELESS_FRAMING_LOSS: f64 = 1.0;
 /// The ringing of a jump can pull a tone by this share of the rate, and the timing can be off by this share.
 const TONE_ALLOWANCE_BAUDS: f64 = 0.02;
 const RATE_ALLOWANCE: f64 = 0.003;
@@ -189,9 +191,14 @@ pub(super) fn copy(spectrogram: &Spectrogram, guess: &SignalFormat, span_s: &Ran
     let mut burst = Burst::new(SignalFormat { restarts_phase: true, ..plain }, Vec::new());
     let baseband = Passband::of(guess, FLAT_BAUDS, 0.0).isolate(spectrogram, span_s).0.excerpt(span_s.clone());
     let mut rhythm = Rhythm::UNKNOWN;
-    for _ in 0..ROUNDS {
+    for round in 0..ROUNDS {
         let (detector, format) = (Detector::new(&baseband, &burst.format), &mut burst.format);
         let framed = reject::noise(&detector, framer::frame(&evidence::blind(&detector), format, &mut rhythm));
+        if round == 0
+            && decide(&detector, &Levels::fit(&detector, &framed), &mut framed.clone()) > HOPELESS_FRAMING_LOSS
+        {
+            return None;
+        }
         burst.characters = Units::new(&baseband, format, &framed).aligned();
         let units = Units::new(&baseband, format, &burst.characters);
         let tone_hz = |tone: usize| {
@@ -212,11 +219,11 @@ pub(super) fn copy(spectrogram: &Spectrogram, guess: &SignalFormat, span_s: &Ran
     let framing_loss = decide(&detector, &levels, &mut burst.characters);
     describe(&mut burst, &detector, &levels);
     let units = Units::new(&baseband, &burst.format, &burst.characters);
-    if let Some(figures) = &mut burst.by_units {
-        figures.space_hz = figures.space_hz.widened(PULL_ALLOWANCE * units.pull_hz(0));
-        figures.mark_hz = figures.mark_hz.widened(PULL_ALLOWANCE * units.pull_hz(1));
+    if !(framing_loss < MOST_FRAMING_LOSS && burst.eb_n0 > LEAST_EB_N0 && (0..2).any(|tone| units.jumps(tone))) {
+        return None;
     }
-    let does_restart =
-        framing_loss < MOST_FRAMING_LOSS && burst.eb_n0 > LEAST_EB_N0 && (0..2).any(|tone| units.jumps(tone));
-    does_restart.then_some(burst)
+    let figures = burst.by_units.as_mut()?;
+    figures.space_hz = figures.space_hz.widened(PULL_ALLOWANCE * units.pull_hz(0));
+    figures.mark_hz = figures.mark_hz.widened(PULL_ALLOWANCE * units.pull_hz(1));
+    Some(burst)
 }

@@ -68,29 +68,34 @@ impl Lattice {
         let within = |bin: isize| bin.clamp(0, grid.bins() as isize) as usize;
         let bins = within(first_bin)..within(first_bin + row_bins as isize);
         let missing_below = (-first_bin).clamp(0, row_bins as isize) as usize;
+        let mut powers = Vec::with_capacity(row_bins);
         let levels = |frame: usize| {
             let spectrum = spectrogram.frame(frame);
-            let mut powers = vec![spectrum[0].norm_sqr(); missing_below];
+            powers.clear();
+            powers.resize(missing_below, spectrum[0].norm_sqr());
             powers.extend(spectrum[bins.clone()].iter().map(|bin| bin.norm_sqr()));
             powers.resize(row_bins, spectrum[grid.bins() - 1].norm_sqr());
             let smoothed = triangular_mean(&block_means(&powers, pool), cells(SMOOTHING_BAUDS * format.baud).max(1));
-            smoothed.into_iter().map(|power| fast_ln(power.max(1e-30))).collect::<Vec<f32>>()
+            smoothed.iter().map(|power| fast_ln(power.max(1e-30))).collect::<Vec<f32>>()
         };
         let levels: Vec<Vec<f32>> = frames.clone().map(levels).collect();
         let floor = noise_floor(&levels);
         let score_row = |(levels, frame): (&Vec<f32>, usize)| {
             let raised: Vec<f32> = levels.iter().map(|level| level.max(floor)).collect();
             let surround = moving_mean(&raised, cells(SURROUND_REACH_BAUDS * format.baud));
-            let mut taken_hz = taken_hz(spectrogram.time_s(frame));
-            taken_hz.retain(|taken| taken.start < reach_hz + cell_hz && taken.end > -reach_hz - cell_hz);
-            let score = |cell: usize| {
-                let (low, high) = (margin + cell, margin + cell + shift);
-                let [lower, higher] = [levels[low] - surround[low - outside], levels[high] - surround[high + outside]];
-                let contrast = lower.midpoint(higher) - LOPSIDED_COST * ((lower - higher).abs() - EVEN_TONES).max(0.0);
-                let is_taken = taken_hz.iter().any(|taken| taken.contains(&((cell as f64 - middle as f64) * cell_hz)));
-                if is_taken { -SWITCH_COST } else { CONTRAST_WEIGHT * (contrast - EVEN_CONTRAST) }
-            };
-            (0..count).map(score).collect()
+            let lowers = levels[margin..].iter().zip(&surround[margin - outside..]);
+            let highers = levels[margin + shift..].iter().zip(&surround[margin + shift + outside..]);
+            let contrasts = lowers.zip(highers).take(count).map(|((low, below), (high, above))| {
+                let [lower, higher] = [low - below, high - above];
+                0.5 * (lower + higher) - LOPSIDED_COST * ((lower - higher).abs() - EVEN_TONES).max(0.0)
+            });
+            let mut scores: Vec<f32> = contrasts.map(|contrast| CONTRAST_WEIGHT * (contrast - EVEN_CONTRAST)).collect();
+            let is_near = |taken: &Range<f64>| taken.start < reach_hz + cell_hz && taken.end > -reach_hz - cell_hz;
+            for taken in taken_hz(spectrogram.time_s(frame)).into_iter().filter(is_near) {
+                let cells = (0..count).filter(|&cell| taken.contains(&((cell as f64 - middle as f64) * cell_hz)));
+                cells.for_each(|cell| scores[cell] = -SWITCH_COST);
+            }
+            scores
         };
         let scores = levels.iter().zip(frames.clone()).map(score_row).collect();
         let lowest_hz = grid.frequency_hz(0) + (first_bin as f64 + 0.5 * (pool - 1) as f64) * grid.bin_hz();
