@@ -71,6 +71,8 @@ pub(crate) struct Burst {
     pub eb_n0: f64,
     /// Characters that were heard in step with these, but are not well formed.
     pub misframed: usize,
+    /// It was framed from hard edges, as badly timed keying is. Its characters' confidence then means nothing.
+    pub is_sliced: bool,
     /// Another framing that fits as well, in words.
     pub rival: Option<Rival>,
     /// The tone (0 for space) that was lost or jammed, if it was copied from the other alone.
@@ -90,6 +92,7 @@ impl Burst {
             power: 0.0,
             eb_n0: 0.0,
             misframed: 0,
+            is_sliced: false,
             rival: None,
             lost_tone: None,
             by_units: None,
@@ -120,12 +123,18 @@ impl Burst {
     }
 
     /// The share of its characters that follow another back to back.
-    pub(super) fn in_step_share(&self) -> f64 {
+    fn in_step_share(&self) -> f64 {
         const IN_STEP_UNITS: f64 = 0.3;
         let is_in_step = |pair: &&[Character]| {
             (pair[1].start_s - pair[0].start_s - self.format.period_s()).abs() < IN_STEP_UNITS * self.format.unit_s()
         };
         self.characters.windows(2).filter(is_in_step).count() as f64 / self.characters.len() as f64
+    }
+
+    /// Whether it is a machine's text of over twenty characters, from a keyer that does not stall or slip.
+    pub(super) fn keeps_step(&self) -> bool {
+        const MACHINE_SHARE: f64 = 0.95;
+        self.in_step_share() > MACHINE_SHARE
     }
 
     pub(super) fn is_sure(&self) -> bool {

@@ -74,7 +74,7 @@ fn frame(baseband: &Baseband, tones_hz: [f64; 2], hints: &Hints) -> Option<Burst
             let found = frame_edges(&listing::edges(&changes, mark), hints)?;
             let format = SignalFormat { mark_hz: tones_hz[mark], space_hz: tones_hz[1 - mark], ..found.format };
             let characters = found.characters.iter().map(|one| one.character).collect();
-            Some(Burst { misframed: found.misframed, ..Burst::new(format, characters) })
+            Some(Burst { misframed: found.misframed, is_sliced: true, ..Burst::new(format, characters) })
         })
     };
     parallel::map(&SCALES_S, at_scale).into_iter().flatten().next()

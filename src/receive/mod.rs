@@ -8,6 +8,7 @@
 
 pub(crate) mod acquire;
 mod allowance;
+mod badly_timed;
 pub(crate) mod best;
 pub(crate) mod burst;
 mod carriers;
@@ -16,7 +17,6 @@ pub(crate) mod clocked;
 pub(crate) mod copier;
 pub(crate) mod decode;
 pub(crate) mod demodulator;
-mod fallback;
 #[cfg(test)]
 mod fixtures;
 mod follow;
@@ -27,6 +27,7 @@ mod hum;
 mod images;
 mod irregular;
 pub(crate) mod live;
+mod lone_tones;
 pub(crate) mod loop_line;
 mod morse_id;
 mod overs;

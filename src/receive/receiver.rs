@@ -5,25 +5,19 @@ use super::{
     best::{self, Seed},
     burst::{Burst, share_a_tone},
     carriers::{self, Carrier, Cleaned},
-    fallback,
     follow::follow,
     found::Found,
     hints::Hints,
-    irregular,
+    irregular, lone_tones,
     rival::Rival,
     search::search,
     sightings::Sightings,
     window::Window,
 };
-use crate::{
-    base::sort::Sort,
-    telegraph::{format::SignalFormat, standards::BAUDS},
-};
+use crate::{base::sort::Sort, telegraph::format::SignalFormat};
 
 /// A station is listened for until it has been silent this long.
 const MEMORY_S: f64 = 120.0;
-/// One tone alone cannot be searched for its rate. With tones given and no rate, this many of the usual ones are tried.
-const USUAL_RATES: usize = 2;
 /// A carrier matters to a burst if it is within this many times the rate of a tone.
 const CARRIER_REACH_BAUDS: f64 = 2.0;
 /// It needs no subtracting if sure bursts are there for this share of its time.
@@ -111,19 +105,7 @@ impl Receiver {
         }
         found.accept_doubtful();
         found.remove_strangers();
-        if self.hints.baud.is_none() {
-            expected.extend(
-                BAUDS[..USUAL_RATES].iter().filter_map(|&baud| Hints { baud: Some(baud), ..self.hints }.format()),
-            );
-        }
-        expected.iter().for_each(|format| fallback::each_tone(&mut found, format));
-        let jammed = failures.iter().find(|failure| failure.is_sure && failure.is_lopsided());
-        if let Some(candidate) = jammed.filter(|_| found.bursts.is_empty()) {
-            fallback::jammed(&mut found, candidate);
-        }
-        if let Some(format) = found.half_heard {
-            fallback::half_heard(&mut found, &format);
-        }
+        lone_tones::copy(&mut found, &expected, &failures);
         found.sightings.iter().for_each(|&sighting| self.sightings.note(sighting));
         let mut bursts: Vec<Burst> = found.bursts.iter().filter(|burst| found.is_real(burst)).cloned().collect();
         bursts.iter_mut().for_each(|burst| irregular::remove_morse(window.spectrogram, burst));

@@ -8,9 +8,8 @@ use super::{
         survey::{View, survey},
     },
     allowance::Allowance,
-    best,
+    badly_timed, best,
     burst::{Burst, longest, overlap_s},
-    fallback,
     follow::follow,
     found::Found,
     ranking::{Among, new_peaks, pairs},
@@ -144,11 +143,11 @@ fn copy(found: &mut Found, candidate: &Candidate) -> bool {
     let (spectrogram, hints) = (found.window.spectrogram, found.hints);
     let mut readings = acquire::readings(spectrogram, candidate, &hints);
     let by_reading = readings.find_map(|one| proof_of(found, candidate, &one));
-    let badly_timed = || {
-        let copy = |found: &mut Found| fallback::badly_timed(found, candidate);
+    let by_clock = || {
+        let copy = |found: &mut Found| badly_timed::copy(found, candidate);
         candidate.is_sure.then(|| found.on_trial(candidate.width_hz, copy)).flatten()
     };
-    let Some(proof) = by_reading.or_else(badly_timed) else { return false };
+    let Some(proof) = by_reading.or_else(by_clock) else { return false };
     // A by-product of a known station is not worth a second reading.
     let longest = longest(found.last_tried()).filter(|burst| found.is_real(burst));
     let is_open =

@@ -167,22 +167,42 @@ fn what_is_copied_around_a_carrier_or_from_one_tone_says_so() {
 
 #[test]
 fn under_strong_morse_a_station_is_copied_at_its_own_rate_or_not_at_all() {
-    let bench = Bench::new();
-    for (signal, morse_hz, is_usual) in [
+    // A station is refused where its shift is too narrow, for its rate, to hear one tone without the other.
+    let cases = [
         ("--seconds 100 --baud 50", 2297, true),
         ("--seconds 20 --baud 50", 2123, true),
         ("--seconds 20 --mark 2295 --space 2125", 2297, true),
         ("--seconds 20 --stop 1", 2297, true),
         ("--seconds 20 --stop 2", 2297, true),
-        ("--seconds 20 --baud 64", 2297, false),
+        ("--seconds 20 --baud 64", 2297, true),
+        ("--seconds 20 --baud 56.88 --mark 2350 --space 1500", 2320, true),
+        ("--seconds 20 --baud 50 --code ascii8 --stop 1 --mark 1500 --space 1925", 1500, true),
+        ("--seconds 20 --baud 110 --code ascii8 --mark 1500 --space 2350", 2350, true),
         ("--seconds 20 --baud 100", 2123, false),
-    ] {
+    ];
+    cases.into_par_iter().for_each(|(signal, morse_hz, can_be_copied)| {
+        let bench = Bench::new();
         bench.ok(&format!("generate random --rate 8000 {signal} -o sent.wav"));
         bench.ok(&format!("impair sent.wav --snr 10 --morse {morse_hz}:10 -o a.wav"));
         let (sent, copy) = (bench.ok("decode sent.wav"), bench.run("decode a.wav"));
         let is_refused = copy.code == 3 && copy.out.is_empty();
-        assert!(rttylab::score(&sent, &copy.out).cer() < 0.05 || is_refused && !is_usual, "{signal}: {}", copy.out);
-    }
+        assert!(
+            rttylab::score(&sent, &copy.out).cer() < 0.05 || is_refused && !can_be_copied,
+            "{signal}: {}",
+            copy.out
+        );
+    });
+}
+
+#[test]
+fn given_tones_with_no_rate_do_not_make_a_jammed_station_print_at_the_usual_one() {
+    ["40", "56.88", "75"].into_par_iter().for_each(|baud| {
+        let bench = Bench::new();
+        bench.ok(&format!("generate random --rate 8000 --seconds 20 --baud {baud} -o sent.wav"));
+        bench.ok("impair sent.wav --snr 15 --morse 2297:15 -o a.wav");
+        let (sent, copy) = (bench.ok("decode sent.wav"), bench.ok("decode a.wav --mark 2125 --space 2295"));
+        assert!(rttylab::score(&sent, &copy).cer() < 0.05, "{baud} Bd: {copy}");
+    });
 }
 
 #[test]

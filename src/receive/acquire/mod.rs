@@ -7,6 +7,7 @@ pub(crate) mod departures;
 mod discriminator;
 pub(crate) mod framing;
 pub(crate) mod listing;
+pub(crate) mod on_off;
 pub(crate) mod pairs;
 mod prior;
 mod shifts;

@@ -28,6 +28,8 @@ const PEAK_QUANTILE: f64 = 0.997;
 const PEAK_SHARE: f32 = 0.4;
 /// Neighbouring windows overlap, so the quantiles take only one in this many.
 const LEVEL_STRIDE: usize = 3;
+/// The number of a tone that is sliced alone.
+pub(super) const ON: usize = 1;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Change {
@@ -58,9 +60,19 @@ struct Crossings {
 
 /// The changes of tone, and of the carrier, as windows of length `scale_s` show them.
 pub(crate) fn slice(baseband: &Baseband, tones_hz: [f64; 2], scale_s: f64) -> Vec<Change> {
-    let step_s = scale_s / STEPS_PER_SCALE;
     let [low, high] =
         listening_tones_hz(tones_hz, scale_s).map(|tone_hz| levelled_envelope(baseband, tone_hz, scale_s));
+    trigger(&low, &high, baseband.start_s, scale_s / STEPS_PER_SCALE)
+}
+
+/// The same for one tone, which is number [`ON`]. Its absence stands for the other.
+pub(super) fn slice_on_off(baseband: &Baseband, tone_hz: f64, scale_s: f64) -> Vec<Change> {
+    let on = levelled_envelope(baseband, tone_hz, scale_s);
+    let off: Vec<f32> = on.iter().map(|level| (1.0 - level).max(0.0)).collect();
+    trigger(&off, &on, baseband.start_s, scale_s / STEPS_PER_SCALE)
+}
+
+fn trigger(low: &[f32], high: &[f32], start_s: f64, step_s: f64) -> Vec<Change> {
     effort::spend(Work::SlicedStep, low.len());
     let mut changes: Vec<Change> = Vec::new();
     let mut state: Option<usize> = None;
@@ -69,7 +81,7 @@ pub(crate) fn slice(baseband: &Baseband, tones_hz: [f64; 2], scale_s: f64) -> Ve
     let mut quiet_since = None;
     // The sign of the difference while a tone is held with nothing pending; otherwise zero.
     let mut held_sign = 0.0;
-    for (index, (low, high)) in low.iter().zip(&high).enumerate() {
+    for (index, (low, high)) in low.iter().zip(high).enumerate() {
         let (difference, sum) = (high - low, high + low);
         // Most steps lie in the middle of a run, where nothing changes.
         if difference * held_sign > HYSTERESIS && sum >= OFF_SUM {
@@ -97,7 +109,7 @@ pub(crate) fn slice(baseband: &Baseband, tones_hz: [f64; 2], scale_s: f64) -> Ve
             _ => None,
         };
         if let Some((at, to)) = change {
-            let time_s = (baseband.start_s + at * step_s).max(changes.last().map_or(f64::MIN, |last| last.time_s));
+            let time_s = (start_s + at * step_s).max(changes.last().map_or(f64::MIN, |last| last.time_s));
             changes.push(Change { time_s, to });
             (state, crossings) = (to, None);
         }

@@ -59,11 +59,15 @@ pub(crate) fn copy(spectrogram: &Spectrogram, format: &SignalFormat, tone: usize
     let (own, other) = if tone == 1 { (&mark, &space) } else { (&space, &mark) };
     let (evidence, mut rhythm) = (on_off_evidence(own, tone, noise), Rhythm::UNKNOWN);
     let mut characters = framer::frame(&evidence, &mut format, &mut rhythm);
-    for character in &mut characters {
+    let ([spaces, marks], all_marks) = (&evidence.likelihoods, (1 << format.elements) - 1);
+    characters.retain_mut(|character| {
         let first = ((character.start_s - evidence.first_s) / evidence.step_s).round() as usize;
-        let ratios = (1..format.stop_position()).map(|position| evidence.likelihoods[tone][first + position * GRID]);
+        let for_mark = |place: usize| marks[place] - spaces[place];
+        let ratios = (1..format.stop_position()).map(|position| for_mark(first + position * GRID));
         character.confidence = ratios.map(certainty).product();
-    }
+        // The silence before a lone mark tone comes on passes for a start element.
+        character.code != all_marks || for_mark(first.saturating_sub(GRID)) > 0.0
+    });
     let is_alone = |index: usize| {
         let near = &characters[index.saturating_sub(JUDGED)..(index + JUDGED + 1).min(characters.len())];
         Powers::of(own, tone, near).ratio() > USEFUL_RATIO && Powers::of(other, 1 - tone, near).ratio() < USELESS_RATIO
@@ -86,6 +90,16 @@ pub(crate) fn copy(spectrogram: &Spectrogram, format: &SignalFormat, tone: usize
         .collect()
 }
 
+/// Where one of a format's tones really is; `None` if nothing stands out near it.
+pub(crate) fn locate_hz(
+    spectrogram: &Spectrogram,
+    format: &SignalFormat,
+    tone: usize,
+    span_s: &Range<f64>,
+) -> Option<f64> {
+    find_tone(spectrogram, format, tone, span_s).map(|(offset_hz, _)| format.tones_hz()[tone] + offset_hz)
+}
+
 /// How far the tone is from its place, and the noise in a matched filter; `None` if nothing stands out there.
 fn find_tone(spectrogram: &Spectrogram, format: &SignalFormat, tone: usize, span_s: &Range<f64>) -> Option<(f64, f32)> {
     /// The floor is the lowest quarter within this many times the rate, and the tone must be this many times above it.
@@ -104,18 +118,23 @@ fn find_tone(spectrogram: &Spectrogram, format: &SignalFormat, tone: usize, span
         .then(|| (grid.frequency_hz(bin) - tone_hz, floor * format.baud as f32))
 }
 
-/// The Rician log-likelihood of the tone being on. That of the other tone's element is that of noise, which is zero.
+/// The Rician log-likelihood of the tone being on, over that of noise. Where it is off, both elements gain what the other
+/// tone would have given. Otherwise only the tone's own units would count, and the framer would slip to count them twice.
 fn on_off_evidence(detector: &Detector, tone: usize, noise: f32) -> Evidence {
     let mut likelihoods = detector.grid_powers();
     let each_unit: Vec<f32> = block_means(&likelihoods[tone], GRID / 2).into_iter().step_by(2).collect();
     let levels = over_neighbours(&each_unit, LEVEL_REACH_UNITS, |near| quantile_f32(near, ON_SHARE));
-    for (powers, level) in likelihoods[tone].chunks_mut(GRID).zip(levels) {
+    let [own, other] = likelihoods.get_disjoint_mut([tone, 1 - tone]).expect("the tones differ");
+    for ((own, other), level) in own.chunks_mut(GRID).zip(other.chunks_mut(GRID)).zip(levels) {
         let level = level.max(USEFUL_RATIO as f32 * noise).max(f32::MIN_POSITIVE);
         let expected =
             Expected { amplitude: 1.0, scatter: LEAST_NOISE_SHARE, noise: (noise / level).max(LEAST_NOISE_SHARE) };
-        powers.iter_mut().for_each(|power| *power = expected.likelihood((*power / level).min(1.0)));
+        for (own, other) in own.iter_mut().zip(other) {
+            let power = (*own / level).min(1.0);
+            *other = expected.likelihood((1.0 - power.sqrt()).powi(2)).max(0.0);
+            *own = expected.likelihood(power) + *other;
+        }
     }
-    likelihoods[1 - tone].fill(0.0);
     let (step_s, first_s) = detector.grid_s();
     Evidence { likelihoods, step_s, first_s }
 }
