@@ -63,6 +63,15 @@ pub(crate) fn add_power(arch: Arch, bins: &[Complex32], sums: &mut [f32]) {
     );
 }
 
+/// The sum of some values, in separate parts that do not wait for each other.
+#[inline(always)]
+pub(crate) fn sum(values: &[f32]) -> f32 {
+    const LANES: usize = 4;
+    let (groups, rest) = values.as_chunks::<LANES>();
+    let [a, b, c, d] = groups.iter().fold([0.0; LANES], |sums, group| std::array::from_fn(|i| sums[i] + group[i]));
+    rest.iter().fold((a + c) + (b + d), |sum, x| sum + x)
+}
+
 /// The dot product of two series of one length.
 pub(crate) fn dot(arch: Arch, a: &[f32], b: &[f32]) -> f32 {
     // Separate sums do not wait for each other.
@@ -151,7 +160,7 @@ pub(crate) fn angles(arch: Arch, samples: &[Complex32]) -> Vec<f32> {
 }
 
 /// Turns the spectrum of real samples' pairs, read as complex numbers, into that of the samples themselves. The last of
-/// `bins` is only room, and `twiddles[k]` is `-i·e^(-2πik/samples) / 2`, for the lower half of them.
+/// `bins` is only room. `twiddles[k]` is `-i·e^(-2πik/samples) / 2`, for the `(bins.len() - 1) / 2` below the middle.
 pub(crate) fn unpack_real(arch: Arch, bins: &mut [Complex32], twiddles: &[Complex32]) {
     // Mirror images are turned round a run at a time, which lets every loop vectorise.
     const RUN: usize = 64;
@@ -272,8 +281,8 @@ mod tests {
             add_correlation(arch, &input, &input[..64], &mut out);
             let plain = |index: usize| input[index..].iter().zip(&input[..64]).map(|(a, b)| a * b).sum::<f32>();
             assert!(out.iter().enumerate().all(|(index, fast)| (fast - plain(index)).abs() < 1e-4));
-            let squares: f32 = input.iter().map(|x| x * x).sum();
-            assert!((dot(arch, &input, &input) - squares).abs() < 1e-3);
+            let lagged: f32 = input.iter().zip(&input[3..]).map(|(a, b)| a * b).sum();
+            assert!((dot(arch, &input[..497], &input[3..]) - lagged).abs() < 1e-3);
         }
     }
 

@@ -2,10 +2,9 @@
 
 use super::{
     effort::{self, Work},
-    simd,
+    simd::{self, sum},
 };
 use pulp::Arch;
-use std::array;
 
 /// Up to this reach it is quicker to work out each neighbourhood afresh, many at once, than to carry one along.
 const SHORT_REACH: usize = 12;
@@ -76,15 +75,6 @@ fn fixed_block_means<const LENGTH: usize>(values: &[f32]) -> Vec<f32> {
     means.extend(runs.iter().map(|run| run.iter().sum::<f32>() / LENGTH as f32));
     means.extend((!rest.is_empty()).then(|| sum(rest) / rest.len() as f32));
     means
-}
-
-/// The sum of some values, in separate parts that do not wait for each other.
-#[inline(always)]
-pub(crate) fn sum(values: &[f32]) -> f32 {
-    const LANES: usize = 4;
-    let (groups, rest) = values.as_chunks::<LANES>();
-    let [a, b, c, d] = groups.iter().fold([0.0; LANES], |sums, group| array::from_fn(|i| sums[i] + group[i]));
-    rest.iter().fold((a + c) + (b + d), |sum, x| sum + x)
 }
 
 /// A function of each value's neighbourhood, `reach` places either side.

@@ -22,7 +22,7 @@ pub(crate) fn quantile_f32(values: &[f32], share: f64) -> f32 {
     quantiles_f32(values, [share])[0]
 }
 
-/// The quantiles at some rising shares. Each is sought only above the last.
+/// The quantiles at some shares, which must rise. Each is sought only above the last.
 pub(crate) fn quantiles_f32<const COUNT: usize>(values: &[f32], shares: [f64; COUNT]) -> [f32; COUNT] {
     effort::spend(Work::RankedValue, COUNT * values.len());
     let Some(last) = values.len().checked_sub(1) else { return [0.0; COUNT] };

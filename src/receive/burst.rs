@@ -71,7 +71,7 @@ pub(crate) struct Burst {
     pub eb_n0: f64,
     /// Characters that were heard in step with these, but are not well formed.
     pub misframed: usize,
-    /// It was framed from hard edges, as badly timed keying is. Its characters' confidence then means nothing.
+    /// It was framed from hard edges, as badly timed keying is. Its characters then all have full confidence.
     pub is_sliced: bool,
     /// Another framing that fits as well, in words.
     pub rival: Option<Rival>,
@@ -131,7 +131,8 @@ impl Burst {
         self.characters.windows(2).filter(is_in_step).count() as f64 / self.characters.len() as f64
     }
 
-    /// Whether it is a machine's text of over twenty characters, from a keyer that does not stall or slip.
+    /// Whether it is a machine's text, from a keyer that does not stall or slip. The first character follows none, so
+    /// this takes over twenty.
     pub(super) fn keeps_step(&self) -> bool {
         const MACHINE_SHARE: f64 = 0.95;
         self.in_step_share() > MACHINE_SHARE

@@ -96,7 +96,7 @@ impl Line {
         Self::cells(time_s - self.first_s)
     }
 
-    /// It has no branch, since the answer is as good as random.
+    /// It has no branch, since the answer is as good as random. A negative place wraps, and so reads the last cell.
     fn is_mark_at(&self, place: i64) -> bool {
         self.marks[((place >> FRACTION_BITS) as usize).min(self.marks.len() - 1)]
     }

@@ -21,8 +21,9 @@ const SHORTEST_GAP_S: f64 = 2.0;
 /// What is left between two overs is searched only if tones were heard there for this many characters' time.
 const LEAST_HEARD_PERIODS: f64 = 6.0;
 /// Reading an over's own format is slow, so it is given up for a window in which it has failed this often.
-/// While nothing at all has been copied there, the seed is likely to be no station, and one failure is enough.
 const MOST_FRESH_FAILURES: usize = 3;
+/// The same while no station is known and nothing has been copied, when the seed itself is likely to be false.
+const MOST_BLIND_FAILURES: usize = 1;
 /// An over that was cut short is sought for up to this much further.
 const EXTENSION_S: f64 = 8.0;
 /// A longer copy must keep this share of the shorter one's Eb/N0, or else be sure.
@@ -173,7 +174,8 @@ impl Follower<'_, '_> {
 
     /// The copy of an over in a format that is read from it alone, as for a caller at another speed.
     fn acquired_afresh(&mut self, over: &Over, free_s: &Range<f64>) -> Option<Copied> {
-        if self.found.fresh_failures >= if self.found.bursts.is_empty() { 1 } else { MOST_FRESH_FAILURES } {
+        let is_blind = self.found.bursts.is_empty() && self.found.proven.is_empty();
+        if self.found.fresh_failures >= if is_blind { MOST_BLIND_FAILURES } else { MOST_FRESH_FAILURES } {
             return None;
         }
         let (spectrogram, hints) = (self.found.window.spectrogram, self.found.hints);

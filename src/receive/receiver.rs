@@ -91,17 +91,16 @@ impl Receiver {
         found.proven.extend(copied.iter().map(|burst| burst.format));
         found.bursts = copied;
         let known = || self.known.iter().filter(|known| known.lane == window.lane);
+        found.proven.extend(known().map(|known| known.seed.format));
         for Known { seed, rival, .. } in known() {
             follow(&mut found, seed, rival, &(seed.time_s - seed.format.period_s()..seed.time_s));
         }
-        found.proven.extend(known().map(|known| known.seed.format));
         let on_the_air = known().map(|known| known.seed).filter(|seed| seed.time_s > span_s.start);
         let mut expected: Vec<SignalFormat> = on_the_air.map(|seed| seed.format).collect();
         let failures = search(&mut found, &mut self.sightings, self.known.is_empty());
         if let Some(format) = self.hints.format() {
             found.on_trial(format.baud, |found| follow(found, &Seed::steady(format), &None, &span_s));
-            expected.retain(|known| !share_a_tone(known, &format));
-            expected.push(format);
+            expected.retain(|known| !share_a_tone(known, &format) || self.hints.point_at(known));
         }
         found.accept_doubtful();
         found.remove_strangers();

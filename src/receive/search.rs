@@ -115,7 +115,7 @@ impl Attempts {
         let allowance = if candidate.may_be_spurs { &mut self.spurs_allowance } else { &mut self.likely_allowance };
         // Until a station is found, tones that look like one get a first try even beyond the allowance.
         let is_promising = self.real_bursts == 0
-            && candidate.is_plain
+            && candidate.is_beyond_chance
             && !candidate.is_lopsided()
             && !self.failures.iter().any(|failed| failed.has_tones_of(&candidate));
         let is_spent = if is_promising { allowance.is_overdrawn() } else { allowance.is_spent(self.real_bursts) };

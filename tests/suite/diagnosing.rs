@@ -137,7 +137,7 @@ fn badly_timed_keying_is_measured_copied_and_failed() {
 }
 
 #[test]
-fn a_room_that_mimics_a_restarting_phase_still_gives_an_interval_that_holds_the_shift() {
+fn a_room_that_mimics_a_restarting_phase_is_mostly_seen_through_and_its_interval_holds_the_shift() {
     let bench = Bench::new();
     for (signal, room, seed) in [
         ("--baud 75 --mark 1277.94", "--room 0.17 --room-level=-9.8 --snr 33", 500175),
@@ -147,9 +147,13 @@ fn a_room_that_mimics_a_restarting_phase_still_gives_an_interval_that_holds_the_
     ] {
         bench.ok(&format!("generate random --seconds 30 --rate 8000 --shift 170 {signal} --seed {seed} -o sent.wav"));
         bench.ok(&format!("impair sent.wav {room} --seed {seed} -o a.wav"));
-        let shift_hz = &bench.result("measure a.wav")["shift_hz"];
+        let result = bench.result("measure a.wav");
+        let shift_hz = &result["shift_hz"];
         let [value, u95] = ["value", "u95"].map(|part| shift_hz[part].as_f64().unwrap());
         assert!((value - 170.0).abs() < u95 && u95 < 0.25 * 170.0, "{room}: {shift_hz}");
+        // At 56.88 Bd the shift is three times the rate, as a restarting sender's lines would be.
+        let is_blamed = result["warnings"].to_string().contains("starts its phase again");
+        assert!(!is_blamed || signal.contains("56.88"), "{room}");
     }
 }
 

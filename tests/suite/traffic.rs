@@ -167,7 +167,7 @@ fn what_is_copied_around_a_carrier_or_from_one_tone_says_so() {
 
 #[test]
 fn under_strong_morse_a_station_is_copied_at_its_own_rate_or_not_at_all() {
-    // A station is refused where its shift is too narrow, for its rate, to hear one tone without the other.
+    // A station may be refused where its shift is too narrow, for its rate, to hear one tone without the other.
     let cases = [
         ("--seconds 100 --baud 50", 2297, true),
         ("--seconds 20 --baud 50", 2123, true),
@@ -192,6 +192,34 @@ fn under_strong_morse_a_station_is_copied_at_its_own_rate_or_not_at_all() {
             copy.out
         );
     });
+}
+
+#[test]
+fn a_rate_that_is_given_with_no_code_does_not_make_one_tone_of_ascii_five_level() {
+    let bench = Bench::new();
+    bench.ok("generate random --rate 8000 --seconds 70 --baud 110 --code ascii8 --mark 1500 --space 2350 -o sent.wav");
+    bench.ok("impair sent.wav --snr 15 --morse 1500:15 -o a.wav");
+    let (sent, copy) = (bench.ok("decode sent.wav"), bench.ok("decode a.wav --mark 1500 --space 2350 --baud 110"));
+    assert!(rttylab::score(&sent, &copy).cer() < 0.02, "{copy}");
+}
+
+#[test]
+fn a_morse_jammer_is_not_itself_copied_in_later_windows() {
+    (0..12).into_par_iter().for_each(|seed| {
+        let bench = Bench::new();
+        bench.ok(&format!("generate random --rate 8000 --seconds 100 --seed {seed} -o sent.wav"));
+        bench.ok(&format!("impair sent.wav --snr 20 --morse 2300:10 --seed {seed} -o a.wav"));
+        let (sent, copy) = (bench.ok("decode sent.wav"), bench.ok("decode a.wav --tones high-170 --baud 45.45"));
+        assert!(rttylab::score(&sent, &copy).cer() < 0.01, "{seed}: {copy}");
+    });
+}
+
+#[test]
+fn a_lone_mark_tone_that_comes_on_is_no_character() {
+    let bench = Bench::new();
+    bench.ok("generate random --rate 8000 --seconds 20 --baud 110 --code ascii8 --mark 1500 --space 2350 -o sent.wav");
+    bench.ok("impair sent.wav --snr 10 --morse 2350:10 -o a.wav");
+    assert_eq!(bench.ok("decode a.wav"), bench.ok("decode sent.wav"));
 }
 
 #[test]
@@ -230,6 +258,7 @@ fn two_morse_stations_are_no_teleprinter_with_one_tone_lost() {
         bench
             .ok(&format!("impair tone.wav --snr 35 --morse 1500 --morse {other_hz}:{other_db} --seed {seed} -o a.wav"));
         bench.refused("decode a.wav", 3, "start-stop");
+        bench.refused(&format!("decode a.wav --mark 1500 --space {other_hz}"), 3, "start-stop");
     });
 }
 

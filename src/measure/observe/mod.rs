@@ -36,9 +36,10 @@ use std::{f64::consts::TAU, ops::Range};
 pub(super) const FLAT_BAUDS: f64 = 8.0;
 /// How slow transitions are taken to be before they have been measured.
 const FIRST_SLOW_UNITS: f64 = 0.1;
-/// Tones are not mixed again for an error under this share of the rate, over the root of Eb/N0. That turns a unit a third
-/// as far as noise does, and the readings correct for it. At the second share, the longest run turns by 0.1 radian.
+/// The band is not mixed again for an error in the tones of under this share of the rate, over the root of Eb/N0. In a
+/// unit, that turns the phase a third as far as noise does, and the readings correct for it.
 const IN_TUNE_BAUDS: f64 = 0.04;
+/// It always is for an error of over this share, which turns the longest run by 0.1 radian.
 const MOST_IN_TUNE_BAUDS: f64 = 0.002;
 /// The edges that are read to learn the noise and the transitions.
 const MOST_SURVEYED: usize = 400;

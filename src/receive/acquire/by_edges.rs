@@ -13,9 +13,6 @@ use crate::{
 };
 use std::ops::Range;
 
-/// Each slicing scale is this many times the one before, up to the unit of 20 Bd.
-const SCALE_STEP: f64 = 1.5;
-const LONGEST_SCALE_S: f64 = 0.05;
 /// A tone is sought within this many of the candidate's widths. If it moves by this share of the rate, we slice again.
 const REACH_WIDTHS: f64 = 1.5;
 const MOVED_BAUDS: f64 = 0.25;
@@ -47,14 +44,8 @@ pub(super) fn read(baseband: &Baseband, flat_hz: f64, candidate: &Candidate, hin
     if moved_hz < MOVED_BAUDS * baud { Some(first) } else { read_on(baseband, flat_hz, tones_hz, reach_hz, hints) }
 }
 
-/// The slicing scales from this one up.
-pub(super) fn scales_s(shortest_s: f64) -> Vec<f64> {
-    let all_s = std::iter::successors(Some(shortest_s), |scale_s| Some(scale_s * SCALE_STEP));
-    all_s.take_while(|&scale_s| scale_s < LONGEST_SCALE_S).collect()
-}
-
 fn read_on(baseband: &Baseband, flat_hz: f64, tones_hz: [f64; 2], reach_hz: f64, hints: &Hints) -> Option<Read> {
-    let scales_s = scales_s(0.5 / flat_hz);
+    let scales_s = slicer::scales_s(0.5 / flat_hz);
     let slices = parallel::map(&scales_s, |&scale_s| (scale_s, slicer::slice(baseband, tones_hz, scale_s)));
     let (framing, rival) = timing::search(&slices, hints, hints.mark_among(tones_hz))?;
     let changes = &slices[framing.slice].1;

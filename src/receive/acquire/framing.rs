@@ -209,6 +209,8 @@ impl Framing {
 
     /// The log-likelihood of the edges under this framing, over that of edges at random.
     fn score(&mut self, edges: &[f64]) {
+        /// A product of so few densities cannot underflow, and saves their logarithms.
+        const FACTORS: usize = 32;
         let characters: Vec<Parsed> = self.parse(edges).collect();
         let mut errors = Vec::with_capacity(edges.len());
         for Parsed { start_s, inner_s, .. } in &characters {
@@ -219,8 +221,7 @@ impl Framing {
             .clamp(FINEST_UNITS, COARSEST_UNITS);
         let gaussian = |error: f64| (-0.5 * (error / sigma).powi(2)).exp() / (sigma * TAU.sqrt());
         let density = |&error: &f64| (1.0 - STRAY_SHARE) * gaussian(error) + STRAY_SHARE;
-        // A product of so few cannot underflow, and saves their logarithms.
-        let inner: f64 = errors.chunks(32).map(|some| some.iter().map(density).product::<f64>().ln()).sum();
+        let inner: f64 = errors.chunks(FACTORS).map(|some| some.iter().map(density).product::<f64>().ln()).sum();
         let stop_position = f64::from(self.elements) + 1.0;
         let stops: Vec<f64> = characters
             .windows(2)

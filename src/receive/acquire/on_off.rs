@@ -1,9 +1,8 @@
-//! Reads a framing from one tone's coming on and going off, where the other is lost or jammed.
+//! Reads a format from one tone's coming on and going off, where the other is lost or jammed.
 
 use super::{
-    by_edges::scales_s,
-    framing::Framing,
-    slicer::{ON, slice_on_off},
+    choice,
+    slicer::{ON, scales_s, slice_on_off},
     timing,
 };
 use crate::{
@@ -11,7 +10,7 @@ use crate::{
         parallel,
         spectrogram::{Spectrogram, taper},
     },
-    receive::hints::Hints,
+    receive::{hints::Hints, rival::Rival},
     telegraph::format::SignalFormat,
 };
 use std::ops::Range;
@@ -24,32 +23,35 @@ const SHORTEST_SCALE_CYCLES: f64 = 1.5;
 /// Samples in each cycle of the shift, at least.
 const SAMPLES_PER_CYCLE: f64 = 3.0;
 
-/// The keying of one tone.
-pub(crate) struct OnOffKeying(Framing);
+/// A tone that is to be heard alone.
+pub(crate) struct LoneTone {
+    pub hz: f64,
+    /// Where the other tone is, if this one is space, and if it is mark.
+    pub others_hz: [f64; 2],
+    /// What the hints say of it.
+    pub is_mark: Option<bool>,
+}
 
-impl OnOffKeying {
-    /// `shift_hz` is how far off the other tone is, and `is_mark` what the hints say of this one.
-    pub(crate) fn read(
-        spectrogram: &Spectrogram,
-        tone_hz: f64,
-        shift_hz: f64,
-        span_s: &Range<f64>,
-        is_mark: Option<bool>,
-        hints: &Hints,
-    ) -> Option<Self> {
-        let gain = |hz: f64| taper(hz - tone_hz, FLAT_SHIFTS * shift_hz, EDGE_SHIFTS * shift_hz);
-        let band = spectrogram.tune(spectrogram.frames_over(span_s), tone_hz, SAMPLES_PER_CYCLE * shift_hz, gain);
-        let scales_s = scales_s(SHORTEST_SCALE_CYCLES / shift_hz);
-        let slices = parallel::map(&scales_s, |&scale_s| (scale_s, slice_on_off(&band, tone_hz, scale_s)));
-        let hinted_mark = is_mark.map(|is_mark| if is_mark { ON } else { 1 - ON });
-        timing::search(&slices, hints, hinted_mark).map(|(framing, _)| Self(framing))
-    }
+pub(crate) struct Reading {
+    pub format: SignalFormat,
+    /// Which of its tones was heard: 0 for space, 1 for mark.
+    pub tone: usize,
+    pub rival: Option<Rival>,
+}
 
-    pub(crate) fn is_mark(&self) -> bool {
-        self.0.mark == ON
-    }
-
-    pub(crate) fn format(&self, tone_hz: f64, other_hz: f64) -> SignalFormat {
-        if self.is_mark() { self.0.format(tone_hz, other_hz) } else { self.0.format(other_hz, tone_hz) }
-    }
+pub(crate) fn read(spectrogram: &Spectrogram, lone: &LoneTone, span_s: &Range<f64>, hints: &Hints) -> Option<Reading> {
+    let shift_hz = (lone.others_hz[0] - lone.hz).abs();
+    let gain = |hz: f64| taper(hz - lone.hz, FLAT_SHIFTS * shift_hz, EDGE_SHIFTS * shift_hz);
+    let band = spectrogram.tune(spectrogram.frames_over(span_s), lone.hz, SAMPLES_PER_CYCLE * shift_hz, gain);
+    let scales_s = scales_s(SHORTEST_SCALE_CYCLES / shift_hz);
+    let slices = parallel::map(&scales_s, |&scale_s| (scale_s, slice_on_off(&band, lone.hz, scale_s)));
+    let (framing, rival) =
+        timing::search(&slices, hints, lone.is_mark.map(|is_mark| if is_mark { ON } else { 1 - ON }))?;
+    let rival = rival.and_then(|rival| {
+        let mark = if rival.mark == ON { "the tone that is heard" } else { "the tone that is lost" };
+        choice::worded(&framing, &rival, mark, hints)
+    });
+    let tone = usize::from(framing.mark == ON);
+    let (mark_hz, space_hz) = if tone == 1 { (lone.hz, lone.others_hz[1]) } else { (lone.others_hz[0], lone.hz) };
+    Some(Reading { format: framing.format(mark_hz, space_hz), tone, rival })
 }

@@ -8,7 +8,6 @@ use super::{
 };
 use crate::dsp::{
     simd,
-    smooth::sum,
     spectrogram::{Spectrogram, taper},
 };
 use pulp::Arch;
@@ -18,7 +17,7 @@ use std::{cell::LazyCell, ops::Range};
 const LEAST_SIGMAS: f64 = 2.5;
 const SURE_SIGMAS: f64 = 3.0;
 /// Among the thousands of pairs that a crowd of Morse stations makes, some reach five by chance.
-const PLAIN_SIGMAS: f64 = 6.0;
+const BEYOND_CHANCE_SIGMAS: f64 = 6.0;
 /// The weaker tone's density over the stronger's: idle text on unequal tones can reach -25 dB.
 const LEAST_BALANCE: f64 = 0.003;
 /// Envelope samples that are compared together; about sixteen units.
@@ -53,7 +52,7 @@ pub(crate) struct Candidate {
     /// The tones surely take turns, so it is worth the slower search for weak signals.
     pub is_sure: bool,
     /// They do so more than any pair in a crowded band would by chance.
-    pub is_plain: bool,
+    pub is_beyond_chance: bool,
     /// They may be only the spurs of a [`Source`].
     pub may_be_spurs: bool,
 }
@@ -90,7 +89,7 @@ impl Candidate {
             span_s: span_s.clone(),
             priority: 0.0,
             is_sure: true,
-            is_plain: false,
+            is_beyond_chance: false,
             may_be_spurs: false,
         }
     }
@@ -103,7 +102,7 @@ fn envelope(spectrogram: &Spectrogram, view: &View, tone_hz: f64, width_hz: f64)
     let tuned = spectrogram.tune(spectrogram.frames_over(&view.span_s), tone_hz, RATE_WIDTHS * view.width_hz, gain);
     let mut envelope: Vec<f32> = tuned.samples.iter().map(|z| z.norm_sqr().sqrt()).collect();
     for run in envelope.chunks_mut(RUN) {
-        let mean = sum(run) / run.len() as f32;
+        let mean = simd::sum(run) / run.len() as f32;
         run.iter_mut().for_each(|x| *x -= mean);
         let scale = 1.0 / run.iter().map(|x| x * x).sum::<f32>().sqrt().max(f32::MIN_POSITIVE);
         run.iter_mut().for_each(|x| *x *= scale);
@@ -169,7 +168,7 @@ pub(crate) fn pair_up(
             span_s,
             priority,
             is_sure,
-            is_plain: is_sure && opposition.sigmas > PLAIN_SIGMAS,
+            is_beyond_chance: is_sure && opposition.sigmas > BEYOND_CHANCE_SIGMAS,
             may_be_spurs,
         })
     };

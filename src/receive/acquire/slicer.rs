@@ -13,6 +13,9 @@ use crate::{
     receive::tuner::listening_tones_hz,
 };
 
+/// Each scale is this many times the one before, up to the unit of 20 Bd.
+const SCALE_STEP: f64 = 1.5;
+const LONGEST_SCALE_S: f64 = 0.05;
 /// Samples of the envelopes in the length of one window.
 const STEPS_PER_SCALE: f64 = 6.0;
 /// More than this many add nothing, and short scales would be slow.
@@ -36,6 +39,12 @@ pub(crate) struct Change {
     pub time_s: f64,
     /// The tone from now on, or `None` for neither.
     pub to: Option<usize>,
+}
+
+/// The scales to slice at, from this one up.
+pub(super) fn scales_s(shortest_s: f64) -> Vec<f64> {
+    let all_s = std::iter::successors(Some(shortest_s), |scale_s| Some(scale_s * SCALE_STEP));
+    all_s.take_while(|&scale_s| scale_s < LONGEST_SCALE_S).collect()
 }
 
 /// The envelope of one tone over its own level, in windows of `scale_s` that are centred on each step.
@@ -117,4 +126,21 @@ fn trigger(low: &[f32], high: &[f32], start_s: f64, step_s: f64) -> Vec<Change> 
         held_sign = if is_held { difference.signum() } else { 0.0 };
     }
     changes
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_trigger_ignores_a_shallow_dip_dates_a_ragged_change_at_its_middle_and_hears_silence() {
+        let differences = [[1.0; 4], [1.0, -0.1, 1.0, 1.0], [0.1, -0.1, 0.1, -0.1], [-1.0; 4]].concat();
+        let envelope = |sign: f32| -> Vec<f32> {
+            let keyed = differences.iter().map(|difference| 0.5 + 0.5 * sign * difference);
+            keyed.chain([0.0; 10]).chain([0.5 - 0.5 * sign; 3]).collect()
+        };
+        let changes = trigger(&envelope(-1.0), &envelope(1.0), 100.0, 1.0);
+        let heard = Vec::from_iter(changes.iter().map(|change| (change.time_s as f32, change.to)));
+        assert_eq!(heard, [(100.0, Some(1)), (109.5, Some(0)), (116.0, None), (126.0, Some(0))]);
+    }
 }

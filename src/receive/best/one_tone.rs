@@ -65,7 +65,7 @@ pub(crate) fn copy(spectrogram: &Spectrogram, format: &SignalFormat, tone: usize
         let for_mark = |place: usize| marks[place] - spaces[place];
         let ratios = (1..format.stop_position()).map(|position| for_mark(first + position * GRID));
         character.confidence = ratios.map(certainty).product();
-        // The silence before a lone mark tone comes on passes for a start element.
+        // A start follows mark. Without that, it is the silence before a lone mark tone came on.
         character.code != all_marks || for_mark(first.saturating_sub(GRID)) > 0.0
     });
     let is_alone = |index: usize| {
@@ -118,8 +118,12 @@ fn find_tone(spectrogram: &Spectrogram, format: &SignalFormat, tone: usize, span
         .then(|| (grid.frequency_hz(bin) - tone_hz, floor * format.baud as f32))
 }
 
-/// The Rician log-likelihood of the tone being on, over that of noise. Where it is off, both elements gain what the other
-/// tone would have given. Otherwise only the tone's own units would count, and the framer would slip to count them twice.
+/// With `L` the Rician log-likelihood of a tone over noise, and `p` this tone's power over its level:
+///
+/// `other = max(0, L((1 − √p)²))` and `own = L(p) + other`.
+///
+/// So an element in which it is off gains as if the other tone were heard. Otherwise only its own elements would count,
+/// and the framer would slip to count them twice.
 fn on_off_evidence(detector: &Detector, tone: usize, noise: f32) -> Evidence {
     let mut likelihoods = detector.grid_powers();
     let each_unit: Vec<f32> = block_means(&likelihoods[tone], GRID / 2).into_iter().step_by(2).collect();

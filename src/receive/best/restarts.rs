@@ -20,6 +20,7 @@ use crate::{
         least_squares::Regression,
         spectrogram::Spectrogram,
         stats::{best_by, mean},
+        wrapped,
     },
     receive::{
         burst::{Burst, UnitFigures},
@@ -53,6 +54,10 @@ const HOPELESS_FRAMING_LOSS: f64 = 1.0;
 /// The ringing of a jump can pull a tone by this share of the rate, and the timing can be off by this share.
 const TONE_ALLOWANCE_BAUDS: f64 = 0.02;
 const RATE_ALLOWANCE: f64 = 0.003;
+/// The usual copy of such a sender has its rate within this share.
+const ROUGH_RATE_SHARE: f64 = 0.02;
+/// Noise and echoes move a tone's line by under this share of the rate.
+const COMB_CYCLES: f64 = 0.08;
 /// An echo can move a tone by this many times the part of its pull that shows.
 const PULL_ALLOWANCE: f64 = 2.0;
 
@@ -116,6 +121,25 @@ impl<'a> Units<'a> {
         Some((all.value - settled.value).abs()).filter(|&apart_hz| apart_hz > settled.u95).unwrap_or(0.0)
     }
 
+    /// Whether the sender restarts its phase.
+    fn restart(&self) -> bool {
+        (0..2).any(|tone| self.jumps(tone)) && self.lie_on_one_comb()
+    }
+
+    /// Whether the tones' spectral lines are a whole number of times the rate apart, or too few units tell. Stored
+    /// waveforms repeat each unit, so theirs are. A room can fake a jump, but it does not move the lines.
+    fn lie_on_one_comb(&self) -> bool {
+        let [space, mark] = [0, 1].map(|tone| {
+            let middle = |one, position| self.amplitude(one, position, GUARD_UNITS..1.0 - GUARD_UNITS);
+            let turn = |(one, position)| middle(one, position) * middle(one, position - 1).conj();
+            self.settled_places(tone).map(turn).collect::<Vec<Complex64>>()
+        });
+        let turned_cycles = (mark.iter().sum::<Complex64>() * space.iter().sum::<Complex64>().conj()).arg() / TAU;
+        let shift_cycles = (self.format.mark_hz - self.format.space_hz) / self.format.baud;
+        space.len().min(mark.len()) < LEAST_JUMPS
+            || wrapped(shift_cycles + turned_cycles).abs() < COMB_CYCLES + ROUGH_RATE_SHARE * shift_cycles.abs()
+    }
+
     /// Whether a tone's phase jumps between its settled units.
     fn jumps(&self, tone: usize) -> bool {
         let (mut turns, mut dips) = (Vec::new(), Vec::new());
@@ -173,16 +197,18 @@ pub(super) fn has_phase_jumps(baseband: &Baseband, burst: &Burst) -> bool {
     let some = &burst.characters[..burst.characters.len().min(MOST_CHARACTERS)];
     let span_s = some[0].start_s..some[some.len() - 1].start_s + burst.format.period_s();
     let units = Units::new(&baseband.excerpt(span_s), &burst.format, some);
-    burst.eb_n0 > LEAST_EB_N0 && (0..2).any(|tone| units.jumps(tone))
+    burst.eb_n0 > LEAST_EB_N0 && units.restart()
 }
 
 /// Such a burst as it was copied, where no better copy can be had. Its tones are the lines nearest to the true ones,
 /// and its format does not say that it restarts, so that the next window copies it in the same way.
 pub(super) fn with_rough_figures(burst: Burst) -> Burst {
-    const RATE_SHARE: f64 = 0.02;
     let SignalFormat { mark_hz, space_hz, baud, .. } = burst.format;
     let [mark_hz, space_hz] = [mark_hz, space_hz].map(|hz| Quantity::new(hz, 0.5 * baud));
-    Burst { by_units: Some(UnitFigures { mark_hz, space_hz, baud: Quantity::new(baud, RATE_SHARE * baud) }), ..burst }
+    Burst {
+        by_units: Some(UnitFigures { mark_hz, space_hz, baud: Quantity::new(baud, ROUGH_RATE_SHARE * baud) }),
+        ..burst
+    }
 }
 
 /// The characters in a span, if they are from such a sender. The tones of `guess` may be off by half of the rate.
@@ -219,7 +245,7 @@ pub(super) fn copy(spectrogram: &Spectrogram, guess: &SignalFormat, span_s: &Ran
     let framing_loss = decide(&detector, &levels, &mut burst.characters);
     describe(&mut burst, &detector, &levels);
     let units = Units::new(&baseband, &burst.format, &burst.characters);
-    if !(framing_loss < MOST_FRAMING_LOSS && burst.eb_n0 > LEAST_EB_N0 && (0..2).any(|tone| units.jumps(tone))) {
+    if !(framing_loss < MOST_FRAMING_LOSS && burst.eb_n0 > LEAST_EB_N0 && units.restart()) {
         return None;
     }
     let figures = burst.by_units.as_mut()?;

@@ -92,8 +92,8 @@ impl Lattice {
             let mut scores: Vec<f32> = contrasts.map(|contrast| CONTRAST_WEIGHT * (contrast - EVEN_CONTRAST)).collect();
             let is_near = |taken: &Range<f64>| taken.start < reach_hz + cell_hz && taken.end > -reach_hz - cell_hz;
             for taken in taken_hz(spectrogram.time_s(frame)).into_iter().filter(is_near) {
-                let cells = (0..count).filter(|&cell| taken.contains(&((cell as f64 - middle as f64) * cell_hz)));
-                cells.for_each(|cell| scores[cell] = -SWITCH_COST);
+                let inside = (0..count).filter(|&cell| taken.contains(&((cell as f64 - middle as f64) * cell_hz)));
+                inside.for_each(|cell| scores[cell] = -SWITCH_COST);
             }
             scores
         };
