@@ -112,22 +112,49 @@ fn hard_inputs(folder: &Path) -> String {
             shell(&spoil.replace("sox", "sox -R"));
         })
     });
-    let crowds = [("Eight synchronous FSK stations", 8, Some(170.0)), ("Twenty-five Morse stations", 25, None)]
-        .map(|(name, count, shift_hz)| row(name, &|seconds| save_crowd(folder, seconds, count, shift_hz)));
+    let crowds = CROWDS.map(|crowd| row(crowd.name, &|seconds| save_crowd(folder, seconds, &crowd)));
     table("Input | 11 s | 120 s | Both at least 100", spoilt.into_iter().chain(crowds))
 }
 
-/// Stations across the band that are keyed at random: by this shift at 100 Bd, or else on and off at the speeds of Morse.
-fn save_crowd(folder: &Path, seconds: f64, count: u32, shift_hz: Option<f64>) {
+/// Stations across the band that are keyed at random.
+struct Crowd {
+    name: &'static str,
+    count: u32,
+    /// `None` is on and off, at the speeds of Morse.
+    shifting: Option<Shifting>,
+}
+
+#[derive(Clone, Copy)]
+struct Shifting {
+    tones: u32,
+    step_hz: f64,
+    baud: f64,
+}
+
+const CROWDS: [Crowd; 3] = [
+    Crowd {
+        name: "Eight synchronous FSK stations",
+        count: 8,
+        shifting: Some(Shifting { tones: 2, step_hz: 170.0, baud: 100.0 }),
+    },
+    Crowd { name: "Twenty-five Morse stations", count: 25, shifting: None },
+    Crowd {
+        name: "Six stations of eight tones each",
+        count: 6,
+        shifting: Some(Shifting { tones: 8, step_hz: 31.25, baud: 31.25 }),
+    },
+];
+
+fn save_crowd(folder: &Path, seconds: f64, &Crowd { count, shifting, .. }: &Crowd) {
     const RATE_HZ: f64 = 8000.0;
     let mut random = ChaCha8Rng::seed_from_u64(1);
     let mut samples: Vec<f64> = (0..(seconds * RATE_HZ) as usize).map(|_| random.random_range(-1e-3..1e-3)).collect();
     for station in 0..count {
         let (low_hz, mut cycles) = (400.0 + 3000.0 * f64::from(station) / f64::from(count), 0.0);
-        let baud = if shift_hz.is_some() { 100.0 } else { random.random_range(12.0..33.0) };
+        let baud = shifting.map_or_else(|| random.random_range(12.0..33.0), |shifting| shifting.baud);
         for unit in samples.chunks_mut((RATE_HZ / baud) as usize) {
-            let key = f64::from(random.random::<bool>());
-            let (hz, level) = shift_hz.map_or((low_hz, key), |shift_hz| (low_hz + key * shift_hz, 1.0));
+            let key = f64::from(random.random_range(0..shifting.map_or(2, |shifting| shifting.tones)));
+            let (hz, level) = shifting.map_or((low_hz, key), |shifting| (low_hz + key * shifting.step_hz, 1.0));
             for sample in unit {
                 cycles += hz / RATE_HZ;
                 *sample += 0.03 * level * (TAU * cycles).sin();

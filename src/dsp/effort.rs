@@ -17,6 +17,7 @@ pub(crate) enum Work {
     FittedEdge,
     ProbedStart,
     TickedReading,
+    FactoredEntry,
 }
 
 thread_local! {
@@ -36,6 +37,7 @@ pub(crate) fn spend(work: Work, count: usize) {
         Work::FittedEdge => 40,
         Work::ProbedStart => 12,
         Work::TickedReading => 15,
+        Work::FactoredEntry => 15,
     };
     spend_ns(each_ns * count as u64);
 }

@@ -10,6 +10,7 @@ use super::detector::Detector;
 use crate::{
     dsp::{
         Complex64,
+        effort::{self, Work},
         stats::{best_by, mean},
         turn,
     },
@@ -76,21 +77,22 @@ struct Whitener {
 }
 
 impl Whitener {
-    fn new(model: &Model, code: u16, tone: usize) -> Self {
+    /// `correlations` are the gain's, between samples that are none, one, two and more apart.
+    fn new(model: &Model, correlations: &[f64], code: u16, tone: usize) -> Self {
         let (format, Level { power, noise }) = (model.format, model.levels[tone]);
         let own: Vec<usize> =
             (0..sample_count(format)).filter(|&sample| tone_of_sample(code, format, sample) == tone).collect();
         let units_on_other = |row: usize| (own[row] - row) as f64 / SAMPLES_PER_UNIT as f64;
         let covariance = |row: usize, column: usize| {
-            let apart_units = (own[row] - own[column]) as f64 / SAMPLES_PER_UNIT as f64;
             let is_coherent =
                 model.oscillator != Oscillator::Incoherent || units_on_other(row) == units_on_other(column);
-            let correlation = f64::from(is_coherent) * (-2.0 * (PI * model.spread * apart_units).powi(2)).exp();
+            let correlation = f64::from(is_coherent) * correlations[own[row] - own[column]];
             (power * correlation + f64::from(row == column) * (power * UNEXPLAINED + noise)) / noise
         };
-        let mut factor: Vec<Vec<f64>> = Vec::new();
+        effort::spend(Work::FactoredEntry, own.len() * (own.len() + 1) / 2);
+        let mut factor: Vec<Vec<f64>> = Vec::with_capacity(own.len());
         for row in 0..own.len() {
-            let mut entries: Vec<f64> = Vec::new();
+            let mut entries: Vec<f64> = Vec::with_capacity(row + 1);
             for (column, above) in factor.iter().enumerate() {
                 let known: f64 = entries.iter().zip(above).map(|(a, b)| a * b).sum();
                 entries.push((covariance(row, column) - known) / above[column]);
@@ -126,7 +128,11 @@ struct Codebook(Vec<[Whitener; 2]>);
 
 impl Codebook {
     fn new(model: Model) -> Self {
-        Self((0..1 << model.format.elements).map(|code| [0, 1].map(|tone| Whitener::new(&model, code, tone))).collect())
+        let correlation =
+            |apart: usize| (-2.0 * (PI * model.spread * apart as f64 / SAMPLES_PER_UNIT as f64).powi(2)).exp();
+        let correlations = Vec::from_iter((0..sample_count(model.format)).map(correlation));
+        let whiteners = |code: u16| [0, 1].map(|tone| Whitener::new(&model, &correlations, code, tone));
+        Self((0..1 << model.format.elements).map(whiteners).collect())
     }
 
     fn likelihood(&self, code: usize, samples: &Samples) -> f64 {
