@@ -1,11 +1,12 @@
 //! Time beside minimodem's, on hard inputs, by stage, and on long input. It needs minimodem, sox and GNU `time`.
 
+#[path = "support/crowds.rs"]
+mod crowds;
 mod support;
 
-use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
+use crowds::{EIGHT_TONES, FOUR_TONES, Mode, PSK, SYNCHRONOUS, SYNCHRONOUS_WITH_LINES};
 use rttylab::{Generator, Hints, Impairments, InputOptions, Recording, TestSignal};
-use std::{f64::consts::TAU, hint::black_box, path::Path, time::Instant};
+use std::{hint::black_box, path::Path, process::Command, time::Instant};
 use support::*;
 
 const ROUNDS: usize = 15;
@@ -94,77 +95,60 @@ const HARD_INPUTS: [(&str, &str, &str); 10] = [
     ("Two Morse stations", "tone --mark 3500", "$0 impair a.wav --snr 25 --morse 1500:15 --morse 1700 -o hard.wav"),
 ];
 
-fn hard_inputs(folder: &Path) -> String {
-    let shell = |script: &str| {
-        cost(folder, &shlex::try_join(["sh", "-c", &script.replace("$0", "\"$0\""), PROGRAM]).unwrap(), &[], 0)
+/// The same for crowded bands: the number of stations, and the modes that they take in turn.
+const CROWDS: [(&str, u32, &[Mode]); 6] = [
+    ("Eight synchronous FSK stations", 8, &[SYNCHRONOUS]),
+    ("Twelve, with lines in their spectra", 12, &[SYNCHRONOUS_WITH_LINES]),
+    ("Twenty-five Morse stations", 25, &[Mode::OnOff]),
+    ("Twelve PSK stations", 12, &[PSK]),
+    ("Six stations of eight tones each", 6, &[EIGHT_TONES]),
+    ("Ten stations of five modes", 10, &[SYNCHRONOUS_WITH_LINES, Mode::OnOff, EIGHT_TONES, PSK, FOUR_TONES]),
+];
+const CROWD_DRAWS: u64 = 5;
+const HARD_RUNS: usize = 5;
+const HARD_LENGTHS_S: [f64; 2] = [11.0, 120.0];
+
+/// How many times real time `measure` takes `hard.wav` in.
+fn pace(folder: &Path, seconds: f64) -> f64 {
+    let once_s = |_| {
+        let began = Instant::now();
+        let status = Command::new(PROGRAM).args(["measure", "hard.wav"]).current_dir(folder).output().unwrap().status;
+        // It exits 3 where there is no signal.
+        assert!(matches!(status.code(), Some(0 | 3)), "{status}");
+        began.elapsed().as_secs_f64()
     };
-    let row = |name: &str, make: &dyn Fn(f64)| {
-        let paces = [11.0, 120.0].map(|seconds| {
-            make(seconds);
-            // It exits 3 where there is no signal.
-            seconds / median((0..3).map(|_| shell("$0 measure hard.wav || [ $? = 3 ]").wall_s.max(0.01)).collect())
-        });
-        format!("{name} | {:.0} | {:.0} | {}", paces[0], paces[1], yes_or_no(paces.iter().all(|&pace| pace >= 100.0)))
+    seconds / median((0..HARD_RUNS).map(once_s).collect())
+}
+
+fn hard_inputs(folder: &Path) -> String {
+    let row = |name: &str, [short, long]: [f64; 2]| {
+        format!("{name} | {short:.0} | {long:.0} | {}", yes_or_no(short.min(long) >= 100.0))
     };
     let spoilt = HARD_INPUTS.map(|(name, pattern, spoil)| {
-        row(name, &|seconds| {
+        let script = spoil.replace("sox", "sox -R").replace("$0", "\"$0\"");
+        let paces = HARD_LENGTHS_S.map(|seconds| {
             run(folder, &format!("generate {pattern} --seconds {seconds} --rate 8000 -o a.wav"));
-            shell(&spoil.replace("sox", "sox -R"));
-        })
+            cost(folder, &shlex::try_join(["sh", "-c", &script, PROGRAM]).unwrap(), &[], 0);
+            pace(folder, seconds)
+        });
+        row(name, paces)
     });
-    let crowds = CROWDS.map(|crowd| row(crowd.name, &|seconds| save_crowd(folder, seconds, &crowd)));
-    table("Input | 11 s | 120 s | Both at least 100", spoilt.into_iter().chain(crowds))
+    let crowded = CROWDS.map(|(name, count, modes)| {
+        let of_draw = |seconds: f64, seed: u64| {
+            save(&folder.join("hard.wav"), &crowds::crowd(modes, &crowds::across_the_band(count), seconds, seed));
+            pace(folder, seconds)
+        };
+        let slowest = |seconds: f64| (0..CROWD_DRAWS).map(|seed| of_draw(seconds, seed)).fold(f64::MAX, f64::min);
+        row(name, HARD_LENGTHS_S.map(slowest))
+    });
+    table("Input | 11 s | 120 s | Both at least 100", spoilt.into_iter().chain(crowded))
 }
 
-/// Stations across the band that are keyed at random.
-struct Crowd {
-    name: &'static str,
-    count: u32,
-    /// `None` is on and off, at the speeds of Morse.
-    shifting: Option<Shifting>,
-}
-
-#[derive(Clone, Copy)]
-struct Shifting {
-    tones: u32,
-    step_hz: f64,
-    baud: f64,
-}
-
-const CROWDS: [Crowd; 3] = [
-    Crowd {
-        name: "Eight synchronous FSK stations",
-        count: 8,
-        shifting: Some(Shifting { tones: 2, step_hz: 170.0, baud: 100.0 }),
-    },
-    Crowd { name: "Twenty-five Morse stations", count: 25, shifting: None },
-    Crowd {
-        name: "Six stations of eight tones each",
-        count: 6,
-        shifting: Some(Shifting { tones: 8, step_hz: 31.25, baud: 31.25 }),
-    },
-];
-
-fn save_crowd(folder: &Path, seconds: f64, &Crowd { count, shifting, .. }: &Crowd) {
-    const RATE_HZ: f64 = 8000.0;
-    let mut random = ChaCha8Rng::seed_from_u64(1);
-    let mut samples: Vec<f64> = (0..(seconds * RATE_HZ) as usize).map(|_| random.random_range(-1e-3..1e-3)).collect();
-    for station in 0..count {
-        let (low_hz, mut cycles) = (400.0 + 3000.0 * f64::from(station) / f64::from(count), 0.0);
-        let baud = shifting.map_or_else(|| random.random_range(12.0..33.0), |shifting| shifting.baud);
-        for unit in samples.chunks_mut((RATE_HZ / baud) as usize) {
-            let key = f64::from(random.random_range(0..shifting.map_or(2, |shifting| shifting.tones)));
-            let (hz, level) = shifting.map_or((low_hz, key), |shifting| (low_hz + key * shifting.step_hz, 1.0));
-            for sample in unit {
-                cycles += hz / RATE_HZ;
-                *sample += 0.03 * level * (TAU * cycles).sin();
-            }
-        }
-    }
-    let (sample_rate, sample_format) = (RATE_HZ as u32, hound::SampleFormat::Float);
+fn save(path: &Path, samples: &[f32]) {
+    let (sample_rate, sample_format) = (crowds::RATE_HZ as u32, hound::SampleFormat::Float);
     let spec = hound::WavSpec { channels: 1, sample_rate, bits_per_sample: 32, sample_format };
-    let mut writer = hound::WavWriter::create(folder.join("hard.wav"), spec).unwrap();
-    samples.iter().for_each(|&sample| writer.write_sample(sample as f32).unwrap());
+    let mut writer = hound::WavWriter::create(path, spec).unwrap();
+    samples.iter().for_each(|&sample| writer.write_sample(sample).unwrap());
 }
 
 fn stages(folder: &Path) -> String {
@@ -285,7 +269,11 @@ fn main() {
         ),
         format!("## Commands\n\nCPU is user and system time. Each is the median of {ROUNDS} rounds in which the commands take turns."),
         commands(folder),
-        "## The hardest inputs\n\n`measure` on 8 kHz audio, in times real time by the clock; the median of three runs.".into(),
+        format!(
+            "## The hardest inputs\n\n`measure` on 8 kHz audio, in times real time by the clock; the median of {HARD_RUNS} runs. \
+             Each of the last {} rows is the slowest of {CROWD_DRAWS} random bands.",
+            CROWDS.len()
+        ),
         hard_inputs(folder),
         "## Stages\n\nThrough the library, by the clock; the median of five runs.".into(),
         stages(folder),

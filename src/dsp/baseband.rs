@@ -51,6 +51,26 @@ impl Baseband {
         Self { start_s: self.time_s(indices.start), samples: self.samples[indices].to_vec(), ..*self }
     }
 
+    /// The stretch of this length that holds the most energy, among some that overlap by half.
+    pub(crate) fn loudest(&self, length_s: f64) -> Self {
+        self.first_loud(length_s, 1.0)
+    }
+
+    /// The first such stretch that holds `share` of that one's energy.
+    pub(crate) fn first_loud(&self, length_s: f64, share: f64) -> Self {
+        let starts_s = std::iter::successors(Some(self.start_s), |start_s| Some(start_s + 0.5 * length_s));
+        let starts_s: Vec<f64> = starts_s.take_while(|&start_s| start_s < self.end_s()).collect();
+        let energy = |&start_s: &f64| -> f64 {
+            self.samples[self.indices(start_s..start_s + length_s)].iter().map(|z| f64::from(z.norm_sqr())).sum()
+        };
+        let energies: Vec<f64> = starts_s.iter().map(energy).collect();
+        let enough = share * energies.iter().copied().fold(0.0, f64::max);
+        match energies.iter().position(|&energy| energy >= enough) {
+            Some(first) => self.excerpt(starts_s[first]..starts_s[first] + length_s),
+            None => self.clone(),
+        }
+    }
+
     pub(crate) fn with_samples(&self, samples: Vec<Complex32>) -> Self {
         Self { samples, ..*self }
     }

@@ -50,6 +50,13 @@ pub(crate) fn mean(values: impl IntoIterator<Item = f64>) -> f64 {
     sum / count.max(1) as f64
 }
 
+/// Pearson's correlation of some pairs; zero if either side is constant.
+pub(crate) fn correlation(pairs: &[[f64; 2]]) -> f64 {
+    let means = [0, 1].map(|side| mean(pairs.iter().map(|pair| pair[side])));
+    let covariance = |a: usize, b: usize| mean(pairs.iter().map(|pair| (pair[a] - means[a]) * (pair[b] - means[b])));
+    covariance(0, 1) / (covariance(0, 0) * covariance(1, 1)).sqrt().max(f64::MIN_POSITIVE)
+}
+
 /// The least and the greatest value.
 pub(crate) fn extent(values: impl IntoIterator<Item = f64>) -> (f64, f64) {
     values.into_iter().fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), x| (low.min(x), high.max(x)))

@@ -191,7 +191,9 @@ impl Pass<'_> {
         let wanted = self.conditions.options.signal;
         if self.is_scan {
             let all = logbook.measure_all(&self.tracker, self.conditions);
-            return Ok(Some(plausibility::sifted(all, self.conditions.origin_s)?).filter(|all| !all.is_empty()));
+            let mut all = plausibility::sifted(all, self.conditions.origin_s)?;
+            all.iter_mut().for_each(|one| one.warnings.extend(self.tracker.sightings().incomplete_list()));
+            return Ok(Some(all).filter(|all| !all.is_empty()));
         }
         let hints = self.hints_to_choose_by(correction);
         let Some(signal) = self.tracker.choose(wanted, &hints)? else { return Ok(None) };

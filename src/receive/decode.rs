@@ -115,7 +115,9 @@ fn all(mut copier: Copier, recording: &Recording) -> Result<Vec<Decoded>> {
         let own = if let Signal::Station(index) = signal { before(index)..before(index + 1) } else { 0..0 };
         all.push(of_signal(&copier, signal, &pieces[own], recording));
     }
-    if all.is_empty() { Err(copier.no_signal(recording)) } else { Ok(all) }
+    let first = all.first_mut().ok_or_else(|| copier.no_signal(recording))?;
+    first.warnings.extend(copier.tracker.sightings().incomplete_list());
+    Ok(all)
 }
 
 /// `pieces` are those to print for a station, in time order.

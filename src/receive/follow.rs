@@ -2,6 +2,7 @@
 
 use super::{
     acquire::{pairs::Candidate, readings},
+    allowance::Deadline,
     best::{self, Copied, Course, Seed},
     burst::{Burst, Drift, SURE_EB_N0, is_near, overlap_s, share_a_tone, without},
     found::{Found, MOST_IN_SCRAP},
@@ -9,7 +10,11 @@ use super::{
     overs::{self, Over},
     rival::Rival,
 };
-use crate::{base::sort::Sort, dsp::stats::quantile, telegraph::format::SignalFormat};
+use crate::{
+    base::sort::Sort,
+    dsp::stats::{best_by, quantile},
+    telegraph::format::SignalFormat,
+};
 use std::ops::Range;
 
 /// An over may reach this far beyond where its tones were heard, if the next does not start first.
@@ -31,14 +36,18 @@ const LEAST_KEPT_EB_N0: f64 = 0.5;
 
 /// Copies every over on tones like the seed's, each on its own course, and then the rest of the window on the
 /// seed's own. A seed that is known to be there in `sure_s` is also copied there under any neighbour.
-pub(super) fn follow(found: &mut Found, seed: &Seed, rival: &Option<Rival>, sure_s: &Range<f64>) {
-    Follower { found, seed, rival }.run(sure_s);
+pub(super) fn follow(found: &mut Found, seed: &Seed, rival: &Option<Rival>, sure_s: &Range<f64>, deadline: Deadline) {
+    Follower { earlier_bursts: found.bursts.len(), found, seed, rival, deadline }.run(sure_s);
 }
 
 struct Follower<'a, 'w> {
     found: &'a mut Found<'w>,
     seed: &'a Seed,
     rival: &'a Option<Rival>,
+    /// From then on no other over is tried, unless something convincing has been copied.
+    deadline: Deadline,
+    /// How many bursts had been found before.
+    earlier_bursts: usize,
 }
 
 /// The time that an over may take up.
@@ -76,9 +85,9 @@ impl Follower<'_, '_> {
         let is_on_course = |over: &Over| over.is_on(&seed.format_at(over.span_s.start.midpoint(over.span_s.end)));
         // A station that has the window to itself is copied whole, so that no part too weak to be tracked is lost.
         let is_alone = overs.len() == 1 || seed.drift_hz_per_s != 0.0;
-        for (index, over) in overs.iter().enumerate().filter(|(_, over)| !(is_alone && is_on_course(over))) {
-            self.copy_over(over, &Room::around(&overs, index, &self.found.window.span_s()));
-        }
+        let wanted = Vec::from_iter((0..overs.len()).filter(|&index| !(is_alone && is_on_course(&overs[index]))));
+        let on_course = wanted.iter().copied().filter(|&index| is_on_course(&overs[index]));
+        self.copy_overs(&overs, &wanted, best_by(on_course, |&index| overlap_s(&overs[index].span_s, sure_s)));
         let heard_s: Vec<Range<f64>> =
             overs.iter().filter(|over| is_on_course(over)).map(|over| over.span_s.clone()).collect();
         let [unshared_s, quiet_s] = [share_a_tone, is_near].map(|clashes| {
@@ -103,6 +112,27 @@ impl Follower<'_, '_> {
         for span_s in under_neighbours_s.filter(|span_s| overlap_s(span_s, sure_s) > 0.0) {
             self.copy_under_neighbour(&span_s);
         }
+    }
+
+    /// Copies the overs at the `wanted` places. Out of time, it skips to the seed's `own`, and comes back if that convinces.
+    fn copy_overs(&mut self, overs: &[Over], wanted: &[usize], own: Option<usize>) {
+        let (window_s, mut skipped) = (self.found.window.span_s(), Vec::new());
+        for &index in wanted {
+            if self.should_give_up() && Some(index) != own {
+                skipped.push(index);
+            } else {
+                self.copy_over(&overs[index], &Room::around(overs, index, &window_s));
+            }
+        }
+        if !self.should_give_up() {
+            for index in skipped {
+                self.copy_over(&overs[index], &Room::around(overs, index, &window_s));
+            }
+        }
+    }
+
+    fn should_give_up(&self) -> bool {
+        self.deadline.has_passed() && !self.found.bursts[self.earlier_bursts..].iter().any(Burst::is_convincing)
     }
 
     /// The span of some overs, if the seed's mark stays on right through them. They are then a typist's words, and the
@@ -175,16 +205,23 @@ impl Follower<'_, '_> {
     /// The copy of an over in a format that is read from it alone, as for a caller at another speed.
     fn acquired_afresh(&mut self, over: &Over, free_s: &Range<f64>) -> Option<Copied> {
         let is_blind = self.found.bursts.is_empty() && self.found.proven.is_empty();
-        if self.found.fresh_failures >= if is_blind { MOST_BLIND_FAILURES } else { MOST_FRESH_FAILURES } {
+        let most_failures = if is_blind { MOST_BLIND_FAILURES } else { MOST_FRESH_FAILURES };
+        if self.found.fresh_failures >= most_failures {
             return None;
         }
-        let (spectrogram, hints) = (self.found.window.spectrogram, self.found.hints);
-        let candidates = Candidate::on(over.format.tones_hz(), free_s);
-        let seeds = candidates.iter().flat_map(|candidate| readings(spectrogram, candidate, &hints));
-        let mut copies = seeds.map(|acquired| best::copy(spectrogram, &acquired.seed, free_s));
-        let copied = copies.find(|copied| copied.bursts.iter().any(Burst::is_convincing));
-        self.found.fresh_failures += usize::from(copied.is_none());
+        let copied = self.read_and_copied(over.format.tones_hz(), free_s);
+        self.found.fresh_failures += usize::from(copied.is_none() && !self.should_give_up());
         copied
+    }
+
+    /// The first convincing copy among the readings of two tones.
+    fn read_and_copied(&self, tones_hz: [f64; 2], span_s: &Range<f64>) -> Option<Copied> {
+        let (spectrogram, candidates) = (self.found.window.spectrogram, Candidate::on(tones_hz, span_s));
+        let has_time = || !self.should_give_up();
+        let in_time = candidates.iter().take_while(|_| has_time());
+        let seeds = in_time.flat_map(|candidate| readings(spectrogram, candidate, &self.found.hints, has_time));
+        let mut copies = seeds.map(|acquired| best::copy(spectrogram, &acquired.seed, span_s));
+        copies.find(|copied| copied.bursts.iter().any(Burst::is_convincing))
     }
 
     /// A drifting signal is acquired from a smeared scrap, so its polarity is tried again where it does not frame.

@@ -1,6 +1,7 @@
 //! The bursts found so far in one window: where they leave room, what they explain, and which new copies join them.
 
 use super::{
+    acquire::pairs::Candidate,
     best::Copied,
     burst::{Burst, is_near, longest, overlap_s, share_a_tone, without},
     hints::Hints,
@@ -277,6 +278,10 @@ impl<'a> Found<'a> {
             parts.retain(|part| part.characters.len() >= least_characters && format.shift_hz() > least_shift_hz);
             self.bursts.extend(parts);
         }
+    }
+
+    pub(super) fn explains_either(&self, Candidate { tones_hz, densities, width_hz, span_s, .. }: &Candidate) -> bool {
+        (0..2).any(|tone| self.explains(tones_hz[tone], densities[tone], *width_hz, span_s))
     }
 
     /// Whether a peak is a tone or a sideband of a burst already found. One that was refused counts too, so that another

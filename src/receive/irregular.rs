@@ -16,7 +16,8 @@ use crate::{
     dsp::{baseband::Baseband, spectrogram::Spectrogram},
     telegraph::{
         content,
-        format::{Character, SignalFormat},
+        format::{Character, SignalFormat, variety},
+        standards::is_rate_of,
     },
 };
 use std::ops::Range;
@@ -86,13 +87,22 @@ pub(super) fn copy(spectrogram: &Spectrogram, tones_hz: [f64; 2], span_s: &Range
     Some(best::complete(spectrogram, burst)).filter(|burst| burst.eb_n0 >= LEAST_EB_N0)
 }
 
+/// Whether it has a timer's tick for its unit, and is no ASCII text or not at the rate given. Five-level characters that
+/// each last a whole number of ticks frame so, and keep perfect step.
+fn may_be_ticks(Burst { format, characters, .. }: &Burst, hints: &Hints) -> bool {
+    /// Fewer different codes of real binary data can fit five-level code by chance.
+    const LEAST_CODES: usize = 10;
+    let codes = || characters.iter().map(|one| one.code);
+    let is_varied_binary = || variety(codes()) >= LEAST_CODES && content::log_odds(codes(), format.elements) < 0.0;
+    ticked::is_a_tick(format.unit_s())
+        && hints.baud.map_or_else(is_varied_binary, |given| !is_rate_of(format.baud, given))
+}
+
 /// The same burst, framed again by its character clock if it proves badly timed.
 pub(super) fn reframed(spectrogram: &Spectrogram, burst: Burst, hints: &Hints) -> Burst {
     let irregular = irregular_starts(&burst.characters, &burst.format);
-    if burst.by_units.is_some()
-        || burst.eb_n0 < LEAST_EB_N0
-        || (irregular as f64) < SUSPECT_SHARE * burst.characters.len() as f64
-    {
+    let is_suspect = irregular as f64 >= SUSPECT_SHARE * burst.characters.len() as f64 || may_be_ticks(&burst, hints);
+    if burst.by_units.is_some() || burst.eb_n0 < LEAST_EB_N0 || !is_suspect {
         return burst;
     }
     let span_s = burst.span_s();

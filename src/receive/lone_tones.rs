@@ -17,7 +17,7 @@ use crate::{
     dsp::{spectrogram::Spectrogram, stats::best_by},
     telegraph::{
         format::SignalFormat,
-        standards::{AMATEUR_BAUD, nearest_baud},
+        standards::{AMATEUR_BAUD, is_standard_rate},
     },
 };
 use std::ops::Range;
@@ -51,7 +51,7 @@ pub(super) fn copy(found: &mut Found, expected: &[SignalFormat], failures: &[Can
 fn guesses(found: &Found, expected: &[SignalFormat], failures: &[Candidate]) -> Vec<SignalFormat> {
     let usual = Hints { baud: found.hints.baud.or(Some(AMATEUR_BAUD)), ..found.hints };
     let is_new = |format: &SignalFormat| !expected.iter().any(|known| share_a_tone(known, format));
-    let jammed = failures.iter().find(|failure| failure.is_sure && failure.is_lopsided() && found.bursts.is_empty());
+    let jammed = failures.iter().find(|failure| failure.is_sure() && failure.is_lopsided() && found.bursts.is_empty());
     let jammed = jammed.and_then(|&Candidate { tones_hz: [low_hz, high_hz], .. }| {
         Hints { mark_hz: Some(low_hz), space_hz: Some(high_hz), ..usual }.format()
     });
@@ -102,8 +102,7 @@ fn new_station(found: &mut Found, guess: &SignalFormat) {
 
 /// Whether it is five-level code at a standard rate, as a typist sends and Morse seldom seems to be.
 fn is_usual(format: &SignalFormat) -> bool {
-    const RATE_SHARE: f64 = 0.015;
-    format.elements == 5 && (format.baud / nearest_baud(format.baud) - 1.0).abs() < RATE_SHARE
+    format.elements == 5 && is_standard_rate(format.baud)
 }
 
 /// The tones of `guess` that stand out. Two that are too close to be heard apart are the flanks of one.

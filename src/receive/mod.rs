@@ -1,13 +1,14 @@
 //! Recordings to characters. docs/estimators.md has the methods.
 //!
-//! The `tracker` takes each `window`, and has the `receiver` find its bursts: in its `search`, `acquire` reads a format,
-//! `overs` finds where tones like it are on, and `follow` has `best` copy them into `found`. `vetting` says whether that
-//! is a station, and `stations` whose each burst is.
+//! The `tracker` takes each `window`, and has the `receiver` find its bursts. Its `search` picks pairs of tones, and in each
+//! `attempt`, `acquire` reads a format, `overs` finds where tones like it are on, and `follow` has `best` copy them into
+//! `found`. `vetting` says whether that is a station, and `stations` whose each burst is.
 //!
 //! For `decode`, the `copier` gathers the characters, `turns` picks among them, and `transcript` reads them.
 
 pub(crate) mod acquire;
 mod allowance;
+mod attempt;
 mod badly_timed;
 pub(crate) mod best;
 pub(crate) mod burst;
@@ -34,6 +35,7 @@ mod overs;
 mod ranking;
 mod receiver;
 pub(crate) mod rival;
+mod round;
 mod search;
 pub(crate) mod sender;
 pub(crate) mod sightings;
@@ -43,6 +45,7 @@ pub(crate) mod steady;
 mod ticked;
 pub(crate) mod tracker;
 mod transcript;
+mod triage;
 pub(crate) mod tuner;
 mod turns;
 mod twins;

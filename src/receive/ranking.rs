@@ -50,7 +50,7 @@ pub(super) fn pairs(found: &Found, views: &[View], among: Among) -> Vec<Candidat
     let given_hz: Vec<f64> = found.hints.given_tones_hz().into_iter().flatten().collect();
     let has_tone = |pair: &Candidate, hz: f64| pair.tones_hz.iter().any(|own_hz| (own_hz - hz).abs() < GIVEN_REACH_HZ);
     let is_given = |pair: &Candidate| !given_hz.is_empty() && given_hz.iter().all(|&hz| has_tone(pair, hz));
-    if let Some(given) = pairs.iter().position(|pair| is_given(pair) && pair.is_sure) {
+    if let Some(given) = pairs.iter().position(|pair| is_given(pair) && pair.is_sure()) {
         pairs[..=given].rotate_right(1);
     }
     pairs

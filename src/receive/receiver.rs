@@ -2,6 +2,7 @@
 
 use super::{
     acquire::spurs::Source,
+    allowance::Deadline,
     best::{self, Seed},
     burst::{Burst, share_a_tone},
     carriers::{self, Carrier, Cleaned},
@@ -10,6 +11,7 @@ use super::{
     hints::Hints,
     irregular, lone_tones,
     rival::Rival,
+    round::{Change, Round, Unsuccessful},
     search::search,
     sightings::Sightings,
     window::Window,
@@ -42,6 +44,12 @@ struct Given {
     end_s: f64,
 }
 
+/// What a window gave as it was received.
+struct FirstRound {
+    bursts: Vec<Burst>,
+    unsuccessful: Unsuccessful,
+}
+
 pub(crate) struct Receiver {
     hints: Hints,
     known: Vec<Known>,
@@ -58,16 +66,19 @@ impl Receiver {
     /// carriers taken out, the spectrogram without those is returned too.
     pub(crate) fn receive(&mut self, window: &Window) -> (Vec<Burst>, Option<Cleaned>) {
         self.known.retain(|known| known.seed.time_s > window.span_s().start - MEMORY_S);
-        let bursts = self.copy_all(window, Vec::new());
+        let (mut found, round) = (Found::new(window, self.hints), Round::First { is_opening: self.known.is_empty() });
+        let unsuccessful = self.copy_all(&mut found, round);
+        let first = FirstRound { bursts: finished(&found), unsuccessful };
+        let bursts = &first.bursts;
         let mut carriers = carriers::find(window.spectrogram);
         // Given tones may be those of a faint station that a carrier hides.
         let is_tuned = self.hints.given_tones_hz() != [None; 2];
-        carriers.retain(|carrier| !is_harmless(carrier, &bursts) && (is_tuned || !may_be_spur(carrier, &bursts)));
+        carriers.retain(|carrier| !is_harmless(carrier, bursts) && (is_tuned || !may_be_spur(carrier, bursts)));
         if !carriers.is_empty() {
             let (cleaned, seen) = (carriers::subtracted(window.spectrogram, &carriers), self.sightings.clone());
-            let better = self.copy_all(&window.with(&cleaned), clear_of(&carriers, &bursts));
+            let better = self.copy_again(&window.with(&cleaned), bursts, &carriers, &first, &carriers);
             let helps = |carrier: &Carrier| {
-                expected_right(&better, carrier) > BETTER_RATIO * expected_right(&bursts, carrier) + BETTER_BY
+                expected_right(&better, carrier) > BETTER_RATIO * expected_right(bursts, carrier) + BETTER_BY
             };
             let (helping, useless): (Vec<Carrier>, Vec<Carrier>) = carriers.into_iter().partition(helps);
             if !helping.is_empty() {
@@ -75,41 +86,61 @@ impl Receiver {
                 // One that does not help may be a station's own line, and must go back.
                 if !useless.is_empty() {
                     spectrogram = carriers::subtracted(window.spectrogram, &helping);
-                    better = self.copy_all(&window.with(&spectrogram), clear_of(&useless, &better));
+                    better = self.copy_again(&window.with(&spectrogram), &better, &useless, &first, &helping);
                 }
                 let frequencies_hz = helping.iter().map(|carrier| carrier.frequency_hz).collect();
                 return (self.settle(window, better), Some(Cleaned { spectrogram, frequencies_hz }));
             }
             self.sightings = seen;
         }
-        (self.settle(window, bursts), None)
+        (self.settle(window, first.bursts), None)
     }
 
-    /// Every burst in a window, in time order. Those that are `copied` already are not sought again.
-    fn copy_all(&mut self, window: &Window, copied: Vec<Burst>) -> Vec<Burst> {
-        let (span_s, mut found) = (window.span_s(), Found::new(window, self.hints));
-        found.proven.extend(copied.iter().map(|burst| burst.format));
-        found.bursts = copied;
+    /// Every burst in a window whose `changed` carriers have been taken out or put back since it gave these `bursts`. The
+    /// `subtracted` ones are out now.
+    fn copy_again(
+        &mut self,
+        window: &Window,
+        bursts: &[Burst],
+        changed: &[Carrier],
+        first: &FirstRound,
+        subtracted: &[Carrier],
+    ) -> Vec<Burst> {
+        let (kept, dropped): (Vec<Burst>, Vec<Burst>) =
+            bursts.iter().cloned().partition(|burst| is_clear_of(changed, burst));
+        let mut found = Found::new(window, self.hints);
+        found.proven.extend(kept.iter().map(|burst| burst.format));
+        found.bursts = kept;
+        let carriers_hz = &Vec::from_iter(changed.iter().map(|carrier| carrier.frequency_hz));
+        let dropped_hz = &Vec::from_iter(dropped.iter().map(|burst| burst.format.centre_hz()));
+        self.copy_all(&mut found, Round::Again(Change { carriers_hz, dropped_hz, earlier: &first.unsuccessful }));
+        // This round may not have had time to find them all again.
+        for burst in first.bursts.iter().filter(|burst| !subtracted.iter().any(|carrier| lies_on(carrier, burst))) {
+            found.keep(vec![burst.clone()], &burst.rival);
+        }
+        finished(&found)
+    }
+
+    /// Adds every burst in a window to those that are found already.
+    fn copy_all(&mut self, found: &mut Found, round: Round) -> Unsuccessful {
+        let (window, span_s) = (found.window, found.window.span_s());
         let known = || self.known.iter().filter(|known| known.lane == window.lane);
         found.proven.extend(known().map(|known| known.seed.format));
         for Known { seed, rival, .. } in known() {
-            follow(&mut found, seed, rival, &(seed.time_s - seed.format.period_s()..seed.time_s));
+            follow(found, seed, rival, &(seed.time_s - seed.format.period_s()..seed.time_s), Deadline::NONE);
         }
         let on_the_air = known().map(|known| known.seed).filter(|seed| seed.time_s > span_s.start);
         let mut expected: Vec<SignalFormat> = on_the_air.map(|seed| seed.format).collect();
-        let failures = search(&mut found, &mut self.sightings, self.known.is_empty());
+        let unsuccessful = search(found, &mut self.sightings, round);
         if let Some(format) = self.hints.format() {
-            found.on_trial(format.baud, |found| follow(found, &Seed::steady(format), &None, &span_s));
+            found.on_trial(format.baud, |found| follow(found, &Seed::steady(format), &None, &span_s, Deadline::NONE));
             expected.retain(|known| !share_a_tone(known, &format) || self.hints.point_at(known));
         }
         found.accept_doubtful();
         found.remove_strangers();
-        lone_tones::copy(&mut found, &expected, &failures);
+        lone_tones::copy(found, &expected, &unsuccessful.failures);
         found.sightings.iter().for_each(|&sighting| self.sightings.note(sighting));
-        let mut bursts: Vec<Burst> = found.bursts.iter().filter(|burst| found.is_real(burst)).cloned().collect();
-        bursts.iter_mut().for_each(|burst| irregular::remove_morse(window.spectrogram, burst));
-        bursts.sort_rising(|one| one.span_s().start);
-        bursts
+        unsuccessful
     }
 
     /// Keeps the characters that no window has given yet and the next will not see better.
@@ -162,6 +193,14 @@ impl Receiver {
     }
 }
 
+/// The real bursts, less any Morse, in time order.
+fn finished(found: &Found) -> Vec<Burst> {
+    let mut bursts: Vec<Burst> = found.bursts.iter().filter(|burst| found.is_real(burst)).cloned().collect();
+    bursts.iter_mut().for_each(|burst| irregular::remove_morse(found.window.spectrogram, burst));
+    bursts.sort_rising(|one| one.span_s().start);
+    bursts
+}
+
 /// How far a carrier lies beyond a burst's tones, in multiples of its rate.
 fn distance_bauds(carrier: &Carrier, burst: &Burst) -> f64 {
     ((carrier.frequency_hz - burst.format.centre_hz()).abs() - 0.5 * burst.format.shift_hz()) / burst.format.baud
@@ -171,16 +210,11 @@ fn lies_on(carrier: &Carrier, burst: &Burst) -> bool {
     distance_bauds(carrier, burst) < CARRIER_REACH_BAUDS
 }
 
-/// The sure bursts that would be copied just the same with these carriers as without.
-fn clear_of(carriers: &[Carrier], bursts: &[Burst]) -> Vec<Burst> {
-    let is_clear = |burst: &&Burst| {
-        let reach_bauds = best::REACH_BAUDS + burst.drift.reach_hz() / burst.format.baud;
-        // A sender that restarts its phase is copied from a wider band.
-        burst.is_sure()
-            && burst.by_units.is_none()
-            && carriers.iter().all(|carrier| distance_bauds(carrier, burst) > reach_bauds)
-    };
-    bursts.iter().filter(is_clear).cloned().collect()
+/// Whether a burst would be copied just the same with these carriers as without.
+fn is_clear_of(carriers: &[Carrier], burst: &Burst) -> bool {
+    let reach_bauds = best::REACH_BAUDS + burst.drift.reach_hz() / burst.format.baud;
+    // A sender that restarts its phase is copied from a wider band.
+    burst.by_units.is_none() && carriers.iter().all(|carrier| distance_bauds(carrier, burst) > reach_bauds)
 }
 
 /// The number of characters near a carrier that are right, by their own confidence. One tone alone counts for half.

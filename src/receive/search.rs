@@ -2,19 +2,19 @@
 
 use super::{
     acquire::{
-        self, Acquired, departures,
+        departures,
         pairs::Candidate,
         spurs::Source,
         survey::{View, survey},
     },
     allowance::Allowance,
-    badly_timed, best,
-    burst::{Burst, longest, overlap_s},
-    follow::follow,
+    attempt,
+    burst::overlap_s,
     found::Found,
     ranking::{Among, new_peaks, pairs},
+    round::{Round, Unsuccessful},
     sightings::{Sighting, Sightings},
-    vetting::{self, Proof},
+    triage, vetting,
 };
 use crate::dsp::effort;
 
@@ -23,71 +23,127 @@ const MOST_FAILURES: usize = 14;
 const FAILURES_PER_BURST: usize = 2;
 /// The same for lines that mostly idle, which are sought after the rest.
 const MOST_IDLING_FAILURES: usize = 3;
-/// A span with this many units is enough to judge a reading on, which saves copying the whole window in vain.
-const GLANCE_UNITS: f64 = 250.0;
-/// Slower keying that is badly timed is not read again, since a timer's tick would fit its edges better than its unit.
-const FASTEST_TIMER_BAUD: f64 = 150.0;
 /// Where nothing is found, this many of the failures are looked at for keying that is too fast.
 const FAST_TRIES: usize = 2;
+/// A pair whose middle is further than this beyond another's tones is not a part of the same signal.
+const OTHER_SIGNAL_HZ: f64 = 150.0;
 
-/// Returns the candidates that failed, the likeliest first. With `is_first`, no station is known yet, so it is worth
-/// finding out what else is there.
-pub(super) fn search(found: &mut Found, sightings: &mut Sightings, is_first: bool) -> Vec<Candidate> {
+pub(super) fn search(found: &mut Found, sightings: &mut Sightings, round: Round) -> Unsuccessful {
     let spectrogram = found.window.spectrogram;
     let views = survey(spectrogram);
     views.iter().filter_map(|view| view.peaks.first()).for_each(|&peak| sightings.note_peak(peak));
-    let mut attempts = Attempts::new(found);
+    let mut attempts = Attempts::new(found, round);
     if found.bursts.is_empty() {
         attempts.seek_first_station(found, &views);
     }
     // The peaks are paired afresh once a station is known, since its spurs can then be told from other stations.
     if !found.bursts.is_empty() {
-        pairs(found, &views, Among::All).into_iter().for_each(|candidate| attempts.try_pair(found, candidate));
+        attempts.try_pairs(found, pairs(found, &views, Among::All), Until::Spent);
     }
     attempts.try_idling_lines(found, &views);
-    if is_first && found.bursts.is_empty() && !sightings.has_fast_keying() {
-        let fast_baud =
-            |one: &Candidate| vetting::fast_baud(spectrogram, one.tones_hz[0].midpoint(one.tones_hz[1]), &one.span_s);
-        found
-            .sightings
-            .extend(attempts.failures.iter().take(FAST_TRIES).find_map(fast_baud).map(|baud| Sighting::Fast { baud }));
+    if let Round::First { is_opening } = round {
+        sightings.is_search_cut_short |= attempts.has_passed_over_a_signal(found);
+        if is_opening && found.bursts.is_empty() && !sightings.has_fast_keying() {
+            found.sightings.extend(fast_keying(found, &attempts.unsuccessful.failures));
+        }
     }
-    attempts.failures
+    Unsuccessful { unspent_s: attempts.likely_allowance.left_s(attempts.real_bursts), ..attempts.unsuccessful }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Until {
+    FirstStation,
+    Spent,
 }
 
 /// What has been tried in one window, and what may still be spent.
-struct Attempts {
-    failures: Vec<Candidate>,
+struct Attempts<'a> {
+    round: Round<'a>,
+    unsuccessful: Unsuccessful,
+    is_triaged: bool,
+    /// The candidates that triage has chosen and that are yet to be tried, the likeliest last.
+    shortlist: Vec<Candidate>,
     /// How many of the bursts found are more than by-products.
     real_bursts: usize,
     likely_allowance: Allowance,
     spurs_allowance: Allowance,
 }
 
-impl Attempts {
-    fn new(found: &Found) -> Self {
+impl<'a> Attempts<'a> {
+    fn new(found: &Found, round: Round<'a>) -> Self {
+        let likely_allowance = match round {
+            Round::First { .. } => Allowance::for_first_search(found.window),
+            Round::Again(change) => Allowance::for_later_search(found.window, change.earlier.unspent_s),
+        };
         Self {
-            failures: Vec::new(),
+            round,
+            unsuccessful: Unsuccessful::default(),
+            is_triaged: false,
+            shortlist: Vec::new(),
             real_bursts: found.real_count(),
-            likely_allowance: Allowance::for_likely(found.window),
+            likely_allowance,
             spurs_allowance: Allowance::for_spurs(found.window),
         }
     }
 
     fn seek_first_station(&mut self, found: &mut Found, views: &[View]) {
-        for (among, most_tries) in [(Among::Leading, 1), (Among::All, usize::MAX)] {
-            for candidate in pairs(found, views, among).into_iter().take(most_tries) {
-                self.try_pair(found, candidate);
-                if !found.bursts.is_empty() {
-                    return;
-                }
+        // Tones that were given come before the strongest, and may be among any of the peaks.
+        if found.hints.given_tones_hz() == [None; 2]
+            && let Some(leading) = pairs(found, views, Among::Leading).into_iter().find(|one| self.round.covers(one))
+        {
+            self.try_copy(found, leading);
+        }
+        if found.bursts.is_empty() {
+            self.try_pairs(found, pairs(found, views, Among::All), Until::FirstStation);
+        }
+    }
+
+    /// Takes the candidates in their order; but once the allowance runs low, those that show characters come first.
+    fn try_pairs(&mut self, found: &mut Found, mut candidates: Vec<Candidate>, until: Until) {
+        candidates.retain(|candidate| self.round.covers(candidate));
+        let mut waiting = candidates.into_iter();
+        while until == Until::Spent || found.bursts.is_empty() {
+            if !self.is_triaged && (self.likely_allowance.is_running_low() || self.has_failed_too_often(found)) {
+                self.triage(found, waiting.as_slice());
+            }
+            if let Some(candidate) = self.shortlist.pop() {
+                self.try_shortlisted(found, candidate);
+            } else if self.has_failed_too_often(found) {
+                return self.unsuccessful.passed_over.extend(waiting.filter(Candidate::is_sure));
+            } else if let Some(candidate) = waiting.next() {
+                self.try_copy(found, candidate);
+            } else {
+                return;
             }
         }
     }
 
-    fn try_pair(&mut self, found: &mut Found, candidate: Candidate) {
-        if self.failures.len() < MOST_FAILURES + FAILURES_PER_BURST * found.bursts.len() {
-            self.try_copy(found, candidate);
+    /// The sidebands of the signal that failed first are left out, since those of a preamble frame as well as it does.
+    fn triage(&mut self, found: &Found, waiting: &[Candidate]) {
+        let (began_ns, first) = (effort::spent_ns(), self.unsuccessful.failures.first().filter(|one| one.is_clear()));
+        let others = waiting
+            .iter()
+            .filter(|one| !first.is_some_and(|first| is_part_of(one, first) && !one.is_same_signal(first)));
+        (self.shortlist, self.is_triaged) = (triage::showing_characters(found, others), true);
+        self.likely_allowance.waste_since(began_ns);
+    }
+
+    fn has_failed_too_often(&self, found: &Found) -> bool {
+        self.unsuccessful.failures.len() >= MOST_FAILURES + FAILURES_PER_BURST * found.bursts.len()
+    }
+
+    fn is_untried(&self, found: &Found, candidate: &Candidate) -> bool {
+        !found.explains_either(candidate) && !was_tried(candidate, &self.unsuccessful.failures)
+    }
+
+    /// These are likely to be stations, so they are tried even beyond the allowance, until one fails there.
+    fn try_shortlisted(&mut self, found: &mut Found, candidate: Candidate) {
+        let (real_before, is_beyond) = (self.real_bursts, self.likely_allowance.is_spent(self.real_bursts));
+        if self.is_untried(found, &candidate) {
+            self.attempt(found, candidate);
+            if is_beyond && self.real_bursts <= real_before {
+                self.shortlist.clear();
+            }
         }
     }
 
@@ -95,9 +151,9 @@ impl Attempts {
     /// spurs, and all stop once the other is spent.
     fn try_idling_lines(&mut self, found: &mut Found, views: &[View]) {
         self.spurs_allowance = Allowance::for_spurs(found.window);
-        let most_failures = self.failures.len() + MOST_IDLING_FAILURES;
+        let most_failures = self.unsuccessful.failures.len() + MOST_IDLING_FAILURES;
         for view in views {
-            if self.failures.len() >= most_failures || self.likely_allowance.is_spent(self.real_bursts) {
+            if self.unsuccessful.failures.len() >= most_failures || self.likely_allowance.is_spent(self.real_bursts) {
                 return;
             }
             let source = Source::among(&found.bursts, &view.span_s);
@@ -111,73 +167,60 @@ impl Attempts {
 
     /// Copies a candidate, if it is worth trying.
     fn try_copy(&mut self, found: &mut Found, candidate: Candidate) {
-        let Candidate { tones_hz, densities, width_hz, span_s, .. } = &candidate;
-        let allowance = if candidate.may_be_spurs { &mut self.spurs_allowance } else { &mut self.likely_allowance };
-        // Until a station is found, tones that look like one get a first try even beyond the allowance.
-        let is_promising = self.real_bursts == 0
-            && candidate.is_beyond_chance
-            && !candidate.is_lopsided()
-            && !self.failures.iter().any(|failed| failed.has_tones_of(&candidate));
-        let is_spent = if is_promising { allowance.is_overdrawn() } else { allowance.is_spent(self.real_bursts) };
-        if is_spent
-            || (0..2).any(|tone| found.explains(tones_hz[tone], densities[tone], *width_hz, span_s))
-            || was_tried(&candidate, &self.failures)
-        {
+        if !self.is_untried(found, &candidate) {
             return;
         }
-        let began_ns = effort::spent_ns();
-        let is_copied = copy(found, &candidate);
+        let bursts = self.real_bursts;
+        if !self.allowance_for(&candidate).is_spent(bursts) {
+            self.attempt(found, candidate);
+        } else if candidate.is_sure() {
+            self.unsuccessful.passed_over.push(candidate);
+        }
+    }
+
+    fn allowance_for(&mut self, candidate: &Candidate) -> &mut Allowance {
+        if candidate.may_be_spurs { &mut self.spurs_allowance } else { &mut self.likely_allowance }
+    }
+
+    /// Copies a candidate, and pays for that unless it finds a station.
+    fn attempt(&mut self, found: &mut Found, candidate: Candidate) {
+        let (began_ns, real_before) = (effort::spent_ns(), self.real_bursts);
+        let deadline = self.allowance_for(&candidate).deadline(real_before);
+        let is_copied = attempt::copy(found, &candidate, deadline);
         if is_copied {
             found.drop_callers_of_a_by_product();
         }
-        let real_before = std::mem::replace(&mut self.real_bursts, found.real_count());
+        self.real_bursts = found.real_count();
         if !is_copied || self.real_bursts <= real_before {
-            allowance.waste_since(began_ns);
+            self.allowance_for(&candidate).waste_since(began_ns);
         }
-        self.failures.extend((!is_copied).then_some(candidate));
+        self.unsuccessful.failures.extend((!is_copied).then_some(candidate));
+    }
+
+    /// Whether signals of other modes kept the search from a clear one. Hum and spurs use it up too, but make no crowd.
+    fn has_passed_over_a_signal(&self, found: &Found) -> bool {
+        let Unsuccessful { failures, passed_over, .. } = &self.unsuccessful;
+        let is_signal = |one: &&Candidate| one.is_clear() && !found.explains_either(one);
+        let is_strong =
+            |one: &Candidate| found.bursts.iter().all(|burst| !Source::of(burst).could_make_pair(one.densities));
+        let was_heard = |one: &Candidate| failures.iter().any(|failed| failed.is_clear() && is_part_of(one, failed));
+        failures.iter().filter(is_signal).any(is_strong)
+            && passed_over.iter().filter(is_signal).any(|one| !was_heard(one))
     }
 }
 
-/// Returns whether a candidate proved to be a station.
-fn copy(found: &mut Found, candidate: &Candidate) -> bool {
-    let (spectrogram, hints) = (found.window.spectrogram, found.hints);
-    let mut readings = acquire::readings(spectrogram, candidate, &hints);
-    let by_reading = readings.find_map(|one| proof_of(found, candidate, &one));
-    let by_clock = || {
-        let copy = |found: &mut Found| badly_timed::copy(found, candidate);
-        candidate.is_sure.then(|| found.on_trial(candidate.width_hz, copy)).flatten()
-    };
-    let Some(proof) = by_reading.or_else(by_clock) else { return false };
-    // A by-product of a known station is not worth a second reading.
-    let longest = longest(found.last_tried()).filter(|burst| found.is_real(burst));
-    let is_open =
-        |burst: &&Burst| !proof.is_ample() && (by_reading.is_some() || burst.format.baud > FASTEST_TIMER_BAUD);
-    let shorter = longest.and_then(|burst| acquire::shortened(burst, &hints));
-    let is_shorter = shorter.is_some();
-    let Some(second) = shorter.or_else(|| acquire::reconsidered(spectrogram, longest.filter(is_open)?, &hints)) else {
-        return true;
-    };
-    let first = found.undo_trial();
-    if !proof_of(found, candidate, &second).is_some_and(|other| is_shorter || other.outweighs(&proof)) {
-        found.undo_trial();
-        found.restore(first);
-    }
-    true
+fn is_part_of(part: &Candidate, Candidate { tones_hz: [low_hz, high_hz], .. }: &Candidate) -> bool {
+    (low_hz - OTHER_SIGNAL_HZ..high_hz + OTHER_SIGNAL_HZ).contains(&part.centre_hz())
 }
 
-/// Copies a reading through the whole window, if that proves a station.
-fn proof_of(found: &mut Found, candidate: &Candidate, Acquired { seed, rival }: &Acquired) -> Option<Proof> {
-    let (spectrogram, span_s, window_s) = (found.window.spectrogram, &candidate.span_s, found.window.span_s());
-    let length_s = span_s.end - span_s.start;
-    if seed.format.baud * length_s > GLANCE_UNITS && window_s.end - window_s.start > 2.0 * length_s {
-        found.is_wary = false;
-        found.on_trial(candidate.width_hz, |found| found.take(best::copy(spectrogram, seed, span_s), rival))?;
-        found.undo_trial();
-    }
-    found.on_trial(candidate.width_hz, |found| follow(found, seed, rival, span_s))
+/// Keying that is too fast to be searched, near the likeliest of the failures.
+fn fast_keying(found: &Found, failures: &[Candidate]) -> Option<Sighting> {
+    let fast_baud = |one: &Candidate| vetting::fast_baud(found.window.spectrogram, one.centre_hz(), &one.span_s);
+    failures.iter().take(FAST_TRIES).find_map(fast_baud).map(|baud| Sighting::Fast { baud })
 }
 
-/// Whether much the same candidate has failed in this span, or too often in others.
+/// Whether much the same candidate has failed in this span, or too often in others. At one width, tones that are a whole
+/// width apart still give the same reading.
 fn was_tried(candidate: &Candidate, failures: &[Candidate]) -> bool {
     const MOST_TRIES: usize = 4;
     const SAME_SPAN_SHARE: f64 = 0.4;

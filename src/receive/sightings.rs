@@ -4,7 +4,10 @@ use super::{
     acquire::survey::Peak,
     hints::{FASTEST_GIVEN_BAUD, Hints},
 };
-use crate::telegraph::format::SignalFormat;
+use crate::{
+    base::warning::{Warning, WarningCode},
+    telegraph::format::SignalFormat,
+};
 
 /// Something that is keyed, but is not a station.
 #[derive(Clone, Copy, Debug)]
@@ -39,6 +42,8 @@ pub(crate) struct Sightings {
     /// The strongest peak in the spectrum.
     strongest: Option<Peak>,
     keyed: Option<Sighting>,
+    /// The band held more signals than could be tried.
+    pub(super) is_search_cut_short: bool,
     hints: Hints,
 }
 
@@ -62,6 +67,13 @@ impl Sightings {
 
     pub(super) fn has_fast_keying(&self) -> bool {
         matches!(self.keyed, Some(Sighting::Fast { .. }))
+    }
+
+    /// For a list of all the stations, if it may lack some.
+    pub(crate) fn incomplete_list(&self) -> Option<Warning> {
+        let message = "the band is too crowded to search in full; if `rttylab plot waterfall` shows a teleprinter that is \
+                       missing here, point at it with --mark, --space and --baud";
+        self.is_search_cut_short.then(|| Warning::new(WarningCode::OtherSignals, message))
     }
 
     /// One line on what was seen, and what to try.
@@ -95,8 +107,14 @@ impl Sightings {
             ),
             (None, None) => "there is only noise or silence".into(),
         };
-        let remedy = self.helpful_flags().map(|flags| format!(", or if it is short or weak, point at it with {flags}"));
-        format!("no start-stop signal: {seen}; look with `rttylab plot waterfall`{}", remedy.unwrap_or_default())
+        let remedy = match self.missing_flags() {
+            Some(flags) if self.is_search_cut_short => format!(
+                ". The band is too crowded to search in full, so if you see a teleprinter there, point at it with {flags}"
+            ),
+            Some(flags) if !self.has_other_mode() => format!(", or if it is short or weak, point at it with {flags}"),
+            _ => String::new(),
+        };
+        format!("no start-stop signal: {seen}; look with `rttylab plot waterfall`{remedy}")
     }
 
     fn describe_fast(&self, baud: f64) -> String {
@@ -114,8 +132,8 @@ impl Sightings {
         )
     }
 
-    /// The flags that would complete the format, which is then copied with no search. They cannot help another mode.
-    fn helpful_flags(&self) -> Option<String> {
+    /// The flags that would complete the format, which is then copied with no search.
+    fn missing_flags(&self) -> Option<String> {
         let hints = &self.hints;
         let lacks_tones = hints.tones_hz().is_none();
         let flags = [
@@ -124,7 +142,7 @@ impl Sightings {
             ("--baud", hints.baud.is_none()),
         ];
         let flags: Vec<&str> = flags.iter().filter(|(_, is_missing)| *is_missing).map(|&(flag, _)| flag).collect();
-        let (last, others) = flags.split_last().filter(|_| !self.has_other_mode())?;
+        let (last, others) = flags.split_last()?;
         Some(if others.is_empty() { (*last).into() } else { format!("{} and {last}", others.join(", ")) })
     }
 }

@@ -40,6 +40,13 @@ const EXACT_BONUS: f64 = 0.02;
 /// The ticks after the start edge at which each position is due, up to the end of one stop unit.
 type DueTicks = [f64; ELEMENTS as usize + 3];
 
+/// Whether a unit is as long as a coarse timer's tick.
+pub(super) fn is_a_tick(unit_s: f64) -> bool {
+    /// A first reading of the unit is within this share.
+    const TOLERANCE: f64 = 0.01;
+    TICKS_S.iter().any(|tick_s| (unit_s / tick_s - 1.0).abs() < TOLERANCE)
+}
+
 /// The framing of edges that alternate from a mark-to-space one, if they are five-level code on a coarse timer.
 pub(crate) fn frame(edges_s: &[f64], hints: &Hints) -> Option<Clocked> {
     let tick_s = TICKS_S.into_iter().find(|&tick_s| is_on_lattice(edges_s, tick_s))?;

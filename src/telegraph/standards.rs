@@ -64,6 +64,16 @@ pub(crate) fn nearest_baud(baud: f64) -> f64 {
     nearest(&BAUDS, baud)
 }
 
+/// Whether a rate is as near to another as keyers keep to theirs. The step from 45.45 to 50 Bd is far more.
+pub(crate) fn is_rate_of(baud: f64, nominal_baud: f64) -> bool {
+    const TOLERANCE: f64 = 0.015;
+    (baud / nominal_baud - 1.0).abs() < TOLERANCE
+}
+
+pub(crate) fn is_standard_rate(baud: f64) -> bool {
+    is_rate_of(baud, nearest_baud(baud))
+}
+
 pub(crate) fn nearest_shift_hz(shift_hz: f64) -> f64 {
     nearest(&SHIFTS_HZ, shift_hz)
 }

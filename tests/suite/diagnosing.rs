@@ -92,6 +92,26 @@ fn the_new_figures_read_true() {
 }
 
 #[test]
+fn characters_that_last_whole_ticks_are_not_taken_for_ascii_at_the_timers_rate() {
+    for (baud, stop_units) in [(75.0, 1.5), (74.2, 1.42)] {
+        let bench = Bench::new();
+        let pattern = format!("generate fox --seconds 20 --rate 8000 --baud {baud} --stop {stop_units}");
+        bench.ok(&format!("{pattern} --tick 10 -o a.wav"));
+        let result = bench.result("measure a.wav");
+        // These two are the very same signal, so the interval must hold both.
+        holds(&result, "baud", baud, 6.0);
+        assert!(result["data_bits"] == 5 && bench.ok("decode a.wav").contains("QUICK BROWN FOX"), "{result}");
+    }
+    let bench = Bench::new();
+    bench.ok("generate random --seconds 20 --rate 8000 --baud 100 --stop 1 --code ascii8 -o a.wav");
+    holds(&bench.result("measure a.wav"), "baud", 100.0, 0.01);
+    bench.ok("generate fox --seconds 20 --rate 8000 --baud 75 --stop 1.5 --tick 10 -o a.wav");
+    holds(&bench.result("measure a.wav --baud 100"), "baud", 100.0, 0.01);
+    bench.ok("generate text --text 'CQ CQ CQ CQ CQ CQ CQ CQ CQ' --rate 8000 --baud 75 --stop 1.5 --tick 10 -o a.wav");
+    assert!(bench.ok("decode a.wav --baud 75").contains("CQ CQ CQ"));
+}
+
+#[test]
 fn stalls_count_in_full_fail_the_check_and_lead_the_text() {
     let (bench, _) = spoilt("--stalls 0.3 --stall-length 7 --truth sent.json", "--snr 12");
     let truth: Value = serde_json::from_slice(&bench.read("sent.json")).unwrap();

@@ -412,3 +412,14 @@ fn a_refusal_says_what_is_there_and_names_only_flags_that_could_help() {
     bench.refused("decode a.wav --mark 2125 --baud 50", 3, "point at it with --space\n");
     assert!(!bench.run("decode a.wav --tones high-170 --baud 50").err.contains("--"));
 }
+
+#[test]
+fn faint_text_at_50_baud_is_not_read_as_ascii_at_75() {
+    for seed in 1..=6 {
+        let sent = signal(|signal| {
+            (signal.seconds, signal.baud, signal.stop_units, signal.seed) = (Some(20.0), 50.0, 1.5, seed);
+        });
+        let format = rttylab::decode(&mut recording(noisy(&sent, -7.5)), &Default::default()).unwrap().format;
+        assert!((format.baud - 50.0).abs() < 1.0, "{seed}: {format:?}");
+    }
+}

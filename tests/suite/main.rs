@@ -6,6 +6,7 @@ mod charts;
 mod coded_files;
 mod comparing;
 mod corpus;
+mod crowded_bands;
 mod decoding;
 mod demodulators;
 mod diagnosing;

@@ -263,31 +263,6 @@ fn two_morse_stations_are_no_teleprinter_with_one_tone_lost() {
 }
 
 #[test]
-fn stronger_synchronous_neighbours_do_not_use_up_the_search() {
-    use rand::RngExt;
-    for seconds in [6, 15, 60] {
-        let (bench, mut random) = (Bench::new(), seeded(seconds));
-        bench.ok(&format!("generate random --seconds {seconds} --rate 8000 --bits float -o sent.wav"));
-        let mut samples = bench.load("sent.wav");
-        let amplitude = 3.0 * (2.0 * power(&samples)).sqrt();
-        for low_hz in [500.0, 1000.0, 3200.0] {
-            let mut cycles = 0.0;
-            // A unit of 100 Bd is 80 samples.
-            for unit in samples.chunks_mut(80) {
-                let hz = low_hz + if random.random() { 170.0 } else { 0.0 };
-                for sample in unit {
-                    cycles += hz / 8000.0;
-                    *sample += (amplitude * (std::f64::consts::TAU * cycles).sin()) as f32;
-                }
-            }
-        }
-        bench.save("a.wav", &samples.iter().map(|x| 0.1 * x).collect::<Vec<_>>(), 8000.0, 1);
-        let (sent, copy) = (bench.ok("decode sent.wav"), bench.ok("decode a.wav"));
-        assert!(rttylab::score(&sent, &copy).cer() < 0.05, "{seconds} s: {copy}");
-    }
-}
-
-#[test]
 fn subtracting_a_carrier_from_one_station_leaves_its_neighbour_whole_and_single() {
     let bench = Bench::new();
     bench.ok("generate random --seconds 100 --rate 8000 -o sent.wav");

@@ -7,7 +7,7 @@ use super::{
     timing,
 };
 use crate::{
-    dsp::{baseband::Baseband, integral::ToneIntegral, parallel, stats::best_by},
+    dsp::{baseband::Baseband, integral::ToneIntegral, stats::best_by},
     receive::{hints::Hints, rival::Rival},
     telegraph::format::SignalFormat,
 };
@@ -44,9 +44,13 @@ pub(super) fn read(baseband: &Baseband, flat_hz: f64, candidate: &Candidate, hin
     if moved_hz < MOVED_BAUDS * baud { Some(first) } else { read_on(baseband, flat_hz, tones_hz, reach_hz, hints) }
 }
 
+/// The changes of tone at each scale that the band is wide enough for, with that scale.
+pub(super) fn slices(baseband: &Baseband, flat_hz: f64, tones_hz: [f64; 2]) -> Vec<(f64, Vec<Change>)> {
+    slicer::slice_at_each(baseband, tones_hz, &slicer::scales_s(0.5 / flat_hz))
+}
+
 fn read_on(baseband: &Baseband, flat_hz: f64, tones_hz: [f64; 2], reach_hz: f64, hints: &Hints) -> Option<Read> {
-    let scales_s = slicer::scales_s(0.5 / flat_hz);
-    let slices = parallel::map(&scales_s, |&scale_s| (scale_s, slicer::slice(baseband, tones_hz, scale_s)));
+    let slices = slices(baseband, flat_hz, tones_hz);
     let (framing, rival) = timing::search(&slices, hints, hints.mark_among(tones_hz))?;
     let changes = &slices[framing.slice].1;
     let tones = fitted_tones(baseband, changes, tones_hz, reach_hz, framing.unit_s);

@@ -3,7 +3,7 @@
 //! The carrier dips whenever space is sent, and the space tone is whatever fills those dips.
 
 use super::{
-    pairs::Candidate,
+    pairs::{Candidate, Opposition},
     survey::{Peak, View, WIDTHS_HZ},
 };
 use crate::{
@@ -44,7 +44,7 @@ pub(crate) fn candidates(spectrogram: &Spectrogram, view: &View, peaks: &[Peak])
     let candidate = |peak: &Peak| {
         let space_hz = space_hz(spectrogram, peak.frequency_hz, &view.span_s)?;
         let plain = Candidate::fast([peak.frequency_hz, space_hz], &view.span_s);
-        Some(Candidate { densities: [peak.density; 2], is_sure: false, ..plain })
+        Some(Candidate { densities: [peak.density; 2], opposition: Opposition::UNSEEN, ..plain })
     };
     if view.width_hz == WIDTHS_HZ[0] {
         parallel::map(&peaks[..peaks.len().min(MOST_CARRIERS)], candidate).into_iter().flatten().collect()

@@ -1,6 +1,7 @@
 //! Finds a signal's format with no settings: survey the band, slice a pair of tones, and search for the framing.
 
 mod by_edges;
+pub(crate) mod by_text;
 pub(crate) mod choice;
 mod cluster;
 pub(crate) mod departures;
@@ -26,7 +27,7 @@ use super::{
 };
 use crate::{
     dsp::{baseband::Baseband, parallel, spectrogram::Spectrogram},
-    telegraph::{content, format::SignalFormat},
+    telegraph::{content, format::SignalFormat, standards::is_standard_rate},
 };
 use by_edges::Read;
 use pairs::Candidate;
@@ -35,8 +36,10 @@ use std::iter::once_with;
 
 /// Rates closer than this share are one framing.
 const SAME_RATE: f64 = 0.03;
-/// A span this long holds one short over at the most.
-const SHORT_S: f64 = 4.0;
+/// This many times one over a candidate's width holds some two thousand units, and more would only slow the reading.
+const AMPLE_WIDTHS: f64 = 650.0;
+/// The first such stretch with this share of the loudest one's energy is read, since idling at the start shows mark.
+const LOUD_SHARE: f64 = 0.7;
 
 /// A first guess at a signal, good enough to copy it.
 pub(crate) struct Acquired {
@@ -50,16 +53,22 @@ impl Acquired {
     }
 }
 
-/// The readings of a candidate that are worth copying. The search for a faint one is made only if it is asked for.
+/// The readings of a candidate that are worth copying. The slow search for a faint signal comes last, and is made only if
+/// the iterator is taken that far and `has_time` then allows it.
 pub(crate) fn readings(
     spectrogram: &Spectrogram,
     candidate: &Candidate,
     hints: &Hints,
+    has_time: impl Fn() -> bool,
 ) -> impl Iterator<Item = Acquired> {
     let usual = || {
         let (baseband, flat_hz) = tuned(spectrogram, candidate);
-        let by_edges =
-            by_edges(&baseband, flat_hz, candidate, hints).map(|acquired| as_hinted(acquired, &baseband, hints));
+        let ample_s = AMPLE_WIDTHS / candidate.width_hz;
+        // A lopsided signal may idle through any one stretch.
+        let has_ample = baseband.end_s() - baseband.start_s > ample_s && !candidate.is_lopsided();
+        let part = has_ample.then(|| baseband.first_loud(ample_s, LOUD_SHARE));
+        let part = part.as_ref().unwrap_or(&baseband);
+        let by_edges = by_edges(part, flat_hz, candidate, hints).map(|acquired| as_hinted(acquired, part, hints));
         (by_edges, baseband)
     };
     // Noise makes spikes as jumps in phase do, and only a copy tells them apart.
@@ -70,11 +79,32 @@ pub(crate) fn readings(
     };
     let ((by_edges, baseband), restarting) = parallel::both(usual, restarting);
     // A few characters give edges that fit a wrong framing by chance, and they are quick to search.
-    let is_short = candidate.span_s.end - candidate.span_s.start < SHORT_S;
-    let is_worth_it = candidate.is_sure && (by_edges.is_none() || is_short);
-    let faint = move || is_worth_it.then(|| weak::search(&baseband, candidate.tones_hz, candidate.width_hz, hints))?;
+    let is_worth_it = candidate.is_sure() && (by_edges.is_none() || candidate.is_short());
+    let faint = move || (is_worth_it && has_time()).then(|| weak::search(&baseband, candidate, hints))?;
     // A sender that restarts its phase comes first, since it would also be copied on the wrong tones.
     restarting.into_iter().chain(by_edges).chain(once_with(faint).flatten().map(Acquired::steady))
+}
+
+/// The log-likelihood of a candidate's hard edges as characters, if they frame well. It is quick, and misses faint stations.
+pub(crate) fn glance(spectrogram: &Spectrogram, candidate: &Candidate, hints: &Hints) -> Option<f64> {
+    /// About a third of the characters that are framed from synchronous keying end on space, so this many seldom pass by
+    /// chance. A printer that starts in mid-character has one or two that do.
+    const LEAST_CHARACTERS: usize = 7;
+    const MOST_UNSTOPPED_SHARE: f64 = 0.16;
+    /// Multi-tone modes frame at their symbol rates, which are under this. No usual teleprinter is.
+    const SLOWEST_BAUD: f64 = 40.0;
+    /// The beats of mains hum frame as up to this many codes. So does RY, but that is sent at under the next rate.
+    const MOST_HUM_CODES: usize = 4;
+    const PATTERN_BAUD: f64 = 95.0;
+    let (baseband, flat_hz) = tuned(spectrogram, candidate);
+    let (framing, _) = timing::search(&by_edges::slices(&baseband, flat_hz, candidate.tones_hz), hints, None)?;
+    let baud = 1.0 / framing.unit_s;
+    let is_test_pattern = framing.variety > 1 && baud < PATTERN_BAUD && is_standard_rate(baud);
+    let frames_well = framing.characters >= LEAST_CHARACTERS
+        && framing.unstopped as f64 <= MOST_UNSTOPPED_SHARE * framing.characters as f64
+        && (hints.baud.is_some() || baud > SLOWEST_BAUD)
+        && (framing.variety > MOST_HUM_CODES || is_test_pattern);
+    frames_well.then_some(framing.gain)
 }
 
 /// A shorter character for a typed burst whose last elements prove to be idle mark.
@@ -149,7 +179,7 @@ mod tests {
         let views = survey::survey(&spectrogram);
         let candidates = views.iter().flat_map(|view| pairs::pair_up(&spectrogram, view, &view.peaks, None, None));
         let best = best_by(candidates, |candidate| candidate.priority)?;
-        readings(&spectrogram, &best, &hints).next().map(|acquired| acquired.seed.format)
+        readings(&spectrogram, &best, &hints, || true).next().map(|acquired| acquired.seed.format)
     }
 
     #[test]

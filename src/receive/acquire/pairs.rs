@@ -16,8 +16,12 @@ use std::{cell::LazyCell, ops::Range};
 /// Envelopes must oppose by this many standard deviations. It is low, since the framing search has the last word.
 const LEAST_SIGMAS: f64 = 2.5;
 const SURE_SIGMAS: f64 = 3.0;
-/// Among the thousands of pairs that a crowd of Morse stations makes, some reach five by chance.
-const BEYOND_CHANCE_SIGMAS: f64 = 6.0;
+/// Clear FSK has more opposition than this. Two of a multi-tone mode's tones, or of different signals, mostly have less.
+const CLEAR_OPPOSITION: f64 = 0.5;
+/// Envelopes that rise and fall together this closely are one strong signal, heard through both filters.
+const SAME_SIGNAL_OPPOSITION: f64 = -0.8;
+/// A span this long holds one short over at the most.
+const SHORT_S: f64 = 4.0;
 /// The weaker tone's density over the stronger's: idle text on unequal tones can reach -25 dB.
 const LEAST_BALANCE: f64 = 0.003;
 /// Envelope samples that are compared together; about sixteen units.
@@ -49,21 +53,41 @@ pub(crate) struct Candidate {
     pub span_s: Range<f64>,
     /// The order in which to try candidates, highest first.
     pub priority: f64,
-    /// The tones surely take turns, so it is worth the slower search for weak signals.
-    pub is_sure: bool,
-    /// They do so more than any pair in a crowded band would by chance.
-    pub is_beyond_chance: bool,
+    pub opposition: Opposition,
     /// They may be only the spurs of a [`Source`].
     pub may_be_spurs: bool,
 }
 
 impl Candidate {
+    /// Whether the tones surely take turns, so that the slower searches are worth making.
+    pub(crate) fn is_sure(&self) -> bool {
+        self.opposition.sigmas > SURE_SIGMAS && !self.may_be_spurs
+    }
+
+    pub(crate) fn is_clear(&self) -> bool {
+        self.is_sure() && self.opposition.size > CLEAR_OPPOSITION
+    }
+
+    pub(crate) fn is_short(&self) -> bool {
+        self.span_s.end - self.span_s.start < SHORT_S
+    }
+
+    pub(crate) fn centre_hz(&self) -> f64 {
+        self.tones_hz[0].midpoint(self.tones_hz[1])
+    }
+
     /// Whether another, of any width or span, shows the same two tones.
     pub(crate) fn has_tones_of(&self, other: &Self) -> bool {
         /// Smoothing moves a peak by up to this share of its width.
         const SAME_TONE_WIDTHS: f64 = 0.4;
         let reach_hz = SAME_TONE_WIDTHS * self.width_hz.max(other.width_hz);
         (0..2).all(|tone| (self.tones_hz[tone] - other.tones_hz[tone]).abs() < reach_hz)
+    }
+
+    /// Whether each lies across the other's middle, as the tones of one signal do at every width.
+    pub(crate) fn is_same_signal(&self, other: &Self) -> bool {
+        let spans = |a: &Self, b: &Self| (a.tones_hz[0]..a.tones_hz[1]).contains(&b.centre_hz());
+        spans(self, other) && spans(other, self)
     }
 
     /// Whether one tone is so much the stronger that something else may lie on it.
@@ -88,8 +112,7 @@ impl Candidate {
             width_hz: WIDTHS_HZ[2],
             span_s: span_s.clone(),
             priority: 0.0,
-            is_sure: true,
-            is_beyond_chance: false,
+            opposition: Opposition::KNOWN,
             may_be_spurs: false,
         }
     }
@@ -115,13 +138,19 @@ fn correlation(a: &[f32], b: &[f32]) -> f64 {
 }
 
 /// How far two envelopes take turns.
-struct Opposition {
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Opposition {
     /// The negative of their correlation, and that in standard deviations.
-    size: f64,
-    sigmas: f64,
+    pub size: f64,
+    pub sigmas: f64,
 }
 
 impl Opposition {
+    /// For tones that are known some other way to take turns. They count as sure, and as possibly faint.
+    const KNOWN: Self = Self { size: 0.0, sigmas: f64::INFINITY };
+    /// For those that were paired by other signs.
+    pub(super) const UNSEEN: Self = Self { size: 0.0, sigmas: 0.0 };
+
     fn of(a: &[f32], b: &[f32]) -> Self {
         let size = -correlation(a, b);
         // About half of the samples are independent.
@@ -145,7 +174,7 @@ pub(crate) fn pair_up(
         (source, LazyCell::new(move || envelope(spectrogram, view, source.format.mark_hz, narrow_hz)))
     });
     let candidate = |tones_hz: [f64; 2], densities: [f64; 2], envelopes: [&[f32]; 2], opposition: Opposition| {
-        let is_faint = |source: &Source| source.could_make_peak(densities[0].max(densities[1]));
+        let is_faint = |source: &Source| source.could_make_pair(densities);
         let origin = keying.as_ref().filter(|(source, _)| is_faint(source)).map(|(source, keying)| {
             let [low, high] = envelopes.map(|own| correlation(own, keying).abs());
             source.origin_of(&Suspect {
@@ -159,7 +188,6 @@ pub(crate) fn pair_up(
         let strength = (densities[0] * densities[1] * width_hz).sqrt() * (span_s.end - span_s.start);
         let priority = strength * opposition.size.max(LEAST_RANKED_OPPOSITION).powi(2) * earliness;
         let may_be_spurs = origin == Some(Origin::InDoubt);
-        let is_sure = opposition.sigmas > SURE_SIGMAS && !may_be_spurs;
         let span_s = span_s.clone();
         (origin != Some(Origin::Spurs)).then_some(Candidate {
             tones_hz,
@@ -167,8 +195,7 @@ pub(crate) fn pair_up(
             width_hz,
             span_s,
             priority,
-            is_sure,
-            is_beyond_chance: is_sure && opposition.sigmas > BEYOND_CHANCE_SIGMAS,
+            opposition,
             may_be_spurs,
         })
     };
@@ -182,7 +209,8 @@ pub(crate) fn pair_up(
             let balance = low.density.min(high.density) / low.density.max(high.density);
             if is_searched(high.frequency_hz - low.frequency_hz, given_shift_hz) && balance > LEAST_BALANCE {
                 let opposition = Opposition::of(&envelopes[i], &envelopes[j]);
-                if opposition.sigmas > LEAST_SIGMAS || two_dominate && i + j == 1 {
+                let is_dominant = two_dominate && i + j == 1 && opposition.size > SAME_SIGNAL_OPPOSITION;
+                if opposition.sigmas > LEAST_SIGMAS || is_dominant {
                     candidates.extend(candidate(
                         [low.frequency_hz, high.frequency_hz],
                         [low.density, high.density],

@@ -8,10 +8,12 @@ use crate::{
         baseband::Baseband,
         effort::{self, Work},
         integral::ToneIntegral,
+        parallel,
         stats::quantiles_f32,
     },
     receive::tuner::listening_tones_hz,
 };
+use std::sync::LazyLock;
 
 /// Each scale is this many times the one before, up to the unit of 20 Bd.
 const SCALE_STEP: f64 = 1.5;
@@ -48,11 +50,11 @@ pub(super) fn scales_s(shortest_s: f64) -> Vec<f64> {
 }
 
 /// The envelope of one tone over its own level, in windows of `scale_s` that are centred on each step.
-fn levelled_envelope(baseband: &Baseband, tone_hz: f64, scale_s: f64) -> Vec<f32> {
+fn levelled_envelope(baseband: &Baseband, tone: &ToneIntegral, scale_s: f64) -> Vec<f32> {
     let step_s = scale_s / STEPS_PER_SCALE;
     let count = (((baseband.end_s() - baseband.start_s) / step_s) as usize).min(MOST_STEPS);
     let from_s = baseband.start_s - 0.5 * scale_s;
-    let mut envelope = ToneIntegral::new(baseband, tone_hz).powers(from_s, step_s, count, STEPS_PER_SCALE as usize);
+    let mut envelope = tone.powers(from_s, step_s, count, STEPS_PER_SCALE as usize);
     let powers: Vec<f32> = envelope.iter().step_by(LEVEL_STRIDE).copied().collect();
     let [usual, peak] = quantiles_f32(&powers, [LEVEL_QUANTILE, PEAK_QUANTILE]);
     let level = usual.max(PEAK_SHARE * peak).max(f32::MIN_POSITIVE);
@@ -69,14 +71,30 @@ struct Crossings {
 
 /// The changes of tone, and of the carrier, as windows of length `scale_s` show them.
 pub(crate) fn slice(baseband: &Baseband, tones_hz: [f64; 2], scale_s: f64) -> Vec<Change> {
-    let [low, high] =
-        listening_tones_hz(tones_hz, scale_s).map(|tone_hz| levelled_envelope(baseband, tone_hz, scale_s));
+    let tones = listening_tones_hz(tones_hz, scale_s).map(|tone_hz| ToneIntegral::new(baseband, tone_hz));
+    slice_integrals(baseband, &tones, scale_s)
+}
+
+/// The same at several scales, each with its changes. Those that listen on the tones themselves share their integrals.
+pub(super) fn slice_at_each(baseband: &Baseband, tones_hz: [f64; 2], scales_s: &[f64]) -> Vec<(f64, Vec<Change>)> {
+    let shared = LazyLock::new(|| tones_hz.map(|tone_hz| ToneIntegral::new(baseband, tone_hz)));
+    parallel::map(scales_s, |&scale_s| {
+        if listening_tones_hz(tones_hz, scale_s) == tones_hz {
+            (scale_s, slice_integrals(baseband, &shared, scale_s))
+        } else {
+            (scale_s, slice(baseband, tones_hz, scale_s))
+        }
+    })
+}
+
+fn slice_integrals(baseband: &Baseband, tones: &[ToneIntegral; 2], scale_s: f64) -> Vec<Change> {
+    let [low, high] = tones.each_ref().map(|tone| levelled_envelope(baseband, tone, scale_s));
     trigger(&low, &high, baseband.start_s, scale_s / STEPS_PER_SCALE)
 }
 
 /// The same for one tone, which is number [`ON`]. Its absence stands for the other.
 pub(super) fn slice_on_off(baseband: &Baseband, tone_hz: f64, scale_s: f64) -> Vec<Change> {
-    let on = levelled_envelope(baseband, tone_hz, scale_s);
+    let on = levelled_envelope(baseband, &ToneIntegral::new(baseband, tone_hz), scale_s);
     let off: Vec<f32> = on.iter().map(|level| (1.0 - level).max(0.0)).collect();
     trigger(&off, &on, baseband.start_s, scale_s / STEPS_PER_SCALE)
 }

@@ -45,6 +45,10 @@ pub(super) enum Origin {
 }
 
 impl Source {
+    pub(crate) fn of(burst: &Burst) -> Self {
+        Self { format: burst.format, power: burst.power }
+    }
+
     /// The strongest of the sure bursts that cover most of a span.
     pub(crate) fn among(bursts: &[Burst], span_s: &Range<f64>) -> Option<Self> {
         let sure = bursts.iter().filter(|burst| burst.covers_most_of(span_s) && burst.is_sure());
@@ -56,9 +60,9 @@ impl Source {
         power < MOST_POWER_SHARE * self.power
     }
 
-    /// The same for a keyed tone's peak in a spectrum, which is about one rate wide.
-    pub(super) fn could_make_peak(&self, density: f64) -> bool {
-        self.could_make(density * self.format.baud)
+    /// The same for two keyed tones' peaks in a spectrum, which are each about one rate wide.
+    pub(crate) fn could_make_pair(&self, densities: [f64; 2]) -> bool {
+        self.could_make(densities[0].max(densities[1]) * self.format.baud)
     }
 
     pub(super) fn origin_of(&self, pair: &Suspect) -> Origin {

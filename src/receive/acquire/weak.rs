@@ -1,5 +1,6 @@
 //! Finds the rate and polarity of a signal too weak for hard edges, by the likelihood of its soft framing.
 
+use super::pairs::Candidate;
 use crate::{
     base::sort::Sort,
     dsp::{baseband::Baseband, parallel, stats::best_by},
@@ -17,6 +18,8 @@ const LEAST_LEAD: f64 = 18.0;
 const LEAST_LEAD_SHARE: f64 = 0.07;
 /// No longer than this many times one over the width is searched: some 600 units, at the rates that the width suits.
 const SPAN_WIDTHS: f64 = 200.0;
+/// A signal near the noise has under this opposition, and needs all of that. Beyond it, less will do, as the square.
+const FAINT_OPPOSITION: f64 = 0.7;
 /// The rates that are tried, as multiples of the width; and at most, as a multiple of the shift.
 const WIDTH_BAUDS: Range<f64> = 1.3..7.0;
 const FASTEST_BAUD: f64 = 620.0;
@@ -64,11 +67,11 @@ impl Reading {
     }
 }
 
-/// `width_hz` is the width at which the tones were found, which bounds the rate.
-pub(super) fn search(baseband: &Baseband, tones_hz: [f64; 2], width_hz: f64, hints: &Hints) -> Option<SignalFormat> {
+pub(super) fn search(baseband: &Baseband, candidate: &Candidate, hints: &Hints) -> Option<SignalFormat> {
+    let Candidate { tones_hz, width_hz, .. } = *candidate;
     let bauds = WIDTH_BAUDS.start * width_hz
         ..(WIDTH_BAUDS.end * width_hz).min(FASTEST_BAUD).min(SHIFT_BAUDS * (tones_hz[1] - tones_hz[0]));
-    let baseband = &loudest(baseband, SPAN_WIDTHS / width_hz);
+    let baseband = &baseband.loudest(needed_s(candidate));
     let any =
         std::iter::successors(Some(bauds.start), |baud| Some(baud * STEP)).take_while(|baud| bauds.contains(baud));
     // The first kind of character is tried at any rate, and the others at the usual rates.
@@ -87,9 +90,9 @@ pub(super) fn search(baseband: &Baseband, tones_hz: [f64; 2], width_hz: f64, hin
     let log_odds = |one: &Reading| one.likelihood + prior(one.format.baud, hints);
     tried.sort_falling(log_odds);
     let shortlist: Vec<(f64, u8)> = tried.iter().take(SHORTLIST).map(Reading::choice).collect();
-    // Likelihoods at different rates rest on different models of the noise, which flatter high ones. So the usual rate
-    // always gets a hearing, and the lead over the swapped framing, in which that cancels, decides.
-    let favoured_bauds = hints.baud.into_iter().chain([BAUDS[0]]).filter(|baud| bauds.contains(baud));
+    // Likelihoods at different rates rest on different models of the noise, which flatter high ones. So the two commonest
+    // always get a hearing, and the lead over the swapped framing, in which that cancels, decides.
+    let favoured_bauds = hints.baud.into_iter().chain([BAUDS[0], BAUDS[1]]).filter(|baud| bauds.contains(baud));
     let favoured: Vec<(f64, u8)> = favoured_bauds.map(|baud| (baud, elements[0])).collect();
     let choices: Vec<(f64, u8)> =
         shortlist.iter().chain(favoured.iter().filter(|choice| !shortlist.contains(choice))).copied().collect();
@@ -101,12 +104,8 @@ pub(super) fn search(baseband: &Baseband, tones_hz: [f64; 2], width_hz: f64, hin
         .map(|one| one.format)
 }
 
-/// The stretch of this length that holds the most power, of some that overlap by half.
-fn loudest(baseband: &Baseband, length_s: f64) -> Baseband {
-    let starts_s = std::iter::successors(Some(baseband.start_s), |start_s| Some(start_s + 0.5 * length_s));
-    let spans_s = starts_s.take_while(|&start_s| start_s < baseband.end_s()).map(|start_s| start_s..start_s + length_s);
-    let energy = |span_s: &Range<f64>| {
-        baseband.samples[baseband.indices(span_s.clone())].iter().map(|z| f64::from(z.norm_sqr())).sum()
-    };
-    best_by(spans_s, energy).map_or_else(|| baseband.clone(), |span_s| baseband.excerpt(span_s))
+/// How long it takes for a candidate's framing to show.
+fn needed_s(candidate: &Candidate) -> f64 {
+    let clearness = (candidate.opposition.size / FAINT_OPPOSITION).max(1.0);
+    SPAN_WIDTHS / clearness.powi(2) / candidate.width_hz
 }

@@ -8,7 +8,7 @@ use crate::{
     dsp::{
         baseband::Baseband,
         spectrogram::Spectrogram,
-        stats::{extent, mean},
+        stats::{correlation, extent, mean},
     },
     receive::{
         best::{clock, detector::Detector},
@@ -20,7 +20,7 @@ use crate::{
     telegraph::{
         content,
         format::{Character, SignalFormat, is_mark, variety},
-        standards::{AMATEUR_BAUD, is_textphone, nearest_baud, nearest_shift_hz},
+        standards::{AMATEUR_BAUD, is_rate_of, is_standard_rate, is_textphone, nearest_baud, nearest_shift_hz},
     },
 };
 use std::{collections::BTreeSet, ops::Range};
@@ -53,8 +53,7 @@ mod log_odds {
     pub const BROKEN_CARRIER: f64 = -4.0;
 }
 
-/// A rate and a shift are usual within these shares.
-const RATE_REACH: f64 = 0.015;
+/// A shift is usual within this share.
 const SHIFT_REACH: f64 = 0.04;
 /// Fewer edges do not show a rate, and the copy then assumes a usual one.
 const LEAST_RATE_EDGES: usize = 8;
@@ -82,6 +81,14 @@ const POOR_FIT_UNITS: f64 = 0.25;
 /// The weakest signals have less error than the first of these. From the second, edges are anywhere, and variety is
 /// chance.
 const NO_FIT_UNITS: Range<f64> = 0.48..0.56;
+/// Characters are ragged if under this share are back to back, and their edges have more than this error. Typed text is so
+/// only in a room, in fading, or near the noise.
+const RAGGED_IN_STEP_SHARE: f64 = 0.8;
+const RAGGED_UNITS: f64 = 0.25;
+/// It then still has this confidence, which synchronous keying among close neighbours lacks.
+const TYPED_CONFIDENCE: f64 = 0.84;
+/// And its tones still take turns, as two unrelated carriers do not.
+const TYPED_TONE_CORRELATION: f64 = -0.2;
 /// Rate, bias and end distortion are fitted, so that many edges prove nothing.
 const FITTED_EDGES: usize = 3;
 /// A pattern has this share of its characters back to back, and the same as the last but one.
@@ -120,6 +127,8 @@ pub(super) struct Evidence {
     error_units: f64,
     /// The carrier's least power over its most, within the commonest character.
     level_share: f64,
+    /// Between the two tones' magnitudes in the data elements.
+    tone_correlation: f64,
 }
 
 impl Evidence {
@@ -142,7 +151,8 @@ impl Evidence {
         let around_s = span_s.start - format.period_s()..span_s.end + format.period_s();
         let baseband = Passband::of(format, FLAT_BAUDS, burst.drift.reach_hz()).isolate(spectrogram, &around_s).0;
         let baseband = burst.drift.removed_from(baseband);
-        let (edges, error_units) = timing_errors(&Detector::new(&baseband, format), characters);
+        let detector = Detector::new(&baseband, format);
+        let (edges, error_units) = timing_errors(&detector, characters);
         // An edge is timed where the two tones cross, so one tone alone earns neither credit nor blame.
         let error_units = if burst.lost_tone.is_some() { CHANCE_ERROR_UNITS } else { error_units };
         Self {
@@ -159,6 +169,7 @@ impl Evidence {
                 > IDLE_UNITS * format.unit_s(),
             edges,
             error_units,
+            tone_correlation: tone_correlation(&detector, characters),
             level_share: level_share(&baseband, format, characters),
         }
     }
@@ -166,6 +177,7 @@ impl Evidence {
     pub(super) fn log_odds(&self, format: &SignalFormat, hints: &Hints) -> f64 {
         let sureness = ((self.confidence - CONFIDENCES.start) / (CONFIDENCES.end - CONFIDENCES.start)).clamp(0.0, 1.0);
         let fit = ((NO_FIT_UNITS.end - self.error_units) / (NO_FIT_UNITS.end - NO_FIT_UNITS.start)).clamp(0.0, 1.0);
+        let fit = if self.is_ragged_and_untyped() { 0.0 } else { fit };
         let by_variety = (log_odds::EACH_CODE * self.codes as f64 + log_odds::EACH_STEP * self.steps as f64)
             .min(log_odds::MOST_BY_VARIETY);
         let by_edge = (CHANCE_ERROR_UNITS / self.error_units.max(FINEST_ERROR_UNITS)).ln().max(0.0);
@@ -177,6 +189,14 @@ impl Evidence {
             + by_idling
             + self.by_carrier(format, hints)
             + self.by_format(format, hints)
+    }
+
+    /// Whether its characters neither keep step nor fit their edges, and also lack a sign of typed text.
+    fn is_ragged_and_untyped(&self) -> bool {
+        let is_ragged = self.in_step_share < RAGGED_IN_STEP_SHARE && self.error_units > RAGGED_UNITS;
+        let may_be_typed =
+            self.confidence > TYPED_CONFIDENCE && self.tone_correlation < TYPED_TONE_CORRELATION && self.content >= 0.0;
+        is_ragged && !may_be_typed
     }
 
     /// Whether it is varied characters, back to back, which no other mode gives for long.
@@ -208,7 +228,7 @@ impl Evidence {
     /// What the user should know, where the rate is no usual one and little bears it out.
     pub(super) fn doubt(&self, format: &SignalFormat, hints: &Hints) -> Option<Doubt> {
         match () {
-            _ if hints.baud.is_some() || is_near(format.baud, nearest_baud(format.baud), None, RATE_REACH) => None,
+            _ if hints.baud.is_some() || is_standard_rate(format.baud) => None,
             _ if self.error_units > POOR_FIT_UNITS => Some(Doubt::Rate),
             _ => {
                 (self.is_pattern && self.codes <= FEW_CODES && !has_usual_shift(format, hints)).then_some(Doubt::Siren)
@@ -244,7 +264,8 @@ impl Evidence {
         }
         let baud = format.baud;
         let shows_rate = self.edges >= LEAST_RATE_EDGES || self.is_pattern && self.level_share > LEVEL_SHARE;
-        let has_usual_rate = shows_rate && is_near(baud, nearest_baud(baud), hints.baud, RATE_REACH);
+        let has_usual_rate =
+            shows_rate && (is_standard_rate(baud) || hints.baud.is_some_and(|given| is_rate_of(baud, given)));
         let terms = [
             (log_odds::TEXTPHONE, is_textphone(format) && has_usual_shift(format, hints)),
             (log_odds::USUAL_RATE, has_usual_rate),
@@ -260,12 +281,9 @@ impl Evidence {
     }
 }
 
-fn is_near(value: f64, usual: f64, given: Option<f64>, reach: f64) -> bool {
-    [usual].into_iter().chain(given).any(|nominal| (value / nominal - 1.0).abs() < reach)
-}
-
 fn has_usual_shift(format: &SignalFormat, hints: &Hints) -> bool {
-    is_near(format.shift_hz(), nearest_shift_hz(format.shift_hz()), hints.shift_given_hz(), SHIFT_REACH)
+    let mut usual_hz = [nearest_shift_hz(format.shift_hz())].into_iter().chain(hints.shift_given_hz());
+    usual_hz.any(|nominal_hz| (format.shift_hz() / nominal_hz - 1.0).abs() < SHIFT_REACH)
 }
 
 /// The edges after the start in each different code, and the rms error of every edge from its start edge, in units.
@@ -276,6 +294,15 @@ fn timing_errors(detector: &Detector, characters: &[Character]) -> (usize, f64) 
         squares.extend(own[1..].iter().map(|edge| (edge.late_units - own[0].late_units).powi(2)));
     }
     (edges, mean(squares).sqrt())
+}
+
+fn tone_correlation(detector: &Detector, characters: &[Character]) -> f64 {
+    let (format, mut magnitudes) = (&detector.format, Vec::new());
+    for character in characters {
+        let times_s = (1..format.stop_position()).map(|position| character.start_s + position as f64 * format.unit_s());
+        magnitudes.extend(times_s.map(|time_s| detector.element(time_s).map(|z| z.norm_sqr().sqrt())));
+    }
+    correlation(&magnitudes)
 }
 
 /// Folds the band's power over the characters that have the commonest code, in half units.

@@ -5,7 +5,7 @@ use crate::{
         baseband::Baseband,
         parallel,
         simd::rough_turn,
-        stats::{best_by, median},
+        stats::{best_by, mean, median},
     },
     receive::acquire::slicer::{Change, slice},
 };
@@ -25,14 +25,32 @@ const LEAST_TIGHTNESS: f64 = 0.5;
 /// Data has at least this share of them at two units, and at three. A beat has one length only, and slower keying none
 /// so short.
 const LEAST_SHARE: f64 = 0.08;
+/// One carrier has a kurtosis of 1, or this much in noise that is 5 dB below it. Two that are alike have 1.5, and their
+/// beats can pass for keying.
+const MOST_KURTOSIS: f64 = 1.42;
 
 /// The rate of any such keying in a wide band.
 pub(super) fn baud(wide: &Baseband) -> Option<f64> {
+    if kurtosis(wide) > MOST_KURTOSIS {
+        return None;
+    }
     let tried = parallel::map(&OFFSETS_HZ, |offset_hz| {
         let centre_hz = wide.centre_hz + offset_hz;
         rate(&slice(wide, [centre_hz - 1.0, centre_hz + 1.0], SCALE_S))
     });
     best_by(tried.into_iter().flatten(), |rate| rate.tightness).map(|rate| rate.baud)
+}
+
+/// The mean of |z|⁴ over the square of the mean of |z|², within blocks so short that fades and pauses do not count.
+fn kurtosis(wide: &Baseband) -> f64 {
+    const BLOCK_S: f64 = 0.05;
+    let (mut fourth_powers, mut squared_powers) = (0.0, 0.0);
+    for block in wide.samples.chunks((BLOCK_S * wide.rate_hz).ceil() as usize) {
+        let powers = || block.iter().map(|z| f64::from(z.norm_sqr()));
+        fourth_powers += mean(powers().map(|power| power * power));
+        squared_powers += mean(powers()).powi(2);
+    }
+    fourth_powers / squared_powers
 }
 
 struct Rate {
