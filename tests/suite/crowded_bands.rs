@@ -73,7 +73,8 @@ fn slow_signals_that_beat_together_are_not_called_fast_keying() {
 #[test]
 fn characters_that_are_framed_by_chance_make_no_station() {
     // These draws are the few in a hundred that frame best.
-    let two_carriers = [137, 249, 258, 302, 329].map(|seed| crowd(&[Mode::OnOff], &[1500.0, 1670.0], 15.0, seed));
+    let two_carriers =
+        [42, 137, 249, 258, 302, 329, 390].map(|seed| crowd(&[Mode::OnOff], &[1500.0, 1670.0], 15.0, seed));
     let modes = [SYNCHRONOUS, Mode::Shifted { tones: 2, step_hz: 200.0, baud: 75.0 }];
     let overlapping = [10, 25, 27, 40, 47, 76].map(|seed| crowd(&modes, &across_the_band(20), 11.0, seed));
     two_carriers.par_iter().chain(&overlapping).for_each(|samples| {

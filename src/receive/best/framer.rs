@@ -64,7 +64,7 @@ pub(super) fn likelihood(evidence: &Evidence, format: &SignalFormat, rhythm: Rhy
     Trellis::searched(evidence, &character_scores(evidence, format), format, rhythm).likelihood()
 }
 
-fn code_at(evidence: &Evidence, format: &SignalFormat, start: usize) -> u16 {
+pub(super) fn code_at(evidence: &Evidence, format: &SignalFormat, start: usize) -> u16 {
     let [spaces, marks] = &evidence.likelihoods;
     (1..format.stop_position())
         .rev()

@@ -59,6 +59,7 @@ pub(crate) fn copy(spectrogram: &Spectrogram, format: &SignalFormat, tone: usize
     let (own, other) = if tone == 1 { (&mark, &space) } else { (&space, &mark) };
     let (evidence, mut rhythm) = (on_off_evidence(own, tone, noise), Rhythm::UNKNOWN);
     let mut characters = framer::frame(&evidence, &mut format, &mut rhythm);
+    keep_in_step(&evidence, &format, &mut characters);
     let ([spaces, marks], all_marks) = (&evidence.likelihoods, (1 << format.elements) - 1);
     characters.retain_mut(|character| {
         let first = ((character.start_s - evidence.first_s) / evidence.step_s).round() as usize;
@@ -88,6 +89,21 @@ pub(crate) fn copy(spectrogram: &Spectrogram, format: &SignalFormat, tone: usize
         .filter(|run| matches!(run[0], (_, true)) && run.len() >= LEAST_CHARACTERS)
         .filter_map(burst)
         .collect()
+}
+
+/// Puts back a character that has slipped between two which are in step. With one tone, a click can hide its start.
+fn keep_in_step(evidence: &Evidence, format: &SignalFormat, characters: &mut [Character]) {
+    const IN_STEP_UNITS: f64 = 0.2;
+    let reach_s = IN_STEP_UNITS * format.unit_s();
+    for index in 1..characters.len().saturating_sub(1) {
+        let (before_s, after_s) = (characters[index - 1].start_s, characters[index + 1].start_s);
+        let due_s = before_s.midpoint(after_s);
+        if (due_s - before_s - format.period_s()).abs() < reach_s && (characters[index].start_s - due_s).abs() > reach_s
+        {
+            let place = ((due_s - evidence.first_s) / evidence.step_s).round() as usize;
+            characters[index] = Character::new(due_s, framer::code_at(evidence, format, place), 1.0);
+        }
+    }
 }
 
 /// Where one of a format's tones really is; `None` if nothing stands out near it.

@@ -181,7 +181,9 @@ impl Evidence {
         let by_variety = (log_odds::EACH_CODE * self.codes as f64 + log_odds::EACH_STEP * self.steps as f64)
             .min(log_odds::MOST_BY_VARIETY);
         let by_edge = (CHANCE_ERROR_UNITS / self.error_units.max(FINEST_ERROR_UNITS)).ln().max(0.0);
-        let has_own_edges = self.is_pattern || self.codes > 2;
+        // The clicks of a keyed carrier are exactly timed. They frame as a second tone, with more bias than can be fitted.
+        let may_be_clicks = is_unfit(format) && !is_standard_rate(format.baud);
+        let has_own_edges = (self.is_pattern || self.codes > 2) && !may_be_clicks;
         let by_timing = f64::from(has_own_edges) * by_edge * self.edges.saturating_sub(FITTED_EDGES) as f64;
         let by_idling = log_odds::IDLES * f64::from(self.idles);
         sureness * (fit * by_variety + by_timing)
@@ -274,11 +276,15 @@ impl Evidence {
             (log_odds::SLOW, baud < SLOW_SHARE * hints.baud.map_or(AMATEUR_BAUD, |given| given.min(AMATEUR_BAUD))),
             (log_odds::DISTORTED, format.bias_units.abs() > DISTORTED_UNITS),
             (log_odds::DISTORTED, format.end_units.abs() > DISTORTED_UNITS),
-            (log_odds::UNFIT, format.bias_units.abs().max(format.end_units.abs()) > UNFIT_UNITS),
+            (log_odds::UNFIT, is_unfit(format)),
             (log_odds::SHORT_STOP, format.stop_units < SHORT_STOP_UNITS),
         ];
         terms.iter().filter(|(_, holds)| *holds).map(|(log_odds, _)| log_odds).sum()
     }
+}
+
+fn is_unfit(format: &SignalFormat) -> bool {
+    format.bias_units.abs().max(format.end_units.abs()) > UNFIT_UNITS
 }
 
 fn has_usual_shift(format: &SignalFormat, hints: &Hints) -> bool {
