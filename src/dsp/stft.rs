@@ -61,6 +61,11 @@ impl Stft {
         }
     }
 
+    /// Sets room aside for so many frames.
+    pub(crate) fn reserve(&mut self, frames: usize) {
+        self.spare.resize_with(frames, || Vec::with_capacity(self.grid.bins()));
+    }
+
     /// The frames that the input so far is enough for, whether or not they are made.
     pub(crate) fn frames_covered(&self) -> usize {
         self.frames_cut + self.pending.len() / hop_floats(self.grid) - 1

@@ -152,24 +152,50 @@ impl Ledger {
             self.span_s =
                 self.span_s.start.min(observed.start_s)..self.span_s.end.max(observed.start_s + format.period_s());
             self.opening_codes.extend((self.total < OPENING_CODES).then_some(code));
-            let is_sampled = (self.total / RUN).is_multiple_of(self.stride.max(1));
-            if is_sampled { &mut self.characters } else { &mut self.spared }
-                .push(Observed { number: self.total, ..observed });
+            self.enter(Observed { number: self.total, ..observed });
             self.total += 1;
         }
-        while self.stride > 0 && self.characters.len() > MOST_SAMPLED {
-            self.stride *= 2;
-            let stride = self.stride;
-            self.spared.extend(self.characters.extract_if(.., |kept| !(kept.number / RUN).is_multiple_of(stride)));
+        self.keep_worst_spared();
+    }
+
+    /// The sample is thinned before it outgrows its room, since that would double it.
+    fn enter(&mut self, observed: Observed) {
+        if self.stride > 0 && self.characters.len() == MOST_SAMPLED && self.samples(&observed) {
+            self.thin();
         }
+        if self.samples(&observed) { self.characters.push(observed) } else { self.spare(observed) }
+    }
+
+    fn samples(&self, observed: &Observed) -> bool {
+        is_in_sample(observed, self.stride.max(1))
+    }
+
+    fn thin(&mut self) {
+        self.stride *= 2;
+        let (stride, mut characters) = (self.stride, std::mem::take(&mut self.characters));
+        characters.extract_if(.., |one| !is_in_sample(one, stride)).for_each(|one| self.spare(one));
+        self.characters = characters;
+    }
+
+    fn spare(&mut self, observed: Observed) {
+        if self.spared.len() == 2 * MOST_SPARED {
+            self.keep_worst_spared();
+        }
+        self.spared.push(observed);
+    }
+
+    fn keep_worst_spared(&mut self) {
         if self.spared.len() > MOST_SPARED {
             let format = self.format;
             self.spared
                 .select_nth_unstable_by(MOST_SPARED, |a, b| spread_s(b, &format).total_cmp(&spread_s(a, &format)));
             self.spared.truncate(MOST_SPARED);
-            self.spared.shrink_to(2 * MOST_SPARED);
         }
     }
+}
+
+fn is_in_sample(character: &Observed, stride: usize) -> bool {
+    (character.number / RUN).is_multiple_of(stride)
 }
 
 /// How far apart a character's edges surely are from their places, earliest to latest.
@@ -214,5 +240,8 @@ mod tests {
             ledger.total == 100_000 && ledger.characters.len() <= MOST_SAMPLED && ledger.spared.len() == MOST_SPARED
         );
         assert!(ledger.spared.iter().any(|kept| kept.number == 1_090));
+        assert!(ledger.characters.capacity() <= MOST_SAMPLED && ledger.spared.capacity() <= 2 * MOST_SPARED);
+        let every_eighth_run = (0..100_000).filter(|number| number / RUN % 8 == 0);
+        assert!(ledger.characters.iter().map(|kept| kept.number).eq(every_eighth_run));
     }
 }
