@@ -15,6 +15,18 @@ pub(crate) fn map<T: Sync, R: Send + Sync>(items: &[T], job: impl Fn(&T) -> R + 
     results.into_iter().filter_map(OnceLock::into_inner).collect()
 }
 
+/// The same for jobs of a few microseconds, which are shared only if there are hundreds.
+pub(crate) fn map_small<T: Sync, R: Send + Sync>(items: &[T], job: impl Fn(&T) -> R + Sync) -> Vec<R> {
+    const JOBS_AT_A_TIME: usize = 256;
+    let batches: Vec<&[T]> = items.chunks(JOBS_AT_A_TIME).collect();
+    map(&batches, |batch| Vec::from_iter(batch.iter().map(&job))).into_iter().flatten().collect()
+}
+
+/// The same for two items, such as a pair of tones.
+pub(crate) fn map_pair<T: Sync, R: Send + Sync>([a, b]: &[T; 2], job: impl Fn(&T) -> R + Sync) -> [R; 2] {
+    both(|| job(a), || job(b)).into()
+}
+
 /// The results of two unlike jobs.
 pub(crate) fn both<A: Send + Sync, B: Send + Sync>(a: impl Fn() -> A + Sync, b: impl Fn() -> B + Sync) -> (A, B) {
     let results = (OnceLock::new(), OnceLock::new());
@@ -57,6 +69,15 @@ mod tests {
         let results = map(&items, |item| both(|| slow_square(item), || slow_square(&1)));
         assert_eq!(results, items.iter().map(|item| (item * item, 1)).collect::<Vec<_>>());
         assert_eq!(effort::spent_ns() - began_ns, 780 + 40);
+    }
+
+    #[test]
+    fn small_jobs_and_pairs_keep_their_order() {
+        for count in [0, 1, 256, 1000] {
+            let items = Vec::from_iter(0..count);
+            assert_eq!(map_small(&items, |item| item + 1), Vec::from_iter(1..=count));
+        }
+        assert_eq!(map_pair(&[3, 4], |item| item * item), [9, 16]);
     }
 
     #[test]

@@ -13,7 +13,7 @@ use super::{
     tuner::Passband,
 };
 use crate::{
-    dsp::{baseband::Baseband, spectrogram::Spectrogram},
+    dsp::{baseband::Baseband, parallel, spectrogram::Spectrogram},
     telegraph::{
         content,
         format::{Character, SignalFormat, variety},
@@ -69,7 +69,7 @@ pub(super) fn frame_edges(edges_s: &[f64], hints: &Hints) -> Option<Clocked> {
 
 /// The format and characters of badly timed keying on two tones, either of which may be mark.
 fn frame(baseband: &Baseband, tones_hz: [f64; 2], hints: &Hints) -> Option<Burst> {
-    SCALES_S.into_iter().find_map(|scale_s| {
+    let [finer, coarser] = parallel::map_pair(&SCALES_S, |&scale_s| {
         let changes = slicer::slice(baseband, tones_hz, scale_s);
         [1, 0].into_iter().find_map(|mark| {
             let found = frame_edges(&listing::edges(&changes, mark), hints)?;
@@ -77,7 +77,8 @@ fn frame(baseband: &Baseband, tones_hz: [f64; 2], hints: &Hints) -> Option<Burst
             let characters = found.characters.iter().map(|one| one.character).collect();
             Some(Burst { misframed: found.misframed, is_sliced: true, ..Burst::new(format, characters) })
         })
-    })
+    });
+    finer.or(coarser)
 }
 
 /// Badly timed characters on two tones that could not be copied, if there are any.

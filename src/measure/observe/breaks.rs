@@ -9,7 +9,7 @@ use super::{
     mixed::{Mixed, Side},
 };
 use crate::dsp::{
-    Complex64,
+    Complex64, parallel,
     stats::{best_by, median},
 };
 use std::ops::Range;
@@ -142,7 +142,7 @@ fn best_pulse(mixed: &Mixed, run: &Run, unit_s: f64) -> Option<Pulse> {
 }
 
 pub(super) fn inspect(mixed: &Mixed, keying: &Keying, runs: &[Run], noise_density: f64) -> Inspection {
-    let cuts: Vec<Cut> = runs.iter().map(|run| best_cut(mixed, run, keying.unit_s)).collect();
+    let cuts = parallel::map_small(runs, |run| best_cut(mixed, run, keying.unit_s));
     // Whatever disturbs most runs, such as a room, counts as noise.
     let noise_density = noise_density.max(median(cuts.iter().map(|cut| cut.energy)) / USUAL_EVIDENCE);
     let usual_residual = median(runs.iter().map(|run| run.line.residual_power));

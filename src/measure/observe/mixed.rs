@@ -5,7 +5,7 @@ use crate::dsp::{
     baseband::Baseband,
     integral::ToneIntegral,
     line::{self, LineSums},
-    narrow, turn, widen,
+    narrow, parallel, turn, widen,
 };
 use std::{f64::consts::TAU, ops::Range};
 
@@ -84,8 +84,8 @@ impl Line {
 
 impl Mixed {
     pub(super) fn new(baseband: &Baseband, tones_hz: [f64; 2]) -> Self {
-        let bands = tones_hz.map(|tone_hz| baseband.with_samples(baseband.mixed(tone_hz)));
-        let integrals = bands.each_ref().map(ToneIntegral::of_mixed);
+        let bands = parallel::map_pair(&tones_hz, |&tone_hz| baseband.with_samples(baseband.mixed(tone_hz)));
+        let integrals = parallel::map_pair(&bands, ToneIntegral::of_mixed);
         let beat_step = narrow(turn((tones_hz[1] - tones_hz[0]) / baseband.rate_hz));
         Self { tones_hz, bands, integrals, beat_step }
     }

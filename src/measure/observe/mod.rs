@@ -19,6 +19,7 @@ use super::{
 use crate::{
     dsp::{
         baseband::Baseband,
+        parallel,
         stats::{Weighted, mean, median},
         turn,
     },
@@ -227,8 +228,8 @@ impl<'a> Observer<'a> {
     }
 
     /// Dates some edges by envelope, each from where all the others were before.
-    fn date_by_envelope(&mut self, indices: Range<usize>, noise_density: impl Fn(usize) -> f64) {
-        let date = |index: usize| {
+    fn date_by_envelope(&mut self, indices: Range<usize>, noise_density: impl Fn(usize) -> f64 + Sync) {
+        let date = |&index: &usize| {
             let sides = self.keying.sides(&self.mixed, index, Reach::Long);
             dating::change_point(
                 &self.mixed,
@@ -238,7 +239,7 @@ impl<'a> Observer<'a> {
                 &self.transitions,
             )
         };
-        let dates: Vec<_> = indices.clone().map(date).collect();
+        let dates = parallel::map_small(&Vec::from_iter(indices.clone()), date);
         for (edge, date) in self.keying.edges[indices].iter_mut().zip(dates) {
             (edge.time_s, edge.variance, edge.leeway_s) = (date.time_s, date.variance, date.leeway_s);
         }

@@ -7,7 +7,7 @@ use super::{
     timing,
 };
 use crate::{
-    dsp::{baseband::Baseband, integral::ToneIntegral, stats::best_by},
+    dsp::{baseband::Baseband, integral::ToneIntegral, parallel, stats::best_by},
     receive::{hints::Hints, rival::Rival},
     telegraph::format::SignalFormat,
 };
@@ -70,7 +70,7 @@ fn read_on(baseband: &Baseband, flat_hz: f64, tones_hz: [f64; 2], reach_hz: f64,
 fn fitted_tones(baseband: &Baseband, changes: &[Change], guess_hz: [f64; 2], reach_hz: f64, unit_s: f64) -> [Tone; 2] {
     let runs_s = [0, 1].map(|tone| runs_s(changes, tone, unit_s));
     let fit = |runs_s: &[Vec<Range<f64>>; 2]| {
-        [0, 1].map(|tone| sharpened(baseband, &runs_s[tone], guess_hz[tone], reach_hz, unit_s))
+        parallel::map_pair(&[0, 1], |&tone| sharpened(baseband, &runs_s[tone], guess_hz[tone], reach_hz, unit_s))
     };
     let overall = fit(&runs_s);
     let Some(middle_s) = runs_s[0].get(runs_s[0].len() / 2).map(|run_s| run_s.start) else { return overall };
