@@ -47,7 +47,7 @@ pub(super) fn copy(found: &mut Found, expected: &[SignalFormat], failures: &[Can
 }
 
 /// Where a new station may be: on tones that were given, under a jammer that made a lopsided pair fail, where only one
-/// tone was heard, or under a copy that is in doubt.
+/// tone was heard, under a copy that is in doubt, or on the strongest tone of all.
 fn guesses(found: &Found, expected: &[SignalFormat], failures: &[Candidate]) -> Vec<SignalFormat> {
     let usual = Hints { baud: found.hints.baud.or(Some(AMATEUR_BAUD)), ..found.hints };
     let is_new = |format: &SignalFormat| !expected.iter().any(|known| share_a_tone(known, format));
@@ -60,7 +60,15 @@ fn guesses(found: &Found, expected: &[SignalFormat], failures: &[Candidate]) -> 
         |burst: &&Burst| !is_settled(burst) && found.is_real(burst) && (burst.is_sliced || is_new(&burst.format));
     let in_doubt = longest(found.bursts.iter().filter(is_in_doubt)).map(|burst| burst.format);
     let pairs = usual.format().filter(is_new).into_iter().chain(jammed).filter(one_tone::can_separate);
-    pairs.chain(found.half_heard).chain(in_doubt).collect()
+    let strongest = failures.first().filter(|failure| failure.is_lopsided() && found.bursts.is_empty());
+    let strongest = strongest.map(|failure| stronger_tone_alone(failure, found.hints.baud.unwrap_or(AMATEUR_BAUD)));
+    pairs.chain(found.half_heard).chain(in_doubt).chain(strongest).collect()
+}
+
+/// A guess with no shift. A tone whose partner is notched out is paired with its own sidebands, or with noise.
+fn stronger_tone_alone(Candidate { tones_hz, densities, .. }: &Candidate, baud: f64) -> SignalFormat {
+    let hz = tones_hz[usize::from(densities[1] > densities[0])];
+    SignalFormat::new(hz, hz, baud, 5, 1.5)
 }
 
 /// Tries each tone of a known or given format alone, wherever both together gave no settled copy.

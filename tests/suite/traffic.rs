@@ -214,6 +214,36 @@ fn a_morse_jammer_is_not_itself_copied_in_later_windows() {
     });
 }
 
+/// Through three notches, each about 100 Hz wide.
+fn notched(mut samples: Vec<f32>, notch_hz: f64) -> Vec<f32> {
+    const POLE_RADIUS: f32 = 0.96;
+    let twice_cosine = 2.0 * (std::f64::consts::TAU * notch_hz / RATE_HZ).cos() as f32;
+    for _ in 0..3 {
+        let mut earlier = [0.0; 2];
+        for sample in &mut samples {
+            let inner = *sample + POLE_RADIUS * (twice_cosine * earlier[0] - POLE_RADIUS * earlier[1]);
+            *sample = 0.5 * (inner - twice_cosine * earlier[0] + earlier[1]);
+            earlier = [inner, earlier[0]];
+        }
+    }
+    samples
+}
+
+#[test]
+fn a_wide_shift_with_one_tone_notched_out_is_found_with_no_flags() {
+    let cases = [(50.0, 1700.0, 1275.0), (50.0, 1700.0, 1700.0), (75.0, 2125.0, 1275.0), (75.0, 2125.0, 2125.0)];
+    cases.into_par_iter().for_each(|(baud, space_hz, notch_hz)| {
+        let bench = Bench::new();
+        let format = format!("--baud {baud} --mark 1275 --space {space_hz}");
+        bench.ok(&format!("generate random --rate 8000 --bits float --seconds 15 {format} --seed 2 -o sent.wav"));
+        let from_mid_character = notched(bench.load("sent.wav"), notch_hz).split_off(4500);
+        bench.save("notched.wav", &from_mid_character, RATE_HZ, 1);
+        bench.ok("impair notched.wav --snr 20 -o a.wav");
+        let (sent, copy) = (bench.ok("decode sent.wav"), bench.ok("decode a.wav"));
+        assert!(rttylab::score(&sent, &copy).cer() < 0.05, "{baud} Bd, {notch_hz} Hz: {copy}");
+    });
+}
+
 #[test]
 fn a_lone_mark_tone_that_comes_on_is_no_character() {
     let bench = Bench::new();

@@ -91,15 +91,19 @@ pub(crate) fn copy(spectrogram: &Spectrogram, format: &SignalFormat, tone: usize
         .collect()
 }
 
-/// Puts back a character that has slipped between two which are in step. With one tone, a click can hide its start.
+/// Puts back a character that has slipped, where those around it are in step. With one tone, a click can hide its start.
 fn keep_in_step(evidence: &Evidence, format: &SignalFormat, characters: &mut [Character]) {
+    /// Noise moves a start by less than this.
     const IN_STEP_UNITS: f64 = 0.2;
-    let reach_s = IN_STEP_UNITS * format.unit_s();
     for index in 1..characters.len().saturating_sub(1) {
-        let (before_s, after_s) = (characters[index - 1].start_s, characters[index + 1].start_s);
-        let due_s = before_s.midpoint(after_s);
-        if (due_s - before_s - format.period_s()).abs() < reach_s && (characters[index].start_s - due_s).abs() > reach_s
-        {
+        let due_s = characters[index - 1].start_s.midpoint(characters[index + 1].start_s);
+        let is_in_step = |other: usize| {
+            let periods = other as f64 - index as f64;
+            (characters[other].start_s - due_s - periods * format.period_s()).abs() < IN_STEP_UNITS * format.unit_s()
+        };
+        // Two either side, since a sender whose stops are long and short in turn has every other start in step.
+        let mut around = index.saturating_sub(2)..characters.len().min(index + 3);
+        if around.all(|other| is_in_step(other) == (other != index)) {
             let place = ((due_s - evidence.first_s) / evidence.step_s).round() as usize;
             characters[index] = Character::new(due_s, framer::code_at(evidence, format, place), 1.0);
         }
@@ -185,5 +189,28 @@ impl Powers {
     fn half_on_share(&self) -> f64 {
         let level = median(self.on.iter().copied());
         mean(self.on.iter().chain(&self.off).map(|power| f64::from(HALF_ON.contains(&(power / level)))))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_character_that_slipped_among_others_in_step_is_read_again() {
+        let format = SignalFormat::new(2125.0, 2295.0, 50.0, 5, 1.5);
+        let all_mark = Evidence {
+            likelihoods: [0.0, 1.0].map(|likelihood| vec![likelihood; 50 * GRID]),
+            step_s: format.unit_s() / GRID as f64,
+            first_s: 0.0,
+        };
+        let middle = |starts_units: [f64; 5]| {
+            let mut characters = starts_units.map(|units| Character::new(units * format.unit_s(), 0, 1.0));
+            keep_in_step(&all_mark, &format, &mut characters);
+            ((2.0 * characters[2].start_s * format.baud).round() / 2.0, characters[2].code)
+        };
+        assert_eq!(middle([0.0, 7.5, 16.0, 22.5, 30.0]), (15.0, 31));
+        assert_eq!(middle([0.0, 7.0, 15.0, 22.0, 30.0]), (15.0, 0), "stops of one unit and two, in turn");
+        assert_eq!(middle([0.0, 7.5, 16.0, 24.0, 31.5]), (16.0, 0), "typed text");
     }
 }

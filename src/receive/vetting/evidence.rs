@@ -182,9 +182,10 @@ impl Evidence {
             .min(log_odds::MOST_BY_VARIETY);
         let by_edge = (CHANCE_ERROR_UNITS / self.error_units.max(FINEST_ERROR_UNITS)).ln().max(0.0);
         // The clicks of a keyed carrier are exactly timed. They frame as a second tone, with more bias than can be fitted.
-        let may_be_clicks = is_unfit(format) && !is_standard_rate(format.baud);
-        let has_own_edges = (self.is_pattern || self.codes > 2) && !may_be_clicks;
-        let by_timing = f64::from(has_own_edges) * by_edge * self.edges.saturating_sub(FITTED_EDGES) as f64;
+        // A badly adjusted keyer has that too, but at a rate that was to be expected.
+        let may_be_clicks = is_distortion_at_limit(format) && !is_expected_rate(format.baud, hints);
+        let timing_counts = (self.is_pattern || self.codes > 2) && !may_be_clicks;
+        let by_timing = f64::from(timing_counts) * by_edge * self.edges.saturating_sub(FITTED_EDGES) as f64;
         let by_idling = log_odds::IDLES * f64::from(self.idles);
         sureness * (fit * by_variety + by_timing)
             + self.by_content(sureness)
@@ -266,8 +267,7 @@ impl Evidence {
         }
         let baud = format.baud;
         let shows_rate = self.edges >= LEAST_RATE_EDGES || self.is_pattern && self.level_share > LEVEL_SHARE;
-        let has_usual_rate =
-            shows_rate && (is_standard_rate(baud) || hints.baud.is_some_and(|given| is_rate_of(baud, given)));
+        let has_usual_rate = shows_rate && is_expected_rate(baud, hints);
         let terms = [
             (log_odds::TEXTPHONE, is_textphone(format) && has_usual_shift(format, hints)),
             (log_odds::USUAL_RATE, has_usual_rate),
@@ -276,14 +276,18 @@ impl Evidence {
             (log_odds::SLOW, baud < SLOW_SHARE * hints.baud.map_or(AMATEUR_BAUD, |given| given.min(AMATEUR_BAUD))),
             (log_odds::DISTORTED, format.bias_units.abs() > DISTORTED_UNITS),
             (log_odds::DISTORTED, format.end_units.abs() > DISTORTED_UNITS),
-            (log_odds::UNFIT, is_unfit(format)),
+            (log_odds::UNFIT, is_distortion_at_limit(format)),
             (log_odds::SHORT_STOP, format.stop_units < SHORT_STOP_UNITS),
         ];
         terms.iter().filter(|(_, holds)| *holds).map(|(log_odds, _)| log_odds).sum()
     }
 }
 
-fn is_unfit(format: &SignalFormat) -> bool {
+fn is_expected_rate(baud: f64, hints: &Hints) -> bool {
+    is_standard_rate(baud) || hints.baud.is_some_and(|given| is_rate_of(baud, given))
+}
+
+fn is_distortion_at_limit(format: &SignalFormat) -> bool {
     format.bias_units.abs().max(format.end_units.abs()) > UNFIT_UNITS
 }
 
