@@ -268,8 +268,8 @@ impl<'a> Found<'a> {
             };
             let taken_s: Vec<f64> =
                 burst.characters.iter().map(|one| one.start_s).filter(|start_s| taken(start_s + half_s)).collect();
-            let mut parts =
-                vec![Burst { rival: rival.clone().filter(|rival| rival.outlasts(&burst.characters)), ..burst }];
+            let standing = rival.clone().filter(|rival| rival.outlasts(&burst.characters));
+            let mut parts = vec![Burst { rival: burst.rival.take().or(standing), ..burst }];
             for start_s in &taken_s {
                 let last = parts.pop();
                 parts.extend(last.into_iter().flat_map(|last| last.outside(&(*start_s..start_s + 2.0 * half_s))));

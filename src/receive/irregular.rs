@@ -9,14 +9,16 @@ use super::{
     burst::{Burst, overlap_s},
     clocked::{self, Clocked},
     hints::Hints,
-    morse_id, ticked,
+    morse_id,
+    rival::Rival,
+    ticked,
     tuner::Passband,
 };
 use crate::{
-    dsp::{baseband::Baseband, parallel, spectrogram::Spectrogram},
+    dsp::{baseband::Baseband, spectrogram::Spectrogram},
     telegraph::{
         content,
-        format::{Character, SignalFormat, variety},
+        format::{Character, SignalFormat, edges, variety},
         standards::is_rate_of,
     },
 };
@@ -69,7 +71,7 @@ pub(super) fn frame_edges(edges_s: &[f64], hints: &Hints) -> Option<Clocked> {
 
 /// The format and characters of badly timed keying on two tones, either of which may be mark.
 fn frame(baseband: &Baseband, tones_hz: [f64; 2], hints: &Hints) -> Option<Burst> {
-    let [finer, coarser] = parallel::map_pair(&SCALES_S, |&scale_s| {
+    SCALES_S.into_iter().find_map(|scale_s| {
         let changes = slicer::slice(baseband, tones_hz, scale_s);
         [1, 0].into_iter().find_map(|mark| {
             let found = frame_edges(&listing::edges(&changes, mark), hints)?;
@@ -77,8 +79,7 @@ fn frame(baseband: &Baseband, tones_hz: [f64; 2], hints: &Hints) -> Option<Burst
             let characters = found.characters.iter().map(|one| one.character).collect();
             Some(Burst { misframed: found.misframed, is_sliced: true, ..Burst::new(format, characters) })
         })
-    });
-    finer.or(coarser)
+    })
 }
 
 /// Badly timed characters on two tones that could not be copied, if there are any.
@@ -95,21 +96,39 @@ fn may_be_ticks(Burst { format, characters, .. }: &Burst, hints: &Hints) -> bool
     const LEAST_CODES: usize = 10;
     let codes = || characters.iter().map(|one| one.code);
     let is_varied_binary = || variety(codes()) >= LEAST_CODES && content::log_odds(codes(), format.elements) < 0.0;
+    let looks_five_level = || is_varied_binary() && has_five_level_edges(characters, format);
     ticked::is_a_tick(format.unit_s())
-        && hints.baud.map_or_else(is_varied_binary, |given| !is_rate_of(format.baud, given))
+        && hints.baud.map_or_else(looks_five_level, |given| !is_rate_of(format.baud, given))
+}
+
+/// Whether the edges mostly keep to as few places as a five-level character has. Binary data uses them all.
+fn has_five_level_edges(characters: &[Character], format: &SignalFormat) -> bool {
+    /// The start edge, and the start of each data element and of the stop.
+    const PLACES: usize = 7;
+    /// Over more characters than this, the timer's waits may move on, or noise add an edge.
+    const STRETCH: usize = 32;
+    let keeps_to_them = |stretch: &[Character]| {
+        let places = stretch.iter().flat_map(|one| edges(one.code, format.elements)).map(|(place, _)| place as u16);
+        variety(places) <= PLACES
+    };
+    let stretches = characters.windows(STRETCH.min(characters.len()));
+    2 * stretches.clone().filter(|stretch| keeps_to_them(stretch)).count() > stretches.len()
 }
 
 /// The same burst, framed again by its character clock if it proves badly timed.
 pub(super) fn reframed(spectrogram: &Spectrogram, burst: Burst, hints: &Hints) -> Burst {
     let irregular = irregular_starts(&burst.characters, &burst.format);
-    let is_suspect = irregular as f64 >= SUSPECT_SHARE * burst.characters.len() as f64 || may_be_ticks(&burst, hints);
-    if burst.by_units.is_some() || burst.eb_n0 < LEAST_EB_N0 || !is_suspect {
+    let is_irregular = irregular as f64 >= SUSPECT_SHARE * burst.characters.len() as f64;
+    if burst.by_units.is_some() || burst.eb_n0 < LEAST_EB_N0 || !(is_irregular || may_be_ticks(&burst, hints)) {
         return burst;
     }
     let span_s = burst.span_s();
     let found = frame(&steadied(spectrogram, &burst, burst.format.unit_s()), burst.format.tones_hz(), hints);
     match found.filter(|found| overlap_s(&found.span_s(), &span_s) > MOSTLY * (span_s.end - span_s.start)) {
-        Some(found) => best::complete(spectrogram, Burst { drift: burst.drift, ..found }),
+        Some(found) => {
+            let rival = (!is_irregular && hints.baud.is_none()).then(|| Rival::of_ticks(burst.format.baud));
+            best::complete(spectrogram, Burst { drift: burst.drift, rival, ..found })
+        }
         None => burst,
     }
 }

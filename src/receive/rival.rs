@@ -35,6 +35,14 @@ impl Rival {
         Self { message, variety: None }
     }
 
+    /// Five-level code on a timer was chosen, where exact characters with the tick for their unit fit as well.
+    pub(super) fn of_ticks(ticks_per_s: f64) -> Self {
+        let message = format!(
+            "this is read as five-level code on a coarse timer, but well-timed binary data at {ticks_per_s:.0} Bd would be the same signal; give the true speed with --baud"
+        );
+        Self { message, variety: None }
+    }
+
     /// Whether it still stands, now that these characters have been copied in the chosen framing.
     pub(crate) fn outlasts(&self, characters: &[Character]) -> bool {
         self.variety.is_none_or(|own| variety(characters.iter().map(|one| one.code)) < own + SETTLING_CODES)

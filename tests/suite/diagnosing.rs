@@ -100,6 +100,7 @@ fn characters_that_last_whole_ticks_are_not_taken_for_ascii_at_the_timers_rate()
         let result = bench.result("measure a.wav");
         // These two are the very same signal, so the interval must hold both.
         holds(&result, "baud", baud, 6.0);
+        assert!(warns(&result, "ambiguous"), "{result}");
         assert!(result["data_bits"] == 5 && bench.ok("decode a.wav").contains("QUICK BROWN FOX"), "{result}");
     }
     let bench = Bench::new();
@@ -109,6 +110,17 @@ fn characters_that_last_whole_ticks_are_not_taken_for_ascii_at_the_timers_rate()
     holds(&bench.result("measure a.wav --baud 100"), "baud", 100.0, 0.01);
     bench.ok("generate text --text 'CQ CQ CQ CQ CQ CQ CQ CQ CQ' --rate 8000 --baud 75 --stop 1.5 --tick 10 -o a.wav");
     assert!(bench.ok("decode a.wav --baud 75").contains("CQ CQ CQ"));
+}
+
+#[test]
+fn binary_data_with_long_runs_at_a_timers_rate_is_not_taken_for_five_level_code() {
+    let codes = [1, 96, 0, 112, 120, 124, 127, 64, 63, 15, 126, 3, 7, 31];
+    let sent = Vec::from_iter((0..84).map(|index| codes[(index * 5 + index / 14) % 14].to_string())).join(" ");
+    let bench = Bench::new();
+    bench.ok(&format!("generate codes --text '{sent}' --code ascii7 --baud 100 --stop 1 --rate 8000 -o a.wav"));
+    let result = bench.result("measure a.wav");
+    holds(&result, "baud", 100.0, 0.01);
+    assert!(result["data_bits"] == 7 && findings(&result).is_empty(), "{result}");
 }
 
 #[test]
