@@ -65,11 +65,14 @@ pub(crate) struct Tracker {
     pub stations: Stations,
     /// The swing of each channel that holds a loop.
     loops: BTreeMap<usize, f64>,
+    /// How many stations the first stretch held.
+    opening_stations: Option<usize>,
 }
 
 impl Tracker {
     pub(crate) fn new(hints: Hints) -> Self {
-        Self { hints, receiver: Receiver::new(hints), stations: Stations::default(), loops: BTreeMap::new() }
+        let (receiver, stations) = (Receiver::new(hints), Stations::default());
+        Self { hints, receiver, stations, loops: BTreeMap::new(), opening_stations: None }
     }
 
     /// What each channel's window of one stretch settles.
@@ -100,6 +103,7 @@ impl Tracker {
                 reception.heard.push(Heard { station, joint, burst });
             }
         }
+        self.opening_stations.get_or_insert(self.stations.0.len());
         receptions
     }
 
@@ -141,6 +145,15 @@ impl Tracker {
         Ok(self.stations.choose(hints).map(Signal::Station).or(on_loop))
     }
 
+    /// In a crowded band, a station that was found in a later window may have been passed over in an earlier one. A
+    /// format that was given needs no search.
+    fn late_discovery(&self, station: usize) -> Option<Warning> {
+        let message = "the band is too crowded to search in full, so the start of this station may have been missed; \
+                       point at it with --mark, --space and --baud";
+        let is_late = self.opening_stations.is_some_and(|count| station >= count) && self.hints.format().is_none();
+        (is_late && self.sightings().is_search_cut_short).then(|| Warning::new(OtherSignals, message))
+    }
+
     /// What to tell a user for whom we chose. `taken` are the stations that are used, the chosen one among them.
     pub(crate) fn remarks(&self, chosen: Signal, taken: &[usize], hints: &Hints) -> Vec<Warning> {
         let channel = |lane: &usize| lane + 1;
@@ -152,7 +165,8 @@ impl Tracker {
                         format!("channel {channel} holds a loop signal; choose it with --channel {channel}"),
                     )
                 });
-                self.stations.remarks(index, taken, hints).into_iter().chain(loops).collect()
+                let remarks = self.stations.remarks(index, taken, hints).into_iter();
+                remarks.chain(self.late_discovery(index)).chain(loops).collect()
             }
             Signal::Loop(lane) if self.loops.len() > 1 => {
                 let (count, channel) = (self.loops.len(), channel(&lane));

@@ -50,6 +50,25 @@ fn a_search_that_was_cut_short_says_so() {
 }
 
 #[test]
+fn a_station_that_is_found_late_in_a_crowd_may_have_lost_its_start() {
+    let mut neighbours_hz = Vec::from_iter((0..16).map(|station| 300.0 + 220.0 * f64::from(station)));
+    neighbours_hz.retain(|hz| !(1900.0..2400.0).contains(hz));
+    let own = clean(&signal(|signal| signal.seconds = Some(8.0)));
+    let warnings = |modes: &[Mode], start_s: f64, flags: &str| {
+        let mut samples = crowd(modes, &neighbours_hz, 60.0, 1);
+        add(&mut samples, &Vec::from_iter(own.iter().map(|x| 0.1 * x)), start_s);
+        let ran = saved(&samples).run(&format!("decode a.wav {flags}"));
+        assert!(ran.out.contains("QUICK"), "{}", ran.err);
+        ran.err
+    };
+    let missed = "the start of this station may have been missed";
+    assert!(warnings(&[SYNCHRONOUS], 50.0, "").contains(missed));
+    assert!(!warnings(&[SYNCHRONOUS], 50.0, "--tones high-170 --baud 45.45").contains(missed));
+    assert!(!warnings(&[SYNCHRONOUS], 5.0, "").contains(missed));
+    assert!(!warnings(&[], 50.0, "").contains(missed));
+}
+
+#[test]
 fn mains_buzz_under_a_station_is_no_crowd_and_no_second_station() {
     let mut samples = noisy(&signal(|signal| signal.seconds = Some(30.0)), 25.0);
     let amplitude = 0.07 * power(&samples).sqrt();
