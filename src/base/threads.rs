@@ -19,16 +19,25 @@ static SECOND_THREAD: LazyLock<Option<ThreadPool>> = LazyLock::new(|| {
 });
 static IS_CLAIMED: AtomicBool = AtomicBool::new(false);
 
+fn second_thread() -> Option<&'static ThreadPool> {
+    // In a batch or a trial, every core has a recording of its own already.
+    if cfg!(target_family = "wasm") || rayon::current_thread_index().is_some() {
+        return None;
+    }
+    SECOND_THREAD.as_ref()
+}
+
+/// Whether [`beside`] can ever use a second thread, when it is called from this one.
+pub(crate) fn may_share() -> bool {
+    second_thread().is_some()
+}
+
 /// The sole use of the second thread, until this is dropped. So no job ever waits behind another.
 struct Claim(&'static ThreadPool);
 
 impl Claim {
     fn make() -> Option<Self> {
-        // In a batch or a trial, every core has a recording of its own already.
-        if cfg!(target_family = "wasm") || rayon::current_thread_index().is_some() {
-            return None;
-        }
-        let pool = SECOND_THREAD.as_ref()?;
+        let pool = second_thread()?;
         (!IS_CLAIMED.swap(true, Ordering::Acquire)).then(|| Self(pool))
     }
 }

@@ -1,4 +1,6 @@
 //! Independent jobs, shared with the second thread. Their results and their effort are as if this thread did them all.
+//!
+//! Each thread has its own effort clock, so a job must not test a deadline that was set outside it.
 
 use super::effort;
 use crate::base::threads;
@@ -15,14 +17,14 @@ pub(crate) fn map<T: Sync, R: Send + Sync>(items: &[T], job: impl Fn(&T) -> R + 
     results.into_iter().filter_map(OnceLock::into_inner).collect()
 }
 
-/// The same for jobs of a few microseconds, which are shared only if there are hundreds.
+/// Like [`map`], for jobs of a few microseconds each. They go in batches, so a few are not shared at all.
 pub(crate) fn map_small<T: Sync, R: Send + Sync>(items: &[T], job: impl Fn(&T) -> R + Sync) -> Vec<R> {
     const JOBS_AT_A_TIME: usize = 256;
     let batches: Vec<&[T]> = items.chunks(JOBS_AT_A_TIME).collect();
     map(&batches, |batch| Vec::from_iter(batch.iter().map(&job))).into_iter().flatten().collect()
 }
 
-/// The same for two items, such as a pair of tones.
+/// Like [`map`], for two items, such as a pair of tones.
 pub(crate) fn map_pair<T: Sync, R: Send + Sync>([a, b]: &[T; 2], job: impl Fn(&T) -> R + Sync) -> [R; 2] {
     both(|| job(a), || job(b)).into()
 }

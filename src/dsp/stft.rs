@@ -61,9 +61,9 @@ impl Stft {
         }
     }
 
-    /// Sets room aside for so many frames.
-    pub(crate) fn reserve(&mut self, frames: usize) {
-        self.spare.resize_with(frames, || Vec::with_capacity(self.grid.bins()));
+    /// Allocates room for so many more frames now, on this thread.
+    pub(crate) fn add_spare_frames(&mut self, count: usize) {
+        self.spare.extend((0..count).map(|_| Vec::with_capacity(self.grid.bins())));
     }
 
     /// The frames that the input so far is enough for, whether or not they are made.

@@ -158,15 +158,15 @@ impl Ledger {
         self.keep_worst_spared();
     }
 
-    /// The sample is thinned before it outgrows its room, since that would double it.
+    /// A full sample is thinned first, since one more push would double its capacity.
     fn enter(&mut self, observed: Observed) {
-        if self.stride > 0 && self.characters.len() == MOST_SAMPLED && self.samples(&observed) {
+        if self.stride > 0 && self.characters.len() >= MOST_SAMPLED && self.is_sampled(&observed) {
             self.thin();
         }
-        if self.samples(&observed) { self.characters.push(observed) } else { self.spare(observed) }
+        if self.is_sampled(&observed) { self.characters.push(observed) } else { self.spare(observed) }
     }
 
-    fn samples(&self, observed: &Observed) -> bool {
+    fn is_sampled(&self, observed: &Observed) -> bool {
         is_in_sample(observed, self.stride.max(1))
     }
 
@@ -178,7 +178,7 @@ impl Ledger {
     }
 
     fn spare(&mut self, observed: Observed) {
-        if self.spared.len() == 2 * MOST_SPARED {
+        if self.spared.len() >= 2 * MOST_SPARED {
             self.keep_worst_spared();
         }
         self.spared.push(observed);
@@ -187,8 +187,9 @@ impl Ledger {
     fn keep_worst_spared(&mut self) {
         if self.spared.len() > MOST_SPARED {
             let format = self.format;
-            self.spared
-                .select_nth_unstable_by(MOST_SPARED, |a, b| spread_s(b, &format).total_cmp(&spread_s(a, &format)));
+            self.spared.select_nth_unstable_by(MOST_SPARED, |a, b| {
+                spread_s(b, &format).total_cmp(&spread_s(a, &format)).then(a.number.cmp(&b.number))
+            });
             self.spared.truncate(MOST_SPARED);
         }
     }
@@ -241,7 +242,7 @@ mod tests {
         );
         assert!(ledger.spared.iter().any(|kept| kept.number == 1_090));
         assert!(ledger.characters.capacity() <= MOST_SAMPLED && ledger.spared.capacity() <= 2 * MOST_SPARED);
-        let every_eighth_run = (0..100_000).filter(|number| number / RUN % 8 == 0);
+        let every_eighth_run = (0..100_000).filter(|number: &usize| (number / RUN).is_multiple_of(8));
         assert!(ledger.characters.iter().map(|kept| kept.number).eq(every_eighth_run));
     }
 }

@@ -7,7 +7,7 @@ use crate::dsp::effort;
 
 /// A shorter window is allowed as much as one of this length, which pays for a few attempts.
 const SHORTEST_S: f64 = 10.0;
-/// The shares of a window's length that are allowed. The first keeps the whole program above a hundred times real time,
+/// The shares of a window's length that are allowed. The first holds the whole program to about a hundred times real time,
 /// and in a full window finds a faint station beside speech or a picture.
 const FIRST_SEARCH_SHARE: f64 = 0.005;
 /// For a search near carriers that have been taken out, beside what the first one left.

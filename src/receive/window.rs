@@ -21,8 +21,8 @@ const OVERLAP: f64 = 1.0 / 6.0;
 const MAX_AHEAD_BYTES: usize = 64 << 20;
 /// A thread with other work has time to read only one part in this many, and more would only take up memory.
 const BUSY_PARTS: usize = 3;
-/// Room for frames is set aside at the start, up to this much. An allocator keeps each thread's memory apart, so what the
-/// second thread took for them could not be used again for the final fit.
+/// Up to this much room for frames is allocated at the start, on the calling thread. The allocator has an arena for each
+/// thread, so the caller could not reuse room that the second thread had allocated, once the reading is over.
 const MAX_RESERVED_BYTES: usize = 32 << 20;
 
 /// On a live stream, a window of this length comes this often, and all but its last seconds are final.
@@ -130,8 +130,10 @@ pub(crate) fn try_for_each(
     let hop = length - overlap;
     // Reading ahead never passes the next window's end, which must not depend on how far it got.
     let ahead_frames = (if meanwhile.is_some() { hop / BUSY_PARTS } else { hop }).min(MAX_AHEAD_BYTES / frame_bytes);
-    let reserved_frames = (length + ahead_frames).min(MAX_RESERVED_BYTES / frame_bytes);
-    front.lanes().iter_mut().for_each(|lane| lane.stft.reserve(reserved_frames));
+    if pace == Pace::Thorough && threads::may_share() {
+        let reserved_frames = (length + ahead_frames).min(MAX_RESERVED_BYTES / frame_bytes);
+        front.lanes().iter_mut().for_each(|lane| lane.stft.add_spare_frames(reserved_frames));
+    }
     let mut meanwhile = || meanwhile.iter_mut().for_each(|work| work());
     let mut spectrograms: Vec<Spectrogram> = (0..front.lanes().len()).map(|_| Spectrogram::new(front.grid)).collect();
     // A lane is shown if it has differed from the first in this window or the one before.
