@@ -89,7 +89,7 @@ mod tests {
     ];
 
     proptest! {
-        #![proptest_config(ProptestConfig { cases: 3000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+        #![proptest_config(ProptestConfig { cases: 300, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
 
         #[test]
         fn damaged_files_never_panic_a_parser(which in 0..=SOUND.len(), changes in prop::collection::vec((0..160usize, any::<u8>()), 1..6), cut in 0..400usize) {

@@ -25,7 +25,7 @@ rm detuned.cir
 
 # One message as other people's encoders write it. The tests make the same message to compare with.
 send text --text 'RYRY THE QUICK BROWN FOX 1234567890' >plain.wav
-encode() { name=$1 && shift && ffmpeg -v error -y -i plain.wav -map_metadata -1 "$@" "coded/$name"; }
+encode() { name=$1 && shift && ffmpeg -v error -y -i plain.wav "$@" -map_metadata -1 "coded/$name"; }
 mkdir -p coded
 encode constant.mp3 -b:a 24k
 encode no-length.mp3 -ar 11025 -q:a 5 -write_xing 0
@@ -36,6 +36,16 @@ encode vorbis.ogg -q:a 4
 encode phone.opus -ar 48000 -b:a 32k
 encode browser.webm -ar 48000 -b:a 32k -frame_duration 60 -live 1 -cluster_time_limit 1000
 encode lossless.flac
+encode layer-2.mp2 -ar 16000 -b:a 32k
+for codec in pcm_s16le pcm_s24be pcm_s24le pcm_s32be pcm_f32be pcm_f64be alac; do encode $codec.mov -t 0.05 -c:a $codec; done
+encode mu-law.mov -t 0.05 -c:a pcm_mulaw
+encode dolby.ac3 -t 0.1 -ar 32000 -b:a 32k
+encode stream.ts -t 0.8 -ar 16000 -b:a 32k
+# The picture's reordered frames make the sound start late.
+video() { name=$1 && shift && encode "$name" -f lavfi -i color=s=16x16:r=5:d=2 -t 2 -g 5 -b:a 12k "$@"; }
+video fragments.mp4 -movflags frag_keyframe+empty_moov
+video unplaced.mp4 -t 0.5 -movflags frag_keyframe+empty_moov+omit_tfhd_offset
+video mute.mp4 -t 0.5 -an
 rm plain.wav
 
 rttylab generate text --input suite/contest.txt --stop 1.5 --rate 8000 -o suite/contest.wav

@@ -1,17 +1,15 @@
 //! The recordings in a folder.
 
-use super::{names, open, options::InputOptions, sigmf, signature::Format};
-use crate::base::error::{Error, Result};
+use super::{coded::CONVERT, names, open, options::InputOptions, sigmf, signature::Format};
+use crate::base::{
+    error::{Error, Result},
+    extensions,
+};
 use std::{
     io,
     path::{Path, PathBuf},
 };
 
-/// A file with one of these extensions is taken even if it is damaged, so that it gets its error.
-const EXTENSIONS: [&str; 13] =
-    ["wav", "wave", "rf64", "flac", "mp3", "ogg", "oga", "opus", "m4a", "mp4", "aac", "aif", "aiff"];
-/// So is one with these, though it may hold a picture and no sound.
-const RARER_EXTENSIONS: [&str; 9] = ["mov", "m4b", "m4v", "3gp", "webm", "mka", "mkv", "au", "aifc"];
 /// With `--raw`, these are taken, and any whose extension names that kind of sample.
 const RAW_EXTENSIONS: [&str; 5] = ["raw", "bin", "pcm", "iq", "dat"];
 
@@ -62,10 +60,10 @@ impl Listing {
     }
 }
 
-/// Whether a file is taken for a recording by its name alone.
+/// Whether a file is taken for a recording by its name alone. It is taken even if it is damaged, so that it gets its error.
 pub(crate) fn has_usual_name(path: &Path) -> bool {
     let is_gqrx = names::gqrx(&path.file_name().unwrap_or_default().to_string_lossy()).is_some();
-    EXTENSIONS.contains(&&*names::extension(path)) || sigmf::is_metadata(path) || is_gqrx
+    extensions::SOUND.contains(&&*extensions::of(path)) || sigmf::is_metadata(path) || is_gqrx
 }
 
 fn choose(path: &Path, options: &InputOptions) -> Choice {
@@ -73,7 +71,7 @@ fn choose(path: &Path, options: &InputOptions) -> Choice {
     if path.is_dir() {
         return Choice::PassOver("it is a link to a folder; name it to have it read".into());
     }
-    let extension = names::extension(path);
+    let extension = extensions::of(path);
     let named_raw = names::raw_format(path);
     match (options.raw, named_raw) {
         (Some(given), Some(named)) if given.encoding() != named.encoding() => Choice::PassOver(format!(
@@ -87,16 +85,13 @@ fn choose(path: &Path, options: &InputOptions) -> Choice {
         }
         (Some(_), _) => Choice::Ignore,
         (None, _) if has_usual_name(path) => Choice::Take,
-        (None, _) if sigmf::is_archive(path) || RARER_EXTENSIONS.contains(&&*extension) => Choice::Take,
+        (None, _) if sigmf::is_archive(path) || extensions::RARER_SOUND.contains(&&*extension) => Choice::Take,
         (None, Some(raw)) => {
             Choice::PassOver(format!("it has no header; read it with --raw {} and --rate", raw.name()))
         }
         (None, None) => match open::format_of(path) {
-            Some(Format::Other(name)) => {
-                Choice::PassOver(format!("it is {name}, which is not read; convert it to WAV"))
-            }
+            Some(Format::Other(name)) => Choice::PassOver(format!("it is {name}, which is not read; {CONVERT}")),
             Some(_) => Choice::Take,
-            None if extension == "mp2" => Choice::PassOver("it is MP2, which is not read; convert it to WAV".into()),
             None if sigmf::is_packed(path) => Choice::PassOver("it is compressed; unpack it".into()),
             None if ["raw", "pcm", "iq", "sigmf-data"].contains(&&*extension) => {
                 Choice::PassOver("it has no header; read it with --raw and --rate".into())

@@ -71,8 +71,8 @@ pub(super) fn named(
         return Err(Error::input("is a compressed SigMF archive; unpack it"));
     }
     let format = match (known_format(&mut bytes, remarks)?, names::raw_format(path)) {
-        // Bare frames have no signature, so samples can pass for them.
-        (None | Some(Format::Mpeg), Some(raw)) => {
+        // Bare frames have little or no signature, so samples can pass for them.
+        (None | Some(Format::Mpeg(_) | Format::Other(_)), Some(raw)) => {
             return Err(Error::input(format!(
                 "has no header; give --raw {} and its sample rate with --rate",
                 raw.name()
@@ -98,9 +98,10 @@ fn known_format(bytes: &mut Bytes, remarks: &Remarks) -> Result<Option<Format>> 
 }
 
 fn unknown_format() -> Error {
-    Error::input(
-        "is not a known audio format; if it is headerless samples, give --raw and --rate, as in --raw s16le --rate 8000",
-    )
+    Error::input(format!(
+        "is not a known audio format; if it is headerless samples, give --raw and --rate, as in --raw s16le --rate 8000, and if not, {}",
+        coded::CONVERT
+    ))
 }
 
 fn of_format(format: Format, bytes: Bytes, path_to_reopen: Option<&Path>, remarks: &Remarks) -> Result<Opened> {
@@ -109,7 +110,7 @@ fn of_format(format: Format, bytes: Bytes, path_to_reopen: Option<&Path>, remark
         Format::Aiff => chunked::aiff::open(bytes, remarks),
         Format::Au => chunked::au::open(bytes, remarks),
         Format::Ogg => coded::open(Ogg::new(bytes), format.name(), remarks),
-        Format::Mpeg => coded::open(Mpeg::new(bytes), format.name(), remarks),
+        Format::Mpeg(_) => coded::open(Mpeg::new(bytes), format.name(), remarks),
         Format::Matroska => coded::open(Matroska::new(bytes), format.name(), remarks),
         Format::Flac => coded::open(Container::new(Family::Flac, bytes, path_to_reopen)?, format.name(), remarks),
         Format::Mp4 => coded::open(Container::new(Family::Mp4, bytes, path_to_reopen)?, format.name(), remarks),

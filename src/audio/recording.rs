@@ -162,6 +162,15 @@ impl Recording {
         if recording.layout.iq.is_none() && recording.layout.channels == 2 {
             recording.guess_layout()?;
         }
+        log::debug!(
+            "{}: {} Hz, channels {}, IQ {} ({}), centre {} Hz",
+            recording.name,
+            recording.rate_hz(),
+            recording.layout.channels,
+            recording.is_iq(),
+            if recording.guess.is_some() { "by content" } else { "by its header, name or flags" },
+            recording.centre_hz().unwrap_or_default()
+        );
         Ok(recording)
     }
 

@@ -1,6 +1,11 @@
 //! Tells a file's format from its first bytes.
 
-use super::{bytes::Bytes, coded::mpeg, remarks::Remarks, tags};
+use super::{
+    bytes::Bytes,
+    coded::mpeg::{self, Layer},
+    remarks::Remarks,
+    tags,
+};
 use crate::base::error::Result;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -9,8 +14,8 @@ pub(super) enum Format {
     Aiff,
     Au,
     Ogg,
-    /// MP3 or AAC frames, with no container.
-    Mpeg,
+    /// MP2, MP3 or AAC frames, with no container.
+    Mpeg(Layer),
     Flac,
     Mp4,
     Matroska,
@@ -22,7 +27,7 @@ pub(super) enum Format {
 const HEAD_BYTES: usize = 40;
 
 /// `(offset, bytes, format)`. The first match counts.
-const SIGNATURES: [(usize, &[u8], Format); 21] = [
+const SIGNATURES: [(usize, &[u8], Format); 25] = [
     (28, b"Speex", Format::Other("Speex")),
     (0, b"OggS", Format::Ogg),
     (0, b"fLaC", Format::Flac),
@@ -44,6 +49,10 @@ const SIGNATURES: [(usize, &[u8], Format); 21] = [
     (0, b"riff\x2e\x91", Format::Other("Wave64")),
     (8, b"AVI ", Format::Other("AVI")),
     (0, b"FLV\x01", Format::Other("Flash video")),
+    (0, b"\x0b\x77", Format::Other("AC-3")),
+    (0, b"\x7f\xfe\x80\x01", Format::Other("DTS")),
+    (0, b"\0\0\x01\xba", Format::Other("MPEG video")),
+    (0, b"\x06\x0e\x2b\x34", Format::Other("MXF")),
 ];
 
 /// Photographs that are boxed like MP4 name one of these brands.
@@ -57,7 +66,8 @@ impl Format {
             is_tagged = true;
         }
         match Self::by_signature(bytes.peek(HEAD_BYTES)?) {
-            None if is_tagged || mpeg::begins_soon(bytes)? => Ok(Some(Self::Mpeg)),
+            None if is_transport_stream(bytes)? => Ok(Some(Self::Other("MPEG-TS"))),
+            None => Ok(mpeg::recognise(bytes)?.or(is_tagged.then_some(Layer::Mp3OrAac)).map(Self::Mpeg)),
             found => Ok(found),
         }
     }
@@ -78,11 +88,28 @@ impl Format {
             Self::Aiff => "AIFF",
             Self::Au => "Sun AU",
             Self::Ogg => "Ogg",
-            Self::Mpeg => "MP3 or AAC",
+            Self::Mpeg(Layer::Mp2) => "MP2",
+            Self::Mpeg(Layer::Mp3OrAac) => "MP3 or AAC",
             Self::Flac => "FLAC",
             Self::Mp4 => "MP4",
             Self::Matroska => "WebM or Matroska",
             Self::Other(name) => name,
         }
     }
+}
+
+/// Its packets each begin with one sync byte. Camcorders put a time stamp before it, and a capture may start anywhere.
+fn is_transport_stream(bytes: &mut Bytes) -> Result<bool> {
+    const SYNC: u8 = 0x47;
+    const PACKET_BYTES: [usize; 2] = [188, 192];
+    const PACKETS: usize = 16;
+    let head = bytes.peek(PACKETS * PACKET_BYTES[1])?;
+    let is_sync = |at: usize| head.get(at) == Some(&SYNC);
+    // The samples of a steady tone can repeat as often, but a packet's counter moves on.
+    let counts = |first: usize, step: usize| {
+        (1..PACKETS).any(|packet| head.get(first + packet * step + 3) != head.get(first + 3))
+    };
+    let starts_at =
+        |first: usize, step: usize| (0..PACKETS).all(|packet| is_sync(first + packet * step)) && counts(first, step);
+    Ok(PACKET_BYTES.into_iter().any(|step| (0..step).any(|first| starts_at(first, step))))
 }

@@ -4,7 +4,7 @@ use super::depth::{Depth, rounded};
 use crate::{
     base::{
         error::{Error, Result},
-        output::Output,
+        output::{Kind, Output},
     },
     dsp::simd,
 };
@@ -30,7 +30,7 @@ pub(crate) struct WavOutput {
 impl WavOutput {
     pub(crate) fn create(path: &Path, rate_hz: f64, channels: usize, depth: Depth) -> Result<Self> {
         let spec = depth.spec(rate_hz, channels);
-        let mut output = Output::create(path)?;
+        let mut output = Output::create(path, Kind::Wav)?;
         let file = match output.seekable().map(File::try_clone) {
             Some(file) => {
                 let file = BufWriter::with_capacity(1 << 16, file.map_err(|cause| output.failure(cause))?);

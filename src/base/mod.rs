@@ -1,6 +1,7 @@
 //! What every other folder needs: errors, warnings, quantities, and safe reading and writing of files.
 
 pub(crate) mod error;
+pub(crate) mod extensions;
 pub(crate) mod output;
 pub(crate) mod quantity;
 pub(crate) mod scratch;

@@ -13,6 +13,11 @@ pub struct Quantity {
     pub u95: f64,
 }
 
+/// A figure for the trace.
+pub(crate) fn or_none(figure: Option<Quantity>) -> String {
+    figure.map_or("none".into(), |figure| figure.to_string())
+}
+
 impl Quantity {
     /// A value with the half-width of its 95 % interval.
     pub fn new(value: f64, u95: f64) -> Self {

@@ -9,7 +9,7 @@ use crate::{
     audio::recording::Recording,
     base::{
         error::{Error, Result},
-        output::write_whole,
+        output::{Kind, Output},
     },
     measure::reference::calibrate,
     report::{Format, calibrated},
@@ -44,14 +44,15 @@ impl Calibrate {
             )
         })?;
         batch::guard(std::slice::from_ref(&self.file), None, &self.output)?;
+        let output = Output::optional(&self.output, Kind::Calibration)?;
         let mut input = self.input.options()?;
         input.iq = input.iq.or(reference.channel.map(|_| false));
         let mut recording = Recording::open(&self.file, &input)?;
         let found = calibrate(&mut recording, &reference).map_err(|error| recording.with_damage(error))?;
         let (file, warnings) = (recording.name(), [recording.warnings(), found.warnings()].concat());
         console::warn(file, &warnings);
-        if let Some(path) = &self.output {
-            write_whole(path, found.to_toml().as_bytes())?;
+        if let Some(output) = output {
+            output.finish(found.to_toml().as_bytes())?;
         }
         console::print_beside(
             &self.output,

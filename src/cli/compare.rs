@@ -13,7 +13,7 @@ use crate::{
     audio::options::InputOptions,
     base::{
         error::{Error, Result},
-        output::Output,
+        output::{Kind, Output},
     },
     chart,
     report::{Format, compared, json},
@@ -176,7 +176,7 @@ impl Compare {
         let others: Vec<PathBuf> = texts.chain(set.iter().flat_map(TestSet::files)).collect();
         batch::guard(self.recorded.recording.as_slice(), &others, self.picture.output.iter().chain(&self.errors))?;
         let picture = self.picture.prepare()?;
-        let errors = self.errors.as_deref().map(Output::create).transpose()?;
+        let errors = Output::optional(&self.errors, Kind::Errors)?;
         let mut contenders = named.gather(Path::new("."))?;
         let signals: Box<dyn Signals> = match set {
             Some(set) => {

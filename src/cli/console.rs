@@ -2,7 +2,7 @@
 
 use crate::base::{
     error::{Error, ErrorKind, Result},
-    output::{is_standard, is_standard_output, write_whole},
+    output::{Output, is_standard, is_standard_output},
     text::one_line,
     warning::Warning,
 };
@@ -35,7 +35,7 @@ impl From<Exit> for ExitCode {
 
 /// Prints a command's results. If the reader has gone, the exit code still stands.
 pub(super) fn print(text: &str) -> Result<()> {
-    write_whole(Path::new("-"), text.as_bytes())
+    Output::standard().finish(text.as_bytes())
 }
 
 /// The same, unless one of the command's output files has taken standard output.
@@ -101,4 +101,14 @@ pub(super) fn quieten_caught_panics() {
             usual(panic);
         }
     }));
+}
+
+/// `RTTYLAB_LOG=debug` traces each decision on standard error. Unset, not even the decoders' own errors are logged.
+pub(super) fn start_trace() {
+    let mut logger = env_logger::Builder::from_env(env_logger::Env::new().filter_or("RTTYLAB_LOG", "off"));
+    logger.format(|out, record| {
+        let stage = record.target().trim_start_matches("rttylab::");
+        writeln!(out, "[{stage}] {}", one_line(&record.args().to_string()))
+    });
+    let _ = logger.try_init();
 }

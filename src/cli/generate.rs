@@ -9,7 +9,7 @@ use crate::{
     audio::{depth::Depth, writer::WavOutput},
     base::{
         error::{Error, Result, require},
-        output::{Output, protect},
+        output::{self, Output, protect},
         text,
     },
     jobs::patterns::StandardPattern,
@@ -288,7 +288,7 @@ impl Generate {
         self.patterns.apply(self.pattern, &mut signal)?;
         let mut generator = Generator::new(&signal)?;
         generator.warnings().iter().for_each(|warning| console::remark("warning", &warning.message));
-        let mut side_file = self.truth.as_deref().map(Output::create).transpose()?;
+        let mut side_file = Output::optional(&self.truth, output::Kind::Truth)?;
         let mut wav = WavOutput::create(&self.output, self.rate, generator.channels(), self.bits)?;
         wav.check_room(generator.frames() * generator.channels() as u64)?;
         let mut block = Vec::new();

@@ -1,7 +1,10 @@
 //! `rttylab completions` and `rttylab manpages`.
 
 use super::console::{self, Exit};
-use crate::base::error::{Error, Result};
+use crate::base::{
+    error::{Error, Result},
+    output::{Kind, write_whole},
+};
 use std::path::PathBuf;
 
 /// Print a shell's completion script
@@ -30,8 +33,17 @@ pub(super) struct Manpages {
 
 impl Manpages {
     pub(super) fn run(self) -> Result<Exit> {
-        let written = std::fs::create_dir_all(&self.folder)
-            .and_then(|()| clap_mangen::generate_to(super::command(), &self.folder));
-        written.map(|()| Exit::Done).map_err(|cause| Error::writing(self.folder.display(), cause))
+        std::fs::create_dir_all(&self.folder).map_err(|cause| Error::writing(self.folder.display(), cause))?;
+        let mut command = super::command().disable_help_subcommand(true);
+        command.build();
+        self.write_pages(&command).map(|()| Exit::Done)
+    }
+
+    fn write_pages(&self, command: &clap::Command) -> Result<()> {
+        let (page, mut text) = (clap_mangen::Man::new(command.clone()), Vec::new());
+        let path = self.folder.join(page.get_filename());
+        page.render(&mut text).map_err(|cause| Error::writing(path.display(), cause))?;
+        write_whole(&path, Kind::ManPage, &text)?;
+        command.get_subcommands().try_for_each(|command| self.write_pages(command))
     }
 }

@@ -6,7 +6,10 @@ use super::{
     options::{MeasuringArgs, StationArgs, seconds},
 };
 use crate::{
-    base::{error::Result, output::Output},
+    base::{
+        error::Result,
+        output::{Kind, Output},
+    },
     measure::run::measure,
     report::{Format, figures::Detail, measured, measured_csv},
 };
@@ -50,7 +53,7 @@ impl Measure {
         options.validate()?;
         let files = batch::expand(&self.files, &input)?;
         batch::guard(&files, self.measuring.files(), &self.edges)?;
-        let edges = self.edges.as_deref().map(Output::create).transpose()?;
+        let edges = Output::optional(&self.edges, Kind::Edges)?;
         let work = |recording: &mut _| {
             measure(recording, &options)
                 .map(|result| vec![if options.keep_edges { result } else { result.without_edges() }])

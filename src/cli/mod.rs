@@ -97,6 +97,7 @@ fn dispatch(command: Command) -> Result<Exit> {
 /// Runs the program on its own arguments.
 pub fn main() -> ExitCode {
     console::quieten_caught_panics();
+    console::start_trace();
     // Freeing one large block teaches glibc's allocator to keep such blocks. Otherwise each window's buffers are
     // mapped and faulted in afresh, which costs a fifth of the time.
     drop(std::hint::black_box(Vec::<u8>::with_capacity(16 << 20)));

@@ -3,7 +3,8 @@
 use crate::{
     base::{
         error::{Error, Result},
-        output::{Output, is_standard},
+        extensions,
+        output::{Kind, Output, is_standard},
     },
     chart::{
         Chart,
@@ -12,7 +13,6 @@ use crate::{
 };
 use std::path::Path;
 
-/// It is created before the work that fills it, so that a bad name fails at once.
 pub(super) struct Picture {
     output: Output,
     is_svg: bool,
@@ -21,10 +21,10 @@ pub(super) struct Picture {
 
 impl Picture {
     pub(super) fn create(path: &Path, pixels: u32) -> Result<Self> {
-        let is_svg = match path.extension().map(|extension| extension.to_string_lossy().to_lowercase()).as_deref() {
-            Some("svg") => true,
-            Some("png") => false,
-            None if is_standard(path) => false,
+        let kind = match &*extensions::of(path) {
+            "svg" => Kind::Svg,
+            "png" => Kind::Png,
+            _ if is_standard(path) => Kind::Png,
             _ => {
                 return Err(Error::usage(format!(
                     "{} is not a PNG or SVG file name; end it in .png or .svg, or give - for standard output",
@@ -32,7 +32,7 @@ impl Picture {
                 )));
             }
         };
-        Ok(Self { output: Output::create(path)?, is_svg, pixels })
+        Ok(Self { output: Output::create(path, kind)?, is_svg: kind == Kind::Svg, pixels })
     }
 
     pub(super) fn save(self, chart: &Chart) -> Result<()> {

@@ -6,7 +6,10 @@ use super::{
     contenders::ContenderArgs,
 };
 use crate::{
-    base::{error::Result, output::write_whole},
+    base::{
+        error::Result,
+        output::{Kind, Output},
+    },
     report::{Format, json, regressed},
     trial::{
         leftovers,
@@ -73,6 +76,11 @@ impl Regress {
         let outputs = [&self.junit, &self.html, &self.errors].into_iter().flatten();
         let baseline = self.baseline.as_ref().unwrap_or(&suite.baseline);
         batch::guard(&suite.files(), &others, outputs.clone().chain([baseline]))?;
+        let files = [
+            Output::optional(&self.junit, Kind::JUnit)?,
+            Output::optional(&self.html, Kind::Html)?,
+            Output::optional(&self.errors, Kind::Errors)?,
+        ];
         let Self { update, strict, allow_junk, score_by: scoring, .. } = self;
         let options = RegressOptions { baseline: self.baseline.clone(), update, strict, allow_junk, scoring };
         let bar = console::progress(suite.recordings());
@@ -80,8 +88,8 @@ impl Regress {
         drop(bar);
         self.remark_on(&regression);
         let forms: [fn(&Regression) -> String; 3] = [regressed::as_junit, regressed::as_html, regressed::errors];
-        for (path, form) in [&self.junit, &self.html, &self.errors].into_iter().zip(forms) {
-            path.iter().try_for_each(|path| write_whole(path, form(&regression).as_bytes()))?;
+        for (file, form) in files.into_iter().zip(forms) {
+            file.into_iter().try_for_each(|file| file.finish(form(&regression).as_bytes()))?;
         }
         console::print_beside(
             outputs,

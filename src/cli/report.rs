@@ -7,7 +7,10 @@ use super::{
     options::{MeasuringArgs, StationArgs},
 };
 use crate::{
-    base::{error::Result, output::Output},
+    base::{
+        error::Result,
+        output::{Kind, Output},
+    },
     jobs::inspection::Inspection,
     measure::measurement::{Measurement, Status, Verdict},
     report::page::{self, Chapter},
@@ -39,7 +42,7 @@ impl Report {
         options.signal = self.station.number;
         let files = batch::expand(&self.files, &input)?;
         batch::guard(&files, self.measuring.files().chain(&self.limits.limits), [&self.output])?;
-        let output = Output::create(&self.output)?;
+        let output = Output::create(&self.output, Kind::Html)?;
         let work = |recording: &mut _| Inspection::of(recording, &options, limits)?.chapter();
         let mut exit = Exit::Done;
         let chapter = |(file, outcome): (String, Result<Chapter>)| {

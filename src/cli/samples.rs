@@ -4,7 +4,7 @@ use super::console::{self, Exit};
 use crate::{
     base::{
         error::{Error, Result},
-        output::write_whole,
+        output::{Kind, write_whole},
     },
     jobs::samples::SAMPLES,
     report::table::aligned,
@@ -27,7 +27,8 @@ impl Samples {
             return Err(Error::usage("is there already, and is not the sample; name another folder").in_file(&path));
         }
         fs::create_dir_all(&self.folder).map_err(|cause| Error::writing(self.folder.display(), cause))?;
-        files().try_for_each(|(path, sample)| write_whole(&path, sample.bytes))?;
+        let mut missing = files().filter(|(path, _)| !path.is_file());
+        missing.try_for_each(|(path, sample)| write_whole(&path, Kind::New, sample.bytes))?;
         let rows = files().map(|(path, sample)| vec![path.display().to_string(), sample.about.into()]);
         console::print(&aligned("<<", rows)).map(|()| Exit::Done)
     }

@@ -9,7 +9,7 @@ use crate::{
     audio::{recording::Recording, sigmf},
     base::{
         error::{Error, Result},
-        output::write_whole,
+        output::{Kind, Output},
     },
     measure::run::scan,
     report::{
@@ -49,6 +49,8 @@ impl Scan {
             return Err(Error::usage("annotations and labels belong to one recording; scan one file at a time"));
         }
         batch::guard(&files, self.measuring.files(), outputs())?;
+        let sigmf = Output::optional(&self.sigmf, Kind::Annotations)?;
+        let labels = Output::optional(&self.labels, Kind::Labels)?;
         let capture = OnceLock::new();
         let work = |recording: &mut Recording| {
             let outcome = scan(recording, &options);
@@ -70,11 +72,11 @@ impl Scan {
         };
         let (results, exit) = batch::rows(batch::each(&files, &input, work));
         if let Some(capture) = capture.into_inner().filter(|_| exit != Exit::BadInput) {
-            if let Some(path) = &self.sigmf {
+            if let Some(output) = sigmf {
                 let metadata = sigmf::metadata_text(&files[0]).and_then(|text| serde_json::from_str(&text).ok());
-                write_whole(path, annotations::sigmf(&results[0], Capture { metadata, ..capture }).as_bytes())?;
+                output.finish(annotations::sigmf(&results[0], Capture { metadata, ..capture }).as_bytes())?;
             }
-            self.labels.iter().try_for_each(|path| write_whole(path, annotations::audacity(&results[0]).as_bytes()))?;
+            labels.into_iter().try_for_each(|output| output.finish(annotations::audacity(&results[0]).as_bytes()))?;
         }
         console::print_beside(outputs(), &batch::listed(&results, self.format, measured::scan)).map(|()| exit)
     }

@@ -7,7 +7,7 @@ use super::{
     timing::{Splice, Stall},
 };
 use crate::{
-    base::quantity::Quantity,
+    base::quantity::{Quantity, or_none},
     dsp::{
         power_db,
         stats::{Weighted, best_by, extent, median},
@@ -69,6 +69,13 @@ pub(super) fn findings(symptoms: &Symptoms) -> Vec<Finding> {
         (FindingCode::Echo, symptoms.echo()),
         (FindingCode::Splices, symptoms.splices()),
     ];
+    for (code, message) in &all {
+        log::debug!(
+            "{code:?} is {}: {}",
+            if message.is_some() { "named" } else { "not named" },
+            symptoms.grounds(*code)
+        );
+    }
     all.into_iter().filter_map(|(code, message)| Some(Finding::new(code, message?))).collect()
 }
 
@@ -87,6 +94,55 @@ fn counted(count: usize, one: &str, many: &str) -> String {
 }
 
 impl Symptoms<'_> {
+    /// What a finding is decided on, for the trace.
+    fn grounds(&self, code: FindingCode) -> String {
+        let listed = |items: Vec<String>| if items.is_empty() { "none".into() } else { items.join(", ") };
+        let Path { fades, echo, filter, ripple, .. } = self.path;
+        let (seen, least) = match code {
+            FindingCode::TimerTick => (format!("tick {} ms", or_none(self.tick_ms)), "any".into()),
+            FindingCode::Stalls => {
+                let stalls = self.stalls.iter().map(|one| format!("{:.2} unit at {:.2} s", one.late_units, one.time_s));
+                let least = format!("{LEAST_STALL_UNITS} unit ({LEAST_STALLS_ON_POOR_PATH} times on a poor path)");
+                (format!("late edges {}", listed(stalls.collect())), least)
+            }
+            FindingCode::PositionError => {
+                let worn = self.worn_positions.iter().map(|(position, pct)| format!("{pct} % at unit {position}"));
+                (format!("errors {}", listed(worn.collect())), format!("{LEAST_POSITION_PCT} %"))
+            }
+            FindingCode::Bounce => (
+                format!("{} of {} edges", self.bounce_s.weight, self.edges),
+                format!("a share of {LEAST_BOUNCING_SHARE}"),
+            ),
+            FindingCode::Wander => {
+                let least = format!("{LEAST_WANDER_HZ} Hz ({LEAST_WANDER_IN_FADING_HZ} in fading)");
+                (format!("{} Hz, fading {fades}", or_none(self.wander_hz)), least)
+            }
+            FindingCode::Chirp => {
+                let size_hz = or_none(self.chirp.map(|chirp| chirp.size_hz));
+                (format!("{size_hz} Hz"), format!("{LEAST_CHIRP_HZ} Hz (more behind a filter or an echo)"))
+            }
+            FindingCode::ResidualFm => {
+                let (size_hz, at_hz) =
+                    (self.hum.map(|hum| hum.deviation_hz), self.hum.and_then(|hum| hum.frequency_hz));
+                (
+                    format!("{} Hz at {:.1} Hz", or_none(size_hz), at_hz.unwrap_or(0.0)),
+                    format!("{LEAST_HUM_HZ} Hz of mains hum"),
+                )
+            }
+            FindingCode::Splices => {
+                let times = self.splices.iter().map(|splice| format!("{:.2} s", splice.time_s));
+                (format!("breaks {}", listed(times.collect())), "any".into())
+            }
+            FindingCode::NarrowFilter | FindingCode::Echo | FindingCode::Reversed => {
+                let [echo, width_hz] = [*echo, filter.map(|filter| filter.width_hz)].map(Option::unwrap_or_default);
+                return format!(
+                    "the path has an echo of {echo:.2}, a filter of {width_hz:.0} Hz and ripple of {ripple:.3}"
+                );
+            }
+        };
+        format!("{seen}, where {least} counts")
+    }
+
     fn tick(&self) -> Option<String> {
         let tick_ms = (self.tick_ms?.value * 100.0).round() / 100.0;
         let share_pct = rounded(0.1 * tick_ms / self.unit_s);

@@ -9,7 +9,7 @@ use crate::{
     audio::band::HIGHEST_RADIO_HZ,
     base::{
         error::{Error, Result, require_if},
-        quantity::Quantity,
+        quantity::{Quantity, or_none},
         toml_file,
         warning::WarningCode,
     },
@@ -293,6 +293,10 @@ impl Limits {
         }));
         lines.iter_mut().for_each(|line| follow_findings(line, m));
         lines.iter_mut().for_each(|line| follow_reference(line, m));
+        for CheckLine { figure, value, low, high, verdict, .. } in &lines {
+            let [low, high] = [low.unwrap_or(f64::NEG_INFINITY), high.unwrap_or(f64::INFINITY)];
+            log::debug!("{figure} is {}, for limits of {low:.3} to {high:.3}: {verdict:?}", or_none(*value));
+        }
         (result.verdict, result.checks) = (lines.iter().map(|line| line.verdict).max(), lines);
     }
 }

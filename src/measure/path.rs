@@ -109,6 +109,9 @@ pub(super) fn judge(Evidence { characters, sums, spectrum, keyed, band_is_cut }:
         .filter(|&ripple| ripple > LEAST_RIPPLE)
         .or(short_echo_amplitude(sums))
         .filter(|_| filter.is_none() && !band_is_cut);
+    log::debug!(
+        "{skirts:.0?}; ripple {ripple:.3}, and {late_ripple:.3} after edges, where {LEAST_RIPPLE} counts; phase runs on {is_joined}; long echo {long_echo:.3?}; our band is cut {band_is_cut}"
+    );
     let powers =
         [0, 1].map(|tone| characters.iter().map(|one| one.tones[tone].power).sum::<Weighted>().mean().unwrap_or(0.0));
     let imbalance = (0.5 * (powers[0] + powers[1]) / powers[0].min(powers[1]).max(1e-3 * keyed.power)).sqrt();

@@ -57,7 +57,9 @@ fn read_by_text(found: &mut Found, candidate: &Candidate) {
 /// Puts the copy of another reading in place of the last trial's, if its proof `is_better`.
 fn replace(found: &mut Found, candidate: &Candidate, other: &Acquired, is_better: impl FnOnce(Proof) -> bool) {
     let first = found.undo_trial();
-    if !proof_of(found, candidate, other, Deadline::NONE).is_some_and(is_better) {
+    let is_taken = proof_of(found, candidate, other, Deadline::NONE).is_some_and(is_better);
+    log::debug!("that second reading {} the first", if is_taken { "replaces" } else { "loses to" });
+    if !is_taken {
         found.undo_trial();
         found.restore(first);
     }
@@ -71,6 +73,7 @@ fn proof_of(
     deadline: Deadline,
 ) -> Option<Proof> {
     let (spectrogram, span_s, window_s) = (found.window.spectrogram, &candidate.span_s, found.window.span_s());
+    log::debug!("copying as {}", seed.format.describe_framing());
     let length_s = span_s.end - span_s.start;
     if seed.format.baud * length_s > SAMPLE_UNITS && window_s.end - window_s.start > SAMPLED_RATIO * length_s {
         found.is_wary = false;

@@ -26,6 +26,7 @@ pub(super) fn copy(found: &mut Found, candidate: &Candidate) {
     let whole =
         around_s.and_then(|free_s| irregular::copy(spectrogram, glimpsed.format.tones_hz(), free_s, &found.hints));
     let sliced = whole.unwrap_or(glimpsed);
+    log::debug!("no framing fits, but hard edges give badly timed {}", sliced.format.describe_framing());
     found.keep(vec![well_timed(spectrogram, &sliced).unwrap_or(sliced)], &None);
 }
 

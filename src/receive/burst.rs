@@ -81,6 +81,19 @@ pub(crate) struct Burst {
     pub by_units: Option<UnitFigures>,
 }
 
+/// As the trace shows it.
+impl std::fmt::Display for Burst {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let (format, count) = (self.format.describe_framing(), self.characters.len());
+        write!(
+            out,
+            "{count} characters in {:.2?} s on {format}, Eb/N0 {:.1} dB",
+            self.carrier_s,
+            10.0 * self.eb_n0.log10()
+        )
+    }
+}
+
 impl Burst {
     /// Characters whose signal is yet to be described.
     pub(crate) fn new(format: SignalFormat, characters: Vec<Character>) -> Self {

@@ -126,6 +126,10 @@ pub(super) fn reframed(spectrogram: &Spectrogram, burst: Burst, hints: &Hints) -
     let found = frame(&steadied(spectrogram, &burst, burst.format.unit_s()), burst.format.tones_hz(), hints);
     match found.filter(|found| overlap_s(&found.span_s(), &span_s) > MOSTLY * (span_s.end - span_s.start)) {
         Some(found) => {
+            log::debug!(
+                "{irregular} irregular starts, so {burst} is read again as {}",
+                found.format.describe_framing()
+            );
             let rival = (!is_irregular && hints.baud.is_none()).then(|| Rival::of_ticks(burst.format.baud));
             best::complete(spectrogram, Burst { drift: burst.drift, rival, ..found })
         }
@@ -158,6 +162,7 @@ pub(super) fn remove_morse(spectrogram: &Spectrogram, burst: &mut Burst) {
         let breaks_rhythm = is_machines && within.len() == 1 || irregular_starts(&within, &format) > 0;
         let is_text = content::log_odds(within.iter().map(|one| one.code), format.elements) > TEXT_LOG_ODDS;
         if !is_text && (fills_burst || breaks_rhythm && morse.dot_s > SHORTEST_DOT_UNITS * format.unit_s()) {
+            log::debug!("{} characters in {:.2?} s are Morse, and are taken out", within.len(), morse.span_s);
             burst.characters.retain(|one| !is_within(one));
         }
     }

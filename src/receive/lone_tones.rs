@@ -99,6 +99,10 @@ fn new_station(found: &mut Found, guess: &SignalFormat) {
             // Morse frames from one tone too, but not in step, unless it repeats one letter.
             let is_machines = longest.keeps_step() && proof.has_varied_text;
             let rival = rival.or(proof.doubt.map(|doubt| Rival::of_doubt(doubt, format.baud)));
+            log::debug!(
+                "one tone alone of {}: expected {is_expected}, in step and varied {is_machines}",
+                format.describe_framing()
+            );
             (is_expected || is_machines).then_some((proof.log_odds, copies, rival))
         };
         let lone_tones = lone_tones(spectrogram, guess, &span_s, &hints);

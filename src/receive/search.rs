@@ -174,6 +174,7 @@ impl<'a> Attempts<'a> {
         if !self.allowance_for(&candidate).is_spent(bursts) {
             self.attempt(found, candidate);
         } else if candidate.is_sure() {
+            log::debug!("tones {:.0?} Hz are passed over: the search's allowance is spent", candidate.tones_hz);
             self.unsuccessful.passed_over.push(candidate);
         }
     }
@@ -186,7 +187,14 @@ impl<'a> Attempts<'a> {
     fn attempt(&mut self, found: &mut Found, candidate: Candidate) {
         let (began_ns, real_before) = (effort::spent_ns(), self.real_bursts);
         let deadline = self.allowance_for(&candidate).deadline(real_before);
+        let Candidate { tones_hz, span_s, width_hz, priority, opposition, .. } = &candidate;
+        log::debug!(
+            "trying tones {tones_hz:.0?} Hz in {span_s:.1?} s: width {width_hz:.0} Hz, priority {priority:.2}, taking turns by {:.2} ({:.1} sigma)",
+            opposition.size,
+            opposition.sigmas
+        );
         let is_copied = attempt::copy(found, &candidate, deadline);
+        log::debug!("tones {tones_hz:.0?} Hz give {} station", if is_copied { "a" } else { "no" });
         if is_copied {
             found.drop_callers_of_a_by_product();
         }

@@ -79,8 +79,15 @@ impl Tracker {
     pub(crate) fn take(&mut self, windows: &[Window]) -> Vec<Reception> {
         let (mut receptions, mut copies): (Vec<Reception>, _) = (Vec::new(), Vec::new());
         for window in windows {
+            log::debug!("channel {}, from {:.2?} s", window.lane + 1, window.span_s());
             // A loop comes first, since the ringing of its edges can pass for tones.
             let mut on_loop = self.receive_loop(window);
+            if let Some(LoopBurst { format, characters, misframed, is_garbled, .. }) = &on_loop {
+                let (baud, elements, count) = (format.baud, format.elements, characters.len());
+                log::debug!(
+                    "a loop at {baud:.2} Bd with {elements} elements: {count} characters, {misframed} misframed, garbled {is_garbled}"
+                );
+            }
             let mut earlier = receptions.iter().filter_map(|earlier| earlier.on_loop.as_ref());
             let twin = on_loop.take_if(|own| {
                 !own.is_garbled
@@ -100,6 +107,7 @@ impl Tracker {
         for ((reception, window), OnChannel { lane, bursts }) in receptions.iter_mut().zip(windows).zip(copies) {
             for (centre_hz, burst) in bursts.into_iter().flat_map(|burst| by_tuning(burst, window.tunings)) {
                 let (station, joint) = self.stations.assign(lane, centre_hz, &burst);
+                log::debug!("signal {}: {burst}", station + 1);
                 reception.heard.push(Heard { station, joint, burst });
             }
         }

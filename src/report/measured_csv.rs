@@ -10,9 +10,6 @@ use crate::{
     measure::measurement::{Measurement, ReferenceUsed},
 };
 
-/// These figures' columns come last, since scripts may count on the places of the others.
-const LAST_FIGURES: [&str; 6] =
-    ["jitter_rms_ms", "tick_ms", "characters_per_minute", "wander_hz", "residual_fm_hz", "bandwidth_26db_hz"];
 /// Where `fields` puts `status`.
 const STATUS_COLUMN: usize = 1;
 
@@ -76,13 +73,10 @@ fn fields(result: &Measurement) -> Vec<(String, String)> {
         ("snr_over_db", cell(result.snr_over_db)),
     ];
     let owned = |(name, cell): (&str, String)| (name.to_owned(), cell);
-    let figures = |are_last: bool| {
-        let own = FIGURES.iter().filter(move |figure| LAST_FIGURES.contains(&figure.name) == are_last);
-        own.flat_map(|figure| quantity_cells(figure.name, (figure.get)(result)))
-    };
+    let figures = FIGURES.iter().flat_map(|figure| quantity_cells(figure.name, (figure.get)(result)));
     let radio = [("rf_calibrated", cell(result.rf_calibrated)), ("clocks", cell(result.clocks.as_ref().map(name_of)))];
     let mut fields: Vec<(String, String)> = first.map(owned).into();
-    fields.extend(figures(false).chain(last.map(owned)).chain(figures(true)));
+    fields.extend(figures.chain(last.map(owned)));
     fields.extend(radio.map(owned).into_iter().chain(reference_cells(result.reference)));
     fields
 }

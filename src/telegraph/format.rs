@@ -74,6 +74,11 @@ impl SignalFormat {
         format!("{:.0}/{:.0} Hz at {:.1} Bd", self.mark_hz, self.space_hz, self.baud)
     }
 
+    /// The same with the character's length.
+    pub(crate) fn describe_framing(&self) -> String {
+        format!("{}, {} elements, stop {:.2}", self.describe(), self.elements, self.stop_units)
+    }
+
     /// Space, then mark, so that a level is an index.
     pub(crate) fn tones_hz(&self) -> [f64; 2] {
         [self.space_hz, self.mark_hz]

@@ -13,7 +13,7 @@ use super::{
 };
 use crate::base::{
     error::{Error, Result},
-    output::write_whole,
+    output::{Kind, write_whole},
 };
 use rayon::prelude::*;
 use std::path::{Path, PathBuf};
@@ -61,6 +61,9 @@ pub(crate) fn run_suite(
     if !path.exists() && !options.update {
         return Err(Error::input("there is no baseline yet; run once with --update to save one").in_file(path));
     }
+    if options.update {
+        Kind::Baseline.check_name(path)?;
+    }
     let mut baseline = if path.exists() { Baseline::load(path)? } else { Baseline::default() };
     let of_case = |case: &Case| {
         let runs = run::of_case(case, &suite.folder, contenders, scoring);
@@ -81,7 +84,7 @@ pub(crate) fn run_suite(
             baseline.demod.insert(runs[0].row.demod.clone(), entries.collect());
         }
         if by_demod.iter().flatten().all(|run| run.row.status == Outcome::Pass) {
-            write_whole(path, baseline.to_toml().as_bytes())?;
+            write_whole(path, Kind::Baseline, baseline.to_toml().as_bytes())?;
             saved = Some(path.clone());
         }
     }

@@ -13,7 +13,7 @@ use crate::{
     },
     base::{
         error::{Error, Result},
-        output::{folder_of, write_whole},
+        output::{Kind, folder_of, write_whole},
         toml_file,
     },
 };
@@ -120,7 +120,7 @@ impl Suite {
     pub(crate) fn draft(&self) -> Vec<Result<PathBuf>> {
         let draft = |case: &Case, path: PathBuf| {
             let copy = case.recorded(&self.folder, None)?.transcript.body;
-            write_whole(&path, transcript::draft_of(&copy).as_bytes()).map(|()| path)
+            write_whole(&path, Kind::New, transcript::draft_of(&copy).as_bytes()).map(|()| path)
         };
         self.cases.iter().filter_map(|case| Some(draft(case, case.missing_transcript(&self.folder)?))).collect()
     }

@@ -21,7 +21,7 @@ use crate::{
     },
     base::{
         error::{Error, Result},
-        output::{folder_of, write_whole},
+        output::{Kind, folder_of, write_whole},
         toml_file,
     },
     receive::hints::Hints,
@@ -91,6 +91,7 @@ impl TestSet {
         let list = toml::to_string(&set).map_err(|cause| failure(std::io::Error::other(cause)))?;
         write_whole(
             &staged.join(LIST),
+            Kind::New,
             format!("# An rttylab test set. `rttylab compare --set` scores it.\n{list}").as_bytes(),
         )?;
         if folder.exists() {
@@ -183,7 +184,7 @@ fn write_point(signals: &dyn Signals, point: &Point, folder: &Path, progress: im
     }
     wav.commit()?;
     let text = if sample.transcript.is_draft { transcript::draft_of(&text) } else { text };
-    write_whole(&path.with_extension("txt"), text.as_bytes())
+    write_whole(&path.with_extension("txt"), Kind::New, text.as_bytes())
 }
 
 impl Signals for TestSet {

@@ -213,6 +213,7 @@ mod tests {
     }
 
     #[test]
+    #[ignore = "slow; .ci/run runs it"]
     fn a_worsening_of_15_percent_is_caught_and_no_change_seldom_raises_an_alarm() {
         for (recordings, mean_length) in
             [1, 6, 60].into_iter().flat_map(|count| [1.0, 1.5, 2.0, 3.0].map(|length| (count, length)))

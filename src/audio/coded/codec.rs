@@ -14,7 +14,7 @@ use symphonia::core::{
     audio::Channels,
     codecs::audio::{
         AudioCodecId, AudioCodecParameters, AudioDecoder,
-        well_known::{CODEC_ID_AAC, CODEC_ID_MP3, CODEC_ID_OPUS, CODEC_ID_VORBIS},
+        well_known::{CODEC_ID_AAC, CODEC_ID_MP2, CODEC_ID_MP3, CODEC_ID_OPUS, CODEC_ID_VORBIS},
     },
     packet::Packet,
     units::{Duration, Timestamp},
@@ -150,7 +150,8 @@ impl Codec {
     pub(super) fn settling_frames(&self) -> u64 {
         match self {
             Self::Symphonia(decoder) => {
-                let overlaps = [CODEC_ID_AAC, CODEC_ID_MP3, CODEC_ID_VORBIS].contains(&decoder.codec_params().codec);
+                let overlaps =
+                    [CODEC_ID_AAC, CODEC_ID_MP2, CODEC_ID_MP3, CODEC_ID_VORBIS].contains(&decoder.codec_params().codec);
                 if overlaps { OVERLAP_FRAMES } else { 0 }
             }
             Self::Opus { .. } | Self::OpusSurround { .. } => OPUS_SETTLING_FRAMES,

@@ -2,6 +2,7 @@
 
 use super::{
     codec::{Codec, guarded, opus_priming_frames},
+    edits::Edits,
     flac, mp4,
     playout::{Packets, Playout},
     slice::{FileSlice, Member},
@@ -14,7 +15,7 @@ use crate::{
 use std::path::Path;
 use symphonia::{
     core::{
-        formats::{FormatReader, TrackType},
+        formats::{FormatReader, Track as Stated, TrackType},
         io::MediaSourceStream,
     },
     default::formats::{FlacReader, IsoMp4Reader},
@@ -26,6 +27,8 @@ const MOST_FAILURES: usize = 64;
 const ENDING_BYTES: u64 = 8;
 /// MP4 files count priming and padding into their stated length in different ways.
 const LOOSE_LENGTH_S: f64 = 0.5;
+/// What a writer that streams puts for a length.
+const UNKNOWN_LENGTHS: [u64; 2] = [u32::MAX as u64, u64::MAX];
 
 #[derive(Clone, Copy, PartialEq)]
 pub(in crate::audio) enum Family {
@@ -49,6 +52,9 @@ impl Container {
             return Err(Error::input(
                 "is MP4 with no index, so it is cut short or was never finished; copy or record it again",
             ));
+        }
+        if family == Family::Mp4 && mp4::Index::read(&rest)?.has_only_other_tracks() {
+            return Err(Error::input("is a video with no sound track; record it again with the sound on"));
         }
         Ok(Self { family, rest, open: None })
     }
@@ -97,6 +103,27 @@ struct OpenMember {
     failures: usize,
 }
 
+/// FLAC has no `index`.
+fn open_track(about: &Stated, tick_s: f64, index: Option<&mp4::Index>) -> Result<Track> {
+    let stated = about.codec_params.as_ref().and_then(|codec| codec.audio()).cloned().unwrap_or_default();
+    let Some((index, description)) = index.and_then(|index| Some((index, index.description(about.id)?))) else {
+        return Ok(Track::new(Codec::new(&stated)?, tick_s, None));
+    };
+    let parameters = description.corrected(stated);
+    let codec =
+        Codec::new(&parameters).map_err(|_| Error::input(format!("its sound is {}", description.codec_name())))?;
+    let mut shown_s = index.shown_s(about.id, tick_s).unwrap_or_default();
+    let by_codec = parameters.extra_data.as_deref().and_then(opus_priming_frames).map(Priming::Frames);
+    let priming = index.priming(&shown_s).or(by_codec);
+    // A list that does not hide the priming may not count it either.
+    if let (Some(Priming::Frames(frames)), Some(last_s)) = (priming, shown_s.last_mut()) {
+        last_s.end += frames as f64 * tick_s;
+    }
+    let mut track = Track::new(codec, tick_s, priming);
+    (track.edits, track.may_start_stretched) = (Edits::showing(shown_s), true);
+    Ok(track)
+}
+
 impl OpenMember {
     fn new(family: Family, Member { slice, is_cut, .. }: Member, playout: &Playout) -> Result<Self> {
         let stream = MediaSourceStream::new(Box::new(slice.clone()), Default::default());
@@ -107,17 +134,20 @@ impl OpenMember {
                 (Some(mp4::Index::read(&slice)?), Box::new(guarded(|| IsoMp4Reader::try_new(stream, options))?))
             }
         };
-        let about = reader.default_track(TrackType::Audio).ok_or(Error::input("it has no sound track"))?;
-        let parameters = about.codec_params.as_ref().and_then(|codec| codec.audio());
-        let parameters = parameters.ok_or(Error::input("unknown codec"))?;
-        if reader.tracks().iter().filter(|track| track.track_type() == Some(TrackType::Audio)).count() > 1 {
+        let sound_tracks = index.as_ref().map(mp4::Index::sound_tracks);
+        let is_sound = |track: &&Stated| sound_tracks.as_ref().is_none_or(|ids| ids.contains(&track.id));
+        let about = reader.default_track(TrackType::Audio).or(reader.tracks().iter().find(is_sound));
+        let about = about.ok_or(Error::input("it has no sound track"))?;
+        if reader.tracks().iter().filter(is_sound).count() > 1 {
             playout.remarks.other_tracks();
         }
         let tick_s = about.time_base.map_or(0.0, |base| f64::from(base.numer.get()) / f64::from(base.denom.get()));
-        let by_codec = parameters.extra_data.as_deref().and_then(opus_priming_frames).map(Priming::Frames);
-        let priming = index.and_then(|index| index.priming(about.id, tick_s)).or(by_codec);
-        let mut track = Track::new(Codec::new(parameters)?, tick_s, priming);
-        let stated_s = about.duration.map(|ticks| ticks.get() as f64 * tick_s);
+        let mut track = open_track(about, tick_s, index.as_ref())?;
+        let stated_ticks = about.duration.map(|ticks| ticks.get()).filter(|ticks| !UNKNOWN_LENGTHS.contains(ticks));
+        let stated_s = stated_ticks.map(|ticks| ticks as f64 * tick_s);
+        if family == Family::Mp4 && mp4::follows_another_track(&slice, about.id) {
+            return Err(Error::input("its fragments do not say where their sound lies"));
+        }
         let (mut ending, mut slack_s) = (Vec::new(), LOOSE_LENGTH_S);
         if family == Family::Flac {
             (track.due_s, track.is_exact) = (Some(0.0), true);

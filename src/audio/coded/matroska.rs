@@ -141,6 +141,7 @@ impl<'a> Entry<'a> {
             ("A_VORBIS", _) => (CODEC_ID_VORBIS, private),
             ("A_AAC", _) => (CODEC_ID_AAC, private),
             ("A_FLAC", _) => (CODEC_ID_FLAC, private.and_then(|header| header.get(STREAM_INFO))),
+            ("A_MPEG/L2", _) => (CODEC_ID_MP2, None),
             ("A_MPEG/L3", _) => (CODEC_ID_MP3, None),
             ("A_PCM/INT/LIT", Some(16)) => (CODEC_ID_PCM_S16LE, None),
             ("A_PCM/INT/LIT", Some(24)) => (CODEC_ID_PCM_S24LE, None),

@@ -3,6 +3,7 @@
 pub(super) mod adpcm;
 mod codec;
 pub(super) mod container;
+mod edits;
 mod flac;
 pub(super) mod matroska;
 mod mp4;

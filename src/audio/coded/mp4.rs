@@ -1,6 +1,8 @@
-//! What symphonia's MP4 reader leaves out: where a file ends, and how much of a track comes before the recording.
+//! What symphonia's MP4 reader leaves out: where a file ends, which part of a track is shown, and how QuickTime
+//! describes its sound.
 
 use super::{
+    codec::Shape,
     slice::{FileSlice, Member},
     stamped::Priming,
 };
@@ -8,6 +10,8 @@ use crate::{
     audio::fields::{Order, find},
     base::error::{Error, Result},
 };
+use std::ops::Range;
+use symphonia::core::codecs::audio::{AudioCodecParameters, well_known::*};
 
 /// A box's length and name; a length of 1 puts the true one after them.
 const HEADER_BYTES: u64 = 8;
@@ -55,6 +59,20 @@ pub(super) fn fragment_bytes(file: &FileSlice) -> u64 {
     top_boxes(file).filter(|one| is_fragmented && &one.name == b"mdat").map(|one| one.end - one.body_start).sum()
 }
 
+/// Whether a track's samples are placed only by following another's in their fragment. symphonia then reads other bytes.
+pub(super) fn follows_another_track(file: &FileSlice, track_id: u32) -> bool {
+    /// The flags for an offset of its own, and for counting from the fragment's start.
+    const IS_PLACED: u64 = 0x2_0001;
+    let first = top_boxes(file).find(|one| &one.name == b"moof");
+    let body =
+        first.and_then(|one| file.bytes_at(one.body_start, (one.end - one.body_start).min(MAX_INDEX_BYTES)).ok());
+    let is_unplaced = |header: &[u8]| {
+        let [flags, id] = [0, 4].map(|at| Order::Big.field(header, at, 4).unwrap_or_default());
+        flags & IS_PLACED == 0 && id == u64::from(track_id)
+    };
+    boxes(&body.unwrap_or_default(), b"traf").skip(1).filter_map(|part| within(part, &[b"tfhd"])).any(is_unplaced)
+}
+
 /// The `moov` box, which describes the tracks.
 pub(super) struct Index(Vec<u8>);
 
@@ -65,20 +83,47 @@ impl Index {
         file.bytes_at(index.body_start, (index.end - index.body_start).min(MAX_INDEX_BYTES)).map(Self)
     }
 
-    /// From a track's edit list, whose times are in ticks of `tick_s`, or else from Apple's `iTunSMPB` tag.
-    pub(super) fn priming(&self, track_id: u32, tick_s: f64) -> Option<Priming> {
-        let ticks = self.edit_start_ticks(track_id).filter(|&ticks| ticks > 0);
-        ticks.map(|ticks| Priming::Seconds(ticks as f64 * tick_s)).or_else(|| self.tagged_frames().map(Priming::Frames))
+    /// The numbers of the tracks that hold sound, whatever its codec.
+    pub(super) fn sound_tracks(&self) -> Vec<u32> {
+        boxes(&self.0, b"trak").filter(|track| handler_of(track) == Some(b"soun")).filter_map(id_of).collect()
     }
 
-    /// Where in the track its first edit starts.
-    fn edit_start_ticks(&self, track_id: u32) -> Option<u64> {
-        let track = boxes(&self.0, b"trak").find(|track| id_of(track) == Some(track_id.into()))?;
-        let list = boxes(boxes(track, b"edts").next()?, b"elst").next()?;
+    /// An index that is too damaged to show any track is not said to lack sound.
+    pub(super) fn has_only_other_tracks(&self) -> bool {
+        self.sound_tracks().is_empty() && boxes(&self.0, b"trak").any(|track| handler_of(track) == Some(b"vide"))
+    }
+
+    fn track(&self, track_id: u32) -> Option<&[u8]> {
+        boxes(&self.0, b"trak").find(|track| id_of(track) == Some(track_id))
+    }
+
+    /// The first entry in a track's list of sample descriptions.
+    pub(super) fn description(&self, track_id: u32) -> Option<Description<'_>> {
+        let entry = within(self.track(track_id)?, &[b"mdia", b"minf", b"stbl", b"stsd"])?.get(8..)?;
+        let BoxHeader { name, body_at, size } = box_header(entry)?;
+        Some(Description { codec: name, body: entry.get(body_at as usize..size.try_into().ok()?)? })
+    }
+
+    /// The stretches of a track that its edit list shows, in the track's own time, whose ticks last `tick_s`.
+    pub(super) fn shown_s(&self, track_id: u32, tick_s: f64) -> Option<Vec<Range<f64>>> {
+        let movie_ticks_per_s = after_dates(within(&self.0, &[b"mvhd"])?)?;
+        // The list is written before the fragments are, so it cannot know their length.
+        let is_fragmented = within(&self.0, &[b"mvex"]).is_some();
+        let list = within(self.track(track_id)?, &[b"edts", b"elst"])?;
         let width = time_bytes(list)?;
         // An entry is a duration, a start and a speed. A start of -1 stands for a pause.
-        let mut entries = list.get(8..)?.chunks_exact(2 * width + 4);
-        Order::Big.field(entries.find(|entry| entry[width] < 0x80)?, width, width)
+        let span_s = |entry: &[u8]| {
+            let start_s = Order::Big.field(entry, width, width)? as f64 * tick_s;
+            let ticks = Order::Big.field(entry, 0, width).filter(|&ticks| ticks > 0 && !is_fragmented);
+            Some(start_s..ticks.map_or(f64::INFINITY, |ticks| start_s + ticks as f64 / f64::from(movie_ticks_per_s)))
+        };
+        list.get(8..)?.chunks_exact(2 * width + 4).filter(|entry| entry[width] < 0x80).map(span_s).collect()
+    }
+
+    /// All that comes before the first stretch that is shown, or else what Apple's `iTunSMPB` tag says.
+    pub(super) fn priming(&self, shown_s: &[Range<f64>]) -> Option<Priming> {
+        let start_s = shown_s.iter().map(|span_s| span_s.start).reduce(f64::min).filter(|&start_s| start_s > 0.0);
+        start_s.map(Priming::Seconds).or_else(|| self.tagged_frames().map(Priming::Frames))
     }
 
     /// The tag is hexadecimal words, of which the second is the priming.
@@ -87,6 +132,49 @@ impl Index {
         let value = boxes(&self.0[find(&self.0, NAME)? + NAME.len()..], b"data").next()?.get(8..)?;
         u64::from_str_radix(std::str::from_utf8(value).ok()?.split_whitespace().nth(1)?, 16).ok()
     }
+}
+
+/// How a track's sound is coded.
+pub(super) struct Description<'a> {
+    codec: &'a [u8],
+    body: &'a [u8],
+}
+
+impl Description<'_> {
+    pub(super) fn codec_name(&self) -> String {
+        match self.codec {
+            b"ac-3" | b"ec-3" => "AC-3".into(),
+            b"samr" | b"sawb" => "AMR".into(),
+            other => format!("coded as '{}'", other.escape_ascii()),
+        }
+    }
+
+    /// Adds what QuickTime keeps in its `wave` box, where symphonia does not look: ALAC's set-up, and the byte order.
+    pub(super) fn corrected(&self, mut parameters: AudioCodecParameters) -> AudioCodecParameters {
+        /// By the description's version. The third has flags of its own for the byte order.
+        const BOXES_AT: [usize; 3] = [28, 44, 64];
+        let version = Order::Big.field(self.body, 8, 2).unwrap_or_default() as usize;
+        let own_boxes = BOXES_AT.get(version).and_then(|&at| self.body.get(at..)).unwrap_or_default();
+        let setting = |name| within(own_boxes, &[b"wave", name]);
+        let is_big_endian =
+            version < 2 && setting(b"enda").and_then(<[u8]>::last).is_none_or(|&is_little| is_little == 0);
+        parameters.codec = match self.codec {
+            b"in24" if is_big_endian => CODEC_ID_PCM_S24BE,
+            b"in32" if is_big_endian => CODEC_ID_PCM_S32BE,
+            b"fl32" if is_big_endian => CODEC_ID_PCM_F32BE,
+            b"fl64" if is_big_endian => CODEC_ID_PCM_F64BE,
+            _ => parameters.codec,
+        };
+        setting(b"alac").and_then(alac_parameters).unwrap_or(parameters)
+    }
+}
+
+fn alac_parameters(set_up: &[u8]) -> Option<AudioCodecParameters> {
+    let cookie = set_up.get(4..)?;
+    let shape = Shape { rate_hz: Order::Big.field(cookie, 20, 4)? as u32, channels: usize::from(*cookie.get(9)?) };
+    let mut parameters = shape.parameters(CODEC_ID_ALAC);
+    parameters.extra_data = Some(cookie.into());
+    Some(parameters)
 }
 
 struct BoxHeader<'a> {
@@ -119,15 +207,27 @@ fn boxes<'a>(mut bytes: &'a [u8], wanted: &'a [u8; 4]) -> impl Iterator<Item = &
     })
 }
 
+/// The body of the box at the end of a path of names.
+fn within<'a>(bytes: &'a [u8], path: &[&'static [u8; 4]]) -> Option<&'a [u8]> {
+    path.iter().try_fold(bytes, |bytes, name| boxes(bytes, name).next())
+}
+
 /// Version 1 of a box has 64-bit times.
 fn time_bytes(body: &[u8]) -> Option<usize> {
     Some(if *body.first()? == 1 { 8 } else { 4 })
 }
 
-/// A track's number follows its version and two dates.
-fn id_of(track: &[u8]) -> Option<u64> {
-    let header = boxes(track, b"tkhd").next()?;
-    Order::Big.field(header, 4 + 2 * time_bytes(header)?, 4)
+/// The word that follows a header's version and two dates: a track's number, or the movie's ticks in a second.
+fn after_dates(header: &[u8]) -> Option<u32> {
+    Order::Big.field(header, 4 + 2 * time_bytes(header)?, 4).map(|word| word as u32)
+}
+
+fn handler_of(track: &[u8]) -> Option<&[u8]> {
+    within(track, &[b"mdia", b"hdlr"])?.get(8..12)
+}
+
+fn id_of(track: &[u8]) -> Option<u32> {
+    after_dates(within(track, &[b"tkhd"])?)
 }
 
 #[cfg(test)]
@@ -144,9 +244,13 @@ mod tests {
     }
 
     fn priming(in_index: &[&[u8]], track_id: u32) -> Option<Priming> {
-        let file = [boxed(b"ftyp", &[b"M4A "]), boxed(b"mdat", &[&[7; 99]]), boxed(b"moov", in_index)].concat();
+        let movie = boxed(b"mvhd", &[&words(&[0, 0, 0, 1000])]);
+        let file =
+            [boxed(b"ftyp", &[b"M4A "]), boxed(b"mdat", &[&[7; 99]]), boxed(b"moov", &[&movie, &in_index.concat()])]
+                .concat();
         let file = FileSlice::whole(crate::audio::bytes::Bytes::new(std::io::Cursor::new(file), None), None).unwrap();
-        Index::read(&file).unwrap().priming(track_id, 0.125)
+        let index = Index::read(&file).unwrap();
+        index.priming(&index.shown_s(track_id, 0.125).unwrap())
     }
 
     #[test]

@@ -1,4 +1,4 @@
-//! MP3 and AAC (ADTS) packets, with no container.
+//! MP2, MP3 and AAC (ADTS) packets, with no container.
 //!
 //! They have no time stamps, and a stated length is often missing or only that of the first of several joined files.
 //! So every packet is read, and the bytes that are no packet are counted, which symphonia's readers do not do.
@@ -12,7 +12,7 @@ use crate::{
     audio::{bytes::Bytes, remarks::Remarks, tags},
     base::error::Result,
 };
-use symphonia::core::codecs::audio::well_known::{CODEC_ID_AAC, CODEC_ID_MP3};
+use symphonia::core::codecs::audio::well_known::{CODEC_ID_AAC, CODEC_ID_MP2, CODEC_ID_MP3};
 
 /// ADTS counts a packet's bytes in 13 bits, and MP3's are shorter.
 const LONGEST_PACKET_BYTES: usize = 1 << 13;
@@ -45,14 +45,24 @@ fn ends_at(bytes: &mut Bytes, ahead: usize) -> Result<bool> {
     Ok(next.is_some_and(|next| next.len() < HEADER_BYTES || tags::length(next).is_some()))
 }
 
-/// Whether a stream is such packets, though it may start in the middle of one.
-pub(in crate::audio) fn begins_soon(bytes: &mut Bytes) -> Result<bool> {
+/// The format of a stream of such packets, though it may start in the middle of one.
+pub(in crate::audio) fn recognise(bytes: &mut Bytes) -> Result<Option<Layer>> {
     for ahead in 0..LONGEST_PACKET_BYTES {
+        if bytes.peek(ahead + 1)?.len() <= ahead {
+            break;
+        }
         if is_run_at(bytes, ahead, PACKETS_TO_RECOGNISE)? {
-            return Ok(true);
+            let is_mp2 = header_at(bytes, ahead)?.is_some_and(|header| header.codec == CODEC_ID_MP2);
+            return Ok(Some(if is_mp2 { Layer::Mp2 } else { Layer::Mp3OrAac }));
         }
     }
-    Ok(false)
+    Ok(None)
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(in crate::audio) enum Layer {
+    Mp2,
+    Mp3OrAac,
 }
 
 /// The packets of one of the files that may have been joined.

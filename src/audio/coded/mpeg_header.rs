@@ -1,4 +1,4 @@
-//! The header of an MP3 or AAC (ADTS) packet, and the description that MP3 encoders put first.
+//! The header of an MP2, MP3 or AAC (ADTS) packet, and the description that MP3 encoders put first.
 //!
 //! MPEG calls a packet a frame. Here, as in the rest of `audio`, a frame is one sample of each channel.
 
@@ -6,11 +6,14 @@ use super::codec::Shape;
 use crate::audio::fields::Order;
 use symphonia::core::codecs::audio::{
     AudioCodecId,
-    well_known::{CODEC_ID_AAC, CODEC_ID_MP3},
+    well_known::{CODEC_ID_AAC, CODEC_ID_MP2, CODEC_ID_MP3},
 };
 
 /// The longer of the two kinds' headers, without its checksum.
 pub(super) const HEADER_BYTES: usize = 7;
+
+const LAYER_II: usize = 2;
+const LAYER_III: usize = 1;
 
 /// Where a field starts in a header, and its width, in bits.
 type Field = (usize, usize);
@@ -41,26 +44,28 @@ pub(super) struct Header {
 impl Header {
     pub(super) fn parse(bytes: &[u8]) -> Option<Self> {
         const SYNC_WORD: usize = 0x7ff;
-        const LAYER_III: usize = 1;
         let word = Order::Big.field(bytes, 0, HEADER_BYTES)?;
         let read = |(at, width): Field| (word >> (8 * HEADER_BYTES - at - width)) as usize & ((1 << width) - 1);
         match (read(SYNC), read(LAYER)) {
-            (SYNC_WORD, LAYER_III) => Self::mp3(read),
+            (SYNC_WORD, LAYER_II | LAYER_III) => Self::layered(read),
             // ADTS has no layer, and its sync word takes the first bit of the version too.
             (SYNC_WORD, 0) if read(VERSION) >= 2 => Self::adts(read),
             _ => None,
         }
     }
 
-    fn mp3(read: impl Fn(Field) -> usize) -> Option<Self> {
+    fn layered(read: impl Fn(Field) -> usize) -> Option<Self> {
+        const MP2_KBITS: [usize; 14] = [32, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384];
         const MPEG1_KBITS: [usize; 14] = [32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320];
         const MPEG2_KBITS: [usize; 14] = [8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160];
         const MONO: usize = 3;
         // MPEG 1, 2 and 2.5. The body starts after the side information, which is longer for two channels.
-        let (rate_divisor, kbits, frames, side_bytes) = match read(VERSION) {
-            3 => (1, MPEG1_KBITS, 1152, [17, 32]),
-            2 => (2, MPEG2_KBITS, 576, [9, 17]),
-            0 => (4, MPEG2_KBITS, 576, [9, 17]),
+        let (codec, rate_divisor, kbits, frames, side_bytes) = match (read(LAYER), read(VERSION)) {
+            (LAYER_II, 3) => (CODEC_ID_MP2, 1, MP2_KBITS, 1152, [0, 0]),
+            (LAYER_II, 2) => (CODEC_ID_MP2, 2, MPEG2_KBITS, 1152, [0, 0]),
+            (LAYER_III, 3) => (CODEC_ID_MP3, 1, MPEG1_KBITS, 1152, [17, 32]),
+            (LAYER_III, 2) => (CODEC_ID_MP3, 2, MPEG2_KBITS, 576, [9, 17]),
+            (LAYER_III, 0) => (CODEC_ID_MP3, 4, MPEG2_KBITS, 576, [9, 17]),
             _ => return None,
         };
         let rate_hz = [44_100, 48_000, 32_000].get(read(MP3_SAMPLE_RATE))? / rate_divisor;
@@ -68,7 +73,7 @@ impl Header {
         let bytes = frames * bytes_per_s / rate_hz as usize + read(MP3_PADDING);
         let channels = if read(MP3_CHANNEL_MODE) == MONO { 1 } else { 2 };
         let (shape, body_at) = (Shape { rate_hz, channels }, 4 + side_bytes[channels - 1]);
-        Some(Self { codec: CODEC_ID_MP3, shape, frames: frames as u64, bytes, body_at })
+        Some(Self { codec, shape, frames: frames as u64, bytes, body_at })
     }
 
     fn adts(read: impl Fn(Field) -> usize) -> Option<Self> {

@@ -2,6 +2,7 @@
 
 use super::{
     codec::{Audio, Codec},
+    edits::{Edits, MOST_PADDING_FRAMES},
     playout::Playout,
 };
 use std::collections::VecDeque;
@@ -10,8 +11,6 @@ use std::collections::VecDeque;
 const CONFIRMING_PACKETS: usize = 8;
 /// In packets: a later stamp shows a loss, and an earlier one a join. Anything between is the clock's drift.
 const STEADY_PACKETS: std::ops::Range<f64> = -1.5..0.5;
-/// No encoder primes with more than this. Beyond it, an edit list hides part of the recording.
-const MOST_PRIMING_FRAMES: u64 = 8192;
 
 /// What comes before a track's first true sample, as the file states it.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -32,11 +31,14 @@ pub(super) struct Track {
     /// The stamps' resolution.
     tick_s: f64,
     priming: Option<Priming>,
+    pub edits: Edits,
     waiting: VecDeque<Waiting>,
     /// The stamp that the next packet in the play-out should have. If it is not set, the first packet sets it.
     pub due_s: Option<f64>,
     /// Its stamps count samples, and come from no clock.
     pub is_exact: bool,
+    /// An MP4 writer stretches the first packet where the sound starts after the picture, so only its end is true.
+    pub may_start_stretched: bool,
     /// How far they have run back. A jump forward that follows only undoes that.
     run_back_s: f64,
     longest_frames: u64,
@@ -50,9 +52,11 @@ impl Track {
             codec,
             tick_s,
             priming,
+            edits: Edits::default(),
             waiting: VecDeque::new(),
             due_s: None,
             is_exact: false,
+            may_start_stretched: false,
             run_back_s: 0.0,
             longest_frames: 0,
             is_damaged: false,
@@ -62,12 +66,13 @@ impl Track {
     /// Decodes a packet of so many frames, if that is known. One with no stamp follows straight on from the last.
     pub(super) fn take(&mut self, data: &[u8], start_s: Option<f64>, frames: u64, playout: &mut Playout) {
         let start_s = start_s.or(self.end_s()).unwrap_or(0.0);
+        let stretched_s = if std::mem::take(&mut self.may_start_stretched) { frames as f64 * self.tick_s } else { 0.0 };
         match self.codec.decode(data, frames) {
             Some(audio) if audio.samples.is_empty() => {}
             Some(audio) => {
                 self.longest_frames = self.longest_frames.max(audio.frames());
                 self.waiting.push_back(Waiting {
-                    start_s,
+                    start_s: start_s + (stretched_s - audio.length_s()).max(0.0),
                     audio,
                     follows_damage: std::mem::take(&mut self.is_damaged),
                 });
@@ -137,7 +142,8 @@ impl Track {
         if let Some(priming) = self.priming.take() {
             drop_priming(priming, rate_hz, playout);
         }
-        if let Some(first) = self.waiting.pop_front() {
+        if let Some(mut first) = self.waiting.pop_front() {
+            self.edits.apply(&mut first.audio, due_s + late_s, &playout.remarks);
             playout.push(first.audio);
         }
     }
@@ -148,7 +154,7 @@ fn drop_priming(priming: Priming, rate_hz: f64, playout: &mut Playout) {
         Priming::Seconds(seconds) => (seconds * rate_hz).round() as u64,
         Priming::Frames(frames) => frames,
     };
-    if frames > MOST_PRIMING_FRAMES {
+    if frames > MOST_PADDING_FRAMES {
         let hidden_s = frames as f64 / rate_hz;
         playout
             .remarks

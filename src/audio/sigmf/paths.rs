@@ -1,24 +1,24 @@
 //! The names of SigMF's files.
 
-use crate::audio::names::extension;
+use crate::base::extensions;
 use std::path::{Path, PathBuf};
 
 pub(in crate::audio) fn is_metadata(path: &Path) -> bool {
-    extension(path) == "sigmf-meta"
+    extensions::of(path) == "sigmf-meta"
 }
 
 pub(in crate::audio) fn is_archive(path: &Path) -> bool {
-    extension(path) == "sigmf"
+    extensions::of(path) == "sigmf"
 }
 
 /// Whether it is a compressed archive, such as `x.sigmf.gz`.
 pub(in crate::audio) fn is_packed(path: &Path) -> bool {
-    ["gz", "xz", "zip"].contains(&&*extension(path)) && is_archive(&path.with_extension(""))
+    ["gz", "xz", "zip"].contains(&&*extensions::of(path)) && is_archive(&path.with_extension(""))
 }
 
 /// Whether it is an archive, or either half of a recording.
 pub(in crate::audio) fn is_sigmf(path: &Path) -> bool {
-    is_metadata(path) || is_archive(path) || extension(path) == "sigmf-data"
+    is_metadata(path) || is_archive(path) || extensions::of(path) == "sigmf-data"
 }
 
 /// The metadata of the recording that `path` is either half of.

@@ -1,8 +1,10 @@
 //! Output files that appear whole or not at all.
 
+mod kind;
 #[cfg(feature = "cli")]
 mod staged;
 
+pub(crate) use kind::Kind;
 #[cfg(feature = "cli")]
 pub(crate) use staged::{Output, is_standard_output, protect};
 
@@ -20,13 +22,14 @@ pub(crate) fn folder_of(path: &Path) -> &Path {
 }
 
 #[cfg(feature = "cli")]
-pub(crate) fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
-    Output::create(path)?.finish(bytes)
+pub(crate) fn write_whole(path: &Path, kind: Kind, bytes: &[u8]) -> Result<()> {
+    Output::create(path, kind)?.finish(bytes)
 }
 
 #[cfg(not(feature = "cli"))]
-pub(crate) fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
+pub(crate) fn write_whole(path: &Path, kind: Kind, bytes: &[u8]) -> Result<()> {
     use std::{fs, io::ErrorKind::PermissionDenied};
+    kind.check_name(path).and_then(|()| kind.check_replaced(path))?;
     let unfinished = path.with_added_extension("unfinished");
     let written = match path.metadata() {
         Ok(existing) if existing.permissions().readonly() => Err(PermissionDenied.into()),

@@ -1,6 +1,6 @@
 //! Outputs that are written as the work goes on: to a nameless file, a pipe or a device.
 
-use super::{folder_of, is_standard};
+use super::{Kind, folder_of, is_standard};
 use crate::base::error::{Error, ErrorKind, Result};
 use same_file::Handle;
 use std::{
@@ -22,12 +22,18 @@ enum Sink {
 }
 
 impl Output {
-    pub(crate) fn create(path: &Path) -> Result<Self> {
+    pub(crate) fn standard() -> Self {
+        Self { path: "standard output".into(), sink: Sink::Stream(Box::new(io::stdout())) }
+    }
+
+    /// It is created before the work that fills it, so that a bad name fails at once.
+    pub(crate) fn create(path: &Path, kind: Kind) -> Result<Self> {
         let fail = |cause| Error::writing(path.display(), cause);
         let stream = |stream: Box<dyn Write>| Ok(Self { path: path.into(), sink: Sink::Stream(stream) });
         if is_standard(path) {
-            return Ok(Self { path: "standard output".into(), sink: Sink::Stream(Box::new(io::stdout())) });
+            return Ok(Self::standard());
         }
+        kind.check_name(path)?;
         match fs::metadata(path) {
             Ok(existing) if existing.is_dir() => {
                 Err(Error::usage(format!("{} is a folder; name a file to write", path.display())))
@@ -45,10 +51,17 @@ impl Output {
                 Err(Error::usage(format!("{} is read-only; choose another name, or make it writable", path.display())))
             }
             _ => {
+                kind.check_replaced(path)?;
                 let path = target_of(path);
+                kind.check_name(&path)?;
                 Ok(Self { sink: Sink::Staged(tempfile::tempfile_in(folder_of(&path)).map_err(fail)?), path })
             }
         }
+    }
+
+    /// For an output that the user may not have asked for.
+    pub(crate) fn optional(path: &Option<PathBuf>, kind: Kind) -> Result<Option<Self>> {
+        path.as_deref().map(|path| Self::create(path, kind)).transpose()
     }
 
     /// The file behind the output, unless it is a stream.

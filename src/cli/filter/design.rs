@@ -2,7 +2,10 @@
 
 use super::{test_signal, toroid::CoilArgs};
 use crate::{
-    base::{error::Result, output::write_whole},
+    base::{
+        error::Result,
+        output::{self, write_whole},
+    },
     cli::{
         console,
         options::{SignalArgs, decibels, farads, hertz, number, ohms},
@@ -91,9 +94,9 @@ impl Design {
         let ideal = request.design()?;
         let (built, parts) = build::from_parts(&ideal, request.coil_h, &self.capacitors)?;
         let both = [summarise("Ideal", &ideal, &signal)?, summarise("Standard", &built, &signal)?];
-        self.output
-            .iter()
-            .try_for_each(|path| write_whole(path, if self.ideal { &ideal } else { &built }.to_string().as_bytes()))?;
+        self.output.iter().try_for_each(|path| {
+            write_whole(path, output::Kind::Netlist, if self.ideal { &ideal } else { &built }.to_string().as_bytes())
+        })?;
         console::print_beside(
             &self.output,
             &match self.format {

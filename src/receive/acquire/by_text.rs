@@ -39,6 +39,11 @@ pub(crate) fn better_framing(spectrogram: &Spectrogram, burst: &Burst, hints: &H
     let rivals = framings(&burst.format_at(from_s), hints).into_iter();
     let copies = rivals.flat_map(|format| best::copy(spectrogram, &Seed::steady(format), &span_s).bursts);
     let best = best_by(copies, log_odds)?;
+    log::debug!(
+        "text has log-odds {own_log_odds:.1}, and {:.1} as {}",
+        log_odds(&best),
+        best.format.describe_framing()
+    );
     (log_odds(&best) > own_log_odds.max(0.0) + BETTER_LOG_ODDS).then(|| Seed::after(&best))
 }
 

@@ -67,9 +67,29 @@ pub(crate) fn worded(chosen: &Framing, other: &Framing, mark: &str, hints: &Hint
     (!remedy.is_empty()).then(|| Rival::new(message, chosen.variety))
 }
 
+/// Logs the leading framings that differ.
+fn trace(all: &[Weighed], closest: &Weighed) {
+    const MOST_SHOWN: usize = 6;
+    let mut left = all.to_vec();
+    for _ in 0..MOST_SHOWN {
+        let Some(&one) = best_by(&left, |one| one.merit(closest)) else { return };
+        let Framing { gain, content, unstopped, mark, .. } = one.framing;
+        log::debug!(
+            "{}: merit {:.1} (edges {gain:.1}, prior {:.1}, text {content:.1}, {unstopped} unstopped)",
+            one.framing.describe(["the lower tone", "the higher tone"][mark]),
+            one.merit(closest),
+            one.prior
+        );
+        left.retain(|other| other.framing.differs_from(&one.framing));
+    }
+}
+
 /// The best of some framings, and any rival to it.
 pub(super) fn choose(mut all: Vec<Weighed>) -> Option<(Framing, Option<Framing>)> {
     let closest = *best_by(&all, |one| one.framing.gain)?;
+    if log::log_enabled!(log::Level::Debug) {
+        trace(&all, &closest);
+    }
     let Framing { gain: top, bias_units, end_units, content, .. } = closest.framing;
     all.retain(|one| one.framing.gain >= (LOOSE_TIE * top).min(top - TIE_GAIN));
     if closest.repeats && bias_units.abs().min(end_units.abs()) > CHANCE_DISTORTION_UNITS {

@@ -98,6 +98,12 @@ pub(super) fn search(baseband: &Baseband, candidate: &Candidate, hints: &Hints) 
         shortlist.iter().chain(favoured.iter().filter(|choice| !shortlist.contains(choice))).copied().collect();
     let learnt: Vec<Reading> =
         parallel::map(&choices, |&(baud, elements)| read(baud, &[elements], true)).into_iter().flatten().collect();
+    for Reading { format, likelihood, swapped_likelihood } in &learnt {
+        log::debug!(
+            "{}: log-likelihood {likelihood:.1}, and {swapped_likelihood:.1} swapped",
+            format.describe_framing()
+        );
+    }
     let likeliest = best_by(&learnt[..shortlist.len()], |one| log_odds(one));
     let finalists = likeliest.into_iter().chain(learnt.iter().filter(|one| favoured.contains(&one.choice())));
     best_by(finalists.filter(|one| one.is_start_stop()), |one| one.lead() + prior(one.format.baud, hints))

@@ -2,7 +2,7 @@
 //!
 //! A trill, a bird's call or a picture repeats itself, so only what is new counts: each different code once, and each
 //! different step between codes. A test pattern has nothing new, and must be long and steady instead. The weights were
-//! set on the sounds of the `false_stations` benchmark and on short and weak calls.
+//! set on the scoreboard's other sounds and short calls.
 
 use crate::{
     dsp::{
@@ -129,6 +129,18 @@ pub(super) struct Evidence {
     level_share: f64,
     /// Between the two tones' magnitudes in the data elements.
     tone_correlation: f64,
+}
+
+/// As the trace shows it.
+impl std::fmt::Display for Evidence {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Self { codes, steps, confidence, content, in_step_share, is_pattern, error_units, level_share, .. } = self;
+        write!(
+            out,
+            "{codes} codes and {steps} steps, confidence {confidence:.2}, text {content:.1}, in step {in_step_share:.2}, "
+        )?;
+        write!(out, "edges out by {error_units:.2} unit, level {level_share:.2}, pattern {is_pattern}")
+    }
 }
 
 impl Evidence {

@@ -74,6 +74,7 @@ pub(super) fn vet(
     let (format, span_s) = (&burst.format, burst.span_s());
     let evidence = Evidence::of(spectrogram, &burst);
     let log_odds = evidence.log_odds(format, hints);
+    log::debug!("{burst}: log-odds {log_odds:.1}, where a station needs {LEAST_LOG_ODDS}, from {evidence}");
     let proof = Proof {
         log_odds,
         doubt: evidence.doubt(format, hints),
