@@ -153,7 +153,7 @@ fn coverage() -> Vec<String> {
     (0..trials[0].len()).map(row).collect()
 }
 
-fn main() {
+fn main() -> std::process::ExitCode {
     let rows = [
         precision(20.0, None, [0.02, 0.005, 0.05, 0.05].map(Some)),
         precision(0.0, None, [0.1, 0.03, 0.3, 0.3].map(Some)),
@@ -175,5 +175,5 @@ fn main() {
         ),
         table("Figure | Trials that gave it | `u95` holds the truth, % | Within 90 to 99", coverage()),
     ];
-    publish("accuracy", "Accuracy", &parts);
+    publish("accuracy", "Accuracy", &parts)
 }

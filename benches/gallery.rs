@@ -33,7 +33,7 @@ const PICTURES: [(&str, &str); 17] = [
     ("fading.png", "compare --demod all --snr -5:25:5 --fading mid-moderate"),
 ];
 
-fn main() {
+fn main() -> std::process::ExitCode {
     let scratch = tempfile::tempdir().unwrap();
     let folder = scratch.path();
     for name in ["contact.wav", "distorted.wav", "reference.wav", "st6-sweep.wav"] {
@@ -53,5 +53,5 @@ fn main() {
             parts.push(format!("```text\n{printed}```"));
         }
     }
-    publish("gallery", "Gallery", &parts);
+    publish("gallery", "Gallery", &parts)
 }

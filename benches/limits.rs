@@ -22,7 +22,7 @@ fn row(folder: &Path, work: &str, script: &str) -> String {
     format!("{work} | {wall_s:.1} | {peak_mib:.0}")
 }
 
-fn main() {
+fn main() -> std::process::ExitCode {
     let scratch = tempfile::tempdir().unwrap();
     let folder = scratch.path();
     std::fs::write(folder.join("ladder.cir"), ladder()).unwrap();
@@ -47,5 +47,5 @@ fn main() {
         format!("Each is one run on {cores} cores, with its address space capped at 2 GB."),
         table("Work | Time, s | Peak memory, MiB", rows.map(|(work, script)| row(folder, work, script))),
     ];
-    publish("limits", "The largest inputs", &parts);
+    publish("limits", "The largest inputs", &parts)
 }

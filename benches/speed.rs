@@ -1,11 +1,11 @@
 //! Time beside minimodem's, on hard inputs, by stage, and on long input. It needs minimodem, sox and GNU `time`.
 
-#[path = "support/crowds.rs"]
-mod crowds;
+#[path = "../tests/signals/mod.rs"]
+mod signals;
 mod support;
 
-use crowds::{EIGHT_TONES, FOUR_TONES, Mode, PSK, SYNCHRONOUS, SYNCHRONOUS_WITH_LINES};
 use rttylab::{Generator, Hints, Impairments, InputOptions, Recording, TestSignal};
+use signals::crowds::{self, EIGHT_TONES, FOUR_TONES, Mode, PSK, SYNCHRONOUS, SYNCHRONOUS_WITH_LINES};
 use std::{hint::black_box, path::Path, process::Command, time::Instant};
 use support::*;
 
@@ -62,7 +62,7 @@ fn commands(folder: &Path) -> String {
             let time_ms = 1000.0 * median(rounds.iter().map(|round| round[index][kind]).collect());
             let ratio = median(rounds.iter().map(|round| round[index][kind] / round[job.against][kind]).collect());
             let goal =
-                job.targets.map_or("–".into(), |most| format!("{}: {}", most[kind], yes_or_no(ratio <= most[kind])));
+                job.targets.map_or("–".into(), |most| format!("{}: {}", most[kind], in_time(ratio <= most[kind])));
             format!("{time_ms:.0} | {ratio:.2} | {goal}")
         });
         format!("{} | {}", job.name, cells.join(" | "))
@@ -122,7 +122,7 @@ fn pace(folder: &Path, seconds: f64) -> f64 {
 
 fn hard_inputs(folder: &Path) -> String {
     let row = |name: &str, [short, long]: [f64; 2]| {
-        format!("{name} | {short:.0} | {long:.0} | {}", yes_or_no(short.min(long) >= 100.0))
+        format!("{name} | {short:.0} | {long:.0} | {}", in_time(short.min(long) >= 100.0))
     };
     let spoilt = HARD_INPUTS.map(|(name, pattern, spoil)| {
         let script = spoil.replace("sox", "sox -R").replace("$0", "\"$0\"");
@@ -145,7 +145,7 @@ fn hard_inputs(folder: &Path) -> String {
 }
 
 fn save(path: &Path, samples: &[f32]) {
-    let (sample_rate, sample_format) = (crowds::RATE_HZ as u32, hound::SampleFormat::Float);
+    let (sample_rate, sample_format) = (signals::RATE_HZ as u32, hound::SampleFormat::Float);
     let spec = hound::WavSpec { channels: 1, sample_rate, bits_per_sample: 32, sample_format };
     let mut writer = hound::WavWriter::create(path, spec).unwrap();
     samples.iter().for_each(|&sample| writer.write_sample(sample).unwrap());
@@ -218,9 +218,9 @@ fn scale(folder: &Path) -> String {
         [
             format!(
                 "`measure` on 100 one-minute files, two cores against one | {gain:.2} times as fast | 1.7 | {}",
-                yes_or_no(gain >= 1.7)
+                in_time(gain >= 1.7)
             ),
-            format!("`measure` on 30 s of 2.4 MS/s IQ | {pace:.1} times real time | 10 | {}", yes_or_no(pace >= 10.0)),
+            format!("`measure` on 30 s of 2.4 MS/s IQ | {pace:.1} times real time | 10 | {}", in_time(pace >= 10.0)),
         ],
     )
 }
@@ -238,21 +238,21 @@ fn hours(folder: &Path) -> String {
         });
         rounds.sort_by(|a, b| (a.1.wall_s / a.0).total_cmp(&(b.1.wall_s / b.0)));
         let (hour_s, ten) = rounds[1];
-        let met = yes_or_no(ten.peak_mib <= 64.0 && ten.wall_s <= 11.0 * hour_s);
+        let (is_linear, fits) = (in_time(ten.wall_s <= 11.0 * hour_s), yes_or_no(ten.peak_mib <= 64.0));
         format!(
-            "`{command}` | {hour_s:.2} | {:.2} | {:.1} | {:.0} | {met}",
+            "`{command}` | {hour_s:.2} | {:.2} | {:.1} | {:.0} | {is_linear} | {fits}",
             ten.wall_s,
             ten.wall_s / hour_s,
             ten.peak_mib
         )
     };
     table(
-        "Command | 1 hour, s | 10 hours, s | Ratio | Peak memory, MiB | Within 11 times and 64 MiB",
+        "Command | 1 hour, s | 10 hours, s | Ratio | Peak memory, MiB | Within 11 times | Within 64 MiB",
         ["measure", "decode", "scan"].map(row),
     )
 }
 
-fn main() {
+fn main() -> std::process::ExitCode {
     let scratch = tempfile::tempdir().unwrap();
     let folder = scratch.path();
     run(folder, "generate random --seconds 600 --stop 1.5 -o clean.wav");
@@ -282,5 +282,5 @@ fn main() {
         "## Hours from a pipe\n\nThe same ten minutes, over and over. Each row is the middle one of three rounds, and its hour is the mean of ten runs.".into(),
         hours(folder),
     ];
-    publish("speed", "Speed and memory", &parts);
+    publish("speed", "Speed and memory", &parts)
 }

@@ -25,7 +25,7 @@ const CHANNELS: [(&str, &str, f64); 13] = [
     ("White noise; 75 Bd, 425 Hz, 2 stop, the same energy in a unit", "--snr -9.8 --shift 425 --baud 75 --stop 2", 5.0),
 ];
 
-fn main() {
+fn main() -> std::process::ExitCode {
     let minimodem = |confidence| {
         format!(
             "--external 'minimodem-{confidence}=minimodem -q -5 --stopbits {{stop}} -c {confidence} -M {{mark}} -S {{space}} -f {{wav}} {{baud}}'"
@@ -67,5 +67,5 @@ fn main() {
         "Channel | SNR | minimodem | `matched-atc` | `best` | `best`, worst seed | Target | Met",
         CHANNELS.map(row),
     );
-    publish("weak_signals", "Weak signals", &[method, results]);
+    publish("weak_signals", "Weak signals", &[method, results])
 }

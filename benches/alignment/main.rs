@@ -53,7 +53,7 @@ fn row(name: &str, trials: &[&Trial]) -> String {
     )
 }
 
-fn main() {
+fn main() -> std::process::ExitCode {
     let presets = run(&project(""), "filter presets");
     let presets = presets.lines().map(|line| format!("presets {}", line.split(' ').next().unwrap()));
     let filters: Vec<String> = presets.chain(DESIGNS.map(|design| format!("design {design} -o -"))).collect();
@@ -83,5 +83,5 @@ fn main() {
     let header =
         "Filter | Trials | Refused | Most turns too many | Worse | Intervals held, % | Worst end, coils only, dB | Met";
     let all = row("All", &trials.iter().collect::<Vec<_>>());
-    publish("alignment", "Alignment advice, followed", &[method, table(header, rows.chain([all]))]);
+    publish("alignment", "Alignment advice, followed", &[method, table(header, rows.chain([all]))])
 }

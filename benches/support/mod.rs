@@ -4,7 +4,7 @@
 use std::{
     io::Write,
     path::{Path, PathBuf},
-    process::{Command, Stdio},
+    process::{Command, ExitCode, Stdio},
 };
 
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_rttylab");
@@ -57,8 +57,16 @@ pub fn rows(folder: &Path, arguments: &str) -> Vec<serde_json::Value> {
     document["results"].as_array().unwrap().clone()
 }
 
+/// A page that holds this fails its benchmark.
+const MISSED: &str = "**no**";
+
 pub fn yes_or_no(met: bool) -> &'static str {
-    if met { "yes" } else { "**no**" }
+    if met { "yes" } else { MISSED }
+}
+
+/// For a target that is a time. A shared machine's pace wanders, so a miss is shown and fails nothing.
+pub fn in_time(met: bool) -> &'static str {
+    if met { "yes" } else { "too slow" }
 }
 
 /// A Markdown table, from a header and rows whose cells are parted by ` | `.
@@ -68,10 +76,20 @@ pub fn table(header: &str, rows: impl IntoIterator<Item = String>) -> String {
     format!("| {header} |\n{rule}|\n{body}")
 }
 
-pub fn publish(name: &str, title: &str, parts: &[String]) {
+pub fn page(name: &str, title: &str, parts: &[String]) -> String {
     let parts: Vec<&str> = parts.iter().map(|part| part.trim_end()).collect();
-    let page = format!("# {title}\n\nMade by `cargo bench --bench {name}`.\n\n{}\n", parts.join("\n\n"));
+    format!("# {title}\n\nMade by `cargo bench --bench {name}`.\n\n{}\n", parts.join("\n\n"))
+}
+
+/// Says which targets a page shows as missed, and returns whether there are none.
+pub fn meets_its_targets(page: &str) -> bool {
+    page.lines().filter(|line| line.contains(MISSED)).inspect(|line| eprintln!("missed: {line}")).count() == 0
+}
+
+/// Writes the page as it comes, and fails if it shows a missed target.
+pub fn publish(name: &str, title: &str, parts: &[String]) -> ExitCode {
+    let page = page(name, title, parts);
     print!("{page}");
-    std::fs::create_dir_all(project("reports")).unwrap();
-    std::fs::write(project(&format!("reports/{name}.md")), page).unwrap();
+    std::fs::write(project(&format!("reports/{name}.md")), &page).unwrap();
+    if meets_its_targets(&page) { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }

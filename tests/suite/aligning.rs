@@ -11,18 +11,27 @@ use crate::support::{Bench, project};
 use builder::trial;
 use instruments::{WAYS, Way};
 
+#[track_caller]
+fn assert_follows_safely(filter: &str, way: Way, only_coils: bool, seed: u64) {
+    let outcome = trial(filter, way, only_coils, seed);
+    let is_safe = outcome.excess_turns <= 3.0 && outcome.after_db <= outcome.before_db;
+    let is_aligned = !only_coils || outcome.after_db < 0.4;
+    let is_advised = outcome.refusals.is_empty() && !outcome.has_choke && 2 * outcome.held > outcome.intervals;
+    assert!(is_safe && is_aligned && is_advised, "{filter}, {way:?}: {outcome:?}");
+}
+
 #[test]
 fn following_the_advice_ruins_no_coil_and_aligns_the_filter() {
+    assert_follows_safely("presets st6", WAYS[0], true, 1);
+    assert_follows_safely("presets st6-discriminator", WAYS[1], false, 2);
+}
+
+#[test]
+#[ignore = "slow; .ci/run runs it"]
+fn that_holds_for_every_way_of_measuring() {
     for filter in ["presets st6", "presets st6-discriminator"] {
         for (way, seed) in WAYS.into_iter().zip(1..) {
-            for only_coils in [false, true] {
-                let outcome = trial(filter, way, only_coils, seed);
-                let is_safe = outcome.excess_turns <= 3.0 && outcome.after_db <= outcome.before_db;
-                let is_aligned = !only_coils || outcome.after_db < 0.4;
-                let is_advised =
-                    outcome.refusals.is_empty() && !outcome.has_choke && 2 * outcome.held > outcome.intervals;
-                assert!(is_safe && is_aligned && is_advised, "{filter}, {way:?}: {outcome:?}");
-            }
+            [false, true].into_iter().for_each(|only_coils| assert_follows_safely(filter, way, only_coils, seed));
         }
     }
 }

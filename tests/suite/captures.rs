@@ -174,3 +174,14 @@ fn a_station_stays_whole_across_small_retunes_and_a_pause_by_the_dates_is_told()
         near(&listed[0], "mark_rf_hz", 7_041_000.0, 0.1);
     }
 }
+
+#[test]
+fn a_name_that_a_person_gave_does_not_make_stereo_iq() {
+    let (bench, audio) = (Bench::new(), noisy(&signal(|_| {}), 25.0));
+    for name in ["2026-03-01 RF test 170Hz.wav", "20260301_IQ_14080kHz.wav"] {
+        bench.save(name, &crate::signals::scene::stereo(&audio, &audio), RATE_HZ, 2);
+        let listed = bench.json(&format!("scan '{name}'"))["results"].take();
+        assert!(listed.as_array().unwrap().len() == 1 && listed[0]["mark_rf_hz"].is_null(), "{listed}");
+        near(&listed[0], "mark_hz", 2125.0, 0.1);
+    }
+}

@@ -63,7 +63,7 @@ fn the_histograms_ink_lies_at_the_bias() {
 }
 
 #[test]
-fn silence_one_sample_and_an_hour_each_give_a_chart_or_a_clear_message() {
+fn silence_and_one_sample_each_give_a_chart_or_a_clear_message() {
     let bench = Bench::new();
     for samples in [vec![0.0; 40_000], vec![0.5]] {
         bench.save("a.wav", &samples, RATE_HZ, 1);
@@ -77,6 +77,12 @@ fn silence_one_sample_and_an_hour_each_give_a_chart_or_a_clear_message() {
         }
     }
     assert!(!bench.path("none.png").exists());
+}
+
+#[test]
+#[ignore = "slow; .ci/run runs it"]
+fn an_hour_gives_every_chart_in_a_small_file() {
+    let bench = Bench::new();
     bench.save(
         "hour.wav",
         &noisy(&signal(|signal| (signal.pattern, signal.seconds) = (Pattern::Random, Some(3600.0))), 0.0),

@@ -115,11 +115,21 @@ fn damage_keeps_later_times_and_is_not_blamed_on_the_transmitter() {
 
 #[test]
 fn no_wrong_byte_or_cut_changes_the_length_in_silence() {
+    try_wrong_bytes_and_cuts(4);
+}
+
+#[test]
+#[ignore = "slow; .ci/run runs it"]
+fn nor_do_ten_times_as_many() {
+    try_wrong_bytes_and_cuts(40);
+}
+
+fn try_wrong_bytes_and_cuts(trials: usize) {
     use rand::{RngExt, SeedableRng};
     let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
     for name in FILES {
         let (whole, (whole_s, _)) = (file(name), length_s(open(&file(name))));
-        for trial in 0..40 {
+        for trial in 0..trials {
             let (mut bytes, at) = (whole.clone(), random.random_range(whole.len() / 4..whole.len() - 1));
             if trial % 4 == 0 {
                 bytes.truncate(at)
@@ -135,6 +145,70 @@ fn no_wrong_byte_or_cut_changes_the_length_in_silence() {
                 "{name}, trial {trial} at {at}: {read_s} s of {whole_s}"
             );
         }
+    }
+}
+
+#[test]
+fn mov_gives_the_samples_of_the_original_in_either_byte_order() {
+    let original = read_bytes(Bench::new().run(&format!("generate text --text '{MESSAGE}' --rate 8000 -o -")).bytes).0;
+    for codec in ["pcm_s16le", "pcm_s24be", "pcm_s24le", "pcm_s32be", "pcm_f32be", "pcm_f64be", "alac"] {
+        assert_eq!(read_bytes(file(&format!("{codec}.mov"))), (original[..400].to_vec(), false), "{codec}");
+    }
+}
+
+#[test]
+fn mp2_is_read_and_what_is_not_is_named_with_the_command_that_converts_it() {
+    let bench = Bench::new();
+    assert_eq!(bench.pipe("decode -", &file("layer-2.mp2")).out.trim_end(), MESSAGE);
+    for (bytes, name) in [
+        (file("dolby.ac3"), "is AC-3"),
+        (file("stream.ts"), "is MPEG-TS"),
+        (file("stream.ts")[100..].to_vec(), "is MPEG-TS"),
+        (file("mu-law.mov"), "'ulaw'"),
+        (file("unplaced.mp4"), "its fragments"),
+    ] {
+        let said = bench.pipe("decode -", &bytes).err;
+        assert!(said.contains(name) && said.contains("ffmpeg -i") && !said.contains("--raw"), "{said}");
+    }
+    assert!(bench.pipe("decode -", &file("mute.mp4")).err.contains("is a video with no sound track"));
+}
+
+#[test]
+fn an_intact_video_in_fragments_is_not_damaged() {
+    let (samples, is_damaged) = read_bytes(file("fragments.mp4"));
+    // Two seconds, and the priming and padding that such a file cannot state.
+    assert!(!is_damaged && (16_000..=16_000 + 2048).contains(&samples.len()), "{}", samples.len());
+}
+
+/// `primed.m4a`, showing only these stretches. Its edit list is put at the end of its track, in a `moov` that comes last.
+fn edited(shown_ms: &[std::ops::Range<u32>]) -> Vec<u8> {
+    const PRIMING_FRAMES: u32 = 1024;
+    let mut bytes = file("primed.m4a");
+    let place = |bytes: &[u8], name: &[u8]| bytes.windows(4).position(|next| next == name).unwrap() - 4;
+    let length = |bytes: &[u8], at: usize| u32::from_be_bytes(bytes[at..at + 4].try_into().unwrap());
+    let boxed = |name: &[u8], body: &[u8]| [&(8 + body.len() as u32).to_be_bytes(), name, body].concat();
+    let entries = shown_ms.iter().flat_map(|ms| [ms.len() as u32, PRIMING_FRAMES + 8 * ms.start, 1 << 16]);
+    let list = Vec::from_iter([0, shown_ms.len() as u32].into_iter().chain(entries).flat_map(u32::to_be_bytes));
+    let [index, track, old_edits] = [b"moov", b"trak", b"edts"].map(|name| place(&bytes, name));
+    bytes[old_edits + 4..][..4].copy_from_slice(b"free");
+    let new_track =
+        [&bytes[track + 8..track + length(&bytes, track) as usize], &boxed(b"edts", &boxed(b"elst", &list))].concat();
+    let new_index = boxed(b"moov", &[&bytes[index + 8..track], &boxed(b"trak", &new_track)].concat());
+    bytes[index + 4..][..4].copy_from_slice(b"free");
+    [bytes, new_index].concat()
+}
+
+#[test]
+fn only_what_an_edit_list_shows_is_read() {
+    let (whole, is_damaged) = read_bytes(file("primed.m4a"));
+    assert!(!is_damaged && read_bytes(edited(&[0..3000, 3000..7000])) == (whole[..56_000].to_vec(), false));
+    let muted = [&whole[..8000], &[0.0; 4000], &whole[12_000..20_000]].concat();
+    for (shown_ms, samples) in [
+        (&[0..1000, 1000..3000][..], &whole[..24_000]),
+        (&[2000..3000, 3000..4500], &whole[16_000..36_000]),
+        (&[0..1000, 1500..2500], &muted),
+    ] {
+        assert!(read_bytes(edited(shown_ms)) == (samples.to_vec(), true), "{shown_ms:?}");
     }
 }
 

@@ -122,7 +122,7 @@ fn noise_behind_a_narrow_filter_counts_and_a_louder_channel_of_noise_does_not() 
         1,
     );
     near(&rows(&bench, "--recording a.wav --demod st6 --snr 30")[0], "snr_db", -6.0, 1.0);
-    bench.save("a.wav", &crate::scene::stereo(&noise(110.0, -15.0, 1), &samples), RATE_HZ, 2);
+    bench.save("a.wav", &crate::signals::scene::stereo(&noise(110.0, -15.0, 1), &samples), RATE_HZ, 2);
     near(&rows(&bench, "--recording a.wav --demod best --snr none")[0], "cer", 0.0, 0.0);
     assert!(bench.run("compare --recording a.wav --duration 30 --snr none").err.contains("has room for"));
 }

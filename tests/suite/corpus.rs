@@ -210,7 +210,7 @@ fn contests_interference_and_balloons_meet_their_targets() {
         for (flags, target) in [("", "most_errors_pct_without_flags"), (&*row["flags"], "most_errors_pct_with_flags")] {
             let Ok(target_pct) = row[target].parse::<f64>() else { continue };
             let tally =
-                crate::traffic::cases::tally(&overs, &Bench::new().ok(&format!("decode {} {flags}", quoted(&file))));
+                crate::signals::traffic::tally(&overs, &Bench::new().ok(&format!("decode {} {flags}", quoted(&file))));
             let is_met = 100.0 * tally.errors as f64 <= target_pct * overs.concat().len() as f64;
             assert!(is_met && tally.junk <= overs.len().div_ceil(2), "{file} {flags}: {tally:?}");
         }

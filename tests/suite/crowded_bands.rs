@@ -1,16 +1,15 @@
 //! A teleprinter among other modes, and other modes alone.
 
-#[path = "../../benches/support/crowds.rs"]
-mod crowds;
-
+use crate::signals::crowds::{
+    self, EIGHT_TONES, FOUR_TONES, Mode, PSK, SYNCHRONOUS, SYNCHRONOUS_WITH_LINES, across_the_band, crowd,
+};
 use crate::support::*;
-use crowds::{EIGHT_TONES, FOUR_TONES, Mode, PSK, SYNCHRONOUS, SYNCHRONOUS_WITH_LINES, across_the_band, crowd};
 use rayon::prelude::*;
 use std::f64::consts::TAU;
 
 fn saved(samples: &[f32]) -> Bench {
     let bench = Bench::new();
-    bench.save("a.wav", samples, crowds::RATE_HZ, 1);
+    bench.save("a.wav", samples, RATE_HZ, 1);
     bench
 }
 
@@ -25,6 +24,7 @@ fn beside(modes: &[Mode], neighbours_hz: &[f64], seconds: f64, baud: f64) -> (Be
 }
 
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn stronger_neighbours_of_other_modes_do_not_use_up_the_search() {
     let kinds: [&[Mode]; 3] = [&[SYNCHRONOUS], &[EIGHT_TONES], &[FOUR_TONES, PSK, SYNCHRONOUS_WITH_LINES]];
     kinds.into_par_iter().for_each(|modes| {
@@ -50,6 +50,7 @@ fn a_search_that_was_cut_short_says_so() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn a_station_that_is_found_late_in_a_crowd_may_have_lost_its_start() {
     let mut neighbours_hz = Vec::from_iter((0..16).map(|station| 300.0 + 220.0 * f64::from(station)));
     neighbours_hz.retain(|hz| !(1900.0..2400.0).contains(hz));
@@ -86,17 +87,5 @@ fn slow_signals_that_beat_together_are_not_called_fast_keying() {
         let lowest_hz = [600.0, 1500.0 + 40.0 * seed as f64, 2550.0];
         let ran = saved(&crowd(&[EIGHT_TONES, SYNCHRONOUS], &lowest_hz, 11.0, seed)).run("decode a.wav");
         assert!(ran.code == 3 && !ran.err.contains("keyed at about"), "{seed}: {}", ran.err);
-    });
-}
-
-#[test]
-fn characters_that_are_framed_by_chance_make_no_station() {
-    // These draws are the few in a hundred that frame best.
-    let two_carriers =
-        [42, 137, 249, 258, 302, 329, 390].map(|seed| crowd(&[Mode::OnOff], &[1500.0, 1670.0], 15.0, seed));
-    let modes = [SYNCHRONOUS, Mode::Shifted { tones: 2, step_hz: 200.0, baud: 75.0 }];
-    let overlapping = [10, 25, 27, 40, 47, 76].map(|seed| crowd(&modes, &across_the_band(20), 11.0, seed));
-    two_carriers.par_iter().chain(&overlapping).for_each(|samples| {
-        saved(samples).refused("decode a.wav --signal all", 3, "no start-stop signal");
     });
 }

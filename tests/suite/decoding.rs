@@ -101,6 +101,7 @@ fn a_minute_at_minus_ten_decibels_is_found_with_no_flags() {
 
 /// Each limit is about twice what is achieved, or two characters. The noncoherent limit is 8.9 % at -10 dB.
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn best_meets_its_target_on_every_channel_and_never_trails_matched_atc() {
     let bench = Bench::new();
     for (channel, target_pct) in [

@@ -2,7 +2,7 @@
 
 use crate::support::*;
 use rayon::prelude::*;
-use rttylab::{Fading, FindingCode, FindingSource, Pattern, Waveform};
+use rttylab::{FindingCode, Pattern, Waveform};
 use serde_json::Value;
 use std::f64::consts::TAU;
 
@@ -204,22 +204,6 @@ fn a_morse_identification_by_shifting_is_neither_measured_nor_printed() {
     );
     let text = rttylab::decode(&mut recording(samples), &Default::default()).unwrap().text;
     assert_eq!(text.split_whitespace().count(), 22, "{text}");
-}
-
-#[test]
-fn sound_transmitters_are_not_blamed_in_fading() {
-    let is_blamed = |seed: &u64| {
-        let sent = clean(&signal(|signal| {
-            (signal.pattern, signal.seconds, signal.seed) = (Pattern::Random, Some(30.0), *seed)
-        }));
-        let fading = Fading::named(["flat", "mid-quiet", "mid-moderate", "mid-disturbed"][*seed as usize % 4]).ok();
-        let snr_db = Some(5.0 + (*seed % 7) as f64 * 5.0);
-        let result = measured(through(&sent, |channel| {
-            (channel.fading, channel.snr_db, channel.seed) = (fading, snr_db, *seed)
-        }));
-        result.findings.iter().any(|finding| finding.source == FindingSource::Transmitter)
-    };
-    assert!((0..56).into_par_iter().filter(is_blamed).count() <= 1);
 }
 
 /// A loop's current, from zero to one half, that rises with this time constant and falls in 0.2 ms.

@@ -49,13 +49,15 @@ pub fn follow(page: &Path, programs: &Path) -> usize {
 #[test]
 fn the_manuals_commands_print_what_it_shows() {
     let pages = std::fs::read_dir(project("docs")).unwrap().map(|entry| entry.unwrap().path());
-    assert!(
-        pages
-            .chain([project("README.md")])
-            .map(|page| follow(&page, Path::new(PROGRAM).parent().unwrap()))
-            .sum::<usize>()
-            > 30
-    );
+    let quick = pages.chain([project("README.md")]).filter(|page| !page.ends_with(WALK_THROUGHS[1]));
+    assert!(quick.map(|page| follow(&page, Path::new(PROGRAM).parent().unwrap())).sum::<usize>() > 30);
+}
+
+#[cfg(unix)]
+#[test]
+#[ignore = "slow; .ci/run runs it"]
+fn so_do_those_that_test_a_demodulator() {
+    assert!(follow(&project(WALK_THROUGHS[1]), Path::new(PROGRAM).parent().unwrap()) > 10);
 }
 
 #[test]

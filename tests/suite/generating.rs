@@ -192,10 +192,13 @@ fn the_same_seed_gives_the_same_bytes() {
     assert!(bytes(5).len() > 280_000 && bytes(5) == bytes(5) && bytes(5) != bytes(6));
 }
 
+/// It begins as a WAV file, so that a run which succeeded would replace it.
+const PRECIOUS: &[u8] = b"RIFF    WAVE precious";
+
 #[test]
 fn impossible_settings_are_refused_with_the_allowed_range() {
     let bench = Bench::new();
-    bench.write("kept.wav", "precious");
+    bench.write("kept.wav", PRECIOUS);
     for (arguments, words) in [
         ("fox --bias 60", "from -50 to 50 %"),
         ("fox --rate 8000 --mark 4100", "from 1 to 3999 Hz"),
@@ -208,17 +211,18 @@ fn impossible_settings_are_refused_with_the_allowed_range() {
         ("fox --truth kept.wav", "two outputs"),
     ] {
         bench.refused(&format!("generate {arguments} -o kept.wav"), 2, words);
-        assert_eq!(bench.read("kept.wav"), b"precious");
+        assert_eq!(bench.read("kept.wav"), PRECIOUS);
     }
 }
 
 #[test]
 fn a_killed_run_leaves_nothing_behind_and_harms_nothing() {
     let bench = Bench::new();
-    bench.write("kept.wav", "precious");
+    bench.write("kept.wav", PRECIOUS);
     let mut child = bench.command(PROGRAM, "generate fox --seconds 40000 -o kept.wav").spawn().unwrap();
     std::thread::sleep(std::time::Duration::from_millis(400));
+    assert!(child.try_wait().unwrap().is_none());
     child.kill().unwrap();
-    assert!(!child.wait().unwrap().success());
-    assert_eq!((std::fs::read_dir(bench.path("")).unwrap().count(), bench.read("kept.wav")), (1, b"precious".to_vec()));
+    child.wait().unwrap();
+    assert_eq!((std::fs::read_dir(bench.path("")).unwrap().count(), bench.read("kept.wav")), (1, PRECIOUS.to_vec()));
 }

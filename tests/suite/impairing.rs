@@ -44,6 +44,7 @@ fn the_written_file_keeps_the_snr_and_does_not_clip() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn fading_is_rayleigh_with_unit_power_and_the_stated_spread() {
     for (name, spread_hz, seconds) in [("flutter", 10.0, 300.0), ("flat", 1.0, 1500.0), ("low-moderate", 1.5, 4000.0)] {
         let gains = gains(&through(&steady(seconds), |channel| channel.fading = Fading::named(name).ok()), 2000.0);

@@ -1,13 +1,12 @@
-//! Formats, cases and alphabets are inferred with no flags, and other sounds give no station.
+//! Formats, cases and alphabets are inferred with no flags. The scoreboard does the same on populations.
 
-#[path = "../../benches/false_stations/sounds.rs"]
-mod sounds;
-
-use crate::{keying::*, scene::stereo, support::*};
+use crate::{
+    signals::{keyer::*, scene::stereo, sounds, text::*},
+    support::*,
+};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use rayon::prelude::*;
-use rttylab::{Decoded, ErrorKind, WarningCode};
+use rttylab::ErrorKind;
 
 const PANGRAM: &str = "Pack my box with five dozen liquor jugs, 1234567890.";
 
@@ -29,71 +28,6 @@ fn words(text: &str) -> String {
 
 fn scanned(bench: &Bench) -> Vec<serde_json::Value> {
     bench.json("scan a.wav")["results"].as_array().unwrap().clone()
-}
-
-#[derive(Debug, PartialEq)]
-enum Outcome {
-    Right,
-    Warned,
-    Wrong(String),
-}
-
-fn any_format(seed: u64) -> Outcome {
-    let random = &mut ChaCha8Rng::seed_from_u64(seed);
-    let data_bits = pick(random, &[5, 7, 7, 8, 8]);
-    let parity = if data_bits == 5 { 'N' } else { pick(random, &['N', 'N', 'E', 'O', 'M', 'S']) };
-    let usual_baud = pick(random, &[45.45, 50.0, 75.0, 100.0, 110.0, 150.0, 200.0, 300.0, 600.0]);
-    let baud = if random.random_bool(0.8) { usual_baud } else { 45.0 * (600.0f64 / 45.0).powf(random.random()) };
-    let shifts_hz: Vec<f64> = [170.0, 200.0, 425.0, 600.0, 850.0].into_iter().filter(|hz| *hz > 0.66 * baud).collect();
-    let (centre_hz, half_hz) =
-        (random.random_range(1400.0..2000.0), pick(random, &[-0.5, 0.5]) * pick(random, &shifts_hz));
-    let keyer = Keyer {
-        mark_hz: centre_hz - half_hz,
-        space_hz: centre_hz + half_hz,
-        baud,
-        elements: data_bits + u32::from(parity != 'N'),
-        stop_units: pick(random, &[1.0, 1.42, 1.5, 2.0]),
-        idle_s: pick(random, &[0.0, 0.5]),
-        restarts_phase: false,
-    };
-    let (line, length, mut text) =
-        (pick(random, &[prose, telemetry, exchange]), random.random_range(30..100), String::new());
-    while text.len() < length {
-        text += &if data_bits == 5 { line(random).to_uppercase() } else { line(random) };
-    }
-    let codes =
-        if data_bits == 5 { five_level(&text, Habit::Careful) } else { ascii(text.as_bytes(), data_bits, parity) };
-    // A check element that is always mark is one more unit of stop.
-    let elements = keyer.elements - u32::from(parity == 'M');
-    let is_right = |copy: &Decoded| {
-        let format = copy.format;
-        let has_tones = (format.mark_hz - keyer.mark_hz).abs() < 0.25 * half_hz.abs();
-        has_tones
-            && (format.baud / baud - 1.0).abs() < 0.02
-            && u32::from(format.elements) == elements
-            && words(&copy.text) == words(&text)
-    };
-    let is_typed = seed % 8 == 7;
-    let samples = keyer.typed(&codes, || if is_typed { random.random_range(2.5..12.0) / baud } else { 0.0 });
-    match rttylab::decode(&mut recording(in_noise(&samples, 20.0, seed)), &Default::default()) {
-        Ok(copy) if is_right(&copy) => Outcome::Right,
-        Ok(copy) if copy.warnings.iter().all(|warning| warning.code != WarningCode::Ambiguous) => {
-            Outcome::Wrong(format!("{seed}: {data_bits}{parity} {keyer:?} gave {:?} {:?}", copy.format, copy.text))
-        }
-        _ => Outcome::Warned,
-    }
-}
-
-#[test]
-fn any_format_is_read_right_ninety_nine_times_in_a_hundred_and_the_rest_are_warned_of() {
-    const CASES: u64 = 600;
-    let outcomes: Vec<Outcome> =
-        (0..CASES).into_par_iter().map(any_format).filter(|one| *one != Outcome::Right).collect();
-    println!("{} of {CASES} are not right", outcomes.len());
-    assert!(
-        outcomes.len() as u64 <= CASES / 100 && outcomes.iter().all(|one| *one == Outcome::Warned),
-        "{outcomes:#?}"
-    );
 }
 
 #[test]
@@ -219,7 +153,7 @@ fn a_sender_that_restarts_its_phase_is_copied_and_its_true_tones_are_found() {
         let text = if keyer.elements == 5 { PANGRAM.to_uppercase() } else { PANGRAM.into() };
         let codes =
             if keyer.elements == 5 { five_level(&text, Habit::Careful) } else { ascii(text.as_bytes(), 8, 'N') };
-        let bench = saved(&Keyer { restarts_phase: true, ..keyer }.send(&codes));
+        let bench = saved(&Keyer { keying: Keying::Restarting, ..keyer }.send(&codes));
         assert_eq!(bench.ok("decode a.wav").trim_end(), text);
         let result = bench.result("measure a.wav");
         for (name, truth) in [("mark_hz", keyer.mark_hz), ("space_hz", keyer.space_hz), ("baud", keyer.baud)] {
@@ -289,17 +223,6 @@ fn one_loop_on_both_channels_is_listed_once_and_both_sides_of_a_repeater_are_lis
 }
 
 #[test]
-fn mains_harmonics_are_neither_a_loop_nor_a_repeated_key() {
-    let comb = sounds::KINDS.iter().find(|kind| kind.name.contains("mains")).unwrap();
-    // The first two draws have steps like a loop's, and the others have two lines that take turns.
-    [83_016, 83_036, 83_043, 83_048].into_par_iter().for_each(|seed| {
-        let copied =
-            rttylab::decode(&mut recording(comb.audio(25.0, &[3.0, 10.0, 20.0, 40.0], seed)), &Default::default());
-        assert_eq!(copied.map(|copy| copy.text).map_err(|error| error.kind()), Err(ErrorKind::NoSignal), "{seed}");
-    });
-}
-
-#[test]
 fn buzz_is_no_loop_and_hides_no_station_but_sharp_reversals_at_its_rate_are_a_loop() {
     let shapes: [fn(f64) -> f64; 3] = [
         |sine| 4.0 * (sine.abs() - 0.93).max(0.0),
@@ -365,22 +288,9 @@ fn a_tone_that_is_heard_alone_may_be_either_mark_or_space() {
 }
 
 #[test]
-fn other_sounds_give_no_station() {
-    sounds::KINDS.par_iter().for_each(|kind| {
-        let copied = rttylab::decode(&mut recording(kind.audio(8.0, &[20.0], 1)), &Default::default());
-        assert_eq!(
-            copied.map(|copy| copy.text).map_err(|error| error.kind()),
-            Err(ErrorKind::NoSignal),
-            "{}",
-            kind.name
-        );
-    });
-}
-
-#[test]
 fn a_station_is_still_found_beside_a_stronger_picture() {
     let text = "CQ CQ DE W1AW W1AW PSE K";
-    let mut sum: Vec<f32> = sounds::KINDS[0].audio(8.0, &[40.0], 2).iter().map(|x| 40.0 * x).collect();
+    let mut sum: Vec<f32> = sounds::named("slow-scan").audio(8.0, &[40.0], 2).iter().map(|x| 40.0 * x).collect();
     add(&mut sum, &Keyer { mark_hz: 500.0, space_hz: 670.0, ..AMATEUR }.send(&five_level(text, Habit::Careful)), 1.0);
     assert_eq!(saved(&sum).ok("decode a.wav").trim_end(), text);
 }

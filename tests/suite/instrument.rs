@@ -1,37 +1,13 @@
 //! Intervals, the whole distortion analysis, and limits.
 
 use crate::support::*;
-use rayon::prelude::*;
-use rttylab::{Fading, Keying, Pattern};
+use rttylab::{Fading, Pattern};
 
 fn minute(seed: u64) -> rttylab::TestSignal {
     signal(|signal| {
         (signal.pattern, signal.seconds, signal.seed, signal.distortion.bias_pct) =
             (Pattern::Random, Some(60.0), seed, 5.0)
     })
-}
-
-#[test]
-fn a_minute_of_text_meets_the_precision_targets() {
-    for (snr_db, shift_hz, baud_pct, points) in
-        [(20.0, 0.02, 0.005, 0.05), (0.0, 0.1, 0.03, 0.3), (-8.0, 0.5, 0.2, 1.5)]
-    {
-        let within = |seed: u64| {
-            let result = measured(noisy(&minute(seed), snr_db));
-            let figures = [
-                (result.shift_hz, 170.0, shift_hz),
-                (result.baud, 1000.0 / 22.0, 0.4545 * baud_pct),
-                (result.bias_pct, 5.0, points),
-                (result.end_distortion_pct, 0.0, points),
-            ];
-            figures.map(|(figure, truth, reach)| usize::from((figure.unwrap().value - truth).abs() <= reach))
-        };
-        let trials: Vec<[usize; 4]> = (0..20).into_par_iter().map(within).collect();
-        assert!(
-            (0..4).all(|figure| trials.iter().map(|trial| trial[figure]).sum::<usize>() >= 19),
-            "{snr_db} dB: {trials:?}"
-        );
-    }
 }
 
 #[test]
@@ -44,43 +20,6 @@ fn fading_leaves_bias_and_shift_near_and_its_deep_fades_counted() {
         close(result.shift_hz, 170.0, 0.5);
         assert!((10..result.characters / 2).contains(&result.characters_left_out), "{}", result.characters_left_out);
     }
-}
-
-#[test]
-fn intervals_cover_the_truth_without_being_idle() {
-    let trial = |seed: u64| {
-        let sent = signal(|signal| {
-            (signal.pattern, signal.seconds, signal.seed) = (Pattern::Random, Some(20.0), seed);
-            signal.keying = [Keying::Continuous, Keying::TwoOscillator, Keying::Shaped][seed as usize % 3];
-            (signal.distortion.bias_pct, signal.distortion.end_pct, signal.distortion.jitter_pct) =
-                ((seed % 41) as f64 - 20.0, (seed % 13) as f64 - 6.0, (seed % 4) as f64);
-        });
-        let result = measured(noisy(&sent, (seed % 23) as f64));
-        let truths = [
-            sent.mark_hz,
-            170.0,
-            sent.baud,
-            sent.stop_units,
-            sent.distortion.bias_pct,
-            sent.distortion.end_pct,
-            sent.distortion.jitter_pct,
-        ];
-        let figures = [
-            result.mark_hz,
-            result.shift_hz,
-            result.baud,
-            result.stop_units,
-            result.bias_pct,
-            result.end_distortion_pct,
-            result.jitter_rms_pct,
-        ];
-        std::array::from_fn::<_, 7, _>(|index| {
-            figures[index].is_some_and(|figure| (figure.value - truths[index]).abs() <= figure.u95)
-        })
-    };
-    let trials: Vec<[bool; 7]> = (0..200).into_par_iter().map(trial).collect();
-    let covered: Vec<usize> = (0..7).map(|index| trials.iter().filter(|trial| trial[index]).count()).collect();
-    assert!(covered.iter().all(|count| (180..=198).contains(count)), "{covered:?}");
 }
 
 #[test]

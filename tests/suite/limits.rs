@@ -13,6 +13,7 @@ fn capped(bench: &Bench, mebibytes: u32, arguments: &str) -> Ran {
 
 #[cfg(target_os = "linux")]
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn a_long_recording_is_compared_in_a_few_copies_of_itself_and_too_long_a_one_is_refused_unspooled() {
     let bench = Bench::new();
     // A tenth of the longest that is allowed is 53 MiB as floats.

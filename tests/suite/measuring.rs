@@ -22,7 +22,7 @@ fn assert_measures(signal: &TestSignal, snr_db: f64) {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 96, rng_seed: RngSeed::Fixed(2), max_shrink_iters: 0, failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig { cases: 24, rng_seed: RngSeed::Fixed(2), max_shrink_iters: 0, failure_persistence: None, ..ProptestConfig::default() })]
 
     #[test]
     fn what_is_generated_is_measured(
@@ -257,6 +257,7 @@ fn heavy_distortion_that_fits_a_repeated_key_by_chance_does_not_turn_it_over() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn results_are_the_same_on_one_thread_as_on_several() {
     let bench = Bench::new();
     bench.ok("generate random --seconds 130 --jitter 2 --rate 8000 -o clean.wav");

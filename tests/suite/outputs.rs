@@ -52,6 +52,72 @@ fn a_log_that_the_shell_opened_is_added_to() {
     }
 }
 
+/// Each command that writes a file, with a name that suits it. `a.wav` and the suite `s.toml` are its inputs.
+const WRITERS: [(&str, &str); 15] = [
+    ("generate ry --seconds 1 --rate 8000 -o", "sent.wav"),
+    ("generate ry --seconds 1 --rate 8000 -o /dev/null --truth", "truth.json"),
+    ("measure a.wav --edges", "edges.csv"),
+    ("report a.wav -o", "report.html"),
+    ("scan a.wav --labels", "labels.txt"),
+    ("scan a.wav --sigmf", "notes.sigmf-meta"),
+    ("calibrate tone.wav --reference-tone 2125 -o", "card.toml"),
+    ("plot spectrum a.wav -o", "chart.png"),
+    ("filter schematic st6 -o", "chart.svg"),
+    ("filter design tank -o", "tank.cir"),
+    ("regress s.toml --update --junit", "results.xml"),
+    ("regress s.toml --update --errors", "errors.csv"),
+    // These write the same kinds as some above.
+    ("regress s.toml --update --html", "report.html"),
+    ("compare --set set --demod matched --errors", "errors.csv"),
+    ("impair a.wav --snr 10 -o", "sent.wav"),
+];
+
+#[cfg(unix)]
+#[test]
+fn an_output_replaces_only_its_own_kind_and_takes_no_other_formats_name() {
+    let bench = Bench::new();
+    bench.ok("generate text --text 'THE QUICK' --rate 8000 -o a.wav");
+    bench.ok("generate tone --seconds 3 --rate 8000 -o tone.wav");
+    bench.write("s.toml", "demods = ['matched']\n[[recording]]\nfile = 'a.wav'\ntext = 'THE QUICK'");
+    bench.ok("compare --snr 0 --characters 20 --write-set set");
+    WRITERS.iter().for_each(|(command, name)| drop(bench.ok(&format!("{command} {name}"))));
+    let stored = [
+        "formats/limits-1.toml",
+        "formats/suite-2.toml",
+        "suite/contest.txt",
+        "tank-readings.csv",
+        "coded/lossless.flac",
+    ];
+    let theirs = stored.map(|name| ("", std::fs::read(project("testdata").join(name)).unwrap()));
+    let ours = WRITERS[..12].iter().map(|(_, name)| (*name, bench.read(name)));
+    let files = Vec::from_iter(ours.chain(theirs).chain([("", br#"{"global": {"core:datatype": "cu8"}}"#.into())]));
+    for (command, name) in WRITERS {
+        bench.ok(&format!("{command} {name}"));
+        for (_, bytes) in files.iter().filter(|(own_name, _)| *own_name != name) {
+            bench.write(name, bytes);
+            bench.refused(&format!("{command} {name}"), 2, "is there already, and is not");
+            assert!(bench.read(name) == *bytes, "{command}");
+        }
+        bench.write(name, "");
+        bench.ok(&format!("{command} {name}"));
+        bench.refused(&format!("{command} new.FLAC"), 2, &format!(".{}", name.rsplit('.').next().unwrap()));
+    }
+    bench.refused("regress s.toml --update --baseline new.FLAC", 2, ".toml");
+    assert!(!bench.path("new.FLAC").exists());
+    bench.ok("measure a.wav --edges run.2026-03-01");
+}
+
+#[test]
+fn a_wildcard_after_an_output_flag_costs_no_recording() {
+    let bench = Bench::new();
+    bench.ok("generate ry --seconds 3 --rate 8000 -o a.wav");
+    bench.copy_in(&bench.path("a.wav"), "b.wav");
+    for command in ["report -o a.wav b.wav", "measure --edges a.wav b.wav", "generate ry -o c.wav --truth a.wav"] {
+        bench.refused(command, 2, "a.wav ends in .wav, but the output is");
+        assert!(bench.read("a.wav") == bench.read("b.wav") && !bench.path("c.wav").exists());
+    }
+}
+
 #[test]
 fn a_read_only_file_is_kept() {
     let bench = Bench::new();

@@ -1,6 +1,6 @@
 //! Each way of giving a reference, what must not be taken for one, and the advice that follows.
 
-use crate::{scene::*, support::*};
+use crate::{signals::scene::*, support::*};
 use rttylab::Pattern;
 use serde_json::Value;
 

@@ -9,7 +9,8 @@ use std::{
     process::Output,
 };
 
-pub const RATE_HZ: f64 = 8000.0;
+pub use crate::signals::{RATE_HZ, noise};
+
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_rttylab");
 
 pub fn project(path: &str) -> PathBuf {
@@ -188,14 +189,6 @@ pub fn recording(samples: Vec<f32>) -> Recording {
 #[track_caller]
 pub fn measured(samples: Vec<f32>) -> Measurement {
     rttylab::measure(&mut recording(samples), &Default::default()).unwrap()
-}
-
-/// Gaussian noise that puts a tone of amplitude 0.5 at this SNR in 3 kHz.
-pub fn noise(seconds: f64, snr_db: f64, seed: u64) -> Vec<f32> {
-    use rand::{RngExt, SeedableRng};
-    let sigma = (0.125 / 10f64.powf(snr_db / 10.0) * RATE_HZ / 6000.0).sqrt() as f32;
-    let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
-    (0..(seconds * RATE_HZ) as usize).map(|_| sigma * random.sample::<f32, _>(rand_distr::StandardNormal)).collect()
 }
 
 pub fn add(to: &mut [f32], samples: &[f32], at_s: f64) {

@@ -1,10 +1,12 @@
 //! Real traffic: contests, interference, drift, and pipes that stay open.
 
-#[path = "../../benches/traffic/cases.rs"]
-pub mod cases;
-
-use crate::support::*;
-use cases::{CASES, Sender, Tally, Traffic, call_sign, finds_a_short_call, seeded, tally};
+use crate::{
+    signals::{
+        seeded,
+        traffic::{self, Sender, Tally, Traffic, call_sign, tally},
+    },
+    support::*,
+};
 use rayon::prelude::*;
 use std::{
     io::{Read, Write},
@@ -28,63 +30,6 @@ fn the_tally_separates_errors_from_junk() {
     let overs = ["CQ TEST".to_owned(), "W1AW".to_owned()];
     assert_eq!(tally(&overs, "XY CQ TEST\n Z W1AW"), Tally { errors: 0, junk: 3 });
     assert_eq!(tally(&overs, "CQ TXEST\nW2A"), Tally { errors: 3, junk: 0 });
-}
-
-#[test]
-fn every_kind_of_traffic_meets_its_target() {
-    CASES.par_iter().for_each(|case| {
-        let (bench, draws) = (Bench::new(), [1, 2].map(|seed| (case.draw)(&mut seeded(seed))));
-        for (flags, target_pct) in ["", case.flags].into_iter().zip(case.targets_pct) {
-            let Some(target_pct) = target_pct else { continue };
-            let (mut errors, mut characters) = (0, 0);
-            for traffic in &draws {
-                traffic.save(&bench.path("a.wav"));
-                let tally = tally(&traffic.overs, &bench.run(&format!("decode a.wav {flags}")).out);
-                assert!(tally.junk <= traffic.overs.len().div_ceil(2), "{} {flags}: {tally:?}", case.name);
-                (errors, characters) = (errors + tally.errors, characters + traffic.overs.concat().len());
-            }
-            assert!(
-                100.0 * errors as f64 <= target_pct * characters as f64,
-                "{} {flags}: {errors} of {characters}",
-                case.name
-            );
-        }
-    });
-}
-
-#[test]
-fn drift_that_smears_the_shift_does_not_break_a_station_up() {
-    let (bench, case) = (Bench::new(), CASES.iter().find(|case| case.name.contains("20 Hz/s")).unwrap());
-    // In the first two draws, the tones are strongest at different times in the first span that is searched. In the last,
-    // the sidebands frame by chance on the tones that are given.
-    for seed in [70_015, 70_024, 70_018] {
-        let traffic = (case.draw)(&mut seeded(seed));
-        traffic.save(&bench.path("a.wav"));
-        for flags in ["", case.flags] {
-            let ran = bench.run(&format!("decode a.wav {flags}"));
-            assert!(
-                tally(&traffic.overs, &ran.out).errors < 10 && !ran.err.contains("signals"),
-                "{} {}",
-                ran.out,
-                ran.err
-            );
-        }
-    }
-}
-
-#[test]
-fn a_station_that_has_lost_its_mark_can_be_found_with_no_flags() {
-    let (bench, case) = (Bench::new(), CASES.iter().find(|case| case.name.starts_with("Mark")).unwrap());
-    let traffic = (case.draw)(&mut seeded(70_001));
-    traffic.save(&bench.path("a.wav"));
-    assert_eq!(tally(&traffic.overs, &bench.ok("decode a.wav")), Tally::default());
-}
-
-#[test]
-fn a_short_call_is_found_at_every_level() {
-    for snr_db in [-8.0, -6.0, -4.0, 0.0] {
-        assert!((0..30).into_par_iter().filter(|&seed| finds_a_short_call(snr_db, seed)).count() >= 27, "{snr_db} dB");
-    }
 }
 
 #[test]
@@ -152,20 +97,19 @@ fn a_station_stays_one_through_drift_wander_retuning_and_a_change_of_shift() {
 #[test]
 fn what_is_copied_around_a_carrier_or_from_one_tone_says_so() {
     let bench = Bench::new();
-    let draw = |name: &str| {
-        (CASES.iter().find(|case| case.name.starts_with(name)).unwrap().draw)(&mut seeded(3)).save(&bench.path("a.wav"))
-    };
-    draw("An equal carrier");
+    let draw = |name: &str| (traffic::named(name).draw)(&mut seeded(3)).save(&bench.path("a.wav"));
+    draw("carrier");
     let result = bench.result("measure a.wav");
     near(&result, "shift_hz", 170.0, 0.3);
     assert!(result["warnings"].to_string().contains("was subtracted"));
-    draw("Morse");
+    draw("morse-on-space");
     bench.refused("measure a.wav --tones high-170 --baud 45.45", 3, "lost or jammed");
     let (told, untold) = (bench.run("decode a.wav --tones high-170 --baud 45.45"), bench.run("decode a.wav"));
     assert!(told.err.contains("lost or jammed") && untold.err.contains("lost or jammed"));
 }
 
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn under_strong_morse_a_station_is_copied_at_its_own_rate_or_not_at_all() {
     // A station may be refused where its shift is too narrow, for its rate, to hear one tone without the other.
     let cases = [
@@ -201,17 +145,6 @@ fn a_rate_that_is_given_with_no_code_does_not_make_one_tone_of_ascii_five_level(
     bench.ok("impair sent.wav --snr 15 --morse 1500:15 -o a.wav");
     let (sent, copy) = (bench.ok("decode sent.wav"), bench.ok("decode a.wav --mark 1500 --space 2350 --baud 110"));
     assert!(rttylab::score(&sent, &copy).cer() < 0.02, "{copy}");
-}
-
-#[test]
-fn a_morse_jammer_is_not_itself_copied_in_later_windows() {
-    (0..12).into_par_iter().for_each(|seed| {
-        let bench = Bench::new();
-        bench.ok(&format!("generate random --rate 8000 --seconds 100 --seed {seed} -o sent.wav"));
-        bench.ok(&format!("impair sent.wav --snr 20 --morse 2300:10 --seed {seed} -o a.wav"));
-        let (sent, copy) = (bench.ok("decode sent.wav"), bench.ok("decode a.wav --tones high-170 --baud 45.45"));
-        assert!(rttylab::score(&sent, &copy).cer() < 0.01, "{seed}: {copy}");
-    });
 }
 
 /// Through three notches, each about 100 Hz wide.
@@ -264,35 +197,6 @@ fn given_tones_with_no_rate_do_not_make_a_jammed_station_print_at_the_usual_one(
 }
 
 #[test]
-fn a_station_with_no_mark_tone_prints_its_own_text_or_nothing() {
-    let case = CASES.iter().find(|case| case.name.starts_with("Mark 40 dB down")).unwrap();
-    let is_copied = |&seed: &u64| {
-        let bench = Bench::new();
-        (case.draw)(&mut seeded(seed)).save(&bench.path("a.wav"));
-        let (told, untold) = (bench.ok(&format!("decode a.wav {}", case.flags)), bench.run("decode a.wav"));
-        // It may be found late, and then its first group is cut short.
-        let groups: Vec<&str> = untold.out.split_whitespace().skip(1).collect();
-        let wrong = groups.iter().filter(|group| !told.split_whitespace().any(|sent| sent == **group)).count();
-        assert!(untold.code == 3 || untold.code == 0 && wrong <= 1, "{seed}: {}", untold.out);
-        rttylab::score(&told, &untold.out).cer() < 0.05
-    };
-    assert!((0..12).into_par_iter().filter(is_copied).count() >= 6);
-}
-
-#[test]
-fn two_morse_stations_are_no_teleprinter_with_one_tone_lost() {
-    (0..24).into_par_iter().for_each(|seed| {
-        let bench = Bench::new();
-        bench.ok("generate tone --seconds 20 --rate 8000 --mark 3500 -o tone.wav");
-        let (other_hz, other_db) = ([1670, 1925, 2350][seed % 3], [-8, -15][seed % 2]);
-        bench
-            .ok(&format!("impair tone.wav --snr 35 --morse 1500 --morse {other_hz}:{other_db} --seed {seed} -o a.wav"));
-        bench.refused("decode a.wav", 3, "start-stop");
-        bench.refused(&format!("decode a.wav --mark 1500 --space {other_hz}"), 3, "start-stop");
-    });
-}
-
-#[test]
 fn subtracting_a_carrier_from_one_station_leaves_its_neighbour_whole_and_single() {
     let bench = Bench::new();
     bench.ok("generate random --seconds 100 --rate 8000 -o sent.wav");
@@ -331,6 +235,7 @@ fn two_textphone_typists_both_print() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn stations_that_were_let_go_do_not_change_which_is_measured() {
     let (mut traffic, mut random) = (Traffic::default(), seeded(5));
     for number in 0..60 {
@@ -377,7 +282,7 @@ fn text_comes_out_of_a_pipe_that_stays_open() {
 #[test]
 fn a_pipe_prints_a_contest_as_a_file_does() {
     let bench = Bench::new();
-    (CASES[1].draw)(&mut seeded(7)).save(&bench.path("a.wav"));
+    (traffic::named("contest-far").draw)(&mut seeded(7)).save(&bench.path("a.wav"));
     assert_eq!(bench.pipe("decode -", &bench.read("a.wav")).out, bench.ok("decode a.wav"));
 }
 

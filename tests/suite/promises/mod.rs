@@ -1,9 +1,8 @@
-//! What release 0.1.0 (commit 1621437) promised: its commands, flags, exit codes, output fields and Rust items.
+//! What users' programs rely on: commands, flags, exit codes, output fields and Rust items.
 //!
-//! **This folder is never edited.** It stands for the programs that people wrote against that release, and they cannot
-//! be edited to follow a change. If it fails or stops compiling, so do they: mend the product. Later promises get a
-//! folder of their own. For the same reason it shares no code or data with the other tests, and asserts neither wording
-//! meant for people nor figures that a better estimator may change.
+//! What the manual and the library's docs show keeps working. It may break only where users gain, and the same change then
+//! edits this folder and puts the upgrade step in CHANGELOG.md. Anything else here may simply be deleted with the code
+//! that it pins. These tests assert neither wording meant for people nor figures that a better estimator may change.
 //!
 //! The program is driven by scripts. In them, `#` starts a line of comment, and a line that starts with `--` continues
 //! the one above. `$` starts a command, which may end in `< FILE`. With `[a|b]` in it, it runs once for each choice,

@@ -1,38 +1,39 @@
-//! Sounds that are not start-stop signals, each drawn from a seed. None of it uses the library.
+//! Sounds that are not start-stop signals, each drawn from a seed.
 
-use rand::{RngExt, SeedableRng, seq::IndexedRandom};
-use rand_chacha::ChaCha8Rng;
+use super::{RATE_HZ, Random, pick, seeded};
+use rand::RngExt;
 use std::f64::consts::{PI, TAU};
 
-pub const RATE_HZ: f64 = 8000.0;
-
-type Random = ChaCha8Rng;
-
 pub struct Kind {
+    pub id: &'static str,
     pub name: &'static str,
     draw: fn(&mut Random, f64) -> Vec<f64>,
 }
 
-pub const KINDS: [Kind; 13] = [
-    Kind { name: "Slow-scan pictures", draw: slow_scan },
-    Kind { name: "Music, with trills", draw: music },
-    Kind { name: "Birdsong", draw: birdsong },
-    Kind { name: "Dial, busy and dialling tones", draw: telephone },
-    Kind { name: "PSK31 and PSK63", draw: psk },
-    Kind { name: "ALE", draw: ale },
-    Kind { name: "Four-tone FSK", draw: four_tones },
-    Kind { name: "MFSK16 and Olivia", draw: many_tones },
-    Kind { name: "A comb of mains harmonics", draw: comb },
-    Kind { name: "Start-stop keying at 1200 Bd", draw: too_fast },
-    Kind { name: "Morse, on and off or by shifting", draw: morse },
-    Kind { name: "Synchronous FSK", draw: synchronous },
-    Kind { name: "Vowels", draw: vowels },
+pub fn named(id: &str) -> &'static Kind {
+    KINDS.iter().find(|kind| kind.id == id).expect("there is such a sound")
+}
+
+pub static KINDS: [Kind; 13] = [
+    Kind { id: "slow-scan", name: "Slow-scan pictures", draw: slow_scan },
+    Kind { id: "music", name: "Music, with trills", draw: music },
+    Kind { id: "birdsong", name: "Birdsong", draw: birdsong },
+    Kind { id: "telephone", name: "Dial, busy and dialling tones", draw: telephone },
+    Kind { id: "psk", name: "PSK31 and PSK63", draw: psk },
+    Kind { id: "ale", name: "ALE", draw: ale },
+    Kind { id: "four-tones", name: "Four-tone FSK", draw: four_tones },
+    Kind { id: "many-tones", name: "MFSK16 and Olivia", draw: many_tones },
+    Kind { id: "comb", name: "A comb of mains harmonics", draw: comb },
+    Kind { id: "too-fast", name: "Start-stop keying at 1200 Bd", draw: too_fast },
+    Kind { id: "morse", name: "Morse, on and off or by shifting", draw: morse },
+    Kind { id: "synchronous", name: "Synchronous FSK", draw: synchronous },
+    Kind { id: "vowels", name: "Vowels", draw: vowels },
 ];
 
 impl Kind {
     /// One draw, in noise at one of these SNRs.
     pub fn audio(&self, seconds: f64, snrs_db: &[f64], seed: u64) -> Vec<f32> {
-        let mut random = Random::seed_from_u64(seed);
+        let mut random = seeded(seed);
         let mut samples = (self.draw)(&mut random, seconds);
         samples.resize((seconds * RATE_HZ) as usize, 0.0);
         let rms = (samples.iter().map(|x| x * x).sum::<f64>() / samples.len() as f64).sqrt();
@@ -42,10 +43,6 @@ impl Kind {
             .map(|x| (0.02 * (x / rms + sigma * random.sample::<f64, _>(rand_distr::StandardNormal))) as f32)
             .collect()
     }
-}
-
-fn pick<T: Copy>(random: &mut Random, choices: &[T]) -> T {
-    *choices.choose(random).expect("there are choices")
 }
 
 /// An oscillator that keeps its phase.

@@ -1,10 +1,9 @@
-//! Bands that are crowded with other modes, for the benchmarks and the tests. None of it uses the library.
+//! Bands that are crowded with other modes.
 
-use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
+use super::{RATE_HZ, Random, seeded};
+use rand::RngExt;
 use std::f64::consts::TAU;
 
-pub const RATE_HZ: f64 = 8000.0;
 /// Of each station. The noise is about 40 dB below it.
 pub const AMPLITUDE: f64 = 0.03;
 const NOISE_PEAK: f64 = 4e-4;
@@ -34,7 +33,7 @@ pub fn across_the_band(count: u32) -> Vec<f64> {
 
 /// A station with its lowest tone at each frequency. They take the modes in turn.
 pub fn crowd(modes: &[Mode], lowest_hz: &[f64], seconds: f64, seed: u64) -> Vec<f32> {
-    let mut random = ChaCha8Rng::seed_from_u64(seed);
+    let mut random = seeded(seed);
     let noise = |_| random.random_range(-NOISE_PEAK..NOISE_PEAK) as f32;
     let mut samples: Vec<f32> = (0..(seconds * RATE_HZ) as usize).map(noise).collect();
     for (&mode, &lowest_hz) in modes.iter().cycle().zip(lowest_hz) {
@@ -43,7 +42,7 @@ pub fn crowd(modes: &[Mode], lowest_hz: &[f64], seconds: f64, seed: u64) -> Vec<
     samples
 }
 
-fn add_station(samples: &mut [f32], mode: Mode, lowest_hz: f64, random: &mut ChaCha8Rng) {
+fn add_station(samples: &mut [f32], mode: Mode, lowest_hz: f64, random: &mut Random) {
     /// The level follows the key with a time constant of 2.5 ms, which spares the band its clicks.
     const LEVEL_STEP: f64 = 0.05;
     let baud = match mode {

@@ -1,9 +1,8 @@
-//! References and transmitters in true time, sampled by a recorder with a clock error. None of it uses the library.
+//! References and transmitters in true time, sampled by a recorder with a clock error.
 
-use crate::support::*;
+use super::{RATE_HZ, Random, noise, seeded};
 use num_complex::Complex64;
-use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
+use rand::RngExt;
 use std::{f64::consts::TAU, ops::Range};
 
 pub const UNIT_S: f64 = 0.022;
@@ -12,7 +11,7 @@ pub const CENTRE_HZ: f64 = 14_083_000.0;
 pub const FULL: f64 = 0.5;
 
 pub struct Scene {
-    pub random: ChaCha8Rng,
+    pub random: Random,
     clock_ppm: f64,
     samples: Vec<Complex64>,
 }
@@ -20,7 +19,7 @@ pub struct Scene {
 impl Scene {
     pub fn new(seconds: f64, clock_ppm: f64, seed: u64) -> Self {
         let samples = vec![Complex64::ZERO; (seconds * RATE_HZ) as usize];
-        Self { random: ChaCha8Rng::seed_from_u64(seed), clock_ppm, samples }
+        Self { random: seeded(seed), clock_ppm, samples }
     }
 
     /// Adds a function of true time.

@@ -1,21 +1,21 @@
 //! Contests, interference and balloons, drawn from a seed; and the score of a copy.
 
-use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
-use rttylab::{Code, Fading, Generator, Impairments, Pattern, ReceiverFilter, TestSignal};
+use super::{RATE_HZ, Random, text::letters};
+use rand::RngExt;
+use rttylab::{Code, Fading, Generator, Impairments, Neighbour, NeighbourKind, Pattern, ReceiverFilter, TestSignal};
 use std::{f64::consts::TAU, ops::RangeInclusive};
 
-pub const RATE_HZ: f64 = 8000.0;
-const AMATEUR: &str = "--mark 2125 --space 2295 --baud 45.45";
+pub const AMATEUR: &str = "--mark 2125 --space 2295 --baud 45.45";
 const BALLOON: &str = "--mark 1525 --space 1100 --baud 50 --code ascii8";
 
 pub struct Case {
+    pub id: &'static str,
     pub name: &'static str,
     /// The nominal tones and speed.
     pub flags: &'static str,
     /// The most errors in percent, without those flags and with them.
     pub targets_pct: [Option<f64>; 2],
-    pub draw: fn(&mut ChaCha8Rng) -> Traffic,
+    pub draw: fn(&mut Random) -> Traffic,
 }
 
 /// Audio in which the noise has a power of one in 3 kHz, and the overs that it holds.
@@ -26,41 +26,44 @@ pub struct Traffic {
 }
 
 const fn case(
-    name: &'static str,
+    [id, name]: [&'static str; 2],
     flags: &'static str,
     without_pct: Option<f64>,
     with_pct: f64,
-    draw: fn(&mut ChaCha8Rng) -> Traffic,
+    draw: fn(&mut Random) -> Traffic,
 ) -> Case {
-    Case { name, flags, targets_pct: [without_pct, Some(with_pct)], draw }
+    Case { id, name, flags, targets_pct: [without_pct, Some(with_pct)], draw }
 }
 
-pub const CASES: [Case; 12] = [
-    case("Contest, 0 to 25 dB, callers ±40 Hz", AMATEUR, Some(0.5), 0.5, |random| {
+pub fn named(id: &str) -> &'static Case {
+    CASES.iter().find(|case| case.id == id).expect("there is such a case")
+}
+
+pub static CASES: [Case; 13] = [
+    case(["contest", "Contest, 0 to 25 dB, callers ±40 Hz"], AMATEUR, Some(0.5), 0.5, |random| {
         contest(random, 0.0..=25.0, 0.0..=40.0).noisy(random)
     }),
-    case("The same, callers 40 to 120 Hz off", AMATEUR, Some(0.5), 0.5, |random| {
+    case(["contest-far", "The same, callers 40 to 120 Hz off"], AMATEUR, Some(0.5), 0.5, |random| {
         contest(random, 0.0..=25.0, 40.0..=120.0).noisy(random)
     }),
-    case("Contest, −6 dB", AMATEUR, Some(2.0), 2.0, |random| contest(random, -6.0..=-6.0, 0.0..=40.0).noisy(random)),
-    case("Contest, −10 dB, ±15 Hz", AMATEUR, Some(7.0), 7.0, |random| {
+    case(["contest-weak", "Contest, −6 dB"], AMATEUR, Some(2.0), 2.0, |random| {
+        contest(random, -6.0..=-6.0, 0.0..=40.0).noisy(random)
+    }),
+    case(["contest-faint", "Contest, −10 dB, ±15 Hz"], AMATEUR, Some(7.0), 7.0, |random| {
         contest(random, -10.0..=-10.0, 0.0..=15.0).noisy(random)
     }),
-    case("Contest, 250 Hz filter and AGC", AMATEUR, Some(0.5), 0.5, behind_a_receiver),
-    case("An equal carrier 5 Hz from mark", AMATEUR, Some(1.0), 1.0, under_a_carrier),
-    case("Morse on the space tone, 10 dB stronger", AMATEUR, Some(3.0), 3.0, under_morse),
-    case("Mark 40 dB down", AMATEUR, None, 2.0, |random| groups(random, 10.0, 0.01).noisy(random)),
-    case("`high-moderate` fading at 0 dB", AMATEUR, Some(4.0), 4.0, |random| over_the_pole(random, 0.0)),
-    case("The same at −5 dB", AMATEUR, Some(18.0), 15.0, |random| over_the_pole(random, -5.0)),
-    case("50 Bd balloon, 20 Hz/s", BALLOON, Some(2.0), 2.0, drifting_balloon),
-    case("The same at 5 Hz/s, retuned every 100 Hz", BALLOON, Some(4.0), 4.0, |random| {
+    case(["contest-filter", "Contest, 250 Hz filter and AGC"], AMATEUR, Some(0.5), 0.5, behind_a_receiver),
+    case(["carrier", "An equal carrier 5 Hz from mark"], AMATEUR, Some(1.0), 1.0, under_a_carrier),
+    case(["morse-on-space", "Morse on the space tone, 10 dB stronger"], AMATEUR, Some(3.0), 3.0, under_morse),
+    case(["morse-long", "Morse beside the space tone, for 100 s at 20 dB"], AMATEUR, None, 1.0, long_under_morse),
+    case(["mark-lost", "Mark 40 dB down"], AMATEUR, None, 2.0, |random| groups(random, 10.0, 0.01).noisy(random)),
+    case(["polar", "`high-moderate` fading at 0 dB"], AMATEUR, Some(4.0), 4.0, |random| over_the_pole(random, 0.0)),
+    case(["polar-weak", "The same at −5 dB"], AMATEUR, Some(18.0), 15.0, |random| over_the_pole(random, -5.0)),
+    case(["balloon", "50 Bd balloon, 20 Hz/s"], BALLOON, Some(2.0), 2.0, drifting_balloon),
+    case(["balloon-retuned", "The same at 5 Hz/s, retuned every 100 Hz"], BALLOON, Some(4.0), 4.0, |random| {
         balloon(random, &|time_s| 5.0 * time_s % 100.0)
     }),
 ];
-
-pub fn seeded(seed: u64) -> ChaCha8Rng {
-    ChaCha8Rng::seed_from_u64(seed)
-}
 
 fn amplitude(snr_db: f64) -> f64 {
     (2.0 * 10f64.powf(snr_db / 10.0)).sqrt()
@@ -111,7 +114,7 @@ impl Traffic {
         self
     }
 
-    pub fn noisy(mut self, random: &mut ChaCha8Rng) -> Self {
+    pub fn noisy(mut self, random: &mut Random) -> Self {
         let sigma = (RATE_HZ / 6000.0).sqrt() as f32;
         self.pause(1.0)
             .samples
@@ -132,32 +135,19 @@ impl Traffic {
         self
     }
 
-    /// As a 16-bit WAV file.
     pub fn save(&self, path: &std::path::Path) {
-        let spec = hound::WavSpec {
-            channels: 1,
-            sample_rate: RATE_HZ as u32,
-            bits_per_sample: 16,
-            sample_format: hound::SampleFormat::Int,
-        };
-        let (mut writer, peak) =
-            (hound::WavWriter::create(path, spec).unwrap(), self.samples.iter().fold(0.0, |peak, x| x.abs().max(peak)));
-        self.samples.iter().for_each(|x| writer.write_sample((30_000.0 * x / peak) as i16).unwrap());
+        super::save(path, &self.samples, 1);
     }
 }
 
-fn letters(random: &mut ChaCha8Rng, count: usize) -> String {
-    (0..count).map(|_| char::from(random.random_range(b'A'..=b'Z'))).collect()
-}
-
-pub fn call_sign(random: &mut ChaCha8Rng) -> String {
+pub fn call_sign(random: &mut Random) -> String {
     let (before, digit, after) = (random.random_range(1..=2), random.random_range(0..10), random.random_range(2..=3));
     format!("{}{digit}{}", letters(random, before), letters(random, after))
 }
 
 /// Six contacts of four overs. Each station has its own level, shift, speed and stop length.
-fn contest(random: &mut ChaCha8Rng, snrs_db: RangeInclusive<f64>, offsets_hz: RangeInclusive<f64>) -> Traffic {
-    let station = |random: &mut ChaCha8Rng, offset_hz: f64| {
+fn contest(random: &mut Random, snrs_db: RangeInclusive<f64>, offsets_hz: RangeInclusive<f64>) -> Traffic {
+    let station = |random: &mut Random, offset_hz: f64| {
         let (mark_hz, shift_hz) = (2125.0 + offset_hz, [170.0, 170.0, 175.0, 182.0][random.random_range(0..4)]);
         let mut sender = Sender::new(mark_hz, mark_hz + shift_hz, random.random_range(snrs_db.clone()));
         sender.signal.baud = random.random_range(45.1..45.8);
@@ -183,7 +173,7 @@ fn contest(random: &mut ChaCha8Rng, snrs_db: RangeInclusive<f64>, offsets_hz: Ra
     traffic
 }
 
-fn behind_a_receiver(random: &mut ChaCha8Rng) -> Traffic {
+fn behind_a_receiver(random: &mut Random) -> Traffic {
     let receiver = |channel: &mut Impairments| {
         (channel.filter, channel.agc_decay_ms) = (Some(ReceiverFilter::new(2210.0, 250.0)), Some(100.0))
     };
@@ -191,19 +181,19 @@ fn behind_a_receiver(random: &mut ChaCha8Rng) -> Traffic {
 }
 
 /// A minute of five-letter groups.
-fn groups(random: &mut ChaCha8Rng, snr_db: f64, mark_gain: f64) -> Traffic {
+fn groups(random: &mut Random, snr_db: f64, mark_gain: f64) -> Traffic {
     let (text, mut traffic) = ((0..60).map(|_| letters(random, 5)).collect::<Vec<_>>().join(" "), Traffic::default());
     traffic.pause(1.0).send(&Sender { mark_gain, ..Sender::new(2125.0, 2295.0, snr_db) }, &text, &|_| 0.0).pause(1.0);
     traffic
 }
 
-fn under_a_carrier(random: &mut ChaCha8Rng) -> Traffic {
+fn under_a_carrier(random: &mut Random) -> Traffic {
     let carrier_hz = if random.random() { 2120.0 } else { 2130.0 };
     groups(random, 10.0, 1.0).noisy(random).plus(|time_s| amplitude(10.0) * (TAU * carrier_hz * time_s + 1.0).cos())
 }
 
 /// At 20 words a minute, with edges of 5 ms.
-fn under_morse(random: &mut ChaCha8Rng) -> Traffic {
+fn under_morse(random: &mut Random) -> Traffic {
     const DOT_S: f64 = 0.06;
     let mut key = Vec::new();
     while key.len() < 1200 {
@@ -220,7 +210,15 @@ fn under_morse(random: &mut ChaCha8Rng) -> Traffic {
         .plus(|time_s| amplitude(20.0) * envelope(time_s) * (TAU * 2297.0 * time_s).cos())
 }
 
-fn over_the_pole(random: &mut ChaCha8Rng, snr_db: f64) -> Traffic {
+/// The jammer outlasts the first window, and must not itself be copied in later ones.
+fn long_under_morse(random: &mut Random) -> Traffic {
+    let (text, mut traffic) = ((0..100).map(|_| letters(random, 5)).collect::<Vec<_>>().join(" "), Traffic::default());
+    traffic.send(&Sender::new(2125.0, 2295.0, 20.0), &text, &|_| 0.0);
+    let (jammer, seed) = (Neighbour::new(NeighbourKind::Morse, 2300.0, 10.0), random.random());
+    traffic.through(|channel| (channel.neighbours, channel.seed) = (vec![jammer], seed)).noisy(random)
+}
+
+fn over_the_pole(random: &mut Random, snr_db: f64) -> Traffic {
     let seed = random.random();
     let fading =
         |channel: &mut Impairments| (channel.fading, channel.seed) = (Fading::named("high-moderate").ok(), seed);
@@ -228,13 +226,13 @@ fn over_the_pole(random: &mut ChaCha8Rng, snr_db: f64) -> Traffic {
 }
 
 /// It drifts up, and then back.
-fn drifting_balloon(random: &mut ChaCha8Rng) -> Traffic {
+fn drifting_balloon(random: &mut Random) -> Traffic {
     let turn_s: f64 = random.random_range(25.0..45.0);
     balloon(random, &|time_s| 20.0 * (turn_s - (time_s - turn_s).abs()))
 }
 
 /// Six lines of telemetry, as 8N2 at 8 dB.
-fn balloon(random: &mut ChaCha8Rng, offset_hz: &dyn Fn(f64) -> f64) -> Traffic {
+fn balloon(random: &mut Random, offset_hz: &dyn Fn(f64) -> f64) -> Traffic {
     let line = |number: u32| {
         let [north, east]: [f64; 2] = [50.0..53.0, -2.0..2.0].map(|degrees| random.random_range(degrees));
         let [minute, height_m, sum] = [60, 30_000, 65_536].map(|most: u32| random.random_range(0..most));
@@ -287,15 +285,10 @@ pub fn tally(overs: &[String], printed: &str) -> Tally {
     costs[printed.len()]
 }
 
-/// Whether a call sign that is sent twice, in about eleven characters, prints at least once with no flags.
-pub fn finds_a_short_call(snr_db: f64, seed: u64) -> bool {
-    let (mut random, mut traffic) = (seeded(seed), Traffic::default());
-    let (call, mark_hz) = (letters(&mut random, 5), random.random_range(900.0..2400.0));
-    traffic.pause(random.random_range(1.0..5.0)).send(
-        &Sender::new(mark_hz, mark_hz + 170.0, snr_db),
-        &format!("{call} {call}"),
-        &|_| 0.0,
-    );
-    let mut recording = rttylab::Recording::from_samples(traffic.noisy(&mut random).samples, RATE_HZ).unwrap();
-    rttylab::decode(&mut recording, &Default::default()).is_ok_and(|copy| copy.text.contains(&call))
+/// A five-letter call, sent twice on any frequency.
+pub fn short_call(random: &mut Random, snr_db: f64) -> Traffic {
+    let (call, mark_hz, mut traffic) = (letters(random, 5), random.random_range(900.0..2400.0), Traffic::default());
+    let sender = Sender::new(mark_hz, mark_hz + 170.0, snr_db);
+    traffic.pause(random.random_range(1.0..5.0)).send(&sender, &format!("{call} {call}"), &|_| 0.0);
+    traffic.noisy(random)
 }
