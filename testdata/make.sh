@@ -38,6 +38,7 @@ encode browser.webm -ar 48000 -b:a 32k -frame_duration 60 -live 1 -cluster_time_
 encode lossless.flac
 encode layer-2.mp2 -ar 16000 -b:a 32k
 for codec in pcm_s16le pcm_s24be pcm_s24le pcm_s32be pcm_f32be pcm_f64be alac; do encode $codec.mov -t 0.05 -c:a $codec; done
+encode long-alac.m4a -t 3 -c:a alac
 encode mu-law.mov -t 0.05 -c:a pcm_mulaw
 encode dolby.ac3 -t 0.1 -ar 32000 -b:a 32k
 encode stream.ts -t 0.8 -ar 16000 -b:a 32k

@@ -13,11 +13,13 @@ pub struct Case {
 }
 
 impl Case {
-    /// It changes with what was drawn. The samples themselves are left out, since processors round differently.
+    /// It changes with what was drawn and how that is graded. The samples are left out, since processors round differently.
     pub fn fingerprint(&self) -> u32 {
-        let overs = self.copying.as_ref().map(|copying| &copying.overs);
-        let truths = self.metering.as_ref().map(|metering| &metering.truths);
-        crate::stored::fingerprint(&format!("{:?} {} {overs:?} {truths:.3?}", self.kinds, self.samples.len())) as u32
+        let copying = self.copying.as_ref().map(|own| (&own.overs, own.most_errors, own.most_junk, &own.told));
+        let metering = self.metering.as_ref().map(|own| {
+            (Vec::from_iter(own.truths.iter().map(|(figure, truth)| format!("{figure} {truth:.3}"))), &own.causes)
+        });
+        crate::stored::fingerprint(&format!("{:?} {} {copying:?} {metering:?}", self.kinds, self.samples.len())) as u32
     }
 }
 
@@ -58,8 +60,8 @@ pub struct Metering {
     pub is_only_checked: bool,
 }
 
-/// The codes of findings.
-#[derive(Default)]
+/// The codes of findings. Some that are allowed, such as `wow`, are true causes that the meter has no finding for.
+#[derive(Debug, Default)]
 pub struct Causes {
     pub required: Vec<&'static str>,
     pub allowed: Vec<&'static str>,

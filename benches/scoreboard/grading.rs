@@ -14,7 +14,7 @@ const WRONG_MARGINS: f64 = 2.0;
 /// Those that a user comes for. If one is null, the figures are owned up at best.
 const MAIN_FIGURES: [&str; 6] = ["shift_hz", "baud", "bias_pct", "clock_ppm", "tuning_offset_hz", "mark_rf_hz"];
 /// The warnings that tell a user to doubt the text, and those that do so for the rest.
-const TEXT_DOUBTS: [&str; 4] = ["ambiguous", "parity", "undetermined", "other-signals"];
+const TEXT_DOUBTS: [&str; 3] = ["ambiguous", "parity", "undetermined"];
 const DOUBTS: [&str; 2] = ["ambiguous", "doubtful-reference"];
 const PEER_CONFIDENCES: [f64; 3] = [1.0, 1.5, 2.0];
 
@@ -38,6 +38,8 @@ pub struct Outcome {
     pub blamed: Vec<String>,
     /// Every true figure is within half of its limit, or one is beyond twice it.
     pub is_clear: bool,
+    /// It had a warning that would have excused a fault.
+    is_doubted: bool,
 }
 
 fn codes<'a>(result: &'a Value, list: &str) -> Vec<&'a str> {
@@ -59,6 +61,8 @@ impl Outcome {
         let mut outcome = Self { kinds: case.kinds.clone(), ..Self::default() };
         case.copying.iter().for_each(|copying| outcome.copy(copying, file));
         case.metering.iter().for_each(|metering| outcome.meter(metering, file));
+        let is_right = outcome.faults.iter().all(|(aspect, _)| *aspect == Aspect::Verdict);
+        outcome.marks.is_doubted_in_vain = outcome.is_doubted && is_right;
         outcome
     }
 
@@ -76,7 +80,10 @@ impl Outcome {
             output.status
         );
         self.commands.push(arguments.into());
-        let mut document: Value = serde_json::from_slice(&output.stdout).unwrap_or_default();
+        // `calibrate` prints nothing when it refuses.
+        let printed = serde_json::from_slice(&output.stdout);
+        let mut document: Value =
+            if output.status.code() == Some(3) { printed.unwrap_or_default() } else { printed.expect("JSON") };
         document.pointer_mut("/results/0").map(Value::take).unwrap_or(document)
     }
 
@@ -111,8 +118,8 @@ impl Outcome {
                     is_short.then(|| format!("{told}{errors} errors in {}, and {junk} junk", self.characters))
                 }
             };
-            self.marks.is_doubted_in_vain |= fault.is_none() && warns(&result, &DOUBTS);
-            let is_split = fault.is_none() && copying.is_alone && warns(&result, &["other-signals"]);
+            self.is_doubted |= warns(&result, &TEXT_DOUBTS);
+            let is_split = copying.is_alone && warns(&result, &["other-signals"]);
             self.grade(Aspect::Text, is_refused(&result) || warns(&result, &TEXT_DOUBTS), fault);
             self.grade(Aspect::Text, false, is_split.then(|| format!("{told}a second station")));
         }
@@ -161,7 +168,7 @@ impl Outcome {
                 .filter(|own| !is_refused(result) && kind != own)
                 .map(|_| format!("a reference of {kind}")),
         );
-        self.marks.is_doubted_in_vain |= is_doubted && wrong.is_empty() && !metering.is_hard_to_believe;
+        self.is_doubted |= is_doubted && !metering.is_hard_to_believe;
         self.grade(Aspect::Figures, is_doubted, (!wrong.is_empty()).then(|| wrong.join(", ")));
         self.grade(Aspect::Figures, true, (!missing.is_empty()).then(|| format!("no useful {}", missing.join(", "))));
     }

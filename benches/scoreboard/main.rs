@@ -41,6 +41,9 @@ struct Options {
     /// Store this run as the one that later runs are held to
     #[arg(long, conflicts_with_all = ["seed", "only", "replay"])]
     update: bool,
+    /// Store it even though it is worse in some way
+    #[arg(long, requires = "update")]
+    accept_worse: bool,
     /// Cargo passes this
     #[arg(long, hide = true)]
     bench: bool,
@@ -102,12 +105,12 @@ fn run(rows: &[Row], options: &Options) -> Result<bool, Box<dyn Error>> {
         fs::write(project(PAGE), &page)?;
     }
     let sheet = Sheet::from_iter(scored.into_iter().map(|one| (one.name, one.outcome.marks)));
-    let is_no_worse = options.seed != 0 || compare(&sheet, options.update)?;
+    let is_no_worse = options.seed != 0 || compare(&sheet, options)?;
     Ok(support::meets_its_targets(&page) && is_no_worse)
 }
 
 /// Lists what has changed, and returns whether the run is no worse than the stored one, or has replaced it.
-fn compare(sheet: &Sheet, update: bool) -> Result<bool, Box<dyn Error>> {
+fn compare(sheet: &Sheet, &Options { update, accept_worse, ref only, .. }: &Options) -> Result<bool, Box<dyn Error>> {
     let read = || stored::from_csv(&fs::read(project(STORED))?);
     let stored = match read() {
         Err(cause) if !update => {
@@ -119,13 +122,22 @@ fn compare(sheet: &Sheet, update: bool) -> Result<bool, Box<dyn Error>> {
     println!("\n{} grades differ from those in {STORED}.", changes.len());
     changes.iter().for_each(|line| println!("{line}"));
     worse.iter().for_each(|line| eprintln!("worse: {line}"));
-    if update {
-        fs::write(project(STORED), stored::to_csv(sheet))?;
-        println!("This run is now the stored one.");
-    } else if redrawn > 0 {
-        eprintln!("{redrawn} draws are not the stored ones, and were not compared; store them with --update");
+    let dropped = if only.is_empty() { stored.len().saturating_sub(sheet.len()) } else { 0 };
+    let is_no_worse = worse.is_empty() || accept_worse;
+    match (update, is_no_worse) {
+        (true, true) => {
+            fs::write(project(STORED), stored::to_csv(sheet))?;
+            println!("This run is now the stored one.");
+        }
+        (true, false) => eprintln!("nothing was stored; if the gains are worth these losses, add --accept-worse"),
+        (false, _) if redrawn + dropped > 0 => {
+            eprintln!(
+                "{redrawn} draws are new and {dropped} are gone, and were not compared; store the run with --update"
+            )
+        }
+        (false, _) => {}
     }
-    Ok(update || worse.is_empty() && redrawn == 0)
+    Ok(is_no_worse && (update || redrawn + dropped == 0))
 }
 
 fn replay(rows: &[Row], draw: &str, round: u32) -> Result<(), Box<dyn Error>> {

@@ -127,9 +127,7 @@ impl Plan {
             Some(circuit) => circuit.current(&line),
             None => self.keyer.modulate(&line, |moment| self.offset_hz(moment)),
         };
-        if let Rhythm::Cut(share) = self.rhythm {
-            sent.drain(..((self.keyer.idle_s + share * self.period_s()) * RATE_HZ) as usize);
-        }
+        sent.drain(..(self.first_s() * RATE_HZ) as usize);
         let truths = self.truths(&line);
         if self.snr_db() < NAMING_SNR_DB || self.characters as f64 * self.period_s() < NAMING_S || self.is_pattern {
             self.causes.allowed.append(&mut self.causes.required);
@@ -161,6 +159,11 @@ impl Plan {
             kinds: self.kinds,
             ..Case::default()
         }
+    }
+
+    /// When the recording starts.
+    fn first_s(&self) -> f64 {
+        if let Rhythm::Cut(share) = self.rhythm { self.keyer.idle_s + share * self.period_s() } else { 0.0 }
     }
 
     fn recipe(&self) -> String {
@@ -233,7 +236,9 @@ impl Plan {
         let Keyer { mark_hz, baud, stop_units, .. } = self.keyer;
         let mark_delay = self.on_loop.map_or(0.0, |circuit| circuit.mark_delay_s() * baud);
         let (mut start_s, mut peak, mut squares) = (0.0, 0.0, Vec::new());
-        for edge in line.edges() {
+        for edge in
+            line.edges().skip_while(|edge| edge.position != Some(0) || edge.start_s < self.first_s() - 0.5 / baud)
+        {
             match edge.position {
                 None => {}
                 Some(0) => start_s = edge.start_s,

@@ -19,6 +19,7 @@ use rttylab::{Impairments, Neighbour, NeighbourKind};
 pub enum Family {
     Mixed,
     Formats,
+    Timers,
     Faults,
     Sound,
     /// With the most errors in percent, without flags and with them.
@@ -34,6 +35,7 @@ impl Family {
         match self {
             Self::Mixed => "Any combination",
             Self::Formats => "Any format, clean",
+            Self::Timers => "Coarse timers",
             Self::Faults => "One or two faults",
             Self::Sound => "Sound transmitters",
             Self::Traffic(_) => "Traffic",
@@ -74,9 +76,11 @@ pub fn all() -> Vec<Row> {
     let mut rows = vec![
         Row::new(Family::Mixed, ["mixed", "Any combination"], 0..640, mixed),
         Row::new(Family::Formats, ["formats", "Any format"], 1000..1200, any_format),
+        Row::new(Family::Timers, ["coarse-timer", "Coarse timers"], 4000..4080, coarse_timer),
         Row::new(Family::Sound, ["sound", "No fault, in noise"], 2000..2060, |seed| faulty(seed, &[])),
         Row::new(Family::Sound, ["sound-fading", "No fault, in fading"], 3000..3060, |seed| faulty(seed, &["fading"])),
     ];
+    // A new fault goes last, so that the others keep their seeds.
     for (fault, first) in [&OF_KEYERS[..], &OF_TONES, &OF_LOOPS].concat().into_iter().zip((10_000..).step_by(1000)) {
         rows.push(Row::new(Family::Faults, [fault, fault], first..first + 24, move |seed| with_a_partner(seed, fault)));
     }
@@ -108,8 +112,23 @@ fn any_format(seed: u64) -> Case {
     plan.draw(TONES, &["any tones"]);
     plan.draw(TEXT, &["prose", "telemetry", "exchanges"]);
     plan.draw(LENGTH, &["30 to 100 characters"]);
-    plan.draw(RHYTHM, &["", "no idling", "typed"]);
+    plan.draw(RHYTHM, &["back to back", "no idling", "typed"]);
     plan.channel.snr_db = Some(20.0);
+    // The figures show that the tones, the rate and the character's length were found, and not only the text.
+    let mut case = plan.case();
+    case.metering.iter_mut().for_each(|metering| (metering.causes, metering.nominal) = (None, None));
+    case
+}
+
+/// Few of the mixed draws have a tick so long that the edges no longer show the unit.
+fn coarse_timer(seed: u64) -> Case {
+    let mut plan = Plan::new(seed);
+    plan.draw(FORMAT, &["45.45 Bd", "50 to 100 Bd"]);
+    plan.draw(TONES, &["usual tones"]);
+    plan.draw(TEXT, &["groups", "prose", "exchanges"]);
+    plan.draw(LENGTH, &["30 to 100 characters"]);
+    plan.draw(NOISE, &["20 to 40 dB"]);
+    plan.timing.tick_s = Some(plan.random("tick").random_range(0.3..0.72) / plan.keyer.baud);
     Case { metering: None, ..plan.case() }
 }
 
@@ -149,23 +168,33 @@ fn faulty(seed: u64, faults: &[&str]) -> Case {
 }
 
 fn traffic_rows() -> impl Iterator<Item = Row> {
-    traffic::CASES.iter().map(|case| {
-        Row::new(Family::Traffic(case.targets_pct), [case.id, case.name], 72_001..72_007, |seed| {
-            let Traffic { samples, overs } = (case.draw)(&mut seeded(seed));
-            let peer = if case.flags == traffic::AMATEUR {
-                "-5 --stopbits 1.5 -M 2125 -S 2295 45.45"
-            } else {
-                "-8 --stopbits 2 -M 1525 -S 1100 50"
-            };
-            // The targets are for the mean, so one draw may have twice as many errors.
-            let most_pct = 2.0 * case.targets_pct.into_iter().flatten().fold(1.0, f64::max);
-            let most_errors = (most_pct / 100.0 * overs.concat().len() as f64) as usize;
-            let (most_junk, is_alone) = (overs.len().max(4), !case.id.starts_with("contest"));
-            let (told, peer) = (Some(case.flags.into()), Some(peer));
-            let copying = Copying { overs, most_errors, most_junk, is_alone, told, peer, ..Copying::default() };
-            Case { samples, copying: Some(copying), ..Case::default() }
-        })
-    })
+    let row = |names, seeds, hard: &'static [u64], case: &'static traffic::Case| {
+        Row::new(Family::Traffic(case.targets_pct), names, seeds, move |seed| on_the_air(case, hardest(hard, seed)))
+    };
+    // The tones are strongest at different times in the first span that is searched, or the sidebands frame by chance.
+    let smeared = row(
+        ["balloon-smeared", "Drift that smears the shift"],
+        0..3,
+        &[70_015, 70_024, 70_018],
+        traffic::named("balloon"),
+    );
+    traffic::CASES.iter().map(move |case| row([case.id, case.name], 72_001..72_007, &[], case)).chain([smeared])
+}
+
+fn on_the_air(case: &traffic::Case, seed: u64) -> Case {
+    let Traffic { samples, overs } = (case.draw)(&mut seeded(seed));
+    let peer = if case.flags == traffic::AMATEUR {
+        "-5 --stopbits 1.5 -M 2125 -S 2295 45.45"
+    } else {
+        "-8 --stopbits 2 -M 1525 -S 1100 50"
+    };
+    // The targets are for the mean, so one draw may have twice as many errors.
+    let most_pct = 2.0 * case.targets_pct.into_iter().flatten().fold(1.0, f64::max);
+    let most_errors = (most_pct / 100.0 * overs.concat().len() as f64) as usize;
+    let (most_junk, is_alone) = (overs.len().max(4), !case.id.starts_with("contest"));
+    let (told, peer) = (Some(case.flags.into()), Some(peer));
+    let copying = Copying { overs, most_errors, most_junk, is_alone, told, peer, ..Copying::default() };
+    Case { samples, copying: Some(copying), ..Case::default() }
 }
 
 /// It is found if the call prints once.
@@ -181,7 +210,7 @@ fn no_station(samples: Vec<f32>, told: Option<String>) -> Case {
     Case { samples, copying: Some(Copying { told, ..Copying::default() }), ..Case::default() }
 }
 
-/// The stored round starts with the few draws in a hundred that come nearest to framing. Any other has none of them.
+/// The stored round starts with the few draws in a hundred that are hardest. Any other has none of them.
 fn hardest(hardest: &[u64], seed: u64) -> u64 {
     hardest.get(seed as usize).copied().unwrap_or(seed)
 }

@@ -18,8 +18,8 @@ pub const FIGURES: [(&str, &str); 13] = [
     ("tuning_offset_hz", "Tuning"),
     ("mark_rf_hz", "Radio"),
 ];
-/// Another processor rounds differently, which can tip this many draws that were on the edge.
-const MOST_TIPPED: f64 = 2.0;
+/// A change that is no worse still tips draws both ways. The losses may exceed the gains by this many standard deviations.
+const MOST_SIGMAS: f64 = 2.0;
 /// Margins may grow by this ratio, as a geometric mean over the draws.
 const MOST_WIDENING: f64 = 1.05;
 /// Margins may hold the truth less often only as far as they promise to.
@@ -161,26 +161,29 @@ impl Comparison {
         comparison
     }
 
-    /// It is worse if `badness` rose in more draws than it fell in, by more than rounding or a reshuffle would give.
+    /// It is worse if `badness` rose in more draws than it fell in, by more than chance would give: a sign test.
     fn count(&mut self, pairs: &[[&Marks; 2]], what: &str, badness: impl Fn(&Marks) -> usize) {
         let rose = pairs.iter().filter(|[old, new]| badness(new) > badness(old)).count() as f64;
         let fell = pairs.iter().filter(|[old, new]| badness(new) < badness(old)).count() as f64;
-        if rose - fell > MOST_TIPPED.max((rose + fell).sqrt()) {
+        if rose - fell > MOST_SIGMAS * (rose + fell).sqrt() {
             self.worse.push(format!("{what}: worse in {rose} draws, and better in {fell}"));
         }
     }
 
     fn margins(&mut self, pairs: &[[&Marks; 2]], figure: &str) {
         let margin = |marks: &Marks| marks.margins.get(figure).copied().flatten();
-        self.count(pairs, &format!("`{figure}` null"), |marks| usize::from(margin(marks).is_none()));
-        let given = Vec::from_iter(pairs.iter().filter_map(|&[old, new]| margin(old).zip(margin(new))));
-        let count = given.len() as f64;
-        let logs = given.iter().map(|(old, new)| (new.u95.max(LEAST_U95) / old.u95.max(LEAST_U95)).ln());
-        let widening = (logs.sum::<f64>() / count).exp();
+        // It is no loss to withhold or to widen a figure that missed.
+        let held =
+            Vec::from_iter(pairs.iter().copied().filter(|[old, _]| margin(old).is_none_or(|margin| margin.holds)));
+        self.count(&held, &format!("`{figure}` null"), |marks| usize::from(margin(marks).is_none()));
+        let both = held.iter().filter_map(|&[old, new]| margin(old).zip(margin(new)));
+        let logs = Vec::from_iter(both.map(|(old, new)| (new.u95.max(LEAST_U95) / old.u95.max(LEAST_U95)).ln()));
+        let widening = (logs.iter().sum::<f64>() / logs.len() as f64).exp();
         if widening > MOST_WIDENING {
             self.worse.push(format!("`{figure}`: its margins are {widening:.2} times as wide"));
         }
-        if (given.iter().filter(|(_, new)| new.holds).count() as f64) < PROMISED_COVERAGE * count {
+        let given = Vec::from_iter(pairs.iter().filter_map(|[_, new]| margin(new)));
+        if (given.iter().filter(|new| new.holds).count() as f64) < PROMISED_COVERAGE * given.len() as f64 {
             let misses = |marks: &Marks| usize::from(margin(marks).is_some_and(|margin| !margin.holds));
             self.count(pairs, &format!("`{figure}` outside its margin"), misses);
         }

@@ -29,6 +29,7 @@ pub struct Kind {
     pub name: &'static str,
     /// Its share of its trait's draws, among the kinds that suit.
     weight: f64,
+    is_plain: bool,
     suits: fn(&Plan) -> bool,
     /// The finding that names it.
     finding: Option<&'static str>,
@@ -36,12 +37,12 @@ pub struct Kind {
 }
 
 const fn kind(name: &'static str, weight: u32, apply: fn(&mut Plan, &mut Random)) -> Kind {
-    Kind { name, weight: weight as f64, suits: |_| true, finding: None, apply }
+    Kind { name, weight: weight as f64, is_plain: false, suits: |_| true, finding: None, apply }
 }
 
-/// A trait's absence.
-const fn none(weight: u32) -> Kind {
-    kind("", weight, |_, _| {})
+/// A trait's usual state, which is not listed among a draw's kinds.
+const fn plain(name: &'static str, weight: u32) -> Kind {
+    Kind { is_plain: true, ..kind(name, weight, |_, _| {}) }
 }
 
 impl Kind {
@@ -59,16 +60,10 @@ impl Plan {
     /// so adding one changes only the draws that it wins.
     pub fn draw(&mut self, kinds: &[Kind], names: &[&str]) {
         assert!(names.iter().all(|name| kinds.iter().any(|kind| kind.name == *name)), "{names:?} are not all kinds");
-        let last_name = kinds[kinds.len() - 1].name;
-        let ticket = |kind: &Kind| {
-            let purpose =
-                if kind.name.is_empty() { format!("no {last_name}") } else { format!("ticket {}", kind.name) };
-            self.random(&purpose).sample::<f64, _>(Exp1) / kind.weight
-        };
+        let ticket = |kind: &Kind| self.random(&format!("ticket {}", kind.name)).sample::<f64, _>(Exp1) / kind.weight;
         let entered =
             kinds.iter().filter(|kind| (kind.suits)(self) && (names.is_empty() || names.contains(&kind.name)));
-        if let Some(kind) = entered.min_by(|a, b| ticket(a).total_cmp(&ticket(b))).filter(|kind| !kind.name.is_empty())
-        {
+        if let Some(kind) = entered.min_by(|a, b| ticket(a).total_cmp(&ticket(b))).filter(|kind| !kind.is_plain) {
             (kind.apply)(self, &mut self.random(kind.name));
             self.kinds.push(kind.name);
             self.causes.required.extend(kind.finding);
@@ -153,7 +148,7 @@ pub const TONES: &[Kind] = &[
 ];
 
 pub const KEYING: &[Kind] = &[
-    none(10),
+    plain("hard keying", 10),
     kind("gliding", 3, |plan, random| {
         plan.keyer.keying = Keying::Gliding { seconds: random.random_range(0.1..0.5) / plan.keyer.baud }
     })
@@ -187,7 +182,7 @@ pub const LENGTH: &[Kind] = &[
 ];
 
 pub const RHYTHM: &[Kind] = &[
-    none(10),
+    plain("back to back", 10),
     kind("no idling", 2, |plan, _| plan.keyer.idle_s = 0.0),
     kind("cut", 2, |plan, random| plan.rhythm = Rhythm::Cut(random.random_range(0.1..0.8))),
     kind("after Morse", 1, |plan, random| plan.rhythm = Rhythm::AfterMorse(1.2 / random.random_range(12.0..25.0)))
@@ -200,7 +195,7 @@ pub const RHYTHM: &[Kind] = &[
 
 /// What is set wrongly, and is for `check` to fail.
 pub const SETTING: &[Kind] = &[
-    none(12),
+    plain("set rightly", 12),
     kind("wrong shift", 2, |plan, random| {
         plan.keyer.space_hz += (plan.keyer.space_hz - plan.keyer.mark_hz) * either_way(random, 0.005..0.06)
     })
@@ -211,7 +206,7 @@ pub const SETTING: &[Kind] = &[
 ];
 
 pub const TIMING: &[Kind] = &[
-    none(8),
+    plain("well timed", 8),
     kind("jitter", 1, |plan, random| plan.timing.jitter = random.random_range(0.015..0.06)),
     kind("stalls", 1, |plan, random| plan.timing.stall = random.random_range(0.25..0.45)).named("stalls"),
     kind("timer", 2, |plan, random| {
@@ -232,7 +227,7 @@ pub const TIMING: &[Kind] = &[
 ];
 
 pub const OSCILLATOR: &[Kind] = &[
-    none(10),
+    plain("steady", 10),
     kind("sway", 1, |plan, random| {
         plan.oscillator.sine = Some((random.random_range(1.5..5.0), random.random_range(2.0..10.0)));
         plan.unknown.push("mark_hz");
@@ -259,7 +254,7 @@ pub const OSCILLATOR: &[Kind] = &[
 ];
 
 pub const CIRCUIT: &[Kind] = &[
-    none(1),
+    plain("quick loop", 1),
     kind("inductance", 1, |plan, random| {
         let rise_s = random.random_range(0.05..0.2) / plan.keyer.baud;
         plan.on_loop = plan.on_loop.map(|circuit| Loop { rise_s, ..circuit });
@@ -294,7 +289,7 @@ pub const NOISE: &[Kind] = &[
 ];
 
 pub const PATH: &[Kind] = &[
-    none(10),
+    plain("direct", 10),
     kind("fading", 3, |plan, random| {
         let name = pick(random, &["flat", "mid-quiet", "mid-moderate", "mid-disturbed", "low-moderate"]);
         plan.channel.fading = Fading::named(name).ok();
@@ -337,7 +332,7 @@ pub const PATH: &[Kind] = &[
 ];
 
 pub const RECORDER: &[Kind] = &[
-    none(12),
+    plain("faithful", 12),
     kind("clock error", 2, |plan, random| plan.channel.clock_ppm = either_way(random, 20.0..300.0)),
     kind("clipping", 1, |plan, random| {
         plan.channel.clip_db = Some(random.random_range(1.0..6.0));
@@ -352,6 +347,7 @@ pub const RECORDER: &[Kind] = &[
     .only(has_tones),
     kind("wow", 1, |plan, random| {
         plan.channel.wow_pct = random.random_range(0.05..0.3);
+        // The truths stay the transmitter's, so it is wrong to lay this at its door as wander or as cyclic distortion.
         plan.causes.allowed.push("wow");
         plan.unknown.push("mark_hz");
     })

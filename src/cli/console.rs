@@ -103,12 +103,14 @@ pub(super) fn quieten_caught_panics() {
     }));
 }
 
-/// `RTTYLAB_LOG=debug` traces each decision on standard error. Unset, not even the decoders' own errors are logged.
+/// `RTTYLAB_LOG=debug` traces each decision on standard error. Other crates' logs show only if they are named.
 pub(super) fn start_trace() {
-    let mut logger = env_logger::Builder::from_env(env_logger::Env::new().filter_or("RTTYLAB_LOG", "off"));
-    logger.format(|out, record| {
-        let stage = record.target().trim_start_matches("rttylab::");
-        writeln!(out, "[{stage}] {}", one_line(&record.args().to_string()))
-    });
+    let Ok(wanted) = std::env::var("RTTYLAB_LOG") else { return };
+    let mut logger = env_logger::Builder::new();
+    match wanted.parse() {
+        Ok(level) => logger.filter_module("rttylab", level),
+        Err(_) => logger.filter_level(log::LevelFilter::Off).parse_filters(&wanted),
+    };
+    logger.format(|out, record| writeln!(out, "[{}] {}", record.target(), one_line(&record.args().to_string())));
     let _ = logger.try_init();
 }

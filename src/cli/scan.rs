@@ -71,7 +71,8 @@ impl Scan {
             Ok(results)
         };
         let (results, exit) = batch::rows(batch::each(&files, &input, work));
-        if let Some(capture) = capture.into_inner().filter(|_| exit != Exit::BadInput) {
+        // With nothing to write, any earlier file is kept.
+        if let Some(capture) = capture.into_inner().filter(|_| exit == Exit::Done) {
             if let Some(output) = sigmf {
                 let metadata = sigmf::metadata_text(&files[0]).and_then(|text| serde_json::from_str(&text).ok());
                 output.finish(annotations::sigmf(&results[0], Capture { metadata, ..capture }).as_bytes())?;

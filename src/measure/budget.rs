@@ -2,7 +2,7 @@
 //! one estimator has stays beside that estimator. docs/estimators.md lists both kinds.
 //!
 //! Each entry is a 95 % half-width unless it says otherwise, and is added in quadrature.
-//! Those marked *calibrated* were set to cover the errors seen in `cargo bench --bench accuracy` and `--bench faults`.
+//! Those marked *calibrated* were set to cover the errors seen in `cargo bench --bench accuracy` and `--bench scoreboard`.
 
 use super::{measurement::EdgeMethod, path::Path};
 use crate::telegraph::format::SignalFormat;

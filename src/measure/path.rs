@@ -110,7 +110,11 @@ pub(super) fn judge(Evidence { characters, sums, spectrum, keyed, band_is_cut }:
         .or(short_echo_amplitude(sums))
         .filter(|_| filter.is_none() && !band_is_cut);
     log::debug!(
-        "{skirts:.0?}; ripple {ripple:.3}, and {late_ripple:.3} after edges, where {LEAST_RIPPLE} counts; phase runs on {is_joined}; long echo {long_echo:.3?}; our band is cut {band_is_cut}"
+        "the noise is cut {:.0} Hz beyond a tone, and the sidebands {:.0} Hz; ripple is {ripple:.3}, and {late_ripple:.3} after edges, \
+         where {LEAST_RIPPLE} counts; a tone lingers at {:.3}; phase runs on {is_joined}; our own band is cut {band_is_cut}",
+        skirts.noise_cut_hz.unwrap_or(f64::INFINITY),
+        skirts.sidebands_cut_hz.unwrap_or(f64::INFINITY),
+        long_echo.unwrap_or(0.0)
     );
     let powers =
         [0, 1].map(|tone| characters.iter().map(|one| one.tones[tone].power).sum::<Weighted>().mean().unwrap_or(0.0));

@@ -209,6 +209,10 @@ impl Follower<'_, '_> {
         if self.found.fresh_failures >= most_failures {
             return None;
         }
+        log::debug!(
+            "an over on {:.0?} Hz in {free_s:.1?} s does not fit that format, so its own is sought",
+            over.format.tones_hz()
+        );
         let copied = self.read_and_copied(over.format.tones_hz(), free_s);
         self.found.fresh_failures += usize::from(copied.is_none() && !self.should_give_up());
         copied

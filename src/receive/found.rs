@@ -158,7 +158,7 @@ impl<'a> Found<'a> {
                 (self.bursts.len() > bursts).then_some(proof)
             }
             Err(sighting) => {
-                log::debug!("refused as {sighting:.1?}");
+                log::debug!("refused: {}", sighting.in_brief());
                 self.sightings.push(sighting);
                 let Trial { bursts, doubtful, .. } = self.undo_trial();
                 let refused = bursts.into_iter().chain(doubtful.into_iter().map(|(burst, _)| burst));

@@ -75,6 +75,10 @@ impl Receiver {
         let is_tuned = self.hints.given_tones_hz() != [None; 2];
         carriers.retain(|carrier| !is_harmless(carrier, bursts) && (is_tuned || !may_be_spur(carrier, bursts)));
         if !carriers.is_empty() {
+            log::debug!(
+                "searching again without carriers at {:.1?} Hz",
+                Vec::from_iter(carriers.iter().map(|one| one.frequency_hz))
+            );
             let (cleaned, seen) = (carriers::subtracted(window.spectrogram, &carriers), self.sightings.clone());
             let better = self.copy_again(&window.with(&cleaned), bursts, &carriers, &first, &carriers);
             let helps = |carrier: &Carrier| {

@@ -101,6 +101,7 @@ impl<'a> Attempts<'a> {
     /// Takes the candidates in their order; but once the allowance runs low, those that show characters come first.
     fn try_pairs(&mut self, found: &mut Found, mut candidates: Vec<Candidate>, until: Until) {
         candidates.retain(|candidate| self.round.covers(candidate));
+        log::debug!("{} pairs of peaks take turns enough to be candidates", candidates.len());
         let mut waiting = candidates.into_iter();
         while until == Until::Spent || found.bursts.is_empty() {
             if !self.is_triaged && (self.likely_allowance.is_running_low() || self.has_failed_too_often(found)) {

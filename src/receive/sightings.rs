@@ -25,6 +25,18 @@ pub(crate) enum Sighting {
 }
 
 impl Sighting {
+    /// For the trace.
+    pub(super) fn in_brief(&self) -> String {
+        match self {
+            Self::Unproven(_) => "too little shows that these are characters".into(),
+            Self::Unframed(_) => "it has no start and stop elements".into(),
+            Self::Hum => "it is harmonics of the mains".into(),
+            Self::ManyTones => "it has more than two tones".into(),
+            Self::Picture => "it is a slow-scan picture".into(),
+            Self::Fast { baud } => format!("it is keyed at {baud:.0} Bd"),
+        }
+    }
+
     /// A higher rank explains the lower ones, which are then parts of it.
     fn rank(&self) -> u8 {
         match self {

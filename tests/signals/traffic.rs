@@ -56,7 +56,7 @@ pub static CASES: [Case; 13] = [
     case(["carrier", "An equal carrier 5 Hz from mark"], AMATEUR, Some(1.0), 1.0, under_a_carrier),
     case(["morse-on-space", "Morse on the space tone, 10 dB stronger"], AMATEUR, Some(3.0), 3.0, under_morse),
     case(["morse-long", "Morse beside the space tone, for 100 s at 20 dB"], AMATEUR, None, 1.0, long_under_morse),
-    case(["mark-lost", "Mark 40 dB down"], AMATEUR, None, 2.0, |random| groups(random, 10.0, 0.01).noisy(random)),
+    case(["mark-lost", "Mark 40 dB down"], AMATEUR, Some(2.0), 2.0, |random| groups(random, 10.0, 0.01).noisy(random)),
     case(["polar", "`high-moderate` fading at 0 dB"], AMATEUR, Some(4.0), 4.0, |random| over_the_pole(random, 0.0)),
     case(["polar-weak", "The same at −5 dB"], AMATEUR, Some(18.0), 15.0, |random| over_the_pole(random, -5.0)),
     case(["balloon", "50 Bd balloon, 20 Hz/s"], BALLOON, Some(2.0), 2.0, drifting_balloon),

@@ -180,6 +180,20 @@ fn an_intact_video_in_fragments_is_not_damaged() {
     assert!(!is_damaged && (16_000..=16_000 + 2048).contains(&samples.len()), "{}", samples.len());
 }
 
+#[test]
+fn a_lost_fragment_and_wiped_alac_are_damage() {
+    let whole = file("fragments.m4a");
+    let starts = Vec::from_iter(whole.windows(4).enumerate().filter(|(_, name)| name == b"moof").map(|(at, _)| at - 4));
+    let mut wiped = whole.clone();
+    wiped[starts[2]..][..512].fill(0);
+    assert!(read_bytes(wiped).1 && read_bytes([&whole[..starts[1]], &whole[starts[2]..]].concat()).1);
+    let mut alac = file("long-alac.m4a");
+    assert!(!read_bytes(alac.clone()).1);
+    let length = alac.len();
+    alac[length / 4..length * 3 / 4].fill(0);
+    assert!(read_bytes(alac).1);
+}
+
 /// `primed.m4a`, showing only these stretches. Its edit list is put at the end of its track, in a `moov` that comes last.
 fn edited(shown_ms: &[std::ops::Range<u32>]) -> Vec<u8> {
     const PRIMING_FRAMES: u32 = 1024;

@@ -102,6 +102,8 @@ fn an_output_replaces_only_its_own_kind_and_takes_no_other_formats_name() {
         bench.ok(&format!("{command} {name}"));
         bench.refused(&format!("{command} new.FLAC"), 2, &format!(".{}", name.rsplit('.').next().unwrap()));
     }
+    bench.write("notes.sigmf-data", [0; 8]);
+    bench.refused("scan a.wav --sigmf notes.sigmf-meta", 2, "is there already, and is not");
     bench.refused("regress s.toml --update --baseline new.FLAC", 2, ".toml");
     assert!(!bench.path("new.FLAC").exists());
     bench.ok("measure a.wav --edges run.2026-03-01");
@@ -116,6 +118,14 @@ fn a_wildcard_after_an_output_flag_costs_no_recording() {
         bench.refused(command, 2, "a.wav ends in .wav, but the output is");
         assert!(bench.read("a.wav") == bench.read("b.wav") && !bench.path("c.wav").exists());
     }
+}
+
+#[test]
+fn a_scan_that_finds_nothing_keeps_the_labels_that_were_there() {
+    let bench = Bench::new();
+    bench.save("a.wav", &noise(3.0, 10.0, 1), RATE_HZ, 1);
+    bench.write("a.txt", "1.0\t2.5\tmy own note\n");
+    assert!(bench.run("scan a.wav --labels a.txt").code == 3 && bench.text("a.txt").contains("my own note"));
 }
 
 #[test]

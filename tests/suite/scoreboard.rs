@@ -30,14 +30,14 @@ fn the_stored_result_is_written_as_it_is_read() {
 }
 
 #[test]
-fn three_draws_that_get_worse_fail_it_and_two_are_only_listed() {
+fn five_draws_that_get_worse_fail_it_and_two_are_only_listed() {
     const TEXT: usize = Aspect::Text as usize;
     let regraded =
         |count, from, to| after(count, |marks| marks.grades[TEXT] == Some(from), |marks| marks.grades[TEXT] = Some(to));
     let tipped = regraded(2, Grade::Right, Grade::SilentlyWrong);
     assert!(tipped.worse.is_empty() && tipped.changes.len() == 2 && tipped.changes[0].ends_with("from right to wrong"));
-    assert_eq!(regraded(3, Grade::Right, Grade::OwnedUp).worse, ["Text not right: worse in 3 draws, and better in 0"]);
-    assert!(regraded(3, Grade::OwnedUp, Grade::SilentlyWrong).worse[0].starts_with("Text silently wrong"));
+    assert_eq!(regraded(5, Grade::Right, Grade::OwnedUp).worse, ["Text not right: worse in 5 draws, and better in 0"]);
+    assert!(regraded(5, Grade::OwnedUp, Grade::SilentlyWrong).worse[0].starts_with("Text silently wrong"));
     assert!(regraded(9, Grade::OwnedUp, Grade::Right).worse.is_empty());
 }
 
@@ -49,6 +49,15 @@ fn wider_margins_nulls_and_warnings_cannot_win_and_nor_can_margins_that_miss() {
     assert!(with_margins(|_| None).contains("`shift_hz` null"));
     assert!(with_margins(|margin| Some(Margin { holds: false, ..margin })).contains("`baud` outside its margin"));
     assert!(after(50, |_| true, |marks| marks.is_doubted_in_vain = true).worse[0].starts_with("Needless doubt"));
+}
+
+#[test]
+fn it_is_no_loss_to_withhold_or_to_widen_a_figure_that_missed() {
+    assert_eq!(
+        with_margins(|margin| Some(if margin.holds { margin } else { Margin { u95: 30.0 * margin.u95, holds: true } })),
+        ""
+    );
+    assert_eq!(with_margins(|margin| margin.holds.then_some(margin)), "");
 }
 
 #[test]

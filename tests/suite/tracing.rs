@@ -11,10 +11,10 @@ fn the_trace_shows_what_was_tried_and_why_a_finding_was_made_and_changes_no_resu
     let quiet = Ran::from(bench.command(PROGRAM, &arguments).env_remove("RTTYLAB_LOG").output().unwrap());
     assert!(traced.out == quiet.out && !quiet.err.contains("] ") && !traced.err.contains('\u{1b}'), "{}", quiet.err);
     for words in [
-        ["[receive::search] trying tones", "priority"],
+        ["[rttylab::receive::search] trying tones", "priority"],
         ["45.5 Bd with 5 data bits, mark on the lower tone", "merit"],
         ["90.9 Bd", "merit"],
-        ["[receive::vetting]", "log-odds"],
+        ["[rttylab::receive::vetting]", "log-odds"],
         ["signal 1:", "2125/2295 Hz"],
         ["ResidualFm is named", "where 1 Hz"],
         ["Echo is not named", "an echo of 0.00"],

@@ -14,7 +14,7 @@ use symphonia::core::{
     audio::Channels,
     codecs::audio::{
         AudioCodecId, AudioCodecParameters, AudioDecoder,
-        well_known::{CODEC_ID_AAC, CODEC_ID_MP2, CODEC_ID_MP3, CODEC_ID_OPUS, CODEC_ID_VORBIS},
+        well_known::{CODEC_ID_AAC, CODEC_ID_ALAC, CODEC_ID_MP2, CODEC_ID_MP3, CODEC_ID_OPUS, CODEC_ID_VORBIS},
     },
     packet::Packet,
     units::{Duration, Timestamp},
@@ -119,7 +119,10 @@ impl Codec {
 
     /// `frames` is the packet's length, which only ADPCM needs to be told. `None` if the packet is damaged.
     pub(super) fn decode(&mut self, data: &[u8], frames: u64) -> Option<Audio> {
+        let is_wiped = || data.iter().all(|&byte| byte == 0);
         let audio = match self {
+            // ALAC has no checksum, and the decoder makes sound of zeros.
+            Self::Symphonia(decoder) if decoder.codec_params().codec == CODEC_ID_ALAC && is_wiped() => return None,
             Self::Symphonia(decoder) => guarded(|| {
                 decoder.decode(&Packet::new(0, Timestamp::ZERO, Duration::new(frames), data)).map(|decoded| {
                     let shape = Shape { rate_hz: decoded.spec().rate(), channels: decoded.spec().channels().count() };
@@ -130,7 +133,7 @@ impl Codec {
             }),
             // An empty packet, or one that has been wiped, would have the decoder make sound up. One byte alone
             // is how an encoder sends a pause.
-            _ if data.len() != 1 && data.iter().all(|&byte| byte == 0) => return None,
+            _ if data.len() != 1 && is_wiped() => return None,
             Self::Opus { decoder, channels } => opus(*channels, |out| decoder.decode(data, OPUS_LONGEST_FRAMES, out)),
             Self::OpusSurround { decoder, channels } => {
                 opus(*channels, |out| decoder.decode(data, OPUS_LONGEST_FRAMES, out))

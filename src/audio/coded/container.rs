@@ -100,6 +100,7 @@ struct OpenMember {
     has_ending: bool,
     /// In a fragmented MP4 file, the bytes of samples that no packet has yet accounted for.
     unread_bytes: u64,
+    lacks_a_fragment: bool,
     failures: usize,
 }
 
@@ -153,7 +154,7 @@ impl OpenMember {
             (track.due_s, track.is_exact) = (Some(0.0), true);
             (ending, slack_s) = (slice.bytes_at(slice.length().saturating_sub(ENDING_BYTES), ENDING_BYTES)?, tick_s);
         }
-        let unread_bytes = if family == Family::Mp4 { mp4::fragment_bytes(&slice) } else { 0 };
+        let fragments = if family == Family::Mp4 { mp4::Fragments::of(&slice) } else { Default::default() };
         let (track_id, least_length_s) = (about.id, stated_s.unwrap_or(0.0) - slack_s);
         Ok(Self {
             reader,
@@ -161,10 +162,11 @@ impl OpenMember {
             track,
             tick_s,
             least_length_s,
-            is_cut,
+            is_cut: is_cut || fragments.is_broken,
             ending,
             has_ending: false,
-            unread_bytes,
+            unread_bytes: fragments.sample_bytes,
+            lacks_a_fragment: fragments.has_gap,
             failures: 0,
         })
     }
@@ -196,10 +198,10 @@ impl OpenMember {
         let is_short = self.track.due_s.unwrap_or(0.0) < self.least_length_s;
         if self.is_cut || is_short || self.track.is_damaged || !self.has_ending {
             playout.remark_on_cut();
-        } else if self.unread_bytes > 0 {
+        } else if self.unread_bytes > 0 || self.lacks_a_fragment {
             playout
                 .remarks
-                .damage("a fragment of the file has a damaged index and was not read, so later times are early");
+                .damage("a fragment of the file is missing or has a damaged index, so later times are early");
         }
     }
 }

@@ -62,7 +62,7 @@ pub(super) fn open(packets: impl Packets + 'static, format: &str, remarks: &Rema
             return Ok(Opened { frames: Box::new(coded), layout });
         }
         if coded.has_ended {
-            return Err(undecodable(format, &Error::input("no samples")));
+            return Err(undecodable(format, &Error::input("our decoder takes none of its packets")));
         }
         coded.step().map_err(|cause| undecodable(format, &cause))?;
     }

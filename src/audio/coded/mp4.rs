@@ -53,10 +53,32 @@ pub(super) fn has_index(file: &FileSlice) -> bool {
     top_boxes(file).any(|one| &one.name == b"moov")
 }
 
-/// The bytes of samples in a file that is written in fragments, or else zero.
-pub(super) fn fragment_bytes(file: &FileSlice) -> u64 {
-    let is_fragmented = top_boxes(file).any(|one| &one.name == b"moof");
-    top_boxes(file).filter(|one| is_fragmented && &one.name == b"mdat").map(|one| one.end - one.body_start).sum()
+/// What a file that is written in fragments should give. It has no other index, so the reader passes over a loss.
+#[derive(Default)]
+pub(super) struct Fragments {
+    pub sample_bytes: u64,
+    /// Their numbers skip one.
+    pub has_gap: bool,
+    /// The chain of boxes stops before the file does.
+    pub is_broken: bool,
+}
+
+impl Fragments {
+    pub(super) fn of(file: &FileSlice) -> Self {
+        let all = Vec::from_iter(top_boxes(file));
+        let named = |name: &'static [u8; 4]| all.iter().filter(move |one| &one.name == name);
+        let number =
+            |one: &TopBox| Order::Big.field(within(&file.bytes_at(one.body_start, 16).ok()?, &[b"mfhd"])?, 4, 4);
+        let numbers = Vec::from_iter(named(b"moof").filter_map(number));
+        let Some(last) = all.last().filter(|_| !numbers.is_empty()) else { return Self::default() };
+        // One track's fragments may have been taken from among another's, and then count in even steps.
+        let steps = Vec::from_iter(numbers.array_windows().map(|[a, b]| b.abs_diff(*a)));
+        Self {
+            sample_bytes: named(b"mdat").map(|one| one.end - one.body_start).sum(),
+            has_gap: steps.iter().any(|step| *step != steps[0]),
+            is_broken: last.end + HEADER_BYTES <= file.length(),
+        }
+    }
 }
 
 /// Whether a track's samples are placed only by following another's in their fragment. symphonia then reads other bytes.

@@ -75,6 +75,7 @@ pub(crate) fn search(
             && framing.gain > least_gain
     };
     framings.retain(is_sound);
+    log::debug!("{} of {} framings fit the hard edges better than chance", framings.len(), shortlist.len());
     let closest = *best_by(&framings, |framing| framing.gain)?;
     if listing(&closest).repeat_s.is_none() {
         let long = hints.elements().into_iter().filter(|&elements| elements > 5);
