@@ -2,7 +2,7 @@
 
 use crate::base::{
     error::{Error, Result},
-    output::is_standard,
+    paths::is_standard,
 };
 use std::{
     fs::File,

@@ -3,6 +3,7 @@
 pub(crate) mod error;
 pub(crate) mod extensions;
 pub(crate) mod output;
+pub(crate) mod paths;
 pub(crate) mod quantity;
 pub(crate) mod scratch;
 pub(crate) mod si;

@@ -2,7 +2,7 @@
 
 use super::{
     error::{Error, Result},
-    output::is_standard,
+    paths::is_standard,
 };
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use std::{fs::File, io::Read, path::Path};

@@ -8,7 +8,8 @@ use crate::{
     audio::{folder::Listing, open::files_behind, options::InputOptions, recording::Recording},
     base::{
         error::{Error, Result},
-        output::{is_standard, protect},
+        output::protect,
+        paths::is_standard,
     },
     measure::measurement::{Measurement, Verdict},
     report::{Format, json_results, measured_csv},

@@ -2,7 +2,8 @@
 
 use crate::base::{
     error::{Error, ErrorKind, Result},
-    output::{Output, is_standard, is_standard_output},
+    output::{Output, is_standard_output},
+    paths::is_standard,
     text::one_line,
     warning::Warning,
 };

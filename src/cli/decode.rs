@@ -9,7 +9,7 @@ use crate::{
     audio::recording::Recording,
     base::{
         error::{Error, Result},
-        output::is_standard,
+        paths::is_standard,
         text::one_line,
     },
     receive::{

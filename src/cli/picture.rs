@@ -4,7 +4,8 @@ use crate::{
     base::{
         error::{Error, Result},
         extensions,
-        output::{Kind, Output, is_standard},
+        output::{Kind, Output},
+        paths::is_standard,
     },
     chart::{
         Chart,

@@ -4,7 +4,7 @@ use super::console::{self, Exit};
 use crate::{
     base::{
         error::{Error, Result},
-        output::is_standard,
+        paths::is_standard,
         text,
     },
     report::{Format, json, scored::Scored},

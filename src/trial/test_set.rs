@@ -21,7 +21,8 @@ use crate::{
     },
     base::{
         error::{Error, Result},
-        output::{Kind, folder_of, write_whole},
+        output::{Kind, write_whole},
+        paths::folder_of,
         toml_file,
     },
     receive::hints::Hints,

@@ -11,16 +11,6 @@ pub(crate) use staged::{Output, is_standard_output, protect};
 use super::error::Result;
 use std::path::Path;
 
-/// Whether it is `-`, which stands for standard input or output.
-pub(crate) fn is_standard(path: &Path) -> bool {
-    path == Path::new("-")
-}
-
-/// The folder that a path's relative neighbours are found in.
-pub(crate) fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
 #[cfg(feature = "cli")]
 pub(crate) fn write_whole(path: &Path, kind: Kind, bytes: &[u8]) -> Result<()> {
     Output::create(path, kind)?.finish(bytes)

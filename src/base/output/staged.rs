@@ -1,7 +1,10 @@
 //! Outputs that are written as the work goes on: to a nameless file, a pipe or a device.
 
-use super::{Kind, folder_of, is_standard};
-use crate::base::error::{Error, ErrorKind, Result};
+use super::Kind;
+use crate::base::{
+    error::{Error, ErrorKind, Result},
+    paths::{folder_of, is_standard},
+};
 use same_file::Handle;
 use std::{
     fs::{self, File},

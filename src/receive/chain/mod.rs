@@ -15,7 +15,7 @@ use super::demodulator::{Demodulator, Excerpt};
 use crate::{
     base::{
         error::{Error, Result},
-        output::folder_of,
+        paths::folder_of,
         text, toml_file,
     },
     dsp::baseband::Baseband,
