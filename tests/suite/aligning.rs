@@ -37,6 +37,7 @@ fn that_holds_for_every_way_of_measuring() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn a_ladders_input_is_told_from_its_output_though_neither_is_level() {
     for filter in ["presets xlg2", "design highpass --cutoff 1.9k -o -"] {
         let outcome = trial(filter, Way::SweepOfBothEnds, true, 1);

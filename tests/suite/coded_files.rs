@@ -90,6 +90,7 @@ fn joined_files_are_read_to_the_end_even_at_another_rate() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn damage_keeps_later_times_and_is_not_blamed_on_the_transmitter() {
     for name in &FILES[..PRIMED] {
         let (sound, whole) = (heard(&file(name)), file(name));

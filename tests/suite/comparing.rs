@@ -93,6 +93,7 @@ fn recorded(snr_db: f64) -> Bench {
 }
 
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn a_recordings_own_noise_counts_and_a_replay_without_new_noise_counts_once() {
     let (noisy, quiet) = (recorded(-5.0), recorded(40.0));
     let ran = noisy.run("compare --recording a.wav --demod matched-atc --snr -9,0,60");
@@ -112,6 +113,7 @@ fn a_recordings_own_noise_counts_and_a_replay_without_new_noise_counts_once() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn noise_behind_a_narrow_filter_counts_and_a_louder_channel_of_noise_does_not() {
     let bench = recorded(-6.0);
     let samples = bench.load("a.wav");

@@ -82,6 +82,7 @@ fn mains_buzz_under_a_station_is_no_crowd_and_no_second_station() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn slow_signals_that_beat_together_are_not_called_fast_keying() {
     (0..12).into_par_iter().for_each(|seed| {
         let lowest_hz = [600.0, 1500.0 + 40.0 * seed as f64, 2550.0];

@@ -68,6 +68,7 @@ fn nothing_prints_from_the_noise_between_transmissions() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn an_hour_of_noise_prints_under_ten_characters() {
     let mut options = DecodeOptions::default();
     (options.hints.mark_hz, options.hints.space_hz, options.hints.baud) = (Some(2125.0), Some(2295.0), Some(45.45));

@@ -38,6 +38,7 @@ fn assert_nothing_is_left(bench: &Bench) {
 }
 
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn a_time_out_ends_all_that_the_program_started() {
     let bench = Bench::new();
     assert!(Ran::from(with_parent(&bench, "--timeout 3").output().unwrap()).err.contains("timed out"));

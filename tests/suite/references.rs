@@ -102,6 +102,7 @@ fn the_lines_of_a_repeated_key_are_no_reference() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn a_scrap_of_text_that_keeps_its_phase_by_chance_is_no_reference() {
     for seed in 0..12 {
         let bench = Bench::new();

@@ -10,6 +10,7 @@ fn suite_bench() -> Bench {
 }
 
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn the_shipped_suite_passes_its_baseline() {
     assert!(suite_bench().ok("regress suite/suite.toml").contains("0 worse, 0 could not be judged"));
 }

@@ -71,6 +71,7 @@ fn a_contact_is_never_blended_and_either_end_can_be_chosen() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn a_signal_fifty_minutes_into_an_hour_of_noise_is_all_that_is_found() {
     let mut samples = noise(3600.0, 0.0, 5);
     assert!(rttylab::scan(&mut recording(samples.clone()), &Default::default()).is_err());

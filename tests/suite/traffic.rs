@@ -72,6 +72,7 @@ fn hints_pick_the_nearest_station_and_are_honoured_outside_the_search() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn a_station_stays_one_through_drift_wander_retuning_and_a_change_of_shift() {
     let (sender, text) = (Sender::new(1500.0, 1670.0, 10.0), [FOX; 8].join(" "));
     let courses: [fn(f64) -> f64; 3] =
@@ -139,6 +140,7 @@ fn under_strong_morse_a_station_is_copied_at_its_own_rate_or_not_at_all() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn a_rate_that_is_given_with_no_code_does_not_make_one_tone_of_ascii_five_level() {
     let bench = Bench::new();
     bench.ok("generate random --rate 8000 --seconds 70 --baud 110 --code ascii8 --mark 1500 --space 2350 -o sent.wav");
@@ -280,6 +282,7 @@ fn text_comes_out_of_a_pipe_that_stays_open() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn a_pipe_prints_a_contest_as_a_file_does() {
     let bench = Bench::new();
     (traffic::named("contest-far").draw)(&mut seeded(7)).save(&bench.path("a.wav"));
