@@ -6,7 +6,6 @@ use support::*;
 
 /// Nothing was tuned on these.
 const SEEDS: [u64; 3] = [90001, 90002, 90003];
-const CONFIDENCES: [f64; 3] = [1.0, 1.5, 2.0];
 
 /// The channel, its flags, and the target in percent.
 const CHANNELS: [(&str, &str, f64); 13] = [
@@ -31,7 +30,7 @@ fn main() -> std::process::ExitCode {
             "--external 'minimodem-{confidence}=minimodem -q -5 --stopbits {{stop}} -c {confidence} -M {{mark}} -S {{space}} -f {{wav}} {{baud}}'"
         )
     };
-    let peers = CONFIDENCES.map(minimodem).join(" ");
+    let peers = PEER_CONFIDENCES.map(minimodem).join(" ");
     let row = |(channel, flags, target_pct): (&str, &str, f64)| {
         let stop = if flags.contains("--stop") { "" } else { "--stop 1.5" };
         let runs = SEEDS.map(|seed| {
@@ -45,7 +44,7 @@ fn main() -> std::process::ExitCode {
                 .map(|run| 100.0 * of(run).unwrap_or_else(|| panic!("{demod} did not run; is it installed?")))
         };
         let mean_pct = |demod: &str| rates_pct(demod).iter().sum::<f64>() / SEEDS.len() as f64;
-        let peer_pct = CONFIDENCES
+        let peer_pct = PEER_CONFIDENCES
             .map(|confidence| mean_pct(&format!("minimodem-{confidence}")))
             .into_iter()
             .fold(f64::INFINITY, f64::min);
@@ -61,7 +60,7 @@ fn main() -> std::process::ExitCode {
     let method = format!(
         "Character error rate in percent, the mean of seeds {SEEDS:?}, each with 3,000 characters of random five-letter groups. The \
          signal is 45.45 Bd, 2125/2295 Hz and 1.5 stop units at 8 kHz, unless the row says otherwise, and the tones and speed are \
-         given. minimodem gets the same samples, and is shown at the best of the confidence settings {CONFIDENCES:?}."
+         given. minimodem gets the same samples, and is shown at the best of the confidence settings {PEER_CONFIDENCES:?}."
     );
     let results = table(
         "Channel | SNR | minimodem | `matched-atc` | `best` | `best`, worst seed | Target | Met",

@@ -4,7 +4,7 @@ use crate::{
     case::{Case, Causes, Copying, Metering},
     signals::traffic::{Tally, tally},
     stored::{Aspect, Grade, Margin, Marks},
-    support::{PROGRAM, words},
+    support::{PEER_CONFIDENCES, PROGRAM, words},
 };
 use serde_json::Value;
 use std::{path::Path, process::Command};
@@ -16,7 +16,6 @@ const MAIN_FIGURES: [&str; 6] = ["shift_hz", "baud", "bias_pct", "clock_ppm", "t
 /// The warnings that tell a user to doubt the text, and those that do so for the rest.
 const TEXT_DOUBTS: [&str; 3] = ["ambiguous", "parity", "undetermined"];
 const DOUBTS: [&str; 2] = ["ambiguous", "doubtful-reference"];
-const PEER_CONFIDENCES: [f64; 3] = [1.0, 1.5, 2.0];
 
 #[derive(Default)]
 pub struct Outcome {

@@ -9,6 +9,9 @@ use std::{
 
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_rttylab");
 
+/// minimodem is run at each of these, and shown at its best.
+pub const PEER_CONFIDENCES: [f64; 3] = [1.0, 1.5, 2.0];
+
 pub fn project(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }

@@ -3,7 +3,7 @@
 use super::rival::Rival;
 use crate::{
     base::{quantity::Quantity, sort::Sort},
-    dsp::{baseband::Baseband, narrow, smooth::interpolate_points, stats::mean, turn},
+    dsp::{baseband::Baseband, narrow, power_db, smooth::interpolate_points, stats::mean, turn},
     telegraph::format::{Character, SignalFormat},
 };
 use std::ops::Range;
@@ -85,12 +85,7 @@ pub(crate) struct Burst {
 impl std::fmt::Display for Burst {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let (format, count) = (self.format.describe_framing(), self.characters.len());
-        write!(
-            out,
-            "{count} characters in {:.2?} s on {format}, Eb/N0 {:.1} dB",
-            self.carrier_s,
-            10.0 * self.eb_n0.log10()
-        )
+        write!(out, "{count} characters in {:.2?} s on {format}, Eb/N0 {:.1} dB", self.carrier_s, power_db(self.eb_n0))
     }
 }
 

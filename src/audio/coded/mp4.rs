@@ -26,6 +26,12 @@ struct TopBox {
     end: u64,
 }
 
+impl TopBox {
+    fn body(&self, file: &FileSlice) -> Result<Vec<u8>> {
+        file.bytes_at(self.body_start, (self.end - self.body_start).min(MAX_INDEX_BYTES))
+    }
+}
+
 fn top_boxes(file: &FileSlice) -> impl Iterator<Item = TopBox> {
     let box_at = |start: u64| {
         let header = file.bytes_at(start, 2 * HEADER_BYTES).ok()?;
@@ -85,9 +91,7 @@ impl Fragments {
 pub(super) fn follows_another_track(file: &FileSlice, track_id: u32) -> bool {
     /// The flags for an offset of its own, and for counting from the fragment's start.
     const IS_PLACED: u64 = 0x2_0001;
-    let first = top_boxes(file).find(|one| &one.name == b"moof");
-    let body =
-        first.and_then(|one| file.bytes_at(one.body_start, (one.end - one.body_start).min(MAX_INDEX_BYTES)).ok());
+    let body = top_boxes(file).find(|one| &one.name == b"moof").and_then(|first| first.body(file).ok());
     let is_unplaced = |header: &[u8]| {
         let [flags, id] = [0, 4].map(|at| Order::Big.field(header, at, 4).unwrap_or_default());
         flags & IS_PLACED == 0 && id == u64::from(track_id)
@@ -101,8 +105,7 @@ pub(super) struct Index(Vec<u8>);
 impl Index {
     pub(super) fn read(file: &FileSlice) -> Result<Self> {
         let index = top_boxes(file).find(|one| &one.name == b"moov");
-        let index = index.ok_or(Error::input("no index"))?;
-        file.bytes_at(index.body_start, (index.end - index.body_start).min(MAX_INDEX_BYTES)).map(Self)
+        index.ok_or(Error::input("no index"))?.body(file).map(Self)
     }
 
     /// The numbers of the tracks that hold sound, whatever its codec.
