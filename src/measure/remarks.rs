@@ -29,6 +29,7 @@ pub(super) fn explain(result: &mut Measurement, ledger: &Ledger, doubts: &Doubts
             "interference from nearby signals counts as noise, so the true SNR may be higher than shown",
         );
     }
+    result.warnings.extend(ledger.rival.iter().filter(|rival| !rival.is_framing).map(|rival| rival.warning()));
     if is_reversals(ledger) {
         (result.data_bits, result.stop_units, result.end_distortion_pct) = (None, None, None);
         (result.characters_per_minute, result.text) = (None, String::new());
@@ -66,7 +67,7 @@ fn explain_timing(result: &mut Measurement, ledger: &Ledger, doubts: &Doubts) {
     if let Some(alias_hz) = doubts.cyclic_alias_hz {
         result.warn(Ambiguous, format!("the cyclic distortion could equally be at {alias_hz:.1} Hz; to tell which, record typed text, or text with 1.42-unit stops"));
     }
-    result.warnings.extend(ledger.rival.as_ref().map(|rival| rival.warning()));
+    result.warnings.extend(ledger.rival.iter().filter(|rival| rival.is_framing).map(|rival| rival.warning()));
     if result.baud.is_none() {
         result.warn(Undetermined, "the speed cannot be measured from these characters, so distortion is measured against the rate that you gave; record varied text to measure the speed");
     }

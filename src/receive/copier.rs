@@ -3,6 +3,7 @@
 use super::{
     demodulator::{Demodulator, Stitched},
     hints::Hints,
+    rival::Rival,
     squelch,
     tracker::{Heard, Reception, Tracker},
     turns::Piece,
@@ -52,8 +53,15 @@ pub(super) struct Copier<'a> {
     /// By station: where another demodulator has got to.
     stitched: Vec<Stitched>,
     /// By channel: what is on a loop, and what a demodulator that is told the format copies with no search.
-    pub loops: BTreeMap<usize, (SignalFormat, Vec<Character>)>,
+    pub loops: BTreeMap<usize, LoopCopy>,
     pub told: BTreeMap<usize, Stitched>,
+}
+
+pub(super) struct LoopCopy {
+    pub format: SignalFormat,
+    pub characters: Vec<Character>,
+    /// The first that was met.
+    pub rival: Option<Rival>,
 }
 
 impl<'a> Copier<'a> {
@@ -114,8 +122,10 @@ impl<'a> Copier<'a> {
 
     fn gather(&mut self, window: &Window, reception: &Reception) {
         if let Some(burst) = reception.on_loop.as_ref().filter(|burst| !burst.is_garbled) {
-            let (_, characters) = self.loops.entry(window.lane).or_insert((burst.format, Vec::new()));
-            characters.extend(burst.characters.iter().map(|found| found.character));
+            let empty = LoopCopy { format: burst.format, characters: Vec::new(), rival: None };
+            let copy = self.loops.entry(window.lane).or_insert(empty);
+            copy.characters.extend(burst.characters.iter().map(|found| found.character));
+            copy.rival = copy.rival.take().or(burst.rival.clone()).filter(|rival| rival.outlasts(&copy.characters));
         }
         for heard in &reception.heard {
             let characters = match self.demodulator {

@@ -2,7 +2,7 @@
 
 pub use super::copier::DecodeOptions;
 use super::{
-    copier::{Copier, Scope},
+    copier::{Copier, LoopCopy, Scope},
     demodulator::Demodulator,
     tracker::Signal,
     transcript::Transcript,
@@ -89,7 +89,7 @@ fn chosen(mut copier: Copier, recording: &Recording) -> Result<Decoded> {
     let DecodeOptions { hints, signal: wanted, .. } = copier.options;
     let told = std::mem::take(&mut copier.told).into_iter().filter(|(_, copy)| !copy.characters.is_empty());
     if let Some((format, (lane, copy))) = copier.told_format().zip(told.max_by_key(|(_, copy)| copy.characters.len())) {
-        let transcript = Transcript::of_characters(copy.characters, &format, &copier.options);
+        let transcript = Transcript::of_characters(copy.characters, &format, None, &copier.options);
         return Ok(Decoded::new(transcript, format, Source { signal: 1, lane }, recording));
     }
     let chosen = copier.tracker.choose(wanted, &hints)?.ok_or_else(|| copier.no_signal(recording))?;
@@ -128,8 +128,8 @@ fn of_signal(copier: &Copier, signal: Signal, pieces: &[Piece], recording: &Reco
             (Transcript::of_pieces(pieces, &copier.options), station.format, station.lane)
         }
         Signal::Loop(lane) => {
-            let (format, characters) = &copier.loops[&lane];
-            (Transcript::of_characters(characters.clone(), format, &copier.options), *format, lane)
+            let LoopCopy { format, characters, rival } = &copier.loops[&lane];
+            (Transcript::of_characters(characters.clone(), format, rival.clone(), &copier.options), *format, lane)
         }
     };
     Decoded::new(transcript, format, Source { signal: copier.tracker.number(signal), lane }, recording)

@@ -2,7 +2,7 @@
 
 use super::{
     burst::NEAR_HZ,
-    copier::{Copier, DecodeOptions, Scope},
+    copier::{Copier, DecodeOptions, LoopCopy, Scope},
     demodulator::Demodulator,
     sender::{Readers, start_of_turn},
     tracker::Signal,
@@ -176,7 +176,7 @@ fn without_station(copier: &mut Copier, lane: usize, is_all: bool) -> Option<Pie
         let characters = std::mem::take(&mut copier.told.get_mut(&lane)?.characters);
         (lane == first).then_some((0, copier.told_format()?, characters))?
     } else {
-        let (format, characters) = copier.loops.get_mut(&lane)?;
+        let LoopCopy { format, characters, .. } = copier.loops.get_mut(&lane)?;
         let (format, characters, tracker) = (*format, std::mem::take(characters), &copier.tracker);
         let chosen = tracker.choose(copier.options.signal, &copier.options.hints).ok().flatten();
         (is_all || chosen == Some(Signal::Loop(lane))).then_some((
@@ -185,7 +185,8 @@ fn without_station(copier: &mut Copier, lane: usize, is_all: bool) -> Option<Pie
             characters,
         ))?
     };
-    Piece::unbroken(station, format, characters)
+    let rival = copier.loops.get(&lane).filter(|_| first_told.is_none()).and_then(|copy| copy.rival.clone());
+    Piece::unbroken(station, format, characters).map(|piece| Piece { rival, ..piece })
 }
 
 #[cfg(test)]

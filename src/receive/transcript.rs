@@ -39,8 +39,16 @@ fn codes_of(pieces: &[Piece]) -> Vec<u16> {
 
 impl Transcript {
     /// One sender's single over.
-    pub(super) fn of_characters(characters: Vec<Character>, format: &SignalFormat, options: &DecodeOptions) -> Self {
-        Self::of_pieces(Piece::unbroken(0, *format, characters).as_slice(), options)
+    pub(super) fn of_characters(
+        characters: Vec<Character>,
+        format: &SignalFormat,
+        rival: Option<Rival>,
+        options: &DecodeOptions,
+    ) -> Self {
+        Self::of_pieces(
+            Piece::unbroken(0, *format, characters).map(|piece| Piece { rival, ..piece }).as_slice(),
+            options,
+        )
     }
 
     pub(super) fn of_pieces(pieces: &[Piece], options: &DecodeOptions) -> Self {

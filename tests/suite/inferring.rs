@@ -242,7 +242,12 @@ fn buzz_is_no_loop_and_hides_no_station_but_sharp_reversals_at_its_rate_are_a_lo
             "{shape} {mains_hz}"
         );
     }
-    near(&saved(&buzz(2, 50.0)).result("measure a.wav"), "baud", 100.0, 0.2);
+    let sharp = saved(&buzz(2, 50.0));
+    near(&sharp.result("measure a.wav"), "baud", 100.0, 0.2);
+    for ran in [sharp.run("measure a.wav"), sharp.run("decode a.wav"), sharp.pipe("decode -", &sharp.read("a.wav"))] {
+        assert!(ran.err.contains("cannot tell a repeated key from buzz"), "{}", ran.err);
+    }
+    assert!(!sharp.run("decode a.wav --baud 100").err.contains("buzz"));
     let (text, mut sum) =
         ("CQ CQ CQ DE W1AW W1AW W1AW PSE K", buzz(0, 50.0).iter().map(|x| 5.0 * x).collect::<Vec<_>>());
     add(&mut sum, &AMATEUR.send(&five_level(text, Habit::Careful)), 0.0);

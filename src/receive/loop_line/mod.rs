@@ -34,6 +34,8 @@ const LEAST_LOW_SHARE: f64 = 0.1;
 /// Random steps frame as a few characters too, but leave more than this share of them misframed.
 const MOST_MISFRAMED_SHARE: f64 = 0.125;
 const LEAST_CHARACTERS: usize = 3;
+/// Hum with less of the power than this is too noisy to give steps, and a loop with more could not be read.
+const LEAST_HUM_SHARE: f64 = 0.35;
 
 pub(crate) struct LoopBurst {
     /// Both tones are zero.
@@ -96,7 +98,8 @@ pub(crate) fn receive(window: &Window, hints: &Hints) -> Option<LoopBurst> {
 }
 
 fn frame(window: &Window, steps: &Steps, hints: &Hints) -> Option<LoopBurst> {
-    if hints.baud.is_none() && is_hum(window, steps) {
+    let may_be_hum = hints.baud.is_none() && hum::share(window.spectrogram, &window.span_s()) > LEAST_HUM_SHARE;
+    if may_be_hum && !are_sharp(window, steps) {
         return None;
     }
     // The level before the first step is known too.
@@ -125,20 +128,17 @@ fn frame(window: &Window, steps: &Steps, hints: &Hints) -> Option<LoopBurst> {
         doubt_s: steps.doubt_s,
         bounces_s: own_bounces.map(|(_, &bounce_s)| bounce_s).filter(|&bounce_s| bounce_s > 0.0).collect(),
         swing: steps.swing,
-        rival,
+        rival: may_be_hum.then(Rival::of_buzz).or(rival),
     })
 }
 
-/// Whether the sound is mostly hum. So are some repeated keys, such as reversals at 100 Bd; but their steps are sharp.
-fn is_hum(window: &Window, steps: &Steps) -> bool {
-    /// Hum with less of the power than this is too noisy to give steps, and a loop with more could not be read.
-    const LEAST_SHARE: f64 = 0.35;
+/// Whether steps that repeat with the mains could be a repeated key, such as reversals at 100 Bd.
+fn are_sharp(window: &Window, steps: &Steps) -> bool {
     /// An inductive loop has only its falling edges sharp, and spikes are sharper than any step.
     const KEYED_SHARPNESS: Range<f64> = 0.25..2.0;
     let (spectrogram, span_s) = (window.spectrogram, window.span_s());
     let steps_per_s = steps.changes.len() as f64 / (span_s.end - span_s.start);
-    hum::share(spectrogram, &span_s) > LEAST_SHARE
-        && !KEYED_SHARPNESS.contains(&hum::sharpness(spectrogram, &span_s, steps_per_s, steps.swing))
+    KEYED_SHARPNESS.contains(&hum::sharpness(spectrogram, &span_s, steps_per_s, steps.swing))
 }
 
 /// Frames each character from its own start edge.
