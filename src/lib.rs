@@ -60,7 +60,7 @@ pub use dsp::baseband::Baseband;
 pub use filter::{netlist::Netlist, solver::ResponsePoint};
 pub use measure::{
     finding::{Finding, FindingCode, FindingSource},
-    measurement::{Clocks, EdgeMethod, EdgePosition, Measurement, ReferenceUsed, Status, Stretch},
+    measurement::{Clocks, EdgeMethod, EdgePosition, KeyingShape, Measurement, ReferenceUsed, Status, Stretch},
     options::MeasureOptions,
     reference::{
         calibrate,
@@ -82,7 +82,7 @@ pub use telegraph::{
     selector::{PrinterRange, Selector},
 };
 pub use transmit::{
-    faults::{KeyerFaults, OscillatorFaults},
+    faults::{KeyerFaults, OscillatorFaults, OutputFaults},
     modulator::Generator,
     pattern::{MarginKind, Pattern},
     signal::{Distortion, Keying, TestSignal, Waveform},

@@ -56,11 +56,13 @@ pub struct Metering {
     pub causes: Option<Causes>,
     /// What `check` holds it against.
     pub nominal: Option<Nominal>,
+    /// Its sample rate is wrong, so shift and rate can neither pass nor fail.
+    pub is_mislabelled: bool,
     /// The figures and findings are those of `check` too.
     pub is_only_checked: bool,
 }
 
-/// The codes of findings. Some that are allowed, such as `wow`, are true causes that the meter has no finding for.
+/// The codes of findings.
 #[derive(Debug, Default)]
 pub struct Causes {
     pub required: Vec<&'static str>,

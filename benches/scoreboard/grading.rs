@@ -135,7 +135,9 @@ impl Outcome {
     fn meter(&mut self, metering: &Metering, file: &Path) {
         let checked = metering.nominal.map(|nominal| {
             let result = self.run(&format!("check {}", nominal.flags()), file);
-            self.verdict(nominal.severity(&metering.truths), &result);
+            let is_known = |truth: &(&str, f64)| !metering.is_mislabelled || !["shift_hz", "baud"].contains(&truth.0);
+            let severity = nominal.severity(&Vec::from_iter(metering.truths.iter().copied().filter(is_known)));
+            self.verdict(Some(severity).filter(|&severity| severity > 1.0 || !metering.is_mislabelled), &result);
             result
         });
         let command = metering.command.as_deref().unwrap_or("measure");
@@ -193,9 +195,13 @@ impl Outcome {
         }
     }
 
-    fn verdict(&mut self, severity: f64, result: &Value) {
-        let (given, due) =
-            (result["verdict"].as_str().unwrap_or("refused"), if severity > 1.0 { "fail" } else { "pass" });
+    /// With no severity, the right verdict is to give none.
+    fn verdict(&mut self, severity: Option<f64>, result: &Value) {
+        let given = result["verdict"].as_str().unwrap_or("refused");
+        let Some(severity) = severity else {
+            return self.grade(Aspect::Verdict, given == "refused", (given != "inconclusive").then(|| given.into()));
+        };
+        let due = if severity > 1.0 { "fail" } else { "pass" };
         self.is_clear = !(0.5..2.0).contains(&severity);
         // A script sees only the verdict, so no warning excuses a wrong one.
         let is_owned_up = given != "pass" && given != "fail";

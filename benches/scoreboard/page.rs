@@ -11,7 +11,7 @@ use crate::{
 use statrs::distribution::{Binomial, DiscreteCDF};
 
 /// The figures of a transmitter, as against those of a reference.
-const OWN_FIGURES: &[(&str, &str)] = FIGURES.split_at(10).0;
+const OWN_FIGURES: &[(&str, &str)] = FIGURES.split_at(12).0;
 const LEAST_COVERAGE: f64 = 0.9;
 /// One kind has few draws, and there are many kinds. It falls short if chance would give so few hits less often than this.
 const CHANCE: f64 = 0.005;

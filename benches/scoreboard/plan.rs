@@ -4,6 +4,7 @@ use crate::{
     case::{Case, Causes, Copying, Metering, Nominal},
     signals::{
         RATE_HZ, Random,
+        dirt::{self, Dirt},
         keyer::{AMATEUR, Keyer, Line, Moment},
         loop_current::Loop,
         text::{Habit, ascii, five_level},
@@ -11,7 +12,7 @@ use crate::{
 };
 use rand::RngExt;
 use rand_distr::{Exp1, StandardNormal};
-use rttylab::Impairments;
+use rttylab::{Impairments, ReceiverFilter};
 use std::f64::consts::TAU;
 
 /// A cause must be named from this SNR, on this much varied text.
@@ -68,6 +69,15 @@ pub struct Plan {
     pub rhythm: Rhythm,
     pub timing: Timing,
     pub oscillator: Oscillator,
+    /// The width of a filter in the transmitter, which the noise does not pass through.
+    pub sent_through_hz: Option<f64>,
+    pub dirt: Option<Dirt>,
+    /// How long the transmitter is off, before and after.
+    pub off_s: f64,
+    /// How long a silence the recorder puts in, every few seconds.
+    pub dropout_s: Option<f64>,
+    /// The rate in the file's header, over the true one.
+    pub label_ratio: f64,
     /// In place of tones.
     pub on_loop: Option<Loop>,
     pub channel: Impairments,
@@ -95,6 +105,11 @@ impl Plan {
             rhythm: Rhythm::default(),
             timing: Timing::default(),
             oscillator: Oscillator::default(),
+            sent_through_hz: None,
+            dirt: None,
+            off_s: 0.0,
+            dropout_s: None,
+            label_ratio: 1.0,
             on_loop: None,
             channel,
             causes: Causes::default(),
@@ -125,9 +140,12 @@ impl Plan {
         let line = self.line(&text);
         let mut sent = match self.on_loop {
             Some(circuit) => circuit.current(&line),
-            None => self.keyer.modulate(&line, |moment| self.offset_hz(moment)),
+            None => self.tones(&line),
         };
         sent.drain(..(self.first_s() * RATE_HZ) as usize);
+        let off = vec![0.0; (self.off_s * RATE_HZ) as usize];
+        let before = if matches!(self.rhythm, Rhythm::Cut(_)) { &[][..] } else { &off };
+        let samples = self.recorded(&[before, &sent, &off].concat());
         let truths = self.truths(&line);
         if self.snr_db() < NAMING_SNR_DB || self.characters as f64 * self.period_s() < NAMING_S || self.is_pattern {
             self.causes.allowed.append(&mut self.causes.required);
@@ -142,7 +160,7 @@ impl Plan {
         let is_alone = self.channel.neighbours.is_empty();
         Case {
             recipe: self.recipe(),
-            samples: rttylab::impair(&sent, RATE_HZ, &self.channel).expect("a possible path"),
+            samples,
             copying: Some(Copying {
                 overs: vec![text],
                 most_errors,
@@ -154,11 +172,38 @@ impl Plan {
                 truths,
                 causes: Some(self.causes),
                 nominal: Some(self.nominal),
+                is_mislabelled: self.label_ratio != 1.0,
                 ..Metering::default()
             }),
             kinds: self.kinds,
             ..Case::default()
         }
+    }
+
+    fn tones(&self, line: &Line) -> Vec<f32> {
+        let tones = dirt::audio(&self.keyer.analytic(line, |moment| self.offset_hz(moment)), self.dirt);
+        let Some(width_hz) = self.sent_through_hz else { return tones };
+        let mut stage = Impairments::default();
+        stage.filter = Some(ReceiverFilter::new(self.keyer.mark_hz.midpoint(self.keyer.space_hz), width_hz));
+        rttylab::impair(&tones, RATE_HZ, &stage).expect("a possible filter")
+    }
+
+    fn recorded(&self, sent: &[f32]) -> Vec<f32> {
+        let mut samples = rttylab::impair(sent, RATE_HZ, &self.channel).expect("a possible path");
+        let Some(dropout_s) = self.dropout_s else { return samples };
+        let (random, mut at) = (&mut self.random("dropouts"), 0);
+        loop {
+            at += (RATE_HZ * random.random_range(1.0..5.0)) as usize;
+            if at > samples.len() {
+                return samples;
+            }
+            samples.splice(at..at, vec![0.0; (dropout_s * RATE_HZ) as usize]);
+        }
+    }
+
+    /// Lets a cause go unnamed, where something else may hide it.
+    pub fn excuse(&mut self, code: &'static str) {
+        self.causes.allowed.extend(self.causes.required.extract_if(.., |required| *required == code));
     }
 
     /// When the recording starts.
@@ -167,9 +212,11 @@ impl Plan {
     }
 
     fn recipe(&self) -> String {
-        let Self { keyer, code, characters, rhythm, timing, oscillator, on_loop, channel, .. } = self;
+        let Self {
+            keyer, code, characters, rhythm, timing, oscillator, sent_through_hz, dirt, on_loop, channel, ..
+        } = self;
         format!(
-            "{keyer:.3?}\ncode {code:?}, {characters} characters, {rhythm:.3?}\n{timing:.4?}\n{oscillator:.3?}\nloop {on_loop:.4?}\n{channel:.3?}"
+            "{keyer:.3?}\ncode {code:?}, {characters} characters, {rhythm:.3?}\n{timing:.4?}\n{oscillator:.3?}\nsent through {sent_through_hz:.0?} Hz, {dirt:.3?}\nloop {on_loop:.4?}\n{channel:.3?}"
         )
     }
 
@@ -263,6 +310,13 @@ impl Plan {
         let of_tones =
             [("mark_hz", mark_hz / slowing), ("shift_hz", self.shift_hz() / slowing), ("mean_snr_db", self.snr_db())];
         truths.extend(of_tones.into_iter().filter(|_| self.on_loop.is_none()));
+        match self.dirt {
+            Some(Dirt::Spur { dbc, .. } | Dirt::Harmonic { dbc } | Dirt::Image { dbc, .. }) => {
+                truths.push(("worst_spur_dbc", dbc))
+            }
+            Some(Dirt::Hum { depth, .. }) => truths.push(("am_hum_pct", 100.0 * depth)),
+            _ => {}
+        }
         truths.retain(|(figure, _)| !self.unknown.contains(figure));
         truths
     }

@@ -81,7 +81,9 @@ pub fn all() -> Vec<Row> {
         Row::new(Family::Sound, ["sound-fading", "No fault, in fading"], 3000..3060, |seed| faulty(seed, &["fading"])),
     ];
     // A new fault goes last, so that the others keep their seeds.
-    for (fault, first) in [&OF_KEYERS[..], &OF_TONES, &OF_LOOPS].concat().into_iter().zip((10_000..).step_by(1000)) {
+    for (fault, first) in
+        [&OF_KEYERS[..], &OF_TONES, &OF_LOOPS, &OF_TODAY].concat().into_iter().zip((10_000..).step_by(1000))
+    {
         rows.push(Row::new(Family::Faults, [fault, fault], first..first + 24, move |seed| with_a_partner(seed, fault)));
     }
     rows.extend(traffic_rows());
@@ -136,6 +138,21 @@ const OF_KEYERS: [&str; 4] = ["stalls", "timer", "jitter", "worn position"];
 const OF_TONES: [&str; 9] =
     ["sway", "warm-up", "chirp", "FM hum", "after Morse", "narrow filter", "AGC", "room", "splices"];
 const OF_LOOPS: [&str; 3] = ["inductance", "ringing", "bounce"];
+const OF_TODAY: [&str; 13] = [
+    "cross-faded",
+    "gliding",
+    "filtered at the sender",
+    "two oscillators",
+    "overdriven",
+    "spur",
+    "harmonic",
+    "image",
+    "AM hum",
+    "chime",
+    "wow",
+    "dropouts",
+    "wrong sample rate",
+];
 
 /// Every other draw has a second fault.
 fn with_a_partner(seed: u64, fault: &'static str) -> Case {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 /// The figures whose margins are counted, with their headings.
-pub const FIGURES: [(&str, &str); 13] = [
+pub const FIGURES: [(&str, &str); 15] = [
     ("mark_hz", "Mark"),
     ("shift_hz", "Shift"),
     ("baud", "Rate"),
@@ -14,6 +14,8 @@ pub const FIGURES: [(&str, &str); 13] = [
     ("start_stop_distortion_pct", "Peak"),
     ("cyclic_pct", "Cyclic"),
     ("mean_snr_db", "SNR"),
+    ("worst_spur_dbc", "Spur"),
+    ("am_hum_pct", "Hum"),
     ("clock_ppm", "Clock"),
     ("tuning_offset_hz", "Tuning"),
     ("mark_rf_hz", "Radio"),

@@ -7,6 +7,7 @@ use crate::{
     plan::{Plan, Rhythm},
     signals::{
         RATE_HZ, Random,
+        dirt::Dirt,
         keyer::Keying,
         loop_current::{Loop, SOUND_LOOP},
         pick, text,
@@ -17,8 +18,8 @@ use rand_distr::Exp1;
 use rttylab::{Fading, Neighbour, NeighbourKind, ReceiverFilter, Room, SpliceKind};
 
 /// In the order in which they are drawn, since a later one may be sized by an earlier.
-pub const TRAITS: [&[Kind]; 13] =
-    [FORMAT, TONES, KEYING, TEXT, LENGTH, RHYTHM, SETTING, TIMING, OSCILLATOR, CIRCUIT, NOISE, PATH, RECORDER];
+pub const TRAITS: [&[Kind]; 14] =
+    [FORMAT, TONES, KEYING, TEXT, LENGTH, RHYTHM, SETTING, TIMING, OSCILLATOR, OUTPUT, CIRCUIT, NOISE, PATH, RECORDER];
 
 const AMATEUR_BAUD: f64 = 1000.0 / 22.0;
 /// Machines, timers, rooms and the ionosphere go with rates up to this.
@@ -158,8 +159,21 @@ pub const KEYING: &[Kind] = &[
         plan.unknown.push("mean_snr_db");
     })
     .only(has_tones),
-    kind("restarting phase", 1, |plan, _| plan.keyer.keying = Keying::Restarting).only(has_tones),
-    kind("two oscillators", 3, |plan, _| plan.keyer.keying = Keying::Fading { seconds: 2.0 / RATE_HZ }).only(has_tones),
+    kind("restarting phase", 1, |plan, _| plan.keyer.keying = Keying::Restarting).only(has_tones).named("key-clicks"),
+    kind("filtered at the sender", 2, |plan, random| {
+        plan.sent_through_hz = Some(plan.shift_hz() + plan.keyer.baud * random.random_range(3.0..7.0))
+    })
+    .only(has_slow_tones),
+    kind("overdriven", 1, |plan, random| {
+        plan.keyer.keying = Keying::Fading { seconds: random.random_range(0.5..1.0) / plan.keyer.baud };
+        plan.dirt = Some(Dirt::Overdrive { drive: random.random_range(1.5..4.0) });
+        plan.unknown.push("mean_snr_db");
+    })
+    .only(has_slow_tones)
+    .named("overdrive"),
+    kind("two oscillators", 3, |plan, _| plan.keyer.keying = Keying::Fading { seconds: 2.0 / RATE_HZ })
+        .only(has_tones)
+        .named("key-clicks"),
 ];
 
 pub const TEXT: &[Kind] = &[
@@ -253,6 +267,55 @@ pub const OSCILLATOR: &[Kind] = &[
     .named("residual-fm"),
 ];
 
+fn is_unsoiled(plan: &Plan) -> bool {
+    has_slow_tones(plan) && plan.dirt.is_none() && plan.sent_through_hz.is_none()
+}
+
+/// A frequency in an SSB pass band that is well clear of the tones.
+fn clear_hz(plan: &Plan, random: &mut Random) -> f64 {
+    let centre_hz = plan.keyer.mark_hz.midpoint(plan.keyer.space_hz);
+    let is_clear = |hz: &f64| (hz - centre_hz).abs() > 0.5 * plan.shift_hz() + 300.0;
+    std::iter::repeat_with(|| random.random_range(400.0..3200.0)).find(is_clear).expect("there is room")
+}
+
+pub const OUTPUT: &[Kind] = &[
+    plain("clean output", 20),
+    kind("spur", 1, |plan, random| {
+        plan.dirt = Some(Dirt::Spur { dbc: random.random_range(-35.0..-15.0), hz: clear_hz(plan, random) });
+        plan.off_s = 2.0;
+    })
+    .only(is_unsoiled)
+    .named("spur"),
+    kind("harmonic", 1, |plan, random| {
+        let down_hz = plan.keyer.mark_hz.max(plan.keyer.space_hz) - random.random_range(1300.0..1600.0);
+        (plan.keyer.mark_hz, plan.keyer.space_hz) = (plan.keyer.mark_hz - down_hz, plan.keyer.space_hz - down_hz);
+        plan.dirt = Some(Dirt::Harmonic { dbc: random.random_range(-32.0..-15.0) });
+    })
+    .only(|plan| is_unsoiled(plan) && plan.shift_hz() < 500.0)
+    .named("harmonic"),
+    kind("image", 1, |plan, random| {
+        let centre_hz = plan.keyer.mark_hz.midpoint(plan.keyer.space_hz);
+        let away_hz = (2000.0 - centre_hz).signum() * random.random_range(900.0..1400.0);
+        plan.dirt = Some(Dirt::Image { dbc: random.random_range(-32.0..-15.0), carrier_hz: centre_hz + 0.5 * away_hz });
+    })
+    .only(|plan| is_unsoiled(plan) && plan.shift_hz() < 500.0)
+    .named("image"),
+    kind("AM hum", 1, |plan, random| {
+        let hz = pick(random, &[50.0, 60.0, 100.0, 120.0]) * random.random_range(0.999..1.001);
+        plan.dirt = Some(Dirt::Hum { depth: random.random_range(0.08..0.35), hz });
+        plan.unknown.push("mean_snr_db");
+    })
+    .only(is_unsoiled)
+    .named("am-hum"),
+    kind("chime", 1, |plan, random| {
+        let at_s = plan.characters as f64 * plan.period_s() * random.random_range(0.2..0.8);
+        plan.dirt =
+            Some(Dirt::Chime { dbc: random.random_range(-15.0..-3.0), hz: random.random_range(450.0..900.0), at_s });
+    })
+    .only(is_unsoiled)
+    .named("stray-sound"),
+];
+
 pub const CIRCUIT: &[Kind] = &[
     plain("quick loop", 1),
     kind("inductance", 1, |plan, random| {
@@ -295,15 +358,21 @@ pub const PATH: &[Kind] = &[
         plan.channel.fading = Fading::named(name).ok();
         // Flat fading loses a share of the characters that goes inversely with the SNR.
         plan.loss += 0.03 + 0.12 * plan.keyer.baud / AMATEUR_BAUD / 10f64.powf(plan.snr_db() / 10.0);
-        plan.causes.allowed.extend(["fading"].into_iter().chain((name != "flat").then_some("echo")));
-        plan.unknown.extend(["mean_snr_db", "mark_hz"]);
+        plan.causes.allowed.extend((name != "flat").then_some("echo"));
+        plan.unknown.extend(["mean_snr_db", "mark_hz", "worst_spur_dbc"]);
     })
-    .only(has_slow_tones),
+    .only(has_slow_tones)
+    .named("fading"),
     kind("narrow filter", 2, |plan, random| {
         let baud = plan.keyer.baud;
         let centre_hz = plan.keyer.mark_hz.midpoint(plan.keyer.space_hz) + baud * random.random_range(-0.15..0.15);
         let width_hz = plan.shift_hz() + baud * random.random_range(1.6..5.0);
         plan.channel.filter = Some(ReceiverFilter::new(centre_hz, width_hz));
+        // It takes away what lies beside the tones.
+        ["key-clicks", "spur", "harmonic", "image", "stray-sound", "overdrive"]
+            .into_iter()
+            .for_each(|code| plan.excuse(code));
+        plan.unknown.extend(["worst_spur_dbc", "am_hum_pct"]);
     })
     .only(has_slow_tones)
     .named("narrow-filter"),
@@ -312,7 +381,6 @@ pub const PATH: &[Kind] = &[
         (plan.channel.crashes_per_s, plan.channel.crash_db) =
             (random.random_range(0.3..2.0), random.random_range(5.0..20.0));
         plan.loss += 0.05;
-        plan.causes.allowed.push("stray-sound");
         plan.unknown.push("mean_snr_db");
     })
     .only(has_tones),
@@ -325,6 +393,7 @@ pub const PATH: &[Kind] = &[
     .only(has_slow_tones),
     kind("room", 2, |plan, random| {
         plan.channel.room = Some(Room::new(random.random_range(0.15..0.5), random.random_range(-15.0..-6.0)));
+        plan.unknown.extend(["worst_spur_dbc", "am_hum_pct"]);
         plan.loss += 0.02;
     })
     .only(has_slow_tones)
@@ -337,7 +406,8 @@ pub const RECORDER: &[Kind] = &[
     kind("clipping", 1, |plan, random| {
         plan.channel.clip_db = Some(random.random_range(1.0..6.0));
         plan.causes.allowed.extend(["harmonic", "overdrive"]);
-        plan.unknown.push("mean_snr_db");
+        plan.excuse("am-hum");
+        plan.unknown.extend(["mean_snr_db", "worst_spur_dbc", "am_hum_pct"]);
     })
     .only(has_tones),
     kind("mains hum", 1, |plan, random| {
@@ -348,10 +418,34 @@ pub const RECORDER: &[Kind] = &[
     kind("wow", 1, |plan, random| {
         plan.channel.wow_pct = random.random_range(0.05..0.3);
         // The truths stay the transmitter's, so it is wrong to lay this at its door as wander or as cyclic distortion.
-        plan.causes.allowed.push("wow");
         plan.unknown.push("mark_hz");
     })
-    .only(has_tones),
+    .only(has_tones)
+    .named("wow"),
+    kind("dropouts", 1, |plan, random| {
+        plan.dropout_s = Some(random.random_range(0.005..0.025));
+        plan.loss += 1.7 * plan.period_s();
+        // The characters after each come later, as after a repeated buffer.
+        plan.causes.allowed.push("splices");
+    })
+    .only(has_slow_tones)
+    .named("dropouts"),
+    kind("wrong sample rate", 1, |plan, random| {
+        plan.label_ratio = pick(random, &[48_000.0 / 44_100.0, 44_100.0 / 48_000.0]);
+        let keyer = &mut plan.keyer;
+        [&mut keyer.mark_hz, &mut keyer.space_hz, &mut keyer.baud].into_iter().for_each(|hz| *hz *= plan.label_ratio);
+    })
+    // Only a transmitter that is set rightly shows the ratio.
+    .only(|plan| {
+        plan.kinds.contains(&"usual tones")
+            && Some(plan.shift_hz().round()) == plan.nominal.shift_hz
+            && plan.keyer.baud == plan.nominal.baud
+            && plan.dirt.is_none()
+            && plan.sent_through_hz.is_none()
+            && plan.channel.filter.is_none()
+            && plan.channel.neighbours.is_empty()
+    })
+    .named("sample-rate"),
     kind("splices", 2, |plan, random| {
         (plan.channel.splices_per_s, plan.channel.splice_ms) = (0.33, random.random_range(2.5..24.0));
         plan.channel.splice_kind = pick(random, &[SpliceKind::Drop, SpliceKind::Repeat]);

@@ -1,58 +1,18 @@
-//! The spectrum and the waterfall. Both work where no RTTY was found.
+//! The waterfall. It works where no RTTY was found.
 
-use super::{Chart, GREEN, INK, Image, ORANGE, Panel, Shape, axis::Axis, figures, titled, tone_figures};
-use crate::{
-    dsp::stats::{extent, quantile_f32},
-    measure::measurement::Status,
-    view::gather::Viewed,
-};
+use super::{Chart, INK, Image, ORANGE, Panel, Shape, axis::Axis, titled, tone_figures};
+use crate::{dsp::stats::quantile_f32, measure::measurement::Status, view::gather::Viewed};
 
-const DENSITY: &str = "Power density (dBFS/Hz)";
+pub(super) const DENSITY: &str = "Power density (dBFS/Hz)";
 /// More labels than this would cover the waterfall.
 const MOST_LABELS: usize = 24;
 
-fn subtitle(viewed: &Viewed) -> String {
+pub(super) fn subtitle(viewed: &Viewed) -> String {
     if viewed.result.status == Status::Ok {
         tone_figures(&viewed.result)
     } else {
         "No start-stop signal or steady tone was found.".into()
     }
-}
-
-pub(crate) fn spectrum(viewed: &Viewed) -> Chart {
-    let result = &viewed.result;
-    let [mark_hz, space_hz] = result.recorded_tones_hz;
-    let (low_hz, high_hz) = extent(mark_hz.into_iter().chain(space_hz));
-    // In a wide capture the signal would be a hairline, so it gets a panel of its own.
-    let reach_hz = (1.5 * (high_hz - low_hz)).max(8.0 * result.baud.map_or(20.0, |baud| baud.value));
-    let close_hz = Some(low_hz - reach_hz..high_hz + reach_hz).filter(|close| {
-        low_hz.is_finite() && 8.0 * (close.end - close.start) < viewed.band_hz.end - viewed.band_hz.start
-    });
-    let height = if close_hz.is_some() { 230.0 } else { 400.0 };
-    let bands_hz = [Some(viewed.band_hz.clone()), close_hz];
-    let panels = bands_hz.iter().flatten().map(|band_hz| {
-        let points = viewed.overview.spectrum(band_hz);
-        let (least_db, most_db) = extent(points.iter().map(|point| point.1));
-        let levels_db = (least_db - 3.0).clamp(most_db - 110.0, most_db - 25.0)..most_db + 10.0;
-        let mut panel =
-            Panel::new(Axis::new("Frequency (Hz)", band_hz.clone()), Axis::new(DENSITY, levels_db.clone()), height);
-        if let Some(width) = result.occupied_bandwidth_hz {
-            let sides =
-                [-0.5, 0.5].map(|side| (0.5 * (low_hz + high_hz) + side * width.value, levels_db.start, levels_db.end));
-            panel.add(Shape::Band(sides.into()), GREEN, figures(&[("99 % bandwidth", Some(width), "Hz")]));
-        }
-        if let Some(shift) = result.shift_hz {
-            panel.add(
-                Shape::Line(vec![(low_hz, most_db + 5.0), (high_hz, most_db + 5.0)]),
-                ORANGE,
-                figures(&[("shift", Some(shift), "Hz")]),
-            );
-        }
-        panel.add(Shape::Line(points), INK, "");
-        panel.add_tones(mark_hz, space_hz);
-        panel
-    });
-    Chart::stacked(titled("Spectrum", result), vec![subtitle(viewed)], panels)
 }
 
 pub(crate) fn waterfall(viewed: &Viewed) -> Chart {

@@ -1,6 +1,6 @@
 //! The charts that can be made of a recording.
 
-use super::{Chart, band, scope, timing, worst_edge};
+use super::{Chart, band, scope, spectrum, timing, worst_edge};
 use crate::{
     base::error::{Error, Result},
     measure::measurement::Status,
@@ -12,7 +12,7 @@ use crate::{
 pub(crate) enum Kind {
     /// The demodulated signal, overlaid from each start edge
     Eye,
-    /// Power against frequency, with the tones and the occupied bandwidth
+    /// Power against frequency, with the tones, the spurs and ideal keying
     Spectrum,
     /// Frequency against time, with the transmissions found
     Waterfall,
@@ -47,7 +47,7 @@ impl Kind {
     pub(crate) fn draw(self, viewed: &Viewed, span: EyeSpan) -> Result<Chart> {
         let result = &viewed.result;
         let chart = match self {
-            Self::Spectrum => Some(band::spectrum(viewed)),
+            Self::Spectrum => Some(spectrum::chart(viewed, None)),
             Self::Waterfall => Some(band::waterfall(viewed)),
             Self::Eye => viewed.eye(span).map(|eye| scope::eye(&eye, viewed)),
             Self::Cross => viewed.cross().map(|cross| scope::cross(&cross, result)),

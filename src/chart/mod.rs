@@ -13,6 +13,7 @@ pub(crate) mod render;
 mod schematic;
 pub(crate) mod scope;
 pub(crate) mod sheet;
+pub(crate) mod spectrum;
 pub(crate) mod timing;
 pub(crate) mod worst_edge;
 
@@ -149,9 +150,13 @@ impl Chart {
     }
 }
 
-/// A chart's title, with the recording's name but not its folder.
+/// The recording's name, but not its folder.
+fn file_name(result: &Measurement) -> String {
+    std::path::Path::new(&result.file).file_name().unwrap_or_default().to_string_lossy().into()
+}
+
 fn titled(what: &str, result: &Measurement) -> String {
-    format!("{what}: {}", std::path::Path::new(&result.file).file_name().unwrap_or_default().to_string_lossy())
+    format!("{what}: {}", file_name(result))
 }
 
 /// Those of some `(label, figure, unit)` that were measured, on one line.

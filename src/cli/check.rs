@@ -61,6 +61,12 @@ pub(super) struct LimitArgs {
     /// The widest 99 % bandwidth
     #[arg(long, value_name = "HZ", value_parser = hertz)]
     max_bandwidth: Option<f64>,
+    /// The strongest spur, harmonic or image, such as -43
+    #[arg(long, value_name = "DBC", value_parser = decibels)]
+    max_spur: Option<f64>,
+    /// The deepest hum on the level
+    #[arg(long, value_name = "PCT", value_parser = percent)]
+    max_hum: Option<f64>,
     /// The lowest SNR
     #[arg(long, value_name = "DB", value_parser = decibels)]
     min_snr: Option<f64>,
@@ -92,6 +98,8 @@ impl LimitArgs {
             max_transition_ms: self.max_transition,
             max_harmonics_pct: self.max_harmonics,
             max_bandwidth_hz: self.max_bandwidth,
+            max_spur_dbc: self.max_spur,
+            max_hum_pct: self.max_hum,
             min_snr_db: self.min_snr,
         };
         let from_file = self.limits.as_deref().map(Limits::load).transpose()?;

@@ -2,7 +2,7 @@
 
 use super::options::{decibels, hertz, milliseconds, number, percent, seconds};
 use crate::transmit::{
-    faults::{KeyerFaults, OscillatorFaults},
+    faults::{KeyerFaults, OscillatorFaults, OutputFaults},
     signal::{Distortion, Keying, TestSignal},
 };
 
@@ -42,7 +42,7 @@ pub(super) struct DistortionArgs {
     /// How the tone changes
     #[arg(long, value_enum, default_value_t, help_heading = "Keying")]
     keying: Keying,
-    /// The whole length of a shaped transition [default: 6, or 0.3 unit if that is shorter]
+    /// The whole length of a shaped transition [default: 6, or 0.3 unit if that is shorter; a unit if cross-faded]
     #[arg(long, value_name = "MS", value_parser = milliseconds, help_heading = "Keying")]
     transition: Option<f64>,
     /// How much stronger mark is than space
@@ -52,6 +52,8 @@ pub(super) struct DistortionArgs {
     keyer: KeyerArgs,
     #[command(flatten)]
     oscillator: OscillatorArgs,
+    #[command(flatten)]
+    output: OutputArgs,
 }
 
 impl DistortionArgs {
@@ -75,6 +77,7 @@ impl DistortionArgs {
             distortion,
             keyer: self.keyer.faults(),
             oscillator: self.oscillator.faults(),
+            output: self.output.faults(),
             speed_error_pct: self.speed_error,
             gap_units: self.gaps,
             keying: if self.transition.is_some() && self.keying == Keying::Continuous {
@@ -82,9 +85,10 @@ impl DistortionArgs {
             } else {
                 self.keying
             },
-            transition_ms: self
-                .transition
-                .unwrap_or(signal.transition_ms.min(1000.0 * LONGEST_USUAL_TRANSITION_UNITS / signal.baud)),
+            transition_ms: self.transition.unwrap_or(match self.keying {
+                Keying::CrossFaded => 1000.0 / (signal.baud * (1.0 + self.speed_error / 100.0)),
+                _ => signal.transition_ms.min(1000.0 * LONGEST_USUAL_TRANSITION_UNITS / signal.baud),
+            }),
             level_difference_db: self.level_difference,
             ..signal
         }
@@ -178,6 +182,34 @@ impl OscillatorArgs {
             chirp_ms: self.chirp_time,
             fm_hum_hz: self.fm_hum,
             fm_hum_frequency_hz: self.fm_hum_frequency,
+        }
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Faults of the output")]
+struct OutputArgs {
+    /// A steady spur at this level against the signal, such as -25
+    #[arg(long, value_name = "DBC", value_parser = decibels)]
+    spur: Option<f64>,
+    /// The frequency of --spur
+    #[arg(long, value_name = "HZ", value_parser = hertz, default_value = "1000", requires = "spur")]
+    spur_frequency: f64,
+    /// Hum moves the level this far either way
+    #[arg(long, value_name = "PCT", value_parser = percent, default_value = "0")]
+    am_hum: f64,
+    /// The frequency of --am-hum
+    #[arg(long, value_name = "HZ", value_parser = hertz, default_value = "120", requires = "am_hum")]
+    am_hum_frequency: f64,
+}
+
+impl OutputArgs {
+    fn faults(&self) -> OutputFaults {
+        OutputFaults {
+            spur_dbc: self.spur,
+            spur_hz: self.spur_frequency,
+            am_hum_pct: self.am_hum,
+            am_hum_frequency_hz: self.am_hum_frequency,
         }
     }
 }

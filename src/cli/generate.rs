@@ -229,6 +229,9 @@ pub(super) struct Generate {
     /// Steady mark before and after a message
     #[arg(long, value_name = "S", value_parser = seconds, default_value = "0.5")]
     idle: f64,
+    /// Add this long with the transmitter off, which shows that a spur is its own
+    #[arg(long, value_name = "S", value_parser = seconds, default_value = "0")]
+    silence: f64,
     /// The sample rate
     #[arg(long, value_name = "HZ", value_parser = hertz, default_value = "48000")]
     rate: f64,
@@ -277,6 +280,7 @@ impl Generate {
             seconds: self.seconds,
             repeat: self.repeat,
             idle_s: self.idle,
+            silence_s: self.silence,
             rate_hz: self.rate as u32,
             waveform: if self.iq { Waveform::Iq } else { self.waveform },
             level_db: self.level,

@@ -7,8 +7,8 @@ use super::{
 };
 use crate::{
     audio::recording::Recording,
-    base::error::{ErrorKind, Result},
-    chart::kind::Kind,
+    base::error::{Error, ErrorKind, Result},
+    chart::{kind::Kind, spectrum},
     receive::chain::Variant,
     view::gather::{EyeSpan, Viewing, view},
 };
@@ -22,6 +22,8 @@ pub(super) struct Plot {
     kind: Kind,
     /// The recording; - is standard input
     file: PathBuf,
+    /// spectrum: a second recording to draw with it, as after an adjustment
+    after: Option<PathBuf>,
     #[command(flatten)]
     picture: PictureArgs,
     /// eye: how much time it shows
@@ -44,20 +46,26 @@ pub(super) struct Plot {
 
 impl Plot {
     pub(super) fn run(self) -> Result<Exit> {
-        batch::guard(std::slice::from_ref(&self.file), self.measuring.files(), &self.picture.output)?;
+        if self.after.is_some() && self.kind != Kind::Spectrum {
+            return Err(Error::usage("only a spectrum takes two recordings; plot each by itself"));
+        }
+        let files = Vec::from_iter([self.file.clone()].into_iter().chain(self.after.clone()));
+        batch::guard(&files, self.measuring.files(), &self.picture.output)?;
         let picture = self.picture.required()?;
         let (input, mut options) = self.measuring.prepare()?;
         options.signal = self.station.number;
         // `best` decides from these same filters, but makes no waveform of its own.
         let variant = Variant::load(if self.demod.eq_ignore_ascii_case("best") { "matched-atc" } else { &self.demod })?;
-        let viewed = view(
-            &mut Recording::open(&self.file, &input)?,
-            &options,
-            &Viewing { variant, from_hz: self.from, to_hz: self.to },
-        )?;
-        let chart = self.kind.draw(&viewed, self.span);
+        let viewing = Viewing { variant, from_hz: self.from, to_hz: self.to };
+        let viewed_from = |file: &PathBuf| view(&mut Recording::open(file, &input)?, &options, &viewing);
+        let (viewed, after) = (viewed_from(&self.file)?, self.after.as_ref().map(viewed_from).transpose()?);
+        let chart = if after.is_some() {
+            Ok(spectrum::chart(&viewed, after.as_ref()))
+        } else {
+            self.kind.draw(&viewed, self.span)
+        };
         if chart.as_ref().err().is_none_or(|error| error.kind() != ErrorKind::NoSignal) {
-            console::warn(&viewed.result.file, &viewed.result.warnings);
+            [&viewed].into_iter().chain(&after).for_each(|one| console::warn(&one.result.file, &one.result.warnings));
         }
         picture.save(&chart?).map(|()| Exit::Done)
     }

@@ -48,6 +48,7 @@ impl Report {
         let chapter = |(file, outcome): (String, Result<Chapter>)| {
             let chapter = outcome.unwrap_or_else(|error| Chapter {
                 result: Measurement::of_failure(&file, &error),
+                hints: options.hints,
                 text: String::new(),
                 charts: Vec::new(),
             });

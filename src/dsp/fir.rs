@@ -59,6 +59,12 @@ impl Fir {
         Self::of_impulses(vec![taps], impulse.len().next_power_of_two(), 0, &mut FftPlanner::new())
     }
 
+    /// The bank with these impulse responses, of one odd length, whose middle taps are at time zero.
+    pub(crate) fn centred(impulses: Vec<Vec<Complex32>>) -> Self {
+        let length = impulses[0].len();
+        Self::of_impulses(impulses, length.next_power_of_two(), length / 2, &mut FftPlanner::new())
+    }
+
     /// No impulse response is longer than `taps`. The plans can be large, so they are not shared and kept.
     fn of_impulses(
         mut impulses: Vec<Vec<Complex32>>,

@@ -70,6 +70,11 @@ impl Spectrogram {
         self.first..self.first + self.frames.len()
     }
 
+    /// Those of them that do not run off the input's ends, which would give them a click.
+    pub(crate) fn whole_frames(&self) -> Range<usize> {
+        self.first.max(1)..self.held().end.min((self.duration_s / self.grid.hop_s()) as usize)
+    }
+
     pub(crate) fn frame(&self, number: usize) -> &[Complex32] {
         &self.frames[number - self.first].bins
     }

@@ -31,7 +31,7 @@ impl Inspection {
         if result.status == Status::Ok {
             self.limits.apply(&mut result);
         }
-        Chapter { result, text: self.viewed.text(), charts: Vec::new() }
+        Chapter { result, hints: self.viewed.hints, text: self.viewed.text(), charts: Vec::new() }
     }
 
     /// With every chart that the recording can give.

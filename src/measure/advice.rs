@@ -10,6 +10,16 @@ pub(super) fn either(error: f64, above: &'static str, below: &'static str) -> &'
     if error > 0.0 { above } else { below }
 }
 
+pub(super) fn for_bias(bias_pct: f64) -> String {
+    let way = either(bias_pct, "marking: shorten", "spacing: lengthen");
+    format!("bias is {} % {way} the marks, at the keyer's bias control or contacts", size(bias_pct))
+}
+
+pub(super) fn for_end_distortion(end_pct: f64) -> String {
+    let way = either(end_pct, "marking: end the marks sooner", "spacing: end the marks later");
+    format!("end distortion is {} % {way}, at the distributor's start segment or cam", size(end_pct))
+}
+
 /// How far the tones are from their nominal values.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct ToneErrors {

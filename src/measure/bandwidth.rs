@@ -1,10 +1,11 @@
-//! The signal's own width: the band that holds 99 % of it, the band within 26 dB of its peak, and its far sidebands.
+//! The signal's own width: the band that holds 99 % of it, the bands within 26, 40 and 60 dB of its peak, and its far sidebands.
 //!
 //! Keying sidebands are even about the tones, and fall at least as fast as clicks do. Power beyond that is a
-//! neighbour's, and is taken out; what it may hide widens the interval.
+//! neighbour's unless it is a line of the transmitter's own, and is taken out; what it may hide widens the interval.
 
 use super::{
     levels::in_db,
+    lines::Line,
     spectrum::{Keyed, Spectrum},
 };
 use crate::{
@@ -26,7 +27,10 @@ const LOWEST_AUDIO_HZ: f64 = 100.0;
 const SIDEBAND_BAUDS: f64 = 5.0;
 /// The share of the power that lies beyond the occupied band on each side.
 const OUTSIDE_SHARE: f64 = 0.005;
-const SKIRT_DB: f64 = -26.0;
+const SKIRTS_DB: [f64; 3] = [-26.0, -40.0, -60.0];
+/// A skirt is read down to this share of the noise, and only if it ends this many bins within the band.
+const LEAST_OVER_NOISE: f64 = 0.7;
+const END_BINS: f64 = 12.0;
 /// The bins either side over which the noise's shape is taken. Outside a receiver's passband there is less of it.
 const NOISE_REACH: usize = 30;
 /// Power is a neighbour's where it is this many times that of the mirror image, or of the hardest keying.
@@ -43,7 +47,7 @@ const WIDEST_U95_SHARE: f64 = 0.3;
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Widths {
     pub occupied_hz: Option<Quantity>,
-    pub at_26_db_hz: Option<Quantity>,
+    pub skirts_hz: [Option<Quantity>; 3],
     pub sidebands_db: Option<Quantity>,
 }
 
@@ -71,12 +75,12 @@ impl OwnSpectrum {
         (self.density.len() as f64 - outside) * self.bin_hz
     }
 
-    /// Between the outermost bins within 26 dB of the peak, or within `ratio` times that level.
-    fn skirt_hz(&self, ratio: f64) -> f64 {
-        let level = ratio * power_ratio(SKIRT_DB) * extent(self.density.iter().copied()).1;
-        let above = (0..self.density.len()).filter(|&bin| self.density[bin] > level);
-        let (lowest, highest) = extent(above.map(|bin| bin as f64));
-        (highest - lowest + 1.0) * self.bin_hz
+    /// Between the outermost bins above a level, unless the band ends there.
+    fn skirt_hz(&self, level: f64) -> Option<f64> {
+        let (lowest, highest) =
+            extent((0..self.density.len()).filter(|&bin| self.density[bin] > level).map(|bin| bin as f64));
+        (lowest >= END_BINS && highest + END_BINS < self.density.len() as f64)
+            .then_some((highest - lowest + 1.0) * self.bin_hz)
     }
 
     fn share_outside(&self, bins: &Range<usize>) -> f64 {
@@ -86,6 +90,8 @@ impl OwnSpectrum {
 
 struct Band<'a> {
     keyed: &'a Keyed,
+    /// The transmitter's own lines lie in these.
+    sent_hz: Vec<Range<f64>>,
     first_hz: f64,
     bin_hz: f64,
     density: Vec<f32>,
@@ -117,19 +123,31 @@ impl Band<'_> {
             }
             let most = FOREIGN_RATIO * (expected + self.scatter * noise_density);
             let is_foreign = keyed.beyond_hz(hz) > OWN_BAUDS * keyed.baud && above_noise(&self.lobe, bin as f64) > most;
-            if is_foreign { hidden * expected } else { above_noise(&self.density, bin as f64) }
+            if is_foreign && !self.sent_hz.iter().any(|band_hz| band_hz.contains(&hz)) {
+                hidden * expected
+            } else {
+                above_noise(&self.density, bin as f64)
+            }
         };
         OwnSpectrum { density: (0..self.density.len()).map(own).collect(), bin_hz: self.bin_hz }
     }
 }
 
 /// `noise_u95` is the interval of the noise density in `keyed`.
-pub(super) fn measure(spectrum: &Spectrum, keyed: &Keyed, noise_u95: f64) -> Widths {
+pub(super) fn measure(spectrum: &Spectrum, keyed: &Keyed, noise_u95: f64, lines: &[Line]) -> Widths {
     let (tones_hz, baud, bin_hz) = (&keyed.tones_hz, keyed.baud, spectrum.bin_hz());
     let reach_hz = (REACH_BAUDS * baud).max(LEAST_REACH_HZ);
-    let low_hz =
-        if spectrum.is_iq() { tones_hz.start - reach_hz } else { (tones_hz.start - reach_hz).max(LOWEST_AUDIO_HZ) };
-    let (first_hz, density) = spectrum.density(low_hz..tones_hz.end + reach_hz);
+    let around = |line: &Line| {
+        let reach_hz = baud * if line.hz == line.other_hz { 1.0 } else { SIDEBAND_BAUDS * 2.0 };
+        line.hz.min(line.other_hz) - reach_hz..line.hz.max(line.other_hz) + reach_hz
+    };
+    let sent_hz = Vec::from_iter(lines.iter().filter(|line| line.is_sent()).map(around));
+    let ends_hz = sent_hz
+        .iter()
+        .flat_map(|band_hz| [band_hz.start - 2.0 * END_BINS * bin_hz, band_hz.end + 2.0 * END_BINS * bin_hz]);
+    let (low_hz, high_hz) = extent(ends_hz.chain([tones_hz.start - reach_hz, tones_hz.end + reach_hz]));
+    let (first_hz, density) =
+        spectrum.density(if spectrum.is_iq() { low_hz } else { low_hz.max(LOWEST_AUDIO_HZ) }..high_hz);
     if first_hz >= tones_hz.start || density.is_empty() {
         return Widths::default();
     }
@@ -141,8 +159,17 @@ pub(super) fn measure(spectrum: &Spectrum, keyed: &Keyed, noise_u95: f64) -> Wid
     let scatter = 1.0 / spectrum.independent_readings(2 * lobe_reach + 1).sqrt();
     let noise_doubt =
         noise_u95.hypot(Z95 * keyed.noise_density / (0.5 * spectrum.independent_readings(density.len())).sqrt());
-    let band =
-        Band { keyed, first_hz, bin_hz, broad: moving_mean(&density, NOISE_REACH), lobe, density, tilt, scatter };
+    let band = Band {
+        keyed,
+        sent_hz,
+        first_hz,
+        bin_hz,
+        broad: moving_mean(&density, NOISE_REACH),
+        lobe,
+        density,
+        tilt,
+        scatter,
+    };
     let widest = band.own(keyed.noise_density - noise_doubt, 2.0);
     let (best, narrowest) = (band.own(keyed.noise_density, 1.0), band.own(keyed.noise_density + noise_doubt, 0.0));
     let figure = |of: &dyn Fn(&OwnSpectrum) -> f64| {
@@ -154,14 +181,16 @@ pub(super) fn measure(spectrum: &Spectrum, keyed: &Keyed, noise_u95: f64) -> Wid
         |width: Quantity| Some(width.widened(bin_hz)).filter(|width| width.u95 < WIDEST_U95_SHARE * width.value);
     // One bin scatters by this share, and the skirt is where any bin crosses a level.
     let bin_scatter = 3.0 / spectrum.independent_readings(2).sqrt();
-    let skirt_level = power_ratio(SKIRT_DB) * extent(best.density.iter().copied()).1;
-    let skirt_doubt = 1.0 + bin_scatter * (1.0 + keyed.noise_density / skirt_level) + by_text;
-    let skirt_hz = best.skirt_hz(1.0);
-    let skirt_u95_hz = (widest.skirt_hz(1.0 / skirt_doubt) - skirt_hz).max(skirt_hz - narrowest.skirt_hz(skirt_doubt));
+    let skirt_hz = |level_db: f64| {
+        let level = power_ratio(level_db) * extent(best.density.iter().copied()).1;
+        let doubt = 1.0 + bin_scatter * (1.0 + keyed.noise_density / level) + by_text;
+        let width_hz = best.skirt_hz(level).filter(|_| level > LEAST_OVER_NOISE * keyed.noise_density)?;
+        useful(Quantity::between(narrowest.skirt_hz(level * doubt)?, width_hz, widest.skirt_hz(level / doubt)?))
+    };
     Widths {
         occupied_hz: figure(&OwnSpectrum::occupied_hz)
             .and_then(|width| useful(width.widened(WIDTH_PER_SIDEBANDS * by_text * width.value))),
-        at_26_db_hz: Quantity::finite(skirt_hz, skirt_u95_hz).and_then(useful),
+        skirts_hz: SKIRTS_DB.map(skirt_hz),
         sidebands_db: figure(&|own| own.share_outside(&inner))
             .and_then(|share| in_db(share.widened(by_text * share.value))),
     }
@@ -175,9 +204,9 @@ mod tests {
     #[test]
     fn a_comb_of_mains_harmonics_beside_the_signal_is_not_its_width() {
         let comb = |time_s: f64| (46..56).map(|order| 0.03 * turn(60.0 * f64::from(order) * time_s).re).sum();
-        let [alone, beside] =
-            [keyed_spectrum(|_| 0.0), keyed_spectrum(comb)].map(|(spectrum, keyed)| measure(&spectrum, &keyed, 0.0));
-        for (alone, beside) in [(alone.occupied_hz, beside.occupied_hz), (alone.at_26_db_hz, beside.at_26_db_hz)] {
+        let [alone, beside] = [keyed_spectrum(|_| 0.0), keyed_spectrum(comb)]
+            .map(|(spectrum, keyed)| measure(&spectrum, &keyed, 0.0, &[]));
+        for (alone, beside) in [(alone.occupied_hz, beside.occupied_hz), (alone.skirts_hz[0], beside.skirts_hz[0])] {
             let (alone, beside) = (alone.unwrap(), beside.unwrap());
             assert!(
                 (250.0..500.0).contains(&alone.value) && (alone.value - beside.value).abs() < 3.0,

@@ -50,9 +50,9 @@ pub(super) fn click_s(format: &SignalFormat) -> f64 {
     0.25 / format.centre_hz().abs().clamp(500.0, 2500.0)
 }
 
-/// The same for tones that fade into each other: their beat tilts the balance by a share of the transition.
-pub(super) fn jump_error_s(format: &SignalFormat, transition_s: f64) -> f64 {
-    click_s(format).max(0.1 * transition_s)
+/// The same where the keying is shaped, which leaves less of a jump.
+pub(super) fn jump_error_s(format: &SignalFormat, path: &Path) -> f64 {
+    click_s(format) * path.shaping.map_or(1.0, |shaping| shaping.sidebands.sqrt().clamp(0.3, 1.0))
 }
 
 /// The rms of the difference of two such errors, as a share of the largest.
@@ -100,27 +100,34 @@ pub(super) const DATING_ERROR_MARGIN: f64 = 4.0;
 pub(super) const PATH_STRAY_SIGMAS: f64 = 4.0;
 /// A stronger echo can mislead the receiver about the elements themselves. Then any scatter may be its doing, and the
 /// edges of one kind may share this many times that scatter.
-pub(super) const CONFUSING_ECHO: f64 = 0.18;
+pub(super) const CONFUSING_ECHO: f64 = 0.5;
 pub(super) const CONFUSED_SIGMAS: f64 = 2.0;
 /// Two ionospheric paths lie up to this far apart, and each tone may come by either.
 const MULTIPATH_S: f64 = 0.0015;
 
-/// What a filter may do to an envelope date: it takes about 1/width to answer, and a tone on its slope is late by a
-/// good part of that.
+/// A response is fitted to the same noise as the figures are, which adds this share of their own intervals.
+pub(super) const BY_RESPONSE: f64 = 0.9;
+/// Where a response leaves more than this, the envelopes may be misled, and the phases overrule them.
+pub(super) const MISLEADING_LEFT: f64 = 0.02;
+
+/// What restoring may leave in an envelope date: of a filter, which takes 1/width to answer, and of all else.
 fn by_filter_units(path: &Path, unit_s: f64) -> f64 {
-    path.filter.map_or(0.0, |filter| (0.25 / filter.width_hz / unit_s).max(0.2 * path.ripple))
+    path.filter
+        .map_or(0.0, |filter| 0.03 / filter.width_hz / unit_s)
+        .hypot(0.15 * path.left())
+        .hypot(0.0007 * path.compression_db())
 }
 
-/// What an echo may do to the envelope dates of one kind. As it nears the weaker tone's own level, they fail outright.
+/// The same of an echo. As that nears the weaker tone's own level, it grows quickly.
 fn by_echo_units(path: &Path) -> f64 {
     let echo = path.echo_on_weaker_tone();
-    if echo > 0.0 { (0.01 + 0.15 * echo + 1.5 * echo.powi(3)).min(0.5) } else { 0.0 }
+    if echo > 0.0 { (0.0015 + 0.025 * echo + 0.25 * echo.powi(3)).min(0.1) } else { 0.0 }
 }
 
 /// The rms scatter that the path could give envelope dates.
 pub(super) fn envelope_scatter_units(path: &Path, unit_s: f64) -> f64 {
     let by_fading = if path.fades { MULTIPATH_S / unit_s } else { 0.0 };
-    by_filter_units(path, unit_s).hypot(1.5 * by_echo_units(path)).hypot(by_fading)
+    by_filter_units(path, unit_s).hypot(1.5 * by_echo_units(path)).hypot(by_fading).hypot(0.003 * path.compression_db())
 }
 
 /// How far the path may move one envelope date against another, given what 95 % of their misses stay within.
@@ -155,13 +162,8 @@ pub(super) fn shared_by_path(path: &Path, unit_s: f64, turn_units: Option<f64>, 
 
 /// What the same may do to a tone, whose runs never quite settle.
 pub(super) fn tone_by_path_hz(path: &Path, baud: f64) -> f64 {
-    let by_filter = if path.filter.is_some() { 0.05 * path.ripple.max(0.05) } else { 0.0 };
-    baud * by_filter.hypot(0.09 * path.echo_on_weaker_tone())
-}
-
-/// The deviation that the same may give a line in the phase at this frequency.
-pub(super) fn hum_by_path_hz(path: &Path, frequency_hz: f64) -> f64 {
-    0.4 * frequency_hz * path.ripple.max(path.echo.unwrap_or(0.0))
+    path.shaping
+        .map_or(0.0, |shaping| baud * (0.01 * shaping.after * path.imbalance).hypot(0.01 * shaping.left).hypot(2e-4))
 }
 
 /// A filter's slope may be this much steeper at one tone, and it takes up to this much of the noise beside them.
@@ -177,6 +179,8 @@ pub(super) const CHIRP_LEFT: f64 = 0.06;
 /// Each is passed on in the ratio of the chirp's step to the shift.
 pub(super) const ROUGH_DATE_UNITS: f64 = 0.008;
 pub(super) const SHARED_BY_CHIRP_UNITS: f64 = 0.008;
+/// Flutter, and what is left of wow, move an edge by up to this many times wow's share of the speed.
+pub(super) const WOW_LEFT_UNITS: f64 = 2.0;
 /// An error in the carrier's track acts on a miss over about this long, counting the track's interval as its rms.
 pub(super) const TRACK_LEVER_UNITS: f64 = 1.3;
 /// How far the sidebands of a stronger station can pull a tone, as a share of the rate.

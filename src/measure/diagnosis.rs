@@ -2,6 +2,7 @@
 
 use super::{
     finding::{Finding, FindingCode},
+    measurement::Measurement,
     path::Path,
     records::{Chirp, Hum},
     timing::{Splice, Stall},
@@ -13,7 +14,7 @@ use crate::{
         stats::{Weighted, best_by, extent, median},
     },
     receive::hints::Hints,
-    telegraph::standards::is_mains_hum,
+    telegraph::standards::{TONE_PAIRS, is_mains_hum, nearest_baud, nearest_shift_hz},
 };
 
 /// The least of each fault that is named. All are far below what harms a printer, and above what a sound keyer shows.
@@ -24,16 +25,10 @@ const LEAST_CHIRP_HZ: f64 = 2.0;
 const LEAST_HUM_HZ: f64 = 1.0;
 /// The share of the edges at which a contact must bounce.
 const LEAST_BOUNCING_SHARE: f64 = 0.03;
-/// On a poor path, one edge far out could be the path's doing.
-const LEAST_STALLS_ON_POOR_PATH: usize = 3;
+/// In a shorter signal, a few characters that were misread look like a fade.
+const LEAST_FADING_EDGES: usize = 100;
 /// The ionosphere moves a carrier by up to a hertz or two by itself.
 const LEAST_WANDER_IN_FADING_HZ: f64 = 2.5;
-/// A filter or an echo bends the phase after each edge as a chirp would: by up to this many hertz for each baud, at
-/// full ripple or an echo as loud as the tone, and by up to this many times what the amplitude shows.
-const PATH_CHIRP_BAUDS: f64 = 0.8;
-const PATH_CHIRP_CONTROLS: f64 = 4.0;
-/// A filter with little ripple in its amplitude may still have this much in its phase.
-const LEAST_PATH_RIPPLE: f64 = 0.11;
 
 /// What the estimators found.
 pub(super) struct Symptoms<'a> {
@@ -51,6 +46,10 @@ pub(super) struct Symptoms<'a> {
     pub bounce_s: Weighted,
     pub edges: usize,
     pub splices: &'a [Splice],
+    /// How long each dropout lasted, with a weight of one; and when the first came.
+    pub dropouts_s: Weighted,
+    pub first_dropout_s: Option<f64>,
+    pub may_be_wow: bool,
     /// Where the recording's first sample lies in the file.
     pub origin_s: f64,
 }
@@ -68,6 +67,9 @@ pub(super) fn findings(symptoms: &Symptoms) -> Vec<Finding> {
         (FindingCode::NarrowFilter, symptoms.filter()),
         (FindingCode::Echo, symptoms.echo()),
         (FindingCode::Splices, symptoms.splices()),
+        (FindingCode::Fading, symptoms.fading()),
+        (FindingCode::Dropouts, symptoms.dropouts()),
+        (FindingCode::Wow, symptoms.wow()),
     ];
     for (code, message) in &all {
         log::debug!(
@@ -85,7 +87,7 @@ pub(super) fn rounded(number: f64) -> String {
 }
 
 /// Whether a figure is at least `least`, and surely at least half of it.
-fn reaches(figure: Quantity, least: f64) -> bool {
+pub(super) fn reaches(figure: Quantity, least: f64) -> bool {
     figure.value.abs() >= least && figure.value.abs() - figure.u95 >= 0.5 * least
 }
 
@@ -97,12 +99,11 @@ impl Symptoms<'_> {
     /// What a finding is decided on, for the trace.
     fn grounds(&self, code: FindingCode) -> String {
         let listed = |items: Vec<String>| if items.is_empty() { "none".into() } else { items.join(", ") };
-        let Path { fades, echo, filter, ripple, .. } = self.path;
         let (seen, least) = match code {
             FindingCode::TimerTick => (format!("tick {} ms", or_none(self.tick_ms)), "any".into()),
             FindingCode::Stalls => {
                 let stalls = self.stalls.iter().map(|one| format!("{:.2} unit at {:.2} s", one.late_units, one.time_s));
-                let least = format!("{LEAST_STALL_UNITS} unit ({LEAST_STALLS_ON_POOR_PATH} times on a poor path)");
+                let least = format!("{LEAST_STALL_UNITS} unit");
                 (format!("late edges {}", listed(stalls.collect())), least)
             }
             FindingCode::PositionError => {
@@ -115,15 +116,14 @@ impl Symptoms<'_> {
             ),
             FindingCode::Wander => {
                 let least = format!("{LEAST_WANDER_HZ} Hz ({LEAST_WANDER_IN_FADING_HZ} in fading)");
-                (format!("{} Hz, fading {fades}", or_none(self.wander_hz)), least)
+                (format!("{} Hz", or_none(self.wander_hz)), least)
             }
             FindingCode::Chirp => {
                 let size_hz = or_none(self.chirp.map(|chirp| chirp.size_hz));
-                (format!("{size_hz} Hz"), format!("{LEAST_CHIRP_HZ} Hz (more behind a filter or an echo)"))
+                (format!("{size_hz} Hz"), format!("{LEAST_CHIRP_HZ} Hz"))
             }
             FindingCode::ResidualFm => {
-                let (size_hz, at_hz) =
-                    (self.hum.map(|hum| hum.deviation_hz), self.hum.and_then(|hum| hum.frequency_hz));
+                let (size_hz, at_hz) = (self.hum.map(|hum| hum.size), self.hum.and_then(|hum| hum.frequency_hz));
                 (
                     format!("{} Hz at {:.1} Hz", or_none(size_hz), at_hz.unwrap_or(0.0)),
                     format!("{LEAST_HUM_HZ} Hz of mains hum"),
@@ -133,11 +133,16 @@ impl Symptoms<'_> {
                 let times = self.splices.iter().map(|splice| format!("{:.2} s", splice.time_s));
                 (format!("breaks {}", listed(times.collect())), "any".into())
             }
-            FindingCode::NarrowFilter | FindingCode::Echo | FindingCode::Reversed => {
-                let [echo, width_hz] = [*echo, filter.map(|filter| filter.width_hz)].map(Option::unwrap_or_default);
-                return format!(
-                    "the path has an echo of {echo:.2}, a filter of {width_hz:.0} Hz and ripple of {ripple:.3}"
-                );
+            _ => {
+                return {
+                    let Path { fading_db, wow, echo, filter, .. } = self.path;
+                    let [fading_db, wow, echo, width_hz] =
+                        [*fading_db, *wow, *echo, filter.map(|filter| filter.width_hz)].map(Option::unwrap_or_default);
+                    format!(
+                        "there is an echo of {echo:.2}, a filter of {width_hz:.0} Hz, fading of {fading_db:.0} dB, wow of {wow:.4} and {} dropouts",
+                        self.dropouts_s.weight
+                    )
+                };
             }
         };
         format!("{seen}, where {least} counts")
@@ -155,8 +160,7 @@ impl Symptoms<'_> {
         let stalls: Vec<&Stall> =
             self.stalls.iter().filter(|stall| stall.late_units.abs() > LEAST_STALL_UNITS).collect();
 
-        let worst = best_by(&stalls, |stall| stall.late_units.abs())
-            .filter(|_| !self.path.is_poor() || stalls.len() >= LEAST_STALLS_ON_POOR_PATH)?;
+        let worst = best_by(&stalls, |stall| stall.late_units.abs())?;
         let (shortest_ms, longest_ms) =
             extent(stalls.iter().map(|stall| 1000.0 * stall.late_units.abs() * self.unit_s));
         let [shortest, longest] = [shortest_ms, longest_ms].map(rounded);
@@ -205,17 +209,15 @@ impl Symptoms<'_> {
     fn wander(&self) -> Option<String> {
         let least_hz = if self.path.fades { LEAST_WANDER_IN_FADING_HZ } else { LEAST_WANDER_HZ };
         let size = rounded(self.wander_hz.filter(|&wander| reaches(wander, least_hz))?.value);
+        let or_wow = if self.may_be_wow { ". If this was on tape, it may be the tape's wow" } else { "" };
         Some(format!(
-            "the carrier wanders by ±{size} Hz: let the oscillator warm up, and steady its supply and temperature; if this came through a receiver, check its oscillator too"
+            "the carrier wanders by ±{size} Hz: let the oscillator warm up, and steady its supply and temperature; if this came through a receiver, check its oscillator too{or_wow}"
         ))
     }
 
     fn chirp(&self) -> Option<String> {
-        let (chirp, path) = (self.chirp?, self.path);
-        let by_path_hz =
-            PATH_CHIRP_BAUDS / self.unit_s * path.echo.unwrap_or(0.0).max(0.5 * path.ripple).max(LEAST_PATH_RIPPLE);
-        let least_hz = if path.is_dispersive() { by_path_hz.max(PATH_CHIRP_CONTROLS * chirp.control_hz) } else { 0.0 };
-        reaches(chirp.size_hz, least_hz.max(LEAST_CHIRP_HZ)).then(|| {
+        let chirp = self.chirp?;
+        reaches(chirp.size_hz, LEAST_CHIRP_HZ).then(|| {
             format!(
                 "after each shift the tone {} {} Hz, and settles with a time constant of {} ms: regulate the oscillator's supply, or put a buffer stage between it and the keying",
                 if chirp.size_hz.value > 0.0 { "overshoots by" } else { "falls short by" },
@@ -226,8 +228,8 @@ impl Symptoms<'_> {
     }
 
     fn hum(&self) -> Option<String> {
-        let hum = self.hum.filter(|hum| reaches(hum.deviation_hz, LEAST_HUM_HZ))?;
-        let (frequency_hz, size) = (hum.frequency_hz.filter(|&hz| is_mains_hum(hz))?, rounded(hum.deviation_hz.value));
+        let hum = self.hum.filter(|hum| reaches(hum.size, LEAST_HUM_HZ))?;
+        let (frequency_hz, size) = (hum.frequency_hz.filter(|&hz| is_mains_hum(hz))?, rounded(hum.size.value));
         Some(format!(
             "{frequency_hz:.0} Hz hum moves the carrier by ±{size} Hz: filter the oscillator's supply, and look for a ground loop"
         ))
@@ -247,8 +249,32 @@ impl Symptoms<'_> {
         ))
     }
 
+    fn fading(&self) -> Option<String> {
+        Some(format!(
+            "the signal fades by about {:.0} dB, and characters deep in a fade are left out: record from near the transmitter, or for longer",
+            self.path.fading_db.filter(|_| self.edges >= LEAST_FADING_EDGES)?
+        ))
+    }
+
+    fn dropouts(&self) -> Option<String> {
+        let first_s = self.first_dropout_s.filter(|_| !self.path.turns_phase())? + self.origin_s;
+        Some(format!(
+            "the audio has {} of about {} ms, the first near {first_s:.1} s, and the characters there are left out: record with larger buffers, and close other programs. If they stay, look at the sending computer's buffers, and for a loose lead",
+            counted(self.dropouts_s.weight as usize, "silence", "silences"),
+            rounded(1000.0 * self.dropouts_s.mean()?),
+        ))
+    }
+
+    fn wow(&self) -> Option<String> {
+        Some(format!(
+            "tones and speed swing together by ±{} %, as a tape's wow makes them, and that is taken out of the timing: record with a sound card",
+            rounded(100.0 * self.path.wow?)
+        ))
+    }
+
     fn splices(&self) -> Option<String> {
-        let first_s = self.splices.first()?.time_s + self.origin_s;
+        // A silence that the recorder puts in delays what follows, as a repeated buffer does.
+        let first_s = self.splices.first().filter(|_| self.dropouts().is_none())?.time_s + self.origin_s;
         let steps_units: Vec<f64> = self.splices.iter().filter_map(|splice| splice.step_units).collect();
         let repeats = steps_units.iter().filter(|&&step| step > 0.0).count();
         let verb = match repeats {
@@ -287,6 +313,41 @@ pub(super) fn reversed(mark_hz: f64, space_hz: f64, hints: &Hints) -> Option<Fin
     })
 }
 
+/// The finding for a signal whose rate, shift and tones are all off by the ratio of two usual sample rates. Each is
+/// held against what was given, or else against the standards. `rate_hz` is the rate that the file claims.
+pub(super) fn sample_rate(result: &Measurement, hints: &Hints, rate_hz: f64) -> Option<Finding> {
+    const RATES_HZ: [f64; 6] = [8000.0, 11_025.0, 12_000.0, 16_000.0, 22_050.0, 24_000.0];
+    /// How far a sound transmitter's rate, shift and mark may be off, as shares.
+    const SHARES: [f64; 3] = [0.004, 0.015, 0.005];
+    let figures = [result.baud?, result.shift_hz?, result.mark_hz?];
+    let fits = |ratio: f64| {
+        let [baud, shift_hz, mark_hz] = figures.map(|figure| figure.value / ratio);
+        let usual_hz = best_by(TONE_PAIRS.map(|pair| pair.1), |hz| -(hz - mark_hz).abs());
+        // A receiver can be tuned to give any mark, so it is needed only where rate or shift is a guess.
+        let meant_hz = hints.mark_hz.or(usual_hz.filter(|_| hints.baud.and(hints.shift_given_hz()).is_none()));
+        let meant = [
+            hints.baud.unwrap_or(nearest_baud(baud)),
+            hints.shift_given_hz().unwrap_or(nearest_shift_hz(shift_hz)),
+            meant_hz.unwrap_or(mark_hz),
+        ];
+        [0, 1, 2].map(|part| {
+            (figures[part].value / ratio - meant[part]).abs()
+                < SHARES[part] * meant[part].abs() + figures[part].u95.min(SHARES[part] * figures[part].value)
+        })
+    };
+    let ratios = RATES_HZ.iter().flat_map(|claimed| RATES_HZ.map(|true_hz| claimed / true_hz));
+    let ratio = ratios.filter(|_| !fits(1.0)[0] && !fits(1.0)[1]).find(|&ratio| fits(ratio) == [true; 3])?;
+    Some(Finding::new(
+        FindingCode::SampleRate,
+        format!(
+            "tones and speed are all {} % {}, as if the file were sampled at {true_hz:.0} Hz and labelled {rate_hz:.0} Hz: give --rate {true_hz:.0}. If the file is right, the sending computer's sound card runs at the wrong rate",
+            rounded(100.0 * (ratio - 1.0)),
+            if ratio > 1.0 { "high" } else { "low" },
+            true_hz = rate_hz / ratio,
+        ),
+    ))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -305,15 +366,18 @@ mod tests {
             bounce_s: Weighted::new(0.001, 1.0),
             edges: 700,
             splices: &[],
+            dropouts_s: Weighted::default(),
+            first_dropout_s: None,
+            may_be_wow: false,
             origin_s: 10.0,
         }
     }
 
     #[test]
-    fn small_faults_are_not_named_and_one_stray_is_only_on_a_steady_path() {
-        let (steady, fading) = (Path::default(), Path { fades: true, ..Path::default() });
+    fn small_faults_are_not_named_and_one_stray_is() {
+        let steady = Path::default();
         let stalls = &[Stall { time_s: 2.5, late_units: 0.25 }];
-        assert!(findings(&sound(&steady)).is_empty() && findings(&Symptoms { stalls, ..sound(&fading) }).is_empty());
+        assert!(findings(&sound(&steady)).is_empty());
         assert!(
             findings(&Symptoms { stalls, ..sound(&steady) })[0]
                 .message

@@ -8,23 +8,23 @@ use super::{
     measurement::{Measurement, Stretch},
     options::MeasureOptions,
     path::{self, Path},
-    records::{Hum, Observed},
+    purity,
+    records::Observed,
     remarks::{self, Doubts},
     spectrum::Keyed,
-    timing::{AFTER_ONE_UNIT, BIAS, Distortion, END, Keyer, SWITCHED, SentKeying, Setting},
+    timing::{AFTER_ONE_UNIT, BIAS, Distortion, END, Keyer, SWITCHED, SentKeying, Setting, without_wow},
     tones::{self, Tones},
     transition,
 };
 use crate::{
     base::{quantity::Quantity, text::single_spaced},
     channel::additions::NOISE_BANDWIDTH_HZ,
-    dsp::{power_db, power_ratio, stats::mean},
+    dsp::{
+        power_db, power_ratio,
+        stats::{mean, quantile},
+    },
     telegraph::{
-        alphabet::Parity,
-        format::SignalFormat,
-        reader::Reader,
-        selector::clean_range,
-        standards::{is_mains_hum, nearest_baud},
+        alphabet::Parity, format::SignalFormat, reader::Reader, selector::clean_range, standards::nearest_baud,
     },
 };
 
@@ -39,13 +39,16 @@ const MOST_RINGING_DB: f64 = 15.0;
 const FLOOR_REACH_HZ: f64 = 1000.0;
 const LOWEST_FLOOR_HZ: f64 = 300.0;
 const LEAST_EXCESS_DB: f64 = 1.2;
-/// A band that is flat to less than this many times the rate ripples as a narrow filter does.
-const LEAST_FLAT_BAUDS: f64 = 4.0;
 /// A harmonic is read within this many times the rate, and this many times the tones' drift.
 const HARMONIC_BAUDS: f64 = 1.5;
 const HARMONIC_DRIFTS: f64 = 2.5;
-/// Lines in the phase that are this close may be one.
-const SAME_LINE_HZ: f64 = 0.3;
+/// Above this SNR, what is left beside the tones may be no noise, and so says nothing of a filter.
+const HIGHEST_NOISY_SNR_DB: f64 = 45.0;
+const LEAST_NOISE_SHARE: f64 = 0.03;
+/// The least wow that is sought, as a share of the speed. It needs tones that are audio, and at least this high.
+const LEAST_WOW: f64 = 3e-4;
+const LOWEST_WOW_HZ: f64 = 300.0;
+const PEAK_QUANTILE: f64 = 0.95;
 const LEAST_STRETCH_CHARACTERS: usize = 6;
 const OPENING_CHARACTERS: usize = 72;
 
@@ -65,6 +68,8 @@ struct Station<'a> {
     path: Path,
     /// As it was seen, the path's share included.
     transition_ms: Option<Quantity>,
+    /// The tones wander, and the edges do not show whether they move too.
+    may_be_wow: bool,
 }
 
 /// The figures that any stretch of characters has.
@@ -110,8 +115,8 @@ pub(super) fn draft(ledger: &Ledger, conditions: Conditions) -> Draft {
     let keyed = keyed(ledger, &tones, &levels);
     let path = keyed.clone().map_or(Path::default(), |keyed| judge_path(ledger, keyed));
     let transition_ms = transition::measure_ms(&ledger.characters, ledger.flat_hz, format.unit_s());
-    let station = Station { ledger, conditions, path, transition_ms };
-    let Fitted { tones, levels, mut keyer } = station.fit(&ledger.characters, &ledger.spared, tones, levels);
+    let mut station = Station { ledger, conditions, path, transition_ms, may_be_wow: false };
+    let Fitted { tones, levels, mut keyer } = station.fit_through_wow(tones, levels);
     let mut distortion = keyer.distortion(ledger.unframed);
     let line = distortion.peaks.line.take();
 
@@ -129,7 +134,7 @@ pub(super) fn draft(ledger: &Ledger, conditions: Conditions) -> Draft {
         shift_hz: tones.shift_hz,
         drift_hz_per_s: tones.drift_hz_per_s,
         wander_hz: tones.wander_hz,
-        residual_fm_hz: station.hum().map(|hum| hum.deviation_hz),
+        residual_fm_hz: ledger.hums()[0].map(|hum| hum.size),
         snr_db: levels.snr_db,
         mean_snr_db: levels.mean_snr_db,
         level_difference_db: levels.difference_db,
@@ -145,6 +150,9 @@ pub(super) fn draft(ledger: &Ledger, conditions: Conditions) -> Draft {
     };
     station.add_timing(&mut result, &keyer, distortion);
     keyed.into_iter().for_each(|keyed| station.add_keying(&mut result, &keyed, &tones, &levels));
+    if ledger.on_loop.is_none() {
+        purity::add(&mut result, ledger, &station.path, conditions.origin_s);
+    }
     remarks::explain(&mut result, ledger, &doubts);
     Draft { result, line, format: *format }
 }
@@ -156,7 +164,7 @@ pub(super) fn set_code_and_text(result: &mut Measurement, reader: &Reader, openi
 }
 
 fn is_modulated(ledger: &Ledger) -> bool {
-    ledger.hum().is_some_and(|hum| hum.frequency_hz.is_some()) || ledger.chirp().is_some()
+    ledger.hums()[0].is_some_and(|hum| hum.frequency_hz.is_some()) || ledger.chirp().is_some()
 }
 
 fn keyed(ledger: &Ledger, tones: &Tones, levels: &Levels) -> Option<Keyed> {
@@ -172,13 +180,44 @@ fn keyed(ledger: &Ledger, tones: &Tones, levels: &Levels) -> Option<Keyed> {
 }
 
 fn judge_path(ledger: &Ledger, keyed: Keyed) -> Path {
-    let band_is_cut = ledger.flat_hz < LEAST_FLAT_BAUDS * ledger.format.baud
-        || ledger.spectrum.as_ref().is_some_and(|spectrum| !spectrum.holds(&keyed, LEAST_FLAT_BAUDS * keyed.baud));
-    let (characters, sums, spectrum) = (&ledger.characters, &ledger.path, ledger.spectrum.as_ref());
-    path::judge(path::Evidence { characters, sums, spectrum, keyed, band_is_cut })
+    let is_noisy = keyed.noise_density * NOISE_BANDWIDTH_HZ * power_ratio(HIGHEST_NOISY_SNR_DB) > keyed.power;
+    // What is left of an echo or of hum reads as noise too, and has the shape of the signal.
+    let is_disturbed = is_modulated(ledger) || path::judge(&[], ledger.shaping(), None).echo.is_some();
+    let least_share = if is_disturbed { LEAST_NOISE_SHARE } else { 1.0 };
+    let margin_hz =
+        ledger.spectrum.as_ref().filter(|_| is_noisy).and_then(|spectrum| spectrum.noise_cut_hz(&keyed, least_share));
+    let filter = margin_hz.map(|margin_hz| path::Filter { margin_hz, width_hz: keyed.shift_hz() + 2.0 * margin_hz });
+    let path = path::judge(&ledger.characters, ledger.shaping(), filter);
+    Path { echo: path.echo.filter(|_| !ledger.is_cut()), ..path }
 }
 
 impl Station<'_> {
+    /// Fits the characters as they were recorded; or with the recorder's wow undone, if their edges show that.
+    fn fit_through_wow(&mut self, tones: Tones, levels: Levels) -> Fitted {
+        let (ledger, centre_hz) = (self.ledger, self.ledger.format.centre_hz());
+        let recorded = self.fit(&ledger.characters, &ledger.spared, tones, levels);
+        let is_audio = ledger.spectrum.as_ref().is_some_and(|spectrum| !spectrum.is_iq()) && centre_hz > LOWEST_WOW_HZ;
+        let wow = quantile(ledger.characters.iter().map(|one| one.wander_hz.abs().into()), PEAK_QUANTILE) / centre_hz;
+        if !is_audio || wow < LEAST_WOW {
+            return recorded;
+        }
+        let follows = recorded.keyer.follows(centre_hz);
+        self.may_be_wow = follows.is_none();
+        if follows != Some(true) {
+            return recorded;
+        }
+        self.path.wow = Some(wow);
+        let [sampled, spared] = [&ledger.characters, &ledger.spared]
+            .map(|all| Vec::from_iter(all.iter().map(|one| without_wow(one, centre_hz))));
+        let wander_hz = tones.wander_hz.map(|hz| Quantity::new(0.0, hz.value + hz.u95));
+        self.fit(&sampled, &spared, Tones { wander_hz, ..tones }, levels)
+    }
+
+    /// A recorder with wow may run off speed by as much, which nothing in the recording shows.
+    fn off_speed(&self, figure: Quantity) -> Quantity {
+        figure.widened(self.path.wow.unwrap_or(0.0) * figure.value)
+    }
+
     fn fit(&self, sampled: &[Observed], spared: &[Observed], tones: Tones, levels: Levels) -> Fitted {
         let (ledger, conditions) = (self.ledger, self.conditions);
         let setting = Setting {
@@ -206,9 +245,12 @@ impl Station<'_> {
         let by_neighbour_hz =
             if ledger.crowded && ledger.accompanied { budget::NEIGHBOUR_PULL_BAUDS * baud } else { 0.0 };
         let outward_hz = by_chirp_hz.hypot(budget::tone_by_path_hz(&self.path, baud));
+        let by_response = if self.path.shaping.is_some() { budget::BY_RESPONSE } else { 0.0 };
         // Chirp and a filter pull the tones opposite ways, so the shift has twice the error.
         let widened = |figure: Option<Quantity>, tones: f64| {
-            figure.map(|hz| hz.widened(tones * outward_hz).widened(by_neighbour_hz))
+            figure.map(|hz| {
+                self.off_speed(hz).widened(by_response * hz.u95).widened(tones * outward_hz).widened(by_neighbour_hz)
+            })
         };
         Tones {
             mark_hz: widened(tones.mark_hz, 1.0),
@@ -240,23 +282,6 @@ impl Station<'_> {
         Levels { snr_db: levels.snr_db.map(snr), mean_snr_db: levels.mean_snr_db.map(snr), difference_db, ..levels }
     }
 
-    /// On a dispersive path the keying itself makes lines in the phase, so only mains hum that is clear of them counts.
-    fn hum(&self) -> Option<Hum> {
-        let hum = self.ledger.hum()?;
-        let Some(hz) = hum.frequency_hz.filter(|_| self.path.is_dispersive()) else { return Some(hum) };
-        let format = &self.ledger.format;
-        let is_keyings =
-            [format.unit_s(), format.period_s()].iter().any(|s| ((hz * s).round() / s - hz).abs() < SAME_LINE_HZ);
-        let by_path_hz = budget::hum_by_path_hz(&self.path, hz);
-        if is_mains_hum(hz) && (!is_keyings || hum.deviation_hz.value > by_path_hz) {
-            return Some(Hum {
-                deviation_hz: hum.deviation_hz.widened(if is_keyings { by_path_hz } else { 0.3 * by_path_hz }),
-                ..hum
-            });
-        }
-        Some(hum.as_bound())
-    }
-
     fn symptoms<'a>(&'a self, tones: &Tones, keyer: &Keyer, distortion: &'a Distortion) -> Symptoms<'a> {
         Symptoms {
             unit_s: keyer.unit_s(),
@@ -267,7 +292,10 @@ impl Station<'_> {
             is_worn_all_round: keyer.is_worn_all_round(),
             wander_hz: tones.wander_hz,
             chirp: self.ledger.chirp(),
-            hum: self.hum(),
+            hum: self.ledger.hums()[0],
+            may_be_wow: self.may_be_wow,
+            dropouts_s: self.ledger.dropouts_s,
+            first_dropout_s: self.ledger.first_dropout_s,
             bounce_s: self.ledger.on_loop.unwrap_or_default().bounce_s,
             edges: distortion.edges.len() * self.ledger.total / self.ledger.characters.len().max(1),
             splices: &distortion.splices,
@@ -277,7 +305,7 @@ impl Station<'_> {
 
     fn add_timing(&self, result: &mut Measurement, keyer: &Keyer, distortion: Distortion) {
         let (peaks, cyclic) = (distortion.peaks, distortion.cyclic);
-        result.baud = keyer.baud();
+        result.baud = keyer.baud().map(|baud| self.off_speed(baud));
         result.stop_units = distortion.stop_units;
         result.characters_per_minute = distortion.characters_per_minute;
         result.bias_pct = keyer.percent(BIAS);
@@ -316,10 +344,11 @@ impl Station<'_> {
         let moved_hz = drifted_hz + 2.0 * tones.wander_hz.map_or(0.0, |wander| wander.value);
         let reach_hz = HARMONIC_BAUDS * keyed.baud + HARMONIC_DRIFTS * moved_hz;
         result.harmonic_distortion_pct = spectrum.harmonics_pct(&[keyed.tones_hz.start, keyed.tones_hz.end], reach_hz);
-        if let Some(noise) = levels.noise_density.filter(|_| !ledger.crowded) {
-            let widths = bandwidth::measure(spectrum, keyed, noise.u95);
+        if let Some(noise) = levels.noise_density.filter(|_| !ledger.is_cut()) {
+            let widths = bandwidth::measure(spectrum, keyed, noise.u95, &purity::lines(ledger));
             result.occupied_bandwidth_hz = widths.occupied_hz.map(|width| width.widened(0.5 * moved_hz));
-            result.bandwidth_26db_hz = widths.at_26_db_hz.map(|width| width.widened(moved_hz));
+            [result.bandwidth_26db_hz, result.bandwidth_40db_hz, result.bandwidth_60db_hz] =
+                widths.skirts_hz.map(|width| Some(width?.widened(moved_hz)));
             result.keying_sidebands_db = widths.sidebands_db;
         }
     }

@@ -19,6 +19,20 @@ pub enum FindingCode {
     Chirp,
     /// Hum modulates the carrier's frequency.
     ResidualFm,
+    /// Hum modulates the carrier's level.
+    AmHum,
+    /// The phase jumps as the tone changes.
+    KeyClicks,
+    /// A line beside the signal comes and goes with it.
+    Spur,
+    /// The tones have harmonics within a voice channel.
+    Harmonic,
+    /// The opposite sideband leaks.
+    Image,
+    /// An amplifier compresses shaped keying.
+    Overdrive,
+    /// Another sound is heard briefly while the transmitter is on.
+    StraySound,
     /// The loop's contact bounces.
     Bounce,
     /// Mark and space are the other way round from those given.
@@ -29,6 +43,14 @@ pub enum FindingCode {
     Echo,
     /// The recorder dropped or repeated buffers.
     Splices,
+    /// The signal's level swings.
+    Fading,
+    /// The audio falls silent for moments.
+    Dropouts,
+    /// The recorder's speed swings.
+    Wow,
+    /// The file's sample rate is not the one at which it was recorded.
+    SampleRate,
 }
 
 /// Where a cause lies.
@@ -54,16 +76,28 @@ pub struct Finding {
     pub source: FindingSource,
     /// One line for people: the cause, its size, and what to do.
     pub message: String,
+    /// If not, one recording cannot say whose it is, so it fails no limit.
+    #[serde(skip)]
+    pub(crate) is_sure: bool,
 }
 
 impl Finding {
     pub(super) fn new(code: FindingCode, message: String) -> Self {
         let source = match code {
-            FindingCode::Reversed | FindingCode::NarrowFilter | FindingCode::Echo => FindingSource::Path,
-            FindingCode::Splices => FindingSource::Recorder,
+            FindingCode::Reversed | FindingCode::NarrowFilter | FindingCode::Echo | FindingCode::Fading => {
+                FindingSource::Path
+            }
+            FindingCode::Splices | FindingCode::Dropouts | FindingCode::Wow | FindingCode::SampleRate => {
+                FindingSource::Recorder
+            }
             _ => FindingSource::Transmitter,
         };
-        Self { code, source, message }
+        Self {
+            code,
+            source,
+            message,
+            is_sure: !matches!(code, FindingCode::SampleRate | FindingCode::Harmonic | FindingCode::StraySound),
+        }
     }
 }
 
@@ -77,6 +111,10 @@ fn is_fitted(figure: &str) -> bool {
 
 pub(super) fn is_tone(figure: &str) -> bool {
     matches!(figure, "mark_hz" | "space_hz" | "mark_rf_hz" | "space_rf_hz")
+}
+
+fn is_frequency(figure: &str) -> bool {
+    is_tone(figure) || matches!(figure, "shift_hz" | "baud")
 }
 
 impl FindingCode {
@@ -94,27 +132,59 @@ impl FindingCode {
             Self::NarrowFilter => "a narrow filter",
             Self::Echo => "an echo",
             Self::Splices => "dropped or repeated buffers",
+            Self::AmHum => "hum on its level",
+            Self::KeyClicks => "key clicks",
+            Self::Spur => "a spur",
+            Self::Harmonic => "harmonics",
+            Self::Image => "an opposite sideband",
+            Self::Overdrive => "an overdriven amplifier",
+            Self::StraySound => "a stray sound",
+            Self::Fading => "fading",
+            Self::Dropouts => "dropouts",
+            Self::Wow => "wow",
+            Self::SampleRate => "what looks like a wrong sample rate",
         }
+    }
+
+    /// Whether it puts power where the keyed tones alone would not, so that the signal is not clean.
+    pub(crate) fn is_dirt(self) -> bool {
+        matches!(
+            self,
+            Self::AmHum
+                | Self::KeyClicks
+                | Self::Spur
+                | Self::Harmonic
+                | Self::Image
+                | Self::Overdrive
+                | Self::StraySound
+        )
     }
 
     /// Whether this cause can put the figure with this field name outside a limit.
     pub(super) fn moves(self, figure: &str) -> bool {
         match self {
-            Self::Stalls => is_scatter(figure),
-            Self::TimerTick => is_scatter(figure) || is_fitted(figure),
+            Self::Stalls | Self::TimerTick => is_scatter(figure),
             Self::PositionError => figure == "start_stop_distortion_pct",
             Self::Wander => figure == "drift_hz_per_s",
             Self::Reversed => is_tone(figure),
-            // Those of the path and the recorder are allowed for, and so only widen intervals.
-            Self::Chirp | Self::ResidualFm | Self::Bounce | Self::NarrowFilter | Self::Echo | Self::Splices => false,
+            Self::AmHum => figure == "am_hum_pct" || figure == "occupied_bandwidth_hz",
+            Self::Spur | Self::Harmonic | Self::Image => {
+                figure == "worst_spur_dbc" || figure == "occupied_bandwidth_hz"
+            }
+            Self::KeyClicks | Self::Overdrive => figure == "occupied_bandwidth_hz",
+            Self::SampleRate => is_frequency(figure) || matches!(figure, "occupied_bandwidth_hz" | "transition_ms"),
+            // The rest are allowed for, and so only widen intervals.
+            _ => false,
         }
     }
 
     /// Whether this cause widens that figure's interval, and so can make a check inconclusive.
     pub(super) fn widens(self, figure: &str) -> bool {
         match self {
-            Self::Splices => is_scatter(figure),
-            Self::PositionError => is_fitted(figure) || self.moves(figure),
+            Self::Splices | Self::Dropouts => is_scatter(figure),
+            Self::Fading => is_scatter(figure) || figure == "bias_pct" || figure == "end_distortion_pct",
+            Self::Wow => is_scatter(figure) || is_frequency(figure),
+            Self::PositionError | Self::TimerTick => is_fitted(figure) || self.moves(figure),
             Self::Wander => is_tone(figure) || is_scatter(figure) || self.moves(figure),
             Self::Chirp => is_tone(figure) || figure == "shift_hz",
             Self::NarrowFilter | Self::Echo => figure != "drift_hz_per_s",

@@ -2,6 +2,7 @@
 
 use super::{
     ledger::Ledger,
+    lines::{self, Lines},
     observe::{self, Band, FLAT_BAUDS},
     records::{Dated, EnvelopeDate, Hearing, Observation, Observed},
     spectrum::Spectrum,
@@ -26,6 +27,7 @@ pub(super) struct Cutting {
     /// The recording's own band ends sooner than that.
     is_cramped: bool,
     spectrum: Spectrum,
+    lines: Lines,
 }
 
 impl Cutting {
@@ -42,10 +44,12 @@ impl Cutting {
             [-reach_hz, reach_hz].iter().any(|offset_hz| !recorded_hz.contains(&(format.centre_hz() + offset_hz)));
         // The outer frames would hold the clicks of the carrier's going on and off.
         let first = (frames.start + 1).min(frames.end);
+        let on = first..frames.end.saturating_sub(1).min(spectrogram.whole_frames().end).max(first);
         let mut spectrum = Spectrum::new(grid, format.centre_hz());
-        spectrum.add(spectrogram, first..frames.end.saturating_sub(1).max(first));
-        let band = Band { baseband, flat_hz, skews: passband.skews(grid) };
-        Self { band, wanted_flat_hz: passband.flat_hz, is_cramped, spectrum }
+        spectrum.add(spectrogram, on.clone());
+        let lines = lines::find(spectrogram, on, &spectrum, burst);
+        let band = Band { baseband, flat_hz, passband, grid };
+        Self { band, wanted_flat_hz: passband.flat_hz, is_cramped, spectrum, lines }
     }
 
     pub(super) fn observe(&self, burst: &Burst) -> Observation {
@@ -54,13 +58,14 @@ impl Cutting {
 }
 
 pub(super) fn take_burst(cutting: Cutting, observation: Observation, burst: &Burst, ledger: &mut Ledger) {
-    let (Cutting { band, wanted_flat_hz, is_cramped, spectrum }, span_s) = (cutting, burst.span_s());
+    let (Cutting { band, wanted_flat_hz, is_cramped, spectrum, lines }, span_s) = (cutting, burst.span_s());
     ledger.add(&burst.format, &burst.rival, burst.characters.iter().map(|character| character.code), observation);
     ledger.unframed += burst.misframed;
     ledger.keyed_s += span_s.end - span_s.start;
     ledger.flat_hz = ledger.flat_hz.min(band.flat_hz);
     ledger.crowded |= band.flat_hz < wanted_flat_hz;
     ledger.cramped |= is_cramped;
+    ledger.lines.include(lines, 0.5 * burst.format.baud);
     match &mut ledger.spectrum {
         Some(earlier) => earlier.include(&spectrum),
         none => *none = Some(spectrum),

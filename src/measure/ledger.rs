@@ -2,7 +2,8 @@
 
 use super::{
     budget::MISFRAMED_UNITS,
-    records::{Chirp, Hearing, Hum, Observation, Observed, PathSums},
+    lines::Lines,
+    records::{Chirp, Hearing, Hum, Observation, Observed, Shaping},
     spectrum::Spectrum,
 };
 use crate::{
@@ -22,6 +23,9 @@ const MOST_SPARED: usize = 256;
 const OPENING_CODES: usize = 400;
 /// A fault of the oscillator is the station's if it shows in this share of the characters.
 const LEAST_FAULTY_SHARE: f64 = 0.3;
+
+/// A band that is flat to less than this many times the rate is cut short.
+const LEAST_FLAT_BAUDS: f64 = 4.0;
 
 /// A fault as it was found in the longest burst that had it.
 pub(super) struct Noted<T> {
@@ -86,11 +90,16 @@ pub(super) struct Ledger {
     /// The band ran into zero or the Nyquist limit, and so rang.
     pub cramped: bool,
     pub spectrum: Option<Spectrum>,
-    pub path: PathSums,
+    pub lines: Lines,
+    /// How long each dropout lasted, with a weight of one; and when the first came.
+    pub dropouts_s: Weighted,
+    pub first_dropout_s: Option<f64>,
     pub on_loop: Option<LoopNotes>,
+    shaping: Noted<Shaping>,
+    glide: Noted<()>,
     chirp: Noted<Chirp>,
-    hum: Noted<Hum>,
-    no_hum: Noted<Hum>,
+    /// On the frequency and on the level: where there is none, and where there is.
+    hums: [[Noted<Hum>; 2]; 2],
     /// One run in this many is sampled; zero keeps all, however many.
     stride: usize,
 }
@@ -114,13 +123,24 @@ impl Ledger {
             accompanied: false,
             cramped: false,
             spectrum: None,
-            path: PathSums::default(),
+            shaping: Noted::default(),
+            glide: Noted::default(),
+            lines: Lines::default(),
+            dropouts_s: Weighted::default(),
+            first_dropout_s: None,
             on_loop: None,
             chirp: Noted::default(),
-            hum: Noted::default(),
-            no_hum: Noted::default(),
+            hums: Default::default(),
             stride: usize::from(!keep_all),
         }
+    }
+
+    pub(super) fn shaping(&self) -> Option<Shaping> {
+        self.shaping.among(self.total)
+    }
+
+    pub(super) fn glides(&self) -> bool {
+        self.glide.among(self.total).is_some()
     }
 
     pub(super) fn chirp(&self) -> Option<Chirp> {
@@ -128,8 +148,13 @@ impl Ledger {
     }
 
     /// Hum that came and went is not named, but the interval reaches it.
-    pub(super) fn hum(&self) -> Option<Hum> {
-        self.hum.among(self.total).or(self.hum.fault.map(Hum::as_bound)).or(self.no_hum.fault)
+    pub(super) fn hums(&self) -> [Option<Hum>; 2] {
+        self.hums.each_ref().map(|[none, hum]| hum.among(self.total).or(hum.fault.map(Hum::as_bound)).or(none.fault))
+    }
+
+    /// Whether a neighbour or the recording's own band cut ours so short that it rounds the edges as a filter does.
+    pub(super) fn is_cut(&self) -> bool {
+        self.flat_hz < LEAST_FLAT_BAUDS * self.format.baud
     }
 
     /// `codes` are those of the observation's characters.
@@ -144,10 +169,14 @@ impl Ledger {
         if count > self.longest_burst {
             (self.format, self.rival, self.longest_burst) = (*format, rival.clone(), count);
         }
-        self.path.add(&observation.path);
+        self.shaping.note(observation.shaping, count);
+        self.glide.note(observation.glides.then_some(()), count);
         self.chirp.note(observation.chirp, count);
-        let hums = observation.hum.is_some_and(|hum| hum.frequency_hz.is_some());
-        if hums { &mut self.hum } else { &mut self.no_hum }.note(observation.hum, count);
+        for (notes, hum) in self.hums.iter_mut().zip(observation.hums) {
+            notes[usize::from(hum.is_some_and(|hum| hum.frequency_hz.is_some()))].note(hum, count);
+        }
+        observation.dropouts_s.iter().for_each(|gap_s| self.dropouts_s.include(gap_s.end - gap_s.start, 1.0));
+        self.first_dropout_s = self.first_dropout_s.or(observation.dropouts_s.first().map(|gap_s| gap_s.start));
         for (code, observed) in codes.zip(observation.characters) {
             self.span_s =
                 self.span_s.start.min(observed.start_s)..self.span_s.end.max(observed.start_s + format.period_s());

@@ -57,6 +57,16 @@ pub(crate) fn snr_bound_db(snr_db: Quantity) -> Option<f64> {
     (snr_db.value + snr_db.u95 == CEILING_DB).then_some(snr_db.value - snr_db.u95)
 }
 
+/// A level against the signal's, of which only this much is known: it is no higher than this.
+pub(super) fn at_most(highest_db: f64) -> Quantity {
+    Quantity::new(0.5 * (highest_db.ceil() - CEILING_DB), 0.5 * (highest_db.ceil() + CEILING_DB))
+}
+
+/// The bound, if this is such a level.
+pub(crate) fn upper_bound_db(level_db: Quantity) -> Option<f64> {
+    (level_db.value - level_db.u95 == -CEILING_DB).then_some(level_db.value + level_db.u95)
+}
+
 /// Noise disturbs amplitude and phase alike. If the phase is disturbed more, and the oscillator hums or chirps,
 /// the rest is its own. If they differ for no known reason, as after a limiter, the interval holds both.
 fn noise_density(characters: &[Observed], is_modulated: bool) -> Option<Quantity> {

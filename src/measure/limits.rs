@@ -1,8 +1,9 @@
 //! Holds a measurement against limits. A figure passes or fails only if its whole interval does.
 
 use super::{
-    advice::{ToneErrors, either, size},
+    advice::{ToneErrors, either, for_bias, for_end_distortion, size},
     finding::{Finding, FindingCode, is_tone},
+    levels::upper_bound_db,
     measurement::{CheckLine, Measurement, Verdict},
 };
 use crate::{
@@ -42,12 +43,12 @@ pub(crate) const PRESETS: [Preset; 5] = [
     Preset {
         name: "amateur-170",
         about: "Amateur: 170 Hz shift at 45.45 Bd",
-        file: "shift_hz = 170\nbaud = 45.4545\nmax_bias_pct = 5\nmax_distortion_pct = 10",
+        file: "shift_hz = 170\nbaud = 45.4545\nmax_bias_pct = 5\nmax_distortion_pct = 10\nmax_spur_dbc = -30\nmax_hum_pct = 10",
     },
     Preset {
         name: "amateur-850",
         about: "Amateur: 850 Hz shift at 45.45 Bd",
-        file: "shift_hz = 850\nbaud = 45.4545\nmax_bias_pct = 5\nmax_distortion_pct = 10",
+        file: "shift_hz = 850\nbaud = 45.4545\nmax_bias_pct = 5\nmax_distortion_pct = 10\nmax_spur_dbc = -30\nmax_hum_pct = 10",
     },
     // TM 11-5895-1012-10 calls for repair above this.
     Preset { name: "army", about: "US Army: at most 4 % distortion", file: "max_distortion_pct = 4" },
@@ -106,6 +107,8 @@ limits!(
     max_transition_ms,
     max_harmonics_pct,
     max_bandwidth_hz,
+    max_spur_dbc,
+    max_hum_pct,
     min_snr_db
 );
 
@@ -139,6 +142,7 @@ impl Limits {
             let range = match name {
                 "mark_hz" | "space_hz" => -MOST_LIMIT..=HIGHEST_RADIO_HZ,
                 "min_snr_db" => -MOST_LIMIT..=MOST_LIMIT,
+                "max_spur_dbc" => -120.0..=0.0,
                 _ => 0.0..=MOST_LIMIT,
             };
             require_if(name, value, range, "")?;
@@ -224,20 +228,8 @@ impl Limits {
                 )
             },
         );
-        around("bias_pct", m.bias_pct, Some(0.0), self.max_bias_pct, &|bias| {
-            format!(
-                "bias is {} % {} the marks, at the keyer's bias control or contacts",
-                size(bias),
-                either(bias, "marking: shorten", "spacing: lengthen")
-            )
-        });
-        around("end_distortion_pct", m.end_distortion_pct, Some(0.0), self.max_end_distortion_pct, &|end| {
-            format!(
-                "end distortion is {} % {}, at the distributor's start segment or cam",
-                size(end),
-                either(end, "marking: end the marks sooner", "spacing: end the marks later")
-            )
-        });
+        around("bias_pct", m.bias_pct, Some(0.0), self.max_bias_pct, &for_bias);
+        around("end_distortion_pct", m.end_distortion_pct, Some(0.0), self.max_end_distortion_pct, &for_end_distortion);
         around("level_difference_db", m.level_difference_db, Some(0.0), self.max_level_difference_db, &|db| {
             format!(
                 "mark is {} dB {} the space tone's level",
@@ -282,6 +274,18 @@ impl Limits {
                 m.occupied_bandwidth_hz,
                 self.max_bandwidth_hz,
                 "the signal is too wide: shape the keying, and keep its phase continuous",
+            ),
+            (
+                "worst_spur_dbc",
+                m.worst_spur_dbc,
+                self.max_spur_dbc,
+                "a spur is too strong: `rttylab plot spectrum` marks it",
+            ),
+            (
+                "am_hum_pct",
+                m.am_hum_pct,
+                self.max_hum_pct,
+                "hum moves the level: check the smoothing of the amplifier's supply",
             ),
         ] {
             lines.extend(limit.map(|limit| line(figure, value, None, Some(limit), |_| advice.into())));
@@ -329,8 +333,19 @@ fn follow_findings(line: &mut CheckLine, result: &Measurement) {
     let (findings, has_doubtful) = (&result.findings, result.doubtful_characters > 0);
     let bears_on = if line.verdict == Verdict::Fail { FindingCode::moves } else { FindingCode::widens };
     let explains = |finding: &&Finding| bears_on(finding.code, line.figure);
-    let causes: Vec<&str> = findings.iter().filter(explains).map(|finding| finding.message.as_str()).collect();
-    if line.verdict != Verdict::Pass && !causes.is_empty() {
+    let mut causes = Vec::from_iter(findings.iter().filter(explains).map(|finding| finding.message.clone()));
+    if line.verdict == Verdict::Fail && !causes.is_empty() && findings.iter().filter(explains).all(|one| !one.is_sure) {
+        line.verdict = Verdict::Inconclusive;
+    }
+    // Where one steady error is most of the peak, that is what to mend.
+    let peak = line.value.filter(|_| line.verdict == Verdict::Fail && line.figure == "start_stop_distortion_pct");
+    let is_most = |part: &Quantity| peak.is_some_and(|peak| part.value.abs() > MOSTLY * peak.value);
+    let steady = (result.bias_pct.filter(is_most).map(|bias| for_bias(bias.value)))
+        .or(result.end_distortion_pct.filter(is_most).map(|end| for_end_distortion(end.value)));
+    causes = steady.map_or(causes, |advice| vec![advice]);
+    if line.verdict == Verdict::Inconclusive && line.value.and_then(upper_bound_db).is_some() {
+        line.advice = Some("noise, or a tone that may be someone else's, could hide a spur as strong as the limit: record nearer the transmitter, with a few seconds while it is off".into());
+    } else if line.verdict != Verdict::Pass && !causes.is_empty() {
         line.advice = Some(causes.join("; also, "));
     } else if line.verdict == Verdict::Inconclusive && has_doubtful && FindingCode::Stalls.moves(line.figure) {
         line.advice = Some("some characters are badly timed, by either the keyer or the recorder: record again, through a cable if you can".into());

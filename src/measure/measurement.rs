@@ -2,6 +2,7 @@
 
 use super::{
     finding::Finding,
+    lines::Line,
     reference::calibration::{Calibration, ReferenceKind},
 };
 use crate::{
@@ -40,6 +41,19 @@ pub enum EdgeMethod {
     Envelope,
     /// By the step in the loop's current.
     Loop,
+}
+
+/// How the transmitter changes tone.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum KeyingShape {
+    /// Gradually, by a glide, a cross-fade or a filter, which keeps the signal narrow.
+    Shaped,
+    /// At once or nearly, with no jump in phase.
+    Continuous,
+    /// At once, with a jump in phase that clicks.
+    Switched,
 }
 
 /// Whether a receiver's tuner and its sample clock were assumed to share a crystal.
@@ -256,6 +270,17 @@ pub struct Measurement {
     pub occupied_bandwidth_hz: Option<Quantity>,
     /// The band outside which the spectrum stays 26 dB below its peak.
     pub bandwidth_26db_hz: Option<Quantity>,
+    /// The same for 40 dB.
+    pub bandwidth_40db_hz: Option<Quantity>,
+    /// The same for 60 dB.
+    pub bandwidth_60db_hz: Option<Quantity>,
+    /// The power of the transmitter's strongest spur, harmonic or image, over the signal's. Where none is seen, its
+    /// interval spans from −140 dB to the strongest that could have been missed.
+    pub worst_spur_dbc: Option<Quantity>,
+    /// The peak depth of mains hum on the level.
+    pub am_hum_pct: Option<Quantity>,
+    /// How the tone changes, unless a receiver's filter or noise hides that.
+    pub keying: Option<KeyingShape>,
     /// The share of the power that is further outside the tones than five times the baud rate.
     pub keying_sidebands_db: Option<Quantity>,
     /// Whether the phase runs on through a change of tone.
@@ -295,6 +320,9 @@ pub struct Measurement {
     /// Those left out that may have been sent far out of place.
     #[serde(skip)]
     pub(crate) doubtful_characters: usize,
+    /// What else is in the spectrum, at the frequencies of the recording.
+    #[serde(skip)]
+    pub(crate) lines: Vec<Line>,
     #[serde(skip)]
     pub(crate) edges: Vec<EdgeRecord>,
     /// For each character, the lowest and highest range-scale setting at which it prints.

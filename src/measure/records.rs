@@ -1,6 +1,9 @@
 //! What the observer notes of each edge, character and burst, for the estimators to work from.
 
-use crate::{base::quantity::Quantity, dsp::stats::Weighted};
+use crate::{
+    base::quantity::Quantity,
+    dsp::{power_db, stats::Weighted},
+};
 
 /// An edge's time by phase, in seconds after its character's `start_s`.
 #[derive(Clone, Copy, Debug, Default)]
@@ -41,6 +44,8 @@ pub(super) struct Dated {
     pub envelope: EnvelopeDate,
     /// By [`Reach`].
     pub phases: [PhaseDate; 2],
+    /// What the carrier has gained by wandering, since its burst began.
+    pub wandered_cycles: f32,
 }
 
 /// How well a character was heard, whatever its timing.
@@ -82,6 +87,8 @@ pub(super) struct Observed {
     /// It was gone right up to the start edge, which may then be only the end of a dropout.
     pub starts_in_silence: bool,
     pub edges: Box<[Dated]>,
+    /// How far the carrier was from a straight line in time.
+    pub wander_hz: f32,
     /// Space, then mark.
     pub tones: [ToneSums; 2],
     /// Noise power per hertz within runs: from what disturbs the amplitude, and from what disturbs the phase.
@@ -98,53 +105,52 @@ pub(super) struct Chirp {
     pub time_constant_s: f64,
     /// The interval of the frequency that each tone settles to.
     pub tone_u95_hz: f64,
-    /// The size that the same fit finds in the log amplitude.
-    pub control_hz: f64,
 }
 
-/// Periodic frequency modulation of both tones.
+/// Periodic modulation of both tones: of their frequency, in hertz, or of their level, in percent.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Hum {
     /// The peak; zero, with the least that would have shown, where there is none.
-    pub deviation_hz: Quantity,
+    pub size: Quantity,
     pub frequency_hz: Option<f64>,
 }
 
 impl Hum {
     /// No hum for sure, with an interval that reaches this one.
     pub(super) fn as_bound(self) -> Self {
-        Self { deviation_hz: Quantity::new(0.0, self.deviation_hz.value + self.deviation_hz.u95), frequency_hz: None }
+        Self { size: Quantity::new(0.0, self.size.value + self.size.u95), frequency_hz: None }
     }
 }
 
-/// Places about an edge at which the envelope is read, a tenth of a unit apart. The middle one is the edge.
-pub(super) const PROFILE_PLACES: usize = 11;
-
-/// What the runs and edges show of the path, summed over bursts.
+/// What a burst's keying and its path do to each edge, where that is not hard keying.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct PathSums {
-    /// Well after an edge: the power of the tone that has ended, over that of the one that is on.
-    pub echo_power: Weighted,
-    /// The same at the mirror frequency, where no echo can be.
-    pub mirror_power: Weighted,
-    /// What the noise within runs would give either of them.
-    pub by_noise: Weighted,
-    /// The variance of the amplitude about its run's level, over the power: just before edges, and just after.
-    pub envelope_variances: [Weighted; 2],
-    /// The mean power about edges to space and about edges to mark.
-    pub profiles: [[Weighted; PROFILE_PLACES]; 2],
-    /// The cosine and sine of the gap between edges' two dates, in turns of the beat.
-    pub joins: [Weighted; 2],
+pub(super) struct Shaping {
+    /// The power of the sidebands well beyond the tones, over that of hard keying.
+    pub sidebands: f64,
+    /// How nearly the tones meet in one phase at every edge, from zero to one.
+    pub joining: f64,
+    /// The rms amplitude by which the tones are unsettled once an edge is over, and as long before it.
+    pub after: f64,
+    pub before: f64,
+    /// The gain at half of the envelope, over the gain at all of it.
+    pub compression: f64,
+    /// The rms amplitude that the response leaves unexplained near the edges, beyond what is left elsewhere.
+    pub left: f64,
 }
 
-impl PathSums {
-    pub(super) fn add(&mut self, other: &Self) {
-        self.echo_power += other.echo_power;
-        self.mirror_power += other.mirror_power;
-        self.by_noise += other.by_noise;
-        self.envelope_variances = [0, 1].map(|side| self.envelope_variances[side] + other.envelope_variances[side]);
-        let own = self.profiles.as_flattened_mut().iter_mut().chain(&mut self.joins);
-        own.zip(other.profiles.as_flattened().iter().chain(&other.joins)).for_each(|(sum, &part)| *sum += part);
+/// The tones meet in one phase at least this nearly where one oscillator is keyed.
+pub(super) const LEAST_JOINING: f64 = 0.8;
+
+impl Shaping {
+    pub(super) fn is_shaped(&self) -> bool {
+        self.sidebands < 0.5
+    }
+
+    /// How much the peaks are compressed, if they are. With one oscillator that is a glide, which is harmless.
+    pub(super) fn compression_db(&self) -> Option<f64> {
+        const LEAST_DB: f64 = 1.5;
+        Some(power_db(self.compression.powi(2)))
+            .filter(|&db| db > LEAST_DB && self.is_shaped() && self.joining < LEAST_JOINING)
     }
 }
 
@@ -153,6 +159,10 @@ impl PathSums {
 pub(super) struct Observation {
     pub characters: Vec<Observed>,
     pub chirp: Option<Chirp>,
-    pub hum: Option<Hum>,
-    pub path: PathSums,
+    /// On the frequency, and on the level.
+    pub hums: [Option<Hum>; 2],
+    pub dropouts_s: Vec<std::ops::Range<f64>>,
+    pub shaping: Option<Shaping>,
+    /// One oscillator glides from tone to tone.
+    pub glides: bool,
 }

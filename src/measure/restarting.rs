@@ -1,6 +1,10 @@
 //! The few figures of a sender that starts its phase again in each unit. Its edges cannot be dated as others' are.
 
-use super::{figures::set_code_and_text, measurement::Measurement};
+use super::{
+    figures::set_code_and_text,
+    finding::{Finding, FindingCode},
+    measurement::{KeyingShape, Measurement},
+};
 use crate::{
     base::{quantity::Quantity, warning::WarningCode::Undetermined},
     receive::{
@@ -39,6 +43,8 @@ impl Restarting {
         result.shift_hz = Some(Quantity::new((mark_hz.value - space_hz.value).abs(), mark_hz.u95 + space_hz.u95));
         (result.characters, result.phase_continuous) = (self.characters, Some(false));
         set_code_and_text(result, &hints.reader(format, &self.opening_codes), &self.opening_codes);
-        result.warn(Undetermined, "the sender starts its phase again in each unit, so only its tones and rate are measured; make its phase continuous, which also stops its key clicks");
+        result.keying = Some(KeyingShape::Switched);
+        result.findings.push(Finding::new(FindingCode::KeyClicks, "the phase jumps at the start of each unit, which widens the signal: make the sending program keep its phase from one unit to the next".into()));
+        result.warn(Undetermined, "the sender starts its phase again in each unit, so only its tones and rate are measured; make its phase continuous");
     }
 }

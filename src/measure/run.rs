@@ -258,6 +258,7 @@ fn complete(result: &mut Measurement, recording: &Recording, hints: &Hints) {
     result.snr_over_db = result.snr_db.and_then(snr_bound_db);
     let keyed_tones = result.mark_hz.zip(result.space_hz).filter(|_| result.data_bits.is_some());
     result.findings.extend(keyed_tones.and_then(|(mark, space)| diagnosis::reversed(mark.value, space.value, hints)));
+    result.findings.extend(diagnosis::sample_rate(result, hints, recording.rate_hz()));
     result.findings.sort_by_key(|finding| finding.source);
     let error_pct =
         |(baud, nominal): (Quantity, f64)| Quantity::new(baud.value - nominal, baud.u95).scaled(100.0 / nominal);

@@ -8,8 +8,9 @@ use crate::{
         grid::Grid,
         smooth::moving_mean,
         spectrogram::Spectrogram,
-        stats::{Z95, extent, mean, quantile_f32},
+        stats::{Z95, extent, quantile_f32},
     },
+    telegraph::format::SignalFormat,
 };
 use std::{f64::consts::TAU, ops::Range};
 
@@ -44,6 +45,17 @@ pub(super) struct Keyed {
 }
 
 impl Keyed {
+    /// As far as a spectrum shows them. Text has about one edge in two units.
+    pub(super) fn of(format: &SignalFormat, spectrum: &Spectrum) -> Self {
+        let ((low_hz, high_hz), baud) = (extent(format.tones_hz()), format.baud);
+        let power = spectrum.power(format.centre_hz(), 0.5 * format.shift_hz() + 2.0 * baud).power;
+        Self { tones_hz: low_hz..high_hz, baud, edges_per_s: 0.55 * baud, power, noise_density: 0.0 }
+    }
+
+    pub(super) fn centre_hz(&self) -> f64 {
+        self.tones_hz.start.midpoint(self.tones_hz.end)
+    }
+
     pub(super) fn shift_hz(&self) -> f64 {
         self.tones_hz.end - self.tones_hz.start
     }
@@ -54,7 +66,7 @@ impl Keyed {
     }
 
     /// The sidebands of hard keying with a continuous phase: each edge is a kink, `1/a − 1/b` from tones `a` and `b` away.
-    fn sidebands_density(&self, beyond_hz: f64) -> f64 {
+    pub(super) fn sidebands_density(&self, beyond_hz: f64) -> f64 {
         self.power * self.edges_per_s * ((1.0 / beyond_hz - 1.0 / (beyond_hz + self.shift_hz())) / TAU).powi(2)
     }
 
@@ -63,13 +75,6 @@ impl Keyed {
         let beyond_hz = self.beyond_hz(hz).max(0.1 * self.baud);
         self.power * self.edges_per_s * ((1.0 / beyond_hz + 1.0 / (beyond_hz + self.shift_hz())) / TAU).powi(2)
     }
-}
-
-/// How far beyond the nearer tone something cuts off the noise, and the keying sidebands.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Skirts {
-    pub noise_cut_hz: Option<f64>,
-    pub sidebands_cut_hz: Option<f64>,
 }
 
 pub(super) struct Spectrum {
@@ -126,11 +131,6 @@ impl Spectrum {
         self.grid.frequency_hz(self.bins.start)..self.grid.frequency_hz(self.bins.end - 1)
     }
 
-    /// Whether the recording reaches this far beyond both tones.
-    pub(super) fn holds(&self, keyed: &Keyed, beyond_hz: f64) -> bool {
-        [keyed.tones_hz.start - beyond_hz, keyed.tones_hz.end + beyond_hz].iter().all(|hz| self.band_hz().contains(hz))
-    }
-
     /// The frequency of the first bin in a band, and each bin's power per hertz.
     pub(super) fn density(&self, band_hz: Range<f64>) -> (f64, Vec<f32>) {
         let bins = self.grid.bins_between(band_hz.start, band_hz.end);
@@ -184,34 +184,32 @@ impl Spectrum {
         Quantity::finite(harmonics_pct.value, harmonics_pct.u95)
     }
 
-    pub(super) fn skirts(&self, keyed: &Keyed) -> Skirts {
-        let (baud, mut skirts) = (keyed.baud, Skirts::default());
-        let steps = ((NARROW_BAUDS + SKIRT_BAUDS) / SKIRT_STEP_BAUDS) as usize;
-        for (tone_hz, side) in [(keyed.tones_hz.start, -1.0), (keyed.tones_hz.end, 1.0)] {
+    /// How far beyond the nearer tone a filter cuts off the noise that lies beside the tones, if that is near. At least
+    /// `least_share` of what was read as noise must be that.
+    pub(super) fn noise_cut_hz(&self, keyed: &Keyed, least_share: f64) -> Option<f64> {
+        let (baud, steps) = (
+            keyed.baud,
+            ((NARROW_BAUDS + SKIRT_BAUDS + 0.5 * keyed.shift_hz() / keyed.baud) / SKIRT_STEP_BAUDS) as usize,
+        );
+        let cut_hz = |(tone_hz, side): (f64, f64)| {
             let distances_hz = (0..=steps).map(|step| (1.0 + step as f64 * SKIRT_STEP_BAUDS) * baud);
-            let read = |beyond_hz: f64| {
-                // One whole lobe of the sidebands, so that their nulls do not count.
+            let recorded =
+                distances_hz.take_while(|beyond_hz| self.band_hz().contains(&(tone_hz + side * (beyond_hz + baud))));
+            // One whole lobe of the sidebands, so that their nulls do not count.
+            let density = |beyond_hz: f64| {
                 let band = self.power(tone_hz + side * beyond_hz, 0.5 * baud);
-                let sidebands = mean([-0.3, 0.0, 0.3].map(|bauds| keyed.sidebands_density(beyond_hz + bauds * baud)));
-                SkirtPoint { beyond_hz, density: band.power / band.width_hz, sidebands }
+                band.power / band.width_hz
             };
-            let is_recorded = |beyond_hz: &f64| self.band_hz().contains(&(tone_hz + side * (beyond_hz + baud)));
-            let points: Vec<SkirtPoint> = distances_hz.take_while(is_recorded).map(read).collect();
-            // Where the sidebands stand above the noise throughout, their lowest point is no floor.
-            let floor = extent(points.iter().map(|point| point.density)).0.min(2.0 * keyed.noise_density);
-            // An echo adds to the noise that is read within runs, but it leaves the sidebands within a few decibels.
-            let noise_left = |point: &SkirtPoint| point.density / keyed.noise_density.min(2.0 * point.sidebands);
-            let all_left = |point: &SkirtPoint| point.density / (keyed.noise_density + point.sidebands);
-            // Sidebands that are lost in the floor count as present.
-            let sidebands_left = |point: &SkirtPoint| (point.density - 0.97 * floor) / point.sidebands;
-            let nearest = |old: Option<f64>, new: Option<f64>| old.into_iter().chain(new).reduce(f64::min);
-            skirts.noise_cut_hz = nearest(skirts.noise_cut_hz, cut_hz(&points, baud, all_left, noise_left));
-            let is_flat_beyond =
-                floor > 0.0 && points.last().is_some_and(|last| last.density - floor < STOPPED_SHARE * last.sidebands);
-            let sidebands_cut_hz = cut_hz(&points, baud, sidebands_left, sidebands_left).filter(|_| is_flat_beyond);
-            skirts.sidebands_cut_hz = nearest(skirts.sidebands_cut_hz, sidebands_cut_hz);
-        }
-        skirts
+            let is_stopped = |hz: f64| {
+                density(hz) < STOPPED_SHARE * (least_share * keyed.noise_density).min(2.0 * keyed.sidebands_density(hz))
+            };
+            let is_halved = |&hz: &f64| density(hz) < 0.5 * (keyed.noise_density + keyed.sidebands_density(hz));
+            recorded
+                .clone()
+                .find(is_halved)
+                .filter(|&edge_hz| edge_hz <= NARROW_BAUDS * baud && recorded.clone().any(is_stopped))
+        };
+        [(keyed.tones_hz.start, -1.0), (keyed.tones_hz.end, 1.0)].into_iter().filter_map(cut_hz).reduce(f64::min)
     }
 }
 
@@ -219,25 +217,6 @@ struct BandPower {
     power: f64,
     u95: f64,
     width_hz: f64,
-}
-
-struct SkirtPoint {
-    beyond_hz: f64,
-    density: f64,
-    /// What hard keying would put there.
-    sidebands: f64,
-}
-
-/// Where the share `left` first falls to a half, if that is near the tone and the share `stopped` then falls away.
-fn cut_hz(
-    points: &[SkirtPoint],
-    baud: f64,
-    left: impl Fn(&SkirtPoint) -> f64,
-    stopped: impl Fn(&SkirtPoint) -> f64,
-) -> Option<f64> {
-    let edge = points.iter().position(|point| left(point) < 0.5)?;
-    let falls_away = points[edge..].iter().any(|point| stopped(point) < STOPPED_SHARE);
-    (points[edge].beyond_hz <= NARROW_BAUDS * baud && falls_away).then_some(points[edge].beyond_hz)
 }
 
 #[cfg(test)]
@@ -274,15 +253,14 @@ pub(super) mod tests {
         let band = spectrum.power(2295.0 + 4.0 * keyed.baud, 0.5 * keyed.baud);
         assert!(power_db(band.power / band.width_hz / keyed.sidebands_density(4.0 * keyed.baud)).abs() < 1.5);
         assert!((spectrum.harmonics_pct(&[2125.0, 2295.0], 68.0).unwrap().value - 2.0).abs() < 0.1);
-        let skirts = spectrum.skirts(&keyed);
-        assert_eq!((skirts.noise_cut_hz, skirts.sidebands_cut_hz), (None, None));
+        assert_eq!(spectrum.noise_cut_hz(&keyed, 1.0), None);
     }
 
     #[test]
     fn a_filters_edge_is_found() {
         let filter = Some(ReceiverFilter::new(2210.0, 350.0));
         let (spectrum, keyed) = through(Impairments { filter, ..Impairments::default() }, |_| 0.0);
-        let skirts = spectrum.skirts(&keyed);
-        assert!(skirts.sidebands_cut_hz.is_some_and(|hz| (hz - 90.0).abs() < 20.0), "{skirts:?}");
+        let cut_hz = spectrum.noise_cut_hz(&keyed, 1.0);
+        assert!(cut_hz.is_some_and(|hz| (hz - 90.0).abs() < 20.0), "{cut_hz:?}");
     }
 }

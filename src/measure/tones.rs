@@ -71,6 +71,10 @@ fn find_wander(characters: &[&Observed]) -> Wander {
     for (index, owner) in owners.into_iter().enumerate() {
         wander.offsets_hz[owner] = track.best_hz()[index] - track.line_hz[index];
     }
+    // A wander that is too quick to show from one character to the next was followed within them.
+    if track.curve_hz.is_none() {
+        wander.offsets_hz = characters.iter().map(|one| one.wander_hz.into()).collect();
+    }
     let (lowest_hz, highest_hz) = extent(wander.offsets_hz.iter().copied());
     wander.doubt_hz = if track.curve_hz.is_some() { track.doubt_hz } else { 0.0 };
     let peak_hz = 0.5 * (highest_hz - lowest_hz);

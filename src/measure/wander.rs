@@ -88,6 +88,11 @@ pub(super) fn follow(readings: &[ToneReading]) -> Option<Track> {
         let controls: Vec<Reading> =
             readings.iter().map(|one| Reading { value: one.control_hz, ..one.reading }).collect();
         let [found, by_path] = [&common, &controls].map(|readings| curved_variance(readings, smoothing.cutoff_hz));
+        log::debug!(
+            "a curve through {} tones has evidence of {:.0} and a variance of {found:.2}, where the level's has {by_path:.2}",
+            readings.len(),
+            smoothing.evidence
+        );
         curve_hz = (found > LEAST_OVER_CONTROL * by_path).then(|| spline::smooth(&common, smoothing.cutoff_hz));
         // The smoother averages about 1/(2 · cut-off) of readings.
         let span_s = common[common.len() - 1].time_s - common[0].time_s;

@@ -67,12 +67,16 @@ impl Passband {
         taper(hz - self.centre_hz(), self.half_shift_hz() + self.flat_hz, self.reach_hz())
     }
 
+    /// The same, where the recording holds that frequency.
+    pub(crate) fn recorded_gain(&self, grid: Grid, hz: f64) -> f64 {
+        if (grid.frequency_hz(0)..grid.frequency_hz(grid.bins() - 1)).contains(&hz) { self.gain(hz) } else { 0.0 }
+    }
+
     /// For each tone, the quadrature part that this band gives it at the instant it is switched off, because the band
     /// is not centred on it.
     pub(crate) fn skews(&self, grid: Grid) -> [f64; 2] {
         const STEPS: usize = 400;
-        let band_hz = grid.frequency_hz(0)..grid.frequency_hz(grid.bins() - 1);
-        let gain = |hz: f64| if band_hz.contains(&hz) { self.gain(hz) } else { 0.0 };
+        let gain = |hz: f64| self.recorded_gain(grid, hz);
         let step_hz = 2.0 * self.reach_hz() / STEPS as f64;
         let offsets_hz = (0..STEPS).map(|step| (step as f64 + 0.5) * step_hz);
         self.tones_hz.map(|tone_hz| {

@@ -4,8 +4,8 @@ use crate::{
     base::quantity::Quantity,
     measure::{
         finding::FindingCode,
-        levels::snr_bound_db,
-        measurement::{CheckLine, Clocks, EdgeMethod, Measurement, ReferenceUsed},
+        levels::{snr_bound_db, upper_bound_db},
+        measurement::{CheckLine, Clocks, EdgeMethod, KeyingShape, Measurement, ReferenceUsed},
         reference::calibration::ReferenceKind,
     },
     telegraph::standards::{nearest_baud, nearest_shift_hz, speed_name},
@@ -17,6 +17,7 @@ pub(crate) enum Group {
     Main,
     Distortion,
     Keying,
+    Spectrum,
     Reference,
 }
 
@@ -66,10 +67,14 @@ pub(crate) const FIGURES: &[Figure] = figures! {
     Keying level_difference_db "Mark over space" "dB";
     Keying mean_snr_db "SNR, both tones" "dB";
     Keying transition_ms "Transition, 10-90 %" "ms";
-    Keying harmonic_distortion_pct "Harmonic distortion" "%";
-    Keying occupied_bandwidth_hz "Bandwidth, 99 %" "Hz";
-    Keying bandwidth_26db_hz "Bandwidth, -26 dB" "Hz";
-    Keying keying_sidebands_db "Keying sidebands" "dB";
+    Spectrum harmonic_distortion_pct "Harmonic distortion" "%";
+    Spectrum occupied_bandwidth_hz "Bandwidth, 99 %" "Hz";
+    Spectrum bandwidth_26db_hz "Bandwidth, -26 dB" "Hz";
+    Spectrum bandwidth_40db_hz "Bandwidth, -40 dB" "Hz";
+    Spectrum bandwidth_60db_hz "Bandwidth, -60 dB" "Hz";
+    Spectrum keying_sidebands_db "Keying sidebands" "dB";
+    Spectrum worst_spur_dbc "Worst spur" "dBc";
+    Spectrum am_hum_pct "Hum on the level" "%";
     Reference clock_ppm "Recorder's clock" "ppm";
     Reference tuning_offset_hz "Tuning offset" "Hz";
     Reference mark_rf_hz "Mark on the air" "Hz";
@@ -96,7 +101,7 @@ impl Extra {
     }
 }
 
-const EXTRAS: [Extra; 9] = [
+const EXTRAS: [Extra; 10] = [
     Extra::new("tick_ms", 0.0, FindingCode::TimerTick.words()).or(FindingCode::TimerTick),
     Extra::new("characteristic_pct", 2.0, "characteristic distortion"),
     Extra::new("switched_bias_pct", 2.0, "switched bias"),
@@ -106,7 +111,9 @@ const EXTRAS: [Extra; 9] = [
     Extra::new("residual_fm_hz", 1.0, "a ripple on its frequency (hum, or a stray tone close by)")
         .or(FindingCode::ResidualFm),
     Extra::new("level_difference_db", 1.0, "tones of unequal strength"),
-    Extra::new("harmonic_distortion_pct", 1.0, "harmonics (unless the recorder was overdriven)"),
+    Extra::new("harmonic_distortion_pct", 1.0, "harmonics (unless the recorder was overdriven)")
+        .or(FindingCode::Harmonic),
+    Extra::new("am_hum_pct", 3.0, FindingCode::AmHum.words()).or(FindingCode::AmHum),
 ];
 
 pub(super) fn notable_extras(result: &Measurement) -> impl Iterator<Item = &'static Extra> {
@@ -129,6 +136,7 @@ fn matters(figure: &Figure, result: &Measurement) -> bool {
     match figure.group {
         Group::Main => result.characters > 0 || (figure.get)(result).is_some(),
         Group::Reference => true,
+        Group::Spectrum if name.contains("bandwidth") || name == "worst_spur_dbc" => true,
         _ => name == "start_stop_distortion_pct" || notable_extras(result).any(|extra| extra.name == name),
     }
 }
@@ -149,8 +157,9 @@ impl Row {
 
     fn of(figure: &Figure, value: Option<Quantity>) -> Self {
         let Some(value) = value else { return Self::plain(figure.label, "-", "") };
-        if let Some(bound_db) = snr_bound_db(value).filter(|_| figure.unit == "dB") {
-            return Self { interval: figure.unit.into(), ..Self::plain(figure.label, format!("over {bound_db}"), "") };
+        let over = snr_bound_db(value).filter(|_| figure.unit == "dB").map(|db| format!("over {db}"));
+        if let Some(bound) = over.or(upper_bound_db(value).map(|db| format!("under {db}"))) {
+            return Self { interval: figure.unit.into(), ..Self::plain(figure.label, bound, "") };
         }
         let signed =
             ["bias_pct", "end_distortion_pct", "speed_error_pct", "clock_ppm", "drift_hz_per_s"].contains(&figure.name);
@@ -231,7 +240,8 @@ pub(crate) fn sections(result: &Measurement, detail: Detail) -> Vec<(&'static st
         }
         None => {}
     }
-    if let Some(method) = result.edge_method.filter(|_| detail == Detail::All || result.phase_continuous == Some(false))
+    if let Some(method) =
+        result.edge_method.filter(|_| detail == Detail::All || result.keying == Some(KeyingShape::Switched))
     {
         let continuous = result.phase_continuous.map_or("-", |continuous| if continuous { "yes" } else { "no" });
         let dated = match method {
@@ -241,7 +251,13 @@ pub(crate) fn sections(result: &Measurement, detail: Detail) -> Vec<(&'static st
         };
         keying.push(Row::plain("Phase-continuous", continuous, dated));
     }
-    let all = [("Signal", main), ("Distortion", distortion), ("Keying", keying), ("Reference", rows(Group::Reference))];
+    let all = [
+        ("Signal", main),
+        ("Distortion", distortion),
+        ("Keying", keying),
+        ("Spectrum", rows(Group::Spectrum)),
+        ("Reference", rows(Group::Reference)),
+    ];
     all.into_iter().filter(|section| !section.1.is_empty()).collect()
 }
 

@@ -59,6 +59,7 @@ fn fields(result: &Measurement) -> Vec<(String, String)> {
     let last = [
         ("nominal_baud", cell(result.nominal_baud)),
         ("phase_continuous", cell(result.phase_continuous)),
+        ("keying", cell(result.keying.as_ref().map(name_of))),
         ("edge_method", cell(result.edge_method.as_ref().map(name_of))),
         ("range_low", cell(result.range.map(|range| range.low))),
         ("range_high", cell(result.range.map(|range| range.high))),

@@ -5,7 +5,7 @@ use crate::{
     base::quantity::Quantity,
     measure::{
         finding::{FindingCode, FindingSource},
-        measurement::{EdgeMethod, Measurement},
+        measurement::{EdgeMethod, KeyingShape, Measurement},
     },
     receive::hints::Hints,
     telegraph::standards::nearest_shift_hz,
@@ -18,6 +18,9 @@ const SPEED_PCT: f64 = 0.5;
 const STOP_UNITS: f64 = 0.1;
 const DISTORTION_PCT: f64 = 2.0;
 const STRAY_PCT: f64 = 10.0;
+/// A signal is not called clean if a spur or hum as strong as the amateur presets allow could be hidden.
+const HIDDEN_SPUR_DBC: f64 = -30.0;
+const HIDDEN_HUM_PCT: f64 = 10.0;
 /// An error whose margin is over this share of it is given as "about" so much.
 const ROUGH_SHARE: f64 = 0.1;
 /// Further than this share from the nearest standard, we cannot guess which was meant.
@@ -36,15 +39,23 @@ struct Review {
 impl Review {
     fn of(result: &Measurement, hints: &Hints) -> Self {
         let mut review = Self::default();
-        if result.edge_method != Some(EdgeMethod::Loop) {
-            review.shift(result, hints);
-            review.tuning(result, hints);
+        if result.findings.iter().any(|finding| finding.code == FindingCode::SampleRate) {
+            review.unsettled.extend(["the shift", "the speed"]);
+        } else {
+            if result.edge_method != Some(EdgeMethod::Loop) {
+                review.shift(result, hints);
+                review.tuning(result, hints);
+            }
+            review.speed(result, hints);
         }
-        review.speed(result, hints);
         review.distortion(result);
         review.causes(result);
         // A stray edge can hide among many good ones.
-        let is_unspoilt = result.findings.iter().all(|finding| finding.code == FindingCode::Reversed);
+        let is_unspoilt = result.findings.iter().all(|finding| {
+            finding.code == FindingCode::Reversed
+                || finding.code.is_dirt()
+                || finding.source != FindingSource::Transmitter
+        });
         if review.faults.is_empty() && is_unspoilt {
             review.judge("the worst edge", result.start_stop_distortion_pct, STRAY_PCT, |size, _| {
                 format!("edges up to {size} % out of place")
@@ -52,9 +63,6 @@ impl Review {
         }
         if review.faults.is_empty() && is_unspoilt && result.range.is_none() && !result.range_limits.is_empty() {
             review.unsettled.push("whether a printer would copy it");
-        }
-        if result.phase_continuous == Some(false) && is_unspoilt {
-            review.faults.push("jumps in phase (key clicks)".into());
         }
         review
     }
@@ -159,7 +167,7 @@ impl Review {
             let words = finding.code.words();
             if finding.source != FindingSource::Transmitter {
                 self.impairments.push(words);
-            } else if !self.faults.iter().any(|fault| fault == words) {
+            } else if !finding.code.is_dirt() && !self.faults.iter().any(|fault| fault == words) {
                 self.faults.push(words.into());
             }
         }
@@ -213,6 +221,42 @@ fn kind(result: &Measurement) -> String {
     format!("This is {what}{}{}{line}.", rate.unwrap_or_default(), shift.unwrap_or_default())
 }
 
+/// Whether it is clean. A loop has no spectrum.
+fn purity(result: &Measurement) -> Option<String> {
+    let dirt = Vec::from_iter(result.findings.iter().filter(|finding| finding.code.is_dirt()));
+    if !dirt.is_empty() {
+        let verb = if dirt.iter().any(|finding| finding.is_sure) { "is not" } else { "may not be" };
+        return Some(format!(
+            "It {verb} clean: it has {}.",
+            listed(&Vec::from_iter(dirt.iter().map(|finding| finding.code.words())), "and")
+        ));
+    }
+    result.shift_hz?;
+    let spur_dbc = result.worst_spur_dbc.map(|dbc| (dbc.value + dbc.u95).ceil()).filter(|&dbc| dbc <= HIDDEN_SPUR_DBC);
+    let is_humless = result.am_hum_pct.is_some_and(|hum| hum.value + hum.u95 < HIDDEN_HUM_PCT);
+    let unseen = [(result.keying.is_none(), "key clicks"), (spur_dbc.is_none(), "spurs"), (!is_humless, "hum")];
+    let hidden = Vec::from_iter(unseen.iter().filter(|one| one.0).map(|one| one.1));
+    Some(match spur_dbc.filter(|_| hidden.is_empty()) {
+        Some(dbc) => format!("It is clean: no key clicks, overdrive or hum were found, and no spur over {dbc} dBc."),
+        None => {
+            format!("This recording cannot show whether it is clean, since it could hide {}.", listed(&hidden, "or"))
+        }
+    })
+}
+
+/// How it is keyed, and the width that follows from that.
+fn keying(result: &Measurement) -> Option<String> {
+    let shape = match result.keying? {
+        KeyingShape::Shaped => "shaped",
+        KeyingShape::Continuous => "hard and phase-continuous",
+        KeyingShape::Switched => "hard, with jumps in phase",
+    };
+    let skirts = [(40, result.bandwidth_40db_hz), (26, result.bandwidth_26db_hz)];
+    let width =
+        skirts.iter().find_map(|(db, hz)| Some(format!(", and it is {} Hz wide at -{db} dB", brief((*hz)?, 0))));
+    Some(format!("Its keying is {shape}{}.", width.unwrap_or_default()))
+}
+
 /// What the signal is, what is wrong with it, and what the recording cannot tell; a sentence each. The signal is held
 /// against what `hints` give, and otherwise against the nearest standard.
 pub(crate) fn sentences(result: &Measurement, hints: &Hints) -> Vec<String> {
@@ -229,6 +273,7 @@ pub(crate) fn sentences(result: &Measurement, hints: &Hints) -> Vec<String> {
         let shift = if result.shift_hz.is_some() { "shift, " } else { "" };
         sentences.push(format!("No fault was found in its {shift}speed or timing."));
     }
+    sentences.extend(purity(result).into_iter().chain(keying(result)));
     if !impairments.is_empty() {
         let shown = listed(&impairments, "and");
         sentences.push(format!("The recording shows {shown}, for which the transmitter may not be to blame."));

@@ -1,6 +1,9 @@
 //! The faults of real keyers and oscillators that a test signal can have, and their limits.
 
-use crate::base::error::{Error, Result, require};
+use crate::{
+    base::error::{Error, Result, require, require_if},
+    dsp::{power_db, power_ratio},
+};
 use serde::Serialize;
 
 /// A keyer's tick must leave an element this long, or it would be lost and not just late.
@@ -101,5 +104,46 @@ impl OscillatorFaults {
         require("--chirp-time", self.chirp_ms, 0.1..=1000.0, "ms")?;
         require("--fm-hum", self.fm_hum_hz, 0.0..=200.0, "Hz")?;
         require("--fm-hum-frequency", self.fm_hum_frequency_hz, 1.0..=1000.0, "Hz")
+    }
+}
+
+/// What the stages after the keying add to the signal.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct OutputFaults {
+    /// The power of a steady spur, over that of the stronger tone.
+    pub spur_dbc: Option<f64>,
+    /// Its frequency.
+    pub spur_hz: f64,
+    /// The peak depth of hum on the level.
+    pub am_hum_pct: f64,
+    /// The frequency of that hum.
+    pub am_hum_frequency_hz: f64,
+}
+
+impl Default for OutputFaults {
+    fn default() -> Self {
+        Self { spur_dbc: None, spur_hz: 1000.0, am_hum_pct: 0.0, am_hum_frequency_hz: 120.0 }
+    }
+}
+
+impl OutputFaults {
+    pub(super) fn is_clean(&self) -> bool {
+        self.spur_dbc.is_none() && self.am_hum_pct == 0.0
+    }
+
+    /// Over the stronger tone's.
+    pub(super) fn spur_amplitude(&self) -> f64 {
+        self.spur_dbc.map_or(0.0, |dbc| power_ratio(dbc).sqrt())
+    }
+
+    pub(super) fn validate(&self, level_db: f64) -> Result<()> {
+        require_if("--spur", self.spur_dbc, -120.0..=0.0, "dB")?;
+        require("--am-hum", self.am_hum_pct, 0.0..=100.0, "%")?;
+        require("--am-hum-frequency", self.am_hum_frequency_hz, 1.0..=1000.0, "Hz")?;
+        let highest_db =
+            (-10.0 * power_db((1.0 + self.am_hum_pct / 100.0 + self.spur_amplitude()).powi(2))).floor() / 10.0;
+        require("--level", level_db, -120.0..=highest_db, "dB")
+            .map_err(|error| Error::usage(format!("{error} (above that, the spur and the hum would clip)")))
     }
 }

@@ -75,7 +75,10 @@ pub(crate) fn key(signal: &TestSignal) -> Result<Keyed> {
         }
         keyed.silences_s.push(quiet_from_s..f64::INFINITY);
         keyed.duration_s += morse_s;
+    } else if signal.silence_s > 0.0 {
+        keyed.silences_s.push(keyed.duration_s..f64::INFINITY);
     }
+    keyed.duration_s += signal.silence_s;
     Ok(keyed)
 }
 

@@ -66,7 +66,7 @@ impl Generator {
         let keyed = keyer::key(signal)?;
         let amplitude = |above_db: f64| 10f64.powf((signal.level_db + above_db.min(0.0)) / 20.0);
         let reach_s = match (signal.keying, signal.waveform) {
-            (Keying::Shaped, _) => signal.transition_ms / 2000.0,
+            (Keying::Shaped | Keying::CrossFaded, _) => signal.transition_ms / 2000.0,
             (_, Waveform::Loop) => LOOP_EDGE_SAMPLES / 2.0 / f64::from(signal.rate_hz),
             // A switch that takes two samples can be placed between them.
             (Keying::TwoOscillator, _) => 1.0 / f64::from(signal.rate_hz),
@@ -158,6 +158,7 @@ impl Generator {
     fn steady_frames(&self) -> u64 {
         let (signal, edges) = (&self.signal, &self.keyed.edges);
         if !signal.oscillator.is_steady()
+            || !signal.output.is_clean()
             || signal.waveform == Waveform::Xlg2
             || matches!(signal.pattern, Pattern::Sweep(..))
         {
@@ -198,7 +199,7 @@ impl Generator {
             _ => turn(cycles + extra_cycles - 0.25) * (amplitude * gate),
         };
         let (mark_hz, shift_hz) = (signal.mark_hz, signal.space_hz - signal.mark_hz);
-        match (&signal.pattern, signal.keying) {
+        let keyed = match (&signal.pattern, signal.keying) {
             _ if signal.waveform == Waveform::Loop => {
                 ((mark_amplitude + space_amplitude) * (2.0 * (1.0 - spaceness) * gate - 1.0)).into()
             }
@@ -211,7 +212,7 @@ impl Generator {
                     tone_hz,
                 )
             }
-            (_, Keying::TwoOscillator) => {
+            (_, Keying::TwoOscillator | Keying::CrossFaded) => {
                 wave(mark_amplitude, mark_hz * time_s, mark_hz)
                     + wave(space_amplitude, signal.space_hz * time_s + self.space_phase, signal.space_hz)
             }
@@ -220,7 +221,14 @@ impl Generator {
                 mark_hz * time_s + shift_hz * space_s,
                 mark_hz + shift_hz * spaceness,
             ),
+        };
+        let output = &signal.output;
+        if output.is_clean() {
+            return keyed;
         }
+        let spur_amplitude = gate * output.spur_amplitude() * self.amplitudes[0].max(self.amplitudes[1]);
+        let hum = output.am_hum_pct / 100.0 * turn(output.am_hum_frequency_hz * time_s).im;
+        keyed * (1.0 + hum) + turn(output.spur_hz * time_s - 0.25) * spur_amplitude
     }
 
     /// How far the line is toward space, from 0 to 1, and the integral of that since time zero.

@@ -1,7 +1,7 @@
 //! The settings of a test signal, and their limits.
 
 use super::{
-    faults::{KeyerFaults, OscillatorFaults},
+    faults::{KeyerFaults, OscillatorFaults, OutputFaults},
     pattern::Pattern,
 };
 use crate::{
@@ -33,6 +33,8 @@ pub enum Keying {
     TwoOscillator,
     /// One oscillator that glides along a raised cosine.
     Shaped,
+    /// Two free oscillators that fade into each other along a raised cosine, as today's programs do.
+    CrossFaded,
 }
 
 /// What the samples hold.
@@ -122,6 +124,8 @@ pub struct TestSignal {
     pub gap_units: f64,
     /// Steady mark before the first character and after the last.
     pub idle_s: f64,
+    /// How long the transmitter is off at the end, beyond `seconds`.
+    pub silence_s: f64,
     /// The alphabet.
     pub code: Code,
     /// The check element, for ASCII.
@@ -132,6 +136,8 @@ pub struct TestSignal {
     pub keyer: KeyerFaults,
     /// Wander, chirp and hum.
     pub oscillator: OscillatorFaults,
+    /// A spur, and hum on the level.
+    pub output: OutputFaults,
     /// How the tone changes.
     pub keying: Keying,
     /// The whole length of a shaped transition.
@@ -164,11 +170,13 @@ impl Default for TestSignal {
             stop_units: 1.42,
             gap_units: 0.0,
             idle_s: 0.5,
+            silence_s: 0.0,
             code: Code::UsTty,
             parity: Parity::None,
             distortion: Distortion::default(),
             keyer: KeyerFaults::default(),
             oscillator: OscillatorFaults::default(),
+            output: OutputFaults::default(),
             keying: Keying::Continuous,
             transition_ms: 6.0,
             waveform: Waveform::Sine,
@@ -211,10 +219,11 @@ impl TestSignal {
         require("--stop", self.stop_units, 1.0..=100.0, "units")?;
         require("--gaps", self.gap_units, 0.0..=1000.0, "units")?;
         require("--idle", self.idle_s, 0.0..=LONGEST_S, "s")?;
+        require("--silence", self.silence_s, 0.0..=3600.0, "s")?;
         require("--level", self.level_db, -120.0..=0.0, "dB")?;
         require("--level-difference", self.level_difference_db, -60.0..=60.0, "dB")?;
         require("--morse-speed", self.morse_wpm, 3.0..=60.0, "wpm")?;
-        if self.keying == Keying::Shaped {
+        if matches!(self.keying, Keying::Shaped | Keying::CrossFaded) {
             require("--transition", self.transition_ms, 0.0..=1000.0 * self.unit_s() + 1e-9, "ms")?;
         }
         if self.parity != Parity::None && self.code.data_bits() == 5 {
@@ -242,6 +251,14 @@ impl TestSignal {
                 "a loop and a sweep have no steady tones to move; leave out --wander, --warm-up, --chirp and --fm-hum",
             ));
         }
+        if has_no_tones && !self.output.is_clean() {
+            return Err(Error::usage("a loop and a sweep take no spur or hum; leave out --spur and --am-hum"));
+        }
+        if has_no_tones && self.silence_s > 0.0 {
+            return Err(Error::usage("a loop and a sweep have no transmitter to turn off; leave out --silence"));
+        }
+        self.output.spur_dbc.map_or(Ok(()), |_| self.require_tone("--spur-frequency", self.output.spur_hz))?;
+        self.output.validate(self.level_db)?;
         self.oscillator.validate()?;
         self.keyer.validate(self.unit_s(), usize::from(self.elements()) + 1)?;
         self.distortion.validate()

@@ -83,7 +83,7 @@ pub(crate) struct Viewed {
     pub start_s: f64,
     pub demodulator: String,
     pub(super) close_up: Option<CloseUp>,
-    pub(super) hints: Hints,
+    pub hints: Hints,
     codes: Vec<u16>,
 }
 

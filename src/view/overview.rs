@@ -51,10 +51,14 @@ impl Overview {
 
     pub(super) fn add(&mut self, window: &Window) {
         self.duration_s = window.spectrogram.duration_s();
+        let whole = window.spectrogram.whole_frames();
         for frame in window.own_frames.clone() {
             let density = window.spectrogram.density(frame..frame + 1, 0..self.grid.bins());
-            self.sums.iter_mut().zip(&density).for_each(|(sum, &density)| *sum += f64::from(density));
-            self.frames += 1;
+            // A very short recording has no other frames than those that run off its ends.
+            if whole.contains(&frame) || whole.is_empty() {
+                self.sums.iter_mut().zip(&density).for_each(|(sum, &density)| *sum += f64::from(density));
+                self.frames += 1;
+            }
             while frame / self.frames_per_row >= MOST_ROWS {
                 self.rows = self
                     .rows

@@ -1,6 +1,7 @@
 //! Codes to elements on a line, and those to tones. A fault of timing is made by moving the elements between the two.
 
-use super::RATE_HZ;
+use super::{RATE_HZ, dirt};
+use num_complex::Complex64;
 use std::f64::consts::{PI, TAU};
 
 #[derive(Clone, Copy, Debug)]
@@ -130,15 +131,19 @@ impl Keyer {
 
     /// At an amplitude of 0.5, with both tones moved by the oscillator's faults.
     pub fn modulate(&self, line: &Line, offset_hz: impl Fn(&Moment) -> f64) -> Vec<f32> {
+        dirt::audio(&self.analytic(line, offset_hz), None)
+    }
+
+    pub fn analytic(&self, line: &Line, offset_hz: impl Fn(&Moment) -> f64) -> Vec<Complex64> {
         /// Where a free space oscillator starts.
         const SPACE_CYCLES: f64 = 0.37;
         let (rounding, mut offset_cycles) = (self.rounding(line), 0.0);
         let sample = |(moment, rounding): (Moment, Rounding)| {
-            let sine = move |cycles: f64| 0.5 * (TAU * (cycles + offset_cycles).fract()).sin();
+            let sine = move |cycles: f64| Complex64::from_polar(0.5, TAU * (cycles + offset_cycles).fract());
             offset_cycles += offset_hz(&moment) / RATE_HZ;
             let Moment { time_s, is_mark, element_s, mark_s, .. } = moment;
             let joined = |mark_s: f64| sine(self.mark_hz * mark_s + self.space_hz * (time_s - mark_s));
-            (match self.keying {
+            match self.keying {
                 Keying::Continuous => joined(mark_s),
                 Keying::Gliding { .. } => joined(mark_s + rounding.mark_s),
                 Keying::Restarting => sine(element_s * if is_mark { self.mark_hz } else { self.space_hz }),
@@ -146,7 +151,7 @@ impl Keyer {
                     let gate = f64::from(is_mark) + rounding.gate;
                     gate * sine(self.mark_hz * time_s) + (1.0 - gate) * sine(self.space_hz * time_s + SPACE_CYCLES)
                 }
-            }) as f32
+            }
         };
         line.sampled(RATE_HZ).zip(rounding).map(sample).collect()
     }

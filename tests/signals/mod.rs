@@ -3,6 +3,7 @@
 #![allow(dead_code, reason = "each program uses its own part")]
 
 pub mod crowds;
+pub mod dirt;
 pub mod keyer;
 pub mod loop_current;
 pub mod scene;

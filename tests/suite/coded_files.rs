@@ -240,7 +240,11 @@ fn a_dropout_that_ends_in_a_space_is_no_stall() {
         let (mut samples, end) = (sent.clone(), 40_000 + 97 * step);
         samples[end - [800, 30_000][step % 2]..end].fill(0.0);
         let result = measured(samples);
-        assert!(result.findings.is_empty() && result.start_stop_distortion_pct.unwrap().value < 2.0, "{step}");
+        let is_dropout = |finding: &rttylab::Finding| finding.code == rttylab::FindingCode::Dropouts;
+        assert!(
+            result.findings.iter().all(is_dropout) && result.start_stop_distortion_pct.unwrap().value < 2.0,
+            "{step}"
+        );
     }
 }
 

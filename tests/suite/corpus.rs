@@ -20,7 +20,7 @@ fn quoted(path: &str) -> String {
 
 fn rows(path: &str) -> Vec<HashMap<String, String>> {
     let rows: Vec<_> = csv::Reader::from_path(corpus(path)).unwrap().into_deserialize().map(Result::unwrap).collect();
-    assert!(rows.len() > 5);
+    assert!(!rows.is_empty());
     rows
 }
 
@@ -173,9 +173,20 @@ fn the_tank_fits_from_each_of_its_files_and_the_pair_peaks_where_ngspice_says() 
 #[test]
 #[ignore = "needs the corpus"]
 fn transmitters_loops_paths_and_references_from_real_benches_read_true_and_are_diagnosed() {
-    let (bench, rows) = (Bench::new(), rows("bench/truth.csv"));
+    hold_true("bench");
+}
+
+#[test]
+#[ignore = "needs the corpus"]
+fn todays_transmitters_and_bad_paths_read_true_and_are_diagnosed() {
+    ["modern", "modern/real", "paths"].into_iter().for_each(hold_true);
+}
+
+/// Each case in a folder's `truth.csv`.
+fn hold_true(folder: &str) {
+    let (bench, rows) = (Bench::new(), rows(&format!("{folder}/truth.csv")));
     for row in &rows {
-        let document = bench.json(&format!("{} {}", row["command"], quoted(&format!("bench/{}", row["file"]))));
+        let document = bench.json(&format!("{} {}", row["command"], quoted(&format!("{folder}/{}", row["file"]))));
         let result = document.get("results").map_or(&document, |results| &results[0]).clone();
         for figure in row["figures"].split_terminator(';') {
             let [name, truth, widest] = figure.split_whitespace().collect::<Vec<_>>()[..] else { panic!("{figure}") };
@@ -189,13 +200,19 @@ fn transmitters_loops_paths_and_references_from_real_benches_read_true_and_are_d
         match &*row["verdict"] {
             "" => {}
             "not-pass" => assert_ne!(result["verdict"], "pass", "{}", row["file"]),
+            "not-fail" => assert_ne!(result["verdict"], "fail", "{}", row["file"]),
             verdict => assert_eq!(result["verdict"], verdict, "{}", row["file"]),
         }
-        match &*row["finding"] {
-            "" => {}
-            "none" => assert_eq!(findings(&result), [""; 0]),
-            "doubtful-reference" => assert!(warns(&result, "doubtful-reference"), "{}", row["file"]),
-            code => assert!(findings(&result).contains(&code), "{}: {}", row["file"], result["findings"]),
+        let blamed = |word: &str| {
+            result["findings"].as_array().into_iter().flatten().any(|one| one["code"] == word || one["source"] == word)
+        };
+        for word in row["finding"].split_whitespace() {
+            let holds = match word.strip_prefix('-') {
+                _ if word == "none" => findings(&result).is_empty(),
+                Some(forbidden) => !blamed(forbidden),
+                None => word.split('|').any(|code| blamed(code) || warns(&result, code)),
+            };
+            assert!(holds, "{} needs {word}: {}", row["file"], result["findings"]);
         }
     }
 }

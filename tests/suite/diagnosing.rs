@@ -15,23 +15,15 @@ fn spoilt(signal: &str, channel: &str) -> (Bench, Value) {
     (bench, result)
 }
 
-/// A figure's interval must hold the truth, with half as much again for luck, and be no wider than is useful.
-#[track_caller]
-fn holds(result: &Value, name: &str, truth: f64, widest: f64) {
-    let u95 = result[name]["u95"].as_f64().unwrap_or(f64::INFINITY);
-    assert!(u95 <= widest, "{name} is {}", result[name]);
-    near(result, name, truth, 1.5 * u95);
-}
-
 #[test]
 fn each_fault_gets_its_own_finding_and_no_other() {
     let cases = [
         ("", "--agc 100", None),
         ("--jitter 3 --start-jitter 3", "", None),
-        ("--keying two-oscillator --gaps 3", "", None),
+        ("--keying two-oscillator --gaps 3", "", Some(("key-clicks", "transmitter", "the phase jumps"))),
         ("--transition 12 --bias 20", "", None),
         ("--stalls 0.3", "", Some(("stalls", "transmitter", "ms late"))),
-        ("--stalls 0.3 --keying two-oscillator", "", Some(("stalls", "transmitter", "key from a UART"))),
+        ("--stalls 0.3 --keying cross-faded", "", Some(("stalls", "transmitter", "key from a UART"))),
         ("--tick 4", "", Some(("timer-tick", "transmitter", "edges wait for a 4 ms timer"))),
         ("--tick 15.625", "", Some(("timer-tick", "transmitter", "15.6"))),
         ("--position-error 3:-7", "", Some(("position-error", "transmitter", "unit 3 are 7.0 % early"))),
@@ -52,6 +44,11 @@ fn each_fault_gets_its_own_finding_and_no_other() {
         holds(&result, "baud", 1000.0 / 22.0, 1.5);
         holds(&result, "shift_hz", 170.0, 3.0);
     });
+}
+
+#[test]
+fn stalls_show_through_jumps_in_phase() {
+    assert_eq!(findings(&spoilt("--stalls 0.3 --keying two-oscillator", "--snr 30").1), ["stalls", "key-clicks"]);
 }
 
 #[test]
@@ -148,7 +145,8 @@ fn stalls_count_in_full_fail_the_check_and_lead_the_text() {
 #[test]
 fn a_receivers_filter_is_never_blamed_on_the_keyer() {
     let (bench, _) = spoilt("", "--snr 35 --filter 250");
-    let result = bench.result("check a.wav --max-transition 1 --max-bandwidth 400 --max-distortion 0.5");
+    let result = bench.result("check a.wav --max-transition 1 --max-bandwidth 400");
+    bench.ok("check a.wav --max-distortion 0.5");
     for line in result["checks"].as_array().unwrap() {
         assert!(
             line["verdict"] == "inconclusive" && line["advice"].as_str().unwrap().contains("receiver's filter"),

@@ -21,6 +21,7 @@ mod inputs;
 mod instrument;
 mod limits;
 mod measuring;
+mod modern;
 mod outputs;
 mod outside_programs;
 mod peers;

@@ -284,6 +284,8 @@ fn results_are_the_same_on_one_thread_as_on_several() {
 
 #[test]
 fn the_text_leads_with_what_was_found_and_shows_only_what_matters() {
+    /// Two sentences, a heading, four widths and the worst spur.
+    const SPECTRUM_LINES: usize = 8;
     let bench = Bench::new();
     for (signal, words) in [
         ("fox", "This is RTTY at 45.45 Bd with 170.0 Hz shift.\nNo fault was found in its shift, speed or timing."),
@@ -298,7 +300,10 @@ fn the_text_leads_with_what_was_found_and_shows_only_what_matters() {
     ] {
         bench.ok(&format!("generate {signal} --seconds 20 --rate 8000 -o a.wav"));
         let text = bench.ok("measure a.wav");
-        assert!(text.contains(words) && text.lines().count() < 24 && !text.contains("Wander"), "{signal}: {text}");
+        assert!(
+            text.contains(words) && text.lines().count() < 24 + SPECTRUM_LINES && !text.contains("Wander"),
+            "{signal}: {text}"
+        );
     }
     bench.ok("generate fox --rate 8000 -o a.wav");
     assert!(bench.ok("measure a.wav --all").contains("Wander"));
@@ -313,7 +318,7 @@ fn the_lead_holds_a_signal_against_what_was_given_and_does_not_blame_it_for_the_
         ("--shift 170", "It has a shift 30.0 Hz wider than the 170 Hz that you gave."),
         ("--mark 2125", "It has a mark 20.0 Hz above the 2125 Hz that you gave."),
         ("--speed 60wpm", "It has a stop 0.4 unit shorter than the expected 1.42."),
-        ("--mark 2345 --space 2145", "speed or timing.\nThe recording shows reversed tones"),
+        ("--mark 2345 --space 2145", "\nThe recording shows reversed tones"),
     ] {
         let text = bench.ok(&format!("measure a.wav {flags}"));
         assert!(text.contains(words), "{flags}: {text}");

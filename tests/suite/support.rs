@@ -151,6 +151,14 @@ pub fn close(figure: Option<Quantity>, truth: f64, reach: f64) {
     assert!(figure.is_some_and(|figure| (figure.value - truth).abs() <= reach), "{figure:?} is not {truth} ± {reach}");
 }
 
+/// A figure's interval must hold the truth, with half as much again for luck, and be no wider than is useful.
+#[track_caller]
+pub fn holds(result: &Value, name: &str, truth: f64, widest: f64) {
+    let u95 = result[name]["u95"].as_f64().unwrap_or(f64::INFINITY);
+    assert!(u95 <= widest, "{name} is {}", result[name]);
+    near(result, name, truth, 1.5 * u95);
+}
+
 pub fn warns(result: &Value, code: &str) -> bool {
     result["warnings"].as_array().unwrap().iter().any(|warning| warning["code"] == code)
 }

@@ -9,8 +9,10 @@ use super::{
     mixed::{Mixed, Side},
 };
 use crate::dsp::{
-    Complex64, parallel,
-    stats::{best_by, median},
+    Complex64,
+    baseband::Baseband,
+    parallel,
+    stats::{best_by, mean, median},
 };
 use std::ops::Range;
 
@@ -42,6 +44,12 @@ const RESIDUAL_SIGMAS: f64 = 4.0;
 /// A run whose residual is this many times that, and this share of its own power, is not worth reading.
 const DISTURBED_RATIO: f64 = 3.0;
 const DISTURBED_SHARE: f64 = 0.1;
+
+/// A dropout lasts so long, with under this share of the weaker tone's power. Within this time of it, the level is back.
+const DROPOUT_S: Range<f64> = 0.0025..1.0;
+const DROPOUT_POWER: f64 = 0.04;
+const RECOVERY_S: f64 = 0.004;
+const RECOVERED_POWER: f64 = 0.3;
 
 pub(super) enum Flaw {
     /// The other tone is on for this stretch.
@@ -175,6 +183,35 @@ pub(super) fn inspect(mixed: &Mixed, keying: &Keying, runs: &[Run], noise_densit
         }
     }
     inspection
+}
+
+/// The abrupt silences that begin within characters.
+pub(super) fn dropouts_s(band: &Baseband, keying: &Keying, runs: &[Run]) -> Vec<Range<f64>> {
+    let usual =
+        |tone: usize| median(runs.iter().filter(|run| run.line.tone == tone).map(|run| run.line.level.norm_sqr()));
+    let (weaker, mut first, mut gaps_s) = (usual(0).min(usual(1)), 0, Vec::new());
+    let is_silent = |sample: &crate::dsp::Complex32| f64::from(sample.norm_sqr()) < DROPOUT_POWER * weaker;
+    let is_on = |span_s: Range<f64>| {
+        mean(band.samples[band.indices(span_s)].iter().map(|z| z.norm_sqr().into())) > RECOVERED_POWER * weaker
+    };
+    for stretch in band.samples.chunk_by(|a, b| is_silent(a) == is_silent(b)) {
+        let gap_s = band.time_s(first)..band.time_s(first + stretch.len());
+        first += stretch.len();
+        if is_silent(&stretch[0]) && DROPOUT_S.contains(&length_s(&gap_s)) {
+            let before = keying.edges[..keying.edges.partition_point(|edge| edge.time_s < gap_s.start)].last();
+            let is_abrupt = is_on(gap_s.start - RECOVERY_S..gap_s.start) && is_on(gap_s.end..gap_s.end + RECOVERY_S);
+            // A tone that has faded away is silent from edge to edge.
+            let is_at_edge =
+                |time_s: f64| keying.edges.iter().any(|edge| (edge.time_s - time_s).abs() < 0.25 * keying.unit_s);
+            let is_run = is_at_edge(gap_s.start) && is_at_edge(gap_s.end) && length_s(&gap_s) > 0.5 * keying.unit_s;
+            gaps_s.extend(
+                before
+                    .filter(|edge| gap_s.start < edge.sure_until_s - 0.25 * keying.unit_s && is_abrupt && !is_run)
+                    .map(|_| gap_s),
+            );
+        }
+    }
+    gaps_s
 }
 
 #[cfg(test)]

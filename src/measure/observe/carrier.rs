@@ -2,9 +2,9 @@
 
 use super::{
     chirp::{self, FittedChirp},
-    hum::{self, FittedHum},
+    hum::{self, FittedHum, Part, Spectra},
     keying::{Keying, Run},
-    mixed::Mixed,
+    mixed::{Line, Mixed, Rotation},
     slices::{self, SlicedRun},
 };
 use crate::{
@@ -27,18 +27,18 @@ const LEAST_CHANGE: f64 = 12.0;
 #[derive(Clone, Copy)]
 pub(super) enum Movement {
     Wander,
-    Hum,
+    Hum(Part),
     Chirp,
 }
 
 impl Movement {
     /// In the order of fitting: each is upset least by those after it.
-    pub(super) const ALL: [Self; 3] = [Self::Wander, Self::Hum, Self::Chirp];
+    pub(super) const ALL: [Self; 4] = [Self::Wander, Self::Hum(Part::Phase), Self::Hum(Part::Level), Self::Chirp];
 }
 
 /// The slices of a burst's opening runs. Hum and chirp share them, for as long as those runs stay as they are.
 #[derive(Default)]
-pub(super) struct Glance(OnceCell<Vec<SlicedRun>>);
+pub(super) struct Glance(OnceCell<Vec<SlicedRun>>, OnceCell<Spectra>);
 
 impl Glance {
     fn at(&self, mixed: &Mixed, keying: &Keying, runs: &[&Run]) -> &[SlicedRun] {
@@ -53,29 +53,40 @@ impl Glance {
 /// What has been found to move the carrier.
 pub(super) struct Carrier {
     pub drift: Drift,
+    /// The part of that which no straight line explains.
+    pub wander: Drift,
+    /// It moves too fast to be followed run by run, and was followed more closely.
+    pub is_pulled_in: bool,
     chirp: Option<FittedChirp>,
-    hum: Option<FittedHum>,
-    no_hum: Option<Hum>,
+    hums: [Option<FittedHum>; 2],
+    no_hums: [Option<Hum>; 2],
 }
 
 impl Carrier {
     pub(super) fn new(drift: Drift) -> Self {
-        Self { drift, chirp: None, hum: None, no_hum: None }
+        Self {
+            drift,
+            wander: Drift::default(),
+            is_pulled_in: false,
+            chirp: None,
+            hums: [None, None],
+            no_hums: [None; 2],
+        }
     }
 
     pub(super) fn chirp(&self) -> Option<Chirp> {
         self.chirp.as_ref().map(|fitted| fitted.chirp)
     }
 
-    pub(super) fn hum(&self) -> Option<Hum> {
-        self.hum.as_ref().map(|fitted| fitted.hum).or(self.no_hum)
+    pub(super) fn hums(&self) -> [Option<Hum>; 2] {
+        [0, 1].map(|part| self.hums[part].as_ref().map(|fitted| fitted.hum).or(self.no_hums[part]))
     }
 
     /// The baseband with all of that taken out.
     pub(super) fn steadied(&self, baseband: &Baseband, keying: &Keying) -> Baseband {
         let mut steady = self.drift.removed_from(baseband.clone());
         self.chirp.iter().for_each(|chirp| chirp.remove_from(&mut steady, keying));
-        self.hum.iter().for_each(|hum| hum.remove_from(&mut steady));
+        self.hums.iter().flatten().for_each(|hum| hum.remove_from(&mut steady));
         steady
     }
 
@@ -83,7 +94,7 @@ impl Carrier {
     pub(super) fn forget(&mut self, movement: Movement) -> bool {
         match movement {
             Movement::Wander => false,
-            Movement::Hum => self.hum.take().is_some(),
+            Movement::Hum(part) => self.hums[part as usize].take().is_some(),
             Movement::Chirp => self.chirp.take().is_some(),
         }
     }
@@ -98,17 +109,17 @@ impl Carrier {
         glance: &Glance,
     ) -> bool {
         match movement {
-            Movement::Wander => self.follow_wander(runs),
-            Movement::Hum => self.find_hum(mixed, keying, runs, glance.at(mixed, keying, runs)),
+            Movement::Wander => !self.is_pulled_in && self.follow_wander(runs, Line::rotation),
+            Movement::Hum(part) => self.find_hum(part, mixed, keying, runs, glance),
             Movement::Chirp => self.find_chirp(mixed, keying, runs, glance.at(mixed, keying, runs)),
         }
     }
 
     /// Fits the drift afresh to runs from which the present one was taken out. Returns whether it has changed.
-    fn follow_wander(&mut self, runs: &[&Run]) -> bool {
+    pub(super) fn follow_wander(&mut self, runs: &[&Run], rotation: impl Fn(&Line) -> Rotation) -> bool {
         let mut readings: Vec<ToneReading> = Vec::with_capacity(runs.len());
         for Run { line, .. } in runs {
-            let rotation = line.rotation();
+            let rotation = rotation(line);
             let value = rotation.offset_hz + self.drift.offset_hz(line.middle_s);
             let reading = Reading { time_s: line.middle_s, value, weight: rotation.weight };
             if reading.weight > 0.0 && readings.last().is_none_or(|last| last.reading.time_s < reading.time_s) {
@@ -127,6 +138,10 @@ impl Carrier {
         {
             return false;
         }
+        let curved = |curve_hz: &Vec<f64>| {
+            (0..readings.len()).map(|at| (readings[at].reading.time_s, curve_hz[at] - track.line_hz[at])).collect()
+        };
+        self.wander = Drift(track.curve_hz.as_ref().map(curved).unwrap_or_default());
         self.drift =
             Drift(readings.iter().zip(track.best_hz()).map(|(one, hz)| (one.reading.time_s, hz - offset_hz)).collect());
         true
@@ -140,11 +155,13 @@ impl Carrier {
         self.chirp.is_some()
     }
 
-    fn find_hum(&mut self, mixed: &Mixed, keying: &Keying, runs: &[&Run], glimpsed: &[SlicedRun]) -> bool {
+    fn find_hum(&mut self, part: Part, mixed: &Mixed, keying: &Keying, runs: &[&Run], glance: &Glance) -> bool {
+        let (glimpsed, hum, none) =
+            (glance.at(mixed, keying, runs), &mut self.hums[part as usize], &mut self.no_hums[part as usize]);
         if glimpsed.len() >= LEAST_RUNS {
-            self.no_hum = hum::absent(glimpsed);
-            self.hum = self.no_hum.is_none().then(|| hum::fit(&mut slices::slice(mixed, keying, runs))).flatten();
+            *none = glance.1.get_or_init(|| Spectra::of(glimpsed)).absent(part);
+            *hum = none.is_none().then(|| hum::fit(&mut slices::slice(mixed, keying, runs), part)).flatten();
         }
-        self.hum.is_some()
+        hum.is_some()
     }
 }

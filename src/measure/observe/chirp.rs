@@ -73,7 +73,7 @@ impl Shape {
                 (row[run.tone], row[2 + run.tone]) = (age_s, strengths[run.edge] * area_s);
                 row[TIME_CONSTANT] = side * (area_s - age_s * (1.0 - area_s / self.time_constant_s));
                 row[SLOW_PART] = side * slow_area_s;
-                (row[PHASE], row[AMPLITUDE]) = (slice.radians / TAU, slice.nepers / TAU);
+                (row[PHASE], row[AMPLITUDE]) = (slice.radians / TAU, slice.swing / TAU);
             }
             weights.resize(rows.len(), run.weight);
             moments.add_group(rows.as_flattened(), &weights);
@@ -109,7 +109,7 @@ fn fit_shape(shape: Shape, keying: &Keying, runs: &[SlicedRun], beat_hz: f64) ->
     let slow = slow.filter(|slow| slow.quantity(SLOW_PART).is_some_and(|part| part.value.abs() > 1.5 * part.u95));
     let unsettled = slow.and_then(|slow| Some(settled(&slow)?.minus(settled(&fit)?)));
     let tone_u95_hz = settled(&free)?.u95.hypot(unsettled.map_or(0.0, |apart| apart.value.abs() + apart.u95));
-    let chirp = Chirp { size_hz, tone_u95_hz, time_constant_s: shape.time_constant_s, control_hz };
+    let chirp = Chirp { size_hz, tone_u95_hz, time_constant_s: shape.time_constant_s };
     Some(FittedChirp { chirp, shape, offsets_hz: [fit.values[2], fit.values[3]] })
 }
 

@@ -35,7 +35,11 @@ const UNIFORM_PHASE_VARIANCE: f64 = 3.0;
 pub(super) struct Transitions {
     /// The quadrature part that our band gives each tone as it is switched.
     pub skews: [f64; 2],
-    /// How much slower they are than our band makes a step.
+    /// Their 10 to 90 % time, as recorded.
+    pub rise_s: f64,
+    /// The envelope holds steady through them, as one oscillator's does and no linear response's can.
+    pub keeps_envelope: bool,
+    /// If so, how much slower they are than our band makes a step.
     pub slow_s: f64,
     /// One oscillator glides from tone to tone, so its phase dates the edge and its level does not.
     pub glide: bool,
@@ -53,7 +57,7 @@ pub(super) struct ChangePoint {
 
 /// Each sample's log-likelihood ratio for the tone before the edge, times the noise's variance: its squared distance
 /// from the tone after, less that from the tone before.
-fn log_ratios(
+pub(super) fn log_ratios(
     mixed: &Mixed,
     [before, after]: &[Side; 2],
     indices: Range<usize>,
@@ -86,9 +90,10 @@ fn log_ratios(
 ///
 /// A sample counts for whichever tone it is nearer to. Any symmetric transition is dated at its middle, whether or
 /// not the tones are equal or the phase jumps.
-pub(super) fn change_point(
+pub(super) fn change_point<Ratios: Iterator<Item = f32>>(
     mixed: &Mixed,
     sides: &[Side; 2],
+    log_ratios: impl FnOnce(Range<usize>) -> Ratios,
     span_s: Range<f64>,
     noise_density: f64,
     transitions: &Transitions,
@@ -105,7 +110,7 @@ pub(super) fn change_point(
     let scale = (1.0 / (noise * steps as f64)) as f32;
 
     // The log-likelihood of an edge at each place: the samples' ratios, integrated up to there.
-    let mut log_ratios = log_ratios(mixed, sides, indices.clone(), transitions).map(|log_ratio| log_ratio * scale);
+    let mut log_ratios = log_ratios(indices.clone()).map(|log_ratio| log_ratio * scale);
     let (mut likelihoods, mut total, mut top) = (vec![0.0; indices.len().saturating_sub(1) * steps], 0.0, f32::MIN);
     let (mut from, half_step) = (log_ratios.next().unwrap_or(0.0), 0.5 / steps as f32);
     for (to, between) in log_ratios.zip(likelihoods.chunks_exact_mut(steps)) {
@@ -212,8 +217,14 @@ mod tests {
         let mut squares = [Vec::new(), Vec::new(), Vec::new()];
         for (index, edge) in keying.edges.iter().enumerate() {
             let sides = keying.sides(&mixed, index, Reach::Long);
-            let coarse =
-                change_point(&mixed, &sides, edge.time_s - 0.01..edge.time_s + 0.01, noise_density, &transitions);
+            let coarse = change_point(
+                &mixed,
+                &sides,
+                |at| log_ratios(&mixed, &sides, at, &transitions),
+                edge.time_s - 0.01..edge.time_s + 0.01,
+                noise_density,
+                &transitions,
+            );
             let fine = phase_date(&mixed, &sides, edge.time_s, noise_density);
             assert!((coarse.time_s - coarse.leeway_s[0]..coarse.time_s + coarse.leeway_s[1]).contains(&edge.time_s));
             squares[0].push((coarse.time_s - edge.time_s).powi(2) / coarse.variance);

@@ -1,4 +1,4 @@
-//! Hum on the oscillator: lines in the spectrum of the phase within runs that the amplitude does not have.
+//! Hum: a periodic gain within runs. It lies in the phase or in the level alone, where noise and a path move both.
 //!
 //! A line is detected in an averaged periodogram, and then fitted as a sinusoid by least squares. A peak of `β` radians
 //! at `f` hertz is a frequency deviation of `β · f`.
@@ -16,6 +16,7 @@ use crate::{
         turn,
     },
     measure::records::Hum,
+    telegraph::standards::is_mains_hum,
 };
 use std::{f64::consts::PI, ops::Range};
 
@@ -30,8 +31,8 @@ const FLOOR_REACH: usize = 60;
 /// more seldom with several.
 const LEAST_OVER_FLOOR: [f32; 3] = [22.0, 12.0, 9.0];
 const LEAST_OVER_CONTROL: f32 = 6.0;
-/// A smaller deviation moves no edge by as much as a ten-thousandth of a unit.
-const LEAST_DEVIATION_HZ: f64 = 0.2;
+/// Less hum, in hertz or in percent, moves no edge by as much as a ten-thousandth of a unit.
+const LEAST_SIZES: [f64; 2] = [0.2, 0.5];
 /// The mains wanders, so a line's phase is fitted afresh this often.
 const COHERENT_S: f64 = 2.0;
 /// A rectifier gives the mains and its second and third harmonics.
@@ -44,8 +45,29 @@ const LOST_TO_RUNS: f64 = 0.5;
 const LEAST_KNOT_RUNS: usize = 8;
 /// The share of a line's deviation that is added to its interval, for the estimator's own error.
 const DEVIATION_DOUBT: f64 = 0.03;
+/// Deep hum moves the level that it is read against, which adds this share for each percent.
+const DEPTH_DOUBT: f64 = 0.002;
 
-/// A line's complex amplitude in radians, about one time.
+/// What hum may modulate.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Part {
+    Phase,
+    Level,
+}
+
+impl Part {
+    /// The peak deviation in hertz, or the depth in percent, of a line with this amplitude.
+    fn size(self, amplitude: f64, frequency_hz: f64) -> f64 {
+        amplitude * if self == Self::Phase { frequency_hz } else { 100.0 }
+    }
+
+    /// In radians, or as a share of the level.
+    fn of(self, slice: &Slice) -> f64 {
+        if self == Self::Phase { slice.radians } else { slice.swing }
+    }
+}
+
+/// A line's complex amplitude about one time.
 #[derive(Clone, Copy)]
 struct Knot {
     time_s: f64,
@@ -58,25 +80,27 @@ struct HumLine {
 }
 
 impl HumLine {
-    fn radians(&self, time_s: f64) -> f64 {
+    fn value(&self, time_s: f64) -> f64 {
         let next = self.knots.partition_point(|knot| knot.time_s < time_s);
         let (before, after) = (self.knots[next.saturating_sub(1)], self.knots[next.min(self.knots.len() - 1)]);
         let share = ((time_s - before.time_s) / (after.time_s - before.time_s).max(1e-9)).clamp(0.0, 1.0);
         ((before.amplitude + (after.amplitude - before.amplitude) * share) * turn(self.frequency_hz * time_s)).re
     }
 
-    fn deviation_hz(&self) -> Quantity {
-        let sizes = || self.knots.iter().map(|knot| knot.amplitude.norm() * self.frequency_hz);
-        let size_hz = mean(sizes());
-        let scatter_hz = mean(sizes().map(|hz| (hz - size_hz).powi(2))).sqrt();
+    fn size(&self, part: Part) -> Quantity {
+        let sizes = || self.knots.iter().map(|knot| part.size(knot.amplitude.norm(), self.frequency_hz));
+        let size = mean(sizes());
+        let scatter = mean(sizes().map(|own| (own - size).powi(2))).sqrt();
         // Noise raises each knot's magnitude by about its variance over twice the size.
-        let u95_hz = Z95 * scatter_hz / (self.knots.len() as f64 - 1.0).max(0.1).sqrt() + scatter_hz.powi(2) / size_hz;
-        Quantity::new(size_hz, u95_hz).widened(DEVIATION_DOUBT * size_hz)
+        let u95 = Z95 * scatter / (self.knots.len() as f64 - 1.0).max(0.1).sqrt() + scatter.powi(2) / size;
+        Quantity::new(size, u95)
+            .widened(size * (DEVIATION_DOUBT + if part == Part::Level { DEPTH_DOUBT * size } else { 0.0 }))
     }
 }
 
 pub(super) struct FittedHum {
     pub hum: Hum,
+    part: Part,
     lines: Vec<HumLine>,
 }
 
@@ -107,53 +131,64 @@ fn segments(runs: &[SlicedRun], length_s: f64) -> impl Iterator<Item = &[SlicedR
     runs.chunk_by(move |a, b| ((a.edge_s - first_s) / length_s) as usize == ((b.edge_s - first_s) / length_s) as usize)
 }
 
-/// The spectra of phase and of log amplitude, as the squared peak of a line in each bin.
-struct Spectra {
-    phase: Vec<f32>,
-    amplitude: Vec<f32>,
+/// The spectra of phase and of level, as the squared peak of a line in each bin.
+pub(super) struct Spectra {
+    powers: [Vec<f32>; 2],
     segments: usize,
 }
 
 impl Spectra {
-    fn of(runs: &[SlicedRun]) -> Self {
-        let (fft, kept) = (fft::forward(BINS), bin(BAND_HZ.end) + FLOOR_REACH);
-        let mut spectra = Self { phase: vec![0.0; kept], amplitude: vec![0.0; kept], segments: 0 };
+    /// `runs` must not be empty.
+    pub(super) fn of(runs: &[SlicedRun]) -> Self {
+        let (fft, kept) = (fft::forward(BINS), bin(BAND_HZ.end) + 2 + FLOOR_REACH);
+        let mut spectra = Self { powers: [vec![0.0; kept], vec![0.0; kept]], segments: 0 };
         let mut squared_weights = 0.0;
         for segment in segments(runs, BINS as f64 / GRID_HZ) {
             // Two real series go through one complex transform.
             let (mut grid, mut weights) = (vec![Complex32::ZERO; BINS], 0.0);
             let scale = 1.0 / mean(segment.iter().map(|run| run.weight));
             for run in segment {
-                let parts = detrended(run, |slice| slice.radians).into_iter().zip(detrended(run, |slice| slice.nepers));
-                for (slice, (radians, nepers)) in run.slices.iter().zip(parts) {
+                let parts = detrended(run, |slice| slice.radians).into_iter().zip(detrended(run, |slice| slice.swing));
+                for (slice, (radians, swing)) in run.slices.iter().zip(parts) {
                     let cell = ((slice.time_s - segment[0].edge_s) * GRID_HZ).round() as usize % BINS;
-                    grid[cell] += narrow(Complex64::new(radians, nepers) * (run.weight * scale));
+                    grid[cell] += narrow(Complex64::new(radians, swing) * (run.weight * scale));
                     weights += run.weight * scale;
                 }
             }
             fft.process(&mut grid);
             for index in 1..kept {
-                spectra.phase[index] += (grid[index] + grid[BINS - index].conj()).norm_sqr();
-                spectra.amplitude[index] += (grid[index] - grid[BINS - index].conj()).norm_sqr();
+                spectra.powers[0][index] += (grid[index] + grid[BINS - index].conj()).norm_sqr();
+                spectra.powers[1][index] += (grid[index] - grid[BINS - index].conj()).norm_sqr();
             }
             (squared_weights, spectra.segments) = (squared_weights + weights * weights, spectra.segments + 1);
         }
-        spectra.phase.iter_mut().chain(&mut spectra.amplitude).for_each(|power| *power /= squared_weights as f32);
+        spectra.powers.iter_mut().flatten().for_each(|power| *power /= squared_weights as f32);
         spectra
     }
 
     /// The least squared peak that counts as a line in this bin.
-    fn threshold(&self, index: usize) -> f32 {
-        let floor = quantile_f32(&self.phase[index.saturating_sub(FLOOR_REACH)..index + FLOOR_REACH], 0.5);
+    fn threshold(&self, part: Part, index: usize) -> f32 {
+        let floor =
+            quantile_f32(&self.powers[part as usize][index.saturating_sub(FLOOR_REACH)..index + FLOOR_REACH], 0.5);
         let over_floor = LEAST_OVER_FLOOR[self.segments.clamp(1, LEAST_OVER_FLOOR.len()) - 1];
-        (over_floor * floor).max(LEAST_OVER_CONTROL * self.amplitude[index])
+        (over_floor * floor).max(LEAST_OVER_CONTROL * self.powers[1 - part as usize][index])
     }
 
-    fn strongest_line_hz(&self) -> Option<f64> {
-        let top = best_by(bin(BAND_HZ.start)..bin(BAND_HZ.end), |&index| self.phase[index].into())?;
-        let frequency_hz = top as f64 * GRID_HZ / BINS as f64;
-        let deviation_hz = f64::from(self.phase[top]).sqrt() * frequency_hz / LOST_TO_RUNS;
-        (self.phase[top] > self.threshold(top) && deviation_hz > LEAST_DEVIATION_HZ).then_some(frequency_hz)
+    fn strongest_line_hz(&self, part: Part) -> Option<f64> {
+        let (powers, hz) = (&self.powers[part as usize], |index: usize| index as f64 * GRID_HZ / BINS as f64);
+        // Fading and an AGC give the level lines of their own, so there only the mains counts.
+        let sought =
+            (bin(BAND_HZ.start)..bin(BAND_HZ.end) + 2).filter(|&index| part == Part::Phase || is_mains_hum(hz(index)));
+        let top = best_by(sought, |&index| powers[index].into())?;
+        let size = part.size(f64::from(powers[top]).sqrt() / LOST_TO_RUNS, hz(top));
+        (powers[top] > self.threshold(part, top) && size > LEAST_SIZES[part as usize]).then_some(hz(top))
+    }
+
+    /// The hum that would have shown, if none does.
+    pub(super) fn absent(&self, part: Part) -> Option<Hum> {
+        let least = part.size(f64::from(self.threshold(part, bin(FULL_WAVE_HZ))).sqrt() / LOST_TO_RUNS, FULL_WAVE_HZ);
+        let none = Hum { size: Quantity::new(0.0, least.max(LEAST_SIZES[part as usize])), frequency_hz: None };
+        self.strongest_line_hz(part).is_none().then_some(none)
     }
 }
 
@@ -161,7 +196,7 @@ fn bin(frequency_hz: f64) -> usize {
     (frequency_hz * BINS as f64 / GRID_HZ) as usize
 }
 
-fn knots(runs: &[SlicedRun], frequency_hz: f64) -> Vec<Knot> {
+fn knots(runs: &[SlicedRun], part: Part, frequency_hz: f64) -> Vec<Knot> {
     let knot = |segment: &[SlicedRun]| {
         let mut fit = Regression::new(2);
         for run in segment {
@@ -169,7 +204,7 @@ fn knots(runs: &[SlicedRun], frequency_hz: f64) -> Vec<Knot> {
             let cosines = detrended(run, |slice| gain * turn(frequency_hz * slice.time_s).re);
             let sines = detrended(run, |slice| -gain * turn(frequency_hz * slice.time_s).im);
             for (index, slice) in run.slices.iter().enumerate() {
-                fit.add_to_group(&[cosines[index], sines[index]], slice.radians, run.weight);
+                fit.add_to_group(&[cosines[index], sines[index]], part.of(slice), run.weight);
             }
         }
         let values = fit.values().filter(|_| segment.len() >= LEAST_KNOT_RUNS)?;
@@ -181,47 +216,47 @@ fn knots(runs: &[SlicedRun], frequency_hz: f64) -> Vec<Knot> {
     segments(runs, COHERENT_S).filter_map(knot).collect()
 }
 
-fn fit_line(runs: &[SlicedRun], near_hz: f64) -> Option<HumLine> {
-    let first = knots(runs, near_hz);
+fn fit_line(runs: &[SlicedRun], part: Part, near_hz: f64) -> Option<HumLine> {
+    let first = knots(runs, part, near_hz);
     let advance: Complex64 = first.windows(2).map(|pair| pair[1].amplitude * pair[0].amplitude.conj()).sum();
     let spacing_s = (first.last()?.time_s - first[0].time_s) / (first.len() - 1).max(1) as f64;
     let frequency_hz = near_hz + if first.len() > 1 { advance.arg() / (2.0 * PI * spacing_s) } else { 0.0 };
-    Some(HumLine { frequency_hz, knots: knots(runs, frequency_hz) }).filter(|line| !line.knots.is_empty())
-}
-
-/// The deviation that these runs would have shown, if they show none. `runs` must not be empty.
-pub(super) fn absent(runs: &[SlicedRun]) -> Option<Hum> {
-    let spectra = Spectra::of(runs);
-    let least_hz = f64::from(spectra.threshold(bin(FULL_WAVE_HZ))).sqrt() * FULL_WAVE_HZ / LOST_TO_RUNS;
-    let none = Hum { deviation_hz: Quantity::new(0.0, least_hz.max(LEAST_DEVIATION_HZ)), frequency_hz: None };
-    spectra.strongest_line_hz().is_none().then_some(none)
+    Some(HumLine { frequency_hz, knots: knots(runs, part, frequency_hz) }).filter(|line| !line.knots.is_empty())
 }
 
 /// Fits the strongest lines, taking each out of the slices in turn.
-pub(super) fn fit(runs: &mut [SlicedRun]) -> Option<FittedHum> {
+pub(super) fn fit(runs: &mut [SlicedRun], part: Part) -> Option<FittedHum> {
     let mut lines: Vec<HumLine> = Vec::new();
     while lines.len() < MOST_LINES
-        && let Some(line) = Spectra::of(runs).strongest_line_hz().and_then(|near_hz| fit_line(runs, near_hz))
+        && let Some(line) = Spectra::of(runs).strongest_line_hz(part).and_then(|near_hz| fit_line(runs, part, near_hz))
     {
         for run in runs.iter_mut() {
             let gain = slice_gain(run, line.frequency_hz);
-            run.slices.iter_mut().for_each(|slice| slice.radians -= gain * line.radians(slice.time_s));
+            for slice in &mut run.slices {
+                *if part == Part::Phase { &mut slice.radians } else { &mut slice.swing } -=
+                    gain * line.value(slice.time_s);
+            }
         }
         lines.push(line);
     }
-    let widest = best_by(&lines, |line| line.deviation_hz().value)?;
+    let widest = best_by(&lines, |line| line.size(part).value)?;
     // The other lines add to the peak, by anything up to their whole size.
-    let others_hz = lines.iter().map(|line| line.deviation_hz().value).sum::<f64>() - widest.deviation_hz().value;
-    let deviation_hz =
-        Quantity::new(widest.deviation_hz().value + 0.5 * others_hz, widest.deviation_hz().u95 + 0.5 * others_hz);
-    Some(FittedHum { hum: Hum { deviation_hz, frequency_hz: Some(widest.frequency_hz) }, lines })
+    let own = widest.size(part);
+    let others = lines.iter().map(|line| line.size(part).value).sum::<f64>() - own.value;
+    let size = Quantity::new(own.value + 0.5 * others, own.u95 + 0.5 * others);
+    Some(FittedHum { hum: Hum { size, frequency_hz: Some(widest.frequency_hz) }, part, lines })
 }
 
 impl FittedHum {
     pub(super) fn remove_from(&self, baseband: &mut Baseband) {
         for index in 0..baseband.samples.len() {
-            let radians: f64 = self.lines.iter().map(|line| line.radians(baseband.time_s(index))).sum();
-            baseband.samples[index] *= narrow(Complex64::cis(-radians));
+            let value: f64 = self.lines.iter().map(|line| line.value(baseband.time_s(index))).sum();
+            let gain = if self.part == Part::Phase {
+                turn(-value / (2.0 * PI))
+            } else {
+                (1.0 + value).max(0.2).recip().into()
+            };
+            baseband.samples[index] *= narrow(gain);
         }
     }
 }
@@ -248,12 +283,12 @@ mod tests {
         let edges = text().edges;
         let hum_cycles = |t: f64| 4.0 / (2.0 * PI * 99.93) * turn(99.93 * t).im;
         let mut baseband = band(20.0, 1e-5, |t| cycles(&edges, t, |_, _| 0.0) + hum_cycles(t));
-        assert!(absent(&sliced(&baseband)).is_none());
-        let fitted = fit(&mut sliced(&baseband)).unwrap();
-        assert!((fitted.hum.deviation_hz.value - 4.0).abs() < fitted.hum.deviation_hz.u95.min(0.4), "{:?}", fitted.hum);
+        assert!(Spectra::of(&sliced(&baseband)).absent(Part::Phase).is_none());
+        let fitted = fit(&mut sliced(&baseband), Part::Phase).unwrap();
+        assert!((fitted.hum.size.value - 4.0).abs() < fitted.hum.size.u95.min(0.4), "{:?}", fitted.hum);
         assert!((fitted.hum.frequency_hz.unwrap() - 99.93).abs() < 0.02);
         fitted.remove_from(&mut baseband);
-        assert!(absent(&sliced(&baseband)).unwrap().deviation_hz.u95 < 2.0);
+        assert!(Spectra::of(&sliced(&baseband)).absent(Part::Phase).unwrap().size.u95 < 2.0);
     }
 
     #[test]
@@ -263,6 +298,8 @@ mod tests {
         (0..)
             .zip(&mut baseband.samples)
             .for_each(|(index, x)| *x *= 1.0 + 0.1 * turn(f64::from(index) * 0.03).re as f32);
-        assert!(absent(&sliced(&baseband)).is_some());
+        assert!(Spectra::of(&sliced(&baseband)).absent(Part::Phase).is_some());
+        let depth_pct = fit(&mut sliced(&baseband), Part::Level).unwrap().hum.size;
+        assert!((depth_pct.value - 10.0).abs() < depth_pct.u95.min(0.5), "{depth_pct}");
     }
 }

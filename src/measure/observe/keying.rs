@@ -95,8 +95,8 @@ impl Keying {
         edge.time_s..end_s.unwrap_or(edge.sure_until_s).max(edge.time_s)
     }
 
-    /// The tones just before and just after an edge.
-    pub(super) fn sides(&self, mixed: &Mixed, index: usize, reach: Reach) -> [Side; 2] {
+    /// The stretches of tone just before and just after an edge.
+    pub(super) fn sides_s(&self, index: usize, reach: Reach) -> [Range<f64>; 2] {
         let edge = &self.edges[index];
         let reach_s = match reach {
             Reach::Long => REACH_UNITS[0] * self.unit_s,
@@ -107,6 +107,12 @@ impl Keying {
         let back_s = if paused { reach_s.min(LEAD_IN_UNITS * self.unit_s) } else { reach_s };
         let before_s = since_s.max(edge.time_s - back_s)..edge.time_s;
         let after_s = edge.time_s..self.run_s(index).end.min(edge.time_s + reach_s);
+        [before_s, after_s]
+    }
+
+    /// The tones within those.
+    pub(super) fn sides(&self, mixed: &Mixed, index: usize, reach: Reach) -> [Side; 2] {
+        let (edge, [before_s, after_s]) = (&self.edges[index], self.sides_s(index, reach));
         [
             mixed.side(1 - edge.tone(), inside(before_s, self.guard_s)),
             mixed.side(edge.tone(), inside(after_s, self.guard_s)),
@@ -115,9 +121,19 @@ impl Keying {
 
     /// The lines through the run after one edge, keeping `guard_s` from its ends.
     pub(super) fn lines(&self, mixed: &Mixed, index: usize, guard_s: f64) -> impl Iterator<Item = Line> {
+        self.pieces(mixed, index, guard_s, LONGEST_PIECE_UNITS)
+    }
+
+    pub(super) fn pieces(
+        &self,
+        mixed: &Mixed,
+        index: usize,
+        guard_s: f64,
+        longest_units: f64,
+    ) -> impl Iterator<Item = Line> {
         let run_s = self.run_s(index);
         let (from_s, inner_s) = (run_s.start + guard_s, length_s(&run_s) - 2.0 * guard_s);
-        let pieces = (inner_s / (LONGEST_PIECE_UNITS * self.unit_s)).ceil().max(0.0);
+        let pieces = (inner_s / (longest_units * self.unit_s)).ceil().max(0.0);
         let (tone, at_s) = (self.edges[index].tone(), move |piece: usize| from_s + inner_s * piece as f64 / pieces);
         (0..pieces as usize).filter_map(move |piece| mixed.line(tone, at_s(piece)..at_s(piece + 1)))
     }

@@ -146,6 +146,15 @@ impl Mixed {
         })
     }
 
+    /// A run's complex frequency, from one half against the other. It is coarser than a line's, and reaches further.
+    pub(super) fn stepped_rotation(&self, line: &Line) -> Rotation {
+        let half_s = 0.5 * line.length_s;
+        let [first, second] =
+            [line.middle_s - half_s, line.middle_s].map(|from_s| self.side(line.tone, from_s..from_s + half_s).level);
+        let (change, weight) = ((second / first).ln() / (TAU * half_s), (first * second).norm() * half_s.powi(3));
+        Rotation { offset_hz: change.im, control_hz: change.re, weight }
+    }
+
     /// What a line leaves at `offset_hz` above and below its tone, through a Hann window, so that the transitions at
     /// its ends do not count. The squares are powers per hertz, and a real value is in phase with the tone.
     pub(super) fn probe(&self, line: &Line, offset_hz: f64) -> [Complex64; 2] {

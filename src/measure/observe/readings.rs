@@ -6,11 +6,8 @@ use super::{
     mixed::{Mixed, Side},
 };
 use crate::{
-    dsp::{
-        stats::{Weighted, mean},
-        turn,
-    },
-    measure::records::{CAUTIOUS, CLOSE, Dated, Observed, PROFILE_PLACES, PathSums, PhaseDate, Reach},
+    dsp::stats::Weighted,
+    measure::records::{CAUTIOUS, CLOSE, Dated, Observed, PhaseDate, Reach},
 };
 
 /// The second, cautious reading of frequency keeps this much further from the edges.
@@ -22,14 +19,6 @@ const SHORT_RUN_UNITS: f64 = 0.7;
 const LEAST_BALANCE: f64 = 0.02;
 /// It is read to just short of the middle of the shorter run beside it.
 const TRANSITION_REACH: f64 = 0.45;
-/// When an echo is listened for after an edge: once a filter has rung down, and before the next edge of a long run.
-const ECHO_UNITS: std::ops::Range<f64> = 0.3..1.7;
-/// Where a short echo is listened for, either side of an edge.
-const SHORT_ECHO_UNITS: [f64; 4] = [0.06, 0.1, 0.14, 0.18];
-/// The edges of a burst that are read for the path. More would add nothing.
-const MOST_PATH_EDGES: usize = 500;
-/// The noise bandwidth of a Hann window, times its length.
-const HANN_BANDWIDTH: f64 = 1.5;
 
 pub(super) struct Reader<'a> {
     pub mixed: &'a Mixed,
@@ -57,7 +46,7 @@ impl Reader<'_> {
         keying.unit_s * if has_long_runs { LONG_RUN_UNITS } else { SHORT_RUN_UNITS }
     }
 
-    /// Adds the cautious reading of the run after an edge, its noise, and the shape of the edge itself.
+    /// Adds the cautious reading of the run after an edge, and its noise.
     pub(super) fn read_edge(&self, index: usize, shortest_probed_s: f64, into: &mut Observed) {
         let (mixed, keying) = (self.mixed, self.keying);
         let run_length_s = length_s(&keying.run_s(index));
@@ -72,13 +61,18 @@ impl Reader<'_> {
                     .for_each(|(sum, part)| sum.include(part, 1.0));
             }
         }
-        let sides = keying.sides(mixed, index, Reach::Long);
+    }
+
+    /// Adds the shape of an edge, as `recorded` has it.
+    pub(super) fn read_shape(&self, index: usize, recorded: &Mixed, into: &mut Observed) {
+        let keying = self.keying;
+        let (sides, run_length_s) = (keying.sides(self.mixed, index, Reach::Long), length_s(&keying.run_s(index)));
         let [before, after] = sides.map(|side| side.level.norm_sqr());
         if index > 0 && before.min(after) > LEAST_BALANCE * before.max(after) {
             let edge_s = keying.edges[index].time_s;
             let reach_s =
                 TRANSITION_REACH * run_length_s.min(edge_s - keying.edges[index - 1].time_s).min(keying.unit_s);
-            for (sum, area_s) in into.rounding_s.iter_mut().zip(rounding_s(mixed, &sides, edge_s, reach_s)) {
+            for (sum, area_s) in into.rounding_s.iter_mut().zip(rounding_s(recorded, &sides, edge_s, reach_s)) {
                 sum.include(area_s, before.min(after));
             }
         }
@@ -121,43 +115,14 @@ impl Reader<'_> {
                 }
             };
             let phases = [Reach::Long, Reach::Short].map(by_phase);
-            Dated { position: edge.position as u8, to_mark: edge.to_mark, envelope: edge.date_after(start_s), phases }
+            Dated {
+                position: edge.position as u8,
+                to_mark: edge.to_mark,
+                envelope: edge.date_after(start_s),
+                phases,
+                wandered_cycles: 0.0,
+            }
         };
         edges.map(dated).collect()
-    }
-
-    /// What some of these edges, and the runs after them, show of the path.
-    pub(super) fn path(&self, edges: &[usize]) -> PathSums {
-        let (mixed, keying, mut sums) = (self.mixed, self.keying, PathSums::default());
-        for &index in edges.iter().step_by((edges.len() / MOST_PATH_EDGES) | 1) {
-            let (edge, unit_s) = (&keying.edges[index], keying.unit_s);
-            let sides = keying.sides(mixed, index, Reach::Long);
-            let power = 0.5 * (sides[0].level.norm_sqr() + sides[1].level.norm_sqr());
-            for (place, sum) in sums.profiles[edge.tone()].iter_mut().enumerate() {
-                let units = (place as f64 - (PROFILE_PLACES / 2) as f64) / 10.0;
-                *sum += Weighted::new(mixed.power_at(edge.time_s + units * unit_s), power);
-            }
-            for (side, sign) in [(0, -1.0), (1, 1.0)] {
-                let amplitudes =
-                    SHORT_ECHO_UNITS.iter().map(|units| mixed.power_at(edge.time_s + sign * units * unit_s).sqrt());
-                sums.envelope_variances[side] += Weighted::new(
-                    mean(amplitudes.map(|amplitude| (amplitude - sides[side].level.norm()).powi(2))),
-                    power,
-                );
-            }
-            let join = turn(f64::from(phase_date(mixed, &sides, edge.time_s, 0.0).time_s) * mixed.beat_hz());
-            sums.joins[0].include(join.re, 1.0);
-            sums.joins[1].include(join.im, 1.0);
-            let late_s = edge.time_s + ECHO_UNITS.start * unit_s..edge.time_s + ECHO_UNITS.end * unit_s;
-            let is_long = keying.run_s(index).end > late_s.end + keying.guard_s;
-            if let Some(line) = is_long.then(|| mixed.line(edge.tone(), late_s)).flatten() {
-                let [other, mirror] = mixed.probe(&line, mixed.tones_hz[1 - line.tone] - mixed.tones_hz[line.tone]);
-                let share = |density: f64| Weighted::new(density * HANN_BANDWIDTH / line.length_s, power);
-                sums.echo_power += share(other.norm_sqr());
-                sums.mirror_power += share(mirror.norm_sqr());
-                sums.by_noise += share(self.noise_density);
-            }
-        }
-        sums
     }
 }

@@ -1,4 +1,4 @@
-//! The phase and log amplitude within runs, a few milliseconds at a time.
+//! The phase and amplitude within runs, a few milliseconds at a time.
 //!
 //! Noise and a linear path disturb both alike, and an oscillator's faults disturb only the phase. So the amplitude
 //! is the control for whatever is found in the phase.
@@ -19,7 +19,8 @@ pub(super) struct Slice {
     pub time_s: f64,
     /// Against the run's mean level.
     pub radians: f64,
-    pub nepers: f64,
+    /// The same for the amplitude, as a share of that level.
+    pub swing: f64,
 }
 
 pub(super) struct SlicedRun {
@@ -44,7 +45,7 @@ pub(super) fn slice(mixed: &Mixed, keying: &Keying, runs: &[&Run]) -> Vec<Sliced
         let slice = |(number, radians): (usize, f32)| Slice {
             time_s: start_s(number) + 0.5 * slice_s,
             radians: radians.into(),
-            nepers: 0.5 * f64::from(ratios[number].norm_sqr().max(1e-4).ln()),
+            swing: f64::from(ratios[number].norm_sqr().sqrt() - 1.0),
         };
         SlicedRun {
             edge: run.edge,

@@ -135,6 +135,8 @@ impl Correction {
             &mut result.characters_per_minute,
             &mut result.occupied_bandwidth_hz,
             &mut result.bandwidth_26db_hz,
+            &mut result.bandwidth_40db_hz,
+            &mut result.bandwidth_60db_hz,
             &mut result.wander_hz,
             &mut result.residual_fm_hz,
         ];

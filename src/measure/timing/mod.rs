@@ -12,11 +12,13 @@ mod points;
 mod screen;
 mod tick;
 mod waits;
+mod wow;
 
 pub(super) use cyclic::Cyclic;
 pub(super) use peaks::{Peaks, SentKeying};
 pub(super) use points::{AFTER_ONE_UNIT, BIAS, END, SWITCHED};
 pub(super) use screen::{Splice, Stall};
+pub(super) use wow::without_wow;
 
 use super::{
     budget::{self, Shared},
@@ -30,7 +32,7 @@ use crate::{
     telegraph::format::SignalFormat,
 };
 use fit::{Rules, Timing};
-use points::{SPEED, Standing, Timed};
+use points::{MOST_TERMS, SPEED, Standing, Timed};
 
 /// With a timer, a miss must be this many ticks to be something else, and a term this many times the waits' spread.
 const BEYOND_TICK: f64 = 1.15;
@@ -65,6 +67,7 @@ pub(super) struct Keyer {
     /// How far the timer's waits can differ on average from one position to another.
     shared_wait_units: f64,
     path_turns_phase: bool,
+    is_restored: bool,
 }
 
 /// What the model leaves.
@@ -136,8 +139,8 @@ impl Keyer {
             let signal = phase::Signal {
                 turn_units,
                 transition_units: setting.transition_s / timing.unit_s,
-                click_s: budget::jump_error_s(setting.format, setting.transition_s),
-                path_misleads_envelopes: path.is_dispersive(),
+                click_s: budget::jump_error_s(setting.format, setting.path),
+                path_misleads_envelopes: path.left() > budget::MISLEADING_LEFT,
             };
             phase::Chosen { timing, phase_continuous } = phase::choose(timing, signal);
         }
@@ -147,6 +150,7 @@ impl Keyer {
             tick_units: None,
             shared_wait_units: 0.0,
             path_turns_phase: path.turns_phase(),
+            is_restored: path.shaping.is_some(),
         };
         keyer.allow_for_envelopes(setting);
         keyer.allow_for_timer();
@@ -160,7 +164,7 @@ impl Keyer {
         let timing = &mut self.timing;
         let jumps = self.phase_continuous != Some(true);
         let by_jumps_units =
-            if jumps { budget::jump_error_s(setting.format, setting.transition_s) / timing.unit_s } else { 0.0 };
+            if jumps { budget::jump_error_s(setting.format, setting.path) / timing.unit_s } else { 0.0 };
         let most_units =
             budget::envelope_scatter_units(setting.path, timing.unit_s).hypot(budget::JUMP_SCATTER * by_jumps_units);
         if timing.method == EdgeMethod::Envelope && most_units > 0.0 {
@@ -174,12 +178,17 @@ impl Keyer {
     /// What all the edges of one kind share escapes the fit's own scatter.
     fn allow_for_shared_errors(&mut self, setting: &Setting) {
         let timing = &mut self.timing;
+        for term in (0..MOST_TERMS).filter(|_| setting.path.shaping.is_some()) {
+            timing.widen_term(term, timing.figures[term].map_or(0.0, |figure| budget::BY_RESPONSE * figure.u95));
+        }
         let turn_units = timing.rules.turn_units.filter(|_| timing.method == EdgeMethod::Phase);
         timing.widen_by(budget::shared_by_path(setting.path, timing.unit_s, turn_units, timing.dating_error_units()));
         if self.tick_units.is_none() && setting.path.echo_on_weaker_tone() > budget::CONFUSING_ECHO {
             timing.dating_error.variance += timing.scatter;
             timing.widen(budget::CONFUSED_SIGMAS * timing.scatter.sqrt());
         }
+        timing.dating_error.variance +=
+            timing.scatter.min((budget::WOW_LEFT_UNITS * setting.path.wow.unwrap_or(0.0)).powi(2));
         timing.widen(budget::SHARED_BY_CHIRP_UNITS * timing.rules.chirp_share);
         timing.widen(setting.loop_doubt_s.unwrap_or(0.0) / timing.unit_s);
         // A speed that was found from the waits has them in its interval already.
@@ -205,6 +214,14 @@ impl Keyer {
             timing.solve();
         }
         (self.tick_units, self.shared_wait_units) = (Some(tick), shared_units);
+    }
+
+    /// Whether the edges move with the tones, as a recorder's wow makes them; `None` if that cannot be told.
+    pub(super) fn follows(&self, centre_hz: f64) -> Option<bool> {
+        let following = wow::following(&self.timing, centre_hz)?;
+        log::debug!("the edges follow the tones' wander by {following}, where wow gives 1");
+        let is_wow = following.value > 0.5;
+        (following.u95 < if is_wow { following.value } else { 1.0 - following.value }).then_some(is_wow)
     }
 
     pub(super) fn method(&self) -> EdgeMethod {
@@ -257,8 +274,9 @@ impl Keyer {
         if self.timing.figures[BIAS].is_none() {
             return Distortion { excused: count(&self.timing, Standing::Excused), ..distortion };
         }
+        let is_rough = self.path_turns_phase || self.is_restored && self.timing.method == EdgeMethod::Envelope;
         let screen::Screening { stalls, splices } =
-            screen::screen(&mut self.timing, clock.rhythm, self.path_turns_phase);
+            screen::screen(&mut self.timing, clock.rhythm, self.path_turns_phase, is_rough);
         let timing = &self.timing;
         let parts = distortion::separate(timing, clock.rhythm, self.tick_units.is_some(), unframed);
         distortion.peaks = peaks::measure(peaks::Inputs {

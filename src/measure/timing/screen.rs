@@ -28,6 +28,10 @@ const FURTHEST_UNITS: f64 = 0.95;
 const FURTHEST_ON_POOR_PATH_UNITS: f64 = 0.6;
 /// Jumps in phase that no step in the clock confirms name a cause only if there are this many.
 const LEAST_UNCONFIRMED: usize = 2;
+/// A clock that holds within this would show any splice.
+const EXACT_CLOCK_UNITS: f64 = 0.1;
+/// Where dates are rough, fewer edges than this that are far out could be the dating's own.
+const LEAST_ROUGH_STALLS: usize = 3;
 /// A longer gap between characters is a pause, and no buffer.
 const LONGEST_STEP_UNITS: f64 = 4.0;
 /// A size that most steps share is among the first few.
@@ -213,8 +217,9 @@ impl Screen<'_> {
     }
 }
 
-/// Gives each character its final standing. Where the path turns the phase by itself, a jump proves less.
-pub(super) fn screen(timing: &mut Timing, rhythm: Option<Rhythm>, path_turns_phase: bool) -> Screening {
+/// Gives each character its final standing. Where the path turns the phase by itself, a jump proves less. Dates
+/// are rough there, and where they rest on a fitted response.
+pub(super) fn screen(timing: &mut Timing, rhythm: Option<Rhythm>, path_turns_phase: bool, is_rough: bool) -> Screening {
     let has_jumps = timing.characters.iter().any(|one| matches!(one.hearing, Hearing::Broken { .. }));
     let mut screen =
         Screen { timing, rhythm, path_turns_phase, suggests_buffers: false, phase_rules: PhaseRules::learn(timing) };
@@ -227,8 +232,15 @@ pub(super) fn screen(timing: &mut Timing, rhythm: Option<Rhythm>, path_turns_pha
         || !would_show && screen.common_step_units(&steps_units).is_some();
     let is_confirmed =
         |group: &&Group| group.step_units.is_some() && (group.jump == Some(true) || group.has_broken_edge);
-    let is_likely =
-        |group: &&Group| (group.jump == Some(true) || group.has_broken_edge && rhythm.is_none()) && !path_turns_phase;
+    // A splice moves all that follows it, so a jump that the clock runs straight through is something else.
+    let is_likely = |group: &&Group| {
+        let has_clock = rhythm
+            .filter(|rhythm| rhythm.tolerance_units < EXACT_CLOCK_UNITS)
+            .and(group.before_units)
+            .and(group.after_units)
+            .is_some();
+        !has_clock && (group.jump == Some(true) || group.has_broken_edge && rhythm.is_none()) && !path_turns_phase
+    };
     let confirmed = groups.iter().filter(is_confirmed).filter(|group| !group.follows_confusion).count();
     let has_splices =
         confirmed > usize::from(path_turns_phase) || groups.iter().filter(is_likely).count() >= LEAST_UNCONFIRMED;
@@ -245,6 +257,10 @@ pub(super) fn screen(timing: &mut Timing, rhythm: Option<Rhythm>, path_turns_pha
                 .extend(screen.stall(&timing.characters[index], group).filter(|_| standing == Standing::Stray));
             standings.push((index, standing));
         }
+    }
+    if is_rough && screening.stalls.len() < LEAST_ROUGH_STALLS {
+        screening.stalls.clear();
+        standings.iter_mut().filter(|one| one.1 == Standing::Stray).for_each(|one| one.1 = Standing::Doubtful);
     }
     if has_splices {
         // Where the keyer's own scatter is wide, a splice makes no stray.
@@ -275,7 +291,7 @@ mod tests {
     fn screened(observed: &[Observed]) -> (Timing, Screening) {
         let mut timing = solved(observed);
         let rhythm = clock::measure(&timing, 0.0).rhythm;
-        let screening = screen(&mut timing, rhythm, false);
+        let screening = screen(&mut timing, rhythm, false, false);
         (timing, screening)
     }
 

@@ -1,0 +1,340 @@
+//! What else is in the spectrum while a station sends, and whose it is.
+//!
+//! Each peak that the keying cannot account for is followed from frame to frame. It may follow one of the tones, hold
+//! steady, or sound only briefly. A steady one is the transmitter's if it goes when the transmitter does.
+
+use super::spectrum::{Keyed, Spectrum};
+use crate::{
+    base::{quantity::Quantity, sort::Sort},
+    dsp::{
+        smooth::{interpolate, moving_mean, moving_quantile},
+        spectrogram::Spectrogram,
+        stats::{Z95, best_by, correlation, mean, median, quantile},
+        wrapped,
+    },
+    receive::burst::Burst,
+};
+use std::ops::Range;
+
+/// What an SSB transmitter passes. Audio below it is the recorder's hum, and a harmonic above it is not on the air.
+const VOICE_HZ: Range<f64> = 300.0..3500.0;
+/// A shorter burst has too few frames to follow.
+const LEAST_FRAMES: usize = 20;
+/// A line lies within this many bins of its peak, and its floor is the median within this many.
+const LINE_REACH: usize = 1;
+const FLOOR_REACH: usize = 12;
+/// A peak must stand this many standard deviations above its floor, and have this many times the sidebands' power.
+const LEAST_SIGMAS: f64 = 7.0;
+const LEAST_OVER_SIDEBANDS: f64 = 3.0;
+/// The weakest peak that is followed, over the signal's power; and how many are.
+const LEAST_POWER: f64 = 1e-6;
+const MOST_PEAKS: usize = 16;
+/// The weakest that is named: 45 dB down. United States rules allow spurious emissions up to 43 dB down.
+const LEAST_NOTABLE_POWER: f64 = 3.2e-5;
+/// A keyed copy of the signal has about this many times the power of its strongest peak.
+const COPY_PER_PEAK: f64 = 3.0;
+/// A copy's power follows the keying by this many standard errors of their correlation.
+const CORRELATION_SIGMAS: f64 = 4.5;
+/// Clipping makes harmonics up to about this order, and those above the Nyquist limit fold back.
+const HIGHEST_ORDER: u8 = 11;
+/// A brief sound is within 10 dB of its loudest in under this share of the frames, and reaches this power.
+const BRIEF_FRAMES: f64 = 0.15;
+const LEAST_BRIEF_POWER: f64 = 1e-3;
+/// It has this many times the power of the band around it then, as a crash of static has not.
+const LEAST_OVER_BAND: f64 = 20.0;
+/// A steady line's power varies by no more than this share, and this many times the variance that noise gives.
+const STEADY_SHARE: f64 = 0.25;
+const STEADY_VARIANCES: f64 = 3.0;
+/// The transmitter is off where its tones have under this share of their power. A line has gone if it has too.
+const OFF_SHARE: f64 = 0.2;
+/// A weaker peak within this many times the rate of a keyed one is part of it.
+const SKIRT_BAUDS: f64 = 6.0;
+/// A line's power is known to this share, since its skirts and its floor are not told apart exactly.
+const POWER_DOUBT: f64 = 0.15;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum LineKind {
+    /// It comes and goes with the transmitter, or follows its keying.
+    Spur,
+    /// `hz` is where it is before any folding.
+    Harmonic {
+        order: u8,
+        hz: f64,
+    },
+    /// The signal again, with its tones the other way round.
+    Image,
+    Brief {
+        time_s: f64,
+        length_s: f64,
+    },
+    /// It is steady, and the transmitter is never off for long enough to show whose it is.
+    Unowned,
+    /// It is on while the transmitter is off, or keyed by another hand.
+    Foreign,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Line {
+    pub kind: LineKind,
+    /// Its strongest peak.
+    pub hz: f64,
+    /// The other tone's copy, or the same again.
+    pub other_hz: f64,
+    /// Over the signal's power. For a brief sound, at its loudest.
+    pub power: Quantity,
+}
+
+impl Line {
+    pub(crate) fn is_notable(&self) -> bool {
+        self.power.value > LEAST_NOTABLE_POWER
+    }
+
+    /// Whether it may be a lasting part of what the transmitter sends.
+    pub(crate) fn is_sent(&self) -> bool {
+        matches!(self.kind, LineKind::Spur | LineKind::Harmonic { .. } | LineKind::Image)
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Lines {
+    pub found: Vec<Line>,
+    /// The strongest that noise could hide, over the signal's power.
+    pub hidden: Option<f64>,
+}
+
+impl Lines {
+    /// Adds another burst's. Of two views of one line, one that shows whose it is stands.
+    pub(super) fn include(&mut self, later: Self, same_hz: f64) {
+        for line in later.found {
+            let is_same = |old: &&mut Line| [line.hz, line.other_hz].iter().any(|hz| (old.hz - hz).abs() < same_hz);
+            let rank = |line: &Line| (line.kind != LineKind::Unowned, line.kind == LineKind::Foreign, line.power.value);
+            match self.found.iter_mut().find(is_same) {
+                Some(old) => *old = if rank(&line) > rank(old) { line } else { *old },
+                None => self.found.push(line),
+            }
+        }
+        self.found.sort_falling(|line| line.power.value);
+        self.found.truncate(2 * MOST_PEAKS);
+        self.hidden = self.hidden.into_iter().chain(later.hidden).reduce(f64::min);
+    }
+}
+
+/// A peak of the burst's mean spectrum. Powers are over the signal's.
+struct Peak {
+    hz: f64,
+    /// Above its floor, and what the floor has in as many bins.
+    power: f64,
+    floor: f64,
+    /// The power within half the rate of it in each frame, less the floor's; and the floor's.
+    series: Vec<f64>,
+    broad_floor: f64,
+}
+
+struct Search<'a> {
+    spectrogram: &'a Spectrogram,
+    keyed: Keyed,
+    /// The frames in which the burst is keyed, and those in which the transmitter is off.
+    on: Range<usize>,
+    off: Vec<usize>,
+}
+
+impl Search<'_> {
+    /// The power near a frequency in each of some frames, over the signal's.
+    fn powers(&self, hz: f64, reach_hz: f64, frames: impl Iterator<Item = usize>) -> Vec<f64> {
+        let grid = self.spectrogram.grid;
+        let (bins, scale) = (grid.bins_between(hz - reach_hz, hz + reach_hz), grid.density_scale() * grid.bin_hz());
+        let power =
+            |frame: usize| self.spectrogram.frame(frame)[bins.clone()].iter().map(|bin| bin.norm_sqr()).sum::<f32>();
+        frames.map(|frame| f64::from(power(frame)) * scale / self.keyed.power).collect()
+    }
+
+    fn series(&self, hz: f64) -> Vec<f64> {
+        self.powers(hz, 0.5 * self.keyed.baud, self.on.clone())
+    }
+
+    /// The relative scatter of noise in a line's bins, over so many frames.
+    fn scatter(frames: usize) -> f64 {
+        (0.5 * ((2 * LINE_REACH + 1) * frames) as f64).sqrt().recip()
+    }
+
+    /// The peaks, strongest first, and the weakest that would have been found where the floor is as usual.
+    fn peaks(&self, spectrum: &Spectrum) -> (Vec<Peak>, f64) {
+        let (keyed, bin_hz) = (&self.keyed, spectrum.bin_hz());
+        let (first_hz, density) = spectrum.density(if spectrum.is_iq() { f64::MIN } else { VOICE_HZ.start }..f64::MAX);
+        let (near, floors) = (moving_mean(&density, LINE_REACH), moving_quantile(&density, FLOOR_REACH, 0.5));
+        let lobes = moving_mean(&density, (0.5 * keyed.baud / bin_hz) as usize);
+        let (width_hz, scatter) = ((2 * LINE_REACH + 1) as f64 * bin_hz, Self::scatter(self.on.len()));
+        let at = |values: &[f32], hz: f64| f64::from(interpolate(values, (hz - first_hz) / bin_hz)) / keyed.power;
+        let hz = |bin: usize| first_hz + bin as f64 * bin_hz;
+        let power = |bin: usize| f64::from(near[bin] - floors[bin]) * width_hz / keyed.power;
+        let noise = quantile((-8..=8).map(|step| at(&floors, keyed.centre_hz() + f64::from(step) * 200.0)), 0.3);
+        // Sidebands are even about the tones, and lie between those of a continuous phase and those of clicks.
+        let sidebands = |hz: f64| {
+            let mirror = (at(&lobes, keyed.tones_hz.start + keyed.tones_hz.end - hz) - noise) * keyed.power;
+            mirror.min(keyed.clicks_density(hz)).max(keyed.sidebands_density(keyed.beyond_hz(hz))) * keyed.baud
+                / keyed.power
+        };
+        let stands_out = |&bin: &usize| {
+            f64::from(near[bin]) > (1.0 + LEAST_SIGMAS * scatter) * f64::from(floors[bin])
+                && keyed.beyond_hz(hz(bin)) > keyed.baud
+                && power(bin) > LEAST_POWER.max(LEAST_OVER_SIDEBANDS * sidebands(hz(bin)))
+        };
+        let mut bins = Vec::from_iter((0..density.len()).filter(stands_out));
+        bins.sort_falling(|&bin| power(bin));
+        let mut peaks: Vec<Peak> = Vec::new();
+        for bin in bins {
+            if peaks.len() < MOST_PEAKS && peaks.iter().all(|peak| (peak.hz - hz(bin)).abs() > 0.7 * keyed.baud) {
+                let lobe = bin.saturating_sub(LINE_REACH + 1)..density.len().min(bin + LINE_REACH + 2);
+                let excess = |at: usize| f64::from(density[at] - floors[bin]).max(0.0);
+                let hz = lobe.clone().map(|at| hz(at) * excess(at)).sum::<f64>() / lobe.map(excess).sum::<f64>();
+                let floor = at(&floors, hz);
+                // A copy's own skirts raise the floor beneath it.
+                let lowest =
+                    [-2.0, 2.0].iter().fold(floor, |lowest, bauds| at(&floors, hz + bauds * keyed.baud).min(lowest));
+                let broad_floor = lowest
+                    * bin_hz
+                    * self.spectrogram.grid.bins_between(hz - 0.5 * keyed.baud, hz + 0.5 * keyed.baud).len() as f64;
+                let series = self.series(hz).into_iter().map(|power| power - broad_floor).collect();
+                peaks.push(Peak { hz, power: power(bin), floor: floor * width_hz, series, broad_floor });
+            }
+        }
+        (peaks, LEAST_POWER.max(LEAST_SIGMAS * scatter * noise * width_hz))
+    }
+
+    /// What a peak is that follows neither tone.
+    fn unkeyed(&self, peak: &Peak) -> Line {
+        let (series, hop_s, bin_hz) = (&peak.series, self.spectrogram.grid.hop_s(), self.spectrogram.grid.bin_hz());
+        let loudest = best_by(0..series.len(), |&frame| series[frame]).unwrap_or(0);
+        let loud_frames = series.iter().filter(|&&power| power > 0.1 * series[loudest]).count() as f64;
+        let then = |hz: f64| self.powers(hz, 0.5 * self.keyed.baud, [self.on.start + loudest].into_iter())[0];
+        let around = median((-6..=6).map(|step| then(peak.hz + 40.0 * f64::from(step))));
+        // A crash of static must not make a line seem keyed, so it is judged while the band beside it is calm.
+        let beside = self.series(peak.hz + 2.0 * self.keyed.baud * (peak.hz - self.keyed.centre_hz()).signum());
+        let usual = median(beside.iter().copied());
+        let (floor, calm) =
+            (peak.broad_floor.min(1.5 * usual), series.iter().zip(&beside).filter(|pair| *pair.1 <= 4.0 * usual));
+        let [low, level, high] =
+            [0.16, 0.5, 0.84].map(|share| quantile(calm.clone().map(|pair| *pair.0), share) + peak.broad_floor - floor);
+        let by_noise = floor * (4.0 * level + 2.0 * floor) * bin_hz / self.keyed.baud;
+        let (kind, power) = if series[loudest] > LEAST_BRIEF_POWER.max(LEAST_OVER_BAND * around)
+            && loud_frames < BRIEF_FRAMES * series.len() as f64
+        {
+            (
+                LineKind::Brief {
+                    time_s: self.spectrogram.time_s(self.on.start + loudest),
+                    length_s: hop_s * loud_frames,
+                },
+                series[loudest],
+            )
+        } else if (0.5 * (high - low)).powi(2) > STEADY_VARIANCES * by_noise + (STEADY_SHARE * level).powi(2)
+            || high < 0.3 * peak.power
+        {
+            (LineKind::Foreign, peak.power)
+        } else {
+            (self.owner(peak), peak.power)
+        };
+        let u95 = (Z95 * Self::scatter(series.len()) * peak.floor).hypot(POWER_DOUBT * power);
+        Line { kind, hz: peak.hz, other_hz: peak.hz, power: Quantity::new(power, u95) }
+    }
+
+    /// Whose a steady line is, by how it stands out while the transmitter is off.
+    fn owner(&self, peak: &Peak) -> LineKind {
+        let bin_hz = self.spectrogram.grid.bin_hz();
+        let off = |bins: f64| {
+            median(self.powers(peak.hz + bins * bin_hz, LINE_REACH as f64 * bin_hz, self.off.iter().copied()))
+        };
+        let floor = median([-9.0, -6.0, 6.0, 9.0, 12.0].map(off));
+        let (left, doubt) = (off(0.0) - floor, Z95 * 2.0 * Self::scatter(self.off.len()) * floor);
+        match () {
+            _ if left - doubt > OFF_SHARE * peak.power => LineKind::Foreign,
+            _ if left + doubt < 2.0 * OFF_SHARE * peak.power => LineKind::Spur,
+            _ => LineKind::Unowned,
+        }
+    }
+
+    /// The copy of the signal that a peak belongs to, if it does. `tones` are space and mark, each with its power by frames.
+    fn copy(&self, peak: &Peak, all: &[Peak], tones: &[(f64, Vec<f64>); 2]) -> Option<Line> {
+        let (grid, baud) = (self.spectrogram.grid, self.keyed.baud);
+        // Each rival is its kind, the tone that this peak would be the copy of, and where the other's would be.
+        let mut rivals = Vec::new();
+        for (tone, [own_hz, other_hz]) in [[tones[0].0, tones[1].0], [tones[1].0, tones[0].0]].into_iter().enumerate() {
+            for order in (2..=HIGHEST_ORDER).filter(|_| !grid.iq) {
+                let [at_hz, mate_hz] =
+                    [own_hz, other_hz].map(|hz| grid.rate_hz * wrapped(f64::from(order) * hz / grid.rate_hz).abs());
+                let kind = LineKind::Harmonic { order, hz: f64::from(order) * own_hz.min(other_hz) };
+                rivals.extend(
+                    ((at_hz - peak.hz).abs() < 0.25 * baud + grid.bin_hz() * f64::from(order))
+                        .then_some((kind, tone, mate_hz)),
+                );
+            }
+            rivals.push((LineKind::Image, tone, peak.hz - (other_hz - own_hz)));
+            rivals.push((LineKind::Spur, tone, peak.hz + (other_hz - own_hz)));
+        }
+        let mate = |hz: f64| {
+            if self.keyed.beyond_hz(hz) > 3.0 * baud { self.series(hz) } else { vec![peak.broad_floor; self.on.len()] }
+        };
+        let merit = |&(kind, tone, mate_hz): &(LineKind, usize, f64)| {
+            let (mate, keying) = (mate(mate_hz), |at: usize| tones[tone].1[at] - tones[1 - tone].1[at]);
+            let sigmas = |series: &[f64]| {
+                correlation(&Vec::from_iter((0..series.len()).map(|at| [series[at], keying(at)])))
+                    * (series.len() as f64).sqrt()
+            };
+            let (own, is_harmonic) = (sigmas(&peak.series), matches!(kind, LineKind::Harmonic { .. }));
+            // A harmonic's place is evidence in itself, and two in their places need no more.
+            let is_placed = |hz: f64| all.iter().any(|other| (other.hz - hz).abs() < 0.5 * baud);
+            let by_place =
+                if is_harmonic { 0.5 * CORRELATION_SIGMAS * (1.0 + f64::from(is_placed(mate_hz))) } else { 0.0 };
+            (own + (-sigmas(&mate)).min(own.max(0.0))) / 2f64.sqrt() + by_place
+        };
+        let (kind, _, other_hz) = best_by(rivals, merit).filter(|best| merit(best) > CORRELATION_SIGMAS)?;
+        let (other, tones_power) = (
+            (mean(mate(other_hz)) - peak.broad_floor).max(0.0),
+            tones.iter().map(|tone| mean(tone.1.iter().copied())).sum::<f64>(),
+        );
+        let power = (mean(peak.series.iter().copied()) + other) / tones_power;
+        let u95 = (2.0 * Z95 * Self::scatter(self.on.len()) * peak.broad_floor).hypot(POWER_DOUBT * power);
+        Some(Line { kind, hz: peak.hz, other_hz, power: Quantity::new(power, u95) })
+    }
+}
+
+/// `spectrum` is the mean of the frames `on`, in which the burst is keyed.
+pub(super) fn find(spectrogram: &Spectrogram, on: Range<usize>, spectrum: &Spectrum, burst: &Burst) -> Lines {
+    if on.len() < LEAST_FRAMES {
+        return Lines::default();
+    }
+    let format = burst.format.moved(mean(burst.drift.0.iter().map(|point| point.1)));
+    let (tones_hz, keyed) = (format.tones_hz(), Keyed::of(&format, spectrum));
+    let mut search = Search { spectrogram, keyed, on, off: Vec::new() };
+    let (peaks, least) = search.peaks(spectrum);
+    let mut found: Vec<Line> = Vec::new();
+    if !peaks.is_empty() {
+        let carrier = spectrogram.frames_over(&burst.carrier_s);
+        let others = Vec::from_iter(spectrogram.whole_frames().filter(|frame| !carrier.contains(frame)));
+        let reach_hz = 0.5 * format.shift_hz() + format.baud;
+        let powers = search.powers(format.centre_hz(), reach_hz, others.iter().copied());
+        search.off = others
+            .into_iter()
+            .zip(powers)
+            .filter(|(_, power)| *power < OFF_SHARE.powi(2))
+            .map(|(frame, _)| frame)
+            .collect();
+        let tones = tones_hz.map(|hz| (hz, search.series(hz)));
+        for peak in &peaks {
+            // Whatever is keyed has skirts, as the signal does.
+            let is_part = |line: &Line| {
+                let beyond_hz =
+                    (peak.hz - line.hz.midpoint(line.other_hz)).abs() - 0.5 * (line.hz - line.other_hz).abs();
+                (line.hz != line.other_hz || peak.power < 0.1 * line.power.value && line.kind == LineKind::Foreign)
+                    && beyond_hz < SKIRT_BAUDS * format.baud
+            };
+            if !found.iter().any(is_part) {
+                found.push(search.copy(peak, &peaks, &tones).unwrap_or_else(|| search.unkeyed(peak)));
+            }
+        }
+    }
+    found.iter().for_each(|line| {
+        log::debug!("beside the signal is {line:.6?}, with {} frames while it is off", search.off.len())
+    });
+    found.retain(|line| !matches!(line.kind, LineKind::Harmonic { hz, .. } if hz > VOICE_HZ.end));
+    Lines { found, hidden: Some(COPY_PER_PEAK * least) }
+}

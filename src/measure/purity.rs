@@ -1,0 +1,156 @@
+//! Whether a signal is clean: the figures and findings of what the transmitter sends besides its keyed tones.
+
+use super::{
+    diagnosis::{reaches, rounded},
+    finding::{Finding, FindingCode},
+    ledger::Ledger,
+    levels::{at_most, in_db},
+    lines::{Line, LineKind},
+    measurement::{KeyingShape, Measurement},
+    path::Path,
+    records::Shaping,
+};
+use crate::{
+    base::{quantity::Quantity, warning::WarningCode},
+    dsp::{power_db, stats::best_by},
+    telegraph::standards::is_mains_hum,
+};
+
+/// The least hum that is named.
+const LEAST_HUM_PCT: f64 = 3.0;
+/// Hum's own sidebands reach this many times its frequency from the tones.
+const HUM_ORDERS: f64 = 4.5;
+/// An image about a frequency within this of zero may be the receiver's.
+const CENTRE_HZ: f64 = 15.0;
+
+/// The lines beside a signal, without those that its hum accounts for.
+pub(super) fn lines(ledger: &Ledger) -> Vec<Line> {
+    let hum_hz = ledger.hums().iter().flatten().filter_map(|hum| hum.frequency_hz).fold(0.0, f64::max);
+    let reach_hz = 0.5 * ledger.format.shift_hz() + HUM_ORDERS * hum_hz;
+    ledger.lines.found.iter().copied().filter(|line| (line.hz - ledger.format.centre_hz()).abs() > reach_hz).collect()
+}
+
+fn dbc(line: &Line) -> f64 {
+    power_db(line.power.value)
+}
+
+/// A finding for the strongest line of a kind.
+fn of_line(line: &Line, count: usize, origin_s: f64) -> Option<Finding> {
+    let (down_db, hz) = (-dbc(line), line.hz);
+    let more = if count > 1 { format!(" (the strongest of {count})") } else { String::new() };
+    Some(match line.kind {
+        LineKind::Spur => Finding::new(
+            FindingCode::Spur,
+            format!(
+                "a spur at {hz:.0} Hz{more}, {down_db:.0} dB below the signal, comes and goes with the transmitter: look for a leaking carrier or oscillator, and for another sound on the audio lead, such as a live microphone"
+            ),
+        ),
+        LineKind::Harmonic { order, .. } => Finding::new(
+            FindingCode::Harmonic,
+            format!(
+                "harmonic {order} of the tones, near {hz:.0} Hz, is {down_db:.0} dB below the signal: lower the audio drive, or use tones above 1750 Hz, so that the transmitter's filter stops it. One recording cannot say whether the transmitter or the receiver made it; record again with less receiver gain, and if it stays, it is the transmitter's"
+            ),
+        ),
+        LineKind::Image => Finding::new(
+            FindingCode::Image,
+            format!(
+                "the opposite sideband, near {hz:.0} Hz, is {down_db:.0} dB below the signal: adjust the transmitter's sideband balance or filter"
+            ),
+        ),
+        LineKind::Brief { time_s, length_s } => Finding::new(
+            FindingCode::StraySound,
+            format!(
+                "a sound near {hz:.0} Hz lasts {length_s:.1} s at {:.1} s, and reaches {:.0} dBc: send the computer's own sounds to another device. If this was recorded off the air, it may be another station",
+                time_s + origin_s,
+                -down_db
+            ),
+        ),
+        LineKind::Unowned | LineKind::Foreign => return None,
+    })
+}
+
+/// Adds the strongest spur, or how strong one could be unseen, and names each kind that is there.
+fn add_lines(result: &mut Measurement, ledger: &Ledger, path: &Path, origin_s: f64) {
+    let is_notable = |line: &&Line| line.is_notable();
+    let lines = lines(ledger);
+    let mut named = Vec::new();
+    for line in lines.iter().filter(is_notable) {
+        let is_alike = |other: &&Line| std::mem::discriminant(&other.kind) == std::mem::discriminant(&line.kind);
+        if !named.iter().any(is_alike) {
+            named.push(line);
+            let mut finding = of_line(line, lines.iter().filter(is_notable).filter(is_alike).count(), origin_s);
+            let axis_hz = 0.5 * (line.hz.midpoint(line.other_hz) + ledger.format.centre_hz());
+            let may_be_receivers = line.kind == LineKind::Image && axis_hz.abs() < CENTRE_HZ;
+            if let Some(finding) = &mut finding {
+                finding.is_sure &= !may_be_receivers;
+                finding.message += if may_be_receivers {
+                    ". It mirrors the signal about the receiver's own frequency, so it may be the receiver's; retune, and see whether it moves"
+                } else {
+                    ""
+                };
+            }
+            result.findings.extend(finding);
+        }
+    }
+    let sent = best_by(lines.iter().filter(|line| line.is_sent()), |line| line.power.value);
+    let unowned = best_by(lines.iter().filter(|line| line.kind == LineKind::Unowned), |line| line.power.value);
+    let unseen =
+        ledger.lines.hidden.map(|hidden| unowned.map_or(hidden, |line| hidden.max(line.power.value + line.power.u95)));
+    // A receiver's filter takes away what lies beside the tones.
+    let unseen = unseen.filter(|_| path.filter.is_none());
+    result.worst_spur_dbc = match sent.and_then(|line| in_db(line.power)) {
+        Some(dbc) => Some(Quantity::between(
+            dbc.value - dbc.u95,
+            dbc.value,
+            (dbc.value + dbc.u95).max(unseen.map_or(f64::MIN, power_db)),
+        )),
+        None => unseen.map(|power| at_most(power_db(power))),
+    };
+    if let Some(line) = unowned.filter(is_notable) {
+        result.warn(WarningCode::Undetermined, format!(
+            "a steady tone at {:.0} Hz, at {:.0} dBc, may be a spur or someone else's; to tell, also record a few seconds with the transmitter off",
+            line.hz, dbc(line)
+        ));
+    }
+    result.lines = lines;
+}
+
+pub(super) fn add(result: &mut Measurement, ledger: &Ledger, path: &Path, origin_s: f64) {
+    // What a receiver's filter, a neighbour's notch or two fading paths do to the edges is not the sender's shaping.
+    let shaping = ledger.shaping().filter(Shaping::is_shaped);
+    let is_masked = path.filter.is_some() || ledger.is_cut() || path.fading_db.is_some() && ledger.shaping().is_some();
+    result.keying = match result.phase_continuous {
+        _ if is_masked => None,
+        _ if shaping.is_some() || ledger.glides() => Some(KeyingShape::Shaped),
+        Some(true) => Some(KeyingShape::Continuous),
+        Some(false) if path.fading_db.is_none() => Some(KeyingShape::Switched),
+        _ => None,
+    };
+    if result.keying == Some(KeyingShape::Switched) {
+        let size = result.occupied_bandwidth_hz.map(|hz| format!(", which widens the signal to {:.0} Hz", hz.value));
+        result.findings.push(Finding::new(FindingCode::KeyClicks, format!(
+            "the phase jumps at each change of tone{}: shift one oscillator, or fade from one tone to the other, and do not switch between them",
+            size.unwrap_or_default()
+        )));
+    }
+    if let Some(compression_db) =
+        shaping.and_then(|shaping| shaping.compression_db()).filter(|_| path.fading_db.is_none())
+    {
+        result.findings.push(Finding::new(FindingCode::Overdrive, format!(
+            "the peaks are compressed by {} dB, which undoes the shaping and widens the signal: lower the drive until the ALC stops acting. An overloaded receiver or sound card does the same, so check its level too",
+            rounded(compression_db)
+        )));
+    }
+    let [_, hum] = ledger.hums();
+    result.am_hum_pct = hum.map(|hum| hum.size);
+    if let Some((hum, hz)) =
+        hum.filter(|hum| reaches(hum.size, LEAST_HUM_PCT)).and_then(|hum| Some((hum, hum.frequency_hz?)))
+        && is_mains_hum(hz)
+    {
+        result.findings.push(Finding::new(FindingCode::AmHum, format!(
+            "{hz:.0} Hz hum moves the level by ±{} %: check the smoothing of the amplifier's supply, and isolate the audio lead with a transformer",
+            rounded(hum.size.value)
+        )));
+    }
+    add_lines(result, ledger, path, origin_s);
+}
