@@ -119,11 +119,15 @@ fn grades(all: &Draws) -> String {
     let rows = all.split(|row| row.family.name()).map(|(first, draws)| row(first.family.name(), &draws));
     format!(
         "Each cell is the percentage of draws that are right / owned up / **silently wrong**. \
-         [The manual](../docs/scoreboard.md) has the method, and the command that replays a draw.\n\n{}",
+         [The manual](../docs/scoreboard.md) has the method, and the command that replays a draw.\n\n{}\n\
+         Of all that are measured, {} % get a finding that is not there and {} % a wrong verdict. {} % of clear cases get a verdict.\n",
         table(
             "Population | Draws | Text | Figures | Findings | Verdict | Needless doubt",
             rows.chain([row("All", all)])
-        )
+        ),
+        shown(all.false_findings_pct(), 2),
+        shown(all.graded_pct(Aspect::Verdict, Grade::SilentlyWrong), 2),
+        shown(all.decided_pct(), 1),
     )
 }
 

@@ -37,6 +37,8 @@ const COPY_PER_PEAK: f64 = 3.0;
 const CORRELATION_SIGMAS: f64 = 4.5;
 /// Clipping makes harmonics up to about this order, and those above the Nyquist limit fold back.
 const HIGHEST_ORDER: u8 = 11;
+/// Its other products have under this share of the strongest harmonic's power.
+const PRODUCT_SHARE: f64 = 0.15;
 /// A brief sound is within 10 dB of its loudest in under this share of the frames, and reaches this power.
 const BRIEF_FRAMES: f64 = 0.15;
 const LEAST_BRIEF_POWER: f64 = 1e-3;
@@ -67,7 +69,7 @@ pub(crate) enum LineKind {
         time_s: f64,
         length_s: f64,
     },
-    /// It is steady, and the transmitter is never off for long enough to show whose it is.
+    /// It is steady, and the transmitter is never off for long enough to show whose it is; or clipping may have made it.
     Unowned,
     /// It is on while the transmitter is off, or keyed by another hand.
     Foreign,
@@ -335,6 +337,13 @@ pub(super) fn find(spectrogram: &Spectrogram, on: Range<usize>, spectrum: &Spect
     found.iter().for_each(|line| {
         log::debug!("beside the signal is {line:.6?}, with {} frames while it is off", search.off.len())
     });
+    // Whatever makes harmonics makes weaker copies too, of higher orders and of its mixtures with all else.
+    let is_harmonic = |line: &&Line| matches!(line.kind, LineKind::Harmonic { .. });
+    let harmonic = found.iter().filter(is_harmonic).fold(0.0, |most, line| line.power.value.max(most));
+    for line in found.iter_mut().filter(|line| line.hz != line.other_hz && line.power.value < PRODUCT_SHARE * harmonic)
+    {
+        line.kind = if is_harmonic(&&*line) { line.kind } else { LineKind::Unowned };
+    }
     found.retain(|line| !matches!(line.kind, LineKind::Harmonic { hz, .. } if hz > VOICE_HZ.end));
     Lines { found, hidden: Some(COPY_PER_PEAK * least) }
 }

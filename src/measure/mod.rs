@@ -8,6 +8,8 @@
 //! | Word | Meaning |
 //! |---|---|
 //! | run | The steady tone between two edges |
+//! | response | What shaping, a filter or an echo makes of each edge. Taking it out *restores* hard keying |
+//! | line | Something in the spectrum beside the keyed tones |
 //! | date | An edge's estimated time of arrival |
 //! | leeway | The likelihood interval of a date: how far off it could be at the very most |
 //! | turn | One cycle of the beat between the tones, 1/shift. A date by phase is ambiguous by whole turns |

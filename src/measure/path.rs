@@ -3,7 +3,7 @@
 //! A sender's shaping, a receiver's filter and an echo are all responses to the keying. A filter shapes the noise too, and
 //! an echo leaves a tail after each edge and none before it.
 
-use super::records::{Hearing, Observed, Shaping};
+use super::records::{Hearing, Hum, Observed, Shaping};
 use crate::dsp::{
     power_db,
     stats::{Weighted, quantile},
@@ -20,6 +20,8 @@ const PUMPED_RATIO: f64 = 4.0;
 const LEAST_ECHO: f64 = 0.07;
 /// It must have this many times the amplitude that is there before each edge.
 const LEAST_OVER_LEAD: f64 = 1.6;
+/// A path turns up to this share of hum on the frequency into hum on the level, and the reverse.
+const MOST_CONVERTED: f64 = 0.5;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Filter {
@@ -60,6 +62,17 @@ impl Path {
     /// A room may all but cancel one tone, and then the other's echo swamps it. Zero without an echo.
     pub(super) fn echo_on_weaker_tone(&self) -> f64 {
         self.echo.map_or(0.0, |echo| echo * self.imbalance)
+    }
+
+    /// Hum on the frequency and on the level, without what an echo or a filter's slope may have made of the other.
+    pub(super) fn senders_hums(&self, hums: [Option<Hum>; 2]) -> [Option<Hum>; 2] {
+        let converted = self.filter.map_or(self.echo.map_or(0.0, |echo| 2.0 * echo), |_| 1.0).min(MOST_CONVERTED);
+        let radians = |hum: Hum| Some(hum.size.value / hum.frequency_hz?);
+        let share = |hum: Hum| hum.frequency_hz.map(|_| hum.size.value / 100.0);
+        let depths = [hums[0].and_then(radians), hums[1].and_then(share)].map(Option::unwrap_or_default);
+        [0, 1].map(|own| {
+            hums[own].map(|hum| if depths[own] < converted * depths[1 - own] { hum.as_bound() } else { hum })
+        })
     }
 
     /// Whether it can turn the carrier's phase as quickly as a splice does.

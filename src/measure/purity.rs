@@ -108,7 +108,7 @@ fn add_lines(result: &mut Measurement, ledger: &Ledger, path: &Path, origin_s: f
     };
     if let Some(line) = unowned.filter(is_notable) {
         result.warn(WarningCode::Undetermined, format!(
-            "a steady tone at {:.0} Hz, at {:.0} dBc, may be a spur or someone else's; to tell, also record a few seconds with the transmitter off",
+            "a tone at {:.0} Hz, at {:.0} dBc, may be a spur or someone else's; to tell, also record a few seconds with the transmitter off",
             line.hz, dbc(line)
         ));
     }
@@ -141,7 +141,7 @@ pub(super) fn add(result: &mut Measurement, ledger: &Ledger, path: &Path, origin
             rounded(compression_db)
         )));
     }
-    let [_, hum] = ledger.hums();
+    let [_, hum] = path.senders_hums(ledger.hums());
     result.am_hum_pct = hum.map(|hum| hum.size);
     if let Some((hum, hz)) =
         hum.filter(|hum| reaches(hum.size, LEAST_HUM_PCT)).and_then(|hum| Some((hum, hum.frequency_hz?)))

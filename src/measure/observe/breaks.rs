@@ -146,6 +146,11 @@ fn best_pulse(mixed: &Mixed, run: &Run, unit_s: f64) -> Option<Pulse> {
         is_like_a_tone.then_some(Pulse { span_s: pulse_s, energy: own_energy + other_energy })
     };
     let best = best_by(pulses.filter_map(explained), |pulse| pulse.energy)?;
+    // The run's own tone is a rival there too, since a short piece of it is much like the other.
+    let [own, other] = [tone, 1 - tone].map(|tone| mixed.side(tone, best.span_s.clone()).energy());
+    if own > other {
+        return None;
+    }
     Some(Pulse { span_s: best.span_s, energy: best.energy - mixed.side(tone, span_s).energy() })
 }
 
@@ -185,8 +190,8 @@ pub(super) fn inspect(mixed: &Mixed, keying: &Keying, runs: &[Run], noise_densit
     inspection
 }
 
-/// The abrupt silences that begin within characters.
-pub(super) fn dropouts_s(band: &Baseband, keying: &Keying, runs: &[Run]) -> Vec<Range<f64>> {
+/// The abrupt silences that begin within characters, other than those between cross-faded tones, which `restored` fills.
+pub(super) fn dropouts_s(band: &Baseband, restored: &Mixed, keying: &Keying, runs: &[Run]) -> Vec<Range<f64>> {
     let usual =
         |tone: usize| median(runs.iter().filter(|run| run.line.tone == tone).map(|run| run.line.level.norm_sqr()));
     let (weaker, mut first, mut gaps_s) = (usual(0).min(usual(1)), 0, Vec::new());
@@ -204,9 +209,13 @@ pub(super) fn dropouts_s(band: &Baseband, keying: &Keying, runs: &[Run]) -> Vec<
             let is_at_edge =
                 |time_s: f64| keying.edges.iter().any(|edge| (edge.time_s - time_s).abs() < 0.25 * keying.unit_s);
             let is_run = is_at_edge(gap_s.start) && is_at_edge(gap_s.end) && length_s(&gap_s) > 0.5 * keying.unit_s;
+            let is_filled = length_s(&gap_s) < 0.25 * keying.unit_s
+                && restored.power_at(gap_s.start.midpoint(gap_s.end)) > RECOVERED_POWER * weaker;
             gaps_s.extend(
                 before
-                    .filter(|edge| gap_s.start < edge.sure_until_s - 0.25 * keying.unit_s && is_abrupt && !is_run)
+                    .filter(|edge| {
+                        gap_s.start < edge.sure_until_s - 0.25 * keying.unit_s && is_abrupt && !is_run && !is_filled
+                    })
                     .map(|_| gap_s),
             );
         }

@@ -146,7 +146,7 @@ impl Observer<'_> {
 
         let (reader, keying, burst) = (self.reader(), &self.keying, self.burst);
         let mut characters = hearing::judge(&self.mixed, keying, burst, &inspection.flaws, self.noise_density);
-        let dropouts_s = breaks::dropouts_s(&self.band.baseband, keying, &self.runs);
+        let dropouts_s = breaks::dropouts_s(&self.band.baseband, &self.mixed, keying, &self.runs);
         for one in &mut characters {
             let span_s = one.start_s - keying.unit_s..one.start_s + burst.format.period_s();
             if dropouts_s.iter().any(|gap_s| overlap_s(gap_s, &span_s) > 0.0) {

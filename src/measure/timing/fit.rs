@@ -324,7 +324,7 @@ impl Timing {
         for term in (SWITCHED..columns.late).filter(|term| !used.contains(term)) {
             let terms = [used, &[term]].concat();
             let Some(solution) = columns.moments.solve(&terms, columns.late) else { continue };
-            let is_large = solution.values[used.len()].abs() > self.rules.least_term_units;
+            let is_large = solution.values[used.len()].abs() > self.rules.least_term_units.max(self.allowances[term]);
             let Some(fit) = (is_large || term < AFTER_TWO_UNITS).then(|| columns.fit(&terms)).flatten() else {
                 continue;
             };

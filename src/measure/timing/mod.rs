@@ -195,18 +195,25 @@ impl Keyer {
         let by_waits = if timing.rules.fixed_speed.is_some() { 0.0 } else { self.shared_wait_units };
         let speed = by_waits / timing.rules.stop_position as f64;
         timing.widen_by(Shared { units: 0.0, speed });
+        // A rarer term that the allowances cover is not the keyer's.
+        if timing.used.iter().any(|&term| term > END && timing.value(term).abs() < timing.allowances[term]) {
+            timing.solve();
+        }
     }
 
     /// If the edges wait for a timer, fits again without the terms that its waits could mimic.
     fn allow_for_timer(&mut self) {
         let timing = &mut self.timing;
-        let Some(tick) = timing.figures[BIAS].and_then(|_| tick::find(timing)) else { return };
+        let Some(tick::Tick { units: tick, shared_units }) = timing.figures[BIAS].and_then(|_| tick::find(timing))
+        else {
+            return;
+        };
         timing.rules.least_stray_units += BEYOND_TICK * tick.value;
         timing.solve();
         // Each pause starts the timer's phase afresh, so a typist's waits average out.
         let rhythm = clock::measure(timing, tick.value).rhythm;
-        let shared_units = rhythm
-            .map_or(budget::misplaced_units(tick.value), |rhythm| waits::shared_wait_units(timing, tick.value, rhythm));
+        let shared_units = (shared_units.or_else(|| Some(waits::shared_wait_units(timing, tick.value, rhythm?))))
+            .unwrap_or(budget::misplaced_units(tick.value));
         timing.rules.least_term_units = timing.rules.least_term_units.max(BEYOND_WAITS * shared_units);
         timing.solve();
         if let Some(rhythm) = rhythm.filter(|_| timing.figures[BIAS].is_some_and(|bias| shared_units > bias.u95)) {

@@ -9,7 +9,7 @@ use super::{
     clock::Clock,
     distortion::{Displaced, Parts, Variance},
     fit::Timing,
-    points::{BIAS, END, SPEED, Standing},
+    points::{BIAS, END, SPEED, Standing, Timed},
     screen::Stall,
 };
 use crate::{
@@ -28,6 +28,8 @@ const UPPER_SIGMAS: f64 = 2.5;
 const MISPLACING_UNITS: f64 = 0.25;
 /// An edge further out than this would be another edge, so no doubt reaches beyond it.
 const FURTHEST_UNITS: f64 = 1.0;
+/// If one sender in eight had a lone stray, misses that fill this share of a turn would hide one in twenty recordings.
+const HIDING_TURNS: f64 = 0.4;
 /// A gap this much longer than the period is a pause.
 const PAUSE_UNITS: f64 = 0.3;
 /// The stop that is assumed after the last character, where none has been measured.
@@ -179,11 +181,18 @@ fn at_any_speed(peak: impl Fn(f64) -> Lateness, scale: f64, speed_u95: f64) -> L
 }
 
 /// A phase date hides whole turns, so an edge could be out unseen by as much as its envelope allows, if that is a turn.
+/// It would have to fall among the other edges' misses, which is too unlikely where those fill little of a turn.
 fn wrapped_units(timing: &Timing) -> f64 {
     let leeways_s = timing.points().map(|point| f64::from(point.dated.envelope.leeway_s[1]));
     let leeway_units = median(leeways_s) / timing.unit_s + timing.rules.path_leeway_units;
-    let turn_units = timing.rules.turn_units.filter(|_| timing.method == EdgeMethod::Phase);
-    turn_units.filter(|&turn_units| leeway_units > turn_units).map_or(0.0, |_| leeway_units)
+    let (earliest, latest) = extent(timing.fitted().flat_map(Timed::misses).map(|miss| miss.units));
+    let could_hide = |&turn_units: &f64| leeway_units > turn_units && latest - earliest > HIDING_TURNS * turn_units;
+    timing
+        .rules
+        .turn_units
+        .filter(|_| timing.method == EdgeMethod::Phase)
+        .filter(could_hide)
+        .map_or(0.0, |_| leeway_units)
 }
 
 /// The most that edges which were not measured, or were given the wrong place, could be out by.
@@ -194,10 +203,13 @@ fn unseen_units(timing: &Timing, worst_random_units: f64, stalls: &[Stall], unfr
         .iter()
         .filter(|stall| stall.late_units < 0.0 && longest > MISPLACING_UNITS)
         .fold(0.0, |most, stall| (1.0 + stall.late_units).max(most));
-    let hidden = budget::hidden_edge_units(longest.max(worst_random_units), excused_share)
-        .max(misplaced)
-        .max(wrapped_units(timing));
-    if unframed + timing.misframed() > 0 || excused_share > budget::MOST_EXCUSED_SHARE {
+    let (left_out, wrapped) =
+        (budget::hidden_edge_units(longest.max(worst_random_units), excused_share), wrapped_units(timing));
+    let (hidden, misframed) = (left_out.max(misplaced).max(wrapped), unframed + timing.misframed());
+    log::debug!(
+        "an edge could be out unseen by {left_out:.2} unit if left out, and by {wrapped:.2} in whole turns; {misframed} characters are misframed"
+    );
+    if misframed > 0 || excused_share > budget::MOST_EXCUSED_SHARE {
         hidden.max(budget::MISFRAMED_UNITS + longest)
     } else {
         hidden

@@ -15,7 +15,7 @@ use crate::{
         stats::{best_by, median},
         wrapped,
     },
-    measure::records::Hearing,
+    measure::{budget::MISFRAMED_UNITS, records::Hearing},
 };
 use std::ops::Range;
 
@@ -80,6 +80,10 @@ struct Screen<'a> {
     path_turns_phase: bool,
     /// The phase jumps somewhere, or the clock steps by one size again and again and a jump might not show.
     suggests_buffers: bool,
+}
+
+fn worst_units(character: &Timed) -> f64 {
+    character.misses().fold(0.0, |worst, miss| miss.units.abs().max(worst))
 }
 
 impl Screen<'_> {
@@ -155,7 +159,7 @@ impl Screen<'_> {
     }
 
     fn standing(&self, character: &Timed, group: &Group, has_splices: bool) -> Standing {
-        let worst_units = character.misses().fold(0.0, |worst, miss| miss.units.abs().max(worst));
+        let worst_units = worst_units(character);
         let steps = group.step_units.is_some();
         let knows_clock = self.rhythm.is_some() && group.before_units.or(group.after_units).is_some();
         let furthest_units = if self.path_turns_phase { FURTHEST_ON_POOR_PATH_UNITS } else { FURTHEST_UNITS };
@@ -256,6 +260,16 @@ pub(super) fn screen(timing: &mut Timing, rhythm: Option<Rhythm>, path_turns_pha
                 .stalls
                 .extend(screen.stall(&timing.characters[index], group).filter(|_| standing == Standing::Stray));
             standings.push((index, standing));
+            let one = &timing.characters[index];
+            if one.hearing != Hearing::Faint {
+                let worst_units = worst_units(one);
+                log::debug!(
+                    "at {:.2} s a character is {:?} and {worst_units:.2} unit out, with a step of {:.2?}: {standing:?}",
+                    one.start_s,
+                    one.hearing,
+                    group.step_units
+                );
+            }
         }
     }
     if is_rough && screening.stalls.len() < LEAST_ROUGH_STALLS {
@@ -263,6 +277,14 @@ pub(super) fn screen(timing: &mut Timing, rhythm: Option<Rhythm>, path_turns_pha
         standings.iter_mut().filter(|one| one.1 == Standing::Stray).for_each(|one| one.1 = Standing::Doubtful);
     }
     if has_splices {
+        // A keyer that put characters out of frame would leave plain stalls too, and a splice is known to do it.
+        let is_plain = |one: &Timed| one.is_clear() && worst_units(one) < MISFRAMED_UNITS && is_surely_out(one, timing);
+        if !standings
+            .iter()
+            .any(|&(index, standing)| standing != Standing::Excused && is_plain(&timing.characters[index]))
+        {
+            standings.iter_mut().filter(|one| one.1 == Standing::Doubtful).for_each(|one| one.1 = Standing::Excused);
+        }
         // Where the keyer's own scatter is wide, a splice makes no stray.
         let is_hidden = |&index: &usize| {
             timing.characters[index].standing == Standing::Fitted && screen.has_broken_edge(&timing.characters[index])

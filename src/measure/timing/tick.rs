@@ -4,9 +4,10 @@
 //! refined by least squares, and kept only if the edges lie much nearer to its lattice than to the timing model.
 
 use super::{
+    clock,
     fit::Timing,
-    points::{Miss, Point, Standing, Timed},
-    waits::{Cell, speeds, spread},
+    points::{Point, Standing, Timed},
+    waits::{CLOCK_TOLERANCE, Cell, locked_timer},
 };
 use crate::{
     base::quantity::Quantity,
@@ -62,16 +63,23 @@ const LEAST_ODD_BY_ENVELOPE_UNITS: f64 = 0.12;
 const EQUAL_MISFIT: f64 = 1.2;
 /// Of those, one that is longer than this share of the longest is its rival, and not just its half.
 const RIVAL_SHARE: f64 = 0.55;
-/// Waits differ by less than a whole tick. A test set's round figures can differ by exactly one, and are no tick.
-const WIDEST_WAITS: f64 = 0.9;
-/// The timers of common operating systems, and how far a sound card's clock may put them off.
+/// An unusual tick has so many more choices that it must save this much more χ².
+const UNUSUAL_PRICE: f64 = 12.0;
+/// The timers of common operating systems.
 const USUAL_TICKS_MS: [f64; 11] = [0.5, 0.9765625, 1.0, 2.0, 2.5, 3.3, 10.0 / 3.0, 4.0, 5.0, 10.0, 15.625];
-const USUAL_TOLERANCE: f64 = 0.001;
 /// A tick within this share of one over the shift may be the beat.
 const BEAT_TOLERANCE: f64 = 0.02;
 
-/// The tick in the receiver's units, if the edges wait for one.
-pub(super) fn find(timing: &Timing) -> Option<Quantity> {
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Tick {
+    /// In the receiver's units.
+    pub units: Quantity,
+    /// How far the mean waits at two positions differ at most, where those are what showed it.
+    pub shared_units: Option<f64>,
+}
+
+/// The timer that the edges wait for, if they do. It shows in their scatter, or else in their means.
+pub(super) fn find(timing: &Timing) -> Option<Tick> {
     let clear: Vec<&Timed> = timing.characters.iter().filter(|one| one.is_clear() && one.is_sampled).collect();
     let ideal_miss = |point: &Point| (point.due_units - point.position as f64 * timing.stretch()).abs();
     let is_distorted = timing.scatter > LEAST_DISTORTION_UNITS.powi(2) / 6.0
@@ -88,10 +96,20 @@ pub(super) fn find(timing: &Timing) -> Option<Quantity> {
         .filter(|lattice| !timing.rules.path_moves_envelopes() || lattice.is_usual(timing) && !lattice.is_beat(timing))
         .filter(|lattice| lattice.tick.value > LEAST_OVER_DATING * timing.rules.least_term_units)
         .filter(|lattice| !by_envelope || lattice.is_usual(timing) || lattice.tick.value > LEAST_ODD_BY_ENVELOPE_UNITS)
-        .filter(|lattice| lattice.explains_scatter(timing, &clear) || lattice.explains_pattern(timing, &clear))
         .collect();
+    let by_scatter = Vec::from_iter(lattices.iter().filter(|lattice| lattice.explains_scatter(timing, &clear)));
+    coarsest(&by_scatter, timing, &clear).map(|units| Tick { units, shared_units: None }).or_else(|| {
+        let usual = USUAL_TICKS_MS.map(|ms| (ms / 1000.0 / timing.unit_s, 0.0));
+        let others = lattices.iter().map(|lattice| (lattice.tick.value, UNUSUAL_PRICE));
+        let ticks = Vec::from_iter(usual.into_iter().chain(others).filter(|tick| tick.0 < LONGEST_TICK_UNITS));
+        let locked = locked_timer(timing, clock::measure(timing, 0.0).rhythm?, &ticks)?;
+        Some(Tick { units: Quantity::new(locked.tick_units, 0.0), shared_units: Some(locked.shared_units) })
+    })
+}
+
+fn coarsest(lattices: &[&Lattice], timing: &Timing, clear: &[&Timed]) -> Option<Quantity> {
     // Every whole fraction of the tick fits as well as it does, and other ticks may fit nearly.
-    let misfits: Vec<f64> = lattices.iter().map(|lattice| lattice.misfit(&clear)).collect();
+    let misfits: Vec<f64> = lattices.iter().map(|lattice| lattice.misfit(clear)).collect();
     let least = extent(misfits.iter().copied()).0;
     let equals = || {
         lattices.iter().zip(&misfits).filter(|(_, misfit)| **misfit <= EQUAL_MISFIT * least).map(|(lattice, _)| lattice)
@@ -176,7 +194,7 @@ impl Lattice {
 
     fn is_usual(&self, timing: &Timing) -> bool {
         let tick_ms = self.tick.scaled(1000.0 * timing.unit_s);
-        USUAL_TICKS_MS.iter().any(|ms| (tick_ms.value - ms).abs() < USUAL_TOLERANCE * ms + tick_ms.u95)
+        USUAL_TICKS_MS.iter().any(|ms| (tick_ms.value - ms).abs() < CLOCK_TOLERANCE * ms + tick_ms.u95)
     }
 
     fn is_beat(&self, timing: &Timing) -> bool {
@@ -218,7 +236,11 @@ impl Lattice {
         let own_ticks = if moved > MANY_MOVED * all { LOOSE_TICKS } else { CLOSE_TICKS };
         let allowed = NOISE_MARGIN * noise + moved * (own_ticks * self.tick.value).powi(2);
         let is_all_heard = timing.characters.iter().all(|one| matches!(one.hearing, Hearing::Clear | Hearing::Faint));
-        let is_one_slip = self.is_usual(timing) && self.tick.value < COARSEST_SLIP_UNITS && is_all_heard;
+        let strays = characters.iter().filter(|one| one.standing == Standing::Stray).count();
+        let is_one_slip = self.is_usual(timing)
+            && self.tick.value < COARSEST_SLIP_UNITS
+            && is_all_heard
+            && strays <= moved_characters;
         let least_characters = if is_one_slip { 1 } else { LEAST_MOVED_CHARACTERS };
         let is_one_way =
             moved >= ENOUGH_FOR_BOTH && f64::min(moved_rises, moved - moved_rises) < LEAST_DIRECTION_SHARE * moved;
@@ -227,27 +249,6 @@ impl Lattice {
             && lattice_squares < allowed
             && missed_squares > LEAST_UNEXPLAINED * moved_squares
             && moved_squares > (LEAST_OVER_LATTICE * lattice_squares).max(LEAST_OVER_NOISE * noise)
-    }
-
-    /// Whether every edge lies on the one lattice, and waits for it could make the same pattern in every character.
-    fn explains_pattern(&self, timing: &Timing, characters: &[&Timed]) -> bool {
-        let excess = |one: &&Timed| {
-            let of_miss = |miss: Miss| {
-                let noise = miss.variance + timing.dating_error.variance(miss.variance);
-                self.off_units(miss.point.units - one.points[0].units, 0.0).powi(2) - NOISE_MARGIN * noise
-            };
-            mean(one.misses().map(of_miss))
-        };
-        let cells = Cell::all(timing);
-        let off_lattice =
-            cells.iter().map(|cell| self.off_units(cell.late_units + cell.position, 0.0).abs() - cell.doubt_units);
-        let speeds = speeds(timing, self.tick.value);
-        let narrowest = speeds.map(|speed| spread(cells.iter(), speed, 0.0)).fold(f64::MAX, f64::min);
-        // One odd position, or bias with end distortion, lies on some lattice by chance.
-        (self.is_usual(timing) || timing.is_irregular)
-            && mean(characters.iter().map(excess)) < (CLOSE_TICKS * self.tick.value).powi(2)
-            && extent(off_lattice).1 < CLOSE_TICKS * self.tick.value
-            && (MOVED_TICKS.start..WIDEST_WAITS).contains(&(narrowest / self.tick.value))
     }
 }
 
@@ -269,7 +270,7 @@ pub(super) mod tests {
     #[test]
     fn ticks_are_found_whether_or_not_the_characters_lock_to_them() {
         for tick_ms in [0.9765625, 3.0, 3.3, 4.0, 10.0, 15.625] {
-            let found_ms = find(&ticking(tick_ms / 1000.0)).map(|tick| 1000.0 * UNIT_S * tick.value);
+            let found_ms = find(&ticking(tick_ms / 1000.0)).map(|tick| 1000.0 * UNIT_S * tick.units.value);
             assert!(
                 found_ms.is_some_and(|found_ms| (found_ms / tick_ms - 1.0).abs() < 0.001),
                 "{tick_ms}: {found_ms:?}"

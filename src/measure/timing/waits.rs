@@ -1,4 +1,4 @@
-//! What a timer's waits do to the speed.
+//! A timer's waits, where they repeat in every character: how they compete with worn positions, and what they do to the speed.
 //!
 //! Each edge waits for between nothing and one tick. If the characters' period is a whole number of ticks, they all
 //! wait alike, and the waits pass for speed; then the speed is known only as the range that the waits allow.
@@ -6,12 +6,12 @@
 use super::{
     clock::Rhythm,
     fit::Timing,
-    points::{SPEED, Timed},
+    points::{AFTER_ONE_UNIT, SPEED, Timed},
 };
 use crate::{
     base::{quantity::Quantity, sort::Sort},
     dsp::{
-        stats::{Weighted, extent, mean},
+        stats::{Weighted, best_by, extent, mean},
         wrapped,
     },
 };
@@ -21,8 +21,21 @@ use std::{collections::BTreeMap, f64::consts::PI};
 const HARMONICS: std::ops::RangeInclusive<i32> = 1..=12;
 /// The stop lengths that programs offer.
 const SOFTWARE_STOPS_UNITS: [f64; 3] = [1.0, 1.5, 2.0];
+const MACHINE_STOP_UNITS: f64 = 1.42;
 /// The speeds that are tried lie this many steps either side of the fitted one, out to a third of a tick a unit.
 const SPEED_STEPS: i32 = 600;
+/// The waits may repeat after up to this many characters, and the timer's phase is tried at this many places.
+const LONGEST_REPEAT: u8 = 4;
+const PHASES: u8 = 24;
+/// A sound card's clock may put a timer off by this share.
+pub(super) const CLOCK_TOLERANCE: f64 = 0.001;
+/// The χ² that an explanation must save to pay for what it chooses: a timer with its phase, a speed, or a position with
+/// its error. Each is twice the logarithm of the number of choices that could be told apart.
+const TIMER_PRICE: f64 = 12.0;
+const SPEED_PRICE: f64 = 6.0;
+const POSITION_PRICE: f64 = 10.0;
+/// No mean is taken to be surer than this.
+const LEAST_SIGMA_UNITS: f64 = 0.002;
 
 /// The edges of one direction at one position.
 pub(super) struct Cell {
@@ -30,39 +43,94 @@ pub(super) struct Cell {
     pub to_mark: bool,
     /// Their mean time after the start edge, less the position.
     pub late_units: f64,
+    /// The same, less the timing model.
+    missed_units: f64,
     /// The most by which chance could have moved that.
-    pub doubt_units: f64,
+    doubt_units: f64,
 }
 
 impl Cell {
     /// The start edges are one of them.
     pub(super) fn all(timing: &Timing) -> Vec<Self> {
-        let mut lates: BTreeMap<(usize, bool), Vec<f64>> = BTreeMap::new();
+        let mut lates: BTreeMap<(usize, bool), Vec<[f64; 2]>> = BTreeMap::new();
         for character in timing.fitted() {
             for point in &character.points {
-                let late = point.units - character.points[0].units - point.position as f64;
+                let units = point.units - character.points[0].units;
+                let late = [units - point.position as f64, units - point.due_units];
                 lates.entry((point.position, point.to_mark)).or_default().push(late);
             }
         }
-        let cell = |((position, to_mark), lates): ((usize, bool), Vec<f64>)| {
-            let late_units = mean(lates.iter().copied());
-            let variance = mean(lates.iter().map(|late| (late - late_units).powi(2))) / (lates.len() - 1) as f64;
-            Self { position: position as f64, to_mark, late_units, doubt_units: 3.0 * variance.sqrt() }
+        let cell = |((position, to_mark), lates): ((usize, bool), Vec<[f64; 2]>)| {
+            let [late_units, missed_units] = [0, 1].map(|part| mean(lates.iter().map(|late| late[part])));
+            let variance = mean(lates.iter().map(|late| (late[0] - late_units).powi(2))) / (lates.len() - 1) as f64;
+            Self { position: position as f64, to_mark, late_units, missed_units, doubt_units: 3.0 * variance.sqrt() }
         };
         lates.into_iter().filter(|(_, lates)| lates.len() >= 4).map(cell).collect()
     }
 }
 
-pub(super) fn speeds(timing: &Timing, tick_units: f64) -> impl Iterator<Item = f64> + use<> {
+/// A timer that the characters' period locks to.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Locked {
+    pub tick_units: f64,
+    /// The mean waits are a sawtooth of this height: the tick, over the characters after which they repeat.
+    pub shared_units: f64,
+}
+
+/// The timer among these whose waits explain the mean time of each kind of edge better than the timing model's worn
+/// positions do, and better than nothing. Each tick has a price of its own.
+pub(super) fn locked_timer(timing: &Timing, rhythm: Rhythm, ticks_units: &[(f64, f64)]) -> Option<Locked> {
+    let (mut cells, period_units) = (Cell::all(timing), rhythm.period_units);
+    cells.retain(|cell| cell.position > 0.0);
+    let least_variance = LEAST_SIGMA_UNITS.powi(2) + (0.5 * timing.rules.least_term_units).powi(2);
+    // Bias and end distortion are free in every explanation.
+    let chi_squared = |left_units: &dyn Fn(&Cell) -> f64| {
+        let of_direction = |to_mark: bool| {
+            let own = cells.iter().filter(|cell| cell.to_mark == to_mark);
+            let own = own.map(|cell| (left_units(cell), ((cell.doubt_units / 3.0).powi(2) + least_variance).recip()));
+            let usual = own.clone().collect::<Weighted>().mean().unwrap_or(0.0);
+            own.map(|(units, weight)| weight * (units - usual).powi(2)).sum::<f64>()
+        };
+        of_direction(false) + of_direction(true)
+    };
+    let rare_terms = timing.used.iter().filter(|&&term| term >= AFTER_ONE_UNIT).count();
+    let as_fitted = chi_squared(&|cell| cell.missed_units) + SPEED_PRICE + POSITION_PRICE * rare_terms as f64;
+    let mut rivals = vec![(None, as_fitted)];
+    for stop_units in SOFTWARE_STOPS_UNITS.into_iter().chain([MACHINE_STOP_UNITS]) {
+        let unit = period_units / (timing.rules.stop_position as f64 + stop_units);
+        let early_units = |cell: &Cell| cell.late_units - (unit - 1.0) * cell.position;
+        rivals.push((None, chi_squared(&early_units)));
+        for &(tick_units, price) in ticks_units {
+            let locking = |repeat: u8| {
+                let ticks = f64::from(repeat) * period_units / tick_units;
+                let shared_units = period_units / ticks.round();
+                (wrapped(ticks).abs() < CLOCK_TOLERANCE * ticks)
+                    .then_some(Locked { tick_units: shared_units * f64::from(repeat), shared_units })
+            };
+            let Some(locked) = (1..=LONGEST_REPEAT).find_map(locking) else { continue };
+            rivals.extend((0..PHASES).map(|phase| {
+                let due = |cell: &Cell| {
+                    unit * cell.position / locked.shared_units + (f64::from(phase) + 0.5) / f64::from(PHASES)
+                };
+                let left = |cell: &Cell| early_units(cell) - (due(cell).ceil() - due(cell)) * locked.shared_units;
+                (Some(locked), chi_squared(&left) + TIMER_PRICE + price + locked.tick_units / locked.shared_units)
+            }));
+        }
+    }
+    let (locked, cost) = best_by(rivals, |rival| -rival.1)?;
+    log::debug!("the mean edges cost {as_fitted:.0} as fitted, and {cost:.0} with the timer {locked:.3?}");
+    locked
+}
+
+fn speeds(timing: &Timing, tick_units: f64) -> impl Iterator<Item = f64> + use<> {
     let fitted = timing.value(SPEED);
     (-SPEED_STEPS..=SPEED_STEPS).map(move |step| fitted + tick_units / 3.0 * f64::from(step) / f64::from(SPEED_STEPS))
 }
 
-/// The longest mean wait less the shortest, at one speed, with so many times each one's doubt in its favour.
-pub(super) fn spread<'a>(cells: impl Iterator<Item = &'a Cell> + Clone, speed: f64, doubts: f64) -> f64 {
-    let waits = |side: f64| {
-        extent(cells.clone().map(|cell| cell.late_units - speed * cell.position + side * doubts * cell.doubt_units))
-    };
+/// The longest mean wait less the shortest, at one speed, with each one's doubt in its favour.
+fn spread<'a>(cells: impl Iterator<Item = &'a Cell> + Clone, speed: f64) -> f64 {
+    let waits =
+        |side: f64| extent(cells.clone().map(|cell| cell.late_units - speed * cell.position + side * cell.doubt_units));
     waits(-1.0).1 - waits(1.0).0
 }
 
@@ -104,8 +172,7 @@ pub(super) fn allowed_speed(
     let mut cells = Cell::all(timing);
     cells.retain(|cell| timing.worn_positions().all(|(position, _)| position as f64 != cell.position));
     let likelihood = |speed: f64| {
-        let spreads =
-            [false, true].map(|to_mark| spread(cells.iter().filter(|cell| cell.to_mark == to_mark), speed, 1.0));
+        let spreads = [false, true].map(|to_mark| spread(cells.iter().filter(|cell| cell.to_mark == to_mark), speed));
         (shared_units - spreads[0].max(spreads[1])).max(0.0)
     };
     // The other half is even over one unit of stop length.
