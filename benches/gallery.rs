@@ -4,9 +4,11 @@ mod support;
 
 use support::*;
 
-const SIGNALS: [&str; 6] = [
+const SIGNALS: [&str; 8] = [
     "generate random --seconds 60 --bias 20 --jitter 1.5 --rate 8000 -o clean.wav",
     "impair clean.wav --snr 15 -o biased.wav",
+    "generate random --seconds 30 --keying cross-faded --spur -25 --spur-frequency 1700 --silence 2 --rate 8000 -o clean.wav",
+    "impair clean.wav --snr 45 -o spurious.wav",
     "generate random --seconds 30 --jitter 1 --stalls 0.3 --rate 8000 -o stalling.wav",
     "generate random --seconds 30 --position-error 3:12 --jitter 1 --rate 8000 -o worn.wav",
     "generate random --seconds 30 --jitter 5 --rate 8000 -o jittery.wav",
@@ -15,7 +17,7 @@ const SIGNALS: [&str; 6] = [
 
 const PICTURES: [(&str, &str); 17] = [
     ("eye.png", "plot eye biased.wav"),
-    ("spectrum.png", "plot spectrum biased.wav"),
+    ("spectrum.png", "plot spectrum spurious.wav"),
     ("waterfall.png", "plot waterfall contact.wav"),
     ("cross.png", "plot cross biased.wav"),
     ("distortion.png", "plot distortion biased.wav"),

@@ -55,6 +55,12 @@ pub(super) fn jump_error_s(format: &SignalFormat, path: &Path) -> f64 {
     click_s(format) * path.shaping.map_or(1.0, |shaping| shaping.sidebands.sqrt().clamp(0.3, 1.0))
 }
 
+/// Through a filter or an overdriven amplifier, a response can trade with dates that follow the tones' phases, by up to
+/// this share of a turn.
+pub(super) fn drawn_turns(path: &Path) -> f64 {
+    if path.shaping.is_some() && (path.filter.is_some() || path.compression_db() > 0.0) { 0.2 } else { 0.0 }
+}
+
 /// The rms of the difference of two such errors, as a share of the largest.
 pub(super) const JUMP_SCATTER: f64 = 0.7;
 /// The standard deviation of a click's, as a share of it.

@@ -9,10 +9,11 @@ use crate::{
     dsp::{
         smooth::{interpolate, moving_mean, moving_quantile},
         spectrogram::Spectrogram,
-        stats::{Z95, best_by, correlation, mean, median, quantile},
+        stats::{Weighted, Z95, best_by, correlation, mean, median, quantile},
         wrapped,
     },
     receive::burst::Burst,
+    telegraph::format::is_mark,
 };
 use std::ops::Range;
 
@@ -38,7 +39,7 @@ const CORRELATION_SIGMAS: f64 = 4.5;
 /// Clipping makes harmonics up to about this order, and those above the Nyquist limit fold back.
 const HIGHEST_ORDER: u8 = 11;
 /// Its other products have under this share of the strongest harmonic's power.
-const PRODUCT_SHARE: f64 = 0.15;
+const PRODUCT_SHARE: f64 = 0.4;
 /// A brief sound is within 10 dB of its loudest in under this share of the frames, and reaches this power.
 const BRIEF_FRAMES: f64 = 0.15;
 const LEAST_BRIEF_POWER: f64 = 1e-3;
@@ -154,6 +155,32 @@ impl Search<'_> {
         self.powers(hz, 0.5 * self.keyed.baud, self.on.clone())
     }
 
+    /// Space and mark, each with its power by frames. That is shared out by the keying, since the tones may fade apart.
+    fn tones(&self, burst: &Burst, tones_hz: [f64; 2]) -> [(f64, Vec<f64>); 2] {
+        let (format, hop_s) = (&burst.format, self.spectrogram.grid.hop_s());
+        let is_mark_at = |time_s: f64| {
+            let last = burst.characters[..burst.characters.partition_point(|one| one.start_s <= time_s)].last();
+            last.is_none_or(|one| is_mark(one.code, format.elements, ((time_s - one.start_s) * format.baud) as usize))
+        };
+        let steps = (2.0 * hop_s * format.baud) as i32 + 1;
+        let mark_share = |frame: usize| {
+            let offsets = (-steps..=steps).map(|step| f64::from(step) / f64::from(steps));
+            let at = |offset: f64| is_mark_at(self.spectrogram.time_s(frame) + offset * hop_s);
+            offsets
+                .map(|offset| (f64::from(at(offset)), 1.0 - offset.abs()))
+                .collect::<Weighted>()
+                .mean()
+                .unwrap_or(1.0)
+        };
+        let [space, mark] = tones_hz.map(|hz| self.series(hz));
+        let shared = self.on.clone().zip(space.iter().zip(mark)).map(|(frame, (space, mark))| {
+            let share = mark_share(frame);
+            ((1.0 - share) * (space + mark), share * (space + mark))
+        });
+        let (space, mark) = shared.unzip();
+        [(tones_hz[0], space), (tones_hz[1], mark)]
+    }
+
     /// The relative scatter of noise in a line's bins, over so many frames.
     fn scatter(frames: usize) -> f64 {
         (0.5 * ((2 * LINE_REACH + 1) * frames) as f64).sqrt().recip()
@@ -165,9 +192,13 @@ impl Search<'_> {
         let (first_hz, density) = spectrum.density(if spectrum.is_iq() { f64::MIN } else { VOICE_HZ.start }..f64::MAX);
         let (near, floors) = (moving_mean(&density, LINE_REACH), moving_quantile(&density, FLOOR_REACH, 0.5));
         let lobes = moving_mean(&density, (0.5 * keyed.baud / bin_hz) as usize);
-        let (width_hz, scatter) = ((2 * LINE_REACH + 1) as f64 * bin_hz, Self::scatter(self.on.len()));
         let at = |values: &[f32], hz: f64| f64::from(interpolate(values, (hz - first_hz) / bin_hz)) / keyed.power;
         let hz = |bin: usize| first_hz + bin as f64 * bin_hz;
+        // A room or static leaves the floor rougher than noise alone would. The scallops of sidebands do not count.
+        let is_noise = |&bin: &usize| 4.0 * keyed.sidebands_density(keyed.beyond_hz(hz(bin))) < f64::from(floors[bin]);
+        let roughness =
+            quantile((0..near.len()).filter(is_noise).map(|bin| f64::from(near[bin] / floors[bin])), 0.84) - 1.0;
+        let (width_hz, scatter) = ((2 * LINE_REACH + 1) as f64 * bin_hz, Self::scatter(self.on.len()).max(roughness));
         let power = |bin: usize| f64::from(near[bin] - floors[bin]) * width_hz / keyed.power;
         let noise = quantile((-8..=8).map(|step| at(&floors, keyed.centre_hz() + f64::from(step) * 200.0)), 0.3);
         // Sidebands are even about the tones, and lie between those of a continuous phase and those of clicks.
@@ -281,11 +312,14 @@ impl Search<'_> {
                 correlation(&Vec::from_iter((0..series.len()).map(|at| [series[at], keying(at)])))
                     * (series.len() as f64).sqrt()
             };
-            let (own, is_harmonic) = (sigmas(&peak.series), matches!(kind, LineKind::Harmonic { .. }));
-            // A harmonic's place is evidence in itself, and two in their places need no more.
-            let is_placed = |hz: f64| all.iter().any(|other| (other.hz - hz).abs() < 0.5 * baud);
-            let by_place =
-                if is_harmonic { 0.5 * CORRELATION_SIGMAS * (1.0 + f64::from(is_placed(mate_hz))) } else { 0.0 };
+            // A low harmonic's place is evidence in itself, and two in their places need no more.
+            let is_placed = all.iter().any(|other| (other.hz - mate_hz).abs() < 0.5 * baud);
+            let places = match kind {
+                LineKind::Harmonic { order, .. } if !is_placed => f64::from(order <= 3),
+                LineKind::Harmonic { .. } => 2.0,
+                _ => 0.0,
+            };
+            let (own, by_place) = (sigmas(&peak.series), 0.5 * CORRELATION_SIGMAS * places);
             (own + (-sigmas(&mate)).min(own.max(0.0))) / 2f64.sqrt() + by_place
         };
         let (kind, _, other_hz) = best_by(rivals, merit).filter(|best| merit(best) > CORRELATION_SIGMAS)?;
@@ -295,7 +329,13 @@ impl Search<'_> {
         );
         let power = (mean(peak.series.iter().copied()) + other) / tones_power;
         let u95 = (2.0 * Z95 * Self::scatter(self.on.len()) * peak.broad_floor).hypot(POWER_DOUBT * power);
-        Some(Line { kind, hz: peak.hz, other_hz, power: Quantity::new(power, u95) })
+        // If the copy is the stronger, this signal is its by-product.
+        Some(Line {
+            kind: if power > 1.0 { LineKind::Foreign } else { kind },
+            hz: peak.hz,
+            other_hz,
+            power: Quantity::new(power, u95),
+        })
     }
 }
 
@@ -320,7 +360,7 @@ pub(super) fn find(spectrogram: &Spectrogram, on: Range<usize>, spectrum: &Spect
             .filter(|(_, power)| *power < OFF_SHARE.powi(2))
             .map(|(frame, _)| frame)
             .collect();
-        let tones = tones_hz.map(|hz| (hz, search.series(hz)));
+        let tones = search.tones(burst, tones_hz);
         for peak in &peaks {
             // Whatever is keyed has skirts, as the signal does.
             let is_part = |line: &Line| {

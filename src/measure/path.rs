@@ -67,9 +67,7 @@ impl Path {
     /// Hum on the frequency and on the level, without what an echo or a filter's slope may have made of the other.
     pub(super) fn senders_hums(&self, hums: [Option<Hum>; 2]) -> [Option<Hum>; 2] {
         let converted = self.filter.map_or(self.echo.map_or(0.0, |echo| 2.0 * echo), |_| 1.0).min(MOST_CONVERTED);
-        let radians = |hum: Hum| Some(hum.size.value / hum.frequency_hz?);
-        let share = |hum: Hum| hum.frequency_hz.map(|_| hum.size.value / 100.0);
-        let depths = [hums[0].and_then(radians), hums[1].and_then(share)].map(Option::unwrap_or_default);
+        let depths = Hum::depths(hums);
         [0, 1].map(|own| {
             hums[own].map(|hum| if depths[own] < converted * depths[1 - own] { hum.as_bound() } else { hum })
         })

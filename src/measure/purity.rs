@@ -8,26 +8,37 @@ use super::{
     lines::{Line, LineKind},
     measurement::{KeyingShape, Measurement},
     path::Path,
-    records::Shaping,
+    records::{Hum, Shaping},
 };
 use crate::{
     base::{quantity::Quantity, warning::WarningCode},
-    dsp::{power_db, stats::best_by},
+    dsp::{power_db, stats::best_by, wrapped},
     telegraph::standards::is_mains_hum,
 };
 
 /// The least hum that is named.
 const LEAST_HUM_PCT: f64 = 3.0;
-/// Hum's own sidebands reach this many times its frequency from the tones.
-const HUM_ORDERS: f64 = 4.5;
+/// Hum's own sidebands lie this near its multiples from a tone, or anywhere within its third harmonic.
+const SIDEBAND_HZ: f64 = 6.0;
+const NEAR_SIDEBANDS_HZ: f64 = 190.0;
 /// An image about a frequency within this of zero may be the receiver's.
 const CENTRE_HZ: f64 = 15.0;
 
 /// The lines beside a signal, without those that its hum accounts for.
 pub(super) fn lines(ledger: &Ledger) -> Vec<Line> {
-    let hum_hz = ledger.hums().iter().flatten().filter_map(|hum| hum.frequency_hz).fold(0.0, f64::max);
-    let reach_hz = 0.5 * ledger.format.shift_hz() + HUM_ORDERS * hum_hz;
-    ledger.lines.found.iter().copied().filter(|line| (line.hz - ledger.format.centre_hz()).abs() > reach_hz).collect()
+    let hums = ledger.hums();
+    let depth = Hum::depths(hums).into_iter().fold(0.0, f64::max);
+    let is_sideband = |line: &Line, hum_hz: f64, tone_hz: f64| {
+        let (apart_hz, orders) = ((line.hz - tone_hz).abs(), (line.hz - tone_hz).abs() / hum_hz);
+        let is_placed = apart_hz < NEAR_SIDEBANDS_HZ || wrapped(orders).abs() * hum_hz < SIDEBAND_HZ;
+        // A rectifier's sawtooth has the strongest harmonics that hum can.
+        is_placed && line.power.value < (depth / orders.max(1.0)).powi(2)
+    };
+    let is_hums = |line: &Line| {
+        let mut hums_hz = hums.iter().flatten().filter_map(|hum| hum.frequency_hz);
+        hums_hz.any(|hum_hz| ledger.format.tones_hz().iter().any(|&tone_hz| is_sideband(line, hum_hz, tone_hz)))
+    };
+    ledger.lines.found.iter().copied().filter(|line| !is_hums(line)).collect()
 }
 
 fn dbc(line: &Line) -> f64 {

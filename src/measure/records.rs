@@ -116,6 +116,13 @@ pub(super) struct Hum {
 }
 
 impl Hum {
+    /// Hum on the frequency in radians, and hum on the level as a share. Equal depths make equal sidebands.
+    pub(super) fn depths([on_frequency, on_level]: [Option<Self>; 2]) -> [f64; 2] {
+        let radians = on_frequency.and_then(|hum| Some(hum.size.value / hum.frequency_hz?));
+        let share = on_level.and_then(|hum| hum.frequency_hz.map(|_| hum.size.value / 100.0));
+        [radians, share].map(Option::unwrap_or_default)
+    }
+
     /// No hum for sure, with an interval that reaches this one.
     pub(super) fn as_bound(self) -> Self {
         Self { size: Quantity::new(0.0, self.size.value + self.size.u95), frequency_hz: None }

@@ -246,6 +246,9 @@ pub(crate) fn sections(result: &Measurement, detail: Detail) -> Vec<(&'static st
         let continuous = result.phase_continuous.map_or("-", |continuous| if continuous { "yes" } else { "no" });
         let dated = match method {
             EdgeMethod::Phase => "edges timed by phase",
+            EdgeMethod::Envelope if result.keying == Some(KeyingShape::Shaped) => {
+                "shaped, so it does not click; edges timed by envelope"
+            }
             EdgeMethod::Envelope => "edges timed by envelope",
             EdgeMethod::Loop => "a DC loop, with no tones",
         };

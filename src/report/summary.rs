@@ -237,7 +237,9 @@ fn purity(result: &Measurement) -> Option<String> {
     let unseen = [(result.keying.is_none(), "key clicks"), (spur_dbc.is_none(), "spurs"), (!is_humless, "hum")];
     let hidden = Vec::from_iter(unseen.iter().filter(|one| one.0).map(|one| one.1));
     Some(match spur_dbc.filter(|_| hidden.is_empty()) {
-        Some(dbc) => format!("It is clean: no key clicks, overdrive or hum were found, and no spur over {dbc} dBc."),
+        Some(dbc) => format!(
+            "It is clean: no key clicks, overdrive or hum were found, and no spur over {dbc} dBc beyond its skirts."
+        ),
         None => {
             format!("This recording cannot show whether it is clean, since it could hide {}.", listed(&hidden, "or"))
         }

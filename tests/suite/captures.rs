@@ -124,7 +124,7 @@ fn samples_that_a_receiver_dropped_keep_their_place() {
     bench.write("flipped.wav", flipped);
     for name in ["kiwi.wav", "flipped.wav", "a.sigmf-meta"] {
         let result = bench.result(&format!("measure {name}"));
-        assert!(warns(&result, "damaged-file") && findings(&result).is_empty(), "{name}");
+        assert!(warns(&result, "damaged-file") && findings(&result).iter().all(|&code| code == "dropouts"), "{name}");
         near(&result, "end_s", 4.0, 0.03);
     }
 }

@@ -69,6 +69,21 @@ fn each_kind_of_shaped_keying_is_measured_finely_and_called_clean() {
 }
 
 #[test]
+fn a_glide_over_a_wide_shift_passes_and_one_stall_in_it_does_not() {
+    let gliding = Keyer { space_hz: 2975.0, keying: Keying::Gliding { seconds: 0.01 }, ..AMATEUR };
+    let verdict = |stall_s: f64| {
+        let mut line = Line::idling(gliding.idle_s);
+        gliding.key(&mut line, &text::five_level(&"THE QUICK BROWN FOX ".repeat(5), Habit::Careful), || 0.0);
+        let stalled_s = line.edges().nth(101).unwrap().start_s;
+        line.move_edges(|edge| edge.start_s + stall_s * f64::from(edge.start_s == stalled_s));
+        let (bench, _) = checked(&noise_on(&gliding.modulate(&line, |_| 0.0), 25.0));
+        bench.result("check a.wav --max-distortion 10")["verdict"].clone()
+    };
+    assert_eq!(verdict(0.0), "pass");
+    assert!([0.003, 0.0042, 0.005].into_iter().all(|stall_s| verdict(stall_s) != "pass"));
+}
+
+#[test]
 fn a_filter_is_the_receivers_only_if_the_noise_has_been_through_it() {
     let hard = sent(AMATEUR, 0.0, None);
     assert!(findings(&checked(&noise_on(&filtered(&hard, 300.0), 25.0)).1).is_empty());
@@ -139,6 +154,18 @@ fn static_neither_hides_a_spur_nor_is_a_stray_sound() {
         (channel.snr_db, channel.crashes_per_s, channel.crash_db) = (Some(30.0), 1.5, 15.0)
     });
     assert_eq!(findings(&checked(&samples).1), ["spur"]);
+}
+
+#[test]
+fn hum_neither_hides_a_spur_near_it_nor_widens_the_other_hums_margin() {
+    let bench = Bench::new();
+    bench.ok(
+        "generate random --seconds 20 --rate 8000 --spur -25 --spur-frequency 1700 --am-hum 20 --silence 2 -o a.wav",
+    );
+    let result = bench.result(CHECK);
+    assert_eq!(findings(&result), ["am-hum", "spur"]);
+    holds(&result, "worst_spur_dbc", -25.0, 1.5);
+    holds(&result, "residual_fm_hz", 0.0, 2.0);
 }
 
 #[test]

@@ -97,7 +97,8 @@ impl Observer<'_> {
         let rounds = match (wanders, hums, chirps) {
             (true, _, true) => ROUNDS_WITH_WANDER_AND_CHIRP,
             (true, true, _) | (_, true, true) => BACKFITTING_ROUNDS,
-            _ => 0,
+            // Hum on the level hides any on the frequency, whose control it is.
+            _ => usize::from(level_hums),
         };
         for _ in 0..rounds {
             self.take_out(Movement::ALL, &self.inspect());

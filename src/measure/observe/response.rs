@@ -391,3 +391,46 @@ fn add_half_products<const SIZE: usize>(products: &mut [[Complex64; SIZE]], row:
         row[place + 1..].iter().for_each(|&(other, value)| sums[other] += factor * value);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::measure::observe::{
+        keying::tests::{cycles, text},
+        mixed::tests::{TONES_HZ, band},
+        rebuild::joints,
+    };
+
+    /// The model that wins for hard keying through these taps, each a delay in samples and a gain; and what it does.
+    fn chosen(taps: &[(isize, f32)], noise_density: f64) -> Option<(Length, Shaping)> {
+        let keying = text();
+        let sent = band(20.0, noise_density, |t| cycles(&keying.edges, t, |_, _| 0.0));
+        let through = |at: usize| {
+            taps.iter()
+                .filter_map(|&(delay, gain)| Some(sent.samples.get(at.checked_add_signed(-delay)?)? * gain))
+                .sum()
+        };
+        let signal = sent.with_samples((0..sent.samples.len()).map(through).collect());
+        let mixed = Mixed::new(&signal, TONES_HZ);
+        let (joints, basis) = (joints(&mixed, &keying), Basis::new(&mixed, &keying, |_| 1.0));
+        let run = |edge: usize| (edge, joints[edge].sample() as usize..joints[edge + 1].sample() as usize);
+        let runs = (0..joints.len() - 1).map(run).collect();
+        let sample = Sample { signal: &signal, tones_hz: TONES_HZ, joints: &joints, runs, stride: 2 };
+        let (length, _) = basis.choose(&sample, Length::Tailed)?;
+        Some((length, basis.describe(&basis.fit(&sample, length)?, &joints, &mixed, 0.1)))
+    }
+
+    #[test]
+    fn hard_keying_wins_however_noisy_it_is() {
+        assert!([1e-7, 1e-5, 3e-4].into_iter().all(|density| chosen(&[(0, 1.0)], density).is_none()));
+    }
+
+    #[test]
+    fn a_filter_is_short_and_a_late_echo_is_a_tail() {
+        let smoothing = Vec::from_iter((-7..=7).map(|delay: isize| (delay, (8 - delay.abs()) as f32 / 64.0)));
+        let (length, filter) = chosen(&smoothing, 1e-6).unwrap();
+        assert!(length == Length::Short && filter.is_shaped() && filter.after < 0.01, "{filter:?}");
+        let (length, echo) = chosen(&[(0, 1.0), (90, 0.2)], 1e-6).unwrap();
+        assert!(length == Length::Tailed && !echo.is_shaped() && echo.after > 3.0 * echo.before, "{echo:?}");
+    }
+}

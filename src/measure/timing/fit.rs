@@ -6,7 +6,7 @@
 //! still does not fit is set aside as a stray: it cannot pull the fit, but still counts for jitter and the peaks.
 
 use super::points::{
-    AFTER_TWO_UNITS, AT_POSITION, BIAS, END, MOST_TERMS, Miss, Point, SPEED, SWITCHED, Standing, Timed,
+    AFTER_TWO_UNITS, AT_POSITION, BIAS, DRAWN, END, MOST_TERMS, Miss, Point, SPEED, SWITCHED, Standing, Timed,
 };
 use crate::{
     base::quantity::Quantity,
@@ -202,10 +202,14 @@ impl Timing {
         }
     }
 
-    /// How far out a miss must be to be a stray.
+    /// How far out a miss must be to be no accident.
+    pub(super) fn beyond_chance_units(&self, miss: &Miss) -> f64 {
+        self.dating_error.stray_sigmas * (self.dating_error.most_variance(miss.variance) + self.scatter).sqrt()
+    }
+
+    /// The same, to be a stray.
     pub(super) fn stray_units(&self, miss: &Miss) -> f64 {
-        let sigma = (self.dating_error.most_variance(miss.variance) + self.scatter).sqrt();
-        (self.dating_error.stray_sigmas * sigma).max(self.rules.least_stray_units)
+        self.beyond_chance_units(miss).max(self.rules.least_stray_units)
     }
 
     /// The rms that the dating's own error gives a miss.
@@ -247,7 +251,7 @@ impl Timing {
         for character in self.fitted() {
             for point in &character.points {
                 rows.extend((0..late).map(|column| point.term(column, character.number)));
-                rows.push(point.units - point.position as f64 * stretch);
+                rows.push(point.units + point.drawn_units - point.position as f64 * stretch);
                 let levers = point.dated.phases[0].levers_s_per_hz.map(|lever| f64::from(lever) / self.unit_s);
                 rows.extend(if self.method == EdgeMethod::Phase { levers } else { [0.0; 2] });
                 weights.push(weight(point));
@@ -324,7 +328,8 @@ impl Timing {
         for term in (SWITCHED..columns.late).filter(|term| !used.contains(term)) {
             let terms = [used, &[term]].concat();
             let Some(solution) = columns.moments.solve(&terms, columns.late) else { continue };
-            let is_large = solution.values[used.len()].abs() > self.rules.least_term_units.max(self.allowances[term]);
+            let least_units = self.rules.least_term_units.max(self.allowances[term]);
+            let is_large = solution.values[used.len()].abs() > least_units || DRAWN.contains(&term);
             let Some(fit) = (is_large || term < AFTER_TWO_UNITS).then(|| columns.fit(&terms)).flatten() else {
                 continue;
             };
@@ -350,8 +355,12 @@ impl Timing {
         let values: Vec<(usize, f64)> = terms.map(|term| (term, self.value(term))).collect();
         for character in &mut self.characters {
             for point in &mut character.points {
-                let late: f64 = values.iter().map(|&(term, value)| value * point.term(term, character.number)).sum();
-                point.due_units = point.position as f64 + late;
+                let mut lates = [0.0; 2];
+                for &(term, value) in &values {
+                    lates[usize::from(DRAWN.contains(&term))] += value * point.term(term, character.number);
+                }
+                point.units += std::mem::replace(&mut point.drawn_units, lates[1]) - lates[1];
+                point.due_units = point.position as f64 + lates[0];
             }
         }
     }

@@ -139,7 +139,8 @@ impl Keyer {
             let signal = phase::Signal {
                 turn_units,
                 transition_units: setting.transition_s / timing.unit_s,
-                click_s: budget::jump_error_s(setting.format, setting.path),
+                click_s: budget::jump_error_s(setting.format, path),
+                drawn_turns: budget::drawn_turns(path),
                 path_misleads_envelopes: path.left() > budget::MISLEADING_LEFT,
             };
             phase::Chosen { timing, phase_continuous } = phase::choose(timing, signal);
@@ -168,6 +169,10 @@ impl Keyer {
         let most_units =
             budget::envelope_scatter_units(setting.path, timing.unit_s).hypot(budget::JUMP_SCATTER * by_jumps_units);
         if timing.method == EdgeMethod::Envelope && most_units > 0.0 {
+            if let Some(turn_units) = timing.rules.turn_units.filter(|_| jumps && self.is_restored) {
+                phase::note_jumps(timing, turn_units);
+                timing.solve();
+            }
             timing.dating_error.variance = timing.scatter.min(most_units.powi(2));
             timing.rules.least_stray_units = timing.rules.least_stray_units.max(budget::PATH_STRAY_SIGMAS * most_units);
             timing.rules.least_term_units = timing.rules.least_term_units.max(2.0 * by_jumps_units);
@@ -228,7 +233,9 @@ impl Keyer {
         let following = wow::following(&self.timing, centre_hz)?;
         log::debug!("the edges follow the tones' wander by {following}, where wow gives 1");
         let is_wow = following.value > 0.5;
-        (following.u95 < if is_wow { following.value } else { 1.0 - following.value }).then_some(is_wow)
+        let (from_own, from_other) =
+            if is_wow { (following.value - 1.0, following.value) } else { (0.0, 1.0 - following.value) };
+        (following.u95 < from_other && from_own < 0.5 + following.u95.min(1.0)).then_some(is_wow)
     }
 
     pub(super) fn method(&self) -> EdgeMethod {

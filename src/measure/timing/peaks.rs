@@ -181,12 +181,21 @@ fn at_any_speed(peak: impl Fn(f64) -> Lateness, scale: f64, speed_u95: f64) -> L
 }
 
 /// A phase date hides whole turns, so an edge could be out unseen by as much as its envelope allows, if that is a turn.
-/// It would have to fall among the other edges' misses, which is too unlikely where those fill little of a turn.
+/// But it would then miss by part of a turn, and stand out unless the other edges' misses fill much of one.
 fn wrapped_units(timing: &Timing) -> f64 {
     let leeways_s = timing.points().map(|point| f64::from(point.dated.envelope.leeway_s[1]));
     let leeway_units = median(leeways_s) / timing.unit_s + timing.rules.path_leeway_units;
-    let (earliest, latest) = extent(timing.fitted().flat_map(Timed::misses).map(|miss| miss.units));
-    let could_hide = |&turn_units: &f64| leeway_units > turn_units && latest - earliest > HIDING_TURNS * turn_units;
+    let misses = || {
+        timing
+            .characters
+            .iter()
+            .filter(|one| one.is_clear() && one.standing != Standing::Excused)
+            .flat_map(Timed::misses)
+    };
+    let (earliest, latest) = extent(misses().map(|miss| miss.units));
+    let stands_out = misses().any(|miss| miss.units.abs() > timing.beyond_chance_units(&miss));
+    let could_hide =
+        |&turn_units: &f64| leeway_units > turn_units && (stands_out || latest - earliest > HIDING_TURNS * turn_units);
     timing
         .rules
         .turn_units

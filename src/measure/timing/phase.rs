@@ -62,6 +62,8 @@ pub(super) struct Signal {
     pub turn_units: f64,
     /// How far a jump in phase can move an edge's date.
     pub click_s: f64,
+    /// How far a fitted response may draw it with that jump.
+    pub drawn_turns: f64,
     pub transition_units: f64,
     /// A filter or an echo moves the envelopes more than the phases.
     pub path_misleads_envelopes: bool,
@@ -99,7 +101,9 @@ pub(super) fn choose(mut envelope: Timing, signal: Signal) -> Chosen {
         _ => None,
     };
     if joins < JOINED {
-        envelope.widen(locked_share(&envelope, turn_units) * signal.click_s / unit_s);
+        let locked = locked_share(&envelope, turn_units);
+        envelope.widen(locked.max(budget::LEAST_LOCKED_SHARE) * signal.click_s / unit_s);
+        envelope.widen(locked * signal.drawn_turns * turn_units);
     }
     if is_free && joins > NEARLY_JOINED {
         envelope.widen(budget::DRAWN_SIGMAS * median(envelope.points().map(|point| point.variance)).sqrt());
@@ -124,6 +128,20 @@ pub(super) fn choose(mut envelope: Timing, signal: Signal) -> Chosen {
         envelope.widen_term(term, both.map_or(0.0, |(coarse, fine)| fine.value - coarse.value));
     }
     Chosen { timing: envelope, phase_continuous }
+}
+
+/// Notes how the tones stand at each edge's place. Its own date would not do, since the jump would then follow every miss.
+pub(super) fn note_jumps(envelope: &mut Timing, turn_units: f64) {
+    let (values, unit_s) = ([SPEED, BIAS, END].map(|term| (term, envelope.value(term))), envelope.unit_s);
+    let due_units = |point: &Point| {
+        values.iter().fold(point.position as f64, |units, &(term, value)| units + value * point.term(term, 0))
+    };
+    for character in &mut envelope.characters {
+        let start_units = mean(character.points.iter().map(|point| point.units - due_units(point)));
+        for point in &mut character.points {
+            point.jump = turn((long_units(point, unit_s) - start_units - due_units(point)) / turn_units);
+        }
+    }
 }
 
 fn long_units(point: &Point, unit_s: f64) -> f64 {
@@ -162,7 +180,7 @@ fn locked_share(envelope: &Timing, turn_units: f64) -> f64 {
         let resultant = jumps.iter().map(|jump| jump.powi(order)).sum::<Complex64>().norm() / count;
         (resultant - 2.0 / count.sqrt()).max(0.0) / f64::from(order)
     };
-    (1..=3).map(locked).sum::<f64>().clamp(budget::LEAST_LOCKED_SHARE, 1.0)
+    (1..=3).map(locked).sum::<f64>().min(1.0)
 }
 
 /// For each edge, the time nearest to which its phase date is taken.
@@ -325,6 +343,7 @@ mod tests {
     const SIGNAL: Signal = Signal {
         turn_units: 1.0 / (SHIFT_HZ * UNIT_S),
         click_s: 1e-4,
+        drawn_turns: 0.0,
         transition_units: 0.0,
         path_misleads_envelopes: false,
     };

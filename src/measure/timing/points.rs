@@ -1,7 +1,11 @@
 //! Edges as the timing model sees them, and the model's terms. Times are in the receiver's units, which are near the
 //! true ones.
 
-use crate::measure::records::{Dated, Hearing, Observed};
+use crate::{
+    dsp::Complex64,
+    measure::records::{Dated, Hearing, Observed},
+};
+use std::ops::Range;
 
 /// The columns of the model. Each says how late an edge is for one unit of that fault.
 pub(in crate::measure) const SPEED: usize = 0;
@@ -10,8 +14,11 @@ pub(in crate::measure) const END: usize = 2;
 pub(in crate::measure) const SWITCHED: usize = 3;
 pub(in crate::measure) const AFTER_ONE_UNIT: usize = 4;
 pub(super) const AFTER_TWO_UNITS: usize = 5;
+/// Slow transitions between free tones draw each date towards where the tones agree in phase. These columns are the
+/// first harmonics of that. They are the dating's error, and not the keyer's.
+pub(super) const DRAWN: Range<usize> = 6..9;
 /// An error at position `k` is the column `AT_POSITION + k`, counting `k` from one.
-pub(super) const AT_POSITION: usize = 5;
+pub(super) const AT_POSITION: usize = 8;
 /// The stop element of a character with nine elements is at position ten.
 pub(super) const MOST_TERMS: usize = AT_POSITION + 11;
 
@@ -28,6 +35,9 @@ pub(super) struct Point {
     /// The noise's variance, and its covariance with the edge before.
     pub variance: f64,
     pub covariance: f64,
+    /// How the tones stand in phase at its place, if that may draw it; and what has been taken off `units` for that.
+    pub jump: Complex64,
+    pub drawn_units: f64,
     pub dated: Dated,
 }
 
@@ -43,6 +53,9 @@ impl Point {
             SWITCHED => to_mark,
             AFTER_ONE_UNIT => -f64::from(self.run_units == 1),
             AFTER_TWO_UNITS => -f64::from(self.run_units == 2),
+            _ if DRAWN.contains(&column) => {
+                [self.jump.im, self.jump.re, self.jump.re * self.jump.im][column - DRAWN.start]
+            }
             _ => f64::from(column == AT_POSITION + self.position),
         }
     }
@@ -101,6 +114,8 @@ impl Timed {
                 due_units: position as f64,
                 variance: f64::from(dated.envelope.variance) / (unit_s * unit_s),
                 covariance: 0.0,
+                jump: Complex64::ZERO,
+                drawn_units: 0.0,
                 dated: *dated,
             }
         };

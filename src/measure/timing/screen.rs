@@ -24,7 +24,7 @@ const LONGEST_CARRY: usize = 12;
 /// A character none of whose edges is this near the clock was framed wrongly.
 const OFF_CLOCK_UNITS: f64 = 0.25;
 /// An edge that was followed further than this from its place belongs to another one.
-const FURTHEST_UNITS: f64 = 0.95;
+const FURTHEST_UNITS: f64 = 0.85;
 const FURTHEST_ON_POOR_PATH_UNITS: f64 = 0.6;
 /// Jumps in phase that no step in the clock confirms name a cause only if there are this many.
 const LEAST_UNCONFIRMED: usize = 2;
@@ -158,15 +158,21 @@ impl Screen<'_> {
             .filter(|best| on_clock(best) > 0)?
     }
 
+    fn is_misframed(&self, character: &Timed) -> bool {
+        let furthest_units = if self.path_turns_phase { FURTHEST_ON_POOR_PATH_UNITS } else { FURTHEST_UNITS };
+        character.hearing == Hearing::Misframed || character.is_clear() && worst_units(character) > furthest_units
+    }
+
     fn standing(&self, character: &Timed, group: &Group, has_splices: bool) -> Standing {
-        let worst_units = worst_units(character);
         let steps = group.step_units.is_some();
         let knows_clock = self.rhythm.is_some() && group.before_units.or(group.after_units).is_some();
-        let furthest_units = if self.path_turns_phase { FURTHEST_ON_POOR_PATH_UNITS } else { FURTHEST_UNITS };
-        let is_misframed = character.hearing == Hearing::Misframed || worst_units > furthest_units;
         let is_on_clock = self.own_clock_units(character, group).is_some();
         let may_be_spliced = (has_splices || self.suggests_buffers)
             && (self.rhythm.is_none() || group.before_units.and(group.after_units).is_none());
+        // Beside a misframed character, only the clock shows that the receiver was in step.
+        let is_misframed = self.is_misframed(character)
+            || (steps || !is_on_clock)
+                && self.timing.characters[group.members.clone()].iter().any(|one| self.is_misframed(one));
         let is_sure = !is_misframed && !self.has_broken_edge(character) && is_surely_out(character, self.timing);
         match character.hearing {
             Hearing::Faint | Hearing::Broken { .. } => Standing::Excused,

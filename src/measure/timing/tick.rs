@@ -259,7 +259,7 @@ pub(super) mod tests {
         dsp::{gaussian, seeded},
         measure::timing::{
             fit::tests::solved,
-            points::tests::{UNIT_S, keyed},
+            points::tests::{Due, UNIT_S, keyed},
         },
     };
 
@@ -276,6 +276,18 @@ pub(super) mod tests {
                 "{tick_ms}: {found_ms:?}"
             );
         }
+    }
+
+    #[test]
+    fn under_scatter_of_half_a_tick_the_means_tell_a_locked_timer_from_a_worn_position() {
+        let (mut random, tick_s) = (seeded(6, 0), 0.0033);
+        let mut found_ms = |late_units: &dyn Fn(Due) -> f64| {
+            let observed = keyed(8, |due| late_units(due) + 0.05 * gaussian(&mut random));
+            find(&solved(&observed)).map(|tick| 1000.0 * UNIT_S * tick.units.value)
+        };
+        let waiting = |due: Due| (((due.time_s + 1e-4) / tick_s).ceil() * tick_s - due.time_s) / UNIT_S;
+        assert!(found_ms(&waiting).is_some_and(|ms| (ms - 3.3).abs() < 0.01));
+        assert!((1..=6).all(|worn| found_ms(&|due| 0.1 * f64::from(due.position == worn)).is_none()));
     }
 
     #[test]

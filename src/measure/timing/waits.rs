@@ -6,7 +6,7 @@
 use super::{
     clock::Rhythm,
     fit::Timing,
-    points::{AFTER_ONE_UNIT, SPEED, Timed},
+    points::{AFTER_ONE_UNIT, DRAWN, SPEED, Timed},
 };
 use crate::{
     base::{quantity::Quantity, sort::Sort},
@@ -93,7 +93,7 @@ pub(super) fn locked_timer(timing: &Timing, rhythm: Rhythm, ticks_units: &[(f64,
         };
         of_direction(false) + of_direction(true)
     };
-    let rare_terms = timing.used.iter().filter(|&&term| term >= AFTER_ONE_UNIT).count();
+    let rare_terms = timing.used.iter().filter(|term| **term >= AFTER_ONE_UNIT && !DRAWN.contains(term)).count();
     let as_fitted = chi_squared(&|cell| cell.missed_units) + SPEED_PRICE + POSITION_PRICE * rare_terms as f64;
     let mut rivals = vec![(None, as_fitted)];
     for stop_units in SOFTWARE_STOPS_UNITS.into_iter().chain([MACHINE_STOP_UNITS]) {
