@@ -75,6 +75,11 @@ impl Baseband {
         Self { samples, ..*self }
     }
 
+    /// A tone of unit amplitude, which `mixed` would bring to one.
+    pub(crate) fn tone(&self, tone_hz: f64) -> Vec<Complex32> {
+        self.with_samples(vec![Complex32::ONE; self.samples.len()]).mixed(2.0 * self.centre_hz - tone_hz)
+    }
+
     /// The samples turned so that `tone_hz` stands still. Phase is zero at the first sample.
     pub(crate) fn mixed(&self, tone_hz: f64) -> Vec<Complex32> {
         let mut mixed = Vec::with_capacity(self.samples.len());

@@ -138,8 +138,8 @@ pub(super) fn measure(spectrum: &Spectrum, keyed: &Keyed, noise_u95: f64, lines:
     let (tones_hz, baud, bin_hz) = (&keyed.tones_hz, keyed.baud, spectrum.bin_hz());
     let reach_hz = (REACH_BAUDS * baud).max(LEAST_REACH_HZ);
     let around = |line: &Line| {
-        let reach_hz = baud * if line.hz == line.other_hz { 1.0 } else { SIDEBAND_BAUDS * 2.0 };
-        line.hz.min(line.other_hz) - reach_hz..line.hz.max(line.other_hz) + reach_hz
+        let reach_hz = baud * if line.mate_hz.is_none() { 1.0 } else { SIDEBAND_BAUDS * 2.0 };
+        line.span_hz().start - reach_hz..line.span_hz().end + reach_hz
     };
     let sent_hz = Vec::from_iter(lines.iter().filter(|line| line.is_sent()).map(around));
     let ends_hz = sent_hz

@@ -130,6 +130,12 @@ fn by_echo_units(path: &Path) -> f64 {
     if echo > 0.0 { (0.0015 + 0.025 * echo + 0.25 * echo.powi(3)).min(0.1) } else { 0.0 }
 }
 
+/// An echo that comes within a slow transition has no tail. It makes one tone weaker, and delays the two unequally by
+/// about their ratio in nepers times its own delay. A radio's own filters tilt them by a decibel or so.
+pub(super) fn by_unseen_echo_s(tilt_db: f64, transition_s: f64) -> f64 {
+    (tilt_db - 1.0).max(0.0) / 8.686 * 0.35 * transition_s
+}
+
 /// The rms scatter that the path could give envelope dates.
 pub(super) fn envelope_scatter_units(path: &Path, unit_s: f64) -> f64 {
     let by_fading = if path.fades { MULTIPATH_S / unit_s } else { 0.0 };

@@ -338,7 +338,7 @@ pub(super) fn sample_rate(result: &Measurement, hints: &Hints, rate_hz: f64) -> 
         ];
         [0, 1, 2].map(|part| {
             (figures[part].value / ratio - meant[part]).abs()
-                < SHARES[part] * meant[part].abs() + figures[part].u95.min(SHARES[part] * figures[part].value)
+                < SHARES[part] * meant[part].abs() + figures[part].u95.min(SHARES[part] * figures[part].value.abs())
         })
     };
     let ratios = RATES_HZ.iter().flat_map(|claimed| RATES_HZ.map(|true_hz| claimed / true_hz));

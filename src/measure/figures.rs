@@ -9,7 +9,7 @@ use super::{
     options::MeasureOptions,
     path::{self, Path},
     purity,
-    records::Observed,
+    records::{Hum, Observed},
     remarks::{self, Doubts},
     spectrum::Keyed,
     timing::{AFTER_ONE_UNIT, BIAS, Distortion, END, Keyer, SWITCHED, SentKeying, Setting, without_wow},
@@ -44,6 +44,7 @@ const HARMONIC_BAUDS: f64 = 1.5;
 const HARMONIC_DRIFTS: f64 = 2.5;
 /// Above this SNR, what is left beside the tones may be no noise, and so says nothing of a filter.
 const HIGHEST_NOISY_SNR_DB: f64 = 45.0;
+const OFF_NOISE_MARGIN: f64 = 1.5;
 const LEAST_NOISE_SHARE: f64 = 0.03;
 /// The least wow that is sought, as a share of the speed. It needs tones that are audio, and at least this high.
 const LEAST_WOW: f64 = 3e-4;
@@ -114,7 +115,7 @@ pub(super) fn draft(ledger: &Ledger, conditions: Conditions) -> Draft {
     let levels = levels::measure(&ledger.characters, is_modulated(ledger));
     let keyed = keyed(ledger, &tones, &levels);
     let path = keyed.clone().map_or(Path::default(), |keyed| judge_path(ledger, keyed));
-    let transition_ms = transition::measure_ms(&ledger.characters, ledger.flat_hz, format.unit_s());
+    let transition_ms = transition::measure_ms(&ledger.characters, ledger.glides(), ledger.flat_hz, format.unit_s());
     let mut station = Station { ledger, conditions, path, transition_ms, may_be_wow: false };
     let Fitted { tones, levels, mut keyer } = station.fit_through_wow(tones, levels);
     let mut distortion = keyer.distortion(ledger.unframed);
@@ -180,9 +181,13 @@ fn keyed(ledger: &Ledger, tones: &Tones, levels: &Levels) -> Option<Keyed> {
 }
 
 fn judge_path(ledger: &Ledger, keyed: Keyed) -> Path {
-    let is_noisy = keyed.noise_density * NOISE_BANDWIDTH_HZ * power_ratio(HIGHEST_NOISY_SNR_DB) > keyed.power;
-    // What is left of an echo or of hum reads as noise too, and has the shape of the signal.
-    let is_disturbed = is_modulated(ledger) || path::judge(&[], ledger.shaping(), None).echo.is_some();
+    // What is left of an echo, of hum or of a codec reads as noise too, has the shape of the signal, and goes with it.
+    let noise_density =
+        ledger.off_density.map_or(keyed.noise_density, |off| keyed.noise_density.min(OFF_NOISE_MARGIN * off));
+    let keyed = Keyed { noise_density, ..keyed };
+    let is_noisy = noise_density * NOISE_BANDWIDTH_HZ * power_ratio(HIGHEST_NOISY_SNR_DB) > keyed.power;
+    let has_hum = Hum::depths(ledger.hums()) != [0.0; 2];
+    let is_disturbed = has_hum || ledger.chirp().is_some() || ledger.shaping().is_some_and(|own| own.echo().is_some());
     let least_share = if is_disturbed { LEAST_NOISE_SHARE } else { 1.0 };
     let margin_hz =
         ledger.spectrum.as_ref().filter(|_| is_noisy).and_then(|spectrum| spectrum.noise_cut_hz(&keyed, least_share));
@@ -226,6 +231,7 @@ impl Station<'_> {
             shift_hz: tones.shift_hz.map(|shift| shift.value),
             tone_u95s_hz: tones.steadied_u95s_hz,
             transition_s: self.transition_ms.map_or(0.0, |rise_ms| rise_ms.value / 1000.0),
+            tilt_db: levels.difference_db.map_or(0.0, |db| db.value.abs()),
             track_doubt_hz: tones.track_doubt_hz,
             chirp_hz: ledger.chirp().map_or(0.0, |chirp| chirp.size_hz.value),
             known_baud: conditions.options.hints.baud.map(|baud| baud / conditions.clock_rate),
@@ -343,9 +349,13 @@ impl Station<'_> {
             tones.drift_hz_per_s.map_or(0.0, |drift| drift.value.abs() * (ledger.span_s.end - ledger.span_s.start));
         let moved_hz = drifted_hz + 2.0 * tones.wander_hz.map_or(0.0, |wander| wander.value);
         let reach_hz = HARMONIC_BAUDS * keyed.baud + HARMONIC_DRIFTS * moved_hz;
-        result.harmonic_distortion_pct = spectrum.harmonics_pct(&[keyed.tones_hz.start, keyed.tones_hz.end], reach_hz);
+        let (tones_hz, lines) = ([keyed.tones_hz.start, keyed.tones_hz.end], purity::lines(ledger));
+        let is_on_harmonic =
+            |hz: f64| tones_hz.iter().any(|tone_hz| (hz - (hz / tone_hz).round().max(2.0) * tone_hz).abs() < reach_hz);
+        let is_spoilt = lines.iter().any(|line| line.mate_hz.is_none() && line.is_notable() && is_on_harmonic(line.hz));
+        result.harmonic_distortion_pct = spectrum.harmonics_pct(&tones_hz, reach_hz).filter(|_| !is_spoilt);
         if let Some(noise) = levels.noise_density.filter(|_| !ledger.is_cut()) {
-            let widths = bandwidth::measure(spectrum, keyed, noise.u95, &purity::lines(ledger));
+            let widths = bandwidth::measure(spectrum, keyed, noise.u95, &lines);
             result.occupied_bandwidth_hz = widths.occupied_hz.map(|width| width.widened(0.5 * moved_hz));
             [result.bandwidth_26db_hz, result.bandwidth_40db_hz, result.bandwidth_60db_hz] =
                 widths.skirts_hz.map(|width| Some(width?.widened(moved_hz)));
@@ -386,7 +396,8 @@ impl Station<'_> {
             let levels = levels::measure(characters, is_modulated(ledger));
             let Fitted { tones: Tones { mark_hz, space_hz, shift_hz, .. }, levels, keyer } =
                 self.fit(characters, &[], tones, levels);
-            let (baud, bias_pct, end_distortion_pct) = (keyer.baud(), keyer.percent(BIAS), keyer.percent(END));
+            let (baud, bias_pct, end_distortion_pct) =
+                (keyer.baud().map(|baud| self.off_speed(baud)), keyer.percent(BIAS), keyer.percent(END));
             Stretch {
                 start_s,
                 end_s,

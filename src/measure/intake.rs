@@ -5,9 +5,11 @@ use super::{
     lines::{self, Lines},
     observe::{self, Band, FLAT_BAUDS},
     records::{Dated, EnvelopeDate, Hearing, Observation, Observed},
-    spectrum::Spectrum,
+    silence,
+    spectrum::{Keyed, Spectrum},
 };
 use crate::{
+    dsp::stats::mean,
     receive::{burst::Burst, clocked::EdgedCharacter, loop_line::LoopBurst, tuner::Passband, window::Window},
     telegraph::format::edges,
 };
@@ -27,6 +29,9 @@ pub(super) struct Cutting {
     /// The recording's own band ends sooner than that.
     is_cramped: bool,
     spectrum: Spectrum,
+    keyed: Keyed,
+    /// The spectrum while the transmitter is off.
+    off: Option<Spectrum>,
     lines: Lines,
 }
 
@@ -47,9 +52,11 @@ impl Cutting {
         let on = first..frames.end.saturating_sub(1).min(spectrogram.whole_frames().end).max(first);
         let mut spectrum = Spectrum::new(grid, format.centre_hz());
         spectrum.add(spectrogram, on.clone());
-        let lines = lines::find(spectrogram, on, &spectrum, burst);
+        let keyed = Keyed::of(&format.moved(mean(burst.drift.0.iter().map(|point| point.1))), &spectrum);
+        let off = silence::spectrum(spectrogram, burst, &spectrum, &keyed);
+        let lines = lines::find(spectrogram, (on, &spectrum), off.as_ref(), burst, &keyed);
         let band = Band { baseband, flat_hz, passband, grid };
-        Self { band, wanted_flat_hz: passband.flat_hz, is_cramped, spectrum, lines }
+        Self { band, wanted_flat_hz: passband.flat_hz, is_cramped, spectrum, keyed, off, lines }
     }
 
     pub(super) fn observe(&self, burst: &Burst) -> Observation {
@@ -58,7 +65,12 @@ impl Cutting {
 }
 
 pub(super) fn take_burst(cutting: Cutting, observation: Observation, burst: &Burst, ledger: &mut Ledger) {
-    let (Cutting { band, wanted_flat_hz, is_cramped, spectrum, lines }, span_s) = (cutting, burst.span_s());
+    let (Cutting { band, wanted_flat_hz, is_cramped, spectrum, keyed, off, mut lines }, span_s) =
+        (cutting, burst.span_s());
+    observation.intruder.into_iter().for_each(|intruder| lines.add_intruder(intruder, &keyed, off.as_ref()));
+    let off_density =
+        off.map(|off| off.power(keyed.centre_hz(), keyed.shift_hz())).map(|band| band.power / band.width_hz);
+    ledger.off_density = ledger.off_density.into_iter().chain(off_density).reduce(f64::max);
     ledger.add(&burst.format, &burst.rival, burst.characters.iter().map(|character| character.code), observation);
     ledger.unframed += burst.misframed;
     ledger.keyed_s += span_s.end - span_s.start;

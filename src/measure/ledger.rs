@@ -77,6 +77,10 @@ pub(super) struct Ledger {
     pub total: usize,
     /// Those besides that the receiver heard, but could not make a character of.
     pub unframed: usize,
+    /// The noise's power per hertz at the tones, while the transmitter is off.
+    pub off_density: Option<f64>,
+    /// The receiver took a carrier out, so the spectrum lacks it.
+    pub was_jammed: bool,
     pub span_s: Range<f64>,
     /// The time that its bursts took.
     pub keyed_s: f64,
@@ -115,6 +119,8 @@ impl Ledger {
             spared: Vec::new(),
             total: 0,
             unframed: 0,
+            off_density: None,
+            was_jammed: false,
             span_s: f64::MAX..f64::MIN,
             keyed_s: 0.0,
             opening_codes: Vec::new(),

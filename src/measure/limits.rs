@@ -143,6 +143,7 @@ impl Limits {
                 "mark_hz" | "space_hz" => -MOST_LIMIT..=HIGHEST_RADIO_HZ,
                 "min_snr_db" => -MOST_LIMIT..=MOST_LIMIT,
                 "max_spur_dbc" => -120.0..=0.0,
+                "max_hum_pct" => 0.0..=100.0,
                 _ => 0.0..=MOST_LIMIT,
             };
             require_if(name, value, range, "")?;
@@ -332,7 +333,12 @@ impl ToneCheck {
 fn follow_findings(line: &mut CheckLine, result: &Measurement) {
     let (findings, has_doubtful) = (&result.findings, result.doubtful_characters > 0);
     let bears_on = if line.verdict == Verdict::Fail { FindingCode::moves } else { FindingCode::widens };
-    let explains = |finding: &&Finding| bears_on(finding.code, line.figure);
+    // A line widens the band that holds 99 % of the power only if it has half a percent itself.
+    let is_slight =
+        line.figure == "occupied_bandwidth_hz" && result.worst_spur_dbc.is_some_and(|dbc| dbc.value < -24.0);
+    let explains = |finding: &&Finding| {
+        bears_on(finding.code, line.figure) && !(is_slight && finding.code.moves("worst_spur_dbc"))
+    };
     let mut causes = Vec::from_iter(findings.iter().filter(explains).map(|finding| finding.message.clone()));
     if line.verdict == Verdict::Fail && !causes.is_empty() && findings.iter().filter(explains).all(|one| !one.is_sure) {
         line.verdict = Verdict::Inconclusive;
@@ -344,7 +350,7 @@ fn follow_findings(line: &mut CheckLine, result: &Measurement) {
         .or(result.end_distortion_pct.filter(is_most).map(|end| for_end_distortion(end.value)));
     causes = steady.map_or(causes, |advice| vec![advice]);
     if line.verdict == Verdict::Inconclusive && line.value.and_then(upper_bound_db).is_some() {
-        line.advice = Some("noise, or a tone that may be someone else's, could hide a spur as strong as the limit: record nearer the transmitter, with a few seconds while it is off".into());
+        line.advice = Some("noise, or a tone that may be someone else's, could hide a spur as strong as the limit: record nearer the transmitter, with a few seconds while it is off. No recording shows less than -55 dBc".into());
     } else if line.verdict != Verdict::Pass && !causes.is_empty() {
         line.advice = Some(causes.join("; also, "));
     } else if line.verdict == Verdict::Inconclusive && has_doubtful && FindingCode::Stalls.moves(line.figure) {

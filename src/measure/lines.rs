@@ -3,13 +3,16 @@
 //! Each peak that the keying cannot account for is followed from frame to frame. It may follow one of the tones, hold
 //! steady, or sound only briefly. A steady one is the transmitter's if it goes when the transmitter does.
 
-use super::spectrum::{Keyed, Spectrum};
+use super::{
+    records::Intruder,
+    spectrum::{BandPower, Keyed, Spectrum},
+};
 use crate::{
     base::{quantity::Quantity, sort::Sort},
     dsp::{
         smooth::{interpolate, moving_mean, moving_quantile},
         spectrogram::Spectrogram,
-        stats::{Weighted, Z95, best_by, correlation, mean, median, quantile},
+        stats::{Weighted, Z95, best_by, correlation, extent, mean, median, quantile},
         wrapped,
     },
     receive::burst::Burst,
@@ -17,8 +20,10 @@ use crate::{
 };
 use std::ops::Range;
 
-/// What an SSB transmitter passes. Audio below it is the recorder's hum, and a harmonic above it is not on the air.
+/// What an SSB transmitter passes. A steady tone below it is the recorder's hum, unless it goes with the transmitter,
+/// and a harmonic above it is not on the air.
 const VOICE_HZ: Range<f64> = 300.0..3500.0;
+const LOWEST_AUDIO_HZ: f64 = 130.0;
 /// A shorter burst has too few frames to follow.
 const LEAST_FRAMES: usize = 20;
 /// A line lies within this many bins of its peak, and its floor is the median within this many.
@@ -48,10 +53,10 @@ const LEAST_OVER_BAND: f64 = 20.0;
 /// A steady line's power varies by no more than this share, and this many times the variance that noise gives.
 const STEADY_SHARE: f64 = 0.25;
 const STEADY_VARIANCES: f64 = 3.0;
-/// The transmitter is off where its tones have under this share of their power. A line has gone if it has too.
+/// A line has gone if it has under this share of its power.
 const OFF_SHARE: f64 = 0.2;
 /// A weaker peak within this many times the rate of a keyed one is part of it.
-const SKIRT_BAUDS: f64 = 6.0;
+const COPY_SKIRT_BAUDS: f64 = 6.0;
 /// A line's power is known to this share, since its skirts and its floor are not told apart exactly.
 const POWER_DOUBT: f64 = 0.15;
 
@@ -81,13 +86,19 @@ pub(crate) struct Line {
     pub kind: LineKind,
     /// Its strongest peak.
     pub hz: f64,
-    /// The other tone's copy, or the same again.
-    pub other_hz: f64,
+    /// Where the other tone's copy lies, if it is a keyed copy of the signal.
+    pub mate_hz: Option<f64>,
     /// Over the signal's power. For a brief sound, at its loudest.
     pub power: Quantity,
 }
 
 impl Line {
+    /// From the lower of its peaks to the higher.
+    pub(super) fn span_hz(&self) -> Range<f64> {
+        let mate_hz = self.mate_hz.unwrap_or(self.hz);
+        self.hz.min(mate_hz)..self.hz.max(mate_hz)
+    }
+
     pub(crate) fn is_notable(&self) -> bool {
         self.power.value > LEAST_NOTABLE_POWER
     }
@@ -106,19 +117,45 @@ pub(super) struct Lines {
 }
 
 impl Lines {
-    /// Adds another burst's. Of two views of one line, one that shows whose it is stands.
+    /// Adds another burst's. Of two views of one lasting line, one that shows whose it is stands.
     pub(super) fn include(&mut self, later: Self, same_hz: f64) {
+        let is_brief = |line: &Line| matches!(line.kind, LineKind::Brief { .. });
         for line in later.found {
-            let is_same = |old: &&mut Line| [line.hz, line.other_hz].iter().any(|hz| (old.hz - hz).abs() < same_hz);
+            let is_near =
+                |old: &Line| [line.hz].into_iter().chain(line.mate_hz).any(|hz| (old.hz - hz).abs() < same_hz);
             let rank = |line: &Line| (line.kind != LineKind::Unowned, line.kind == LineKind::Foreign, line.power.value);
-            match self.found.iter_mut().find(is_same) {
+            match self.found.iter_mut().find(|old| is_near(old) && is_brief(old) == is_brief(&line)) {
                 Some(old) => *old = if rank(&line) > rank(old) { line } else { *old },
                 None => self.found.push(line),
             }
         }
-        self.found.sort_falling(|line| line.power.value);
+        // A busy band must not push the transmitter's own out.
+        self.found.sort_falling(|line| {
+            if line.kind == LineKind::Foreign { -line.power.value.recip() } else { line.power.value }
+        });
         self.found.truncate(2 * MOST_PEAKS);
         self.hidden = self.hidden.into_iter().chain(later.hidden).reduce(f64::min);
+    }
+
+    /// Adds a tone that lies among the keyed ones, unless the spectrum has shown it too.
+    pub(super) fn add_intruder(&mut self, Intruder { hz, power }: Intruder, keyed: &Keyed, off: Option<&Spectrum>) {
+        if self.found.iter().all(|line| (line.hz - hz).abs() > 0.5 * keyed.baud) {
+            let kind = owner(hz, power * keyed.power, off);
+            self.found.push(Line { kind, hz, mate_hz: None, power: Quantity::new(power, 2.0 * POWER_DOUBT * power) });
+        }
+    }
+}
+
+/// Whose a steady line of this power is, by how it stands out while the transmitter is off.
+fn owner(hz: f64, power: f64, off: Option<&Spectrum>) -> LineKind {
+    let Some(off) = off else { return LineKind::Unowned };
+    let near = |bins: f64| off.power(hz + bins * off.bin_hz(), (LINE_REACH as f64 + 0.5) * off.bin_hz());
+    let [floor, doubt] = [|band: BandPower| band.power, |band: BandPower| 2.0 * band.u95]
+        .map(|part| median([-9.0, -6.0, 6.0, 9.0, 12.0].map(|bins| part(near(bins)))));
+    match near(0.0).power - floor {
+        left if left - doubt > OFF_SHARE * power => LineKind::Foreign,
+        left if left + doubt < 2.0 * OFF_SHARE * power => LineKind::Spur,
+        _ => LineKind::Unowned,
     }
 }
 
@@ -135,10 +172,11 @@ struct Peak {
 
 struct Search<'a> {
     spectrogram: &'a Spectrogram,
-    keyed: Keyed,
-    /// The frames in which the burst is keyed, and those in which the transmitter is off.
+    keyed: &'a Keyed,
+    /// The frames in which the burst is keyed.
     on: Range<usize>,
-    off: Vec<usize>,
+    /// The spectrum while the transmitter is off.
+    off: Option<&'a Spectrum>,
 }
 
 impl Search<'_> {
@@ -156,8 +194,9 @@ impl Search<'_> {
     }
 
     /// Space and mark, each with its power by frames. That is shared out by the keying, since the tones may fade apart.
-    fn tones(&self, burst: &Burst, tones_hz: [f64; 2]) -> [(f64, Vec<f64>); 2] {
+    fn tones(&self, burst: &Burst) -> [(f64, Vec<f64>); 2] {
         let (format, hop_s) = (&burst.format, self.spectrogram.grid.hop_s());
+        let tones_hz = format.moved(self.keyed.centre_hz() - format.centre_hz()).tones_hz();
         let is_mark_at = |time_s: f64| {
             let last = burst.characters[..burst.characters.partition_point(|one| one.start_s <= time_s)].last();
             last.is_none_or(|one| is_mark(one.code, format.elements, ((time_s - one.start_s) * format.baud) as usize))
@@ -188,24 +227,29 @@ impl Search<'_> {
 
     /// The peaks, strongest first, and the weakest that would have been found where the floor is as usual.
     fn peaks(&self, spectrum: &Spectrum) -> (Vec<Peak>, f64) {
-        let (keyed, bin_hz) = (&self.keyed, spectrum.bin_hz());
-        let (first_hz, density) = spectrum.density(if spectrum.is_iq() { f64::MIN } else { VOICE_HZ.start }..f64::MAX);
+        let (keyed, bin_hz) = (self.keyed, spectrum.bin_hz());
+        let (first_hz, density) = spectrum.density(if spectrum.is_iq() { f64::MIN } else { LOWEST_AUDIO_HZ }..f64::MAX);
         let (near, floors) = (moving_mean(&density, LINE_REACH), moving_quantile(&density, FLOOR_REACH, 0.5));
         let lobes = moving_mean(&density, (0.5 * keyed.baud / bin_hz) as usize);
         let at = |values: &[f32], hz: f64| f64::from(interpolate(values, (hz - first_hz) / bin_hz)) / keyed.power;
         let hz = |bin: usize| first_hz + bin as f64 * bin_hz;
+        let noise = quantile((-8..=8).map(|step| at(&floors, keyed.centre_hz() + f64::from(step) * 200.0)), 0.3);
         // A room or static leaves the floor rougher than noise alone would. The scallops of sidebands do not count.
-        let is_noise = |&bin: &usize| 4.0 * keyed.sidebands_density(keyed.beyond_hz(hz(bin))) < f64::from(floors[bin]);
+        let is_noise = |&bin: &usize| {
+            (4.0 * keyed.sidebands_density(keyed.beyond_hz(hz(bin)))..3.0 * noise * keyed.power)
+                .contains(&floors[bin].into())
+        };
         let roughness =
             quantile((0..near.len()).filter(is_noise).map(|bin| f64::from(near[bin] / floors[bin])), 0.84) - 1.0;
         let (width_hz, scatter) = ((2 * LINE_REACH + 1) as f64 * bin_hz, Self::scatter(self.on.len()).max(roughness));
         let power = |bin: usize| f64::from(near[bin] - floors[bin]) * width_hz / keyed.power;
-        let noise = quantile((-8..=8).map(|step| at(&floors, keyed.centre_hz() + f64::from(step) * 200.0)), 0.3);
-        // Sidebands are even about the tones, and lie between those of a continuous phase and those of clicks.
+        // Sidebands are even about the tones, lie between those of a continuous phase and those of clicks, and are no
+        // stronger than the lobes beside them.
         let sidebands = |hz: f64| {
             let mirror = (at(&lobes, keyed.tones_hz.start + keyed.tones_hz.end - hz) - noise) * keyed.power;
-            mirror.min(keyed.clicks_density(hz)).max(keyed.sidebands_density(keyed.beyond_hz(hz))) * keyed.baud
-                / keyed.power
+            let by_theory = mirror.min(keyed.clicks_density(hz)).max(keyed.sidebands_density(keyed.beyond_hz(hz)));
+            let beside = extent([-2.0, -1.0, 1.0, 2.0].map(|bauds| at(&lobes, hz + bauds * keyed.baud) - noise)).1;
+            (by_theory / keyed.power).min(beside) * keyed.baud
         };
         let stands_out = |&bin: &usize| {
             f64::from(near[bin]) > (1.0 + LEAST_SIGMAS * scatter) * f64::from(floors[bin])
@@ -264,25 +308,10 @@ impl Search<'_> {
         {
             (LineKind::Foreign, peak.power)
         } else {
-            (self.owner(peak), peak.power)
+            (owner(peak.hz, peak.power * self.keyed.power, self.off), peak.power)
         };
         let u95 = (Z95 * Self::scatter(series.len()) * peak.floor).hypot(POWER_DOUBT * power);
-        Line { kind, hz: peak.hz, other_hz: peak.hz, power: Quantity::new(power, u95) }
-    }
-
-    /// Whose a steady line is, by how it stands out while the transmitter is off.
-    fn owner(&self, peak: &Peak) -> LineKind {
-        let bin_hz = self.spectrogram.grid.bin_hz();
-        let off = |bins: f64| {
-            median(self.powers(peak.hz + bins * bin_hz, LINE_REACH as f64 * bin_hz, self.off.iter().copied()))
-        };
-        let floor = median([-9.0, -6.0, 6.0, 9.0, 12.0].map(off));
-        let (left, doubt) = (off(0.0) - floor, Z95 * 2.0 * Self::scatter(self.off.len()) * floor);
-        match () {
-            _ if left - doubt > OFF_SHARE * peak.power => LineKind::Foreign,
-            _ if left + doubt < 2.0 * OFF_SHARE * peak.power => LineKind::Spur,
-            _ => LineKind::Unowned,
-        }
+        Line { kind, hz: peak.hz, mate_hz: None, power: Quantity::new(power, u95) }
     }
 
     /// The copy of the signal that a peak belongs to, if it does. `tones` are space and mark, each with its power by frames.
@@ -303,9 +332,8 @@ impl Search<'_> {
             rivals.push((LineKind::Image, tone, peak.hz - (other_hz - own_hz)));
             rivals.push((LineKind::Spur, tone, peak.hz + (other_hz - own_hz)));
         }
-        let mate = |hz: f64| {
-            if self.keyed.beyond_hz(hz) > 3.0 * baud { self.series(hz) } else { vec![peak.broad_floor; self.on.len()] }
-        };
+        let is_seen = |hz: f64| self.keyed.beyond_hz(hz) > 3.0 * baud;
+        let mate = |hz: f64| if is_seen(hz) { self.series(hz) } else { vec![peak.broad_floor; self.on.len()] };
         let merit = |&(kind, tone, mate_hz): &(LineKind, usize, f64)| {
             let (mate, keying) = (mate(mate_hz), |at: usize| tones[tone].1[at] - tones[1 - tone].1[at]);
             let sigmas = |series: &[f64]| {
@@ -320,7 +348,14 @@ impl Search<'_> {
                 _ => 0.0,
             };
             let (own, by_place) = (sigmas(&peak.series), 0.5 * CORRELATION_SIGMAS * places);
-            (own + (-sigmas(&mate)).min(own.max(0.0))) / 2f64.sqrt() + by_place
+            // An image has both tones, and a spur need not.
+            let lacks_mate = is_seen(mate_hz) && mean(mate.iter().copied()) - peak.broad_floor < 0.1 * peak.power;
+            let by_mate = match kind {
+                LineKind::Image if lacks_mate => -CORRELATION_SIGMAS,
+                LineKind::Spur if lacks_mate => -0.25 * CORRELATION_SIGMAS,
+                _ => 0.0,
+            };
+            (own + (-sigmas(&mate)).min(own.max(0.0))) / 2f64.sqrt() + by_place + by_mate
         };
         let (kind, _, other_hz) = best_by(rivals, merit).filter(|best| merit(best) > CORRELATION_SIGMAS)?;
         let (other, tones_power) = (
@@ -333,57 +368,53 @@ impl Search<'_> {
         Some(Line {
             kind: if power > 1.0 { LineKind::Foreign } else { kind },
             hz: peak.hz,
-            other_hz,
+            mate_hz: Some(other_hz),
             power: Quantity::new(power, u95),
         })
     }
 }
 
-/// `spectrum` is the mean of the frames `on`, in which the burst is keyed.
-pub(super) fn find(spectrogram: &Spectrogram, on: Range<usize>, spectrum: &Spectrum, burst: &Burst) -> Lines {
+/// `spectrum` is the mean of the frames `on`, in which the burst is keyed, and `off` that with the transmitter off.
+pub(super) fn find(
+    spectrogram: &Spectrogram,
+    (on, spectrum): (Range<usize>, &Spectrum),
+    off: Option<&Spectrum>,
+    burst: &Burst,
+    keyed: &Keyed,
+) -> Lines {
     if on.len() < LEAST_FRAMES {
         return Lines::default();
     }
-    let format = burst.format.moved(mean(burst.drift.0.iter().map(|point| point.1)));
-    let (tones_hz, keyed) = (format.tones_hz(), Keyed::of(&format, spectrum));
-    let mut search = Search { spectrogram, keyed, on, off: Vec::new() };
+    let search = Search { spectrogram, keyed, on, off };
     let (peaks, least) = search.peaks(spectrum);
-    let mut found: Vec<Line> = Vec::new();
-    if !peaks.is_empty() {
-        let carrier = spectrogram.frames_over(&burst.carrier_s);
-        let others = Vec::from_iter(spectrogram.whole_frames().filter(|frame| !carrier.contains(frame)));
-        let reach_hz = 0.5 * format.shift_hz() + format.baud;
-        let powers = search.powers(format.centre_hz(), reach_hz, others.iter().copied());
-        search.off = others
-            .into_iter()
-            .zip(powers)
-            .filter(|(_, power)| *power < OFF_SHARE.powi(2))
-            .map(|(frame, _)| frame)
-            .collect();
-        let tones = search.tones(burst, tones_hz);
-        for peak in &peaks {
-            // Whatever is keyed has skirts, as the signal does.
-            let is_part = |line: &Line| {
-                let beyond_hz =
-                    (peak.hz - line.hz.midpoint(line.other_hz)).abs() - 0.5 * (line.hz - line.other_hz).abs();
-                (line.hz != line.other_hz || peak.power < 0.1 * line.power.value && line.kind == LineKind::Foreign)
-                    && beyond_hz < SKIRT_BAUDS * format.baud
-            };
-            if !found.iter().any(is_part) {
-                found.push(search.copy(peak, &peaks, &tones).unwrap_or_else(|| search.unkeyed(peak)));
-            }
+    let (mut found, mut tones) = (Vec::<Line>::new(), None);
+    for peak in &peaks {
+        // Whatever is keyed has skirts, as the signal does.
+        let is_part = |line: &Line| {
+            let (span_hz, is_morse) =
+                (line.span_hz(), line.kind == LineKind::Foreign && peak.power < 0.1 * line.power.value);
+            (line.mate_hz.is_some() || is_morse)
+                && (span_hz.start - peak.hz).max(peak.hz - span_hz.end) < COPY_SKIRT_BAUDS * keyed.baud
+        };
+        if !found.iter().any(is_part) {
+            let tones = tones.get_or_insert_with(|| search.tones(burst));
+            found.push(search.copy(peak, &peaks, tones).unwrap_or_else(|| search.unkeyed(peak)));
         }
     }
-    found.iter().for_each(|line| {
-        log::debug!("beside the signal is {line:.6?}, with {} frames while it is off", search.off.len())
+    found.iter().for_each(|line| log::debug!("beside the signal is {line:.6?}"));
+    // Clipping makes weaker copies too, of higher orders and of its mixtures with all else.
+    let is_clipping = |line: &&Line| matches!(line.kind, LineKind::Harmonic { order: 3.., .. });
+    let products = PRODUCT_SHARE * found.iter().filter(is_clipping).fold(0.0, |most, line| line.power.value.max(most));
+    found.retain_mut(|line| match line.kind {
+        LineKind::Harmonic { hz, .. } => hz < VOICE_HZ.end,
+        LineKind::Unowned | LineKind::Brief { .. } => spectrum.is_iq() || line.hz > VOICE_HZ.start,
+        LineKind::Spur | LineKind::Image if line.mate_hz.is_some() && line.power.value < products => {
+            line.kind = LineKind::Unowned;
+            true
+        }
+        _ => true,
     });
-    // Whatever makes harmonics makes weaker copies too, of higher orders and of its mixtures with all else.
-    let is_harmonic = |line: &&Line| matches!(line.kind, LineKind::Harmonic { .. });
-    let harmonic = found.iter().filter(is_harmonic).fold(0.0, |most, line| line.power.value.max(most));
-    for line in found.iter_mut().filter(|line| line.hz != line.other_hz && line.power.value < PRODUCT_SHARE * harmonic)
-    {
-        line.kind = if is_harmonic(&&*line) { line.kind } else { LineKind::Unowned };
-    }
-    found.retain(|line| !matches!(line.kind, LineKind::Harmonic { hz, .. } if hz > VOICE_HZ.end));
-    Lines { found, hidden: Some(COPY_PER_PEAK * least) }
+    // A peak that was not followed is no stronger than the last that was.
+    let unfollowed = peaks.get(MOST_PEAKS - 1).map_or(0.0, |last| last.power);
+    Lines { found, hidden: Some(COPY_PER_PEAK * least.max(unfollowed)) }
 }

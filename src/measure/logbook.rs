@@ -157,6 +157,7 @@ impl Logbook {
             let is_beside =
                 |hz: &&f64| (*hz - burst.format.centre_hz()).abs() < burst.format.shift_hz() + 2.0 * burst.format.baud;
             *carrier_hz = carriers_hz.iter().find(is_beside).copied().or(*carrier_hz);
+            ledger.was_jammed |= !carriers_hz.is_empty();
             if burst.lost_tone.is_some() {
                 *one_toned += burst.characters.len();
                 continue;

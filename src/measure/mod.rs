@@ -46,6 +46,7 @@ pub(crate) mod reference;
 mod remarks;
 mod restarting;
 pub(crate) mod run;
+mod silence;
 mod spectrum;
 mod steady;
 mod timing;

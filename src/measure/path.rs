@@ -3,7 +3,7 @@
 //! A sender's shaping, a receiver's filter and an echo are all responses to the keying. A filter shapes the noise too, and
 //! an echo leaves a tail after each edge and none before it.
 
-use super::records::{Hearing, Hum, Observed, Shaping};
+use super::records::{Hearing, Hum, LEAST_JOINING, Observed, Shaping};
 use crate::dsp::{
     power_db,
     stats::{Weighted, quantile},
@@ -16,10 +16,6 @@ const NOISE_CHARACTERS: usize = 12;
 const FADED_SHARE: f64 = 0.55;
 /// An AGC hides fading in the tones, but the noise then rises and falls by more than this ratio.
 const PUMPED_RATIO: f64 = 4.0;
-/// The weakest echo that is named, as an amplitude: 23 dB down.
-const LEAST_ECHO: f64 = 0.07;
-/// It must have this many times the amplitude that is there before each edge.
-const LEAST_OVER_LEAD: f64 = 1.6;
 /// A path turns up to this share of hum on the frequency into hum on the level, and the reverse.
 const MOST_CONVERTED: f64 = 0.5;
 
@@ -73,6 +69,11 @@ impl Path {
         })
     }
 
+    /// Whether one oscillator's edges may hold an echo that shows no tail.
+    pub(super) fn may_hide_echo(&self) -> bool {
+        !self.is_dispersive() && self.shaping.is_none_or(|shaping| shaping.is_unfit || shaping.joining > LEAST_JOINING)
+    }
+
     /// Whether it can turn the carrier's phase as quickly as a splice does.
     pub(super) fn turns_phase(&self) -> bool {
         self.fades || self.echo.is_some()
@@ -86,8 +87,7 @@ impl Path {
 
 /// `shaping` is the response, and `filter` what cuts the noise off.
 pub(super) fn judge(characters: &[Observed], shaping: Option<Shaping>, filter: Option<Filter>) -> Path {
-    let tail = shaping.filter(|shaping| filter.is_none() && shaping.after > LEAST_OVER_LEAD * shaping.before);
-    let echo = tail.map(|tail| (tail.after.powi(2) - tail.before.powi(2)).sqrt()).filter(|&echo| echo > LEAST_ECHO);
+    let echo = shaping.and_then(|shaping| shaping.echo()).filter(|_| filter.is_none());
     let powers =
         [0, 1].map(|tone| characters.iter().map(|one| one.tones[tone].power).sum::<Weighted>().mean().unwrap_or(0.0));
     let imbalance =

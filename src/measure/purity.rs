@@ -15,6 +15,7 @@ use crate::{
     dsp::{power_db, stats::best_by, wrapped},
     telegraph::standards::is_mains_hum,
 };
+use std::mem::discriminant;
 
 /// The least hum that is named.
 const LEAST_HUM_PCT: f64 = 3.0;
@@ -24,7 +25,7 @@ const NEAR_SIDEBANDS_HZ: f64 = 190.0;
 /// An image about a frequency within this of zero may be the receiver's.
 const CENTRE_HZ: f64 = 15.0;
 
-/// The lines beside a signal, without those that its hum accounts for.
+/// The lines beside a signal, without those that its hum or its overdrive accounts for.
 pub(super) fn lines(ledger: &Ledger) -> Vec<Line> {
     let hums = ledger.hums();
     let depth = Hum::depths(hums).into_iter().fold(0.0, f64::max);
@@ -38,37 +39,48 @@ pub(super) fn lines(ledger: &Ledger) -> Vec<Line> {
         let mut hums_hz = hums.iter().flatten().filter_map(|hum| hum.frequency_hz);
         hums_hz.any(|hum_hz| ledger.format.tones_hz().iter().any(|&tone_hz| is_sideband(line, hum_hz, tone_hz)))
     };
-    ledger.lines.found.iter().copied().filter(|line| !is_hums(line)).collect()
+    // Two tones that are compressed together mix, at multiples of the shift from them.
+    let is_mixed = |line: &Line| {
+        let shifts = (line.hz - ledger.format.mark_hz) / ledger.format.shift_hz();
+        wrapped(shifts).abs() * ledger.format.shift_hz() < 0.5 * ledger.format.baud
+            && line.mate_hz.is_none_or(|_| line.kind == LineKind::Spur)
+    };
+    let is_overdriven = ledger.shaping().is_some_and(|shaping| shaping.compression_db().is_some());
+    ledger.lines.found.iter().copied().filter(|line| !is_hums(line) && !(is_overdriven && is_mixed(line))).collect()
 }
 
 fn dbc(line: &Line) -> f64 {
     power_db(line.power.value)
 }
 
-/// A finding for the strongest line of a kind.
-fn of_line(line: &Line, count: usize, origin_s: f64) -> Option<Finding> {
+/// What to say of the strongest line of a kind.
+fn of_line(line: &Line, count: usize, centre_hz: f64, origin_s: f64) -> Option<Finding> {
     let (down_db, hz) = (-dbc(line), line.hz);
     let more = if count > 1 { format!(" (the strongest of {count})") } else { String::new() };
-    Some(match line.kind {
-        LineKind::Spur => Finding::new(
+    let image = format!(
+        "the opposite sideband, near {hz:.0} Hz, is {down_db:.0} dB below the signal: adjust the transmitter's sideband balance or filter"
+    );
+    let axis_hz = centre_hz.midpoint(line.span_hz().start.midpoint(line.span_hz().end));
+    let (code, message) = match line.kind {
+        LineKind::Spur => (
             FindingCode::Spur,
             format!(
-                "a spur at {hz:.0} Hz{more}, {down_db:.0} dB below the signal, comes and goes with the transmitter: look for a leaking carrier or oscillator, and for another sound on the audio lead, such as a live microphone"
+                "a spur at {hz:.0} Hz{more}, {down_db:.0} dB below the signal, comes and goes with the transmitter: look for a leaking carrier or oscillator, for ripple on its supply, and for another sound on the audio lead, such as a live microphone"
             ),
         ),
-        LineKind::Harmonic { order, .. } => Finding::new(
+        LineKind::Harmonic { order, .. } => (
             FindingCode::Harmonic,
             format!(
                 "harmonic {order} of the tones, near {hz:.0} Hz, is {down_db:.0} dB below the signal: lower the audio drive, or use tones above 1750 Hz, so that the transmitter's filter stops it. One recording cannot say whether the transmitter or the receiver made it; record again with less receiver gain, and if it stays, it is the transmitter's"
             ),
         ),
-        LineKind::Image => Finding::new(
-            FindingCode::Image,
-            format!(
-                "the opposite sideband, near {hz:.0} Hz, is {down_db:.0} dB below the signal: adjust the transmitter's sideband balance or filter"
-            ),
-        ),
-        LineKind::Brief { time_s, length_s } => Finding::new(
+        LineKind::Image if axis_hz.abs() < CENTRE_HZ => {
+            let message = image
+                + ". It mirrors the signal about the receiver's own frequency, so it may be the receiver's; retune, and see whether it moves";
+            return Some(Finding { is_sure: false, ..Finding::new(FindingCode::Image, message) });
+        }
+        LineKind::Image => (FindingCode::Image, image),
+        LineKind::Brief { time_s, length_s } => (
             FindingCode::StraySound,
             format!(
                 "a sound near {hz:.0} Hz lasts {length_s:.1} s at {:.1} s, and reaches {:.0} dBc: send the computer's own sounds to another device. If this was recorded off the air, it may be another station",
@@ -77,51 +89,40 @@ fn of_line(line: &Line, count: usize, origin_s: f64) -> Option<Finding> {
             ),
         ),
         LineKind::Unowned | LineKind::Foreign => return None,
-    })
+    };
+    Some(Finding::new(code, message))
 }
 
 /// Adds the strongest spur, or how strong one could be unseen, and names each kind that is there.
 fn add_lines(result: &mut Measurement, ledger: &Ledger, path: &Path, origin_s: f64) {
-    let is_notable = |line: &&Line| line.is_notable();
     let lines = lines(ledger);
-    let mut named = Vec::new();
-    for line in lines.iter().filter(is_notable) {
-        let is_alike = |other: &&Line| std::mem::discriminant(&other.kind) == std::mem::discriminant(&line.kind);
-        if !named.iter().any(is_alike) {
-            named.push(line);
-            let mut finding = of_line(line, lines.iter().filter(is_notable).filter(is_alike).count(), origin_s);
-            let axis_hz = 0.5 * (line.hz.midpoint(line.other_hz) + ledger.format.centre_hz());
-            let may_be_receivers = line.kind == LineKind::Image && axis_hz.abs() < CENTRE_HZ;
-            if let Some(finding) = &mut finding {
-                finding.is_sure &= !may_be_receivers;
-                finding.message += if may_be_receivers {
-                    ". It mirrors the signal about the receiver's own frequency, so it may be the receiver's; retune, and see whether it moves"
-                } else {
-                    ""
-                };
-            }
-            result.findings.extend(finding);
-        }
+    let notable = Vec::from_iter(lines.iter().filter(|line| line.is_notable()));
+    for (place, line) in notable.iter().enumerate() {
+        let is_alike = |other: &&&Line| discriminant(&other.kind) == discriminant(&line.kind);
+        let finding = of_line(line, notable.iter().filter(is_alike).count(), ledger.format.centre_hz(), origin_s);
+        result.findings.extend(finding.filter(|_| !notable[..place].iter().any(|other| is_alike(&other))));
     }
     let sent = best_by(lines.iter().filter(|line| line.is_sent()), |line| line.power.value);
     let unowned = best_by(lines.iter().filter(|line| line.kind == LineKind::Unowned), |line| line.power.value);
-    let unseen =
-        ledger.lines.hidden.map(|hidden| unowned.map_or(hidden, |line| hidden.max(line.power.value + line.power.u95)));
-    // A receiver's filter takes away what lies beside the tones.
-    let unseen = unseen.filter(|_| path.filter.is_none());
+    // A receiver's filter takes away what lies beside the tones, as our own receiver does a carrier that jams them.
+    let hidden = ledger.lines.hidden.filter(|_| path.filter.is_none() && !ledger.was_jammed);
+    let unseen_db =
+        hidden.map(|hidden| power_db(unowned.map_or(hidden, |line| hidden.max(line.power.value + line.power.u95))));
     result.worst_spur_dbc = match sent.and_then(|line| in_db(line.power)) {
-        Some(dbc) => Some(Quantity::between(
-            dbc.value - dbc.u95,
-            dbc.value,
-            (dbc.value + dbc.u95).max(unseen.map_or(f64::MIN, power_db)),
-        )),
-        None => unseen.map(|power| at_most(power_db(power))),
+        Some(dbc) => {
+            Some(Quantity::between(dbc.value - dbc.u95, dbc.value, (dbc.value + dbc.u95).max(unseen_db.unwrap_or(0.0))))
+        }
+        None => unseen_db.map(at_most),
     };
-    if let Some(line) = unowned.filter(is_notable) {
-        result.warn(WarningCode::Undetermined, format!(
-            "a tone at {:.0} Hz, at {:.0} dBc, may be a spur or someone else's; to tell, also record a few seconds with the transmitter off",
-            line.hz, dbc(line)
-        ));
+    if let Some(line) = unowned.filter(|line| line.is_notable()) {
+        let doubt = match line.mate_hz {
+            Some(_) => "may be a spur or a product of clipping; to tell, record again at a lower level",
+            None => {
+                "may be a spur or someone else's; to tell, also record a few seconds with the transmitter off, and with no squelch"
+            }
+        };
+        result
+            .warn(WarningCode::Undetermined, format!("a tone at {:.0} Hz, at {:.0} dBc, {doubt}", line.hz, dbc(line)));
     }
     result.lines = lines;
 }
@@ -129,7 +130,8 @@ fn add_lines(result: &mut Measurement, ledger: &Ledger, path: &Path, origin_s: f
 pub(super) fn add(result: &mut Measurement, ledger: &Ledger, path: &Path, origin_s: f64) {
     // What a receiver's filter, a neighbour's notch or two fading paths do to the edges is not the sender's shaping.
     let shaping = ledger.shaping().filter(Shaping::is_shaped);
-    let is_masked = path.filter.is_some() || ledger.is_cut() || path.fading_db.is_some() && ledger.shaping().is_some();
+    let is_unsure = |shaping: Shaping| shaping.is_unfit || path.fading_db.is_some();
+    let is_masked = path.filter.is_some() || ledger.is_cut() || ledger.shaping().is_some_and(is_unsure);
     result.keying = match result.phase_continuous {
         _ if is_masked => None,
         _ if shaping.is_some() || ledger.glides() => Some(KeyingShape::Shaped),

@@ -143,6 +143,8 @@ pub(super) struct Shaping {
     pub compression: f64,
     /// The rms amplitude that the response leaves unexplained near the edges, beyond what is left elsewhere.
     pub left: f64,
+    /// It leaves so much that it was not used, and only `left` holds.
+    pub is_unfit: bool,
 }
 
 /// The tones meet in one phase at least this nearly where one oscillator is keyed.
@@ -153,12 +155,28 @@ impl Shaping {
         self.sidebands < 0.5
     }
 
+    /// The amplitude of a tail that has no like before the edge, if it is strong enough to name.
+    pub(super) fn echo(&self) -> Option<f64> {
+        const LEAST: f64 = 0.07;
+        const LEAST_OVER_LEAD: f64 = 1.6;
+        let echo = (self.after.powi(2) - self.before.powi(2)).sqrt();
+        (self.after > LEAST_OVER_LEAD * self.before && echo > LEAST).then_some(echo)
+    }
+
     /// How much the peaks are compressed, if they are. With one oscillator that is a glide, which is harmless.
     pub(super) fn compression_db(&self) -> Option<f64> {
         const LEAST_DB: f64 = 1.5;
         Some(power_db(self.compression.powi(2)))
             .filter(|&db| db > LEAST_DB && self.is_shaped() && self.joining < LEAST_JOINING)
     }
+}
+
+/// A steady tone that was taken out from among the keyed ones.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Intruder {
+    pub hz: f64,
+    /// Over the signal's.
+    pub power: f64,
 }
 
 /// Everything observed of one burst.
@@ -170,6 +188,7 @@ pub(super) struct Observation {
     pub hums: [Option<Hum>; 2],
     pub dropouts_s: Vec<std::ops::Range<f64>>,
     pub shaping: Option<Shaping>,
+    pub intruder: Option<Intruder>,
     /// One oscillator glides from tone to tone.
     pub glides: bool,
 }

@@ -140,7 +140,7 @@ impl Spectrum {
     }
 
     /// The power within `reach_hz` of a frequency, with the interval that it would have if it were all noise.
-    fn power(&self, hz: f64, reach_hz: f64) -> BandPower {
+    pub(super) fn power(&self, hz: f64, reach_hz: f64) -> BandPower {
         let (_, density) = self.density(hz - reach_hz..hz + reach_hz);
         let power = density.iter().map(|&density| f64::from(density)).sum::<f64>() * self.bin_hz();
         BandPower {
@@ -213,10 +213,10 @@ impl Spectrum {
     }
 }
 
-struct BandPower {
-    power: f64,
-    u95: f64,
-    width_hz: f64,
+pub(super) struct BandPower {
+    pub power: f64,
+    pub u95: f64,
+    pub width_hz: f64,
 }
 
 #[cfg(test)]

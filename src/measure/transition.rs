@@ -20,11 +20,11 @@ const SHAPE_DOUBT: f64 = 0.15;
 const WIDEST_U95_UNITS: f64 = 0.2;
 
 /// Rise times add in squares, so those of our own filter and of the dates' scatter are taken off in squares.
-pub(super) fn measure_ms(characters: &[Observed], flat_hz: f64, unit_s: f64) -> Option<Quantity> {
+pub(super) fn measure_ms(characters: &[Observed], glides: bool, flat_hz: f64, unit_s: f64) -> Option<Quantity> {
     let clear = || characters.iter().filter(|one| one.hearing == Hearing::Clear);
     let rise_s = |kind: usize| Some(batch_ratio(clear().map(|one| one.rounding_s[kind]))?.scaled(RISE_PER_AREA));
     let (glide, fade) = (rise_s(0)?, rise_s(1)?);
-    let measured = if fade.value - fade.u95 > glide.value { fade } else { glide };
+    let measured = if !glides && fade.value - fade.u95 > glide.value { fade } else { glide };
     let blur =
         RISE_PER_SIGMA.powi(2) * mean(clear().flat_map(|one| &one.edges).map(|edge| f64::from(edge.envelope.variance)));
     let (own, seen) = ((OWN_RISE / flat_hz).powi(2), measured.value.max(0.0));
@@ -45,7 +45,7 @@ mod tests {
         // A ramp of 6 ms and a step enclose two triangles, each 3 ms by one half.
         let ramp =
             Observed { rounding_s: [Weighted::new(0.0015, 1.0), Weighted::new(0.0, 1.0)], ..Observed::default() };
-        let rise_ms = measure_ms(&vec![ramp; 30], 400.0, 0.022).unwrap();
+        let rise_ms = measure_ms(&vec![ramp; 30], true, 400.0, 0.022).unwrap();
         assert!((rise_ms.value - 4.8).abs() < 0.05 && rise_ms.u95 < 0.5);
     }
 }

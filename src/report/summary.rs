@@ -51,11 +51,10 @@ impl Review {
         review.distortion(result);
         review.causes(result);
         // A stray edge can hide among many good ones.
-        let is_unspoilt = result.findings.iter().all(|finding| {
-            finding.code == FindingCode::Reversed
-                || finding.code.is_dirt()
-                || finding.source != FindingSource::Transmitter
-        });
+        let is_unspoilt = result
+            .findings
+            .iter()
+            .all(|finding| finding.code.is_dirt() || finding.source != FindingSource::Transmitter);
         if review.faults.is_empty() && is_unspoilt {
             review.judge("the worst edge", result.start_stop_distortion_pct, STRAY_PCT, |size, _| {
                 format!("edges up to {size} % out of place")

@@ -149,6 +149,63 @@ fn a_steady_tone_is_a_spur_only_if_it_goes_with_the_transmitter() {
 }
 
 #[test]
+fn a_spur_near_or_among_shaped_tones_is_measured_and_spoils_nothing() {
+    [(2210.0, -15.0), (2210.0, -35.0), (2450.0, -36.0), (1900.0, -40.0), (250.0, -20.0)].into_par_iter().for_each(
+        |(hz, dbc)| {
+            let (_, result) = checked(&noise_on(&sent(CROSS_FADED, 0.0, Some(Dirt::Spur { dbc, hz })), 45.0));
+            assert!(findings(&result) == ["spur"] && result["keying"] == "shaped", "{hz}: {result}");
+            holds(&result, "worst_spur_dbc", dbc, 2.0);
+            holds(&result, "start_stop_distortion_pct", 0.0, 3.0);
+        },
+    );
+}
+
+#[test]
+fn ripple_above_the_mains_is_not_clean_and_hum_is_no_filter() {
+    let found = |depth, hz| {
+        let (_, result) = checked(&sent(CROSS_FADED, 0.0, Some(Dirt::Hum { depth, hz })));
+        findings(&result).join(" ")
+    };
+    assert_eq!([found(0.1, 300.0), found(0.2, 120.0)], ["spur", "am-hum"]);
+}
+
+#[test]
+fn a_squelch_does_not_make_anothers_carrier_the_transmitters() {
+    let mut samples = through(&sent(AMATEUR, 0.0, None), |channel| {
+        channel.snr_db = Some(25.0);
+        channel.neighbours.push(Neighbour::new(NeighbourKind::Carrier, 1100.0, -20.0));
+    });
+    let (off, count) = (2 * RATE_HZ as usize, samples.len());
+    samples[..off].fill(0.0);
+    samples[count - off..].fill(0.0);
+    let (_, result) = checked(&samples);
+    assert!(findings(&result).is_empty() && result["verdict"] == "inconclusive", "{result}");
+}
+
+#[test]
+fn anothers_carrier_on_a_harmonic_is_no_distortion() {
+    let low = Keyer { mark_hz: 915.0, space_hz: 1085.0, ..AMATEUR };
+    let harmonics = |carrier_hz: f64| {
+        let samples = through(&sent(low, 0.0, None), |channel| {
+            channel.snr_db = Some(40.0);
+            channel.neighbours.push(Neighbour::new(NeighbourKind::Carrier, carrier_hz, -28.0));
+        });
+        checked(&samples).1["harmonic_distortion_pct"]["value"].as_f64()
+    };
+    assert!(harmonics(1830.0).is_none() && harmonics(500.0).is_some_and(|pct| pct < 1.0));
+}
+
+#[test]
+fn an_echo_within_a_glide_is_no_bias_and_a_slow_glide_has_its_true_time() {
+    let direct = sent(Keyer { keying: Keying::Gliding { seconds: 0.014 }, ..AMATEUR }, 0.0, None);
+    let echoed = Vec::from_iter(direct[17..].iter().zip(&direct).map(|(now, then)| 0.6 * now + 0.3 * then));
+    let (_, result) = checked(&noise_on(&echoed, 40.0));
+    assert!(result["verdict"] != "fail" && result["level_difference_db"]["value"].as_f64().unwrap().abs() > 3.0);
+    let slow = sent(Keyer { keying: Keying::Gliding { seconds: 0.022 }, ..AMATEUR }, 0.0, None);
+    holds(&checked(&noise_on(&slow, 40.0)).1, "transition_ms", 0.59 * 22.0, 2.0);
+}
+
+#[test]
 fn static_neither_hides_a_spur_nor_is_a_stray_sound() {
     let samples = through(&sent(AMATEUR, 0.0, Some(Dirt::Spur { dbc: -22.0, hz: 900.0 })), |channel| {
         (channel.snr_db, channel.crashes_per_s, channel.crash_db) = (Some(30.0), 1.5, 15.0)

@@ -7,6 +7,7 @@ mod chirp;
 mod dating;
 mod hearing;
 mod hum;
+mod intruder;
 mod keying;
 mod mixed;
 mod observer;
@@ -40,16 +41,35 @@ const BACKFITTING_ROUNDS: usize = 2;
 const ROUNDS_WITH_WANDER_AND_CHIRP: usize = 7;
 
 pub(super) fn observe(band: &Band, burst: &Burst) -> Observation {
+    let mut observer = first_look(band, burst);
+    // A strong intruder misleads a response, and a weak one shows only once that is taken out.
+    let found = observer.intruder().or_else(|| {
+        observer.restore();
+        observer.restored.as_ref().and_then(|_| observer.intruder())
+    });
+    let Some((intruder, baseband)) = found else { return look_closely(observer) };
+    let band = Band { baseband, ..*band };
+    let mut observer = first_look(&band, burst);
+    observer.restore();
+    Observation { intruder: Some(intruder), ..look_closely(observer) }
+}
+
+fn first_look<'a>(band: &'a Band, burst: &'a Burst) -> Observer<'a> {
     let mut observer = Observer::new(band, burst);
     observer.survey();
     observer.pull_in();
-    observer.restore();
+    observer
+}
+
+fn look_closely(mut observer: Observer) -> Observation {
     let mut inspection = observer.inspect();
     if observer.steady_the_carrier(&inspection) {
-        if observer.restored.is_some() {
-            observer.restore()
-        } else {
-            observer.survey()
+        if observer.restored.is_none() {
+            observer.survey();
+        }
+        // A response that did not hold may do so now.
+        if observer.shaping.is_some() {
+            observer.restore();
         }
         inspection = observer.inspect();
     }
@@ -192,6 +212,7 @@ impl Observer<'_> {
             hums: self.carrier.hums(),
             dropouts_s,
             shaping: self.shaping,
+            intruder: None,
             glides: self.transitions.glide,
         }
     }

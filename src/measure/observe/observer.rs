@@ -9,7 +9,7 @@ use super::{
     rebuild::Matched,
 };
 use crate::{
-    dsp::{baseband::Baseband, grid::Grid, parallel, stats::mean},
+    dsp::{Complex32, baseband::Baseband, grid::Grid, parallel, stats::mean},
     measure::records::{Reach, Shaping},
     receive::{burst::Burst, tuner::Passband},
 };
@@ -96,6 +96,12 @@ impl<'a> Observer<'a> {
         self.mixed = Mixed::new(&self.steady, self.mixed.tones_hz);
         self.retune();
         self.runs = self.keying.runs(&self.mixed);
+    }
+
+    /// Gives steadied samples the carrier's movements again.
+    pub(super) fn moving(&self, steady: impl Iterator<Item = Complex32>) -> impl Iterator<Item = Complex32> {
+        let ones = self.steady.with_samples(vec![Complex32::ONE; self.steady.samples.len()]);
+        steady.zip(self.carrier.steadied(&ones, &self.keying).samples).map(|(steady, by)| steady / by)
     }
 
     fn is_stray(&self, edge: &Edge) -> bool {

@@ -6,7 +6,7 @@
 use super::{
     keying::Keying,
     mixed::Mixed,
-    response::{Joint, Response, TICKS},
+    response::{Joint, Response, TICKS, beat_cycles},
 };
 use crate::{
     dsp::{
@@ -44,7 +44,7 @@ pub(super) fn joints(mixed: &Mixed, keying: &Keying) -> Vec<Joint> {
 /// Where one oscillator is keyed, moves each edge to where the tones' phases meet. Otherwise a
 /// response could pass off the rounding of a glide as bias.
 fn join(joints: &mut [Joint], mixed: &Mixed) {
-    let beat_cycles = mixed.beat_hz() / (mixed.grid().rate_hz * TICKS as f64);
+    let beat_cycles = beat_cycles(mixed.tones_hz, mixed.grid());
     let (crossing, mut earliest) = (Joint::crossing(joints, beat_cycles), i64::MIN);
     for joint in joints.iter_mut().filter(|_| crossing.norm() > LEAST_JOINING) {
         let late_ticks = (joint.crossed(beat_cycles) * crossing.conj()).arg() / (TAU * beat_cycles);
@@ -55,6 +55,37 @@ fn join(joints: &mut [Joint], mixed: &Mixed) {
 
 fn tick(grid: &Baseband, time_s: f64) -> i64 {
     ((time_s - grid.start_s) * grid.rate_hz * TICKS as f64).round() as i64
+}
+
+/// All that a response adds to ideal steps at these edges.
+fn departure(
+    signal: &Baseband,
+    tones_hz: [f64; 2],
+    carriers: &[Vec<Complex32>; 2],
+    response: &Response,
+    joints: &[Joint],
+) -> Vec<Complex32> {
+    let (count, arch) = (signal.samples.len(), Arch::new());
+    let (lead, length) = (-response.ticks.start / TICKS, (response.ticks.end - response.ticks.start) / TICKS);
+    let mut departure = vec![Complex32::ZERO; count];
+    for (tone, carrier) in carriers.iter().enumerate() {
+        // A table for each tick that an edge may lie before a sample, already on the tone.
+        let turns = Vec::from_iter(
+            (0..length)
+                .map(|at| narrow(turn((tones_hz[tone] - signal.centre_hz) * (at - lead) as f64 / signal.rate_hz))),
+        );
+        let table = |early: i64| {
+            Vec::from_iter((-lead..).zip(&turns).map(|(at, turn)| response.departure(tone, at * TICKS + early) * turn))
+        };
+        let tables = Vec::from_iter((0..TICKS).map(table));
+        for joint in joints.iter().filter(|joint| (0..count as i64).contains(&joint.sample())) {
+            let (sample, table) = (joint.sample(), &tables[(joint.sample() * TICKS - joint.tick) as usize]);
+            let (table, sums) =
+                (&table[(lead - sample).max(0) as usize..], &mut departure[(sample - lead).max(0) as usize..]);
+            simd::add_ramped(arch, table, joint.steps[tone] * carrier[sample as usize], Complex32::ZERO, sums);
+        }
+    }
+    departure
 }
 
 pub(super) struct Rebuilt {
@@ -80,29 +111,10 @@ impl Rebuilt {
         keying: &Keying,
         is_compressed: bool,
     ) -> Self {
-        let (count, steps, arch) = (signal.samples.len(), response, Arch::new());
+        let count = signal.samples.len();
         let within = |sample: i64| sample.clamp(0, count as i64) as usize;
-        let ones = signal.with_samples(vec![Complex32::ONE; count]);
-        let carriers = tones_hz.map(|tone_hz| ones.mixed(2.0 * signal.centre_hz - tone_hz));
-        let (lead, length) = (-steps.ticks.start / TICKS, (steps.ticks.end - steps.ticks.start) / TICKS);
-        let mut departure = vec![Complex32::ZERO; count];
-        for (tone, carrier) in carriers.iter().enumerate() {
-            // A table for each tick that an edge may lie before a sample, already on the tone.
-            let turns = Vec::from_iter(
-                (0..length)
-                    .map(|at| narrow(turn((tones_hz[tone] - signal.centre_hz) * (at - lead) as f64 / signal.rate_hz))),
-            );
-            let table = |early: i64| {
-                Vec::from_iter((-lead..).zip(&turns).map(|(at, turn)| steps.departure(tone, at * TICKS + early) * turn))
-            };
-            let tables = Vec::from_iter((0..TICKS).map(table));
-            for joint in joints.iter().filter(|joint| (0..count as i64).contains(&joint.sample())) {
-                let (sample, table) = (joint.sample(), &tables[(joint.sample() * TICKS - joint.tick) as usize]);
-                let (table, sums) =
-                    (&table[(lead - sample).max(0) as usize..], &mut departure[within(sample - lead)..]);
-                simd::add_ramped(arch, table, joint.steps[tone] * carrier[sample as usize], Complex32::ZERO, sums);
-            }
-        }
+        let carriers = tones_hz.map(|tone_hz| signal.tone(tone_hz));
+        let departure = departure(signal, tones_hz, &carriers, response, joints);
         let mut restored = Vec::from_iter(signal.samples.iter().zip(&departure).map(|(all, part)| all - part));
         let (mut linear, mut dips) = (signal.clone(), Weighted::default());
         let (mut left, mut powers) = (vec![Complex32::ZERO; count], [Weighted::default(); 2]);
@@ -141,6 +153,7 @@ impl Rebuilt {
         }
         let power = mean(joints.iter().flat_map(|joint| joint.steps).map(|step| step.norm_sqr().into()));
         let left_powers = powers.map(|left| left.mean().unwrap_or(0.0).max(f64::MIN_POSITIVE) / power);
+        // A dip to half that is recorded as a share `d` of itself leaves 1 − d/2, which is a gain of 2 − d.
         Self { compression: 2.0 - dips.mean().unwrap_or(1.0), linear, restored, left, left_powers }
     }
 
@@ -189,17 +202,18 @@ impl Matched {
         grid: &Baseband,
         unit_s: f64,
     ) -> Self {
-        let (steps, reach) = (response, (DATING_UNITS * unit_s * grid.rate_hz) as i64);
+        let reach = (DATING_UNITS * unit_s * grid.rate_hz) as i64;
         let cycles = tones_hz.map(|hz| (hz - grid.centre_hz) / grid.rate_hz);
         let turns = cycles.map(|cycles| Vec::from_iter((-reach..=reach).map(|at| narrow(turn(cycles * at as f64)))));
         let on_tone = |tone: usize, value: &dyn Fn(i64) -> Complex32| {
             Vec::from_iter((-reach..).zip(&turns[tone]).map(|(at, turn)| value(at * TICKS) * turn))
         };
-        let slopes = [0, 1]
-            .map(|tone| on_tone(tone, &|tick| steps.at(tone, tick + TICKS / 2) - steps.at(tone, tick - TICKS / 2)));
+        let slopes = [0, 1].map(|tone| {
+            on_tone(tone, &|tick| response.at(tone, tick + TICKS / 2) - response.at(tone, tick - TICKS / 2))
+        });
         let overlap = |lag: i64| {
             [0, 1].map(|tone| {
-                let change = on_tone(tone, &|tick| steps.at(tone, tick + lag) - steps.at(tone, tick));
+                let change = on_tone(tone, &|tick| response.at(tone, tick + lag) - response.at(tone, tick));
                 slopes
                     .each_ref()
                     .map(|slope| change.iter().zip(slope).map(|(change, slope)| change * slope.conj()).sum())

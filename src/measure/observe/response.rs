@@ -52,6 +52,11 @@ const ECHO_UNITS: f64 = 1.0;
 const RINGING_RISES: f64 = 2.0;
 const SOONEST_ECHO_UNITS: f64 = 0.15;
 
+/// How far mark and space part in a tick.
+pub(super) fn beat_cycles([space_hz, mark_hz]: [f64; 2], grid: &Baseband) -> f64 {
+    (mark_hz - space_hz) / (grid.rate_hz * TICKS as f64)
+}
+
 /// How long a response lasts after its edge.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Length {
@@ -79,7 +84,7 @@ pub(super) struct Joint {
 }
 
 impl Joint {
-    /// Mark's step against space's, at the edge. `beat_cycles` is how far they part in a tick.
+    /// Mark's step against space's, at the edge.
     pub(super) fn crossed(&self, beat_cycles: f64) -> Complex64 {
         widen(self.steps[1] * self.steps[0].conj()) * turn(beat_cycles * self.tick as f64)
     }
@@ -185,7 +190,8 @@ impl Basis {
         (0.5 * (knot as f32 + share - SHORT_KNOTS as f32)).clamp(0.0, 1.0) - self.hard.at(tone, tick)
     }
 
-    fn products<'a>(
+    /// Each sample gives one sparse row: the knots of the edges near it, its run's settling, and what hard keying leaves.
+    fn normal_equations<'a>(
         &self,
         sample: &Sample,
         runs: impl Iterator<Item = &'a (usize, Range<usize>)>,
@@ -265,8 +271,8 @@ impl Basis {
     /// A model is judged by how well its fit to half of the runs foretells the other half, so that whatever is no
     /// response cannot pass for one.
     pub(super) fn choose(&self, sample: &Sample, longest: Length) -> Option<(Length, f64)> {
-        let [first, second] =
-            [0, 1].map(|half| self.products(sample, sample.runs.chunks(2).skip(half).step_by(2).flatten(), longest));
+        let [first, second] = [0, 1]
+            .map(|half| self.normal_equations(sample, sample.runs.chunks(2).skip(half).step_by(2).flatten(), longest));
         let power: f64 = sample
             .runs
             .iter()
@@ -277,7 +283,7 @@ impl Basis {
         let foretold_units = |columns: usize| {
             Some((second.explained(&first.solve(columns)?) + first.explained(&second.solve(columns)?)) / unit_energies)
         };
-        let beat_cycles = (sample.tones_hz[1] - sample.tones_hz[0]) / (sample.signal.rate_hz * TICKS as f64);
+        let beat_cycles = beat_cycles(sample.tones_hz, sample.signal);
         let least_units =
             LEAST_ENERGY_UNITS + JUMP_ENERGY_UNITS * (1.0 - Joint::crossing(sample.joints, beat_cycles).norm());
         let hard = foretold_units(SOFTENING)?;
@@ -292,7 +298,7 @@ impl Basis {
 
     pub(super) fn fit(&self, sample: &Sample, length: Length) -> Option<Response> {
         let (values, ticks) =
-            (self.products(sample, sample.runs.iter(), length).solve(length.columns())?, self.ticks(length));
+            (self.normal_equations(sample, sample.runs.iter(), length).solve(length.columns())?, self.ticks(length));
         let value = |column: usize| values.get(column).copied().map_or(Complex32::ZERO, narrow);
         let step = |tone: usize| {
             let at_knot =
@@ -308,7 +314,7 @@ impl Basis {
 
     /// What a response does to edges like these, which take `rise_units` to change tone.
     pub(super) fn describe(&self, response: &Response, joints: &[Joint], mixed: &Mixed, rise_units: f64) -> Shaping {
-        let beat_cycles = mixed.beat_hz() / (mixed.grid().rate_hz * TICKS as f64);
+        let beat_cycles = beat_cycles(mixed.tones_hz, mixed.grid());
         let crossing = Joint::crossing(joints, beat_cycles);
         let together = |[space, mark]: [Complex64; 2]| {
             space.norm_sqr() + mark.norm_sqr() + 2.0 * (crossing * mark * space.conj()).re

@@ -8,7 +8,7 @@ use super::{
     response::{Basis, Joint, Length, Sample, TICKS},
 };
 use crate::{
-    dsp::{Complex32, baseband::Baseband, stats::quantile},
+    dsp::{baseband::Baseband, stats::quantile},
     measure::records::Shaping,
 };
 
@@ -70,10 +70,7 @@ impl Observer<'_> {
             self.remix();
             return self.survey();
         }
-        let steadying =
-            self.carrier.steadied(&signal.with_samples(vec![Complex32::ONE; signal.samples.len()]), &self.keying);
-        let moving = self.steady.samples.iter().zip(steadying.samples).map(|(steady, by)| steady / by);
-        self.restored = Some(signal.with_samples(moving.collect()));
+        self.restored = Some(signal.with_samples(self.moving(self.steady.samples.iter().copied()).collect()));
     }
 
     /// `None` if no response holds. `explained_units` is the energy that one explains at each edge.
@@ -93,7 +90,8 @@ impl Observer<'_> {
             }
             log::debug!("{shaping:.3?} leaves {:.2} times as much near the edges as elsewhere", rebuilt.misfit());
             if round == 1 && Rebuilt::energy_units(shaping.left) > MOST_LEFT_SHARE * explained_units {
-                self.shaping = Some(Shaping { sidebands: 1.0, left: shaping.left, ..Shaping::default() });
+                self.shaping =
+                    Some(Shaping { sidebands: 1.0, left: shaping.left, is_unfit: true, ..Shaping::default() });
                 return None;
             }
             self.shaping = Some(shaping);

@@ -49,6 +49,8 @@ pub(super) struct Setting<'a> {
     pub tone_u95s_hz: [f64; 2],
     /// The 10 to 90 % time of a change of tone, or zero.
     pub transition_s: f64,
+    /// How much stronger one tone is.
+    pub tilt_db: f64,
     /// The overshoot that was taken out of each tone, or zero.
     pub chirp_hz: f64,
     /// The interval of the wander that was taken out, or zero.
@@ -195,6 +197,10 @@ impl Keyer {
         timing.dating_error.variance +=
             timing.scatter.min((budget::WOW_LEFT_UNITS * setting.path.wow.unwrap_or(0.0)).powi(2));
         timing.widen(budget::SHARED_BY_CHIRP_UNITS * timing.rules.chirp_share);
+        // Free tones are each delayed at both ends, which is no bias.
+        if self.phase_continuous != Some(false) && setting.path.may_hide_echo() {
+            timing.widen(budget::by_unseen_echo_s(setting.tilt_db, setting.transition_s) / timing.unit_s);
+        }
         timing.widen(setting.loop_doubt_s.unwrap_or(0.0) / timing.unit_s);
         // A speed that was found from the waits has them in its interval already.
         let by_waits = if timing.rules.fixed_speed.is_some() { 0.0 } else { self.shared_wait_units };
