@@ -25,8 +25,9 @@ const LEAST_CHIRP_HZ: f64 = 2.0;
 const LEAST_HUM_HZ: f64 = 1.0;
 /// The share of the edges at which a contact must bounce.
 const LEAST_BOUNCING_SHARE: f64 = 0.03;
-/// Where the sender or the path shapes the edges, a quicker chirp may be what is left of that.
+/// A quicker chirp may be what is left of shaping or of the path. Shaping that noise hides turns the phase by less than this.
 const LONGEST_TRANSITION_UNITS: f64 = 0.35;
+const MOST_TRANSITION_CYCLES: f64 = 0.035;
 /// In a shorter signal, a few characters that were misread look like a fade.
 const LEAST_FADING_EDGES: usize = 100;
 /// The ionosphere moves a carrier by up to a hertz or two by itself.
@@ -219,8 +220,9 @@ impl Symptoms<'_> {
 
     fn chirp(&self) -> Option<String> {
         let is_edges_own = |chirp: &Chirp| {
-            (self.path.shaping.is_some() || self.path.fades)
-                && chirp.time_constant_s < LONGEST_TRANSITION_UNITS * self.unit_s
+            let is_slight = (chirp.size_hz.value * chirp.time_constant_s).abs() < MOST_TRANSITION_CYCLES;
+            chirp.time_constant_s < LONGEST_TRANSITION_UNITS * self.unit_s
+                && (is_slight || self.path.shaping.is_some() || self.path.fades)
         };
         let chirp = self.chirp.filter(|chirp| !is_edges_own(chirp))?;
         reaches(chirp.size_hz, LEAST_CHIRP_HZ).then(|| {

@@ -9,13 +9,13 @@ use super::{
     clock::Clock,
     distortion::{Displaced, Parts, Variance},
     fit::Timing,
-    points::{BIAS, END, SPEED, Standing, Timed},
+    points::{BIAS, END, Point, SPEED, Standing, Timed},
     screen::Stall,
 };
 use crate::{
     base::quantity::Quantity,
     dsp::stats::{Z95, best_by, extent, median},
-    measure::{budget, measurement::EdgeMethod},
+    measure::{budget, measurement::EdgeMethod, records::Reach},
     telegraph::selector::LineCharacter,
 };
 use std::collections::BTreeMap;
@@ -137,6 +137,17 @@ fn extremes(sent: &[Sent]) -> Vec<(usize, Lateness)> {
     ends.into_iter().flat_map(|(position, ends)| ends.map(|units| (position, units))).collect()
 }
 
+/// A fading path disturbs a few characters far more than the rest, and their own controls show which.
+fn local_path_variance(character: &Timed, timing: &Timing) -> f64 {
+    let control_units = |point: &Point| f64::from(point.dated.phases[Reach::Long as usize].control_s) / timing.unit_s;
+    let (lowest, highest) = extent(character.points.iter().map(control_units));
+    if timing.method == EdgeMethod::Phase && timing.rules.path_moves_envelopes() {
+        (highest - lowest).powi(2)
+    } else {
+        0.0
+    }
+}
+
 fn as_sent(edge: &Displaced, timing: &Timing, core: Variance, usual_noise: f64) -> Lateness {
     let (error, random) = (timing.dating_error, edge.random_units);
     let (noise, most_noise) =
@@ -150,9 +161,10 @@ fn as_sent(edge: &Displaced, timing: &Timing, core: Variance, usual_noise: f64) 
     } else {
         // Shrinking by the root of the keyer's share keeps the spread of the edges; by the share, each one's mean.
         let share = |keyer: f64, noise: f64| keyer / (keyer + noise).max(f64::MIN_POSITIVE);
-        let (least, most) = (share(core.low, most_noise), share(core.high, edge.noise_variance));
+        let own_noise = edge.noise_variance.max(local_path_variance(edge.character, timing));
+        let (least, most) = (share(core.low, most_noise), share(core.high, own_noise));
         best = random * if core.low > 0.0 { share(core.best, noise).sqrt() } else { 0.0 };
-        let is_well_heard = edge.noise_variance < WELL_HEARD * usual_noise;
+        let is_well_heard = own_noise < WELL_HEARD * (usual_noise + error.variance(usual_noise));
         let as_read = if is_well_heard { random.abs() } else { 0.0 };
         let outer = (most * random.abs() + UPPER_SIGMAS * (most * noise).min(core.high).sqrt()).max(as_read);
         let inner = least * random.abs() - Z95 * (least * most_noise).sqrt();
