@@ -46,7 +46,7 @@ pub(super) fn lines(ledger: &Ledger) -> Vec<Line> {
             && line.mate_hz.is_none_or(|_| line.kind == LineKind::Spur)
     };
     let is_overdriven = ledger.shaping().is_some_and(|shaping| shaping.compression_db().is_some());
-    ledger.lines.found.iter().copied().filter(|line| !is_hums(line) && !(is_overdriven && is_mixed(line))).collect()
+    ledger.lines.found.iter().copied().filter(|line| !(is_hums(line) || is_overdriven && is_mixed(line))).collect()
 }
 
 fn dbc(line: &Line) -> f64 {
