@@ -19,8 +19,8 @@ use crate::{
 
 /// The least of each fault that is named. All are far below what harms a printer, and above what a sound keyer shows.
 const LEAST_STALL_UNITS: f64 = 0.04;
-const LEAST_POSITION_PCT: f64 = 1.5;
-const LEAST_WANDER_HZ: f64 = 1.0;
+const LEAST_POSITION_PCT: f64 = 2.5;
+pub(super) const LEAST_WANDER_HZ: f64 = 1.0;
 const LEAST_CHIRP_HZ: f64 = 2.0;
 const LEAST_HUM_HZ: f64 = 1.0;
 /// The share of the edges at which a contact must bounce.
@@ -52,7 +52,6 @@ pub(super) struct Symptoms<'a> {
     /// How long each dropout lasted, with a weight of one; and when the first came.
     pub dropouts_s: Weighted,
     pub first_dropout_s: Option<f64>,
-    pub may_be_wow: bool,
     /// Where the recording's first sample lies in the file.
     pub origin_s: f64,
 }
@@ -187,7 +186,7 @@ impl Symptoms<'_> {
             )
         };
         let places: Vec<String> = clear.map(described).collect();
-        if self.is_worn_all_round && self.tick_ms.is_none() && !self.path.is_dispersive() {
+        if self.is_worn_all_round && !self.path.is_dispersive() {
             let largest_pct = extent(self.worn_positions.iter().map(|(_, late_pct)| late_pct.value.abs())).1;
             return (largest_pct > LEAST_POSITION_PCT).then(|| {
                 format!(
@@ -212,9 +211,8 @@ impl Symptoms<'_> {
     fn wander(&self) -> Option<String> {
         let least_hz = if self.path.fades { LEAST_WANDER_IN_FADING_HZ } else { LEAST_WANDER_HZ };
         let size = rounded(self.wander_hz.filter(|&wander| reaches(wander, least_hz))?.value);
-        let or_wow = if self.may_be_wow { ". If this was on tape, it may be the tape's wow" } else { "" };
         Some(format!(
-            "the carrier wanders by ±{size} Hz: let the oscillator warm up, and steady its supply and temperature; if this came through a receiver, check its oscillator too{or_wow}"
+            "the carrier wanders by ±{size} Hz: let the oscillator warm up, and steady its supply and temperature; if this came through a receiver, check its oscillator too"
         ))
     }
 
@@ -376,7 +374,6 @@ mod tests {
             splices: &[],
             dropouts_s: Weighted::default(),
             first_dropout_s: None,
-            may_be_wow: false,
             origin_s: 10.0,
         }
     }

@@ -12,7 +12,7 @@ use super::{
     records::{Hum, Observed},
     remarks::{self, Doubts},
     spectrum::Keyed,
-    timing::{AFTER_ONE_UNIT, BIAS, Distortion, END, Keyer, SWITCHED, SentKeying, Setting, without_wow},
+    timing::{AFTER_ONE_UNIT, BIAS, Distortion, END, Keyer, SWITCHED, SentKeying, Setting, Swing, without_wow},
     tones::{self, Tones},
     transition,
 };
@@ -69,8 +69,7 @@ struct Station<'a> {
     path: Path,
     /// As it was seen, the path's share included.
     transition_ms: Option<Quantity>,
-    /// The tones wander, and the edges do not show whether they move too.
-    may_be_wow: bool,
+    swing: Swing,
 }
 
 /// The figures that any stretch of characters has.
@@ -116,7 +115,7 @@ pub(super) fn draft(ledger: &Ledger, conditions: Conditions) -> Draft {
     let keyed = keyed(ledger, &tones, &levels);
     let path = keyed.clone().map_or(Path::default(), |keyed| judge_path(ledger, keyed));
     let transition_ms = transition::measure_ms(&ledger.characters, ledger.glides(), ledger.flat_hz, format.unit_s());
-    let mut station = Station { ledger, conditions, path, transition_ms, may_be_wow: false };
+    let mut station = Station { ledger, conditions, path, transition_ms, swing: Swing::Wander };
     let Fitted { tones, levels, mut keyer } = station.fit_through_wow(tones, levels);
     let mut distortion = keyer.distortion(ledger.unframed);
     let line = distortion.peaks.line.take();
@@ -129,7 +128,7 @@ pub(super) fn draft(ledger: &Ledger, conditions: Conditions) -> Draft {
         end_s: Some(span_s.end),
         characters: ledger.total + ledger.unframed,
         characters_left_out: of_all(distortion.excused + distortion.doubtful) + ledger.unframed,
-        doubtful_characters: of_all(distortion.doubtful) + ledger.unframed,
+        doubtful_characters: of_all(distortion.doubtful) + distortion.unframed,
         mark_hz: tones.mark_hz,
         space_hz: tones.space_hz,
         shift_hz: tones.shift_hz,
@@ -146,6 +145,7 @@ pub(super) fn draft(ledger: &Ledger, conditions: Conditions) -> Draft {
     let doubts = Doubts {
         path: station.path,
         neighbours_leak: station.allow_for_neighbours(&mut result, &levels),
+        may_be_wow: station.swing == Swing::Either,
         stop_from_pauses: distortion.stop_from_pauses,
         cyclic_alias_hz: distortion.cyclic.and_then(|cyclic| cyclic.alias_hz),
     };
@@ -206,9 +206,8 @@ impl Station<'_> {
         if !is_audio || wow < LEAST_WOW {
             return recorded;
         }
-        let follows = recorded.keyer.follows(centre_hz);
-        self.may_be_wow = follows.is_none();
-        if follows != Some(true) {
+        self.swing = recorded.keyer.swing(&ledger.characters, centre_hz);
+        if self.swing != Swing::Wow {
             return recorded;
         }
         self.path.wow = Some(wow);
@@ -296,10 +295,9 @@ impl Station<'_> {
             tick_ms: keyer.tick_ms(),
             worn_positions: keyer.worn_positions(),
             is_worn_all_round: keyer.is_worn_all_round(),
-            wander_hz: tones.wander_hz,
+            wander_hz: tones.wander_hz.filter(|_| self.swing == Swing::Wander),
             chirp: self.ledger.chirp(),
             hum: self.path.senders_hums(self.ledger.hums())[0],
-            may_be_wow: self.may_be_wow,
             dropouts_s: self.ledger.dropouts_s,
             first_dropout_s: self.ledger.first_dropout_s,
             bounce_s: self.ledger.on_loop.unwrap_or_default().bounce_s,

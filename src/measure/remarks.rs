@@ -1,6 +1,7 @@
 //! Withdraws the figures that a pattern cannot show, and says why each missing or doubtful figure is so.
 
 use super::{
+    diagnosis::{LEAST_WANDER_HZ, reaches, rounded},
     ledger::Ledger,
     levels::snr_bound_db,
     measurement::{EdgeMethod, Measurement},
@@ -18,6 +19,8 @@ const REVERSALS_STOP_UNITS: f64 = 0.1;
 pub(super) struct Doubts {
     pub path: Path,
     pub neighbours_leak: bool,
+    /// The tones swing, and the edges do not show whether they do too.
+    pub may_be_wow: bool,
     pub stop_from_pauses: bool,
     pub cyclic_alias_hz: Option<f64>,
 }
@@ -41,6 +44,10 @@ pub(super) fn explain(result: &mut Measurement, ledger: &Ledger, doubts: &Doubts
     }
     if result.edge_method != Some(EdgeMethod::Loop) {
         explain_tones(result, &doubts.path);
+    }
+    if let Some(swing_hz) = result.wander_hz.filter(|_| doubts.may_be_wow).filter(|&hz| reaches(hz, LEAST_WANDER_HZ)) {
+        let size = rounded(swing_hz.value);
+        result.warn(Ambiguous, format!("the tones swing by ±{size} Hz, which may be the oscillator's wander or a tape's wow; if this was never on tape, steady the oscillator's supply"));
     }
     let (left_out, all, doubtful) = (result.characters_left_out, result.characters, result.doubtful_characters);
     if doubtful > 0 {

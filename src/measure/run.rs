@@ -191,7 +191,7 @@ impl Pass<'_> {
         let wanted = self.conditions.options.signal;
         if self.is_scan {
             let all = logbook.measure_all(&self.tracker, self.conditions);
-            let mut all = plausibility::sifted(all, self.conditions.origin_s)?;
+            let mut all = plausibility::sifted(all, &self.conditions.options.hints, self.conditions.origin_s)?;
             all.iter_mut().for_each(|one| one.warnings.extend(self.tracker.sightings().incomplete_list()));
             return Ok(Some(all).filter(|all| !all.is_empty()));
         }
@@ -203,7 +203,7 @@ impl Pass<'_> {
                 "there are too many stations to keep them all; measure this one with --signal {number}"
             ))
         })?;
-        plausibility::check(&result)?;
+        plausibility::check(&result, &hints)?;
         if wanted.is_none() {
             result.warnings.splice(..0, self.tracker.remarks(signal, &[], &hints));
         }

@@ -30,7 +30,7 @@ const LEAST_SIGNIFICANCE: f64 = 2.2;
 /// More worn positions than this cannot be told from a wrong speed.
 const MOST_POSITIONS: usize = 2;
 /// Terms whose χ² is within this of the best one's explain the edges as well as it does.
-const RIVAL_CHI_SQUARED: f64 = 6.0;
+pub(super) const RIVAL_CHI_SQUARED: f64 = 6.0;
 /// The scatter is read at this quantile of the misses, so that a fifth may be strays and a half may be exact.
 const SCATTER_QUANTILE: f64 = 0.8;
 const SIGMAS_AT_QUANTILE: f64 = 1.2816;

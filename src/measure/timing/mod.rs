@@ -1,5 +1,6 @@
 //! Observed edges to timing figures: date, fit, look for a timer, screen what does not fit, then find jitter and peaks.
 
+mod blame;
 mod clock;
 mod continuity;
 mod cyclic;
@@ -18,7 +19,7 @@ pub(super) use cyclic::Cyclic;
 pub(super) use peaks::{Peaks, SentKeying};
 pub(super) use points::{AFTER_ONE_UNIT, BIAS, END, SWITCHED};
 pub(super) use screen::{Splice, Stall};
-pub(super) use wow::without_wow;
+pub(super) use wow::{Swing, without_wow};
 
 use super::{
     budget::{self, Shared},
@@ -28,7 +29,7 @@ use super::{
 };
 use crate::{
     base::{quantity::Quantity, sort::Sort},
-    dsp::stats::quantile,
+    dsp::stats::{median, quantile},
     telegraph::format::SignalFormat,
 };
 use fit::{Rules, Timing};
@@ -37,6 +38,10 @@ use points::{MOST_TERMS, SPEED, Standing, Timed};
 /// With a timer, a miss must be this many ticks to be something else, and a term this many times the waits' spread.
 const BEYOND_TICK: f64 = 1.15;
 const BEYOND_WAITS: f64 = 2.0;
+/// Noise that scatters envelope dates by this much now and then moves one by most of a unit.
+const ROUGH_NOISE_UNITS: f64 = 0.045;
+/// The χ² by which a timer must lead to be named. One that does not is still allowed for.
+const CLEAR_LEAD: f64 = 8.0;
 
 /// What the edges are timed against.
 #[derive(Clone, Copy)]
@@ -65,7 +70,9 @@ pub(super) struct Setting<'a> {
 pub(super) struct Keyer {
     timing: Timing,
     pub phase_continuous: Option<bool>,
+    /// A timer that is allowed for, and whether it leads its rivals clearly.
     tick_units: Option<Quantity>,
+    is_tick_clear: bool,
     /// How far the timer's waits can differ on average from one position to another.
     shared_wait_units: f64,
     path_turns_phase: bool,
@@ -89,6 +96,8 @@ pub(super) struct Distortion {
     /// Of the sampled characters: those that count for nothing, and those that only raise upper ends.
     pub excused: usize,
     pub doubtful: usize,
+    /// Those that did not frame, unless they are surely not the keyer's fault.
+    pub unframed: usize,
 }
 
 fn by_envelope(sampled: &[Observed], spared: &[Observed], unit_s: f64, setting: &Setting) -> Timing {
@@ -151,6 +160,7 @@ impl Keyer {
             timing,
             phase_continuous,
             tick_units: None,
+            is_tick_clear: false,
             shared_wait_units: 0.0,
             path_turns_phase: path.turns_phase(),
             is_restored: path.shaping.is_some(),
@@ -215,7 +225,8 @@ impl Keyer {
     /// If the edges wait for a timer, fits again without the terms that its waits could mimic.
     fn allow_for_timer(&mut self) {
         let timing = &mut self.timing;
-        let Some(tick::Tick { units: tick, shared_units }) = timing.figures[BIAS].and_then(|_| tick::find(timing))
+        let Some(tick::Tick { units: tick, shared_units, lead }) =
+            timing.figures[BIAS].and_then(|_| tick::find(timing))
         else {
             return;
         };
@@ -231,17 +242,12 @@ impl Keyer {
             timing.rules.fixed_speed = waits::allowed_speed(timing, tick.value, shared_units, rhythm.period_units);
             timing.solve();
         }
-        (self.tick_units, self.shared_wait_units) = (Some(tick), shared_units);
+        (self.tick_units, self.is_tick_clear, self.shared_wait_units) = (Some(tick), lead > CLEAR_LEAD, shared_units);
     }
 
-    /// Whether the edges move with the tones, as a recorder's wow makes them; `None` if that cannot be told.
-    pub(super) fn follows(&self, centre_hz: f64) -> Option<bool> {
-        let following = wow::following(&self.timing, centre_hz)?;
-        log::debug!("the edges follow the tones' wander by {following}, where wow gives 1");
-        let is_wow = following.value > 0.5;
-        let (from_own, from_other) =
-            if is_wow { (following.value - 1.0, following.value) } else { (0.0, 1.0 - following.value) };
-        (following.u95 < from_other && from_own < 0.5 + following.u95.min(1.0)).then_some(is_wow)
+    /// Whose the swing of a carrier at `centre_hz` is.
+    pub(super) fn swing(&self, sampled: &[Observed], centre_hz: f64) -> Swing {
+        wow::judge(&self.timing, sampled, centre_hz)
     }
 
     pub(super) fn method(&self) -> EdgeMethod {
@@ -268,20 +274,21 @@ impl Keyer {
     }
 
     pub(super) fn tick_ms(&self) -> Option<Quantity> {
-        self.tick_units.map(|tick| tick.widened(budget::TICK_RESIDUAL * tick.value).scaled(1000.0 * self.timing.unit_s))
+        let tick = self.tick_units.filter(|_| self.is_tick_clear)?;
+        Some(tick.widened(budget::TICK_RESIDUAL * tick.value).scaled(1000.0 * self.timing.unit_s))
     }
 
     /// Each position whose edges have an error of their own, and how late they are, in percent.
     pub(super) fn worn_positions(&self) -> Vec<(usize, Quantity)> {
-        self.timing
-            .worn_positions()
-            .map(|(position, late)| (position, late.scaled(100.0 / self.timing.stretch())))
-            .collect()
+        let in_pct = |late: Quantity| {
+            late.widened(budget::WAIT_IN_BIAS * self.shared_wait_units).scaled(100.0 / self.timing.stretch())
+        };
+        self.timing.worn_positions().map(|(position, late)| (position, in_pct(late))).collect()
     }
 
     /// Whether more positions are out than those.
     pub(super) fn is_worn_all_round(&self) -> bool {
-        self.timing.is_irregular
+        self.timing.is_irregular && self.tick_units.is_none()
     }
 
     /// `unframed` characters were heard, but have no edges here.
@@ -290,13 +297,19 @@ impl Keyer {
         let count = |timing: &Timing, standing| {
             timing.characters.iter().filter(|one| one.is_sampled && one.standing == standing).count()
         };
-        let mut distortion = Distortion { characters_per_minute: clock.characters_per_minute, ..Distortion::default() };
+        let mut distortion =
+            Distortion { characters_per_minute: clock.characters_per_minute, unframed, ..Distortion::default() };
         if self.timing.figures[BIAS].is_none() {
             return Distortion { excused: count(&self.timing, Standing::Excused), ..distortion };
         }
-        let is_rough = self.path_turns_phase || self.is_restored && self.timing.method == EdgeMethod::Envelope;
-        let screen::Screening { stalls, splices } =
-            screen::screen(&mut self.timing, clock.rhythm, self.path_turns_phase, is_rough);
+        let noise_units =
+            median(self.timing.points().map(|point| point.dated.envelope.variance.into())).sqrt() / self.timing.unit_s;
+        let is_rough =
+            noise_units > ROUGH_NOISE_UNITS || self.is_restored && self.timing.method == EdgeMethod::Envelope;
+        let conditions =
+            screen::Conditions { rhythm: clock.rhythm, unframed, path_turns_phase: self.path_turns_phase, is_rough };
+        let screen::Screening { stalls, splices, excuses_unframed } = screen::screen(&mut self.timing, conditions);
+        let unframed = if excuses_unframed { 0 } else { unframed };
         let timing = &self.timing;
         let parts = distortion::separate(timing, clock.rhythm, self.tick_units.is_some(), unframed);
         distortion.peaks = peaks::measure(peaks::Inputs {
@@ -318,6 +331,7 @@ impl Keyer {
             stop_from_pauses: clock.from_pauses,
             stalls,
             splices,
+            unframed,
             excused: count(timing, Standing::Excused),
             doubtful: count(timing, Standing::Doubtful),
             ..distortion

@@ -1,9 +1,7 @@
-//! Decides whose fault each character that does not fit is: the keyer's, the recorder's, or nobody can tell.
-//!
-//! A keyer's stall keeps the carrier's phase, and the characters after it keep their clock. A buffer that the recorder
-//! drops or repeats breaks the phase, and steps the clock. A receiver that has lost its framing is off the clock.
+//! Gives each character that does not fit its standing: notes what shows in it, and has `blame` say whose fault it is.
 
 use super::{
+    blame::{self, Look, Misfit, Scene},
     clock::Rhythm,
     continuity::PhaseRules,
     fit::Timing,
@@ -15,7 +13,7 @@ use crate::{
         stats::{best_by, median},
         wrapped,
     },
-    measure::{budget::MISFRAMED_UNITS, records::Hearing},
+    measure::records::Hearing,
 };
 use std::ops::Range;
 
@@ -26,16 +24,11 @@ const OFF_CLOCK_UNITS: f64 = 0.25;
 /// An edge that was followed further than this from its place belongs to another one.
 const FURTHEST_UNITS: f64 = 0.85;
 const FURTHEST_ON_POOR_PATH_UNITS: f64 = 0.6;
-/// Jumps in phase that no step in the clock confirms name a cause only if there are this many.
-const LEAST_UNCONFIRMED: usize = 2;
-/// A clock that holds within this would show any splice.
-const EXACT_CLOCK_UNITS: f64 = 0.1;
-/// Where dates are rough, fewer edges than this that are far out could be the dating's own.
-const LEAST_ROUGH_STALLS: usize = 3;
-/// A longer gap between characters is a pause, and no buffer.
-const LONGEST_STEP_UNITS: f64 = 4.0;
-/// A size that most steps share is among the first few.
-const MOST_STEPS_COMPARED: usize = 50;
+/// A cause is named at this chance, and a character counts for nothing if the keyer's is below the next.
+const SURE: f64 = 0.9;
+const NEGLIGIBLE: f64 = 0.05;
+/// No more characters than this that did not frame are weighed, since they all look alike.
+const MOST_UNFRAMED: usize = 20;
 
 /// One edge that the keyer sent far from its place.
 #[derive(Clone, Copy, Debug)]
@@ -56,6 +49,8 @@ pub(in crate::measure) struct Splice {
 pub(super) struct Screening {
     pub stalls: Vec<Stall>,
     pub splices: Vec<Splice>,
+    /// The characters that did not frame are not the keyer's fault.
+    pub excuses_unframed: bool,
 }
 
 /// Consecutive characters that do not fit, between two that do.
@@ -64,13 +59,6 @@ struct Group {
     /// The starts of the fitted characters either side, where those are near enough to give the clock.
     before_units: Option<f64>,
     after_units: Option<f64>,
-    step_units: Option<f64>,
-    /// The carrier's phase jumps within a run; cleanly, if true.
-    jump: Option<bool>,
-    /// It does at an edge.
-    has_broken_edge: bool,
-    /// It begins the signal or holds a fade, so the receiver may have been out of step.
-    follows_confusion: bool,
 }
 
 struct Screen<'a> {
@@ -78,8 +66,6 @@ struct Screen<'a> {
     rhythm: Option<Rhythm>,
     phase_rules: Option<PhaseRules>,
     path_turns_phase: bool,
-    /// The phase jumps somewhere, or the clock steps by one size again and again and a jump might not show.
-    suggests_buffers: bool,
 }
 
 fn worst_units(character: &Timed) -> f64 {
@@ -115,25 +101,13 @@ impl Screen<'_> {
             Some(self.usual_start_units(other))
         };
         let before_units = beside(members.start.wrapping_sub(1), own[0].number);
-        let after_units = beside(members.end, own[own.len() - 1].number);
-        let step_units = after_units.and_then(|after_units| self.off_clock(after_units, before_units));
-        let jumps = own
-            .iter()
-            .filter_map(|one| if let Hearing::Broken { cleanly } = one.hearing { Some(cleanly) } else { None });
-        // A textphone is silent between all its characters, but has no rhythm.
-        let ends_silence = own[0].follows_silence && self.rhythm.is_some();
-        Group {
-            before_units,
-            after_units,
-            step_units: step_units.filter(|step| self.rhythm.is_some_and(|rhythm| step.abs() > rhythm.tolerance_units)),
-            jump: jumps.max(),
-            has_broken_edge: own.iter().any(|one| self.has_broken_edge(one))
-                && own.iter().all(|one| one.hearing != Hearing::Misframed),
-            follows_confusion: own[0].number == 0
-                || own.iter().any(|one| one.hearing == Hearing::Faint)
-                || ends_silence,
-            members,
-        }
+        Group { before_units, after_units: beside(members.end, own[own.len() - 1].number), members }
+    }
+
+    /// How much later the characters after a group come; zero if the clock holds.
+    fn step_units(&self, group: &Group) -> Option<f64> {
+        let units = self.off_clock(group.after_units?, group.before_units)?;
+        Some(if units.abs() > self.rhythm?.tolerance_units { units } else { 0.0 })
     }
 
     fn groups(&self) -> Vec<Group> {
@@ -163,31 +137,35 @@ impl Screen<'_> {
         character.hearing == Hearing::Misframed || character.is_clear() && worst_units(character) > furthest_units
     }
 
-    fn standing(&self, character: &Timed, group: &Group, has_splices: bool) -> Standing {
-        let steps = group.step_units.is_some();
-        let knows_clock = self.rhythm.is_some() && group.before_units.or(group.after_units).is_some();
-        let is_on_clock = self.own_clock_units(character, group).is_some();
-        let may_be_spliced = (has_splices || self.suggests_buffers)
-            && (self.rhythm.is_none() || group.before_units.and(group.after_units).is_none());
-        // Beside a misframed character, only the clock shows that the receiver was in step.
-        let is_misframed = self.is_misframed(character)
-            || (steps || !is_on_clock)
-                && self.timing.characters[group.members.clone()].iter().any(|one| self.is_misframed(one));
-        let is_sure = !is_misframed && !self.has_broken_edge(character) && is_surely_out(character, self.timing);
-        match character.hearing {
-            Hearing::Faint | Hearing::Broken { .. } => Standing::Excused,
-            // The recorder's doing.
-            _ if group.jump.is_some() && (steps || !is_on_clock) => Standing::Excused,
-            _ if steps && (has_splices || group.has_broken_edge) => Standing::Excused,
-            // The receiver's, or the fade's.
-            _ if group.follows_confusion && !is_sure => Standing::Excused,
-            _ if group.follows_confusion && !is_on_clock && (knows_clock || group.members.start == 0) => {
-                Standing::Excused
-            }
-            // A step is the keyer's only where a jump in phase would have shown, and nothing suggests buffers.
-            _ if steps && (self.path_turns_phase || self.suggests_buffers) => Standing::Doubtful,
-            _ if !is_sure || may_be_spliced || group.follows_confusion && !is_on_clock => Standing::Doubtful,
-            _ => Standing::Stray,
+    /// Whether a group begins the signal or holds a fade.
+    fn is_confused(&self, group: &Group) -> bool {
+        let own = &self.timing.characters[group.members.clone()];
+        // A textphone is silent between all its characters, but has no rhythm.
+        let ends_silence = own[0].follows_silence && self.rhythm.is_some();
+        own[0].number == 0 || ends_silence || own.iter().any(|one| one.hearing == Hearing::Faint)
+    }
+
+    /// Whether the receiver was surely in step at a character, and an edge is surely out of place with its phase whole.
+    fn is_plain(&self, character: &Timed, group: &Group) -> bool {
+        let own = &self.timing.characters[group.members.clone()];
+        let is_spoilt = |one: &Timed| self.is_misframed(one) || matches!(one.hearing, Hearing::Broken { .. });
+        let steps = self.step_units(group).is_some_and(|units| units != 0.0);
+        let may_have_slipped = self.is_confused(group) || own.iter().any(is_spoilt) || steps && self.path_turns_phase;
+        let is_in_step = !may_have_slipped || !steps && self.own_clock_units(character, group).is_some();
+        let is_whole = character.is_clear() && !is_spoilt(character) && !self.has_broken_edge(character);
+        is_in_step && is_whole && is_surely_out(character, self.timing)
+    }
+
+    fn look(&self, group: &Group) -> Look {
+        let own = &self.timing.characters[group.members.clone()];
+        let has = |hearing: Hearing| own.iter().any(|one| one.hearing == hearing);
+        match () {
+            _ if own.iter().any(|one| self.is_plain(one, group)) => Look::Plain,
+            _ if self.is_confused(group) => Look::Confused,
+            _ if has(Hearing::Broken { cleanly: true }) => Look::CleanJump,
+            _ if has(Hearing::Broken { cleanly: false }) => Look::RoughJump,
+            _ if own.iter().any(|one| self.has_broken_edge(one)) && !has(Hearing::Misframed) => Look::BrokenEdge,
+            _ => Look::Vague,
         }
     }
 
@@ -196,7 +174,7 @@ impl Screen<'_> {
         let starts = || character.points.iter().map(|point| self.start_units(character, point));
         // Of two edges, the earlier is taken to be on time.
         let among_own = if character.points.len() == 2 { starts().fold(f64::MAX, f64::min) } else { median(starts()) };
-        let clock = self.own_clock_units(character, group).filter(|_| group.step_units.is_none());
+        let clock = self.own_clock_units(character, group).filter(|_| self.step_units(group).unwrap_or(0.0) == 0.0);
         let stall = |point: &Point| {
             let start_units = self.start_units(character, point);
             let late_units = self.off_clock(start_units, clock).unwrap_or(start_units - among_own);
@@ -205,99 +183,68 @@ impl Screen<'_> {
         best_by(character.points.iter().map(stall), |stall| stall.late_units.abs())
     }
 
-    /// The steps in the clock between two characters that both fit, each with the index of the second.
-    fn quiet_steps(&self) -> Vec<(usize, f64)> {
+    /// The characters that fit, and are off the clock of one before them that does.
+    fn after_pauses(&self) -> Vec<usize> {
         let (Some(rhythm), all) = (self.rhythm, &self.timing.characters) else { return Vec::new() };
-        let step = |index: usize| {
-            let units =
-                self.usual_start_units(&all[index]) - self.usual_start_units(&all[index - 1]) - rhythm.period_units;
-            let both_fit = all[index - 1..=index].iter().all(|one| one.standing == Standing::Fitted);
-            (both_fit && (rhythm.tolerance_units..LONGEST_STEP_UNITS).contains(&units.abs())).then_some((index, units))
+        let is_off = |&index: &usize| {
+            let [before, own] = [&all[index - 1], &all[index]];
+            let late_units = self.usual_start_units(own) - self.usual_start_units(before) - rhythm.period_units;
+            [before.standing, own.standing] == [Standing::Fitted; 2]
+                && own.number == before.number + 1
+                && late_units.abs() > rhythm.tolerance_units
         };
-        (1..all.len()).filter_map(step).collect()
-    }
-
-    /// The size that most of these steps share, as those of buffers do and those of stalls and pauses do not.
-    fn common_step_units(&self, steps_units: &[f64]) -> Option<f64> {
-        let tolerance = self.rhythm?.tolerance_units;
-        let like =
-            |units: f64| steps_units.iter().filter(|other| (other.abs() - units.abs()).abs() < tolerance).count();
-        let units = best_by(steps_units.iter().copied().take(MOST_STEPS_COMPARED), |&units| like(units) as f64)?;
-        (like(units) >= 2 && 2 * like(units) > steps_units.len()).then_some(units)
+        (1..all.len()).filter(is_off).collect()
     }
 }
 
-/// Gives each character its final standing. Where the path turns the phase by itself, a jump proves less. Dates
-/// are rough there, and where they rest on a fitted response.
-pub(super) fn screen(timing: &mut Timing, rhythm: Option<Rhythm>, path_turns_phase: bool, is_rough: bool) -> Screening {
-    let has_jumps = timing.characters.iter().any(|one| matches!(one.hearing, Hearing::Broken { .. }));
-    let mut screen =
-        Screen { timing, rhythm, path_turns_phase, suggests_buffers: false, phase_rules: PhaseRules::learn(timing) };
-    let (groups, quiet_steps) = (screen.groups(), screen.quiet_steps());
-    let steps_units: Vec<f64> =
-        groups.iter().filter_map(|group| group.step_units).chain(quiet_steps.iter().map(|&(_, units)| units)).collect();
-    let would_show = screen.phase_rules.as_ref().is_some_and(|rules| rules.are_sensitive);
-    screen.suggests_buffers = has_jumps
-        || groups.iter().any(|group| group.has_broken_edge)
-        || !would_show && screen.common_step_units(&steps_units).is_some();
-    let is_confirmed =
-        |group: &&Group| group.step_units.is_some() && (group.jump == Some(true) || group.has_broken_edge);
-    // A splice moves all that follows it, so a jump that the clock runs straight through is something else.
-    let is_likely = |group: &&Group| {
-        let has_clock = rhythm
-            .filter(|rhythm| rhythm.tolerance_units < EXACT_CLOCK_UNITS)
-            .and(group.before_units)
-            .and(group.after_units)
-            .is_some();
-        !has_clock && (group.jump == Some(true) || group.has_broken_edge && rhythm.is_none()) && !path_turns_phase
-    };
-    let confirmed = groups.iter().filter(is_confirmed).filter(|group| !group.follows_confusion).count();
-    let has_splices =
-        confirmed > usize::from(path_turns_phase) || groups.iter().filter(is_likely).count() >= LEAST_UNCONFIRMED;
-    let (mut screening, mut standings) = (Screening::default(), Vec::new());
-    for group in &groups {
-        if has_splices && (is_confirmed(&group) || is_likely(&group)) {
-            let time_s = timing.characters[group.members.start].start_s;
-            screening.splices.push(Splice { time_s, step_units: group.step_units });
+/// What the characters are screened under.
+#[derive(Clone, Copy)]
+pub(super) struct Conditions {
+    pub rhythm: Option<Rhythm>,
+    /// Characters that were heard, but have no edges here.
+    pub unframed: usize,
+    pub path_turns_phase: bool,
+    pub is_rough: bool,
+}
+
+/// Gives each character its final standing.
+pub(super) fn screen(timing: &mut Timing, conditions: Conditions) -> Screening {
+    let Conditions { rhythm, unframed, path_turns_phase, is_rough } = conditions;
+    let screen = Screen { timing, rhythm, path_turns_phase, phase_rules: PhaseRules::learn(timing) };
+    let (groups, after_pauses) = (screen.groups(), screen.after_pauses());
+    let misfit = |group: &Group| Misfit { look: screen.look(group), step_units: screen.step_units(group) };
+    let unseen = std::iter::repeat_n(Misfit { look: Look::Vague, step_units: None }, unframed.min(MOST_UNFRAMED));
+    let misfits = Vec::from_iter(groups.iter().map(misfit).chain(unseen));
+    let pause_share = after_pauses.len() as f64 / timing.characters.len() as f64;
+    let (whole, blames) = blame::share_out(&misfits, Scene { rhythm, pause_share, path_turns_phase, is_rough });
+    log::debug!("{} misfits have {whole:.2?}", misfits.len());
+    let excuses_unframed = blames.get(groups.len()).is_some_and(|blame| blame.keyer < NEGLIGIBLE);
+    let (mut screening, mut standings) = (Screening { excuses_unframed, ..Screening::default() }, Vec::new());
+    for ((group, misfit), blame) in groups.iter().zip(&misfits).zip(&blames) {
+        let time_s = timing.characters[group.members.start].start_s;
+        log::debug!("at {time_s:.2} s, {} characters are a {misfit:.2?} with {blame:.2?}", group.members.len());
+        if whole.buffer > SURE && blame.buffer > 0.5 {
+            screening.splices.push(Splice { time_s, step_units: misfit.step_units.filter(|&units| units != 0.0) });
         }
         for index in group.members.clone() {
-            let standing = screen.standing(&timing.characters[index], group, has_splices);
-            screening
-                .stalls
-                .extend(screen.stall(&timing.characters[index], group).filter(|_| standing == Standing::Stray));
+            let character = &timing.characters[index];
+            let standing = match character.hearing {
+                Hearing::Faint | Hearing::Broken { .. } => Standing::Excused,
+                _ if blame.keyer < NEGLIGIBLE => Standing::Excused,
+                _ if blame.keyer > 0.5 && whole.keyer > SURE && screen.is_plain(character, group) => Standing::Stray,
+                _ => Standing::Doubtful,
+            };
+            screening.stalls.extend(screen.stall(character, group).filter(|_| standing == Standing::Stray));
             standings.push((index, standing));
-            let one = &timing.characters[index];
-            if one.hearing != Hearing::Faint {
-                let worst_units = worst_units(one);
-                log::debug!(
-                    "at {:.2} s a character is {:?} and {worst_units:.2} unit out, with a step of {:.2?}: {standing:?}",
-                    one.start_s,
-                    one.hearing,
-                    group.step_units
-                );
-            }
         }
     }
-    if is_rough && screening.stalls.len() < LEAST_ROUGH_STALLS {
-        screening.stalls.clear();
-        standings.iter_mut().filter(|one| one.1 == Standing::Stray).for_each(|one| one.1 = Standing::Doubtful);
-    }
-    if has_splices {
-        // A keyer that put characters out of frame would leave plain stalls too, and a splice is known to do it.
-        let is_plain = |one: &Timed| one.is_clear() && worst_units(one) < MISFRAMED_UNITS && is_surely_out(one, timing);
-        if !standings
-            .iter()
-            .any(|&(index, standing)| standing != Standing::Excused && is_plain(&timing.characters[index]))
-        {
-            standings.iter_mut().filter(|one| one.1 == Standing::Doubtful).for_each(|one| one.1 = Standing::Excused);
-        }
+    if whole.buffer > SURE {
         // Where the keyer's own scatter is wide, a splice makes no stray.
         let is_hidden = |&index: &usize| {
             timing.characters[index].standing == Standing::Fitted && screen.has_broken_edge(&timing.characters[index])
         };
-        let touched = (0..timing.characters.len())
-            .filter(is_hidden)
-            .chain(quiet_steps.iter().flat_map(|&(index, _)| [index - 1, index]));
+        let beside_pauses = after_pauses.iter().flat_map(|&index| [index - 1, index]);
+        let touched = (0..timing.characters.len()).filter(is_hidden).chain(beside_pauses);
         standings.extend(touched.map(|index| (index, Standing::Excused)));
     }
     standings.into_iter().for_each(|(index, standing)| timing.characters[index].standing = standing);
@@ -319,7 +266,8 @@ mod tests {
     fn screened(observed: &[Observed]) -> (Timing, Screening) {
         let mut timing = solved(observed);
         let rhythm = clock::measure(&timing, 0.0).rhythm;
-        let screening = screen(&mut timing, rhythm, false, false);
+        let screening =
+            screen(&mut timing, Conditions { rhythm, unframed: 0, path_turns_phase: false, is_rough: false });
         (timing, screening)
     }
 

@@ -76,6 +76,8 @@ pub(super) struct Tick {
     pub units: Quantity,
     /// How far the mean waits at two positions differ at most, where those are what showed it.
     pub shared_units: Option<f64>,
+    /// The χ² that it saves over the best explanation without a timer. It may be a little below zero.
+    pub lead: f64,
 }
 
 /// The timer that the edges wait for, if they do. It shows in their scatter, or else in their means.
@@ -98,13 +100,15 @@ pub(super) fn find(timing: &Timing) -> Option<Tick> {
         .filter(|lattice| !by_envelope || lattice.is_usual(timing) || lattice.tick.value > LEAST_ODD_BY_ENVELOPE_UNITS)
         .collect();
     let by_scatter = Vec::from_iter(lattices.iter().filter(|lattice| lattice.explains_scatter(timing, &clear)));
-    coarsest(&by_scatter, timing, &clear).map(|units| Tick { units, shared_units: None }).or_else(|| {
-        let usual = USUAL_TICKS_MS.map(|ms| (ms / 1000.0 / timing.unit_s, 0.0));
-        let others = lattices.iter().map(|lattice| (lattice.tick.value, UNUSUAL_PRICE));
-        let ticks = Vec::from_iter(usual.into_iter().chain(others).filter(|tick| tick.0 < LONGEST_TICK_UNITS));
-        let locked = locked_timer(timing, clock::measure(timing, 0.0).rhythm?, &ticks)?;
-        Some(Tick { units: Quantity::new(locked.tick_units, 0.0), shared_units: Some(locked.shared_units) })
-    })
+    coarsest(&by_scatter, timing, &clear).map(|units| Tick { units, shared_units: None, lead: f64::INFINITY }).or_else(
+        || {
+            let usual = USUAL_TICKS_MS.map(|ms| (ms / 1000.0 / timing.unit_s, 0.0));
+            let others = lattices.iter().map(|lattice| (lattice.tick.value, UNUSUAL_PRICE));
+            let ticks = Vec::from_iter(usual.into_iter().chain(others).filter(|tick| tick.0 < LONGEST_TICK_UNITS));
+            let (locked, lead) = locked_timer(timing, clock::measure(timing, 0.0).rhythm?, &ticks)?;
+            Some(Tick { units: Quantity::new(locked.tick_units, 0.0), shared_units: Some(locked.shared_units), lead })
+        },
+    )
 }
 
 fn coarsest(lattices: &[&Lattice], timing: &Timing, clear: &[&Timed]) -> Option<Quantity> {

@@ -5,7 +5,7 @@
 
 use super::{
     clock::Rhythm,
-    fit::Timing,
+    fit::{RIVAL_CHI_SQUARED, Timing},
     points::{AFTER_ONE_UNIT, DRAWN, SPEED, Timed},
 };
 use crate::{
@@ -26,7 +26,7 @@ const MACHINE_STOP_UNITS: f64 = 1.42;
 const SPEED_STEPS: i32 = 600;
 /// The waits may repeat after up to this many characters, and the timer's phase is tried at this many places.
 const LONGEST_REPEAT: u8 = 4;
-const PHASES: u8 = 24;
+const PHASES: u8 = 36;
 /// A sound card's clock may put a timer off by this share.
 pub(super) const CLOCK_TOLERANCE: f64 = 0.001;
 /// The χ² that an explanation must save to pay for what it chooses: a timer with its phase, a speed, or a position with
@@ -47,23 +47,32 @@ pub(super) struct Cell {
     missed_units: f64,
     /// The most by which chance could have moved that.
     doubt_units: f64,
+    /// The share of them in odd-numbered characters. It is about a half, except in a pattern such as RY.
+    odd_share: f64,
 }
 
 impl Cell {
     /// The start edges are one of them.
     pub(super) fn all(timing: &Timing) -> Vec<Self> {
-        let mut lates: BTreeMap<(usize, bool), Vec<[f64; 2]>> = BTreeMap::new();
+        let mut lates: BTreeMap<(usize, bool), Vec<[f64; 3]>> = BTreeMap::new();
         for character in timing.fitted() {
             for point in &character.points {
                 let units = point.units - character.points[0].units;
-                let late = [units - point.position as f64, units - point.due_units];
+                let late = [units - point.position as f64, units - point.due_units, (character.number % 2) as f64];
                 lates.entry((point.position, point.to_mark)).or_default().push(late);
             }
         }
-        let cell = |((position, to_mark), lates): ((usize, bool), Vec<[f64; 2]>)| {
-            let [late_units, missed_units] = [0, 1].map(|part| mean(lates.iter().map(|late| late[part])));
+        let cell = |((position, to_mark), lates): ((usize, bool), Vec<[f64; 3]>)| {
+            let [late_units, missed_units, odd_share] = [0, 1, 2].map(|part| mean(lates.iter().map(|late| late[part])));
             let variance = mean(lates.iter().map(|late| (late[0] - late_units).powi(2))) / (lates.len() - 1) as f64;
-            Self { position: position as f64, to_mark, late_units, missed_units, doubt_units: 3.0 * variance.sqrt() }
+            Self {
+                position: position as f64,
+                to_mark,
+                late_units,
+                missed_units,
+                doubt_units: 3.0 * variance.sqrt(),
+                odd_share,
+            }
         };
         lates.into_iter().filter(|(_, lates)| lates.len() >= 4).map(cell).collect()
     }
@@ -77,9 +86,9 @@ pub(super) struct Locked {
     pub shared_units: f64,
 }
 
-/// The timer among these whose waits explain the mean time of each kind of edge better than the timing model's worn
-/// positions do, and better than nothing. Each tick has a price of its own.
-pub(super) fn locked_timer(timing: &Timing, rhythm: Rhythm, ticks_units: &[(f64, f64)]) -> Option<Locked> {
+/// The timer among these whose waits best explain the mean time of each kind of edge, with the χ² that it saves over the
+/// timing model's worn positions or over nothing; unless it is clearly worse. Each tick has a price of its own.
+pub(super) fn locked_timer(timing: &Timing, rhythm: Rhythm, ticks_units: &[(f64, f64)]) -> Option<(Locked, f64)> {
     let (mut cells, period_units) = (Cell::all(timing), rhythm.period_units);
     cells.retain(|cell| cell.position > 0.0);
     let least_variance = LEAST_SIGMA_UNITS.powi(2) + (0.5 * timing.rules.least_term_units).powi(2);
@@ -95,11 +104,11 @@ pub(super) fn locked_timer(timing: &Timing, rhythm: Rhythm, ticks_units: &[(f64,
     };
     let rare_terms = timing.used.iter().filter(|term| **term >= AFTER_ONE_UNIT && !DRAWN.contains(term)).count();
     let as_fitted = chi_squared(&|cell| cell.missed_units) + SPEED_PRICE + POSITION_PRICE * rare_terms as f64;
-    let mut rivals = vec![(None, as_fitted)];
+    let (mut without, mut timers) = (as_fitted, Vec::new());
     for stop_units in SOFTWARE_STOPS_UNITS.into_iter().chain([MACHINE_STOP_UNITS]) {
         let unit = period_units / (timing.rules.stop_position as f64 + stop_units);
         let early_units = |cell: &Cell| cell.late_units - (unit - 1.0) * cell.position;
-        rivals.push((None, chi_squared(&early_units)));
+        without = without.min(chi_squared(&early_units));
         for &(tick_units, price) in ticks_units {
             let locking = |repeat: u8| {
                 let ticks = f64::from(repeat) * period_units / tick_units;
@@ -108,18 +117,26 @@ pub(super) fn locked_timer(timing: &Timing, rhythm: Rhythm, ticks_units: &[(f64,
                     .then_some(Locked { tick_units: shared_units * f64::from(repeat), shared_units })
             };
             let Some(locked) = (1..=LONGEST_REPEAT).find_map(locking) else { continue };
-            rivals.extend((0..PHASES).map(|phase| {
-                let due = |cell: &Cell| {
-                    unit * cell.position / locked.shared_units + (f64::from(phase) + 0.5) / f64::from(PHASES)
+            let repeat = (locked.tick_units / locked.shared_units).round();
+            // Odd and even characters wait differently where the waits repeat after an even number.
+            let height_units = locked.shared_units * (2.0 - repeat % 2.0);
+            timers.extend((0..PHASES).map(|phase| {
+                let wait = |units: f64| {
+                    let due = units / height_units + (f64::from(phase) + 0.5) / f64::from(PHASES);
+                    (due.ceil() - due) * height_units
                 };
-                let left = |cell: &Cell| early_units(cell) - (due(cell).ceil() - due(cell)) * locked.shared_units;
-                (Some(locked), chi_squared(&left) + TIMER_PRICE + price + locked.tick_units / locked.shared_units)
+                let left = |cell: &Cell| {
+                    let [even, odd] = [0.0, period_units].map(|start| wait(start + unit * cell.position) - wait(start));
+                    early_units(cell) - even - cell.odd_share * (odd - even)
+                };
+                (locked, chi_squared(&left) + TIMER_PRICE + price + repeat)
             }));
         }
     }
-    let (locked, cost) = best_by(rivals, |rival| -rival.1)?;
-    log::debug!("the mean edges cost {as_fitted:.0} as fitted, and {cost:.0} with the timer {locked:.3?}");
-    locked
+    let (locked, cost) = best_by(timers, |timer| -timer.1)?;
+    log::debug!("the mean edges cost {without:.0} with no timer, and {cost:.0} with {locked:.3?}");
+    // It need be allowed for only where it rivals a fault.
+    (cost < without + if rare_terms > 0 { RIVAL_CHI_SQUARED } else { 0.0 }).then_some((locked, without - cost))
 }
 
 fn speeds(timing: &Timing, tick_units: f64) -> impl Iterator<Item = f64> + use<> {

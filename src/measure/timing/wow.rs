@@ -2,10 +2,57 @@
 //! the carrier has gained one cycle, the edges come one of its periods early.
 
 use super::{clock, fit::Timing, points::Timed};
-use crate::{base::quantity::Quantity, dsp::least_squares::Regression, measure::records::Observed};
+use crate::{
+    base::quantity::{Quantity, or_none},
+    dsp::{
+        least_squares::Regression,
+        stats::{Z95, median},
+    },
+    measure::records::Observed,
+};
+use std::f64::consts::TAU;
 
 /// Starts are compared across this many characters, which is about half a turn of a slow capstan or reel.
 const CHARACTERS_APART: usize = 4;
+/// A capstan or a reel comes round within this time, and an oscillator mostly sways more slowly. The prior log-odds of
+/// wow are these, for a swing that is quicker and one that is slower.
+const SLOWEST_WOW_S: f64 = 3.0;
+const PRIOR_LOG_ODDS: [f64; 2] = [-1.0, -5.0];
+/// The log-odds that decide.
+const CLEAR_LOG_ODDS: f64 = 3.0;
+/// The edges' following is known no better than this, since the carrier's track is smoothed.
+const LEAST_U95: f64 = 0.4;
+
+/// Whose the carrier's swing is.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(in crate::measure) enum Swing {
+    Wander,
+    Wow,
+    Either,
+}
+
+pub(super) fn judge(timing: &Timing, sampled: &[Observed], centre_hz: f64) -> Swing {
+    let (following, period_s) = (following(timing, centre_hz), period_s(sampled));
+    // Two Gaussians, about one and about zero.
+    let by_edges = following.map_or(0.0, |seen| (seen.value - 0.5) / (seen.u95.hypot(LEAST_U95) / Z95).powi(2));
+    let log_odds = by_edges + PRIOR_LOG_ODDS[usize::from(period_s > SLOWEST_WOW_S)];
+    log::debug!(
+        "the tones swing every {period_s:.1} s, and the edges follow by {}: wow has log-odds {log_odds:.1}",
+        or_none(following)
+    );
+    match log_odds {
+        _ if log_odds.abs() < CLEAR_LOG_ODDS => Swing::Either,
+        0.0.. => Swing::Wow,
+        _ => Swing::Wander,
+    }
+}
+
+/// The period of a sinusoid that has the swing's ratio of size to slope.
+fn period_s(sampled: &[Observed]) -> f64 {
+    let slope = |[one, next]: &[Observed; 2]| f64::from(next.wander_hz - one.wander_hz) / (next.start_s - one.start_s);
+    let slopes = sampled.array_windows().filter(|[one, next]| next.number == one.number + 1).map(slope);
+    TAU * median(sampled.iter().map(|one| one.wander_hz.abs().into())) / median(slopes.map(f64::abs))
+}
 
 /// A character as it was sent, if the wander of a carrier at `centre_hz` is all the recorder's.
 pub(in crate::measure) fn without_wow(recorded: &Observed, centre_hz: f64) -> Observed {
@@ -20,7 +67,7 @@ pub(in crate::measure) fn without_wow(recorded: &Observed, centre_hz: f64) -> Ob
 }
 
 /// How far the edges follow the carrier: one for wow, and zero for wander.
-pub(super) fn following(timing: &Timing, centre_hz: f64) -> Option<Quantity> {
+fn following(timing: &Timing, centre_hz: f64) -> Option<Quantity> {
     let early_units =
         |one: &Timed, edge: usize| f64::from(one.points[edge].dated.wandered_cycles) / centre_hz / timing.unit_s;
     let (mut within, mut between) = (Regression::new(1), Regression::new(2));
