@@ -157,18 +157,30 @@ pub(super) struct Shared {
     pub speed: f64,
 }
 
-/// What a filter or an echo may do to such edges. `turn_units` is given where they are dated by phase.
-pub(super) fn shared_by_path(path: &Path, unit_s: f64, turn_units: Option<f64>, dating_error_units: f64) -> Shared {
+/// What is known of edges that are dated by phase.
+#[derive(Clone, Copy)]
+pub(super) struct ByPhase {
+    pub turn_units: f64,
+    pub dating_error_units: f64,
+    /// The larger of bias and end distortion, less its interval.
+    pub distortion_units: f64,
+}
+
+/// What a filter or an echo may do to such edges.
+pub(super) fn shared_by_path(path: &Path, unit_s: f64, phase: Option<ByPhase>) -> Shared {
     /// A path treats all positions alike, so it moves the speed less than it would if it were all at the last one.
     const SPEED_PER_UNIT: f64 = 0.1;
     let (by_filter, by_echo) = (by_filter_units(path, unit_s), by_echo_units(path));
     let by_envelope = by_filter.hypot(by_echo);
-    let Some(turn_units) = turn_units.filter(|_| path.is_dispersive()) else {
+    let Some(ByPhase { turn_units, dating_error_units, distortion_units }) = phase else {
         return Shared { units: by_envelope, speed: SPEED_PER_UNIT * by_envelope };
     };
-    let by_phase = (0.8 * dating_error_units).max(0.1 * by_filter).max(by_echo * (1.1 * turn_units).sqrt().min(1.0));
-    // The envelopes choose each phase date's turn, so unless they are good to about half of one, so is the bias.
-    let units = if by_envelope < 0.6 * turn_units { by_phase } else { by_envelope.max(turn_units).hypot(by_phase) };
+    let seen = if path.is_dispersive() { (0.8 * dating_error_units).max(0.1 * by_filter) } else { 0.25 * by_filter };
+    let by_phase = seen.max(by_echo * (1.1 * turn_units).sqrt().min(1.0));
+    // The envelopes choose each phase date's turn, so unless they are good to about half of one, so is the bias. But a
+    // sender that reads as undistorted is far likelier to be so than to be out by just a whole turn.
+    let is_turn_sure = by_envelope < 0.6 * turn_units || distortion_units < 0.05 * turn_units;
+    let units = if is_turn_sure { by_phase } else { by_envelope.max(turn_units).hypot(by_phase) };
     Shared { units, speed: SPEED_PER_UNIT * by_phase }
 }
 

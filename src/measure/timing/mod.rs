@@ -22,7 +22,7 @@ pub(super) use screen::{Splice, Stall};
 pub(super) use wow::{Swing, without_wow};
 
 use super::{
-    budget::{self, Shared},
+    budget::{self, ByPhase, Shared},
     measurement::{EdgeMethod, EdgePosition, EdgeRecord},
     path::Path,
     records::{Hearing, Observed},
@@ -199,7 +199,11 @@ impl Keyer {
             timing.widen_term(term, timing.figures[term].map_or(0.0, |figure| budget::BY_RESPONSE * figure.u95));
         }
         let turn_units = timing.rules.turn_units.filter(|_| timing.method == EdgeMethod::Phase);
-        timing.widen_by(budget::shared_by_path(setting.path, timing.unit_s, turn_units, timing.dating_error_units()));
+        let figures = [BIAS, END].into_iter().filter_map(|term| timing.figures[term]);
+        let distortion_units = figures.fold(0.0, |most, figure| (figure.value.abs() - figure.u95).max(most));
+        let dating_error_units = timing.dating_error_units();
+        let phase = turn_units.map(|turn_units| ByPhase { turn_units, dating_error_units, distortion_units });
+        timing.widen_by(budget::shared_by_path(setting.path, timing.unit_s, phase));
         if self.tick_units.is_none() && setting.path.echo_on_weaker_tone() > budget::CONFUSING_ECHO {
             timing.dating_error.variance += timing.scatter;
             timing.widen(budget::CONFUSED_SIGMAS * timing.scatter.sqrt());

@@ -24,8 +24,9 @@ const OFF_CLOCK_UNITS: f64 = 0.25;
 /// An edge that was followed further than this from its place belongs to another one.
 const FURTHEST_UNITS: f64 = 0.85;
 const FURTHEST_ON_POOR_PATH_UNITS: f64 = 0.6;
-/// A cause is named at this chance, and a character counts for nothing if the keyer's is below the next.
-const SURE: f64 = 0.9;
+/// The chances at which splices and stalls are named. A character counts for nothing if the keyer's is below the last.
+const SURE_SPLICES: f64 = 0.98;
+const SURE_STALLS: f64 = 0.9;
 const NEGLIGIBLE: f64 = 0.05;
 /// No more characters than this that did not frame are weighed, since they all look alike.
 const MOST_UNFRAMED: usize = 20;
@@ -223,7 +224,7 @@ pub(super) fn screen(timing: &mut Timing, conditions: Conditions) -> Screening {
     for ((group, misfit), blame) in groups.iter().zip(&misfits).zip(&blames) {
         let time_s = timing.characters[group.members.start].start_s;
         log::debug!("at {time_s:.2} s, {} characters are a {misfit:.2?} with {blame:.2?}", group.members.len());
-        if whole.buffer > SURE && blame.buffer > 0.5 {
+        if whole.buffer > SURE_SPLICES && blame.buffer > 0.5 {
             screening.splices.push(Splice { time_s, step_units: misfit.step_units.filter(|&units| units != 0.0) });
         }
         for index in group.members.clone() {
@@ -231,14 +232,16 @@ pub(super) fn screen(timing: &mut Timing, conditions: Conditions) -> Screening {
             let standing = match character.hearing {
                 Hearing::Faint | Hearing::Broken { .. } => Standing::Excused,
                 _ if blame.keyer < NEGLIGIBLE => Standing::Excused,
-                _ if blame.keyer > 0.5 && whole.keyer > SURE && screen.is_plain(character, group) => Standing::Stray,
+                _ if blame.keyer > 0.5 && whole.keyer > SURE_STALLS && screen.is_plain(character, group) => {
+                    Standing::Stray
+                }
                 _ => Standing::Doubtful,
             };
             screening.stalls.extend(screen.stall(character, group).filter(|_| standing == Standing::Stray));
             standings.push((index, standing));
         }
     }
-    if whole.buffer > SURE {
+    if whole.buffer > SURE_SPLICES {
         // Where the keyer's own scatter is wide, a splice makes no stray.
         let is_hidden = |&index: &usize| {
             timing.characters[index].standing == Standing::Fitted && screen.has_broken_edge(&timing.characters[index])

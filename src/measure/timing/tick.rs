@@ -105,7 +105,9 @@ pub(super) fn find(timing: &Timing) -> Option<Tick> {
             let usual = USUAL_TICKS_MS.map(|ms| (ms / 1000.0 / timing.unit_s, 0.0));
             let others = lattices.iter().map(|lattice| (lattice.tick.value, UNUSUAL_PRICE));
             let ticks = Vec::from_iter(usual.into_iter().chain(others).filter(|tick| tick.0 < LONGEST_TICK_UNITS));
-            let (locked, lead) = locked_timer(timing, clock::measure(timing, 0.0).rhythm?, &ticks)?;
+            // In a pattern, the waits can make the periods alternate.
+            let rhythm = [0.0, 0.5].into_iter().find_map(|tick_units| clock::measure(timing, tick_units).rhythm)?;
+            let (locked, lead) = locked_timer(timing, rhythm, &ticks)?;
             Some(Tick { units: Quantity::new(locked.tick_units, 0.0), shared_units: Some(locked.shared_units), lead })
         },
     )

@@ -36,6 +36,8 @@ const SPEED_PRICE: f64 = 6.0;
 const POSITION_PRICE: f64 = 10.0;
 /// No mean is taken to be surer than this.
 const LEAST_SIGMA_UNITS: f64 = 0.002;
+/// Up to this much of the dating's own error may be shared by the edges of one kind.
+const MOST_SHARED_UNITS: f64 = 0.02;
 
 /// The edges of one direction at one position.
 pub(super) struct Cell {
@@ -91,7 +93,8 @@ pub(super) struct Locked {
 pub(super) fn locked_timer(timing: &Timing, rhythm: Rhythm, ticks_units: &[(f64, f64)]) -> Option<(Locked, f64)> {
     let (mut cells, period_units) = (Cell::all(timing), rhythm.period_units);
     cells.retain(|cell| cell.position > 0.0);
-    let least_variance = LEAST_SIGMA_UNITS.powi(2) + (0.5 * timing.rules.least_term_units).powi(2);
+    let least_units = timing.rules.least_term_units.max(timing.dating_error_units().min(MOST_SHARED_UNITS));
+    let least_variance = LEAST_SIGMA_UNITS.powi(2) + (0.5 * least_units).powi(2);
     // Bias and end distortion are free in every explanation.
     let chi_squared = |left_units: &dyn Fn(&Cell) -> f64| {
         let of_direction = |to_mark: bool| {
