@@ -162,7 +162,7 @@ pub(super) struct Shared {
 pub(super) struct ByPhase {
     pub turn_units: f64,
     pub dating_error_units: f64,
-    /// The larger of bias and end distortion, less its interval.
+    /// The larger of bias and end distortion, with its interval.
     pub distortion_units: f64,
 }
 
@@ -179,7 +179,7 @@ pub(super) fn shared_by_path(path: &Path, unit_s: f64, phase: Option<ByPhase>) -
     let by_phase = seen.max(by_echo * (1.1 * turn_units).sqrt().min(1.0));
     // The envelopes choose each phase date's turn, so unless they are good to about half of one, so is the bias. But a
     // sender that reads as undistorted is far likelier to be so than to be out by just a whole turn.
-    let is_turn_sure = by_envelope < 0.6 * turn_units || distortion_units < 0.05 * turn_units;
+    let is_turn_sure = by_envelope < 0.6 * turn_units || distortion_units < 0.15 * turn_units;
     let units = if is_turn_sure { by_phase } else { by_envelope.max(turn_units).hypot(by_phase) };
     Shared { units, speed: SPEED_PER_UNIT * by_phase }
 }

@@ -20,7 +20,7 @@ use crate::{
 /// The least of each fault that is named. All are far below what harms a printer, and above what a sound keyer shows.
 const LEAST_STALL_UNITS: f64 = 0.04;
 const LEAST_POSITION_PCT: f64 = 2.5;
-pub(super) const LEAST_WANDER_HZ: f64 = 1.0;
+const LEAST_WANDER_HZ: f64 = 1.0;
 const LEAST_CHIRP_HZ: f64 = 2.0;
 const LEAST_HUM_HZ: f64 = 1.0;
 /// The share of the edges at which a contact must bounce.
@@ -91,6 +91,10 @@ pub(super) fn rounded(number: f64) -> String {
 /// Whether a figure is at least `least`, and surely at least half of it.
 pub(super) fn reaches(figure: Quantity, least: f64) -> bool {
     figure.value.abs() >= least && figure.value.abs() - figure.u95 >= 0.5 * least
+}
+
+pub(super) fn is_notable_wander(wander_hz: Quantity, path: &Path) -> bool {
+    reaches(wander_hz, if path.fades { LEAST_WANDER_IN_FADING_HZ } else { LEAST_WANDER_HZ })
 }
 
 fn counted(count: usize, one: &str, many: &str) -> String {
@@ -209,8 +213,7 @@ impl Symptoms<'_> {
     }
 
     fn wander(&self) -> Option<String> {
-        let least_hz = if self.path.fades { LEAST_WANDER_IN_FADING_HZ } else { LEAST_WANDER_HZ };
-        let size = rounded(self.wander_hz.filter(|&wander| reaches(wander, least_hz))?.value);
+        let size = rounded(self.wander_hz.filter(|&wander| is_notable_wander(wander, self.path))?.value);
         Some(format!(
             "the carrier wanders by ±{size} Hz: let the oscillator warm up, and steady its supply and temperature; if this came through a receiver, check its oscillator too"
         ))

@@ -145,6 +145,7 @@ pub(super) fn draft(ledger: &Ledger, conditions: Conditions) -> Draft {
     let doubts = Doubts {
         path: station.path,
         neighbours_leak: station.allow_for_neighbours(&mut result, &levels),
+        doubted_tick_ms: keyer.doubted_tick_ms(),
         may_be_wow: station.swing == Swing::Either,
         stop_from_pauses: distortion.stop_from_pauses,
         cyclic_alias_hz: distortion.cyclic.and_then(|cyclic| cyclic.alias_hz),

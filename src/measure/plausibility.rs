@@ -21,6 +21,8 @@ const OTHER_RATE: f64 = 0.1;
 
 /// The results that are signals. The first is told of any that are not, and if all are not, that is an error.
 pub(super) fn sifted(all: Vec<Measurement>, hints: &Hints, origin_s: f64) -> Result<Vec<Measurement>> {
+    // A rate that is given need not be every station's.
+    let hints = &Hints { baud: None, ..*hints };
     let (mut kept, refused): (Vec<_>, Vec<_>) = all.into_iter().partition(|one| check(one, hints).is_ok());
     match (kept.first_mut(), refused.first()) {
         (None, Some(first)) => check(first, hints)?,
@@ -71,13 +73,13 @@ fn misreading(result: &Measurement, hints: &Hints) -> Option<String> {
         && peak > UNPRINTABLE_PCT
     {
         return Some(format!(
-            "no characters were found at {given:.1} Bd, and those at {baud:.1} Bd fit too badly to be believed; give both tones, or leave out --baud"
+            "no characters were found at {given:.1} Bd, and those at {baud:.1} Bd fit too badly to be believed; check --baud, or leave it out to measure them anyway"
         ));
     }
     // A stop of 1.42 or 1.5 units that is taken for the start makes every other edge late by the fraction.
-    let is_all_late = bias.abs().min(end.abs()) > UNPRINTABLE_PCT && bias * end < 0.0;
-    (is_all_late && hints.given_tones_hz() == [None; 2]).then(|| {
-        format!("every edge is {:.0} % of a unit out, as when a signal is read upside down or out of step; give --mark and --code", end.abs())
+    let is_all_out = bias.abs().min(end.abs()) > UNPRINTABLE_PCT && bias * end < 0.0;
+    (is_all_out && hints.given_tones_hz() == [None; 2]).then(|| {
+        format!("every edge is {:.0} % of a unit out, as when a signal is read upside down or out of step; give --code, and for tones --mark", end.abs())
     })
 }
 

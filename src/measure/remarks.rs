@@ -1,7 +1,7 @@
 //! Withdraws the figures that a pattern cannot show, and says why each missing or doubtful figure is so.
 
 use super::{
-    diagnosis::{LEAST_WANDER_HZ, reaches, rounded},
+    diagnosis::{is_notable_wander, rounded},
     ledger::Ledger,
     levels::snr_bound_db,
     measurement::{EdgeMethod, Measurement},
@@ -21,6 +21,7 @@ pub(super) struct Doubts {
     pub neighbours_leak: bool,
     /// The tones swing, and the edges do not show whether they do too.
     pub may_be_wow: bool,
+    pub doubted_tick_ms: Option<f64>,
     pub stop_from_pauses: bool,
     pub cyclic_alias_hz: Option<f64>,
 }
@@ -45,7 +46,9 @@ pub(super) fn explain(result: &mut Measurement, ledger: &Ledger, doubts: &Doubts
     if result.edge_method != Some(EdgeMethod::Loop) {
         explain_tones(result, &doubts.path);
     }
-    if let Some(swing_hz) = result.wander_hz.filter(|_| doubts.may_be_wow).filter(|&hz| reaches(hz, LEAST_WANDER_HZ)) {
+    if let Some(swing_hz) =
+        result.wander_hz.filter(|_| doubts.may_be_wow).filter(|&hz| is_notable_wander(hz, &doubts.path))
+    {
         let size = rounded(swing_hz.value);
         result.warn(Ambiguous, format!("the tones swing by ±{size} Hz, which may be the oscillator's wander or a tape's wow; if this was never on tape, steady the oscillator's supply"));
     }
@@ -71,6 +74,9 @@ fn is_reversals(ledger: &Ledger) -> bool {
 }
 
 fn explain_timing(result: &mut Measurement, ledger: &Ledger, doubts: &Doubts) {
+    if let Some(tick_ms) = doubts.doubted_tick_ms {
+        result.warn(Undetermined, format!("the edges may wait for a {tick_ms:.1} ms timer, but a worn segment or noise fits about as well; to tell, record typed text, or for longer"));
+    }
     if let Some(alias_hz) = doubts.cyclic_alias_hz {
         result.warn(Ambiguous, format!("the cyclic distortion could equally be at {alias_hz:.1} Hz; to tell which, record typed text, or text with 1.42-unit stops"));
     }

@@ -32,6 +32,7 @@ use crate::{
     dsp::stats::{median, quantile},
     telegraph::format::SignalFormat,
 };
+use blame::Scene;
 use fit::{Rules, Timing};
 use points::{MOST_TERMS, SPEED, Standing, Timed};
 
@@ -39,7 +40,7 @@ use points::{MOST_TERMS, SPEED, Standing, Timed};
 const BEYOND_TICK: f64 = 1.15;
 const BEYOND_WAITS: f64 = 2.0;
 /// Noise that scatters envelope dates by this much now and then moves one by most of a unit.
-const ROUGH_NOISE_UNITS: f64 = 0.045;
+const WILD_NOISE_UNITS: f64 = 0.045;
 /// The χ² by which a timer must lead to be named. One that does not is still allowed for.
 const CLEAR_LEAD: f64 = 8.0;
 
@@ -200,7 +201,7 @@ impl Keyer {
         }
         let turn_units = timing.rules.turn_units.filter(|_| timing.method == EdgeMethod::Phase);
         let figures = [BIAS, END].into_iter().filter_map(|term| timing.figures[term]);
-        let distortion_units = figures.fold(0.0, |most, figure| (figure.value.abs() - figure.u95).max(most));
+        let distortion_units = figures.fold(0.0, |most, figure| (figure.value.abs() + figure.u95).max(most));
         let dating_error_units = timing.dating_error_units();
         let phase = turn_units.map(|turn_units| ByPhase { turn_units, dating_error_units, distortion_units });
         timing.widen_by(budget::shared_by_path(setting.path, timing.unit_s, phase));
@@ -282,6 +283,11 @@ impl Keyer {
         Some(tick.widened(budget::TICK_RESIDUAL * tick.value).scaled(1000.0 * self.timing.unit_s))
     }
 
+    /// A timer that may be there, and does not lead clearly.
+    pub(super) fn doubted_tick_ms(&self) -> Option<f64> {
+        self.tick_units.filter(|_| !self.is_tick_clear).map(|tick| 1000.0 * self.timing.unit_s * tick.value)
+    }
+
     /// Each position whose edges have an error of their own, and how late they are, in percent.
     pub(super) fn worn_positions(&self) -> Vec<(usize, Quantity)> {
         let in_pct = |late: Quantity| {
@@ -308,11 +314,11 @@ impl Keyer {
         }
         let noise_units =
             median(self.timing.points().map(|point| point.dated.envelope.variance.into())).sqrt() / self.timing.unit_s;
-        let is_rough =
-            noise_units > ROUGH_NOISE_UNITS || self.is_restored && self.timing.method == EdgeMethod::Envelope;
-        let conditions =
-            screen::Conditions { rhythm: clock.rhythm, unframed, path_turns_phase: self.path_turns_phase, is_rough };
-        let screen::Screening { stalls, splices, excuses_unframed } = screen::screen(&mut self.timing, conditions);
+        let has_wild_dates =
+            noise_units > WILD_NOISE_UNITS || self.is_restored && self.timing.method == EdgeMethod::Envelope;
+        let scene =
+            Scene { rhythm: clock.rhythm, path_turns_phase: self.path_turns_phase, has_wild_dates, ..Scene::default() };
+        let screen::Screening { stalls, splices, excuses_unframed } = screen::screen(&mut self.timing, scene, unframed);
         let unframed = if excuses_unframed { 0 } else { unframed };
         let timing = &self.timing;
         let parts = distortion::separate(timing, clock.rhythm, self.tick_units.is_some(), unframed);

@@ -24,10 +24,14 @@ const OFF_CLOCK_UNITS: f64 = 0.25;
 /// An edge that was followed further than this from its place belongs to another one.
 const FURTHEST_UNITS: f64 = 0.85;
 const FURTHEST_ON_POOR_PATH_UNITS: f64 = 0.6;
-/// The chances at which splices and stalls are named. A character counts for nothing if the keyer's is below the last.
+/// The chances at which splices and stalls are named.
 const SURE_SPLICES: f64 = 0.98;
 const SURE_STALLS: f64 = 0.9;
+/// A misfit is then the cause's if that is likelier than not; and it counts for nothing if the keyer's chance is negligible.
+const LIKELY: f64 = 0.5;
 const NEGLIGIBLE: f64 = 0.05;
+/// A longer gap between characters is a pause, and no buffer.
+const LONGEST_STEP_UNITS: f64 = 4.0;
 /// No more characters than this that did not frame are weighed, since they all look alike.
 const MOST_UNFRAMED: usize = 20;
 
@@ -146,22 +150,30 @@ impl Screen<'_> {
         own[0].number == 0 || ends_silence || own.iter().any(|one| one.hearing == Hearing::Faint)
     }
 
-    /// Whether the receiver was surely in step at a character, and an edge is surely out of place with its phase whole.
-    fn is_plain(&self, character: &Timed, group: &Group) -> bool {
-        let own = &self.timing.characters[group.members.clone()];
-        let is_spoilt = |one: &Timed| self.is_misframed(one) || matches!(one.hearing, Hearing::Broken { .. });
+    fn is_spoilt(&self, character: &Timed) -> bool {
+        self.is_misframed(character) || matches!(character.hearing, Hearing::Broken { .. })
+    }
+
+    /// The members at which the receiver was surely in step, and an edge is surely out of place with its phase whole.
+    fn plain(&self, group: &Group) -> Vec<usize> {
+        let all = &self.timing.characters;
         let steps = self.step_units(group).is_some_and(|units| units != 0.0);
-        let may_have_slipped = self.is_confused(group) || own.iter().any(is_spoilt) || steps && self.path_turns_phase;
-        let is_in_step = !may_have_slipped || !steps && self.own_clock_units(character, group).is_some();
-        let is_whole = character.is_clear() && !is_spoilt(character) && !self.has_broken_edge(character);
-        is_in_step && is_whole && is_surely_out(character, self.timing)
+        let may_have_slipped = self.is_confused(group)
+            || all[group.members.clone()].iter().any(|one| self.is_spoilt(one))
+            || steps && self.path_turns_phase;
+        let is_plain = |one: &Timed| {
+            let is_in_step = !may_have_slipped || !steps && self.own_clock_units(one, group).is_some();
+            let is_whole = one.is_clear() && !self.is_spoilt(one) && !self.has_broken_edge(one);
+            is_in_step && is_whole && is_surely_out(one, self.timing)
+        };
+        group.members.clone().filter(|&index| is_plain(&all[index])).collect()
     }
 
     fn look(&self, group: &Group) -> Look {
         let own = &self.timing.characters[group.members.clone()];
         let has = |hearing: Hearing| own.iter().any(|one| one.hearing == hearing);
         match () {
-            _ if own.iter().any(|one| self.is_plain(one, group)) => Look::Plain,
+            _ if !self.plain(group).is_empty() => Look::Plain,
             _ if self.is_confused(group) => Look::Confused,
             _ if has(Hearing::Broken { cleanly: true }) => Look::CleanJump,
             _ if has(Hearing::Broken { cleanly: false }) => Look::RoughJump,
@@ -184,57 +196,46 @@ impl Screen<'_> {
         best_by(character.points.iter().map(stall), |stall| stall.late_units.abs())
     }
 
-    /// The characters that fit, and are off the clock of one before them that does.
-    fn after_pauses(&self) -> Vec<usize> {
+    /// The characters that fit, and are off the clock of one before them that does; and how late each is.
+    fn after_pauses(&self) -> Vec<(usize, f64)> {
         let (Some(rhythm), all) = (self.rhythm, &self.timing.characters) else { return Vec::new() };
-        let is_off = |&index: &usize| {
+        let off = |index: usize| {
             let [before, own] = [&all[index - 1], &all[index]];
             let late_units = self.usual_start_units(own) - self.usual_start_units(before) - rhythm.period_units;
-            [before.standing, own.standing] == [Standing::Fitted; 2]
-                && own.number == before.number + 1
-                && late_units.abs() > rhythm.tolerance_units
+            let both_fit = [before.standing, own.standing] == [Standing::Fitted; 2] && own.number == before.number + 1;
+            (both_fit && late_units.abs() > rhythm.tolerance_units).then_some((index, late_units))
         };
-        (1..all.len()).filter(is_off).collect()
+        (1..all.len()).filter_map(off).collect()
     }
 }
 
-/// What the characters are screened under.
-#[derive(Clone, Copy)]
-pub(super) struct Conditions {
-    pub rhythm: Option<Rhythm>,
-    /// Characters that were heard, but have no edges here.
-    pub unframed: usize,
-    pub path_turns_phase: bool,
-    pub is_rough: bool,
-}
-
-/// Gives each character its final standing.
-pub(super) fn screen(timing: &mut Timing, conditions: Conditions) -> Screening {
-    let Conditions { rhythm, unframed, path_turns_phase, is_rough } = conditions;
+/// Gives each character its final standing. `unframed` more were heard, but have no edges here.
+pub(super) fn screen(timing: &mut Timing, scene: Scene, unframed: usize) -> Screening {
+    let Scene { rhythm, path_turns_phase, .. } = scene;
     let screen = Screen { timing, rhythm, path_turns_phase, phase_rules: PhaseRules::learn(timing) };
     let (groups, after_pauses) = (screen.groups(), screen.after_pauses());
     let misfit = |group: &Group| Misfit { look: screen.look(group), step_units: screen.step_units(group) };
     let unseen = std::iter::repeat_n(Misfit { look: Look::Vague, step_units: None }, unframed.min(MOST_UNFRAMED));
     let misfits = Vec::from_iter(groups.iter().map(misfit).chain(unseen));
     let pause_share = after_pauses.len() as f64 / timing.characters.len() as f64;
-    let (whole, blames) = blame::share_out(&misfits, Scene { rhythm, pause_share, path_turns_phase, is_rough });
+    let (whole, blames) = blame::share_out(&misfits, Scene { pause_share, ..scene });
     log::debug!("{} misfits have {whole:.2?}", misfits.len());
     let excuses_unframed = blames.get(groups.len()).is_some_and(|blame| blame.keyer < NEGLIGIBLE);
     let (mut screening, mut standings) = (Screening { excuses_unframed, ..Screening::default() }, Vec::new());
     for ((group, misfit), blame) in groups.iter().zip(&misfits).zip(&blames) {
         let time_s = timing.characters[group.members.start].start_s;
         log::debug!("at {time_s:.2} s, {} characters are a {misfit:.2?} with {blame:.2?}", group.members.len());
-        if whole.buffer > SURE_SPLICES && blame.buffer > 0.5 {
+        if whole.buffer > SURE_SPLICES && blame.buffer > LIKELY {
             screening.splices.push(Splice { time_s, step_units: misfit.step_units.filter(|&units| units != 0.0) });
         }
+        let is_stall = blame.keyer > LIKELY && whole.keyer > SURE_STALLS;
+        let stalled = if is_stall { screen.plain(group) } else { Vec::new() };
         for index in group.members.clone() {
             let character = &timing.characters[index];
             let standing = match character.hearing {
                 Hearing::Faint | Hearing::Broken { .. } => Standing::Excused,
                 _ if blame.keyer < NEGLIGIBLE => Standing::Excused,
-                _ if blame.keyer > 0.5 && whole.keyer > SURE_STALLS && screen.is_plain(character, group) => {
-                    Standing::Stray
-                }
+                _ if stalled.binary_search(&index).is_ok() => Standing::Stray,
                 _ => Standing::Doubtful,
             };
             screening.stalls.extend(screen.stall(character, group).filter(|_| standing == Standing::Stray));
@@ -246,7 +247,10 @@ pub(super) fn screen(timing: &mut Timing, conditions: Conditions) -> Screening {
         let is_hidden = |&index: &usize| {
             timing.characters[index].standing == Standing::Fitted && screen.has_broken_edge(&timing.characters[index])
         };
-        let beside_pauses = after_pauses.iter().flat_map(|&index| [index - 1, index]);
+        let beside_pauses = after_pauses
+            .iter()
+            .filter(|(_, units)| units.abs() < LONGEST_STEP_UNITS)
+            .flat_map(|&(index, _)| [index - 1, index]);
         let touched = (0..timing.characters.len()).filter(is_hidden).chain(beside_pauses);
         standings.extend(touched.map(|index| (index, Standing::Excused)));
     }
@@ -269,8 +273,7 @@ mod tests {
     fn screened(observed: &[Observed]) -> (Timing, Screening) {
         let mut timing = solved(observed);
         let rhythm = clock::measure(&timing, 0.0).rhythm;
-        let screening =
-            screen(&mut timing, Conditions { rhythm, unframed: 0, path_turns_phase: false, is_rough: false });
+        let screening = screen(&mut timing, Scene { rhythm, ..Scene::default() }, 0);
         (timing, screening)
     }
 
@@ -288,14 +291,20 @@ mod tests {
     }
 
     #[test]
-    fn a_step_in_the_clock_is_the_keyers_unless_steps_are_equal_or_the_phase_jumps_at_one() {
-        assert_eq!(screened(&stepping(1.0 / 3.0)).0.characters[120].standing, Standing::Doubtful);
-        let mut observed = stepping(0.2);
-        assert_eq!(screened(&observed).1.stalls.len(), 2);
+    fn steps_in_the_clock_are_the_keyers_if_unequal_in_doubt_if_equal_and_splices_if_the_phase_jumps_at_one() {
+        assert_eq!(screened(&stepping(0.2)).1.stalls.len(), 2);
+        let mut observed = stepping(1.0 / 3.0);
+        assert_eq!(screened(&observed).0.characters[120].standing, Standing::Doubtful);
         observed[50].hearing = Hearing::Broken { cleanly: true };
         let (timing, screening) = screened(&observed);
         assert!(screening.stalls.is_empty() && timing.characters[120].standing == Standing::Excused);
         assert!((screening.splices[0].step_units.unwrap() - 1.0 / 3.0).abs() < 0.01);
+    }
+
+    #[test]
+    fn characters_that_did_not_frame_are_not_excused_by_their_number() {
+        let screening = screen(&mut solved(&keyed(1, |_| 0.0)), Scene::default(), 50);
+        assert!(!screening.excuses_unframed && screening.splices.is_empty());
     }
 
     #[test]

@@ -67,6 +67,8 @@ const RIVAL_SHARE: f64 = 0.55;
 const UNUSUAL_PRICE: f64 = 12.0;
 /// The timers of common operating systems.
 const USUAL_TICKS_MS: [f64; 11] = [0.5, 0.9765625, 1.0, 2.0, 2.5, 3.3, 10.0 / 3.0, 4.0, 5.0, 10.0, 15.625];
+/// Under a pattern, the waits can make the characters' periods alternate by up to this much.
+const ALTERNATING_UNITS: f64 = 0.5;
 /// A tick within this share of one over the shift may be the beat.
 const BEAT_TOLERANCE: f64 = 0.02;
 
@@ -105,8 +107,9 @@ pub(super) fn find(timing: &Timing) -> Option<Tick> {
             let usual = USUAL_TICKS_MS.map(|ms| (ms / 1000.0 / timing.unit_s, 0.0));
             let others = lattices.iter().map(|lattice| (lattice.tick.value, UNUSUAL_PRICE));
             let ticks = Vec::from_iter(usual.into_iter().chain(others).filter(|tick| tick.0 < LONGEST_TICK_UNITS));
-            // In a pattern, the waits can make the periods alternate.
-            let rhythm = [0.0, 0.5].into_iter().find_map(|tick_units| clock::measure(timing, tick_units).rhythm)?;
+            let rhythm = [0.0, ALTERNATING_UNITS]
+                .into_iter()
+                .find_map(|tick_units| clock::measure(timing, tick_units).rhythm)?;
             let (locked, lead) = locked_timer(timing, rhythm, &ticks)?;
             Some(Tick { units: Quantity::new(locked.tick_units, 0.0), shared_units: Some(locked.shared_units), lead })
         },

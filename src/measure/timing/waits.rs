@@ -37,7 +37,7 @@ const POSITION_PRICE: f64 = 10.0;
 /// No mean is taken to be surer than this.
 const LEAST_SIGMA_UNITS: f64 = 0.002;
 /// Up to this much of the dating's own error may be shared by the edges of one kind.
-const MOST_SHARED_UNITS: f64 = 0.02;
+const MOST_COMMON_ERROR_UNITS: f64 = 0.02;
 
 /// The edges of one direction at one position.
 pub(super) struct Cell {
@@ -88,12 +88,12 @@ pub(super) struct Locked {
     pub shared_units: f64,
 }
 
-/// The timer among these whose waits best explain the mean time of each kind of edge, with the χ² that it saves over the
-/// timing model's worn positions or over nothing; unless it is clearly worse. Each tick has a price of its own.
-pub(super) fn locked_timer(timing: &Timing, rhythm: Rhythm, ticks_units: &[(f64, f64)]) -> Option<(Locked, f64)> {
+/// The likeliest of these timers, each given as its tick and its price in χ², from the mean time of each kind of edge.
+/// With it comes its lead over the best explanation without a timer. One that trails clearly is not returned.
+pub(super) fn locked_timer(timing: &Timing, rhythm: Rhythm, timers_tried: &[(f64, f64)]) -> Option<(Locked, f64)> {
     let (mut cells, period_units) = (Cell::all(timing), rhythm.period_units);
     cells.retain(|cell| cell.position > 0.0);
-    let least_units = timing.rules.least_term_units.max(timing.dating_error_units().min(MOST_SHARED_UNITS));
+    let least_units = timing.rules.least_term_units.max(timing.dating_error_units().min(MOST_COMMON_ERROR_UNITS));
     let least_variance = LEAST_SIGMA_UNITS.powi(2) + (0.5 * least_units).powi(2);
     // Bias and end distortion are free in every explanation.
     let chi_squared = |left_units: &dyn Fn(&Cell) -> f64| {
@@ -107,22 +107,21 @@ pub(super) fn locked_timer(timing: &Timing, rhythm: Rhythm, ticks_units: &[(f64,
     };
     let rare_terms = timing.used.iter().filter(|term| **term >= AFTER_ONE_UNIT && !DRAWN.contains(term)).count();
     let as_fitted = chi_squared(&|cell| cell.missed_units) + SPEED_PRICE + POSITION_PRICE * rare_terms as f64;
+    let is_pattern = 2 * cells.iter().filter(|cell| cell.odd_share.fract() == 0.0).count() > cells.len();
     let (mut without, mut timers) = (as_fitted, Vec::new());
     for stop_units in SOFTWARE_STOPS_UNITS.into_iter().chain([MACHINE_STOP_UNITS]) {
         let unit = period_units / (timing.rules.stop_position as f64 + stop_units);
         let early_units = |cell: &Cell| cell.late_units - (unit - 1.0) * cell.position;
         without = without.min(chi_squared(&early_units));
-        for &(tick_units, price) in ticks_units {
-            let locking = |repeat: u8| {
-                let ticks = f64::from(repeat) * period_units / tick_units;
-                let shared_units = period_units / ticks.round();
-                (wrapped(ticks).abs() < CLOCK_TOLERANCE * ticks)
-                    .then_some(Locked { tick_units: shared_units * f64::from(repeat), shared_units })
-            };
-            let Some(locked) = (1..=LONGEST_REPEAT).find_map(locking) else { continue };
-            let repeat = (locked.tick_units / locked.shared_units).round();
+        for &(tick_units, price) in timers_tried {
+            let ticks = |repeat: u8| f64::from(repeat) * period_units / tick_units;
+            let is_whole = |&repeat: &u8| wrapped(ticks(repeat)).abs() < CLOCK_TOLERANCE * ticks(repeat);
+            let Some(repeat) = (1..=LONGEST_REPEAT).find(is_whole) else { continue };
+            let mean_height_units = period_units / ticks(repeat).round();
             // Odd and even characters wait differently where the waits repeat after an even number.
-            let height_units = locked.shared_units * (2.0 - repeat % 2.0);
+            let height_units = mean_height_units * f64::from(2 - repeat % 2);
+            let shared_units = if is_pattern { height_units } else { mean_height_units };
+            let locked = Locked { tick_units: mean_height_units * f64::from(repeat), shared_units };
             timers.extend((0..PHASES).map(|phase| {
                 let wait = |units: f64| {
                     let due = units / height_units + (f64::from(phase) + 0.5) / f64::from(PHASES);
@@ -132,13 +131,13 @@ pub(super) fn locked_timer(timing: &Timing, rhythm: Rhythm, ticks_units: &[(f64,
                     let [even, odd] = [0.0, period_units].map(|start| wait(start + unit * cell.position) - wait(start));
                     early_units(cell) - even - cell.odd_share * (odd - even)
                 };
-                (locked, chi_squared(&left) + TIMER_PRICE + price + repeat)
+                (locked, chi_squared(&left) + TIMER_PRICE + price + f64::from(repeat))
             }));
         }
     }
     let (locked, cost) = best_by(timers, |timer| -timer.1)?;
     log::debug!("the mean edges cost {without:.0} with no timer, and {cost:.0} with {locked:.3?}");
-    // It need be allowed for only where it rivals a fault.
+    // One that trails narrowly matters only if the winner would blame the keyer for something else.
     (cost < without + if rare_terms > 0 { RIVAL_CHI_SQUARED } else { 0.0 }).then_some((locked, without - cost))
 }
 

@@ -22,6 +22,7 @@ const PRIOR_LOG_ODDS: [f64; 2] = [-1.0, -5.0];
 const CLEAR_LOG_ODDS: f64 = 3.0;
 /// The edges' following is known no better than this, since the carrier's track is smoothed.
 const LEAST_U95: f64 = 0.4;
+const NEITHER: f64 = 1e-4;
 
 /// Whose the carrier's swing is.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -33,13 +34,17 @@ pub(in crate::measure) enum Swing {
 
 pub(super) fn judge(timing: &Timing, sampled: &[Observed], centre_hz: f64) -> Swing {
     let (following, period_s) = (following(timing, centre_hz), period_s(sampled));
-    // Two Gaussians, about one and about zero.
-    let by_edges = following.map_or(0.0, |seen| (seen.value - 0.5) / (seen.u95.hypot(LEAST_U95) / Z95).powi(2));
-    let log_odds = by_edges + PRIOR_LOG_ODDS[usize::from(period_s > SLOWEST_WOW_S)];
-    log::debug!(
-        "the tones swing every {period_s:.1} s, and the edges follow by {}: wow has log-odds {log_odds:.1}",
-        or_none(following)
-    );
+    log::debug!("the tones swing every {period_s:.1} s; the edges follow by {}, where wow gives 1", or_none(following));
+    weigh(following, period_s)
+}
+
+fn weigh(following: Option<Quantity>, period_s: f64) -> Swing {
+    // Each cause gives a Gaussian about its own value; and a little is spread widely, for edges that fit neither.
+    let likelihood = |expected: f64| {
+        let sigmas = following.map_or(0.0, |seen| Z95 * (seen.value - expected) / seen.u95.hypot(LEAST_U95));
+        (-0.5 * sigmas * sigmas).exp() + NEITHER
+    };
+    let log_odds = (likelihood(1.0) / likelihood(0.0)).ln() + PRIOR_LOG_ODDS[usize::from(period_s > SLOWEST_WOW_S)];
     match log_odds {
         _ if log_odds.abs() < CLEAR_LOG_ODDS => Swing::Either,
         0.0.. => Swing::Wow,
@@ -89,4 +94,23 @@ fn following(timing: &Timing, centre_hz: f64) -> Option<Quantity> {
         }
     }
     [within, between].iter().filter_map(|fit| fit.fit()?.quantity(0)).min_by(|a, b| a.u95.total_cmp(&b.u95))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_edges_decide_where_they_can_and_only_a_slow_swing_is_taken_for_wander_without_them() {
+        for (value, u95, period_s, swing) in [
+            (1.0, 0.1, 2.0, Swing::Wow),
+            (1.0, 0.1, 5.0, Swing::Wow),
+            (0.0, 0.1, 2.0, Swing::Wander),
+            (0.8, 1.7, 2.0, Swing::Either),
+            (0.8, 1.7, 8.0, Swing::Wander),
+            (5.0, 0.3, 2.0, Swing::Either),
+        ] {
+            assert_eq!(weigh(Some(Quantity::new(value, u95)), period_s), swing, "{value} ± {u95}, {period_s} s");
+        }
+    }
 }
