@@ -25,14 +25,14 @@ pub(super) enum Look {
 
 /// The share of a cause's misfits that have each look, in the order above. They are rounded from the scoreboard's draws.
 type Looks = [f64; 6];
-const SHOWING_BUFFERS: Looks = [0.06, 0.35, 0.05, 0.14, 0.1, 0.3];
-/// A buffer that is nearly whole cycles of the tones hardly breaks their phase.
-const HIDDEN_BUFFERS: Looks = [0.06, 0.1, 0.03, 0.06, 0.3, 0.45];
+const SHOWING_BUFFERS: Looks = [0.06, 0.38, 0.05, 0.14, 0.03, 0.34];
+/// Noise can hide the jumps; and a buffer that is nearly whole cycles of both tones makes none.
+const HIDDEN_BUFFERS: Looks = [0.06, 0.14, 0.03, 0.06, 0.33, 0.38];
 /// With room for stalls of over half a unit, which do not frame.
-const KEYER: Looks = [0.04, 0.001, 0.001, 0.002, 0.456, 0.5];
-const FADE: Looks = [0.97, 0.008, 0.009, 0.001, 0.001, 0.011];
-const CRASH: Looks = [0.38, 0.01, 0.6, 0.002, 0.001, 0.007];
-const ECHO: Looks = [0.3, 0.55, 0.1, 0.02, 0.001, 0.03];
+const KEYER: Looks = [0.04, 0.001, 0.001, 0.002, 0.556, 0.4];
+const FADE: Looks = [0.97, 0.008, 0.009, 0.001, 0.0005, 0.011];
+const CRASH: Looks = [0.38, 0.01, 0.6, 0.002, 0.0005, 0.007];
+const ECHO: Looks = [0.3, 0.55, 0.1, 0.02, 0.002, 0.03];
 
 /// For buffers, the keyer, a fade or a loss of step, a crash of static, and an echo.
 type ByCause = [f64; 5];
@@ -52,6 +52,8 @@ pub(super) struct Scene {
     pub pause_share: f64,
     /// Fading or an echo can turn the phase as quickly as a splice does.
     pub path_turns_phase: bool,
+    /// The phase is known so well that few splices could keep it by chance.
+    pub shows_jumps: bool,
     /// Noise or a fitted response makes a few dates far worse than the rest.
     pub has_wild_dates: bool,
 }
@@ -69,12 +71,14 @@ const CAUSE_ODDS: f64 = 0.05;
 const UNUSUAL: f64 = 0.1;
 /// The chance that a keyer seems to gain time, by losing most of a character; or that a good path steps the clock.
 const SEEMING: f64 = 0.03;
+/// The chance that a dropped buffer and a repeated one fall together.
+const CANCELLING: f64 = 0.007;
 /// A keyer is held up for about this long. A fading path steps the clock this often, by about this much.
 const HOLD_UP_UNITS: f64 = 1.0;
 const FADES_STEPPING: f64 = 0.15;
 const FADE_STEP_UNITS: f64 = 0.4;
 /// Wild dates make poor hearing look plain this many times as often.
-const WILD_TIMES: f64 = 30.0;
+const WILD_TIMES: f64 = 60.0;
 /// The commonest sizes of step are tried, so many of them, from among the first so many steps.
 const MOST_SIZES: usize = 6;
 const MOST_STEPS: usize = 200;
@@ -98,9 +102,9 @@ enum Keyer {
     HeldUpEqually,
 }
 
+/// The share of buffers that are hidden: where jumps do not show well, and where they do.
+const HIDDEN_SHARES: [f64; 2] = [0.4, 0.03];
 /// Each with its prior odds.
-const BUFFERS: [(Buffers, f64); 3] =
-    [(Buffers::Whole, 1.0), (Buffers::Showing, 0.7 * CAUSE_ODDS), (Buffers::Hidden, 0.3 * CAUSE_ODDS)];
 const KEYERS: [(Keyer, f64); 4] = [
     (Keyer::Sound, 1.0),
     (Keyer::Late, 0.5 * CAUSE_ODDS),
@@ -122,7 +126,7 @@ impl Story {
         let stepping = if self.keyer == Keyer::Late { UNUSUAL } else { 1.0 - UNUSUAL };
         let (fading, anywhere) = (FADES_STEPPING * f64::from(scene.path_turns_phase), 1.0 / period_units);
         if step_units == 0.0 {
-            return [tolerance_units * anywhere, 1.0 - stepping, 1.0 - fading, 1.0, 1.0];
+            return [CANCELLING + tolerance_units * anywhere, 1.0 - stepping, 1.0 - fading, 1.0, 1.0];
         }
         let at = |count: f64| {
             let is_near =
@@ -149,7 +153,7 @@ impl Story {
         let wild = if scene.has_wild_dates && misfit.look == Look::Plain { WILD_TIMES } else { 1.0 };
         let step = misfit.step_units.zip(scene.rhythm);
         let by_clock = step.map_or([1.0; 5], |(units, rhythm)| self.by_clock(units, rhythm, scene));
-        [is_there.map(f64::from), [1.0, 1.0, wild, wild, wild], by_clock].into_iter().fold(by_look, product)
+        [is_there.map(f64::from), [1.0, 1.0, wild, 1.0, 1.0], by_clock].into_iter().fold(by_look, product)
     }
 
     /// Fits the causes' shares. Returns the log-likelihood of the misfits, and each one's blame.
@@ -193,11 +197,17 @@ fn sizes_units(misfits: &[Misfit], rhythm: Option<Rhythm>) -> Vec<(Option<f64>, 
 
 /// The blame for the recording as a whole, and for each misfit.
 pub(super) fn share_out(misfits: &[Misfit], scene: Scene) -> (Blame, Vec<Blame>) {
+    let hidden = HIDDEN_SHARES[usize::from(scene.shows_jumps)];
+    let recorders = [
+        (Buffers::Whole, 1.0),
+        (Buffers::Showing, (1.0 - hidden) * CAUSE_ODDS),
+        (Buffers::Hidden, hidden * CAUSE_ODDS),
+    ];
     let mut stories = Vec::new();
     for (size_units, of_size) in sizes_units(misfits, scene.rhythm) {
         for (keyer, of_keyer) in KEYERS {
             let gains_time = keyer == Keyer::HeldUpEqually && size_units.is_some_and(|units| units < 0.0);
-            stories.extend(BUFFERS.map(|(buffers, of_buffers)| {
+            stories.extend(recorders.map(|(buffers, of_buffers)| {
                 let story = Story { buffers, keyer, size_units };
                 let prior = of_size * of_keyer * of_buffers * if gains_time { SEEMING } else { 1.0 };
                 let (log_likelihood, blames) = story.fit(misfits, scene);
@@ -231,8 +241,9 @@ mod tests {
         const UNLIKELY: Range<f64> = 0.0..0.2;
         const NOT: Range<f64> = 0.0..0.05;
         let rhythm = Some(Rhythm { period_units: 7.5, tolerance_units: 0.02 });
-        let clear = Scene { rhythm, pause_share: 0.0, path_turns_phase: false, has_wild_dates: false };
-        let [noisy, fading] = [Scene { has_wild_dates: true, ..clear }, Scene { path_turns_phase: true, ..clear }];
+        let clear = Scene { rhythm, shows_jumps: true, ..Scene::default() };
+        let [noisy, fading] =
+            [Scene { has_wild_dates: true, shows_jumps: false, ..clear }, Scene { path_turns_phase: true, ..clear }];
         let [typed, pausing] = [Scene { rhythm: None, ..clear }, Scene { pause_share: 0.3, ..clear }];
         let (holds, splice) = (Some(0.0), (CleanJump, Some(0.4)));
         let mut wrong = Vec::new();
@@ -251,7 +262,9 @@ mod tests {
             (&[(Vague, Some(-0.6)); 2], clear, LIKELY, NOT),
             (&[(Plain, Some(0.2)), (Plain, Some(0.7)), (Plain, Some(0.45))], clear, NOT, LIKELY),
             // However many there are, misfits that a keyer could make prove no buffers.
-            (&[(Plain, Some(0.33)); 2], clear, OPEN, OPEN),
+            (&[(Plain, Some(0.33)); 2], noisy, OPEN, OPEN),
+            (&[(Plain, Some(0.33)); 2], clear, NOT, LIKELY),
+            (&[(Plain, None)], typed, UNLIKELY, LIKELY),
             (&[(Vague, Some(1.42)); 12], clear, UNLIKELY, LIKELY),
             (&[(Vague, None); 20], typed, UNLIKELY, LIKELY),
             // A stall among splices is still one, and a step of their size, either way, is another splice.

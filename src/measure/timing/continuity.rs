@@ -7,7 +7,10 @@ use super::{
     fit::Timing,
     points::{Point, Timed},
 };
-use crate::{dsp::wrapped, measure::records::Reach};
+use crate::{
+    dsp::{stats::median, wrapped},
+    measure::records::Reach,
+};
 
 /// A rule is the transmitter's if it holds in this share of the characters that fit.
 const LEAST_KEPT: f64 = 0.9;
@@ -16,6 +19,8 @@ const SIGMAS: f64 = 5.0;
 const MARGIN_TURNS: f64 = 0.03;
 /// A rule that allows more than this, of the half turn that there is, cannot be seen to hold.
 const MOST_ALLOWED_TURNS: f64 = 0.4;
+/// Envelopes that are sure to within this share of a turn let through only about one splice in four.
+const SENSITIVE_TURNS: f64 = 0.1;
 
 #[derive(Clone, Copy)]
 enum Rule {
@@ -28,13 +33,21 @@ pub(super) struct PhaseRules {
     /// What the noise's variance is multiplied by on this path.
     variance_multiple: f64,
     rules: Vec<Rule>,
+    /// Noise is so low that few splices could keep the rules by chance.
+    pub are_sensitive: bool,
 }
 
 impl PhaseRules {
     /// `None` for a loop, or where the phase keeps neither rule.
     pub(super) fn learn(timing: &Timing) -> Option<Self> {
         let turn_s = timing.rules.turn_units? * timing.unit_s;
-        let mut learnt = Self { turn_s, variance_multiple: timing.dating_error.most_variance(1.0), rules: Vec::new() };
+        let leeway_s = median(timing.points().map(|point| f64::from(point.dated.envelope.leeway_s[0])));
+        let mut learnt = Self {
+            turn_s,
+            are_sensitive: leeway_s < SENSITIVE_TURNS * turn_s,
+            variance_multiple: timing.dating_error.most_variance(1.0),
+            rules: Vec::new(),
+        };
         let is_kept = |rule: &Rule| {
             let kept = timing.fitted().filter(|one| learnt.breaks(*rule, one) == Some(false)).count();
             let broken = timing.fitted().filter(|one| learnt.breaks(*rule, one) == Some(true)).count();

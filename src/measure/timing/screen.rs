@@ -218,7 +218,8 @@ pub(super) fn screen(timing: &mut Timing, scene: Scene, unframed: usize) -> Scre
     let unseen = std::iter::repeat_n(Misfit { look: Look::Vague, step_units: None }, unframed.min(MOST_UNFRAMED));
     let misfits = Vec::from_iter(groups.iter().map(misfit).chain(unseen));
     let pause_share = after_pauses.len() as f64 / timing.characters.len() as f64;
-    let (whole, blames) = blame::share_out(&misfits, Scene { pause_share, ..scene });
+    let shows_jumps = !path_turns_phase && screen.phase_rules.as_ref().is_some_and(|rules| rules.are_sensitive);
+    let (whole, blames) = blame::share_out(&misfits, Scene { pause_share, shows_jumps, ..scene });
     log::debug!("{} misfits have {whole:.2?}", misfits.len());
     let excuses_unframed = blames.get(groups.len()).is_some_and(|blame| blame.keyer < NEGLIGIBLE);
     let (mut screening, mut standings) = (Screening { excuses_unframed, ..Screening::default() }, Vec::new());
