@@ -290,9 +290,9 @@ impl Keyer {
 
     /// Each position whose edges have an error of their own, and how late they are, in percent.
     pub(super) fn worn_positions(&self) -> Vec<(usize, Quantity)> {
-        let in_pct = |late: Quantity| {
-            late.widened(budget::WAIT_IN_BIAS * self.shared_wait_units).scaled(100.0 / self.timing.stretch())
-        };
+        // What moves single dates can move those at one place alike, as the text before them is alike.
+        let blur_units = (budget::WAIT_IN_BIAS * self.shared_wait_units).hypot(self.timing.dating_error_units());
+        let in_pct = |late: Quantity| late.widened(blur_units).scaled(100.0 / self.timing.stretch());
         self.timing.worn_positions().map(|(position, late)| (position, in_pct(late))).collect()
     }
 

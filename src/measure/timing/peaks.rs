@@ -1,7 +1,7 @@
 //! The peaks of distortion, and the line as a printer gets it.
 //!
 //! Noise scatters every edge, and would inflate any peak. So each edge's random part is shrunk to the keyer's share
-//! of it. A stray is not shrunk, and no upper end lies below what a well-heard edge was read at.
+//! of it. A stray is not shrunk, and no upper end lies below what a well-heard edge that stands out was read at.
 //!
 //! With the Wiener gain `g = keyer's variance / (keyer's variance + noise's)`, a random part `r` is taken as `√g · r`.
 
@@ -22,6 +22,8 @@ use std::collections::BTreeMap;
 
 /// An edge with more than this many times the usual noise variance was not heard well enough to bound the peak.
 const WELL_HEARD: f64 = 4.0;
+/// Noise alone puts a few edges this far out in any recording, so a nearer one shows nothing of its own.
+const STANDING_OUT_SIGMAS: f64 = 3.5;
 /// The peak is the largest of many edges, so each edge's own upper end lies a little further out than usual.
 const UPPER_SIGMAS: f64 = 2.5;
 /// Where stalls reach this length, one that reads as early may be a longer one of the place before.
@@ -165,7 +167,11 @@ fn as_sent(edge: &Displaced, timing: &Timing, core: Variance, usual_noise: f64) 
         let (least, most) = (share(core.low, most_noise), share(core.high, own_noise));
         best = random * if core.low > 0.0 { share(core.best, noise).sqrt() } else { 0.0 };
         let is_well_heard = own_noise < WELL_HEARD * (usual_noise + error.variance(usual_noise));
-        let as_read = if is_well_heard { random.abs() } else { 0.0 };
+        let as_read = if is_well_heard && random.abs() > STANDING_OUT_SIGMAS * noise.max(own_noise).sqrt() {
+            random.abs()
+        } else {
+            0.0
+        };
         let outer = (most * random.abs() + UPPER_SIGMAS * (most * noise).min(core.high).sqrt()).max(as_read);
         let inner = least * random.abs() - Z95 * (least * most_noise).sqrt();
         (low, high) =
