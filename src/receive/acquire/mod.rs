@@ -38,6 +38,8 @@ use std::iter::once_with;
 const SAME_RATE: f64 = 0.03;
 /// This many times one over a candidate's width holds some two thousand units, and more would only slow the reading.
 const AMPLE_WIDTHS: f64 = 650.0;
+/// The band for a narrower candidate than this share of the rate cuts off the keying.
+const LEAST_WIDTH_BAUDS: f64 = 0.14;
 /// The first such stretch with this share of the loudest one's energy is read, since idling at the start shows mark.
 const LOUD_SHARE: f64 = 0.7;
 
@@ -62,6 +64,9 @@ pub(crate) fn readings(
     has_time: impl Fn() -> bool,
 ) -> impl Iterator<Item = Acquired> {
     let usual = || {
+        // Free oscillators and idling make narrow lines at any rate, so a rate that is given sets the least width.
+        let least_hz = hints.baud.filter(|_| candidate.is_sure()).map_or(0.0, |baud| LEAST_WIDTH_BAUDS * baud);
+        let candidate = &Candidate { width_hz: candidate.width_hz.max(least_hz), ..candidate.clone() };
         let (baseband, flat_hz) = tuned(spectrogram, candidate);
         let ample_s = AMPLE_WIDTHS / candidate.width_hz;
         // A lopsided signal may idle through any one stretch.

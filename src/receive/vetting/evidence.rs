@@ -33,6 +33,8 @@ mod log_odds {
     pub const USUAL_SHIFT: f64 = 2.5;
     /// Its tones are fixed, and it has no idling or rhythm to show.
     pub const TEXTPHONE: f64 = 4.0;
+    /// In addition, if the rate and shift are the ones that were given.
+    pub const GIVEN_RATE_AND_SHIFT: f64 = 2.5;
     /// In place of all else about the format, if tones and speed were given.
     pub const GIVEN_FORMAT: f64 = 8.0;
     pub const SLOW: f64 = -4.0;
@@ -280,7 +282,11 @@ impl Evidence {
         let baud = format.baud;
         let shows_rate = self.edges >= LEAST_RATE_EDGES || self.is_pattern && self.level_share > LEVEL_SHARE;
         let has_usual_rate = shows_rate && is_expected_rate(baud, hints);
+        let is_given = hints.baud.zip(hints.shift_given_hz()).is_some_and(|(given_baud, given_hz)| {
+            is_rate_of(baud, given_baud) && (format.shift_hz() / given_hz - 1.0).abs() < SHIFT_REACH
+        });
         let terms = [
+            (log_odds::GIVEN_RATE_AND_SHIFT, shows_rate && is_given && self.error_units < EXACT_UNITS),
             (log_odds::TEXTPHONE, is_textphone(format) && has_usual_shift(format, hints)),
             (log_odds::USUAL_RATE, has_usual_rate),
             (log_odds::AMATEUR_RATE, has_usual_rate && format.elements == 5 && nearest_baud(baud) == AMATEUR_BAUD),
