@@ -20,8 +20,12 @@ use crate::{
 /// The least of each fault that is named. All are far below what harms a printer, and above what a sound keyer shows.
 const LEAST_STALL_UNITS: f64 = 0.04;
 const LEAST_POSITION_PCT: f64 = 2.5;
+/// Edges that are further out at one place are likelier to have been given the wrong places than to be worn.
+pub(super) const MOST_POSITION_PCT: f64 = 30.0;
 const LEAST_WANDER_HZ: f64 = 1.0;
 const LEAST_CHIRP_HZ: f64 = 2.0;
+/// What a fitted response leaves can pass for a smaller one.
+const LEAST_CHIRP_BESIDE_RESPONSE_HZ: f64 = 4.0;
 const LEAST_HUM_HZ: f64 = 1.0;
 /// The share of the edges at which a contact must bounce.
 const LEAST_BOUNCING_SHARE: f64 = 0.03;
@@ -181,6 +185,10 @@ impl Symptoms<'_> {
     }
 
     fn position_error(&self) -> Option<String> {
+        let largest_pct = extent(self.worn_positions.iter().map(|(_, late_pct)| late_pct.value.abs())).1;
+        if largest_pct > MOST_POSITION_PCT {
+            return None;
+        }
         let clear = self.worn_positions.iter().filter(|(_, late_pct)| reaches(*late_pct, LEAST_POSITION_PCT));
         let described = |(position, late_pct): &(usize, Quantity)| {
             format!(
@@ -191,7 +199,6 @@ impl Symptoms<'_> {
         };
         let places: Vec<String> = clear.map(described).collect();
         if self.is_worn_all_round && !self.path.is_dispersive() {
-            let largest_pct = extent(self.worn_positions.iter().map(|(_, late_pct)| late_pct.value.abs())).1;
             return (largest_pct > LEAST_POSITION_PCT).then(|| {
                 format!(
                     "edges are mistimed at several places in the character, by up to about {} % of a unit: check every distributor segment or cam; `rttylab measure --positions` lists them",
@@ -226,7 +233,8 @@ impl Symptoms<'_> {
                 && (is_slight || self.path.shaping.is_some() || self.path.fades)
         };
         let chirp = self.chirp.filter(|chirp| !is_edges_own(chirp))?;
-        reaches(chirp.size_hz, LEAST_CHIRP_HZ).then(|| {
+        let least_hz = if self.path.shaping.is_some() { LEAST_CHIRP_BESIDE_RESPONSE_HZ } else { LEAST_CHIRP_HZ };
+        reaches(chirp.size_hz, least_hz).then(|| {
             format!(
                 "after each shift the tone {} {} Hz, and settles with a time constant of {} ms: regulate the oscillator's supply, or put a buffer stage between it and the keying",
                 if chirp.size_hz.value > 0.0 { "overshoots by" } else { "falls short by" },

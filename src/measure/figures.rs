@@ -45,7 +45,8 @@ const HARMONIC_DRIFTS: f64 = 2.5;
 /// Above this SNR, what is left beside the tones may be no noise, and so says nothing of a filter.
 const HIGHEST_NOISY_SNR_DB: f64 = 45.0;
 const OFF_NOISE_MARGIN: f64 = 1.5;
-const LEAST_NOISE_SHARE: f64 = 0.03;
+/// Beside hum or chirp, and beside an echo, only this share of what reads as noise need be noise.
+const LEAST_NOISE_SHARES: [f64; 2] = [0.03, 0.004];
 /// The least wow that is sought, as a share of the speed. It needs tones that are audio, and at least this high.
 const LEAST_WOW: f64 = 3e-4;
 const LOWEST_WOW_HZ: f64 = 300.0;
@@ -145,6 +146,7 @@ pub(super) fn draft(ledger: &Ledger, conditions: Conditions) -> Draft {
     let doubts = Doubts {
         path: station.path,
         neighbours_leak: station.allow_for_neighbours(&mut result, &levels),
+        may_be_misframed: keyer.worn_positions().iter().any(|(_, pct)| pct.value.abs() > diagnosis::MOST_POSITION_PCT),
         doubted_tick_ms: keyer.doubted_tick_ms(),
         may_be_wow: station.swing == Swing::Either,
         stop_from_pauses: distortion.stop_from_pauses,
@@ -188,8 +190,11 @@ fn judge_path(ledger: &Ledger, keyed: Keyed) -> Path {
     let keyed = Keyed { noise_density, ..keyed };
     let is_noisy = noise_density * NOISE_BANDWIDTH_HZ * power_ratio(HIGHEST_NOISY_SNR_DB) > keyed.power;
     let has_hum = Hum::depths(ledger.hums()) != [0.0; 2];
-    let is_disturbed = has_hum || ledger.chirp().is_some() || ledger.shaping().is_some_and(|own| own.echo().is_some());
-    let least_share = if is_disturbed { LEAST_NOISE_SHARE } else { 1.0 };
+    let least_share = match () {
+        _ if ledger.shaping().is_some_and(|own| own.echo().is_some()) => LEAST_NOISE_SHARES[1],
+        _ if has_hum || ledger.chirp().is_some() => LEAST_NOISE_SHARES[0],
+        _ => 1.0,
+    };
     let margin_hz =
         ledger.spectrum.as_ref().filter(|_| is_noisy).and_then(|spectrum| spectrum.noise_cut_hz(&keyed, least_share));
     let filter = margin_hz.map(|margin_hz| path::Filter { margin_hz, width_hz: keyed.shift_hz() + 2.0 * margin_hz });

@@ -21,6 +21,8 @@ pub(super) struct Doubts {
     pub neighbours_leak: bool,
     /// The tones swing, and the edges do not show whether they do too.
     pub may_be_wow: bool,
+    /// The edges at some place in the character are very far out.
+    pub may_be_misframed: bool,
     pub doubted_tick_ms: Option<f64>,
     pub stop_from_pauses: bool,
     pub cyclic_alias_hz: Option<f64>,
@@ -74,6 +76,9 @@ fn is_reversals(ledger: &Ledger) -> bool {
 }
 
 fn explain_timing(result: &mut Measurement, ledger: &Ledger, doubts: &Doubts) {
+    if doubts.may_be_misframed {
+        result.warn(Ambiguous, "the edges at some places are so far out that the characters may be framed wrongly; give --baud and --code, or record varied text");
+    }
     if let Some(tick_ms) = doubts.doubted_tick_ms {
         result.warn(Undetermined, format!("the edges may wait for a {tick_ms:.1} ms timer, but a worn segment or noise fits about as well; to tell, record typed text, or for longer"));
     }

@@ -166,9 +166,9 @@ fn a_sender_that_restarts_its_phase_is_copied_and_its_true_tones_are_found() {
 #[test]
 fn a_given_rate_and_shift_find_fast_free_oscillators_and_typed_ry() {
     let keying = Keying::Fading { seconds: 2.0 / RATE_HZ };
-    let fast = Keyer { mark_hz: 1547.0, space_hz: 1972.0, baud: 600.0, stop_units: 2.0, keying, ..BELL_103 };
-    let bench = saved(&fast.send(&ascii(PANGRAM.repeat(8).as_bytes(), 8, 'N')));
-    near(&bench.result("measure a.wav --baud 600 --shift 425"), "baud", 600.0, 2.0);
+    let fast = Keyer { mark_hz: 1938.0, space_hz: 2788.0, baud: 600.0, stop_units: 1.5, keying, ..BELL_103 };
+    let bench = saved(&fast.send(&ascii(PANGRAM.repeat(8).as_bytes(), 7, 'E')));
+    near(&bench.result("measure a.wav --baud 600 --shift 850"), "baud", 600.0, 2.0);
     let (slow, random) = (Keyer { baud: 100.0, ..AMATEUR }, &mut ChaCha8Rng::seed_from_u64(1));
     let bench = saved(&slow.typed(&[0b01010, 0b10101].repeat(35), || random.random_range(0.01..0.1)));
     assert_eq!(bench.ok("decode a.wav --baud 100 --shift 170").trim_end(), "RY".repeat(35));

@@ -13,7 +13,7 @@ use crate::{
         stats::{best_by, median},
         wrapped,
     },
-    measure::records::Hearing,
+    measure::{measurement::EdgeMethod, records::Hearing},
 };
 use std::ops::Range;
 
@@ -30,6 +30,10 @@ const SURE_STALLS: f64 = 0.9;
 /// A misfit is then the cause's if that is likelier than not; and it counts for nothing if the keyer's chance is negligible.
 const LIKELY: f64 = 0.5;
 const NEGLIGIBLE: f64 = 0.05;
+/// Ionospheric paths differ by up to this.
+const MOST_MULTIPATH_S: f64 = 0.003;
+/// A phase date that is this near a whole number of turns from its place agrees with it.
+const AGREEING_TURNS: f64 = 0.1;
 /// A longer gap between characters is a pause, and no buffer.
 const LONGEST_STEP_UNITS: f64 = 4.0;
 /// No more characters than this that did not frame are weighed, since they all look alike.
@@ -115,6 +119,13 @@ impl Screen<'_> {
         Some(if units.abs() > self.rhythm?.tolerance_units { units } else { 0.0 })
     }
 
+    fn misfit(&self, group: &Group) -> Misfit {
+        // Two paths that take turns step the clock by the delay between them, which says nothing either way.
+        let by_path_units = f64::from(self.path_turns_phase) * MOST_MULTIPATH_S / self.timing.unit_s;
+        let step_units = self.step_units(group).filter(|&units| units == 0.0 || units.abs() > by_path_units);
+        Misfit { look: self.look(group), step_units }
+    }
+
     fn groups(&self) -> Vec<Group> {
         let (mut groups, mut first) = (Vec::new(), 0);
         let fits = |one: &Timed| one.standing == Standing::Fitted;
@@ -154,6 +165,14 @@ impl Screen<'_> {
         self.is_misframed(character) || matches!(character.hearing, Hearing::Broken { .. })
     }
 
+    /// Whether only the envelopes put a character's edges out, where a path may mislead them. Few stalls are whole turns.
+    fn is_out_by_turns(&self, character: &Timed) -> bool {
+        let rules = &self.timing.rules;
+        let agrees =
+            |turn_units: f64| character.misses().all(|miss| wrapped(miss.units / turn_units).abs() < AGREEING_TURNS);
+        self.timing.method == EdgeMethod::Phase && rules.path_moves_envelopes() && rules.turn_units.is_some_and(agrees)
+    }
+
     /// The members at which the receiver was surely in step, and an edge is surely out of place with its phase whole.
     fn plain(&self, group: &Group) -> Vec<usize> {
         let all = &self.timing.characters;
@@ -164,7 +183,7 @@ impl Screen<'_> {
         let is_plain = |one: &Timed| {
             let is_in_step = !may_have_slipped || !steps && self.own_clock_units(one, group).is_some();
             let is_whole = one.is_clear() && !self.is_spoilt(one) && !self.has_broken_edge(one);
-            is_in_step && is_whole && is_surely_out(one, self.timing)
+            is_in_step && is_whole && is_surely_out(one, self.timing) && !self.is_out_by_turns(one)
         };
         group.members.clone().filter(|&index| is_plain(&all[index])).collect()
     }
@@ -214,9 +233,8 @@ pub(super) fn screen(timing: &mut Timing, scene: Scene, unframed: usize) -> Scre
     let Scene { rhythm, path_turns_phase, .. } = scene;
     let screen = Screen { timing, rhythm, path_turns_phase, phase_rules: PhaseRules::learn(timing) };
     let (groups, after_pauses) = (screen.groups(), screen.after_pauses());
-    let misfit = |group: &Group| Misfit { look: screen.look(group), step_units: screen.step_units(group) };
     let unseen = std::iter::repeat_n(Misfit { look: Look::Vague, step_units: None }, unframed.min(MOST_UNFRAMED));
-    let misfits = Vec::from_iter(groups.iter().map(misfit).chain(unseen));
+    let misfits = Vec::from_iter(groups.iter().map(|group| screen.misfit(group)).chain(unseen));
     let pause_share = after_pauses.len() as f64 / timing.characters.len() as f64;
     let shows_jumps = !path_turns_phase && screen.phase_rules.as_ref().is_some_and(|rules| rules.are_sensitive);
     let (whole, blames) = blame::share_out(&misfits, Scene { pause_share, shows_jumps, ..scene });

@@ -253,7 +253,12 @@ impl Lattice {
         let least_characters = if is_one_slip { 1 } else { LEAST_MOVED_CHARACTERS };
         let is_one_way =
             moved >= ENOUGH_FOR_BOTH && f64::min(moved_rises, moved - moved_rises) < LEAST_DIRECTION_SHARE * moved;
+        // A coarse tick that divides the unit fits every edge that is in its place, and so a few stalls by chance.
+        let is_chance = moved < MANY_MOVED * all
+            && self.tick.value > COARSEST_SLIP_UNITS
+            && wrapped(timing.stretch() / self.tick.value).abs() < CLOSE_TICKS;
         moved_characters >= least_characters
+            && !is_chance
             && !is_one_way
             && lattice_squares < allowed
             && missed_squares > LEAST_UNEXPLAINED * moved_squares
