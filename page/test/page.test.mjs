@@ -74,7 +74,7 @@ pageTest('a file that is recorded again under the same name is checked again', a
   for (const shift of ['170', '850']) {
     native('generate', 'ry', '--shift', shift, '--rate', '8000', '-o', 'again.out');
     await page.locator('#recording').setInputFiles(at('again.out'));
-    await page.locator('#check-report .verdict', { hasText: `standard ${shift} Hz` }).waitFor();
+    await page.locator('#check-report .verdict', { hasText: `with ${shift}.0 Hz shift` }).waitFor();
   }
 });
 
