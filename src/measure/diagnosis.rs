@@ -21,7 +21,7 @@ use crate::{
 const LEAST_STALL_UNITS: f64 = 0.04;
 const LEAST_POSITION_PCT: f64 = 2.5;
 /// Edges that are further out at one place are likelier to have been given the wrong places than to be worn.
-pub(super) const MOST_POSITION_PCT: f64 = 30.0;
+const MOST_POSITION_PCT: f64 = 30.0;
 const LEAST_WANDER_HZ: f64 = 1.0;
 const LEAST_CHIRP_HZ: f64 = 2.0;
 /// What a fitted response leaves can pass for a smaller one.
@@ -95,6 +95,10 @@ pub(super) fn rounded(number: f64) -> String {
 /// Whether a figure is at least `least`, and surely at least half of it.
 pub(super) fn reaches(figure: Quantity, least: f64) -> bool {
     figure.value.abs() >= least && figure.value.abs() - figure.u95 >= 0.5 * least
+}
+
+pub(super) fn may_be_misframed(worn_positions: &[(usize, Quantity)]) -> bool {
+    worn_positions.iter().any(|(_, late_pct)| late_pct.value.abs() > MOST_POSITION_PCT)
 }
 
 pub(super) fn is_notable_wander(wander_hz: Quantity, path: &Path) -> bool {
@@ -185,8 +189,7 @@ impl Symptoms<'_> {
     }
 
     fn position_error(&self) -> Option<String> {
-        let largest_pct = extent(self.worn_positions.iter().map(|(_, late_pct)| late_pct.value.abs())).1;
-        if largest_pct > MOST_POSITION_PCT {
+        if may_be_misframed(&self.worn_positions) {
             return None;
         }
         let clear = self.worn_positions.iter().filter(|(_, late_pct)| reaches(*late_pct, LEAST_POSITION_PCT));
@@ -199,6 +202,7 @@ impl Symptoms<'_> {
         };
         let places: Vec<String> = clear.map(described).collect();
         if self.is_worn_all_round && !self.path.is_dispersive() {
+            let largest_pct = extent(self.worn_positions.iter().map(|(_, late_pct)| late_pct.value.abs())).1;
             return (largest_pct > LEAST_POSITION_PCT).then(|| {
                 format!(
                     "edges are mistimed at several places in the character, by up to about {} % of a unit: check every distributor segment or cam; `rttylab measure --positions` lists them",

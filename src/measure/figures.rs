@@ -146,7 +146,7 @@ pub(super) fn draft(ledger: &Ledger, conditions: Conditions) -> Draft {
     let doubts = Doubts {
         path: station.path,
         neighbours_leak: station.allow_for_neighbours(&mut result, &levels),
-        may_be_misframed: keyer.worn_positions().iter().any(|(_, pct)| pct.value.abs() > diagnosis::MOST_POSITION_PCT),
+        may_be_misframed: diagnosis::may_be_misframed(&keyer.worn_positions()),
         doubted_tick_ms: keyer.doubted_tick_ms(),
         may_be_wow: station.swing == Swing::Either,
         stop_from_pauses: distortion.stop_from_pauses,

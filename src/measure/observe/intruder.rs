@@ -74,9 +74,12 @@ impl Observer<'_> {
             (&self.keying, self.mixed.tones_hz, self.keying.unit_s * self.steady.rate_hz);
         let size = fast_size(SEGMENT_UNITS * unit_samples);
         let searched = (self.steady.samples.len() / size).min(*SEGMENTS.end());
+        if !SEGMENTS.contains(&searched) {
+            return None;
+        }
         let opening = self.steady.with_samples(self.steady.samples[..searched * size].to_vec());
         let left = left_by_tone(&opening, tones_hz, keying, &self.runs);
-        let cycles = shared_cycles(&left, size).filter(|_| SEGMENTS.contains(&searched))?;
+        let cycles = shared_cycles(&left, size)?;
 
         let carrier = Vec::from_iter((0..self.steady.samples.len()).map(|at| narrow(turn(cycles * at as f64))));
         let (mut rest, mut amplitudes) = (self.steady.clone(), vec![Complex32::ZERO; carrier.len()]);

@@ -141,13 +141,12 @@ fn extremes(sent: &[Sent]) -> Vec<(usize, Lateness)> {
 
 /// A fading path disturbs a few characters far more than the rest, and their own controls show which.
 fn local_path_variance(character: &Timed, timing: &Timing) -> f64 {
+    if timing.method != EdgeMethod::Phase || !timing.rules.path_moves_envelopes() {
+        return 0.0;
+    }
     let control_units = |point: &Point| f64::from(point.dated.phases[Reach::Long as usize].control_s) / timing.unit_s;
     let (lowest, highest) = extent(character.points.iter().map(control_units));
-    if timing.method == EdgeMethod::Phase && timing.rules.path_moves_envelopes() {
-        (highest - lowest).powi(2)
-    } else {
-        0.0
-    }
+    (highest - lowest).powi(2)
 }
 
 fn as_sent(edge: &Displaced, timing: &Timing, core: Variance, usual_noise: f64) -> Lateness {
@@ -203,6 +202,8 @@ fn at_any_speed(peak: impl Fn(f64) -> Lateness, scale: f64, speed_u95: f64) -> L
 fn wrapped_units(timing: &Timing) -> f64 {
     let leeways_s = timing.points().map(|point| f64::from(point.dated.envelope.leeway_s[1]));
     let leeway_units = median(leeways_s) / timing.unit_s + timing.rules.path_leeway_units;
+    let is_in_doubt = |&turn_units: &f64| timing.method == EdgeMethod::Phase && leeway_units > turn_units;
+    let Some(turn_units) = timing.rules.turn_units.filter(is_in_doubt) else { return 0.0 };
     let misses = || {
         timing
             .characters
@@ -212,14 +213,7 @@ fn wrapped_units(timing: &Timing) -> f64 {
     };
     let (earliest, latest) = extent(misses().map(|miss| miss.units));
     let stands_out = misses().any(|miss| miss.units.abs() > timing.beyond_chance_units(&miss));
-    let could_hide =
-        |&turn_units: &f64| leeway_units > turn_units && (stands_out || latest - earliest > HIDING_TURNS * turn_units);
-    timing
-        .rules
-        .turn_units
-        .filter(|_| timing.method == EdgeMethod::Phase)
-        .filter(could_hide)
-        .map_or(0.0, |_| leeway_units)
+    if stands_out || latest - earliest > HIDING_TURNS * turn_units { leeway_units } else { 0.0 }
 }
 
 /// The most that edges which were not measured, or were given the wrong place, could be out by.
