@@ -3,7 +3,7 @@
 use crate::{
     Scored,
     grading::Outcome,
-    rows::{Family, Row},
+    rows::{ALONE_SNR_DB, Family, Row},
     stored::{ASPECTS, Aspect, FIGURES, GRADES, Grade, Margin},
     support::{table, yes_or_no},
     traits::TRAITS,
@@ -93,11 +93,13 @@ fn two_digits(number: f64) -> String {
 pub(super) fn parts(scored: &[Scored]) -> Vec<String> {
     let all = Draws(scored.iter().collect());
     let of = |is_wanted: fn(Family) -> bool| all.that(|one| is_wanted(one.row.family));
-    let sections: [(Draws, Section); 9] = [
-        (of(|_| true), grades),
+    let sections: [(Draws, Section); 10] = [
+        // Those would flatter the totals.
+        (of(|family| family != Family::Alone), grades),
         (of(|family| family == Family::Mixed), combinations),
         (of(|family| family == Family::Formats), formats),
         (of(|family| matches!(family, Family::Faults | Family::Sound)), faults),
+        (of(|family| family == Family::Alone), alone),
         (of(|family| matches!(family, Family::Traffic(_))), traffic),
         (of(|family| family == Family::ShortCalls), short_calls),
         (of(|family| family == Family::OtherSounds), other_sounds),
@@ -213,6 +215,14 @@ fn faults(draws: &Draws) -> String {
          How often each margin holds the truth, in percent; a null figure is a miss. The target is 90, within chance.\n\n{}",
         targets(summary),
         table(&format!("Fault | {headings} | Clear cases decided | Named | Met"), by_kind)
+    )
+}
+
+fn alone(draws: &Draws) -> String {
+    let rows = draws.rows().map(|(row, own)| at_least(&format!("Named: {}", row.name), own.named_pct(), 90.0));
+    format!(
+        "## Each cause alone\n\nThe same text with one fault, at {ALONE_SNR_DB} dB. The totals leave these out.\n\n{}",
+        targets(rows)
     )
 }
 

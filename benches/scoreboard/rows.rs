@@ -22,6 +22,7 @@ pub enum Family {
     Timers,
     Faults,
     Sound,
+    Alone,
     /// With the most errors in percent, without flags and with them.
     Traffic([Option<f64>; 2]),
     ShortCalls,
@@ -38,6 +39,7 @@ impl Family {
             Self::Timers => "Coarse timers",
             Self::Faults => "One or two faults",
             Self::Sound => "Sound transmitters",
+            Self::Alone => "Each cause alone",
             Self::Traffic(_) => "Traffic",
             Self::ShortCalls => "Short calls",
             Self::OtherSounds => "Other sounds",
@@ -77,14 +79,20 @@ pub fn all() -> Vec<Row> {
         Row::new(Family::Mixed, ["mixed", "Any combination"], 0..640, mixed),
         Row::new(Family::Formats, ["formats", "Any format"], 1000..1200, any_format),
         Row::new(Family::Timers, ["coarse-timer", "Coarse timers"], 4000..4080, coarse_timer),
-        Row::new(Family::Sound, ["sound", "No fault, in noise"], 2000..2060, |seed| faulty(seed, &[])),
-        Row::new(Family::Sound, ["sound-fading", "No fault, in fading"], 3000..3060, |seed| faulty(seed, &["fading"])),
+        Row::new(Family::Sound, ["sound", "No fault, in noise"], 2000..2060, |seed| faulty(seed, &[], None)),
+        Row::new(Family::Sound, ["sound-fading", "No fault, in fading"], 3000..3060, |seed| {
+            faulty(seed, &["fading"], None)
+        }),
     ];
     // A new fault goes last, so that the others keep their seeds.
     for (fault, first) in
         [&OF_KEYERS[..], &OF_TONES, &OF_LOOPS, &OF_TODAY].concat().into_iter().zip((10_000..).step_by(1000))
     {
         rows.push(Row::new(Family::Faults, [fault, fault], first..first + 24, move |seed| with_a_partner(seed, fault)));
+    }
+    for (&fault, first) in OF_TODAY[SHAPINGS..].iter().chain(&["fading"]).zip((50_000..).step_by(1000)) {
+        let draw = move |seed| faulty(seed, &[fault], Some(ALONE_SNR_DB));
+        rows.push(Row::new(Family::Alone, [&format!("alone-{fault}"), fault], first..first + 20, draw));
     }
     rows.extend(traffic_rows());
     for (snr_db, draws) in [(-8.0, 100), (-4.0, 40), (10.0, 20)] {
@@ -138,6 +146,9 @@ const OF_KEYERS: [&str; 4] = ["stalls", "timer", "jitter", "worn position"];
 const OF_TONES: [&str; 9] =
     ["sway", "warm-up", "chirp", "FM hum", "after Morse", "narrow filter", "AGC", "room", "splices"];
 const OF_LOOPS: [&str; 3] = ["inductance", "ringing", "bounce"];
+pub const ALONE_SNR_DB: f64 = 30.0;
+/// So many of the next are no fault.
+const SHAPINGS: usize = 3;
 const OF_TODAY: [&str; 13] = [
     "cross-faded",
     "gliding",
@@ -159,11 +170,11 @@ fn with_a_partner(seed: u64, fault: &'static str) -> Case {
     let others: &[&str] = if OF_LOOPS.contains(&fault) { &["ringing"] } else { &OF_TONES };
     let partners = Vec::from_iter(OF_KEYERS.iter().chain(others).copied().filter(|&other| other != fault));
     let partner = partners.choose(&mut seeded(seed)).filter(|_| seed % 2 == 1);
-    faulty(seed, &Vec::from_iter([fault].into_iter().chain(partner.copied())))
+    faulty(seed, &Vec::from_iter([fault].into_iter().chain(partner.copied())), None)
 }
 
 /// Half a minute of plain five-level text, as a transmitter is checked.
-fn faulty(seed: u64, faults: &[&str]) -> Case {
+fn faulty(seed: u64, faults: &[&str], snr_db: Option<f64>) -> Case {
     let mut plan = Plan::new(seed);
     plan.draw(FORMAT, &["45.45 Bd", "50 to 100 Bd"]);
     plan.keyer.stop_units = plan.keyer.stop_units.max(1.42);
@@ -176,6 +187,7 @@ fn faulty(seed: u64, faults: &[&str]) -> Case {
         _ => {}
     }
     plan.draw(NOISE, &["20 to 40 dB", "5 to 20 dB"]);
+    plan.channel.snr_db = snr_db.or(plan.channel.snr_db);
     for fault in faults {
         plan.draw(TRAITS.iter().find(|kinds| kinds.iter().any(|kind| kind.name == *fault)).expect("a kind"), &[fault]);
     }

@@ -191,8 +191,8 @@ impl Transform {
             }
             simd::add_power(arch, spectrum, &mut piece.power);
             // The frame's room is not in the cache, and one plain copy fills such memory fastest.
-            frame.clear();
-            frame.extend_from_slice(spectrum);
+            frame.resize(spectrum.len(), Complex32::ZERO);
+            frame.copy_from_slice(spectrum);
         }
     }
 }

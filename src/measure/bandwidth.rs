@@ -13,7 +13,7 @@ use crate::{
     dsp::{
         power_ratio,
         smooth::{interpolate, moving_mean},
-        stats::{Z95, extent},
+        stats::{Z95, extent, median},
     },
 };
 use std::ops::Range;
@@ -33,6 +33,8 @@ const LEAST_OVER_NOISE: f64 = 0.7;
 const END_BINS: f64 = 12.0;
 /// The bins either side over which the noise's shape is taken. Outside a receiver's passband there is less of it.
 const NOISE_REACH: usize = 30;
+/// A few crashes make a rough floor, which is known only to this share.
+const STATIC_DOUBT: f64 = 0.3;
 /// Power is a neighbour's where it is this many times that of the mirror image, or of the hardest keying.
 const FOREIGN_RATIO: f64 = 4.0;
 /// Within this many times the rate of a tone, nothing is taken to be a neighbour's.
@@ -157,19 +159,14 @@ pub(super) fn measure(spectrum: &Spectrum, keyed: &Keyed, noise_u95: f64, lines:
     let inner = bin(tones_hz.start - SIDEBAND_BAUDS * baud)..bin(tones_hz.end + SIDEBAND_BAUDS * baud) + 1;
     let tilt = f64::from(lobe[bin(tones_hz.end)] / lobe[bin(tones_hz.start)]);
     let scatter = 1.0 / spectrum.independent_readings(2 * lobe_reach + 1).sqrt();
-    let noise_doubt =
-        noise_u95.hypot(Z95 * keyed.noise_density / (0.5 * spectrum.independent_readings(density.len())).sqrt());
-    let band = Band {
-        keyed,
-        sent_hz,
-        first_hz,
-        bin_hz,
-        broad: moving_mean(&density, NOISE_REACH),
-        lobe,
-        density,
-        tilt,
-        scatter,
-    };
+    // Crashes of static are in the spectrum, though not in the noise of the clear runs.
+    let broad = moving_mean(&density, NOISE_REACH);
+    let unkeyed = |bin: usize| f64::from(broad[bin]) - keyed.clicks_density(first_hz + bin as f64 * bin_hz);
+    let by_static = (median((0..broad.len()).map(unkeyed)) - keyed.noise_density - noise_u95).max(0.0);
+    let keyed = &Keyed { noise_density: keyed.noise_density + by_static, ..keyed.clone() };
+    let by_readings = Z95 * keyed.noise_density / (0.5 * spectrum.independent_readings(density.len())).sqrt();
+    let noise_doubt = noise_u95.hypot(by_readings).hypot(STATIC_DOUBT * by_static);
+    let band = Band { keyed, sent_hz, first_hz, bin_hz, broad, lobe, density, tilt, scatter };
     let widest = band.own(keyed.noise_density - noise_doubt, 2.0);
     let (best, narrowest) = (band.own(keyed.noise_density, 1.0), band.own(keyed.noise_density + noise_doubt, 0.0));
     let figure = |of: &dyn Fn(&OwnSpectrum) -> f64| {

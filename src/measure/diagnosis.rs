@@ -8,7 +8,7 @@ use super::{
     timing::{Splice, Stall},
 };
 use crate::{
-    base::quantity::{Quantity, or_none},
+    base::quantity::Quantity,
     dsp::{
         power_db,
         stats::{Weighted, best_by, extent, median},
@@ -29,7 +29,8 @@ const LEAST_CHIRP_BESIDE_RESPONSE_HZ: f64 = 4.0;
 const LEAST_HUM_HZ: f64 = 1.0;
 /// The share of the edges at which a contact must bounce.
 const LEAST_BOUNCING_SHARE: f64 = 0.03;
-/// A quicker chirp may be what is left of shaping or of the path. Shaping that noise hides turns the phase by less than this.
+/// A quicker chirp may be what is left of shaping or of the path, and is if the tone falls short.
+/// Shaping that noise hides turns the phase by less than this.
 const LONGEST_TRANSITION_UNITS: f64 = 0.35;
 const MOST_TRANSITION_CYCLES: f64 = 0.035;
 /// In a shorter signal, a few characters that were misread look like a fade.
@@ -38,6 +39,7 @@ const LEAST_FADING_EDGES: usize = 100;
 const LEAST_WANDER_IN_FADING_HZ: f64 = 2.5;
 
 /// What the estimators found.
+#[derive(Debug)]
 pub(super) struct Symptoms<'a> {
     pub unit_s: f64,
     pub path: &'a Path,
@@ -77,13 +79,7 @@ pub(super) fn findings(symptoms: &Symptoms) -> Vec<Finding> {
         (FindingCode::Dropouts, symptoms.dropouts()),
         (FindingCode::Wow, symptoms.wow()),
     ];
-    for (code, message) in &all {
-        log::debug!(
-            "{code:?} is {}: {}",
-            if message.is_some() { "named" } else { "not named" },
-            symptoms.grounds(*code)
-        );
-    }
+    log::debug!("the findings rest on {symptoms:.3?}");
     all.into_iter().filter_map(|(code, message)| Some(Finding::new(code, message?))).collect()
 }
 
@@ -110,58 +106,6 @@ fn counted(count: usize, one: &str, many: &str) -> String {
 }
 
 impl Symptoms<'_> {
-    /// What a finding is decided on, for the trace.
-    fn grounds(&self, code: FindingCode) -> String {
-        let listed = |items: Vec<String>| if items.is_empty() { "none".into() } else { items.join(", ") };
-        let (seen, least) = match code {
-            FindingCode::TimerTick => (format!("tick {} ms", or_none(self.tick_ms)), "any".into()),
-            FindingCode::Stalls => {
-                let stalls = self.stalls.iter().map(|one| format!("{:.2} unit at {:.2} s", one.late_units, one.time_s));
-                let least = format!("{LEAST_STALL_UNITS} unit");
-                (format!("late edges {}", listed(stalls.collect())), least)
-            }
-            FindingCode::PositionError => {
-                let worn = self.worn_positions.iter().map(|(position, pct)| format!("{pct} % at unit {position}"));
-                (format!("errors {}", listed(worn.collect())), format!("{LEAST_POSITION_PCT} %"))
-            }
-            FindingCode::Bounce => (
-                format!("{} of {} edges", self.bounce_s.weight, self.edges),
-                format!("a share of {LEAST_BOUNCING_SHARE}"),
-            ),
-            FindingCode::Wander => {
-                let least = format!("{LEAST_WANDER_HZ} Hz ({LEAST_WANDER_IN_FADING_HZ} in fading)");
-                (format!("{} Hz", or_none(self.wander_hz)), least)
-            }
-            FindingCode::Chirp => {
-                let size_hz = or_none(self.chirp.map(|chirp| chirp.size_hz));
-                (format!("{size_hz} Hz"), format!("{LEAST_CHIRP_HZ} Hz"))
-            }
-            FindingCode::ResidualFm => {
-                let (size_hz, at_hz) = (self.hum.map(|hum| hum.size), self.hum.and_then(|hum| hum.frequency_hz));
-                (
-                    format!("{} Hz at {:.1} Hz", or_none(size_hz), at_hz.unwrap_or(0.0)),
-                    format!("{LEAST_HUM_HZ} Hz of mains hum"),
-                )
-            }
-            FindingCode::Splices => {
-                let times = self.splices.iter().map(|splice| format!("{:.2} s", splice.time_s));
-                (format!("breaks {}", listed(times.collect())), "any".into())
-            }
-            _ => {
-                return {
-                    let Path { fading_db, wow, echo, filter, .. } = self.path;
-                    let [fading_db, wow, echo, width_hz] =
-                        [*fading_db, *wow, *echo, filter.map(|filter| filter.width_hz)].map(Option::unwrap_or_default);
-                    format!(
-                        "there is an echo of {echo:.2}, a filter of {width_hz:.0} Hz, fading of {fading_db:.0} dB, wow of {wow:.4} and {} dropouts",
-                        self.dropouts_s.weight
-                    )
-                };
-            }
-        };
-        format!("{seen}, where {least} counts")
-    }
-
     fn tick(&self) -> Option<String> {
         let tick_ms = (self.tick_ms?.value * 100.0).round() / 100.0;
         let share_pct = rounded(0.1 * tick_ms / self.unit_s);
@@ -180,7 +124,7 @@ impl Symptoms<'_> {
         let [shortest, longest] = [shortest_ms, longest_ms].map(rounded);
         let size = if shortest == longest { longest } else { format!("{shortest} to {longest}") };
         // An edge that is over half a unit late reads as early for the next place.
-        let way = if stalls.iter().all(|stall| stall.late_units > 0.0) { "late" } else { "or more out of place" };
+        let way = if stalls.iter().all(|stall| stall.late_units > 0.0) { "late" } else { "out of place" };
         Some(format!(
             "the keyer stalls, and {} {size} ms {way}, the worst at {:.2} s: key from a UART or send audio tones, or stop other programs while sending",
             counted(stalls.len(), "edge is", "edges are"),
@@ -234,7 +178,7 @@ impl Symptoms<'_> {
         let is_edges_own = |chirp: &Chirp| {
             let is_slight = (chirp.size_hz.value * chirp.time_constant_s).abs() < MOST_TRANSITION_CYCLES;
             chirp.time_constant_s < LONGEST_TRANSITION_UNITS * self.unit_s
-                && (is_slight || self.path.shaping.is_some() || self.path.fades)
+                && (is_slight || chirp.size_hz.value < 0.0 || self.path.shaping.is_some() || self.path.fades)
         };
         let chirp = self.chirp.filter(|chirp| !is_edges_own(chirp))?;
         let least_hz = if self.path.shaping.is_some() { LEAST_CHIRP_BESIDE_RESPONSE_HZ } else { LEAST_CHIRP_HZ };

@@ -139,6 +139,7 @@ pub(super) fn draft(ledger: &Ledger, conditions: Conditions) -> Draft {
         snr_db: levels.snr_db,
         mean_snr_db: levels.mean_snr_db,
         level_difference_db: levels.difference_db,
+        lines: purity::lines(ledger, &station.path),
         trend: options.window_s.map_or_else(Vec::new, |window_s| station.trend(window_s)),
         ..Measurement::default()
     };
@@ -353,13 +354,13 @@ impl Station<'_> {
             tones.drift_hz_per_s.map_or(0.0, |drift| drift.value.abs() * (ledger.span_s.end - ledger.span_s.start));
         let moved_hz = drifted_hz + 2.0 * tones.wander_hz.map_or(0.0, |wander| wander.value);
         let reach_hz = HARMONIC_BAUDS * keyed.baud + HARMONIC_DRIFTS * moved_hz;
-        let (tones_hz, lines) = ([keyed.tones_hz.start, keyed.tones_hz.end], purity::lines(ledger));
+        let (tones_hz, lines) = ([keyed.tones_hz.start, keyed.tones_hz.end], &result.lines);
         let is_on_harmonic =
             |hz: f64| tones_hz.iter().any(|tone_hz| (hz - (hz / tone_hz).round().max(2.0) * tone_hz).abs() < reach_hz);
         let is_spoilt = lines.iter().any(|line| line.mate_hz.is_none() && line.is_notable() && is_on_harmonic(line.hz));
         result.harmonic_distortion_pct = spectrum.harmonics_pct(&tones_hz, reach_hz).filter(|_| !is_spoilt);
         if let Some(noise) = levels.noise_density.filter(|_| !ledger.is_cut()) {
-            let widths = bandwidth::measure(spectrum, keyed, noise.u95, &lines);
+            let widths = bandwidth::measure(spectrum, keyed, noise.u95, lines);
             result.occupied_bandwidth_hz = widths.occupied_hz.map(|width| width.widened(0.5 * moved_hz));
             [result.bandwidth_26db_hz, result.bandwidth_40db_hz, result.bandwidth_60db_hz] =
                 widths.skirts_hz.map(|width| Some(width?.widened(moved_hz)));

@@ -9,7 +9,7 @@ use super::{
     spectrum::{Keyed, Spectrum},
 };
 use crate::{
-    dsp::stats::mean,
+    dsp::stats::{mean, median},
     receive::{burst::Burst, clocked::EdgedCharacter, loop_line::LoopBurst, tuner::Passband, window::Window},
     telegraph::format::edges,
 };
@@ -68,8 +68,8 @@ pub(super) fn take_burst(cutting: Cutting, observation: Observation, burst: &Bur
     let (Cutting { band, wanted_flat_hz, is_cramped, spectrum, keyed, off, mut lines }, span_s) =
         (cutting, burst.span_s());
     observation.intruder.into_iter().for_each(|intruder| lines.add_intruder(intruder, &keyed, off.as_ref()));
-    let off_density =
-        off.map(|off| off.power(keyed.centre_hz(), keyed.shift_hz())).map(|band| band.power / band.width_hz);
+    // The median, since someone else's carrier is no noise.
+    let off_density = off.map(|off| median(off.density(keyed.tones_hz.clone()).1.into_iter().map(f64::from)));
     ledger.off_density = ledger.off_density.into_iter().chain(off_density).reduce(f64::max);
     ledger.add(&burst.format, &burst.rival, burst.characters.iter().map(|character| character.code), observation);
     ledger.unframed += burst.misframed;

@@ -47,12 +47,16 @@ const HIGHEST_ORDER: u8 = 11;
 const PRODUCT_SHARE: f64 = 0.4;
 /// A brief sound is within 10 dB of its loudest in under this share of the frames, and reaches this power.
 const BRIEF_FRAMES: f64 = 0.15;
+/// Or those frames all lie within this share of the burst.
+const BRIEF_SPAN: f64 = 0.3;
 const LEAST_BRIEF_POWER: f64 = 1e-3;
 /// It has this many times the power of the band around it then, as a crash of static has not.
 const LEAST_OVER_BAND: f64 = 20.0;
 /// A steady line's power varies by no more than this share, and this many times the variance that noise gives.
 const STEADY_SHARE: f64 = 0.25;
 const STEADY_VARIANCES: f64 = 3.0;
+/// A line fades with the signal if their powers have this correlation.
+const FADING_TOGETHER: f64 = 0.7;
 /// A line has gone if it has under this share of its power.
 const OFF_SHARE: f64 = 0.2;
 /// A weaker peak within this many times the rate of a keyed one is part of it.
@@ -75,7 +79,7 @@ pub(crate) enum LineKind {
         time_s: f64,
         length_s: f64,
     },
-    /// It is steady, and the transmitter is never off for long enough to show whose it is; or clipping may have made it.
+    /// The transmitter is never off for long enough to show whose it is; or it fades apart, or clipping may have made it.
     Unowned,
     /// It is on while the transmitter is off, or keyed by another hand.
     Foreign,
@@ -156,6 +160,18 @@ fn owner(hz: f64, power: f64, off: Option<&Spectrum>) -> LineKind {
         left if left - doubt > OFF_SHARE * power => LineKind::Foreign,
         left if left + doubt < 2.0 * OFF_SHARE * power => LineKind::Spur,
         _ => LineKind::Unowned,
+    }
+}
+
+/// What a line is whose power varies, and which would be `whose` if that held steady. Another hand keys it, unless the
+/// signal fades: then it may fade with the signal, or apart from it.
+fn unsteady(series: &[f64], [(_, space), (_, mark)]: &[(f64, Vec<f64>); 2], whose: LineKind) -> LineKind {
+    let pairs = Vec::from_iter((0..series.len()).map(|at| [series[at], space[at] + mark[at]]));
+    let [low, level, high] = [0.16, 0.5, 0.84].map(|share| quantile(pairs.iter().map(|pair| pair[1]), share));
+    match whose {
+        _ if 0.5 * (high - low) < STEADY_SHARE * level => LineKind::Foreign,
+        LineKind::Spur if correlation(&pairs) < FADING_TOGETHER => LineKind::Unowned,
+        _ => whose,
     }
 }
 
@@ -279,10 +295,11 @@ impl Search<'_> {
     }
 
     /// What a peak is that follows neither tone.
-    fn unkeyed(&self, peak: &Peak) -> Line {
+    fn unkeyed(&self, peak: &Peak, tones: &[(f64, Vec<f64>); 2]) -> Line {
         let (series, hop_s, bin_hz) = (&peak.series, self.spectrogram.grid.hop_s(), self.spectrogram.grid.bin_hz());
         let loudest = best_by(0..series.len(), |&frame| series[frame]).unwrap_or(0);
-        let loud_frames = series.iter().filter(|&&power| power > 0.1 * series[loudest]).count() as f64;
+        let loud = (0..series.len()).filter(|&frame| series[frame] > 0.1 * series[loudest]).map(|frame| frame as f64);
+        let (loud_frames, (first, last)) = (loud.clone().count() as f64, extent(loud));
         let then = |hz: f64| self.powers(hz, 0.5 * self.keyed.baud, [self.on.start + loudest].into_iter())[0];
         let around = median((-6..=6).map(|step| then(peak.hz + 40.0 * f64::from(step))));
         // A crash of static must not make a line seem keyed, so it is judged while the band beside it is calm.
@@ -293,8 +310,9 @@ impl Search<'_> {
         let [low, level, high] =
             [0.16, 0.5, 0.84].map(|share| quantile(calm.clone().map(|pair| *pair.0), share) + peak.broad_floor - floor);
         let by_noise = floor * (4.0 * level + 2.0 * floor) * bin_hz / self.keyed.baud;
+        let whose = owner(peak.hz, peak.power * self.keyed.power, self.off);
         let (kind, power) = if series[loudest] > LEAST_BRIEF_POWER.max(LEAST_OVER_BAND * around)
-            && loud_frames < BRIEF_FRAMES * series.len() as f64
+            && (loud_frames / BRIEF_FRAMES).min((last - first) / BRIEF_SPAN) < series.len() as f64
         {
             (
                 LineKind::Brief {
@@ -306,9 +324,9 @@ impl Search<'_> {
         } else if (0.5 * (high - low)).powi(2) > STEADY_VARIANCES * by_noise + (STEADY_SHARE * level).powi(2)
             || high < 0.3 * peak.power
         {
-            (LineKind::Foreign, peak.power)
+            (unsteady(series, tones, whose), peak.power)
         } else {
-            (owner(peak.hz, peak.power * self.keyed.power, self.off), peak.power)
+            (whose, peak.power)
         };
         let u95 = (Z95 * Self::scatter(series.len()) * peak.floor).hypot(POWER_DOUBT * power);
         Line { kind, hz: peak.hz, mate_hz: None, power: Quantity::new(power, u95) }
@@ -398,7 +416,7 @@ pub(super) fn find(
         };
         if !found.iter().any(is_part) {
             let tones = tones.get_or_insert_with(|| search.tones(burst));
-            found.push(search.copy(peak, &peaks, tones).unwrap_or_else(|| search.unkeyed(peak)));
+            found.push(search.copy(peak, &peaks, tones).unwrap_or_else(|| search.unkeyed(peak, tones)));
         }
     }
     found.iter().for_each(|line| log::debug!("beside the signal is {line:.6?}"));

@@ -4,9 +4,12 @@
 //! an echo leaves a tail after each edge and none before it.
 
 use super::records::{Hearing, Hum, LEAST_JOINING, Observed, Shaping};
-use crate::dsp::{
-    power_db,
-    stats::{Weighted, quantile},
+use crate::{
+    dsp::{
+        power_db,
+        stats::{Weighted, quantile},
+    },
+    telegraph::standards::is_mains_hum,
 };
 
 /// Levels are taken over this many characters, and noise over this many, so that chance moves neither by much.
@@ -50,6 +53,12 @@ impl Path {
         self.shaping.and_then(|shaping| shaping.compression_db()).unwrap_or(0.0)
     }
 
+    /// The same, unless fading, or a glide that the path has given dips, could look like it.
+    pub(super) fn overdrive_db(&self) -> Option<f64> {
+        let shaping = self.shaping.filter(|_| self.fading_db.is_none())?;
+        if self.is_dispersive() { shaping.compression_db() } else { shaping.filled_db() }
+    }
+
     /// What the rebuilt signal leaves near the edges, as a share of the amplitude.
     pub(super) fn left(&self) -> f64 {
         self.shaping.map_or(0.0, |shaping| shaping.left)
@@ -60,12 +69,16 @@ impl Path {
         self.echo.map_or(0.0, |echo| echo * self.imbalance)
     }
 
-    /// Hum on the frequency and on the level, without what an echo or a filter's slope may have made of the other.
+    /// Hum on the frequency and on the level, without what an echo or a filter's slope may have made of the other, or
+    /// what a recorder's flutter leaves.
     pub(super) fn senders_hums(&self, hums: [Option<Hum>; 2]) -> [Option<Hum>; 2] {
         let converted = self.filter.map_or(self.echo.map_or(0.0, |echo| 2.0 * echo), |_| 1.0).min(MOST_CONVERTED);
         let depths = Hum::depths(hums);
+        let is_flutter = |hum: Hum| self.wow.is_some() && hum.frequency_hz.is_some_and(|hz| !is_mains_hum(hz));
         [0, 1].map(|own| {
-            hums[own].map(|hum| if depths[own] < converted * depths[1 - own] { hum.as_bound() } else { hum })
+            hums[own].map(|hum| {
+                if depths[own] < converted * depths[1 - own] || is_flutter(hum) { hum.as_bound() } else { hum }
+            })
         })
     }
 

@@ -22,11 +22,13 @@ const LEAST_HUM_PCT: f64 = 3.0;
 /// Hum's own sidebands lie this near its multiples from a tone, or anywhere within its third harmonic.
 const SIDEBAND_HZ: f64 = 6.0;
 const NEAR_SIDEBANDS_HZ: f64 = 190.0;
+/// Two tones are on together for no more than this share of the time.
+const MOST_CROSSING_SHARE: f64 = 0.15;
 /// An image about a frequency within this of zero may be the receiver's.
 const CENTRE_HZ: f64 = 15.0;
 
 /// The lines beside a signal, without those that its hum or its overdrive accounts for.
-pub(super) fn lines(ledger: &Ledger) -> Vec<Line> {
+pub(super) fn lines(ledger: &Ledger, path: &Path) -> Vec<Line> {
     let hums = ledger.hums();
     let depth = Hum::depths(hums).into_iter().fold(0.0, f64::max);
     let is_sideband = |line: &Line, hum_hz: f64, tone_hz: f64| {
@@ -36,16 +38,18 @@ pub(super) fn lines(ledger: &Ledger) -> Vec<Line> {
         is_placed && line.power.value < (depth / orders.max(1.0)).powi(2)
     };
     let is_hums = |line: &Line| {
-        let mut hums_hz = hums.iter().flatten().filter_map(|hum| hum.frequency_hz);
+        let mut hums_hz = hums.iter().flatten().filter_map(|hum| hum.frequency_hz).filter(|&hz| is_mains_hum(hz));
         hums_hz.any(|hum_hz| ledger.format.tones_hz().iter().any(|&tone_hz| is_sideband(line, hum_hz, tone_hz)))
     };
-    // Two tones that are compressed together mix, at multiples of the shift from them.
+    // Two tones that are compressed together mix, at multiples of the shift from them. Each product's amplitude is at
+    // most one over its order, and lasts only while they cross.
     let is_mixed = |line: &Line| {
-        let shifts = (line.hz - ledger.format.mark_hz) / ledger.format.shift_hz();
-        wrapped(shifts).abs() * ledger.format.shift_hz() < 0.5 * ledger.format.baud
+        let order = 2.0 * (line.hz - ledger.format.centre_hz()).abs() / ledger.format.shift_hz();
+        wrapped(0.5 * (order - 1.0)).abs() * ledger.format.shift_hz() < 0.5 * ledger.format.baud
+            && line.power.value < MOST_CROSSING_SHARE / order.powi(2)
             && line.mate_hz.is_none_or(|_| line.kind == LineKind::Spur)
     };
-    let is_overdriven = ledger.shaping().is_some_and(|shaping| shaping.compression_db().is_some());
+    let is_overdriven = path.overdrive_db().is_some();
     ledger.lines.found.iter().copied().filter(|line| !(is_hums(line) || is_overdriven && is_mixed(line))).collect()
 }
 
@@ -95,7 +99,7 @@ fn of_line(line: &Line, count: usize, centre_hz: f64, origin_s: f64) -> Option<F
 
 /// Adds the strongest spur, or how strong one could be unseen, and names each kind that is there.
 fn add_lines(result: &mut Measurement, ledger: &Ledger, path: &Path, origin_s: f64) {
-    let lines = lines(ledger);
+    let lines = std::mem::take(&mut result.lines);
     let notable = Vec::from_iter(lines.iter().filter(|line| line.is_notable()));
     for (place, line) in notable.iter().enumerate() {
         let is_alike = |other: &&&Line| discriminant(&other.kind) == discriminant(&line.kind);
@@ -110,7 +114,8 @@ fn add_lines(result: &mut Measurement, ledger: &Ledger, path: &Path, origin_s: f
         hidden.map(|hidden| power_db(unowned.map_or(hidden, |line| hidden.max(line.power.value + line.power.u95))));
     result.worst_spur_dbc = match sent.and_then(|line| in_db(line.power)) {
         Some(dbc) => {
-            Some(Quantity::between(dbc.value - dbc.u95, dbc.value, (dbc.value + dbc.u95).max(unseen_db.unwrap_or(0.0))))
+            let unseen_half_db = 0.5 * (unseen_db.unwrap_or(0.0) - dbc.value - dbc.u95).max(0.0);
+            Some(Quantity::new(dbc.value + unseen_half_db, dbc.u95 + unseen_half_db))
         }
         None => unseen_db.map(at_most),
     };
@@ -118,7 +123,7 @@ fn add_lines(result: &mut Measurement, ledger: &Ledger, path: &Path, origin_s: f
         let doubt = match line.mate_hz {
             Some(_) => "may be a spur or a product of clipping; to tell, record again at a lower level",
             None => {
-                "may be a spur or someone else's; to tell, also record a few seconds with the transmitter off, and with no squelch"
+                "may be a spur or someone else's; to tell, record from near the transmitter, with no squelch, and go on for a few seconds after it is off"
             }
         };
         result
@@ -146,9 +151,7 @@ pub(super) fn add(result: &mut Measurement, ledger: &Ledger, path: &Path, origin
             size.unwrap_or_default()
         )));
     }
-    if let Some(compression_db) =
-        shaping.and_then(|shaping| shaping.compression_db()).filter(|_| path.fading_db.is_none())
-    {
+    if let Some(compression_db) = path.overdrive_db() {
         result.findings.push(Finding::new(FindingCode::Overdrive, format!(
             "the peaks are compressed by {} dB, which undoes the shaping and widens the signal: lower the drive until the ALC stops acting. An overloaded receiver or sound card does the same, so check its level too",
             rounded(compression_db)

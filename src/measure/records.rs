@@ -163,11 +163,17 @@ impl Shaping {
         (self.after > LEAST_OVER_LEAD * self.before && echo > LEAST).then_some(echo)
     }
 
-    /// How much the peaks are compressed, if they are. With one oscillator that is a glide, which is harmless.
+    /// How much the peaks are compressed, if they are, for tones that do not meet in phase.
     pub(super) fn compression_db(&self) -> Option<f64> {
+        self.filled_db().filter(|_| self.joining < LEAST_JOINING)
+    }
+
+    /// The same for any tones. Those that meet in phase may instead glide, which leaves no dips at all.
+    pub(super) fn filled_db(&self) -> Option<f64> {
         const LEAST_DB: f64 = 1.5;
-        Some(power_db(self.compression.powi(2)))
-            .filter(|&db| db > LEAST_DB && self.is_shaped() && self.joining < LEAST_JOINING)
+        const GLIDE_DB: f64 = 4.3;
+        let db = power_db(self.compression.powi(2));
+        (db > LEAST_DB && self.is_shaped() && (self.joining < LEAST_JOINING || db < GLIDE_DB)).then_some(db)
     }
 }
 

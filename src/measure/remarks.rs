@@ -61,7 +61,7 @@ pub(super) fn explain(result: &mut Measurement, ledger: &Ledger, doubts: &Doubts
         result.warn(
             CharactersLeftOut,
             format!(
-                "{left_out} of {all} characters were faint, deep in a fade or hit by a recording glitch, and are left out of the figures"
+                "{left_out} of {all} characters were faint, deep in a fade, or hit by static or a recording glitch, and are left out of the figures"
             ),
         );
     }

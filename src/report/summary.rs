@@ -5,6 +5,7 @@ use crate::{
     base::quantity::Quantity,
     measure::{
         finding::{FindingCode, FindingSource},
+        lines::LineKind,
         measurement::{EdgeMethod, KeyingShape, Measurement},
     },
     receive::hints::Hints,
@@ -21,6 +22,8 @@ const STRAY_PCT: f64 = 10.0;
 /// A signal is not called clean if a spur or hum as strong as the amateur presets allow could be hidden.
 const HIDDEN_SPUR_DBC: f64 = -30.0;
 const HIDDEN_HUM_PCT: f64 = 10.0;
+/// Someone else's sound is mentioned from this share of the signal's power.
+const FOREIGN_POWER: f64 = 0.003;
 /// An error whose margin is over this share of it is given as "about" so much.
 const ROUGH_SHARE: f64 = 0.1;
 /// Further than this share from the nearest standard, we cannot guess which was meant.
@@ -245,6 +248,12 @@ fn purity(result: &Measurement) -> Option<String> {
     })
 }
 
+/// The strongest sound that was taken to be someone else's, since that may be mistaken.
+fn foreign(result: &Measurement) -> Option<String> {
+    let line = result.lines.iter().find(|line| line.kind == LineKind::Foreign && line.power.value > FOREIGN_POWER)?;
+    Some(format!("A sound near {:.0} Hz is taken to be someone else's, and does not count.", line.hz))
+}
+
 /// How it is keyed, and the width that follows from that.
 fn keying(result: &Measurement) -> Option<String> {
     let shape = match result.keying? {
@@ -274,7 +283,7 @@ pub(crate) fn sentences(result: &Measurement, hints: &Hints) -> Vec<String> {
         let shift = if result.shift_hz.is_some() { "shift, " } else { "" };
         sentences.push(format!("No fault was found in its {shift}speed or timing."));
     }
-    sentences.extend(purity(result).into_iter().chain(keying(result)));
+    sentences.extend(purity(result).into_iter().chain(foreign(result)).chain(keying(result)));
     if !impairments.is_empty() {
         let shown = listed(&impairments, "and");
         sentences.push(format!("The recording shows {shown}, for which the transmitter may not be to blame."));

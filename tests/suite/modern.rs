@@ -133,6 +133,49 @@ fn overdrive_is_not_told_to_shape_its_keying() {
 }
 
 #[test]
+fn overdrive_has_about_one_size_at_any_shift() {
+    // The gain of tanh(2x) at half of the envelope is 4.0 dB over that at all of it.
+    [2295.0, 2975.0].into_par_iter().for_each(|space_hz| {
+        let samples = sent(Keyer { space_hz, ..CROSS_FADED }, 0.0, Some(Dirt::Overdrive { drive: 2.0 }));
+        let message = checked(&noise_on(&samples, 30.0)).1["findings"][0]["message"].to_string();
+        assert!(
+            ["by 2.", "by 3.", "by 4."].iter().any(|size| message.contains(&format!("compressed {size}"))),
+            "{message}"
+        );
+    });
+}
+
+#[test]
+fn fading_does_not_hide_a_spur() {
+    [("flat", "fail"), ("mid-moderate", "inconclusive")].into_par_iter().for_each(|(path, verdict)| {
+        let samples = through(&sent(AMATEUR, 0.0, Some(Dirt::Spur { dbc: -20.0, hz: 1500.0 })), |channel| {
+            (channel.snr_db, channel.fading) = (Some(35.0), rttylab::Fading::named(path).ok())
+        });
+        let (bench, result) = checked(&samples);
+        assert!(result["verdict"] == verdict && !bench.ok("measure a.wav").contains("It is clean"), "{path}: {result}");
+    });
+}
+
+#[test]
+fn static_is_not_the_transmitters_width() {
+    let samples = through(&sent(AMATEUR, 0.0, None), |channel| {
+        (channel.snr_db, channel.crashes_per_s, channel.crash_db) = (Some(30.0), 1.5, 15.0)
+    });
+    assert_ne!(checked(&samples).0.result("check a.wav --max-bandwidth 400")["verdict"], "fail");
+}
+
+#[test]
+fn a_shift_through_a_resistor_and_capacitor_is_no_chirp() {
+    let mut line = Line::idling(AMATEUR.idle_s);
+    AMATEUR.key(&mut line, &text::five_level(&"THE QUICK BROWN FOX ".repeat(5), Habit::Careful), || 0.0);
+    let samples = AMATEUR.modulate(&line, |moment| {
+        let towards_other_hz = if moment.is_mark { 170.0 } else { -170.0 };
+        towards_other_hz * (-moment.run_s / 0.004).exp()
+    });
+    assert_eq!(findings(&checked(&noise_on(&samples, 30.0)).1), [""; 0]);
+}
+
+#[test]
 fn a_steady_tone_is_a_spur_only_if_it_goes_with_the_transmitter() {
     let beside = |samples: &[f32]| {
         through(samples, |channel| {
@@ -145,7 +188,7 @@ fn a_steady_tone_is_a_spur_only_if_it_goes_with_the_transmitter() {
     assert!(findings(&result).is_empty() && result["verdict"] == "pass", "{result}");
     let (_, result) = checked(&beside(&clean[2 * RATE_HZ as usize..clean.len() - 2 * RATE_HZ as usize]));
     assert!(findings(&result).is_empty() && result["verdict"] == "inconclusive", "{result}");
-    assert!(result["warnings"].to_string().contains("with the transmitter off"));
+    assert!(result["warnings"].to_string().contains("after it is off"));
 }
 
 #[test]
@@ -256,6 +299,7 @@ fn the_path_and_the_recorder_are_named_and_the_transmitter_is_not_blamed() {
             "fading",
             "dB",
         ),
+        (through(&clean, |channel| (channel.snr_db, channel.flutter_pct) = (Some(30.0), 0.1)), "wow", "±0.1"),
         (underrun, "dropouts", "silences of about"),
         (noise_on(&sent(mislabelled, 0.0, None), 25.0), "sample-rate", "--rate 7350"),
     ];

@@ -16,8 +16,8 @@ fn the_trace_shows_what_was_tried_and_why_a_finding_was_made_and_changes_no_resu
         ["90.9 Bd", "merit"],
         ["[rttylab::receive::vetting]", "log-odds"],
         ["signal 1:", "2125/2295 Hz"],
-        ["ResidualFm is named", "where 1 Hz"],
-        ["Echo is not named", "an echo of 0.00"],
+        ["the findings rest on", "hum: Some(Hum"],
+        ["the findings rest on", "echo: None"],
         ["bias_pct", "Pass"],
     ] {
         let is_there = traced.err.lines().any(|line| words.iter().all(|word| line.contains(word)));

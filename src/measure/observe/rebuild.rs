@@ -1,7 +1,7 @@
 //! Rebuilds a burst from its edges through a response, and dates the edges against that.
 //!
-//! Taking away all that the response adds to ideal steps *restores* the burst to hard keying, so whatever reads runs
-//! need not know how the keying was shaped, or what it came through.
+//! Taking away all that the response adds to ideal steps *restores* the burst to hard keying, so its runs are read
+//! alike however the keying was shaped.
 
 use super::{
     keying::Keying,
@@ -14,7 +14,7 @@ use crate::{
         baseband::Baseband,
         fir::Fir,
         narrow, simd,
-        stats::{Weighted, mean},
+        stats::{Weighted, mean, median},
         turn,
     },
     measure::records::{LEAST_JOINING, Reach},
@@ -28,6 +28,8 @@ const DATING_UNITS: f64 = 1.25;
 const OVERLAP_TICKS: i64 = 8;
 /// What is left this near an edge is compared with what is left elsewhere.
 const NEAR_UNITS: f64 = 0.25;
+/// The envelope's dips are summed over this many edges, since some edges have none.
+const DIPS_TOGETHER: usize = 6;
 
 /// Each edge where it is now dated, with the levels beside it.
 pub(super) fn joints(mixed: &Mixed, keying: &Keying) -> Vec<Joint> {
@@ -89,8 +91,8 @@ fn departure(
 }
 
 pub(super) struct Rebuilt {
-    /// The gain at half of the envelope, over the gain at all of it.
-    pub compression: f64,
+    /// The share of the rebuilt envelope's dips that the recording lacks.
+    pub filled: f64,
     /// The signal with any compression undone.
     pub linear: Baseband,
     /// The signal, less all that the response and compression add to hard keying.
@@ -116,7 +118,7 @@ impl Rebuilt {
         let carriers = tones_hz.map(|tone_hz| signal.tone(tone_hz));
         let departure = departure(signal, tones_hz, &carriers, response, joints);
         let mut restored = Vec::from_iter(signal.samples.iter().zip(&departure).map(|(all, part)| all - part));
-        let (mut linear, mut dips) = (signal.clone(), Weighted::default());
+        let (mut linear, mut dips) = (signal.clone(), Vec::with_capacity(joints.len()));
         let (mut left, mut powers) = (vec![Complex32::ZERO; count], [Weighted::default(); 2]);
         let near = (NEAR_UNITS * keying.unit_s * signal.rate_hz) as usize;
         for (index, joint) in joints.iter().enumerate() {
@@ -129,7 +131,7 @@ impl Rebuilt {
             let first = within(halfway(joints.get(index.wrapping_sub(1)), 0)).max(heard.start);
             let end = within(halfway(joints.get(index + 1), count as i64)).min(heard.end);
             let (edge, amplitudes) = (within(joint.sample()), joint.steps.map(|step| step.norm().max(1e-15)));
-            let mut sums = [(0.0, 0); 2];
+            let (mut sums, mut own_dips) = ([(0.0, 0); 2], Weighted::default());
             for at in first..end {
                 let (tone, sign) = if at < edge { (1 - joint.tone, -1.0) } else { (joint.tone, 1.0) };
                 let hard = joint.steps[tone] * sign * carriers[tone][at];
@@ -139,7 +141,7 @@ impl Rebuilt {
                     let (dip, recorded_dip) =
                         (amplitudes[tone] - envelope, amplitudes[tone] - (recorded * rebuilt.conj()).re / envelope);
                     // The recording's dips in phase with the rebuilt signal, on which noise has no mean effect.
-                    dips += Weighted::new((dip * recorded_dip).into(), (dip * dip).into());
+                    own_dips += Weighted::new((dip * recorded_dip).into(), (dip * dip).into());
                     if is_compressed {
                         linear.samples[at] *= envelope / recorded.norm_sqr().sqrt().max(1e-15);
                     }
@@ -149,12 +151,15 @@ impl Rebuilt {
                 let (sum, count) = &mut sums[usize::from(at.abs_diff(edge) <= near)];
                 (*sum, *count) = (*sum + left[at].norm_sqr(), *count + 1);
             }
+            dips.push(own_dips);
             (0..2).for_each(|part| powers[part] += Weighted::new(sums[part].0.into(), sums[part].1.into()));
         }
         let power = mean(joints.iter().flat_map(|joint| joint.steps).map(|step| step.norm_sqr().into()));
         let left_powers = powers.map(|left| left.mean().unwrap_or(0.0).max(f64::MIN_POSITIVE) / power);
-        // A dip to half that is recorded as a share `d` of itself leaves 1 − d/2, which is a gain of 2 − d.
-        Self { compression: 2.0 - dips.mean().unwrap_or(1.0), linear, restored, left, left_powers }
+        // A crash or a dropout spoils only its own few edges.
+        let recorded =
+            median(dips.chunks(DIPS_TOGETHER).filter_map(|some| some.iter().copied().sum::<Weighted>().mean()));
+        Self { filled: 1.0 - recorded, linear, restored, left, left_powers }
     }
 
     pub(super) fn power(&self) -> f64 {

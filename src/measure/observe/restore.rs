@@ -73,6 +73,13 @@ impl Observer<'_> {
         self.restored = Some(signal.with_samples(self.moving(self.steady.samples.iter().copied()).collect()));
     }
 
+    /// The share of a compression that shows in our band. Two thirds of it lie one shift beyond the tones.
+    fn compression_seen(&self) -> f64 {
+        let (band, [space_hz, mark_hz]) = (self.band, self.mixed.tones_hz);
+        let gain = |hz: f64| band.passband.recorded_gain(band.grid, hz);
+        (1.0 + gain(2.0 * space_hz - mark_hz) + gain(2.0 * mark_hz - space_hz)) / 3.0
+    }
+
     /// `None` if no response holds. `explained_units` is the energy that one explains at each edge.
     fn go_round(&mut self, basis: &Basis, signal: &Baseband, length: Length, explained_units: f64) -> Option<()> {
         let (unit_s, keeps_envelope, mut last) = (self.keying.unit_s, self.transitions.keeps_envelope, None::<Rebuilt>);
@@ -86,7 +93,9 @@ impl Observer<'_> {
             let mut rebuilt = Rebuilt::new(signal, tones_hz, &response, &joints, &self.keying, is_compressed);
             let mut shaping = basis.describe(&response, &joints, &self.mixed, self.transitions.rise_s / unit_s);
             if !keeps_envelope {
-                (shaping.compression, shaping.left) = (rebuilt.compression, rebuilt.excess());
+                // A dip to half, of which a share is filled, has a gain of one and that share.
+                (shaping.compression, shaping.left) =
+                    (1.0 + rebuilt.filled / self.compression_seen(), rebuilt.excess());
             }
             log::debug!("{shaping:.3?} leaves {:.2} times as much near the edges as elsewhere", rebuilt.misfit());
             if round == 1 && Rebuilt::energy_units(shaping.left) > MOST_LEFT_SHARE * explained_units {
@@ -96,7 +105,7 @@ impl Observer<'_> {
             }
             self.shaping = Some(shaping);
             self.take_restored(signal.with_samples(std::mem::take(&mut rebuilt.restored)));
-            // The first round only mends the levels, without which neither dates nor compression can be told.
+            // The first round only mends the levels, without which the dates cannot be told.
             if round > 0 {
                 self.matched =
                     (!keeps_envelope).then(|| Matched::new(&rebuilt, &response, &joints, tones_hz, signal, unit_s));

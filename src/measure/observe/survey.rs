@@ -7,6 +7,7 @@ use super::{
 };
 use crate::{
     dsp::{
+        Complex64,
         stats::{Weighted, median, quantile},
         turn,
     },
@@ -41,12 +42,15 @@ const GLIDE_SWING_RATIO: f64 = 1.6;
 const GLIDE_SWING: f64 = 0.0004;
 /// The noise bandwidth of our band beyond the tones, over its flat width: two sides, each with its slope.
 const NOISE_WIDTHS: f64 = 2.75;
-/// The carrier is lost if it turns this far within a fifth of the runs. It is then read in pieces of this length, a few
-/// times over.
-const LOST_TURNS: f64 = 0.12;
-/// A smaller wander, as a share of the rate, is not what turns it: chirp and noise do too.
+/// The carrier may be lost if it turns this far within a fifth of the runs: from the first figure if that is so many
+/// times what its level does, and otherwise from the second.
+const LOST_TURNS: Range<f64> = 0.04..0.12;
+const LEAST_OVER_CONTROL: f64 = 3.0;
+/// A track through pieces wins if it reaches this share of the rate, or leaves this many times less turning.
 const LOST_BAUDS: f64 = 0.2;
-const PULLING_PIECE_UNITS: f64 = 0.5;
+const LEAST_GAIN: f64 = 2.0;
+/// It is read in pieces of this length, or for a tape's flutter of the second, a few times over.
+const PULLING_PIECES_UNITS: [f64; 2] = [0.5, 0.25];
 const PULLS: usize = 3;
 
 impl Observer<'_> {
@@ -73,31 +77,54 @@ impl Observer<'_> {
         self.runs = self.keying.runs(&self.mixed);
     }
 
-    /// A carrier that the receiver could not follow turns too far within a run for a line to fit. Its pieces are read.
-    pub(super) fn pull_in(&mut self) {
-        let turns = self.runs.iter().map(|run| (run.line.rotation().offset_hz * run.line.length_s).abs());
-        let turns = quantile(turns, 0.8);
-        log::debug!("the carrier turns {turns:.3} within runs, and is lost beyond {LOST_TURNS}");
-        if turns < LOST_TURNS {
-            return;
-        }
-        // What was learnt while the carrier was lost is no guide.
+    /// How far the phase and the log amplitude turn within runs, in cycles.
+    fn turns(&self) -> [f64; 2] {
+        let turns =
+            |run: &Run| run.line.turning() * (run.line.length_s / run.line.level.norm_sqr().max(f64::MIN_POSITIVE));
+        [|z: Complex64| z.im, |z: Complex64| z.re]
+            .map(|part| quantile(self.runs.iter().map(|run| part(turns(run)).abs()), 0.8))
+    }
+
+    /// The burst afresh, since what was learnt while its carrier was lost is no guide; `None` if the pieces show no track.
+    fn followed_in_pieces(&self, piece_units: f64) -> Option<Self> {
         let mut fresh = Self::new(self.band, self.burst);
         for _ in 0..PULLS {
             let (mixed, keying) = (&fresh.mixed, &fresh.keying);
             let of_edge = |edge: usize| {
-                keying.pieces(mixed, edge, keying.guard_s, PULLING_PIECE_UNITS).map(move |line| Run { edge, line })
+                keying.pieces(mixed, edge, keying.guard_s, piece_units).map(move |line| Run { edge, line })
             };
             let pieces = Vec::from_iter((0..keying.edges.len()).flat_map(of_edge));
             fresh.carrier.follow_wander(&Vec::from_iter(&pieces), |line| mixed.stepped_rotation(line));
-            if fresh.carrier.wander.reach_hz() < LOST_BAUDS * self.burst.format.baud {
-                return;
-            }
+            fresh.carrier.wander.0.first()?;
             fresh.remix();
         }
-        fresh.carrier.is_pulled_in = true;
-        fresh.survey();
-        *self = fresh;
+        Some(fresh)
+    }
+
+    /// A carrier may move too far or too fast to be followed run by run. Then a track through the runs' pieces competes
+    /// with wander, chirp and hum.
+    pub(super) fn pull_in(&mut self) {
+        let [turns, control] = self.turns();
+        log::debug!("the carrier turns {turns:.3} within runs, and its level {control:.3}");
+        if turns < (LEAST_OVER_CONTROL * control).clamp(LOST_TURNS.start, LOST_TURNS.end) {
+            return;
+        }
+        let Some(mut by_pieces) = PULLING_PIECES_UNITS.into_iter().find_map(|units| self.followed_in_pieces(units))
+        else {
+            return;
+        };
+        let mut by_runs = Self::new(self.band, self.burst);
+        by_runs.survey();
+        by_runs.steady_the_carrier(&by_runs.inspect());
+        let [left_by_runs, left_by_pieces] = [&by_runs, &by_pieces].map(|rival| rival.turns()[0]);
+        log::debug!("the usual movements leave {left_by_runs:.3}, and a track through pieces {left_by_pieces:.3}");
+        let is_lost =
+            turns > LOST_TURNS.end && by_pieces.carrier.wander.reach_hz() > LOST_BAUDS * self.burst.format.baud;
+        if is_lost || left_by_runs > LOST_TURNS.start.max(LEAST_GAIN * left_by_pieces) {
+            by_pieces.carrier.is_pulled_in = true;
+            by_pieces.survey();
+            *self = by_pieces;
+        }
     }
 
     pub(super) fn learn_noise(&mut self) {

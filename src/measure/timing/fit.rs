@@ -66,7 +66,7 @@ pub(super) struct Rules {
 }
 
 impl Rules {
-    /// Whether there is fading, an echo or a narrow filter.
+    /// Whether there is fading, an echo, a narrow filter, or a response that leaves something.
     pub(super) fn path_moves_envelopes(&self) -> bool {
         self.path_leeway_units > 0.0
     }

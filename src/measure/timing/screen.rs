@@ -34,7 +34,7 @@ const NEGLIGIBLE: f64 = 0.05;
 const MOST_MULTIPATH_S: f64 = 0.003;
 /// A phase date that is this near a whole number of turns from its place agrees with it.
 const AGREEING_TURNS: f64 = 0.1;
-/// A longer gap between characters is a pause, and no buffer.
+/// A longer gap between characters that fit is a pause, and no buffer.
 const LONGEST_STEP_UNITS: f64 = 4.0;
 /// No more characters than this that did not frame are weighed, since they all look alike.
 const MOST_UNFRAMED: usize = 20;

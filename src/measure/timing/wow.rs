@@ -15,9 +15,9 @@ use std::f64::consts::TAU;
 /// Starts are compared across this many characters, which is about half a turn of a slow capstan or reel.
 const CHARACTERS_APART: usize = 4;
 /// A capstan or a reel comes round within this time, and an oscillator mostly sways more slowly. The prior log-odds of
-/// wow are these, for a swing that is quicker and one that is slower.
+/// wow are these, for a swing that is slower or of no known period, and for one that is quicker.
 const SLOWEST_WOW_S: f64 = 3.0;
-const PRIOR_LOG_ODDS: [f64; 2] = [-1.0, -5.0];
+const PRIOR_LOG_ODDS: [f64; 2] = [-5.0, -1.0];
 /// The log-odds that decide.
 const CLEAR_LOG_ODDS: f64 = 3.0;
 /// The edges' following is known no better than this, since the carrier's track is smoothed.
@@ -33,7 +33,10 @@ pub(in crate::measure) enum Swing {
 }
 
 pub(super) fn judge(timing: &Timing, sampled: &[Observed], centre_hz: f64) -> Swing {
-    let (following, period_s) = (following(timing, centre_hz), period_s(sampled));
+    // From one character to the next, flutter shows only as an alias.
+    let flutters = flutters(sampled);
+    let (following, period_s) =
+        (following(timing, centre_hz, flutters), if flutters { 0.0 } else { period_s(sampled) });
     log::debug!("the tones swing every {period_s:.1} s; the edges follow by {}, where wow gives 1", or_none(following));
     weigh(following, period_s)
 }
@@ -44,12 +47,22 @@ fn weigh(following: Option<Quantity>, period_s: f64) -> Swing {
         let sigmas = following.map_or(0.0, |seen| Z95 * (seen.value - expected) / seen.u95.hypot(LEAST_U95));
         (-0.5 * sigmas * sigmas).exp() + NEITHER
     };
-    let log_odds = (likelihood(1.0) / likelihood(0.0)).ln() + PRIOR_LOG_ODDS[usize::from(period_s > SLOWEST_WOW_S)];
+    let log_odds = (likelihood(1.0) / likelihood(0.0)).ln() + PRIOR_LOG_ODDS[usize::from(period_s < SLOWEST_WOW_S)];
     match log_odds {
         _ if log_odds.abs() < CLEAR_LOG_ODDS => Swing::Either,
         0.0.. => Swing::Wow,
         _ => Swing::Wander,
     }
+}
+
+/// Whether the swing mostly comes round within a character.
+fn flutters(sampled: &[Observed]) -> bool {
+    let mean_hz = |one: &Observed| {
+        let [first, .., last] = &one.edges[..] else { return None };
+        Some(f64::from((last.wandered_cycles - first.wandered_cycles) / (last.envelope.time_s - first.envelope.time_s)))
+    };
+    2.0 * median(sampled.iter().filter_map(mean_hz).map(f64::abs))
+        < median(sampled.iter().map(|one| one.wander_hz.abs().into()))
 }
 
 /// The period of a sinusoid that has the swing's ratio of size to slope.
@@ -72,7 +85,7 @@ pub(in crate::measure) fn without_wow(recorded: &Observed, centre_hz: f64) -> Ob
 }
 
 /// How far the edges follow the carrier: one for wow, and zero for wander.
-fn following(timing: &Timing, centre_hz: f64) -> Option<Quantity> {
+fn following(timing: &Timing, centre_hz: f64, flutters: bool) -> Option<Quantity> {
     let early_units =
         |one: &Timed, edge: usize| f64::from(one.points[edge].dated.wandered_cycles) / centre_hz / timing.unit_s;
     let (mut within, mut between) = (Regression::new(1), Regression::new(2));
@@ -83,7 +96,7 @@ fn following(timing: &Timing, centre_hz: f64) -> Option<Quantity> {
         within.end_group();
     }
     let fitted = Vec::from_iter(timing.fitted());
-    if let Some(rhythm) = clock::measure(timing, 0.0).rhythm {
+    if let Some(rhythm) = clock::measure(timing, 0.0).rhythm.filter(|_| !flutters) {
         for (first, last) in fitted.iter().zip(fitted.iter().skip(CHARACTERS_APART)) {
             let apart_units =
                 (last.start_s - first.start_s) / timing.unit_s + last.points[0].units - first.points[0].units;
