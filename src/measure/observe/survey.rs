@@ -49,6 +49,7 @@ const LEAST_OVER_CONTROL: f64 = 3.0;
 /// A track through pieces wins if it reaches this share of the rate, or leaves this many times less turning.
 const LOST_BAUDS: f64 = 0.2;
 const LEAST_GAIN: f64 = 2.0;
+const MOST_LEFT_BY_CHIRP: f64 = 0.9;
 /// It is read in pieces of this length, or for a tape's flutter of the second, a few times over.
 const PULLING_PIECES_UNITS: [f64; 2] = [0.5, 0.25];
 const PULLS: usize = 3;
@@ -120,7 +121,9 @@ impl Observer<'_> {
         log::debug!("the usual movements leave {left_by_runs:.3}, and a track through pieces {left_by_pieces:.3}");
         let is_lost =
             turns > LOST_TURNS.end && by_pieces.carrier.wander.reach_hz() > LOST_BAUDS * self.burst.format.baud;
-        if is_lost || left_by_runs > LOST_TURNS.start.max(LEAST_GAIN * left_by_pieces) {
+        // Such a track can follow a chirp too, and would then take it for a part of the shift.
+        let chirps = by_runs.carrier.chirp().is_some() && left_by_runs < MOST_LEFT_BY_CHIRP * turns;
+        if !chirps && (is_lost || left_by_runs > LOST_TURNS.start.max(LEAST_GAIN * left_by_pieces)) {
             by_pieces.carrier.is_pulled_in = true;
             by_pieces.survey();
             *self = by_pieces;
