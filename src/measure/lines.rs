@@ -359,7 +359,7 @@ impl Search<'_> {
                     * (series.len() as f64).sqrt()
             };
             // A low harmonic's place is evidence in itself, and two in their places need no more.
-            let is_placed = all.iter().any(|other| (other.hz - mate_hz).abs() < 0.5 * baud);
+            let is_placed = all.iter().any(|other| other.hz != peak.hz && (other.hz - mate_hz).abs() < 0.5 * baud);
             let places = match kind {
                 LineKind::Harmonic { order, .. } if !is_placed => f64::from(order <= 3),
                 LineKind::Harmonic { .. } => 2.0,
