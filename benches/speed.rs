@@ -122,7 +122,7 @@ fn pace(folder: &Path, seconds: f64) -> f64 {
 
 fn hard_inputs(folder: &Path) -> String {
     let row = |name: &str, [short, long]: [f64; 2]| {
-        format!("{name} | {short:.0} | {long:.0} | {}", in_time(short.min(long) >= 100.0))
+        format!("{name} | {short:.0} | {long:.0} | {}", in_time(short.min(long) >= 20.0))
     };
     let spoilt = HARD_INPUTS.map(|(name, pattern, spoil)| {
         let script = spoil.replace("sox", "sox -R").replace("$0", "\"$0\"");
@@ -141,7 +141,7 @@ fn hard_inputs(folder: &Path) -> String {
         let slowest = |seconds: f64| (0..CROWD_DRAWS).map(|seed| of_draw(seconds, seed)).fold(f64::MAX, f64::min);
         row(name, HARD_LENGTHS_S.map(slowest))
     });
-    table("Input | 11 s | 120 s | Both at least 100", spoilt.into_iter().chain(crowded))
+    table("Input | 11 s | 120 s | Both at least 20", spoilt.into_iter().chain(crowded))
 }
 
 fn save(path: &Path, samples: &[f32]) {

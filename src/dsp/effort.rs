@@ -14,9 +14,7 @@ pub(crate) enum Work {
     TrellisPlace,
     RankedValue,
     ClusteredEdge,
-    FittedEdge,
-    ProbedStart,
-    TickedReading,
+    JudgedStart,
     FactoredEntry,
 }
 
@@ -34,9 +32,7 @@ pub(crate) fn spend(work: Work, count: usize) {
         Work::TrellisPlace => 7,
         Work::RankedValue => 3,
         Work::ClusteredEdge => 1,
-        Work::FittedEdge => 40,
-        Work::ProbedStart => 12,
-        Work::TickedReading => 15,
+        Work::JudgedStart => 35,
         Work::FactoredEntry => 15,
     };
     spend_ns(each_ns * count as u64);

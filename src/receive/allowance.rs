@@ -7,11 +7,11 @@ use crate::dsp::effort;
 
 /// A shorter window is allowed as much as one of this length, which pays for a few attempts.
 const SHORTEST_S: f64 = 10.0;
-/// The shares of a window's length that are allowed. The first holds the whole program to about a hundred times real time,
+/// The shares of a window's length that are allowed. The first holds the whole program to about thirty times real time,
 /// and in a full window finds a faint station beside speech or a picture.
-const FIRST_SEARCH_SHARE: f64 = 0.005;
+const FIRST_SEARCH_SHARE: f64 = 0.016;
 /// For a search near carriers that have been taken out, beside what the first one left.
-const LATER_SEARCH_SHARE: f64 = 0.001;
+const LATER_SEARCH_SHARE: f64 = 0.0025;
 /// For what may be only the spurs of a known station.
 const SPURS_SHARE: f64 = 0.0008;
 /// For following a reading through a window's overs, until it has copied something convincing.

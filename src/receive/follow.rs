@@ -9,6 +9,7 @@ use super::{
     images::is_image,
     overs::{self, Over},
     rival::Rival,
+    vetting::vet,
 };
 use crate::{
     base::sort::Sort,
@@ -225,7 +226,10 @@ impl Follower<'_, '_> {
         let in_time = candidates.iter().take_while(|_| has_time());
         let seeds = in_time.flat_map(|candidate| readings(spectrogram, candidate, &self.found.hints, has_time));
         let mut copies = seeds.map(|acquired| best::copy(spectrogram, &acquired.seed, span_s));
-        copies.find(|copied| copied.bursts.iter().any(Burst::is_convincing))
+        // Two callers at once can lend a tone each to a reading, which then has no evidence of its own.
+        let is_proved =
+            |bursts: &[Burst]| vet(spectrogram, &Vec::from_iter(bursts), &self.found.bursts, &self.found.hints).is_ok();
+        copies.find(|copied| copied.bursts.iter().any(Burst::is_convincing) && is_proved(&copied.bursts))
     }
 
     /// A drifting signal is acquired from a smeared scrap, so its polarity is tried again where it does not frame.

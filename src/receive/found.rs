@@ -126,12 +126,11 @@ impl<'a> Found<'a> {
     /// Keeps what was copied, after a second look at whatever is not regular characters.
     pub(super) fn take(&mut self, Copied { bursts, unframed, half_heard }: Copied, rival: &Option<Rival>) {
         let spectrogram = self.window.spectrogram;
-        let mut bursts: Vec<Burst> =
-            bursts.into_iter().map(|burst| irregular::reframed(spectrogram, burst, &self.hints)).collect();
+        let mut bursts = irregular::reframed(spectrogram, &bursts, &self.hints);
         self.half_heard = self.half_heard.or(half_heard);
         for (format, span_s) in unframed {
             let around_s = span_s.start - format.period_s()..span_s.end + format.period_s();
-            match irregular::copy(spectrogram, format.tones_hz(), &around_s, &self.hints) {
+            match irregular::copy(spectrogram, &format, &around_s, &self.hints) {
                 Some(burst) => bursts.push(burst),
                 None => self.sightings.push(Sighting::Unframed(format)),
             }

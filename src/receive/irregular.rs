@@ -2,30 +2,36 @@
 
 use super::{
     acquire::{
-        listing,
         slicer::{self, Change},
+        timing,
     },
     best,
-    burst::{Burst, overlap_s},
-    clocked::{self, Clocked},
+    burst::{Burst, LONGEST_IDLE_S, longest, overlap_s},
     hints::Hints,
-    morse_id,
-    rival::Rival,
-    ticked,
+    judge, morse_id,
     tuner::Passband,
 };
 use crate::{
     dsp::{baseband::Baseband, spectrogram::Spectrogram},
     telegraph::{
         content,
-        format::{Character, SignalFormat, edges, variety},
-        standards::is_rate_of,
+        format::{Character, SignalFormat},
     },
 };
 use std::ops::Range;
 
-/// The slicer's windows: one that passes an element cut to 5 ms, and one for weaker signals.
-const SCALES_S: [f64; 2] = [0.005, 0.01];
+/// The slicer's window: for characters, in units, since a timer may halve an element; and for Morse.
+const SCALE_UNITS: f64 = 0.45;
+const MORSE_SCALE_S: f64 = 0.01;
+/// Hard edges are not trusted if they give fewer characters than this, or more than this share are misframed.
+const LEAST_CHARACTERS: usize = 10;
+/// A neighbour scatters edges too, so with no timer it takes this many in step.
+const LEAST_LOOSE_CHARACTERS: usize = 20;
+const MOST_MISFRAMED_SHARE: f64 = 0.07;
+/// Parts of one burst have their tones within this share of the rate.
+const SAME_TONE_BAUDS: f64 = 0.25;
+/// In fading, hard edges lose characters. They must keep this share, or all of a copy that keeps step.
+const LEAST_KEPT_SHARE: f64 = 0.93;
 /// The keying rate for which the band is cut, since the true one is in doubt.
 const NOMINAL_BAUD: f64 = 100.0;
 /// Starts further than this from one period apart are not regular.
@@ -43,6 +49,8 @@ const LEAST_TYPED_EB_N0: f64 = 25.0;
 /// Dots shorter than this could be elements of the text, unless they make up most of the burst.
 const SHORTEST_DOT_UNITS: f64 = 1.5;
 const MOSTLY: f64 = 0.7;
+/// The log-odds against Morse at any one place in a text.
+const MORSE_COST: f64 = 4.0;
 /// Morse, framed as ASCII, gives a few unprintable codes. Typed text can have its rhythm, but has this much for it.
 const TEXT_LOG_ODDS: f64 = 2.0;
 
@@ -64,77 +72,62 @@ fn steadied(spectrogram: &Spectrogram, burst: &Burst, reach_s: f64) -> Baseband 
     burst.drift.removed_from(tune(spectrogram, burst.format.tones_hz(), burst.drift.reach_hz(), &span_s))
 }
 
-/// The framing of edges that alternate from a mark-to-space one, if they are badly timed characters.
-pub(super) fn frame_edges(edges_s: &[f64], hints: &Hints) -> Option<Clocked> {
-    clocked::frame(edges_s, hints).or_else(|| ticked::frame(edges_s, hints))
+/// The characters of one format, by hard edges, if they wait for a coarse timer or stray about a steady clock.
+fn frame(baseband: &Baseband, format: &SignalFormat, hints: &Hints) -> Option<Burst> {
+    let changes = slicer::slice(baseband, format.tones_hz(), SCALE_UNITS * format.unit_s());
+    let reading = timing::timing_of(&changes, format, hints).filter(|one| one.gain > 0.0)?.reading;
+    let (found, misframed) = judge::copy(&changes, &reading);
+    let is_trusted = found.len() >= LEAST_CHARACTERS && (misframed as f64) < MOST_MISFRAMED_SHARE * found.len() as f64;
+    let burst =
+        Burst::new(reading.format(format.mark_hz, format.space_hz), found.iter().map(|one| one.character).collect());
+    let has_clock = reading.tick_s > 0.0 || burst.keeps_step() && found.len() >= LEAST_LOOSE_CHARACTERS;
+    (is_trusted && has_clock && reading.is_badly_timed()).then_some(Burst { misframed, is_sliced: true, ..burst })
 }
 
-/// The format and characters of badly timed keying on two tones, either of which may be mark.
-fn frame(baseband: &Baseband, tones_hz: [f64; 2], hints: &Hints) -> Option<Burst> {
-    SCALES_S.into_iter().find_map(|scale_s| {
-        let changes = slicer::slice(baseband, tones_hz, scale_s);
-        [1, 0].into_iter().find_map(|mark| {
-            let found = frame_edges(&listing::edges(&changes, mark), hints)?;
-            let format = SignalFormat { mark_hz: tones_hz[mark], space_hz: tones_hz[1 - mark], ..found.format };
-            let characters = found.characters.iter().map(|one| one.character).collect();
-            Some(Burst { misframed: found.misframed, is_sliced: true, ..Burst::new(format, characters) })
-        })
-    })
-}
-
-/// Badly timed characters on two tones that could not be copied, if there are any.
-pub(super) fn copy(spectrogram: &Spectrogram, tones_hz: [f64; 2], span_s: &Range<f64>, hints: &Hints) -> Option<Burst> {
-    let burst = frame(&tune(spectrogram, tones_hz, 0.0, span_s), tones_hz, hints)?;
+/// Badly timed characters in a format that could not be copied, if there are any.
+pub(super) fn copy(
+    spectrogram: &Spectrogram,
+    format: &SignalFormat,
+    span_s: &Range<f64>,
+    hints: &Hints,
+) -> Option<Burst> {
+    let burst = frame(&tune(spectrogram, format.tones_hz(), 0.0, span_s), format, hints)?;
     // A sender that restarts its phase has lines in its spectrum that are not its tones, and they slice as bad timing.
     Some(best::complete(spectrogram, burst)).filter(|burst| burst.eb_n0 >= LEAST_EB_N0)
 }
 
-/// Whether it has a timer's tick for its unit, and is no ASCII text or not at the rate given. Five-level characters that
-/// each last a whole number of ticks frame so, and keep perfect step.
-fn may_be_ticks(Burst { format, characters, .. }: &Burst, hints: &Hints) -> bool {
-    /// Fewer different codes of real binary data can fit five-level code by chance.
-    const LEAST_CODES: usize = 10;
-    let codes = || characters.iter().map(|one| one.code);
-    let is_varied_binary = || variety(codes()) >= LEAST_CODES && content::log_odds(codes(), format.elements) < 0.0;
-    let looks_five_level = || is_varied_binary() && has_five_level_edges(characters, format);
-    ticked::is_a_tick(format.unit_s())
-        && hints.baud.map_or_else(looks_five_level, |given| !is_rate_of(format.baud, given))
-}
-
-/// Whether the edges mostly keep to as few places as a five-level character has. Binary data uses them all.
-fn has_five_level_edges(characters: &[Character], format: &SignalFormat) -> bool {
-    /// The start edge, and the start of each data element and of the stop.
-    const PLACES: usize = 7;
-    /// Over more characters than this, the timer's waits may move on, or noise add an edge.
-    const STRETCH: usize = 32;
-    let keeps_to_them = |stretch: &[Character]| {
-        let places = stretch.iter().flat_map(|one| edges(one.code, format.elements)).map(|(place, _)| place as u16);
-        variety(places) <= PLACES
+/// The bursts of one copy, each framed again by its edges if it proves badly timed. A timer's waits may have split one.
+pub(super) fn reframed(spectrogram: &Spectrogram, bursts: &[Burst], hints: &Hints) -> Vec<Burst> {
+    let carries_on = |one: &Burst, next: &Burst| {
+        one.format.tick_s > 0.0
+            && next.span_s().start - one.span_s().end < LONGEST_IDLE_S
+            && one.format.has_tones_of(&next.format, SAME_TONE_BAUDS)
     };
-    let stretches = characters.windows(STRETCH.min(characters.len()));
-    2 * stretches.clone().filter(|stretch| keeps_to_them(stretch)).count() > stretches.len()
+    let again = |parts: &[Burst]| {
+        let characters = parts.iter().flat_map(|part| part.characters.iter().copied()).collect();
+        let whole =
+            longest(parts).and_then(|longest| by_edges(spectrogram, Burst { characters, ..longest.clone() }, hints));
+        whole.map_or_else(|| parts.to_vec(), |whole| vec![whole])
+    };
+    bursts.chunk_by(carries_on).flat_map(again).collect()
 }
 
-/// The same burst, framed again by its character clock if it proves badly timed.
-pub(super) fn reframed(spectrogram: &Spectrogram, burst: Burst, hints: &Hints) -> Burst {
+fn by_edges(spectrogram: &Spectrogram, burst: Burst, hints: &Hints) -> Option<Burst> {
     let irregular = irregular_starts(&burst.characters, &burst.format);
     let is_irregular = irregular as f64 >= SUSPECT_SHARE * burst.characters.len() as f64;
-    if burst.by_units.is_some() || burst.eb_n0 < LEAST_EB_N0 || !(is_irregular || may_be_ticks(&burst, hints)) {
-        return burst;
+    if burst.by_units.is_some() || burst.eb_n0 < LEAST_EB_N0 || !is_irregular && burst.format.tick_s == 0.0 {
+        return None;
     }
     let span_s = burst.span_s();
-    let found = frame(&steadied(spectrogram, &burst, burst.format.unit_s()), burst.format.tones_hz(), hints);
-    match found.filter(|found| overlap_s(&found.span_s(), &span_s) > MOSTLY * (span_s.end - span_s.start)) {
-        Some(found) => {
-            log::debug!(
-                "{irregular} irregular starts, so {burst} is read again as {}",
-                found.format.describe_framing()
-            );
-            let rival = (!is_irregular && hints.baud.is_none()).then(|| Rival::of_ticks(burst.format.baud));
-            best::complete(spectrogram, Burst { drift: burst.drift, rival, ..found })
-        }
-        None => burst,
+    let found = frame(&steadied(spectrogram, &burst, burst.format.unit_s()), &burst.format, hints);
+    let found = found.filter(|found| overlap_s(&found.span_s(), &span_s) > MOSTLY * (span_s.end - span_s.start))?;
+    if (found.characters.len() as f64)
+        < if is_irregular { LEAST_KEPT_SHARE } else { 1.0 } * burst.characters.len() as f64
+    {
+        return None;
     }
+    log::debug!("{irregular} irregular starts, so {burst} is read by its edges as {}", found.format.describe_framing());
+    Some(best::complete(spectrogram, Burst { drift: burst.drift, ..found }))
 }
 
 /// Takes out the characters that are really dots and dashes.
@@ -152,7 +145,7 @@ pub(super) fn remove_morse(spectrogram: &Spectrogram, burst: &mut Burst) {
     }
     let (format, span_s) = (burst.format, burst.span_s());
     let changes: Vec<Change> =
-        slicer::slice(&steadied(spectrogram, burst, MORSE_REACH_S), format.tones_hz(), SCALES_S[1]);
+        slicer::slice(&steadied(spectrogram, burst, MORSE_REACH_S), format.tones_hz(), MORSE_SCALE_S);
     for morse in morse_id::find(&changes, format.unit_s()) {
         let fills_burst = overlap_s(&morse.span_s, &span_s) > MOSTLY * (span_s.end - span_s.start);
         let length_s = format.stop_position() as f64 * format.unit_s();
@@ -161,6 +154,13 @@ pub(super) fn remove_morse(spectrogram: &Spectrogram, burst: &mut Burst) {
         // Text whose edges a neighbour disturbs can pass for Morse sent by hand, but it keeps its rhythm.
         let breaks_rhythm = is_machines && within.len() == 1 || irregular_starts(&within, &format) > 0;
         let is_text = content::log_odds(within.iter().map(|one| one.code), format.elements) > TEXT_LOG_ODDS;
+        let own = &changes[changes.partition_point(|one| one.time_s < morse.span_s.start)
+            ..changes.partition_point(|one| one.time_s <= morse.span_s.end)];
+        let fits_better = || {
+            timing::timing_of(own, &format, &Hints::default())
+                .is_some_and(|text| text.gain + MORSE_COST > judge::morse_gain(own, morse.dot_s))
+        };
+        let is_text = is_text || fits_better();
         if !is_text && (fills_burst || breaks_rhythm && morse.dot_s > SHORTEST_DOT_UNITS * format.unit_s()) {
             log::debug!("{} characters in {:.2?} s are Morse, and are taken out", within.len(), morse.span_s);
             burst.characters.retain(|one| !is_within(one));

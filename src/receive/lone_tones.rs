@@ -6,7 +6,7 @@ use super::{
         pairs::Candidate,
     },
     best::one_tone,
-    burst::{Burst, is_near, longest, share_a_tone},
+    burst::{Burst, SURE_EB_N0, is_near, longest, share_a_tone},
     found::Found,
     hints::Hints,
     rival::Rival,
@@ -24,8 +24,9 @@ use std::ops::Range;
 
 /// One tone is tried alone in stretches of at least this many characters' time.
 const ONE_TONE_PERIODS: f64 = 20.0;
-/// Its copy replaces that from both tones only if they differ in this share of the characters.
+/// Its copy replaces that from both tones only if they differ in this share of the characters, or it has this many times the Eb/N0.
 const LEAST_DIFFERING: f64 = 0.02;
+const CLEARER_RATIO: f64 = 20.0;
 /// Guesses whose tones are within this share of the rate would give the same reading.
 const SAME_TONE_BAUDS: f64 = 0.25;
 
@@ -155,7 +156,10 @@ fn prefer(found: &mut Found, alone: Burst, rival: &Option<Rival>) {
     let others = found.bursts.iter().filter(|burst| is_from_both(burst)).flat_map(|burst| &burst.characters);
     let agreeing = others
         .filter(|other| alone.character_near(other.start_s, 0.5 * unit_s).is_some_and(|one| one.code == other.code));
-    if agreeing.count() as f64 >= (1.0 - LEAST_DIFFERING) * alone.characters.len() as f64 {
+    // A jammer's sideband can pass for the other tone, and then only spoils the copy.
+    let is_spoilt = |burst: &Burst| is_from_both(burst) && burst.eb_n0 < SURE_EB_N0.min(alone.eb_n0 / CLEARER_RATIO);
+    let is_much_clearer = found.bursts.iter().any(|burst| is_spoilt(burst) && burst.covers_most_of(&span_s));
+    if !is_much_clearer && agreeing.count() as f64 >= (1.0 - LEAST_DIFFERING) * alone.characters.len() as f64 {
         return;
     }
     let mut kept = Vec::new();

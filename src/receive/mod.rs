@@ -1,7 +1,8 @@
 //! Recordings to characters. docs/estimators.md has the methods.
 //!
 //! The `tracker` takes each `window`, and has the `receiver` find its bursts. Its `search` picks pairs of tones, and in each
-//! `attempt`, `acquire` reads a format, `overs` finds where tones like it are on, and `follow` has `best` copy them into
+//! `attempt`, `acquire` has the `judge` choose a format,
+//! `overs` finds where tones like it are on, and `follow` has `best` copy them into
 //! `found`. `vetting` says whether that is a station, and `stations` whose each burst is.
 //!
 //! For `decode`, the `copier` gathers the characters, `turns` picks among them, and `transcript` reads them.
@@ -9,12 +10,10 @@
 pub(crate) mod acquire;
 mod allowance;
 mod attempt;
-mod badly_timed;
 pub(crate) mod best;
 pub(crate) mod burst;
 mod carriers;
 pub(crate) mod chain;
-pub(crate) mod clocked;
 pub(crate) mod copier;
 pub(crate) mod decode;
 pub(crate) mod demodulator;
@@ -27,6 +26,7 @@ pub(crate) mod hints;
 mod hum;
 mod images;
 mod irregular;
+pub(crate) mod judge;
 pub(crate) mod live;
 mod lone_tones;
 pub(crate) mod loop_line;
@@ -42,7 +42,6 @@ pub(crate) mod sightings;
 mod squelch;
 pub(crate) mod stations;
 pub(crate) mod steady;
-mod ticked;
 pub(crate) mod tracker;
 mod transcript;
 mod triage;

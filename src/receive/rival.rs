@@ -1,5 +1,6 @@
 //! Another framing that fits about as well as the one that was chosen.
 
+use super::{hints::Hints, judge::reading::Reading};
 use crate::{
     base::warning::{Warning, WarningCode},
     telegraph::format::{Character, variety},
@@ -24,8 +25,26 @@ pub(crate) struct Rival {
 }
 
 impl Rival {
-    pub(super) fn new(message: String, variety: usize) -> Self {
-        Self { message, variety: Some(variety), is_framing: true }
+    /// `other` in words, with the flags that would settle it; `None` if those were all given. `mark` says which tone or
+    /// level is mark in it, and `variety` is the number of different codes that the two were weighed on, if more would settle it.
+    pub(super) fn of_readings(
+        chosen: &Reading,
+        other: &Reading,
+        mark: &str,
+        variety: Option<usize>,
+        hints: &Hints,
+    ) -> Option<Self> {
+        let length = if hints.code.is_some() { ("--parity", hints.parity.is_some()) } else { ("--code", false) };
+        let differences = [
+            (chosen.mark != other.mark, ("--mark", hints.mark_hz.or(hints.space_hz).is_some())),
+            (!chosen.has_rate_of(other), ("--baud", hints.baud.is_some())),
+            (chosen.elements != other.elements, length),
+        ];
+        let telling = Vec::from_iter(differences.into_iter().filter_map(|(differs, flag)| differs.then_some(flag)));
+        let missing = Vec::from_iter(telling.iter().filter(|(_, is_given)| !is_given).map(|&(flag, _)| flag));
+        let remedy = if telling.is_empty() { "a recording of varied text".into() } else { missing.join(" and ") };
+        let message = format!("this could also be {}; {remedy} would settle it", other.describe(mark));
+        (!remedy.is_empty()).then_some(Self { message, variety, is_framing: true })
     }
 
     /// No one framing, but doubt of the one that was chosen.
@@ -34,14 +53,6 @@ impl Rival {
             Doubt::Rate => format!("the timing fits {baud:.1} Bd poorly, and that is not a standard speed; if the text is wrong, give the speed with --baud"),
             Doubt::Siren => "one pattern repeats, and neither its speed nor its shift is standard, so this may be a siren or a ringer; if it is a test signal, give its speed with --baud".into(),
         };
-        Self { message, variety: None, is_framing: true }
-    }
-
-    /// Five-level code on a timer was chosen, where exact characters with the tick for their unit fit as well.
-    pub(super) fn of_ticks(ticks_per_s: f64) -> Self {
-        let message = format!(
-            "this is read as five-level code on a coarse timer, but well-timed binary data at {ticks_per_s:.0} Bd would be the same signal; give the true speed with --baud"
-        );
         Self { message, variety: None, is_framing: true }
     }
 

@@ -5,16 +5,24 @@
 //! counts for less, since in a long copy noise makes many.
 
 use super::alphabet::{Code, Parity};
-use crate::dsp::stats::best_by;
-use std::{collections::BTreeMap, ops::Range};
+use crate::dsp::stats::{best_by, mean};
+use std::{collections::BTreeMap, ops::Range, sync::LazyLock};
 
-/// The shares of ASCII traffic that are not text, and that are only numbers.
+/// The share of ASCII traffic that is not text; and each kind of text, as its share and the probability of a byte in it.
 const BINARY_SHARE: f64 = 0.1;
-const NUMBERS_SHARE: f64 = 0.05;
+type Kind = (f64, fn(u16) -> f64);
+const KINDS: [Kind; 4] = [
+    (0.7, probability_in_text),
+    (0.05, probability_in_numbers),
+    (0.05, probability_in_lower_case),
+    (0.1, probability_in_capitals),
+];
 /// The share of different codes that noise may have given the wrong parity.
 const PARITY_ERROR_SHARE: f64 = 0.05;
 /// The log-odds against each kind of parity, over none.
 const PARITY_PRIOR_LOG_ODDS: f64 = 2.0;
+/// Eight bits with space parity are hardly ever sent, and are how 8N2 looks upside down.
+const SPACE_PARITY_LOG_ODDS: f64 = 8.0;
 /// A code counts in full if it makes up this share of all.
 const COMMON_SHARE: f64 = 0.01;
 /// Eight-bit text is UTF-8 if more than this share of its upper bytes form valid sequences. In Latin-1, hardly any do.
@@ -82,18 +90,38 @@ fn probability_in_numbers(byte: u16) -> f64 {
     }
 }
 
-/// The log-likelihood of a set of codes in one alphabet, over that of codes at random. The data are taken as text,
-/// numbers or binary, whichever is likeliest; the parity element adds its own evidence.
+/// The same for words in lower case; and for traffic in capitals, which has figures too.
+fn probability_in_lower_case(byte: u16) -> f64 {
+    match byte as u8 {
+        b'a'..=b'z' | b' ' => 0.95 / 27.0,
+        _ => 0.05 * probability_in_text(byte),
+    }
+}
+
+fn probability_in_capitals(byte: u16) -> f64 {
+    match byte as u8 {
+        b'A'..=b'Z' | b' ' => 0.75 / 27.0,
+        b'0'..=b'9' | b'\r' | b'\n' => 0.2 / 12.0,
+        _ => 0.05 * probability_in_text(byte),
+    }
+}
+
+/// The log-likelihood of a set of codes in one alphabet, over that of codes at random. The data are taken as the
+/// likeliest kind of text, or as binary; the parity element adds its own evidence.
 fn log_likelihood(set: &CodeSet, code: Code, parity: Parity) -> f64 {
     let alphabet_size: u16 = 1 << code.data_bits();
-    let mut as_text: f64 = 0.0;
-    let mut as_numbers = NUMBERS_SHARE.ln();
-    let mut by_parity = if parity == Parity::None { 0.0 } else { -PARITY_PRIOR_LOG_ODDS };
+    let mut as_kinds = KINDS.map(|(share, _)| share.ln());
+    let mut by_parity = match parity {
+        Parity::None => 0.0,
+        Parity::Space => -SPACE_PARITY_LOG_ODDS,
+        _ => -PARITY_PRIOR_LOG_ODDS,
+    };
     for (&sent, &weight) in &set.weights {
         let (byte, sent_parity) = (sent % alphabet_size, sent / alphabet_size);
-        let in_text = if set.is_utf_8 && byte >= 0x80 { UTF_8_BYTE_SHARE } else { probability_in_text(byte) };
-        as_text += weight * (in_text * f64::from(alphabet_size)).ln();
-        as_numbers += weight * (probability_in_numbers(byte) * f64::from(alphabet_size)).ln();
+        for (sum, (_, probability)) in as_kinds.iter_mut().zip(KINDS) {
+            let in_text = if set.is_utf_8 && byte >= 0x80 { UTF_8_BYTE_SHARE } else { probability(byte) };
+            *sum += weight * (in_text * f64::from(alphabet_size)).ln();
+        }
         // A random element is right half of the time.
         let parity_log_ratio = match parity.bit(byte) {
             None => 0.0,
@@ -102,7 +130,7 @@ fn log_likelihood(set: &CodeSet, code: Code, parity: Parity) -> f64 {
         };
         by_parity += weight * parity_log_ratio;
     }
-    by_parity + (as_text + (1.0 - BINARY_SHARE - NUMBERS_SHARE).ln()).max(as_numbers).max(BINARY_SHARE.ln())
+    by_parity + as_kinds.into_iter().fold(BINARY_SHARE.ln(), f64::max)
 }
 
 /// The alphabets that fill this many elements. Seven bits with space parity are the same as eight bits.
@@ -122,17 +150,54 @@ pub(crate) fn log_odds(codes: impl IntoIterator<Item = u16>, elements: u8) -> f6
     if elements <= 6 {
         return 0.0;
     }
-    let set = CodeSet::of(&Vec::from_iter(codes));
-    if set.shorter(elements).is_some() {
-        return BINARY_SHARE.ln();
-    }
-    let checked = alphabets(elements).iter().filter(|(_, parity)| *parity != Parity::Mark);
-    checked.map(|&(code, parity)| log_likelihood(&set, code, parity)).fold(f64::MIN, f64::max)
+    let codes = Vec::from_iter(codes);
+    if CodeSet::of(&codes).shorter(elements).is_some() { BINARY_SHARE.ln() } else { as_text(codes, elements) }
 }
 
-/// The fewest elements that hold these codes, if that is fewer than they were framed with.
-pub(crate) fn shorter(codes: &[u16], elements: u8) -> Option<u8> {
-    CodeSet::of(codes).shorter(elements)
+/// The same where a shorter framing has been tried too, so that last elements on mark need not count against this one.
+pub(crate) fn as_text(codes: impl IntoIterator<Item = u16>, elements: u8) -> f64 {
+    let set = CodeSet::of(&Vec::from_iter(codes));
+    let checked = alphabets(elements).iter().filter(|(_, parity)| *parity != Parity::Mark);
+    checked.map(|&(code, parity)| log_likelihood(&set, code, parity)).reduce(f64::max).unwrap_or(0.0)
+}
+
+fn r_and_y(elements: u8) -> [u16; 2] {
+    if elements == 5 { [0b01010, 0b10101] } else { [b'R', b'Y'].map(u16::from) }
+}
+
+/// Whether nearly all of some codes are R and Y in turn.
+pub(crate) fn is_test_pattern(codes: impl IntoIterator<Item = u16>, elements: u8) -> bool {
+    const LEAST_SHARE: f64 = 0.8;
+    let ry = r_and_y(elements);
+    let codes = Vec::from_iter(codes.into_iter().map(|code| code & 0x7f));
+    codes.array_windows().filter(|&&[a, b]| [a, b] == ry || [b, a] == ry).count() as f64
+        > LEAST_SHARE * codes.len() as f64
+}
+
+/// The chance of each code of so many elements, before anything is known of the sender's alphabet.
+pub(crate) fn chances(elements: u8) -> &'static [f64] {
+    /// The test pattern makes these two commoner than other letters.
+    const RY_RATIO: f64 = 2.5;
+    static TABLES: LazyLock<[Vec<f64>; 10]> = LazyLock::new(|| {
+        std::array::from_fn(|elements| {
+            let kinds = Vec::from_iter(alphabets(elements as u8).iter().filter(|(_, parity)| *parity != Parity::Mark));
+            let chance = |sent: u16| {
+                let in_text = |&&(code, parity): &&(Code, Parity)| {
+                    let (byte, bit) = (sent % (1 << code.data_bits()), sent >> code.data_bits());
+                    f64::from(parity.bit(byte).is_none_or(|own| own == bit)) * probability_in_text(byte)
+                };
+                let at_random = 0.5f64.powi(elements as i32);
+                if kinds.is_empty() {
+                    at_random
+                } else {
+                    BINARY_SHARE * at_random + (1.0 - BINARY_SHARE) * mean(kinds.iter().map(in_text))
+                }
+            };
+            let ratio = |sent: u16| if r_and_y(elements as u8).contains(&(sent & 0x7f)) { RY_RATIO } else { 1.0 };
+            (0..1 << elements).map(|sent| chance(sent) * ratio(sent)).collect()
+        })
+    });
+    &TABLES[usize::from(elements)]
 }
 
 /// The likeliest ASCII alphabet for some codes, among those that `is_allowed`.

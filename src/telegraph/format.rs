@@ -18,6 +18,8 @@ pub struct SignalFormat {
     pub(crate) bias_units: f64,
     /// How late mark-to-space edges come, other than the start edge (end distortion).
     pub(crate) end_units: f64,
+    /// Its edges wait for a timer with this tick, unless that is zero.
+    pub(crate) tick_s: f64,
     /// The mark tone's power over the space tone's.
     pub(crate) balance: f64,
     /// The sender starts its phase again in each unit.
@@ -35,6 +37,7 @@ impl SignalFormat {
             stop_units,
             bias_units: 0.0,
             end_units: 0.0,
+            tick_s: 0.0,
             balance: 1.0,
             restarts_phase: false,
         }

@@ -52,7 +52,7 @@ fn a_search_that_was_cut_short_says_so() {
 #[test]
 #[ignore = "slow; .ci/run runs it"]
 fn a_station_that_is_found_late_in_a_crowd_may_have_lost_its_start() {
-    let mut neighbours_hz = Vec::from_iter((0..16).map(|station| 300.0 + 220.0 * f64::from(station)));
+    let mut neighbours_hz = Vec::from_iter((0..19).map(|station| 300.0 + 180.0 * f64::from(station)));
     neighbours_hz.retain(|hz| !(1900.0..2400.0).contains(hz));
     let own = clean(&signal(|signal| signal.seconds = Some(8.0)));
     let warnings = |modes: &[Mode], start_s: f64, flags: &str| {

@@ -12,8 +12,8 @@ fn the_trace_shows_what_was_tried_and_why_a_finding_was_made_and_changes_no_resu
     assert!(traced.out == quiet.out && !quiet.err.contains("] ") && !traced.err.contains('\u{1b}'), "{}", quiet.err);
     for words in [
         ["[rttylab::receive::search] trying tones", "priority"],
-        ["45.5 Bd with 5 data bits, mark on the lower tone", "merit"],
-        ["90.9 Bd", "merit"],
+        ["Bd with 5 data bits, mark on the lower tone", "score"],
+        ["readings fit the hard edges", "better than chance"],
         ["[rttylab::receive::vetting]", "log-odds"],
         ["signal 1:", "2125/2295 Hz"],
         ["the findings rest on", "hum: Some(Hum"],

@@ -1,7 +1,6 @@
 //! Reads a format from hard edges: slices at every scale, frames the edges, and then finds each tone in its own runs.
 
 use super::{
-    choice, listing,
     pairs::Candidate,
     slicer::{self, Change},
     timing,
@@ -51,17 +50,15 @@ pub(super) fn slices(baseband: &Baseband, flat_hz: f64, tones_hz: [f64; 2]) -> V
 
 fn read_on(baseband: &Baseband, flat_hz: f64, tones_hz: [f64; 2], reach_hz: f64, hints: &Hints) -> Option<Read> {
     let slices = slices(baseband, flat_hz, tones_hz);
-    let (framing, rival) = timing::search(&slices, hints, hints.mark_among(tones_hz))?;
-    let changes = &slices[framing.slice].1;
-    let tones = fitted_tones(baseband, changes, tones_hz, reach_hz, framing.unit_s);
-    let (mark, space) = (tones[framing.mark], tones[1 - framing.mark]);
+    let (verdict, slice) = timing::search(&slices, hints, hints.mark_among(tones_hz))?;
+    let (reading, changes) = (&verdict.best.reading, &slices[slice].1);
+    let tones = fitted_tones(baseband, changes, tones_hz, reach_hz, reading.unit_s);
+    let (mark, space) = (tones[reading.mark], tones[1 - reading.mark]);
     let balance = Some(mark.power / space.power).filter(|balance| balance.is_normal()).unwrap_or(1.0);
-    let edges = listing::edges(changes, framing.mark);
     Some(Read {
-        format: SignalFormat { balance, ..framing.format(mark.hz, space.hz) },
-        rival: rival
-            .and_then(|rival| choice::worded(&framing, &rival, &format!("{:.0} Hz", tones[rival.mark].hz), hints)),
-        known_start_s: framing.parse(&edges).take(KNOWN_START).last().map(|character| character.start_s),
+        format: SignalFormat { balance, ..reading.format(mark.hz, space.hz) },
+        rival: verdict.rival(hints, |mark| format!("{:.0} Hz", tones[mark].hz)),
+        known_start_s: verdict.best.characters.iter().take(KNOWN_START).next_back().map(|character| character.start_s),
     })
 }
 

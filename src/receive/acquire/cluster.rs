@@ -3,11 +3,13 @@
 //! Each edge is a phasor that turns once in a unit from its character's start edge. The length of their sum is how
 //! tightly they cluster, and its angle is their offset: the circular mean.
 
-use super::framing::Framing;
-use crate::dsp::{
-    Complex32,
-    effort::{self, Work},
-    simd,
+use crate::{
+    dsp::{
+        Complex32,
+        effort::{self, Work},
+        simd,
+    },
+    receive::judge::reading::Reading,
 };
 use std::{array, f64::consts::TAU};
 
@@ -16,11 +18,16 @@ const LANES: usize = 16;
 /// So many edges are counted besides, so that a handful cannot seem to cluster tightly.
 const SPARE_EDGES: f64 = 4.0;
 
-/// A framing that is yet to be fitted, and how tightly its edges cluster within the unit.
+/// An edge belongs to a character if it comes within this of the start of its stop element.
+const STOP_CHECK_UNITS: f64 = 0.6;
+/// The scatter that a reading is given, beyond which the judge's fit must find it.
+const SIGMA_UNITS: std::ops::Range<f64> = 0.05..0.16;
+
+/// A reading that is yet to be fitted, and how tightly its edges cluster within the unit.
 #[derive(Clone, Copy)]
 pub(super) struct Coarse {
     pub tightness: f64,
-    pub framing: Framing,
+    pub reading: Reading,
 }
 
 /// What the edges so far give at each rate. Pairs are for edges to mark, and then to space.
@@ -33,23 +40,27 @@ struct Sums {
     unstopped: [f32; LANES],
 }
 
-/// `start` at each of these units, with the bias and end distortion that its edges then show.
-pub(super) fn at_units(start: &Framing, units_s: &[f64], edges: &[f64]) -> Vec<Coarse> {
+/// `plain` at each of these units, with the distortion and scatter that the edges then show. The first is a start edge.
+pub(super) fn at_units(plain: &Reading, units_s: &[f64], edges: &[f64]) -> Vec<Coarse> {
     effort::spend(Work::ClusteredEdge, units_s.len() * edges.len());
-    let later_s: Vec<f32> = edges.iter().skip(start.first + 1).map(|s| (s - edges[start.first]) as f32).collect();
+    let later_s: Vec<f32> = edges.iter().skip(1).map(|s| (s - edges[0]) as f32).collect();
     let mut all = Vec::with_capacity(units_s.len());
     for units_s in units_s.chunks(LANES) {
         let bauds = array::from_fn(|lane| units_s.get(lane).map_or(0.0, |unit_s| (1.0 / unit_s) as f32));
-        let sums = Sums::of(&later_s, bauds, start.length_units() as f32);
+        let sums = Sums::of(&later_s, bauds, (f64::from(plain.elements) + 1.0 + STOP_CHECK_UNITS) as f32);
         all.extend(units_s.iter().enumerate().map(|(lane, &unit_s)| {
             let [to_mark, to_space] =
                 [0, 1].map(|way| Complex32::new(sums.reals[way][lane], sums.imaginaries[way][lane]));
             let clustered = to_mark.norm_sqr().sqrt() + to_space.norm_sqr().sqrt() - sums.unstopped[lane];
             let share = f64::from(clustered) / (f64::from(sums.inner_edges[lane]) + SPARE_EDGES);
             let (bias_units, end_units) = (-f64::from(to_mark.arg()) / TAU, f64::from(to_space.arg()) / TAU);
+            // Two edges' scatter shortens the mean phasor by exp(−4π²σ²).
+            let length = (clustered + sums.unstopped[lane]) / sums.inner_edges[lane].max(1.0);
+            let sigma_s =
+                unit_s * ((-f64::from(length).ln()).max(0.0).sqrt() / TAU).clamp(SIGMA_UNITS.start, SIGMA_UNITS.end);
             Coarse {
                 tightness: share * (edges.len() as f64).sqrt(),
-                framing: Framing { unit_s, bias_units, end_units, ..*start },
+                reading: Reading { unit_s, bias_units, end_units, sigma_s, ..*plain },
             }
         }));
     }
@@ -57,8 +68,7 @@ pub(super) fn at_units(start: &Framing, units_s: &[f64], edges: &[f64]) -> Vec<C
 }
 
 impl Sums {
-    /// Frames the edges that follow a start edge at time zero, as [`Framing::parse`] does, but with no branches. So
-    /// a last character that is cut short counts as far as it goes, where `parse` may drop it.
+    /// Frames the edges that follow a start edge at time zero, as a printer would, and with no branches.
     fn of(later_s: &[f32], bauds: [f32; LANES], length_units: f32) -> Self {
         simd::vectorised(
             pulp::Arch::new(),
@@ -111,21 +121,21 @@ mod tests {
         // A late start edge ends the last character at every rate.
         edges.push(time_s + 1.0);
         let units_s = Vec::from_iter((0..21).map(|step| 0.01 + 0.001 * f64::from(step)));
-        let all = at_units(&Framing::new(0, 0, 2, 0.0, 5), &units_s, &edges);
+        let all = at_units(&Reading::rough(0, 0.0, 5), &units_s, &edges);
         assert_eq!(all.len(), units_s.len());
-        for Coarse { tightness, framing } in all {
-            let (mut sums, mut count, mut unstopped) = ([Complex64::ZERO; 2], SPARE_EDGES, 0.0);
-            for character in framing.parse(&edges) {
-                for (index, time_s) in character.inner_s.iter().enumerate() {
-                    sums[index % 2] += turn((time_s - character.start_s) / framing.unit_s);
+        for Coarse { tightness, reading } in all {
+            let (mut sums, mut count, mut unstopped, mut start_s) = ([Complex64::ZERO; 2], SPARE_EDGES, 0.0, edges[0]);
+            for (index, &time_s) in edges[1..].iter().enumerate() {
+                match (time_s - start_s) / reading.unit_s {
+                    units @ ..6.6 => (sums[index % 2], count) = (sums[index % 2] + turn(units), count + 1.0),
+                    _ if index % 2 == 0 => unstopped += 1.0,
+                    _ => start_s = time_s,
                 }
-                count += character.inner_s.len() as f64;
-                unstopped += f64::from(!character.stopped);
             }
             let plain = (sums[0].norm() + sums[1].norm() - unstopped) / count * 201f64.sqrt();
             assert!((tightness - plain).abs() < 0.01, "{tightness} {plain}");
-            assert!((turn(-framing.bias_units) * sums[0].norm() - sums[0]).norm() < 0.05);
-            assert!((turn(framing.end_units) * sums[1].norm() - sums[1]).norm() < 0.05);
+            assert!((turn(-reading.bias_units) * sums[0].norm() - sums[0]).norm() < 0.05);
+            assert!((turn(reading.end_units) * sums[1].norm() - sums[1]).norm() < 0.05);
         }
     }
 }

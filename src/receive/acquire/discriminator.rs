@@ -2,7 +2,7 @@
 //!
 //! A jump is a brief spike in frequency, which a running median takes out.
 
-use super::{choice, pairs::Candidate, slicer::Change, timing};
+use super::{pairs::Candidate, slicer::Change, timing};
 use crate::{
     dsp::{
         baseband::Baseband,
@@ -57,13 +57,11 @@ pub(super) fn search(
         Some(((scale_s, changes), tones_hz))
     };
     let (slices, tones_hz): (Vec<_>, Vec<_>) = parallel::map(&SCALES_S, at_scale).into_iter().flatten().unzip();
-    let (framing, rival) = timing::search(&slices, hints, hints.mark_among(*tones_hz.last()?))?;
-    let tones_hz = tones_hz[framing.slice];
+    let (verdict, slice) = timing::search(&slices, hints, hints.mark_among(*tones_hz.last()?))?;
+    let (reading, tones_hz) = (verdict.best.reading, tones_hz[slice]);
     let format =
-        SignalFormat { restarts_phase: true, ..framing.format(tones_hz[framing.mark], tones_hz[1 - framing.mark]) };
-    let rival =
-        rival.and_then(|rival| choice::worded(&framing, &rival, &format!("{:.0} Hz", tones_hz[rival.mark]), hints));
-    Some((format, rival))
+        SignalFormat { restarts_phase: true, ..reading.format(tones_hz[reading.mark], tones_hz[1 - reading.mark]) };
+    Some((format, verdict.rival(hints, |mark| format!("{:.0} Hz", tones_hz[mark]))))
 }
 
 fn slice(baseband: &Baseband, scale_s: f64) -> Option<Sliced> {

@@ -1,16 +1,11 @@
 //! Finds a signal's format with no settings: survey the band, slice a pair of tones, and search for the framing.
 
 mod by_edges;
-pub(crate) mod by_text;
-pub(crate) mod choice;
 mod cluster;
 pub(crate) mod departures;
 mod discriminator;
-pub(crate) mod framing;
-pub(crate) mod listing;
 pub(crate) mod on_off;
 pub(crate) mod pairs;
-mod prior;
 mod shifts;
 pub(crate) mod slicer;
 pub(crate) mod spurs;
@@ -27,7 +22,7 @@ use super::{
 };
 use crate::{
     dsp::{baseband::Baseband, parallel, spectrogram::Spectrogram},
-    telegraph::{content, format::SignalFormat, standards::is_standard_rate},
+    telegraph::{format::SignalFormat, standards::is_standard_rate},
 };
 use by_edges::Read;
 use pairs::Candidate;
@@ -102,22 +97,14 @@ pub(crate) fn glance(spectrogram: &Spectrogram, candidate: &Candidate, hints: &H
     const MOST_HUM_CODES: usize = 4;
     const PATTERN_BAUD: f64 = 95.0;
     let (baseband, flat_hz) = tuned(spectrogram, candidate);
-    let (framing, _) = timing::search(&by_edges::slices(&baseband, flat_hz, candidate.tones_hz), hints, None)?;
-    let baud = 1.0 / framing.unit_s;
-    let is_test_pattern = framing.variety > 1 && baud < PATTERN_BAUD && is_standard_rate(baud);
-    let frames_well = framing.characters >= LEAST_CHARACTERS
-        && framing.unstopped as f64 <= MOST_UNSTOPPED_SHARE * framing.characters as f64
+    let best = timing::search(&by_edges::slices(&baseband, flat_hz, candidate.tones_hz), hints, None)?.0.best;
+    let baud = 1.0 / best.reading.unit_s;
+    let is_test_pattern = best.variety() > 1 && baud < PATTERN_BAUD && is_standard_rate(baud);
+    let frames_well = best.characters.len() >= LEAST_CHARACTERS
+        && best.misframed() as f64 <= MOST_UNSTOPPED_SHARE * best.characters.len() as f64
         && (hints.baud.is_some() || baud > SLOWEST_BAUD)
-        && (framing.variety > MOST_HUM_CODES || is_test_pattern);
-    frames_well.then_some(framing.gain)
-}
-
-/// A shorter character for a typed burst whose last elements prove to be idle mark.
-pub(crate) fn shortened(burst: &Burst, hints: &Hints) -> Option<Acquired> {
-    let codes: Vec<u16> = burst.characters.iter().map(|one| one.code).collect();
-    let is_open = |elements: &u8| !burst.is_regular() && hints.elements().contains(elements);
-    let elements = content::shorter(&codes, burst.format.elements).filter(is_open)?;
-    Some(Acquired::steady(SignalFormat { elements, ..burst.format }))
+        && (best.variety() > MOST_HUM_CODES || is_test_pattern);
+    frames_well.then_some(best.gain)
 }
 
 /// Another framing for a burst, if the whole of it gives one. It may first have been read from a few characters, from a

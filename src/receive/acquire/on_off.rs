@@ -1,7 +1,6 @@
 //! Reads a format from one tone's coming on and going off, where the other is lost or jammed.
 
 use super::{
-    choice,
     slicer::{ON, scales_s, slice_on_off},
     timing,
 };
@@ -45,13 +44,10 @@ pub(crate) fn read(spectrogram: &Spectrogram, lone: &LoneTone, span_s: &Range<f6
     let band = spectrogram.tune(spectrogram.frames_over(span_s), lone.hz, SAMPLES_PER_CYCLE * shift_hz, gain);
     let scales_s = scales_s(SHORTEST_SCALE_CYCLES / shift_hz);
     let slices = parallel::map(&scales_s, |&scale_s| (scale_s, slice_on_off(&band, lone.hz, scale_s)));
-    let (framing, rival) =
-        timing::search(&slices, hints, lone.is_mark.map(|is_mark| if is_mark { ON } else { 1 - ON }))?;
-    let rival = rival.and_then(|rival| {
-        let mark = if rival.mark == ON { "the tone that is heard" } else { "the tone that is lost" };
-        choice::worded(&framing, &rival, mark, hints)
-    });
-    let tone = usize::from(framing.mark == ON);
+    let (verdict, _) = timing::search(&slices, hints, lone.is_mark.map(|is_mark| if is_mark { ON } else { 1 - ON }))?;
+    let rival =
+        verdict.rival(hints, |mark| if mark == ON { "the tone that is heard" } else { "the tone that is lost" }.into());
+    let tone = usize::from(verdict.best.reading.mark == ON);
     let (mark_hz, space_hz) = if tone == 1 { (lone.hz, lone.others_hz[1]) } else { (lone.others_hz[0], lone.hz) };
-    Some(Reading { format: framing.format(mark_hz, space_hz), tone, rival })
+    Some(Reading { format: verdict.best.reading.format(mark_hz, space_hz), tone, rival })
 }

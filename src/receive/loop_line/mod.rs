@@ -4,17 +4,14 @@ mod current;
 mod steps;
 
 use super::{
-    acquire::{choice, framing::Framing, listing, slicer::Change, survey::LOWEST_AUDIO_HZ, timing},
-    clocked::{Clocked, EdgedCharacter},
+    acquire::{slicer::Change, survey::LOWEST_AUDIO_HZ, timing},
     hints::Hints,
-    hum, irregular,
+    hum,
+    judge::{self, EdgedCharacter},
     rival::Rival,
     window::Window,
 };
-use crate::{
-    dsp::{spectrogram::taper, stats::median},
-    telegraph::format::{Character, SignalFormat, code_of_edges},
-};
+use crate::{dsp::spectrogram::taper, telegraph::format::SignalFormat};
 use current::Trace;
 use std::ops::Range;
 use steps::Steps;
@@ -105,23 +102,20 @@ fn frame(window: &Window, steps: &Steps, hints: &Hints) -> Option<LoopBurst> {
     // The level before the first step is known too.
     let before = Change { time_s: window.span_s().start, to: steps.changes.first()?.to.map(|level| 1 - level) };
     let changes = [&[before], &steps.changes[..]].concat();
-    let badly_timed = |mark: usize| Some((irregular::frame_edges(&listing::edges(&changes, mark), hints)?, mark, None));
-    let (mut found, mark, rival) = badly_timed(1).or_else(|| badly_timed(0)).or_else(|| {
-        // The search wants a scale for each range of units; the edges are the same at all of them.
-        let slices: Vec<_> = [0.001, 0.003, 0.009, 0.025].map(|scale_s| (scale_s, changes.clone())).into();
-        let (framing, rival) = timing::search(&slices, hints, None)?;
-        let level = |rival: &Framing| if rival.mark == framing.mark { "the same level" } else { "the other level" };
-        let found = as_a_printer(&framing, &listing::edges(&changes, framing.mark));
-        Some((found, framing.mark, rival.and_then(|rival| choice::worded(&framing, &rival, level(&rival), hints))))
-    })?;
+    // The search wants a scale for each range of units; the edges are the same at all of them.
+    let (verdict, _) =
+        timing::search(&[0.001, 0.003, 0.009, 0.025].map(|scale_s| (scale_s, changes.clone())), hints, None)?;
+    let (reading, mark) = (verdict.best.reading, verdict.best.reading.mark);
+    let rival = verdict.rival(hints, |other| if other == mark { "the same level" } else { "the other level" }.into());
+    let (mut characters, misframed) = judge::copy(&changes, &reading);
     let own_s = window.spectrogram.time_s(window.own_frames.start)..window.settled_s;
-    let is_garbled = found.misframed as f64 > MOST_MISFRAMED_SHARE * found.characters.len() as f64;
-    found.characters.retain(|one| own_s.contains(&one.character.start_s));
+    let is_garbled = misframed as f64 > MOST_MISFRAMED_SHARE * characters.len() as f64;
+    characters.retain(|one| own_s.contains(&one.character.start_s));
     let own_bounces = steps.changes.iter().zip(&steps.bounces_s).filter(|(change, _)| own_s.contains(&change.time_s));
-    (found.characters.len() >= LEAST_CHARACTERS).then(|| LoopBurst {
-        format: found.format,
-        characters: found.characters,
-        misframed: found.misframed,
+    (characters.len() >= LEAST_CHARACTERS).then(|| LoopBurst {
+        format: reading.format(0.0, 0.0),
+        characters,
+        misframed,
         is_garbled,
         undated_s: steps.undated_s.clone(),
         variances_s2: [1 - mark, mark].map(|level| steps.variances_s2[level]),
@@ -139,31 +133,4 @@ fn are_sharp(window: &Window, steps: &Steps) -> bool {
     let (spectrogram, span_s) = (window.spectrogram, window.span_s());
     let steps_per_s = steps.changes.len() as f64 / (span_s.end - span_s.start);
     KEYED_SHARPNESS.contains(&hum::sharpness(spectrogram, &span_s, steps_per_s, steps.swing))
-}
-
-/// Frames each character from its own start edge.
-fn as_a_printer(framing: &Framing, edges_s: &[f64]) -> Clocked {
-    /// A recording may open in the middle of a character, and a printer takes a few to fall into step.
-    const SETTLING_CHARACTERS: usize = 8;
-    /// A character with an edge further out than this is not yet in step.
-    const IN_STEP_UNITS: f64 = 0.2;
-    let mut found = Clocked { format: framing.format(0.0, 0.0), characters: Vec::new(), misframed: 0 };
-    let mut errors = Vec::new();
-    for parsed in framing.parse(edges_s) {
-        let place = |(index, time_s): (usize, &f64)| framing.place(index, time_s - parsed.start_s);
-        let places: Vec<(f64, f64)> = parsed.inner_s.iter().enumerate().map(place).collect();
-        let positions: Vec<usize> = places.iter().map(|place| place.0 as usize).collect();
-        if parsed.stopped && positions.is_sorted_by(|a, b| a < b) {
-            let character = Character::new(parsed.start_s, code_of_edges(&positions, framing.elements), 1.0);
-            found.characters.push(EdgedCharacter { character, edges_s: [&[parsed.start_s], parsed.inner_s].concat() });
-            errors.push(places.iter().fold(0.0, |worst, place| place.1.abs().max(worst)));
-        } else if found.characters.len() >= SETTLING_CHARACTERS {
-            found.misframed += 1;
-        }
-    }
-    let out_of_step = IN_STEP_UNITS + 2.0 * median(errors.iter().copied());
-    if let Some(last) = errors.iter().take(SETTLING_CHARACTERS).rposition(|&error| error > out_of_step) {
-        found.characters.drain(..=last);
-    }
-    found
 }

@@ -12,7 +12,7 @@ use crate::{
     },
     receive::{
         best::{clock, detector::Detector},
-        burst::Burst,
+        burst::{Burst, SURE_EB_N0},
         hints::Hints,
         rival::Doubt,
         tuner::Passband,
@@ -80,6 +80,8 @@ const EXACT_UNITS: f64 = 0.11;
 const FLAT_SHARE: f64 = 0.8;
 /// With this error, the edges would fit another rate as well.
 const POOR_FIT_UNITS: f64 = 0.25;
+/// No timer leaves as much as this.
+const MISFIT_UNITS: f64 = 0.33;
 /// The weakest signals have less error than the first of these. From the second, edges are anywhere, and variety is
 /// chance.
 const NO_FIT_UNITS: Range<f64> = 0.48..0.56;
@@ -123,6 +125,8 @@ pub(super) struct Evidence {
     content: f64,
     in_step_share: f64,
     pub is_pattern: bool,
+    /// It is clear, and yet has neither text nor edges that fit, as when another code is forced on it.
+    is_misfit: bool,
     idles: bool,
     /// The edges of the different codes, less their start edges; and the rms error of all edges.
     edges: usize,
@@ -169,14 +173,16 @@ impl Evidence {
         let (edges, error_units) = timing_errors(&detector, characters);
         // An edge is timed where the two tones cross, so one tone alone earns neither credit nor blame.
         let error_units = if burst.lost_tone.is_some() { CHANCE_ERROR_UNITS } else { error_units };
+        let content = content::log_odds(codes(), format.elements);
         Self {
+            is_misfit: burst.eb_n0 > SURE_EB_N0 && content < 0.0 && error_units > MISFIT_UNITS,
             characters: characters.len(),
             codes: variety(codes()),
             steps: in_step.iter().filter(|[a, b]| (a ^ b).count_ones() > 1).collect::<BTreeSet<_>>().len(),
             confidence: if burst.eb_n0 > LEAST_EB_N0 { burst.mean_confidence() } else { 0.0 },
-            content: content::log_odds(codes(), format.elements),
+            content,
             in_step_share,
-            is_pattern: in_step_share > PATTERN_SHARE
+            is_pattern: (in_step_share > PATTERN_SHARE || content::is_test_pattern(codes(), format.elements))
                 && repeats > PATTERN_SHARE * (pairs - 1.0)
                 && burst.eb_n0 > pattern_eb_n0,
             idles: (span_s.start - burst.carrier_s.start).min(burst.carrier_s.end - span_s.end)
@@ -191,7 +197,7 @@ impl Evidence {
     pub(super) fn log_odds(&self, format: &SignalFormat, hints: &Hints) -> f64 {
         let sureness = ((self.confidence - CONFIDENCES.start) / (CONFIDENCES.end - CONFIDENCES.start)).clamp(0.0, 1.0);
         let fit = ((NO_FIT_UNITS.end - self.error_units) / (NO_FIT_UNITS.end - NO_FIT_UNITS.start)).clamp(0.0, 1.0);
-        let fit = if self.is_ragged_and_untyped() { 0.0 } else { fit };
+        let fit = if self.is_ragged_and_untyped() || self.is_misfit { 0.0 } else { fit };
         let by_variety = (log_odds::EACH_CODE * self.codes as f64 + log_odds::EACH_STEP * self.steps as f64)
             .min(log_odds::MOST_BY_VARIETY);
         let by_edge = (CHANCE_ERROR_UNITS / self.error_units.max(FINEST_ERROR_UNITS)).ln().max(0.0);

@@ -47,18 +47,12 @@ pub(super) struct Proof {
     pub log_odds: f64,
     pub doubt: Option<Doubt>,
     pub has_varied_text: bool,
-    is_pattern: bool,
 }
 
 impl Proof {
     /// Whether it leaves no room for a better reading of the same signal.
     pub(super) fn is_ample(&self) -> bool {
         self.log_odds > BEYOND_DOUBT && self.has_varied_text
-    }
-
-    /// A pattern gains by its length alone, in any framing, so only text can overrule another reading.
-    pub(super) fn outweighs(&self, other: &Self) -> bool {
-        self.log_odds > other.log_odds + LEAST_LOG_ODDS && !self.is_pattern
     }
 }
 
@@ -75,12 +69,7 @@ pub(super) fn vet(
     let evidence = Evidence::of(spectrogram, &burst);
     let log_odds = evidence.log_odds(format, hints);
     log::debug!("{burst}: log-odds {log_odds:.1}, where a station needs {LEAST_LOG_ODDS}, from {evidence}");
-    let proof = Proof {
-        log_odds,
-        doubt: evidence.doubt(format, hints),
-        has_varied_text: evidence.is_text(),
-        is_pattern: evidence.is_pattern,
-    };
+    let proof = Proof { log_odds, doubt: evidence.doubt(format, hints), has_varied_text: evidence.is_text() };
     let some = &burst.characters[..burst.characters.partition_point(|one| one.start_s < span_s.start + EXAMINED_S)];
     let span_s = span_s.start..some[some.len() - 1].start_s + format.period_s();
     if (evidence.is_monotonous() || burst.lost_tone.is_some())
@@ -100,12 +89,18 @@ pub(super) fn vet(
     let pulses = third_tones::sync_pulses(&wide, format, &span_s);
     let elsewhere = || third_tones::share_elsewhere(&wide, &Detector::new(&wide, format), some);
     let has_sync = pulses >= LEAST_PULSES && pulses as f64 > LEAST_PULSES_PER_S * (span_s.end - span_s.start);
-    if has_sync || evidence.is_square_wave() && third_tones::are_a_pictures(format) && hints.baud.is_none() {
+    if has_sync && !evidence.is_ascii_text()
+        || evidence.is_square_wave() && third_tones::are_a_pictures(format) && hints.baud.is_none()
+    {
         return Err(Sighting::Picture);
     }
-    // Where one tone is lost, half of the elements are rightly empty; and drifting telemetry leaves its tones.
-    let beyond_doubt =
-        if burst.lost_tone.is_some() || evidence.is_ascii_text() { LEAST_LOG_ODDS } else { BEYOND_DOUBT };
+    // Where one tone is lost, half of the elements are rightly empty, as some are on a timer; and drifting telemetry
+    // leaves its tones.
+    let beyond_doubt = if burst.lost_tone.is_some() || burst.is_sliced || evidence.is_ascii_text() {
+        LEAST_LOG_ODDS
+    } else {
+        BEYOND_DOUBT
+    };
     if log_odds > beyond_doubt && evidence.is_machines_text() {
         return Ok(proof);
     }

@@ -1,17 +1,19 @@
 //! A slicer's changes of tone to a list of edges, with what their idling and repeating show.
 
-use super::slicer::Change;
-use crate::dsp::{
-    stats::{mean, median, quantile},
-    wrapped,
+use crate::{
+    dsp::{
+        stats::{mean, median, quantile},
+        wrapped,
+    },
+    receive::acquire::slicer::Change,
 };
 
 /// More edges than this add nothing to a framing.
-const FINE_EDGES: usize = 700;
+const FINE_EDGES: usize = 400;
 /// With fewer changes than this, an opening space is likelier to be a textphone's first start element.
 const MANY_CHANGES: usize = 40;
 /// A repeat holds up to this many start edges, and must come round this many times.
-const MOST_STARTS: usize = 6;
+const MOST_STARTS: usize = 8;
 const LEAST_REPEATS: usize = 4;
 /// This share of the runs must repeat, to within this share of the usual run.
 const REPEATING_SHARE: f64 = 0.8;
@@ -38,12 +40,11 @@ pub(crate) fn edges(changes: &[Change], mark: usize) -> Edges {
 }
 
 /// The edges of one slice with one tone as mark, ready to be framed.
-pub(super) struct Listing {
+pub(crate) struct Listing {
     pub edges: Edges,
     /// How many different start edges there are to try: more than one only if the edges repeat.
     pub start_choices: usize,
-    /// The time after which they repeat, if they do.
-    pub repeat_s: Option<f64>,
+    pub is_pattern: bool,
     /// The steady mark before the first edge, and the longest runs of mark and of space.
     pub lead_s: f64,
     pub longest_s: [f64; 2],
@@ -64,8 +65,12 @@ impl Listing {
         let longest_s =
             [mark, 1 - mark].map(|tone| runs_s(tone).fold(0.0, |longest, (_, length_s)| length_s.max(longest)));
         let starts = average_repeats(&mut edges);
-        let repeat_s = starts.map(|starts| median(edges.iter().zip(&edges[2 * starts..]).map(|(a, b)| b - a)));
-        Self { edges, start_choices: starts.unwrap_or(1), repeat_s, lead_s, longest_s }
+        Self { edges, start_choices: starts.unwrap_or(1), is_pattern: starts.is_some(), lead_s, longest_s }
+    }
+
+    /// How many times a pattern comes round, if this is one.
+    pub(super) fn repeats(&self) -> Option<f64> {
+        self.is_pattern.then(|| self.edges.len() as f64 / (2 * self.start_choices) as f64)
     }
 }
 
