@@ -153,11 +153,6 @@ pub(crate) fn edges(code: u16, elements: u8) -> impl Iterator<Item = (usize, boo
     (0..=usize::from(elements) + 1).filter(move |&k| k == 0 || level(k) != level(k - 1)).map(move |k| (k, level(k)))
 }
 
-/// The code whose edges after the start edge lie at these positions. Each flips every element from its own onwards.
-pub(crate) fn code_of_edges(positions: &[usize], elements: u8) -> u16 {
-    positions.iter().fold(0, |code, position| code ^ u16::MAX << (position - 1)) & ((1 << elements) - 1)
-}
-
 /// The number of different codes.
 pub(crate) fn variety(codes: impl IntoIterator<Item = u16>) -> usize {
     codes.into_iter().collect::<std::collections::BTreeSet<u16>>().len()
