@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     dsp::stats::{mean, median},
-    receive::{burst::Burst, judge::EdgedCharacter, loop_line::LoopBurst, tuner::Passband, window::Window},
+    receive::{burst::Burst, judge::copy::EdgedCharacter, loop_line::LoopBurst, tuner::Passband, window::Window},
     telegraph::format::edges,
 };
 

@@ -1,13 +1,12 @@
-//! One attempt to copy a pair of tones as a new station: read its format, follow that through the window, and read it again.
+//! One attempt to copy a pair of tones as a new station. Each reading is followed through the window on trial, and only
+//! the best trial is adopted.
 
 use super::{
     acquire::{self, Acquired, pairs::Candidate},
     allowance::Deadline,
     best,
-    burst::longest,
     follow::follow,
-    found::Found,
-    vetting::Proof,
+    found::{Found, Trial},
 };
 
 /// A span with this many units is enough to judge a reading on, which saves copying the whole window in vain.
@@ -19,45 +18,36 @@ const SAMPLED_RATIO: f64 = 2.0;
 /// before the deadline.
 pub(super) fn copy(found: &mut Found, candidate: &Candidate, deadline: Deadline) -> bool {
     let (spectrogram, hints) = (found.window.spectrogram, found.hints);
-    let mut readings = acquire::readings(spectrogram, candidate, &hints, || !deadline.has_passed());
-    let Some(proof) = readings.find_map(|one| proof_of(found, candidate, &one, deadline)) else { return false };
-    read_again(found, candidate, proof);
+    let (mut readings, other) = acquire::readings(spectrogram, candidate, &hints, || !deadline.has_passed());
+    found.sightings.extend(other);
+    let Some(first) = readings.find_map(|one| trial_of(found, candidate, &one, deadline)) else { return false };
+    // The whole of a burst, on its own tones, may tell another story than the stretch that it was first read from.
+    let burst = first.real_burst().filter(|_| !first.proof.is_ample());
+    let again =
+        burst.and_then(|burst| acquire::reconsidered(spectrogram, burst, &hints)).filter(|one| one.rival.is_none());
+    let second = again.and_then(|one| trial_of(found, candidate, &one, Deadline::NONE));
+    found.adopt(second.filter(|second| second.proof.log_odds > first.proof.log_odds).unwrap_or(first));
     true
 }
 
-/// Reads a station that has only just been proved from the whole of its longest burst, and keeps the better copy.
-fn read_again(found: &mut Found, candidate: &Candidate, proof: Proof) {
-    // A by-product of a known station is not worth it.
-    let burst = longest(found.last_tried()).filter(|burst| !proof.is_ample() && found.is_real(burst));
-    let Some(second) = burst.and_then(|burst| acquire::reconsidered(found.window.spectrogram, burst, &found.hints))
-    else {
-        return;
-    };
-    let first = found.undo_trial();
-    let is_taken = proof_of(found, candidate, &second, Deadline::NONE)
-        .is_some_and(|other| second.rival.is_none() && other.log_odds > proof.log_odds);
-    log::debug!("that second reading {} the first", if is_taken { "replaces" } else { "loses to" });
-    if !is_taken {
-        found.undo_trial();
-        found.restore(first);
-    }
-}
-
-/// Copies a reading through the whole window, if that proves a station.
-fn proof_of(
-    found: &mut Found,
+fn trial_of<'a>(
+    found: &mut Found<'a>,
     candidate: &Candidate,
     Acquired { seed, rival }: &Acquired,
     deadline: Deadline,
-) -> Option<Proof> {
+) -> Option<Trial<'a>> {
     let (spectrogram, span_s, window_s) = (found.window.spectrogram, &candidate.span_s, found.window.span_s());
     log::debug!("copying as {}", seed.format.describe_framing());
     let length_s = span_s.end - span_s.start;
     if seed.format.baud * length_s > SAMPLE_UNITS && window_s.end - window_s.start > SAMPLED_RATIO * length_s {
-        found.is_wary = false;
-        found.on_trial(candidate.width_hz, |found| found.take(best::copy(spectrogram, seed, span_s), rival))?;
-        found.undo_trial();
+        found.try_out(candidate.width_hz, |found| found.take(best::copy(spectrogram, seed, span_s), rival, false))?;
     }
     let deadline = deadline.with_time_to_follow(found.window);
-    found.on_trial(candidate.width_hz, |found| follow(found, seed, rival, span_s, deadline))
+    let trial = found.try_out(candidate.width_hz, |found| follow(found, seed, rival, span_s, deadline))?;
+    if trial.has_bursts() {
+        return Some(trial);
+    }
+    // Its doubtful copies wait in case nothing better is found, and the search goes on.
+    found.adopt(trial);
+    None
 }

@@ -4,7 +4,7 @@ use super::rival::Rival;
 use crate::{
     base::{quantity::Quantity, sort::Sort},
     dsp::{baseband::Baseband, narrow, power_db, smooth::interpolate_points, stats::mean, turn},
-    telegraph::format::{Character, SignalFormat},
+    telegraph::format::{Character, SignalFormat, variety},
 };
 use std::ops::Range;
 
@@ -144,6 +144,12 @@ impl Burst {
     pub(super) fn keeps_step(&self) -> bool {
         const MACHINE_SHARE: f64 = 0.95;
         self.in_step_share() > MACHINE_SHARE
+    }
+
+    /// Whether it has more different codes than a pattern, or a trill that is played unevenly.
+    pub(super) fn is_varied(&self) -> bool {
+        const FEW_CODES: usize = 4;
+        variety(self.characters.iter().map(|one| one.code)) > FEW_CODES
     }
 
     pub(super) fn is_sure(&self) -> bool {

@@ -12,7 +12,6 @@ use super::{
     vetting::vet,
 };
 use crate::{
-    base::sort::Sort,
     dsp::stats::{best_by, quantile},
     telegraph::format::SignalFormat,
 };
@@ -38,7 +37,7 @@ const LEAST_KEPT_EB_N0: f64 = 0.5;
 /// Copies every over on tones like the seed's, each on its own course, and then the rest of the window on the
 /// seed's own. A seed that is known to be there in `sure_s` is also copied there under any neighbour.
 pub(super) fn follow(found: &mut Found, seed: &Seed, rival: &Option<Rival>, sure_s: &Range<f64>, deadline: Deadline) {
-    Follower { earlier_bursts: found.bursts.len(), found, seed, rival, deadline }.run(sure_s);
+    Follower { earlier_bursts: found.bursts.len(), found, seed, rival, deadline, is_wary: false }.run(sure_s);
 }
 
 struct Follower<'a, 'w> {
@@ -49,6 +48,8 @@ struct Follower<'a, 'w> {
     deadline: Deadline,
     /// How many bursts had been found before.
     earlier_bursts: usize,
+    /// Whether there is more than one over.
+    is_wary: bool,
 }
 
 /// The time that an over may take up.
@@ -74,15 +75,13 @@ impl Room {
 impl Follower<'_, '_> {
     fn run(&mut self, sure_s: &Range<f64>) {
         let seed = self.seed;
-        let mut overs = overs::find(self.found.window.spectrogram, &seed.format, &|time_s| {
+        let overs = self.joined(overs::find(self.found.window.spectrogram, &seed.format, &|time_s| {
             self.found.taken_offsets_hz(&seed.format, time_s)
-        });
-        if let Some(span_s) = self.idling_s(&overs) {
-            overs.retain(|over| !share_a_tone(&over.format, &seed.format));
-            overs.push(Over { span_s, format: seed.format, drift: Drift::default() });
-            overs.sort_rising(|over| over.span_s.start);
+        }));
+        for Over { span_s, format, .. } in &overs {
+            log::debug!("an over on {:.0?} Hz in {span_s:.1?} s", format.tones_hz());
         }
-        self.found.is_wary = overs.len() > 1;
+        self.is_wary = overs.len() > 1;
         let is_on_course = |over: &Over| over.is_on(&seed.format_at(over.span_s.start.midpoint(over.span_s.end)));
         // A station that has the window to itself is copied whole, so that no part too weak to be tracked is lost.
         let is_alone = overs.len() == 1 || seed.drift_hz_per_s != 0.0;
@@ -136,22 +135,42 @@ impl Follower<'_, '_> {
         self.deadline.has_passed() && !self.found.bursts[self.earlier_bursts..].iter().any(Burst::is_convincing)
     }
 
-    /// The span of some overs, if the seed's mark stays on right through them. They are then a typist's words, and the
-    /// lone carrier between, which the lattice may take for either tone.
-    fn idling_s(&self, overs: &[Over]) -> Option<Range<f64>> {
-        const REACH_HZ: f64 = 15.0;
+    /// Makes one of any overs through which the seed's carrier stays on. They are a typist's words, and the lone mark
+    /// between, which the lattice may take for either tone.
+    fn joined(&self, overs: Vec<Over>) -> Vec<Over> {
+        const REACH_BAUDS: f64 = 0.6;
         const LOW_QUANTILE: f64 = 0.1;
         const LEVEL_SHARE: f64 = 0.55;
-        let [first, .., last] = overs else { return None };
-        let (spectrogram, mark_hz) = (self.found.window.spectrogram, self.seed.format.mark_hz);
-        let (span_s, bins) = (
-            first.span_s.start..last.span_s.end,
-            spectrogram.grid.bins_between(mark_hz - REACH_HZ, mark_hz + REACH_HZ),
-        );
-        let power = |frame: usize| spectrogram.frame(frame)[bins.clone()].iter().map(|z| f64::from(z.norm_sqr())).sum();
-        let powers: Vec<f64> = spectrogram.frames_over(&span_s).map(power).collect();
-        let [low, high] = [LOW_QUANTILE, 1.0 - LOW_QUANTILE].map(|share| quantile(powers.iter().copied(), share));
-        (low > LEVEL_SHARE * high).then_some(span_s)
+        let (spectrogram, format) = (self.found.window.spectrogram, self.seed.format);
+        let reach_hz = (REACH_BAUDS * format.baud).min(0.5 * format.shift_hz());
+        let bins = format.tones_hz().map(|hz| spectrogram.grid.bins_between(hz - reach_hz, hz + reach_hz));
+        let power = |frame: usize| -> f64 {
+            let [space, mark] =
+                bins.clone().map(|bins| spectrogram.frame(frame)[bins].iter().map(|z| z.norm_sqr()).sum::<f32>());
+            f64::from(space) * format.balance + f64::from(mark)
+        };
+        let goes_on = |one: &Over, next: &Over| {
+            let across_s = one.span_s.end - OVER_MARGIN_S..next.span_s.start + OVER_MARGIN_S;
+            let powers = Vec::from_iter(spectrogram.frames_over(&across_s).map(power));
+            let [low, high] = [LOW_QUANTILE, 1.0 - LOW_QUANTILE].map(|share| quantile(powers.iter().copied(), share));
+            [one, next].iter().all(|over| share_a_tone(&over.format, &format)) && low > LEVEL_SHARE * high
+        };
+        let whole = |parts: &[Over]| match parts {
+            [first, .., last] => Over { span_s: first.span_s.start..last.span_s.end, format, drift: Drift::default() },
+            _ => parts[0].clone(),
+        };
+        match &overs[..] {
+            // A pattern's lines can mislead the lattice, but not the edges that the seed was read from.
+            [only]
+                if only.drift.0.is_empty()
+                    && self.seed.known_start_s.is_some_and(|start_s| only.span_s.contains(&start_s))
+                    && self.seed.drift_hz_per_s == 0.0
+                    && share_a_tone(&only.format, &format) =>
+            {
+                vec![Over { format, ..only.clone() }]
+            }
+            _ => overs.chunk_by(goes_on).map(whole).collect(),
+        }
     }
 
     /// Copies on the seed's own course where no neighbour is on. `heard_s` are the overs that were tracked there.
@@ -164,7 +183,7 @@ impl Follower<'_, '_> {
                 copied.bursts.retain(|burst| {
                     self.found.bursts.is_empty() || burst.characters.len() > MOST_IN_SCRAP || burst.is_sure()
                 });
-                self.found.take(copied, self.rival);
+                self.found.take(copied, self.rival, self.is_wary);
             }
         }
     }
@@ -176,7 +195,7 @@ impl Follower<'_, '_> {
         // The neighbour's own sidebands frame too, but not back to back.
         bursts.retain(Burst::is_regular);
         bursts.retain(|burst| !self.found.bursts.iter().any(|other| is_image(burst, other, spectrogram.grid.rate_hz)));
-        self.found.take(Copied { bursts, ..Copied::default() }, self.rival);
+        self.found.take(Copied { bursts, ..Copied::default() }, self.rival, self.is_wary);
     }
 
     fn copy_over(&mut self, over: &Over, room: &Room) {
@@ -198,7 +217,7 @@ impl Follower<'_, '_> {
                 if is_steady {
                     copied.bursts = copied.bursts.into_iter().map(|burst| self.extended(burst, room)).collect();
                 }
-                self.found.take(copied, self.rival);
+                self.found.take(copied, self.rival, self.is_wary);
             }
         }
     }
@@ -224,7 +243,7 @@ impl Follower<'_, '_> {
         let (spectrogram, candidates) = (self.found.window.spectrogram, Candidate::on(tones_hz, span_s));
         let has_time = || !self.should_give_up();
         let in_time = candidates.iter().take_while(|_| has_time());
-        let seeds = in_time.flat_map(|candidate| readings(spectrogram, candidate, &self.found.hints, has_time));
+        let seeds = in_time.flat_map(|candidate| readings(spectrogram, candidate, &self.found.hints, has_time).0);
         let mut copies = seeds.map(|acquired| best::copy(spectrogram, &acquired.seed, span_s));
         // Two callers at once can lend a tone each to a reading, which then has no evidence of its own.
         let is_proved =

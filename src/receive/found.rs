@@ -19,6 +19,8 @@ use std::ops::Range;
 pub(super) const MOST_IN_SCRAP: usize = 5;
 /// A burst's idle mark keeps others out for up to this many characters' time.
 const IDLE_PERIODS: f64 = 2.5;
+/// One sender's bursts have their tones within this share of the rate.
+const SAME_TONE_BAUDS: f64 = 0.25;
 /// Tones closer than this are one tone, unless such a shift was given.
 const LEAST_SHIFT_HZ: f64 = 30.0;
 /// A peak is a burst's own if it is within this many times the rate of a tone; or if it is under this many times the
@@ -33,13 +35,10 @@ pub(super) struct Found<'a> {
     pub bursts: Vec<Burst>,
     /// Copies that may be of another station's over in the wrong format. They count only where nothing better is found.
     doubtful: Vec<(Burst, Option<Rival>)>,
-    /// Whether more than one over is being followed, so that such copies are held back.
-    pub is_wary: bool,
     /// How often an over's own format has been sought in vain.
     pub fresh_failures: usize,
     /// Copies that proved no station, each with the width of the candidate that led to it.
     refused: Vec<(Burst, f64)>,
-    before_trial: Counts,
     /// The formats of stations that are known or have proved themselves.
     pub proven: Vec<SignalFormat>,
     /// What was keyed, but is not a station.
@@ -48,19 +47,24 @@ pub(super) struct Found<'a> {
     pub half_heard: Option<SignalFormat>,
 }
 
-#[derive(Clone, Copy, Default)]
-struct Counts {
-    bursts: usize,
-    doubtful: usize,
-    proven: usize,
-    fresh_failures: usize,
+/// The bursts of a station that has proved itself, and is yet to be adopted.
+pub(super) struct Trial<'a> {
+    /// What would then have been found. Its own bursts begin at `first_new`, and all of the doubtful ones are its own.
+    found: Found<'a>,
+    first_new: usize,
+    pub proof: Proof,
 }
 
-/// What a trial added.
-pub(super) struct Trial {
-    bursts: Vec<Burst>,
-    doubtful: Vec<(Burst, Option<Rival>)>,
-    proven: Vec<SignalFormat>,
+impl Trial<'_> {
+    /// Whether any of its bursts is more than doubtful.
+    pub(super) fn has_bursts(&self) -> bool {
+        self.found.bursts.len() > self.first_new
+    }
+
+    /// Its longest burst, unless that is only a by-product of another.
+    pub(super) fn real_burst(&self) -> Option<&Burst> {
+        longest(&self.found.bursts[self.first_new..]).filter(|burst| self.found.is_real(burst))
+    }
 }
 
 impl<'a> Found<'a> {
@@ -70,10 +74,8 @@ impl<'a> Found<'a> {
             hints,
             bursts: Vec::new(),
             doubtful: Vec::new(),
-            is_wary: false,
             fresh_failures: 0,
             refused: Vec::new(),
-            before_trial: Counts::default(),
             proven: Vec::new(),
             sightings: Vec::new(),
             half_heard: None,
@@ -123,8 +125,14 @@ impl<'a> Found<'a> {
         offsets_hz
     }
 
-    /// Keeps what was copied, after a second look at whatever is not regular characters.
-    pub(super) fn take(&mut self, Copied { bursts, unframed, half_heard }: Copied, rival: &Option<Rival>) {
+    /// Keeps what was copied, after a second look at whatever is not regular characters. Among several overs, one
+    /// `is_wary` of a poor copy.
+    pub(super) fn take(
+        &mut self,
+        Copied { bursts, unframed, half_heard }: Copied,
+        rival: &Option<Rival>,
+        is_wary: bool,
+    ) {
         let spectrogram = self.window.spectrogram;
         let mut bursts = irregular::reframed(spectrogram, &bursts, &self.hints);
         self.half_heard = self.half_heard.or(half_heard);
@@ -135,36 +143,58 @@ impl<'a> Found<'a> {
                 None => self.sightings.push(Sighting::Unframed(format)),
             }
         }
-        let doubtful = bursts.extract_if(.., |burst| self.is_wary && !burst.is_convincing());
+        let doubtful = bursts.extract_if(.., |burst| is_wary && !burst.is_convincing());
         self.doubtful.extend(doubtful.map(|burst| (burst, rival.clone())));
         self.keep(bursts, rival);
     }
 
-    /// Lets `copy` add bursts of a station that is not yet known, and takes them out again unless they prove one.
-    /// Returns the proof, if any are kept. `width_hz` is the width of the peaks that they were sought on.
-    pub(super) fn on_trial(&mut self, width_hz: f64, copy: impl FnOnce(&mut Self)) -> Option<Proof> {
-        let (bursts, doubtful) = (self.bursts.len(), self.doubtful.len());
-        self.before_trial = Counts { bursts, doubtful, proven: self.proven.len(), fresh_failures: self.fresh_failures };
-        copy(self);
-        let held_back = self.doubtful[doubtful..].iter().map(|(burst, _)| burst);
-        let new: Vec<&Burst> = self.bursts[bursts..].iter().chain(held_back).collect();
-        match vet(self.window.spectrogram, &new, &self.bursts[..bursts], &self.hints) {
-            Ok(proof) => {
-                self.proven.extend(longest(new).map(|burst| burst.format));
-                for burst in self.bursts[bursts..].iter_mut().filter(|burst| burst.rival.is_none()) {
-                    burst.rival = proof.doubt.map(|doubt| Rival::of_doubt(doubt, burst.format.baud));
+    /// What `copy` would add, if that proves a station. `width_hz` is the width of the peaks that it was sought on.
+    pub(super) fn try_out(&mut self, width_hz: f64, copy: impl FnOnce(&mut Self)) -> Option<Trial<'a>> {
+        let (bursts, proven, first_new) = (self.bursts.clone(), self.proven.clone(), self.bursts.len());
+        let mut found =
+            Self { bursts, proven, fresh_failures: self.fresh_failures, ..Self::new(self.window, self.hints) };
+        copy(&mut found);
+        self.sightings.append(&mut found.sightings);
+        self.half_heard = self.half_heard.or(found.half_heard);
+        loop {
+            let new =
+                Vec::from_iter(found.bursts[first_new..].iter().chain(found.doubtful.iter().map(|(burst, _)| burst)));
+            let format = longest(new.iter().copied())?.format;
+            match vet(self.window.spectrogram, &new, &self.bursts, &self.hints) {
+                Ok(proof) => {
+                    found.proven.push(format);
+                    for burst in found.bursts[first_new..].iter_mut().filter(|burst| burst.rival.is_none()) {
+                        burst.rival = proof.doubt.map(|doubt| Rival::of_doubt(doubt, burst.format.baud));
+                    }
+                    return Some(Trial { found, first_new, proof });
                 }
-                (self.bursts.len() > bursts).then_some(proof)
-            }
-            Err(sighting) => {
-                log::debug!("refused: {}", sighting.in_brief());
-                self.sightings.push(sighting);
-                let Trial { bursts, doubtful, .. } = self.undo_trial();
-                let refused = bursts.into_iter().chain(doubtful.into_iter().map(|(burst, _)| burst));
-                self.refused.extend(refused.map(|burst| (burst, width_hz)));
-                None
+                Err(sighting) => {
+                    log::debug!("refused: {}", sighting.in_brief());
+                    self.sightings.push(sighting);
+                    // A machine's clear over on other tones has a hearing of its own.
+                    let falls_too = |burst: &mut Burst| {
+                        burst.format.has_tones_of(&format, SAME_TONE_BAUDS)
+                            || !(burst.is_sure() && burst.is_regular() && burst.is_varied())
+                    };
+                    let doubtful = found.doubtful.drain(..).map(|(burst, _)| burst);
+                    let refused = found.bursts.extract_if(first_new.., falls_too).chain(doubtful);
+                    self.refused.extend(refused.map(|burst| (burst, width_hz)));
+                }
             }
         }
+    }
+
+    /// Where the station is only a by-product, the other overs that it led to are left out unless they are sure. They are
+    /// likely to be by-products too, of a station that may never be found.
+    pub(super) fn adopt(&mut self, trial: Trial) {
+        let is_by_product = trial.has_bursts() && trial.real_burst().is_none();
+        let Trial { mut found, first_new, .. } = trial;
+        let is_kept = |burst: &&Burst| !is_by_product || burst.is_sure() || !found.is_real(burst);
+        self.bursts.extend(found.bursts[first_new..].iter().filter(is_kept).cloned());
+        if !is_by_product {
+            self.doubtful.append(&mut found.doubtful);
+        }
+        (self.proven, self.fresh_failures) = (found.proven, found.fresh_failures);
     }
 
     /// How many of the bursts are more than the harmonics and other by-products of the rest.
@@ -177,39 +207,6 @@ impl<'a> Found<'a> {
         !self.bursts.iter().any(|other| is_image(burst, other, rate_hz) || is_modulation(burst, other, &self.bursts))
     }
 
-    /// If the last trial was of a by-product, takes out the other overs that it led to, unless they are sure. They are
-    /// likely to be by-products too, of a station that may never be found.
-    pub(super) fn drop_callers_of_a_by_product(&mut self) {
-        if longest(self.last_tried()).is_some_and(|burst| !self.is_real(burst)) {
-            let mut tried = self.bursts.split_off(self.before_trial.bursts);
-            tried.retain(|burst| burst.is_sure() || !self.is_real(burst));
-            self.bursts.extend(tried);
-            self.doubtful.truncate(self.before_trial.doubtful);
-        }
-    }
-
-    /// The bursts that the last trial added.
-    pub(super) fn last_tried(&self) -> &[Burst] {
-        &self.bursts[self.before_trial.bursts..]
-    }
-
-    /// Takes out whatever the last trial added.
-    pub(super) fn undo_trial(&mut self) -> Trial {
-        let Counts { bursts, doubtful, proven, fresh_failures } = self.before_trial;
-        self.fresh_failures = fresh_failures;
-        Trial {
-            bursts: self.bursts.split_off(bursts),
-            doubtful: self.doubtful.split_off(doubtful),
-            proven: self.proven.split_off(proven),
-        }
-    }
-
-    pub(super) fn restore(&mut self, trial: Trial) {
-        self.bursts.extend(trial.bursts);
-        self.doubtful.extend(trial.doubtful);
-        self.proven.extend(trial.proven);
-    }
-
     /// Keeps the doubtful copies for which nothing better has turned up.
     pub(super) fn accept_doubtful(&mut self) {
         for (burst, rival) in std::mem::take(&mut self.doubtful) {
@@ -220,7 +217,6 @@ impl<'a> Found<'a> {
     /// Takes out what was copied beside a station, in its format, and is no caller. Varied characters back to back are
     /// one; anything else must prove itself.
     pub(super) fn remove_strangers(&mut self) {
-        const SAME_TONE_BAUDS: f64 = 0.25;
         const LEAST_CODES: usize = 4;
         let (spectrogram, hints, proven) = (self.window.spectrogram, self.hints, &self.proven);
         let is_vouched_for = |burst: &Burst| {

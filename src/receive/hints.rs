@@ -8,7 +8,7 @@ use crate::{
         content,
         format::SignalFormat,
         reader::{Reader, Unshift},
-        standards::{is_textphone, unshifts_by_custom},
+        standards::{is_rate_of, is_standard_rate, is_textphone, unshifts_by_custom},
     },
 };
 
@@ -49,10 +49,12 @@ impl Hints {
             10.0..=3000.0,
             "Hz",
         )?;
-        if self.code.is_some_and(|code| code.data_bits() == 5)
+        if self.code.is_some_and(|code| code.data_bits() < 7)
             && self.parity.is_some_and(|parity| parity != Parity::None)
         {
-            return Err(Error::usage("five-level codes have no parity; use --code ascii7 or leave out --parity"));
+            return Err(Error::usage(
+                "five-level and six-level codes have no parity; use --code ascii7 or leave out --parity",
+            ));
         }
         Ok(())
     }
@@ -70,8 +72,8 @@ impl Hints {
             (Some(Code::Ascii7), None) => vec![7, 8],
             (Some(Code::Ascii8), None) => vec![8, 9],
             (Some(code), parity) => vec![code.elements(parity.unwrap_or_default())],
-            (None, Some(Parity::None)) => vec![5, 7, 8],
-            (None, None) => vec![5, 7, 8, 9],
+            (None, Some(Parity::None)) => vec![5, 6, 7, 8],
+            (None, None) => vec![5, 6, 7, 8, 9],
             (None, Some(_)) => vec![8, 9],
         }
     }
@@ -84,7 +86,8 @@ impl Hints {
             let usual = if is_textphone(format) { Code::V18 } else { Code::UsTty };
             match self.code {
                 Some(code) => (code, self.parity.unwrap_or_default()),
-                None if format.elements > 5 => (Code::Ascii7, self.parity.unwrap_or_default()),
+                None if format.elements == 6 => (Code::SixLevel, Parity::None),
+                None if format.elements > 6 => (Code::Ascii7, self.parity.unwrap_or_default()),
                 None => (usual, Parity::None),
             }
         });
@@ -132,6 +135,11 @@ impl Hints {
     pub(crate) fn format(&self) -> Option<SignalFormat> {
         let (mark_hz, space_hz) = self.tones_hz()?;
         Some(SignalFormat::new(mark_hz, space_hz, self.baud?, self.elements()[0], self.stop_units.unwrap_or(1.5)))
+    }
+
+    /// Whether a rate is a standard one, or the one that was given.
+    pub(super) fn expect_rate(&self, baud: f64) -> bool {
+        is_standard_rate(baud) || self.baud.is_some_and(|given| is_rate_of(baud, given))
     }
 
     /// Whether a signal is where the hints point.

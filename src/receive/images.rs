@@ -52,7 +52,8 @@ pub(super) fn is_image(burst: &Burst, source: &Burst, rate_hz: f64) -> bool {
         _ if is_sideband => SIDEBAND_RATIO,
         _ if mirrored || is_harmonic => HARMONIC_RATIO,
         _ if multiple.round() > 1.0 && (multiple - multiple.round()).abs() < MULTIPLE_REACH => MOVED_HARMONIC_RATIO,
-        _ if is_mixed(HIGHEST_ORDER) => MOVED_HARMONIC_RATIO,
+        // No other station sends the same text at the same moment, though it may send the same pattern.
+        _ if is_mixed(HIGHEST_ORDER) || burst.is_varied() => MOVED_HARMONIC_RATIO,
         _ => FAINT_RATIO,
     };
     let covered = source.covers_most_of(&burst.span_s());

@@ -8,7 +8,8 @@ use super::{
     best,
     burst::{Burst, LONGEST_IDLE_S, longest, overlap_s},
     hints::Hints,
-    judge, morse_id,
+    judge::{self, copy::EdgeCopy, line::Line, others},
+    morse_id,
     tuner::Passband,
 };
 use crate::{
@@ -25,9 +26,7 @@ const SCALE_UNITS: f64 = 0.45;
 const MORSE_SCALE_S: f64 = 0.01;
 /// Hard edges are not trusted if they give fewer characters than this, or more than this share are misframed.
 const LEAST_CHARACTERS: usize = 10;
-/// A neighbour scatters edges too, so with no timer it takes this many in step.
-const LEAST_LOOSE_CHARACTERS: usize = 20;
-const MOST_MISFRAMED_SHARE: f64 = 0.07;
+const MOST_MISFRAMED_SHARE: f64 = 0.14;
 /// Parts of one burst have their tones within this share of the rate.
 const SAME_TONE_BAUDS: f64 = 0.25;
 /// In fading, hard edges lose characters. They must keep this share, or all of a copy that keeps step.
@@ -72,26 +71,42 @@ fn steadied(spectrogram: &Spectrogram, burst: &Burst, reach_s: f64) -> Baseband 
     burst.drift.removed_from(tune(spectrogram, burst.format.tones_hz(), burst.drift.reach_hz(), &span_s))
 }
 
-/// The characters of one format, by hard edges, if they wait for a coarse timer or stray about a steady clock.
-fn frame(baseband: &Baseband, format: &SignalFormat, hints: &Hints) -> Option<Burst> {
+/// How hard edges fit their characters.
+#[derive(Clone, Copy, PartialEq)]
+enum Fit {
+    /// Every one is in its place.
+    Exact,
+    /// They wait for a coarse timer, or stray about a steady clock.
+    BadlyTimed,
+    /// As they do in noise, or beside a neighbour.
+    Rough,
+}
+
+/// The characters of one format by hard edges, if nearly all of those are explained.
+fn frame(baseband: &Baseband, format: &SignalFormat, hints: &Hints) -> Option<(Burst, Fit)> {
     let changes = slicer::slice(baseband, format.tones_hz(), SCALE_UNITS * format.unit_s());
     let reading = timing::timing_of(&changes, format, hints).filter(|one| one.gain > 0.0)?.reading;
-    let (found, misframed) = judge::copy(&changes, &reading);
+    let EdgeCopy { characters: found, misframed, strays } = judge::copy::copy(&changes, &reading);
+    log::debug!("by hard edges, {} characters fit with {strays} strays, and {misframed} do not", found.len());
     let is_trusted = found.len() >= LEAST_CHARACTERS && (misframed as f64) < MOST_MISFRAMED_SHARE * found.len() as f64;
     let burst =
         Burst::new(reading.format(format.mark_hz, format.space_hz), found.iter().map(|one| one.character).collect());
-    let has_clock = reading.tick_s > 0.0 || burst.keeps_step() && found.len() >= LEAST_LOOSE_CHARACTERS;
-    (is_trusted && has_clock && reading.is_badly_timed()).then_some(Burst { misframed, is_sliced: true, ..burst })
+    let fit = match reading.is_badly_timed() {
+        true if reading.tick_s > 0.0 || burst.keeps_step() => Fit::BadlyTimed,
+        false if misframed + strays == 0 => Fit::Exact,
+        _ => Fit::Rough,
+    };
+    is_trusted.then_some((Burst { misframed, is_sliced: fit == Fit::BadlyTimed, ..burst }, fit))
 }
 
-/// Badly timed characters in a format that could not be copied, if there are any.
+/// Characters in a format that could not be copied, if there are any. They may be badly timed, or have slipped at a splice.
 pub(super) fn copy(
     spectrogram: &Spectrogram,
     format: &SignalFormat,
     span_s: &Range<f64>,
     hints: &Hints,
 ) -> Option<Burst> {
-    let burst = frame(&tune(spectrogram, format.tones_hz(), 0.0, span_s), format, hints)?;
+    let (burst, _) = frame(&tune(spectrogram, format.tones_hz(), 0.0, span_s), format, hints)?;
     // A sender that restarts its phase has lines in its spectrum that are not its tones, and they slice as bad timing.
     Some(best::complete(spectrogram, burst)).filter(|burst| burst.eb_n0 >= LEAST_EB_N0)
 }
@@ -120,7 +135,12 @@ fn by_edges(spectrogram: &Spectrogram, burst: Burst, hints: &Hints) -> Option<Bu
     }
     let span_s = burst.span_s();
     let found = frame(&steadied(spectrogram, &burst, burst.format.unit_s()), &burst.format, hints);
-    let found = found.filter(|found| overlap_s(&found.span_s(), &span_s) > MOSTLY * (span_s.end - span_s.start))?;
+    let is_same =
+        |found: &Burst| found.characters.iter().map(|one| one.code).eq(burst.characters.iter().map(|one| one.code));
+    let (found, _) = found.filter(|(found, fit)| {
+        (*fit == Fit::BadlyTimed || *fit == Fit::Exact && !is_same(found))
+            && overlap_s(&found.span_s(), &span_s) > MOSTLY * (span_s.end - span_s.start)
+    })?;
     if (found.characters.len() as f64)
         < if is_irregular { LEAST_KEPT_SHARE } else { 1.0 } * burst.characters.len() as f64
     {
@@ -157,8 +177,10 @@ pub(super) fn remove_morse(spectrogram: &Spectrogram, burst: &mut Burst) {
         let own = &changes[changes.partition_point(|one| one.time_s < morse.span_s.start)
             ..changes.partition_point(|one| one.time_s <= morse.span_s.end)];
         let fits_better = || {
-            timing::timing_of(own, &format, &Hints::default())
-                .is_some_and(|text| text.gain + MORSE_COST > judge::morse_gain(own, morse.dot_s))
+            timing::timing_of(own, &format, &Hints::default()).is_some_and(|text| {
+                text.gain + MORSE_COST
+                    > others::morse(&Line::new(own.iter().map(|one| one.time_s).collect()), morse.dot_s).1
+            })
         };
         let is_text = is_text || fits_better();
         if !is_text && (fills_burst || breaks_rhythm && morse.dot_s > SHORTEST_DOT_UNITS * format.unit_s()) {

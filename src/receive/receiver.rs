@@ -137,7 +137,8 @@ impl Receiver {
         let mut expected: Vec<SignalFormat> = on_the_air.map(|seed| seed.format).collect();
         let unsuccessful = search(found, &mut self.sightings, round);
         if let Some(format) = self.hints.format() {
-            found.on_trial(format.baud, |found| follow(found, &Seed::steady(format), &None, &span_s, Deadline::NONE));
+            let as_given = |found: &mut Found| follow(found, &Seed::steady(format), &None, &span_s, Deadline::NONE);
+            found.try_out(format.baud, as_given).into_iter().for_each(|trial| found.adopt(trial));
             expected.retain(|known| !share_a_tone(known, &format) || self.hints.point_at(known));
         }
         found.accept_doubtful();

@@ -196,9 +196,6 @@ impl<'a> Attempts<'a> {
         );
         let is_copied = attempt::copy(found, &candidate, deadline);
         log::debug!("tones {tones_hz:.0?} Hz give {} station", if is_copied { "a" } else { "no" });
-        if is_copied {
-            found.drop_callers_of_a_by_product();
-        }
         self.real_bursts = found.real_count();
         if !is_copied || self.real_bursts <= real_before {
             self.allowance_for(&candidate).waste_since(began_ns);

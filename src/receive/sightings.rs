@@ -3,11 +3,15 @@
 use super::{
     acquire::survey::Peak,
     hints::{FASTEST_GIVEN_BAUD, Hints},
+    judge::others::Other,
 };
 use crate::{
     base::warning::{Warning, WarningCode},
     telegraph::format::SignalFormat,
 };
+
+/// The length of PARIS and a space, by which Morse's speed is given.
+const MORSE_WORD_DOTS: f64 = 50.0;
 
 /// Something that is keyed, but is not a station.
 #[derive(Clone, Copy, Debug)]
@@ -16,6 +20,8 @@ pub(crate) enum Sighting {
     Unproven(SignalFormat),
     /// Two tones keyed clearly, but without start and stop elements.
     Unframed(SignalFormat),
+    /// What the judge found a pair of tones to be, and those tones.
+    Other(Other, [f64; 2]),
     Hum,
     ManyTones,
     Picture,
@@ -30,6 +36,7 @@ impl Sighting {
         match self {
             Self::Unproven(_) => "too little shows that these are characters".into(),
             Self::Unframed(_) => "it has no start and stop elements".into(),
+            Self::Other(other, _) => format!("it is {other:?}"),
             Self::Hum => "it is harmonics of the mains".into(),
             Self::ManyTones => "it has more than two tones".into(),
             Self::Picture => "it is a slow-scan picture".into(),
@@ -40,11 +47,12 @@ impl Sighting {
     /// A higher rank explains the lower ones, which are then parts of it.
     fn rank(&self) -> u8 {
         match self {
-            Self::Unproven(_) | Self::Hum => 0,
+            Self::Unproven(_) | Self::Hum | Self::Other(Other::Periodic { .. }, _) => 0,
             Self::Unframed(_) => 1,
             Self::ManyTones => 2,
-            Self::Picture => 3,
-            Self::Fast { .. } => 4,
+            Self::Other(..) => 3,
+            Self::Picture => 4,
+            Self::Fast { .. } => 5,
         }
     }
 }
@@ -94,21 +102,38 @@ impl Sightings {
             let (low_hz, high_hz) = (format.mark_hz.min(format.space_hz), format.mark_hz.max(format.space_hz));
             format!("two tones near {low_hz:.0} and {high_hz:.0} Hz")
         };
+        let in_another_code = |low_hz: f64, high_hz: f64| {
+            format!(
+                "no start-stop signal in the code that you gave: two tones near {low_hz:.0} and {high_hz:.0} Hz are keyed in another code, or synchronously; try without --code"
+            )
+        };
         let seen = match (self.keyed, self.strongest) {
             (Some(Sighting::Fast { baud }), _) => return self.describe_fast(baud),
             (Some(Sighting::Picture), _) => {
                 "the tone is interrupted by pulses on another frequency, as in a slow-scan TV picture".into()
             }
+            (Some(Sighting::Other(Other::Synchronous { baud }, [low_hz, high_hz])), _) if self.hints.code.is_none() => {
+                format!(
+                    "this is synchronous FSK, with no start or stop elements: {baud:.1} Bd on {low_hz:.0} and {high_hz:.0} Hz, a shift of {:.0} Hz",
+                    high_hz - low_hz
+                )
+            }
+            (Some(Sighting::Other(Other::Periodic { period_s }, _)), _) => {
+                format!("the sound repeats every {:.1} ms, and fits no usual speed", 1000.0 * period_s)
+            }
+            (Some(Sighting::Other(Other::Morse { dot_s }, _)), _) => {
+                format!("this is Morse, at about {:.0} words a minute", 60.0 / (MORSE_WORD_DOTS * dot_s))
+            }
+            (Some(Sighting::Other(Other::Synchronous { .. }, [low_hz, high_hz])), _) => {
+                return in_another_code(low_hz, high_hz);
+            }
             (Some(Sighting::Hum), _) => "the sound is mains hum and its harmonics".into(),
             (Some(Sighting::ManyTones), _) => "the signal moves among more than two tones".into(),
             (Some(Sighting::Unframed(format)), _) if self.hints.code.is_some() => {
-                return format!(
-                    "no start-stop signal in the code that you gave: {} are keyed in another code, or synchronously; try without --code",
-                    tones(format)
-                );
+                return in_another_code(format.mark_hz.min(format.space_hz), format.mark_hz.max(format.space_hz));
             }
             (Some(Sighting::Unframed(format)), _) => {
-                format!("{} are keyed without start and stop elements, as in synchronous FSK", tones(format))
+                format!("{} take turns, but not with start and stop elements", tones(format))
             }
             (Some(Sighting::Unproven(format)), _) => {
                 format!("{} alternate, but too briefly or too irregularly to be read as characters", tones(format))

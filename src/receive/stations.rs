@@ -157,8 +157,10 @@ impl Station {
         // enough.
         let is_unbroken = pause_s <= 0.5 * own.period_s();
         let tones = if is_unbroken { mark.min(space).max(UNBROKEN_WEIGHT * mark.max(space)) } else { mark.max(space) };
-        // Without a pause it is one sender, even if its distortion changes, as in a margin run.
-        tones.max(if pause_s > 2.0 * own.period_s() { rate.max(bias) } else { UNBROKEN_WEIGHT * rate })
+        // While the carrier stays on it is one sender, even if its distortion changes, as in a margin run.
+        let is_off =
+            pause_s > 2.0 * own.period_s() && burst.carrier_s.start - self.carrier_end_s > 2.0 * own.period_s();
+        tones.max(if is_off { rate.max(bias) } else { UNBROKEN_WEIGHT * rate })
     }
 }
 

@@ -9,7 +9,10 @@ use super::{
 use crate::{
     base::sort::Sort,
     dsp::stats::best_by,
-    telegraph::format::{Character, SignalFormat},
+    telegraph::{
+        format::{Character, SignalFormat},
+        standards::is_textphone,
+    },
 };
 use std::ops::Range;
 
@@ -19,7 +22,9 @@ const LEAST_UNCOVERED: usize = 12;
 const SLACK_UNITS: f64 = 3.0;
 /// A machine's carrier that is off for this long has ended its over.
 const END_OF_OVER_S: f64 = 0.25;
-/// Characters that fill this share of their span are a machine's. A textphone drops its carrier at any pause.
+/// A typist's lone mark is more easily lost in a fade, and a textphone drops its carrier at any pause.
+const END_OF_TYPED_OVER_S: f64 = 0.8;
+/// Characters that fill this share of their span are a machine's.
 const MACHINE_SHARE: f64 = 0.85;
 const LEAST_MACHINE_CHARACTERS: usize = 6;
 
@@ -67,8 +72,13 @@ impl Piece {
         // A carrier is followed only so far. One that lasts as far as that on both sides is taken to idle throughout.
         let idle_s = (self.carrier_s.end - span_s.end).min(next.span_s().start - next.carrier_s.start);
         let idles = idle_s > LONGEST_IDLE_S - self.format.period_s();
+        let end_of_over_s = match is_machines {
+            true => END_OF_OVER_S,
+            false if is_textphone(&self.format) => f64::INFINITY,
+            false => END_OF_TYPED_OVER_S,
+        };
         match self.station == next.station {
-            true => is_machines && !idles && next.carrier_s.start - self.carrier_s.end > END_OF_OVER_S,
+            true => !idles && next.carrier_s.start - self.carrier_s.end > end_of_over_s,
             false => !is_unbroken,
         }
     }

@@ -25,6 +25,8 @@ pub enum Code {
     Weather,
     /// Five-level, with eighths among the figures.
     Fractions,
+    /// Six-level. Its alphabets varied, so each code prints as its holes in a tape, in Braille dots.
+    SixLevel,
 }
 
 /// The parity bit that may follow an ASCII character's data.
@@ -66,6 +68,8 @@ pub(crate) const SPACE: u16 = 4;
 pub(crate) const CARRIAGE_RETURN: u16 = 8;
 pub(crate) const FIGS: u16 = 27;
 pub(crate) const LTRS: u16 = 31;
+/// The Braille pattern with no dots. Each element of a six-level code adds one.
+pub(crate) const NO_HOLES: u32 = 0x2800;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Case {
@@ -91,6 +95,7 @@ impl Code {
         match self {
             Self::Ascii7 => 7,
             Self::Ascii8 => 8,
+            Self::SixLevel => 6,
             _ => 5,
         }
     }

@@ -23,8 +23,10 @@ const PARITY_ERROR_SHARE: f64 = 0.05;
 const PARITY_PRIOR_LOG_ODDS: f64 = 2.0;
 /// Eight bits with space parity are hardly ever sent, and are how 8N2 looks upside down.
 const SPACE_PARITY_LOG_ODDS: f64 = 8.0;
-/// A code counts in full if it makes up this share of all.
-const COMMON_SHARE: f64 = 0.01;
+/// The log-odds for RY and for reversals, which are sent far more often than any other pattern.
+pub(crate) const TEST_PATTERN_LOG_ODDS: f64 = 5.0;
+/// A code counts in full if it comes this share of the times that the usual one does.
+const COMMON_SHARE: f64 = 0.13;
 /// Eight-bit text is UTF-8 if more than this share of its upper bytes form valid sequences. In Latin-1, hardly any do.
 const UTF_8_SHARE: f64 = 0.6;
 /// Each upper byte is then about as common as a letter.
@@ -36,33 +38,39 @@ pub(super) fn is_utf_8(bytes: &[u8]) -> bool {
     (upper - invalid) as f64 > UTF_8_SHARE * upper as f64
 }
 
-/// The different codes of a text, each with its weight.
+/// The different codes of a text.
 struct CodeSet {
-    weights: BTreeMap<u16, f64>,
+    counts: BTreeMap<u16, f64>,
+    total: f64,
+    /// The count from which one has its full weight.
+    common: f64,
     is_utf_8: bool,
 }
 
 impl CodeSet {
-    /// If the last elements are always mark, they may be the stop element of a shorter character, whose length this
-    /// gives. Typed five-level code would otherwise pass for lower-case ASCII, and seven bits with parity for eight.
-    fn shorter(&self, elements: u8) -> Option<u8> {
-        [5, 7, 8].into_iter().find(|&shorter| shorter < elements && !self.is_utf_8 && self.are_mark(shorter..elements))
+    fn of(codes: &[u16]) -> Self {
+        let (mut counts, total) = (BTreeMap::<u16, f64>::new(), codes.len() as f64);
+        codes.iter().for_each(|&code| *counts.entry(code).or_default() += 1.0);
+        let common = COMMON_SHARE * counts.values().map(|count| count * count).sum::<f64>() / total;
+        Self { counts, total, common, is_utf_8: is_utf_8(&Vec::from_iter(codes.iter().map(|&code| code as u8))) }
+    }
+
+    fn weight(&self, count: f64) -> f64 {
+        (count / self.common).min(1.0)
+    }
+
+    /// Whether the last elements are always mark, and so may be the stop element of a shorter character. Typed five-level
+    /// code would otherwise pass for lower-case ASCII, and seven bits with parity for eight.
+    fn may_be_shorter(&self, elements: u8) -> bool {
+        [5, 7, 8].into_iter().any(|shorter| shorter < elements && !self.is_utf_8 && self.are_mark(shorter..elements))
     }
 
     /// Whether these data elements are mark in all but a few codes, which noise may have spoilt.
     fn are_mark(&self, elements: Range<u8>) -> bool {
         const LEAST_SHARE: f64 = 0.9;
-        let marked = self.weights.iter().filter(|(code, _)| elements.clone().all(|element| *code >> element & 1 == 1));
-        marked.map(|(_, weight)| weight).sum::<f64>() > LEAST_SHARE * self.weights.values().sum::<f64>()
-    }
-
-    fn of(codes: &[u16]) -> Self {
-        let mut weights: BTreeMap<u16, f64> = BTreeMap::new();
-        for &code in codes {
-            let weight = weights.entry(code).or_default();
-            *weight = (*weight + 1.0 / (COMMON_SHARE * codes.len() as f64)).min(1.0);
-        }
-        Self { weights, is_utf_8: is_utf_8(&codes.iter().map(|&code| code as u8).collect::<Vec<_>>()) }
+        let marked = self.counts.iter().filter(|(code, _)| elements.clone().all(|element| *code >> element & 1 == 1));
+        marked.map(|(_, &count)| self.weight(count)).sum::<f64>()
+            > LEAST_SHARE * self.counts.values().map(|&count| self.weight(count)).sum::<f64>()
     }
 }
 
@@ -116,19 +124,19 @@ fn log_likelihood(set: &CodeSet, code: Code, parity: Parity) -> f64 {
         Parity::Space => -SPACE_PARITY_LOG_ODDS,
         _ => -PARITY_PRIOR_LOG_ODDS,
     };
-    for (&sent, &weight) in &set.weights {
-        let (byte, sent_parity) = (sent % alphabet_size, sent / alphabet_size);
+    for (&sent, &count) in &set.counts {
+        let (byte, sent_parity, weight) = (sent % alphabet_size, sent / alphabet_size, set.weight(count));
         for (sum, (_, probability)) in as_kinds.iter_mut().zip(KINDS) {
             let in_text = if set.is_utf_8 && byte >= 0x80 { UTF_8_BYTE_SHARE } else { probability(byte) };
             *sum += weight * (in_text * f64::from(alphabet_size)).ln();
         }
-        // A random element is right half of the time.
-        let parity_log_ratio = match parity.bit(byte) {
+        // A random element is right half of the time. Noise does not make one wrong code over and over.
+        let wrong_times = weight.max(count * (count / (PARITY_ERROR_SHARE * set.total)).min(1.0));
+        by_parity += match parity.bit(byte) {
             None => 0.0,
-            Some(bit) if bit == sent_parity => (2.0 * (1.0 - PARITY_ERROR_SHARE)).ln(),
-            Some(_) => (2.0 * PARITY_ERROR_SHARE).ln(),
+            Some(bit) if bit == sent_parity => weight * (2.0 * (1.0 - PARITY_ERROR_SHARE)).ln(),
+            Some(_) => wrong_times * (2.0 * PARITY_ERROR_SHARE).ln(),
         };
-        by_parity += weight * parity_log_ratio;
     }
     by_parity + as_kinds.into_iter().fold(BINARY_SHARE.ln(), f64::max)
 }
@@ -151,12 +159,17 @@ pub(crate) fn log_odds(codes: impl IntoIterator<Item = u16>, elements: u8) -> f6
         return 0.0;
     }
     let codes = Vec::from_iter(codes);
-    if CodeSet::of(&codes).shorter(elements).is_some() { BINARY_SHARE.ln() } else { as_text(codes, elements) }
+    if CodeSet::of(&codes).may_be_shorter(elements) { BINARY_SHARE.ln() } else { as_text(codes, elements) }
 }
 
 /// The same where a shorter framing has been tried too, so that last elements on mark need not count against this one.
 pub(crate) fn as_text(codes: impl IntoIterator<Item = u16>, elements: u8) -> f64 {
+    /// Six-level traffic uses its last element, where five-level code with a long stop has mark.
+    const UNUSED_ELEMENT_LOG_ODDS: f64 = -30.0;
     let set = CodeSet::of(&Vec::from_iter(codes));
+    if elements == 6 && set.may_be_shorter(elements) {
+        return UNUSED_ELEMENT_LOG_ODDS;
+    }
     let checked = alphabets(elements).iter().filter(|(_, parity)| *parity != Parity::Mark);
     checked.map(|&(code, parity)| log_likelihood(&set, code, parity)).reduce(f64::max).unwrap_or(0.0)
 }

@@ -1,7 +1,7 @@
 //! Codes to text: case shifts, unshift on space, parity and UTF-8.
 
 use super::{
-    alphabet::{Case, Code, Parity, SPACE},
+    alphabet::{Case, Code, NO_HOLES, Parity, SPACE},
     content,
     habits::Habit,
 };
@@ -62,7 +62,11 @@ impl Reader {
     /// What each code prints or does, control characters included. Shifts, blanks and all but the last byte of a UTF-8
     /// sequence give `None`.
     pub(crate) fn symbols(self, codes: &[u16]) -> Vec<Option<char>> {
-        if self.code.data_bits() == 5 { self.five_level(codes) } else { self.ascii(codes) }
+        match self.code.data_bits() {
+            5 => self.five_level(codes),
+            6 => codes.iter().map(|&code| char::from_u32(NO_HOLES + u32::from(code))).collect(),
+            _ => self.ascii(codes),
+        }
     }
 
     pub(crate) fn text(self, codes: &[u16]) -> String {

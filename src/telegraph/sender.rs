@@ -1,6 +1,6 @@
 //! Text to codes, following the description of the ABC-1 converter.
 
-use super::alphabet::{BLANK, CARRIAGE_RETURN, Case, Code, FIGS, LINE_FEED, LTRS, Parity, SPACE};
+use super::alphabet::{BLANK, CARRIAGE_RETURN, Case, Code, FIGS, LINE_FEED, LTRS, NO_HOLES, Parity, SPACE};
 
 #[derive(Debug, Default)]
 pub(crate) struct Encoded {
@@ -11,16 +11,21 @@ pub(crate) struct Encoded {
 
 /// Encodes text whose lines end in `\n`. In five-level code, `_` and DEL send LTRS, and `^` sends FIGS.
 pub(crate) fn encode(text: &str, code: Code, parity: Parity) -> Encoded {
-    if code.data_bits() == 5 { five_level(text, code) } else { ascii(text, code, parity) }
+    if code.data_bits() == 5 { five_level(text, code) } else { unshifted(text, code, parity) }
 }
 
-fn ascii(text: &str, code: Code, parity: Parity) -> Encoded {
+/// ASCII, or six-level codes as Braille dots.
+fn unshifted(text: &str, code: Code, parity: Parity) -> Encoded {
     let mut out = Encoded::default();
-    for symbol in text.replace('\n', "\r\n").chars() {
-        let data = u16::try_from(symbol).ok().filter(|data| data >> code.data_bits() == 0).unwrap_or_else(|| {
-            out.missing.push(symbol);
-            BLANK
-        });
+    let (first, line_end) = if code == Code::SixLevel { (NO_HOLES, "") } else { (0, "\r\n") };
+    for symbol in text.replace('\n', line_end).chars() {
+        let data = u16::try_from(u32::from(symbol).wrapping_sub(first))
+            .ok()
+            .filter(|data| data >> code.data_bits() == 0)
+            .unwrap_or_else(|| {
+                out.missing.push(symbol);
+                BLANK
+            });
         out.codes.push(data | parity.bit(data).unwrap_or(0) << code.data_bits());
     }
     out

@@ -6,8 +6,13 @@ use super::{
     timing,
 };
 use crate::{
-    dsp::{baseband::Baseband, integral::ToneIntegral, parallel, stats::best_by},
-    receive::{hints::Hints, rival::Rival},
+    dsp::{
+        baseband::Baseband,
+        integral::ToneIntegral,
+        parallel,
+        stats::{best_by, mean},
+    },
+    receive::{hints::Hints, judge::others::Other, rival::Rival, sightings::Sighting},
     telegraph::format::SignalFormat,
 };
 use std::ops::Range;
@@ -34,13 +39,19 @@ struct Tone {
     power: f64,
 }
 
-pub(super) fn read(baseband: &Baseband, flat_hz: f64, candidate: &Candidate, hints: &Hints) -> Option<Read> {
+/// Where there is no reading, it may be known what there is instead.
+pub(super) fn read(
+    baseband: &Baseband,
+    flat_hz: f64,
+    candidate: &Candidate,
+    hints: &Hints,
+) -> Result<Read, Option<Sighting>> {
     let (guess_hz, reach_hz) = (candidate.tones_hz, REACH_WIDTHS * candidate.width_hz);
     let first = read_on(baseband, flat_hz, guess_hz, reach_hz, hints)?;
     let SignalFormat { mark_hz, space_hz, baud, .. } = first.format;
     let tones_hz = [mark_hz.min(space_hz), mark_hz.max(space_hz)];
     let moved_hz = (tones_hz[0] - guess_hz[0]).abs().max((tones_hz[1] - guess_hz[1]).abs());
-    if moved_hz < MOVED_BAUDS * baud { Some(first) } else { read_on(baseband, flat_hz, tones_hz, reach_hz, hints) }
+    if moved_hz < MOVED_BAUDS * baud { Ok(first) } else { read_on(baseband, flat_hz, tones_hz, reach_hz, hints) }
 }
 
 /// The changes of tone at each scale that the band is wide enough for, with that scale.
@@ -48,18 +59,39 @@ pub(super) fn slices(baseband: &Baseband, flat_hz: f64, tones_hz: [f64; 2]) -> V
     slicer::slice_at_each(baseband, tones_hz, &slicer::scales_s(0.5 / flat_hz))
 }
 
-fn read_on(baseband: &Baseband, flat_hz: f64, tones_hz: [f64; 2], reach_hz: f64, hints: &Hints) -> Option<Read> {
+fn read_on(
+    baseband: &Baseband,
+    flat_hz: f64,
+    tones_hz: [f64; 2],
+    reach_hz: f64,
+    hints: &Hints,
+) -> Result<Read, Option<Sighting>> {
     let slices = slices(baseband, flat_hz, tones_hz);
-    let (verdict, slice) = timing::search(&slices, hints, hints.mark_among(tones_hz))?;
-    let (reading, changes) = (&verdict.best.reading, &slices[slice].1);
-    let tones = fitted_tones(baseband, changes, tones_hz, reach_hz, reading.unit_s);
+    let (explanation, slice) = timing::explain(&slices, hints, hints.mark_among(tones_hz)).ok_or(None)?;
+    let fitted = |unit_s: f64| fitted_tones(baseband, &slices[slice].1, tones_hz, reach_hz, unit_s);
+    let verdict = explanation.map_err(|other| {
+        let tones = fitted(other.unit_s());
+        // Modes with more tones, or that key the phase, have a clock too.
+        let is_named = !matches!(other, Other::Synchronous { .. }) || are_all(tones, baseband, &slices[slice].1);
+        is_named.then_some(Sighting::Other(other, tones.map(|tone| tone.hz)))
+    })?;
+    let (reading, tones) = (&verdict.best.reading, fitted(verdict.best.reading.unit_s));
     let (mark, space) = (tones[reading.mark], tones[1 - reading.mark]);
     let balance = Some(mark.power / space.power).filter(|balance| balance.is_normal()).unwrap_or(1.0);
-    Some(Read {
+    Ok(Read {
         format: SignalFormat { balance, ..reading.format(mark.hz, space.hz) },
         rival: verdict.rival(hints, |mark| format!("{:.0} Hz", tones[mark].hz)),
         known_start_s: verdict.best.characters.iter().take(KNOWN_START).next_back().map(|character| character.start_s),
     })
+}
+
+/// Whether one or the other of two tones is always on, and has most of the band's power.
+fn are_all(tones: [Tone; 2], baseband: &Baseband, changes: &[Change]) -> bool {
+    const LEAST_SHARE: f64 = 0.72;
+    const MOST_SILENT_SHARE: f64 = 0.01;
+    let power = mean(baseband.samples.iter().map(|z| f64::from(z.norm_sqr())));
+    tones.iter().all(|tone| tone.power > LEAST_SHARE * power)
+        && mean(changes.iter().map(|change| f64::from(change.to.is_none()))) < MOST_SILENT_SHARE
 }
 
 /// Both tones, from their runs. Those of a drifting signal fit best at different times, which gives a wrong shift; so they

@@ -18,6 +18,7 @@ use super::{
     burst::Burst,
     hints::Hints,
     rival::Rival,
+    sightings::Sighting,
     tuner::Passband,
 };
 use crate::{
@@ -51,13 +52,13 @@ impl Acquired {
 }
 
 /// The readings of a candidate that are worth copying. The slow search for a faint signal comes last, and is made only if
-/// the iterator is taken that far and `has_time` then allows it.
+/// the iterator is taken that far and `has_time` then allows it. With them comes what its edges are, if not characters.
 pub(crate) fn readings(
     spectrogram: &Spectrogram,
     candidate: &Candidate,
     hints: &Hints,
     has_time: impl Fn() -> bool,
-) -> impl Iterator<Item = Acquired> {
+) -> (impl Iterator<Item = Acquired>, Option<Sighting>) {
     let usual = || {
         // Free oscillators and idling make narrow lines at any rate, so a rate that is given sets the least width.
         let least_hz = hints.baud.filter(|_| candidate.is_sure()).map_or(0.0, |baud| LEAST_WIDTH_BAUDS * baud);
@@ -71,18 +72,21 @@ pub(crate) fn readings(
         let by_edges = by_edges(part, flat_hz, candidate, hints).map(|acquired| as_hinted(acquired, part, hints));
         (by_edges, baseband)
     };
-    // Noise makes spikes as jumps in phase do, and only a copy tells them apart.
-    let restarting = || {
-        discriminator::search(spectrogram, candidate, hints)
-            .map(|(format, rival)| Acquired { seed: Seed::steady(format), rival })
-            .filter(|one| !best::copy(spectrogram, &one.seed, &candidate.span_s).bursts.is_empty())
+    // Noise makes spikes as jumps in phase do, and so does keying that is too fast for the band. Only a copy tells.
+    let by_frequency = || {
+        let (format, rival) = discriminator::search(spectrogram, candidate, hints)?;
+        let restarts_phase = !best::copy(spectrogram, &Seed::steady(format), &candidate.span_s).bursts.is_empty();
+        Some(Acquired { seed: Seed::steady(SignalFormat { restarts_phase, ..format }), rival })
     };
-    let ((by_edges, baseband), restarting) = parallel::both(usual, restarting);
+    let ((by_edges, baseband), mut by_frequency) = parallel::both(usual, by_frequency);
+    let restarting = by_frequency.take_if(|one| one.seed.format.restarts_phase);
+    let (other, by_edges) = (by_edges.as_ref().err().copied().flatten(), by_edges.ok());
+    let by_edges = by_edges.or(by_frequency.filter(|_| other.is_none()));
     // A few characters give edges that fit a wrong framing by chance, and they are quick to search.
-    let is_worth_it = candidate.is_sure() && (by_edges.is_none() || candidate.is_short());
+    let is_worth_it = candidate.is_sure() && other.is_none() && (by_edges.is_none() || candidate.is_short());
     let faint = move || (is_worth_it && has_time()).then(|| weak::search(&baseband, candidate, hints))?;
     // A sender that restarts its phase comes first, since it would also be copied on the wrong tones.
-    restarting.into_iter().chain(by_edges).chain(once_with(faint).flatten().map(Acquired::steady))
+    (restarting.into_iter().chain(by_edges).chain(once_with(faint).flatten().map(Acquired::steady)), other)
 }
 
 /// The log-likelihood of a candidate's hard edges as characters, if they frame well. It is quick, and misses faint stations.
@@ -113,17 +117,22 @@ pub(crate) fn reconsidered(spectrogram: &Spectrogram, burst: &Burst, hints: &Hin
     const SAME_BIAS_UNITS: f64 = 0.08;
     let (own, candidate) = (&burst.format, Candidate::fast(burst.format.tones_hz(), &burst.carrier_s));
     let (baseband, flat_hz) = tuned(spectrogram, &candidate);
-    let second = as_hinted(by_edges(&baseband, flat_hz, &candidate, hints)?, &baseband, hints);
+    let second = as_hinted(by_edges(&baseband, flat_hz, &candidate, hints).ok()?, &baseband, hints);
     let other = &second.seed.format;
     let is_swapped = (own.mark_hz > own.space_hz) != (other.mark_hz > other.space_hz);
     let is_other = is_swapped || own.elements != other.elements || (own.baud / other.baud - 1.0).abs() > SAME_RATE;
     (is_other || (own.bias_units - other.bias_units).abs() > SAME_BIAS_UNITS).then_some(second)
 }
 
-fn by_edges(baseband: &Baseband, flat_hz: f64, candidate: &Candidate, hints: &Hints) -> Option<Acquired> {
+fn by_edges(
+    baseband: &Baseband,
+    flat_hz: f64,
+    candidate: &Candidate,
+    hints: &Hints,
+) -> Result<Acquired, Option<Sighting>> {
     let Read { format, rival, known_start_s } = by_edges::read(baseband, flat_hz, candidate, hints)?;
     let seed = Seed { known_start_s, ..Seed::steady(format) };
-    is_searched(format.shift_hz(), hints.shift_given_hz()).then_some(Acquired { seed, rival })
+    is_searched(format.shift_hz(), hints.shift_given_hz()).then_some(Acquired { seed, rival }).ok_or(None)
 }
 
 /// A candidate's band, and how far beyond its tones that is flat.
@@ -171,7 +180,7 @@ mod tests {
         let views = survey::survey(&spectrogram);
         let candidates = views.iter().flat_map(|view| pairs::pair_up(&spectrogram, view, &view.peaks, None, None));
         let best = best_by(candidates, |candidate| candidate.priority)?;
-        readings(&spectrogram, &best, &hints, || true).next().map(|acquired| acquired.seed.format)
+        readings(&spectrogram, &best, &hints, || true).0.next().map(|acquired| acquired.seed.format)
     }
 
     #[test]

@@ -9,7 +9,7 @@ use crate::{
     dsp::{parallel, stats::best_by, wrapped},
     receive::{
         hints::Hints,
-        judge::{self, Judge, Scored, Verdict, prior, reading::Reading},
+        judge::{self, Judge, Scored, Verdict, others::Other, prior, reading::Reading},
     },
     telegraph::{
         format::SignalFormat,
@@ -40,15 +40,27 @@ const MOST_DISTORTION_UNITS: f64 = 0.56;
 /// The log-likelihood over chance that it needs, in all and for each edge.
 const LEAST_GAIN: f64 = 13.0;
 const LEAST_GAIN_PER_EDGE: f64 = 0.12;
+/// With fewer ticks in a unit, a timer would lose elements, and any edges would fit it.
+const LEAST_TICKS: f64 = 1.15;
 /// A timer is sought in slices at these scales.
 const TIMER_SCALES_S: Range<f64> = 0.0025..0.012;
 
-/// The verdict on slices that are given as `(scale_s, changes)`, and the slice that it was reached on.
+/// The verdict on slices that are given as `(scale_s, changes)`, if they are characters; and the slice that it was reached on.
 pub(crate) fn search(
     slices: &[(f64, Vec<Change>)],
     hints: &Hints,
     given_mark: Option<usize>,
 ) -> Option<(Verdict, usize)> {
+    let (explanation, slice) = explain(slices, hints, given_mark)?;
+    Some((explanation.ok()?, slice))
+}
+
+/// The same, or what else explains them better.
+pub(super) fn explain(
+    slices: &[(f64, Vec<Change>)],
+    hints: &Hints,
+    given_mark: Option<usize>,
+) -> Option<(Result<Verdict, Other>, usize)> {
     let mut judges = Vec::from_iter(slices.iter().map(|(_, changes)| Judge::new(changes, hints, given_mark)));
     let fastest_baud = hints.baud.map_or(*BAUDS.end(), |baud| BAUDS.end().max(AROUND_GIVEN_RATE.end * baud));
     let slowest_baud = hints.baud.map_or(*BAUDS.start(), |baud| BAUDS.start().min(AROUND_GIVEN_RATE.start * baud));
@@ -86,10 +98,12 @@ pub(crate) fn search(
             all.extend(on_a_timer(&judges[slice], tick_s, &all, hints));
         }
     }
-    let judge = &judges[slice];
+    let judge = judges.get(slice)?;
     all.retain(|one| is_sound(one, judge) && units_s.contains(&one.reading.unit_s));
     log::debug!("{} readings fit the hard edges better than chance", all.len());
-    Some((judge::verdict(all, hints)?, slice))
+    let verdict = judge::verdict(all, hints);
+    let other = judge.other(verdict.as_ref().map(|verdict| &verdict.best));
+    Some((other.map(Err).or(verdict.map(Ok))?, slice))
 }
 
 /// The usual rates that could give the shortest runs, and the best `exact` readings, all with their edges waiting.
@@ -154,7 +168,7 @@ fn at_unit(unit_s: f64, hints: &Hints) -> impl Iterator<Item = Reading> + use<> 
 fn on_timer(reading: Reading, tick_s: f64) -> Option<Reading> {
     let ticks = reading.unit_s / tick_s;
     let sigma_s = (tick_s / 8.0).max(0.02 * reading.unit_s);
-    (ticks > 1.04 && wrapped(ticks).abs() > 0.005 * ticks.min(3.0)).then_some(Reading {
+    (ticks > LEAST_TICKS && wrapped(ticks).abs() > 0.005 * ticks.min(3.0)).then_some(Reading {
         tick_s,
         sigma_s,
         rhythm: None,
@@ -284,7 +298,8 @@ mod tests {
             "{sender:?}: {reading:?}, {rival:?}"
         );
         assert_eq!((reading.mark, reading.elements), (sender.mark, sender.elements), "{sender:?}");
-        let copied = Vec::from_iter(judge::copy(&changes, &reading).0.iter().map(|one| one.character.code));
+        let copied =
+            Vec::from_iter(judge::copy::copy(&changes, &reading).characters.iter().map(|one| one.character.code));
         assert_eq!(copied, codes, "{sender:?}: {reading:?}");
     }
 

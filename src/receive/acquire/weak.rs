@@ -76,8 +76,8 @@ pub(super) fn search(baseband: &Baseband, candidate: &Candidate, hints: &Hints) 
         std::iter::successors(Some(bauds.start), |baud| Some(baud * STEP)).take_while(|baud| bauds.contains(baud));
     // The first kind of character is tried at any rate, and the others at the usual rates.
     let mut elements = hints.elements();
-    // Eight bits with parity are too rare to be worth the time, unless they are named.
-    elements.retain(|&elements| elements <= 8 || hints.code.is_some() || hints.parity.is_some());
+    // Six levels, and eight bits with parity, are too rare to be worth the time unless they are named.
+    elements.retain(|elements| [5, 7, 8].contains(elements) || hints.code.is_some() || hints.parity.is_some());
     let usual = BAUDS.into_iter().filter(|baud| bauds.contains(baud)).chain(hints.baud);
     let read = |baud: f64, elements: &[u8], learn: bool| -> Vec<Reading> {
         let format = SignalFormat::new(tones_hz[0], tones_hz[1], baud, elements[0], 1.5);

@@ -96,8 +96,9 @@ pub(super) fn polish(baseband: &Baseband, mut burst: Burst, mut rhythm: Rhythm) 
     if levels.lacks_a_tone() {
         return Err(Refusal::OneTone);
     }
-    if framing_loss > MOST_FRAMING_LOSS || clock::edges_heard_per_edge(&detector, &burst.characters) > MOST_EDGES_HEARD
-    {
+    let edges_heard = clock::edges_heard_per_edge(&detector, &burst.characters);
+    if framing_loss > MOST_FRAMING_LOSS || edges_heard > MOST_EDGES_HEARD {
+        log::debug!("unframed: starts and stops lose {framing_loss:.2}, and {edges_heard:.2} edges are heard for each");
         return Err(Refusal::Unframed);
     }
     let is_in_doubt = burst.characters.iter().any(|character| character.confidence < BEYOND_DOUBT);

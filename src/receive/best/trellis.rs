@@ -85,8 +85,8 @@ type Unit = [f64; GRID];
 struct Follower {
     steps: usize,
     log_prior: f64,
-    /// How many steps longer that is than a character with one unit of stop.
-    extra_steps: f64,
+    /// How many steps longer that is than a character with one unit of stop: in the unit before it, and earlier.
+    extra_steps: [f64; 2],
 }
 
 pub(super) struct Trellis<'a> {
@@ -129,7 +129,9 @@ impl<'a> Trellis<'a> {
             let steps = period.round() as usize + index - PERIOD_REACH;
             let gaussian = (-0.5 * ((steps as f64 - period) / PERIOD_SIGMA).powi(2)).exp()
                 / (PERIOD_SIGMA * std::f64::consts::TAU.sqrt());
-            Follower { steps, log_prior: (rhythm.share * gaussian).ln(), extra_steps: steps as f64 - length as f64 }
+            let extra = steps as f64 - length as f64;
+            let extra_steps = [extra.min(GRID as f64), (extra - GRID as f64).max(0.0)];
+            Follower { steps, log_prior: (rhythm.share * gaussian).ln(), extra_steps }
         });
         // Idle times are geometric: each step has this chance of a start.
         let chance = 1.0 / (rhythm.idle_units * GRID as f64);
@@ -189,10 +191,14 @@ impl<'a> Trellis<'a> {
             ended_idles[i] = idles[i] + lags[i];
             throughs[i] = greater(ended_idles[i] + self.to_start, offs[i] - ON_COST);
         }
-        for Follower { steps, log_prior, extra_steps } in self.followers {
+        let earlier_units = unit_before(self.marks, first.saturating_sub(GRID));
+        for Follower { steps, log_prior, extra_steps: [late, early] } in self.followers {
             let before = unit_of(&scores.through, now - steps);
             for i in 0..GRID {
-                throughs[i] = greater(throughs[i], before[i] + log_prior + mark_steps[i] * extra_steps);
+                throughs[i] = greater(
+                    throughs[i],
+                    before[i] + log_prior + (mark_steps[i] * late + earlier_units[i] * STEP_UNITS * early),
+                );
             }
         }
         let characters = widened(characters, first);
@@ -236,8 +242,9 @@ impl<'a> Trellis<'a> {
             path(into_idle.score + lag + self.to_start, State::Idle),
             path(into_off.score - ON_COST, State::Off),
         );
-        for Follower { steps, log_prior, extra_steps } in self.followers {
-            let score = scores.through[self.room + at - steps] + log_prior + mark * extra_steps;
+        let earlier = f64::from(self.marks[at.saturating_sub(2 * GRID)]) * STEP_UNITS;
+        for Follower { steps, log_prior, extra_steps: [late, early] } in self.followers {
+            let score = scores.through[self.room + at - steps] + log_prior + (mark * late + earlier * early);
             into_start = better(into_start, path(score, State::Character(steps as u16)));
         }
         Paths { off: into_off, idle: into_idle, on_break: into_break, start: into_start }

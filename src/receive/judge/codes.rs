@@ -9,8 +9,6 @@ use std::collections::HashMap;
 const PRIOR_CODES: f64 = 8.0;
 const PRIOR_FOLLOWERS: f64 = 6.0;
 const MANY_CHARACTERS: usize = 20;
-/// The log-odds for RY and for reversals, which are sent far more often than any other pattern.
-const TEST_PATTERN: f64 = 5.0;
 
 /// The log-likelihood, with each code that has come before counting for `weight`.
 pub(super) fn log_likelihood(characters: &[Framed], elements: u8, weight: f64) -> f64 {
@@ -35,5 +33,5 @@ pub(super) fn as_text(characters: &[Framed], elements: u8) -> f64 {
         || characters[..characters.len() - usize::from(characters.len() > MANY_CHARACTERS)].iter().map(|one| one.code);
     let are_reversals = elements == 8 && codes().all(|code| code == 0x55);
     content::as_text(codes(), elements)
-        + TEST_PATTERN * f64::from(content::is_test_pattern(codes(), elements) || are_reversals)
+        + content::TEST_PATTERN_LOG_ODDS * f64::from(content::is_test_pattern(codes(), elements) || are_reversals)
 }

@@ -9,8 +9,6 @@ use crate::dsp::{
 };
 use std::{f64::consts::TAU, ops::Range};
 
-/// The ticks in a second that are tried. A finer timer misleads no reading.
-const TICKS_HZ: Range<f64> = 35.0..420.0;
 /// The search sums the first so many edges in blocks of this length, and its steps turn a block by this much.
 const SEARCHED_EDGES: usize = 200;
 const BLOCK_S: f64 = 0.7;
@@ -34,8 +32,9 @@ pub(crate) struct Lattice {
 
 impl Lattice {
     /// No edge is taken to be placed better than `finest_s`.
-    pub(crate) fn find(edges_s: &[f64], finest_s: f64) -> Option<Self> {
-        let lattice = Self::at(edges_s, 1.0 / strongest_hz(&edges_s[..edges_s.len().min(SEARCHED_EDGES)])?, finest_s);
+    pub(crate) fn find(edges_s: &[f64], ticks_hz: Range<f64>, finest_s: f64) -> Option<Self> {
+        let lattice =
+            Self::at(edges_s, 1.0 / strongest_hz(&edges_s[..edges_s.len().min(SEARCHED_EDGES)], ticks_hz)?, finest_s);
         (lattice.gain > LEAST_GAIN.max(LEAST_GAIN_PER_EDGE * edges_s.len() as f64)).then_some(lattice)
     }
 
@@ -59,13 +58,13 @@ impl Lattice {
 }
 
 /// The edges' strongest line. Its harmonics are as strong where there is no scatter, so the lowest of those is taken.
-fn strongest_hz(edges_s: &[f64]) -> Option<f64> {
+fn strongest_hz(edges_s: &[f64], ticks_hz: Range<f64>) -> Option<f64> {
     const AS_STRONG: f32 = 0.8;
     let step_hz = STEP_CYCLES / BLOCK_S;
-    let count = ((TICKS_HZ.end - TICKS_HZ.start) / step_hz) as usize;
-    let rough = powers(edges_s, BLOCK_S, TICKS_HZ.start, step_hz, count);
+    let count = ((ticks_hz.end - ticks_hz.start) / step_hz) as usize;
+    let rough = powers(edges_s, BLOCK_S, ticks_hz.start, step_hz, count);
     let most = rough.iter().copied().fold(0.0, f32::max);
-    let near_hz = TICKS_HZ.start + step_hz * rough.iter().position(|&power| power > AS_STRONG * most)? as f64;
+    let near_hz = ticks_hz.start + step_hz * rough.iter().position(|&power| power > AS_STRONG * most)? as f64;
     let fine = powers(edges_s, 6.0 * BLOCK_S, near_hz - step_hz, step_hz / 16.0, 64);
     best_by(0..fine.len(), |&step| fine[step].into()).map(|step| near_hz + step_hz * (step as f64 / 16.0 - 1.0))
 }

@@ -26,13 +26,10 @@ const CLOSER_SLACK: f64 = 0.02;
 pub(crate) type Edges = Vec<f64>;
 
 /// Silence counts as mark: textphones send nothing between characters.
-pub(crate) fn edges(changes: &[Change], mark: usize) -> Edges {
-    let is_space = |change: &Change| change.to == Some(1 - mark);
+pub(super) fn edges(changes: &[Change], mark: usize) -> Edges {
     let mut edges = Vec::new();
-    // A recording that opens on space has no edge there.
-    let opening = usize::from(changes.first().is_some_and(is_space) && changes.len() > MANY_CHANGES);
-    for change in &changes[opening..] {
-        if is_space(change) != (edges.len() % 2 == 1) {
+    for change in changes {
+        if (change.to == Some(1 - mark)) != (edges.len() % 2 == 1) {
             edges.push(change.time_s);
         }
     }
@@ -52,7 +49,9 @@ pub(crate) struct Listing {
 
 impl Listing {
     pub(super) fn new(changes: &[Change], mark: usize) -> Self {
-        let mut edges = edges(changes, mark);
+        // A recording that opens on space has no edge there.
+        let opens_on_space = changes.first().is_some_and(|first| first.to == Some(1 - mark));
+        let mut edges = edges(&changes[usize::from(opens_on_space && changes.len() > MANY_CHANGES)..], mark);
         edges.truncate(FINE_EDGES);
         // Each run of a tone, as its end and its length.
         let runs_s = |tone: usize| {

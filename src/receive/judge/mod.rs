@@ -4,30 +4,28 @@
 //! score = the edges' `likelihood` + a timer's `lattice` + the `codes` + idling + the `prior`.
 
 mod codes;
+pub(crate) mod copy;
 mod fit;
 mod lattice;
 mod likelihood;
-mod line;
+pub(crate) mod line;
 pub(crate) mod listing;
+pub(crate) mod others;
 pub(crate) mod prior;
 pub(crate) mod reading;
 
 use super::{acquire::slicer::Change, hints::Hints, rival::Rival};
 use crate::{
     base::sort::Sort,
-    dsp::parallel,
-    telegraph::{
-        content,
-        format::{Character, variety},
-        standards::is_rate_of,
-    },
+    dsp::{parallel, stats::best_by},
+    telegraph::{content, format::variety, standards::is_rate_of},
 };
 use lattice::Lattice;
 use likelihood::{Framed, Parse};
 use line::Line;
 use listing::Listing;
+use others::Other;
 use reading::Reading;
-use std::f64::consts::TAU;
 
 /// The log-odds against a lapse, while readings are judged; and while one is copied, when a character with edges far
 /// out is better than none.
@@ -40,6 +38,8 @@ const IDLES_ON_MARK: f64 = 4.0;
 const LATE_START: f64 = 8.0;
 /// A run is idling if it is this many units longer than a character's data and stop.
 const IDLE_UNITS: f64 = 2.0;
+/// The ticks in a second that a timer may have. A finer one misleads no reading.
+const TICKS_HZ: std::ops::Range<f64> = 35.0..420.0;
 /// A reading is fitted this many times, unless it gains less than the second figure.
 const MOST_ROUNDS: usize = 4;
 const SETTLED_LOG_ODDS: f64 = 1.0;
@@ -107,12 +107,6 @@ impl Verdict {
     }
 }
 
-/// A character, with the time of each of its edges, the start edge first.
-pub(crate) struct EdgedCharacter {
-    pub character: Character,
-    pub edges_s: Vec<f64>,
-}
-
 /// One slicer's changes, ready to be read with either tone as mark.
 pub(crate) struct Judge<'a> {
     hints: &'a Hints,
@@ -138,7 +132,7 @@ impl<'a> Judge<'a> {
         let lattice = known_s
             .map(|tick_s| Lattice::at(&line.edges_s, tick_s, line.finest_s))
             .filter(|known| known.gain > 0.0)
-            .or_else(|| Lattice::find(&line.edges_s, line.finest_s))?;
+            .or_else(|| Lattice::find(&line.edges_s, TICKS_HZ, line.finest_s))?;
         let (tick_s, gain) = (lattice.tick_s, lattice.gain);
         // Chance is the same as before, since the edges have hardly moved.
         let moved = [(line, lattice), (other, Lattice::at(&other.edges_s, tick_s, line.finest_s))];
@@ -163,7 +157,9 @@ impl<'a> Judge<'a> {
         let by_edges = weight.map_or(by_times + in_full, |weight| weight * by_times + foretold(weight));
         let gain = log_likelihood + by_alphabet.max(in_full);
         let is_idle = |run_s: f64| {
-            run_s > (f64::from(reading.elements) + reading.stop_units().unwrap_or(1.5) + IDLE_UNITS) * reading.unit_s
+            run_s
+                > (f64::from(reading.elements) + reading.stop_units().unwrap_or(reading::USUAL_STOP_UNITS) + IDLE_UNITS)
+                    * reading.unit_s
         };
         let starts_late = is_idle(listing.lead_s) && characters.first().is_some_and(|first| first.edges.start > 0);
         let by_idling = IDLES_ON_MARK
@@ -223,12 +219,45 @@ impl<'a> Judge<'a> {
         let mut rough = parallel::map(readings, |reading| self.score(&self.with_a_clock(reading)));
         rough.retain(|one| one.gain > 0.0);
         rough.sort_falling(|one| one.score);
-        let least = rough.first().map_or(0.0, |best| best.score - FINALIST_SHARE * best.gain.abs() - FINALIST_LOG_ODDS);
-        rough.retain(|one| one.score > least);
+        // A clock adds much to a score, so each is held only to the best that has as little.
+        let least = [false, true].map(|has_clock| {
+            let best = rough.iter().find(|one| has_clock || one.reading.rhythm.is_none());
+            best.map_or(0.0, |best| best.score - FINALIST_SHARE * best.gain - FINALIST_LOG_ODDS)
+        });
+        rough.retain(|one| one.score > least[usize::from(one.reading.rhythm.is_some())]);
         rough.truncate(MOST_FINALISTS);
         let mut fitted = parallel::map(&rough, |one| self.fitted(one.clone()));
         fitted.sort_falling(|one| one.score);
         fitted
+    }
+
+    /// The explanation that is not start-stop, if one beats both chance and the `best` reading.
+    pub(crate) fn other(&self, best: Option<&Scored>) -> Option<Other> {
+        /// With less for each edge, they may be a faint station's, among those of the noise.
+        const CLEAR_GAIN: f64 = 0.8;
+        /// The log-odds for each, at any one rate.
+        const PRIOR: f64 = -6.0;
+        const LEAST_EDGES: usize = 20;
+        /// Synchronous keying leaves about a third of its characters misframed, which takes this many edges to show.
+        const MISFRAMED_SHARE: f64 = 0.1;
+        const SYNCHRONOUS_EDGES: usize = 100;
+        let line = Some(&self.lines[0]).filter(|line| line.edges_s.len() >= LEAST_EDGES)?;
+        let mut all = Vec::from_iter(self.lines.iter().map(|line| others::morse(line, line.short_run_s)));
+        let frames_well = |best: &Scored| (best.misframed() as f64) < MISFRAMED_SHARE * best.characters.len() as f64;
+        if !best.is_some_and(frames_well) && line.edges_s.len() >= SYNCHRONOUS_EDGES && !self.listings[0].is_pattern {
+            all.extend(others::synchronous(line));
+        }
+        // A test pattern is periodic too, and so is its distortion. Only its text or its rate can speak for it.
+        if best.is_some_and(|best| best.as_text <= 0.0 && !self.hints.expect_rate(1.0 / best.reading.unit_s)) {
+            all.extend(others::periodic(line));
+        }
+        let (other, gain) = best_by(all, |one| one.1)?;
+        let own = |Scored { reading, gain, as_text, .. }: &Scored| {
+            gain + self.line(reading).1 + as_text.max(0.0) + prior::log_odds(reading, self.hints, None)
+        };
+        log::debug!("{other:.3?} gains {gain:.1} on {} edges, against {:.1?}", line.edges_s.len(), best.map(own));
+        (gain > CLEAR_GAIN * line.edges_s.len() as f64 && best.is_none_or(|best| gain + PRIOR > own(best)))
+            .then_some(other)
     }
 
     /// What an exact reading would gain from being scored on the lattice, if its unit is whole ticks. That is no
@@ -240,25 +269,6 @@ impl<'a> Judge<'a> {
         let gained = || (self.score(&twin).score - prior(&twin) + prior(&exact.reading) - exact.score).max(0.0);
         is_rate_of(twin.unit_s, exact.reading.unit_s).then(gained)
     }
-}
-
-/// The log-likelihood of some changes as Morse with this dot, over that by chance. The key goes down at the first.
-pub(crate) fn morse_gain(changes: &[Change], dot_s: f64) -> f64 {
-    /// Half of the gaps are of one dot, and most others of three; the rest may be of any length, as by chance.
-    const SHARES: [[f64; 3]; 2] = [[0.55, 0.44, 0.01], [0.55, 0.3, 0.15]];
-    const SPREADS: [f64; 4] = [0.02, 0.05, 0.12, 0.25];
-    let line = Line::new(changes.iter().map(|change| change.time_s).collect());
-    let gain = |spread: f64| {
-        let of_run = |(index, [from_s, to_s]): (usize, &[f64; 2])| {
-            let ([short, long, any], run_s) = (SHARES[index % 2], to_s - from_s);
-            let near = |dots: f64| {
-                (-0.5 * ((run_s / (dots * dot_s)).ln() / spread).powi(2)).exp() / (spread * run_s * TAU.sqrt())
-            };
-            ((short * near(1.0) + long * near(3.0)) / line.by_chance(index + 1..index + 2).exp() + any).ln()
-        };
-        line.edges_s.array_windows().enumerate().map(of_run).sum()
-    };
-    SPREADS.into_iter().map(gain).fold(f64::MIN, f64::max)
 }
 
 /// The best of some readings of one line, and any rival to it.
@@ -289,24 +299,4 @@ pub(crate) fn verdict(mut all: Vec<Scored>, hints: &Hints) -> Option<Verdict> {
         }
         _ => Verdict { rival: all.iter().find(is_close).map(|rival| rival.reading), best, is_same_on_air: false },
     })
-}
-
-/// All the characters among some changes, in a reading that has won; and about how many more do not fit it.
-pub(crate) fn copy(changes: &[Change], reading: &Reading) -> (Vec<EdgedCharacter>, usize) {
-    let edges_s = listing::edges(changes, reading.mark);
-    let mut line = Line::new(edges_s.clone());
-    if reading.tick_s > 0.0 {
-        line.edges_s = Lattice::at(&edges_s, reading.tick_s, 0.0).edges_s;
-    }
-    let Parse { characters, .. } =
-        likelihood::parse(&line, reading, content::chances(reading.elements), COPYING_LAPSE_COST);
-    let edged = |one: &Framed| EdgedCharacter {
-        character: Character::new(
-            if reading.is_badly_timed() { one.start_s } else { edges_s[one.edges.start] },
-            one.code,
-            1.0,
-        ),
-        edges_s: edges_s[one.edges.clone()].into(),
-    };
-    (characters.iter().map(edged).collect(), misframed(&characters))
 }

@@ -48,6 +48,7 @@ fn by_length(reading: &Reading) -> f64 {
     let five_level = if reading.unit_s > 1.0 / 105.0 { 0.85 } else { 0.1 };
     match reading.elements {
         5 => five_level,
+        6 => 0.002,
         7 => 0.25 * (1.0 - five_level),
         8 => 0.65 * (1.0 - five_level),
         _ => 0.1 * (1.0 - five_level),

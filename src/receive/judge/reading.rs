@@ -3,7 +3,7 @@
 use crate::telegraph::format::SignalFormat;
 
 /// The stop that is assumed where no characters are back to back; and the longest that is not taken for idling.
-const USUAL_STOP_UNITS: f64 = 1.5;
+pub(super) const USUAL_STOP_UNITS: f64 = 1.5;
 const LONGEST_STOP_UNITS: f64 = 3.0;
 /// Rates within this share are one, and so are biases within this many units.
 const SAME_RATE: f64 = 0.04;

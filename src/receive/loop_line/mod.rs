@@ -7,17 +7,22 @@ use super::{
     acquire::{slicer::Change, survey::LOWEST_AUDIO_HZ, timing},
     hints::Hints,
     hum,
-    judge::{self, EdgedCharacter},
+    judge::copy::{EdgeCopy, EdgedCharacter, copy},
     rival::Rival,
     window::Window,
 };
-use crate::{dsp::spectrogram::taper, telegraph::format::SignalFormat};
+use crate::{
+    dsp::{spectrogram::taper, stats::median},
+    telegraph::format::SignalFormat,
+};
 use current::Trace;
 use std::ops::Range;
 use steps::Steps;
 
 /// Bands tried, as the frequency at which they have fallen to nothing. The first that is quiet enough is used.
 const BANDS_HZ: [f64; 3] = [4000.0, 1000.0, 300.0];
+/// A run settles within this many cycles of the band's width.
+const LEAST_RUN_CYCLES: f64 = 2.0;
 /// Noise above this share of the swing would now and then pass for a step.
 const MOST_NOISE_SHARE: f64 = 0.07;
 /// Our band moves a lopsided edge by up to this share of its own rise time, which is about one over its width.
@@ -83,11 +88,14 @@ pub(crate) fn receive(window: &Window, hints: &Hints) -> Option<LoopBurst> {
     let mut bursts = MEDIAN_WIDTHS_S.into_iter().filter_map(|width_s| {
         let rough = steps::find(&roughly_restored, width_s);
         let corner_hz = current::corner_hz(&widest, &rough.iter().map(|step| step.time_s).collect::<Vec<_>>());
-        let steps = bands_hz.into_iter().find_map(|band_hz| {
-            let steps = steps::date(&recorded(band_hz).restored(corner_hz), &rough, width_s)?;
-            let doubt_s = steps.doubt_s.hypot(if steps.rings { RINGING_DOUBT } else { SMOOTHING_DOUBT } / band_hz);
-            (steps.noise_share < MOST_NOISE_SHARE).then_some(Steps { doubt_s, ..steps })
-        })?;
+        // Through a narrower band any vibration looks like two levels, and no noise can be seen on them.
+        let usual_run_s = median(rough.array_windows().map(|[from, to]| to.time_s - from.time_s));
+        let steps =
+            bands_hz.into_iter().filter(|band_hz| band_hz * usual_run_s > LEAST_RUN_CYCLES).find_map(|band_hz| {
+                let steps = steps::date(&recorded(band_hz).restored(corner_hz), &rough, width_s)?;
+                let doubt_s = steps.doubt_s.hypot(if steps.rings { RINGING_DOUBT } else { SMOOTHING_DOUBT } / band_hz);
+                (steps.noise_share < MOST_NOISE_SHARE).then_some(Steps { doubt_s, ..steps })
+            })?;
         frame(window, &steps, hints)
     });
     let first = bursts.next()?;
@@ -104,10 +112,10 @@ fn frame(window: &Window, steps: &Steps, hints: &Hints) -> Option<LoopBurst> {
     let changes = [&[before], &steps.changes[..]].concat();
     // The search wants a scale for each range of units; the edges are the same at all of them.
     let (verdict, _) =
-        timing::search(&[0.001, 0.003, 0.009, 0.025].map(|scale_s| (scale_s, changes.clone())), hints, None)?;
+        timing::search(&[0.001, 0.003, 0.009, 0.025, 0.06].map(|scale_s| (scale_s, changes.clone())), hints, None)?;
     let (reading, mark) = (verdict.best.reading, verdict.best.reading.mark);
     let rival = verdict.rival(hints, |other| if other == mark { "the same level" } else { "the other level" }.into());
-    let (mut characters, misframed) = judge::copy(&changes, &reading);
+    let EdgeCopy { mut characters, misframed, .. } = copy(&changes, &reading);
     let own_s = window.spectrogram.time_s(window.own_frames.start)..window.settled_s;
     let is_garbled = misframed as f64 > MOST_MISFRAMED_SHARE * characters.len() as f64;
     characters.retain(|one| own_s.contains(&one.character.start_s));
@@ -117,7 +125,7 @@ fn frame(window: &Window, steps: &Steps, hints: &Hints) -> Option<LoopBurst> {
         characters,
         misframed,
         is_garbled,
-        undated_s: steps.undated_s.clone(),
+        undated_s: [&[before.time_s], &steps.undated_s[..]].concat(),
         variances_s2: [1 - mark, mark].map(|level| steps.variances_s2[level]),
         doubt_s: steps.doubt_s,
         bounces_s: own_bounces.map(|(_, &bounce_s)| bounce_s).filter(|&bounce_s| bounce_s > 0.0).collect(),

@@ -37,6 +37,7 @@ mod log_odds {
     pub const GIVEN_RATE_AND_SHIFT: f64 = 2.5;
     /// In place of all else about the format, if tones and speed were given.
     pub const GIVEN_FORMAT: f64 = 8.0;
+    pub const SIX_LEVEL: f64 = -6.0;
     pub const SLOW: f64 = -4.0;
     pub const DISTORTED: f64 = -2.0;
     pub const UNFIT: f64 = -MOST_BY_VARIETY;
@@ -173,7 +174,9 @@ impl Evidence {
         let (edges, error_units) = timing_errors(&detector, characters);
         // An edge is timed where the two tones cross, so one tone alone earns neither credit nor blame.
         let error_units = if burst.lost_tone.is_some() { CHANCE_ERROR_UNITS } else { error_units };
-        let content = content::log_odds(codes(), format.elements);
+        let is_test_pattern = content::is_test_pattern(codes(), format.elements);
+        let content =
+            content::log_odds(codes(), format.elements) + content::TEST_PATTERN_LOG_ODDS * f64::from(is_test_pattern);
         Self {
             is_misfit: burst.eb_n0 > SURE_EB_N0 && content < 0.0 && error_units > MISFIT_UNITS,
             characters: characters.len(),
@@ -182,7 +185,7 @@ impl Evidence {
             confidence: if burst.eb_n0 > LEAST_EB_N0 { burst.mean_confidence() } else { 0.0 },
             content,
             in_step_share,
-            is_pattern: (in_step_share > PATTERN_SHARE || content::is_test_pattern(codes(), format.elements))
+            is_pattern: (in_step_share > PATTERN_SHARE || is_test_pattern)
                 && repeats > PATTERN_SHARE * (pairs - 1.0)
                 && burst.eb_n0 > pattern_eb_n0,
             idles: (span_s.start - burst.carrier_s.start).min(burst.carrier_s.end - span_s.end)
@@ -203,7 +206,7 @@ impl Evidence {
         let by_edge = (CHANCE_ERROR_UNITS / self.error_units.max(FINEST_ERROR_UNITS)).ln().max(0.0);
         // The clicks of a keyed carrier are exactly timed. They frame as a second tone, with more bias than can be fitted.
         // A badly adjusted keyer has that too, but at a rate that was to be expected.
-        let may_be_clicks = is_distortion_at_limit(format) && !is_expected_rate(format.baud, hints);
+        let may_be_clicks = is_distortion_at_limit(format) && !hints.expect_rate(format.baud);
         let timing_counts = (self.is_pattern || self.codes > 2) && !may_be_clicks;
         let by_timing = f64::from(timing_counts) * by_edge * self.edges.saturating_sub(FITTED_EDGES) as f64;
         let by_idling = log_odds::IDLES * f64::from(self.idles);
@@ -287,7 +290,7 @@ impl Evidence {
         }
         let baud = format.baud;
         let shows_rate = self.edges >= LEAST_RATE_EDGES || self.is_pattern && self.level_share > LEVEL_SHARE;
-        let has_usual_rate = shows_rate && is_expected_rate(baud, hints);
+        let has_usual_rate = shows_rate && hints.expect_rate(baud);
         let is_given = hints.baud.zip(hints.shift_given_hz()).is_some_and(|(given_baud, given_hz)| {
             is_rate_of(baud, given_baud) && (format.shift_hz() / given_hz - 1.0).abs() < SHIFT_REACH
         });
@@ -297,6 +300,7 @@ impl Evidence {
             (log_odds::USUAL_RATE, has_usual_rate),
             (log_odds::AMATEUR_RATE, has_usual_rate && format.elements == 5 && nearest_baud(baud) == AMATEUR_BAUD),
             (log_odds::USUAL_SHIFT, has_usual_shift(format, hints)),
+            (log_odds::SIX_LEVEL, format.elements == 6 && hints.code.is_none()),
             (log_odds::SLOW, baud < SLOW_SHARE * hints.baud.map_or(AMATEUR_BAUD, |given| given.min(AMATEUR_BAUD))),
             (log_odds::DISTORTED, format.bias_units.abs() > DISTORTED_UNITS),
             (log_odds::DISTORTED, format.end_units.abs() > DISTORTED_UNITS),
@@ -305,10 +309,6 @@ impl Evidence {
         ];
         terms.iter().filter(|(_, holds)| *holds).map(|(log_odds, _)| log_odds).sum()
     }
-}
-
-fn is_expected_rate(baud: f64, hints: &Hints) -> bool {
-    is_standard_rate(baud) || hints.baud.is_some_and(|given| is_rate_of(baud, given))
 }
 
 fn is_distortion_at_limit(format: &SignalFormat) -> bool {

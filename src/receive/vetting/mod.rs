@@ -86,12 +86,14 @@ pub(super) fn vet(
         return Ok(proof);
     }
     let wide = burst.drift.removed_from(wide(spectrogram, format.centre_hz(), &span_s));
-    let pulses = third_tones::sync_pulses(&wide, format, &span_s);
+    let pulses_s = third_tones::sync_pulses(&wide, format, &span_s);
     let elsewhere = || third_tones::share_elsewhere(&wide, &Detector::new(&wide, format), some);
-    let has_sync = pulses >= LEAST_PULSES && pulses as f64 > LEAST_PULSES_PER_S * (span_s.end - span_s.start);
-    if has_sync && !evidence.is_ascii_text()
-        || evidence.is_square_wave() && third_tones::are_a_pictures(format) && hints.baud.is_none()
-    {
+    let has_sync =
+        pulses_s.len() >= LEAST_PULSES && pulses_s.len() as f64 > LEAST_PULSES_PER_S * (span_s.end - span_s.start);
+    if has_sync && !evidence.is_ascii_text() {
+        return Err(if third_tones::are_lines(&pulses_s) { Sighting::Picture } else { Sighting::ManyTones });
+    }
+    if evidence.is_square_wave() && third_tones::are_a_pictures(format) && hints.baud.is_none() {
         return Err(Sighting::Picture);
     }
     // Where one tone is lost, half of the elements are rightly empty, as some are on a timer; and drifting telemetry

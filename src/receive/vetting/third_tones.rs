@@ -7,6 +7,7 @@ use crate::{
         baseband::Baseband,
         integral::ToneIntegral,
         stats::{mean, quantile},
+        wrapped,
     },
     receive::best::detector::Detector,
     telegraph::format::{Character, SignalFormat, is_mark},
@@ -73,8 +74,8 @@ pub(super) fn share_elsewhere(wide: &Baseband, detector: &Detector, characters: 
     }
 }
 
-/// The most pulses, on any one frequency outside the tones, for which the tones briefly stop.
-pub(super) fn sync_pulses(wide: &Baseband, format: &SignalFormat, span_s: &Range<f64>) -> usize {
+/// The times of the pulses for which the tones briefly stop, on whichever frequency outside them has the most.
+pub(super) fn sync_pulses(wide: &Baseband, format: &SignalFormat, span_s: &Range<f64>) -> Vec<f64> {
     const STEPS_PER_PULSE: usize = 3;
     let step_s = PULSE_S / STEPS_PER_PULSE as f64;
     let count = ((span_s.end - span_s.start) / step_s) as usize;
@@ -88,7 +89,7 @@ pub(super) fn sync_pulses(wide: &Baseband, format: &SignalFormat, span_s: &Range
         |&at: &usize| own[at] < ABSENT_SHARE * level && (is_on(&own[at - reach..at]) || is_on(&own[at..at + reach]));
     let gaps: Vec<usize> = (reach..count.saturating_sub(reach)).filter(is_gap).collect();
     if gaps.is_empty() {
-        return 0;
+        return Vec::new();
     }
     let (low_hz, high_hz) = (format.mark_hz.min(format.space_hz), format.mark_hz.max(format.space_hz));
     let pulses = |tone_hz: f64| {
@@ -97,9 +98,25 @@ pub(super) fn sync_pulses(wide: &Baseband, format: &SignalFormat, span_s: &Range
         // A neighbour or a crash is there whether the tones are or not.
         let together = (0..count).filter(|&at| is_loud(at) && own[at] > MOVED_SHARE * level).count();
         let filled: Vec<usize> = gaps.iter().copied().filter(|&at| is_loud(at)).collect();
-        if together < filled.len() { filled.chunk_by(|a, b| b - a < reach).count() } else { 0 }
+        let pulses = filled.chunk_by(|a, b| b - a < reach).filter(|_| together < filled.len());
+        Vec::from_iter(pulses.map(|pulse| span_s.start + pulse[0] as f64 * step_s))
     };
-    PULSE_OFFSETS_HZ.iter().flat_map(|hz| [low_hz - hz, high_hz + hz]).map(pulses).max().unwrap_or(0)
+    PULSE_OFFSETS_HZ
+        .iter()
+        .flat_map(|hz| [low_hz - hz, high_hz + hz])
+        .map(pulses)
+        .max_by_key(Vec::len)
+        .unwrap_or_default()
+}
+
+/// Whether pulses keep to one clock, as a picture's lines do and the syllables of speech do not. Some may be missed.
+pub(super) fn are_lines(pulses_s: &[f64]) -> bool {
+    const LEAST_SHARE: f64 = 0.7;
+    const SHORTEST_LINE_S: f64 = 0.05;
+    let gaps_s = || pulses_s.array_windows().map(|[one_s, next_s]| next_s - one_s);
+    let line_s = quantile(gaps_s(), 0.5);
+    let in_step = gaps_s().filter(|gap_s| (wrapped(gap_s / line_s) * line_s).abs() < PULSE_S).count();
+    line_s > SHORTEST_LINE_S && in_step as f64 > LEAST_SHARE * gaps_s().count() as f64
 }
 
 /// Whether one tone is a slow-scan picture's sync, and the other a shade of it. Even lines then make a square wave.
