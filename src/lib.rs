@@ -70,10 +70,12 @@ pub use measure::{
     run::{measure, scan},
 };
 pub use receive::{
-    chain::Variant,
-    decode::{DecodeOptions, Decoded, decode, decode_all, decode_with},
-    demodulator::{Best, Demodulator, Excerpt},
+    chain::{
+        Variant,
+        demodulator::{Best, Demodulator, Excerpt},
+    },
     hints::Hints,
+    text::decode::{DecodeOptions, Decoded, decode, decode_all, decode_with},
 };
 pub use telegraph::{
     alphabet::{Code, Parity},

@@ -13,11 +13,12 @@ use crate::{
         text::one_line,
     },
     receive::{
-        chain::Variant,
-        copier::Scope,
-        decode::{DecodeOptions, Decoded, decode, decode_all, decode_with},
-        demodulator::Demodulator,
-        live::{self, Printed},
+        chain::{Variant, demodulator::Demodulator},
+        text::{
+            copier::Scope,
+            decode::{DecodeOptions, Decoded, decode, decode_all, decode_with},
+            live::{self, Printed},
+        },
     },
     report::{Format, decoded},
     telegraph::{codes_file, page::StuntBox, reader::Unshift},

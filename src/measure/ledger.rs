@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     dsp::stats::{Weighted, extent},
-    receive::rival::Rival,
+    receive::judge::rival::Rival,
     telegraph::format::SignalFormat,
 };
 use std::ops::Range;

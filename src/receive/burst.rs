@@ -1,6 +1,6 @@
 //! A run of characters from one station within one window.
 
-use super::rival::Rival;
+use super::judge::rival::Rival;
 use crate::{
     base::{quantity::Quantity, sort::Sort},
     dsp::{baseband::Baseband, narrow, power_db, smooth::interpolate_points, stats::mean, turn},

@@ -1,19 +1,22 @@
 //! Finds every burst in each window: stations already known first, then whatever they leave unexplained.
 
 use super::{
-    acquire::spurs::Source,
-    allowance::Deadline,
     best::{self, Seed},
     burst::{Burst, share_a_tone},
-    carriers::{self, Carrier, Cleaned},
-    follow::follow,
-    found::Found,
     hints::Hints,
-    irregular, lone_tones,
-    rival::Rival,
-    round::{Change, Round, Unsuccessful},
-    search::search,
-    sightings::Sightings,
+    judge::{rival::Rival, sightings::Sightings},
+    propose::spurs::Source,
+    search::{
+        allowance::Deadline,
+        round::{Change, Round, Unsuccessful},
+        search,
+    },
+    track::{
+        carriers::{self, Carrier, Cleaned},
+        follow::follow,
+        found::Found,
+        irregular, lone_tones,
+    },
     window::Window,
 };
 use crate::{base::sort::Sort, telegraph::format::SignalFormat};

@@ -4,7 +4,7 @@
 //! A run predicts its next phase from its frequency. The *slip* is the measured phase less that, within half a cycle:
 //! it unwraps the phase, and corrects the frequency in a first-order loop.
 
-use super::{acquire::survey::LOWEST_AUDIO_HZ, window::Window};
+use super::{propose::survey::LOWEST_AUDIO_HZ, window::Window};
 use crate::{
     base::sort::Sort,
     dsp::{

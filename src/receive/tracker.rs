@@ -2,13 +2,15 @@
 
 use super::{
     burst::Burst,
-    carriers::Cleaned,
     hints::Hints,
+    judge::sightings::Sightings,
     loop_line::{self, LoopBurst},
     receiver::Receiver,
-    sightings::Sightings,
-    stations::{Joint, Stations},
-    twins::{self, OnChannel},
+    track::{
+        carriers::Cleaned,
+        stations::{Joint, Stations},
+        twins::{self, OnChannel},
+    },
     window::Window,
 };
 use crate::{

@@ -7,7 +7,7 @@ use super::{
 use crate::{
     base::error::Result,
     measure::measurement::{Measurement, Status},
-    receive::decode::Decoded,
+    receive::text::decode::Decoded,
     telegraph::format::SignalFormat,
 };
 use serde_json::json;

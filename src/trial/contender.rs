@@ -1,8 +1,8 @@
 //! A demodulator in a trial: `best`, a variant, a user's own, an outside program, or the text that one saved.
 
 #[cfg(feature = "cli")]
-use super::external::External;
 use super::{
+    external::External,
     failure::{Failure, FailureKind},
     sample::Sample,
     score::Score,
@@ -15,8 +15,10 @@ use crate::{
     },
     dsp::{grid::Grid, spectrogram::Spectrogram},
     receive::{
-        chain::{BUILT_IN, Variant},
-        demodulator::{Best, Demodulator, Excerpt, Stitched},
+        chain::{
+            BUILT_IN, Variant,
+            demodulator::{Best, Demodulator, Excerpt, Stitched},
+        },
         window,
     },
     telegraph::reader::plain_text,

@@ -7,14 +7,13 @@ use super::{
     transcript::{Token, Transcript},
 };
 #[cfg(feature = "cli")]
-use crate::audio::{depth::Depth, writer::WavOutput};
 use crate::{
-    audio::{options::InputOptions, recording::Recording, spool::Spool},
+    audio::{depth::Depth, options::InputOptions, recording::Recording, spool::Spool, writer::WavOutput},
     base::error::{Error, ErrorKind, Result},
     channel::{impairments::Impairments, level::PowerMeter, simulator::Channel},
     receive::{
-        decode::{DecodeOptions, Decoded, decode, decode_all},
         hints::{Hints, LEAST_STOP_UNITS},
+        text::decode::{DecodeOptions, Decoded, decode, decode_all},
     },
     telegraph::{
         format::{Character, SignalFormat},

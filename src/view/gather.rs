@@ -12,10 +12,13 @@ use crate::{
     },
     receive::{
         burst::Burst,
-        chain::{Variant, sampler::Trace},
-        demodulator::{Demodulator, Excerpt},
+        chain::{
+            Variant,
+            demodulator::{Demodulator, Excerpt},
+            sampler::Trace,
+        },
         hints::Hints,
-        stations::LONGEST_PAUSE_S,
+        track::stations::LONGEST_PAUSE_S,
         tuner::Passband,
         window::Window,
     },

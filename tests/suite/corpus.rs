@@ -272,6 +272,28 @@ fn every_senders_format_and_case_is_inferred_and_each_station_is_listed_once() {
 
 #[test]
 #[ignore = "needs the corpus"]
+fn signals_that_are_easily_misread_are_read_with_no_flags_and_their_mimics_are_refused() {
+    let bench = Bench::new();
+    for (folder, row) in ["misread", "misread/real"]
+        .iter()
+        .flat_map(|folder| rows(&format!("{folder}/expected.csv")).into_iter().map(move |row| (folder, row)))
+    {
+        let file = quoted(&format!("{folder}/{}", row["file"]));
+        let ran = bench.run(&format!("decode {file}"));
+        match &*row["kind"] {
+            "other" => assert_eq!(ran.code, 3, "{file}: {}", ran.out),
+            "one-tone" => assert!(ran.code == 3 || ran.out.contains(&row["text"]), "{file}: {}", ran.out),
+            _ => {
+                assert!(rttylab::score(&row["text"], &ran.out).cer() < 0.05, "{file}: {}", ran.out);
+                let baud: f64 = row["baud"].parse().unwrap();
+                near(&bench.result(&format!("measure {file}")), "baud", baud, 0.01 * baud);
+            }
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs the corpus"]
 fn recordings_from_the_field_are_read_or_refused() {
     let bench = Bench::new();
     for row in rows("field/expected.csv") {

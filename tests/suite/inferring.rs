@@ -349,3 +349,87 @@ fn faint_text_at_50_baud_is_not_read_as_ascii_at_75() {
         assert!((format.baud - 50.0).abs() < 1.0, "{seed}: {format:?}");
     }
 }
+
+#[test]
+fn six_level_code_is_read_as_that_and_five_level_with_a_long_stop_is_not() {
+    let random = &mut ChaCha8Rng::seed_from_u64(1);
+    let codes = Vec::from_iter((0..80).map(|_| random.random_range(0..64)));
+    let bench = saved(&Keyer { baud: 56.88, elements: 6, stop_units: 1.42, ..AMATEUR }.send(&codes));
+    let holes = String::from_iter(codes.iter().map(|code| char::from_u32(0x2800 + code).unwrap()));
+    assert_eq!(bench.ok("decode a.wav").trim_end(), holes);
+    let result = bench.result("measure a.wav");
+    assert_eq!(result["data_bits"], 6);
+    near(&result, "stop_units", 1.42, 0.02);
+    let text = PANGRAM.to_uppercase();
+    let bench = saved(&Keyer { stop_units: 2.0, ..AMATEUR }.send(&five_level(&text, Habit::Careful)));
+    assert_eq!(bench.ok("decode a.wav").trim_end(), text);
+}
+
+#[test]
+fn a_refusal_names_a_mode_only_if_that_explains_the_signal() {
+    let random = &mut ChaCha8Rng::seed_from_u64(1);
+    let mut line = Line::idling(0.01);
+    (0..1000).for_each(|_| line.hold(random.random(), None, 0.01));
+    saved(&Keyer { mark_hz: 1615.0, space_hz: 1785.0, ..AMATEUR }.modulate(&line, |_| 0.0)).refused(
+        "decode a.wav",
+        3,
+        "synchronous FSK, with no start or stop elements: 100.0 Bd on 1615 and 1785 Hz, a shift of 170 Hz",
+    );
+    let mut line = Line::idling(0.5);
+    for _ in 0..60 {
+        line.hold(false, None, 0.06 * [1.0, 3.0][random.random_range(0..2)]);
+        line.hold(true, None, 0.06 * [1.0, 1.0, 3.0][random.random_range(0..3)]);
+    }
+    saved(&AMATEUR.modulate(&line, |_| 0.0)).refused("decode a.wav", 3, "Morse, at about 20 words a minute");
+    for (id, seed) in ["ale", "four-tones", "psk", "vowels"].into_iter().zip(1..) {
+        let bench = Bench::new();
+        bench.save("a.wav", &sounds::named(id).audio(6.0, &[30.0], seed), RATE_HZ, 1);
+        let ran = bench.run("decode a.wav");
+        assert!(
+            ran.code == 3 && !["synchronous", "slow-scan"].iter().any(|mode| ran.err.contains(mode)),
+            "{id}: {}",
+            ran.err
+        );
+    }
+}
+
+#[test]
+fn typed_text_loses_nothing_and_two_typists_overs_are_two_lines() {
+    let text = PANGRAM.to_uppercase().repeat(2);
+    for seed in 0..6 {
+        let (random, keyer) = (&mut ChaCha8Rng::seed_from_u64(seed), Keyer { baud: 75.0, stop_units: 1.0, ..AMATEUR });
+        let longest_s = [0.04, 0.3][seed as usize % 2];
+        let mut over = || keyer.typed(&five_level(&text, Habit::Careful), || random.random_range(0.0..longest_s));
+        let bench = saved(&[over(), vec![0.0; 12_000], over()].concat());
+        assert_eq!(bench.ok("decode a.wav").trim_end(), format!("{text}\n{text}"), "{seed}");
+    }
+}
+
+#[test]
+fn ascii_with_one_unit_of_stop_falls_back_into_step_after_a_splice() {
+    let (keyer, text) = (Keyer { baud: 110.0, ..BELL_103 }, PANGRAM.to_lowercase().repeat(4));
+    let mut samples = keyer.send(&ascii(text.as_bytes(), 8, 'N'));
+    for at_s in [15.0, 10.0, 5.0] {
+        samples.drain((at_s * RATE_HZ) as usize..((at_s + 1.0 / keyer.baud) * RATE_HZ) as usize);
+    }
+    let printed = saved(&samples).run("decode a.wav").out;
+    assert!(rttylab::score(&text, &printed).cer() < 0.08, "{printed}");
+}
+
+#[test]
+fn ry_keeps_its_parity_and_a_loop_keeps_the_character_that_it_opens_on() {
+    for (data_bits, parity) in [(8, 'S'), (7, 'E'), (8, 'O')] {
+        let keyer = Keyer { baud: 110.0, elements: data_bits + 1, stop_units: 2.0, ..BELL_103 };
+        let text = "RY".repeat(30);
+        assert_eq!(
+            saved(&keyer.send(&ascii(text.as_bytes(), data_bits, parity))).run("decode a.wav").out.trim_end(),
+            text
+        );
+    }
+    let text = PANGRAM.to_uppercase();
+    let mut line = Line::idling(0.0);
+    AMATEUR.key(&mut line, &five_level(&text, Habit::Careful)[1..], || 0.0);
+    line.hold(true, None, 0.5);
+    let current = Vec::from_iter(line.sampled(RATE_HZ).map(|now| if now.is_mark { 0.4 } else { -0.4 }));
+    assert_eq!(saved(&current).ok("decode a.wav").trim_end(), text);
+}

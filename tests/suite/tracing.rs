@@ -14,7 +14,7 @@ fn the_trace_shows_what_was_tried_and_why_a_finding_was_made_and_changes_no_resu
         ["[rttylab::receive::search] trying tones", "priority"],
         ["Bd with 5 data bits, mark on the lower tone", "score"],
         ["readings fit the hard edges", "better than chance"],
-        ["[rttylab::receive::vetting]", "log-odds"],
+        ["[rttylab::receive::judge::vetting]", "log-odds"],
         ["signal 1:", "2125/2295 Hz"],
         ["the findings rest on", "hum: Some(Hum"],
         ["the findings rest on", "echo: None"],

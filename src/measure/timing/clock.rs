@@ -12,7 +12,7 @@ use crate::{
         stats::{Weighted, batch_mean, best_by, mean, median, quantile, robust_sigma},
     },
     measure::budget,
-    receive::stations::LONGEST_PAUSE_S,
+    receive::track::stations::LONGEST_PAUSE_S,
 };
 
 /// Stops this close to the commonest one, beyond their own scatter, may be back to back.

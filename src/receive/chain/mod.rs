@@ -3,15 +3,16 @@
 //!
 //! Every filter's delay at the middle of its band is taken out, so all variants give the same start times.
 
+pub(crate) mod demodulator;
 mod detector;
 mod envelopes;
 mod filters;
 pub(crate) mod sampler;
 mod search;
 mod settings;
+pub(crate) mod squelch;
 mod threshold;
 
-use super::demodulator::{Demodulator, Excerpt};
 use crate::{
     base::{
         error::{Error, Result},
@@ -22,6 +23,7 @@ use crate::{
     filter::{netlist::Netlist, solver::Solver},
     telegraph::format::{Character, SignalFormat},
 };
+use demodulator::{Demodulator, Excerpt};
 use envelopes::Envelopes;
 use sampler::Trace;
 use settings::{Input, SamplerKind, Settings};

@@ -9,7 +9,7 @@ use super::{
     reading::Reading,
 };
 use crate::{
-    receive::acquire::slicer::Change,
+    receive::propose::slicer::Change,
     telegraph::{
         content,
         format::{Character, edges},

@@ -5,7 +5,7 @@ use crate::{
         stats::{mean, median, quantile},
         wrapped,
     },
-    receive::acquire::slicer::Change,
+    receive::propose::slicer::Change,
 };
 
 /// More edges than this add nothing to a framing.

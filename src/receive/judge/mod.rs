@@ -6,6 +6,7 @@
 mod codes;
 pub(crate) mod copy;
 mod fit;
+pub(crate) mod hum;
 mod lattice;
 mod likelihood;
 pub(crate) mod line;
@@ -13,8 +14,11 @@ pub(crate) mod listing;
 pub(crate) mod others;
 pub(crate) mod prior;
 pub(crate) mod reading;
+pub(crate) mod rival;
+pub(crate) mod sightings;
+pub(crate) mod vetting;
 
-use super::{acquire::slicer::Change, hints::Hints, rival::Rival};
+use super::{hints::Hints, propose::slicer::Change};
 use crate::{
     base::sort::Sort,
     dsp::{parallel, stats::best_by},
@@ -26,6 +30,7 @@ use line::Line;
 use listing::Listing;
 use others::Other;
 use reading::Reading;
+use rival::Rival;
 
 /// The log-odds against a lapse, while readings are judged; and while one is copied, when a character with edges far
 /// out is better than none.

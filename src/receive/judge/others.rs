@@ -106,3 +106,38 @@ pub(super) fn periodic(line: &Line) -> Option<(Other, f64)> {
     });
     best_by(periods_s.map(at_period), |one| one.1)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::{exponential, gaussian, seeded};
+    use rand::RngExt;
+
+    fn line(mut run_s: impl FnMut(usize) -> f64) -> Line {
+        let (mut random, mut time_s) = (seeded(1, 0), 0.0);
+        let edge_s = |index| {
+            time_s += run_s(index);
+            time_s + 2e-4 * gaussian(&mut random)
+        };
+        Line::new((0..300).map(edge_s).collect())
+    }
+
+    #[test]
+    fn each_explanation_wins_on_its_own_edges_and_none_on_random_ones() {
+        let mut random = seeded(2, 0);
+        let cases = [
+            (line(|_| 0.06 * [1.0, 3.0][random.random_range(0..2)]), Some(Other::Morse { dot_s: 0.06 })),
+            (line(|_| 0.01 * (exponential(&mut random) / 2f64.ln()).ceil()), Some(Other::Synchronous { baud: 100.0 })),
+            (line(|index| [0.013, 0.021, 0.017, 0.049][index % 4]), Some(Other::Periodic { period_s: 0.1 })),
+            (line(|_| 0.01 + 0.03 * exponential(&mut random)), None),
+        ];
+        for (line, truth) in cases {
+            let all = [Some(morse(&line, line.short_run_s)), synchronous(&line), periodic(&line)];
+            let won = best_by(all.into_iter().flatten().filter(|&(_, gain)| gain > 30.0), |one| one.1).map(|one| one.0);
+            assert_eq!(won.as_ref().map(std::mem::discriminant), truth.as_ref().map(std::mem::discriminant), "{won:?}");
+            // A pattern also repeats at each multiple of its period.
+            let multiple = won.zip(truth).map_or(1.0, |(won, truth)| won.unit_s() / truth.unit_s());
+            assert!((multiple / multiple.round() - 1.0).abs() < 0.02, "{won:?}");
+        }
+    }
+}

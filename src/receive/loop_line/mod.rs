@@ -4,11 +4,13 @@ mod current;
 mod steps;
 
 use super::{
-    acquire::{slicer::Change, survey::LOWEST_AUDIO_HZ, timing},
     hints::Hints,
-    hum,
-    judge::copy::{EdgeCopy, EdgedCharacter, copy},
-    rival::Rival,
+    judge::{
+        copy::{EdgeCopy, EdgedCharacter, copy},
+        hum,
+        rival::Rival,
+    },
+    propose::{slicer::Change, survey::LOWEST_AUDIO_HZ, timing},
     window::Window,
 };
 use crate::{

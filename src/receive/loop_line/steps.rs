@@ -6,7 +6,7 @@ use crate::{
         smooth::over_neighbours,
         stats::{extent, mean, median, quantile, quantile_f32, robust_sigma},
     },
-    receive::acquire::slicer::Change,
+    receive::propose::slicer::Change,
 };
 
 /// The running median that hides ringing and bounce from the first search takes this many means.
