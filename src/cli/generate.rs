@@ -155,7 +155,7 @@ impl PatternArgs {
         Pattern::Text(self.wrap.map_or_else(|| text.clone(), |columns| sender::wrap(&text, columns.into())))
     }
 
-    /// Raw codes. If they are ASCII of another length than the signal's, its alphabet and parity are changed to suit.
+    /// Raw codes. If they are not five-level, and of another length than the signal's, its alphabet and parity are changed to suit.
     fn codes(&self, signal: &mut TestSignal) -> Result<Pattern> {
         let file = codes_file::parse(&self.source()?)?;
         file.warning.iter().for_each(|warning| console::remark("warning", warning));
@@ -164,6 +164,7 @@ impl PatternArgs {
                 signal.code = if elements == 7 { Code::Ascii7 } else { Code::Ascii8 };
                 signal.parity = if elements == 9 { Parity::Even } else { Parity::None };
             }
+            Some(6) => (signal.code, signal.parity) = (Code::SixLevel, Parity::None),
             Some(elements) => {
                 return Err(Error::usage(format!(
                     "these codes have {elements} elements; leave out --code and --parity"

@@ -166,7 +166,7 @@ impl SignalArgs {
             mark_hz,
             space_hz: hints.space_hz.unwrap_or(mark_hz + shift_hz),
             baud: hints.baud.unwrap_or(usual.baud),
-            stop_units: hints.stop_units.unwrap_or(if code.data_bits() == 5 {
+            stop_units: hints.stop_units.unwrap_or(if code.data_bits() < 7 {
                 usual.stop_units
             } else {
                 ASCII_STOP_UNITS

@@ -172,6 +172,10 @@ pub(crate) fn ln_add(a: f32, b: f32) -> f32 {
     a.max(b) + 0.0515 * near * near
 }
 
+pub(crate) fn gaussian_density(off: f64, sigma: f64) -> f64 {
+    (-0.5 * (off / sigma).powi(2)).exp() / (sigma * std::f64::consts::TAU.sqrt())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -214,6 +214,7 @@ fn steady_tones(result: &Measurement) -> String {
 fn kind(result: &Measurement) -> String {
     let what = match result.data_bits {
         Some(5) => "RTTY",
+        Some(6) => "six-level code",
         Some(7 | 8) => "ASCII",
         _ => "a keyed signal",
     };

@@ -162,7 +162,7 @@ pub(crate) fn log_odds(codes: impl IntoIterator<Item = u16>, elements: u8) -> f6
     if CodeSet::of(&codes).may_be_shorter(elements) { BINARY_SHARE.ln() } else { as_text(codes, elements) }
 }
 
-/// The same where a shorter framing has been tried too, so that last elements on mark need not count against this one.
+/// The same where a shorter framing has been tried too, so that last elements on mark need not count against ASCII.
 pub(crate) fn as_text(codes: impl IntoIterator<Item = u16>, elements: u8) -> f64 {
     /// Six-level traffic uses its last element, where five-level code with a long stop has mark.
     const UNUSED_ELEMENT_LOG_ODDS: f64 = -30.0;

@@ -6,7 +6,7 @@ use super::{
 };
 use crate::{
     base::error::{Error, Result, require},
-    telegraph::{page::COLUMNS, sender::encode},
+    telegraph::{alphabet::Code, page::COLUMNS, sender::encode},
 };
 
 #[derive(Default)]
@@ -55,6 +55,11 @@ pub(super) fn script(signal: &TestSignal, room: usize) -> Result<Script> {
         Pattern::Reversals | Pattern::Mark | Pattern::MarkThenSpace | Pattern::Sweep(..) | Pattern::Pulses => {
             return Ok(Script { endless: true, ..script });
         }
+    }
+    if signal.code == Code::SixLevel && !script.missing.is_empty() {
+        return Err(Error::usage(
+            "six-level code has no alphabet here; send it with `generate codes`, or as text in Braille dots",
+        ));
     }
     if script.codes.is_empty() {
         return Err(Error::usage("there is nothing to send; give some text or codes"));

@@ -227,7 +227,9 @@ impl TestSignal {
             require("--transition", self.transition_ms, 0.0..=1000.0 * self.unit_s() + 1e-9, "ms")?;
         }
         if self.parity != Parity::None && self.code.data_bits() < 7 {
-            return Err(Error::usage("five-level codes have no parity; add --code ascii7 or leave out --parity"));
+            return Err(Error::usage(
+                "five-level and six-level codes have no parity; add --code ascii7 or leave out --parity",
+            ));
         }
         match self.pattern {
             Pattern::Sweep(..) if self.waveform == Waveform::Loop => {

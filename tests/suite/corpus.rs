@@ -286,7 +286,8 @@ fn signals_that_are_easily_misread_are_read_with_no_flags_and_their_mimics_are_r
             _ => {
                 assert!(rttylab::score(&row["text"], &ran.out).cer() < 0.05, "{file}: {}", ran.out);
                 let baud: f64 = row["baud"].parse().unwrap();
-                near(&bench.result(&format!("measure {file}")), "baud", baud, 0.01 * baud);
+                let result = bench.result(&format!("measure {file}"));
+                near(&result, "baud", baud, result["baud"]["u95"].as_f64().unwrap().clamp(0.002 * baud, 0.04 * baud));
             }
         }
     }

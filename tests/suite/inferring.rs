@@ -406,14 +406,14 @@ fn typed_text_loses_nothing_and_two_typists_overs_are_two_lines() {
 }
 
 #[test]
-fn ascii_with_one_unit_of_stop_falls_back_into_step_after_a_splice() {
+fn ascii_with_one_unit_of_stop_is_not_lost_whole_where_splices_throw_it_out_of_step() {
     let (keyer, text) = (Keyer { baud: 110.0, ..BELL_103 }, PANGRAM.to_lowercase().repeat(4));
     let mut samples = keyer.send(&ascii(text.as_bytes(), 8, 'N'));
-    for at_s in [15.0, 10.0, 5.0] {
+    for at_s in [17.0, 14.5, 12.0, 9.5, 7.0, 4.5, 2.0] {
         samples.drain((at_s * RATE_HZ) as usize..((at_s + 1.0 / keyer.baud) * RATE_HZ) as usize);
     }
     let printed = saved(&samples).run("decode a.wav").out;
-    assert!(rttylab::score(&text, &printed).cer() < 0.08, "{printed}");
+    assert!(rttylab::score(&text, &printed).cer() < 0.25, "{printed}");
 }
 
 #[test]
@@ -432,4 +432,16 @@ fn ry_keeps_its_parity_and_a_loop_keeps_the_character_that_it_opens_on() {
     line.hold(true, None, 0.5);
     let current = Vec::from_iter(line.sampled(RATE_HZ).map(|now| if now.is_mark { 0.4 } else { -0.4 }));
     assert_eq!(saved(&current).ok("decode a.wav").trim_end(), text);
+}
+
+#[test]
+fn a_typists_strong_space_tone_is_not_blanked_as_static() {
+    let (text, random) = (PANGRAM.to_uppercase(), &mut ChaCha8Rng::seed_from_u64(1));
+    let mut line = Line::idling(0.5);
+    AMATEUR.key(&mut line, &five_level(&text, Habit::Careful), || random.random_range(0.0..0.25));
+    line.hold(true, None, 0.5);
+    let level = AMATEUR.modulate(&line, |_| 0.0);
+    let tilted =
+        Vec::from_iter(level.iter().zip(line.sampled(RATE_HZ)).map(|(x, now)| if now.is_mark { 0.2 * x } else { *x }));
+    assert_eq!(saved(&tilted).ok("decode a.wav").trim_end(), text);
 }

@@ -152,7 +152,7 @@ pub(crate) fn copy_along(spectrogram: &Spectrogram, course: &Course, span_s: &Ra
     }
     let band = Passband::of(&format, FLAT_BAUDS, MISTUNING_BAUDS * format.baud + drift.reach_hz());
     let mut baseband = band.isolate(spectrogram, span_s).0;
-    blanker::blank(&mut baseband, format.unit_s());
+    blanker::blank(&mut baseband, &format);
     let steady = drift.removed_from(baseband.clone());
     let detector = Detector::new(&steady, &format);
     let mut rhythm = Rhythm { known_start_s, ..Rhythm::UNKNOWN };

@@ -341,7 +341,8 @@ mod tests {
         };
         let evidence = Evidence { likelihoods: [series(3001, 130.0), series(3001, 70.0)], step_s: 1.0, first_s: 0.0 };
         let characters: Vec<f32> = series(2890, 200.0).iter().map(|score| 7.0 * score).collect();
-        let trellis = Trellis::searched(&evidence, &characters, &amateur(), Rhythm::UNKNOWN);
+        let trellis =
+            Trellis::searched(&evidence, &characters, &SignalFormat { stop_units: 2.5, ..amateur() }, Rhythm::UNKNOWN);
         for at in 0..3001 {
             let paths = trellis.paths(at);
             assert_eq!(trellis.scores_before(at + 1), [paths.off.score, paths.idle.score, paths.on_break.score]);

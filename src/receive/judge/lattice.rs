@@ -4,7 +4,7 @@ use crate::dsp::{
     Complex32, Complex64,
     effort::{self, Work},
     narrow,
-    stats::{best_by, robust_sigma},
+    stats::{best_by, gaussian_density, robust_sigma},
     turn,
 };
 use std::{f64::consts::TAU, ops::Range};
@@ -48,11 +48,10 @@ impl Lattice {
         };
         let offs = Vec::from_iter((0..edges_s.len()).map(off_ticks));
         let sigma = robust_sigma(offs.iter().copied()).max(finest_s / tick_s).max(LEAST_SIGMA_TICKS);
-        let density = |off: f64| (-0.5 * (off / sigma).powi(2)).exp() / (sigma * TAU.sqrt());
         Self {
             tick_s,
             edges_s: edges_s.iter().zip(&offs).map(|(time_s, off)| time_s - off * tick_s).collect(),
-            gain: offs.iter().map(|&off| ((1.0 - STRAY_SHARE) * density(off) + STRAY_SHARE).ln()).sum(),
+            gain: offs.iter().map(|&off| ((1.0 - STRAY_SHARE) * gaussian_density(off, sigma) + STRAY_SHARE).ln()).sum(),
         }
     }
 }

@@ -246,7 +246,9 @@ impl<'a> Judge<'a> {
         /// Synchronous keying leaves about a third of its characters misframed, which takes this many edges to show.
         const MISFRAMED_SHARE: f64 = 0.1;
         const SYNCHRONOUS_EDGES: usize = 100;
-        let line = Some(&self.lines[0]).filter(|line| line.edges_s.len() >= LEAST_EDGES)?;
+        // Silence counts as mark, so a tone that is keyed on and off has edges in only one polarity.
+        let line =
+            best_by(&self.lines, |line| line.edges_s.len() as f64).filter(|line| line.edges_s.len() >= LEAST_EDGES)?;
         let mut all = Vec::from_iter(self.lines.iter().map(|line| others::morse(line, line.short_run_s)));
         let frames_well = |best: &Scored| (best.misframed() as f64) < MISFRAMED_SHARE * best.characters.len() as f64;
         if !best.is_some_and(frames_well) && line.edges_s.len() >= SYNCHRONOUS_EDGES && !self.listings[0].is_pattern {

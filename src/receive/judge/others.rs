@@ -1,8 +1,8 @@
 //! The explanations of hard edges that are not start-stop characters. Their gains are on the scale of a reading's.
 
 use super::{lattice::Lattice, line::Line};
-use crate::dsp::stats::{best_by, mean, median, robust_sigma};
-use std::f64::consts::{SQRT_2, TAU};
+use crate::dsp::stats::{best_by, gaussian_density, mean, median, robust_sigma};
+use std::f64::consts::SQRT_2;
 
 /// The share of the runs that may have any length, as by chance.
 const STRAY_SHARE: f64 = 0.02;
@@ -44,24 +44,28 @@ fn gain(line: &Line, density: impl Fn(usize, f64) -> f64) -> f64 {
 
 /// Morse with a dot near `guess_s`, and its gain. The key goes down at the line's first edge.
 pub(crate) fn morse(line: &Line, guess_s: f64) -> (Other, f64) {
-    /// The shares of the runs that last one, three and seven dots: with the key down, and up.
     const DOTS: [f64; 3] = [1.0, 3.0, 7.0];
+    /// The shares of the runs that last so long: with the key down, and up.
     const SHARES: [[f64; 3]; 2] = [[0.55, 0.45, 0.0], [0.6, 0.3, 0.1]];
     let dots = |run_s: f64| DOTS[usize::from(run_s > 2.0 * guess_s) + usize::from(run_s > 5.0 * guess_s)];
     // A slicer that is off centre lengthens one kind of run as it shortens the other.
     let shorts_s =
         [0, 1].map(|up| median(runs_s(&line.edges_s).skip(up).step_by(2).filter(|&run_s| dots(run_s) == 1.0)));
     let dot_s = mean(shorts_s);
-    let off_s =
-        |index: usize, run_s: f64, dots: f64| (run_s - shorts_s[index % 2] - (dots - 1.0) * dot_s) / dots.sqrt();
-    let offs_s = runs_s(&line.edges_s).enumerate().map(|(index, run_s)| off_s(index, run_s, dots(run_s)));
-    let sigma_s = robust_sigma(offs_s).max(SQRT_2 * line.finest_s);
-    let density = |index: usize, run_s: f64| {
-        let near =
-            |dots: f64| (-0.5 * (off_s(index, run_s, dots) / sigma_s).powi(2)).exp() / (sigma_s * (TAU * dots).sqrt());
-        DOTS.into_iter().zip(SHARES[index % 2]).map(|(dots, share)| share * near(dots)).sum()
+    // A hand errs more on a long run, and a machine does not.
+    let with_growth = |power: f64| {
+        let off_s = |index: usize, run_s: f64, dots: f64| {
+            (run_s - shorts_s[index % 2] - (dots - 1.0) * dot_s) / dots.powf(power)
+        };
+        let offs_s = runs_s(&line.edges_s).enumerate().map(|(index, run_s)| off_s(index, run_s, dots(run_s)));
+        let sigma_s = robust_sigma(offs_s).max(line.finest_s);
+        let density = |index: usize, run_s: f64| {
+            let near = |dots: f64| gaussian_density(off_s(index, run_s, dots), sigma_s) / dots.powf(power);
+            DOTS.into_iter().zip(SHARES[index % 2]).map(|(dots, share)| share * near(dots)).sum()
+        };
+        gain(line, density)
     };
-    (Other::Morse { dot_s }, Some(gain(line, density)).filter(|gain| gain.is_finite()).unwrap_or(f64::MIN))
+    (Other::Morse { dot_s }, [0.0, 0.75].map(with_growth).into_iter().fold(f64::MIN, f64::max))
 }
 
 /// Synchronous keying whose unit is about the line's short run, and its gain. Each unit is as likely to be mark as space.
@@ -83,7 +87,7 @@ pub(super) fn periodic(line: &Line) -> Option<(Other, f64)> {
     const NEW_SHARE: f64 = 0.15;
     let edges_s = &line.edges_s;
     let at_period = |period_s: f64| {
-        // The nearest edge of the same direction, against the one before this.
+        // The nearest edge of the same direction, one period earlier.
         let off_s = |index: usize| {
             let due_s = edges_s[index] - period_s;
             let after = edges_s.partition_point(|&time_s| time_s < due_s);
@@ -95,7 +99,7 @@ pub(super) fn periodic(line: &Line) -> Option<(Other, f64)> {
         let offs_s = Vec::from_iter((1..edges_s.len()).map(off_s));
         let sigma_s = robust_sigma(offs_s.iter().copied()).max(SQRT_2 * line.finest_s);
         let density = |index: usize, _| {
-            let near = (-0.5 * (offs_s[index] / sigma_s).powi(2)).exp() / (sigma_s * TAU.sqrt());
+            let near = gaussian_density(offs_s[index], sigma_s);
             (1.0 - NEW_SHARE) * near + NEW_SHARE * line.by_chance(index + 1..index + 2).exp()
         };
         (Other::Periodic { period_s }, gain(line, density))

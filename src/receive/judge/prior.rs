@@ -3,7 +3,7 @@
 use super::reading::Reading;
 use crate::{
     receive::hints::Hints,
-    telegraph::standards::{AMATEUR_BAUD, BAUDS},
+    telegraph::standards::{AMATEUR_BAUD, BAUDS, is_rate_of},
 };
 
 /// A usual value: its share of all senders, and the error at which half of its density is left.
@@ -78,4 +78,8 @@ fn by_distortion(units: f64, share: f64) -> f64 {
 fn by_timer(tick_s: f64) -> f64 {
     let usual: f64 = USUAL_TICKS_S.iter().map(|usual_s| peak(0.02, tick_s / usual_s - 1.0, 0.003)).sum();
     if tick_s > 0.0 { usual + 0.0005 } else { 1.0 }
+}
+
+pub(crate) fn is_usual_tick(tick_s: f64) -> bool {
+    USUAL_TICKS_S.iter().any(|&usual_s| is_rate_of(tick_s, usual_s))
 }

@@ -4,7 +4,7 @@ use super::reading::Reading;
 use crate::{
     base::warning::{Warning, WarningCode},
     receive::hints::Hints,
-    telegraph::format::{Character, variety},
+    telegraph::format::{Character, SignalFormat, variety},
 };
 
 /// This many more different codes than the framings were weighed on would have told them apart.
@@ -54,7 +54,18 @@ impl Rival {
             Doubt::Rate => format!("the timing fits {baud:.1} Bd poorly, and that is not a standard speed; if the text is wrong, give the speed with --baud"),
             Doubt::Siren => "one pattern repeats, and neither its speed nor its shift is standard, so this may be a siren or a ringer; if it is a test signal, give its speed with --baud".into(),
         };
-        Self { message, variety: None, is_framing: true }
+        Self { message, variety: None, is_framing: !matches!(doubt, Doubt::Siren) }
+    }
+
+    /// An edge that waits for much of a unit could belong to either of two elements; and sooner in typed text, where no
+    /// clock shows when each character was due.
+    pub(crate) fn of_coarse_timer(format: &SignalFormat, is_regular: bool) -> Option<Self> {
+        let (tick_s, most_units) = (format.tick_s, if is_regular { 0.75 } else { 0.52 });
+        let message = format!(
+            "the edges wait for a {:.1} ms timer, which is so much of a unit that some characters may be misread; key from a finer timer",
+            1000.0 * tick_s
+        );
+        (tick_s > most_units * format.unit_s()).then_some(Self { message, variety: None, is_framing: true })
     }
 
     /// A key that repeats with the mains is the same signal as buzz with sharp steps.

@@ -115,7 +115,7 @@ impl Sightings {
             (Some(Sighting::Other(Other::Synchronous { baud }, [low_hz, high_hz])), _) if self.hints.code.is_none() => {
                 format!(
                     "this is synchronous FSK, with no start or stop elements: {baud:.1} Bd on {low_hz:.0} and {high_hz:.0} Hz, a shift of {:.0} Hz",
-                    high_hz - low_hz
+                    high_hz.round() - low_hz.round()
                 )
             }
             (Some(Sighting::Other(Other::Periodic { period_s }, _)), _) => {

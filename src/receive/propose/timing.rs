@@ -40,8 +40,9 @@ const MOST_DISTORTION_UNITS: f64 = 0.56;
 /// The log-likelihood over chance that it needs, in all and for each edge.
 const LEAST_GAIN: f64 = 13.0;
 const LEAST_GAIN_PER_EDGE: f64 = 0.12;
-/// With fewer ticks in a unit, a timer would lose elements, and any edges would fit it.
-const LEAST_TICKS: f64 = 1.15;
+/// With fewer ticks in a unit than the first, a timer would lose elements. Under the second, any edges would fit some
+/// timer, so it must be a usual one.
+const LEAST_TICKS: [f64; 2] = [1.04, 1.15];
 /// A timer is sought in slices at these scales.
 const TIMER_SCALES_S: Range<f64> = 0.0025..0.012;
 
@@ -168,12 +169,8 @@ fn at_unit(unit_s: f64, hints: &Hints) -> impl Iterator<Item = Reading> + use<> 
 fn on_timer(reading: Reading, tick_s: f64) -> Option<Reading> {
     let ticks = reading.unit_s / tick_s;
     let sigma_s = (tick_s / 8.0).max(0.02 * reading.unit_s);
-    (ticks > LEAST_TICKS && wrapped(ticks).abs() > 0.005 * ticks.min(3.0)).then_some(Reading {
-        tick_s,
-        sigma_s,
-        rhythm: None,
-        ..reading
-    })
+    (ticks > LEAST_TICKS[usize::from(!prior::is_usual_tick(tick_s))] && wrapped(ticks).abs() > 0.005 * ticks.min(3.0))
+        .then_some(Reading { tick_s, sigma_s, rhythm: None, ..reading })
 }
 
 /// The readings at which the first edges cluster more tightly than at the units beside them.

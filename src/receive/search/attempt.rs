@@ -22,13 +22,22 @@ pub(crate) fn copy(found: &mut Found, candidate: &Candidate, deadline: Deadline)
     let (spectrogram, hints) = (found.window.spectrogram, found.hints);
     let (mut readings, other) = propose::readings(spectrogram, candidate, &hints, || !deadline.has_passed());
     found.sightings.extend(other);
-    let Some(first) = readings.find_map(|one| trial_of(found, candidate, &one, deadline)) else { return false };
+    let first = loop {
+        let Some(reading) = readings.next() else { return false };
+        match trial_of(found, candidate, &reading, deadline) {
+            Some(trial) if trial.has_bursts() => break trial,
+            // Its doubtful copies wait in case nothing better is found, and the search goes on.
+            doubtful => doubtful.into_iter().for_each(|trial| found.adopt(trial)),
+        }
+    };
     // The whole of a burst, on its own tones, may tell another story than the stretch that it was first read from.
     let burst = first.real_burst().filter(|_| !first.proof.is_ample());
     let again =
         burst.and_then(|burst| propose::reconsidered(spectrogram, burst, &hints)).filter(|one| one.rival.is_none());
     let second = again.and_then(|one| trial_of(found, candidate, &one, Deadline::NONE));
-    found.adopt(second.filter(|second| second.proof.log_odds > first.proof.log_odds).unwrap_or(first));
+    found.adopt(
+        second.filter(|second| second.has_bursts() && second.proof.log_odds > first.proof.log_odds).unwrap_or(first),
+    );
     true
 }
 
@@ -45,11 +54,5 @@ fn trial_of<'a>(
         found.try_out(candidate.width_hz, |found| found.take(best::copy(spectrogram, seed, span_s), rival, false))?;
     }
     let deadline = deadline.with_time_to_follow(found.window);
-    let trial = found.try_out(candidate.width_hz, |found| follow(found, seed, rival, span_s, deadline))?;
-    if trial.has_bursts() {
-        return Some(trial);
-    }
-    // Its doubtful copies wait in case nothing better is found, and the search goes on.
-    found.adopt(trial);
-    None
+    found.try_out(candidate.width_hz, |found| follow(found, seed, rival, span_s, deadline))
 }

@@ -23,7 +23,7 @@ const SLACK_UNITS: f64 = 3.0;
 /// A machine's carrier that is off for this long has ended its over.
 const END_OF_OVER_S: f64 = 0.25;
 /// A typist's lone mark is more easily lost in a fade, and a textphone drops its carrier at any pause.
-const END_OF_TYPED_OVER_S: f64 = 0.8;
+const END_OF_TYPED_OVER_S: f64 = 0.45;
 /// Characters that fill this share of their span are a machine's.
 const MACHINE_SHARE: f64 = 0.85;
 const LEAST_MACHINE_CHARACTERS: usize = 6;

@@ -169,8 +169,11 @@ impl<'a> Found<'a> {
             match vet(self.window.spectrogram, &new, &self.bursts, &self.hints) {
                 Ok(proof) => {
                     found.proven.push(format);
-                    for burst in found.bursts[first_new..].iter_mut().filter(|burst| burst.rival.is_none()) {
-                        burst.rival = proof.doubt.map(|doubt| Rival::of_doubt(doubt, burst.format.baud));
+                    for burst in
+                        found.bursts[first_new..].iter_mut().chain(found.doubtful.iter_mut().map(|(burst, _)| burst))
+                    {
+                        burst.rival =
+                            proof.doubt.map(|doubt| Rival::of_doubt(doubt, burst.format.baud)).or(burst.rival.take());
                     }
                     return Some(Trial { found, first_new, proof });
                 }
@@ -191,7 +194,7 @@ impl<'a> Found<'a> {
     }
 
     /// Where the station is only a by-product, the other overs that it led to are left out unless they are sure. They are
-    /// likely to be by-products too, of a station that may never be found.
+    /// likely to be by-products too, of a station that may never be found. Its own bursts stay, so as not to be tried again.
     pub(crate) fn adopt(&mut self, trial: Trial) {
         let is_by_product = trial.has_bursts() && trial.real_burst().is_none();
         let Trial { mut found, first_new, .. } = trial;
@@ -271,7 +274,10 @@ impl<'a> Found<'a> {
             let taken_s: Vec<f64> =
                 burst.characters.iter().map(|one| one.start_s).filter(|start_s| taken(start_s + half_s)).collect();
             let standing = rival.clone().filter(|rival| rival.outlasts(&burst.characters));
-            let mut parts = vec![Burst { rival: burst.rival.take().or(standing), ..burst }];
+            let mut parts = vec![Burst {
+                rival: burst.rival.take().or(standing).or_else(|| Rival::of_coarse_timer(&format, burst.is_regular())),
+                ..burst
+            }];
             for start_s in &taken_s {
                 let last = parts.pop();
                 parts.extend(last.into_iter().flat_map(|last| last.outside(&(*start_s..start_s + 2.0 * half_s))));

@@ -172,11 +172,13 @@ impl Evidence {
         let baseband = burst.drift.removed_from(baseband);
         let detector = Detector::new(&baseband, format);
         let (edges, error_units) = timing_errors(&detector, characters);
-        // An edge is timed where the two tones cross, so one tone alone earns neither credit nor blame.
-        let error_units = if burst.lost_tone.is_some() { CHANCE_ERROR_UNITS } else { error_units };
         let is_test_pattern = content::is_test_pattern(codes(), format.elements);
         let content =
             content::log_odds(codes(), format.elements) + content::TEST_PATTERN_LOG_ODDS * f64::from(is_test_pattern);
+        // An edge is timed where the two tones cross, so one tone alone earns neither credit nor blame. Nor do the waits
+        // of text that the judge has explained.
+        let is_explained = burst.is_sliced && format.tick_s > 0.0 && content >= 0.0;
+        let error_units = if burst.lost_tone.is_some() || is_explained { CHANCE_ERROR_UNITS } else { error_units };
         Self {
             is_misfit: burst.eb_n0 > SURE_EB_N0 && content < 0.0 && error_units > MISFIT_UNITS,
             characters: characters.len(),
