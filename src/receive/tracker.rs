@@ -196,7 +196,8 @@ fn by_tuning(burst: Burst, tunings: &[Retune]) -> Vec<(Option<f64>, Burst)> {
     let mut parts = vec![burst];
     for retune in tunings.iter().skip(1) {
         if let Some(last) = parts.pop_if(|last| last.carrier_s.contains(&retune.time_s)) {
-            parts.extend(last.outside(&(retune.time_s..retune.time_s)));
+            // `outside` spares a character that starts up to a unit early, and this one would be the old station's.
+            parts.extend(last.outside(&(retune.time_s..retune.time_s + last.format.unit_s())));
         }
     }
     let centre_under = |part: &Burst| {

@@ -1,8 +1,8 @@
 //! A demodulator in a trial: `best`, a variant, a user's own, an outside program, or the text that one saved.
 
 #[cfg(feature = "cli")]
+use super::external::External;
 use super::{
-    external::External,
     failure::{Failure, FailureKind},
     sample::Sample,
     score::Score,

@@ -7,8 +7,9 @@ use super::{
     transcript::{Token, Transcript},
 };
 #[cfg(feature = "cli")]
+use crate::audio::{depth::Depth, writer::WavOutput};
 use crate::{
-    audio::{depth::Depth, options::InputOptions, recording::Recording, spool::Spool, writer::WavOutput},
+    audio::{options::InputOptions, recording::Recording, spool::Spool},
     base::error::{Error, ErrorKind, Result},
     channel::{impairments::Impairments, level::PowerMeter, simulator::Channel},
     receive::{
