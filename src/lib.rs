@@ -61,6 +61,7 @@ pub use filter::{netlist::Netlist, solver::ResponsePoint};
 pub use measure::{
     finding::{Finding, FindingCode, FindingSource},
     measurement::{Clocks, EdgeMethod, EdgePosition, KeyingShape, Measurement, ReferenceUsed, Status, Stretch},
+    meter::Meter,
     options::MeasureOptions,
     reference::{
         calibrate,

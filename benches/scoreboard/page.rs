@@ -1,7 +1,7 @@
 //! The scoreboard's page: its tables, and the targets that they are held to.
 
 use crate::{
-    Scored,
+    Scored, adjusting,
     grading::Outcome,
     rows::{ALONE_SNR_DB, Family, Row},
     stored::{ASPECTS, Aspect, FIGURES, GRADES, Grade, Margin},
@@ -93,13 +93,14 @@ fn two_digits(number: f64) -> String {
 pub(super) fn parts(scored: &[Scored]) -> Vec<String> {
     let all = Draws(scored.iter().collect());
     let of = |is_wanted: fn(Family) -> bool| all.that(|one| is_wanted(one.row.family));
-    let sections: [(Draws, Section); 10] = [
+    let sections: [(Draws, Section); 11] = [
         // Those would flatter the totals.
-        (of(|family| family != Family::Alone), grades),
+        (of(|family| !matches!(family, Family::Alone | Family::Adjusted)), grades),
         (of(|family| family == Family::Mixed), combinations),
         (of(|family| family == Family::Formats), formats),
         (of(|family| matches!(family, Family::Faults | Family::Sound)), faults),
         (of(|family| family == Family::Alone), alone),
+        (of(|family| matches!(family, Family::Adjusted | Family::Mixed | Family::Faults | Family::Sound)), adjusted),
         (of(|family| matches!(family, Family::Traffic(_))), traffic),
         (of(|family| family == Family::ShortCalls), short_calls),
         (of(|family| family == Family::OtherSounds), other_sounds),
@@ -223,6 +224,30 @@ fn alone(draws: &Draws) -> String {
     format!(
         "## Each cause alone\n\nThe same text with one fault, at {ALONE_SNR_DB} dB. The totals leave these out.\n\n{}",
         targets(rows)
+    )
+}
+
+fn adjusted(draws: &Draws) -> String {
+    let steady = draws.that(|one| one.outcome.named.is_empty() || one.row.family != Family::Adjusted);
+    let called_pct =
+        steady.pct(|one| Some(one.faults.iter().any(|(_, fault)| fault.contains("`changed` is not there"))));
+    let rows = Vec::from_iter(draws.that(|one| one.row.family == Family::Adjusted).rows().map(|(row, own)| {
+        let figure = if own.margins("shift_hz").is_empty() { "mark_hz" } else { "shift_hz" };
+        let is_held = ["mark_hz", "shift_hz", "baud", "bias_pct"]
+            .iter()
+            .all(|own_figure| own.margins(own_figure).is_empty() || own.coverage(own_figure).1);
+        let held_pct =
+            own.pct(|one| one.marks.margins.values().map(|margin| margin.is_some_and(|margin| margin.holds)));
+        let (named_pct, width) = (own.named_pct(), two_digits(own.median_u95(figure)));
+        let is_met = is_held && (named_pct.is_nan() || named_pct >= 90.0);
+        format!("{} | {} | {held_pct:.0} | `{figure}` {width} | {}", row.name, shown(named_pct, 0), yes_or_no(is_met))
+    }));
+    format!(
+        "## Adjusted and held\n\nAt {} dB. A change must be found nine times in ten, and the margins must hold the last setting's \
+         figures as often, within chance. The totals leave these out.\n\n{}\n{}",
+        adjusting::SNR_DB,
+        table("Kind | Found, % | Margins hold, % | Median `u95` | Met", rows),
+        targets([under("Any that was not adjusted is called `changed`", called_pct, 1.0)])
     )
 }
 

@@ -1,6 +1,7 @@
 //! The populations. Each row draws one kind of recording from its own run of seeds.
 
 use crate::{
+    adjusting::{self, ADJUSTMENTS},
     case::{Case, Copying},
     plan::Plan,
     references::REFERENCES,
@@ -23,6 +24,7 @@ pub enum Family {
     Faults,
     Sound,
     Alone,
+    Adjusted,
     /// With the most errors in percent, without flags and with them.
     Traffic([Option<f64>; 2]),
     ShortCalls,
@@ -40,6 +42,7 @@ impl Family {
             Self::Faults => "One or two faults",
             Self::Sound => "Sound transmitters",
             Self::Alone => "Each cause alone",
+            Self::Adjusted => "Adjusted and held",
             Self::Traffic(_) => "Traffic",
             Self::ShortCalls => "Short calls",
             Self::OtherSounds => "Other sounds",
@@ -93,6 +96,9 @@ pub fn all() -> Vec<Row> {
     for (&fault, first) in OF_TODAY[SHAPINGS..].iter().chain(&["fading"]).zip((50_000..).step_by(1000)) {
         let draw = move |seed| faulty(seed, &[fault], Some(ALONE_SNR_DB));
         rows.push(Row::new(Family::Alone, [&format!("alone-{fault}"), fault], first..first + 20, draw));
+    }
+    for ((id, name, draw), first) in ADJUSTMENTS.into_iter().zip((65_000..).step_by(100)) {
+        rows.push(Row::new(Family::Adjusted, [id, name], first..first + 30, move |seed| adjusting::case(draw, seed)));
     }
     rows.extend(traffic_rows());
     for (snr_db, draws) in [(-8.0, 100), (-4.0, 40), (10.0, 20)] {

@@ -109,12 +109,20 @@ impl Read for Bytes {
 pub(super) fn fill(source: &mut impl Read, buffer: &mut [u8]) -> Result<usize> {
     let mut filled = 0;
     while filled < buffer.len() {
-        match source.read(&mut buffer[filled..]) {
-            Ok(0) => break,
-            Ok(count) => filled += count,
-            Err(cause) if cause.kind() == std::io::ErrorKind::Interrupted => {}
-            Err(cause) => return Err(Error::reading(cause)),
+        match read_some(source, &mut buffer[filled..])? {
+            0 => break,
+            count => filled += count,
         }
     }
     Ok(filled)
+}
+
+/// Reads what is at hand, and nothing only at the end.
+pub(super) fn read_some(source: &mut impl Read, buffer: &mut [u8]) -> Result<usize> {
+    loop {
+        match source.read(buffer) {
+            Err(cause) if cause.kind() == std::io::ErrorKind::Interrupted => {}
+            read => return read.map_err(Error::reading),
+        }
+    }
 }

@@ -1,7 +1,7 @@
 //! Bytes to samples, for every uncompressed encoding.
 
 use super::{
-    bytes::{READ_BYTES, fill},
+    bytes::{READ_BYTES, fill, read_some},
     frames::Frames,
     remarks::Remarks,
 };
@@ -132,7 +132,9 @@ impl<R: Read> PcmFrames<R> {
 
 impl<R: Read + Send> Frames for PcmFrames<R> {
     fn read(&mut self, out: &mut Vec<f32>) -> Result<bool> {
-        let filled = fill(&mut self.source, &mut self.buffer)?;
+        // A pipe gives what it has, so that a meter need not wait for a full buffer.
+        let first = read_some(&mut self.source, &mut self.buffer)?;
+        let filled = first + fill(&mut self.source, &mut self.buffer[first..first.next_multiple_of(self.frame_bytes)])?;
         let whole = filled - filled % self.frame_bytes;
         if whole < filled {
             self.remarks.damage("the file ends in the middle of a sample, which was dropped");

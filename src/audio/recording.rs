@@ -58,6 +58,30 @@ pub struct Recording {
     ended: bool,
     health: Health,
     remarks: Remarks,
+    tap: Option<Tap>,
+}
+
+/// Is shown each block as it is read, and then an empty one.
+pub(crate) type Tap = Box<dyn FnMut(Shape, &[f32]) -> Result<()> + Send>;
+
+/// What is needed to make sense of the samples that a recording gives.
+#[derive(Clone, Copy)]
+pub(crate) struct Shape {
+    band: Band,
+    channels: usize,
+    /// The time of the first.
+    start_s: f64,
+}
+
+impl Shape {
+    pub(crate) fn samples_in(self, seconds: f64) -> usize {
+        (seconds * self.band.rate_hz).round() as usize * self.channels
+    }
+
+    /// The time that follows so many samples.
+    pub(crate) fn seconds(self, samples: u64) -> f64 {
+        self.start_s + (samples / self.channels as u64) as f64 / self.band.rate_hz
+    }
 }
 
 /// Samples in memory, which others may share.
@@ -124,6 +148,23 @@ impl Recording {
         Self::new("samples".into(), opened, Remarks::default(), &InputOptions::default())
     }
 
+    /// Some of another recording's samples, the first of which came at `start_s`.
+    pub(crate) fn of_shape(samples: Vec<f32>, Shape { band, channels, .. }: Shape, start_s: f64) -> Result<Self> {
+        let layout = Layout { iq: Some(band.iq), ..Layout::new(band.rate_hz, channels) };
+        let opened = Opened { frames: Box::new(Held::new(samples.into(), channels)), layout };
+        let recording = Self::new("samples".into(), opened, Remarks::default(), &InputOptions::default())?;
+        Ok(Self { start_s, given_centre_hz: band.centre_hz, ..recording })
+    }
+
+    pub(crate) fn shape(&self) -> Shape {
+        Shape { band: self.band(), channels: self.channels(), start_s: self.start_s }
+    }
+
+    #[cfg(feature = "cli")]
+    pub(crate) fn tap(&mut self, tap: Tap) {
+        self.tap = Some(tap);
+    }
+
     fn new(
         name: String,
         Opened { frames, mut layout }: Opened,
@@ -157,6 +198,7 @@ impl Recording {
             ended: false,
             health: Health::default(),
             remarks,
+            tap: None,
             layout,
         };
         if recording.layout.iq.is_none() && recording.layout.channels == 2 {
@@ -360,6 +402,10 @@ impl Recording {
                 "holds no samples; record it again"
             };
             return Err(Error::input(problem).about(&self.name));
+        }
+        if let Some(mut tap) = self.tap.take() {
+            tap(self.shape(), block)?;
+            self.tap = Some(tap).filter(|_| !block.is_empty());
         }
         Ok(!block.is_empty())
     }

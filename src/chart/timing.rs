@@ -157,6 +157,9 @@ pub(crate) fn trend(result: &Measurement) -> Option<Chart> {
             panel.add(Shape::Line(middles.clone()), one.2, one.3);
             panel.add(Shape::Dots(middles), one.2, "");
         }
+        for setting in result.settings.iter().skip(1) {
+            panel.add(Shape::Upright(setting.start_s * per_s), INK, "");
+        }
         (!ends.is_empty()).then_some(panel)
     };
     let [mark_hz, space_hz] = [result.mark_hz, result.space_hz].map(|tone| tone.map_or(0.0, |tone| tone.value));
@@ -170,14 +173,20 @@ pub(crate) fn trend(result: &Measurement) -> Option<Chart> {
             &tones[usize::from(result.mark_hz.is_none())..1 + usize::from(result.space_hz.is_some())],
         ),
         panel("Shift (Hz)", 0.1, &[(|part| part.shift_hz, 0.0, INK, "")]),
+        panel("Rate (Bd)", 0.02, &[(|part| part.baud, 0.0, INK, "")]),
         panel("Bias (%)", 0.5, &[(|part| part.bias_pct, 0.0, INK, "")]),
         panel("SNR (dB)", 4.0, &[(|part| part.snr_db.filter(|&snr_db| snr_bound_db(snr_db).is_none()), 0.0, INK, "")]),
     ];
     let mut panels: Vec<Panel> = all.into_iter().flatten().collect();
     panels.last_mut()?.x.label = time_label.into();
     let drift = format!(
-        "{}  ·  Bars are 95 % intervals.",
-        figures(&[("Drift", result.drift_hz_per_s, "Hz/s"), ("bias", result.bias_pct, "%")])
+        "{}  ·  Bars are 95 % intervals.{}",
+        figures(&[("Drift", result.drift_hz_per_s, "Hz/s"), ("bias", result.bias_pct, "%")]),
+        if result.settings.is_empty() {
+            ""
+        } else {
+            " Each dashed line starts a setting; the figures are the last one's."
+        }
     );
     Some(Chart::stacked(titled("Trend", result), vec![tone_figures(result), drift], panels))
 }

@@ -41,6 +41,12 @@ pub(super) fn expand(paths: &[PathBuf], options: &InputOptions) -> Result<Vec<Pa
     Ok(files)
 }
 
+/// The only file, if that is standard input, or a pipe or device by name.
+pub(super) fn stream(files: &[PathBuf]) -> Option<&PathBuf> {
+    let [only] = files else { return None };
+    (is_standard(only) || only.metadata().is_ok_and(|about| !about.is_file() && !about.is_dir())).then_some(only)
+}
+
 /// Refuses to write over any of the recordings, their side files, or the other inputs.
 pub(super) fn guard<'a>(
     recordings: &[PathBuf],

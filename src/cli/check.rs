@@ -87,6 +87,8 @@ impl LimitArgs {
             tone_tolerance_hz: self.tone_tolerance,
             baud: nominal.baud,
             baud_tolerance_pct: self.baud_tolerance,
+            // The named speeds are those of five-level machines.
+            data_bits: signal.speed.map(|_| nominal.code.map_or(5.0, |code| code.data_bits().into())),
             stop_units: signal.stop.or(nominal.stop_units.filter(|_| self.stop_tolerance.is_some())),
             stop_tolerance_units: self.stop_tolerance,
             max_bias_pct: self.max_bias,
@@ -135,7 +137,7 @@ impl Check {
             return Err(Error::usage("there are no limits to check; give --shift, --max-bias, --preset or --limits"));
         }
         let (input, mut options) = self.measuring.prepare()?;
-        options.signal = self.station.number;
+        (options.signal, options.is_checked) = (self.station.number, true);
         options.hints = limits.fill_in(options.hints);
         let work = |recording: &mut _| {
             let mut result = measure(recording, &options)?.without_edges();

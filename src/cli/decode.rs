@@ -9,7 +9,6 @@ use crate::{
     audio::recording::Recording,
     base::{
         error::{Error, Result},
-        paths::is_standard,
         text::one_line,
     },
     receive::{
@@ -23,7 +22,7 @@ use crate::{
     report::{Format, decoded},
     telegraph::{codes_file, page::StuntBox, reader::Unshift},
 };
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Station {
@@ -96,11 +95,6 @@ impl PageArgs {
     }
 }
 
-/// Whether a path is standard input, or a pipe or device by name.
-fn is_stream(path: &Path) -> bool {
-    is_standard(path) || path.metadata().is_ok_and(|about| !about.is_file() && !about.is_dir())
-}
-
 impl Decode {
     pub(super) fn run(self) -> Result<Exit> {
         let signal = if let Some(Station::Number(number)) = self.station { Some(number) } else { None };
@@ -113,8 +107,7 @@ impl Decode {
         let variant = (!self.demod.eq_ignore_ascii_case("best")).then(|| Variant::load(&self.demod)).transpose()?;
         let demodulator = variant.as_ref().map(|variant| variant as &dyn Demodulator);
         let files = batch::expand(&self.files, &input)?;
-        if let [only] = &files[..]
-            && is_stream(only)
+        if let Some(only) = batch::stream(&files)
             && self.format == Format::Text
             && !(self.codes || self.page.is_wanted())
         {

@@ -6,11 +6,12 @@ use super::{
     options::{MeasuringArgs, StationArgs, seconds},
 };
 use crate::{
+    audio::recording::Recording,
     base::{
         error::Result,
         output::{Kind, Output},
     },
-    measure::run::measure,
+    measure::{measurement::Stretch, meter::Meter, options::MeasureOptions, run::measure},
     report::{Format, figures::Detail, measured, measured_csv},
 };
 use std::path::PathBuf;
@@ -32,7 +33,7 @@ pub(super) struct Measure {
     /// Write every edge to this CSV file
     #[arg(long, value_name = "OUT.csv")]
     edges: Option<PathBuf>,
-    /// Also give the figures over time, in windows this long
+    /// Also give the figures over time, in windows this long; from a pipe, each as it ends
     #[arg(long, value_name = "S", value_parser = seconds)]
     window: Option<f64>,
     /// Show every figure in the text form, and not only those that matter here
@@ -54,7 +55,14 @@ impl Measure {
         let files = batch::expand(&self.files, &input)?;
         batch::guard(&files, self.measuring.files(), &self.edges)?;
         let edges = Output::optional(&self.edges, Kind::Edges)?;
-        let work = |recording: &mut _| {
+        let live = (batch::stream(&files).is_some() && self.can_be_live(&options)).then(|| options.clone());
+        options.window_s = options.window_s.filter(|_| live.is_none());
+        if live.is_some() {
+            let is_csv = self.format == Format::Csv;
+            console::print_live(&if is_csv { measured_csv::measurements(&[]) } else { measured::live_row(None) })?;
+        }
+        let work = |recording: &mut Recording| {
+            live.iter().for_each(|options| print_rows(recording, options.clone(), self.format));
             measure(recording, &options)
                 .map(|result| vec![if options.keep_edges { result } else { result.without_edges() }])
         };
@@ -68,6 +76,37 @@ impl Measure {
         let listed = batch::listed(&results, self.format, |results| {
             measured::measurement(&results[0], &options.hints, detail, self.positions)
         });
+        let listed = match self.format {
+            // The header has been printed.
+            Format::Csv if live.is_some() => listed.split_once('\n').unwrap_or_default().1.into(),
+            Format::Text if live.is_some() => format!("\n{listed}"),
+            _ => listed,
+        };
         console::print_beside(&self.edges, &listed).map(|()| exit)
     }
+
+    /// JSON is one document. A station's number, and a reference that takes turns with it, are known only at the end.
+    fn can_be_live(&self, options: &MeasureOptions) -> bool {
+        self.window.is_some_and(|window_s| window_s > 0.0)
+            && self.format != Format::Json
+            && self.edges.is_none()
+            && options.signal.is_none()
+            && options.reference.as_ref().is_none_or(|reference| reference.channel.is_some() && !reference.pulses)
+    }
+}
+
+/// Has each window's row printed as soon as its samples have been read.
+fn print_rows(recording: &mut Recording, options: MeasureOptions, format: Format) {
+    let (file, mut meter) = (recording.name().to_owned(), None);
+    recording.tap(Box::new(move |shape, block| {
+        let meter = match &mut meter {
+            Some(meter) => meter,
+            none => none.insert(Meter::of(shape, &options)?),
+        };
+        let row = |row: &Stretch| match format {
+            Format::Csv => measured_csv::live_row(&file, row),
+            _ => measured::live_row(Some(row)),
+        };
+        meter.rows(block)?.iter().try_for_each(|own| console::print_live(&row(own)))
+    }));
 }

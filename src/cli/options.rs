@@ -120,7 +120,7 @@ pub(super) struct SignalArgs {
     baud: Option<f64>,
     /// A rate and stop length by name: 60wpm, 65wpm, 66wpm, 67wpm, 75wpm, 100wpm, 368opm or 404opm
     #[arg(long, value_name = "NAME", value_parser = standards::speed)]
-    speed: Option<Speed>,
+    pub speed: Option<Speed>,
     /// The stop length
     #[arg(long, value_name = "UNITS", value_parser = number)]
     pub stop: Option<f64>,

@@ -19,6 +19,7 @@ pub(crate) mod sparse_lu;
 pub(crate) mod spectrogram;
 pub(crate) mod spline;
 pub(crate) mod stats;
+pub(crate) mod steps;
 pub(crate) mod stft;
 pub(crate) mod tabulated;
 

@@ -20,7 +20,8 @@ pub(crate) struct Inspection {
 impl Inspection {
     /// The limits' nominal tones and rate say where to look, where the hints do not.
     pub(crate) fn of(recording: &mut Recording, options: &MeasureOptions, limits: Limits) -> Result<Self> {
-        let options = MeasureOptions { hints: limits.fill_in(options.hints), ..options.clone() };
+        let options =
+            MeasureOptions { hints: limits.fill_in(options.hints), is_checked: !limits.is_empty(), ..options.clone() };
         let viewing = Viewing { variant: Variant::load("matched-atc")?, from_hz: None, to_hz: None };
         Ok(Self { viewed: view(recording, &options, &viewing)?, limits })
     }

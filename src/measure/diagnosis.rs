@@ -257,16 +257,38 @@ impl Symptoms<'_> {
     }
 }
 
+/// Mark is by custom the lower tone in audio, and the higher frequency on the air.
+fn has_unusual_order(mark_hz: f64, space_hz: f64, is_iq: bool) -> bool {
+    (mark_hz > space_hz) != is_iq
+}
+
+/// The finding for keyed tones that are the other way round from amateurs' custom. A receiver may have turned them.
+pub(super) fn against_custom(result: &Measurement) -> Option<Finding> {
+    let (mark_hz, space_hz) = result.mark_hz.zip(result.space_hz).filter(|_| result.data_bits.is_some())?;
+    let message = match result.is_iq {
+        true => {
+            "mark is below space, and amateurs send it as the higher frequency: change the reverse switch, unless I and Q are swapped"
+        }
+        false => {
+            "mark is the higher tone, which is right for upper sideband only: on lower sideband, or with FSK received on it, the tones are reversed, so change the reverse switch"
+        }
+    };
+    has_unusual_order(mark_hz.value, space_hz.value, result.is_iq)
+        .then(|| Finding::new(FindingCode::Reversed, message.into()))
+}
+
 /// The finding for tones that are the other way round from those given, if they are.
-pub(super) fn reversed(mark_hz: f64, space_hz: f64, hints: &Hints) -> Option<Finding> {
+pub(super) fn reversed(mark_hz: f64, space_hz: f64, hints: &Hints, is_iq: bool) -> Option<Finding> {
     /// A tone within this share of the shift from another is nearer to it than to its mate.
     const SAME_TONE_SHIFTS: f64 = 0.4;
     let is_near = |given_hz: f64, hz: f64| (given_hz - hz).abs() < SAME_TONE_SHIFTS * (mark_hz - space_hz).abs();
+    let is_unusual = has_unusual_order(mark_hz, space_hz, is_iq);
     let swapped = match (hints.mark_hz, hints.space_hz) {
         // The wrong sideband also moves both tones, so only their order and distance count.
         (Some(given_mark_hz), Some(given_space_hz)) => is_near(given_space_hz - given_mark_hz, mark_hz - space_hz),
-        (Some(given_mark_hz), None) => is_near(given_mark_hz, space_hz),
-        (None, Some(given_space_hz)) => is_near(given_space_hz, mark_hz),
+        // Tones in the usual order that lie so are more likely tuned a shift away.
+        (Some(given_mark_hz), None) => is_near(given_mark_hz, space_hz) && is_unusual,
+        (None, Some(given_space_hz)) => is_near(given_space_hz, mark_hz) && is_unusual,
         (None, None) => false,
     };
     swapped.then(|| {
@@ -351,9 +373,12 @@ mod tests {
 
     #[test]
     fn tones_are_reversed_if_the_one_given_lies_on_the_other_or_the_two_given_are_in_the_other_order() {
-        let given =
-            |mark_hz, space_hz| reversed(2295.0, 2125.0, &Hints { mark_hz, space_hz, ..Hints::default() }).is_some();
+        let given = |mark_hz, space_hz| {
+            reversed(2295.0, 2125.0, &Hints { mark_hz, space_hz, ..Hints::default() }, false).is_some()
+        };
         assert!(given(Some(2125.0), Some(2295.0)) && given(Some(2130.0), None) && given(Some(1275.0), Some(1445.0)));
         assert!(!given(None, None) && !given(Some(2295.0), Some(2125.0)) && !given(Some(2125.0), Some(1955.0)));
+        let tuned_low = |is_iq| reversed(1955.0, 2125.0, &Hints { mark_hz: Some(2125.0), ..Hints::default() }, is_iq);
+        assert!(tuned_low(false).is_none() && tuned_low(true).is_some());
     }
 }

@@ -14,7 +14,7 @@ use super::{
     spectrum::Keyed,
     timing::{AFTER_ONE_UNIT, BIAS, Distortion, END, Keyer, SWITCHED, SentKeying, Setting, Swing, without_wow},
     tones::{self, Tones},
-    transition,
+    transition, trend,
 };
 use crate::{
     base::{quantity::Quantity, text::single_spaced},
@@ -27,6 +27,7 @@ use crate::{
         alphabet::Parity, format::SignalFormat, reader::Reader, selector::clean_range, standards::nearest_baud,
     },
 };
+use std::ops::Range;
 
 /// Our band's ringing passes for noise at this SNR; or, where zero or the Nyquist limit cuts it, at this Eb/N0.
 const RINGING_SNR_DB: f64 = HIGHEST_SNR_DB + 10.0;
@@ -109,7 +110,8 @@ impl Draft {
     }
 }
 
-pub(super) fn draft(ledger: &Ledger, conditions: Conditions) -> Draft {
+/// No window of its trend lies across any of `cuts_s`.
+pub(super) fn draft(ledger: &Ledger, conditions: Conditions, cuts_s: &[f64]) -> Draft {
     let (format, span_s, options) = (&ledger.format, &ledger.span_s, conditions.options);
     let tones = tones::measure(&ledger.characters, 0.5 * (span_s.start + span_s.end), format);
     let levels = levels::measure(&ledger.characters, is_modulated(ledger));
@@ -140,7 +142,7 @@ pub(super) fn draft(ledger: &Ledger, conditions: Conditions) -> Draft {
         mean_snr_db: levels.mean_snr_db,
         level_difference_db: levels.difference_db,
         lines: purity::lines(ledger, &station.path),
-        trend: options.window_s.map_or_else(Vec::new, |window_s| station.trend(window_s)),
+        trend: station.trend(cuts_s),
         ..Measurement::default()
     };
     set_code_and_text(&mut result, &options.hints.reader(format, &ledger.opening_codes), &ledger.opening_codes);
@@ -352,7 +354,7 @@ impl Station<'_> {
         let Some(spectrum) = ledger.spectrum.as_ref().filter(|_| !path.is_dispersive()) else { return };
         let drifted_hz =
             tones.drift_hz_per_s.map_or(0.0, |drift| drift.value.abs() * (ledger.span_s.end - ledger.span_s.start));
-        let moved_hz = drifted_hz + 2.0 * tones.wander_hz.map_or(0.0, |wander| wander.value);
+        let moved_hz = ledger.blurred_hz + drifted_hz + 2.0 * tones.wander_hz.map_or(0.0, |wander| wander.value);
         let reach_hz = HARMONIC_BAUDS * keyed.baud + HARMONIC_DRIFTS * moved_hz;
         let (tones_hz, lines) = ([keyed.tones_hz.start, keyed.tones_hz.end], &result.lines);
         let is_on_harmonic =
@@ -390,13 +392,10 @@ impl Station<'_> {
         raised_db > 0.0 || ledger.accompanied
     }
 
-    fn trend(&self, window_s: f64) -> Vec<Stretch> {
+    fn trend(&self, cuts_s: &[f64]) -> Vec<Stretch> {
         let (ledger, format) = (self.ledger, &self.ledger.format);
-        let window_s = Stretch::length_s(window_s, &ledger.span_s);
-        let window = |one: &Observed| ((one.start_s - ledger.span_s.start) / window_s) as usize;
-        let stretch = |characters: &[Observed]| {
-            let (start_s, end_s) =
-                (characters[0].start_s, characters[characters.len() - 1].start_s + format.period_s());
+        let stretch = |(Range { start: start_s, end: end_s }, indices): (Range<f64>, Range<usize>)| {
+            let characters = &ledger.characters[indices];
             let tones = tones::measure(characters, 0.5 * (start_s + end_s), format);
             let levels = levels::measure(characters, is_modulated(ledger));
             let Fitted { tones: Tones { mark_hz, space_hz, shift_hz, .. }, levels, keyer } =
@@ -413,9 +412,12 @@ impl Station<'_> {
                 bias_pct,
                 end_distortion_pct,
                 snr_db: levels.snr_db,
+                verdict: None,
             }
         };
-        let windows = ledger.characters.chunk_by(|a, b| window(a) == window(b));
-        windows.filter(|characters| characters.len() >= LEAST_STRETCH_CHARACTERS).map(stretch).collect()
+        let middles_s = Vec::from_iter(ledger.characters.iter().map(|one| one.start_s + 0.5 * format.period_s()));
+        let windows =
+            trend::windows(self.conditions.options, &ledger.span_s, cuts_s, &middles_s, LEAST_STRETCH_CHARACTERS);
+        windows.into_iter().map(stretch).collect()
     }
 }

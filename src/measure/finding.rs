@@ -51,6 +51,8 @@ pub enum FindingCode {
     Wow,
     /// The file's sample rate is not the one at which it was recorded.
     SampleRate,
+    /// The tones, the shift, the rate or the bias were set anew during the recording.
+    Changed,
 }
 
 /// Where a cause lies.
@@ -113,7 +115,7 @@ pub(super) fn is_tone(figure: &str) -> bool {
     matches!(figure, "mark_hz" | "space_hz" | "mark_rf_hz" | "space_rf_hz")
 }
 
-fn is_frequency(figure: &str) -> bool {
+pub(super) fn is_frequency(figure: &str) -> bool {
     is_tone(figure) || matches!(figure, "shift_hz" | "baud")
 }
 
@@ -142,6 +144,7 @@ impl FindingCode {
             Self::Fading => "fading",
             Self::Dropouts => "dropouts",
             Self::Wow => "wow",
+            Self::Changed => "a change of setting",
             Self::SampleRate => "what looks like a wrong sample rate",
         }
     }

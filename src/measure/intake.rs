@@ -1,6 +1,7 @@
 //! Takes what the receiver copied in one window into a station's ledger.
 
 use super::{
+    changes,
     ledger::Ledger,
     lines::{self, Lines},
     observe::{self, Band, FLAT_BAUDS},
@@ -13,6 +14,7 @@ use crate::{
     receive::{burst::Burst, judge::copy::EdgedCharacter, loop_line::LoopBurst, tuner::Passband, window::Window},
     telegraph::format::edges,
 };
+use std::ops::Range;
 
 /// Enough to follow the beat between the tones through a transition.
 const SAMPLES_PER_BEAT: f64 = 8.0;
@@ -41,8 +43,7 @@ impl Cutting {
         let (frames, grid) = (spectrogram.frames_over(&span_s), spectrogram.grid);
         let passband =
             Passband { samples_per_beat: SAMPLES_PER_BEAT, ..Passband::of(format, FLAT_BAUDS, burst.drift.reach_hz()) };
-        let observed_s = span_s.start - LEAD_IN_UNITS * format.unit_s()..span_s.end + format.unit_s();
-        let (baseband, flat_hz) = passband.isolate(spectrogram, &observed_s);
+        let (baseband, flat_hz) = passband.isolate(spectrogram, &observed_s(burst));
         let recorded_hz = grid.frequency_hz(0)..grid.frequency_hz(grid.bins() - 1);
         let reach_hz = 0.5 * format.shift_hz() + passband.flat_hz;
         let is_cramped =
@@ -59,19 +60,41 @@ impl Cutting {
         Self { band, wanted_flat_hz: passband.flat_hz, is_cramped, spectrum, keyed, off, lines }
     }
 
-    pub(super) fn observe(&self, burst: &Burst) -> Observation {
-        observe::observe(&self.band, burst)
+    /// Edges are dated against the tones, so where those step, each stretch is observed again by itself.
+    pub(super) fn observe(&self, burst: &Burst) -> Vec<Observation> {
+        let whole = observe::observe(&self.band, burst);
+        let levels = changes::of_tones(&whole.characters);
+        if levels.len() < 2 {
+            return vec![whole];
+        }
+        let cuts = levels.array_windows().map(|[one, next]| one.end.midpoint(next.start));
+        let cuts = Vec::from_iter([0].into_iter().chain(cuts).chain([burst.characters.len()]));
+        let observed = |&[from, to]: &[usize; 2]| {
+            let part = Burst { characters: burst.characters[from..to].into(), ..burst.clone() };
+            let baseband = self.band.baseband.excerpt(observed_s(&part));
+            observe::observe(&Band { baseband, ..self.band }, &part)
+        };
+        cuts.array_windows().map(observed).collect()
     }
 }
 
-pub(super) fn take_burst(cutting: Cutting, observation: Observation, burst: &Burst, ledger: &mut Ledger) {
+fn observed_s(burst: &Burst) -> Range<f64> {
+    let (span_s, unit_s) = (burst.span_s(), burst.format.unit_s());
+    span_s.start - LEAD_IN_UNITS * unit_s..span_s.end + unit_s
+}
+
+pub(super) fn take_burst(cutting: Cutting, observations: Vec<Observation>, burst: &Burst, ledger: &mut Ledger) {
     let (Cutting { band, wanted_flat_hz, is_cramped, spectrum, keyed, off, mut lines }, span_s) =
         (cutting, burst.span_s());
-    observation.intruder.into_iter().for_each(|intruder| lines.add_intruder(intruder, &keyed, off.as_ref()));
+    let intruder = observations.iter().find_map(|observation| observation.intruder);
+    intruder.into_iter().for_each(|intruder| lines.add_intruder(intruder, &keyed, off.as_ref()));
     // The median, since someone else's carrier is no noise.
     let off_density = off.map(|off| median(off.density(keyed.tones_hz.clone()).1.into_iter().map(f64::from)));
     ledger.off_density = ledger.off_density.into_iter().chain(off_density).reduce(f64::max);
-    ledger.add(&burst.format, &burst.rival, burst.characters.iter().map(|character| character.code), observation);
+    let mut codes = burst.characters.iter().map(|character| character.code);
+    for observation in observations {
+        ledger.add(&burst.format, &burst.rival, codes.by_ref().take(observation.characters.len()), observation);
+    }
     ledger.unframed += burst.misframed;
     ledger.keyed_s += span_s.end - span_s.start;
     ledger.flat_hz = ledger.flat_hz.min(band.flat_hz);

@@ -3,7 +3,7 @@
 use super::{
     budget::MISFRAMED_UNITS,
     lines::Lines,
-    records::{Chirp, Hearing, Hum, Observation, Observed, Shaping},
+    records::{CLOSE, Chirp, Hearing, Hum, Observation, Observed, Shaping},
     spectrum::Spectrum,
 };
 use crate::{
@@ -23,11 +23,14 @@ const MOST_SPARED: usize = 256;
 const OPENING_CODES: usize = 400;
 /// A fault of the oscillator is the station's if it shows in this share of the characters.
 const LEAST_FAULTY_SHARE: f64 = 0.3;
+/// The mains is not there by chance, so for hum that share is of no more than so many.
+const MOST_FOR_HUM: usize = 200;
 
 /// A band that is flat to less than this many times the rate is cut short.
 const LEAST_FLAT_BAUDS: f64 = 4.0;
 
 /// A fault as it was found in the longest burst that had it.
+#[derive(Clone)]
 pub(super) struct Noted<T> {
     fault: Option<T>,
     longest_burst: usize,
@@ -63,6 +66,7 @@ pub(super) struct LoopNotes {
     pub swing: f64,
 }
 
+#[derive(Clone)]
 pub(super) struct Ledger {
     /// The receiver's format for the longest burst.
     pub format: SignalFormat,
@@ -99,6 +103,10 @@ pub(super) struct Ledger {
     pub dropouts_s: Weighted,
     pub first_dropout_s: Option<f64>,
     pub on_loop: Option<LoopNotes>,
+    /// How far the tones of other settings, which the spectrum holds too, are from these.
+    pub blurred_hz: f64,
+    /// The characters that the faults below were noted among.
+    noted: usize,
     shaping: Noted<Shaping>,
     glide: Noted<()>,
     chirp: Noted<Chirp>,
@@ -129,6 +137,8 @@ impl Ledger {
             accompanied: false,
             cramped: false,
             spectrum: None,
+            blurred_hz: 0.0,
+            noted: 0,
             shaping: Noted::default(),
             glide: Noted::default(),
             lines: Lines::default(),
@@ -142,20 +152,49 @@ impl Ledger {
     }
 
     pub(super) fn shaping(&self) -> Option<Shaping> {
-        self.shaping.among(self.total)
+        self.shaping.among(self.noted)
     }
 
     pub(super) fn glides(&self) -> bool {
-        self.glide.among(self.total).is_some()
+        self.glide.among(self.noted).is_some()
     }
 
     pub(super) fn chirp(&self) -> Option<Chirp> {
-        self.chirp.among(self.total)
+        self.chirp.among(self.noted)
     }
 
-    /// Hum that came and went is not named, but the interval reaches it.
+    /// Hum that came and went at once is not named, but the interval reaches it.
     pub(super) fn hums(&self) -> [Option<Hum>; 2] {
-        self.hums.each_ref().map(|[none, hum]| hum.among(self.total).or(hum.fault.map(Hum::as_bound)).or(none.fault))
+        let among = self.noted.min(MOST_FOR_HUM);
+        self.hums.each_ref().map(|[none, hum]| hum.among(among).or(hum.fault.map(Hum::as_bound)).or(none.fault))
+    }
+
+    /// The ledger of a stretch of the sampled characters. What was noted of whole bursts holds for each of its parts.
+    pub(super) fn part(&self, range: Range<usize>) -> Self {
+        let characters = self.characters[range.clone()].to_vec();
+        let (first, last) = (&characters[0], &characters[characters.len() - 1]);
+        let (start_s, from) = if range.start == 0 { (self.span_s.start, 0) } else { (first.start_s, first.number) };
+        let (end_s, to) = match range.end == self.characters.len() {
+            true => (self.span_s.end, self.total),
+            false => (last.start_s + self.format.period_s(), last.number + 1),
+        };
+        let share = (to - from) as f64 / self.total as f64;
+        let moved_hz = |tone: usize| {
+            let stretches = self.characters.chunks(characters.len());
+            let sums = stretches.map(|own| own.iter().map(|one| one.tones[tone].frequency_hz[CLOSE]).sum::<Weighted>());
+            let (low_hz, high_hz) = extent(sums.filter_map(|sums| sums.mean()));
+            (high_hz - low_hz).max(0.0)
+        };
+        Self {
+            blurred_hz: moved_hz(0) + moved_hz(1),
+            spared: self.spared.iter().filter(|one| (from..to).contains(&one.number)).cloned().collect(),
+            total: to - from,
+            unframed: (share * self.unframed as f64).round() as usize,
+            span_s: start_s..end_s,
+            keyed_s: share * self.keyed_s,
+            characters,
+            ..self.clone()
+        }
     }
 
     /// Whether a neighbour or the recording's own band cut ours so short that it rounds the edges as a filter does.
@@ -175,6 +214,7 @@ impl Ledger {
         if count > self.longest_burst {
             (self.format, self.rival, self.longest_burst) = (*format, rival.clone(), count);
         }
+        self.noted += count;
         self.shaping.note(observation.shaping, count);
         self.glide.note(observation.glides.then_some(()), count);
         self.chirp.note(observation.chirp, count);

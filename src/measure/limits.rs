@@ -2,7 +2,7 @@
 
 use super::{
     advice::{ToneErrors, either, for_bias, for_end_distortion, size},
-    finding::{Finding, FindingCode, is_tone},
+    finding::{Finding, FindingCode, is_frequency, is_tone},
     levels::upper_bound_db,
     measurement::{CheckLine, Measurement, Verdict},
 };
@@ -12,10 +12,9 @@ use crate::{
         error::{Error, Result, require_if},
         quantity::{Quantity, or_none},
         toml_file,
-        warning::WarningCode,
     },
     receive::hints::Hints,
-    telegraph::standards::named,
+    telegraph::standards::{AMATEUR_BAUD, is_rate_of, named},
 };
 use serde::Deserialize;
 use std::path::Path;
@@ -43,12 +42,12 @@ pub(crate) const PRESETS: [Preset; 5] = [
     Preset {
         name: "amateur-170",
         about: "Amateur: 170 Hz shift at 45.45 Bd",
-        file: "shift_hz = 170\nbaud = 45.4545\nmax_bias_pct = 5\nmax_distortion_pct = 10\nmax_spur_dbc = -30\nmax_hum_pct = 10",
+        file: "shift_hz = 170\nbaud = 45.4545\ndata_bits = 5\nmax_bias_pct = 5\nmax_distortion_pct = 10\nmax_spur_dbc = -30\nmax_hum_pct = 10",
     },
     Preset {
         name: "amateur-850",
         about: "Amateur: 850 Hz shift at 45.45 Bd",
-        file: "shift_hz = 850\nbaud = 45.4545\nmax_bias_pct = 5\nmax_distortion_pct = 10\nmax_spur_dbc = -30\nmax_hum_pct = 10",
+        file: "shift_hz = 850\nbaud = 45.4545\ndata_bits = 5\nmax_bias_pct = 5\nmax_distortion_pct = 10\nmax_spur_dbc = -30\nmax_hum_pct = 10",
     },
     // TM 11-5895-1012-10 calls for repair above this.
     Preset { name: "army", about: "US Army: at most 4 % distortion", file: "max_distortion_pct = 4" },
@@ -96,6 +95,7 @@ limits!(
     tone_tolerance_hz,
     baud,
     baud_tolerance_pct,
+    data_bits,
     stop_units,
     stop_tolerance_units,
     max_bias_pct,
@@ -133,6 +133,14 @@ impl Limits {
         Hints { mark_hz, space_hz, shift_hz: hints.shift_hz.or(self.shift_hz), baud: hints.baud.or(self.baud), ..hints }
     }
 
+    /// Whether they are for an amateur's shift and speed, and name no tone.
+    pub(super) fn are_amateurs(&self) -> bool {
+        let has_shift = self.shift_hz.is_some_and(|hz| [170.0, 850.0].contains(&hz));
+        has_shift
+            && self.baud.is_some_and(|baud| is_rate_of(baud, AMATEUR_BAUD))
+            && self.mark_hz.or(self.space_hz).is_none()
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
         self.entries().iter().all(|(_, value)| value.is_none())
     }
@@ -143,6 +151,7 @@ impl Limits {
                 "mark_hz" | "space_hz" => -MOST_LIMIT..=HIGHEST_RADIO_HZ,
                 "min_snr_db" => -MOST_LIMIT..=MOST_LIMIT,
                 "max_spur_dbc" => -120.0..=0.0,
+                "data_bits" => 5.0..=8.0,
                 "max_hum_pct" => 0.0..=100.0,
                 _ => 0.0..=MOST_LIMIT,
             };
@@ -190,9 +199,18 @@ impl Limits {
         shift.into_iter().chain(tones.into_iter().flatten().map(|check| check.line)).collect()
     }
 
-    /// Sets the measurement's lines and its verdict.
-    pub(crate) fn apply(&self, result: &mut Measurement) {
-        let m = &*result;
+    /// A verdict on a frequency stands only if it would stand without a reference that is in doubt.
+    fn allow_for_no_reference(&self, lines: &mut [CheckLine], result: &Measurement) {
+        let Some(uncorrected) = &result.uncorrected else { return };
+        for (line, other) in lines.iter_mut().zip(self.lines(uncorrected)) {
+            if is_frequency(line.figure) && other.verdict != line.verdict {
+                line.verdict = Verdict::Inconclusive;
+            }
+        }
+    }
+
+    /// Each figure of one setting against its limit.
+    pub(super) fn lines(&self, m: &Measurement) -> Vec<CheckLine> {
         let mut lines = self.tone_lines(m);
         let mut around =
             |figure, value, nominal: Option<f64>, tolerance: Option<f64>, advice: &dyn Fn(f64) -> String| {
@@ -296,13 +314,20 @@ impl Limits {
                 "the signal is too noisy: raise its level, or record it directly".into()
             })
         }));
+        // Reversals and steady tones have no code, and so nothing that a printer could not copy.
+        lines.extend(self.data_bits.zip(m.data_bits).map(|(bits, found)| {
+            line("data_bits", Some(Quantity::new(found.into(), 0.0)), Some(bits), Some(bits), |_| {
+                format!("it sends {found} data bits, which a {bits}-level printer cannot copy: set the keyer or serial port to {bits}")
+            })
+        }).filter(|line| line.verdict != Verdict::Pass));
         lines.iter_mut().for_each(|line| follow_findings(line, m));
+        self.allow_for_no_reference(&mut lines, m);
         lines.iter_mut().for_each(|line| follow_reference(line, m));
         for CheckLine { figure, value, low, high, verdict, .. } in &lines {
             let [low, high] = [low.unwrap_or(f64::NEG_INFINITY), high.unwrap_or(f64::INFINITY)];
             log::debug!("{figure} is {}, for limits of {low:.3} to {high:.3}: {verdict:?}", or_none(*value));
         }
-        (result.verdict, result.checks) = (lines.iter().map(|line| line.verdict).max(), lines);
+        lines
     }
 }
 
@@ -365,12 +390,11 @@ fn follow_reference(line: &mut CheckLine, result: &Measurement) {
     let by_clock = result.clock_ppm.map_or(0.0, |clock| 1e-6 * clock.u95 * value.value.abs());
     let by_tuning = result.tuning_offset_hz.filter(|_| is_tone(line.figure)).map_or(0.0, |offset| offset.u95);
     let is_mostly_reference = by_clock.max(by_tuning) > MOSTLY * value.u95;
-    let is_doubtful = result.warnings.iter().any(|warning| warning.code == WarningCode::DoubtfulReference);
     let advice = match line.verdict {
         Verdict::Inconclusive if is_radio && result.rf_calibrated == Some(false) && 2.0 * value.u95 > high - low => {
             "the receiver's tuning is uncalibrated: give a known carrier with --reference-tone, or --clock-ppm"
         }
-        Verdict::Inconclusive if is_doubtful && (is_mostly_reference || is_tone(line.figure)) => {
+        Verdict::Inconclusive if result.uncorrected.is_some() && is_frequency(line.figure) => {
             "the reference is in doubt: see the warning"
         }
         Verdict::Inconclusive if is_mostly_reference => {

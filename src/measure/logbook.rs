@@ -1,12 +1,13 @@
 //! The ledgers of everything that the tracker hears, and their measurements once they are over.
 
 use super::{
-    figures::{self, Conditions, Draft},
+    figures::{Conditions, Draft},
     intake::{self, Cutting},
     ledger::Ledger,
     measurement::Measurement,
     options::MeasureOptions,
     restarting::Restarting,
+    settings,
 };
 use crate::{
     base::{
@@ -31,7 +32,7 @@ use std::collections::{BTreeMap, BTreeSet};
 /// Where one station is wanted, the ledgers of no more than this many silent ones are kept, the likeliest to be chosen.
 const MOST_SILENT: usize = 24;
 
-/// One station's characters, on one setting of its tones; in a scan, of one transmission.
+/// One station's characters, until it is retuned; in a scan, of one transmission.
 struct Entry {
     ledger: Ledger,
     /// In a scan, all of its codes.
@@ -86,8 +87,8 @@ pub(super) struct Logbook {
     /// Each transmission gets its own figures, not each station.
     is_scan: bool,
     open: BTreeMap<usize, Entry>,
-    /// For a station that has been retuned, its longest earlier setting.
-    earlier: BTreeMap<usize, Entry>,
+    /// The settings that stations had before they were retuned.
+    earlier: BTreeMap<usize, Vec<Draft>>,
     /// The stations of which something has been let go.
     dropped: BTreeSet<usize>,
     /// By channel, from zero. A garbled window proves no loop; but on one, it may be the worst keying, so it is counted.
@@ -95,7 +96,7 @@ pub(super) struct Logbook {
     garbled: BTreeMap<usize, usize>,
     /// Transmissions that are over. Drafts wait for a reference in this same recording.
     done: Vec<(Measurement, Sent)>,
-    drafts: Vec<(Draft, Sent)>,
+    drafts: Vec<(Vec<Draft>, Sent)>,
 }
 
 impl Entry {
@@ -103,15 +104,16 @@ impl Entry {
         Self { ledger, codes: Vec::new(), one_toned: 0, restarting: Restarting::default(), carrier_hz: None }
     }
 
-    fn draft(&self, signal: usize, conditions: Conditions) -> Draft {
+    /// One for each setting.
+    fn drafts(&self, signal: usize, conditions: Conditions) -> Vec<Draft> {
         let ledger = &self.ledger;
         let is_observed = ledger.total > self.restarting.characters;
-        let mut draft = if is_observed { figures::draft(ledger, conditions) } else { Draft::bare(ledger) };
+        let mut drafts = if is_observed { settings::drafts(ledger, conditions) } else { vec![Draft::bare(ledger)] };
+        drafts.iter_mut().for_each(|draft| draft.result.signal = Some(signal));
+        let result = &mut drafts.last_mut().expect("every ledger has a setting").result;
         if !is_observed {
-            self.restarting.fill(&mut draft.result, &ledger.format, &conditions.options.hints);
+            self.restarting.fill(result, &ledger.format, &conditions.options.hints);
         }
-        let result = &mut draft.result;
-        result.signal = Some(signal);
         let minority = ledger.total.min(self.restarting.characters);
         result.characters += minority;
         result.characters_left_out += minority;
@@ -128,8 +130,21 @@ impl Entry {
                 self.one_toned
             ));
         }
-        draft
+        drafts
     }
+}
+
+/// One measurement from the drafts of a signal's settings. A scrap that was copied while it was retuned is no setting.
+fn finished(drafts: Vec<Draft>, conditions: Conditions) -> Option<Measurement> {
+    const LEAST_CHARACTERS: usize = 5;
+    let used = |draft: &Draft| draft.result.characters.saturating_sub(draft.result.characters_left_out);
+    let least = drafts.iter().map(used).max()?.min(LEAST_CHARACTERS);
+    let (kept, scraps): (Vec<Draft>, Vec<Draft>) = drafts.into_iter().partition(|draft| used(draft) >= least);
+    let mut result = settings::joined(kept.into_iter().map(|draft| draft.finish(conditions)).collect())?;
+    let left_out: usize = scraps.iter().map(|draft| draft.result.characters).sum();
+    (result.characters, result.characters_left_out) =
+        (result.characters + left_out, result.characters_left_out + left_out);
+    Some(result)
 }
 
 impl Logbook {
@@ -146,7 +161,7 @@ impl Logbook {
         for ((Heard { station, joint, burst }, cutting), observation) in cut.into_iter().zip(observations) {
             match joint {
                 Joint::Starts | Joint::Retuned if self.is_scan => self.close(*station, conditions),
-                Joint::Retuned => self.set_aside(*station),
+                Joint::Retuned => self.set_aside(*station, conditions),
                 Joint::Starts | Joint::Continues => {}
             }
             let fresh = || Entry::new(Ledger::new(burst.format, lane, keep_edges));
@@ -195,24 +210,19 @@ impl Logbook {
     }
 
     fn file(&mut self, entry: Entry, signal: usize, conditions: Conditions) {
-        let mut draft = entry.draft(signal, conditions);
-        draft.result = draft.result.without_edges();
+        let mut drafts = entry.drafts(signal, conditions);
+        drafts.iter_mut().for_each(|draft| draft.result.edges = Vec::new());
         let sent = Sent { format: entry.ledger.format, codes: entry.codes };
         if conditions.options.reference.is_some() {
-            self.drafts.push((draft, sent));
+            self.drafts.push((drafts, sent));
         } else {
-            self.done.push((draft.finish(conditions).without_edges(), sent));
+            self.done.extend(finished(drafts, conditions).map(|result| (result.without_edges(), sent)));
         }
     }
 
-    /// Tones from two settings must not be blended, so only the longest is kept.
-    fn set_aside(&mut self, station: usize) {
-        let settings = self.earlier.remove(&station).into_iter().chain(self.open.remove(&station));
-        self.earlier.extend(
-            settings
-                .max_by_key(|entry| entry.ledger.total + entry.restarting.characters)
-                .map(|longest| (station, longest)),
-        );
+    fn set_aside(&mut self, station: usize, conditions: Conditions) {
+        let drafts = self.open.remove(&station).map(|entry| entry.drafts(station + 1, conditions));
+        self.earlier.entry(station).or_default().extend(drafts.into_iter().flatten());
     }
 
     /// Frees the ledgers of silent stations: in a scan by measuring them, and otherwise by dropping those that will not
@@ -240,7 +250,8 @@ impl Logbook {
                 self.file(entry, tracker.number(signal), conditions);
             }
         }
-        self.done.extend(self.drafts.into_iter().map(|(draft, sent)| (draft.finish(conditions), sent)));
+        self.done
+            .extend(self.drafts.into_iter().filter_map(|(drafts, sent)| Some((finished(drafts, conditions)?, sent))));
         let mut all = with_texts(self.done, &conditions.options.hints);
         all.sort_rising(|one| one.mark_hz.map_or(0.0, |mark| mark.value.trunc()));
         all.sort_rising(|one| one.start_s.unwrap_or(0.0).max(0.0).round());
@@ -248,18 +259,15 @@ impl Logbook {
     }
 
     /// `None` if any of its ledger was let go.
-    pub(super) fn measure_one(mut self, signal: Signal, number: usize, conditions: Conditions) -> Option<Measurement> {
-        let station = match signal {
-            Signal::Loop(lane) => return Some(self.loops.get(&lane)?.draft(number, conditions).finish(conditions)),
-            Signal::Station(station) => Some(station).filter(|station| !self.dropped.contains(station))?,
+    pub(super) fn measure_one(&mut self, signal: Signal, number: usize, conditions: Conditions) -> Option<Measurement> {
+        let drafts = match signal {
+            Signal::Loop(lane) => self.loops.get(&lane)?.drafts(number, conditions),
+            Signal::Station(station) => {
+                self.set_aside(station, conditions);
+                self.earlier.remove(&station).filter(|_| !self.dropped.contains(&station))?
+            }
         };
-        let was_retuned = self.earlier.contains_key(&station);
-        self.set_aside(station);
-        let mut result = self.earlier.get(&station)?.draft(number, conditions).finish(conditions);
-        if was_retuned {
-            result.warn(OtherSignals, "this station was retuned or changed its shift, and these figures are of its longest stretch on one setting; `rttylab scan` lists them all");
-        }
-        Some(result)
+        finished(drafts, conditions)
     }
 }
 

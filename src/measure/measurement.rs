@@ -11,10 +11,9 @@ use crate::{
         quantity::Quantity,
         warning::{Warning, WarningCode},
     },
-    telegraph::{alphabet::Parity, selector::PrinterRange},
+    telegraph::{alphabet::Parity, selector::PrinterRange, standards::meant_shift_hz},
 };
 use serde::Serialize;
-use std::ops::Range;
 
 /// Whether there was anything to measure.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
@@ -132,15 +131,36 @@ pub struct Stretch {
     pub bias_pct: Option<Quantity>,
     pub end_distortion_pct: Option<Quantity>,
     pub snr_db: Option<Quantity>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) verdict: Option<Verdict>,
 }
 
 impl Stretch {
-    /// The length that was asked for, or if that is zero, one that cuts a span into about two dozen.
-    pub(super) fn length_s(asked_s: f64, span_s: &Range<f64>) -> f64 {
-        const SHORTEST_S: f64 = 2.5;
-        const MOST_STRETCHES: f64 = 24.0;
-        let length_s = span_s.end - span_s.start + 1e-6;
-        if asked_s > 0.0 { asked_s } else { length_s / (length_s / SHORTEST_S).floor().clamp(1.0, MOST_STRETCHES) }
+    pub(in crate::measure) fn of(result: &Measurement) -> Self {
+        let &Measurement { mark_hz, space_hz, shift_hz, baud, bias_pct, end_distortion_pct, snr_db, verdict, .. } =
+            result;
+        let [start_s, end_s] = [result.start_s, result.end_s].map(Option::unwrap_or_default);
+        Self { start_s, end_s, mark_hz, space_hz, shift_hz, baud, bias_pct, end_distortion_pct, snr_db, verdict }
+    }
+
+    /// A measurement that has only these figures.
+    pub(crate) fn alone(self) -> Measurement {
+        let Self { start_s, end_s, mark_hz, space_hz, shift_hz, baud, bias_pct, end_distortion_pct, snr_db, verdict } =
+            self;
+        let (start_s, end_s) = (Some(start_s), Some(end_s));
+        Measurement {
+            start_s,
+            end_s,
+            mark_hz,
+            space_hz,
+            shift_hz,
+            baud,
+            bias_pct,
+            end_distortion_pct,
+            snr_db,
+            verdict,
+            ..Measurement::default()
+        }
     }
 }
 
@@ -305,6 +325,9 @@ pub struct Measurement {
     pub range: Option<PrinterRange>,
     /// The mean displacement at each place in the character, for each direction of edge.
     pub edge_positions: Vec<EdgePosition>,
+    /// Each setting, if the transmitter was adjusted. The figures above are then those of the last.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub settings: Vec<Stretch>,
     /// The figures over time, where they were asked for.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub trend: Vec<Stretch>,
@@ -312,8 +335,24 @@ pub struct Measurement {
     pub text: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) verdict: Option<Verdict>,
+    /// What the verdict covers, where the recording holds more than one setting of one transmitter.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) verdict_note: Option<String>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) checks: Vec<CheckLine>,
+    /// The settings before the last, in full.
+    #[serde(skip)]
+    pub(crate) earlier: Vec<Measurement>,
+    /// For a check of a signal that we chose: those that take turns with it, and how many others there are in all.
+    #[serde(skip)]
+    pub(crate) in_turn: Vec<Measurement>,
+    #[serde(skip)]
+    pub(crate) other_signals: usize,
+    /// Where the reference is in doubt, the figures without it.
+    #[serde(skip)]
+    pub(crate) uncorrected: Option<Box<Measurement>>,
+    #[serde(skip)]
+    pub(crate) is_iq: bool,
     /// Where mark and space lie in the recording, before any correction.
     #[serde(skip)]
     pub(crate) recorded_tones_hz: [Option<f64>; 2],
@@ -346,9 +385,15 @@ impl Measurement {
     /// Frees what only charts and `--edges` need, so that a batch's memory does not grow with its recordings.
     pub(crate) fn without_edges(mut self) -> Self {
         self.edges = Vec::new();
+        self.earlier = self.earlier.into_iter().map(Self::without_edges).collect();
         self.range_limits.truncate(1);
         self.range_limits.shrink_to_fit();
         self
+    }
+
+    /// The standard shift that its tones were most likely meant to have.
+    pub(crate) fn standard_shift_hz(&self) -> Option<f64> {
+        Some(meant_shift_hz(self.mark_hz?.value, self.space_hz?.value))
     }
 
     pub(crate) fn warn(&mut self, code: WarningCode, message: impl Into<String>) {

@@ -2,6 +2,7 @@
 //!
 //! `run` makes one pass over a recording. `intake` has each burst observed (`observe/`) into a station's `ledger`.
 //! `figures` then runs the estimators on it, widens their intervals by the `budget`, and has `diagnosis` name causes.
+//! Where the transmitter was adjusted, `changes` proposes the places, and `settings` has that done for each stretch.
 //!
 //! Words that are used throughout:
 //!
@@ -25,9 +26,11 @@
 mod advice;
 mod bandwidth;
 mod budget;
+mod changes;
 mod diagnosis;
 mod figures;
 pub(crate) mod finding;
+mod held;
 mod intake;
 mod ledger;
 pub(crate) mod levels;
@@ -35,6 +38,7 @@ pub(crate) mod limits;
 pub(crate) mod lines;
 mod logbook;
 pub(crate) mod measurement;
+pub(crate) mod meter;
 mod observe;
 pub(crate) mod options;
 mod path;
@@ -46,10 +50,13 @@ pub(crate) mod reference;
 mod remarks;
 mod restarting;
 pub(crate) mod run;
+mod settings;
 mod silence;
 mod spectrum;
 mod steady;
 mod timing;
 mod tones;
 mod transition;
+mod trend;
+mod verdict;
 mod wander;

@@ -24,8 +24,13 @@ pub struct MeasureOptions {
     pub separate_clocks: bool,
     /// The printer whose range is found.
     pub selector: Selector,
-    /// Also give the figures over time, in windows this long. Zero chooses a length.
+    /// Also give the figures over time, in windows this long. Zero chooses a length. A [`Meter`](crate::Meter) reads the
+    /// last such window, of two seconds by default.
     pub window_s: Option<f64>,
+    /// A time at which one window ends and the next starts.
+    pub(crate) window_edge_s: f64,
+    /// It is to be held against limits, so the transmitters that take turns with the chosen one are measured too.
+    pub(crate) is_checked: bool,
     /// Keep every edge, however long the recording.
     pub(crate) keep_edges: bool,
     /// The signal's channel, from 1, where a reference needs the others read too.

@@ -9,6 +9,7 @@ use super::{
     options::MeasureOptions,
     plausibility,
     reference::{correction::Correction, finder::Finder, found::Found},
+    settings,
     spectrum::Spectrum,
     steady,
 };
@@ -23,7 +24,7 @@ use crate::{
         burst::Burst,
         hints::Hints,
         steady::ToneTracker,
-        tracker::{Reception, Tracker},
+        tracker::{Reception, Signal, Tracker},
         window::{self, Pace, Window},
     },
 };
@@ -152,13 +153,20 @@ fn pass(
         has_radio_hints && !correction.knows_tuner() && options.hints.mark_hz.and(options.hints.space_hz).is_none();
     let nominal = if is_misleading { Hints::default() } else { options.hints };
     for result in &mut results {
-        if !retunes.is_empty() {
-            correction.band.centre_hz = centre_under(result, &tuning, recording.start_s());
-        }
-        correction.apply(result, found.is_some());
-        complete(result, recording, &nominal);
+        with_all_parts(result, &mut |part| {
+            if !retunes.is_empty() {
+                correction.band.centre_hz = centre_under(part, &tuning, recording.start_s());
+            }
+            correction.apply(part, found.is_some());
+            complete(part, recording, &nominal);
+        });
     }
     Ok(results)
+}
+
+fn with_all_parts(result: &mut Measurement, work: &mut dyn FnMut(&mut Measurement)) {
+    result.earlier.iter_mut().chain(&mut result.in_turn).for_each(|part| with_all_parts(part, work));
+    work(result);
 }
 
 impl Pass<'_> {
@@ -187,7 +195,7 @@ impl Pass<'_> {
     }
 
     /// The results for stations and loops, if there are any.
-    fn keyed(&self, logbook: Logbook, correction: &Correction) -> Result<Option<Vec<Measurement>>> {
+    fn keyed(&self, mut logbook: Logbook, correction: &Correction) -> Result<Option<Vec<Measurement>>> {
         let wanted = self.conditions.options.signal;
         if self.is_scan {
             let all = logbook.measure_all(&self.tracker, self.conditions);
@@ -206,6 +214,14 @@ impl Pass<'_> {
         plausibility::check(&result, &hints)?;
         if wanted.is_none() {
             result.warnings.splice(..0, self.tracker.remarks(signal, &[], &hints));
+            result.other_signals = self.tracker.signals().len() - 1;
+        }
+        if let (None, true, Signal::Station(chosen)) = (wanted, self.conditions.options.is_checked, signal) {
+            let others = self.tracker.stations.in_turn_with(chosen, &hints).into_iter();
+            let others =
+                others.filter_map(|other| logbook.measure_one(Signal::Station(other), other + 1, self.conditions));
+            let is_signal = |other: &Measurement| plausibility::check(other, &hints).is_ok();
+            result.in_turn = others.filter(is_signal).map(Measurement::without_edges).collect();
         }
         Ok(Some(vec![result]))
     }
@@ -215,7 +231,7 @@ impl Pass<'_> {
         let (options, sightings) = (self.conditions.options, self.tracker.sightings());
         let runs = self.tones.main_runs(|run| reference.is_none_or(|found| !found.includes(run)));
         let spectrum = runs.first().and_then(|run| self.tone_spectra.get(&run.lane));
-        let result = steady::measure(&runs, spectrum, &correction.as_recorded(options.hints), options.window_s);
+        let result = steady::measure(&runs, spectrum, &correction.as_recorded(options.hints), options);
         match (result.filter(|_| !sightings.has_other_mode()), reference) {
             (Some(result), _) => Ok(result),
             (None, Some(_)) if !sightings.has_other_mode() => Err(Error::no_signal(
@@ -243,9 +259,13 @@ fn centre_under(result: &mut Measurement, tuning: &Tuning, origin_s: f64) -> Opt
 
 /// Adds what comes from the recording, and what follows from the figures once the reference has corrected them.
 fn complete(result: &mut Measurement, recording: &Recording, hints: &Hints) {
-    result.file = recording.name().into();
+    (result.file, result.is_iq) = (recording.name().into(), recording.is_iq());
     result.warnings.splice(..0, recording.warnings());
-    let stretches = result.trend.iter_mut().flat_map(|stretch| [&mut stretch.start_s, &mut stretch.end_s]);
+    let stretches = result
+        .trend
+        .iter_mut()
+        .chain(&mut result.settings)
+        .flat_map(|stretch| [&mut stretch.start_s, &mut stretch.end_s]);
     let times_s = result
         .start_s
         .iter_mut()
@@ -257,8 +277,11 @@ fn complete(result: &mut Measurement, recording: &Recording, hints: &Hints) {
     result.channel = result.channel.map(|lane| recording.chosen_channel().unwrap_or(lane));
     result.snr_over_db = result.snr_db.and_then(snr_bound_db);
     let keyed_tones = result.mark_hz.zip(result.space_hz).filter(|_| result.data_bits.is_some());
-    result.findings.extend(keyed_tones.and_then(|(mark, space)| diagnosis::reversed(mark.value, space.value, hints)));
+    result.findings.extend(
+        keyed_tones.and_then(|(mark, space)| diagnosis::reversed(mark.value, space.value, hints, result.is_iq)),
+    );
     result.findings.extend(diagnosis::sample_rate(result, hints, recording.rate_hz()));
+    result.findings.splice(..0, settings::changed(&result.settings));
     result.findings.sort_by_key(|finding| finding.source);
     let error_pct =
         |(baud, nominal): (Quantity, f64)| Quantity::new(baud.value - nominal, baud.u95).scaled(100.0 / nominal);

@@ -77,6 +77,7 @@ impl Keyed {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct Spectrum {
     grid: Grid,
     bins: Range<usize>,

@@ -1,153 +1,155 @@
-//! Steady tones to their frequencies and levels.
+//! Held tones to their measurement: which is mark, each setting of the two, and their shift with the drift taken out.
 
 use super::{
-    levels::{at_least, in_db},
+    held::{Held, TRIMMED_HZ, Tone},
+    levels::at_least,
     measurement::{Measurement, Stretch},
-    phase_fit::{PhaseFit, fit_phase},
+    options::MeasureOptions,
+    settings,
     spectrum::Spectrum,
+    trend,
 };
 use crate::{
-    base::{quantity::Quantity, warning::WarningCode},
-    channel::additions::NOISE_BANDWIDTH_HZ,
-    dsp::stats::{batch_mean, extent},
+    base::{quantity::Quantity, sort::Sort, warning::WarningCode},
+    dsp::stats::{best_by, extent},
     receive::{hints::Hints, steady::ToneRun},
 };
 use std::ops::Range;
 
-/// Runs closer than this are one tone.
-const SAME_TONE_HZ: f64 = 20.0;
-/// A tone this near one that was given is that tone.
-const HINT_REACH_HZ: f64 = 60.0;
 /// Above this, what lies beside a tone is the window's own leakage, not noise.
 const HIGHEST_SNR_DB: f64 = 55.0;
-/// Neighbouring frames overlap, and the noise is read from a median, so their scatter understates the errors a little.
-const POWER_ALLOWANCE_DB: f64 = 0.002;
-const NOISE_ALLOWANCE_DB: f64 = 0.4;
 /// A harmonic is read within this much of its place.
 const HARMONIC_REACH_HZ: f64 = 25.0;
+/// A window with fewer points of phase runs on into the next.
+const LEAST_WINDOW_POINTS: usize = 6;
 
-#[derive(Clone, Debug)]
-struct Tone {
-    frequency_hz: Quantity,
-    drift_hz_per_s: Option<Quantity>,
-    power_db: Option<Quantity>,
-    snr_db: Option<Quantity>,
-    span_s: Range<f64>,
-    length_s: f64,
+/// Mark and space.
+type Pair = [Option<Tone>; 2];
+
+/// Mark and space among the tones: the two longest, as the hints say, or else in the order heard.
+fn assign<'a>(all: Vec<Held<'a>>, hints: &Hints) -> [Option<Held<'a>>; 2] {
+    let mut tones =
+        Vec::from_iter(all.into_iter().filter_map(|held| Some((held.within(&(f64::MIN..f64::MAX))?, held))));
+    while tones.len() > 2 {
+        tones.remove(best_by(0..tones.len(), |&index| -tones[index].0.length_s).unwrap_or(0));
+    }
+    let miss_hz = |index: usize, hint_hz: Option<f64>| Some((tones.get(index)?.0.frequency_hz.value - hint_hz?).abs());
+    let misfit_hz =
+        |mark: usize| extent(miss_hz(mark, hints.mark_hz).into_iter().chain(miss_hz(1 - mark, hints.space_hz))).0;
+    let mark = usize::from(misfit_hz(1) < misfit_hz(0).min(TRIMMED_HZ));
+    [mark, 1 - mark].map(|index| tones.get(index).map(|tone| tone.1.clone()))
 }
 
-/// The different tones among some runs, in the order first heard, from the parts that lie within `span_s`.
-fn distinct(runs: &[ToneRun], span_s: &Range<f64>) -> Vec<Tone> {
-    let mut groups: Vec<Vec<&ToneRun>> = Vec::new();
-    for run in runs {
-        match groups
-            .iter_mut()
-            .find(|group| group.iter().any(|other| (other.frequency_hz - run.frequency_hz).abs() < SAME_TONE_HZ))
-        {
-            Some(group) => group.push(run),
-            None => groups.push(vec![run]),
+/// The drift of both tones. As far as they disagree, the shift itself moves or the oscillator wanders.
+fn shared_drift(tones: &Pair) -> Option<Quantity> {
+    let [mark, space] = tones.each_ref().map(|tone| tone.as_ref()?.drift_hz_per_s);
+    let Some((mark, space)) = mark.zip(space) else { return mark.or(space) };
+    let (apart, share) = (space.minus(mark), mark.u95.powi(2) / (mark.u95.powi(2) + space.u95.powi(2)));
+    let beyond_noise = (apart.value.powi(2) - apart.u95.powi(2)).max(0.0).sqrt();
+    Some(Quantity::new(mark.value + share * apart.value, space.u95 * share.sqrt()).widened(beyond_noise))
+}
+
+/// The figures at the middle of a span.
+fn stretch(
+    tones: &Pair,
+    drift_hz_per_s: Option<Quantity>,
+    Range { start: start_s, end: end_s }: Range<f64>,
+) -> Stretch {
+    let [mark_hz, space_hz] =
+        tones.each_ref().map(|tone| Some(tone.as_ref()?.at(start_s.midpoint(end_s), drift_hz_per_s)));
+    let shift_hz = tones[0].as_ref().zip(tones[1].as_ref()).map(|(mark, space)| {
+        let shift = mark.at(space.span_s.start.midpoint(space.span_s.end), drift_hz_per_s).minus(space.frequency_hz);
+        Quantity::new(shift.value.abs(), shift.u95)
+    });
+    let snr_db = tones.iter().flatten().find_map(|tone| tone.snr_db);
+    let snr_db =
+        snr_db.map(|db| if db.value > HIGHEST_SNR_DB { at_least(Quantity::new(HIGHEST_SNR_DB, 0.0)) } else { db });
+    Stretch { start_s, end_s, mark_hz, space_hz, shift_hz, snr_db, ..Stretch::default() }
+}
+
+/// Each setting's tones and span. A new one starts whenever either tone is next heard at another frequency.
+fn settings_of(held: &[Option<Held>; 2]) -> Vec<(Pair, Range<f64>)> {
+    let mut holds: Vec<(usize, Tone)> = Vec::new();
+    for (index, own) in held.iter().enumerate() {
+        holds.extend(own.iter().flat_map(Held::holds).map(|tone| (index, tone)));
+    }
+    holds.sort_rising(|(_, tone)| tone.span_s.start);
+    let mut settings: Vec<(Pair, Range<f64>)> = Vec::new();
+    for (index, tone) in holds {
+        let Range { start: start_s, end: end_s } = tone.span_s;
+        match settings.last_mut() {
+            Some((tones, span_s)) if tones[index].is_none() => {
+                (tones[index], span_s.end) = (Some(tone), end_s.max(span_s.end))
+            }
+            // Two tones that are moved together make one new setting.
+            Some((tones, span_s)) if start_s - span_s.start < 0.5 => {
+                (tones[index], span_s.end) = (Some(tone), end_s.max(span_s.end))
+            }
+            last => {
+                let mut tones = last.map_or([None, None], |(tones, span_s)| {
+                    span_s.end = span_s.end.min(start_s);
+                    tones.clone()
+                });
+                tones[index] = Some(tone);
+                settings.push((tones, start_s..end_s));
+            }
         }
     }
-    groups.iter().filter_map(|group| tone(group, span_s)).collect()
+    settings
 }
 
-fn tone(runs: &[&ToneRun], span_s: &Range<f64>) -> Option<Tone> {
-    let within = |run: &ToneRun| {
-        run.phases.partition_point(|point| point.0 < span_s.start)
-            ..run.phases.partition_point(|point| point.0 < span_s.end)
+/// A tone that is not heard in a window is taken to be as it was in that setting, which gives the shift.
+fn trend(held: &[Option<Held>; 2], settings: &[(Pair, Range<f64>)], options: &MeasureOptions) -> Vec<Stretch> {
+    let mut times_s = Vec::from_iter(held.iter().flatten().flat_map(Held::times_s));
+    times_s.sort_rising(|&time_s| time_s);
+    let (start_s, end_s) = extent(held.iter().flatten().flat_map(|own| [own.span_s().start, own.span_s().end]));
+    let cuts_s = Vec::from_iter(settings.iter().skip(1).map(|(_, span_s)| span_s.start));
+    let window = |(span_s, _): (Range<f64>, _)| {
+        let heard = held.each_ref().map(|own| own.as_ref()?.within(&span_s));
+        let (set, _) = &settings[cuts_s.partition_point(|&cut_s| cut_s <= span_s.start)];
+        let both = [0, 1].map(|index| heard[index].clone().or(set[index].clone()));
+        let shift_hz = stretch(&both, shared_drift(set), span_s.clone()).shift_hz;
+        heard.iter().any(Option::is_some).then(|| Stretch { shift_hz, ..stretch(&heard, shared_drift(set), span_s) })
     };
-    let pieces: Vec<&[(f64, f64)]> =
-        runs.iter().map(|run| &run.phases[within(run)]).filter(|piece| piece.len() >= 3).collect();
-    let PhaseFit { frequency_hz, drift_hz_per_s, span_s: heard_s } = fit_phase(&pieces, runs[0].frequency_hz)?;
-    let levels = || runs.iter().flat_map(|run| &run.levels[within(run)]);
-    let power = batch_mean(levels().map(|&(power, _)| power));
-    let noise = batch_mean(levels().map(|&(_, noise_density)| noise_density * NOISE_BANDWIDTH_HZ));
-    let power_db = power.and_then(in_db).map(|db| db.widened(POWER_ALLOWANCE_DB));
-    let noise_db = noise.and_then(in_db).map(|db| db.widened(NOISE_ALLOWANCE_DB));
-    Some(Tone {
-        frequency_hz,
-        drift_hz_per_s,
-        power_db,
-        snr_db: power_db.zip(noise_db).map(|(power, noise)| power.minus(noise)),
-        span_s: heard_s,
-        length_s: pieces.iter().map(|piece| piece[piece.len() - 1].0 - piece[0].0).sum(),
-    })
-}
-
-/// Mark and space among the tones: as the hints say, or else in the order heard.
-fn assign(mut tones: Vec<Tone>, hints: &Hints) -> [Option<Tone>; 2] {
-    while tones.len() > 2 {
-        let shortest = (0..tones.len()).min_by(|&a, &b| tones[a].length_s.total_cmp(&tones[b].length_s)).unwrap_or(0);
-        tones.remove(shortest);
-    }
-    let (first, second) = (tones.first().cloned(), tones.get(1).cloned());
-    let miss = |tone: &Option<Tone>, hint_hz: Option<f64>| {
-        tone.as_ref().zip(hint_hz).map(|(tone, hint_hz)| (tone.frequency_hz.value - hint_hz).abs())
-    };
-    let misfit = |mark, space| {
-        [miss(mark, hints.mark_hz), miss(space, hints.space_hz)].into_iter().flatten().fold(f64::MAX, f64::min)
-    };
-    let swapped = misfit(&second, &first) < misfit(&first, &second).min(HINT_REACH_HZ);
-    if swapped { [second, first] } else { [first, second] }
-}
-
-fn stretch([mark, space]: &[Option<Tone>; 2]) -> Stretch {
-    let present = || mark.iter().chain(space);
-    let [mark_hz, space_hz] = [mark, space].map(|tone| tone.as_ref().map(|tone| tone.frequency_hz));
-    let (start_s, end_s) = extent(present().flat_map(|tone| [tone.span_s.start, tone.span_s.end]));
-    let shift_hz = mark_hz
-        .zip(space_hz)
-        .map(|(mark, space)| mark.minus(space))
-        .map(|shift| Quantity::new(shift.value.abs(), shift.u95));
-    let snr_db = present()
-        .find_map(|tone| tone.snr_db)
-        .map(|db| if db.value > HIGHEST_SNR_DB { at_least(Quantity::new(HIGHEST_SNR_DB, 0.0)) } else { db });
-    Stretch { start_s, end_s, mark_hz, space_hz, shift_hz, snr_db, ..Stretch::default() }
+    trend::windows(options, &(start_s..end_s), &cuts_s, &times_s, LEAST_WINDOW_POINTS)
+        .into_iter()
+        .filter_map(window)
+        .collect()
 }
 
 pub(super) fn measure(
     runs: &[ToneRun],
     spectrum: Option<&Spectrum>,
     hints: &Hints,
-    window_s: Option<f64>,
+    options: &MeasureOptions,
 ) -> Option<Measurement> {
-    let all = distinct(runs, &(f64::MIN..f64::MAX));
-    let count = all.len();
-    let tones = assign(all, hints);
-    let whole = stretch(&tones);
-    let longest = tones.iter().flatten().max_by(|a, b| a.length_s.total_cmp(&b.length_s))?;
-    let tones_hz: Vec<f64> = tones.iter().flatten().map(|tone| tone.frequency_hz.value).collect();
-    let [mark_db, space_db] = tones.each_ref().map(|tone| tone.as_ref()?.power_db);
-    let mut result = Measurement {
-        channel: runs.first().map(|run| run.lane + 1),
-        start_s: Some(whole.start_s),
-        end_s: Some(whole.end_s),
-        mark_hz: whole.mark_hz,
-        space_hz: whole.space_hz,
-        shift_hz: whole.shift_hz,
-        snr_db: whole.snr_db,
-        drift_hz_per_s: longest.drift_hz_per_s,
-        level_difference_db: mark_db.zip(space_db).map(|(mark, space)| mark.minus(space)),
-        harmonic_distortion_pct: spectrum.and_then(|spectrum| spectrum.harmonics_pct(&tones_hz, HARMONIC_REACH_HZ)),
-        ..Measurement::default()
+    let all = Held::all(runs);
+    let (count, held) = (all.len(), assign(all, hints));
+    let settings = settings_of(&held);
+    let measured = |(tones, span_s): &(Pair, Range<f64>)| {
+        let [mark_db, space_db] = tones.each_ref().map(|tone| tone.as_ref()?.power_db);
+        let tones_hz = Vec::from_iter(tones.iter().flatten().map(|tone| tone.frequency_hz.value));
+        Measurement {
+            channel: runs.first().map(|run| run.lane + 1),
+            drift_hz_per_s: shared_drift(tones),
+            level_difference_db: mark_db.zip(space_db).map(|(mark, space)| mark.minus(space)),
+            harmonic_distortion_pct: spectrum.and_then(|spectrum| spectrum.harmonics_pct(&tones_hz, HARMONIC_REACH_HZ)),
+            ..stretch(tones, shared_drift(tones), span_s.clone()).alone()
+        }
     };
-    if let Some(window_s) = window_s.map(|window_s| Stretch::length_s(window_s, &(whole.start_s..whole.end_s))) {
-        let known =
-            Hints { mark_hz: whole.mark_hz.map(|hz| hz.value), space_hz: whole.space_hz.map(|hz| hz.value), ..*hints };
-        let starts_s = (0..)
-            .map(|number| whole.start_s + f64::from(number) * window_s)
-            .take_while(|&start_s| start_s < whole.end_s);
-        result.trend = starts_s
-            .map(|start_s| stretch(&assign(distinct(runs, &(start_s..start_s + window_s)), &known)))
-            .filter(|part| part.start_s.is_finite())
-            .collect();
-    }
-    let message = match count {
-        1 => {
-            "this is one steady tone, so there is no shift and there are no timing figures; record mark and then space, or text"
+    let mut result = settings::joined(settings.iter().map(measured).collect())?;
+    result.trend = trend(&held, &settings, options);
+    let message = match &held {
+        [Some(one), Some(other)]
+            if one.sounds_with(other) && result.shift_hz.is_some_and(|hz| hz.value < TRIMMED_HZ) =>
+        {
+            "two tones beat together, and the shift is their beat; nothing shows which is mark, or which is a standard. Give a standard's frequency with --reference-tone"
+        }
+        [Some(_), Some(_)] => {
+            "these are steady tones, so there are no timing figures; the first is taken as mark unless --mark says otherwise"
         }
         _ => {
-            "these are steady tones, so there are no timing figures; the first is taken as mark unless --mark says otherwise"
+            "this is one steady tone, so there is no shift and there are no timing figures; record mark and then space, or text"
         }
     };
     result.warn(WarningCode::SteadyTone, message);

@@ -8,6 +8,7 @@
 //! 4. `track` follows the winner through the window, and `best` copies it;
 //! 5. `text` reads the characters. `chain` has the other demodulators that can supply them.
 
+mod beat;
 pub(crate) mod best;
 pub(crate) mod burst;
 pub(crate) mod chain;

@@ -4,7 +4,11 @@
 //! A run predicts its next phase from its frequency. The *slip* is the measured phase less that, within half a cycle:
 //! it unwraps the phase, and corrects the frequency in a first-order loop.
 
-use super::{propose::survey::LOWEST_AUDIO_HZ, window::Window};
+use super::{
+    beat::{self, Beat},
+    propose::survey::LOWEST_AUDIO_HZ,
+    window::Window,
+};
 use crate::{
     base::sort::Sort,
     dsp::{
@@ -48,6 +52,46 @@ struct Peak {
     noise: f32,
 }
 
+/// What one frame shows of a tone.
+struct Glimpse {
+    frequency_hz: f64,
+    cycles: f64,
+    /// Its amplitude squared, and the noise power per hertz beside it.
+    level: (f64, f64),
+    /// The power in its bin.
+    energy: f64,
+    beat_hz: f64,
+}
+
+impl Glimpse {
+    fn of(grid: Grid, frame: &[Complex32], Peak { bin, noise }: Peak) -> Self {
+        // Three-point interpolation for a Hann window.
+        let [below, peak, above] = [bin - 1, bin, bin + 1].map(|bin| f64::from(frame[bin].norm()));
+        let lobe: f32 = frame[bin - LOBE_BINS..=bin + LOBE_BINS].iter().map(|bin| bin.norm_sqr() - noise).sum();
+        Self {
+            frequency_hz: grid.frequency_hz(bin) + 2.0 * (above - below) / (below + 2.0 * peak + above) * grid.bin_hz(),
+            // A symmetric window gives the phase at its own centre, half a turn on for each bin.
+            cycles: f64::from(frame[bin].arg()) / TAU + 0.5 * grid.frequency_hz(bin) / grid.bin_hz(),
+            level: (f64::from(lobe) * grid.density_scale() * grid.bin_hz(), f64::from(noise) * grid.density_scale()),
+            energy: peak * peak,
+            beat_hz: f64::INFINITY,
+        }
+    }
+
+    fn of_beat(grid: Grid, powers: &[f32], pair: [beat::Sinusoid; 2]) -> [Self; 2] {
+        pair.map(|tone| Self {
+            frequency_hz: tone.hz,
+            cycles: tone.amplitude.arg() / TAU,
+            level: (
+                tone.amplitude.norm_sqr(),
+                f64::from(noise_beside(powers, grid.bin(tone.hz))) * grid.density_scale(),
+            ),
+            energy: tone.amplitude.norm_sqr() / (grid.density_scale() * grid.bin_hz()),
+            beat_hz: (pair[0].hz - pair[1].hz).abs(),
+        })
+    }
+}
+
 /// A bin that may hold a tone.
 #[derive(Clone, Copy)]
 struct Line {
@@ -64,6 +108,8 @@ pub(crate) struct ToneRun {
     /// For the same frames: the tone's amplitude squared, and the noise power per hertz beside it.
     pub levels: Vec<(f64, f64)>,
     pub frequency_hz: f64,
+    /// How far it is from a tone that it beats with; without one, infinite.
+    pub beat_hz: f64,
     frames: Range<usize>,
     /// The unwrapped phase in the last frame.
     cycles: f64,
@@ -101,7 +147,7 @@ impl ToneTracker {
         let band_hz = self.band_hz.clone().unwrap_or(whole_hz);
         let bins = grid.bins_between(band_hz.start, band_hz.end);
         let bins = bins.start.max(LOBE_BINS)..bins.end.min(grid.bins() - LOBE_BINS);
-        let mut powers = Vec::new();
+        let (beats, mut powers) = (beat::find(window, bins.clone()), Vec::new());
         for number in window.own_frames.clone() {
             let frame = window.spectrogram.frame(number);
             powers.clear();
@@ -114,8 +160,16 @@ impl ToneTracker {
                 Some(_) => every_peak(&powers, bins.clone()),
                 None => self.main_peaks(&powers, bins.clone(), grid, window.lane),
             };
-            for peak in peaks {
-                self.extend(window.lane, number, grid, frame, peak);
+            let is_beating = |peak: &Peak| {
+                let holds = |beat: &Beat| {
+                    (grid.frequency_hz(peak.bin) - beat.centre_hz).abs() <= beat::WIDEST_HZ + grid.bin_hz()
+                };
+                beats.iter().any(|beat| beat.heard.contains(&number) && holds(beat))
+            };
+            let alone = peaks.into_iter().filter(|peak| !is_beating(peak)).map(|peak| Glimpse::of(grid, frame, peak));
+            let pairs = beats.iter().filter_map(|beat| beat.at(number));
+            for glimpse in alone.chain(pairs.flat_map(|pair| Glimpse::of_beat(grid, &powers, pair))) {
+                self.extend(window.lane, number, grid, glimpse);
             }
             let (ended, open) = std::mem::take(&mut self.open)
                 .into_iter()
@@ -130,7 +184,6 @@ impl ToneTracker {
         /// A further line counts from 14 dB under the first, and must stand twice as far above the noise as a tone.
         const NOTABLE_SHARE: f32 = 0.04;
         const NOTABLE_MARGIN: f32 = 0.5;
-        const CLOSE_HZ: f64 = 50.0;
         let strongest = |skip: &dyn Fn(usize) -> bool| {
             let mut top = Line { bin: 0, power: 0.0 };
             for bin in bins.clone() {
@@ -161,27 +214,22 @@ impl ToneTracker {
         if !is_notable(second) {
             return vec![tone];
         }
-        // A close pair is a modulated carrier, and three or more lines are a repeating pattern.
-        let is_close = (second.bin.abs_diff(first.bin) as f64) * grid.bin_hz() < CLOSE_HZ;
+        // A close pair is a beat or a modulated carrier, and three or more lines are a repeating pattern.
+        let is_close = (second.bin.abs_diff(first.bin) as f64) * grid.bin_hz() < beat::WIDEST_HZ;
         if is_close || is_notable(strongest(&|bin| belongs_to(bin, first) || belongs_to(bin, second))) {
             return Vec::new();
         }
         [Some(tone), above_noise(second)].into_iter().flatten().collect()
     }
 
-    /// Adds a peak in frame `number` to the run that predicts it, or else starts one.
-    fn extend(&mut self, lane: usize, number: usize, grid: Grid, frame: &[Complex32], Peak { bin, noise }: Peak) {
-        // Three-point interpolation for a Hann window.
-        let [below, peak, above] = [bin - 1, bin, bin + 1].map(|bin| f64::from(frame[bin].norm()));
-        let frequency_hz =
-            grid.frequency_hz(bin) + 2.0 * (above - below) / (below + 2.0 * peak + above) * grid.bin_hz();
-        // A symmetric window gives the phase at its own centre, half a turn on for each bin.
-        let phase = f64::from(frame[bin].arg()) / TAU + 0.5 * grid.frequency_hz(bin) / grid.bin_hz();
+    /// Adds a tone in frame `number` to the run that predicts it, or else starts one.
+    fn extend(&mut self, lane: usize, number: usize, grid: Grid, glimpse: Glimpse) {
+        let Glimpse { frequency_hz, cycles: phase, level, energy, beat_hz } = glimpse;
         let slip = |run: &ToneRun| (phase - run.cycles - run.frequency_hz * grid.hop_s() + 0.5).rem_euclid(1.0) - 0.5;
         let goes_on = |run: &ToneRun| {
             run.lane == lane
                 && run.frames.end == number
-                && (run.frequency_hz - frequency_hz).abs() < grid.bin_hz()
+                && (run.frequency_hz - frequency_hz).abs() < grid.bin_hz().min(0.5 * beat_hz)
                 && slip(run).abs() < MOST_SLIP_CYCLES
         };
         let index = self.open.iter().position(goes_on).unwrap_or_else(|| {
@@ -191,6 +239,7 @@ impl ToneTracker {
                 phases: Vec::new(),
                 levels: Vec::new(),
                 frequency_hz,
+                beat_hz,
                 frames: number..number,
                 cycles,
                 stride: 1,
@@ -202,14 +251,10 @@ impl ToneTracker {
         let slip = slip(run);
         run.cycles += run.frequency_hz * grid.hop_s() + slip;
         run.frequency_hz += LOOP_GAIN * slip / grid.hop_s();
-        run.energy += peak * peak;
+        (run.energy, run.beat_hz) = (run.energy + energy, beat_hz);
         if run.frames.len().is_multiple_of(run.stride) {
-            let lobe: f32 = frame[bin - LOBE_BINS..=bin + LOBE_BINS].iter().map(|bin| bin.norm_sqr() - noise).sum();
             run.phases.push((number as f64 * grid.hop_s(), run.cycles));
-            run.levels.push((
-                f64::from(lobe) * grid.density_scale() * grid.bin_hz(),
-                f64::from(noise) * grid.density_scale(),
-            ));
+            run.levels.push(level);
         }
         run.frames.end += 1;
         if run.phases.len() > MOST_POINTS {

@@ -8,7 +8,7 @@ use crate::{
         measurement::{CheckLine, Clocks, EdgeMethod, KeyingShape, Measurement, ReferenceUsed},
         reference::calibration::ReferenceKind,
     },
-    telegraph::standards::{nearest_baud, nearest_shift_hz, speed_name},
+    telegraph::standards::{nearest_baud, speed_name},
 };
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -174,7 +174,7 @@ fn note(name: &str, value: Quantity, result: &Measurement) -> String {
     let decimals = value.decimals();
     match name {
         "shift_hz" => {
-            let standard_hz = nearest_shift_hz(value.value);
+            let standard_hz = result.standard_shift_hz().unwrap_or(value.value);
             format!(
                 "nearest standard {standard_hz} Hz, {:+.decimals$} Hz from it",
                 Quantity::new(value.value - standard_hz, value.u95).rounded()
@@ -321,7 +321,9 @@ pub(crate) fn clock_note(result: &Measurement) -> String {
 /// A checked figure for people; the note is its limit.
 pub(crate) fn check_row(line: &CheckLine) -> Row {
     let Some(figure) = FIGURES.iter().find(|figure| figure.name == line.figure) else {
-        return Row::plain(line.figure, "-", "");
+        // The one limit that is a count.
+        let [found, wanted] = [line.value.map(|bits| bits.value), line.low].map(Option::unwrap_or_default);
+        return Row::plain("Data bits", found.to_string(), wanted.to_string());
     };
     let tidy = |limit: f64| (limit * 1e4).round() / 1e4;
     let limit = match (line.low.map(tidy), line.high.map(tidy)) {

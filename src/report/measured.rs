@@ -9,7 +9,7 @@ use crate::{
     base::{quantity::Quantity, text::one_line},
     measure::{
         levels::snr_bound_db,
-        measurement::{Measurement, Status},
+        measurement::{Measurement, Status, Stretch},
     },
     receive::hints::Hints,
 };
@@ -51,6 +51,34 @@ fn failure(result: &Measurement) -> String {
     )
 }
 
+const STRETCH_HEADINGS: [&str; 9] =
+    ["From s", "To s", "Mark Hz", "Space Hz", "Shift Hz", "Rate Bd", "Bias %", "SNR dB", "Verdict"];
+
+/// The last is a setting's verdict, if it has one.
+fn stretch_cells(part: &Stretch) -> Vec<String> {
+    let times = [part.start_s, part.end_s].map(|time_s| format!("{time_s:.1}"));
+    let figures = [part.mark_hz, part.space_hz, part.shift_hz, part.baud, part.bias_pct].map(shown);
+    times.into_iter().chain(figures).chain([shown_snr(part.snr_db)]).chain(part.verdict.as_ref().map(name_of)).collect()
+}
+
+/// The headings and the rows of a table of stretches, if there are any.
+pub(super) fn stretch_table(parts: &[Stretch]) -> Option<(&'static [&'static str], Vec<Vec<String>>)> {
+    let rows = Vec::from_iter(parts.iter().map(stretch_cells));
+    Some((&STRETCH_HEADINGS[..rows.first()?.len()], rows))
+}
+
+fn stretches(title: &str, parts: &[Stretch]) -> String {
+    let table = stretch_table(parts).map(|(headings, rows)| headed("  >>>>>>>><", headings, rows));
+    table.map(|table| format!("{title}\n{table}")).unwrap_or_default()
+}
+
+/// One row of a table that grows as it is printed, and so has fixed widths; or with no row, its headings.
+pub(crate) fn live_row(part: Option<&Stretch>) -> String {
+    const WIDTHS: [usize; 8] = [7, 7, 18, 18, 17, 15, 13, 11];
+    let cells = part.map_or_else(|| STRETCH_HEADINGS.map(String::from).into(), stretch_cells);
+    Vec::from_iter(cells.iter().zip(WIDTHS).map(|(cell, width)| format!("{cell:>width$}"))).join(" ") + "\n"
+}
+
 /// With `positions`, each kind of edge gets a line too.
 pub(crate) fn measurement(result: &Measurement, hints: &Hints, detail: Detail, positions: bool) -> String {
     if result.status != Status::Ok {
@@ -75,16 +103,7 @@ pub(crate) fn measurement(result: &Measurement, hints: &Hints, detail: Detail, p
         });
         text += &format!("Edge positions\n{}", headed("  ><>>", &["Unit", "Edge", "Count", "Marking %"], rows));
     }
-    if !result.trend.is_empty() {
-        let rows = result.trend.iter().map(|part| {
-            let figures = [part.mark_hz, part.space_hz, part.shift_hz, part.baud, part.bias_pct].map(shown);
-            [format!("{:.1}", part.start_s)].into_iter().chain(figures).chain([shown_snr(part.snr_db)]).collect()
-        });
-        text += &format!(
-            "Over time\n{}",
-            headed("  >>>>>>>", &["From s", "Mark Hz", "Space Hz", "Shift Hz", "Rate Bd", "Bias %", "SNR dB"], rows)
-        );
-    }
+    text += &(stretches("Settings", &result.settings) + &stretches("Over time", &result.trend));
     text + &clock_note(result) + if detail == Detail::Brief { "\n--all shows every figure.\n" } else { "\n" }
 }
 
@@ -103,7 +122,9 @@ pub(crate) fn check(result: &Measurement) -> String {
             if is_repeated { "as above".into() } else { line.advice.clone().unwrap_or_default() },
         ]
     });
-    let heading = if result.findings.is_empty() { String::new() } else { findings(result) + "Limits\n" };
+    let note = result.verdict_note.as_ref().map(|note| format!("{note}\n")).unwrap_or_default();
+    let evidence = findings(result) + &stretches("Settings", &result.settings);
+    let heading = if evidence.is_empty() { note } else { note + &evidence + "Limits\n" };
     format!(
         "{}: {}\n{heading}{}{}\n",
         one_line(&result.file),

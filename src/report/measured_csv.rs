@@ -7,7 +7,7 @@ use super::{
 };
 use crate::{
     base::{quantity::Quantity, warning::Warning},
-    measure::measurement::{Measurement, ReferenceUsed},
+    measure::measurement::{Measurement, ReferenceUsed, Stretch},
 };
 
 /// Where `fields` puts `status`.
@@ -79,38 +79,42 @@ fn fields(result: &Measurement) -> Vec<(String, String)> {
     let mut fields: Vec<(String, String)> = first.map(owned).into();
     fields.extend(figures.chain(last.map(owned)));
     fields.extend(radio.map(owned).into_iter().chain(reference_cells(result.reference)));
+    fields.push(("verdict_note".into(), cell(result.verdict_note.as_ref())));
     fields
 }
 
-/// A row for each result, and after it a row for each of its windows, whose status is `window`.
+fn cells(result: &Measurement) -> Vec<String> {
+    fields(result).into_iter().map(|(_, cell)| cell).collect()
+}
+
+fn stretch_cells(file: &str, status: &str, part: &Stretch) -> Vec<String> {
+    let mut row = cells(&Measurement { file: file.into(), ..part.alone() });
+    row[STATUS_COLUMN] = status.into();
+    row
+}
+
+fn rows(result: &Measurement) -> impl Iterator<Item = Vec<String>> {
+    let settings = result.settings.iter().map(|part| stretch_cells(&result.file, "setting", part));
+    let windows = result.trend.iter().map(|part| stretch_cells(&result.file, "window", part));
+    [cells(result)].into_iter().chain(settings).chain(windows)
+}
+
+/// A row for each result, and after it one for each of its settings and windows, whose status is `setting` or `window`.
 pub(crate) fn measurements(results: &[Measurement]) -> String {
-    let cells = |result: &Measurement| fields(result).into_iter().map(|(_, cell)| cell).collect::<Vec<_>>();
-    let rows = results.iter().flat_map(|result| {
-        let windows = result.trend.iter().map(|part| {
-            let mut row = cells(&Measurement {
-                file: result.file.clone(),
-                start_s: Some(part.start_s),
-                end_s: Some(part.end_s),
-                mark_hz: part.mark_hz,
-                space_hz: part.space_hz,
-                shift_hz: part.shift_hz,
-                baud: part.baud,
-                bias_pct: part.bias_pct,
-                end_distortion_pct: part.end_distortion_pct,
-                snr_db: part.snr_db,
-                ..Measurement::default()
-            });
-            row[STATUS_COLUMN] = "window".into();
-            row
-        });
-        [cells(result)].into_iter().chain(windows)
-    });
-    csv(fields(&Measurement::default()).into_iter().map(|(name, _)| name), rows)
+    csv(fields(&Measurement::default()).into_iter().map(|(name, _)| name), results.iter().flat_map(rows))
+}
+
+/// A window's row, with no header.
+pub(crate) fn live_row(file: &str, part: &Stretch) -> String {
+    csv(stretch_cells(file, "window", part), [])
 }
 
 pub(crate) fn edges(results: &[Measurement]) -> String {
-    let rows =
-        results.iter().flat_map(|result| result.edges.iter().map(move |edge| (result, edge))).map(|(result, edge)| {
+    let rows = results
+        .iter()
+        .flat_map(|result| result.earlier.iter().chain([result]))
+        .flat_map(|result| result.edges.iter().map(move |edge| (result, edge)))
+        .map(|(result, edge)| {
             vec![
                 text_cell(&result.file),
                 format!("{:.7}", edge.time_s),

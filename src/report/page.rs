@@ -3,7 +3,7 @@
 use super::{
     figures::{Detail, check_row, clock_note, finding_rows, sections},
     html,
-    measured::{extent, shown, shown_snr},
+    measured::{extent, shown, shown_snr, stretch_table},
     name_of, summary,
 };
 use crate::{
@@ -46,7 +46,8 @@ fn advice(result: &Measurement) -> Vec<String> {
         }
     };
     let decides = |line: &&CheckLine| line.verdict != Verdict::Pass && Some(line.verdict) == result.verdict;
-    result.checks.iter().filter(decides).map(|line| one_line(&sentence(line))).collect()
+    let limits = result.checks.iter().filter(decides).map(|line| one_line(&sentence(line)));
+    result.verdict_note.iter().cloned().chain(limits).collect()
 }
 
 /// What the signal is, or why there is none.
@@ -76,6 +77,7 @@ fn chapter_context(Chapter { result, hints, text, charts }: &Chapter) -> serde_j
         "words": in_words(result, hints),
         "cells": cells,
         "findings": finding_rows(result),
+        "settings": stretch_table(&result.settings),
         "warnings": warnings,
         "extent": extent(result),
         "clock": clock_note(result).replace('`', ""),

@@ -9,7 +9,6 @@ use crate::{
         measurement::{EdgeMethod, KeyingShape, Measurement},
     },
     receive::hints::Hints,
-    telegraph::standards::nearest_shift_hz,
 };
 
 /// Smaller errors are not worth a word, since no receiver or printer would notice them. `check` takes the user's own limits.
@@ -57,6 +56,7 @@ impl Review {
         let is_unspoilt = result
             .findings
             .iter()
+            .filter(|finding| finding.code != FindingCode::Changed)
             .all(|finding| finding.code.is_dirt() || finding.source != FindingSource::Transmitter);
         if review.faults.is_empty() && is_unspoilt {
             review.judge("the worst edge", result.start_stop_distortion_pct, STRAY_PCT, |size, _| {
@@ -102,7 +102,7 @@ impl Review {
 
     fn shift(&mut self, result: &Measurement, hints: &Hints) {
         let (shift_hz, given_hz) = (result.shift_hz.map_or(0.0, |shift| shift.value), hints.shift_given_hz());
-        let meant_hz = given_hz.unwrap_or_else(|| nearest_shift_hz(shift_hz));
+        let meant_hz = given_hz.or(result.standard_shift_hz()).unwrap_or(shift_hz);
         self.judge("the shift", error(result.shift_hz, meant_hz), SHIFT_SHARE * meant_hz, |size, is_wide| {
             let (way, meant) = (if is_wide { "wider" } else { "narrower" }, round_figure(meant_hz));
             match given_hz {
@@ -165,7 +165,7 @@ impl Review {
         let is_found = |code: FindingCode| result.findings.iter().any(|finding| finding.code == code);
         let extras = notable_extras(result).filter(|extra| !extra.finding.is_some_and(is_found));
         self.faults.extend(extras.map(|extra| extra.words.to_owned()));
-        for finding in &result.findings {
+        for finding in result.findings.iter().filter(|finding| finding.code != FindingCode::Changed) {
             let words = finding.code.words();
             if finding.source != FindingSource::Transmitter {
                 self.impairments.push(words);
@@ -199,6 +199,13 @@ fn listed(items: &[impl AsRef<str>], conjunction: &str) -> String {
         [first @ .., last] if !first.is_empty() => format!("{} {conjunction} {last}", first.join(", ")),
         one => one.concat(),
     }
+}
+
+fn setting(result: &Measurement) -> Option<String> {
+    let (count, from_s) = (result.settings.len(), result.settings.last()?.start_s);
+    Some(format!(
+        "It was adjusted during the recording. What follows is the last of its {count} settings, from {from_s:.1} s."
+    ))
 }
 
 fn steady_tones(result: &Measurement) -> String {
@@ -274,10 +281,10 @@ pub(crate) fn sentences(result: &Measurement, hints: &Hints) -> Vec<String> {
     if result.characters == 0 {
         let faults = Review::of_tones(result, hints).faults;
         let verdict = (!faults.is_empty()).then(|| format!("That is {}.", listed(&faults, "and")));
-        return [steady_tones(result)].into_iter().chain(verdict).collect();
+        return setting(result).into_iter().chain([steady_tones(result)]).chain(verdict).collect();
     }
     let Review { faults, impairments, unsettled } = Review::of(result, hints);
-    let mut sentences = vec![kind(result)];
+    let mut sentences = Vec::from_iter(setting(result).into_iter().chain([kind(result)]));
     if !faults.is_empty() {
         sentences.push(format!("It has {}.", listed(&faults, "and")));
     } else if unsettled.is_empty() {

@@ -78,6 +78,15 @@ pub(crate) fn nearest_shift_hz(shift_hz: f64) -> f64 {
     nearest(&SHIFTS_HZ, shift_hz)
 }
 
+/// The shift that was most likely meant. ED1000 telex lines have one that is usual on their own tones alone.
+pub(crate) fn meant_shift_hz(mark_hz: f64, space_hz: f64) -> f64 {
+    const ED1000_HZ: [f64; 2] = [2250.0, 3150.0];
+    const REACH_HZ: f64 = 40.0;
+    let tones_hz = [mark_hz.min(space_hz), mark_hz.max(space_hz)];
+    let is_ed1000 = (0..2).all(|tone| (tones_hz[tone] - ED1000_HZ[tone]).abs() < REACH_HZ);
+    if is_ed1000 { ED1000_HZ[1] - ED1000_HZ[0] } else { nearest_shift_hz(tones_hz[1] - tones_hz[0]) }
+}
+
 /// The named speed with this rate and stop length, if there is one.
 pub(crate) fn speed_name(baud: f64, stop_units: f64) -> Option<&'static str> {
     const STOP_TOLERANCE_UNITS: f64 = 0.03;

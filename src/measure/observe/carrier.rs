@@ -17,7 +17,8 @@ use crate::{
 };
 use std::cell::OnceCell;
 
-/// Chirp and hum are first looked for in this much of a burst, so that one with neither costs little.
+/// Chirp and hum are first looked for in this much of a burst, from its start, its middle and its end, so that one with
+/// neither costs little.
 const GLANCE_S: f64 = 12.0;
 /// Fewer runs show neither.
 const LEAST_RUNS: usize = 24;
@@ -36,7 +37,7 @@ impl Movement {
     pub(super) const ALL: [Self; 4] = [Self::Wander, Self::Hum(Part::Phase), Self::Hum(Part::Level), Self::Chirp];
 }
 
-/// The slices of a burst's opening runs. Hum and chirp share them, for as long as those runs stay as they are.
+/// The slices of those runs. Hum and chirp share them, for as long as those runs stay as they are.
 #[derive(Default)]
 pub(super) struct Glance(OnceCell<Vec<SlicedRun>>, OnceCell<Spectra>);
 
@@ -45,7 +46,11 @@ impl Glance {
         self.0.get_or_init(|| {
             let end_s = runs.first().map_or(0.0, |first| first.line.middle_s + GLANCE_S);
             let count = runs.partition_point(|run| run.line.middle_s < end_s).max(runs.len().min(8 * LEAST_RUNS));
-            slices::slice(mixed, keying, &runs[..count])
+            if count == runs.len() {
+                return slices::slice(mixed, keying, runs);
+            }
+            let starts = [0, 1, 2].map(|place| place * (runs.len() - count / 3) / 2);
+            starts.iter().flat_map(|&start| slices::slice(mixed, keying, &runs[start..start + count / 3])).collect()
         })
     }
 }

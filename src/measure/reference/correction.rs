@@ -10,7 +10,7 @@ use crate::{
         quantity::Quantity,
         warning::WarningCode::{DoubtfulReference, Uncalibrated},
     },
-    measure::measurement::{Clocks, Measurement, ReferenceUsed},
+    measure::measurement::{Clocks, Measurement, ReferenceUsed, Stretch},
     receive::hints::Hints,
 };
 
@@ -112,15 +112,27 @@ impl Correction {
     pub(in crate::measure) fn apply(&self, result: &mut Measurement, same_recording: bool) {
         result.recorded_tones_hz = [result.mark_hz, result.space_hz].map(|tone| tone.map(|tone| tone.value));
         if let Some(calibration) = self.calibration {
+            let misfit = self.misfit(&calibration);
+            if misfit.is_some() || !calibration.warnings().is_empty() {
+                result.uncorrected = Some(Box::new(self.on_any_usual_clock(result)));
+            }
             self.correct(result, &calibration);
             result.reference = Some(ReferenceUsed::of(&calibration, same_recording));
             let place = if same_recording || calibration.heard.is_none() { "" } else { "in the calibration, " };
             calibration.warnings().iter().for_each(|one| result.warn(one.code, format!("{place}{}", one.message)));
-            self.misfit(&calibration).into_iter().for_each(|message| result.warn(DoubtfulReference, message));
+            misfit.into_iter().for_each(|message| result.warn(DoubtfulReference, message));
         }
         if let Some(centre_hz) = self.band.centre_hz.filter(|_| result.mark_hz.or(result.space_hz).is_some()) {
             self.add_radio_frequencies(result, centre_hz);
         }
+    }
+
+    /// The main figures, as they would be with no reference.
+    fn on_any_usual_clock(&self, result: &Measurement) -> Measurement {
+        let mut figures = Stretch::of(result).alone();
+        let calibration = Some(Calibration::from_ppm(Quantity::new(0.0, USUAL_PPM)));
+        Self { calibration, ..*self }.apply(&mut figures, false);
+        figures
     }
 
     fn correct(&self, result: &mut Measurement, calibration: &Calibration) {
@@ -140,7 +152,7 @@ impl Correction {
             &mut result.wander_hz,
             &mut result.residual_fm_hz,
         ];
-        for stretch in &mut result.trend {
+        for stretch in result.trend.iter_mut().chain(&mut result.settings) {
             tones.extend([&mut stretch.mark_hz, &mut stretch.space_hz]);
             per_second.extend([&mut stretch.shift_hz, &mut stretch.baud]);
         }

@@ -26,7 +26,7 @@ impl Found {
     /// Whether a run of steady tone is the reference, and so not to be measured.
     pub(in crate::measure) fn includes(&self, run: &ToneRun) -> bool {
         self.lines.iter().any(|line| {
-            let is_near = (run.frequency_hz - line.frequency_hz.value).abs() < SAME_RUN_HZ;
+            let is_near = (run.frequency_hz - line.frequency_hz.value).abs() < SAME_RUN_HZ.min(0.5 * run.beat_hz);
             is_near && run.lane == line.lane() && line.is_on_during(&run.span_s())
         })
     }

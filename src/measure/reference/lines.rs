@@ -3,17 +3,13 @@
 use crate::{
     base::{quantity::Quantity, sort::Sort},
     dsp::{
-        least_squares::Regression,
         smooth::interpolate_points,
-        stats::{Weighted, mean, median, quantile},
+        stats::{mean, median, quantile},
     },
-    measure::phase_fit::{PhaseFit, fit_phase},
+    measure::phase_fit::{Phase, PhaseFit, WANDER_ALLOWANCE, bends, fit_phase, wander_rms_hz},
     receive::{burst::overlap_s, steady::ToneRun},
 };
 use std::ops::Range;
-
-/// `(time_s, cycles)`.
-type Phase = (f64, f64);
 
 /// A bend is a second difference of the phase. One that is this many times the 90th percentile, about six standard
 /// deviations, is a break.
@@ -22,19 +18,8 @@ const BREAK_RATIO: f64 = 3.5;
 const LEAST_BREAK_CYCLES: f64 = 0.002;
 /// Fewer points than this give no interval worth having.
 const LEAST_POINTS: usize = 4;
-/// Each piece is read in up to this many blocks, of at least this many points, to see its wander.
-const MOST_BLOCKS: usize = 6;
+/// Its wander is read from blocks of at least this many points.
 const LEAST_BLOCK_POINTS: usize = 12;
-/// Half-overlapped Hann frames correlate by 1/6. So a bend's variance is 14/3 of a point's, and a slope's is as if each
-/// point had 4/3 of its own.
-const BEND_VARIANCES: f64 = 3.5;
-/// Single precision leaves about this much in a phase.
-const LEAST_NOISE_CYCLES: f64 = 1e-6;
-/// Wander counts when χ² exceeds so much for each degree of freedom, and so much more: about 1 % by chance.
-const CHI_SQUARED_PER_DEGREE: f64 = 1.6;
-const CHI_SQUARED_MARGIN: f64 = 6.0;
-/// What moves a tone while we listen may also hold it off its place by about as much, so this many times the rms is added.
-const WANDER_ALLOWANCE: f64 = 2.5;
 
 /// A stretch of one tone with no jump in its phase or frequency.
 #[derive(Clone, Debug)]
@@ -84,44 +69,6 @@ impl Piece {
             together.map(|&(time_s, cycles)| (time_s, cycles - interpolate_points(&other.phases, time_s))).collect();
         (phases.len() >= LEAST_POINTS).then_some(Self { phases, ..*self })
     }
-
-    /// The frequency of each block, with the inverse of the variance that noise gives it.
-    fn blocks(&self) -> Vec<(f64, f64)> {
-        let variance =
-            (mean(bends(&self.phases).map(|bend| bend * bend)) / BEND_VARIANCES).max(LEAST_NOISE_CYCLES.powi(2));
-        let count = (self.phases.len() / LEAST_BLOCK_POINTS).clamp(1, MOST_BLOCKS);
-        let mut blocks = Vec::new();
-        for phases in self.phases.chunks_exact(self.phases.len() / count) {
-            let middle_s = mean(phases.iter().map(|&(time_s, _)| time_s));
-            let (_, first_cycles) = phases[0];
-            let mut fit = Regression::new(2);
-            for &(time_s, cycles) in phases {
-                fit.add(&[time_s - middle_s, 1.0], cycles - first_cycles, 1.0);
-            }
-            let spread_s2: f64 = phases.iter().map(|&(time_s, _)| (time_s - middle_s).powi(2)).sum();
-            if let Some(values) = fit.values() {
-                blocks.push((values[0], spread_s2 / variance));
-            }
-        }
-        blocks
-    }
-}
-
-/// The second differences of evenly spaced phases.
-fn bends(phases: &[Phase]) -> impl Iterator<Item = f64> {
-    phases.windows(3).map(|three| three[0].1 - 2.0 * three[1].1 + three[2].1)
-}
-
-/// The rms by which readings differ beyond their noise, if they clearly do (DerSimonian and Laird's moment estimate).
-fn excess_rms(readings: &[(f64, f64)]) -> f64 {
-    let whole: Weighted = readings.iter().copied().collect();
-    let (centre, degrees) = (whole.mean().unwrap_or(0.0), readings.len() as f64 - 1.0);
-    let chi_squared: f64 = readings.iter().map(|(value, weight)| weight * (value - centre).powi(2)).sum();
-    if chi_squared <= CHI_SQUARED_PER_DEGREE * degrees + CHI_SQUARED_MARGIN {
-        return 0.0;
-    }
-    let squared_weights: f64 = readings.iter().map(|(_, weight)| weight * weight).sum();
-    ((chi_squared - degrees) / (whole.weight - squared_weights / whole.weight)).sqrt()
 }
 
 /// One tone, heard in one or more pieces on one channel.
@@ -141,7 +88,7 @@ impl Line {
         let phases: Vec<&[Phase]> = pieces.iter().map(|piece| &piece.phases[..]).collect();
         let PhaseFit { frequency_hz, drift_hz_per_s, span_s } =
             fit_phase(&phases, median(pieces.iter().map(Piece::rough_hz)))?;
-        let wander_hz = excess_rms(&pieces.iter().flat_map(Piece::blocks).collect::<Vec<_>>());
+        let wander_hz = wander_rms_hz(&phases, 0.0, LEAST_BLOCK_POINTS);
         Some(Self {
             frequency_hz: frequency_hz.widened(WANDER_ALLOWANCE * wander_hz),
             drift_hz_per_s: drift_hz_per_s.map_or(0.0, |drift| drift.value),

@@ -11,7 +11,7 @@ use crate::{
     dsp::{
         Complex32, Complex64, fft,
         least_squares::Regression,
-        stats::{Z95, batch_mean, best_by, mean},
+        stats::{Z95, batch_mean, best_by, extent, mean},
         turn,
     },
     telegraph::standards::is_mains_hum,
@@ -221,8 +221,10 @@ pub(super) fn take_out(residuals: &mut [Residual], smallest_units: f64) -> Optio
     };
     let is_usable = |segment: &[Residual]| characters(segment).flatten().count() >= LEAST_SEGMENT_EDGES;
     let whitener = Whitener::new(residuals);
-    let segments: Vec<&[Residual]> =
-        residuals.chunk_by(same_segment).filter(|segment| is_usable(segment)).take(SEGMENTS_SEARCHED).collect();
+    let mut segments = Vec::from_iter(residuals.chunk_by(same_segment).filter(|segment| is_usable(segment)));
+    // Wherever it comes, it adds to the scatter there.
+    segments.sort_falling(|segment| mean(characters(segment).flatten().map(|one| one.weight * one.units.powi(2))));
+    segments.truncate(SEGMENTS_SEARCHED);
     let count: f64 = segments.iter().copied().flatten().map(|residual| residual.weight).sum();
     let search =
         Search { segments: Some(segments).filter(|segments| !segments.is_empty())?, segment_s, whitener: &whitener };
@@ -262,8 +264,14 @@ pub(super) fn take_out(residuals: &mut [Residual], smallest_units: f64) -> Optio
         peaks.push(amplitude.norm() * largest.min(1.0));
     }
     let rest = mean(characters(residuals).flatten().map(|residual| residual.units.powi(2)));
-    let (peak, by_noise) = (mean(peaks.iter().copied()), Z95 * (4.0 * rest / residuals.len() as f64).sqrt());
+    // Its size is that of the segments that have it.
+    let (largest, all) = (extent(peaks.iter().copied()).1, peaks.len() as f64);
+    peaks.retain(|&peak| peak > 0.5 * largest);
+    let edges = residuals.len() as f64 * peaks.len() as f64 / all;
+    let (peak, by_noise) = (mean(peaks.iter().copied()), Z95 * (4.0 * rest / edges).sqrt());
     let by_scatter = batch_mean(peaks.iter().copied()).filter(|_| peaks.len() > 3).map_or(0.0, |peak| peak.u95);
+    // It may have begun or ended within a segment.
+    let by_scatter = if (peaks.len() as f64) < all { by_scatter.max(largest - peak) } else { by_scatter };
     // The Cramér-Rao bound for a sinusoid's frequency, with the variance doubled for the shared start edges.
     let u95_hz = Z95 * (48.0 * rest / count).sqrt() / (TAU * peak * segment_s);
     Some(Cyclic {

@@ -13,7 +13,7 @@ use crate::{
     base::quantity::Quantity,
     dsp::{
         Complex32, Complex64, narrow,
-        stats::{Weighted, batch_ratio, extent, mean, quantile},
+        stats::{Weighted, batch_ratio, best_by, extent, mean, quantile},
         turn, wrapped,
     },
     measure::{measurement::EdgeMethod, records::Hearing},
@@ -93,7 +93,7 @@ pub(super) fn find(timing: &Timing) -> Option<Tick> {
         return None;
     }
     let by_envelope = timing.method == EdgeMethod::Envelope && timing.rules.turn_units.is_some();
-    let lattices_hz = lattices_hz(&clear[..clear.len().min(MOST_SEARCHED)], timing.unit_s);
+    let lattices_hz = lattices_hz(most_scattered(&clear), timing.unit_s);
     let lattices: Vec<Lattice> = (lattices_hz.into_iter())
         .filter_map(|hz| Lattice::fit(&clear, 1.0 / (hz * timing.unit_s)))
         // A poor path draws edges to the beats between the tones, which are a lattice too.
@@ -114,6 +114,13 @@ pub(super) fn find(timing: &Timing) -> Option<Tick> {
             Some(Tick { units: Quantity::new(locked.tick_units, 0.0), shared_units: Some(locked.shared_units), lead })
         },
     )
+}
+
+/// The characters to search. A timer that is there for only some of the time adds to the scatter then.
+fn most_scattered<'a, 'b>(clear: &'a [&'b Timed]) -> &'a [&'b Timed] {
+    let scatter = |own: &&[&Timed]| mean(own.iter().flat_map(|one| one.misses()).map(|miss| miss.units.abs()));
+    let stretches = clear.windows(MOST_SEARCHED).rev().step_by(MOST_SEARCHED / 2);
+    best_by(stretches.chain(clear.chunks(MOST_SEARCHED).take(1)), scatter).unwrap_or_default()
 }
 
 fn coarsest(lattices: &[&Lattice], timing: &Timing, clear: &[&Timed]) -> Option<Quantity> {

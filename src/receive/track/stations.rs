@@ -4,7 +4,7 @@ use crate::{
     base::warning::{Warning, WarningCode},
     dsp::{power_db, stats::best_by, wrapped},
     receive::{
-        burst::{Burst, NEAR_HZ, share_a_tone},
+        burst::{Burst, NEAR_HZ, overlap_s, share_a_tone},
         hints::Hints,
     },
     telegraph::format::SignalFormat,
@@ -238,6 +238,18 @@ impl Stations {
     /// The station nearest to the hints, or else the strongest.
     pub(crate) fn choose(&self, hints: &Hints) -> Option<usize> {
         best_by(0..self.0.len(), |&index| self.0[index].merit(hints))
+    }
+
+    /// The stations that may be a second try, or a second transmitter on the same bench: those on the chosen one's
+    /// channel, and unless tones are given, any that were on only while it was not.
+    pub(crate) fn in_turn_with(&self, chosen: usize, hints: &Hints) -> Vec<usize> {
+        let own = &self.0[chosen];
+        let is_in_turn = |other: &Station| {
+            let is_apart = overlap_s(&own.span_s, &other.span_s) < own.format.period_s();
+            let may_be_anywhere = is_apart && hints.given_tones_hz() == [None; 2];
+            other.characters as f64 >= 0.5 * ENOUGH_CHARACTERS && (own.shares_channel(other) || may_be_anywhere)
+        };
+        (0..self.0.len()).filter(|&index| index != chosen && is_in_turn(&self.0[index])).collect()
     }
 
     /// What to tell a user for whom `chosen` was chosen. `taken` are the stations that are used, that one among them.

@@ -23,7 +23,10 @@ use crate::{
         standards::{AMATEUR_BAUD, is_rate_of, is_standard_rate, is_textphone, nearest_baud, nearest_shift_hz},
     },
 };
-use std::{collections::BTreeSet, ops::Range};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    ops::Range,
+};
 
 /// What each piece of evidence is worth.
 mod log_odds {
@@ -122,6 +125,8 @@ pub(super) struct Evidence {
     /// The different codes, and the different steps.
     codes: usize,
     steps: usize,
+    /// How far those are spread as text's are, from zero to one.
+    evenness: f64,
     confidence: f64,
     content: f64,
     in_step_share: f64,
@@ -184,6 +189,7 @@ impl Evidence {
             characters: characters.len(),
             codes: variety(codes()),
             steps: in_step.iter().filter(|[a, b]| (a ^ b).count_ones() > 1).collect::<BTreeSet<_>>().len(),
+            evenness: evenness(codes(), format.elements),
             confidence: if burst.eb_n0 > LEAST_EB_N0 { burst.mean_confidence() } else { 0.0 },
             content,
             in_step_share,
@@ -212,7 +218,7 @@ impl Evidence {
         let timing_counts = (self.is_pattern || self.codes > 2) && !may_be_clicks;
         let by_timing = f64::from(timing_counts) * by_edge * self.edges.saturating_sub(FITTED_EDGES) as f64;
         let by_idling = log_odds::IDLES * f64::from(self.idles);
-        sureness * (fit * by_variety + by_timing)
+        sureness * (fit * self.evenness * by_variety + by_timing)
             + self.by_content(sureness)
             + by_idling
             + self.by_carrier(format, hints)
@@ -311,6 +317,15 @@ impl Evidence {
         ];
         terms.iter().filter(|(_, holds)| *holds).map(|(log_odds, _)| log_odds).sum()
     }
+}
+
+/// One code with a few mishaps is no varied text. Text's perplexity is over half its number of codes, idling apart.
+fn evenness(codes: impl Iterator<Item = u16>, elements: u8) -> f64 {
+    let mut counts: BTreeMap<u16, f64> = BTreeMap::new();
+    codes.filter(|&code| code.count_ones() < elements.into()).for_each(|code| *counts.entry(code).or_default() += 1.0);
+    let total: f64 = counts.values().sum();
+    let perplexity = counts.values().map(|count| count / total * (total / count).ln()).sum::<f64>().exp();
+    (2.0 * perplexity / counts.len() as f64).min(1.0)
 }
 
 fn is_distortion_at_limit(format: &SignalFormat) -> bool {

@@ -1,0 +1,105 @@
+//! Where a keyed transmitter may have been adjusted: steps in what each of its characters shows.
+//!
+//! These are only proposals. `settings` keeps those that the figures on either side bear out.
+
+use super::records::{CLOSE, Hearing, Observed};
+use crate::{
+    dsp::{
+        spline::Reading,
+        stats::{Weighted, median},
+        steps::{self, Rules},
+    },
+    telegraph::format::SignalFormat,
+};
+use std::{collections::BTreeMap, ops::Range};
+
+/// The least changes that count. Each is under a third of the usual limit.
+pub(super) const LEAST_SHIFT_HZ: f64 = 0.5;
+pub(super) const LEAST_TONE_HZ: f64 = 1.0;
+pub(super) const LEAST_RATE_SHARE: f64 = 0.0025;
+pub(super) const LEAST_BIAS_PCT: f64 = 1.5;
+
+/// A character's value and its weight, if it shows one.
+type Shown = Option<(f64, f64)>;
+
+/// Cuts some stretches of characters where a series steps. The characters in a step are in none.
+fn cut(
+    stretches: Vec<Range<usize>>,
+    characters: &[Observed],
+    rules: Rules,
+    series: impl Fn(&[Observed]) -> Vec<Shown>,
+) -> Vec<Range<usize>> {
+    let cut_one = |stretch: Range<usize>| {
+        let reading = |(index, shown): (usize, Shown)| {
+            let (value, weight) = shown.filter(|(value, weight)| value.is_finite() && weight.is_normal())?;
+            let time_s = characters[index].start_s;
+            (characters[index].hearing == Hearing::Clear).then_some((index, Reading { time_s, value, weight }))
+        };
+        let (indices, readings): (Vec<usize>, Vec<Reading>) =
+            stretch.clone().zip(series(&characters[stretch.clone()])).filter_map(reading).unzip();
+        let of_characters = |level: Range<usize>| {
+            let start = if level.start == 0 { stretch.start } else { indices[level.start] };
+            start..if level.end == indices.len() { stretch.end } else { indices[level.end - 1] + 1 }
+        };
+        steps::levels(&readings, rules)
+            .map_or(vec![stretch.clone()], |all| all.into_iter().map(of_characters).collect())
+    };
+    stretches.into_iter().flat_map(cut_one).collect()
+}
+
+fn shifts_hz(characters: &[Observed]) -> Vec<Shown> {
+    let shift_hz = |one: &Observed| {
+        let [space, mark] = one.tones.map(|tone| tone.frequency_hz[CLOSE]);
+        Some((space.mean()? - mark.mean()?, 1.0 / (1.0 / space.weight + 1.0 / mark.weight)))
+    };
+    characters.iter().map(shift_hz).collect()
+}
+
+/// How far both tones are from their usual places.
+fn offsets_hz(characters: &[Observed]) -> Vec<Shown> {
+    let shift_hz = median(shifts_hz(characters).into_iter().flatten().map(|(hz, _)| hz));
+    let offset_hz = |one: &Observed| {
+        let [space, mark] = one.tones.map(|tone| tone.frequency_hz[CLOSE]);
+        let both = Weighted::new(mark.sum + space.sum - shift_hz * space.weight, mark.weight + space.weight);
+        Some((both.mean()?, both.weight))
+    };
+    characters.iter().map(offset_hz).collect()
+}
+
+/// Each character's slope of its edges' lateness against `term`, which takes an edge's position and direction. The
+/// usual lateness of each kind of edge is taken out first, so that the text does not show.
+fn slopes(characters: &[Observed], unit_s: f64, term: impl Fn(f64, bool) -> f64) -> Vec<Shown> {
+    let edges = |one: &Observed| {
+        let start_s = one.edges.first().map_or(0.0, |edge| edge.envelope.time_s);
+        let units = |time_s: f32| f64::from(time_s - start_s) / unit_s;
+        Vec::from_iter(one.edges.iter().map(|edge| ((edge.position, edge.to_mark), units(edge.envelope.time_s))))
+    };
+    let mut usual: BTreeMap<(u8, bool), Weighted> = BTreeMap::new();
+    for (kind, units) in characters.iter().filter(|one| one.hearing == Hearing::Clear).flat_map(edges) {
+        usual.entry(kind).or_default().include(units, 1.0);
+    }
+    let slope = |one: &Observed| {
+        let point =
+            |(kind, units): ((u8, bool), f64)| Some((term(kind.0.into(), kind.1), units - usual.get(&kind)?.mean()?));
+        let points = edges(one).into_iter().map(point).collect::<Option<Vec<_>>>()?;
+        let middle = points.iter().map(|(x, _)| x).sum::<f64>() / points.len() as f64;
+        let spread: f64 = points.iter().map(|(x, _)| (x - middle).powi(2)).sum();
+        Some((points.iter().map(|(x, late)| (x - middle) * late).sum::<f64>() / spread, spread))
+    };
+    characters.iter().map(slope).collect()
+}
+
+/// The stretches of characters in which the tones may each have held still.
+pub(super) fn of_tones(characters: &[Observed]) -> Vec<Range<usize>> {
+    let whole = Vec::from_iter(std::iter::once(0..characters.len()));
+    let by_shift = cut(whole, characters, Rules { least_step: LEAST_SHIFT_HZ, may_wander: false }, shifts_hz);
+    cut(by_shift, characters, Rules { least_step: LEAST_TONE_HZ, may_wander: true }, offsets_hz)
+}
+
+/// The same for the tones, the bias and the rate.
+pub(super) fn of_all(characters: &[Observed], format: &SignalFormat) -> Vec<Range<usize>> {
+    let rules = |least_step: f64| Rules { least_step, may_wander: false };
+    let biases = |own: &[Observed]| slopes(own, format.unit_s(), |_, to_mark| f64::from(to_mark));
+    let by_bias = cut(of_tones(characters), characters, rules(0.01 * LEAST_BIAS_PCT), biases);
+    cut(by_bias, characters, rules(LEAST_RATE_SHARE), |own| slopes(own, format.unit_s(), |position, _| position))
+}

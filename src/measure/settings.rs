@@ -1,0 +1,124 @@
+//! A figure that changes is not averaged: each setting of a transmitter is measured by itself.
+
+use super::{
+    changes::{self, LEAST_BIAS_PCT, LEAST_RATE_SHARE, LEAST_SHIFT_HZ, LEAST_TONE_HZ},
+    figures::{self, Conditions, Draft},
+    finding::{Finding, FindingCode},
+    ledger::Ledger,
+    measurement::{Measurement, Stretch},
+    options::MeasureOptions,
+};
+use crate::base::quantity::Quantity;
+use std::ops::Range;
+
+/// Two figures differ if they are this many margins apart, and nearly the least step. The place was chosen for that.
+const APART_U95S: f64 = 1.5;
+const NEARLY: f64 = 0.8;
+
+fn are_apart(one: Option<Quantity>, other: Option<Quantity>, least: f64) -> bool {
+    let change = one.zip(other).map(|(one, other)| other.minus(one));
+    change.is_some_and(|change| change.value.abs() > (NEARLY * least).max(APART_U95S * change.u95))
+}
+
+/// A figure that may be set.
+struct Knob {
+    name: &'static str,
+    unit: &'static str,
+    get: fn(&Stretch) -> Option<Quantity>,
+    /// The least change that counts, from a figure's value.
+    least: fn(f64) -> f64,
+}
+
+const KNOBS: [Knob; 4] = [
+    Knob { name: "the shift", unit: "Hz", get: |own| own.shift_hz, least: |_| LEAST_SHIFT_HZ },
+    Knob { name: "the rate", unit: "Bd", get: |own| own.baud, least: |baud| LEAST_RATE_SHARE * baud },
+    Knob { name: "the bias", unit: "%", get: |own| own.bias_pct, least: |_| LEAST_BIAS_PCT },
+    Knob { name: "the end distortion", unit: "%", get: |own| own.end_distortion_pct, least: |_| LEAST_BIAS_PCT },
+];
+
+impl Knob {
+    fn moves(&self, one: &Stretch, next: &Stretch) -> bool {
+        let first = (self.get)(one);
+        are_apart(first, (self.get)(next), (self.least)(first.map_or(0.0, |figure| figure.value)))
+    }
+}
+
+/// Whether two neighbours are on different settings. A tone must jump where they meet, and not just drift.
+fn differ(one: &Measurement, next: &Measurement) -> bool {
+    let (before, after) = (Stretch::of(one), Stretch::of(next));
+    let where_they_meet = |result: &Measurement, own: &Stretch| {
+        let since_s = before.end_s.midpoint(after.start_s) - own.start_s.midpoint(own.end_s);
+        Some(result.mark_hz?.minus(result.drift_hz_per_s?.scaled(-since_s)))
+    };
+    KNOBS.iter().any(|knob| knob.moves(&before, &after))
+        || are_apart(where_they_meet(one, &before), where_they_meet(next, &after), LEAST_TONE_HZ)
+}
+
+/// A draft for each setting in a ledger, in time order.
+pub(super) fn drafts(ledger: &Ledger, conditions: Conditions) -> Vec<Draft> {
+    let options = &MeasureOptions { window_s: None, ..conditions.options.clone() };
+    let of_part =
+        |range: &Range<usize>| figures::draft(&ledger.part(range.clone()), Conditions { options, ..conditions }, &[]);
+    let mut ranges = changes::of_all(&ledger.characters, &ledger.format);
+    while ranges.len() > 1 {
+        let mut parts = Vec::from_iter(ranges.iter().map(of_part));
+        log::debug!(
+            "it may have been set anew after each of {:.3?}",
+            Vec::from_iter(parts.iter().map(|part| Stretch::of(&part.result)))
+        );
+        for index in (1..parts.len()).rev().filter(|&index| !differ(&parts[index - 1].result, &parts[index].result)) {
+            ranges[index - 1].end = ranges.remove(index).end;
+        }
+        if ranges.len() == parts.len() {
+            let turning =
+                (ledger.total + ledger.unframed).saturating_sub(parts.iter().map(|part| part.result.characters).sum());
+            let first = &mut parts[0].result;
+            (first.characters, first.characters_left_out) =
+                (first.characters + turning, first.characters_left_out + turning);
+            // The windows run on while a knob is turned.
+            if conditions.options.window_s.is_some() {
+                let cuts_s = Vec::from_iter(ranges[1..].iter().map(|range| ledger.characters[range.start].start_s));
+                first.trend = figures::draft(ledger, conditions, &cuts_s).result.trend;
+            }
+            return parts;
+        }
+    }
+    vec![figures::draft(ledger, conditions, &[])]
+}
+
+/// One signal's measurement from those of its settings: the last one's figures, with the times and text of all.
+pub(super) fn joined(mut earlier: Vec<Measurement>) -> Option<Measurement> {
+    let settings = Vec::from_iter(earlier.iter().map(Stretch::of));
+    let mut last = earlier.pop()?;
+    let Some(first) = earlier.first() else { return Some(last) };
+    (last.start_s, last.text, last.settings) = (first.start_s, first.text.clone(), settings);
+    for one in earlier.iter_mut().rev() {
+        last.characters += one.characters;
+        last.characters_left_out += one.characters_left_out;
+        last.trend.splice(..0, std::mem::take(&mut one.trend));
+    }
+    Some(Measurement { earlier, ..last })
+}
+
+/// The finding for a signal with several settings.
+pub(super) fn changed(settings: &[Stretch]) -> Option<Finding> {
+    let [first, .., last] = settings else { return None };
+    let course = |name: &str, unit: &str, get: fn(&Stretch) -> Option<Quantity>| {
+        let [from, to] =
+            [first, last].map(|own| get(own).map(|figure| format!("{:.*}", figure.decimals().min(2), figure.value)));
+        Some(format!("{name} went from {} to {} {unit}", from?, to?))
+    };
+    let moved = KNOBS.iter().filter(|knob| settings.array_windows().any(|[one, next]| knob.moves(one, next)));
+    let mut courses = Vec::from_iter(moved.filter_map(|knob| course(knob.name, knob.unit, knob.get)));
+    if courses.is_empty() {
+        let tone = course("mark", "Hz", |own| own.mark_hz).or_else(|| course("space", "Hz", |own| own.space_hz));
+        courses.extend(tone.map(|tone| tone + ", at the transmitter or a receiver"));
+    }
+    let message = format!(
+        "it had {} settings{}. The figures are those of the last, from {:.1} s: to judge that one alone, record again without touching it",
+        settings.len(),
+        if courses.is_empty() { String::new() } else { format!(", and {}", courses.join(", and ")) },
+        last.start_s
+    );
+    Some(Finding::new(FindingCode::Changed, message))
+}

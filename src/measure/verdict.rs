@@ -1,0 +1,69 @@
+//! One verdict for a recording that may hold several settings, or several transmitters. It passes only if all do.
+
+use super::{
+    diagnosis,
+    limits::Limits,
+    measurement::{Measurement, Verdict},
+};
+
+impl Limits {
+    /// Sets the measurement's lines and its verdict.
+    pub(crate) fn apply(&self, result: &mut Measurement) {
+        result.earlier.iter_mut().chain(&mut result.in_turn).for_each(|part| self.apply(part));
+        if self.are_amateurs() {
+            result.findings.extend(diagnosis::against_custom(result));
+        }
+        result.checks = self.lines(result);
+        let Some(own) = result.checks.iter().map(|line| line.verdict).max() else { return };
+        let verdicts = result.earlier.iter().map(|part| part.verdict).chain([Some(own)]);
+        result.settings.iter_mut().zip(verdicts).for_each(|(setting, verdict)| setting.verdict = verdict);
+        let do_all_pass = result.earlier.iter().chain(&result.in_turn).all(passes);
+        result.verdict = Some(if do_all_pass { own } else { own.max(Verdict::Inconclusive) });
+        let notes = Vec::from_iter(on_settings(result, own).into_iter().chain(on_signals(result, own)));
+        result.verdict_note = (!notes.is_empty()).then(|| notes.join(" "));
+    }
+}
+
+fn passes(result: &Measurement) -> bool {
+    result.verdict == Some(Verdict::Pass)
+}
+
+fn in_words(verdict: Option<Verdict>) -> &'static str {
+    match verdict {
+        Some(Verdict::Pass) => "passes",
+        Some(Verdict::Fail) => "fails",
+        Some(Verdict::Inconclusive) | None => "is inconclusive",
+    }
+}
+
+fn on_settings(result: &Measurement, last: Verdict) -> Option<String> {
+    let (count, from_s) = (result.settings.len(), result.settings.last()?.start_s);
+    Some(match (last, result.earlier.iter().all(passes)) {
+        (Verdict::Pass, true) => format!("It had {count} settings, and each passes."),
+        (Verdict::Pass, false) => format!(
+            "It had {count} settings. The last, from {from_s:.1} s, passes, but not all before it do: record again without touching it."
+        ),
+        _ => format!("It had {count} settings, and the last, from {from_s:.1} s, {}.", in_words(Some(last))),
+    })
+}
+
+fn on_signals(result: &Measurement, own: Verdict) -> Option<String> {
+    const MOST_LISTED: usize = 3;
+    let number = result.signal.filter(|_| result.other_signals > 0)?;
+    let mut note = format!(
+        "There are {} signals. Number {number}, which is shown, {}",
+        result.other_signals + 1,
+        in_words(Some(own))
+    );
+    let mut others = Vec::from_iter(&result.in_turn);
+    others.sort_by_key(|other| std::cmp::Reverse(other.verdict));
+    for other in others.iter().take(MOST_LISTED) {
+        let (number, from_s) = (other.signal.unwrap_or_default(), other.start_s.unwrap_or_default());
+        note += &format!("; number {number}, from {from_s:.1} s, {}", in_words(other.verdict));
+    }
+    let unchecked = result.other_signals - others.len();
+    if unchecked > 0 {
+        note += &format!("; {unchecked} {} not checked", if unchecked == 1 { "was" } else { "were" });
+    }
+    Some(note + ". Choose one with --signal.")
+}
