@@ -225,6 +225,23 @@ fn scale(folder: &Path) -> String {
     )
 }
 
+fn meter(folder: &Path) -> String {
+    const SECONDS: usize = 60;
+    let row = |(name, signal): (&str, &str)| {
+        run(folder, &format!("generate {signal} --seconds {SECONDS} -o a.wav"));
+        run(folder, "impair a.wav --snr 10 -o b.wav");
+        let samples = &std::fs::read(folder.join("b.wav")).unwrap()[WAV_HEADER_BYTES..];
+        let share_pct = |window_s: u32| {
+            let line = ours(&format!("measure - --raw s16le --rate 48000 --window {window_s}"));
+            100.0 * median((0..3).map(|_| cost(folder, &line, samples, 1).cpu_s).collect()) / SECONDS as f64
+        };
+        let [slow_pct, quick_pct] = [2, 1].map(share_pct);
+        format!("{name} | {slow_pct:.1} | {quick_pct:.1} | {}", in_time(slow_pct.max(quick_pct) < 10.0))
+    };
+    let signals = [("Text", "random"), ("Text that is trimmed", "fox --trim 3"), ("A held tone", "tone")];
+    table("Signal | `--window 2` | `--window 1` | Both under 10", signals.map(row))
+}
+
 fn hours(folder: &Path) -> String {
     let ten_minutes = std::fs::read(folder.join("ten.wav")).unwrap();
     let row = |command: &str| {
@@ -279,6 +296,8 @@ fn main() -> std::process::ExitCode {
         stages(folder),
         "## Many files, and wide captures".into(),
         scale(folder),
+        "## The running meter\n\n`measure -` on a minute of 48 kHz audio at 10 dB, in percent of one core; the median of three runs.".into(),
+        meter(folder),
         "## Hours from a pipe\n\nThe same ten minutes, over and over. Each row is the middle one of three rounds, and its hour is the mean of ten runs.".into(),
         hours(folder),
     ];

@@ -169,6 +169,12 @@ struct OscillatorArgs {
     /// The frequency of --fm-hum
     #[arg(long, value_name = "HZ", value_parser = hertz, default_value = "60", requires = "fm_hum")]
     fm_hum_frequency: f64,
+    /// Space rises by this much at each turn of a trimmer
+    #[arg(long, value_name = "HZ", value_parser = hertz, default_value = "0")]
+    trim: f64,
+    /// The time from one turn of --trim to the next
+    #[arg(long, value_name = "S", value_parser = seconds, default_value = "10", requires = "trim")]
+    trim_period: f64,
 }
 
 impl OscillatorArgs {
@@ -182,6 +188,8 @@ impl OscillatorArgs {
             chirp_ms: self.chirp_time,
             fm_hum_hz: self.fm_hum,
             fm_hum_frequency_hz: self.fm_hum_frequency,
+            trim_hz: self.trim,
+            trim_period_s: self.trim_period,
         }
     }
 }

@@ -66,7 +66,12 @@ impl Measure {
             measure(recording, &options)
                 .map(|result| vec![if options.keep_edges { result } else { result.without_edges() }])
         };
-        let (results, exit) = batch::rows(batch::each(&files, &input, work));
+        let outcomes = batch::each(&files, &input, work);
+        // Whoever was watching the rows has seen enough.
+        if matches!(&outcomes[..], [(_, Err(error))] if error.kind() == crate::ErrorKind::ClosedPipe) {
+            return Ok(Exit::Done);
+        }
+        let (results, exit) = batch::rows(outcomes);
         if let Some(output) =
             edges.filter(|_| results.iter().flatten().any(|result| result.status == crate::Status::Ok))
         {

@@ -1,7 +1,8 @@
 //! A cubic smoothing spline, as a Kalman filter and Rauch-Tung-Striebel smoother on an integrated random walk
 //! (Wecker and Ansley, 1983). The state is a value and its slope, and the smoothing is chosen by likelihood.
 
-use super::stats::{best_by, mean};
+use super::stats::{Weighted, best_by, mean, t95};
+use crate::base::quantity::Quantity;
 use std::{f64::consts::TAU, ops::Range};
 
 /// The starting variance, in units of a reading's: wide enough to say nothing, and narrow enough for `f64`.
@@ -83,6 +84,8 @@ fn spacing_s(readings: &[Reading]) -> f64 {
 /// The filter for one cut-off.
 struct Filter {
     process_noise: f64,
+    /// The variance that the value itself gains in a second. A spline has none.
+    roughness: f64,
     state: State,
     time_s: f64,
 }
@@ -91,13 +94,22 @@ impl Filter {
     fn new(readings: &[Reading], cutoff_hz: f64) -> Self {
         let Reading { time_s, value, .. } = readings[0];
         let state = State { value, slope: 0.0, value_variance: DIFFUSE, covariance: 0.0, slope_variance: DIFFUSE };
-        Self { process_noise: (TAU * cutoff_hz).powi(4) * spacing_s(readings), state, time_s }
+        Self { process_noise: (TAU * cutoff_hz).powi(4) * spacing_s(readings), roughness: 0.0, state, time_s }
+    }
+
+    /// For a random walk about a straight line, which strays as far between readings as a spline with that cut-off.
+    fn rough(readings: &[Reading], cutoff_hz: f64) -> Self {
+        Self {
+            roughness: (TAU * cutoff_hz * spacing_s(readings)).powi(4) / spacing_s(readings),
+            ..Self::new(readings, 0.0)
+        }
     }
 
     /// `variance` is the reading's, over that of one of mean weight.
     #[inline]
     fn step(&mut self, reading: &Reading, variance: f64) -> Step {
-        let predicted = self.state.predicted(reading.time_s - self.time_s, self.process_noise);
+        let mut predicted = self.state.predicted(reading.time_s - self.time_s, self.process_noise);
+        predicted.value_variance += self.roughness * (reading.time_s - self.time_s);
         let (innovation, innovation_variance) = (reading.value - predicted.value, predicted.value_variance + variance);
         (self.state, self.time_s) = (predicted.updated(innovation, innovation_variance), reading.time_s);
         Step { predicted, updated: self.state, innovation, innovation_variance }
@@ -131,17 +143,22 @@ impl Trial {
     }
 }
 
+/// The cut-offs to try, from some share of the rate of readings down to a straight line.
+fn cutoffs_hz(readings: &[Reading], highest_share: f64) -> impl Iterator<Item = f64> {
+    let (count, spacing_s) = ((readings.len() - 2) as f64, spacing_s(readings));
+    let all_hz = std::iter::successors(Some(highest_share / spacing_s), |hz| Some(hz / CUTOFF_STEP));
+    all_hz.take_while(move |hz| hz.is_finite() && hz * spacing_s * count > LEAST_CYCLES).chain([0.0])
+}
+
 /// `readings` are in time order, and there are more than two.
 pub(crate) fn likeliest(readings: &[Reading]) -> Smoothing {
     // The first two readings only set the line. The noise's scale is unknown, and is concentrated out.
-    let (count, spacing_s) = ((readings.len() - 2) as f64, spacing_s(readings));
-    let cutoffs_hz = std::iter::successors(Some(HIGHEST_CUTOFF / spacing_s), |hz| Some(hz / CUTOFF_STEP));
-    let cutoffs_hz = cutoffs_hz.take_while(|hz| hz.is_finite() && hz * spacing_s * count > LEAST_CYCLES).chain([0.0]);
+    let count = (readings.len() - 2) as f64;
     let trial = |cutoff_hz: f64| {
         let filter = Filter::new(readings, cutoff_hz);
         Trial { cutoff_hz, filter, squares: f64::MIN_POSITIVE, logs: 0.0, product: 1.0 }
     };
-    let mut trials: Vec<Trial> = cutoffs_hz.map(trial).collect();
+    let mut trials: Vec<Trial> = cutoffs_hz(readings, HIGHEST_CUTOFF).map(trial).collect();
     // Each step of a filter waits for the last, so all the filters go along together.
     for (index, (reading, variance)) in with_variances(readings).enumerate() {
         for trial in &mut trials {
@@ -158,6 +175,39 @@ pub(crate) fn likeliest(readings: &[Reading]) -> Smoothing {
     let line = smoothing(&trials[trials.len() - 1]);
     let best = best_by(trials.iter().map(smoothing), |smoothing| smoothing.evidence).unwrap_or(line);
     Smoothing { evidence: best.evidence - line.evidence, ..best }
+}
+
+/// How far some of the readings lie above the curve that they share with the rest, and that curve's log-likelihood over
+/// a straight line's. It is generalised least squares on the filter's innovations (de Jong, 1991), averaged over
+/// smooth and rough curves of each cut-off.
+pub(crate) fn offset(readings: &[Reading], is_offset: impl Fn(usize) -> bool) -> Option<(Quantity, f64)> {
+    /// Fine readings are all curve and no noise.
+    const THROUGH_EACH_CUTOFF: f64 = 0.7;
+    let degrees = readings.len().checked_sub(3).filter(|&degrees| degrees >= 3)? as f64;
+    let indicator = |(index, one): (usize, &Reading)| Reading { value: is_offset(index).into(), ..*one };
+    let indicators = Vec::from_iter(readings.iter().enumerate().map(indicator));
+    let fit = |filter: fn(&[Reading], f64) -> Filter, cutoff_hz: f64| {
+        let steps = |series: &[Reading]| {
+            let mut filter = filter(series, cutoff_hz);
+            Vec::from_iter(with_variances(series).map(|(reading, variance)| filter.step(reading, variance)))
+        };
+        let (own, moved) = (steps(readings), steps(&indicators));
+        let sum = |term: &dyn Fn(f64, f64) -> f64| -> f64 {
+            own.iter().zip(&moved).skip(2).map(|(y, x)| term(x.innovation, y.innovation) / y.innovation_variance).sum()
+        };
+        let spread = sum(&|x, _| x * x);
+        let value = sum(&|x, y| x * y) / spread;
+        let squares = sum(&|x, y| (y - value * x).powi(2));
+        let logs: f64 = own[2..].iter().map(|step| step.innovation_variance.ln()).sum();
+        (value, squares / degrees / spread, -0.5 * (degrees * squares.ln() + logs + spread.ln()))
+    };
+    let fits = Vec::from_iter(
+        cutoffs_hz(readings, THROUGH_EACH_CUTOFF).flat_map(|hz| [fit(Filter::rough, hz), fit(Filter::new, hz)]),
+    );
+    let (best, _, most) = *best_by(&fits, |fit| fit.2)?;
+    let variances = fits.iter().map(|(value, variance, own)| (variance + (value - best).powi(2), (own - most).exp()));
+    let u95 = t95(degrees) * Weighted::from_iter(variances).mean()?.sqrt();
+    Some((Quantity::finite(best, u95)?, most - fits.last()?.2))
 }
 
 /// The curve at each reading's time.
@@ -202,6 +252,16 @@ mod tests {
         let (smoothing, line) = (likeliest(&readings), smooth(&readings, 0.0));
         assert!(smoothing.evidence < 3.0 && (smoothing.variance - 0.25).abs() < 0.04);
         assert!((line[0] - 2000.0).abs() < 0.1 && (line[0] + line[598] - 2.0 * line[299]).abs() < 1e-4);
+    }
+
+    #[test]
+    fn an_offset_is_read_across_a_sway_and_on_a_line() {
+        for peak in [0.0, 3.0] {
+            let readings = noisy(|time_s| peak * (TAU * time_s / 9.0).sin() + 170.0 * f64::from(time_s > 9.99));
+            let (found, evidence) = offset(&readings, |index| index >= 200).unwrap();
+            assert!((found.value - 170.0).abs() < found.u95 && found.u95 < 0.2 + 0.2 * peak, "{found}");
+            assert_eq!(evidence > 3.0, peak > 0.0);
+        }
     }
 
     #[test]

@@ -262,19 +262,26 @@ fn has_unusual_order(mark_hz: f64, space_hz: f64, is_iq: bool) -> bool {
     (mark_hz > space_hz) != is_iq
 }
 
-/// The finding for keyed tones that are the other way round from amateurs' custom. A receiver may have turned them.
+/// Whether keyed tones are the other way round from amateurs' custom.
+pub(super) fn is_against_custom(result: &Measurement) -> bool {
+    let tones_hz = result.mark_hz.zip(result.space_hz).filter(|_| result.data_bits.is_some());
+    tones_hz.is_some_and(|(mark_hz, space_hz)| has_unusual_order(mark_hz.value, space_hz.value, result.is_iq))
+}
+
+/// The finding for such tones. In audio it needs a standard pair, since programs on upper sideband send mark high.
 pub(super) fn against_custom(result: &Measurement) -> Option<Finding> {
-    let (mark_hz, space_hz) = result.mark_hz.zip(result.space_hz).filter(|_| result.data_bits.is_some())?;
+    const STANDARD_REACH_HZ: f64 = 30.0;
+    let lower_hz = result.space_hz.filter(|_| is_against_custom(result))?.value;
     let message = match result.is_iq {
         true => {
             "mark is below space, and amateurs send it as the higher frequency: change the reverse switch, unless I and Q are swapped"
         }
-        false => {
+        false if TONE_PAIRS.iter().any(|pair| (pair.1 - lower_hz).abs() < STANDARD_REACH_HZ) => {
             "mark is the higher tone, which is right for upper sideband only: on lower sideband, or with FSK received on it, the tones are reversed, so change the reverse switch"
         }
+        false => return None,
     };
-    has_unusual_order(mark_hz.value, space_hz.value, result.is_iq)
-        .then(|| Finding::new(FindingCode::Reversed, message.into()))
+    Some(Finding::new(FindingCode::Reversed, message.into()))
 }
 
 /// The finding for tones that are the other way round from those given, if they are.

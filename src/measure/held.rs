@@ -3,14 +3,14 @@
 use super::{
     changes::LEAST_SHIFT_HZ,
     levels::in_db,
-    phase_fit::{Phase, PhaseFit, WANDER_ALLOWANCE, fit_phase, wander_rms_hz},
+    phase_fit::{Phase, PhaseFit, WANDER_ALLOWANCE, fit_phase, slope, wander_rms_hz},
 };
 use crate::{
     base::{quantity::Quantity, sort::Sort},
     channel::additions::NOISE_BANDWIDTH_HZ,
     dsp::{
         spline::Reading,
-        stats::{batch_mean, extent},
+        stats::{batch_mean, extent, mean},
         steps::{self, Rules},
     },
     receive::{burst::overlap_s, steady::ToneRun},
@@ -27,7 +27,8 @@ const NOISE_ALLOWANCE_DB: f64 = 0.4;
 /// Wander is read from blocks of at least this many points. One half-cycle of it tilts the drift by about this many times
 /// its rms, over the tone's length.
 const LEAST_BLOCK_POINTS: usize = 5;
-const TILT_PER_WANDER: f64 = 6.0;
+const TILT_PER_WANDER: f64 = 8.0;
+const READING_POINTS: usize = 3;
 
 /// A tone's figures in one stretch.
 #[derive(Clone, Debug)]
@@ -56,6 +57,11 @@ impl Tone {
         let until_s = self.span_s.start.midpoint(self.span_s.end) - time_s;
         drift_hz_per_s.map_or(self.frequency_hz, |drift| self.frequency_hz.minus(drift.scaled(until_s)))
     }
+}
+
+fn points_within(run: &ToneRun, span_s: &Range<f64>) -> Range<usize> {
+    let [start, end] = [span_s.start, span_s.end].map(|time_s| run.phases.partition_point(|phase| phase.0 < time_s));
+    start..end
 }
 
 /// The runs of one tone, in time order.
@@ -114,12 +120,21 @@ impl<'a> Held<'a> {
             .collect()
     }
 
-    pub(super) fn within(&self, span_s: &Range<f64>) -> Option<Tone> {
-        let within = |run: &ToneRun| {
-            let [start, end] =
-                [span_s.start, span_s.end].map(|time_s| run.phases.partition_point(|phase| phase.0 < time_s));
-            start..end
+    /// Its frequency in short blocks, which share no phase and so no noise.
+    pub(super) fn readings(&self, span_s: &Range<f64>) -> Vec<Reading> {
+        let of_run = |run: &'a ToneRun| {
+            let own = points_within(run, span_s);
+            let power = mean(run.levels[own.clone()].iter().map(|level| level.0));
+            run.phases[own].chunks_exact(READING_POINTS).map(move |block| {
+                let reading = slope(block);
+                Reading { weight: power * reading.weight, ..reading }
+            })
         };
+        self.0.iter().copied().flat_map(of_run).collect()
+    }
+
+    pub(super) fn within(&self, span_s: &Range<f64>) -> Option<Tone> {
+        let within = |run: &ToneRun| points_within(run, span_s);
         let pieces = Vec::from_iter(self.0.iter().map(|run| &run.phases[within(run)]).filter(|piece| piece.len() >= 3));
         let PhaseFit { frequency_hz, drift_hz_per_s, span_s } = fit_phase(&pieces, self.0[0].frequency_hz)?;
         let wander_hz = wander_rms_hz(&pieces, drift_hz_per_s.map_or(0.0, |drift| drift.value), LEAST_BLOCK_POINTS);

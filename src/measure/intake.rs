@@ -67,8 +67,8 @@ impl Cutting {
         if levels.len() < 2 {
             return vec![whole];
         }
-        let cuts = levels.array_windows().map(|[one, next]| one.end.midpoint(next.start));
-        let cuts = Vec::from_iter([0].into_iter().chain(cuts).chain([burst.characters.len()]));
+        let mut cuts = Vec::from_iter(levels.iter().flat_map(|level| [level.start, level.end]));
+        cuts.dedup();
         let observed = |&[from, to]: &[usize; 2]| {
             let part = Burst { characters: burst.characters[from..to].into(), ..burst.clone() };
             let baseband = self.band.baseband.excerpt(observed_s(&part));

@@ -46,6 +46,9 @@ pub struct Meter {
     held: VecDeque<f32>,
     kept: usize,
     fed: u64,
+    /// Where the last row that was given out ends.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the program prints rows"))]
+    rows_end_s: f64,
     /// Mark and space as they were last heard.
     tones: [Option<Tone>; 2],
 }
@@ -64,7 +67,16 @@ impl Meter {
         require("a meter's window", window_s, 1.0..=longest_s, "s")?;
         let options = MeasureOptions { window_s: Some(window_s), signal: None, keep_edges: false, ..options.clone() };
         let kept = shape.samples_in(window_s + CONTEXT_S);
-        Ok(Self { options, shape, window_s, held: VecDeque::with_capacity(kept), kept, fed: 0, tones: [None, None] })
+        Ok(Self {
+            options,
+            shape,
+            window_s,
+            held: VecDeque::with_capacity(kept),
+            kept,
+            fed: 0,
+            rows_end_s: f64::MIN,
+            tones: [None, None],
+        })
     }
 
     /// Takes the next samples, scaled to ±1.
@@ -86,16 +98,24 @@ impl Meter {
     pub(crate) fn rows(&mut self, mut samples: &[f32]) -> Result<Vec<Stretch>> {
         let (window, mut rows) = (self.shape.samples_in(self.window_s) as u64, Vec::new());
         if samples.is_empty() && !self.fed.is_multiple_of(window) {
-            return self.since(self.shape.seconds(self.fed - self.fed % window));
+            return self.rows_of_last(self.fed % window);
         }
         while !samples.is_empty() {
             let (own, rest) = samples.split_at(samples.len().min((window - self.fed % window) as usize));
             self.feed(own);
             if self.fed.is_multiple_of(window) {
-                rows.extend(self.since(self.shape.seconds(self.fed - window))?);
+                rows.extend(self.rows_of_last(window)?);
             }
             samples = rest;
         }
+        Ok(rows)
+    }
+
+    /// They begin with whatever the last window's end cut off.
+    #[cfg(feature = "cli")]
+    fn rows_of_last(&mut self, samples: u64) -> Result<Vec<Stretch>> {
+        let rows = self.since(self.rows_end_s.max(self.shape.seconds(self.fed - samples) - LATELY_S))?;
+        self.rows_end_s = rows.last().map_or(self.rows_end_s, |last| last.end_s);
         Ok(rows)
     }
 
@@ -123,7 +143,7 @@ impl Meter {
         }
         let (samples, start_s) =
             (self.held.range(self.held.len() - count..), self.shape.seconds(self.fed - count as u64));
-        let options = MeasureOptions { window_edge_s: edge_s - start_s, ..self.options.clone() };
+        let options = MeasureOptions { window_edge_s: Some(edge_s - start_s), ..self.options.clone() };
         let mut recording = Recording::of_shape(samples.copied().collect(), self.shape, start_s)?;
         match measure(&mut recording, &options) {
             Err(error) if is_want_of_signal(&error, &options) => Ok(None),

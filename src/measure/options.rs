@@ -27,8 +27,8 @@ pub struct MeasureOptions {
     /// Also give the figures over time, in windows this long. Zero chooses a length. A [`Meter`](crate::Meter) reads the
     /// last such window, of two seconds by default.
     pub window_s: Option<f64>,
-    /// A time at which one window ends and the next starts.
-    pub(crate) window_edge_s: f64,
+    /// In place of that length: one window ends at this time, and another holds all that follows.
+    pub(crate) window_edge_s: Option<f64>,
     /// It is to be held against limits, so the transmitters that take turns with the chosen one are measured too.
     pub(crate) is_checked: bool,
     /// Keep every edge, however long the recording.

@@ -8,6 +8,7 @@ use crate::{
     base::quantity::Quantity,
     dsp::{
         least_squares::Regression,
+        spline::Reading,
         stats::{Weighted, extent, mean},
     },
 };
@@ -72,15 +73,21 @@ pub(super) fn bends(phases: &[Phase]) -> impl Iterator<Item = f64> {
     phases.windows(3).map(|three| three[0].1 - 2.0 * three[1].1 + three[2].1)
 }
 
+/// The frequency of some phases, with the weight that it has where each of them has a variance of one.
+pub(super) fn slope(phases: &[Phase]) -> Reading {
+    let middle_s = mean(phases.iter().map(|&(time_s, _)| time_s));
+    let spread_s2: f64 = phases.iter().map(|&(time_s, _)| (time_s - middle_s).powi(2)).sum();
+    let moment: f64 = phases.iter().map(|&(time_s, cycles)| (time_s - middle_s) * (cycles - phases[0].1)).sum();
+    Reading { time_s: middle_s, value: moment / spread_s2, weight: spread_s2 }
+}
+
 /// The frequency of each block less a drift, with the inverse of the variance that noise gives it.
 fn blocks(phases: &[Phase], drift_hz_per_s: f64, least_points: usize) -> Vec<(f64, f64)> {
     let by_drift = drift_hz_per_s * (phases[1].0 - phases[0].0).powi(2);
     let variance = mean(bends(phases).map(|bend| (bend - by_drift).powi(2))) / BEND_VARIANCES;
     let block = |phases: &[Phase]| {
-        let middle_s = mean(phases.iter().map(|&(time_s, _)| time_s));
-        let spread_s2: f64 = phases.iter().map(|&(time_s, _)| (time_s - middle_s).powi(2)).sum();
-        let moment: f64 = phases.iter().map(|&(time_s, cycles)| (time_s - middle_s) * (cycles - phases[0].1)).sum();
-        (moment / spread_s2 - drift_hz_per_s * middle_s, spread_s2 / variance.max(LEAST_NOISE_CYCLES.powi(2)))
+        let Reading { time_s, value, weight } = slope(phases);
+        (value - drift_hz_per_s * time_s, weight / variance.max(LEAST_NOISE_CYCLES.powi(2)))
     };
     phases.chunks_exact(phases.len() / (phases.len() / least_points).clamp(1, MOST_BLOCKS)).map(block).collect()
 }

@@ -77,13 +77,20 @@ pub(super) fn drafts(ledger: &Ledger, conditions: Conditions) -> Vec<Draft> {
                 (first.characters + turning, first.characters_left_out + turning);
             // The windows run on while a knob is turned.
             if conditions.options.window_s.is_some() {
-                let cuts_s = Vec::from_iter(ranges[1..].iter().map(|range| ledger.characters[range.start].start_s));
+                let cuts = ranges.array_windows().flat_map(|[one, next]| cuts_between(one, next));
+                let cuts_s = Vec::from_iter(cuts.map(|index| ledger.characters[index].start_s));
                 first.trend = figures::draft(ledger, conditions, &cuts_s).result.trend;
             }
             return parts;
         }
     }
     vec![figures::draft(ledger, conditions, &[])]
+}
+
+/// The characters at which windows start afresh. A turn that takes a while has windows of its own.
+fn cuts_between(one: &Range<usize>, next: &Range<usize>) -> Vec<usize> {
+    const QUICK_CHARACTERS: usize = 3;
+    if next.start - one.end > QUICK_CHARACTERS { vec![one.end, next.start] } else { vec![one.end.midpoint(next.start)] }
 }
 
 /// One signal's measurement from those of its settings: the last one's figures, with the times and text of all.

@@ -11,7 +11,10 @@ use super::{
 };
 use crate::{
     base::{quantity::Quantity, sort::Sort, warning::WarningCode},
-    dsp::stats::{best_by, extent},
+    dsp::{
+        spline::{self, Reading},
+        stats::{best_by, extent},
+    },
     receive::{hints::Hints, steady::ToneRun},
 };
 use std::ops::Range;
@@ -20,6 +23,8 @@ use std::ops::Range;
 const HIGHEST_SNR_DB: f64 = 55.0;
 /// A harmonic is read within this much of its place.
 const HARMONIC_REACH_HZ: f64 = 25.0;
+/// The log-likelihood by which a curve must beat a steady drift. Noise gets there once in a hundred.
+const LEAST_WANDER_EVIDENCE: f64 = 2.5;
 /// A window with fewer points of phase runs on into the next.
 const LEAST_WINDOW_POINTS: usize = 6;
 
@@ -65,6 +70,19 @@ fn stretch(
     let snr_db =
         snr_db.map(|db| if db.value > HIGHEST_SNR_DB { at_least(Quantity::new(HIGHEST_SNR_DB, 0.0)) } else { db });
     Stretch { start_s, end_s, mark_hz, space_hz, shift_hz, snr_db, ..Stretch::default() }
+}
+
+/// The shift above one curve that both tones follow, if that is likelier than a steady drift.
+fn shift_through_wander_hz(held: &[Option<Held>; 2], tones: &Pair) -> Option<Quantity> {
+    let mut readings = Vec::new();
+    for (index, (own, tone)) in held.iter().zip(tones).enumerate() {
+        let (own, tone) = own.as_ref().zip(tone.as_ref())?;
+        readings.extend(own.readings(&tone.span_s).into_iter().map(|reading| (index, reading)));
+    }
+    readings.sort_rising(|(_, reading)| reading.time_s);
+    let (indices, readings): (Vec<usize>, Vec<Reading>) = readings.into_iter().unzip();
+    let (shift_hz, evidence) = spline::offset(&readings, |at| indices[at] == 1)?;
+    (evidence > LEAST_WANDER_EVIDENCE).then(|| Quantity::new(shift_hz.value.abs(), shift_hz.u95))
 }
 
 /// Each setting's tones and span. A new one starts whenever either tone is next heard at another frequency.
@@ -129,12 +147,14 @@ pub(super) fn measure(
     let measured = |(tones, span_s): &(Pair, Range<f64>)| {
         let [mark_db, space_db] = tones.each_ref().map(|tone| tone.as_ref()?.power_db);
         let tones_hz = Vec::from_iter(tones.iter().flatten().map(|tone| tone.frequency_hz.value));
+        let whole = stretch(tones, shared_drift(tones), span_s.clone());
         Measurement {
+            shift_hz: shift_through_wander_hz(&held, tones).or(whole.shift_hz),
             channel: runs.first().map(|run| run.lane + 1),
             drift_hz_per_s: shared_drift(tones),
             level_difference_db: mark_db.zip(space_db).map(|(mark, space)| mark.minus(space)),
             harmonic_distortion_pct: spectrum.and_then(|spectrum| spectrum.harmonics_pct(&tones_hz, HARMONIC_REACH_HZ)),
-            ..stretch(tones, shared_drift(tones), span_s.clone()).alone()
+            ..whole.alone()
         }
     };
     let mut result = settings::joined(settings.iter().map(measured).collect())?;

@@ -20,7 +20,9 @@ pub(super) fn windows(
     let (origin_s, length_s) = match options.window_s {
         None => return Vec::new(),
         Some(0.0) => (span_s.start, whole_s / (whole_s / SHORTEST_S).floor().clamp(1.0, MOST_WINDOWS)),
-        Some(length_s) => (options.window_edge_s, length_s),
+        Some(length_s) => {
+            options.window_edge_s.map_or((0.0, length_s), |edge_s| (edge_s, span_s.end.max(edge_s) + length_s))
+        }
     };
     let setting = |time_s: f64| cuts_s.partition_point(|&cut_s| cut_s < time_s);
     let number = |time_s: f64| ((time_s - origin_s) / length_s).floor();
@@ -35,7 +37,7 @@ pub(super) fn windows(
         let is_short_tail = indices.len() < least && own_s.peek().is_none_or(|later_s| setting(later_s[0]) != place);
         let runs_on = |(last_s, last): &&mut (Range<f64>, Range<usize>)| {
             let is_beside = window_s.start - last_s.end < 0.5 * length_s && setting(times_s[last.start]) == place;
-            is_beside && (last.len() < least || is_short_tail)
+            options.window_edge_s.is_none() && is_beside && (last.len() < least || is_short_tail)
         };
         match windows.last_mut().filter(runs_on) {
             Some((last_s, last)) => (last_s.end, last.end) = (window_s.end, indices.end),

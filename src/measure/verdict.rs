@@ -10,8 +10,12 @@ impl Limits {
     /// Sets the measurement's lines and its verdict.
     pub(crate) fn apply(&self, result: &mut Measurement) {
         result.earlier.iter_mut().chain(&mut result.in_turn).for_each(|part| self.apply(part));
-        if self.are_amateurs() {
-            result.findings.extend(diagnosis::against_custom(result));
+        let mut on_order = None;
+        if self.are_amateurs() && diagnosis::is_against_custom(result) {
+            match diagnosis::against_custom(result) {
+                Some(finding) => result.findings.push(finding),
+                None => on_order = Some("Mark is the higher tone, which is right for upper sideband only.".into()),
+            }
         }
         result.checks = self.lines(result);
         let Some(own) = result.checks.iter().map(|line| line.verdict).max() else { return };
@@ -19,7 +23,7 @@ impl Limits {
         result.settings.iter_mut().zip(verdicts).for_each(|(setting, verdict)| setting.verdict = verdict);
         let do_all_pass = result.earlier.iter().chain(&result.in_turn).all(passes);
         result.verdict = Some(if do_all_pass { own } else { own.max(Verdict::Inconclusive) });
-        let notes = Vec::from_iter(on_settings(result, own).into_iter().chain(on_signals(result, own)));
+        let notes = Vec::from_iter([on_settings(result, own), on_signals(result, own), on_order].into_iter().flatten());
         result.verdict_note = (!notes.is_empty()).then(|| notes.join(" "));
     }
 }

@@ -174,7 +174,9 @@ fn note(name: &str, value: Quantity, result: &Measurement) -> String {
     let decimals = value.decimals();
     match name {
         "shift_hz" => {
-            let standard_hz = result.standard_shift_hz().unwrap_or(value.value);
+            let Some(standard_hz) = result.standard_shift_hz().filter(|&hz| value.value > 0.7 * hz) else {
+                return String::new();
+            };
             format!(
                 "nearest standard {standard_hz} Hz, {:+.decimals$} Hz from it",
                 Quantity::new(value.value - standard_hz, value.u95).rounded()

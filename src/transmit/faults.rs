@@ -73,6 +73,10 @@ pub struct OscillatorFaults {
     pub fm_hum_hz: f64,
     /// The frequency of that hum.
     pub fm_hum_frequency_hz: f64,
+    /// Space rises by this much at each turn of a trimmer.
+    pub trim_hz: f64,
+    /// The time from one turn to the next.
+    pub trim_period_s: f64,
 }
 
 impl Default for OscillatorFaults {
@@ -86,13 +90,15 @@ impl Default for OscillatorFaults {
             chirp_ms: 20.0,
             fm_hum_hz: 0.0,
             fm_hum_frequency_hz: 60.0,
+            trim_hz: 0.0,
+            trim_period_s: 10.0,
         }
     }
 }
 
 impl OscillatorFaults {
     pub(super) fn is_steady(&self) -> bool {
-        [self.wander_hz, self.warm_up_hz, self.chirp_hz, self.fm_hum_hz] == [0.0; 4]
+        [self.wander_hz, self.warm_up_hz, self.chirp_hz, self.fm_hum_hz, self.trim_hz] == [0.0; 5]
     }
 
     pub(super) fn validate(&self) -> Result<()> {
@@ -102,6 +108,8 @@ impl OscillatorFaults {
         require("--warm-up-time", self.warm_up_s, 0.1..=1e5, "s")?;
         require("--chirp", self.chirp_hz, -200.0..=200.0, "Hz")?;
         require("--chirp-time", self.chirp_ms, 0.1..=1000.0, "ms")?;
+        require("--trim", self.trim_hz, -50.0..=50.0, "Hz")?;
+        require("--trim-period", self.trim_period_s, 1.0..=1e5, "s")?;
         require("--fm-hum", self.fm_hum_hz, 0.0..=200.0, "Hz")?;
         require("--fm-hum-frequency", self.fm_hum_frequency_hz, 1.0..=1000.0, "Hz")
     }

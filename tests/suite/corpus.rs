@@ -182,6 +182,12 @@ fn todays_transmitters_and_bad_paths_read_true_and_are_diagnosed() {
     ["modern", "modern/real", "paths"].into_iter().for_each(hold_true);
 }
 
+#[test]
+#[ignore = "needs the corpus"]
+fn shifts_that_are_being_set_read_true() {
+    hold_true("settings");
+}
+
 /// Each case in a folder's `truth.csv`.
 fn hold_true(folder: &str) {
     let (bench, rows) = (Bench::new(), rows(&format!("{folder}/truth.csv")));

@@ -1,5 +1,6 @@
 //! The integration tests, as one program so that they link once.
 
+mod adjusting;
 mod aligning;
 mod captures;
 mod charts;

@@ -91,7 +91,8 @@ fn a_station_stays_one_through_drift_wander_retuning_and_a_change_of_shift() {
     // The two shifts are not blended.
     let result = bench.result("measure a.wav");
     near(&result, "shift_hz", 850.0, 0.1);
-    assert!(warns(&result, "other-signals"));
+    near(&result["settings"][0], "shift_hz", 170.0, 0.1);
+    assert_eq!(findings(&result), ["changed"]);
     assert_eq!(bench.json("scan a.wav")["results"][1]["text"], text);
 }
 

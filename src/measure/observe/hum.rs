@@ -88,14 +88,30 @@ impl HumLine {
     }
 
     fn size(&self, part: Part) -> Quantity {
-        let sizes = || self.knots.iter().map(|knot| part.size(knot.amplitude.norm(), self.frequency_hz));
-        let size = mean(sizes());
-        let scatter = mean(sizes().map(|own| (own - size).powi(2))).sqrt();
+        let all = Vec::from_iter(self.knots.iter().map(|knot| part.size(knot.amplitude.norm(), self.frequency_hz)));
+        let sizes = while_on(&all);
+        let size = mean(sizes.iter().copied());
+        let scatter = mean(sizes.iter().map(|own| (own - size).powi(2))).sqrt();
         // Noise raises each knot's magnitude by about its variance over twice the size.
-        let u95 = Z95 * scatter / (self.knots.len() as f64 - 1.0).max(0.1).sqrt() + scatter.powi(2) / size;
+        let u95 = Z95 * scatter / (sizes.len() as f64 - 1.0).max(0.1).sqrt() + scatter.powi(2) / size;
         Quantity::new(size, u95)
             .widened(size * (DEVIATION_DOUBT + if part == Part::Level { DEPTH_DOUBT * size } else { 0.0 }))
     }
+}
+
+/// The sizes of the stretch in which a line is on, if that leaves far less scatter than one size throughout; or else all.
+fn while_on(sizes: &[f64]) -> &[f64] {
+    const LEAST_KNOTS: usize = 3;
+    const LEAST_EXPLAINED: f64 = 0.75;
+    let (count, usual) = (sizes.len(), mean(sizes.iter().copied()));
+    let explained = |own: &Range<usize>| {
+        let above = sizes[own.clone()].iter().map(|size| size - usual).sum::<f64>().max(0.0);
+        above * above * count as f64 / (own.len() * (count - own.len())) as f64
+    };
+    let stretches = (0..count).flat_map(|start| (start + LEAST_KNOTS..=count).map(move |end| start..end));
+    let best = best_by(stretches.filter(|own| own.len() + LEAST_KNOTS <= count), explained);
+    let squares: f64 = sizes.iter().map(|size| (size - usual).powi(2)).sum();
+    best.filter(|own| explained(own) > LEAST_EXPLAINED * squares).map_or(sizes, |own| &sizes[own])
 }
 
 pub(super) struct FittedHum {

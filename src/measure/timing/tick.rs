@@ -93,27 +93,35 @@ pub(super) fn find(timing: &Timing) -> Option<Tick> {
         return None;
     }
     let by_envelope = timing.method == EdgeMethod::Envelope && timing.rules.turn_units.is_some();
-    let lattices_hz = lattices_hz(most_scattered(&clear), timing.unit_s);
-    let lattices: Vec<Lattice> = (lattices_hz.into_iter())
-        .filter_map(|hz| Lattice::fit(&clear, 1.0 / (hz * timing.unit_s)))
-        // A poor path draws edges to the beats between the tones, which are a lattice too.
-        .filter(|lattice| !timing.rules.path_moves_envelopes() || lattice.is_usual(timing) && !lattice.is_beat(timing))
-        .filter(|lattice| lattice.tick.value > LEAST_OVER_DATING * timing.rules.least_term_units)
-        .filter(|lattice| !by_envelope || lattice.is_usual(timing) || lattice.tick.value > LEAST_ODD_BY_ENVELOPE_UNITS)
-        .collect();
-    let by_scatter = Vec::from_iter(lattices.iter().filter(|lattice| lattice.explains_scatter(timing, &clear)));
-    coarsest(&by_scatter, timing, &clear).map(|units| Tick { units, shared_units: None, lead: f64::INFINITY }).or_else(
-        || {
-            let usual = USUAL_TICKS_MS.map(|ms| (ms / 1000.0 / timing.unit_s, 0.0));
-            let others = lattices.iter().map(|lattice| (lattice.tick.value, UNUSUAL_PRICE));
-            let ticks = Vec::from_iter(usual.into_iter().chain(others).filter(|tick| tick.0 < LONGEST_TICK_UNITS));
-            let rhythm = [0.0, ALTERNATING_UNITS]
-                .into_iter()
-                .find_map(|tick_units| clock::measure(timing, tick_units).rhythm)?;
-            let (locked, lead) = locked_timer(timing, rhythm, &ticks)?;
-            Some(Tick { units: Quantity::new(locked.tick_units, 0.0), shared_units: Some(locked.shared_units), lead })
-        },
-    )
+    let searched = most_scattered(&clear);
+    let lattices_hz = lattices_hz(searched, timing.unit_s);
+    let lattices_in = |characters: &[&Timed]| -> Vec<Lattice> {
+        (lattices_hz.iter().filter_map(|hz| Lattice::fit(characters, 1.0 / (hz * timing.unit_s))))
+            // A poor path draws edges to the beats between the tones, which are a lattice too.
+            .filter(|one| !timing.rules.path_moves_envelopes() || one.is_usual(timing) && !one.is_beat(timing))
+            .filter(|one| one.tick.value > LEAST_OVER_DATING * timing.rules.least_term_units)
+            .filter(|one| !by_envelope || one.is_usual(timing) || one.tick.value > LEAST_ODD_BY_ENVELOPE_UNITS)
+            .collect()
+    };
+    let by_scatter = |lattices: &[Lattice], characters: &[&Timed]| {
+        let fitting = Vec::from_iter(lattices.iter().filter(|lattice| lattice.explains_scatter(timing, characters)));
+        coarsest(&fitting, timing, characters).map(|units| Tick { units, shared_units: None, lead: f64::INFINITY })
+    };
+    let lattices = lattices_in(&clear);
+    // The timer may have been there throughout, or only in the stretch that was searched.
+    by_scatter(&lattices, &clear)
+        .or_else(|| by_scatter(&lattices_in(searched), searched))
+        .or_else(|| by_means(timing, &lattices))
+}
+
+fn by_means(timing: &Timing, lattices: &[Lattice]) -> Option<Tick> {
+    let usual = USUAL_TICKS_MS.map(|ms| (ms / 1000.0 / timing.unit_s, 0.0));
+    let others = lattices.iter().map(|lattice| (lattice.tick.value, UNUSUAL_PRICE));
+    let ticks = Vec::from_iter(usual.into_iter().chain(others).filter(|tick| tick.0 < LONGEST_TICK_UNITS));
+    let rhythm =
+        [0.0, ALTERNATING_UNITS].into_iter().find_map(|tick_units| clock::measure(timing, tick_units).rhythm)?;
+    let (locked, lead) = locked_timer(timing, rhythm, &ticks)?;
+    Some(Tick { units: Quantity::new(locked.tick_units, 0.0), shared_units: Some(locked.shared_units), lead })
 }
 
 /// The characters to search. A timer that is there for only some of the time adds to the scatter then.

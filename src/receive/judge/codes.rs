@@ -2,13 +2,14 @@
 //! however it is framed, and what is left to choose by is whether its different codes are text.
 
 use super::likelihood::Framed;
-use crate::telegraph::content;
+use crate::telegraph::{content, format::variety};
 use std::collections::HashMap;
 
 /// How many codes, and how many followers of one code, the prior counts for (Dirichlet processes).
 const PRIOR_CODES: f64 = 8.0;
 const PRIOR_FOLLOWERS: f64 = 6.0;
 const MANY_CHARACTERS: usize = 20;
+const PADDED_LOG_ODDS: f64 = -12.0;
 
 /// The log-likelihood, with each code that has come before counting for `weight`.
 pub(super) fn log_likelihood(characters: &[Framed], elements: u8, weight: f64) -> f64 {
@@ -32,6 +33,11 @@ pub(super) fn as_text(characters: &[Framed], elements: u8) -> f64 {
     let codes =
         || characters[..characters.len() - usize::from(characters.len() > MANY_CHARACTERS)].iter().map(|one| one.code);
     let are_reversals = elements == 8 && codes().all(|code| code == 0x55);
-    content::as_text(codes(), elements)
+    // A serial port that is left at eight bits pads five-level codes with space.
+    let as_padded = match elements == 8 && codes().all(|code| code < 32) {
+        true => PADDED_LOG_ODDS + variety(codes()) as f64 * 8f64.ln(),
+        false => f64::MIN,
+    };
+    content::as_text(codes(), elements).max(as_padded)
         + content::TEST_PATTERN_LOG_ODDS * f64::from(content::is_test_pattern(codes(), elements) || are_reversals)
 }

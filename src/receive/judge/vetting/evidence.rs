@@ -209,8 +209,8 @@ impl Evidence {
         let sureness = ((self.confidence - CONFIDENCES.start) / (CONFIDENCES.end - CONFIDENCES.start)).clamp(0.0, 1.0);
         let fit = ((NO_FIT_UNITS.end - self.error_units) / (NO_FIT_UNITS.end - NO_FIT_UNITS.start)).clamp(0.0, 1.0);
         let fit = if self.is_ragged_and_untyped() || self.is_misfit { 0.0 } else { fit };
-        let by_variety = (log_odds::EACH_CODE * self.codes as f64 + log_odds::EACH_STEP * self.steps as f64)
-            .min(log_odds::MOST_BY_VARIETY);
+        let by_variety = log_odds::EACH_CODE * self.codes as f64 + log_odds::EACH_STEP * self.steps as f64;
+        let by_variety = (self.evenness * by_variety).min(log_odds::MOST_BY_VARIETY);
         let by_edge = (CHANCE_ERROR_UNITS / self.error_units.max(FINEST_ERROR_UNITS)).ln().max(0.0);
         // The clicks of a keyed carrier are exactly timed. They frame as a second tone, with more bias than can be fitted.
         // A badly adjusted keyer has that too, but at a rate that was to be expected.
@@ -218,7 +218,7 @@ impl Evidence {
         let timing_counts = (self.is_pattern || self.codes > 2) && !may_be_clicks;
         let by_timing = f64::from(timing_counts) * by_edge * self.edges.saturating_sub(FITTED_EDGES) as f64;
         let by_idling = log_odds::IDLES * f64::from(self.idles);
-        sureness * (fit * self.evenness * by_variety + by_timing)
+        sureness * (fit * by_variety + by_timing)
             + self.by_content(sureness)
             + by_idling
             + self.by_carrier(format, hints)
@@ -319,13 +319,17 @@ impl Evidence {
     }
 }
 
-/// One code with a few mishaps is no varied text. Text's perplexity is over half its number of codes, idling apart.
+/// One code with a few mishaps is no varied text. Idling apart, text repeats itself no more than half of its
+/// codes would at random (Simpson's index).
 fn evenness(codes: impl Iterator<Item = u16>, elements: u8) -> f64 {
     let mut counts: BTreeMap<u16, f64> = BTreeMap::new();
     codes.filter(|&code| code.count_ones() < elements.into()).for_each(|code| *counts.entry(code).or_default() += 1.0);
+    if counts.is_empty() {
+        return 1.0;
+    }
     let total: f64 = counts.values().sum();
-    let perplexity = counts.values().map(|count| count / total * (total / count).ln()).sum::<f64>().exp();
-    (2.0 * perplexity / counts.len() as f64).min(1.0)
+    let effective = counts.values().map(|count| (count / total).powi(2)).sum::<f64>().recip();
+    (2.0 * effective / counts.len() as f64).min(1.0)
 }
 
 fn is_distortion_at_limit(format: &SignalFormat) -> bool {
