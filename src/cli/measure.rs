@@ -14,7 +14,13 @@ use crate::{
     measure::{measurement::Stretch, meter::Meter, options::MeasureOptions, run::measure},
     report::{Format, figures::Detail, measured, measured_csv},
 };
-use std::path::PathBuf;
+use std::{
+    path::PathBuf,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+};
 
 /// Measure tones, shift, rate and distortion, each with its 95 % interval
 ///
@@ -57,12 +63,9 @@ impl Measure {
         let edges = Output::optional(&self.edges, Kind::Edges)?;
         let live = (batch::stream(&files).is_some() && self.can_be_live(&options)).then(|| options.clone());
         options.window_s = options.window_s.filter(|_| live.is_none());
-        if live.is_some() {
-            let is_csv = self.format == Format::Csv;
-            console::print_live(&if is_csv { measured_csv::measurements(&[]) } else { measured::live_row(None) })?;
-        }
+        let has_begun = Arc::new(AtomicBool::new(false));
         let work = |recording: &mut Recording| {
-            live.iter().for_each(|options| print_rows(recording, options.clone(), self.format));
+            live.iter().for_each(|options| print_rows(recording, options.clone(), self.format, has_begun.clone()));
             measure(recording, &options)
                 .map(|result| vec![if options.keep_edges { result } else { result.without_edges() }])
         };
@@ -83,8 +86,8 @@ impl Measure {
         });
         let listed = match self.format {
             // The header has been printed.
-            Format::Csv if live.is_some() => listed.split_once('\n').unwrap_or_default().1.into(),
-            Format::Text if live.is_some() => format!("\n{listed}"),
+            Format::Csv if has_begun.load(Ordering::Relaxed) => listed.split_once('\n').unwrap_or_default().1.into(),
+            Format::Text if has_begun.load(Ordering::Relaxed) => format!("\n{listed}"),
             _ => listed,
         };
         console::print_beside(&self.edges, &listed).map(|()| exit)
@@ -101,12 +104,18 @@ impl Measure {
 }
 
 /// Has each window's row printed as soon as its samples have been read.
-fn print_rows(recording: &mut Recording, options: MeasureOptions, format: Format) {
+fn print_rows(recording: &mut Recording, options: MeasureOptions, format: Format, has_begun: Arc<AtomicBool>) {
     let (file, mut meter) = (recording.name().to_owned(), None);
     recording.tap(Box::new(move |shape, block| {
         let meter = match &mut meter {
             Some(meter) => meter,
-            none => none.insert(Meter::of(shape, &options)?),
+            none => {
+                let meter = none.insert(Meter::of(shape, &options)?);
+                let is_csv = format == Format::Csv;
+                console::print_live(&if is_csv { measured_csv::measurements(&[]) } else { measured::live_row(None) })?;
+                has_begun.store(true, Ordering::Relaxed);
+                meter
+            }
         };
         let row = |row: &Stretch| match format {
             Format::Csv => measured_csv::live_row(&file, row),

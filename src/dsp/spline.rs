@@ -177,15 +177,21 @@ pub(crate) fn likeliest(readings: &[Reading]) -> Smoothing {
     Smoothing { evidence: best.evidence - line.evidence, ..best }
 }
 
-/// How far some of the readings lie above the curve that they share with the rest, and that curve's log-likelihood over
-/// a straight line's. It is generalised least squares on the filter's innovations (de Jong, 1991), averaged over
-/// smooth and rough curves of each cut-off.
-pub(crate) fn offset(readings: &[Reading], is_offset: impl Fn(usize) -> bool) -> Option<(Quantity, f64)> {
+/// One curve's fit of an offset.
+struct OffsetFit {
+    value: f64,
+    variance: f64,
+    log_likelihood: f64,
+}
+
+/// Generalised least squares on the filter's innovations (de Jong, 1991), for a rough and a smooth curve of each cut-off.
+/// The last is a straight line. The noise's scale is left free.
+fn offset_fits(readings: &[Reading], is_offset: impl Fn(usize) -> bool) -> Vec<OffsetFit> {
     /// Fine readings are all curve and no noise.
     const THROUGH_EACH_CUTOFF: f64 = 0.7;
-    let degrees = readings.len().checked_sub(3).filter(|&degrees| degrees >= 3)? as f64;
+    let Some(degrees) = readings.len().checked_sub(3).filter(|&degrees| degrees >= 3) else { return Vec::new() };
     let indicator = |(index, one): (usize, &Reading)| Reading { value: is_offset(index).into(), ..*one };
-    let indicators = Vec::from_iter(readings.iter().enumerate().map(indicator));
+    let (indicators, degrees) = (Vec::from_iter(readings.iter().enumerate().map(indicator)), degrees as f64);
     let fit = |filter: fn(&[Reading], f64) -> Filter, cutoff_hz: f64| {
         let steps = |series: &[Reading]| {
             let mut filter = filter(series, cutoff_hz);
@@ -195,19 +201,31 @@ pub(crate) fn offset(readings: &[Reading], is_offset: impl Fn(usize) -> bool) ->
         let sum = |term: &dyn Fn(f64, f64) -> f64| -> f64 {
             own.iter().zip(&moved).skip(2).map(|(y, x)| term(x.innovation, y.innovation) / y.innovation_variance).sum()
         };
-        let spread = sum(&|x, _| x * x);
+        let spread = sum(&|x, _| x * x).max(f64::MIN_POSITIVE);
         let value = sum(&|x, y| x * y) / spread;
-        let squares = sum(&|x, y| (y - value * x).powi(2));
+        let squares = sum(&|x, y| (y - value * x).powi(2)).max(f64::MIN_POSITIVE);
         let logs: f64 = own[2..].iter().map(|step| step.innovation_variance.ln()).sum();
-        (value, squares / degrees / spread, -0.5 * (degrees * squares.ln() + logs + spread.ln()))
+        let log_likelihood = -0.5 * (degrees * squares.ln() + logs + spread.ln());
+        OffsetFit { value, variance: squares / degrees / spread, log_likelihood }
     };
-    let fits = Vec::from_iter(
-        cutoffs_hz(readings, THROUGH_EACH_CUTOFF).flat_map(|hz| [fit(Filter::rough, hz), fit(Filter::new, hz)]),
-    );
-    let (best, _, most) = *best_by(&fits, |fit| fit.2)?;
-    let variances = fits.iter().map(|(value, variance, own)| (variance + (value - best).powi(2), (own - most).exp()));
-    let u95 = t95(degrees) * Weighted::from_iter(variances).mean()?.sqrt();
-    Some((Quantity::finite(best, u95)?, most - fits.last()?.2))
+    cutoffs_hz(readings, THROUGH_EACH_CUTOFF).flat_map(|hz| [fit(Filter::rough, hz), fit(Filter::new, hz)]).collect()
+}
+
+/// That of the likeliest curve, where some of the readings may all lie off it by as much.
+pub(crate) fn log_likelihood(readings: &[Reading], is_offset: impl Fn(usize) -> bool) -> f64 {
+    offset_fits(readings, is_offset).iter().map(|fit| fit.log_likelihood).fold(f64::MIN, f64::max)
+}
+
+/// How far some of the readings lie above the curve that they share with the rest, with a margin that covers each curve
+/// by its likelihood; and the likeliest one's log-likelihood over a straight line's.
+pub(crate) fn offset(readings: &[Reading], is_offset: impl Fn(usize) -> bool) -> Option<(Quantity, f64)> {
+    let fits = offset_fits(readings, is_offset);
+    let best = best_by(&fits, |fit| fit.log_likelihood)?;
+    let about_best = |fit: &OffsetFit| {
+        (fit.variance + (fit.value - best.value).powi(2), (fit.log_likelihood - best.log_likelihood).exp())
+    };
+    let u95 = t95(readings.len() as f64 - 3.0) * Weighted::from_iter(fits.iter().map(about_best)).mean()?.sqrt();
+    Some((Quantity::finite(best.value, u95)?, best.log_likelihood - fits.last()?.log_likelihood))
 }
 
 /// The curve at each reading's time.

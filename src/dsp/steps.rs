@@ -1,27 +1,31 @@
 //! Change points: the stretches in which a series of readings holds still.
 //!
-//! Optimal partitioning (Jackson et al., 2005) finds the levels that best pay their price in χ². A reading may also be
-//! on no level, as while a knob is turned. Where the series may wander, the levels compete with one smooth curve.
+//! Optimal partitioning (Jackson et al., 2005) finds the levels and ramps that best pay their price in χ². A reading may
+//! also be on neither, as while a knob is turned quickly. Where the series may wander, they compete with one curve.
 
 use super::{
     spline::{self, Reading},
-    stats::{Weighted, median, robust_sigma},
+    stats::{Weighted, best_by, median, robust_sigma},
 };
+use crate::base::sort::Sort;
 use std::ops::Range;
 
 /// The χ² that a level must explain. Noise gives half of this somewhere in a long series.
 const LEVEL_PRICE: f64 = 30.0;
-/// The χ² of a reading that is on no level.
-const TURNING_PRICE: f64 = 8.0;
+/// Nearly that of two levels, so that a step in noise is no ramp.
+const RAMP_PRICE: f64 = 55.0;
+/// The χ² of a reading that is on neither.
+const LOOSE_PRICE: f64 = 8.0;
 /// However little noise there is, the least step is only this many standard deviations.
 const LEAST_STEP_SIGMAS: f64 = 4.0;
 /// So many places are tried, and each of the last few readings, since the last level matters most.
 const MOST_PLACES: usize = 400;
 const LAST_PLACES: usize = 60;
-/// A level has at least so many readings and lasts so long. So many beside a step are left out, as it may be slow.
+/// A level or a ramp has at least so many readings and lasts so long.
 const LEAST_READINGS: usize = 7;
 const SHORTEST_S: f64 = 0.7;
-const BESIDE_STEP: usize = 1;
+/// Fewer readings between two levels are just the step.
+pub(crate) const LEAST_TURN_READINGS: usize = 4;
 /// A reading is moved to within this many standard deviations of the median of so many either side.
 const WILD_SIGMAS: f64 = 3.0;
 const NEIGHBOURS: usize = 3;
@@ -30,26 +34,39 @@ const NEIGHBOURS: usize = 3;
 #[derive(Clone, Copy)]
 pub(crate) struct Rules {
     pub least_step: f64,
-    /// The series may also drift and wander, and that is no change.
+    /// The series may also drift and wander together, and that is no change.
     pub may_wander: bool,
 }
 
-/// The indices of each level, if there are several. The first starts with the series, and the last ends with it.
-/// `readings` are in time order, and their weights are above zero.
-pub(crate) fn levels(readings: &[Reading], rules: Rules) -> Option<Vec<Range<usize>>> {
-    if readings.len() < 2 * LEAST_READINGS {
+/// A level; or where the series is turning, the few readings at its start, at its end, or at the top of an overshoot.
+#[derive(Clone, Debug)]
+pub(crate) struct Hold {
+    pub readings: Range<usize>,
+    pub is_turning: bool,
+}
+
+/// The holds of one series or two, if any has several. The first starts with its series, and the last ends with it.
+/// Readings are in time order, and their weights are above zero.
+pub(crate) fn holds<const COUNT: usize>(series: [&[Reading]; COUNT], rules: Rules) -> Option<[Vec<Hold>; COUNT]> {
+    if series.iter().all(|own| own.len() < 2 * LEAST_READINGS) {
         return None;
     }
-    let readings = standardised(readings, rules.least_step / LEAST_STEP_SIGMAS);
-    if !rules.may_wander {
-        return partition(&readings, rules.least_step);
+    let series = series.map(|own| standardised(own, rules.least_step / LEAST_STEP_SIGMAS));
+    let cut_with = |slope: f64| series.each_ref().map(|own| Partition::of(less_slope(own, slope)));
+    let mut cuts = cut_with(0.0);
+    if rules.may_wander {
+        // The usual slope is hardly moved by a few steps, and is the drift unless a knob was turned most of the time.
+        let cost = |cuts: &[Partition; COUNT]| cuts.iter().map(|cut| cut.cost).sum::<f64>();
+        for drifting in series.iter().filter_map(|own| usual_slope(own)).map(cut_with) {
+            if cost(&drifting) < cost(&cuts) - LOOSE_PRICE {
+                cuts = drifting;
+            }
+        }
+        let left = shared_slope(&Vec::from_iter(cuts.iter().flat_map(Partition::about_levels)));
+        cuts = cuts.map(|cut| Partition::of(less_slope(&cut.readings, left)));
     }
-    // The usual slope is hardly moved by a few steps. It is then fitted again with them.
-    let lagged = readings.iter().zip(&readings[LEAST_READINGS..]);
-    let rough = median(lagged.map(|(one, later)| (later.value - one.value) / (later.time_s - one.time_s)));
-    let first = partition(&less_slope(&readings, rough), rules.least_step)?;
-    let found = partition(&less_slope(&readings, shared_slope(&centred(&readings, &first))), rules.least_step)?;
-    beat_a_curve(&readings, &found).then_some(found)
+    let found = cuts.each_ref().map(|cut| cut.holds(rules.least_step));
+    (found.iter().any(|own| own.len() > 1) && (!rules.may_wander || beat_a_curve(&cuts))).then_some(found)
 }
 
 /// The readings with wild ones tamed, and with weights that are one over the variance which their neighbours show.
@@ -61,7 +78,7 @@ fn standardised(readings: &[Reading], least_sigma: f64) -> Vec<Reading> {
         let (usual, sigma) =
             (median(near.iter().map(|other| other.value)), (variance / one.weight).sqrt().max(least_sigma));
         let value = usual + (one.value - usual).min(WILD_SIGMAS * sigma).max(-WILD_SIGMAS * sigma);
-        Reading { time_s: one.time_s - readings[0].time_s, value: value - readings[0].value, weight: sigma.powi(-2) }
+        Reading { time_s: one.time_s, value: value - readings[0].value, weight: sigma.powi(-2) }
     };
     readings.iter().enumerate().map(tamed).collect()
 }
@@ -70,98 +87,197 @@ fn mean_of(readings: &[Reading], part: impl Fn(&Reading) -> f64) -> f64 {
     Weighted::from_iter(readings.iter().map(|one| (part(one), one.weight))).mean().unwrap_or(0.0)
 }
 
-/// The readings of some levels, with the time and the value of each taken from its level's middle.
-fn centred(readings: &[Reading], levels: &[Range<usize>]) -> Vec<Reading> {
-    let of_level = |level: &Range<usize>| {
-        let own = &readings[level.clone()];
-        let (middle_s, mean) = (mean_of(own, |one| one.time_s), mean_of(own, |one| one.value));
-        own.iter().map(move |one| Reading { time_s: one.time_s - middle_s, value: one.value - mean, ..*one })
-    };
-    levels.iter().flat_map(of_level).collect()
+fn usual_slope(readings: &[Reading]) -> Option<f64> {
+    let lagged = readings.iter().zip(readings.get(LEAST_READINGS..).filter(|later| !later.is_empty())?);
+    Some(median(lagged.map(|(one, later)| (later.value - one.value) / (later.time_s - one.time_s))))
+}
+
+/// The readings with their times and values taken from their middle.
+fn centred(readings: &[Reading]) -> Vec<Reading> {
+    let (middle_s, mean) = (mean_of(readings, |one| one.time_s), mean_of(readings, |one| one.value));
+    readings.iter().map(|one| Reading { time_s: one.time_s - middle_s, value: one.value - mean, ..*one }).collect()
 }
 
 fn shared_slope(centred: &[Reading]) -> f64 {
-    mean_of(centred, |one| one.time_s * one.value) / mean_of(centred, |one| one.time_s.powi(2))
+    mean_of(centred, |one| one.time_s * one.value) / mean_of(centred, |one| one.time_s.powi(2)).max(f64::MIN_POSITIVE)
 }
 
 fn less_slope(readings: &[Reading], slope: f64) -> Vec<Reading> {
-    readings.iter().map(|one| Reading { value: one.value - slope * one.time_s, ..*one }).collect()
+    let first_s = readings.first().map_or(0.0, |first| first.time_s);
+    readings.iter().map(|one| Reading { value: one.value - slope * (one.time_s - first_s), ..*one }).collect()
 }
 
-/// Whether the readings on the levels are likelier as a curve with steps than as a curve alone.
-fn beat_a_curve(readings: &[Reading], levels: &[Range<usize>]) -> bool {
-    let held = Vec::from_iter(levels.iter().flat_map(|level| readings[level.clone()].iter().copied()));
-    // The noise's scale is left free.
-    let log_likelihood = |levels: &[Range<usize>], readings: &[Reading]| {
-        let centred = centred(readings, levels);
-        let left = less_slope(&centred, shared_slope(&centred));
-        let left = Vec::from_iter(left.iter().zip(&held).map(|(left, one)| Reading { value: left.value, ..*one }));
-        let variance = mean_of(&left, |one| one.value.powi(2)).max(f64::MIN_POSITIVE);
-        spline::likeliest(&left).evidence - 0.5 * left.len() as f64 * variance.ln()
-    };
-    let lead = log_likelihood(levels, readings) - log_likelihood(std::slice::from_ref(&(0..held.len())), &held);
-    log::debug!("{} levels lead a curve by {lead:.0}", levels.len());
-    lead > 0.25 * LEVEL_PRICE * (levels.len() - 1) as f64
-}
-
-fn lasts(readings: &[Reading], range: &Range<usize>) -> bool {
-    range.len() >= LEAST_READINGS && readings[range.end - 1].time_s - readings[range.start].time_s >= SHORTEST_S
-}
-
-/// The levels that cost least, with gaps where the readings are on none.
-fn cheapest(readings: &[Reading]) -> Vec<Range<usize>> {
-    let (count, stride) = (readings.len(), readings.len().div_ceil(MOST_PLACES));
-    let places =
-        Vec::from_iter((0..=count).filter(|index| index.is_multiple_of(stride) || count - index < LAST_PLACES));
-    // Of the weights, and of the values and their squares by weight.
-    let mut sums = vec![[0.0; 3]];
-    for &[from, to] in places.array_windows() {
-        let add = |[weights, values, squares]: [f64; 3], &Reading { value, weight, .. }: &Reading| {
-            [weights + weight, values + weight * value, squares + weight * value * value]
-        };
-        sums.push(readings[from..to].iter().fold(sums[sums.len() - 1], add));
+/// Whether the readings are likelier as their pieces on one curve than as that curve alone.
+fn beat_a_curve(cuts: &[Partition]) -> bool {
+    // Each reading's series, and the reading without its piece and with it.
+    let (mut rows, mut pieces) = (Vec::new(), 0);
+    for (index, cut) in cuts.iter().enumerate() {
+        for (kind, range) in cut.pieces.iter().filter(|(_, range)| range.len() >= LEAST_TURN_READINGS) {
+            let own = &cut.readings[range.clone()];
+            let centred = centred(own);
+            let slope = if *kind == Kind::Level { 0.0 } else { shared_slope(&centred) };
+            let left = centred.iter().map(|one| one.value - slope * one.time_s);
+            rows.extend(own.iter().zip(left).map(|(&one, value)| (index, [Reading { value, ..one }, one])));
+            pieces += 1;
+        }
     }
-    // For each place, the least cost up to it, and where the level that ends there starts, if one does.
-    let mut best: Vec<(f64, Option<usize>)> = vec![(0.0, None)];
-    for to in 1..places.len() {
-        let mut own = (best[to - 1].0 + TURNING_PRICE * (places[to] - places[to - 1]) as f64, None);
-        for from in (0..to).take_while(|&from| lasts(readings, &(places[from]..places[to]))) {
-            let [weights, values, squares] = [0, 1, 2].map(|part| sums[to][part] - sums[from][part]);
-            let cost = best[from].0 + LEVEL_PRICE + squares - values * values / weights;
-            if cost < own.0 {
-                own = (cost, Some(from));
+    rows.sort_rising(|(_, [one, _])| one.time_s);
+    let [with, without] = [0, 1]
+        .map(|way| spline::log_likelihood(&Vec::from_iter(rows.iter().map(|row| row.1[way])), |at| rows[at].0 == 1));
+    log::debug!("{pieces} pieces lead a curve by {:.0}", with - without);
+    with - without > 0.25 * LEVEL_PRICE * (pieces as f64 - 1.0).max(1.0)
+}
+
+fn lasts(readings: &[Reading]) -> bool {
+    readings.len() >= LEAST_READINGS && readings[readings.len() - 1].time_s - readings[0].time_s >= SHORTEST_S
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Kind {
+    Level,
+    Ramp,
+    Loose,
+}
+
+/// A series, and the pieces that cover it at least cost.
+struct Partition {
+    readings: Vec<Reading>,
+    pieces: Vec<(Kind, Range<usize>)>,
+    cost: f64,
+}
+
+impl Partition {
+    fn of(readings: Vec<Reading>) -> Self {
+        let (count, stride) = (readings.len(), readings.len().div_ceil(MOST_PLACES));
+        let places =
+            Vec::from_iter((0..=count).filter(|index| index.is_multiple_of(stride) || count - index < LAST_PLACES));
+        // By weight, of 1, y, y², t, t² and t·y.
+        let mut sums = vec![[0.0; 6]];
+        for &[from, to] in places.array_windows() {
+            let add = |sums: [f64; 6], one: &Reading| {
+                let (t, y) = (one.time_s - readings[0].time_s, one.value);
+                let terms = [1.0, y, y * y, t, t * t, t * y];
+                std::array::from_fn(|part| sums[part] + one.weight * terms[part])
+            };
+            sums.push(readings[from..to].iter().fold(sums[sums.len() - 1], add));
+        }
+        // For each place: the least cost up to it, the piece that ends there, and where that starts.
+        let mut best = vec![(0.0, Kind::Loose, 0)];
+        for to in 1..places.len() {
+            let mut own = (best[to - 1].0 + LOOSE_PRICE * (places[to] - places[to - 1]) as f64, Kind::Loose, to - 1);
+            for from in (0..to).take_while(|&from| lasts(&readings[places[from]..places[to]])) {
+                let [weights, y, yy, t, tt, ty] = std::array::from_fn(|part| sums[to][part] - sums[from][part]);
+                let (mean, middle_s) = (y / weights, t / weights);
+                let (squares, by_slope) = (yy - y * mean, (ty - t * mean).powi(2) / (tt - t * middle_s));
+                for (price, kind) in [(LEVEL_PRICE, Kind::Level), (RAMP_PRICE - by_slope, Kind::Ramp)] {
+                    if best[from].0 + squares + price < own.0 {
+                        own = (best[from].0 + squares + price, kind, from);
+                    }
+                }
             }
+            best.push(own);
         }
-        best.push(own);
+        let (mut pieces, mut to) = (Vec::<(Kind, Range<usize>)>::new(), places.len() - 1);
+        while to > 0 {
+            let (_, kind, from) = best[to];
+            match pieces.last_mut() {
+                Some((Kind::Loose, later)) if kind == Kind::Loose => later.start = places[from],
+                _ => pieces.push((kind, places[from]..places[to])),
+            }
+            to = from;
+        }
+        pieces.reverse();
+        Self { readings, pieces, cost: best[best.len() - 1].0 }
     }
-    let (mut levels, mut to) = (Vec::new(), places.len() - 1);
-    while to > 0 {
-        levels.extend(best[to].1.map(|from| places[from]..places[to]));
-        to = best[to].1.unwrap_or(to - 1);
+
+    fn about_levels(&self) -> impl Iterator<Item = Reading> {
+        let levels = self.pieces.iter().filter(|(kind, _)| *kind == Kind::Level);
+        levels.flat_map(|(_, range)| centred(&self.readings[range.clone()]))
     }
-    levels.reverse();
-    levels
+
+    fn mean(&self, range: &Range<usize>) -> f64 {
+        mean_of(&self.readings[range.clone()], |one| one.value)
+    }
+
+    /// The standard deviation of a usual reading.
+    fn sigma(&self) -> f64 {
+        median(self.readings.iter().map(|one| one.weight)).powf(-0.5)
+    }
+
+    /// How far a piece moves from its start to its end.
+    fn movement(&self, range: &Range<usize>) -> f64 {
+        let own = &self.readings[range.clone()];
+        (shared_slope(&centred(own)) * (own[own.len() - 1].time_s - own[0].time_s)).abs()
+    }
+
+    fn holds(&self, least_step: f64) -> Vec<Hold> {
+        let (count, mut holds) = (self.readings.len(), Vec::new());
+        let is_end =
+            |range: &Range<usize>| [range.start < LEAST_TURN_READINGS, count - range.end < LEAST_TURN_READINGS];
+        for (kind, range) in self.pieces.iter().filter(|(_, range)| range.len() >= LEAST_TURN_READINGS) {
+            if *kind == Kind::Level || *kind == Kind::Ramp && self.movement(range) < least_step {
+                holds.push(Hold { readings: range.clone(), is_turning: false });
+                continue;
+            }
+            // As much of it as moves no more than the least step, or than the noise.
+            let share = if *kind == Kind::Ramp { least_step.max(self.sigma()) / self.movement(range) } else { 0.0 };
+            let length = ((share.min(0.3) * range.len() as f64) as usize).max(LEAST_READINGS).min(range.len());
+            let ends = [range.start..range.start + length, range.end - length..range.end];
+            let ends = ends.into_iter().zip(is_end(range)).filter(|(_, is_end)| *is_end);
+            holds.extend(ends.map(|(readings, _)| Hold { readings, is_turning: true }));
+        }
+        holds.dedup_by(|next, one| next.readings.start < one.readings.end);
+        for index in (1..holds.len()).rev() {
+            let overshoot = self.overshoot(&holds[index - 1].readings, &holds[index].readings, least_step);
+            holds.splice(index..index, overshoot);
+        }
+        self.join_alike(&mut holds, least_step);
+        trim(&mut holds, count);
+        holds
+    }
+
+    /// Where the readings between two holds go furthest beyond both.
+    fn overshoot(&self, one: &Range<usize>, next: &Range<usize>, least_step: f64) -> Option<Hold> {
+        let length = (next.start - one.end).clamp(LEAST_TURN_READINGS, LEAST_READINGS);
+        let [from, to] = [one, next].map(|range| self.mean(range));
+        let beyond = |range: &Range<usize>| (self.mean(range) - from.midpoint(to)).abs() - 0.5 * (to - from).abs();
+        let readings = best_by((one.end + length..=next.start).map(|end| end - length..end), beyond)?;
+        (beyond(&readings) > least_step.max(2.0 * self.sigma())).then_some(Hold { readings, is_turning: true })
+    }
+
+    /// The smallest step goes first, since that changes the holds beside it.
+    fn join_alike(&self, holds: &mut Vec<Hold>, least_step: f64) {
+        loop {
+            let means = Vec::from_iter(holds.iter().map(|hold| self.mean(&hold.readings)));
+            let size = |index: &usize| (means[*index] - means[index - 1]).abs();
+            let Some(smallest) = best_by(1..holds.len(), |index| -size(index)).filter(|at| size(at) < least_step)
+            else {
+                return;
+            };
+            let later = holds.remove(smallest);
+            holds[smallest - 1].readings.end = later.readings.end;
+            holds[smallest - 1].is_turning &= later.is_turning;
+        }
+    }
 }
 
-fn partition(readings: &[Reading], least_step: f64) -> Option<Vec<Range<usize>>> {
-    let mut levels = cheapest(readings);
-    // A knob that is turned as the series starts or ends is no part of the level beside it.
-    let (before, after) = (0..levels.first()?.start, levels.last()?.end..readings.len());
-    levels.splice(..0, Some(before).filter(|range| lasts(readings, range)));
-    levels.extend(Some(after).filter(|range| lasts(readings, range)));
-    // The smallest step goes first, since that changes the levels beside it.
-    loop {
-        let means = Vec::from_iter(levels.iter().map(|level| mean_of(&readings[level.clone()], |one| one.value)));
-        let sizes = means.array_windows().map(|[one, next]| (next - one).abs()).enumerate();
-        let (smallest, size) = sizes.min_by(|a, b| a.1.total_cmp(&b.1))?;
-        if size >= least_step {
-            break;
-        }
-        levels[smallest].end = levels.remove(smallest + 1).end;
+/// Leaves out the reading beside a step, and more beside a slow turn, whose ends are lost in the noise.
+fn trim(holds: &mut Vec<Hold>, count: usize) {
+    const SLOW_SHARE: usize = 6;
+    if holds.is_empty() {
+        holds.push(Hold { readings: 0..count, is_turning: false });
     }
-    levels.iter_mut().for_each(|level| *level = level.start + BESIDE_STEP..level.end - BESIDE_STEP);
-    (levels.first_mut()?.start, levels.last_mut()?.end) = (0, readings.len());
-    Some(levels)
+    let margin = |hold: &Hold, gap: usize| match hold.is_turning {
+        true => usize::from(hold.readings.len() > LEAST_TURN_READINGS && gap < LEAST_TURN_READINGS),
+        false => (hold.readings.len() / SLOW_SHARE).min(gap / LEAST_TURN_READINGS).max(1),
+    };
+    for index in 1..holds.len() {
+        let gap = holds[index].readings.start - holds[index - 1].readings.end;
+        holds[index - 1].readings.end -= margin(&holds[index - 1], gap);
+        holds[index].readings.start += margin(&holds[index], gap);
+    }
+    let last = holds.len() - 1;
+    (holds[0].readings.start, holds[last].readings.end) = (0, count);
 }
 
 #[cfg(test)]
@@ -176,8 +292,8 @@ mod tests {
             let (time_s, weight) = (0.1 * f64::from(index), 1.0 + f64::from(index % 3));
             Reading { time_s, value: 2000.0 + truth(time_s) + sigma * gaussian(&mut random) / weight.sqrt(), weight }
         };
-        let found = levels(&Vec::from_iter((0..300).map(reading)), Rules { least_step: 0.5, may_wander });
-        found.into_iter().flatten().skip(1).map(|level| (level.start + 5) / 10).collect()
+        let found = holds([&Vec::from_iter((0..300).map(reading))], Rules { least_step: 0.5, may_wander });
+        found.into_iter().flatten().flatten().skip(1).map(|hold| (hold.readings.start + 5) / 10).collect()
     }
 
     #[test]
@@ -192,6 +308,15 @@ mod tests {
                 starts_s(true, sigma, seed, |time_s| 3.0 * stairs(time_s) + 0.2 * turn(time_s / 7.0).re),
                 [10, 20]
             );
+        }
+    }
+
+    #[test]
+    fn a_turn_that_never_ends_an_overshoot_and_a_last_moment_have_holds() {
+        for (seed, sigma) in (0..10).zip([0.2, 0.002].into_iter().cycle()) {
+            assert_eq!(starts_s(false, sigma, seed, |time_s| time_s), [29]);
+            assert_eq!(starts_s(false, sigma, seed, |time_s| 5.0 * (2.0 - (time_s - 10.2).abs()).max(0.0)), [10, 12]);
+            assert_eq!(starts_s(false, sigma, seed, |time_s| 8.0 * f64::from(time_s > 29.45)), [30]);
         }
     }
 

@@ -2,12 +2,15 @@
 //!
 //! These are only proposals. `settings` keeps those that the figures on either side bear out.
 
-use super::records::{CLOSE, Hearing, Observed};
+use super::{
+    path,
+    records::{CLOSE, Hearing, Observed},
+};
 use crate::{
     dsp::{
         spline::Reading,
-        stats::{Weighted, median},
-        steps::{self, Rules},
+        stats::{Weighted, median, robust_sigma},
+        steps::{self, Hold, Rules},
     },
     telegraph::format::SignalFormat,
 };
@@ -18,6 +21,8 @@ pub(super) const LEAST_SHIFT_HZ: f64 = 0.5;
 pub(super) const LEAST_TONE_HZ: f64 = 1.0;
 pub(super) const LEAST_RATE_SHARE: f64 = 0.0025;
 pub(super) const LEAST_BIAS_PCT: f64 = 1.5;
+/// A fade moves each figure for a second or two, so there a change must be so many times as large.
+const FADING_FACTOR: f64 = 4.0;
 
 /// A character's value and its weight, if it shows one.
 type Shown = Option<(f64, f64)>;
@@ -29,20 +34,24 @@ fn cut(
     rules: Rules,
     series: impl Fn(&[Observed]) -> Vec<Shown>,
 ) -> Vec<Range<usize>> {
+    let fades = path::fades(characters);
+    let rules = Rules { least_step: rules.least_step * if fades { FADING_FACTOR } else { 1.0 }, ..rules };
     let cut_one = |stretch: Range<usize>| {
         let reading = |(index, shown): (usize, Shown)| {
             let (value, weight) = shown.filter(|(value, weight)| value.is_finite() && weight.is_normal())?;
             let time_s = characters[index].start_s;
-            (characters[index].hearing == Hearing::Clear).then_some((index, Reading { time_s, value, weight }))
+            // A tone that is far from its usual place reads as faint or broken.
+            (characters[index].hearing != Hearing::Misframed && (!fades || characters[index].hearing == Hearing::Clear))
+                .then_some((index, Reading { time_s, value, weight }))
         };
         let (indices, readings): (Vec<usize>, Vec<Reading>) =
             stretch.clone().zip(series(&characters[stretch.clone()])).filter_map(reading).unzip();
-        let of_characters = |level: Range<usize>| {
+        let of_characters = |Hold { readings: level, .. }| {
             let start = if level.start == 0 { stretch.start } else { indices[level.start] };
             start..if level.end == indices.len() { stretch.end } else { indices[level.end - 1] + 1 }
         };
-        steps::levels(&readings, rules)
-            .map_or(vec![stretch.clone()], |all| all.into_iter().map(of_characters).collect())
+        steps::holds([&readings], rules)
+            .map_or(vec![stretch.clone()], |[all]| all.into_iter().map(of_characters).collect())
     };
     stretches.into_iter().flat_map(cut_one).collect()
 }
@@ -50,9 +59,26 @@ fn cut(
 fn shifts_hz(characters: &[Observed]) -> Vec<Shown> {
     let shift_hz = |one: &Observed| {
         let [space, mark] = one.tones.map(|tone| tone.frequency_hz[CLOSE]);
-        Some((space.mean()? - mark.mean()?, 1.0 / (1.0 / space.weight + 1.0 / mark.weight)))
+        let shift_hz = space.mean()? - mark.mean()? + f64::from(one.followed_shift_hz);
+        Some((shift_hz, 1.0 / (1.0 / space.weight + 1.0 / mark.weight)))
     };
     characters.iter().map(shift_hz).collect()
+}
+
+/// A series as it is; or, if that is steadier, without what the recorder's speed did to it. `at_speed` takes a value
+/// and the share by which the tones were high.
+fn without_wow(characters: &[Observed], series: Vec<Shown>, at_speed: impl Fn(f64, f64) -> f64) -> Vec<Shown> {
+    let marks_hz = || characters.iter().map(|one| one.tones[1].frequency_hz[CLOSE].mean());
+    let usual_hz = median(marks_hz().flatten());
+    let steadied = |(shown, mark_hz): (&Shown, Option<f64>)| {
+        shown.zip(mark_hz).map(|((value, weight), mark_hz)| (at_speed(value, mark_hz / usual_hz - 1.0), weight))
+    };
+    let spread = |series: &[Shown]| {
+        let usual = median(series.iter().flatten().map(|(value, _)| *value));
+        robust_sigma(series.iter().flatten().map(|(value, _)| value - usual))
+    };
+    let steadied = Vec::from_iter(series.iter().zip(marks_hz()).map(steadied));
+    if spread(&steadied) < spread(&series) { steadied } else { series }
 }
 
 /// How far both tones are from their usual places.
@@ -92,7 +118,8 @@ fn slopes(characters: &[Observed], unit_s: f64, term: impl Fn(f64, bool) -> f64)
 /// The stretches of characters in which the tones may each have held still.
 pub(super) fn of_tones(characters: &[Observed]) -> Vec<Range<usize>> {
     let whole = Vec::from_iter(std::iter::once(0..characters.len()));
-    let by_shift = cut(whole, characters, Rules { least_step: LEAST_SHIFT_HZ, may_wander: false }, shifts_hz);
+    let shifts = |own: &[Observed]| without_wow(own, shifts_hz(own), |shift_hz, high| shift_hz / (1.0 + high));
+    let by_shift = cut(whole, characters, Rules { least_step: LEAST_SHIFT_HZ, may_wander: false }, shifts);
     cut(by_shift, characters, Rules { least_step: LEAST_TONE_HZ, may_wander: true }, offsets_hz)
 }
 
@@ -101,5 +128,8 @@ pub(super) fn of_all(characters: &[Observed], format: &SignalFormat) -> Vec<Rang
     let rules = |least_step: f64| Rules { least_step, may_wander: false };
     let biases = |own: &[Observed]| slopes(own, format.unit_s(), |_, to_mark| f64::from(to_mark));
     let by_bias = cut(of_tones(characters), characters, rules(0.01 * LEAST_BIAS_PCT), biases);
-    cut(by_bias, characters, rules(LEAST_RATE_SHARE), |own| slopes(own, format.unit_s(), |position, _| position))
+    let stretches = |own: &[Observed]| {
+        without_wow(own, slopes(own, format.unit_s(), |position, _| position), |stretch, high| stretch + high)
+    };
+    cut(by_bias, characters, rules(LEAST_RATE_SHARE), stretches)
 }

@@ -84,6 +84,8 @@ struct Fitted {
 /// A measurement that still lacks what depends on the nominal rate, and so on the recorder's clock.
 pub(super) struct Draft {
     pub result: Measurement,
+    /// It is one of several settings that were told apart within a ledger.
+    pub is_part: bool,
     line: Option<SentKeying>,
     format: SignalFormat,
 }
@@ -93,7 +95,7 @@ impl Draft {
     pub(super) fn bare(ledger: &Ledger) -> Self {
         let (start_s, end_s) = (Some(ledger.span_s.start), Some(ledger.span_s.end));
         let result = Measurement { channel: Some(ledger.lane + 1), start_s, end_s, ..Measurement::default() };
-        Self { result, line: None, format: ledger.format }
+        Self { result, is_part: false, line: None, format: ledger.format }
     }
 
     pub(super) fn finish(self, Conditions { options, clock_rate, .. }: Conditions) -> Measurement {
@@ -161,7 +163,7 @@ pub(super) fn draft(ledger: &Ledger, conditions: Conditions, cuts_s: &[f64]) -> 
         purity::add(&mut result, ledger, &station.path, conditions.origin_s);
     }
     remarks::explain(&mut result, ledger, &doubts);
-    Draft { result, line, format: *format }
+    Draft { result, is_part: false, line, format: *format }
 }
 
 pub(super) fn set_code_and_text(result: &mut Measurement, reader: &Reader, opening_codes: &[u16]) {

@@ -1,9 +1,8 @@
 //! One held tone: the runs that are its own, the stretches in which it held still, and its figures in any stretch.
 
 use super::{
-    changes::LEAST_SHIFT_HZ,
     levels::in_db,
-    phase_fit::{Phase, PhaseFit, WANDER_ALLOWANCE, fit_phase, slope, wander_rms_hz},
+    phase_fit::{PhaseFit, WANDER_ALLOWANCE, fit_phase, slope, wander_rms_hz},
 };
 use crate::{
     base::{quantity::Quantity, sort::Sort},
@@ -11,14 +10,14 @@ use crate::{
     dsp::{
         spline::Reading,
         stats::{batch_mean, extent, mean},
-        steps::{self, Rules},
+        steps::Hold,
     },
     receive::{burst::overlap_s, steady::ToneRun},
 };
 use std::ops::Range;
 
 /// Runs that take turns are one tone within the first distance. Where that leaves more than two tones, they are one
-/// within the second, which no trimmer passes and every shift does.
+/// within the second, which is more than a trimmer moves and less than a usual shift.
 const SAME_TONE_HZ: f64 = 20.0;
 pub(super) const TRIMMED_HZ: f64 = 60.0;
 /// Neighbouring frames overlap, and the noise is read from a median, so their scatter understates the errors a little.
@@ -43,15 +42,6 @@ pub(super) struct Tone {
 }
 
 impl Tone {
-    pub(super) const NONE: Self = Self {
-        frequency_hz: Quantity { value: 0.0, u95: 0.0 },
-        drift_hz_per_s: None,
-        power_db: None,
-        snr_db: None,
-        span_s: 0.0..0.0,
-        length_s: 0.0,
-    };
-
     /// Where a drift would have taken it by some time.
     pub(super) fn at(&self, time_s: f64, drift_hz_per_s: Option<Quantity>) -> Quantity {
         let until_s = self.span_s.start.midpoint(self.span_s.end) - time_s;
@@ -103,21 +93,22 @@ impl<'a> Held<'a> {
         self.0.iter().flat_map(|run| &run.phases).map(|phase| phase.0)
     }
 
-    /// Its figures in each stretch in which it held still.
-    pub(super) fn holds(&self) -> Vec<Tone> {
-        let reading = |[(from_s, from), (to_s, to)]: &[Phase; 2]| Reading {
-            time_s: from_s.midpoint(*to_s),
-            value: (to - from) / (to_s - from_s),
-            weight: (to_s - from_s).powi(2),
-        };
-        let readings = Vec::from_iter(self.0.iter().flat_map(|run| run.phases.array_windows().map(reading)));
-        let Some(levels) = steps::levels(&readings, Rules { least_step: LEAST_SHIFT_HZ, may_wander: true }) else {
-            return Vec::from_iter(self.within(&(f64::MIN..f64::MAX)));
-        };
-        levels
-            .iter()
-            .filter_map(|level| self.within(&(readings[level.start].time_s..readings[level.end - 1].time_s)))
-            .collect()
+    /// Its frequency from each frame to the next.
+    pub(super) fn course(&self) -> Vec<Reading> {
+        self.0.iter().flat_map(|run| run.phases.windows(2).map(slope)).collect()
+    }
+
+    /// Its figures in one hold of that course. While it is turned, its slope is no drift, and widens its margin.
+    pub(super) fn during(&self, course: &[Reading], hold: &Hold) -> Option<Tone> {
+        let own = &course[hold.readings.clone()];
+        let tone = self.within(&(own.first()?.time_s..own.last()?.time_s))?;
+        let (low_hz, high_hz) = extent(own.iter().map(|one| one.value));
+        Some(match hold.is_turning {
+            true => {
+                Tone { frequency_hz: tone.frequency_hz.widened(0.5 * (high_hz - low_hz)), drift_hz_per_s: None, ..tone }
+            }
+            false => tone,
+        })
     }
 
     /// Its frequency in short blocks, which share no phase and so no noise.

@@ -22,6 +22,8 @@ const SAMPLES_PER_BEAT: f64 = 8.0;
 const LEAD_IN_UNITS: f64 = 3.0;
 /// Noise moves the step of a loop by no more than this many standard deviations.
 const LOOP_LEEWAY_SIGMAS: f64 = 5.0;
+/// Tones that are being turned hold nearly still for this long.
+const TURNING_CHARACTERS: usize = 8;
 
 /// All that is needed of a window to measure one burst, which can then be done while the next window is copied.
 pub(super) struct Cutting {
@@ -67,8 +69,12 @@ impl Cutting {
         if levels.len() < 2 {
             return vec![whole];
         }
-        let mut cuts = Vec::from_iter(levels.iter().flat_map(|level| [level.start, level.end]));
-        cuts.dedup();
+        let mut cuts = vec![0];
+        for level in &levels {
+            let (from, turning) = (cuts[cuts.len() - 1], level.start - cuts[cuts.len() - 1]);
+            let pieces = turning.div_ceil(TURNING_CHARACTERS);
+            cuts.extend((1..=pieces).map(|piece| from + piece * turning / pieces).chain([level.end]));
+        }
         let observed = |&[from, to]: &[usize; 2]| {
             let part = Burst { characters: burst.characters[from..to].into(), ..burst.clone() };
             let baseband = self.band.baseband.excerpt(observed_s(&part));

@@ -136,10 +136,11 @@ impl Entry {
 
 /// One measurement from the drafts of a signal's settings. A scrap that was copied while it was retuned is no setting.
 fn finished(drafts: Vec<Draft>, conditions: Conditions) -> Option<Measurement> {
-    const LEAST_CHARACTERS: usize = 5;
+    const SCRAP_CHARACTERS: usize = 4;
     let used = |draft: &Draft| draft.result.characters.saturating_sub(draft.result.characters_left_out);
-    let least = drafts.iter().map(used).max()?.min(LEAST_CHARACTERS);
-    let (kept, scraps): (Vec<Draft>, Vec<Draft>) = drafts.into_iter().partition(|draft| used(draft) >= least);
+    let least = drafts.iter().map(used).max()?.min(SCRAP_CHARACTERS + 1);
+    let (kept, scraps): (Vec<Draft>, Vec<Draft>) =
+        drafts.into_iter().partition(|draft| used(draft) >= least || draft.is_part);
     let mut result = settings::joined(kept.into_iter().map(|draft| draft.finish(conditions)).collect())?;
     let left_out: usize = scraps.iter().map(|draft| draft.result.characters).sum();
     (result.characters, result.characters_left_out) =

@@ -348,6 +348,9 @@ pub struct Measurement {
     pub(crate) in_turn: Vec<Measurement>,
     #[serde(skip)]
     pub(crate) other_signals: usize,
+    /// Nothing shows that its held tones are the transmitter's mark and space.
+    #[serde(skip)]
+    pub(crate) are_tones_guessed: bool,
     /// Where the reference is in doubt, the figures without it.
     #[serde(skip)]
     pub(crate) uncorrected: Option<Box<Measurement>>,

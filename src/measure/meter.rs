@@ -1,7 +1,7 @@
 //! A meter that is watched while a transmitter is adjusted. It keeps the last few seconds, and measures them when asked.
 
 use super::{
-    held::{TRIMMED_HZ, Tone},
+    held::TRIMMED_HZ,
     measurement::{Measurement, Stretch},
     options::MeasureOptions,
     run::measure,
@@ -12,6 +12,7 @@ use crate::{
         error::{Error, ErrorKind, Result, require},
         quantity::Quantity,
     },
+    dsp::stats::best_by,
 };
 use std::collections::VecDeque;
 
@@ -50,7 +51,7 @@ pub struct Meter {
     #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the program prints rows"))]
     rows_end_s: f64,
     /// Mark and space as they were last heard.
-    tones: [Option<Tone>; 2],
+    tones: [Option<LastHeard>; 2],
 }
 
 impl Meter {
@@ -151,38 +152,64 @@ impl Meter {
         }
     }
 
-    /// Held tones are named for those last heard, and one alone gets its shift from the other of those.
+    /// Names held tones for those last heard, and gives one that is alone its shift from the other of those.
     fn remember(&mut self, result: &mut Measurement) {
-        let is_near = |known: &Option<Tone>, hz: Option<Quantity>| {
-            known.as_ref().zip(hz).is_some_and(|(known, hz)| (known.frequency_hz.value - hz.value).abs() < TRIMMED_HZ)
+        let is_keyed = result.characters > 0;
+        let [as_mark, as_space] =
+            [result.mark_hz, result.space_hz].map(|hz| self.place_of(hz?.value).filter(|_| !is_keyed));
+        let places = match (as_mark, as_space) {
+            // Two places of one tone, as it is trimmed.
+            (Some(one), Some(other)) if one == other && self.tones[1 - one].is_some() => [one, one],
+            (Some(1), _) | (None, Some(0)) => [1, 0],
+            (None, None) if !is_keyed && result.space_hz.is_none() && self.usual_hz(0).is_some() => [1, 0],
+            _ => [0, 1],
         };
-        let (mark_hz, space_hz) = (result.mark_hz, result.space_hz);
-        let is_new_space = self.tones[0].is_some() && space_hz.is_none() && !is_near(&self.tones[0], mark_hz);
-        let is_swapped = result.characters == 0
-            && (is_near(&self.tones[1], mark_hz) || is_near(&self.tones[0], space_hz) || is_new_space);
-        let since_s = result.settings.last().map_or(result.start_s, |last| Some(last.start_s));
-        let span_s = since_s.unwrap_or_default()..result.end_s.unwrap_or_default();
-        for (index, hz) in [mark_hz, space_hz].into_iter().enumerate() {
-            let tone = |frequency_hz| Tone {
-                frequency_hz,
-                drift_hz_per_s: result.drift_hz_per_s,
-                span_s: span_s.clone(),
-                ..Tone::NONE
-            };
-            let known = &mut self.tones[index ^ usize::from(is_swapped)];
-            *known = hz.map(tone).or(known.take());
-        }
         for row in &mut result.trend {
-            if is_swapped {
-                (row.mark_hz, row.space_hz) = (row.space_hz, row.mark_hz);
+            let (time_s, mut heard) = (row.start_s.midpoint(row.end_s), [None; 2]);
+            for (hz, place) in [row.mark_hz, row.space_hz].into_iter().zip(places) {
+                heard[place] = hz.or(heard[place]);
             }
-            let last_heard = |tone: &Option<Tone>| {
-                Some(tone.as_ref()?.at(row.start_s.midpoint(row.end_s), tone.as_ref()?.drift_hz_per_s))
-            };
-            let tones = row.mark_hz.or(last_heard(&self.tones[0])).zip(row.space_hz.or(last_heard(&self.tones[1])));
-            let shift_hz = tones.map(|(mark, space)| mark.minus(space)).map(|hz| Quantity::new(hz.value.abs(), hz.u95));
-            row.shift_hz = row.shift_hz.or(shift_hz);
+            for (known, hz) in self.tones.iter_mut().zip(heard) {
+                let now = hz.map(|hz| LastHeard { hz, time_s, drift_hz_per_s: result.drift_hz_per_s });
+                *known = now.or(known.map(|known| known.carried(time_s, result.drift_hz_per_s)));
+            }
+            let remembered = self.tones[0].zip(self.tones[1]).map(|(mark, space)| mark.hz.minus(space.hz));
+            let shift_hz = row.shift_hz.filter(|_| places[0] != places[1]).or(remembered);
+            (row.mark_hz, row.space_hz) = (heard[0], heard[1]);
+            row.shift_hz = shift_hz.map(|hz| Quantity::new(hz.value.abs(), hz.u95));
         }
+    }
+
+    /// Where mark or space was last heard, or else was said to be.
+    fn usual_hz(&self, place: usize) -> Option<f64> {
+        self.tones[place]
+            .map(|known| known.hz.value)
+            .or([self.options.hints.mark_hz, self.options.hints.space_hz][place])
+    }
+
+    /// Zero if a tone is near to mark, and one if it is near to space.
+    fn place_of(&self, hz: f64) -> Option<usize> {
+        let apart_hz = |&place: &usize| self.usual_hz(place).map_or(f64::MAX, |usual_hz| (usual_hz - hz).abs());
+        best_by(0..2, |place| -apart_hz(place)).filter(|place| apart_hz(place) < TRIMMED_HZ)
+    }
+}
+
+#[derive(Clone, Copy)]
+struct LastHeard {
+    hz: Quantity,
+    time_s: f64,
+    drift_hz_per_s: Option<Quantity>,
+}
+
+impl LastHeard {
+    /// An unheard tone is taken to drift as it did, for as far as the one that is heard still does.
+    fn carried(self, time_s: f64, heard_hz_per_s: Option<Quantity>) -> Self {
+        /// The share of that movement by which it may be wrong.
+        const DOUBT: f64 = 0.2;
+        let (own, since_s) = (self.drift_hz_per_s.unwrap_or(Quantity::new(0.0, 0.0)), time_s - self.time_s);
+        let drift = heard_hz_per_s.map_or(own.value, |heard| heard.value.clamp(own.value.min(0.0), own.value.max(0.0)));
+        let u95 = self.hz.u95 + since_s * (own.u95 + DOUBT * own.value.abs());
+        Self { hz: Quantity::new(self.hz.value + since_s * drift, u95.max(self.hz.u95)), time_s, ..self }
     }
 }
 

@@ -106,7 +106,11 @@ pub(super) fn judge(characters: &[Observed], shaping: Option<Shaping>, filter: O
     let imbalance =
         (0.5 * (powers[0] + powers[1]) / powers[0].min(powers[1]).max(1e-3 * powers[0].max(powers[1]))).sqrt();
     let fading_db = [0, 1].into_iter().filter_map(|tone| fading_db(characters, tone)).reduce(f64::max);
-    Path { fades: fading_db.is_some() || is_pumped(characters), fading_db, wow: None, echo, filter, shaping, imbalance }
+    Path { fades: fades(characters), fading_db, wow: None, echo, filter, shaping, imbalance }
+}
+
+pub(super) fn fades(characters: &[Observed]) -> bool {
+    (0..2).any(|tone| fading_db(characters, tone).is_some()) || is_pumped(characters)
 }
 
 /// Quantiles of the means of so many characters at a time.

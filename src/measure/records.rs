@@ -89,6 +89,8 @@ pub(super) struct Observed {
     pub edges: Box<[Dated]>,
     /// How far the carrier was from a straight line in time.
     pub wander_hz: f32,
+    /// How much higher the carrier was taken to be in its spaces than in its marks. That hides a shift that moves.
+    pub followed_shift_hz: f32,
     /// Space, then mark.
     pub tones: [ToneSums; 2],
     /// Noise power per hertz within runs: from what disturbs the amplitude, and from what disturbs the phase.

@@ -141,7 +141,18 @@ fn pass(
     // A pulse each second is also a loop that sends one character a second.
     found.iter().filter_map(|found| found.pulses_lane).for_each(|lane| pass.tracker.forget_loop(lane));
     let mut results = match pass.keyed(logbook, &correction).map_err(|error| error.about(recording.name()))? {
-        Some(results) => results,
+        Some(mut results) => {
+            if options.is_checked && options.signal.is_none() {
+                let runs = pass
+                    .tones
+                    .all_runs()
+                    .into_iter()
+                    .filter(|run| found.as_ref().is_none_or(|found| !found.includes(run)));
+                let held = steady::other_try(runs, &results[0], options);
+                results[0].in_turn.extend(held);
+            }
+            results
+        }
         None => {
             let steady = pass.steady(&correction, found.as_ref()).map_err(|error| error.about(recording.name()))?;
             correction.calibration = found.as_ref().map(|found| found.beside_steady(&steady)).or(options.calibration);
@@ -174,8 +185,12 @@ impl Pass<'_> {
         onlooker.window(window);
         let copied = reception.window(window);
         reception.heard.iter().for_each(|heard| onlooker.burst(&copied, &heard.burst, heard.station + 1));
-        if self.tracker.stations.0.is_empty() && reception.on_loop.as_ref().is_none_or(|burst| burst.is_garbled) {
+        let is_unkeyed =
+            self.tracker.stations.0.is_empty() && reception.on_loop.as_ref().is_none_or(|burst| burst.is_garbled);
+        if is_unkeyed || self.conditions.options.is_checked {
             self.tones.observe(window);
+        }
+        if is_unkeyed {
             let fresh = || Spectrum::new(window.spectrogram.grid, 0.0);
             self.tone_spectra
                 .entry(window.lane)

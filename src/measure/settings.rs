@@ -8,10 +8,14 @@ use super::{
     measurement::{Measurement, Stretch},
     options::MeasureOptions,
 };
-use crate::base::quantity::Quantity;
+use crate::{
+    base::quantity::Quantity,
+    dsp::{stats::best_by, steps::LEAST_TURN_READINGS},
+};
 use std::ops::Range;
 
-/// Two figures differ if they are this many margins apart, and nearly the least step. The place was chosen for that.
+/// Two figures differ if they are nearly the least step apart, and this many margins: more than one, since the cut was
+/// put where they differ most.
 const APART_U95S: f64 = 1.5;
 const NEARLY: f64 = 0.8;
 
@@ -51,14 +55,18 @@ fn differ(one: &Measurement, next: &Measurement) -> bool {
         Some(result.mark_hz?.minus(result.drift_hz_per_s?.scaled(-since_s)))
     };
     KNOBS.iter().any(|knob| knob.moves(&before, &after))
-        || are_apart(where_they_meet(one, &before), where_they_meet(next, &after), LEAST_TONE_HZ)
+        || are_apart(one.mark_hz, next.mark_hz, LEAST_TONE_HZ)
+            && are_apart(where_they_meet(one, &before), where_they_meet(next, &after), LEAST_TONE_HZ)
 }
 
 /// A draft for each setting in a ledger, in time order.
 pub(super) fn drafts(ledger: &Ledger, conditions: Conditions) -> Vec<Draft> {
     let options = &MeasureOptions { window_s: None, ..conditions.options.clone() };
-    let of_part =
-        |range: &Range<usize>| figures::draft(&ledger.part(range.clone()), Conditions { options, ..conditions }, &[]);
+    let of_part = |range: &Range<usize>| {
+        let mut draft = figures::draft(&ledger.part(range.clone()), Conditions { options, ..conditions }, &[]);
+        draft.is_part = true;
+        draft
+    };
     let mut ranges = changes::of_all(&ledger.characters, &ledger.format);
     while ranges.len() > 1 {
         let mut parts = Vec::from_iter(ranges.iter().map(of_part));
@@ -89,8 +97,11 @@ pub(super) fn drafts(ledger: &Ledger, conditions: Conditions) -> Vec<Draft> {
 
 /// The characters at which windows start afresh. A turn that takes a while has windows of its own.
 fn cuts_between(one: &Range<usize>, next: &Range<usize>) -> Vec<usize> {
-    const QUICK_CHARACTERS: usize = 3;
-    if next.start - one.end > QUICK_CHARACTERS { vec![one.end, next.start] } else { vec![one.end.midpoint(next.start)] }
+    if next.start - one.end < LEAST_TURN_READINGS {
+        vec![one.end.midpoint(next.start)]
+    } else {
+        vec![one.end, next.start]
+    }
 }
 
 /// One signal's measurement from those of its settings: the last one's figures, with the times and text of all.
@@ -111,9 +122,13 @@ pub(super) fn joined(mut earlier: Vec<Measurement>) -> Option<Measurement> {
 pub(super) fn changed(settings: &[Stretch]) -> Option<Finding> {
     let [first, .., last] = settings else { return None };
     let course = |name: &str, unit: &str, get: fn(&Stretch) -> Option<Quantity>| {
-        let [from, to] =
-            [first, last].map(|own| get(own).map(|figure| format!("{:.*}", figure.decimals().min(2), figure.value)));
-        Some(format!("{name} went from {} to {} {unit}", from?, to?))
+        let [from, to] = [get(first)?, get(last)?];
+        let beyond = |own: &Quantity| (own.value - from.value.midpoint(to.value)).abs();
+        let furthest = best_by(settings.iter().filter_map(get), beyond)?;
+        let is_overshoot = beyond(&furthest) - beyond(&to) > furthest.u95 + from.u95.max(to.u95);
+        let shown = |figure: Quantity| format!("{:.*}", figure.decimals().min(2), figure.value);
+        let by_way = if is_overshoot { format!(" by way of {}", shown(furthest)) } else { String::new() };
+        Some(format!("{name} went from {}{by_way} to {} {unit}", shown(from), shown(to)))
     };
     let moved = KNOBS.iter().filter(|knob| settings.array_windows().any(|[one, next]| knob.moves(one, next)));
     let mut courses = Vec::from_iter(moved.filter_map(|knob| course(knob.name, knob.unit, knob.get)));

@@ -1,6 +1,7 @@
 //! Held tones to their measurement: which is mark, each setting of the two, and their shift with the drift taken out.
 
 use super::{
+    changes::LEAST_SHIFT_HZ,
     held::{Held, TRIMMED_HZ, Tone},
     levels::at_least,
     measurement::{Measurement, Stretch},
@@ -14,8 +15,9 @@ use crate::{
     dsp::{
         spline::{self, Reading},
         stats::{best_by, extent},
+        steps::{self, Rules},
     },
-    receive::{hints::Hints, steady::ToneRun},
+    receive::{burst::overlap_s, hints::Hints, steady::ToneRun},
 };
 use std::ops::Range;
 
@@ -25,6 +27,8 @@ const HIGHEST_SNR_DB: f64 = 55.0;
 const HARMONIC_REACH_HZ: f64 = 25.0;
 /// The log-likelihood by which a curve must beat a steady drift. Noise gets there once in a hundred.
 const LEAST_WANDER_EVIDENCE: f64 = 2.5;
+/// Two tones that sound together and are moved together may seem to move this far apart in time.
+const TOGETHER_S: f64 = 0.5;
 /// A window with fewer points of phase runs on into the next.
 const LEAST_WINDOW_POINTS: usize = 6;
 
@@ -76,7 +80,7 @@ fn stretch(
 fn shift_through_wander_hz(held: &[Option<Held>; 2], tones: &Pair) -> Option<Quantity> {
     let mut readings = Vec::new();
     for (index, (own, tone)) in held.iter().zip(tones).enumerate() {
-        let (own, tone) = own.as_ref().zip(tone.as_ref())?;
+        let (own, tone) = own.as_ref().zip(tone.as_ref().filter(|tone| tone.drift_hz_per_s.is_some()))?;
         readings.extend(own.readings(&tone.span_s).into_iter().map(|reading| (index, reading)));
     }
     readings.sort_rising(|(_, reading)| reading.time_s);
@@ -85,22 +89,32 @@ fn shift_through_wander_hz(held: &[Option<Held>; 2], tones: &Pair) -> Option<Qua
     (evidence > LEAST_WANDER_EVIDENCE).then(|| Quantity::new(shift_hz.value.abs(), shift_hz.u95))
 }
 
-/// Each setting's tones and span. A new one starts whenever either tone is next heard at another frequency.
-fn settings_of(held: &[Option<Held>; 2]) -> Vec<(Pair, Range<f64>)> {
-    let mut holds: Vec<(usize, Tone)> = Vec::new();
+/// Each tone, by its index, in each stretch in which it held still; in time order.
+fn holds_of(held: &[Option<Held>; 2]) -> Vec<(usize, Tone)> {
+    let courses = held.each_ref().map(|own| own.as_ref().map(Held::course).unwrap_or_default());
+    let found = steps::holds([&courses[0], &courses[1]], Rules { least_step: LEAST_SHIFT_HZ, may_wander: true });
+    let mut holds = Vec::new();
     for (index, own) in held.iter().enumerate() {
-        holds.extend(own.iter().flat_map(Held::holds).map(|tone| (index, tone)));
+        let Some(own) = own else { continue };
+        match found.as_ref().map(|found| &found[index]).filter(|all| all.len() > 1) {
+            Some(all) => holds.extend(all.iter().filter_map(|hold| Some((index, own.during(&courses[index], hold)?)))),
+            None => holds.extend(own.within(&(f64::MIN..f64::MAX)).map(|tone| (index, tone))),
+        }
     }
     holds.sort_rising(|(_, tone)| tone.span_s.start);
+    holds
+}
+
+/// Each setting's tones and span. A new one starts when a tone that has been heard in the last is heard elsewhere.
+fn settings_of(held: &[Option<Held>; 2]) -> Vec<(Pair, Range<f64>)> {
     let mut settings: Vec<(Pair, Range<f64>)> = Vec::new();
-    for (index, tone) in holds {
+    for (index, tone) in holds_of(held) {
         let Range { start: start_s, end: end_s } = tone.span_s;
+        let is_heard_in = |known: &Tone, span_s: &Range<f64>| {
+            known.span_s.start >= span_s.start || known.span_s.end > span_s.start + TOGETHER_S
+        };
         match settings.last_mut() {
-            Some((tones, span_s)) if tones[index].is_none() => {
-                (tones[index], span_s.end) = (Some(tone), end_s.max(span_s.end))
-            }
-            // Two tones that are moved together make one new setting.
-            Some((tones, span_s)) if start_s - span_s.start < 0.5 => {
+            Some((tones, span_s)) if !tones[index].as_ref().is_some_and(|known| is_heard_in(known, span_s)) => {
                 (tones[index], span_s.end) = (Some(tone), end_s.max(span_s.end))
             }
             last => {
@@ -163,6 +177,7 @@ pub(super) fn measure(
         [Some(one), Some(other)]
             if one.sounds_with(other) && result.shift_hz.is_some_and(|hz| hz.value < TRIMMED_HZ) =>
         {
+            result.are_tones_guessed = true;
             "two tones beat together, and the shift is their beat; nothing shows which is mark, or which is a standard. Give a standard's frequency with --reference-tone"
         }
         [Some(_), Some(_)] => {
@@ -174,7 +189,23 @@ pub(super) fn measure(
     };
     result.warn(WarningCode::SteadyTone, message);
     if count > 2 {
+        result.are_tones_guessed = true;
         result.warn(WarningCode::OtherSignals, format!("there are {count} steady tones, and the two longest were taken; choose others with --start and --duration"));
     }
     Some(result)
+}
+
+/// Mark and space, if they were also held before or after a keyed signal.
+pub(super) fn other_try(
+    runs: impl Iterator<Item = ToneRun>,
+    keyed: &Measurement,
+    options: &MeasureOptions,
+) -> Option<Measurement> {
+    let (span_s, [mark_hz, space_hz]) = (keyed.start_s?..keyed.end_s?, [keyed.mark_hz?.value, keyed.space_hz?.value]);
+    let is_own = |run: &ToneRun| {
+        let is_near = [mark_hz, space_hz].iter().any(|hz| (run.frequency_hz - hz).abs() < TRIMMED_HZ);
+        is_near && keyed.channel == Some(run.lane + 1) && overlap_s(&run.span_s(), &span_s) <= 0.0
+    };
+    let hints = Hints { mark_hz: Some(mark_hz), space_hz: Some(space_hz), ..Hints::default() };
+    measure(&Vec::from_iter(runs.filter(is_own)), None, &hints, options).filter(|held| held.shift_hz.is_some())
 }

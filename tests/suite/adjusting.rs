@@ -211,9 +211,10 @@ fn rows_come_from_a_pipe_that_is_still_open_and_leave_nothing_out() {
     let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
     let (mut input, mut lines) = (child.stdin.take().unwrap(), BufReader::new(child.stdout.take().unwrap()).lines());
     let mut next = || Vec::from_iter(lines.next().unwrap().unwrap().split(',').map(String::from));
-    let (headings, mut until_s) = (next(), 0.0);
+    let (mut headings, mut until_s) = (None, 0.0);
     for block in sent(&groups(14.0), |_| 0.0).chunks_exact(2 * RATE_HZ as usize).take(6) {
         input.write_all(&Vec::from_iter(block.iter().flat_map(|x| x.to_le_bytes()))).unwrap();
+        let headings = headings.get_or_insert_with(&mut next);
         let row = next();
         let cell = |name: &str| row[headings.iter().position(|own| own == name).unwrap()].parse::<f64>().unwrap();
         assert!(row[1] == "window" && (cell("start_s") - until_s).abs() < 0.05, "{row:?}");

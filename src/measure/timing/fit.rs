@@ -368,8 +368,7 @@ impl Timing {
     /// Reads the scatter about the model, and sets the strays aside. Returns whether that calls for another round.
     fn sift(&mut self) -> bool {
         let misses = || self.characters.iter().filter(|one| one.is_clear() && one.is_sampled).flat_map(Timed::misses);
-        let sigma = quantile(misses().map(|miss| miss.units.abs()), SCATTER_QUANTILE) / SIGMAS_AT_QUANTILE;
-        let noise = median(misses().map(|miss| miss.variance));
+        let (sigma, noise) = scatter_and_noise(&Vec::from_iter(misses()));
         let before = self.scatter + noise;
         self.scatter = (sigma * sigma - noise - self.dating_error.variance(noise)).max(0.0);
         let mut changed = !SETTLED_RATIO.contains(&((self.scatter + noise) / before));
@@ -383,6 +382,21 @@ impl Timing {
         }
         changed
     }
+}
+
+/// The rms of the misses, and the noise's variance in them. Where a fault is there for only some of the time, they are
+/// that stretch's, or its edges would all be strays.
+fn scatter_and_noise(misses: &[Miss]) -> (f64, f64) {
+    const STRETCH_EDGES: usize = 300;
+    const OVER_THE_REST: f64 = 3.0;
+    let of = |own: &[Miss]| {
+        let sigma = quantile(own.iter().map(|miss| miss.units.abs()), SCATTER_QUANTILE) / SIGMAS_AT_QUANTILE;
+        (sigma, median(own.iter().map(|miss| miss.variance)))
+    };
+    let whole = of(misses);
+    let stretches = misses.windows(STRETCH_EDGES).rev().step_by(STRETCH_EDGES / 2).map(of);
+    let faulty = stretches.filter(|(sigma, noise)| *sigma > OVER_THE_REST * whole.0.max(noise.sqrt()));
+    best_by(faulty, |(sigma, _)| *sigma).unwrap_or(whole)
 }
 
 #[cfg(test)]

@@ -108,10 +108,11 @@ pub(super) fn find(timing: &Timing) -> Option<Tick> {
         coarsest(&fitting, timing, characters).map(|units| Tick { units, shared_units: None, lead: f64::INFINITY })
     };
     let lattices = lattices_in(&clear);
-    // The timer may have been there throughout, or only in the stretch that was searched.
-    by_scatter(&lattices, &clear)
-        .or_else(|| by_scatter(&lattices_in(searched), searched))
-        .or_else(|| by_means(timing, &lattices))
+    // The timer may have been there throughout, or only in the stretch that was searched. The rest then fit a fraction of it.
+    let throughout = by_scatter(&lattices, &clear);
+    let least_units = throughout.map_or(0.0, |tick| tick.units.value / RIVAL_SHARE);
+    let for_a_while = by_scatter(&lattices_in(searched), searched).filter(|tick| tick.units.value > least_units);
+    for_a_while.or(throughout).or_else(|| by_means(timing, &lattices))
 }
 
 fn by_means(timing: &Timing, lattices: &[Lattice]) -> Option<Tick> {
