@@ -18,7 +18,7 @@ pub const SNR_DB: f64 = 20.0;
 /// Its name in a command, its name in the table, and how it is drawn.
 pub type Adjustment = (&'static str, &'static str, fn(&mut Random) -> Drawn);
 
-pub const ADJUSTMENTS: [Adjustment; 9] = [
+pub const ADJUSTMENTS: [Adjustment; 11] = [
     ("set-1hz", "The shift steps by 1 Hz", one_hertz),
     ("set-trimmed", "The shift is turned in several steps", trimmed),
     ("set-tones", "Both tones step by 2 to 30 Hz", both_tones),
@@ -28,6 +28,8 @@ pub const ADJUSTMENTS: [Adjustment; 9] = [
     ("set-drifting", "Held tones drift", |random| held_and_moving(random, 0.0)),
     ("set-wandering", "Held tones drift and wander", |random| held_and_moving(random, 1.0)),
     ("set-beat", "A held mark beats with a crystal, 1 to 40 Hz away", beat),
+    ("set-slowly", "The shift is turned smoothly, for 3 to 15 s", |random| turned_slowly(random, false)),
+    ("set-held-slowly", "A held space is turned smoothly, for 3 to 15 s", |random| turned_slowly(random, true)),
 ];
 
 #[derive(Default)]
@@ -130,6 +132,14 @@ fn mark_then_space(mark_s: f64, space_s: f64) -> Line {
     let mut line = Line::idling(mark_s);
     line.hold(false, None, space_s);
     line
+}
+
+fn turned_slowly(random: &mut Random, is_held: bool) -> Drawn {
+    let (keyer, turn_hz, length_s) = (keyer(random), either_way(random, 2.0..20.0), random.random_range(3.0..15.0));
+    let line = if is_held { mark_then_space(3.0, 22.0) } else { groups(&keyer, random) };
+    let offset_hz = |now: &Moment| turn_hz * ((now.time_s - 5.0) / length_s).clamp(0.0, 1.0) * f64::from(!now.is_mark);
+    let truths = vec![("shift_hz", keyer.space_hz - keyer.mark_hz + turn_hz)];
+    Drawn { sent: keyer.modulate(&line, offset_hz), truths, is_changed: true, command: None }
 }
 
 fn held_and_trimmed(random: &mut Random) -> Drawn {

@@ -26,6 +26,8 @@ const LEAST_READINGS: usize = 7;
 const SHORTEST_S: f64 = 0.7;
 /// Fewer readings between two levels are just the step.
 pub(crate) const LEAST_TURN_READINGS: usize = 4;
+/// A slow turn is lost in the noise at its ends, and may reach into one part in so many of the level beside it.
+const SLOW_SHARE: usize = 6;
 /// A reading is moved to within this many standard deviations of the median of so many either side.
 const WILD_SIGMAS: f64 = 3.0;
 const NEIGHBOURS: usize = 3;
@@ -45,6 +47,12 @@ pub(crate) struct Hold {
     pub is_turning: bool,
 }
 
+impl Hold {
+    pub(crate) fn join(&mut self, later: Self) {
+        (self.readings.end, self.is_turning) = (later.readings.end, self.is_turning && later.is_turning);
+    }
+}
+
 /// The holds of one series or two, if any has several. The first starts with its series, and the last ends with it.
 /// Readings are in time order, and their weights are above zero.
 pub(crate) fn holds<const COUNT: usize>(series: [&[Reading]; COUNT], rules: Rules) -> Option<[Vec<Hold>; COUNT]> {
@@ -55,17 +63,22 @@ pub(crate) fn holds<const COUNT: usize>(series: [&[Reading]; COUNT], rules: Rule
     let cut_with = |slope: f64| series.each_ref().map(|own| Partition::of(less_slope(own, slope)));
     let mut cuts = cut_with(0.0);
     if rules.may_wander {
-        // The usual slope is hardly moved by a few steps, and is the drift unless a knob was turned most of the time.
+        // The drift may be either series' usual slope, which a few steps hardly move, or the slope within all the pieces.
+        let within = shared_slope(&Vec::from_iter(cuts.iter().flat_map(|cut| cut.about(&[Kind::Level, Kind::Ramp]))));
         let cost = |cuts: &[Partition; COUNT]| cuts.iter().map(|cut| cut.cost).sum::<f64>();
-        for drifting in series.iter().filter_map(|own| usual_slope(own)).map(cut_with) {
+        for drifting in series.iter().filter_map(|own| usual_slope(own)).chain([within]).map(cut_with) {
             if cost(&drifting) < cost(&cuts) - LOOSE_PRICE {
                 cuts = drifting;
             }
         }
-        let left = shared_slope(&Vec::from_iter(cuts.iter().flat_map(Partition::about_levels)));
+        let left = shared_slope(&Vec::from_iter(cuts.iter().flat_map(|cut| cut.about(&[Kind::Level]))));
         cuts = cuts.map(|cut| Partition::of(less_slope(&cut.readings, left)));
     }
-    let found = cuts.each_ref().map(|cut| cut.holds(rules.least_step));
+    for Partition { pieces, readings, .. } in cuts.iter().filter(|cut| cut.pieces.len() > 1) {
+        log::debug!("against a least step of {}, a series has the pieces {pieces:?}", rules.least_step);
+        log::trace!("{:.2?}", Vec::from_iter(readings.iter().map(|one| one.value)));
+    }
+    let found = cuts.each_ref().map(|cut| cut.holds(rules));
     (found.iter().any(|own| own.len() > 1) && (!rules.may_wander || beat_a_curve(&cuts))).then_some(found)
 }
 
@@ -109,11 +122,23 @@ fn less_slope(readings: &[Reading], slope: f64) -> Vec<Reading> {
 
 /// Whether the readings are likelier as their pieces on one curve than as that curve alone.
 fn beat_a_curve(cuts: &[Partition]) -> bool {
+    // A piece's ends hold some of the turn beside it, which hides how still the rest is.
+    let inner = |range: &Range<usize>| {
+        let end = (range.len() / SLOW_SHARE).max(NEIGHBOURS);
+        range.start + end..range.end.saturating_sub(end)
+    };
+    // Short lines fit wander well too, so there each must gain twice as much.
+    leads(cuts, inner, 0.5 * LEVEL_PRICE) || leads(cuts, Range::clone, 0.25 * LEVEL_PRICE)
+}
+
+/// The same on one part of each piece, for a price in log-likelihood.
+fn leads(cuts: &[Partition], part: impl Fn(&Range<usize>) -> Range<usize>, price: f64) -> bool {
     // Each reading's series, and the reading without its piece and with it.
     let (mut rows, mut pieces) = (Vec::new(), 0);
     for (index, cut) in cuts.iter().enumerate() {
-        for (kind, range) in cut.pieces.iter().filter(|(_, range)| range.len() >= LEAST_TURN_READINGS) {
-            let own = &cut.readings[range.clone()];
+        let parts = cut.pieces.iter().map(|(kind, range)| (kind, part(range)));
+        for (kind, range) in parts.filter(|(_, range)| range.len() >= LEAST_TURN_READINGS) {
+            let own = &cut.readings[range];
             let centred = centred(own);
             let slope = if *kind == Kind::Level { 0.0 } else { shared_slope(&centred) };
             let left = centred.iter().map(|one| one.value - slope * one.time_s);
@@ -125,7 +150,7 @@ fn beat_a_curve(cuts: &[Partition]) -> bool {
     let [with, without] = [0, 1]
         .map(|way| spline::log_likelihood(&Vec::from_iter(rows.iter().map(|row| row.1[way])), |at| rows[at].0 == 1));
     log::debug!("{pieces} pieces lead a curve by {:.0}", with - without);
-    with - without > 0.25 * LEVEL_PRICE * (pieces as f64 - 1.0).max(1.0)
+    with - without > price * (pieces as f64 - 1.0).max(1.0)
 }
 
 fn lasts(readings: &[Reading]) -> bool {
@@ -190,9 +215,10 @@ impl Partition {
         Self { readings, pieces, cost: best[best.len() - 1].0 }
     }
 
-    fn about_levels(&self) -> impl Iterator<Item = Reading> {
-        let levels = self.pieces.iter().filter(|(kind, _)| *kind == Kind::Level);
-        levels.flat_map(|(_, range)| centred(&self.readings[range.clone()]))
+    /// The readings of some kinds of piece, each from its piece's middle.
+    fn about(&self, kinds: &[Kind]) -> Vec<Reading> {
+        let pieces = self.pieces.iter().filter(|(kind, _)| kinds.contains(kind));
+        pieces.flat_map(|(_, range)| centred(&self.readings[range.clone()])).collect()
     }
 
     fn mean(&self, range: &Range<usize>) -> f64 {
@@ -210,12 +236,13 @@ impl Partition {
         (shared_slope(&centred(own)) * (own[own.len() - 1].time_s - own[0].time_s)).abs()
     }
 
-    fn holds(&self, least_step: f64) -> Vec<Hold> {
+    fn holds(&self, Rules { least_step, may_wander }: Rules) -> Vec<Hold> {
+        let least_turn = if may_wander { 2.0 * least_step } else { least_step };
         let (count, mut holds) = (self.readings.len(), Vec::new());
         let is_end =
             |range: &Range<usize>| [range.start < LEAST_TURN_READINGS, count - range.end < LEAST_TURN_READINGS];
         for (kind, range) in self.pieces.iter().filter(|(_, range)| range.len() >= LEAST_TURN_READINGS) {
-            if *kind == Kind::Level || *kind == Kind::Ramp && self.movement(range) < least_step {
+            if *kind == Kind::Level || *kind == Kind::Ramp && self.movement(range) < least_turn {
                 holds.push(Hold { readings: range.clone(), is_turning: false });
                 continue;
             }
@@ -255,15 +282,13 @@ impl Partition {
                 return;
             };
             let later = holds.remove(smallest);
-            holds[smallest - 1].readings.end = later.readings.end;
-            holds[smallest - 1].is_turning &= later.is_turning;
+            holds[smallest - 1].join(later);
         }
     }
 }
 
-/// Leaves out the reading beside a step, and more beside a slow turn, whose ends are lost in the noise.
+/// Leaves out the reading beside a step, and more beside a slow turn.
 fn trim(holds: &mut Vec<Hold>, count: usize) {
-    const SLOW_SHARE: usize = 6;
     if holds.is_empty() {
         holds.push(Hold { readings: 0..count, is_turning: false });
     }
@@ -315,7 +340,7 @@ mod tests {
     fn a_turn_that_never_ends_an_overshoot_and_a_last_moment_have_holds() {
         for (seed, sigma) in (0..10).zip([0.2, 0.002].into_iter().cycle()) {
             assert_eq!(starts_s(false, sigma, seed, |time_s| time_s), [29]);
-            assert_eq!(starts_s(false, sigma, seed, |time_s| 5.0 * (2.0 - (time_s - 10.2).abs()).max(0.0)), [10, 12]);
+            assert_eq!(starts_s(false, sigma, seed, |time_s| 5.0 * (2.0 - (time_s - 10.5).abs()).max(0.0)), [10, 13]);
             assert_eq!(starts_s(false, sigma, seed, |time_s| 8.0 * f64::from(time_s > 29.45)), [30]);
         }
     }

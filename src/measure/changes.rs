@@ -14,7 +14,7 @@ use crate::{
     },
     telegraph::format::SignalFormat,
 };
-use std::{collections::BTreeMap, ops::Range};
+use std::collections::BTreeMap;
 
 /// The least changes that count. Each is under a third of the usual limit.
 pub(super) const LEAST_SHIFT_HZ: f64 = 0.5;
@@ -29,14 +29,15 @@ type Shown = Option<(f64, f64)>;
 
 /// Cuts some stretches of characters where a series steps. The characters in a step are in none.
 fn cut(
-    stretches: Vec<Range<usize>>,
+    stretches: Vec<Hold>,
     characters: &[Observed],
     rules: Rules,
     series: impl Fn(&[Observed]) -> Vec<Shown>,
-) -> Vec<Range<usize>> {
+) -> Vec<Hold> {
     let fades = path::fades(characters);
     let rules = Rules { least_step: rules.least_step * if fades { FADING_FACTOR } else { 1.0 }, ..rules };
-    let cut_one = |stretch: Range<usize>| {
+    let cut_one = |whole: Hold| {
+        let stretch = whole.readings.clone();
         let reading = |(index, shown): (usize, Shown)| {
             let (value, weight) = shown.filter(|(value, weight)| value.is_finite() && weight.is_normal())?;
             let time_s = characters[index].start_s;
@@ -46,23 +47,52 @@ fn cut(
         };
         let (indices, readings): (Vec<usize>, Vec<Reading>) =
             stretch.clone().zip(series(&characters[stretch.clone()])).filter_map(reading).unzip();
-        let of_characters = |Hold { readings: level, .. }| {
+        let of_characters = |Hold { readings: level, is_turning }| {
             let start = if level.start == 0 { stretch.start } else { indices[level.start] };
-            start..if level.end == indices.len() { stretch.end } else { indices[level.end - 1] + 1 }
+            let end = if level.end == indices.len() { stretch.end } else { indices[level.end - 1] + 1 };
+            Hold { readings: start..end, is_turning: is_turning || whole.is_turning }
         };
         steps::holds([&readings], rules)
-            .map_or(vec![stretch.clone()], |[all]| all.into_iter().map(of_characters).collect())
+            .map_or(vec![whole.clone()], |[all]| all.into_iter().map(of_characters).collect())
     };
     stretches.into_iter().flat_map(cut_one).collect()
 }
 
+/// Each character's shift as it was heard. Under flutter that scatters, since mark and space are read at different
+/// moments; it is then the shift about the carrier as that was followed.
 fn shifts_hz(characters: &[Observed]) -> Vec<Shown> {
-    let shift_hz = |one: &Observed| {
-        let [space, mark] = one.tones.map(|tone| tone.frequency_hz[CLOSE]);
-        let shift_hz = space.mean()? - mark.mean()? + f64::from(one.followed_shift_hz);
-        Some((shift_hz, 1.0 / (1.0 / space.weight + 1.0 / mark.weight)))
-    };
-    characters.iter().map(shift_hz).collect()
+    const FLUTTER_HZ: f64 = 0.2;
+    let [heard, steadied] = [1.0, 0.0].map(|followed: f64| {
+        let shift_hz = |one: &Observed| {
+            let [space, mark] = one.tones.map(|tone| tone.frequency_hz[CLOSE]);
+            let shift_hz = space.mean()? - mark.mean()? + followed * f64::from(one.followed_shift_hz);
+            Some((shift_hz, 1.0 / (1.0 / space.weight + 1.0 / mark.weight)))
+        };
+        Vec::from_iter(characters.iter().map(shift_hz))
+    });
+    if scatter_hz(&heard) > FLUTTER_HZ.hypot(2.0 * scatter_hz(&steadied)) { steadied } else { heard }
+}
+
+/// The standard deviation of a series from one character to the next, whatever its slope.
+fn scatter_hz(series: &[Shown]) -> f64 {
+    robust_sigma(series.array_windows().filter_map(|&[a, b, c]| Some(a?.0 - 2.0 * b?.0 + c?.0))) / 6f64.sqrt()
+}
+
+/// The step that flutter could fake by beating with the characters. It scatters the shift, and unlike noise, not the level.
+fn by_flutter_hz(characters: &[Observed]) -> f64 {
+    const NOISE_MARGIN: f64 = 1.3;
+    const STEP_SCATTERS: f64 = 4.0;
+    let control_hz = |one: &Observed| Some((one.tones[0].control_hz.mean()? - one.tones[1].control_hz.mean()?, 1.0));
+    let noise_hz = NOISE_MARGIN * scatter_hz(&Vec::from_iter(characters.iter().map(control_hz)));
+    STEP_SCATTERS * (scatter_hz(&shifts_hz(characters)).powi(2) - noise_hz.powi(2)).max(0.0).sqrt()
+}
+
+/// How far the shift is, at either end of some characters, from its mean.
+pub(super) fn shift_turned_hz(characters: &[Observed]) -> f64 {
+    let (early, late) = characters.split_at(characters.len() / 2);
+    let [early_hz, late_hz] =
+        [early, late].map(|half| Weighted::from_iter(shifts_hz(half).into_iter().flatten()).mean());
+    early_hz.zip(late_hz).map_or(0.0, |(early_hz, late_hz)| (late_hz - early_hz).abs())
 }
 
 /// A series as it is; or, if that is steadier, without what the recorder's speed did to it. `at_speed` takes a value
@@ -116,15 +146,17 @@ fn slopes(characters: &[Observed], unit_s: f64, term: impl Fn(f64, bool) -> f64)
 }
 
 /// The stretches of characters in which the tones may each have held still.
-pub(super) fn of_tones(characters: &[Observed]) -> Vec<Range<usize>> {
-    let whole = Vec::from_iter(std::iter::once(0..characters.len()));
+pub(super) fn of_tones(characters: &[Observed]) -> Vec<Hold> {
+    let whole = vec![Hold { readings: 0..characters.len(), is_turning: false }];
     let shifts = |own: &[Observed]| without_wow(own, shifts_hz(own), |shift_hz, high| shift_hz / (1.0 + high));
-    let by_shift = cut(whole, characters, Rules { least_step: LEAST_SHIFT_HZ, may_wander: false }, shifts);
-    cut(by_shift, characters, Rules { least_step: LEAST_TONE_HZ, may_wander: true }, offsets_hz)
+    let unsure_hz = by_flutter_hz(characters);
+    let by_shift =
+        cut(whole, characters, Rules { least_step: LEAST_SHIFT_HZ.max(unsure_hz), may_wander: false }, shifts);
+    cut(by_shift, characters, Rules { least_step: LEAST_TONE_HZ.max(unsure_hz), may_wander: true }, offsets_hz)
 }
 
 /// The same for the tones, the bias and the rate.
-pub(super) fn of_all(characters: &[Observed], format: &SignalFormat) -> Vec<Range<usize>> {
+pub(super) fn of_all(characters: &[Observed], format: &SignalFormat) -> Vec<Hold> {
     let rules = |least_step: f64| Rules { least_step, may_wander: false };
     let biases = |own: &[Observed]| slopes(own, format.unit_s(), |_, to_mark| f64::from(to_mark));
     let by_bias = cut(of_tones(characters), characters, rules(0.01 * LEAST_BIAS_PCT), biases);

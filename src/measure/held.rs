@@ -39,6 +39,7 @@ pub(super) struct Tone {
     pub snr_db: Option<Quantity>,
     pub span_s: Range<f64>,
     pub length_s: f64,
+    pub is_turning: bool,
 }
 
 impl Tone {
@@ -104,9 +105,12 @@ impl<'a> Held<'a> {
         let tone = self.within(&(own.first()?.time_s..own.last()?.time_s))?;
         let (low_hz, high_hz) = extent(own.iter().map(|one| one.value));
         Some(match hold.is_turning {
-            true => {
-                Tone { frequency_hz: tone.frequency_hz.widened(0.5 * (high_hz - low_hz)), drift_hz_per_s: None, ..tone }
-            }
+            true => Tone {
+                frequency_hz: tone.frequency_hz.widened(0.5 * (high_hz - low_hz)),
+                drift_hz_per_s: None,
+                is_turning: true,
+                ..tone
+            },
             false => tone,
         })
     }
@@ -141,6 +145,7 @@ impl<'a> Held<'a> {
             power_db,
             snr_db: power_db.zip(noise_db).map(|(power, noise)| power.minus(noise)),
             span_s,
+            is_turning: false,
             length_s: pieces.iter().map(|piece| piece[piece.len() - 1].0 - piece[0].0).sum(),
         })
     }

@@ -70,7 +70,7 @@ impl Cutting {
             return vec![whole];
         }
         let mut cuts = vec![0];
-        for level in &levels {
+        for level in levels.iter().map(|hold| &hold.readings) {
             let (from, turning) = (cuts[cuts.len() - 1], level.start - cuts[cuts.len() - 1]);
             let pieces = turning.div_ceil(TURNING_CHARACTERS);
             cuts.extend((1..=pieces).map(|piece| from + piece * turning / pieces).chain([level.end]));

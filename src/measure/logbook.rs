@@ -17,7 +17,7 @@ use crate::{
     },
     dsp::parallel,
     receive::{
-        burst::overlap_s,
+        burst::{Burst, overlap_s},
         hints::Hints,
         loop_line::LoopBurst,
         text::sender::Sender,
@@ -104,6 +104,12 @@ impl Entry {
         Self { ledger, codes: Vec::new(), one_toned: 0, restarting: Restarting::default(), carrier_hz: None }
     }
 
+    /// A smaller move may be wander, and is left to the search for settings.
+    fn is_far_from(&self, burst: &Burst) -> bool {
+        let (own, new) = (&self.ledger.format, &burst.format);
+        (own.mark_hz - new.mark_hz).abs().max((own.space_hz - new.space_hz).abs()) > 0.5 * own.baud
+    }
+
     /// One for each setting.
     fn drafts(&self, signal: usize, conditions: Conditions) -> Vec<Draft> {
         let ledger = &self.ledger;
@@ -162,8 +168,10 @@ impl Logbook {
         for ((Heard { station, joint, burst }, cutting), observation) in cut.into_iter().zip(observations) {
             match joint {
                 Joint::Starts | Joint::Retuned if self.is_scan => self.close(*station, conditions),
-                Joint::Retuned => self.set_aside(*station, conditions),
-                Joint::Starts | Joint::Continues => {}
+                Joint::Retuned if self.open.get(station).is_some_and(|entry| entry.is_far_from(burst)) => {
+                    self.set_aside(*station, conditions)
+                }
+                Joint::Starts | Joint::Continues | Joint::Retuned => {}
             }
             let fresh = || Entry::new(Ledger::new(burst.format, lane, keep_edges));
             let Entry { ledger, codes, one_toned, restarting, carrier_hz } =

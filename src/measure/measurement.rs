@@ -348,6 +348,9 @@ pub struct Measurement {
     pub(crate) in_turn: Vec<Measurement>,
     #[serde(skip)]
     pub(crate) other_signals: usize,
+    /// This setting is a moment in the turning of a knob.
+    #[serde(skip)]
+    pub(crate) is_turning: bool,
     /// Nothing shows that its held tones are the transmitter's mark and space.
     #[serde(skip)]
     pub(crate) are_tones_guessed: bool,

@@ -89,7 +89,7 @@ pub(super) struct Observed {
     pub edges: Box<[Dated]>,
     /// How far the carrier was from a straight line in time.
     pub wander_hz: f32,
-    /// How much higher the carrier was taken to be in its spaces than in its marks. That hides a shift that moves.
+    /// The part of its shift that was taken for the carrier's wander, and so is missing from `tones`.
     pub followed_shift_hz: f32,
     /// Space, then mark.
     pub tones: [ToneSums; 2],

@@ -247,7 +247,8 @@ impl Pass<'_> {
         let runs = self.tones.main_runs(|run| reference.is_none_or(|found| !found.includes(run)));
         let spectrum = runs.first().and_then(|run| self.tone_spectra.get(&run.lane));
         let result = steady::measure(&runs, spectrum, &correction.as_recorded(options.hints), options);
-        match (result.filter(|_| !sightings.has_other_mode()), reference) {
+        // A standard that beats with a held tone can pass for another mode's keying.
+        match (result.filter(|_| reference.is_some() || !sightings.has_other_mode()), reference) {
             (Some(result), _) => Ok(result),
             (None, Some(_)) if !sightings.has_other_mode() => Err(Error::no_signal(
                 "there is no start-stop signal or steady tone besides the reference; `rttylab calibrate` reads a reference alone",

@@ -9,8 +9,11 @@ use super::{
     options::MeasureOptions,
 };
 use crate::{
-    base::quantity::Quantity,
-    dsp::{stats::best_by, steps::LEAST_TURN_READINGS},
+    base::{quantity::Quantity, warning::WarningCode},
+    dsp::{
+        stats::best_by,
+        steps::{Hold, LEAST_TURN_READINGS},
+    },
 };
 use std::ops::Range;
 
@@ -47,7 +50,8 @@ impl Knob {
     }
 }
 
-/// Whether two neighbours are on different settings. A tone must jump where they meet, and not just drift.
+/// Whether two neighbours are on different settings. A tone that is not being turned must jump where they meet, and not
+/// just drift.
 fn differ(one: &Measurement, next: &Measurement) -> bool {
     let (before, after) = (Stretch::of(one), Stretch::of(next));
     let where_they_meet = |result: &Measurement, own: &Stretch| {
@@ -56,28 +60,36 @@ fn differ(one: &Measurement, next: &Measurement) -> bool {
     };
     KNOBS.iter().any(|knob| knob.moves(&before, &after))
         || are_apart(one.mark_hz, next.mark_hz, LEAST_TONE_HZ)
-            && are_apart(where_they_meet(one, &before), where_they_meet(next, &after), LEAST_TONE_HZ)
+            && (one.is_turning
+                || next.is_turning
+                || are_apart(where_they_meet(one, &before), where_they_meet(next, &after), LEAST_TONE_HZ))
 }
 
 /// A draft for each setting in a ledger, in time order.
 pub(super) fn drafts(ledger: &Ledger, conditions: Conditions) -> Vec<Draft> {
     let options = &MeasureOptions { window_s: None, ..conditions.options.clone() };
-    let of_part = |range: &Range<usize>| {
-        let mut draft = figures::draft(&ledger.part(range.clone()), Conditions { options, ..conditions }, &[]);
-        draft.is_part = true;
+    let of_part = |hold: &Hold| {
+        let mut draft = figures::draft(&ledger.part(hold.readings.clone()), Conditions { options, ..conditions }, &[]);
+        (draft.is_part, draft.result.is_turning) = (true, hold.is_turning);
         draft
     };
-    let mut ranges = changes::of_all(&ledger.characters, &ledger.format);
-    while ranges.len() > 1 {
-        let mut parts = Vec::from_iter(ranges.iter().map(of_part));
+    let mut holds = changes::of_all(&ledger.characters, &ledger.format);
+    while holds.len() > 1 {
+        let mut parts = Vec::from_iter(holds.iter().map(of_part));
         log::debug!(
             "it may have been set anew after each of {:.3?}",
             Vec::from_iter(parts.iter().map(|part| Stretch::of(&part.result)))
         );
         for index in (1..parts.len()).rev().filter(|&index| !differ(&parts[index - 1].result, &parts[index].result)) {
-            ranges[index - 1].end = ranges.remove(index).end;
+            let later = holds.remove(index);
+            holds[index - 1].join(later);
         }
-        if ranges.len() == parts.len() {
+        if holds.len() == parts.len() {
+            // So short a moment shows no cause, and its shift must hold for the whole of it.
+            for (Draft { result, .. }, hold) in parts.iter_mut().zip(&holds).filter(|(_, hold)| hold.is_turning) {
+                let turned_hz = changes::shift_turned_hz(&ledger.characters[hold.readings.clone()]);
+                (result.shift_hz, result.findings) = (result.shift_hz.map(|hz| hz.widened(turned_hz)), Vec::new());
+            }
             let turning =
                 (ledger.total + ledger.unframed).saturating_sub(parts.iter().map(|part| part.result.characters).sum());
             let first = &mut parts[0].result;
@@ -85,7 +97,7 @@ pub(super) fn drafts(ledger: &Ledger, conditions: Conditions) -> Vec<Draft> {
                 (first.characters + turning, first.characters_left_out + turning);
             // The windows run on while a knob is turned.
             if conditions.options.window_s.is_some() {
-                let cuts = ranges.array_windows().flat_map(|[one, next]| cuts_between(one, next));
+                let cuts = holds.array_windows().flat_map(|[one, next]| cuts_between(&one.readings, &next.readings));
                 let cuts_s = Vec::from_iter(cuts.map(|index| ledger.characters[index].start_s));
                 first.trend = figures::draft(ledger, conditions, &cuts_s).result.trend;
             }
@@ -110,6 +122,16 @@ pub(super) fn joined(mut earlier: Vec<Measurement>) -> Option<Measurement> {
     let mut last = earlier.pop()?;
     let Some(first) = earlier.first() else { return Some(last) };
     (last.start_s, last.text, last.settings) = (first.start_s, first.text.clone(), settings);
+    // A longer setting shows faults that the last may be too short to.
+    if let Some(longest) = best_by(&earlier, |one| one.characters as f64).filter(|one| one.characters > last.characters)
+    {
+        let is_new = |finding: &&Finding| last.findings.iter().all(|own| own.code != finding.code);
+        last.findings.extend(Vec::from_iter(longest.findings.iter().filter(is_new).cloned()));
+    }
+    if last.is_turning {
+        let message = "it was still being adjusted in its last second, so the figures are of that moment alone; leave it for a few seconds";
+        last.warn(WarningCode::Undetermined, message);
+    }
     for one in earlier.iter_mut().rev() {
         last.characters += one.characters;
         last.characters_left_out += one.characters_left_out;

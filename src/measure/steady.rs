@@ -80,7 +80,7 @@ fn stretch(
 fn shift_through_wander_hz(held: &[Option<Held>; 2], tones: &Pair) -> Option<Quantity> {
     let mut readings = Vec::new();
     for (index, (own, tone)) in held.iter().zip(tones).enumerate() {
-        let (own, tone) = own.as_ref().zip(tone.as_ref().filter(|tone| tone.drift_hz_per_s.is_some()))?;
+        let (own, tone) = own.as_ref().zip(tone.as_ref().filter(|tone| !tone.is_turning))?;
         readings.extend(own.readings(&tone.span_s).into_iter().map(|reading| (index, reading)));
     }
     readings.sort_rising(|(_, reading)| reading.time_s);
@@ -164,6 +164,7 @@ pub(super) fn measure(
         let whole = stretch(tones, shared_drift(tones), span_s.clone());
         Measurement {
             shift_hz: shift_through_wander_hz(&held, tones).or(whole.shift_hz),
+            is_turning: tones.iter().flatten().any(|tone| tone.is_turning && tone.span_s.end >= span_s.end),
             channel: runs.first().map(|run| run.lane + 1),
             drift_hz_per_s: shared_drift(tones),
             level_difference_db: mark_db.zip(space_db).map(|(mark, space)| mark.minus(space)),

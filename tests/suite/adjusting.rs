@@ -77,6 +77,56 @@ fn each_setting_has_its_figures_and_its_verdict_and_the_last_gives_the_main_ones
 }
 
 #[test]
+fn a_slow_turn_a_late_one_and_one_that_comes_back_are_not_averaged() {
+    type Course = fn(f64) -> f64;
+    let courses: [(Course, f64, &str); 4] = [
+        (|time_s| 10.0 - time_s, 160.0, "fail"),
+        (|time_s| 2.0 * (time_s - 9.0).clamp(0.0, 2.0), 174.0, "fail"),
+        (|time_s| 8.0 * f64::from(time_s > 18.8), 178.0, "fail"),
+        (|time_s| 5.0 * (2.0 - (time_s - 10.0).abs()).max(0.0), 170.0, "inconclusive"),
+    ];
+    for (line, (wider_hz, last_hz, verdict)) in
+        [groups(21.0), held(3.0, 18.0)].iter().flat_map(|line| courses.map(|own| (line, own)))
+    {
+        let samples = sent(line, wider_hz);
+        let result =
+            bench_with(&samples[..20 * RATE_HZ as usize]).result("check a.wav --shift 170 --shift-tolerance 2");
+        assert!(findings(&result) == ["changed"] && result["verdict"] == verdict, "{result}");
+        near(&result, "shift_hz", last_hz, 1.0);
+        let is_warned = result["warnings"].to_string().contains("still being adjusted");
+        assert!(is_warned == (last_hz == 160.0) || last_hz == 178.0, "{result}");
+    }
+    let trend = bench_with(&sent(&groups(21.0), courses[0].0)).result("measure a.wav --window 2")["trend"].take();
+    for row in trend.as_array().unwrap() {
+        near(row, "shift_hz", 180.0 - row["start_s"].as_f64().unwrap().midpoint(row["end_s"].as_f64().unwrap()), 0.8);
+    }
+}
+
+#[test]
+fn held_tones_beside_text_or_of_unclear_owner_give_no_pass() {
+    let pause = vec![0.0; 3 * RATE_HZ as usize];
+    let verdict = |space_hz: f64| {
+        let tones = Keyer { space_hz, ..AMATEUR }.modulate(&held(4.0, 4.0), |_| 0.0);
+        let bench = bench_with(&heard(&[AMATEUR.send(&codes(12.0)), pause.clone(), tones].concat()));
+        bench.result("check a.wav --shift 170 --max-bias 5")["verdict"].take()
+    };
+    assert_eq!([verdict(2295.0), verdict(2310.0)], ["pass", "inconclusive"]);
+    let beating = together(&[(2125.0, 0.3), (2117.0, 0.2)]).result("check a.wav --mark 2125");
+    assert_eq!(beating["verdict"], "inconclusive");
+}
+
+#[test]
+fn flutter_that_beats_with_the_characters_is_no_change() {
+    for flutter_pct in [0.02, 0.04, 0.1, 0.2] {
+        let clean = Keyer { stop_units: 1.5, ..AMATEUR }.send(&codes(22.0));
+        let samples = through(&clean, |channel| (channel.snr_db, channel.flutter_pct) = (Some(30.0), flutter_pct));
+        let result = bench_with(&samples).result("measure a.wav");
+        assert!(result["settings"].is_null(), "{flutter_pct}: {result}");
+        holds(&result, "shift_hz", 170.0, 0.6);
+    }
+}
+
+#[test]
 fn a_second_try_after_a_pause_counts_in_the_verdict() {
     let second = Keyer { space_hz: 2310.0, ..AMATEUR }.send(&codes(8.0));
     let bench = bench_with(&heard(&[AMATEUR.send(&codes(12.0)), vec![0.0; 3 * RATE_HZ as usize], second].concat()));
@@ -98,7 +148,11 @@ fn faults_that_begin_late_are_found() {
     let cyclic = late(&|time_s| time_s + 0.06 / AMATEUR.baud * (TAU * 13.0 * time_s).sin());
     near(&cyclic, "cyclic_pct", 6.0, 1.0);
     assert!(!findings(&cyclic).contains(&"stalls"), "{cyclic}");
-    near(&late(&|time_s| (time_s / 0.004).ceil() * 0.004), "tick_ms", 4.0, 0.01);
+    for tick_s in [0.004, 0.01] {
+        let ticking = late(&|time_s| (time_s / tick_s).ceil() * tick_s);
+        near(&ticking, "tick_ms", 1000.0 * tick_s, 0.01);
+        assert_eq!(findings(&ticking), ["timer-tick"]);
+    }
     let hum_hz = |now: &Moment| 8.0 * f64::from(now.time_s > 100.0) * (TAU * 100.0 * now.time_s).sin();
     let humming = bench_with(&heard(&AMATEUR.modulate(&groups(120.0), hum_hz))).result("measure a.wav");
     assert_eq!(findings(&humming), ["residual-fm"]);
@@ -140,7 +194,9 @@ fn two_tones_at_once_are_both_read_and_a_standard_is_named_only_if_that_is_clear
     let either = together(&[(2124.5, 0.3), (2125.5, 0.2)]).result("measure a.wav --reference-tone 2125");
     assert!(warns(&either, "doubtful-reference") && either["mark_hz"]["u95"].as_f64() > Some(0.9), "{either}");
     // A carrier with hum has two sidebands, and is no beat.
-    assert!(together(&[(2125.0, 0.4), (2105.0, 0.06), (2145.0, 0.06)]).result("measure a.wav")["shift_hz"].is_null());
+    let humming = together(&[(2125.0, 0.4), (2105.0, 0.06), (2145.0, 0.06)]).result("measure a.wav");
+    near(&humming, "mark_hz", 2125.0, 0.1);
+    assert!(humming["shift_hz"].is_null());
 }
 
 #[test]
@@ -188,14 +244,14 @@ fn watched(samples: &[f32]) -> Vec<(f64, Option<Stretch>)> {
 
 #[test]
 fn the_meter_shows_a_new_shift_within_two_seconds_on_keyed_and_on_held_tones() {
-    for line in [groups(24.0), held(3.0, 21.0)] {
-        let mut samples = sent(&line, |time_s| 4.0 * f64::from(time_s < 16.0));
+    for (line, wider_hz) in [(groups(24.0), 4.0), (held(3.0, 21.0), 4.0), (held(3.0, 21.0), 35.0)] {
+        let mut samples = sent(&line, |time_s| wider_hz * f64::from(time_s < 16.0));
         samples.truncate(23 * RATE_HZ as usize);
         samples.resize(28 * RATE_HZ as usize, 0.0);
         for (time_s, reading) in watched(&samples) {
             let shift_hz = reading.and_then(|now| now.shift_hz);
             match time_s {
-                5.0..=16.0 => close(shift_hz, 174.0, 0.2),
+                5.0..=16.0 => close(shift_hz, 170.0 + wider_hz, 0.2),
                 18.0..=23.0 => close(shift_hz, 170.0, 0.2),
                 25.0.. => assert!(reading.is_none(), "{time_s}: {reading:?}"),
                 _ => {}

@@ -95,6 +95,23 @@ impl Carrier {
         steady
     }
 
+    /// For each character, how much higher the drift is in its spaces than the marks around them would have it. A curve
+    /// through both tones takes up a shift that moves, by following whichever is on.
+    pub(super) fn followed_shifts_hz(&self, keying: &Keying, runs: &[Run]) -> Vec<(usize, f64)> {
+        let character = |run: &Run| keying.edges[run.edge].character;
+        let of_tone = |tone: usize| {
+            runs.chunk_by(|a, b| character(a) == character(b)).filter_map(move |own| {
+                let lines = || own.iter().map(|run| &run.line).filter(|line| line.tone == tone);
+                let mean = |part: &dyn Fn(f64) -> f64| {
+                    Weighted::from_iter(lines().map(|line| (part(line.middle_s), line.length_s.powi(3)))).mean()
+                };
+                Some((character(&own[0]), (mean(&|time_s| time_s)?, mean(&|time_s| self.drift.offset_hz(time_s))?)))
+            })
+        };
+        let marks = Drift(of_tone(1).map(|(_, point)| point).collect());
+        of_tone(0).map(|(character, (time_s, hz))| (character, hz - marks.offset_hz(time_s))).collect()
+    }
+
     /// Drops an earlier fit that a new one could not start from, and returns whether there was one.
     pub(super) fn forget(&mut self, movement: Movement) -> bool {
         match movement {

@@ -22,7 +22,7 @@ pub(super) use observer::Band;
 
 use super::records::{Hearing, Observation};
 use crate::{
-    dsp::stats::{Weighted, mean},
+    dsp::stats::mean,
     receive::burst::{Burst, overlap_s},
 };
 use breaks::{Flaw, Inspection};
@@ -177,16 +177,8 @@ impl Observer<'_> {
         let hearings: Vec<Hearing> = characters.iter().map(|one| one.hearing).collect();
         let mut runs = keying.runs(&self.mixed);
         runs.iter().for_each(|run| reader.read_run(run, &mut characters[keying.edges[run.edge].character]));
-        for own in runs.chunk_by(|a, b| keying.edges[a.edge].character == keying.edges[b.edge].character) {
-            let [space_hz, mark_hz] = [0, 1].map(|tone| {
-                let lines = own.iter().map(|run| &run.line).filter(|line| line.tone == tone);
-                Weighted::from_iter(
-                    lines.map(|line| (self.carrier.drift.offset_hz(line.middle_s), line.length_s.powi(3))),
-                )
-                .mean()
-            });
-            characters[keying.edges[own[0].edge].character].followed_shift_hz =
-                space_hz.zip(mark_hz).map_or(0.0, |(space_hz, mark_hz)| (space_hz - mark_hz) as f32);
+        for (character, shift_hz) in self.carrier.followed_shifts_hz(keying, &runs) {
+            characters[character].followed_shift_hz = shift_hz as f32;
         }
         let is_clear = |index: usize| hearings[keying.edges[index].character] == Hearing::Clear;
         runs.retain(|run| is_clear(run.edge));

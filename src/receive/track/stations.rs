@@ -122,7 +122,7 @@ impl Station {
     }
 
     /// Whether a burst on other tones is this station all the same: it keeps step through being retuned, or it keeps
-    /// one tone while its shift is switched.
+    /// one tone while its shift is switched, or is trimmed with the carrier on.
     fn is_retuned_as(&self, burst: &Burst) -> bool {
         let start_s = burst.span_s().start;
         let (own, new) = (&self.format, burst.format_at(start_s));
@@ -134,7 +134,8 @@ impl Station {
             && wrapped(periods).abs() * own.period_s() < IN_STEP_UNITS * own.unit_s();
         let moves_hz = [own.mark_hz - new.mark_hz, own.space_hz - new.space_hz].map(f64::abs);
         let least_move_hz = moves_hz[0].min(moves_hz[1]);
-        let is_switched = (own.shift_hz() - new.shift_hz()).abs() > OTHER_SHIFT_HZ
+        let stays_on = burst.carrier_s.start - self.carrier_end_s < own.period_s();
+        let is_switched = (stays_on || (own.shift_hz() - new.shift_hz()).abs() > OTHER_SHIFT_HZ)
             && least_move_hz < SAME_TONE_BAUDS * own.baud
             && (-own.period_s()..LONGEST_PAUSE_S).contains(&(start_s - self.span_s.end));
         is_alike && (is_switched || is_in_step && least_move_hz < MOST_RETUNED_HZ)
