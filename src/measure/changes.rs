@@ -155,11 +155,11 @@ pub(super) fn of_tones(characters: &[Observed]) -> Vec<Hold> {
     cut(by_shift, characters, Rules { least_step: LEAST_TONE_HZ.max(unsure_hz), may_wander: true }, offsets_hz)
 }
 
-/// The same for the tones, the bias and the rate.
-pub(super) fn of_all(characters: &[Observed], format: &SignalFormat) -> Vec<Hold> {
+/// Those stretches, cut again where the bias or the rate may have changed.
+pub(super) fn of_timing(by_tones: Vec<Hold>, characters: &[Observed], format: &SignalFormat) -> Vec<Hold> {
     let rules = |least_step: f64| Rules { least_step, may_wander: false };
     let biases = |own: &[Observed]| slopes(own, format.unit_s(), |_, to_mark| f64::from(to_mark));
-    let by_bias = cut(of_tones(characters), characters, rules(0.01 * LEAST_BIAS_PCT), biases);
+    let by_bias = cut(by_tones, characters, rules(0.01 * LEAST_BIAS_PCT), biases);
     let stretches = |own: &[Observed]| {
         without_wow(own, slopes(own, format.unit_s(), |position, _| position), |stretch, high| stretch + high)
     };

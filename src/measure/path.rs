@@ -69,10 +69,12 @@ impl Path {
         self.echo.map_or(0.0, |echo| echo * self.imbalance)
     }
 
-    /// Hum on the frequency and on the level, without what an echo or a filter's slope may have made of the other, or
+    /// Hum on the frequency and on the level, without what two paths or a filter's slope may have made of the other, or
     /// what a recorder's flutter leaves.
     pub(super) fn senders_hums(&self, hums: [Option<Hum>; 2]) -> [Option<Hum>; 2] {
-        let converted = self.filter.map_or(self.echo.map_or(0.0, |echo| 2.0 * echo), |_| 1.0).min(MOST_CONVERTED);
+        let by_echo = 2.0 * self.echo.unwrap_or(0.0);
+        let converted =
+            if self.filter.is_some() || self.fading_db.is_some() { 1.0 } else { by_echo }.min(MOST_CONVERTED);
         let depths = Hum::depths(hums);
         let is_flutter = |hum: Hum| self.wow.is_some() && hum.frequency_hz.is_some_and(|hz| !is_mains_hum(hz));
         [0, 1].map(|own| {

@@ -132,6 +132,19 @@ fn add_lines(result: &mut Measurement, ledger: &Ledger, path: &Path, origin_s: f
     result.lines = lines;
 }
 
+/// Whether the audio holds so much plain hum that an AGC, by following it, could have put this much on the level.
+fn may_be_pumped(hum: Hum, ledger: &Ledger) -> bool {
+    const REACH_HZ: f64 = 15.0;
+    let Some((spectrum, hz)) = ledger.spectrum.as_ref().filter(|own| !own.is_iq()).zip(hum.frequency_hz) else {
+        return false;
+    };
+    let format = &ledger.format;
+    let signal = spectrum.power(format.centre_hz(), 0.5 * format.shift_hz() + format.baud).power;
+    let line = spectrum.power(hz, REACH_HZ);
+    let plain = line.power - 2.0 * spectrum.floor(hz..8.0 * hz) * line.width_hz;
+    plain > (0.02 * hum.size.value).powi(2) * signal
+}
+
 pub(super) fn add(result: &mut Measurement, ledger: &Ledger, path: &Path, origin_s: f64) {
     // What a receiver's filter, a neighbour's notch or two fading paths do to the edges is not the sender's shaping.
     let shaping = ledger.shaping().filter(Shaping::is_shaped);
@@ -158,6 +171,7 @@ pub(super) fn add(result: &mut Measurement, ledger: &Ledger, path: &Path, origin
         )));
     }
     let [_, hum] = path.senders_hums(ledger.hums());
+    let hum = hum.map(|hum| if may_be_pumped(hum, ledger) { hum.as_bound() } else { hum });
     result.am_hum_pct = hum.map(|hum| hum.size);
     if let Some((hum, hz)) =
         hum.filter(|hum| reaches(hum.size, LEAST_HUM_PCT)).and_then(|hum| Some((hum, hum.frequency_hz?)))

@@ -174,8 +174,11 @@ impl Shaping {
     pub(super) fn filled_db(&self) -> Option<f64> {
         const LEAST_DB: f64 = 1.5;
         const GLIDE_DB: f64 = 4.3;
+        /// Hard keying behind a filter meets in phase too, and has more of its sidebands left than a cross-fade.
+        const CROSS_FADED_SIDEBANDS: f64 = 0.1;
         let db = power_db(self.compression.powi(2));
-        (db > LEAST_DB && self.is_shaped() && (self.joining < LEAST_JOINING || db < GLIDE_DB)).then_some(db)
+        let is_cross_faded = self.joining < LEAST_JOINING || db < GLIDE_DB && self.sidebands < CROSS_FADED_SIDEBANDS;
+        (db > LEAST_DB && self.is_shaped() && is_cross_faded).then_some(db)
     }
 }
 

@@ -19,7 +19,7 @@ use std::ops::Range;
 
 /// Two figures differ if they are nearly the least step apart, and this many margins: more than one, since the cut was
 /// put where they differ most.
-const APART_U95S: f64 = 1.5;
+const APART_U95S: f64 = 2.0;
 const NEARLY: f64 = 0.8;
 
 fn are_apart(one: Option<Quantity>, other: Option<Quantity>, least: f64) -> bool {
@@ -32,37 +32,48 @@ struct Knob {
     name: &'static str,
     unit: &'static str,
     get: fn(&Stretch) -> Option<Quantity>,
-    /// The least change that counts, from a figure's value.
-    least: fn(f64) -> f64,
+    /// The least change that counts, from a figure's value and the share of a unit that a timer's tick is. As the tick beats
+    /// with the characters, the timing of any few of them moves.
+    least: fn(f64, f64) -> f64,
 }
 
 const KNOBS: [Knob; 4] = [
-    Knob { name: "the shift", unit: "Hz", get: |own| own.shift_hz, least: |_| LEAST_SHIFT_HZ },
-    Knob { name: "the rate", unit: "Bd", get: |own| own.baud, least: |baud| LEAST_RATE_SHARE * baud },
-    Knob { name: "the bias", unit: "%", get: |own| own.bias_pct, least: |_| LEAST_BIAS_PCT },
-    Knob { name: "the end distortion", unit: "%", get: |own| own.end_distortion_pct, least: |_| LEAST_BIAS_PCT },
+    Knob { name: "the shift", unit: "Hz", get: |own| own.shift_hz, least: |_, _| LEAST_SHIFT_HZ },
+    Knob {
+        name: "the rate",
+        unit: "Bd",
+        get: |own| own.baud,
+        least: |baud, tick| LEAST_RATE_SHARE.max(0.4 * tick) * baud,
+    },
+    Knob { name: "the bias", unit: "%", get: |own| own.bias_pct, least: least_distortion_pct },
+    Knob { name: "the end distortion", unit: "%", get: |own| own.end_distortion_pct, least: least_distortion_pct },
 ];
 
+fn least_distortion_pct(_: f64, tick_units: f64) -> f64 {
+    LEAST_BIAS_PCT.max(200.0 * tick_units)
+}
+
 impl Knob {
-    fn moves(&self, one: &Stretch, next: &Stretch) -> bool {
+    fn moves(&self, one: &Stretch, next: &Stretch, tick_units: f64) -> bool {
         let first = (self.get)(one);
-        are_apart(first, (self.get)(next), (self.least)(first.map_or(0.0, |figure| figure.value)))
+        are_apart(first, (self.get)(next), (self.least)(first.map_or(0.0, |figure| figure.value), tick_units))
     }
 }
 
-/// Whether two neighbours are on different settings. A tone that is not being turned must jump where they meet, and not
-/// just drift.
-fn differ(one: &Measurement, next: &Measurement) -> bool {
+/// Whether the shift or the timing of two neighbours differs.
+fn differ(one: &Measurement, next: &Measurement, tick_units: f64) -> bool {
+    KNOBS.iter().any(|knob| knob.moves(&Stretch::of(one), &Stretch::of(next), tick_units))
+}
+
+/// Whether their tones differ. Unless those are being turned, they must jump where they meet, and not just drift.
+fn is_retuned(one: &Measurement, next: &Measurement) -> bool {
     let (before, after) = (Stretch::of(one), Stretch::of(next));
     let where_they_meet = |result: &Measurement, own: &Stretch| {
         let since_s = before.end_s.midpoint(after.start_s) - own.start_s.midpoint(own.end_s);
         Some(result.mark_hz?.minus(result.drift_hz_per_s?.scaled(-since_s)))
     };
-    KNOBS.iter().any(|knob| knob.moves(&before, &after))
-        || are_apart(one.mark_hz, next.mark_hz, LEAST_TONE_HZ)
-            && (one.is_turning
-                || next.is_turning
-                || are_apart(where_they_meet(one, &before), where_they_meet(next, &after), LEAST_TONE_HZ))
+    let jumps = are_apart(where_they_meet(one, &before), where_they_meet(next, &after), LEAST_TONE_HZ);
+    are_apart(one.mark_hz, next.mark_hz, LEAST_TONE_HZ) && (jumps || one.is_turning || next.is_turning)
 }
 
 /// A draft for each setting in a ledger, in time order.
@@ -73,14 +84,26 @@ pub(super) fn drafts(ledger: &Ledger, conditions: Conditions) -> Vec<Draft> {
         (draft.is_part, draft.result.is_turning) = (true, hold.is_turning);
         draft
     };
-    let mut holds = changes::of_all(&ledger.characters, &ledger.format);
+    let by_tones = changes::of_tones(&ledger.characters);
+    let mut holds = changes::of_timing(by_tones.clone(), &ledger.characters, &ledger.format);
     while holds.len() > 1 {
         let mut parts = Vec::from_iter(holds.iter().map(of_part));
         log::debug!(
             "it may have been set anew after each of {:.3?}",
             Vec::from_iter(parts.iter().map(|part| Stretch::of(&part.result)))
         );
-        for index in (1..parts.len()).rev().filter(|&index| !differ(&parts[index - 1].result, &parts[index].result)) {
+        let tick_ms = parts.iter().filter_map(|part| part.result.tick_ms).fold(0.0, |most, tick| tick.value.max(most));
+        let tick_units = 0.001 * tick_ms * ledger.format.baud;
+        let is_new = |index: usize| {
+            let ([one, next], between) = (
+                [&parts[index - 1].result, &parts[index].result],
+                holds[index - 1].readings.end..=holds[index].readings.start,
+            );
+            // Across a cut that the timing alone proposed, the tones may just have warmed up.
+            differ(one, next, tick_units)
+                || is_retuned(one, next) && by_tones.iter().any(|own| between.contains(&own.readings.start))
+        };
+        for index in Vec::from_iter((1..parts.len()).rev().filter(|&index| !is_new(index))) {
             let later = holds.remove(index);
             holds[index - 1].join(later);
         }
@@ -152,7 +175,7 @@ pub(super) fn changed(settings: &[Stretch]) -> Option<Finding> {
         let by_way = if is_overshoot { format!(" by way of {}", shown(furthest)) } else { String::new() };
         Some(format!("{name} went from {}{by_way} to {} {unit}", shown(from), shown(to)))
     };
-    let moved = KNOBS.iter().filter(|knob| settings.array_windows().any(|[one, next]| knob.moves(one, next)));
+    let moved = KNOBS.iter().filter(|knob| settings.array_windows().any(|[one, next]| knob.moves(one, next, 0.0)));
     let mut courses = Vec::from_iter(moved.filter_map(|knob| course(knob.name, knob.unit, knob.get)));
     if courses.is_empty() {
         let tone = course("mark", "Hz", |own| own.mark_hz).or_else(|| course("space", "Hz", |own| own.space_hz));
