@@ -12,7 +12,7 @@ use crate::{
     base::quantity::Quantity,
     dsp::{
         least_squares::Regression,
-        spline::Reading,
+        spline::{self, Reading},
         stats::{Weighted, best_by, extent, mean},
     },
     telegraph::format::SignalFormat,
@@ -73,7 +73,11 @@ fn find_wander(characters: &[&Observed]) -> Wander {
     }
     // A wander that is too quick to show from one character to the next was followed within them.
     if track.curve_hz.is_none() {
-        wander.offsets_hz = characters.iter().map(|one| one.wander_hz.into()).collect();
+        // That was about the line of a whole burst, which may not be the line of these characters.
+        let reading = |one: &&Observed| Reading { time_s: one.start_s, value: one.wander_hz.into(), weight: 1.0 };
+        let followed = Vec::from_iter(characters.iter().map(reading));
+        let line_hz = spline::smooth(&followed, 0.0);
+        wander.offsets_hz = followed.iter().zip(line_hz).map(|(one, line_hz)| one.value - line_hz).collect();
     }
     let (lowest_hz, highest_hz) = extent(wander.offsets_hz.iter().copied());
     wander.doubt_hz = if track.curve_hz.is_some() { track.doubt_hz } else { 0.0 };

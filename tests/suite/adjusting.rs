@@ -103,6 +103,16 @@ fn a_slow_turn_a_late_one_and_one_that_comes_back_are_not_averaged() {
 }
 
 #[test]
+fn a_turn_leaves_no_drift_in_the_setting_after_it() {
+    let turn = |time_s: f64, from_s: f64, length_s: f64| ((time_s - from_s) / length_s).clamp(0.0, 1.0);
+    let wider_hz =
+        |time_s| 10.0 - 15.0 * turn(time_s, 6.0, 3.0) + 7.0 * turn(time_s, 11.0, 2.0) - 2.0 * turn(time_s, 15.0, 1.0);
+    let result = bench_with(&sent(&groups(30.0), wider_hz)).result("measure a.wav");
+    near(&result, "mark_hz", 2125.0, 0.04);
+    near(&result, "drift_hz_per_s", 0.0, 0.01);
+}
+
+#[test]
 fn held_tones_beside_text_or_of_unclear_owner_give_no_pass() {
     let pause = vec![0.0; 3 * RATE_HZ as usize];
     let verdict = |space_hz: f64| {
