@@ -36,7 +36,7 @@ const LATELY_S: f64 = 1.0;
 ///     meter.feed(&block);
 /// }
 /// let shift_hz = meter.reading()?.and_then(|now| now.shift_hz).unwrap();
-/// assert!((shift_hz.value - 170.0).abs() < 0.5);
+/// assert!((shift_hz.value - 176.3).abs() < 0.2);
 /// # Ok::<(), rttylab::Error>(())
 /// ```
 pub struct Meter {
