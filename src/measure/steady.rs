@@ -25,7 +25,7 @@ use std::ops::Range;
 const HIGHEST_SNR_DB: f64 = 55.0;
 /// A harmonic is read within this much of its place.
 const HARMONIC_REACH_HZ: f64 = 25.0;
-/// The log-likelihood by which a curve must beat a steady drift. Noise gets there once in a hundred.
+/// The log-likelihood by which a curve must beat a steady drift.
 const LEAST_WANDER_EVIDENCE: f64 = 2.5;
 /// Two tones that sound together and are moved together may seem to move this far apart in time.
 const TOGETHER_S: f64 = 0.5;
