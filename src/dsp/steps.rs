@@ -4,6 +4,7 @@
 //! also be on neither, as while a knob is turned quickly. Where the series may wander, they compete with one curve.
 
 use super::{
+    simd,
     spline::{self, Reading},
     stats::{Weighted, best_by, median, robust_sigma},
 };
@@ -164,6 +165,62 @@ enum Kind {
     Loose,
 }
 
+/// Running sums by weight, of 1, y, y², t, t² and t·y.
+struct Sums([Vec<f64>; 6]);
+
+impl Sums {
+    fn up_to(places: &[usize], readings: &[Reading]) -> Self {
+        let (mut all, mut sums) = ([0.0; 6].map(|zero| vec![zero]), [0.0; 6]);
+        for &[from, to] in places.array_windows() {
+            for one in &readings[from..to] {
+                let (t, y) = (one.time_s - readings[0].time_s, one.value);
+                sums.iter_mut().zip([1.0, y, y * y, t, t * t, t * y]).for_each(|(sum, term)| *sum += one.weight * term);
+            }
+            all.iter_mut().zip(sums).for_each(|(series, sum)| series.push(sum));
+        }
+        Self(all)
+    }
+
+    fn between(&self, from: usize, to: usize) -> [f64; 6] {
+        self.0.each_ref().map(|series| series[to] - series[from])
+    }
+
+    /// Of a level, and of a ramp.
+    #[inline(always)]
+    fn costs([weights, y, yy, t, tt, ty]: [f64; 6]) -> [f64; 2] {
+        let (mean, middle_s) = (y / weights, t / weights);
+        let (squares, moment) = (yy - y * mean, ty - t * mean);
+        [squares + LEVEL_PRICE, squares + RAMP_PRICE - moment * moment / (tt - t * middle_s)]
+    }
+
+    /// Writes the cost of reaching `to` by one piece from each of the first places, which cost `before`. Returns the least.
+    fn costs_through(&self, before: &[f64], to: usize, through: &mut [f64]) -> f64 {
+        const LANES: usize = 8;
+        let lesser = |one: f64, other: f64| if other < one { other } else { one };
+        let (end, through) = (self.between(0, to), &mut through[..before.len()]);
+        simd::vectorised(
+            pulp::Arch::new(),
+            #[inline(always)]
+            || {
+                let [a, b, c, d, e, f] = self.0.each_ref();
+                let starts = a.iter().zip(b).zip(c.iter().zip(d)).zip(e.iter().zip(f));
+                for ((cost, before), (((a, b), (c, d)), (e, f))) in through.iter_mut().zip(before).zip(starts) {
+                    let [level, ramp] =
+                        Self::costs([end[0] - a, end[1] - b, end[2] - c, end[3] - d, end[4] - e, end[5] - f]);
+                    *cost = before + lesser(level, ramp);
+                }
+                let ((runs, rest), mut least) = (through.as_chunks::<LANES>(), [f64::MAX; LANES]);
+                for run in runs {
+                    for lane in 0..LANES {
+                        least[lane] = lesser(least[lane], run[lane]);
+                    }
+                }
+                least.iter().chain(rest).copied().fold(f64::MAX, lesser)
+            },
+        )
+    }
+}
+
 /// A series, and the pieces that cover it at least cost.
 struct Partition {
     readings: Vec<Reading>,
@@ -176,35 +233,27 @@ impl Partition {
         let (count, stride) = (readings.len(), readings.len().div_ceil(MOST_PLACES));
         let places =
             Vec::from_iter((0..=count).filter(|index| index.is_multiple_of(stride) || count - index < LAST_PLACES));
-        // By weight, of 1, y, y², t, t² and t·y.
-        let mut sums = vec![[0.0; 6]];
-        for &[from, to] in places.array_windows() {
-            let add = |sums: [f64; 6], one: &Reading| {
-                let (t, y) = (one.time_s - readings[0].time_s, one.value);
-                let terms = [1.0, y, y * y, t, t * t, t * y];
-                std::array::from_fn(|part| sums[part] + one.weight * terms[part])
-            };
-            sums.push(readings[from..to].iter().fold(sums[sums.len() - 1], add));
-        }
-        // For each place: the least cost up to it, the piece that ends there, and where that starts.
-        let mut best = vec![(0.0, Kind::Loose, 0)];
+        let sums = Sums::up_to(&places, &readings);
+        // For each place: the least cost up to it; and the piece that ends there, with where that starts.
+        let (mut costs, mut lasts_from, mut best) = (vec![0.0], 0, vec![(Kind::Loose, 0)]);
+        let mut through = vec![0.0; places.len()];
         for to in 1..places.len() {
-            let mut own = (best[to - 1].0 + LOOSE_PRICE * (places[to] - places[to - 1]) as f64, Kind::Loose, to - 1);
-            for from in (0..to).take_while(|&from| lasts(&readings[places[from]..places[to]])) {
-                let [weights, y, yy, t, tt, ty] = std::array::from_fn(|part| sums[to][part] - sums[from][part]);
-                let (mean, middle_s) = (y / weights, t / weights);
-                let (squares, by_slope) = (yy - y * mean, (ty - t * mean).powi(2) / (tt - t * middle_s));
-                for (price, kind) in [(LEVEL_PRICE, Kind::Level), (RAMP_PRICE - by_slope, Kind::Ramp)] {
-                    if best[from].0 + squares + price < own.0 {
-                        own = (best[from].0 + squares + price, kind, from);
-                    }
-                }
+            while lasts(&readings[places[lasts_from]..places[to]]) {
+                lasts_from += 1;
             }
-            best.push(own);
+            let loose = costs[to - 1] + LOOSE_PRICE * (places[to] - places[to - 1]) as f64;
+            let least = sums.costs_through(&costs[..lasts_from], to, &mut through).min(loose);
+            let from = through[..lasts_from].iter().position(|&cost| cost == least);
+            let kind = |from: usize| {
+                let [level, ramp] = Sums::costs(sums.between(from, to));
+                if level <= ramp { Kind::Level } else { Kind::Ramp }
+            };
+            best.push(from.map_or((Kind::Loose, to - 1), |from| (kind(from), from)));
+            costs.push(least);
         }
         let (mut pieces, mut to) = (Vec::<(Kind, Range<usize>)>::new(), places.len() - 1);
         while to > 0 {
-            let (_, kind, from) = best[to];
+            let (kind, from) = best[to];
             match pieces.last_mut() {
                 Some((Kind::Loose, later)) if kind == Kind::Loose => later.start = places[from],
                 _ => pieces.push((kind, places[from]..places[to])),
@@ -212,7 +261,7 @@ impl Partition {
             to = from;
         }
         pieces.reverse();
-        Self { readings, pieces, cost: best[best.len() - 1].0 }
+        Self { readings, pieces, cost: costs[costs.len() - 1] }
     }
 
     /// The readings of some kinds of piece, each from its piece's middle.
