@@ -26,9 +26,11 @@ const VOICE_HZ: Range<f64> = 300.0..3500.0;
 const LOWEST_AUDIO_HZ: f64 = 130.0;
 /// A shorter burst has too few frames to follow.
 const LEAST_FRAMES: usize = 20;
-/// A line lies within this many bins of its peak, and its floor is the median within this many.
+/// A line lies within this many bins of its peak, and its floor is the median within this many, or within so many
+/// times the rate, since a keyed copy is that wide.
 const LINE_REACH: usize = 1;
 const FLOOR_REACH: usize = 12;
+const FLOOR_BAUDS: f64 = 1.5;
 /// A peak must stand this many standard deviations above its floor, and have this many times the sidebands' power.
 const LEAST_SIGMAS: f64 = 7.0;
 const LEAST_OVER_SIDEBANDS: f64 = 3.0;
@@ -37,8 +39,10 @@ const LEAST_POWER: f64 = 1e-6;
 const MOST_PEAKS: usize = 16;
 /// The weakest that is named: 45 dB down. United States rules allow spurious emissions up to 43 dB down.
 const LEAST_NOTABLE_POWER: f64 = 3.2e-5;
-/// A keyed copy of the signal has about this many times the power of its strongest peak.
-const COPY_PER_PEAK: f64 = 3.0;
+/// A keyed copy of the signal has as much power as its strongest peak would over this many times the rate.
+const COPY_BAUDS: f64 = 1.2;
+/// A crash of static must not hide how a copy follows the keying, so no frame counts for more than this quantile.
+const LOUDEST_QUANTILE: f64 = 0.8;
 /// A copy's power follows the keying by this many standard errors of their correlation.
 const CORRELATION_SIGMAS: f64 = 4.5;
 /// Clipping makes harmonics up to about this order, and those above the Nyquist limit fold back.
@@ -245,7 +249,8 @@ impl Search<'_> {
     fn peaks(&self, spectrum: &Spectrum) -> (Vec<Peak>, f64) {
         let (keyed, bin_hz) = (self.keyed, spectrum.bin_hz());
         let (first_hz, density) = spectrum.density(if spectrum.is_iq() { f64::MIN } else { LOWEST_AUDIO_HZ }..f64::MAX);
-        let (near, floors) = (moving_mean(&density, LINE_REACH), moving_quantile(&density, FLOOR_REACH, 0.5));
+        let floor_reach = FLOOR_REACH.max((FLOOR_BAUDS * keyed.baud / bin_hz) as usize);
+        let (near, floors) = (moving_mean(&density, LINE_REACH), moving_quantile(&density, floor_reach, 0.5));
         let lobes = moving_mean(&density, (0.5 * keyed.baud / bin_hz) as usize);
         let at = |values: &[f32], hz: f64| f64::from(interpolate(values, (hz - first_hz) / bin_hz)) / keyed.power;
         let hz = |bin: usize| first_hz + bin as f64 * bin_hz;
@@ -267,10 +272,13 @@ impl Search<'_> {
             let beside = extent([-2.0, -1.0, 1.0, 2.0].map(|bauds| at(&lobes, hz + bauds * keyed.baud) - noise)).1;
             (by_theory / keyed.power).min(beside) * keyed.baud
         };
+        // A keyed copy's power is spread over a lobe, as the sidebands' is.
+        let spread_power = |bin: usize| f64::from(lobes[bin] - floors[bin]) * keyed.baud / keyed.power;
         let stands_out = |&bin: &usize| {
             f64::from(near[bin]) > (1.0 + LEAST_SIGMAS * scatter) * f64::from(floors[bin])
                 && keyed.beyond_hz(hz(bin)) > keyed.baud
-                && power(bin) > LEAST_POWER.max(LEAST_OVER_SIDEBANDS * sidebands(hz(bin)))
+                && power(bin) > LEAST_POWER
+                && power(bin).max(spread_power(bin)) > LEAST_OVER_SIDEBANDS * sidebands(hz(bin))
         };
         let mut bins = Vec::from_iter((0..density.len()).filter(stands_out));
         bins.sort_falling(|&bin| power(bin));
@@ -355,7 +363,8 @@ impl Search<'_> {
         let merit = |&(kind, tone, mate_hz): &(LineKind, usize, f64)| {
             let (mate, keying) = (mate(mate_hz), |at: usize| tones[tone].1[at] - tones[1 - tone].1[at]);
             let sigmas = |series: &[f64]| {
-                correlation(&Vec::from_iter((0..series.len()).map(|at| [series[at], keying(at)])))
+                let most = quantile(series.iter().copied(), LOUDEST_QUANTILE);
+                correlation(&Vec::from_iter((0..series.len()).map(|at| [series[at].min(most), keying(at)])))
                     * (series.len() as f64).sqrt()
             };
             // A low harmonic's place is evidence in itself, and two in their places need no more.
@@ -434,5 +443,6 @@ pub(super) fn find(
     });
     // A peak that was not followed is no stronger than the last that was.
     let unfollowed = peaks.get(MOST_PEAKS - 1).map_or(0.0, |last| last.power);
-    Lines { found, hidden: Some(COPY_PER_PEAK * least.max(unfollowed)) }
+    let per_peak = COPY_BAUDS * keyed.baud / ((2 * LINE_REACH + 1) as f64 * spectrum.bin_hz());
+    Lines { found, hidden: Some(per_peak * least.max(unfollowed)) }
 }
