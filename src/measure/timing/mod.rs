@@ -41,8 +41,6 @@ const BEYOND_TICK: f64 = 1.15;
 const BEYOND_WAITS: f64 = 2.0;
 /// Noise that scatters envelope dates by this much now and then moves one by most of a unit.
 const WILD_NOISE_UNITS: f64 = 0.045;
-/// The χ² by which a timer must lead to be named. One that does not is still allowed for.
-const CLEAR_LEAD: f64 = 8.0;
 
 /// What the edges are timed against.
 #[derive(Clone, Copy)]
@@ -247,7 +245,8 @@ impl Keyer {
             timing.rules.fixed_speed = waits::allowed_speed(timing, tick.value, shared_units, rhythm.period_units);
             timing.solve();
         }
-        (self.tick_units, self.is_tick_clear, self.shared_wait_units) = (Some(tick), lead > CLEAR_LEAD, shared_units);
+        (self.tick_units, self.is_tick_clear, self.shared_wait_units) =
+            (Some(tick), lead > waits::CLEAR_LEAD, shared_units);
     }
 
     /// Whose the swing of a carrier at `centre_hz` is.

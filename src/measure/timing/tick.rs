@@ -7,7 +7,7 @@ use super::{
     clock,
     fit::Timing,
     points::{Point, Standing, Timed},
-    waits::{CLOCK_TOLERANCE, Cell, locked_timer},
+    waits::{CLEAR_LEAD, CLOCK_TOLERANCE, Cell, locked_timer},
 };
 use crate::{
     base::quantity::Quantity,
@@ -43,6 +43,7 @@ const MANY_MOVED: f64 = 0.15;
 const LEAST_MOVED_CHARACTERS: usize = 5;
 /// A coarser tick that moves so few is likelier a stall of a round number of milliseconds.
 const COARSEST_SLIP_UNITS: f64 = 0.06;
+const NEGLIGIBLE_CHANCE: f64 = 1e-8;
 /// The noise's variance may be this many times what we reckon.
 const NOISE_MARGIN: f64 = 1.6;
 /// The moved edges' squares about their usual places must be this many times those about the lattice, and the noise's.
@@ -112,7 +113,12 @@ pub(super) fn find(timing: &Timing) -> Option<Tick> {
     let throughout = by_scatter(&lattices, &clear);
     let least_units = throughout.map_or(0.0, |tick| tick.units.value / RIVAL_SHARE);
     let for_a_while = by_scatter(&lattices_in(searched), searched).filter(|tick| tick.units.value > least_units);
-    for_a_while.or(throughout).or_else(|| by_means(timing, &lattices))
+    // Edges that hardly scatter lie on any fraction of a locked tick, and only their means show the whole.
+    let (scattering, locked) = (for_a_while.or(throughout), by_means(timing, &lattices));
+    let is_coarser = |locked: &Tick| {
+        scattering.is_none_or(|fine| locked.lead > CLEAR_LEAD && RIVAL_SHARE * locked.units.value > fine.units.value)
+    };
+    locked.filter(is_coarser).or(scattering)
 }
 
 fn by_means(timing: &Timing, lattices: &[Lattice]) -> Option<Tick> {
@@ -270,7 +276,9 @@ impl Lattice {
         let is_one_way =
             moved >= ENOUGH_FOR_BOTH && f64::min(moved_rises, moved - moved_rises) < LEAST_DIRECTION_SHARE * moved;
         // A coarse tick that divides the unit fits every edge that is in its place, and so a few stalls by chance.
+        let each_chance = (12.0 * allowed / moved).sqrt() / self.tick.value;
         let is_chance = moved < MANY_MOVED * all
+            && each_chance.powi(moved_characters as i32) > NEGLIGIBLE_CHANCE
             && self.tick.value > COARSEST_SLIP_UNITS
             && wrapped(timing.stretch() / self.tick.value).abs() < CLOSE_TICKS;
         moved_characters >= least_characters
@@ -305,6 +313,18 @@ pub(super) mod tests {
                 found_ms.is_some_and(|found_ms| (found_ms / tick_ms - 1.0).abs() < 0.001),
                 "{tick_ms}: {found_ms:?}"
             );
+        }
+    }
+
+    #[test]
+    fn a_timer_is_found_behind_bias_and_where_its_slips_pass_for_speed() {
+        for (tick_s, bias_units) in [(0.0033, -0.13), (0.0033, 0.2), (0.01, -0.09), (0.022 / 6.06, 0.037)] {
+            let late_units = |due: Due| {
+                let wanted_s = due.time_s - bias_units * UNIT_S * f64::from(due.to_mark);
+                (((wanted_s + 1e-4) / tick_s).ceil() * tick_s - due.time_s) / UNIT_S
+            };
+            let found = find(&solved(&keyed(1, late_units))).map(|tick| UNIT_S * tick.units.value / tick_s);
+            assert!(found.is_some_and(|ratio| (ratio - 1.0).abs() < 0.005), "{tick_s} {bias_units}: {found:?}");
         }
     }
 

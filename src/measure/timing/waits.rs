@@ -34,6 +34,8 @@ pub(super) const CLOCK_TOLERANCE: f64 = 0.001;
 const TIMER_PRICE: f64 = 12.0;
 const SPEED_PRICE: f64 = 6.0;
 const POSITION_PRICE: f64 = 10.0;
+/// The χ² by which a timer must lead to be named. One that does not is still allowed for.
+pub(super) const CLEAR_LEAD: f64 = 8.0;
 /// No mean is taken to be surer than this.
 const LEAST_SIGMA_UNITS: f64 = 0.002;
 /// Up to this much of the dating's own error may be shared by the edges of one kind.
@@ -47,8 +49,9 @@ pub(super) struct Cell {
     pub late_units: f64,
     /// The same, less the timing model.
     missed_units: f64,
-    /// The most by which chance could have moved that.
-    doubt_units: f64,
+    /// How many they are, and their variance.
+    count: f64,
+    variance: f64,
     /// The share of them in odd-numbered characters. It is about a half, except in a pattern such as RY.
     odd_share: f64,
 }
@@ -66,17 +69,23 @@ impl Cell {
         }
         let cell = |((position, to_mark), lates): ((usize, bool), Vec<[f64; 3]>)| {
             let [late_units, missed_units, odd_share] = [0, 1, 2].map(|part| mean(lates.iter().map(|late| late[part])));
-            let variance = mean(lates.iter().map(|late| (late[0] - late_units).powi(2))) / (lates.len() - 1) as f64;
-            Self {
-                position: position as f64,
-                to_mark,
-                late_units,
-                missed_units,
-                doubt_units: 3.0 * variance.sqrt(),
-                odd_share,
-            }
+            let count = lates.len() as f64;
+            let variance = lates.iter().map(|late| (late[0] - late_units).powi(2)).sum::<f64>() / (count - 1.0);
+            Self { position: position as f64, to_mark, late_units, missed_units, count, variance, odd_share }
         };
         lates.into_iter().filter(|(_, lates)| lates.len() >= 4).map(cell).collect()
+    }
+
+    /// The most by which chance could have moved their mean.
+    fn doubt_units(&self) -> f64 {
+        3.0 * (self.variance / self.count).sqrt()
+    }
+
+    /// The χ² against their lying on a lattice, with a mean of so many ticks: between two ticks, they must scatter.
+    fn stillness(&self, ticks: f64, tick_units: f64) -> f64 {
+        let share = wrapped(ticks).abs();
+        let ratio = (self.variance + LEAST_SIGMA_UNITS.powi(2)) / (share * (1.0 - share) * tick_units.powi(2));
+        if ratio < 1.0 { self.count * (ratio - 1.0 - ratio.ln()) } else { 0.0 }
     }
 }
 
@@ -95,16 +104,17 @@ pub(super) fn locked_timer(timing: &Timing, rhythm: Rhythm, timers_tried: &[(f64
     cells.retain(|cell| cell.position > 0.0);
     let least_units = timing.rules.least_term_units.max(timing.dating_error_units().min(MOST_COMMON_ERROR_UNITS));
     let least_variance = LEAST_SIGMA_UNITS.powi(2) + (0.5 * least_units).powi(2);
-    // Bias and end distortion are free in every explanation.
-    let chi_squared = |left_units: &dyn Fn(&Cell) -> f64| {
-        let of_direction = |to_mark: bool| {
+    // For each direction, the χ² with bias and end distortion free; and the mean that those take up, with its weight.
+    let misfits = |left_units: &dyn Fn(&Cell) -> f64| {
+        [false, true].map(|to_mark| {
             let own = cells.iter().filter(|cell| cell.to_mark == to_mark);
-            let own = own.map(|cell| (left_units(cell), ((cell.doubt_units / 3.0).powi(2) + least_variance).recip()));
-            let usual = own.clone().collect::<Weighted>().mean().unwrap_or(0.0);
-            own.map(|(units, weight)| weight * (units - usual).powi(2)).sum::<f64>()
-        };
-        of_direction(false) + of_direction(true)
+            let own = own.map(|cell| (left_units(cell), (cell.variance / cell.count + least_variance).recip()));
+            let all: Weighted = own.clone().collect();
+            let usual = all.mean().unwrap_or(0.0);
+            (own.map(|(units, weight)| weight * (units - usual).powi(2)).sum::<f64>(), usual, all.weight)
+        })
     };
+    let chi_squared = |left_units: &dyn Fn(&Cell) -> f64| misfits(left_units).iter().map(|own| own.0).sum::<f64>();
     let rare_terms = timing.used.iter().filter(|term| **term >= AFTER_ONE_UNIT && !DRAWN.contains(term)).count();
     let as_fitted = chi_squared(&|cell| cell.missed_units) + SPEED_PRICE + POSITION_PRICE * rare_terms as f64;
     let is_pattern = 2 * cells.iter().filter(|cell| cell.odd_share.fract() == 0.0).count() > cells.len();
@@ -113,6 +123,11 @@ pub(super) fn locked_timer(timing: &Timing, rhythm: Rhythm, timers_tried: &[(f64
         let unit = period_units / (timing.rules.stop_position as f64 + stop_units);
         let early_units = |cell: &Cell| cell.late_units - (unit - 1.0) * cell.position;
         without = without.min(chi_squared(&early_units));
+        // A worn position may be too small for the model, and still explain the means.
+        for worn in cells.iter().map(|cell| (cell.position, early_units(cell))) {
+            let left_units = |cell: &Cell| early_units(cell) - f64::from(cell.position == worn.0) * worn.1;
+            without = without.min(chi_squared(&left_units) + POSITION_PRICE);
+        }
         for &(tick_units, price) in timers_tried {
             let ticks = |repeat: u8| f64::from(repeat) * period_units / tick_units;
             let is_whole = |&repeat: &u8| wrapped(ticks(repeat)).abs() < CLOCK_TOLERANCE * ticks(repeat);
@@ -122,17 +137,35 @@ pub(super) fn locked_timer(timing: &Timing, rhythm: Rhythm, timers_tried: &[(f64
             let height_units = mean_height_units * f64::from(2 - repeat % 2);
             let shared_units = if is_pattern { height_units } else { mean_height_units };
             let locked = Locked { tick_units: mean_height_units * f64::from(repeat), shared_units };
-            timers.extend((0..PHASES).map(|phase| {
+            // Distortion that comes after the timer moves each direction freely. If it comes before, it leaves the edges
+            // on the lattice, and gives each direction a phase of its own.
+            let (mut after, mut before) = (f64::MAX, [f64::MAX; 2]);
+            for phase in 0..PHASES {
                 let wait = |units: f64| {
                     let due = units / height_units + (f64::from(phase) + 0.5) / f64::from(PHASES);
                     (due.ceil() - due) * height_units
                 };
-                let left = |cell: &Cell| {
+                let waited = |cell: &Cell| {
                     let [even, odd] = [0.0, period_units].map(|start| wait(start + unit * cell.position) - wait(start));
-                    early_units(cell) - even - cell.odd_share * (odd - even)
+                    even + cell.odd_share * (odd - even)
                 };
-                (locked, chi_squared(&left) + TIMER_PRICE + price + f64::from(repeat))
-            }));
+                let (own, mut free) = (misfits(&|cell| early_units(cell) - waited(cell)), 0.0);
+                for (to_mark, (chi_squared, usual, weight)) in [false, true].into_iter().zip(own) {
+                    let off_units = wrapped(usual / mean_height_units) * mean_height_units;
+                    let stillness = |moved_units: f64| {
+                        let ticks =
+                            |cell: &Cell| (unit * cell.position + waited(cell) + moved_units) / locked.tick_units;
+                        let own = cells.iter().filter(|cell| cell.to_mark == to_mark);
+                        own.map(|cell| cell.stillness(ticks(cell), locked.tick_units)).sum::<f64>()
+                    };
+                    free += chi_squared + stillness(0.0);
+                    let tied = chi_squared + weight * off_units.powi(2) + stillness(usual - off_units);
+                    before[usize::from(to_mark)] = before[usize::from(to_mark)].min(tied);
+                }
+                after = after.min(free);
+            }
+            let cost = after.min(before[0] + before[1] + SPEED_PRICE);
+            timers.push((locked, cost + TIMER_PRICE + price + f64::from(repeat)));
         }
     }
     let (locked, cost) = best_by(timers, |timer| -timer.1)?;
@@ -148,8 +181,9 @@ fn speeds(timing: &Timing, tick_units: f64) -> impl Iterator<Item = f64> + use<>
 
 /// The longest mean wait less the shortest, at one speed, with each one's doubt in its favour.
 fn spread<'a>(cells: impl Iterator<Item = &'a Cell> + Clone, speed: f64) -> f64 {
-    let waits =
-        |side: f64| extent(cells.clone().map(|cell| cell.late_units - speed * cell.position + side * cell.doubt_units));
+    let waits = |side: f64| {
+        extent(cells.clone().map(|cell| cell.late_units - speed * cell.position + side * cell.doubt_units()))
+    };
     waits(-1.0).1 - waits(1.0).0
 }
 
