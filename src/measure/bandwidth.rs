@@ -136,7 +136,7 @@ impl Band<'_> {
 }
 
 /// `noise_u95` is the interval of the noise density in `keyed`.
-pub(super) fn measure(spectrum: &Spectrum, keyed: &Keyed, noise_u95: f64, lines: &[Line]) -> Widths {
+pub(super) fn measure(spectrum: &Spectrum, keyed: &Keyed, noise_u95: f64, lines: &[Line], may_click: bool) -> Widths {
     let (tones_hz, baud, bin_hz) = (&keyed.tones_hz, keyed.baud, spectrum.bin_hz());
     let reach_hz = (REACH_BAUDS * baud).max(LEAST_REACH_HZ);
     let around = |line: &Line| {
@@ -161,7 +161,11 @@ pub(super) fn measure(spectrum: &Spectrum, keyed: &Keyed, noise_u95: f64, lines:
     let scatter = 1.0 / spectrum.independent_readings(2 * lobe_reach + 1).sqrt();
     // Crashes of static are in the spectrum, though not in the noise of the clear runs.
     let broad = moving_mean(&density, NOISE_REACH);
-    let unkeyed = |bin: usize| f64::from(broad[bin]) - keyed.clicks_density(first_hz + bin as f64 * bin_hz);
+    let keying = |bin: usize| {
+        let hz = first_hz + bin as f64 * bin_hz;
+        if may_click { keyed.clicks_density(hz) } else { keyed.sidebands_density(keyed.beyond_hz(hz).max(baud)) }
+    };
+    let unkeyed = |bin: usize| f64::from(broad[bin]) - keying(bin);
     let by_static = (median((0..broad.len()).map(unkeyed)) - keyed.noise_density - noise_u95).max(0.0);
     let keyed = &Keyed { noise_density: keyed.noise_density + by_static, ..keyed.clone() };
     let by_readings = Z95 * keyed.noise_density / (0.5 * spectrum.independent_readings(density.len())).sqrt();
@@ -202,7 +206,7 @@ mod tests {
     fn a_comb_of_mains_harmonics_beside_the_signal_is_not_its_width() {
         let comb = |time_s: f64| (46..56).map(|order| 0.03 * turn(60.0 * f64::from(order) * time_s).re).sum();
         let [alone, beside] = [keyed_spectrum(|_| 0.0), keyed_spectrum(comb)]
-            .map(|(spectrum, keyed)| measure(&spectrum, &keyed, 0.0, &[]));
+            .map(|(spectrum, keyed)| measure(&spectrum, &keyed, 0.0, &[], true));
         for (alone, beside) in [(alone.occupied_hz, beside.occupied_hz), (alone.skirts_hz[0], beside.skirts_hz[0])] {
             let (alone, beside) = (alone.unwrap(), beside.unwrap());
             assert!(

@@ -144,6 +144,7 @@ pub(super) fn draft(ledger: &Ledger, conditions: Conditions, cuts_s: &[f64]) -> 
         mean_snr_db: levels.mean_snr_db,
         level_difference_db: levels.difference_db,
         lines: purity::lines(ledger, &station.path),
+        may_be_wow: station.swing == Swing::Either,
         trend: station.trend(cuts_s),
         ..Measurement::default()
     };
@@ -153,7 +154,6 @@ pub(super) fn draft(ledger: &Ledger, conditions: Conditions, cuts_s: &[f64]) -> 
         neighbours_leak: station.allow_for_neighbours(&mut result, &levels),
         may_be_misframed: diagnosis::may_be_misframed(&keyer.worn_positions()),
         doubted_tick_ms: keyer.doubted_tick_ms(),
-        may_be_wow: station.swing == Swing::Either,
         stop_from_pauses: distortion.stop_from_pauses,
         cyclic_alias_hz: distortion.cyclic.and_then(|cyclic| cyclic.alias_hz),
     };
@@ -364,7 +364,14 @@ impl Station<'_> {
         let is_spoilt = lines.iter().any(|line| line.mate_hz.is_none() && line.is_notable() && is_on_harmonic(line.hz));
         result.harmonic_distortion_pct = spectrum.harmonics_pct(&tones_hz, reach_hz).filter(|_| !is_spoilt);
         if let Some(noise) = levels.noise_density.filter(|_| !ledger.is_cut()) {
-            let widths = bandwidth::measure(spectrum, keyed, noise.u95, lines);
+            let is_shaped = path.shaping.is_some_and(|shaping| shaping.is_shaped());
+            let widths = bandwidth::measure(
+                spectrum,
+                keyed,
+                noise.u95,
+                lines,
+                !is_shaped && result.phase_continuous != Some(true),
+            );
             result.occupied_bandwidth_hz = widths.occupied_hz.map(|width| width.widened(0.5 * moved_hz));
             [result.bandwidth_26db_hz, result.bandwidth_40db_hz, result.bandwidth_60db_hz] =
                 widths.skirts_hz.map(|width| Some(width?.widened(moved_hz)));

@@ -384,12 +384,15 @@ impl Search<'_> {
             };
             (own + (-sigmas(&mate)).min(own.max(0.0))) / 2f64.sqrt() + by_place + by_mate
         };
-        let (kind, _, other_hz) = best_by(rivals, merit).filter(|best| merit(best) > CORRELATION_SIGMAS)?;
-        let (other, tones_power) = (
-            (mean(mate(other_hz)) - peak.broad_floor).max(0.0),
-            tones.iter().map(|tone| mean(tone.1.iter().copied())).sum::<f64>(),
-        );
-        let power = (mean(peak.series.iter().copied()) + other) / tones_power;
+        let (kind, tone, other_hz) = best_by(rivals, merit).filter(|best| merit(best) > CORRELATION_SIGMAS)?;
+        // A mate that the signal hides is as strong, against its own tone, as this peak is.
+        let [own, other] = [tone, 1 - tone].map(|tone| mean(tones[tone].1.iter().copied()));
+        let (of_mate, of_tones) = match is_seen(other_hz) {
+            true => ((mean(mate(other_hz)) - peak.broad_floor).max(0.0), own + other),
+            false if kind == LineKind::Spur => (0.0, own + other),
+            false => (0.0, own),
+        };
+        let power = (mean(peak.series.iter().copied()) + of_mate) / of_tones;
         let u95 = (2.0 * Z95 * Self::scatter(self.on.len()) * peak.broad_floor).hypot(POWER_DOUBT * power);
         // If the copy is the stronger, this signal is its by-product.
         Some(Line {

@@ -348,6 +348,9 @@ pub struct Measurement {
     pub(crate) in_turn: Vec<Measurement>,
     #[serde(skip)]
     pub(crate) other_signals: usize,
+    /// The tones swing, and the edges do not show whether they do too.
+    #[serde(skip)]
+    pub(crate) may_be_wow: bool,
     /// This setting is a moment in the turning of a knob.
     #[serde(skip)]
     pub(crate) is_turning: bool,

@@ -21,6 +21,8 @@ const FADED_SHARE: f64 = 0.55;
 const PUMPED_RATIO: f64 = 4.0;
 /// A path turns up to this share of hum on the frequency into hum on the level, and the reverse.
 const MOST_CONVERTED: f64 = 0.5;
+/// So does any fitted response, by this share.
+const CONVERTED_BY_RESPONSE: f64 = 0.15;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Filter {
@@ -72,7 +74,7 @@ impl Path {
     /// Hum on the frequency and on the level, without what two paths or a filter's slope may have made of the other, or
     /// what a recorder's flutter leaves.
     pub(super) fn senders_hums(&self, hums: [Option<Hum>; 2]) -> [Option<Hum>; 2] {
-        let by_echo = 2.0 * self.echo.unwrap_or(0.0);
+        let by_echo = (2.0 * self.echo.unwrap_or(0.0)).max(self.shaping.map_or(0.0, |_| CONVERTED_BY_RESPONSE));
         let converted =
             if self.filter.is_some() || self.fading_db.is_some() { 1.0 } else { by_echo }.min(MOST_CONVERTED);
         let depths = Hum::depths(hums);

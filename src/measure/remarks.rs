@@ -19,8 +19,6 @@ const REVERSALS_STOP_UNITS: f64 = 0.1;
 pub(super) struct Doubts {
     pub path: Path,
     pub neighbours_leak: bool,
-    /// The tones swing, and the edges do not show whether they do too.
-    pub may_be_wow: bool,
     /// The edges at some place in the character are very far out.
     pub may_be_misframed: bool,
     pub doubted_tick_ms: Option<f64>,
@@ -49,7 +47,7 @@ pub(super) fn explain(result: &mut Measurement, ledger: &Ledger, doubts: &Doubts
         explain_tones(result, &doubts.path);
     }
     if let Some(swing_hz) =
-        result.wander_hz.filter(|_| doubts.may_be_wow).filter(|&hz| is_notable_wander(hz, &doubts.path))
+        result.wander_hz.filter(|_| result.may_be_wow).filter(|&hz| is_notable_wander(hz, &doubts.path))
     {
         let size = rounded(swing_hz.value);
         result.warn(Ambiguous, format!("the tones swing by ±{size} Hz, which may be the oscillator's wander or a tape's wow; if this was never on tape, steady the oscillator's supply"));

@@ -86,13 +86,20 @@ pub(super) fn drafts(ledger: &Ledger, conditions: Conditions) -> Vec<Draft> {
     };
     let by_tones = changes::of_tones(&ledger.characters);
     let mut holds = changes::of_timing(by_tones.clone(), &ledger.characters, &ledger.format);
+    // Timing that keeps changing may be a timer's beat with the characters, which no one part shows.
+    let whole =
+        (holds.len() > by_tones.len() + 1).then(|| figures::draft(ledger, Conditions { options, ..conditions }, &[]));
     while holds.len() > 1 {
         let mut parts = Vec::from_iter(holds.iter().map(of_part));
         log::debug!(
             "it may have been set anew after each of {:.3?}",
             Vec::from_iter(parts.iter().map(|part| Stretch::of(&part.result)))
         );
-        let tick_ms = parts.iter().filter_map(|part| part.result.tick_ms).fold(0.0, |most, tick| tick.value.max(most));
+        let tick_ms = parts
+            .iter()
+            .chain(&whole)
+            .filter_map(|part| part.result.tick_ms)
+            .fold(0.0, |most, tick| tick.value.max(most));
         let tick_units = 0.001 * tick_ms * ledger.format.baud;
         let is_new = |index: usize| {
             let ([one, next], between) = (

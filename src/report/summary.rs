@@ -164,7 +164,12 @@ impl Review {
     fn causes(&mut self, result: &Measurement) {
         let is_found = |code: FindingCode| result.findings.iter().any(|finding| finding.code == code);
         let extras = notable_extras(result).filter(|extra| !extra.finding.is_some_and(is_found));
-        self.faults.extend(extras.map(|extra| extra.words.to_owned()));
+        for extra in extras {
+            match extra.finding {
+                Some(FindingCode::Wander) if result.may_be_wow => self.unsettled.push("why its tones swing"),
+                _ => self.faults.push(extra.words.into()),
+            }
+        }
         for finding in result.findings.iter().filter(|finding| finding.code != FindingCode::Changed) {
             let words = finding.code.words();
             if finding.source != FindingSource::Transmitter {

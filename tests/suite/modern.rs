@@ -124,6 +124,31 @@ fn each_kind_of_dirt_has_its_own_finding_size_and_cure() {
 }
 
 #[test]
+fn dirt_has_its_true_size_on_shaped_keying_at_fast_rates_and_beside_the_tones() {
+    let slow_fades = Keyer { baud: 50.0, ..CROSS_FADED };
+    let fast = Keyer { mark_hz: 1090.0, space_hz: 1515.0, baud: 100.0, ..AMATEUR };
+    let cases = [
+        (slow_fades, Dirt::Hum { depth: 0.12, hz: 100.0 }, "am-hum", "am_hum_pct", 12.0),
+        (fast, Dirt::Harmonic { dbc: -26.0 }, "harmonic", "worst_spur_dbc", -26.0),
+        (AMATEUR, Dirt::Image { dbc: -25.0, carrier_hz: 2100.0 }, "image", "worst_spur_dbc", -25.0),
+    ];
+    cases.into_par_iter().for_each(|(keyer, dirt, code, figure, truth)| {
+        let bench = Bench::new();
+        bench.save("a.wav", &noise_on(&sent(keyer, 0.0, Some(dirt)), 38.0), RATE_HZ, 1);
+        let result = bench.result("measure a.wav");
+        assert_eq!(findings(&result), [code]);
+        holds(&result, figure, truth, 1.5);
+    });
+}
+
+#[test]
+fn a_timer_whose_beat_flips_the_bias_is_no_adjustment() {
+    let bench = Bench::new();
+    bench.ok("generate fox --seconds 25 --rate 8000 --baud 45.45 --stop 1.5 --bias 3 --tick 1 -o a.wav");
+    assert_eq!(findings(&bench.result("measure a.wav")), ["timer-tick"]);
+}
+
+#[test]
 fn overdrive_is_not_told_to_shape_its_keying() {
     let (bench, _) = checked(&noise_on(&sent(CROSS_FADED, 0.0, Some(Dirt::Overdrive { drive: 4.0 })), 35.0));
     let result = bench.result("check a.wav --max-bandwidth 235");

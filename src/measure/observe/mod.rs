@@ -20,7 +20,7 @@ mod survey;
 
 pub(super) use observer::Band;
 
-use super::records::{Hearing, Observation};
+use super::records::{Hearing, Hum, Observation};
 use crate::{
     dsp::stats::mean,
     receive::burst::{Burst, overlap_s},
@@ -39,6 +39,8 @@ const LEAST_REMAINDER_UNITS: f64 = 0.08;
 const BACKFITTING_ROUNDS: usize = 2;
 /// A wander's track takes up the part of a chirp that follows the text, and gives it back only slowly.
 const ROUNDS_WITH_WANDER_AND_CHIRP: usize = 7;
+/// What a response fills in has only the hum that was known before, and so thins out the rest.
+const ROUNDS_WITH_HUM_AND_RESPONSE: usize = 4;
 
 pub(super) fn observe(band: &Band, burst: &Burst) -> Observation {
     let mut observer = first_look(band, burst);
@@ -70,6 +72,12 @@ fn look_closely(mut observer: Observer) -> Observation {
         // A response that did not hold may do so now.
         if observer.shaping.is_some() {
             observer.restore();
+        }
+        for _ in 0..ROUNDS_WITH_HUM_AND_RESPONSE {
+            if observer.restored.is_some() && Hum::depths(observer.carrier.hums())[1] > 0.0 {
+                observer.take_out(Movement::ALL, &observer.inspect());
+                observer.restore();
+            }
         }
         inspection = observer.inspect();
     }

@@ -53,7 +53,7 @@ const LEAST_OVER_NOISE: f64 = 6.0;
 /// terms for those, leaves under this share of the moved edges' squares.
 const LEAST_UNEXPLAINED: f64 = 0.1;
 /// A timer moves edges of both directions, and a bias or end distortion that changes moves only one. So among this many
-/// moved edges, each direction must have this share.
+/// moved edges, each direction must have this share, unless they move by just one usual tick.
 const ENOUGH_FOR_BOTH: f64 = 20.0;
 const LEAST_DIRECTION_SHARE: f64 = 0.1;
 /// A tick must be this many times the least term that is surely not the dating's own.
@@ -273,8 +273,11 @@ impl Lattice {
             && is_all_heard
             && strays <= moved_characters;
         let least_characters = if is_one_slip { 1 } else { LEAST_MOVED_CHARACTERS };
-        let is_one_way =
-            moved >= ENOUGH_FOR_BOTH && f64::min(moved_rises, moved - moved_rises) < LEAST_DIRECTION_SHARE * moved;
+        let is_exact = self.is_usual(timing)
+            && lattice_squares < NOISE_MARGIN * noise + moved * (2.0 * CLOSE_TICKS * self.tick.value).powi(2);
+        let is_one_way = !is_exact
+            && moved >= ENOUGH_FOR_BOTH
+            && f64::min(moved_rises, moved - moved_rises) < LEAST_DIRECTION_SHARE * moved;
         // A coarse tick that divides the unit fits every edge that is in its place, and so a few stalls by chance.
         let each_chance = (12.0 * allowed / moved).sqrt() / self.tick.value;
         let is_chance = moved < MANY_MOVED * all
