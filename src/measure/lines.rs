@@ -30,7 +30,7 @@ const LEAST_FRAMES: usize = 20;
 /// times the rate, since a keyed copy is that wide.
 const LINE_REACH: usize = 1;
 const FLOOR_REACH: usize = 12;
-const FLOOR_BAUDS: f64 = 1.5;
+const FLOOR_BAUDS: f64 = 1.25;
 /// A peak must stand this many standard deviations above its floor, and have this many times the sidebands' power.
 const LEAST_SIGMAS: f64 = 7.0;
 const LEAST_OVER_SIDEBANDS: f64 = 3.0;
