@@ -60,6 +60,7 @@ pub use dsp::baseband::Baseband;
 pub use filter::{netlist::Netlist, solver::ResponsePoint};
 pub use measure::{
     finding::{Finding, FindingCode, FindingSource},
+    machine::contact::{Contact, ContactFault},
     measurement::{Clocks, EdgeMethod, EdgePosition, KeyingShape, Measurement, ReferenceUsed, Status, Stretch},
     meter::Meter,
     options::MeasureOptions,

@@ -54,6 +54,8 @@ pub struct Metering {
     /// The recorder is so far off that it is right to doubt the reference.
     pub is_hard_to_believe: bool,
     pub causes: Option<Causes>,
+    /// The names of a machine's faulty contacts.
+    pub contacts: Option<Vec<String>>,
     /// What `check` holds it against.
     pub nominal: Option<Nominal>,
     /// Its sample rate is wrong, so shift and rate can neither pass nor fail.

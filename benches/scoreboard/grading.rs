@@ -144,6 +144,13 @@ impl Outcome {
         let result = checked.filter(|_| metering.is_only_checked).unwrap_or_else(|| self.run(command, file));
         self.figures(metering, &result);
         metering.causes.iter().for_each(|causes| self.findings(causes, &result));
+        if let Some(due) = metering.contacts.as_ref().filter(|due| !due.is_empty()) {
+            let faulty = result["contacts"].as_array().into_iter().flatten().filter(|own| own["faults"][0].is_string());
+            let named = Vec::from_iter(faulty.filter_map(|own| own["name"].as_str()));
+            let fault = (named != *due).then(|| format!("contacts {named:?} are named, for {due:?}"));
+            self.named.iter_mut().for_each(|is_named| *is_named &= fault.is_none());
+            self.grade(Aspect::Findings, is_refused(&result) || warns(&result, &DOUBTS), fault);
+        }
     }
 
     fn figures(&mut self, metering: &Metering, result: &Value) {

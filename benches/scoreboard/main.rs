@@ -4,6 +4,7 @@
 mod adjusting;
 mod case;
 mod grading;
+mod machines;
 mod page;
 mod plan;
 mod references;

@@ -93,14 +93,15 @@ fn two_digits(number: f64) -> String {
 pub(super) fn parts(scored: &[Scored]) -> Vec<String> {
     let all = Draws(scored.iter().collect());
     let of = |is_wanted: fn(Family) -> bool| all.that(|one| is_wanted(one.row.family));
-    let sections: [(Draws, Section); 11] = [
+    let sections: [(Draws, Section); 12] = [
         // Those would flatter the totals.
-        (of(|family| !matches!(family, Family::Alone | Family::Adjusted)), grades),
+        (of(|family| !matches!(family, Family::Alone | Family::Adjusted | Family::Machines)), grades),
         (of(|family| family == Family::Mixed), combinations),
         (of(|family| family == Family::Formats), formats),
         (of(|family| matches!(family, Family::Faults | Family::Sound)), faults),
         (of(|family| family == Family::Alone), alone),
         (of(|family| matches!(family, Family::Adjusted | Family::Mixed | Family::Faults | Family::Sound)), adjusted),
+        (of(|family| family == Family::Machines), machines),
         (of(|family| matches!(family, Family::Traffic(_))), traffic),
         (of(|family| family == Family::ShortCalls), short_calls),
         (of(|family| family == Family::OtherSounds), other_sounds),
@@ -248,6 +249,29 @@ fn adjusted(draws: &Draws) -> String {
         adjusting::SNR_DB,
         table("Kind | Found, % | Margins hold, % | Median `u95` | Met", rows),
         targets([under("Any that was not adjusted is called `changed`", called_pct, 1.0)])
+    )
+}
+
+fn machines(draws: &Draws) -> String {
+    let rows = draws.rows().map(|(row, own)| {
+        let held_pct =
+            own.pct(|one| one.marks.margins.values().map(|margin| margin.is_some_and(|margin| margin.holds)));
+        let (named_pct, false_pct) = (own.named_pct(), own.false_findings_pct());
+        let is_met = (named_pct.is_nan() || named_pct >= 90.0)
+            && (row.id != crate::machines::SOUND || false_pct < 2.0)
+            && ["baud", "bias_pct"].iter().all(|figure| own.coverage(figure).1);
+        let shares = [named_pct, false_pct, held_pct].map(|share_pct| shown(share_pct, 0)).join(" | ");
+        let widths = ["baud", "bias_pct"].map(|figure| two_digits(own.median_u95(figure))).join(" | ");
+        format!("{} | {} | {shares} | {widths} | {}", row.name, own.0.len(), yes_or_no(is_met))
+    });
+    format!(
+        "## Mechanical senders\n\nHalf a minute of text from 20 dB up, on a loop or through tones, with up to 12 % of bias, 2 % of \
+         speed error and 0.6 % of jitter. Nine times in ten the fault must be named, with just the right contacts. Under 2 % of sound \
+         machines may get a finding. The totals leave these out.\n\n{}",
+        table(
+            "Machine | Draws | Named, % | False findings, % | Margins hold, % | Median `u95`: rate | bias | Met",
+            rows
+        )
     )
 }
 

@@ -7,6 +7,7 @@ use crate::{
         dirt::{self, Dirt},
         keyer::{AMATEUR, Keyer, Line, Moment},
         loop_current::Loop,
+        machine::Machine,
         text::{Habit, ascii, five_level},
     },
 };
@@ -68,6 +69,7 @@ pub struct Plan {
     pub characters: usize,
     pub rhythm: Rhythm,
     pub timing: Timing,
+    pub machine: Machine,
     pub oscillator: Oscillator,
     /// The width of a filter in the transmitter, which the noise does not pass through.
     pub sent_through_hz: Option<f64>,
@@ -104,6 +106,7 @@ impl Plan {
             characters: 0,
             rhythm: Rhythm::default(),
             timing: Timing::default(),
+            machine: Machine::default(),
             oscillator: Oscillator::default(),
             sent_through_hz: None,
             dirt: None,
@@ -213,10 +216,21 @@ impl Plan {
 
     fn recipe(&self) -> String {
         let Self {
-            keyer, code, characters, rhythm, timing, oscillator, sent_through_hz, dirt, on_loop, channel, ..
+            keyer,
+            code,
+            characters,
+            rhythm,
+            timing,
+            machine,
+            oscillator,
+            sent_through_hz,
+            dirt,
+            on_loop,
+            channel,
+            ..
         } = self;
         format!(
-            "{keyer:.3?}\ncode {code:?}, {characters} characters, {rhythm:.3?}\n{timing:.4?}\n{oscillator:.3?}\nsent through {sent_through_hz:.0?} Hz, {dirt:.3?}\nloop {on_loop:.4?}\n{channel:.3?}"
+            "{keyer:.3?}\ncode {code:?}, {characters} characters, {rhythm:.3?}\n{timing:.4?}, {machine:.4?}\n{oscillator:.3?}\nsent through {sent_through_hz:.0?} Hz, {dirt:.3?}\nloop {on_loop:.4?}\n{channel:.3?}"
         )
     }
 
@@ -253,9 +267,10 @@ impl Plan {
                 next_stall_s = edge.start_s + 3.0 * random.sample::<f64, _>(Exp1);
                 late += stall * random.random_range(0.5..1.0);
             }
-            let due_s = edge.start_s + late * unit_s;
+            let due_s = edge.start_s + late * unit_s + self.machine.lag_s(edge.start_s);
             tick_s.map_or(due_s, |tick_s| ((due_s / tick_s - tick_phase).ceil() + tick_phase) * tick_s)
         });
+        self.machine.open(&mut line, unit_s, random);
         line
     }
 
@@ -264,7 +279,11 @@ impl Plan {
         let Timing { bias, end_distortion, worn, .. } = self.timing;
         match position {
             0 => 0.0,
-            _ => f64::from(position == worn.0) * worn.1 + if to_mark { -bias } else { end_distortion },
+            _ => {
+                f64::from(position == worn.0) * worn.1
+                    + self.machine.late_units(position, to_mark)
+                    + if to_mark { -bias } else { end_distortion }
+            }
         }
     }
 
@@ -310,6 +329,12 @@ impl Plan {
         let of_tones =
             [("mark_hz", mark_hz / slowing), ("shift_hz", self.shift_hz() / slowing), ("mean_snr_db", self.snr_db())];
         truths.extend(of_tones.into_iter().filter(|_| self.on_loop.is_none()));
+        truths.extend(
+            self.machine
+                .hunting
+                .into_iter()
+                .flat_map(|(depth, hz)| [("hunting_pct", 100.0 * depth), ("hunting_hz", hz)]),
+        );
         match self.dirt {
             Some(Dirt::Spur { dbc, .. } | Dirt::Harmonic { dbc } | Dirt::Image { dbc, .. }) => {
                 truths.push(("worst_spur_dbc", dbc))

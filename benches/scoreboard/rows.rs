@@ -3,6 +3,7 @@
 use crate::{
     adjusting::{self, ADJUSTMENTS},
     case::{Case, Copying},
+    machines::{self, MACHINES},
     plan::Plan,
     references::REFERENCES,
     signals::{
@@ -25,6 +26,7 @@ pub enum Family {
     Sound,
     Alone,
     Adjusted,
+    Machines,
     /// With the most errors in percent, without flags and with them.
     Traffic([Option<f64>; 2]),
     ShortCalls,
@@ -43,6 +45,7 @@ impl Family {
             Self::Sound => "Sound transmitters",
             Self::Alone => "Each cause alone",
             Self::Adjusted => "Adjusted and held",
+            Self::Machines => "Mechanical senders",
             Self::Traffic(_) => "Traffic",
             Self::ShortCalls => "Short calls",
             Self::OtherSounds => "Other sounds",
@@ -99,6 +102,11 @@ pub fn all() -> Vec<Row> {
     }
     for ((id, name, draw), first) in ADJUSTMENTS.into_iter().zip((65_000..).step_by(100)) {
         rows.push(Row::new(Family::Adjusted, [id, name], first..first + 30, move |seed| adjusting::case(draw, seed)));
+    }
+    for ((id, name, draws, fault), first) in MACHINES.into_iter().zip((67_000..).step_by(200)) {
+        rows.push(Row::new(Family::Machines, [id, name], first..first + draws, move |seed| {
+            machines::case(id, fault, seed)
+        }));
     }
     rows.extend(traffic_rows());
     for (snr_db, draws) in [(-8.0, 100), (-4.0, 40), (10.0, 20)] {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 /// The figures whose margins are counted, with their headings.
-pub const FIGURES: [(&str, &str); 15] = [
+pub const FIGURES: [(&str, &str); 17] = [
     ("mark_hz", "Mark"),
     ("shift_hz", "Shift"),
     ("baud", "Rate"),
@@ -19,6 +19,8 @@ pub const FIGURES: [(&str, &str); 15] = [
     ("clock_ppm", "Clock"),
     ("tuning_offset_hz", "Tuning"),
     ("mark_rf_hz", "Radio"),
+    ("hunting_pct", "Hunting"),
+    ("hunting_hz", "Its frequency"),
 ];
 /// A change that is no worse still tips draws both ways. The losses may exceed the gains by this many standard deviations.
 const MOST_SIGMAS: f64 = 2.0;

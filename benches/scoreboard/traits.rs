@@ -89,7 +89,7 @@ fn has_slow_tones(plan: &Plan) -> bool {
 }
 
 /// A size in this range, of either sign.
-fn either_way(random: &mut Random, sizes: std::ops::Range<f64>) -> f64 {
+pub fn either_way(random: &mut Random, sizes: std::ops::Range<f64>) -> f64 {
     pick(random, &[-1.0, 1.0]) * random.random_range(sizes)
 }
 
@@ -143,7 +143,7 @@ pub const TONES: &[Kind] = &[
         (plan.keyer.mark_hz, plan.keyer.space_hz) = (centre_hz - half_hz, centre_hz + half_hz);
     }),
     kind("loop", 1, |plan, random| {
-        plan.on_loop = Some(Loop { corner_hz: pick(random, &[0.0, 5.0, 20.0]), ..SOUND_LOOP })
+        plan.on_loop = Some(Loop { corners_hz: [pick(random, &[0.0, 5.0, 20.0]), 0.0], ..SOUND_LOOP })
     })
     .only(is_slow),
 ];

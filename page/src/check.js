@@ -38,6 +38,7 @@ function startChecking() {
       referenceTolerancePpm: input('reference-tolerance').valueAsNumber || 0,
       preset: select('limits-preset').value || null,
       limits: chosenFile('limits-file'),
+      date: new Date().toISOString().slice(0, 10),
     };
     panel.run(form, (/** @type {Answered<Checked>} */ { answer }) => {
       showReport(answer, recording.name);

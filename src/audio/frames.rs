@@ -29,6 +29,8 @@ pub(super) struct Layout {
     pub iq: Option<bool>,
     /// In time order; empty where the file says nothing of its tuning.
     pub captures: Vec<Capture>,
+    /// The interval to which an instrument has rounded each change of level, or zero.
+    pub step_s: f64,
 }
 
 /// A stretch that was recorded without a break, and on one frequency.

@@ -2,6 +2,7 @@
 
 pub(crate) mod band;
 mod bytes;
+mod capture;
 mod chunked;
 mod coded;
 pub(crate) mod depth;

@@ -2,7 +2,7 @@
 
 use super::{
     bytes::Bytes,
-    chunked,
+    capture, chunked,
     coded::{
         self,
         container::{Container, Family},
@@ -78,7 +78,8 @@ pub(super) fn named(
                 raw.name()
             )));
         }
-        (format, _) => format.ok_or_else(unknown_format)?,
+        (None, _) => return without_signature(bytes),
+        (Some(format), _) => format,
     };
     let mut opened = of_format(format, bytes, path_to_reopen, remarks)?;
     names::from_sdr_program(&name).fill_in(&mut opened.layout);
@@ -87,7 +88,23 @@ pub(super) fn named(
 
 /// Opens a stream that describes itself.
 pub(super) fn with_header(mut bytes: Bytes, remarks: &Remarks) -> Result<Opened> {
-    of_format(known_format(&mut bytes, remarks)?.ok_or_else(unknown_format)?, bytes, None, remarks)
+    match known_format(&mut bytes, remarks)? {
+        Some(format) => of_format(format, bytes, None, remarks),
+        None => without_signature(bytes),
+    }
+}
+
+fn without_signature(mut bytes: Bytes) -> Result<Opened> {
+    /// A session is a zip file, and this is the name of its first member.
+    const SIGROK_MEMBER: (usize, &[u8]) = (30, b"version");
+    let head = bytes.peek(SIGROK_MEMBER.0 + SIGROK_MEMBER.1.len())?;
+    if head.starts_with(b"PK") && head.ends_with(SIGROK_MEMBER.1) {
+        return Err(Error::input(
+            "is a sigrok session; export it as a value change dump, in PulseView or with `sigrok-cli -i FILE.sr -O vcd -o FILE.vcd`",
+        ));
+    }
+    let opened = if capture::is_text(&mut bytes)? { capture::open(bytes)? } else { None };
+    opened.ok_or_else(unknown_format)
 }
 
 fn known_format(bytes: &mut Bytes, remarks: &Remarks) -> Result<Option<Format>> {
@@ -132,6 +149,7 @@ fn headerless(
         channels: 1 + usize::from(iq),
         iq: Some(iq),
         captures: Capture::only(named.map(|named| named.centre_hz)),
+        step_s: 0.0,
     };
     Ok(Opened { frames: Box::new(PcmFrames::new(bytes, format.encoding(), layout.channels, remarks)), layout })
 }

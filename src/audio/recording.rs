@@ -259,6 +259,11 @@ impl Recording {
         self.guess.is_some() && !self.is_iq()
     }
 
+    /// The interval to which an instrument has rounded each change of level, or zero.
+    pub(crate) fn step_s(&self) -> f64 {
+        self.layout.step_s
+    }
+
     pub(crate) fn name(&self) -> &str {
         &self.name
     }

@@ -8,6 +8,7 @@ pub(crate) mod quantity;
 pub(crate) mod scratch;
 pub(crate) mod si;
 pub(crate) mod sort;
+pub(crate) mod table;
 pub(crate) mod text;
 pub(crate) mod threads;
 pub(crate) mod toml_file;

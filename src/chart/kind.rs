@@ -28,10 +28,13 @@ pub(crate) enum Kind {
     Trend,
     /// Instantaneous frequency over a few characters
     Frequency,
+    /// A loop's current, with every character overlaid from its start edge
+    Current,
 }
 
 impl Kind {
-    pub(crate) const ALL: [Self; 9] = [
+    pub(crate) const ALL: [Self; 10] = [
+        Self::Current,
         Self::Eye,
         Self::Spectrum,
         Self::Waterfall,
@@ -43,6 +46,11 @@ impl Kind {
         Self::Frequency,
     ];
 
+    /// Whether it says nothing of a loop.
+    pub(crate) fn is_of_tones(self) -> bool {
+        matches!(self, Self::Eye | Self::Spectrum | Self::Waterfall | Self::Cross | Self::Frequency)
+    }
+
     /// The chart, or why this recording cannot have it.
     pub(crate) fn draw(self, viewed: &Viewed, span: EyeSpan) -> Result<Chart> {
         let result = &viewed.result;
@@ -52,12 +60,19 @@ impl Kind {
             Self::Eye => viewed.eye(span).map(|eye| scope::eye(&eye, viewed)),
             Self::Cross => viewed.cross().map(|cross| scope::cross(&cross, result)),
             Self::Frequency => viewed.glimpse().map(|glimpse| scope::frequency(&glimpse, result)),
+            Self::Current => viewed.current().map(|current| scope::current(&current, result)),
             Self::Distortion => timing::distortion(result),
             Self::WorstEdge => worst_edge::chart(result),
             Self::Range => timing::range(result),
             Self::Trend => timing::trend(result),
         };
         let why = || match result.status {
+            Status::Ok if result.is_loop() && self.is_of_tones() => {
+                "this chart needs tones, and the recording is of a loop; `rttylab plot current` draws that".into()
+            }
+            Status::Ok if self == Self::Current => {
+                "this chart needs a loop's current, and the recording has tones; `rttylab plot eye` draws those".into()
+            }
             Status::Ok => {
                 "this chart needs more keyed characters than the recording has; `rttylab plot spectrum` works on any"
                     .into()

@@ -1,4 +1,4 @@
-//! The oscilloscope displays: eye, cross and instantaneous frequency.
+//! The oscilloscope displays: eye, loop current, cross and instantaneous frequency.
 
 use super::{
     Chart, GREEN, GREY, INK, Image, MARK, Panel, SPACE, Shape, VERMILION, axis::Axis, figures, timing_figures, titled,
@@ -12,6 +12,7 @@ use crate::{
         format::is_mark,
     },
     view::{
+        current::{Current, LEVELS},
         gather::Viewed,
         scope::{Cross, EYE_HEIGHT, Eye, Glimpse},
     },
@@ -67,6 +68,27 @@ pub(crate) fn eye(eye: &Eye, viewed: &Viewed) -> Chart {
         figures(&[("SNR", result.snr_db, "dB")])
     );
     Chart::stacked(titled("Eye diagram", result), vec![timing_figures(result), source], [panel])
+}
+
+pub(crate) fn current(current: &Current, result: &Measurement) -> Chart {
+    let span_units = current.span_units.clone();
+    let x = Axis::new("Time after the start edge (units)", span_units.clone()).in_whole_numbers();
+    let mut panel = Panel::new(x, Axis::new("Current (space = 0, mark = 1)", LEVELS), 380.0);
+    panel.add(glow(&current.density, span_units, LEVELS), INK, "");
+    panel.add(Shape::Level(0.5), GREY, "half current and ideal edges");
+    for position in 0..=current.stop_position {
+        let (middle, contact) = (position as f64 + 0.5, result.contacts.get(position));
+        let fault = contact.and_then(|contact| contact.faults.first());
+        let colour = if fault.is_some() { VERMILION } else { INK };
+        panel.add(Shape::Upright(position as f64), GREY, "");
+        panel.add(Shape::Text((middle, 1.35)), colour, contact.map_or("", |contact| &contact.name));
+        panel.add(Shape::Text((middle, 1.22)), colour, fault.map_or("", |fault| fault.words()));
+    }
+    let source = format!(
+        "{} characters, each drawn from its own start edge. Each element has its contact's number.",
+        current.characters
+    );
+    Chart::stacked(titled("Loop current", result), vec![timing_figures(result), source], [panel])
 }
 
 pub(crate) fn cross(cross: &Cross, result: &Measurement) -> Chart {

@@ -238,6 +238,9 @@ pub(super) struct MeasuringArgs {
     /// The recorder's clock error, if it is known; positive is fast
     #[arg(long, value_name = "PPM", value_parser = ppm, conflicts_with = "reference_kind")]
     clock_ppm: Option<f64>,
+    /// The text that was sent, such as RY, or fox for the test message; a contact that sends wrong elements is then named
+    #[arg(long, value_name = "TEXT", help_heading = "Signal")]
+    sent: Option<String>,
     /// How long the printer's selector needs for a sample
     #[arg(long, value_name = "PCT", value_parser = percent, default_value = "10", help_heading = "Printer")]
     sampling_time: f64,
@@ -260,6 +263,7 @@ impl MeasuringArgs {
             hints: self.signal.hints()?,
             reference: self.sought.request(),
             separate_clocks: self.sought.separate_clocks,
+            sent: self.sent.clone(),
             selector,
             ..MeasureOptions::default()
         };

@@ -13,11 +13,13 @@ use crate::{
     },
     jobs::inspection::Inspection,
     measure::measurement::{Measurement, Status, Verdict},
-    report::page::{self, Chapter},
+    report::page::{self, Chapter, Heading},
 };
 use std::path::PathBuf;
 
 /// Write one self-contained web page with the verdict, figures, charts and text
+///
+/// Two recordings are also shown side by side, as before and after an adjustment.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  rttylab report transmitter.wav --shift 170 -o report.html")]
 pub(super) struct Report {
@@ -27,6 +29,12 @@ pub(super) struct Report {
     /// The page to write
     #[arg(short, long, value_name = "OUT.html")]
     output: PathBuf,
+    /// The page's title
+    #[arg(long, value_name = "TEXT")]
+    title: Option<String>,
+    /// Notes to put under it, such as what was adjusted
+    #[arg(long, value_name = "TEXT")]
+    notes: Option<String>,
     #[command(flatten)]
     station: StationArgs,
     #[command(flatten)]
@@ -71,7 +79,9 @@ impl Report {
         if chapters.iter().any(|chapter| chapter.result.status != Status::Error) {
             let words: Vec<String> =
                 std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()).collect();
-            output.finish(page::as_html(&chapters, &words).as_bytes())?;
+            let date = jiff::tz::TimeZone::UTC.to_datetime(jiff::Timestamp::now()).date().to_string();
+            let heading = Heading { title: self.title, notes: self.notes, date };
+            output.finish(page::as_html(&chapters, &heading, &words).as_bytes())?;
         }
         Ok(exit)
     }

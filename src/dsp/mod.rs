@@ -21,6 +21,7 @@ pub(crate) mod spline;
 pub(crate) mod stats;
 pub(crate) mod steps;
 pub(crate) mod stft;
+pub(crate) mod subsets;
 pub(crate) mod tabulated;
 
 pub(crate) use num_complex::{Complex32, Complex64};

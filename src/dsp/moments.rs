@@ -72,6 +72,21 @@ impl Moments {
         self.closed_batches().iter().map(|batch| batch[[a, b]]).sum()
     }
 
+    /// With other columns, each of which is a weighted sum of these: a column of `weights`.
+    pub(crate) fn recombined(self, weights: &Array2<f64>) -> Self {
+        let batches = self.closed_batches().iter().map(|batch| weights.t().dot(&batch.dot(weights))).collect();
+        Self { columns: weights.ncols(), batches, ..self }
+    }
+
+    pub(crate) fn products(&self) -> Array2<f64> {
+        self.closed_batches().iter().fold(Array2::zeros((self.columns, self.columns)), |sum, batch| sum + batch)
+    }
+
+    /// The rows, less one for each group's offset.
+    pub(crate) fn rows(&self) -> usize {
+        self.rows
+    }
+
     /// The fit of the column `target` to `terms`, with a jackknife interval.
     pub(crate) fn fit(&self, terms: &[usize], target: usize) -> Option<Fit> {
         let normal = |batch: &Array2<f64>| normal_equations(terms, target, |a, b| batch[[a, b]]);
@@ -83,7 +98,7 @@ impl Moments {
         let normal = normal_equations(terms, target, |a, b| self.total(a, b));
         let values = normal.solve()?;
         let squares = (self.total(target, target) - values.dot(&normal.right)).max(0.0);
-        Some(Solution { values, squares, variance: squares / self.rows.saturating_sub(terms.len()).max(1) as f64 })
+        Some(Solution { values, squares })
     }
 }
 
@@ -97,8 +112,6 @@ fn normal_equations(terms: &[usize], target: usize, product: impl Fn(usize, usiz
 pub(crate) struct Solution {
     pub values: Array1<f64>,
     pub squares: f64,
-    /// The squares for each degree of freedom.
-    pub variance: f64,
 }
 
 #[cfg(test)]
@@ -116,7 +129,7 @@ mod tests {
                 let rows = [0.0, 1.0, 3.0].map(|x| [x, offset + 0.5 * x + gaussian(&mut random)]);
                 moments.add_group(rows.as_flattened(), &[1.0; 3]);
             }
-            assert!((moments.solve(&[0], 1).unwrap().variance - 1.0).abs() < 0.55);
+            assert!((moments.solve(&[0], 1).unwrap().squares / moments.rows() as f64 - 1.0).abs() < 0.55);
             let slope = moments.fit(&[0], 1).unwrap().quantity(0).unwrap();
             (slope.value - 0.5).abs() < slope.u95
         });

@@ -37,7 +37,10 @@ impl Inspection {
 
     /// With every chart that the recording can give.
     pub(crate) fn chapter(&self) -> Result<Chapter> {
-        let charts = Kind::ALL.into_iter().filter_map(|kind| kind.draw(&self.viewed, EyeSpan::default()).ok());
+        let charts = Kind::ALL
+            .into_iter()
+            .filter(|kind| !(self.viewed.result.is_loop() && kind.is_of_tones()))
+            .filter_map(|kind| kind.draw(&self.viewed, EyeSpan::default()).ok());
         let drawn = charts.map(|chart| Ok((chart.title.clone(), render::png(&chart, CHART_PIXELS)?)));
         Ok(Chapter { charts: drawn.collect::<Result<_>>()?, ..self.figures() })
     }

@@ -19,16 +19,11 @@ use crate::{
 
 /// The least of each fault that is named. All are far below what harms a printer, and above what a sound keyer shows.
 const LEAST_STALL_UNITS: f64 = 0.04;
-const LEAST_POSITION_PCT: f64 = 2.5;
-/// Edges that are further out at one place are likelier to have been given the wrong places than to be worn.
-const MOST_POSITION_PCT: f64 = 30.0;
 const LEAST_WANDER_HZ: f64 = 1.0;
 const LEAST_CHIRP_HZ: f64 = 2.0;
 /// What a fitted response leaves can pass for a smaller one.
 const LEAST_CHIRP_BESIDE_RESPONSE_HZ: f64 = 4.0;
 const LEAST_HUM_HZ: f64 = 1.0;
-/// The share of the edges at which a contact must bounce.
-const LEAST_BOUNCING_SHARE: f64 = 0.03;
 /// A quicker chirp may be what is left of shaping or of the path, and is if the tone falls short.
 /// Shaping that noise hides turns the phase by less than this.
 const LONGEST_TRANSITION_UNITS: f64 = 0.35;
@@ -45,14 +40,9 @@ pub(super) struct Symptoms<'a> {
     pub path: &'a Path,
     pub stalls: &'a [Stall],
     pub tick_ms: Option<Quantity>,
-    /// Each position with an error of its own, and how late its edges are, in percent.
-    pub worn_positions: Vec<(usize, Quantity)>,
-    pub is_worn_all_round: bool,
     pub wander_hz: Option<Quantity>,
     pub chirp: Option<Chirp>,
     pub hum: Option<Hum>,
-    /// How long the contact bounced, with a weight of one for each edge where it did.
-    pub bounce_s: Weighted,
     pub edges: usize,
     pub splices: &'a [Splice],
     /// How long each dropout lasted, with a weight of one; and when the first came.
@@ -67,8 +57,6 @@ pub(super) fn findings(symptoms: &Symptoms) -> Vec<Finding> {
     let all = [
         (FindingCode::TimerTick, symptoms.tick()),
         (FindingCode::Stalls, symptoms.stalls()),
-        (FindingCode::PositionError, symptoms.position_error()),
-        (FindingCode::Bounce, symptoms.bounce()),
         (FindingCode::Wander, symptoms.wander()),
         (FindingCode::Chirp, symptoms.chirp()),
         (FindingCode::ResidualFm, symptoms.hum()),
@@ -91,10 +79,6 @@ pub(super) fn rounded(number: f64) -> String {
 /// Whether a figure is at least `least`, and surely at least half of it.
 pub(super) fn reaches(figure: Quantity, least: f64) -> bool {
     figure.value.abs() >= least && figure.value.abs() - figure.u95 >= 0.5 * least
-}
-
-pub(super) fn may_be_misframed(worn_positions: &[(usize, Quantity)]) -> bool {
-    worn_positions.iter().any(|(_, late_pct)| late_pct.value.abs() > MOST_POSITION_PCT)
 }
 
 pub(super) fn is_notable_wander(wander_hz: Quantity, path: &Path) -> bool {
@@ -129,41 +113,6 @@ impl Symptoms<'_> {
             "the keyer stalls, and {} {size} ms {way}, the worst at {:.2} s: key from a UART or send audio tones, or stop other programs while sending",
             counted(stalls.len(), "edge is", "edges are"),
             worst.time_s + self.origin_s,
-        ))
-    }
-
-    fn position_error(&self) -> Option<String> {
-        if may_be_misframed(&self.worn_positions) {
-            return None;
-        }
-        let clear = self.worn_positions.iter().filter(|(_, late_pct)| reaches(*late_pct, LEAST_POSITION_PCT));
-        let described = |(position, late_pct): &(usize, Quantity)| {
-            format!(
-                "edges at unit {position} are {} % {}",
-                rounded(late_pct.value),
-                if late_pct.value > 0.0 { "late" } else { "early" }
-            )
-        };
-        let places: Vec<String> = clear.map(described).collect();
-        if self.is_worn_all_round && !self.path.is_dispersive() {
-            let largest_pct = extent(self.worn_positions.iter().map(|(_, late_pct)| late_pct.value.abs())).1;
-            return (largest_pct > LEAST_POSITION_PCT).then(|| {
-                format!(
-                    "edges are mistimed at several places in the character, by up to about {} % of a unit: check every distributor segment or cam; `rttylab measure --positions` lists them",
-                    rounded(largest_pct)
-                )
-            });
-        }
-        (!places.is_empty())
-            .then(|| format!("{}: clean or adjust the distributor segment or cam there", places.join(", and ")))
-    }
-
-    fn bounce(&self) -> Option<String> {
-        let length_ms = 1000.0
-            * self.bounce_s.mean().filter(|_| self.bounce_s.weight > LEAST_BOUNCING_SHARE * self.edges as f64)?;
-        let (length, count) = (rounded(length_ms), self.bounce_s.weight);
-        Some(format!(
-            "the contact bounces for {length} ms, at {count} edges: clean it, and set its gap and spring tension"
         ))
     }
 
@@ -352,12 +301,9 @@ mod tests {
             path,
             stalls: &[],
             tick_ms: None,
-            worn_positions: vec![(3, Quantity::new(0.4, 0.1))],
-            is_worn_all_round: false,
             wander_hz: Some(Quantity::new(0.3, 0.1)),
             chirp: None,
             hum: None,
-            bounce_s: Weighted::new(0.001, 1.0),
             edges: 700,
             splices: &[],
             dropouts_s: Weighted::default(),

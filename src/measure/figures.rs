@@ -5,6 +5,7 @@ use super::{
     diagnosis::{self, Symptoms},
     ledger::Ledger,
     levels::{self, HIGHEST_SNR_DB, Levels},
+    machine::{self, Machine},
     measurement::{Measurement, Stretch},
     options::MeasureOptions,
     path::{self, Path},
@@ -63,6 +64,8 @@ pub(super) struct Conditions<'a> {
     pub clock_rate: f64,
     /// Where the first sample read lies in the file.
     pub origin_s: f64,
+    /// The interval to which a capture has rounded the edges, or zero.
+    pub step_s: f64,
 }
 
 struct Station<'a> {
@@ -148,16 +151,18 @@ pub(super) fn draft(ledger: &Ledger, conditions: Conditions, cuts_s: &[f64]) -> 
         trend: station.trend(cuts_s),
         ..Measurement::default()
     };
-    set_code_and_text(&mut result, &options.hints.reader(format, &ledger.opening_codes), &ledger.opening_codes);
+    let reader = &options.hints.reader(format, &ledger.opening_codes);
+    set_code_and_text(&mut result, reader, &ledger.opening_codes);
     let doubts = Doubts {
         path: station.path,
         neighbours_leak: station.allow_for_neighbours(&mut result, &levels),
-        may_be_misframed: diagnosis::may_be_misframed(&keyer.worn_positions()),
+        may_be_misframed: machine::may_be_misframed(&keyer.worn()),
         doubted_tick_ms: keyer.doubted_tick_ms(),
-        stop_from_pauses: distortion.stop_from_pauses,
         cyclic_alias_hz: distortion.cyclic.and_then(|cyclic| cyclic.alias_hz),
     };
     station.add_timing(&mut result, &keyer, distortion);
+    let wow = if station.swing == Swing::Wander { 0.0 } else { station.swing_share() };
+    Machine { ledger, keyer: &keyer, path: &station.path, reader, sent: options.sent.as_deref(), wow }.add(&mut result);
     keyed.into_iter().for_each(|keyed| station.add_keying(&mut result, &keyed, &tones, &levels));
     if ledger.on_loop.is_none() {
         purity::add(&mut result, ledger, &station.path, conditions.origin_s);
@@ -213,7 +218,7 @@ impl Station<'_> {
         let (ledger, centre_hz) = (self.ledger, self.ledger.format.centre_hz());
         let recorded = self.fit(&ledger.characters, &ledger.spared, tones, levels);
         let is_audio = ledger.spectrum.as_ref().is_some_and(|spectrum| !spectrum.is_iq()) && centre_hz > LOWEST_WOW_HZ;
-        let wow = quantile(ledger.characters.iter().map(|one| one.wander_hz.abs().into()), PEAK_QUANTILE) / centre_hz;
+        let wow = self.swing_share();
         if !is_audio || wow < LEAST_WOW {
             return recorded;
         }
@@ -226,6 +231,12 @@ impl Station<'_> {
             .map(|all| Vec::from_iter(all.iter().map(|one| without_wow(one, centre_hz))));
         let wander_hz = tones.wander_hz.map(|hz| Quantity::new(0.0, hz.value + hz.u95));
         self.fit(&sampled, &spared, Tones { wander_hz, ..tones }, levels)
+    }
+
+    /// How far the tones swing, as a share of themselves.
+    fn swing_share(&self) -> f64 {
+        let swings_hz = self.ledger.characters.iter().map(|one| one.wander_hz.abs().into());
+        quantile(swings_hz, PEAK_QUANTILE) / self.ledger.format.centre_hz()
     }
 
     /// A recorder with wow may run off speed by as much, which nothing in the recording shows.
@@ -246,6 +257,7 @@ impl Station<'_> {
             chirp_hz: ledger.chirp().map_or(0.0, |chirp| chirp.size_hz.value),
             known_baud: conditions.options.hints.baud.map(|baud| baud / conditions.clock_rate),
             loop_doubt_s: ledger.on_loop.map(|notes| notes.doubt_s),
+            step_s: ledger.on_loop.map_or(0.0, |_| conditions.step_s),
         };
         Fitted {
             tones: self.widened_tones(tones),
@@ -304,14 +316,11 @@ impl Station<'_> {
             path: &self.path,
             stalls: &distortion.stalls,
             tick_ms: keyer.tick_ms(),
-            worn_positions: keyer.worn_positions(),
-            is_worn_all_round: keyer.is_worn_all_round(),
             wander_hz: tones.wander_hz.filter(|_| self.swing == Swing::Wander),
             chirp: self.ledger.chirp(),
             hum: self.path.senders_hums(self.ledger.hums())[0],
             dropouts_s: self.ledger.dropouts_s,
             first_dropout_s: self.ledger.first_dropout_s,
-            bounce_s: self.ledger.on_loop.unwrap_or_default().bounce_s,
             edges: distortion.edges.len() * self.ledger.total / self.ledger.characters.len().max(1),
             splices: &distortion.splices,
             origin_s: self.conditions.origin_s,
@@ -322,6 +331,7 @@ impl Station<'_> {
         let (peaks, cyclic) = (distortion.peaks, distortion.cyclic);
         result.baud = keyer.baud().map(|baud| self.off_speed(baud));
         result.stop_units = distortion.stop_units;
+        result.stop_under_units = distortion.stop_under_units;
         result.characters_per_minute = distortion.characters_per_minute;
         result.bias_pct = keyer.percent(BIAS);
         result.end_distortion_pct = keyer.percent(END);

@@ -53,6 +53,10 @@ pub enum FindingCode {
     SampleRate,
     /// The tones, the shift, the rate or the bias were set anew during the recording.
     Changed,
+    /// One contact opens in mid-pulse, leaves a gap, passes too little current, or sends the wrong element.
+    Contact,
+    /// The motor's speed swings.
+    Hunting,
 }
 
 /// Where a cause lies.
@@ -126,6 +130,8 @@ impl FindingCode {
             Self::Stalls => "stalls in its keying",
             Self::TimerTick => "edges that wait for a timer",
             Self::PositionError => "mistimed edges at some places in the character",
+            Self::Contact => "a faulty contact",
+            Self::Hunting => "a motor that hunts",
             Self::Wander => "wandering tones",
             Self::Chirp => "chirp",
             Self::ResidualFm => "hum on its frequency",
@@ -167,7 +173,7 @@ impl FindingCode {
     pub(super) fn moves(self, figure: &str) -> bool {
         match self {
             Self::Stalls | Self::TimerTick => is_scatter(figure),
-            Self::PositionError => figure == "start_stop_distortion_pct",
+            Self::PositionError | Self::Hunting => figure == "start_stop_distortion_pct",
             Self::Wander => figure == "drift_hz_per_s",
             Self::Reversed => is_tone(figure),
             Self::AmHum => figure == "am_hum_pct" || figure == "occupied_bandwidth_hz",
@@ -187,7 +193,8 @@ impl FindingCode {
             Self::Splices | Self::Dropouts => is_scatter(figure),
             Self::Fading => is_scatter(figure) || figure == "bias_pct" || figure == "end_distortion_pct",
             Self::Wow => is_scatter(figure) || is_frequency(figure),
-            Self::PositionError | Self::TimerTick => is_fitted(figure) || self.moves(figure),
+            Self::Contact => is_scatter(figure),
+            Self::PositionError | Self::TimerTick | Self::Hunting => is_fitted(figure) || self.moves(figure),
             Self::Wander => is_tone(figure) || is_scatter(figure) || self.moves(figure),
             Self::Chirp => is_tone(figure) || figure == "shift_hz",
             Self::NarrowFilter | Self::Echo => figure != "drift_hz_per_s",

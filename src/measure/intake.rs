@@ -4,6 +4,7 @@ use super::{
     changes,
     ledger::Ledger,
     lines::{self, Lines},
+    machine::closings,
     observe::{self, Band, FLAT_BAUDS},
     records::{Dated, EnvelopeDate, Hearing, Observation, Observed},
     silence,
@@ -113,11 +114,12 @@ pub(super) fn take_burst(cutting: Cutting, observations: Vec<Observation>, burst
     }
 }
 
-pub(super) fn take_loop(burst: &LoopBurst, ledger: &mut Ledger) {
+/// A capture may have rounded the edges to `step_s`.
+pub(super) fn take_loop(burst: &LoopBurst, step_s: f64, ledger: &mut Ledger) {
     let observed = |found: &EdgedCharacter| {
         let start_s = found.character.start_s;
         let dated = |((position, to_mark), time_s): ((usize, bool), &f64)| {
-            let variance = burst.variances_s2[usize::from(to_mark)];
+            let variance = burst.variances_s2[usize::from(to_mark)] + step_s * step_s / 12.0;
             let leeway_s = [(LOOP_LEEWAY_SIGMAS * variance.sqrt() + burst.doubt_s) as f32; 2];
             let envelope = EnvelopeDate { time_s: (time_s - start_s) as f32, variance: variance as f32, leeway_s };
             Dated { position: position as u8, to_mark, envelope, ..Dated::default() }
@@ -132,6 +134,6 @@ pub(super) fn take_loop(burst: &LoopBurst, ledger: &mut Ledger) {
     ledger.add(&burst.format, &burst.rival, burst.characters.iter().map(|found| found.character.code), observation);
     ledger.unframed += burst.misframed;
     let notes = ledger.on_loop.get_or_insert_default();
-    (notes.doubt_s, notes.swing) = (notes.doubt_s.max(burst.doubt_s), notes.swing.max(burst.swing));
-    burst.bounces_s.iter().for_each(|&bounce_s| notes.bounce_s.include(bounce_s, 1.0));
+    (notes.doubt_s, notes.swing) = (notes.doubt_s.max(burst.doubt_s.hypot(0.5 * step_s)), notes.swing.max(burst.swing));
+    burst.characters.iter().for_each(|found| closings::read(&mut notes.closings, burst, found));
 }

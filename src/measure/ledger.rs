@@ -3,6 +3,7 @@
 use super::{
     budget::MISFRAMED_UNITS,
     lines::Lines,
+    machine::closings::{Closings, MOST_CONTACTS},
     records::{CLOSE, Chirp, Hearing, Hum, Observation, Observed, Shaping},
     spectrum::Spectrum,
 };
@@ -61,8 +62,8 @@ impl<T: Copy> Noted<T> {
 pub(super) struct LoopNotes {
     /// How far all the edges of one direction may be off together.
     pub doubt_s: f64,
-    /// How long the contact bounced, with a weight of one for each edge where it did.
-    pub bounce_s: Weighted,
+    /// By contact, from the start element's.
+    pub closings: [Closings; MOST_CONTACTS],
     pub swing: f64,
 }
 

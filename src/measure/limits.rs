@@ -320,6 +320,15 @@ impl Limits {
                 format!("it sends {found} data bits, which a {bits}-level printer cannot copy: set the keyer or serial port to {bits}")
             })
         }).filter(|line| line.verdict != Verdict::Pass));
+        // No limit on the edges sees a contact that opens between them, or that never closes.
+        let is_wrong = m.contacts.iter().any(|contact| contact.wrong_elements.is_some());
+        let faulty = m.findings.iter().find(|finding| finding.code == FindingCode::Contact);
+        lines.extend(faulty.filter(|_| is_wrong || self.max_distortion_pct.is_some()).map(|finding| {
+            let count = m.contacts.iter().filter(|contact| !contact.faults.is_empty()).count();
+            line("faulty_contacts", Some(Quantity::new(count as f64, 0.0)), Some(0.0), Some(0.0), |_| {
+                finding.message.clone()
+            })
+        }));
         lines.iter_mut().for_each(|line| follow_findings(line, m));
         self.allow_for_no_reference(&mut lines, m);
         lines.iter_mut().for_each(|line| follow_reference(line, m));
@@ -374,6 +383,15 @@ fn follow_findings(line: &mut CheckLine, result: &Measurement) {
     let steady = (result.bias_pct.filter(is_most).map(|bias| for_bias(bias.value)))
         .or(result.end_distortion_pct.filter(is_most).map(|end| for_end_distortion(end.value)));
     causes = steady.map_or(causes, |advice| vec![advice]);
+    // A start edge that is out moves every other edge.
+    let is_start_out = result.contacts.first().is_some_and(|start| !start.faults.is_empty());
+    if is_start_out && matches!(line.figure, "bias_pct" | "end_distortion_pct" | "start_stop_distortion_pct") {
+        let own = findings.iter().filter(|finding| finding.code == FindingCode::PositionError);
+        causes = own.map(|finding| finding.message.clone()).collect();
+    }
+    if line.verdict == Verdict::Inconclusive && line.figure == "stop_units" && result.stop_under_units.is_some() {
+        causes = vec!["typed text only bounds the stop length: record a tape or a repeated key".into()];
+    }
     if line.verdict == Verdict::Inconclusive && line.value.and_then(upper_bound_db).is_some() {
         line.advice = Some("noise, or a tone that may be someone else's, could hide a spur as strong as the limit: record nearer the transmitter, with a few seconds while it is off. No recording shows less than -55 dBc".into());
     } else if line.verdict != Verdict::Pass && !causes.is_empty() {

@@ -162,7 +162,7 @@ impl Logbook {
     pub(super) fn take(&mut self, delivery: Delivery, conditions: Conditions) {
         let Delivery { lane, heard, cuttings, on_loop, carriers_hz, silent } = delivery;
         let keep_edges = conditions.options.keep_edges;
-        on_loop.iter().for_each(|burst| self.take_loop(lane, burst, keep_edges));
+        on_loop.iter().for_each(|burst| self.take_loop(lane, burst, conditions));
         let cut: Vec<(&Heard, Option<Cutting>)> = heard.iter().zip(cuttings).collect();
         let observations = parallel::map(&cut, |(heard, cutting)| Some(cutting.as_ref()?.observe(&heard.burst)));
         for ((Heard { station, joint, burst }, cutting), observation) in cut.into_iter().zip(observations) {
@@ -198,13 +198,14 @@ impl Logbook {
         self.let_go(&silent, conditions);
     }
 
-    fn take_loop(&mut self, lane: usize, burst: &LoopBurst, keep_edges: bool) {
+    fn take_loop(&mut self, lane: usize, burst: &LoopBurst, conditions: Conditions) {
+        let keep_edges = conditions.options.keep_edges;
         if burst.is_garbled {
             *self.garbled.entry(lane).or_default() += burst.characters.len() + burst.misframed;
         } else {
             let entry =
                 self.loops.entry(lane).or_insert_with(|| Entry::new(Ledger::new(burst.format, lane, keep_edges)));
-            intake::take_loop(burst, &mut entry.ledger);
+            intake::take_loop(burst, conditions.step_s, &mut entry.ledger);
             entry.codes.extend(burst.characters.iter().map(|found| found.character.code).filter(|_| self.is_scan));
         }
         if let Some(entry) = self.loops.get_mut(&lane) {

@@ -3,6 +3,7 @@
 use super::{
     finding::Finding,
     lines::Line,
+    machine::contact::Contact,
     reference::calibration::{Calibration, ReferenceKind},
 };
 use crate::{
@@ -232,6 +233,8 @@ pub struct Measurement {
     pub baud: Option<Quantity>,
     /// The stop length of back-to-back characters.
     pub stop_units: Option<Quantity>,
+    /// If no characters are back to back, the longest that the stop can be. `stop_units` then holds all from one unit to there.
+    pub stop_under_units: Option<f64>,
     /// How early space-to-mark edges come.
     pub bias_pct: Option<Quantity>,
     /// How late mark-to-space edges come.
@@ -274,6 +277,10 @@ pub struct Measurement {
     pub cyclic_pct: Option<Quantity>,
     /// Its frequency, where there is one.
     pub cyclic_hz: Option<Quantity>,
+    /// The peak swing of the speed, as from a motor that hunts.
+    pub hunting_pct: Option<Quantity>,
+    /// Its frequency, where there is one.
+    pub hunting_hz: Option<Quantity>,
     /// The steady drift of both tones; positive is rising.
     pub drift_hz_per_s: Option<Quantity>,
     /// How far both tones move up and down, apart from that drift.
@@ -325,6 +332,8 @@ pub struct Measurement {
     pub range: Option<PrinterRange>,
     /// The mean displacement at each place in the character, for each direction of edge.
     pub edge_positions: Vec<EdgePosition>,
+    /// The contact of each element, from start to stop, as a mechanical sender has them.
+    pub contacts: Vec<Contact>,
     /// Each setting, if the transmitter was adjusted. The figures above are then those of the last.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub settings: Vec<Stretch>,
@@ -403,6 +412,10 @@ impl Measurement {
     /// The standard shift that its tones were most likely meant to have.
     pub(crate) fn standard_shift_hz(&self) -> Option<f64> {
         Some(meant_shift_hz(self.mark_hz?.value, self.space_hz?.value))
+    }
+
+    pub(crate) fn is_loop(&self) -> bool {
+        self.edge_method == Some(EdgeMethod::Loop)
     }
 
     pub(crate) fn warn(&mut self, code: WarningCode, message: impl Into<String>) {

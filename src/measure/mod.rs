@@ -1,7 +1,8 @@
 //! Characters to figures with intervals, and to findings. docs/estimators.md derives each estimator.
 //!
 //! `run` makes one pass over a recording. `intake` has each burst observed (`observe/`) into a station's `ledger`.
-//! `figures` then runs the estimators on it, widens their intervals by the `budget`, and has `diagnosis` name causes.
+//! `figures` then runs the estimators on it, widens their intervals by the `budget`, and has `diagnosis`, `purity`
+//! and `machine` name causes.
 //! Where the transmitter was adjusted, `changes` proposes the places, and `settings` has that done for each stretch.
 //!
 //! Words that are used throughout:
@@ -37,6 +38,7 @@ pub(crate) mod levels;
 pub(crate) mod limits;
 pub(crate) mod lines;
 mod logbook;
+pub(crate) mod machine;
 pub(crate) mod measurement;
 pub(crate) mod meter;
 mod observe;

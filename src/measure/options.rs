@@ -2,7 +2,7 @@
 
 use super::reference::{calibration::Calibration, request::ReferenceTones};
 use crate::{
-    base::error::{Result, require_if},
+    base::error::{Error, Result, require_if},
     receive::hints::Hints,
     telegraph::selector::Selector,
 };
@@ -22,6 +22,8 @@ pub struct MeasureOptions {
     /// For IQ with a known centre frequency: the tuner and the sample clock do not share a crystal, so the clock error
     /// in `calibration` does not correct the tuning. [`ReferenceTones::separate_clocks`] does the same for `reference`.
     pub separate_clocks: bool,
+    /// The text that was sent, once or over and over, so that a wrong element can be named. `fox` is the test message.
+    pub sent: Option<String>,
     /// The printer whose range is found.
     pub selector: Selector,
     /// Also give the figures over time, in windows this long. Zero chooses a length. A [`Meter`](crate::Meter) reads the
@@ -41,6 +43,9 @@ impl MeasureOptions {
     pub(crate) fn validate(&self) -> Result<()> {
         self.hints.validate()?;
         self.selector.validate()?;
+        if self.sent.as_ref().is_some_and(String::is_empty) {
+            return Err(Error::usage("--sent is empty; give the text that was sent, such as RY or fox"));
+        }
         self.calibration.iter().try_for_each(Calibration::validate)?;
         self.reference.iter().try_for_each(ReferenceTones::validate)?;
         require_if("--window", self.window_s.filter(|&window_s| window_s != 0.0), 1.0..=1e6, "s")

@@ -86,6 +86,8 @@ pub(super) struct Observed {
     pub follows_silence: bool,
     /// It was gone right up to the start edge, which may then be only the end of a dropout.
     pub starts_in_silence: bool,
+    /// How long after its start a run is broken, by a jump in phase or a moment of the other tone.
+    pub flaw_units: Option<f32>,
     pub edges: Box<[Dated]>,
     /// How far the carrier was from a straight line in time.
     pub wander_hz: f32,

@@ -4,7 +4,7 @@ use super::{
     diagnosis::{is_notable_wander, rounded},
     ledger::Ledger,
     levels::snr_bound_db,
-    measurement::{EdgeMethod, Measurement},
+    measurement::Measurement,
     path::Path,
 };
 use crate::base::warning::WarningCode::{Ambiguous, CharactersLeftOut, OtherSignals, Undetermined};
@@ -22,7 +22,6 @@ pub(super) struct Doubts {
     /// The edges at some place in the character are very far out.
     pub may_be_misframed: bool,
     pub doubted_tick_ms: Option<f64>,
-    pub stop_from_pauses: bool,
     pub cyclic_alias_hz: Option<f64>,
 }
 
@@ -36,14 +35,15 @@ pub(super) fn explain(result: &mut Measurement, ledger: &Ledger, doubts: &Doubts
     result.warnings.extend(ledger.rival.iter().filter(|rival| !rival.is_framing).map(|rival| rival.warning()));
     if is_reversals(ledger) {
         (result.data_bits, result.stop_units, result.end_distortion_pct) = (None, None, None);
-        (result.characters_per_minute, result.text) = (None, String::new());
+        result.stop_under_units = None;
+        (result.characters_per_minute, result.text, result.contacts) = (None, String::new(), Vec::new());
         result.warn(Undetermined, "these are reversals, with no characters, so data bits, stop length and end distortion cannot be measured; either tone could be mark, so give --mark to get the sign of the bias right");
     } else if result.bias_pct.is_none() {
         result.warn(Undetermined, "these characters have too few different edges to separate speed from distortion; give the rate with --baud, or record varied text");
     } else {
         explain_timing(result, ledger, doubts);
     }
-    if result.edge_method != Some(EdgeMethod::Loop) {
+    if !result.is_loop() {
         explain_tones(result, &doubts.path);
     }
     if let Some(swing_hz) =
@@ -95,10 +95,10 @@ fn explain_timing(result: &mut Measurement, ledger: &Ledger, doubts: &Doubts) {
             Undetermined,
             "too few characters are back to back to measure the stop length; record a tape or a repeated key",
         );
-    } else if doubts.stop_from_pauses {
+    } else if result.stop_under_units.is_some() {
         result.warn(
             Undetermined,
-            "no characters are back to back, so the stop length is estimated from the shortest pauses",
+            "no characters are back to back, so the shortest pause only bounds the stop length; to measure it, record a tape or a repeated key",
         );
     }
 }

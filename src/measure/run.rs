@@ -23,6 +23,7 @@ use crate::{
     receive::{
         burst::Burst,
         hints::Hints,
+        loop_line::LoopBurst,
         steady::ToneTracker,
         tracker::{Reception, Signal, Tracker},
         window::{self, Pace, Window},
@@ -35,6 +36,7 @@ pub(crate) trait Onlooker {
     fn window(&mut self, _: &Window) {}
     /// `signal` is the station's number.
     fn burst(&mut self, _: &Window, _: &Burst, _signal: usize) {}
+    fn on_loop(&mut self, _: &Window, _: &LoopBurst) {}
 }
 
 impl Onlooker for () {}
@@ -101,7 +103,12 @@ fn pass(
     let separate_clocks = options.separate_clocks || options.reference.as_ref().is_some_and(|one| one.separate_clocks);
     let mut correction = Correction { calibration: options.calibration, band, separate_clocks };
     let mut pass = Pass {
-        conditions: Conditions { options, clock_rate: correction.clock_rate(), origin_s: recording.start_s() },
+        conditions: Conditions {
+            options,
+            clock_rate: correction.clock_rate(),
+            origin_s: recording.start_s(),
+            step_s: recording.step_s(),
+        },
         is_scan,
         tracker: Tracker::new(correction.as_recorded(options.hints)),
         tones: ToneTracker::new(None),
@@ -185,6 +192,7 @@ impl Pass<'_> {
         onlooker.window(window);
         let copied = reception.window(window);
         reception.heard.iter().for_each(|heard| onlooker.burst(&copied, &heard.burst, heard.station + 1));
+        reception.on_loop.iter().filter(|burst| !burst.is_garbled).for_each(|burst| onlooker.on_loop(window, burst));
         let is_unkeyed =
             self.tracker.stations.0.is_empty() && reception.on_loop.as_ref().is_none_or(|burst| burst.is_garbled);
         if is_unkeyed || self.conditions.options.is_checked {

@@ -86,9 +86,13 @@ pub(super) fn drafts(ledger: &Ledger, conditions: Conditions) -> Vec<Draft> {
     };
     let by_tones = changes::of_tones(&ledger.characters);
     let mut holds = changes::of_timing(by_tones.clone(), &ledger.characters, &ledger.format);
-    // Timing that keeps changing may be a timer's beat with the characters, which no one part shows.
+    // Timing that changes may be a motor's hunting, or a timer's beat with the characters, which no one part shows.
     let whole =
-        (holds.len() > by_tones.len() + 1).then(|| figures::draft(ledger, Conditions { options, ..conditions }, &[]));
+        (holds.len() > by_tones.len()).then(|| figures::draft(ledger, Conditions { options, ..conditions }, &[]));
+    if whole.as_ref().is_some_and(|whole| whole.result.hunting_hz.is_some()) {
+        holds = by_tones.clone();
+    }
+    let whole = whole.filter(|_| holds.len() > by_tones.len() + 1);
     while holds.len() > 1 {
         let mut parts = Vec::from_iter(holds.iter().map(of_part));
         log::debug!(

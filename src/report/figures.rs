@@ -60,6 +60,8 @@ pub(crate) const FIGURES: &[Figure] = figures! {
     Distortion switched_bias_pct "Switched bias" "%";
     Distortion cyclic_pct "Cyclic (peak)" "%";
     Distortion cyclic_hz "Cyclic frequency" "Hz";
+    Distortion hunting_pct "Hunting (peak)" "%";
+    Distortion hunting_hz "Hunting frequency" "Hz";
     Keying characters_per_minute "Characters" "a minute";
     Keying drift_hz_per_s "Drift" "Hz/s";
     Keying wander_hz "Wander (peak)" "Hz";
@@ -101,11 +103,12 @@ impl Extra {
     }
 }
 
-const EXTRAS: [Extra; 10] = [
+const EXTRAS: [Extra; 11] = [
     Extra::new("tick_ms", 0.0, FindingCode::TimerTick.words()).or(FindingCode::TimerTick),
     Extra::new("characteristic_pct", 2.0, "characteristic distortion"),
     Extra::new("switched_bias_pct", 2.0, "switched bias"),
     Extra::new("cyclic_pct", 2.0, "cyclic distortion"),
+    Extra::new("hunting_pct", 0.3, FindingCode::Hunting.words()).or(FindingCode::Hunting),
     Extra::new("drift_hz_per_s", 0.02, "drifting tones"),
     Extra::new("wander_hz", 1.0, FindingCode::Wander.words()).or(FindingCode::Wander),
     Extra::new("residual_fm_hz", 1.0, "a ripple on its frequency (hum, or a stray tone close by)")
@@ -132,8 +135,13 @@ pub(crate) enum Detail {
 }
 
 fn matters(figure: &Figure, result: &Measurement) -> bool {
-    let name = if figure.name == "cyclic_hz" { "cyclic_pct" } else { figure.name };
+    let name = match figure.name {
+        "cyclic_hz" => "cyclic_pct",
+        "hunting_hz" => "hunting_pct",
+        name => name,
+    };
     match figure.group {
+        Group::Main if result.is_loop() && matches!(figure.unit, "Hz" | "dB") => false,
         Group::Main => result.characters > 0 || (figure.get)(result).is_some(),
         Group::Reference => true,
         Group::Spectrum if name.contains("bandwidth") || name == "worst_spur_dbc" => true,
@@ -155,6 +163,16 @@ impl Row {
         Self { label: label.into(), value: value.to_string(), interval: String::new(), note: note.to_string() }
     }
 
+    pub(super) fn of_result(figure: &Figure, result: &Measurement) -> Self {
+        match result.stop_under_units.filter(|_| figure.label == STOP_LABEL) {
+            Some(most) => {
+                let bound = format!("under {:.2}", (100.0 * most).ceil() / 100.0);
+                Self { interval: figure.unit.into(), ..Self::plain(figure.label, bound, "") }
+            }
+            None => Self::of(figure, (figure.get)(result)),
+        }
+    }
+
     fn of(figure: &Figure, value: Option<Quantity>) -> Self {
         let Some(value) = value else { return Self::plain(figure.label, "-", "") };
         let over = snr_bound_db(value).filter(|_| figure.unit == "dB").map(|db| format!("over {db}"));
@@ -167,6 +185,11 @@ impl Row {
         let (value, u95) = text.split_once(' ').unwrap_or_default();
         Self { interval: format!("{u95} {}", figure.unit), ..Self::plain(figure.label, value, "") }
     }
+}
+
+/// Whether a figure is known only to be over or under something.
+pub(super) fn is_bound(figure: &Figure, result: &Measurement) -> bool {
+    Row::of_result(figure, result).interval == figure.unit
 }
 
 /// What a figure means, or the nearest standard and the error from it.
@@ -186,6 +209,7 @@ fn note(name: &str, value: Quantity, result: &Measurement) -> String {
             let standard = nearest_baud(value.value);
             let name = result
                 .stop_units
+                .filter(|_| result.stop_under_units.is_none())
                 .and_then(|stop| speed_name(standard, stop.value))
                 .map(|name| format!(" ({name})"))
                 .unwrap_or_default();
@@ -219,7 +243,7 @@ pub(crate) fn sections(result: &Measurement, detail: Detail) -> Vec<(&'static st
             .map(|figure| (figure, (figure.get)(result)));
         let row = |(figure, value): (&Figure, Option<Quantity>)| Row {
             note: value.map(|value| note(figure.name, value, result)).unwrap_or_default(),
-            ..Row::of(figure, value)
+            ..Row::of_result(figure, result)
         };
         shown.filter(|(_, value)| group == Group::Main || value.is_some()).map(row).collect()
     };
@@ -323,9 +347,10 @@ pub(crate) fn clock_note(result: &Measurement) -> String {
 /// A checked figure for people; the note is its limit.
 pub(crate) fn check_row(line: &CheckLine) -> Row {
     let Some(figure) = FIGURES.iter().find(|figure| figure.name == line.figure) else {
-        // The one limit that is a count.
+        // The limits that are counts.
         let [found, wanted] = [line.value.map(|bits| bits.value), line.low].map(Option::unwrap_or_default);
-        return Row::plain("Data bits", found.to_string(), wanted.to_string());
+        let label = if line.figure == "data_bits" { "Data bits" } else { "Faulty contacts" };
+        return Row::plain(label, found.to_string(), wanted.to_string());
     };
     let tidy = |limit: f64| (limit * 1e4).round() / 1e4;
     let limit = match (line.low.map(tidy), line.high.map(tidy)) {

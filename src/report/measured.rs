@@ -1,6 +1,7 @@
 //! Measurements, checks and scans as text for people.
 
 use super::{
+    contacts,
     figures::{Detail, check_row, clock_note, finding_rows, sections},
     name_of, summary,
     table::{aligned, headed},
@@ -92,6 +93,11 @@ pub(crate) fn measurement(result: &Measurement, hints: &Hints, detail: Detail, p
     let lead = summary::sentences(result, hints).join("\n");
     let mut text = format!("{}: {}\n\n{lead}\n\n", one_line(&result.file), extent(result));
     text += &(findings(result) + &aligned("<><<", rows));
+    if let Some((headings, rows)) = contacts::table(result).filter(|_| positions || contacts::matters(result)) {
+        let side = |heading: &&str| if matches!(*heading, "Contact" | "Faults") { '<' } else { '>' };
+        let layout = String::from_iter("  ".chars().chain(headings.iter().map(side)));
+        text += &format!("Contacts\n{}{}\n", headed(&layout, &headings, rows), contacts::NOTE);
+    }
     if positions && !result.edge_positions.is_empty() {
         let rows = result.edge_positions.iter().map(|edges| {
             vec![

@@ -79,6 +79,7 @@ fn fields(result: &Measurement) -> Vec<(String, String)> {
     let mut fields: Vec<(String, String)> = first.map(owned).into();
     fields.extend(figures.chain(last.map(owned)));
     fields.extend(radio.map(owned).into_iter().chain(reference_cells(result.reference)));
+    fields.push(("stop_under_units".into(), cell(result.stop_under_units)));
     fields.push(("verdict_note".into(), cell(result.verdict_note.as_ref())));
     fields
 }

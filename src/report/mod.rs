@@ -2,7 +2,9 @@
 
 pub(crate) mod annotations;
 pub(crate) mod calibrated;
+mod change;
 pub(crate) mod compared;
+mod contacts;
 pub(crate) mod decoded;
 pub(crate) mod figures;
 pub(crate) mod filters;

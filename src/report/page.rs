@@ -1,6 +1,7 @@
 //! The one-file HTML report: a verdict in plain words first, then the evidence.
 
 use super::{
+    change, contacts,
     figures::{Detail, check_row, clock_note, finding_rows, sections},
     html,
     measured::{extent, shown, shown_snr, stretch_table},
@@ -22,6 +23,15 @@ pub(crate) struct Chapter {
     pub text: String,
     /// Each chart's title and PNG.
     pub charts: Vec<(String, Vec<u8>)>,
+}
+
+/// What stands above the recordings.
+#[derive(Default)]
+pub(crate) struct Heading {
+    pub title: Option<String>,
+    pub notes: Option<String>,
+    /// The day on which the report is made, in UTC.
+    pub date: String,
 }
 
 /// The outcome, in a few words. It is empty where there were no limits to meet.
@@ -69,7 +79,10 @@ fn chapter_context(Chapter { result, hints, text, charts }: &Chapter) -> serde_j
         result.warnings.iter().filter(|_| is_measured).map(|warning| one_line(&warning.message)).collect();
     let checks: Vec<_> = result.checks.iter().map(|line| (check_row(line), line.verdict)).collect();
     let charts: Vec<_> = charts.iter().map(|(title, png)| (title, STANDARD.encode(png))).collect();
+    // A loop's current shows more at a glance than its figures do.
+    let (lead, charts) = charts.split_at(usize::from(result.is_loop()).min(charts.len()));
     json!({
+        "lead": lead,
         "name": one_line(&result.file),
         "verdict": verdict,
         "headline": headline(result),
@@ -78,6 +91,8 @@ fn chapter_context(Chapter { result, hints, text, charts }: &Chapter) -> serde_j
         "cells": cells,
         "findings": finding_rows(result),
         "settings": stretch_table(&result.settings),
+        "contacts": contacts::table(result).filter(|_| contacts::matters(result)),
+        "contacts_note": contacts::NOTE,
         "warnings": warnings,
         "extent": extent(result),
         "clock": clock_note(result).replace('`', ""),
@@ -89,7 +104,7 @@ fn chapter_context(Chapter { result, hints, text, charts }: &Chapter) -> serde_j
 }
 
 /// `arguments` are those of the command that makes this report.
-pub(crate) fn as_html(chapters: &[Chapter], arguments: &[String]) -> String {
+pub(crate) fn as_html(chapters: &[Chapter], heading: &Heading, arguments: &[String]) -> String {
     let command = format!("rttylab {}", shlex::try_join(arguments.iter().map(String::as_str)).unwrap_or_default());
     let count = |test: &dyn Fn(&Measurement) -> bool| chapters.iter().filter(|chapter| test(&chapter.result)).count();
     let (all, measured) = (chapters.len(), count(&|result| result.status == Status::Ok));
@@ -107,8 +122,15 @@ pub(crate) fn as_html(chapters: &[Chapter], arguments: &[String]) -> String {
     } else {
         ""
     };
+    let changes = match chapters {
+        [before, after] if measured == all => change::rows([&before.result, &after.result]),
+        _ => Vec::new(),
+    };
     let context = json!({
-        "title": title,
+        "title": heading.title.as_deref().map_or(title, one_line),
+        "notes": heading.notes,
+        "date": heading.date,
+        "changes": changes,
         "summary": format!("{measured} of {all} recordings were measured{passes}."),
         "verdict": verdict,
         "headings": ["Result", "Shift Hz", "Rate Bd", "Bias %", "SNR dB"],

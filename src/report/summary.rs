@@ -6,7 +6,7 @@ use crate::{
     measure::{
         finding::{FindingCode, FindingSource},
         lines::LineKind,
-        measurement::{EdgeMethod, KeyingShape, Measurement},
+        measurement::{KeyingShape, Measurement},
     },
     receive::hints::Hints,
 };
@@ -44,7 +44,7 @@ impl Review {
         if result.findings.iter().any(|finding| finding.code == FindingCode::SampleRate) {
             review.unsettled.extend(["the shift", "the speed"]);
         } else {
-            if result.edge_method != Some(EdgeMethod::Loop) {
+            if !result.is_loop() {
                 review.shift(result, hints);
                 review.tuning(result, hints);
             }
@@ -232,7 +232,7 @@ fn kind(result: &Measurement) -> String {
     };
     let rate = result.baud.map(|baud| format!(" at {} Bd", brief(baud, 2)));
     let shift = result.shift_hz.map(|shift_hz| format!(" with {} Hz shift", brief(shift_hz, 1)));
-    let line = if result.edge_method == Some(EdgeMethod::Loop) { " on a DC loop" } else { "" };
+    let line = if result.is_loop() { " on a DC loop" } else { "" };
     format!("This is {what}{}{}{line}.", rate.unwrap_or_default(), shift.unwrap_or_default())
 }
 

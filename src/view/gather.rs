@@ -18,6 +18,7 @@ use crate::{
             sampler::Trace,
         },
         hints::Hints,
+        loop_line::LoopBurst,
         track::stations::LONGEST_PAUSE_S,
         tuner::Passband,
         window::Window,
@@ -86,6 +87,8 @@ pub(crate) struct Viewed {
     pub start_s: f64,
     pub demodulator: String,
     pub(super) close_up: Option<CloseUp>,
+    /// For a loop, its longest burst.
+    pub(super) on_loop: Option<LoopBurst>,
     pub hints: Hints,
     codes: Vec<u16>,
 }
@@ -97,6 +100,8 @@ struct Gatherer<'a> {
     sightings: Vec<Sighting>,
     close_ups: BTreeMap<usize, CloseUp>,
     copies: BTreeMap<usize, Copied>,
+    /// By channel: a loop's longest burst, and all its codes.
+    loops: BTreeMap<usize, (LoopBurst, Vec<u16>)>,
 }
 
 /// A station's codes, and its channel from zero.
@@ -123,6 +128,14 @@ impl Onlooker for Gatherer<'_> {
             && self.close_ups.get(&signal).is_none_or(|old| 2 * burst.characters.len() > 3 * old.burst.characters.len())
         {
             self.keep_close_up(window, burst, signal);
+        }
+    }
+
+    fn on_loop(&mut self, window: &Window, burst: &LoopBurst) {
+        let (longest, codes) = self.loops.entry(window.lane).or_insert_with(|| (burst.clone(), Vec::new()));
+        codes.extend(burst.characters.iter().map(|found| found.character.code).take(MOST_CODES - codes.len()));
+        if 2 * burst.characters.len() > 3 * longest.characters.len() {
+            *longest = burst.clone();
         }
     }
 }
@@ -181,6 +194,7 @@ pub(crate) fn view(recording: &mut Recording, options: &MeasureOptions, viewing:
         sightings: Vec::new(),
         close_ups: BTreeMap::new(),
         copies: BTreeMap::new(),
+        loops: BTreeMap::new(),
     };
     let options = MeasureOptions { window_s: Some(0.0), ..options.clone() };
     let result = match measure_watched(recording, &options, &mut gathered) {
@@ -189,7 +203,9 @@ pub(crate) fn view(recording: &mut Recording, options: &MeasureOptions, viewing:
     };
     let copied = result.signal.and_then(|signal| gathered.copies.remove(&signal));
     let lane = copied.as_ref().map(|copied| copied.lane);
-    let codes = copied.map_or_else(Vec::new, |copied| copied.codes);
+    let loop_lane = if recording.chosen_channel().is_some() { 0 } else { result.channel.unwrap_or(1) - 1 };
+    let (on_loop, loop_codes) = gathered.loops.remove(&loop_lane).filter(|_| result.is_loop()).unzip();
+    let codes = copied.map(|copied| copied.codes).or(loop_codes).unwrap_or_default();
     // The signal's channel, or else the loudest.
     let chosen =
         best_by(gathered.overviews, |(own, overview)| if Some(*own) == lane { f64::MAX } else { overview.energy() });
@@ -211,6 +227,7 @@ pub(crate) fn view(recording: &mut Recording, options: &MeasureOptions, viewing:
         start_s: recording.start_s(),
         demodulator,
         close_up,
+        on_loop,
         hints: options.hints,
         codes,
     })
@@ -219,8 +236,11 @@ pub(crate) fn view(recording: &mut Recording, options: &MeasureOptions, viewing:
 impl Viewed {
     /// The measured station's text, or its first hour.
     pub(crate) fn text(&self) -> String {
-        let Some(close_up) = &self.close_up else { return self.result.text.clone() };
-        self.hints.reader(&close_up.burst.format, &self.codes).text(&self.codes)
+        let of_tones = self.close_up.as_ref().map(|close_up| close_up.burst.format);
+        let Some(format) = of_tones.or(self.on_loop.as_ref().map(|burst| burst.format)) else {
+            return self.result.text.clone();
+        };
+        self.hints.reader(&format, &self.codes).text(&self.codes)
             + if self.codes.len() == MOST_CODES { "\n[The text goes on; rttylab decode prints all of it.]" } else { "" }
     }
 }

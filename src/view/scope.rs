@@ -105,6 +105,18 @@ pub(crate) struct Glimpse {
     pub start_s: f64,
 }
 
+/// Adds one sweep of the beam. `height` gives its share of the way up, from its share of the way across.
+pub(super) fn add_sweep(density: &mut Array2<f32>, height: impl Fn(f64) -> f64) {
+    let (rows, columns) = density.dim();
+    let row = |column: usize| height(column as f64 / columns as f64) * rows as f64;
+    for column in 0..columns {
+        let (a, b) = (row(column), row(column + 1));
+        let crossed = (a.min(b) - 0.5).max(0.0) as usize..((a.max(b) + 1.5).max(0.0) as usize).min(rows);
+        let weight = (2.0 / crossed.len() as f32).sqrt();
+        crossed.for_each(|row| density[[row, column]] += weight);
+    }
+}
+
 impl Viewed {
     /// The close-up's characters, with the measured start in place of the receiver's wherever there is one.
     fn triggers(&self, close_up: &CloseUp) -> Vec<Character> {
@@ -137,23 +149,16 @@ impl Viewed {
             EyeSpan::Character => format.stop_position() + 1,
         };
         let span_units = -0.5..elements as f64 + if span == EyeSpan::Character { 0.0 } else { 0.5 };
-        let (rows, columns) = EYE_SHAPE;
         let mut density = Array2::zeros(EYE_SHAPE);
         // Each sweep stays within its character, so the next start edge does not cut across the eye.
         let sweeps = if span == EyeSpan::Character { 1 } else { format.stop_position() + 1 - elements };
         for origin_s in
             characters.iter().flat_map(|character| (0..sweeps).map(|sweep| character.start_s + sweep as f64 * unit_s))
         {
-            let row = |column: usize| {
-                let units = span_units.start + (span_units.end - span_units.start) * column as f64 / columns as f64;
-                (0.5 + 0.5 * f64::from(trace.at(origin_s + units * unit_s)) / level / EYE_HEIGHT) * rows as f64
-            };
-            for column in 0..columns {
-                let (a, b) = (row(column), row(column + 1));
-                let crossed = (a.min(b) - 0.5).max(0.0) as usize..((a.max(b) + 1.5).max(0.0) as usize).min(rows);
-                let weight = (2.0 / crossed.len() as f32).sqrt();
-                crossed.for_each(|row| density[[row, column]] += weight);
-            }
+            add_sweep(&mut density, |across| {
+                let units = span_units.start + (span_units.end - span_units.start) * across;
+                0.5 + 0.5 * f64::from(trace.at(origin_s + units * unit_s)) / level / EYE_HEIGHT
+            });
         }
         Some(Eye { density, span_units, elements, opening, characters: characters.len() })
     }

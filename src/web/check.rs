@@ -14,7 +14,7 @@ use crate::{
     measure::{limits::Limits, options::MeasureOptions, reference::request::ReferenceTones},
     report::{
         json_results,
-        page::{self, Chapter},
+        page::{self, Chapter, Heading},
     },
 };
 use serde::Deserialize;
@@ -31,6 +31,8 @@ pub(super) struct Form {
     reference_tolerance_ppm: f64,
     preset: Option<String>,
     limits: Option<Upload>,
+    /// Today, in UTC. WebAssembly has no clock of its own.
+    date: String,
 }
 
 impl Form {
@@ -81,7 +83,8 @@ pub(super) fn run(form: Form) -> Result<()> {
     let inspection = Inspection::of(&mut recording, &options, limits).map_err(|error| recording.with_damage(error))?;
     let answer = |chapter: Chapter, is_whole: bool| {
         let figures = json_results(std::slice::from_ref(&chapter.result));
-        let report = page::as_html(&[chapter], &form.arguments());
+        let report =
+            page::as_html(&[chapter], &Heading { date: form.date.clone(), ..Heading::default() }, &form.arguments());
         host::answer(&json!({"report": report, "figures": figures, "isWhole": is_whole, "warnings": warnings}), &[]);
     };
     answer(inspection.figures(), false);

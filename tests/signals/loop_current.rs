@@ -15,11 +15,14 @@ pub struct Loop {
     /// How far it rings as the contact breaks, over the current.
     pub kick: f64,
     pub ringing_hz: f64,
-    /// Of the coupling capacitor.
-    pub corner_hz: f64,
+    /// Of the coupling capacitors.
+    pub corners_hz: [f64; 2],
+    /// Its peak over the current, and its frequency.
+    pub hum: (f64, f64),
 }
 
-pub const SOUND_LOOP: Loop = Loop { rise_s: FALL_S, bounce_s: 0.0, kick: 0.0, ringing_hz: 600.0, corner_hz: 0.0 };
+pub const SOUND_LOOP: Loop =
+    Loop { rise_s: FALL_S, bounce_s: 0.0, kick: 0.0, ringing_hz: 600.0, corners_hz: [0.0; 2], hum: (0.0, 0.0) };
 
 impl Loop {
     /// How much later an edge to mark reaches half current than one to space.
@@ -30,7 +33,7 @@ impl Loop {
     pub fn current(&self, line: &Line) -> Vec<f32> {
         let step_s = 1.0 / (RATE_HZ * OVERSAMPLING as f64);
         let [falling, rising] = [FALL_S, self.rise_s].map(|constant_s| -(-step_s / constant_s).exp_m1());
-        let (mut current, mut charge) = (1.0, 1.0);
+        let (mut current, mut charges) = (1.0, [1.0, 0.0]);
         let steps = line.sampled(1.0 / step_s).map(|moment| {
             // The contact opens again for the second and fourth fifths of its bounce.
             let bounces =
@@ -39,9 +42,13 @@ impl Loop {
             current += (f64::from(is_closed) - current) * if is_closed { rising } else { falling };
             let rings = !moment.is_mark && self.kick > 0.0 && moment.run_s < 15.0 * RINGING_S;
             let ringing = || (-moment.run_s / RINGING_S).exp() * (TAU * self.ringing_hz * moment.run_s).sin();
-            let level = if rings { current - self.kick * ringing() } else { current };
-            charge += (level - charge) * TAU * self.corner_hz * step_s;
-            0.25 * (level - charge)
+            let mut level = if rings { current - self.kick * ringing() } else { current };
+            level += if self.hum.0 > 0.0 { self.hum.0 * (TAU * self.hum.1 * moment.time_s).sin() } else { 0.0 };
+            for (charge, corner_hz) in charges.iter_mut().zip(self.corners_hz) {
+                *charge += (level - *charge) * TAU * corner_hz * step_s;
+                level -= *charge;
+            }
+            0.25 * level
         });
         let mean = |steps: &[f64]| (steps.iter().sum::<f64>() / OVERSAMPLING as f64) as f32;
         Vec::from_iter(steps).chunks_exact(OVERSAMPLING).map(mean).collect()

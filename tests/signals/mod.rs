@@ -6,6 +6,7 @@ pub mod crowds;
 pub mod dirt;
 pub mod keyer;
 pub mod loop_current;
+pub mod machine;
 pub mod scene;
 pub mod sounds;
 pub mod text;

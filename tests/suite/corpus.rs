@@ -188,6 +188,12 @@ fn shifts_that_are_being_set_read_true() {
     hold_true("settings");
 }
 
+#[test]
+#[ignore = "needs the corpus"]
+fn mechanical_senders_and_their_captures_read_true() {
+    hold_true("machines");
+}
+
 /// Each case in a folder's `truth.csv`.
 fn hold_true(folder: &str) {
     let (bench, rows) = (Bench::new(), rows(&format!("{folder}/truth.csv")));

@@ -21,6 +21,7 @@ mod inferring;
 mod inputs;
 mod instrument;
 mod limits;
+mod machines;
 mod measuring;
 mod modern;
 mod outputs;

@@ -1,11 +1,13 @@
 //! The exports that are not plain tables of frequency and level, each read by its own rules.
 
-use super::{
-    cells::{Row, at},
-    table::Table,
-};
 use crate::{
-    base::error::{Error, Result},
+    base::{
+        error::{Error, Result},
+        table::{
+            Table,
+            cells::{Row, at},
+        },
+    },
     dsp::power_db,
 };
 
@@ -29,7 +31,7 @@ pub(super) fn read(text: &str, extension: &str) -> Result<Option<Table>> {
             cells: numbers.iter().map(|number| format!("{number:e}")).collect(),
         };
         let header = Row { line: 1, cells: ["Frequency (Hz)".into()].into_iter().chain(headings).collect() };
-        Table { header, data: rows.into_iter().map(row).collect(), decimal: Some('.') }
+        Table { header, data: rows.into_iter().map(row).collect(), decimal: Some('.'), delimiter: b' ' }
     }))
 }
 

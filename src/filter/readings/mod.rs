@@ -1,15 +1,15 @@
 //! Tables of readings: as people type them, as spreadsheets save them, and as instruments and simulators export them.
 
-mod cells;
 mod exports;
-mod table;
 
 use crate::base::{
     error::{Error, Result},
     sort::Sort,
+    table::{
+        Table,
+        cells::{Row, at},
+    },
 };
-use cells::{Row, at};
-use table::Table;
 
 /// A longer list of lines is cut short in a warning.
 const LINES_LISTED: usize = 6;

@@ -139,7 +139,17 @@ pub(super) fn judge(
         starts_in_silence: judge.is_silent_before(keying.edges[own.start].time_s),
         ..Observed::default()
     };
-    keying.characters().into_iter().zip(&burst.characters).zip(hearings).map(blank).collect()
+    let mut all = Vec::from_iter(keying.characters().into_iter().zip(&burst.characters).zip(hearings).map(blank));
+    for (index, flaw) in flaws {
+        let time_s = match flaw {
+            Flaw::Pulse(span_s) => span_s.start.midpoint(span_s.end),
+            Flaw::Jump { time_s, .. } => *time_s,
+            Flaw::Disturbance => continue,
+        };
+        let one = &mut all[keying.edges[*index].character];
+        one.flaw_units = Some(((time_s - one.start_s) / keying.unit_s) as f32);
+    }
+    all
 }
 
 #[cfg(test)]

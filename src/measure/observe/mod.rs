@@ -35,6 +35,8 @@ use observer::Observer;
 pub(super) const FLAT_BAUDS: f64 = 8.0;
 /// A missed element must leave this much of its run on either side, beyond the guard.
 const LEAST_REMAINDER_UNITS: f64 = 0.08;
+/// A shorter moment of the other tone is likelier a contact's opening than an element.
+const LEAST_ELEMENT_UNITS: f64 = 0.32;
 /// More rounds change the fits by less than their intervals.
 const BACKFITTING_ROUNDS: usize = 2;
 /// A wander's track takes up the part of a chirp that follows the text, and gives it back only slowly.
@@ -153,7 +155,8 @@ impl Observer<'_> {
             let margin_s = self.keying.guard_s + LEAST_REMAINDER_UNITS * format.unit_s();
             let next_s = edges.get(index + 1).map_or(f64::MAX, |next| next.time_s).min(before.sure_until_s);
             let is_inside = pulse_s.start > before.time_s + margin_s && pulse_s.end < next_s - margin_s;
-            if is_inside && end < next.map_or(format.stop_position() + 1, |next| next.position) {
+            let is_element = keying::length_s(pulse_s) > LEAST_ELEMENT_UNITS * format.unit_s();
+            if is_element && is_inside && end < next.map_or(format.stop_position() + 1, |next| next.position) {
                 let edge = |position: usize, to_mark: bool, time_s: f64| {
                     let due_s = start_s + format.edge_units(position, to_mark) * format.unit_s();
                     Edge { position, to_mark, due_s, time_s, leeway_s: [0.0; 2], ..before }

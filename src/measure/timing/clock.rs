@@ -2,7 +2,7 @@
 //!
 //! Back-to-back characters make a cluster at the mode of the periods between starts. The period is then the
 //! least-squares slope of start time against character number, and the stop is what it leaves after the last element.
-//! With no cluster, the period is estimated as the lower end of the distribution of the pauses.
+//! With no cluster, the shortest pause only bounds it.
 
 use super::{fit::Timing, points::SPEED};
 use crate::{
@@ -31,9 +31,9 @@ const LONGEST_GAP: f64 = 4.0;
 const PIECE: usize = 16;
 /// The share of stops that must be back to back for one steady clock to mean anything.
 const ISOCHRONOUS_SHARE: f64 = 0.95;
-/// The shortest pauses that are used when none are back to back, and the widest interval worth giving then.
+/// The shortest pauses that are used when none are back to back; and the longest stop that a keyboard usually has.
 const SHORTEST_PAUSES: usize = 10;
-const WIDEST_U95_UNITS: f64 = 0.5;
+const USUAL_STOP_UNITS: f64 = 1.6;
 
 /// A cluster needs this many more stops than the band of pauses just above it, which is this many times as wide.
 const LEAST_CLUSTER: usize = 4;
@@ -87,8 +87,8 @@ impl Flywheel {
 #[derive(Default)]
 pub(super) struct Clock {
     pub stop_units: Option<Quantity>,
-    /// No characters were back to back, so the figure rests on the shortest pauses.
-    pub from_pauses: bool,
+    /// No characters were back to back, so the stop is known only to be shorter than this.
+    pub stop_under_units: Option<f64>,
     pub rhythm: Option<Rhythm>,
     /// Where all are back to back, the variance of starts about one steady clock, beyond the noise's.
     pub variance: Option<Quantity>,
@@ -128,12 +128,14 @@ impl Periods {
         cluster >= LEAST_CLUSTER + beside && MOST_BELOW_ONE_IN * below <= self.sorted_units.len().min(4 * cluster)
     }
 
-    /// The shortest of n pauses exceeds the stop by about the step to the next, and seldom by three such steps.
-    fn lower_end(&self, equal_units: f64) -> Option<Quantity> {
-        let count = Some((self.sorted_units.len() / 3).min(SHORTEST_PAUSES)).filter(|&count| count >= 2)?;
-        let step = (self.sorted_units[count] - self.sorted_units[0]) / count as f64;
-        Some(Quantity::new(self.sorted_units[0] - 0.7 * step, (3.0 * step).hypot(equal_units)))
-            .filter(|period| period.u95 < WIDEST_U95_UNITS)
+    /// Pauses only add, so the shortest period bounds the stop, which is a unit or more unless less is seen. The shortest
+    /// of n pauses exceeds their lower end by about the step to the next. That end is the best guess, if it is a usual stop.
+    fn bounded_stop(&self, position: f64, equal_units: f64) -> (Quantity, f64) {
+        let (shortest, count) = (self.sorted_units[0] - position, (self.sorted_units.len() - 1).min(SHORTEST_PAUSES));
+        let lower_end = shortest - 0.7 * (self.sorted_units[count] - self.sorted_units[0]) / count as f64;
+        let (low, high) = (f64::min(1.0, shortest - equal_units), shortest + equal_units);
+        let best = if (low..USUAL_STOP_UNITS).contains(&lower_end) { lower_end } else { low.midpoint(high) };
+        (Quantity::new(best, (best - low).max(high - best)), high)
     }
 }
 
@@ -147,7 +149,7 @@ fn starts(timing: &Timing) -> Vec<Start> {
     timing.fitted().map(start).collect()
 }
 
-/// `tick_units` is the timer's that the edges wait for, or zero.
+/// `tick_units` is how far a timer or a hunting motor may make one period differ from another, or zero.
 pub(super) fn measure(timing: &Timing, tick_units: f64) -> Clock {
     let (starts, position) = (starts(timing), timing.rules.stop_position as f64);
     let pairs = starts.windows(2).filter(|pair| pair[1].number - pair[0].number == 1.0);
@@ -204,8 +206,9 @@ pub(super) fn measure(timing: &Timing, tick_units: f64) -> Clock {
         }
         period
     } else {
-        clock.from_pauses = true;
-        periods.lower_end(equal_units)
+        let (stop, most) = periods.bounded_stop(position, equal_units);
+        clock.stop_under_units = Some(most);
+        Some(Quantity::new(stop.value + position, stop.u95))
     };
     let by_speed = timing.figures[SPEED].map_or(0.0, |speed| speed.u95);
     let stop = |period: Quantity| Quantity::new(period.value - position, period.u95).widened(period.value * by_speed);
@@ -261,7 +264,7 @@ mod tests {
     }
 
     #[test]
-    fn a_typists_stop_comes_from_the_shortest_pauses_and_has_no_rhythm() {
+    fn a_typists_stop_is_bounded_by_the_shortest_pauses_and_has_no_rhythm() {
         let holds = |seed: &u64| {
             let (mut observed, mut random, mut idle_s) = (keyed(*seed, |_| 0.0), seeded(*seed, 1), 0.0);
             for character in &mut observed {
@@ -271,7 +274,7 @@ mod tests {
             let clock = measure(&solved(&observed), 0.0);
             let (stop, per_minute) = (clock.stop_units.unwrap(), clock.characters_per_minute.unwrap());
             assert!(clock.rhythm.is_none() && (per_minute.value - 60.0 / (11.5 * UNIT_S)).abs() < 2.0 * per_minute.u95);
-            clock.from_pauses && (stop.value - 1.5).abs() < stop.u95
+            (1.5..1.7).contains(&clock.stop_under_units.unwrap()) && (stop.value - 1.5).abs() < stop.u95
         };
         assert!((0..60).filter(holds).count() >= 54);
     }

@@ -26,6 +26,8 @@ const LEAST_SEGMENT_EDGES: usize = 40;
 const GRID_HZ: f64 = 1024.0;
 const BINS: usize = 1 << 15;
 const BAND_HZ: std::ops::Range<f64> = 0.2..130.0;
+/// A quicker swing comes round within two characters.
+pub(super) const FASTEST_TILTING_HZ: f64 = 3.2;
 const PEAKS_TRIED: usize = 6;
 /// The χ² that a sinusoid must explain, and what each segment adds. Chance gives a quarter of the first somewhere in
 /// the band; the rest allows for jitter that is not Gaussian.
@@ -65,6 +67,15 @@ pub(in crate::measure) struct Cyclic {
     pub frequency_hz: Option<Quantity>,
     /// Edges come at regular times, so this other frequency would move them just the same.
     pub alias_hz: Option<f64>,
+    /// It moves start edges like the rest.
+    pub moves_starts: bool,
+}
+
+impl Cyclic {
+    /// None for sure, with an interval that reaches this peak.
+    pub(super) fn under(units: f64) -> Self {
+        Self { peak_units: Quantity::new(0.0, units), frequency_hz: None, alias_hz: None, moves_starts: false }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -167,28 +178,35 @@ impl Search<'_> {
         candidate
     }
 
-    /// The frequencies of the highest few peaks in the residuals' periodogram.
+    /// The frequencies of the highest few peaks in the residuals' periodogram. A slow sinusoid that moves start edges too
+    /// only tilts each character, so the highest peak of the tilts' periodogram is added.
     fn peaks_hz(&self) -> Vec<f64> {
         let (fft, bin_hz) = (fft::forward(BINS), GRID_HZ / BINS as f64);
-        let mut power = vec![0.0; (BAND_HZ.end / bin_hz) as usize];
+        let [mut power, mut of_tilts] = [BAND_HZ.end, FASTEST_TILTING_HZ].map(|hz| vec![0.0; (hz / bin_hz) as usize]);
         for segment in &self.segments {
             let mut grid = vec![Complex32::ZERO; BINS];
             for own in characters(segment) {
                 // Whitened once for the residuals, and once more for the sinusoid.
                 let common = mean(own.iter().map(|residual| residual.units))
                     * (1.0 - (1.0 - self.whitener.share(own.len())).powi(2));
+                let cell = |time_s: f64| ((time_s - segment[0].start_s) * GRID_HZ).round() as usize % BINS;
+                let middle_s = mean(own.iter().map(|residual| residual.time_s).chain([own[0].start_s]));
                 for residual in own {
-                    let cell = ((residual.time_s - segment[0].time_s) * GRID_HZ).round() as usize % BINS;
-                    grid[cell].re += ((residual.units - common) * residual.weight) as f32;
+                    grid[cell(residual.time_s)].re += ((residual.units - common) * residual.weight) as f32;
+                    grid[cell(middle_s)].im += (residual.units * (residual.time_s - middle_s) * residual.weight) as f32;
                 }
             }
+            // Two real series go through one complex transform.
             fft.process(&mut grid);
-            power.iter_mut().zip(grid).for_each(|(power, bin)| *power += bin.norm_sqr());
+            for (sums, sign) in [(&mut power, 1.0), (&mut of_tilts, -1.0)] {
+                (1..sums.len()).for_each(|bin| sums[bin] += (grid[bin] + sign * grid[BINS - bin].conj()).norm_sqr());
+            }
         }
         let is_peak = |&bin: &usize| power[bin] > power[bin - 1] && power[bin] >= power[bin + 1];
         let mut peaks: Vec<usize> = ((BAND_HZ.start / bin_hz) as usize..power.len() - 1).filter(is_peak).collect();
         peaks.sort_falling(|&bin| power[bin].into());
-        peaks.iter().take(PEAKS_TRIED).map(|&bin| bin as f64 * bin_hz).collect()
+        let tilting = best_by((BAND_HZ.start / bin_hz) as usize..of_tilts.len(), |&bin| of_tilts[bin].into());
+        peaks.into_iter().take(PEAKS_TRIED).chain(tilting).map(|bin| bin as f64 * bin_hz).collect()
     }
 }
 
@@ -241,7 +259,7 @@ pub(super) fn take_out(residuals: &mut [Residual], smallest_units: f64) -> Optio
     let top = candidates.iter().fold(0.0, |top, candidate| candidate.explained.max(top));
     if top <= least || is_one_way(residuals) {
         let unseen_units = (2.0 * least / count * (1.0 + whitener.shared_variance / variance)).sqrt();
-        return Some(Cyclic { peak_units: Quantity::new(0.0, unseen_units), frequency_hz: None, alias_hz: None });
+        return Some(Cyclic::under(unseen_units));
     }
     let left_variance = variance * (1.0 - top / (variance * count)).max(0.02);
     candidates.retain(|candidate| candidate.explained > top - TIE_CHI_SQUARED * left_variance - TIE_SHARE * top);
@@ -278,6 +296,7 @@ pub(super) fn take_out(residuals: &mut [Residual], smallest_units: f64) -> Optio
         peak_units: Quantity::new(peak, by_noise.max(by_scatter)).widened(PEAK_DOUBT * peak),
         frequency_hz: Quantity::finite(sinusoid.hz, u95_hz.hypot(REFINING_STEPS[2] / segment_s)),
         alias_hz,
+        moves_starts: sinusoid.moves_starts,
     })
 }
 

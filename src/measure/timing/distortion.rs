@@ -63,7 +63,7 @@ pub(super) struct Parts<'a> {
 /// but have no edges here.
 pub(super) fn separate(timing: &Timing, rhythm: Option<Rhythm>, has_tick: bool, unframed: usize) -> Parts<'_> {
     let counted = timing.characters.iter().filter(|one| one.is_clear() && one.standing != Standing::Excused);
-    let offsets = if timing.is_irregular && !has_tick { steady_offsets(timing) } else { BTreeMap::new() };
+    let offsets = if timing.wear_units > 0.0 && !has_tick { steady_offsets(timing) } else { BTreeMap::new() };
     let usual_variance = timing.scatter + median(timing.fitted().flat_map(Timed::misses).map(|miss| miss.variance));
     let (mut edges, mut residuals) = (Vec::new(), Vec::new());
     let mut flywheel = Flywheel::new(rhythm);
@@ -90,8 +90,7 @@ pub(super) fn separate(timing: &Timing, rhythm: Option<Rhythm>, has_tick: bool, 
     let smallest_units = budget::least_cyclic_units(timing.method, noise_variance.sqrt(), timing.dating_error_units());
     let mut cyclic = cyclic::take_out(&mut residuals, smallest_units);
     if has_tick {
-        let bound = |found: Cyclic| Quantity::new(0.0, found.peak_units.value + found.peak_units.u95);
-        cyclic = cyclic.map(|found| Cyclic { peak_units: bound(found), frequency_hz: None, alias_hz: None });
+        cyclic = cyclic.map(|found| Cyclic::under(found.peak_units.value + found.peak_units.u95));
     }
     for (edge, residual) in edges.iter_mut().zip(&residuals).filter(|_| !has_tick) {
         edge.steady_units += edge.random_units - residual.units;

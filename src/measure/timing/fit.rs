@@ -2,11 +2,15 @@
 //!
 //! Edge `k` lies at `start + k · (1 + speed) − bias · [to mark] + end · [to space]`, in units.
 //!
-//! Rarer terms join the model only where they show, since each one widens the others' intervals. A character that
+//! Rarer terms join the model only where `causes` finds them, since each one widens the others' intervals. A character that
 //! still does not fit is set aside as a stray: it cannot pull the fit, but still counts for jitter and the peaks.
 
-use super::points::{
-    AFTER_TWO_UNITS, AT_POSITION, BIAS, DRAWN, END, MOST_TERMS, Miss, Point, SPEED, SWITCHED, Standing, Timed,
+use super::{
+    causes::{self, Causes},
+    points::{
+        self, AFTER_ONE_UNIT, BIAS, DRAWN, END, HUNTED, MOST_TERMS, Miss, Place, Point, SPEED, SWITCHED, Standing,
+        Timed, VARYING,
+    },
 };
 use crate::{
     base::quantity::Quantity,
@@ -20,6 +24,7 @@ use crate::{
         measurement::EdgeMethod,
     },
 };
+use ndarray::Array2;
 
 /// Weights and strays have settled after this many rounds.
 const MOST_ROUNDS: usize = 4;
@@ -27,10 +32,8 @@ const MOST_ROUNDS: usize = 4;
 const SETTLED_RATIO: std::ops::Range<f64> = 0.7..1.4;
 /// A rarer term joins at this many times its interval, which is about 4.5 standard deviations.
 const LEAST_SIGNIFICANCE: f64 = 2.2;
-/// More worn positions than this cannot be told from a wrong speed.
-const MOST_POSITIONS: usize = 2;
-/// Terms whose χ² is within this of the best one's explain the edges as well as it does.
-pub(super) const RIVAL_CHI_SQUARED: f64 = 6.0;
+/// No more than this many rival explanations are fitted, to see what they disagree on.
+const MOST_RIVALS: usize = 12;
 /// The scatter is read at this quantile of the misses, so that a fifth may be strays and a half may be exact.
 const SCATTER_QUANTILE: f64 = 0.8;
 const SIGMAS_AT_QUANTILE: f64 = 1.2816;
@@ -113,8 +116,10 @@ pub(super) struct Timing {
     pub figures: [Option<Quantity>; MOST_TERMS],
     /// The variance of the misses beyond the noise's and the dating's, taken robustly.
     pub scatter: f64,
-    /// More positions are out than the model can hold.
-    pub is_irregular: bool,
+    /// The rms by which each kind of edge is out, beyond the model, where the machine is worn all round; or zero.
+    pub wear_units: f64,
+    /// The places in the model that some rival explanation does without.
+    pub doubted: Vec<Place>,
     /// What the budget has added to each term's interval. It is kept, so that a later fit has it too.
     pub allowances: [f64; MOST_TERMS],
 }
@@ -136,14 +141,6 @@ impl Columns {
     }
 }
 
-/// A model with one more term.
-struct Trial {
-    term: usize,
-    fit: Fit,
-    squares: f64,
-    variance: f64,
-}
-
 impl Timing {
     pub(super) fn new(method: EdgeMethod, unit_s: f64, rules: Rules, characters: Vec<Timed>) -> Self {
         let (dating_error, figures) = (DatingError::default(), [None; MOST_TERMS]);
@@ -156,7 +153,8 @@ impl Timing {
             used: Vec::new(),
             figures,
             scatter: 0.0,
-            is_irregular: false,
+            wear_units: 0.0,
+            doubted: Vec::new(),
             allowances: [0.0; MOST_TERMS],
         }
     }
@@ -204,7 +202,8 @@ impl Timing {
 
     /// How far out a miss must be to be no accident.
     pub(super) fn beyond_chance_units(&self, miss: &Miss) -> f64 {
-        self.dating_error.stray_sigmas * (self.dating_error.most_variance(miss.variance) + self.scatter).sqrt()
+        self.dating_error.stray_sigmas
+            * (self.dating_error.most_variance(miss.variance) + self.scatter + self.wear_units.powi(2)).sqrt()
     }
 
     /// The same, to be a stray.
@@ -243,14 +242,18 @@ impl Timing {
         }
     }
 
+    /// The products are summed for each kind of edge, since most terms are only sums of those.
     fn columns(&self) -> Columns {
-        let late = AT_POSITION + self.rules.stop_position + 1;
-        let (mut moments, weight) = (Moments::new(late + 3, self.fitted().count()), self.weigher());
+        let (late, kinds) = (points::terms(self.rules.stop_position), 2 * self.rules.stop_position);
+        let width = kinds + VARYING.len() + 3;
+        let (mut moments, weight) = (Moments::new(width, self.fitted().count()), self.weigher());
         let stretch = 1.0 + self.rules.fixed_speed.map_or(0.0, |speed| speed.value);
         let (mut rows, mut weights) = (Vec::new(), Vec::new());
         for character in self.fitted() {
             for point in &character.points {
-                rows.extend((0..late).map(|column| point.term(column, character.number)));
+                let own = (2 * point.position + usize::from(point.to_mark)).checked_sub(2);
+                rows.extend((0..kinds).map(|kind| f64::from(Some(kind) == own)));
+                rows.extend(VARYING.map(|column| point.term(column, character.number)));
                 rows.push(point.units + point.drawn_units - point.position as f64 * stretch);
                 let levers = point.dated.phases[0].levers_s_per_hz.map(|lever| f64::from(lever) / self.unit_s);
                 rows.extend(if self.method == EdgeMethod::Phase { levers } else { [0.0; 2] });
@@ -260,42 +263,72 @@ impl Timing {
             rows.clear();
             weights.clear();
         }
-        Columns { moments, late }
+        let others = Vec::from_iter(VARYING.chain(late..late + 3));
+        let share = |(row, column): (usize, usize)| match row.checked_sub(kinds) {
+            Some(other) => f64::from(others[other] == column),
+            None if column < late => points::term_at(column, 1 + row / 2, row % 2 == 1),
+            None => 0.0,
+        };
+        Columns { moments: moments.recombined(&Array2::from_shape_fn((width, late + 3), share)), late }
     }
 
     /// The most of speed, bias and end distortion that the pattern can separate.
-    fn plain_model(&self, columns: &Columns) -> Option<(Vec<usize>, Fit)> {
+    fn plain_model(&self, columns: &Columns) -> Option<Vec<usize>> {
         let has_end = self.points().filter(|point| point.term(END, 0) != 0.0).nth(1).is_some();
         let terms: Vec<usize> = [SPEED, BIAS, END].into_iter().take(2 + usize::from(has_end)).collect();
         let with_speed = Some(&terms[..]).filter(|_| self.rules.fixed_speed.is_none());
         let without = Some(&terms[1..]).filter(|_| self.rules.speed_is_known || self.rules.fixed_speed.is_some());
-        with_speed.into_iter().chain(without).find_map(|terms| Some((terms.to_vec(), columns.fit(terms)?)))
+        with_speed.into_iter().chain(without).find(|terms| columns.fit(terms).is_some()).map(<[usize]>::to_vec)
     }
 
-    /// Forward selection of the rarer terms.
-    fn choose_model(&mut self, columns: &Columns) {
-        (self.figures, self.is_irregular) = ([None; MOST_TERMS], false);
-        let Some((mut used, plain)) = self.plain_model(columns) else { return };
-        let (mut fit, plain_terms) = (plain.clone(), used.len());
-        // What the rival explanations disagree on.
-        let mut doubts = vec![0.0; plain_terms];
+    /// Fits the plain terms with those of `rare` that stand out of the data's own scatter, and are not the dating's own.
+    fn with_those_that_show(&self, columns: &Columns, plain: &[usize], rare: &[usize]) -> Option<(Vec<usize>, Fit)> {
+        let mut used = [plain, rare].concat();
         loop {
-            let trials = self.significant_additions(columns, &used);
-            let Some(best) = best_by(&trials, |trial| -trial.squares) else { break };
-            let positions = used.iter().filter(|&&term| term > AT_POSITION).count();
-            if best.term > AT_POSITION && positions == MOST_POSITIONS {
-                self.is_irregular = true;
-                break;
+            let fit = columns.fit(&used);
+            let merit = |index: usize| {
+                let (term, figure) = (used[index], fit.as_ref().and_then(|fit| fit.quantity(index)));
+                let is_nuisance = DRAWN.contains(&term) || term == HUNTED;
+                let least = if is_nuisance { 0.0 } else { self.rules.least_term_units.max(self.allowances[term]) };
+                figure.map_or(0.0, |own| own.value.abs() / least.max(LEAST_SIGNIFICANCE * own.u95))
+            };
+            match best_by(plain.len()..used.len(), |&index| -merit(index)).filter(|&index| merit(index) <= 1.0) {
+                Some(weakest) => drop(used.remove(weakest)),
+                None => return Some((used, fit?)),
             }
-            let rivals = trials.iter().filter(|trial| trial.squares - best.squares < RIVAL_CHI_SQUARED * best.variance);
-            let is_last_position = best.term > AT_POSITION && positions + 1 == MOST_POSITIONS;
-            for other in rivals.map(|rival| &rival.fit).chain(is_last_position.then_some(&plain)) {
-                (0..plain_terms).for_each(|index| {
-                    doubts[index] = (other.values[index] - best.fit.values[index]).abs().max(doubts[index])
-                });
+        }
+    }
+
+    fn choose_model(&mut self, columns: &Columns) {
+        (self.figures, self.wear_units) = ([None; MOST_TERMS], 0.0);
+        let Some(plain) = self.plain_model(columns) else { return };
+        let is_there = |&term: &usize| self.points().any(|point| point.term(term, 0) != 0.0);
+        let given = [plain.clone(), DRAWN.chain([HUNTED]).filter(is_there).collect()].concat();
+        let least_units = self.rules.least_term_units.max(self.allowances[SWITCHED]);
+        let Causes { rivals, wear_units } = causes::choose(&columns.moments, columns.late, &given, least_units);
+        let rare = [&given[plain.len()..], rivals.first().map_or(&[], Vec::as_slice)].concat();
+        let Some((used, fit)) = self.with_those_that_show(columns, &plain, &rare) else { return };
+        // What the rival explanations disagree on.
+        let mut doubts = vec![0.0; plain.len()];
+        for rival in rivals
+            .iter()
+            .filter(|rival| !rivals[0].is_empty() && [&plain[..], rival].concat() != used)
+            .take(MOST_RIVALS)
+        {
+            let values = columns.moments.solve(&[&given[..], rival].concat(), columns.late);
+            for (doubt, (other, own)) in
+                doubts.iter_mut().zip(values.iter().flat_map(|other| &other.values).zip(&fit.values))
+            {
+                *doubt = (other - own).abs().max(*doubt);
             }
-            used.push(best.term);
-            fit = best.fit.clone();
+        }
+        let places = |terms: &[usize]| Vec::from_iter(terms.iter().filter_map(|&term| Place::of(term)));
+        let lacks = |rival: &Vec<usize>, place: &Place| places(rival).iter().all(|own| own.position != place.position);
+        self.doubted = places(&used);
+        self.doubted.retain(|place| rivals.iter().any(|rival| rival.len() >= rivals[0].len() && lacks(rival, place)));
+        self.wear_units = wear_units;
+        for term in [SWITCHED, AFTER_ONE_UNIT].into_iter().filter(|term| !used.contains(term)) {
+            self.figures[term] = columns.fit(&[&used[..], &[term]].concat()).and_then(|fit| fit.quantity(used.len()));
         }
         let effects = [0, 1].map(|tone| columns.tone_effect(&used, tone));
         for (index, &term) in used.iter().enumerate() {
@@ -315,39 +348,14 @@ impl Timing {
         }
     }
 
-    /// The largest error at one position, if more are out than the model can hold; otherwise zero.
+    /// How far wear all round may put one kind of edge out.
     pub(super) fn irregularity_units(&self) -> f64 {
-        self.worn_positions()
-            .filter(|_| self.is_irregular)
-            .fold(0.0, |largest, (_, error)| error.value.abs().max(largest))
+        2.0 * self.wear_units
     }
 
-    /// Tries each term that is not yet in the model, notes its figure, and returns those that show.
-    fn significant_additions(&mut self, columns: &Columns, used: &[usize]) -> Vec<Trial> {
-        let mut trials = Vec::new();
-        for term in (SWITCHED..columns.late).filter(|term| !used.contains(term)) {
-            let terms = [used, &[term]].concat();
-            let Some(solution) = columns.moments.solve(&terms, columns.late) else { continue };
-            let least_units = self.rules.least_term_units.max(self.allowances[term]);
-            let is_large = solution.values[used.len()].abs() > least_units || DRAWN.contains(&term);
-            let Some(fit) = (is_large || term < AFTER_TWO_UNITS).then(|| columns.fit(&terms)).flatten() else {
-                continue;
-            };
-            self.figures[term] = fit.quantity(used.len());
-            if is_large && self.figures[term].is_some_and(|figure| figure.value.abs() > LEAST_SIGNIFICANCE * figure.u95)
-            {
-                trials.push(Trial { term, fit, squares: solution.squares, variance: solution.variance });
-            }
-        }
-        trials
-    }
-
-    /// The positions that have an error of their own in the model, and how late each is.
-    pub(super) fn worn_positions(&self) -> impl Iterator<Item = (usize, Quantity)> {
-        self.used
-            .iter()
-            .filter(|&&term| term > AT_POSITION)
-            .filter_map(|&term| Some((term - AT_POSITION, self.figures[term]?)))
+    /// The places that have an error of their own in the model, and how late each is.
+    pub(super) fn worn_places(&self) -> impl Iterator<Item = (Place, Quantity)> {
+        self.used.iter().filter_map(|&term| Some((Place::of(term)?, self.figures[term]?)))
     }
 
     fn place_edges(&mut self) {
@@ -404,7 +412,7 @@ pub(super) mod tests {
     use super::*;
     use crate::measure::{
         records::Observed,
-        timing::points::tests::{UNIT_S, keyed},
+        timing::points::tests::{Due, UNIT_S, keyed},
     };
 
     pub(in crate::measure::timing) fn solved(observed: &[Observed]) -> Timing {
@@ -437,14 +445,45 @@ pub(super) mod tests {
             let timing = solved(&keyed(1, |due| 0.06 * f64::from(due.position == worn) - 0.1 * f64::from(due.to_mark)));
             holds(timing.figures[SPEED], 0.0, 0.0003);
             holds(timing.figures[BIAS], 0.1, 0.001);
-            assert_eq!(timing.worn_positions().map(|found| found.0).collect::<Vec<_>>(), [worn]);
+            assert_eq!(timing.worn_places().map(|found| found.0.position).collect::<Vec<_>>(), [worn]);
         }
+    }
+
+    #[test]
+    fn any_two_bad_contacts_are_told_from_speed_and_bias() {
+        let makes = (1..=6).map(|position| Place { position, to_mark: Some(true) });
+        let all = Vec::from_iter(makes.chain((2..=5).map(|position| Place { position, to_mark: Some(false) })));
+        for (one, other) in all.iter().flat_map(|&one| all.iter().map(move |&other| (one, other))) {
+            let late_units = |due: Due| {
+                let [first, second] = [one, other].map(|place| f64::from(place.holds(due.position, due.to_mark)));
+                0.15 * first - 0.08 * second - 0.06 * f64::from(due.to_mark) + 0.01 * due.position as f64
+            };
+            let timing = solved(&keyed(1, late_units));
+            holds(timing.figures[SPEED], 0.01, 0.001);
+            holds(timing.figures[BIAS], 0.06, 0.003);
+            let found = Vec::from_iter(timing.worn_places().map(|found| found.0));
+            assert!(found.contains(&one) && found.contains(&other) && found.len() <= 2, "{one:?} {other:?}: {found:?}");
+        }
+    }
+
+    #[test]
+    fn one_bad_contact_stands_out_of_slight_wear_all_round() {
+        let late_units = |due: Due| {
+            let wear = [[0.0, 0.0, 0.9, -1.1, 0.4, -0.6, 0.0], [0.0, -0.8, 1.2, 15.0, -1.0, 0.7, -0.2]];
+            0.01 * wear[usize::from(due.to_mark)][due.position]
+        };
+        let timing = solved(&keyed(1, late_units));
+        assert_eq!(
+            Vec::from_iter(timing.worn_places().map(|found| found.0)),
+            [Place { position: 3, to_mark: Some(true) }]
+        );
+        holds(timing.figures[SPEED], 0.0, 0.008);
     }
 
     #[test]
     fn errors_at_every_position_widen_the_speed_to_hold_the_truth() {
         let timing = solved(&keyed(2, |due| [0.0, -0.03, 0.02, -0.02, 0.05, 0.01, 0.04][due.position]));
-        assert!(timing.is_irregular);
+        assert!(timing.wear_units > 0.0);
         holds(timing.figures[SPEED], 0.0, 0.03);
     }
 

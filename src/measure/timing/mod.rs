@@ -1,11 +1,13 @@
-//! Observed edges to timing figures: date, fit, look for a timer, screen what does not fit, then find jitter and peaks.
+//! Observed edges to timing figures: date, fit, look for hunting or a timer, screen what does not fit, then find jitter and peaks.
 
 mod blame;
+mod causes;
 mod clock;
 mod continuity;
 mod cyclic;
 mod distortion;
 mod fit;
+mod hunting;
 mod leeway;
 mod peaks;
 mod phase;
@@ -16,8 +18,9 @@ mod waits;
 mod wow;
 
 pub(super) use cyclic::Cyclic;
+pub(super) use hunting::Hunting;
 pub(super) use peaks::{Peaks, SentKeying};
-pub(super) use points::{AFTER_ONE_UNIT, BIAS, END, SWITCHED};
+pub(super) use points::{AFTER_ONE_UNIT, BIAS, END, Place, SWITCHED};
 pub(super) use screen::{Splice, Stall};
 pub(super) use wow::{Swing, without_wow};
 
@@ -63,12 +66,24 @@ pub(super) struct Setting<'a> {
     pub known_baud: Option<f64>,
     /// For a loop, how far all the edges of one direction may be off together.
     pub loop_doubt_s: Option<f64>,
+    /// The interval to which a capture has rounded the edges, or zero.
+    pub step_s: f64,
+}
+
+/// Some edges that have an error of their own.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Worn {
+    pub place: Place,
+    pub late_pct: Quantity,
+    /// An error at another place would explain the edges as well.
+    pub is_doubted: bool,
 }
 
 /// The fitted model of a keyer.
 pub(super) struct Keyer {
     timing: Timing,
     pub phase_continuous: Option<bool>,
+    pub hunting: Option<Hunting>,
     /// A timer that is allowed for, and whether it leads its rivals clearly.
     tick_units: Option<Quantity>,
     is_tick_clear: bool,
@@ -87,8 +102,7 @@ pub(super) struct Distortion {
     pub positions: Vec<EdgePosition>,
     pub edges: Vec<EdgeRecord>,
     pub stop_units: Option<Quantity>,
-    /// No characters were back to back, so the stop length rests on the shortest pauses.
-    pub stop_from_pauses: bool,
+    pub stop_under_units: Option<f64>,
     pub characters_per_minute: Option<Quantity>,
     pub stalls: Vec<Stall>,
     pub splices: Vec<Splice>,
@@ -121,8 +135,8 @@ fn by_envelope(sampled: &[Observed], spared: &[Observed], unit_s: f64, setting: 
         speed_is_known: setting.known_baud.is_some(),
         fixed_speed: None,
         tone_u95s_hz: setting.tone_u95s_hz,
-        least_term_units: budget::LEAST_TERM_UNITS_BY_ENVELOPE,
-        least_stray_units: budget::LEAST_STRAY_UNITS,
+        least_term_units: budget::LEAST_TERM_UNITS_BY_ENVELOPE.max(setting.step_s / unit_s),
+        least_stray_units: budget::LEAST_STRAY_UNITS + setting.step_s / unit_s,
         path_leeway_units: 0.0,
         track_share: setting.shift_hz.map_or(0.0, |shift_hz| setting.track_doubt_hz / shift_hz),
         turn_units: setting.shift_hz.map(|shift_hz| 1.0 / (shift_hz * unit_s)),
@@ -158,6 +172,7 @@ impl Keyer {
         let mut keyer = Self {
             timing,
             phase_continuous,
+            hunting: None,
             tick_units: None,
             is_tick_clear: false,
             shared_wait_units: 0.0,
@@ -165,7 +180,7 @@ impl Keyer {
             is_restored: path.shaping.is_some(),
         };
         keyer.allow_for_envelopes(setting);
-        keyer.allow_for_timer();
+        keyer.allow_for_motor_or_timer();
         keyer.allow_for_shared_errors(setting);
         keyer
     }
@@ -222,6 +237,20 @@ impl Keyer {
         // A rarer term that the allowances cover is not the keyer's.
         if timing.used.iter().any(|&term| term > END && timing.value(term).abs() < timing.allowances[term]) {
             timing.solve();
+        }
+    }
+
+    /// A timer's beat with the characters can pass for hunting, but leaves each one's edges uneven.
+    fn allow_for_motor_or_timer(&mut self) {
+        let (hunting, hunted) = self.timing.figures[BIAS].and_then(|_| hunting::find(&self.timing)).unzip();
+        self.hunting = hunting;
+        if !self.hunting.is_some_and(|hunting| hunting.is_smooth) {
+            self.allow_for_timer();
+        }
+        match hunted.flatten() {
+            Some(timing) if self.tick_units.is_none() => self.timing = timing,
+            Some(_) => self.hunting = None,
+            None => {}
         }
     }
 
@@ -287,22 +316,29 @@ impl Keyer {
         self.tick_units.filter(|_| !self.is_tick_clear).map(|tick| 1000.0 * self.timing.unit_s * tick.value)
     }
 
-    /// Each position whose edges have an error of their own, and how late they are, in percent.
-    pub(super) fn worn_positions(&self) -> Vec<(usize, Quantity)> {
+    pub(super) fn worn(&self) -> Vec<Worn> {
+        let timing = &self.timing;
         // What moves single dates can move those at one place alike, as the text before them is alike.
-        let blur_units = (budget::WAIT_IN_BIAS * self.shared_wait_units).hypot(self.timing.dating_error_units());
-        let in_pct = |late: Quantity| late.widened(blur_units).scaled(100.0 / self.timing.stretch());
-        self.timing.worn_positions().map(|(position, late)| (position, in_pct(late))).collect()
+        let by_waits = budget::WAIT_IN_BIAS * self.shared_wait_units;
+        let blur_units = by_waits.hypot(timing.dating_error_units()).hypot(timing.irregularity_units());
+        let worn = |(place, late): (Place, Quantity)| {
+            let late_pct = late.widened(blur_units).scaled(100.0 / timing.stretch());
+            Worn { place, late_pct, is_doubted: timing.doubted.contains(&place) }
+        };
+        timing.worn_places().map(worn).collect()
     }
 
-    /// Whether more positions are out than those.
-    pub(super) fn is_worn_all_round(&self) -> bool {
-        self.timing.is_irregular && self.tick_units.is_none()
+    /// The rms by which each kind of edge is out besides, in percent, unless a timer's waits may be why.
+    pub(super) fn wear_pct(&self) -> Option<f64> {
+        self.tick_units.is_none().then_some(100.0 * self.timing.wear_units)
     }
 
     /// `unframed` characters were heard, but have no edges here.
     pub(super) fn distortion(&mut self, unframed: usize) -> Distortion {
-        let clock = clock::measure(&self.timing, self.tick_units.map_or(0.0, |tick| tick.value));
+        let hunting = self.hunting.filter(|hunting| hunting.frequency_hz.is_some());
+        let swing_units =
+            hunting.map_or(0.0, |own| 2.0 * own.depth.value * (self.timing.rules.stop_position + 2) as f64);
+        let clock = clock::measure(&self.timing, self.tick_units.map_or(swing_units, |tick| tick.value));
         let count = |timing: &Timing, standing| {
             timing.characters.iter().filter(|one| one.is_sampled && one.standing == standing).count()
         };
@@ -337,7 +373,7 @@ impl Keyer {
             cyclic: parts.cyclic,
             positions: distortion::positions(timing, &distortion.edges, 100.0 * peaks::model_u95(timing)),
             stop_units: clock.stop_units,
-            stop_from_pauses: clock.from_pauses,
+            stop_under_units: clock.stop_under_units,
             stalls,
             splices,
             unframed,

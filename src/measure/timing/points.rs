@@ -17,10 +17,53 @@ pub(super) const AFTER_TWO_UNITS: usize = 5;
 /// Slow transitions between free tones draw each date towards where the tones agree in phase. These columns are the
 /// first harmonics of that. They are the dating's error, and not the keyer's.
 pub(super) const DRAWN: Range<usize> = 6..9;
-/// An error at position `k` is the column `AT_POSITION + k`, counting `k` from one.
-pub(super) const AT_POSITION: usize = 8;
+/// What a hunting motor does to each edge.
+pub(super) const HUNTED: usize = 9;
+/// The terms that differ between edges of one kind. All others depend only on an edge's place.
+pub(super) const VARYING: Range<usize> = SWITCHED..FIRST_PLACE;
+const FIRST_PLACE: usize = 10;
 /// The stop element of a character with nine elements is at position ten.
-pub(super) const MOST_TERMS: usize = AT_POSITION + 11;
+pub(super) const MOST_TERMS: usize = terms(10);
+
+pub(super) const fn terms(stop_position: usize) -> usize {
+    FIRST_PLACE + 3 * stop_position
+}
+
+/// Some edges that may have an error of their own: where one contact makes, where the one before it breaks, or both.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(in crate::measure) struct Place {
+    pub position: usize,
+    pub to_mark: Option<bool>,
+}
+
+impl Place {
+    pub(super) fn of(term: usize) -> Option<Self> {
+        let index = term.checked_sub(FIRST_PLACE)?;
+        Some(Self { position: 1 + index / 3, to_mark: [Some(false), Some(true), None][index % 3] })
+    }
+
+    pub(super) fn term(self) -> usize {
+        FIRST_PLACE + 3 * (self.position - 1) + self.to_mark.map_or(2, usize::from)
+    }
+
+    pub(super) fn of_direction(self, to_mark: bool) -> Self {
+        Self { to_mark: Some(to_mark), ..self }
+    }
+
+    pub(in crate::measure) fn holds(self, position: usize, to_mark: bool) -> bool {
+        self.position == position && self.to_mark.is_none_or(|own| own == to_mark)
+    }
+}
+
+/// A term that depends only on an edge's place; zero for the others.
+pub(super) fn term_at(column: usize, position: usize, to_mark: bool) -> f64 {
+    match column {
+        SPEED => position as f64,
+        BIAS => -f64::from(to_mark),
+        END => f64::from(!to_mark && position > 0),
+        _ => f64::from(Place::of(column).is_some_and(|place| place.holds(position, to_mark))),
+    }
+}
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Point {
@@ -38,6 +81,7 @@ pub(super) struct Point {
     /// How the tones stand in phase at its place, if that may draw it; and what has been taken off `units` for that.
     pub jump: Complex64,
     pub drawn_units: f64,
+    pub hunted_units: f64,
     pub dated: Dated,
 }
 
@@ -46,9 +90,6 @@ impl Point {
     pub(super) fn term(&self, column: usize, number: usize) -> f64 {
         let to_mark = f64::from(self.to_mark);
         match column {
-            SPEED => self.position as f64,
-            BIAS => -to_mark,
-            END => f64::from(!self.to_mark && self.position > 0),
             SWITCHED if number.is_multiple_of(2) => -to_mark,
             SWITCHED => to_mark,
             AFTER_ONE_UNIT => -f64::from(self.run_units == 1),
@@ -56,7 +97,8 @@ impl Point {
             _ if DRAWN.contains(&column) => {
                 [self.jump.im, self.jump.re, self.jump.re * self.jump.im][column - DRAWN.start]
             }
-            _ => f64::from(column == AT_POSITION + self.position),
+            HUNTED => self.hunted_units,
+            _ => term_at(column, self.position, self.to_mark),
         }
     }
 
@@ -116,6 +158,7 @@ impl Timed {
                 covariance: 0.0,
                 jump: Complex64::ZERO,
                 drawn_units: 0.0,
+                hunted_units: 0.0,
                 dated: *dated,
             }
         };

@@ -4,9 +4,10 @@
 //! wait alike, and the waits pass for speed; then the speed is known only as the range that the waits allow.
 
 use super::{
+    causes::RIVAL_CHI_SQUARED,
     clock::Rhythm,
-    fit::{RIVAL_CHI_SQUARED, Timing},
-    points::{AFTER_ONE_UNIT, DRAWN, SPEED, Timed},
+    fit::Timing,
+    points::{AFTER_ONE_UNIT, DRAWN, HUNTED, SPEED, Timed},
 };
 use crate::{
     base::{quantity::Quantity, sort::Sort},
@@ -115,8 +116,14 @@ pub(super) fn locked_timer(timing: &Timing, rhythm: Rhythm, timers_tried: &[(f64
         })
     };
     let chi_squared = |left_units: &dyn Fn(&Cell) -> f64| misfits(left_units).iter().map(|own| own.0).sum::<f64>();
-    let rare_terms = timing.used.iter().filter(|term| **term >= AFTER_ONE_UNIT && !DRAWN.contains(term)).count();
-    let as_fitted = chi_squared(&|cell| cell.missed_units) + SPEED_PRICE + POSITION_PRICE * rare_terms as f64;
+    let rare_terms =
+        timing.used.iter().filter(|term| **term >= AFTER_ONE_UNIT && !DRAWN.contains(term) && **term != HUNTED).count();
+    let with_wear = |cell: &Cell| {
+        let (own, wear) = (cell.variance / cell.count + least_variance, timing.wear_units.powi(2));
+        cell.missed_units.powi(2) / (own + wear) + (wear / own).ln_1p()
+    };
+    let left = chi_squared(&|cell| cell.missed_units).min(cells.iter().map(with_wear).sum::<f64>() + POSITION_PRICE);
+    let as_fitted = left + SPEED_PRICE + POSITION_PRICE * rare_terms as f64;
     let is_pattern = 2 * cells.iter().filter(|cell| cell.odd_share.fract() == 0.0).count() > cells.len();
     let (mut without, mut timers) = (as_fitted, Vec::new());
     for stop_units in SOFTWARE_STOPS_UNITS.into_iter().chain([MACHINE_STOP_UNITS]) {
@@ -171,7 +178,8 @@ pub(super) fn locked_timer(timing: &Timing, rhythm: Rhythm, timers_tried: &[(f64
     let (locked, cost) = best_by(timers, |timer| -timer.1)?;
     log::debug!("the mean edges cost {without:.0} with no timer, and {cost:.0} with {locked:.3?}");
     // One that trails narrowly matters only if the winner would blame the keyer for something else.
-    (cost < without + if rare_terms > 0 { RIVAL_CHI_SQUARED } else { 0.0 }).then_some((locked, without - cost))
+    (cost < without + if rare_terms > 0 || timing.wear_units > 0.0 { RIVAL_CHI_SQUARED } else { 0.0 })
+        .then_some((locked, without - cost))
 }
 
 fn speeds(timing: &Timing, tick_units: f64) -> impl Iterator<Item = f64> + use<> {
@@ -223,7 +231,7 @@ pub(super) fn allowed_speed(
     period_units: f64,
 ) -> Option<Quantity> {
     let mut cells = Cell::all(timing);
-    cells.retain(|cell| timing.worn_positions().all(|(position, _)| position as f64 != cell.position));
+    cells.retain(|cell| timing.worn_places().all(|(place, _)| !place.holds(cell.position as usize, cell.to_mark)));
     let likelihood = |speed: f64| {
         let spreads = [false, true].map(|to_mark| spread(cells.iter().filter(|cell| cell.to_mark == to_mark), speed));
         (shared_units - spreads[0].max(spreads[1])).max(0.0)
@@ -257,7 +265,10 @@ mod tests {
 
     #[test]
     fn a_locked_tick_leaves_a_range_of_speeds_that_holds_the_true_one() {
-        let (timing, tick_units) = (ticking(0.003), 0.003 / UNIT_S);
+        let (mut timing, tick_units) = (ticking(0.003), 0.003 / UNIT_S);
+        // As once the timer is known: its waits are no contact's error.
+        timing.rules.least_term_units = 2.0 * tick_units;
+        timing.solve();
         let rhythm = Rhythm { period_units: 7.5, tolerance_units: 1.0 };
         assert_eq!(shared_wait_units(&timing, tick_units, rhythm), tick_units);
         assert!(shared_wait_units(&ticking(0.0037), 0.0037 / UNIT_S, rhythm) < 0.02);

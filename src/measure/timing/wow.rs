@@ -1,7 +1,11 @@
 //! Tells a recorder's wow from an oscillator's wander. Wow moves the edges in the same proportion as the tones: where
 //! the carrier has gained one cycle, the edges come one of its periods early.
 
-use super::{clock, fit::Timing, points::Timed};
+use super::{
+    clock,
+    fit::Timing,
+    points::{HUNTED, Timed},
+};
 use crate::{
     base::quantity::{Quantity, or_none},
     dsp::{
@@ -91,7 +95,11 @@ fn following(timing: &Timing, centre_hz: f64, flutters: bool) -> Option<Quantity
     let (mut within, mut between) = (Regression::new(1), Regression::new(2));
     for one in timing.fitted() {
         (1..).zip(one.misses()).for_each(|(edge, miss)| {
-            within.add_to_group(&[early_units(one, 0) - early_units(one, edge)], miss.units, 1.0)
+            within.add_to_group(
+                &[early_units(one, 0) - early_units(one, edge)],
+                miss.units + timing.value(HUNTED) * miss.point.hunted_units,
+                1.0,
+            )
         });
         within.end_group();
     }

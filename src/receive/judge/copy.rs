@@ -17,6 +17,7 @@ use crate::{
 };
 
 /// A character, with the time of each of its edges, the start edge first.
+#[derive(Clone)]
 pub(crate) struct EdgedCharacter {
     pub character: Character,
     pub edges_s: Vec<f64>,

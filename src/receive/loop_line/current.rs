@@ -1,17 +1,29 @@
-//! Recovers the loop's current from a recording made through a coupling capacitor.
+//! Recovers the loop's current from a recording made through one coupling capacitor or two.
 //!
-//! The capacitor is a one-pole high-pass with corner ω, so `current = x + ω ∫ x dt`. The integral drifts slowly,
-//! which does no harm: every level is taken from the runs beside its edge.
+//! Each is a one-pole high-pass, so `current = x + (ω₁ + ω₂) ∫ x dt + ω₁ω₂ ∬ x dt²`. The first integral drifts slowly,
+//! which does no harm: every level is taken from the runs beside its edge. The second drifts in slope, and that is taken
+//! out as the running median of the slope, since a current is flat for most of the time.
 
-use crate::dsp::{
-    smooth::block_means,
-    stats::{best_by, mean},
+use crate::{
+    base::sort::Sort,
+    dsp::{
+        least_squares::Regression,
+        smooth::{block_means, interpolate, moving_quantile},
+        stats::{best_by, mean},
+    },
 };
 use std::f64::consts::TAU;
 
-/// The corners that are tried, besides none: sound cards lie between 2 and 100 Hz.
+/// The corners that are tried, besides none: sound cards lie between 2 and 100 Hz, and phones higher.
 const CORNERS_HZ: std::ops::Range<f64> = 1.0..300.0;
 const CORNER_STEP: f64 = 1.4;
+/// A second capacitor, or hum, must cut the departure from two levels to this share. Less than the second is no departure.
+pub(super) const EXPLAINED_SHARE: f64 = 0.6;
+const LEAST_DEPARTURE: f64 = 0.004;
+/// The slope's median is taken over this many steps either side.
+const SLOPE_REACH: usize = 40;
+/// So many of the busiest blocks are looked at.
+const MOST_BLOCKS: usize = 12;
 /// The first search looks at means over this time, in blocks that hold a few characters.
 const COARSE_STEP_S: f64 = 0.001;
 const BLOCK_S: f64 = 0.5;
@@ -23,25 +35,35 @@ const LONGEST_DROOP_S: f64 = 0.06;
 const LONGEST_LAG_S: f64 = 0.009;
 const LAG_SHARE: f64 = 0.4;
 
+/// The factors of the first integral and of the second.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Coupling([f64; 2]);
+
+impl Coupling {
+    fn of_corners([one_hz, other_hz]: [f64; 2]) -> Self {
+        Self([TAU * (one_hz + other_hz), TAU * TAU * one_hz * other_hz])
+    }
+}
+
 /// Evenly spaced samples of one channel.
 #[derive(Clone)]
-pub(super) struct Trace {
+pub(crate) struct Trace {
     pub start_s: f64,
     pub rate_hz: f64,
     pub values: Vec<f32>,
 }
 
 impl Trace {
-    pub(super) fn index(&self, time_s: f64) -> usize {
+    pub(crate) fn index(&self, time_s: f64) -> usize {
         (((time_s - self.start_s) * self.rate_hz).round() as usize).min(self.values.len())
     }
 
-    pub(super) fn time_s(&self, index: f64) -> f64 {
+    pub(crate) fn time_s(&self, index: f64) -> f64 {
         self.start_s + index / self.rate_hz
     }
 
     /// The samples between two times.
-    pub(super) fn between(&self, from_s: f64, to_s: f64) -> &[f32] {
+    pub(crate) fn between(&self, from_s: f64, to_s: f64) -> &[f32] {
         &self.values[self.index(from_s)..self.index(to_s.max(from_s))]
     }
 
@@ -61,15 +83,34 @@ impl Trace {
         self
     }
 
-    /// What went into a high-pass with this corner. The trace must have no mean.
-    pub(super) fn restored(&self, corner_hz: f64) -> Self {
-        let (gain, mut integral) = (TAU * corner_hz / self.rate_hz, 0.0);
-        let restore = |&x: &f32| {
-            integral += f64::from(x);
-            x + (gain * (integral - 0.5 * f64::from(x))) as f32
+    /// What went into a coupling. The trace must have no mean.
+    pub(super) fn restored(&self, Coupling([first, second]): Coupling) -> Self {
+        let restored = integrated(&self.values, self.rate_hz).map(|[x, once, twice]| x + first * once + second * twice);
+        if second == 0.0 {
+            return Self { values: restored.map(|x| x as f32).collect(), ..*self };
+        }
+        let (restored, block) = (Vec::from_iter(restored), ((COARSE_STEP_S * self.rate_hz).round() as usize).max(1));
+        let means = Vec::from_iter(restored.chunks_exact(block).map(|own| mean(own.iter().copied())));
+        let slopes = Vec::from_iter(means.array_windows().map(|[one, next]| ((next - one) / block as f64) as f32));
+        let (slopes, mut drift) = (moving_quantile(&slopes, SLOPE_REACH, 0.5), 0.0);
+        let steadied = |(index, x): (usize, f64)| {
+            drift += f64::from(interpolate(&slopes, index as f64 / block as f64 - 1.0));
+            (x - drift) as f32
         };
-        Self { values: self.values.iter().map(restore).collect(), ..*self }
+        Self { values: restored.into_iter().enumerate().map(steadied).collect(), ..*self }
     }
+}
+
+/// Each value, with the first and second integrals up to it.
+fn integrated(values: &[f32], rate_hz: f64) -> impl Iterator<Item = [f64; 3]> {
+    let (mut sums, step_s) = ([0.0; 2], rate_hz.recip());
+    values.iter().map(move |&x| {
+        let x = f64::from(x);
+        let once = sums[0] + 0.5 * x * step_s;
+        let twice = sums[1] + 0.5 * once * step_s;
+        sums = [sums[0] + x * step_s, sums[1] + once * step_s];
+        [x, once, twice]
+    })
 }
 
 /// Kurtosis, less the squared skewness and one. By Pearson's inequality it is zero only for two levels.
@@ -80,53 +121,64 @@ fn departure_from_two_levels(values: &[f32]) -> f64 {
     (fourth / second.powi(2) - third.powi(2) / second.powi(3) - 1.0).min(10.0)
 }
 
-/// The corner, within a step, that leaves the trace nearest to two levels.
-pub(super) fn rough_corner_hz(trace: &Trace) -> f64 {
+/// The coupling, roughly, that leaves the trace nearest to two levels; and how far from them it then is.
+pub(super) fn rough_coupling(trace: &Trace) -> (Coupling, f64) {
     let coarse = trace.decimated(COARSE_STEP_S);
-    let block = ((BLOCK_S * coarse.rate_hz) as usize).max(1);
-    // Only blocks with keying in them count.
     let activity = |values: &[f32]| values.windows(2).map(|pair| f64::from(pair[1] - pair[0]).powi(2)).sum::<f64>();
-    let weights: Vec<f64> = coarse.values.chunks(block).map(|values| activity(values).powi(2)).collect();
-    let departure = |corner_hz: f64| -> f64 {
-        let restored = coarse.restored(corner_hz);
-        restored
-            .values
-            .chunks(block)
-            .zip(&weights)
-            .map(|(values, weight)| weight * departure_from_two_levels(values))
-            .sum()
+    let blocks = coarse.values.chunks(((BLOCK_S * coarse.rate_hz) as usize).max(1));
+    let mut blocks = Vec::from_iter(blocks.map(|own| (Trace { values: own.into(), ..coarse }, activity(own).powi(2))));
+    blocks.sort_falling(|(_, weight)| *weight);
+    blocks.truncate(MOST_BLOCKS);
+    let weights: f64 = blocks.iter().map(|(_, weight)| weight).sum();
+    let tried = |corners_hz: [f64; 2]| {
+        let departure =
+            |block: &Trace| departure_from_two_levels(&block.restored(Coupling::of_corners(corners_hz)).values);
+        (corners_hz, blocks.iter().map(|(block, weight)| weight * departure(block)).sum::<f64>() / weights)
     };
-    let corners_hz = std::iter::successors(Some(CORNERS_HZ.start), |hz| Some(hz * CORNER_STEP));
-    best_by(corners_hz.take_while(|hz| CORNERS_HZ.contains(hz)).chain([0.0]), |&hz| -departure(hz)).unwrap_or(0.0)
+    let nearest = |all: Vec<[f64; 2]>| best_by(all.into_iter().map(tried), |one| -one.1).unwrap_or(([0.0; 2], 0.0));
+    let ladder_hz = std::iter::successors(Some(CORNERS_HZ.start), |hz| Some(hz * CORNER_STEP));
+    let ladder_hz = ladder_hz.take_while(|hz| CORNERS_HZ.contains(hz));
+    let mut best = nearest(ladder_hz.clone().chain([0.0]).map(|hz| [hz, 0.0]).collect());
+    if best.1 > LEAST_DEPARTURE && best.0[0] > 0.0 {
+        let mut two = nearest(ladder_hz.step_by(2).flat_map(|hz| [[hz, hz], [hz, 0.2 * hz]]).collect());
+        for step in [CORNER_STEP, CORNER_STEP, CORNER_STEP.sqrt(), CORNER_STEP.powf(0.25)] {
+            let [one_hz, other_hz] = two.0;
+            let moved = |by: f64| [[one_hz * by, other_hz], [one_hz, other_hz * by], [one_hz * by, other_hz / by]];
+            two = nearest([&[two.0][..], &moved(step), &moved(step.recip())].concat());
+        }
+        best = if two.1 < EXPLAINED_SHARE * best.1 { two } else { best };
+    }
+    (Coupling::of_corners(best.0), best.1)
 }
 
-/// The corner that makes the runs between `edges_s` flat, by least squares. An inductive loop still rises after one
-/// kind of edge, so the runs after the other kind, which fit better, decide.
-pub(super) fn corner_hz(trace: &Trace, edges_s: &[f64]) -> f64 {
-    let fits = [0, 1].map(|first| {
-        let (mut xx, mut xy, mut yy, mut count) = (0.0, 0.0, 0.0, 0.0);
-        for pair in edges_s.get(first..).unwrap_or_default().chunks_exact(2) {
+/// The coupling, with as many capacitors as the `rough` one, that makes the runs between `edges_s` flat, by least squares.
+/// An inductive loop still rises after one kind of edge, so the runs after the other kind, which fit better, decide.
+pub(super) fn coupling(trace: &Trace, rough: Coupling, edges_s: &[f64]) -> Coupling {
+    let (trace, has_two) = (trace.decimated(0.25 * COARSE_STEP_S), rough.0[1] > 0.0);
+    let fit = |first: usize| {
+        let (mut fit, mut rows) = (Regression::new(1 + usize::from(has_two)), Vec::new());
+        for pair in edges_s.get(first..)?.chunks_exact(2) {
             let lag_s = LONGEST_LAG_S.min(LAG_SHARE * (pair[1] - pair[0]));
             let run = trace.between(pair[0] + SETTLING_S, (pair[1] - lag_s).min(pair[0] + LONGEST_DROOP_S));
-            let mut sum = 0.0;
-            let mut integrate = |&x: &f32| {
-                sum += f64::from(x);
-                (sum - 0.5 * f64::from(x)) / trace.rate_hz
-            };
-            let integrals: Vec<f64> = run.iter().map(&mut integrate).collect();
-            let (mean_integral, level) = (mean(integrals.iter().copied()), mean(run.iter().map(|&x| f64::from(x))));
-            for (integral, &value) in integrals.iter().zip(run) {
-                let (x, y) = (integral - mean_integral, f64::from(value) - level);
-                (xx, xy, yy, count) = (xx + x * x, xy + x * y, yy + y * y, count + 1.0);
-            }
+            rows.extend(less_trend(Vec::from_iter(integrated(run, trace.rate_hz)), has_two));
         }
-        DroopFit { corner_hz: -xy / xx / TAU, variance: (yy - xy * xy / xx) / count }
-    });
-    best_by(fits.into_iter().filter(|fit| fit.variance.is_finite()), |fit| -fit.variance)
-        .map_or(0.0, |fit| fit.corner_hz.max(0.0))
+        rows.iter().for_each(|[x, once, twice]| fit.add_to_group(&[*once, *twice], -x, 1.0));
+        let values = fit.values()?;
+        let factors = [0, 1].map(|part| values.get(part).copied().unwrap_or(0.0));
+        Some((factors, mean(rows.iter().map(|[x, once, twice]| (x + factors[0] * once + factors[1] * twice).powi(2)))))
+    };
+    best_by([0, 1].into_iter().filter_map(fit), |fit| -fit.1).map_or(rough, |fit| Coupling(fit.0.map(|x| x.max(0.0))))
 }
 
-struct DroopFit {
-    corner_hz: f64,
-    variance: f64,
+/// Takes out what the integrals' unknown starts add: a constant, and for the second a slope.
+fn less_trend(mut rows: Vec<[f64; 3]>, has_slope: bool) -> Vec<[f64; 3]> {
+    let middle = 0.5 * (rows.len() as f64 - 1.0);
+    let spread = mean((0..rows.len()).map(|index| (index as f64 - middle).powi(2))).max(f64::MIN_POSITIVE);
+    for part in 0..3 {
+        let level = mean(rows.iter().map(|row| row[part]));
+        let moment = mean(rows.iter().enumerate().map(|(index, row)| (index as f64 - middle) * row[part]));
+        let slope = f64::from(has_slope) * moment / spread;
+        rows.iter_mut().enumerate().for_each(|(index, row)| row[part] -= level + slope * (index as f64 - middle));
+    }
+    rows
 }

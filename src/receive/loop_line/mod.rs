@@ -1,6 +1,7 @@
 //! Finds characters in a two-level recording of the loop itself: restore the current, date its steps, frame them.
 
 mod current;
+mod mains;
 mod steps;
 
 use super::{
@@ -17,7 +18,7 @@ use crate::{
     dsp::{spectrogram::taper, stats::median},
     telegraph::format::SignalFormat,
 };
-use current::Trace;
+pub(crate) use current::Trace;
 use std::ops::Range;
 use steps::Steps;
 
@@ -40,7 +41,15 @@ const MOST_MISFRAMED_SHARE: f64 = 0.125;
 const LEAST_CHARACTERS: usize = 3;
 /// Hum with less of the power than this is too noisy to give steps, and a loop with more could not be read.
 const LEAST_HUM_SHARE: f64 = 0.35;
+/// The search wants a scale for each range of units. At each, it is shown no pulse under this share of that, or this long.
+const SCALES_S: [f64; 6] = [0.001, 0.003, 0.009, 0.015, 0.025, 0.06];
+const GLITCH_SCALES: f64 = 0.3;
+const LONGEST_GLITCH_S: f64 = 0.008;
+/// A space that is under this share of a unit, and this share of the shortest that is sent, is a contact's opening.
+const OPENING_UNITS: f64 = 0.35;
+const OPENING_SHARE: f64 = 0.6;
 
+#[derive(Clone)]
 pub(crate) struct LoopBurst {
     /// Both tones are zero.
     pub format: SignalFormat,
@@ -54,8 +63,10 @@ pub(crate) struct LoopBurst {
     pub variances_s2: [f64; 2],
     /// How far all the edges of one direction may be off together.
     pub doubt_s: f64,
-    /// How long the contact bounced, at each edge where it did.
-    pub bounces_s: Vec<f64>,
+    /// The time of each edge at which a contact bounced, and for how long; in order.
+    pub bounces_s: Vec<(f64, f64)>,
+    /// Zero on space, and one on mark.
+    pub current: Trace,
     /// The distance between the two levels.
     pub swing: f64,
     pub rival: Option<Rival>,
@@ -86,25 +97,54 @@ pub(crate) fn receive(window: &Window, hints: &Hints) -> Option<LoopBurst> {
     };
     let bands_hz = BANDS_HZ.map(|band_hz| band_hz.min(0.5 * grid.rate_hz));
     let widest = recorded(bands_hz[0]);
-    let roughly_restored = widest.restored(current::rough_corner_hz(&widest));
+    let (roughly, departure) = current::rough_coupling(&widest);
+    // A repeated key can have lines at the mains' harmonics too, but is no nearer to two levels without them.
+    let cleaned = mains::without_hum(&widest).map(|cleaned| (current::rough_coupling(&cleaned), cleaned));
+    let cleaned = cleaned.filter(|((_, own), _)| *own < current::EXPLAINED_SHARE * departure);
+    let has_hum = cleaned.is_some();
+    let (roughly, widest) = cleaned.map_or((roughly, widest), |((roughly, _), cleaned)| (roughly, cleaned));
+    let narrower = |band_hz: f64| {
+        let own = recorded(band_hz);
+        has_hum.then(|| mains::without_hum(&own)).flatten().unwrap_or(own)
+    };
+    let roughly_restored = widest.restored(roughly);
     let mut bursts = MEDIAN_WIDTHS_S.into_iter().filter_map(|width_s| {
         let rough = steps::find(&roughly_restored, width_s);
-        let corner_hz = current::corner_hz(&widest, &rough.iter().map(|step| step.time_s).collect::<Vec<_>>());
+        let coupling = current::coupling(&widest, roughly, &Vec::from_iter(rough.iter().map(|step| step.time_s)));
+        log::debug!("{} steps may be a loop's, through a {coupling:.0?}", rough.len());
         // Through a narrower band any vibration looks like two levels, and no noise can be seen on them.
         let usual_run_s = median(rough.array_windows().map(|[from, to]| to.time_s - from.time_s));
-        let steps =
+        let (steps, current) =
             bands_hz.into_iter().filter(|band_hz| band_hz * usual_run_s > LEAST_RUN_CYCLES).find_map(|band_hz| {
-                let steps = steps::date(&recorded(band_hz).restored(corner_hz), &rough, width_s)?;
-                let doubt_s = steps.doubt_s.hypot(if steps.rings { RINGING_DOUBT } else { SMOOTHING_DOUBT } / band_hz);
-                (steps.noise_share < MOST_NOISE_SHARE).then_some(Steps { doubt_s, ..steps })
+                let current = if band_hz == bands_hz[0] {
+                    widest.restored(coupling)
+                } else {
+                    narrower(band_hz).restored(coupling)
+                };
+                let mut steps = steps::date(&current, &rough, width_s)?;
+                steps.doubt_s =
+                    steps.doubt_s.hypot(if steps.rings { RINGING_DOUBT } else { SMOOTHING_DOUBT } / band_hz);
+                (steps.noise_share < MOST_NOISE_SHARE).then_some((steps, current))
             })?;
-        frame(window, &steps, hints)
+        frame(window, &steps, current, hints)
     });
     let first = bursts.next()?;
     if first.is_garbled { bursts.find(|burst| !burst.is_garbled).or(Some(first)) } else { Some(first) }
 }
 
-fn frame(window: &Window, steps: &Steps, hints: &Hints) -> Option<LoopBurst> {
+/// The changes without the short pulses that `is_glitch` picks by their level and length.
+fn without_glitches(changes: &[Change], is_glitch: impl Fn(Option<usize>, f64) -> bool) -> Vec<Change> {
+    let mut kept: Vec<Change> = Vec::new();
+    for &change in changes {
+        match kept[..] {
+            [_, .., last] if is_glitch(last.to, change.time_s - last.time_s) => drop(kept.pop()),
+            _ => kept.push(change),
+        }
+    }
+    kept
+}
+
+fn frame(window: &Window, steps: &Steps, current: Trace, hints: &Hints) -> Option<LoopBurst> {
     let may_be_hum = hints.baud.is_none() && hum::share(window.spectrogram, &window.span_s()) > LEAST_HUM_SHARE;
     if may_be_hum && !are_sharp(window, steps) {
         return None;
@@ -112,16 +152,21 @@ fn frame(window: &Window, steps: &Steps, hints: &Hints) -> Option<LoopBurst> {
     // The level before the first step is known too.
     let before = Change { time_s: window.span_s().start, to: steps.changes.first()?.to.map(|level| 1 - level) };
     let changes = [&[before], &steps.changes[..]].concat();
-    // The search wants a scale for each range of units; the edges are the same at all of them.
-    let (verdict, _) =
-        timing::search(&[0.001, 0.003, 0.009, 0.025, 0.06].map(|scale_s| (scale_s, changes.clone())), hints, None)?;
+    let slice = |scale_s: f64| {
+        (scale_s, without_glitches(&changes, |_, length_s| length_s < LONGEST_GLITCH_S.min(GLITCH_SCALES * scale_s)))
+    };
+    let (verdict, _) = timing::search(&SCALES_S.map(slice), hints, None)?;
     let (reading, mark) = (verdict.best.reading, verdict.best.reading.mark);
     let rival = verdict.rival(hints, |other| if other == mark { "the same level" } else { "the other level" }.into());
+    let shortest_units =
+        1.0 - reading.bias_units.max(0.0) - reading.end_units.max(0.0) - reading.tick_s / reading.unit_s;
+    let opening_s = OPENING_UNITS.min(OPENING_SHARE * shortest_units) * reading.unit_s;
+    let changes = without_glitches(&changes, |level, length_s| level != Some(mark) && length_s < opening_s);
     let EdgeCopy { mut characters, misframed, .. } = copy(&changes, &reading);
     let own_s = window.spectrogram.time_s(window.own_frames.start)..window.settled_s;
     let is_garbled = misframed as f64 > MOST_MISFRAMED_SHARE * characters.len() as f64;
     characters.retain(|one| own_s.contains(&one.character.start_s));
-    let own_bounces = steps.changes.iter().zip(&steps.bounces_s).filter(|(change, _)| own_s.contains(&change.time_s));
+    let bounces_s = steps.changes.iter().map(|change| change.time_s).zip(steps.bounces_s.iter().copied());
     (characters.len() >= LEAST_CHARACTERS).then(|| LoopBurst {
         format: reading.format(0.0, 0.0),
         characters,
@@ -130,7 +175,8 @@ fn frame(window: &Window, steps: &Steps, hints: &Hints) -> Option<LoopBurst> {
         undated_s: [&[before.time_s], &steps.undated_s[..]].concat(),
         variances_s2: [1 - mark, mark].map(|level| steps.variances_s2[level]),
         doubt_s: steps.doubt_s,
-        bounces_s: own_bounces.map(|(_, &bounce_s)| bounce_s).filter(|&bounce_s| bounce_s > 0.0).collect(),
+        bounces_s: bounces_s.filter(|&(_, bounce_s)| bounce_s > 0.0).collect(),
+        current: steps.scaled(current, mark),
         swing: steps.swing,
         rival: may_be_hum.then(Rival::of_buzz).or(rival),
     })

@@ -3,8 +3,8 @@
 use super::current::Trace;
 use crate::{
     dsp::{
-        smooth::over_neighbours,
-        stats::{extent, mean, median, quantile, quantile_f32, robust_sigma},
+        smooth::{interpolate_points, over_neighbours},
+        stats::{extent, mean, median, quantile, quantile_f32, quantiles_f32, robust_sigma},
     },
     receive::propose::slicer::Change,
 };
@@ -38,6 +38,8 @@ const DIP_SIGMAS: f32 = 6.0;
 const MISSED_TOUCH_SHARE: f64 = 0.4;
 /// Relays and distributors bounce for less than this.
 const LONGEST_BOUNCE_S: f64 = 0.008;
+/// A current that stays at one level for this long is not bouncing, so a dip beyond that is an opening.
+const STEADY_S: f64 = 0.002;
 /// A contact can only open or close, so a current that goes this far beyond its new level is ringing.
 const RINGING_SHARE: f32 = 0.3;
 /// A loop's edges would cross the swing in less than this share of its usual run. Those of mains hum take longer.
@@ -60,6 +62,20 @@ pub(super) struct Steps {
     pub swing: f64,
     /// The rms noise over the swing.
     pub noise_share: f64,
+    /// The lower level at each step's time.
+    lows: Vec<(f64, f64)>,
+}
+
+impl Steps {
+    /// The current that they were dated in, as zero on space and one on mark.
+    pub(super) fn scaled(&self, mut current: Trace, mark: usize) -> Trace {
+        for index in 0..current.values.len() {
+            let low = interpolate_points(&self.lows, current.time_s(index as f64));
+            let share = ((f64::from(current.values[index]) - low) / self.swing) as f32;
+            current.values[index] = if mark == 1 { share } else { 1.0 - share };
+        }
+        current
+    }
 }
 
 /// The steps, roughly, as seen through a running median `width_s` long.
@@ -112,8 +128,10 @@ impl Run {
     }
 }
 
+/// The mean of the middle half, since a dirty contact may open among them.
 fn level(samples: &[f32]) -> f64 {
-    mean(samples.iter().map(|&x| f64::from(x)))
+    let [low, high] = quantiles_f32(samples, [0.25, 0.75]);
+    mean(samples.iter().filter(|x| (low..=high).contains(x)).map(|&x| f64::from(x)))
 }
 
 /// The two levels of a loop, about each of its steps.
@@ -163,8 +181,11 @@ fn crossings(current: &Trace, rough: &[Change], runs: &[Run], levels: &Levels, l
         let shares: Vec<f32> = (current.between(from_s, change.time_s + length_s).iter())
             .map(|&x| ((f64::from(x) - from) / (to - from)) as f32)
             .collect();
-        let found = cross(&shares, current.rate_hz, (levels.noise / levels.swing) as f32)?;
-        Some(Crossing { time_s: current.time_s(current.index(from_s) as f64) + found.time_s, ..found })
+        let (first, steady) = (current.index(from_s), (STEADY_S * current.rate_hz) as usize + 1);
+        let mut waiting = shares[..shares.len().min(current.index(change.time_s) - first)].windows(steady);
+        let skipped = waiting.rposition(|own| own.iter().all(|&share| share <= LEAVING)).unwrap_or(0);
+        let found = cross(&shares[skipped..], current.rate_hz, (levels.noise / levels.swing) as f32)?;
+        Some(Crossing { time_s: current.time_s((first + skipped) as f64) + found.time_s, ..found })
     };
     rough.iter().enumerate().map(crossing).collect()
 }
@@ -177,7 +198,7 @@ pub(super) fn date(current: &Trace, rough: &[Change], width_s: f64) -> Option<St
     let runs: Vec<Run> = times_s.windows(2).map(|pair| Run { from_s: pair[0], to_s: pair[1] }).collect();
     let levels = Levels::read(current, rough, &runs, width_s);
     let crossings = crossings(current, rough, &runs, &levels, width_s);
-    let Levels { swing, noise, scatter, .. } = levels;
+    let Levels { swing, noise, scatter, lows } = levels;
     // Seconds for each whole swing of error in the level, down and up.
     let towards = |to: usize| {
         crossings
@@ -212,6 +233,7 @@ pub(super) fn date(current: &Trace, rough: &[Change], width_s: f64) -> Option<St
         rings: 4 * crossings.iter().flatten().filter(|crossing| crossing.rings).count() > crossings.len(),
         swing,
         noise_share: noise / swing,
+        lows: rough.iter().map(|step| step.time_s).zip(lows).collect(),
     })
 }
 
@@ -250,8 +272,12 @@ fn cross(shares: &[f32], rate_hz: f64, noise_share: f32) -> Option<Crossing> {
     };
     let after = &shares[top..shares.len().min(top + (LONGEST_BOUNCE_S * rate_hz) as usize)];
     let rings = after.iter().any(|&share| share > 1.0 + RINGING_SHARE);
-    let last_open =
-        after.iter().rposition(|&share| share < if is_brief { ARRIVED } else { TOUCHED }).filter(|_| !rings);
+    let steady = (STEADY_S * rate_hz) as usize + 1;
+    let settled = after.windows(steady).position(|own| own.iter().all(|&share| share >= ARRIVED));
+    let last_open = after[..settled.unwrap_or(after.len())]
+        .iter()
+        .rposition(|&share| share < if is_brief { ARRIVED } else { TOUCHED })
+        .filter(|_| !rings);
     Some(Crossing {
         rings,
         is_brief,
@@ -264,7 +290,7 @@ fn cross(shares: &[f32], rate_hz: f64, noise_share: f32) -> Option<Crossing> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::receive::loop_line::current::{corner_hz, rough_corner_hz};
+    use crate::receive::loop_line::current::{coupling, rough_coupling};
 
     const RATE_HZ: f64 = 16_000.0;
 
@@ -295,20 +321,23 @@ mod tests {
 
     #[test]
     fn an_exponential_edge_is_dated_at_ln_2_time_constants_through_any_capacitor() {
-        for true_corner_hz in [0.0, 5.0, 40.0] {
-            let (mut recorded, mut charge) = (trace(inductive), 0.0);
-            let step = (std::f64::consts::TAU * true_corner_hz / RATE_HZ) as f32;
-            for value in &mut recorded.values {
-                *value = (*value - charge) / (1.0 + 0.5 * step);
-                charge += step * *value;
+        for corners_hz in [[0.0, 0.0], [5.0, 0.0], [40.0, 0.0], [60.0, 25.0]] {
+            let mut recorded = trace(inductive);
+            for corner_hz in corners_hz {
+                let (step, mut charge) = ((std::f64::consts::TAU * corner_hz / RATE_HZ) as f32, 0.0);
+                for value in &mut recorded.values {
+                    *value = (*value - charge) / (1.0 + 0.5 * step);
+                    charge += step * *value;
+                }
             }
             let recorded = recorded.without_mean();
-            let rough = find(&recorded.restored(rough_corner_hz(&recorded)), 0.005);
-            let corner_hz = corner_hz(&recorded, &rough.iter().map(|change| change.time_s).collect::<Vec<_>>());
-            let [make_ms, break_ms] = lateness_ms(&dated(&recorded.restored(corner_hz)));
+            let roughly = rough_coupling(&recorded).0;
+            let rough = find(&recorded.restored(roughly), 0.005);
+            let coupling = coupling(&recorded, roughly, &Vec::from_iter(rough.iter().map(|change| change.time_s)));
+            let [make_ms, break_ms] = lateness_ms(&dated(&recorded.restored(coupling)));
             assert!(
                 (make_ms - 2.773).abs() < 0.06 && (break_ms - 0.277).abs() < 0.06,
-                "{corner_hz} Hz: {make_ms} {break_ms}"
+                "{coupling:?}: {make_ms} {break_ms}"
             );
         }
     }

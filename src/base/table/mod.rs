@@ -1,7 +1,9 @@
 //! Finds the table in a text, whatever stands above and below it, and reads its numbers.
 
-use super::cells::{Row, at, is_blank, may_be_grouped, rows, split_number, words};
-use crate::base::error::{Error, Result};
+pub(crate) mod cells;
+
+use super::error::{Error, Result};
+use cells::{Row, at, is_blank, may_be_grouped, rows, split_number, words};
 
 fn is_data(row: &Row) -> bool {
     row.cells.iter().filter(|cell| split_number(cell).is_some()).count() >= 2
@@ -36,21 +38,22 @@ fn without_units(heading: &str) -> String {
     words(heading).into_iter().filter(|word| split_number(&format!("0{word}")).is_none()).collect::<Vec<_>>().join(" ")
 }
 
-pub(super) struct Table {
+pub(crate) struct Table {
     pub header: Row,
     pub data: Vec<Row>,
     /// The decimal mark, where some number shows it beyond doubt.
     pub decimal: Option<char>,
+    pub delimiter: u8,
 }
 
 impl Table {
-    pub(super) fn find(text: &str) -> Result<Self> {
-        let candidates = [b',', b' ', b'|', b';', b'\t'].map(|delimiter| rows(text, delimiter));
+    pub(crate) fn find(text: &str) -> Result<Self> {
+        let candidates = [b',', b' ', b'|', b';', b'\t'].map(|delimiter| (delimiter, rows(text, delimiter)));
         // A number that ends in a comma was cut at the wrong delimiter.
         let is_whole = |row: &&Row| !row.cells.iter().any(|cell| cell.ends_with(',') && split_number(cell).is_some());
-        let mut all = candidates
+        let (delimiter, mut all) = candidates
             .into_iter()
-            .max_by_key(|rows| rows.iter().filter(|row| is_data(row)).filter(is_whole).count())
+            .max_by_key(|(_, rows)| rows.iter().filter(|row| is_data(row)).filter(is_whole).count())
             .unwrap_or_default();
         let first = first_of_data(&all)
             .ok_or_else(|| Error::input("holds no table; give a frequency and a level on each line"))?;
@@ -87,15 +90,15 @@ impl Table {
         let decimal = numbers
             .filter(|(digits, _)| !may_be_grouped(digits))
             .find_map(|(digits, _)| digits.chars().rfind(|c| ",.".contains(*c)));
-        Ok(Self { header, data, decimal })
+        Ok(Self { header, data, decimal, delimiter })
     }
 
-    pub(super) fn heading(&self, column: usize) -> Vec<String> {
+    pub(crate) fn heading(&self, column: usize) -> Vec<String> {
         self.header.cells.get(column).map(|heading| words(heading)).unwrap_or_default()
     }
 
     /// The columns that mostly hold numbers.
-    pub(super) fn columns(&self) -> Vec<usize> {
+    pub(crate) fn columns(&self) -> Vec<usize> {
         let is_numeric = |&column: &usize| {
             2 * self
                 .data
@@ -108,13 +111,13 @@ impl Table {
     }
 
     /// Whether a column's heading, or the unit in its first cell, has a word that passes `test`.
-    pub(super) fn says(&self, column: usize, test: impl Fn(&str) -> bool) -> bool {
+    pub(crate) fn says(&self, column: usize, test: impl Fn(&str) -> bool) -> bool {
         let unit = self.data.first().and_then(|row| split_number(row.cells.get(column)?)).map(|number| number.1);
         self.heading(column).iter().chain(&unit).any(|word| test(word))
     }
 
     /// A cell's value, in hertz, volts or decibels.
-    pub(super) fn value(&self, row: &Row, column: usize) -> Result<f64> {
+    pub(crate) fn value(&self, row: &Row, column: usize) -> Result<f64> {
         let cell = row.cells.get(column).map_or("", String::as_str);
         let unreadable = || {
             at(
@@ -162,7 +165,7 @@ impl Table {
     }
 
     /// Takes out the rows that have no reading in one of these columns, and returns their lines.
-    pub(super) fn drop_blanks(&mut self, columns: &[usize]) -> Vec<usize> {
+    pub(crate) fn drop_blanks(&mut self, columns: &[usize]) -> Vec<usize> {
         let has_blank =
             |row: &mut Row| columns.iter().any(|&column| row.cells.get(column).is_none_or(|cell| is_blank(cell)));
         self.data.extract_if(.., has_blank).map(|row| row.line).collect()
