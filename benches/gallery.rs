@@ -4,7 +4,8 @@ mod support;
 
 use support::*;
 
-const SIGNALS: [&str; 8] = [
+const SIGNALS: [&str; 9] = [
+    "generate ry --waveform loop --seconds 30 --position-error 1:15 --jitter 0.5 -o before.wav",
     "generate random --seconds 60 --bias 20 --jitter 1.5 --rate 8000 -o clean.wav",
     "impair clean.wav --snr 15 -o biased.wav",
     "generate random --seconds 30 --keying cross-faded --spur -25 --spur-frequency 1700 --silence 2 --rate 8000 -o clean.wav",
@@ -15,7 +16,7 @@ const SIGNALS: [&str; 8] = [
     "generate fox --seconds 30 --chirp 40 --chirp-time 8 --rate 8000 -o chirping.wav",
 ];
 
-const PICTURES: [(&str, &str); 17] = [
+const PICTURES: [(&str, &str); 18] = [
     ("eye.png", "plot eye biased.wav"),
     ("spectrum.png", "plot spectrum spurious.wav"),
     ("waterfall.png", "plot waterfall contact.wav"),
@@ -26,6 +27,7 @@ const PICTURES: [(&str, &str); 17] = [
     ("trend.png", "plot trend biased.wav"),
     ("frequency.svg", "plot frequency biased.wav"),
     ("segment.png", "plot distortion worn.wav"),
+    ("current.png", "plot current before.wav"),
     ("jitter.png", "plot eye jittery.wav"),
     ("chirp.png", "plot frequency chirping.wav"),
     ("response.png", "filter response st6 mark3 zuh2"),

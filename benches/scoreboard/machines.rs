@@ -49,6 +49,8 @@ fn dirty(plan: &mut Plan, random: &mut Random) {
     let (number, share) = (random.random_range(1..=5), random.random_range(0.2..0.7));
     plan.machine.opening = Some(Opening { number, share, longest_s: random.random_range(0.001..0.004) });
     plan.causes.required.push("contact");
+    // An opening beside an edge is that edge.
+    plan.unknown.extend(["jitter_rms_pct", "start_stop_distortion_pct"]);
 }
 
 fn hunting(plan: &mut Plan, random: &mut Random) {
@@ -72,8 +74,11 @@ pub fn case(id: &str, fault: Fault, seed: u64) -> Case {
     plan.keyer.baud *= 1.0 + random.random_range(-0.02..0.02);
     (plan.timing.bias, plan.timing.jitter) = (random.random_range(-0.12..0.12), random.random_range(0.0..0.006));
     fault(&mut plan, random);
-    let contacts = Some(plan.machine.faulty());
+    let (contacts, is_dirty) = (Some(plan.machine.faulty()), plan.machine.opening.is_some());
     let mut case = Case { copying: None, ..plan.case() };
-    case.metering.iter_mut().for_each(|own| (own.is_only_checked, own.contacts) = (true, contacts.clone()));
+    for own in case.metering.iter_mut() {
+        // `check` fails a dirty contact whatever its figures.
+        (own.is_only_checked, own.contacts, own.nominal) = (true, contacts.clone(), own.nominal.filter(|_| !is_dirty));
+    }
     case
 }

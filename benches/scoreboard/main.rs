@@ -1,4 +1,4 @@
-//! Draws some two thousand recordings from seeds, grades what the program says of each, and fails if that is worse than
+//! Draws some three thousand recordings from seeds, grades what the program says of each, and fails if that is worse than
 //! the stored result. docs/scoreboard.md has the method.
 
 mod adjusting;

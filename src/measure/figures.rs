@@ -160,9 +160,12 @@ pub(super) fn draft(ledger: &Ledger, conditions: Conditions, cuts_s: &[f64]) -> 
         doubted_tick_ms: keyer.doubted_tick_ms(),
         cyclic_alias_hz: distortion.cyclic.and_then(|cyclic| cyclic.alias_hz),
     };
+    let steps = distortion.splices.iter().filter(|splice| splice.step_units.is_some()).count();
+    let is_spliced = 3 * steps > distortion.splices.len() || ledger.first_dropout_s.is_some();
     station.add_timing(&mut result, &keyer, distortion);
     let wow = if station.swing == Swing::Wander { 0.0 } else { station.swing_share() };
-    Machine { ledger, keyer: &keyer, path: &station.path, reader, sent: options.sent.as_deref(), wow }.add(&mut result);
+    Machine { ledger, keyer: &keyer, path: &station.path, reader, sent: options.sent.as_deref(), is_spliced, wow }
+        .add(&mut result);
     keyed.into_iter().for_each(|keyed| station.add_keying(&mut result, &keyed, &tones, &levels));
     if ledger.on_loop.is_none() {
         purity::add(&mut result, ledger, &station.path, conditions.origin_s);

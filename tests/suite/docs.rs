@@ -3,8 +3,12 @@
 use crate::support::*;
 use std::path::Path;
 
-pub const WALK_THROUGHS: [&str; 3] =
-    ["docs/check-a-transmitter.md", "docs/test-a-demodulator.md", "docs/align-a-filter.md"];
+pub const WALK_THROUGHS: [&str; 4] = [
+    "docs/check-a-transmitter.md",
+    "docs/test-a-demodulator.md",
+    "docs/align-a-filter.md",
+    "docs/check-a-teleprinter.md",
+];
 
 /// Each `$` line of a page's `console` blocks, with the lines under it.
 fn steps(text: &str) -> Vec<(&str, &str)> {

@@ -146,6 +146,8 @@ pub(super) fn of_tones(characters: &[Observed], stop: usize) -> Option<[Closings
         }
     }
     let in_marks: usize = all.iter().map(|own| own.opening_s.count + own.gap_s.count).sum();
+    // A splice shows best in the longest run, so the stop contact is never blamed for one.
+    all[stop].opening_s = Tally::default();
     let least = LEAST_AT_ONE_PLACE.max((LEAST_PLACE_SHARE * in_marks as f64) as usize);
     for tally in all.iter_mut().flat_map(|own| [&mut own.opening_s, &mut own.gap_s]).filter(|own| own.count < least) {
         *tally = Tally::default();

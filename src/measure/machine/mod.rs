@@ -41,6 +41,8 @@ const OVER_USUAL_ERRORS: f64 = 4.0;
 const OTHER_TEXT_SHARE: f64 = 0.12;
 /// With no text given, an element that never changes among this many different five-level codes is a fault.
 const VARIED_CODES: usize = 10;
+/// Openings that go unseen pull the mark tone by up to this share of the rate.
+const PULL_BAUDS: f64 = 0.005;
 /// A loop's band blurs a length by this much, and its coupling a level.
 const BLUR_MS: f64 = 0.15;
 const LEVEL_DOUBT_PCT: f64 = 2.0;
@@ -57,6 +59,8 @@ pub(super) struct Machine<'a> {
     pub reader: &'a Reader,
     /// The text that was sent, if it was given.
     pub sent: Option<&'a str>,
+    /// The recorder has lost or added time, which breaks tones as an opening does.
+    pub is_spliced: bool,
     /// The share by which the tones swing, unless that is surely the oscillator's doing.
     pub wow: f64,
 }
@@ -114,12 +118,17 @@ impl Machine<'_> {
         self.time(&mut contacts, result);
         let position_error = self.mistimings(&mut contacts).finding(FindingCode::PositionError);
         let (mut bounce, mut others) = (Faults::default(), Faults::default());
-        let through_tones = || closings::of_tones(&self.ledger.characters, stop).filter(|_| !self.path.turns_phase());
-        if let Some(all) = self.ledger.on_loop.map(|notes| notes.closings).or_else(through_tones) {
+        let may_show = !self.path.turns_phase() && !self.is_spliced;
+        let through_tones = may_show.then(|| closings::of_tones(&self.ledger.characters, stop)).flatten();
+        if let Some(all) = self.ledger.on_loop.map(|notes| notes.closings).or(through_tones) {
             self.closings(&mut contacts, &all, &mut bounce, &mut others);
-            // Through tones, each opening breaks the phase or moves an edge, as these do.
-            let is_mimicked = |finding: &Finding| matches!(finding.code, FindingCode::Splices | FindingCode::Stalls);
-            result.findings.retain(|finding| self.ledger.on_loop.is_some() || !is_mimicked(finding));
+        }
+        if through_tones.is_some() || contacts.iter().any(|contact| contact.faults.contains(&ContactFault::Opens)) {
+            // An opening moves an edge beside it, as a stall does. Through tones it breaks the phase, and pulls the mark.
+            result.findings.retain(|finding| !matches!(finding.code, FindingCode::Splices | FindingCode::Stalls));
+            for hz in result.mark_hz.iter_mut().chain(&mut result.shift_hz) {
+                *hz = hz.widened(PULL_BAUDS * self.ledger.format.baud);
+            }
         }
         self.elements(&mut contacts, &mut others, result);
         result.findings.extend(position_error);

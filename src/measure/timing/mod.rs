@@ -169,6 +169,8 @@ impl Keyer {
             };
             phase::Chosen { timing, phase_continuous } = phase::choose(timing, signal);
         }
+        let by_wow_units = path.wow.unwrap_or(0.0) * timing.rules.stop_position as f64;
+        timing.rules.least_term_units = timing.rules.least_term_units.max(by_wow_units);
         let mut keyer = Self {
             timing,
             phase_continuous,

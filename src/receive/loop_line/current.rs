@@ -9,7 +9,7 @@ use crate::{
     dsp::{
         least_squares::Regression,
         smooth::{block_means, interpolate, moving_quantile},
-        stats::{best_by, mean},
+        stats::{best_by, mean, median},
     },
 };
 use std::f64::consts::TAU;
@@ -29,6 +29,8 @@ const COARSE_STEP_S: f64 = 0.001;
 const BLOCK_S: f64 = 0.5;
 /// Droop is read from this long after an edge, when ringing and bounce are mostly over.
 const SETTLING_S: f64 = 0.002;
+/// Two capacitors may leave little to read by then.
+const QUICK_SETTLING_S: f64 = 0.0008;
 /// And for no longer than this, since mains hum and the integral's drift then outweigh it.
 const LONGEST_DROOP_S: f64 = 0.06;
 /// A slow edge is under way for up to this long, or this share of the run, before the first search notices it.
@@ -156,18 +158,28 @@ pub(super) fn rough_coupling(trace: &Trace) -> (Coupling, f64) {
 pub(super) fn coupling(trace: &Trace, rough: Coupling, edges_s: &[f64]) -> Coupling {
     let (trace, has_two) = (trace.decimated(0.25 * COARSE_STEP_S), rough.0[1] > 0.0);
     let fit = |first: usize| {
-        let (mut fit, mut rows) = (Regression::new(1 + usize::from(has_two)), Vec::new());
-        for pair in edges_s.get(first..)?.chunks_exact(2) {
+        let run = |pair: &[f64]| {
             let lag_s = LONGEST_LAG_S.min(LAG_SHARE * (pair[1] - pair[0]));
-            let run = trace.between(pair[0] + SETTLING_S, (pair[1] - lag_s).min(pair[0] + LONGEST_DROOP_S));
-            rows.extend(less_trend(Vec::from_iter(integrated(run, trace.rate_hz)), has_two));
-        }
+            let from_s = pair[0] + if has_two { QUICK_SETTLING_S } else { SETTLING_S };
+            trace.between(from_s, (pair[1] - lag_s).min(pair[0] + LONGEST_DROOP_S))
+        };
+        let runs = Vec::from_iter(edges_s.get(first..)?.chunks_exact(2).map(run));
+        let rows_of = |run: &[f32]| less_trend(Vec::from_iter(integrated(run, trace.rate_hz)), has_two);
+        let rows = if has_two { rows_of(&averaged(&runs)) } else { runs.into_iter().flat_map(rows_of).collect() };
+        let mut fit = Regression::new(1 + usize::from(has_two));
         rows.iter().for_each(|[x, once, twice]| fit.add_to_group(&[*once, *twice], -x, 1.0));
         let values = fit.values()?;
         let factors = [0, 1].map(|part| values.get(part).copied().unwrap_or(0.0));
         Some((factors, mean(rows.iter().map(|[x, once, twice]| (x + factors[0] * once + factors[1] * twice).powi(2)))))
     };
     best_by([0, 1].into_iter().filter_map(fit), |fit| -fit.1).map_or(rough, |fit| Coupling(fit.0.map(|x| x.max(0.0))))
+}
+
+/// The mean of the longer half of some runs. It obeys the same law as each, and noise would bias a fit of two integrals.
+fn averaged(runs: &[&[f32]]) -> Vec<f32> {
+    let length = median(runs.iter().map(|run| run.len() as f64)) as usize;
+    let at = |index: usize| mean(runs.iter().filter(|run| run.len() >= length).map(|run| run[index].into())) as f32;
+    (0..length).map(at).collect()
 }
 
 /// Takes out what the integrals' unknown starts add: a constant, and for the second a slope.
