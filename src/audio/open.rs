@@ -103,8 +103,12 @@ fn without_signature(mut bytes: Bytes) -> Result<Opened> {
             "is a sigrok session; export it as a value change dump, in PulseView or with `sigrok-cli -i FILE.sr -O vcd -o FILE.vcd`",
         ));
     }
-    let opened = if capture::is_text(&mut bytes)? { capture::open(bytes)? } else { None };
-    opened.ok_or_else(unknown_format)
+    if !capture::is_text(&mut bytes)? {
+        return Err(unknown_format());
+    }
+    capture::open(bytes)?.ok_or_else(|| {
+        Error::input("is not a known audio format, but text with no table of numbers; export a capture with times in seconds, and not dates")
+    })
 }
 
 fn known_format(bytes: &mut Bytes, remarks: &Remarks) -> Result<Option<Format>> {

@@ -142,6 +142,14 @@ pub(super) fn envelope_scatter_units(path: &Path, unit_s: f64) -> f64 {
     by_filter_units(path, unit_s).hypot(1.5 * by_echo_units(path)).hypot(by_fading).hypot(0.003 * path.compression_db())
 }
 
+/// The rms that noise adds to envelope dates where the tones change slowly, from what it gives those of hard keying.
+/// That goes with the noise's density, and this variance goes with the density times the rise time.
+pub(super) fn by_slow_edges_units(rise_units: f64, hard_units: f64) -> f64 {
+    (0.4 * rise_units * hard_units).sqrt()
+}
+/// The rise time that is allowed for, where a response was fitted and noise hides the figure.
+pub(super) const HIDDEN_RISE_UNITS: f64 = 0.6;
+
 /// How far the path may move one envelope date against another, given what 95 % of their misses stay within.
 pub(super) fn path_leeway_units(path: &Path, unit_s: f64, seen_units: f64) -> f64 {
     let most_units = envelope_scatter_units(path, unit_s);

@@ -17,8 +17,8 @@ use crate::{
 };
 use std::mem::discriminant;
 
-/// The least hum that is named.
-const LEAST_HUM_PCT: f64 = 3.0;
+/// The least hum that is named: with hard keying, and beside a fitted response, whose errors repeat with the keying.
+const LEAST_HUM_PCT: [f64; 2] = [3.0, 5.0];
 /// Hum's own sidebands lie this near its multiples from a tone, or anywhere within its third harmonic.
 const SIDEBAND_HZ: f64 = 6.0;
 const NEAR_SIDEBANDS_HZ: f64 = 190.0;
@@ -173,8 +173,9 @@ pub(super) fn add(result: &mut Measurement, ledger: &Ledger, path: &Path, origin
     let [_, hum] = path.senders_hums(ledger.hums());
     let hum = hum.map(|hum| if may_be_pumped(hum, ledger) { hum.as_bound() } else { hum });
     result.am_hum_pct = hum.map(|hum| hum.size);
-    if let Some((hum, hz)) =
-        hum.filter(|hum| reaches(hum.size, LEAST_HUM_PCT)).and_then(|hum| Some((hum, hum.frequency_hz?)))
+    if let Some((hum, hz)) = hum
+        .filter(|hum| reaches(hum.size, LEAST_HUM_PCT[usize::from(path.shaping.is_some())]))
+        .and_then(|hum| Some((hum, hum.frequency_hz?)))
         && is_mains_hum(hz)
     {
         result.findings.push(Finding::new(FindingCode::AmHum, format!(

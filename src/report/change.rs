@@ -6,6 +6,9 @@ use crate::{
     measure::{machine::contact::Contact, measurement::Measurement},
 };
 
+/// Two recordings give different counts in any case. Only a change between none and this many is marked.
+const BEYOND_CHANCE: usize = 3;
+
 /// A figure's label, its two values, and its change; and whether that is beyond its margin.
 type Change = ([String; 4], bool);
 
@@ -43,7 +46,7 @@ fn of_contact(before: &Contact, after: &Contact) -> impl Iterator<Item = Change>
         let (one, other) = counts.filter(|&counts| counts != (0, 0))?;
         Some((
             [label(name), one.to_string(), other.to_string(), format!("{:+}", other as i64 - one as i64)],
-            one != other,
+            one.min(other) == 0 && one.max(other) >= BEYOND_CHANCE,
         ))
     });
     figures.chain(counts)

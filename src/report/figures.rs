@@ -141,7 +141,6 @@ fn matters(figure: &Figure, result: &Measurement) -> bool {
         name => name,
     };
     match figure.group {
-        Group::Main if result.is_loop() && matches!(figure.unit, "Hz" | "dB") => false,
         Group::Main => result.characters > 0 || (figure.get)(result).is_some(),
         Group::Reference => true,
         Group::Spectrum if name.contains("bandwidth") || name == "worst_spur_dbc" => true,
@@ -239,6 +238,7 @@ pub(crate) fn sections(result: &Measurement, detail: Detail) -> Vec<(&'static st
         let shown = FIGURES
             .iter()
             .filter(|figure| figure.group == group)
+            .filter(|figure| !(group == Group::Main && result.is_loop() && matches!(figure.unit, "Hz" | "dB")))
             .filter(|figure| detail == Detail::All || matters(figure, result))
             .map(|figure| (figure, (figure.get)(result)));
         let row = |(figure, value): (&Figure, Option<Quantity>)| Row {

@@ -84,7 +84,7 @@ fn a_start_edge_that_is_early_is_one_fault_and_not_two() {
     line.move_edges(|edge| edge.start_s - f64::from(edge.position == Some(0)) * 0.12 * UNIT_S);
     let result = saved(&SOUND_LOOP.current(&line)).result("check a.wav --max-bias 5");
     assert_eq!(faults(&result), ["start breaks-early"]);
-    assert!(result["checks"][0]["advice"].as_str().unwrap().starts_with("the start contact breaks 12 % early"));
+    assert!(result["checks"][0]["advice"].as_str().unwrap().starts_with("the start-stop contact breaks 12 % early"));
 }
 
 #[test]
@@ -115,6 +115,20 @@ fn a_weak_contact_and_a_gap_are_read_in_the_current() {
     assert_eq!(faults(&result), ["1 leaves-gap", "4 weak"]);
     holds(&result["contacts"][1], "gap_ms", 2.0, 0.3);
     holds(&result["contacts"][4], "level_pct", 75.0, 4.0);
+}
+
+#[test]
+fn a_contact_that_passes_under_half_of_the_current_is_weak_and_not_dead() {
+    let line = line(&codes(), &Machine::default());
+    let mut current = SOUND_LOOP.current(&line);
+    let space = current.iter().copied().fold(0.0, f32::min);
+    for [own, next] in line.elements.array_windows().filter(|[own, _]| own.position == Some(4)) {
+        let [from, to] = [own.start_s, next.start_s].map(|time_s| (time_s * RATE_HZ) as usize);
+        current[from..to].iter_mut().for_each(|sample| *sample = space + 0.35 * (*sample - space));
+    }
+    let result = saved(&current).result("measure a.wav");
+    assert!(faults(&result).contains(&"4 weak".into()) && !result["findings"].to_string().contains("never closes"));
+    holds(&result["contacts"][4], "level_pct", 35.0, 4.0);
 }
 
 #[test]
@@ -162,6 +176,22 @@ fn typed_text_only_bounds_the_stop() {
     let result = bench.result("check a.wav --speed 60wpm --stop 1.42");
     assert!(result["verdict"] == "inconclusive" && (2.62..2.7).contains(&result["stop_under_units"].as_f64().unwrap()));
     assert!(bench.ok("measure a.wav").contains("under 2.6"));
+}
+
+#[test]
+fn a_loop_reads_the_same_through_a_high_pass_that_rings() {
+    // A Butterworth filter at 150 Hz, by the bilinear transform.
+    let (warped, mut state) = ((std::f64::consts::PI * 150.0 / RATE_HZ).tan(), [0.0; 2]);
+    let current = SOUND_LOOP.current(&line(&codes(), &Machine::default()));
+    let filtered = current.iter().map(|&sample| {
+        let damping = std::f64::consts::SQRT_2 + warped;
+        let high = (f64::from(sample - current[0]) - damping * state[0] - state[1]) / (1.0 + damping * warped);
+        state = [state[0] + 2.0 * warped * high, state[1] + 2.0 * warped * (state[0] + warped * high)];
+        0.5 * high as f32
+    });
+    let result = saved(&Vec::from_iter(filtered)).result("measure a.wav");
+    assert!(findings(&result).is_empty(), "{}", result["findings"]);
+    is_true_to_speed_and_bias(&result);
 }
 
 #[test]
@@ -227,6 +257,8 @@ fn other_tables_and_sigrok_sessions_get_their_own_errors() {
         ("Frequency (Hz),Level\n2000,1.5\n2050,2.5\n2100,1.2\n", "not a time series: its first column is a frequency"),
         ("a,b\n1,5\n3,5\n2,6\n", "its times go back at line 4"),
         ("time,volts\n0.0,5\n0.1,5\n0.2,x\n0.3,0\n", "line 4"),
+        ("part,count\n1000,3\n1001,7\n1002,5\n1003,2\n", "1.00 s apart"),
+        ("Time [s],D0\n0,1\n2200,0\n2222,1\n2300,0\n", "check the unit of its times"),
         ("$timescale 1 us $end\n$enddefinitions $end\n", "no single wire"),
         ("PK\x03\x04..........................version2", "-O vcd"),
     ] {

@@ -12,18 +12,24 @@ use crate::{
         error::{Error, Result},
         si, text,
     },
-    dsp::stats::extent,
+    dsp::stats::{extent, quantile},
 };
 use std::io::Read;
 
 const HEAD_BYTES: usize = 512;
 const MOST_BYTES: u64 = 256 << 20;
 const LONGEST_S: f64 = 86_400.0;
-/// Samples are made at a whole multiple or fraction of the capture's own rate, from this up to twice this.
+/// Samples are made at this rate or a little over: at a whole multiple or fraction of the capture's own, unless that is
+/// a hundred times as high.
 const LEAST_RATE_HZ: f64 = 24_000.0;
 /// A list of changes ends where the last stop element begins, so that level is held for this long.
 const LAST_LEVEL_S: f64 = 0.3;
-/// The levels are put between these, so that none is taken for silence or for clipping.
+/// A capture that is longer than the first time must have a row for each of the second. No teleprinter is slower.
+const SHORT_S: f64 = 600.0;
+const SLOWEST_ROW_S: f64 = 1.0;
+/// This share of the levels, at each end, has no say in their scale.
+const OUTLYING_SHARE: f64 = 0.01;
+/// The lowest level is put here, and the highest this far above it, so that none is taken for silence or for clipping.
 const LOW: f64 = -0.25;
 const SWING: f64 = 0.6;
 
@@ -65,17 +71,24 @@ fn stated_rate_hz(head: &str, words: &str) -> Option<f64> {
 
 impl Capture {
     fn sampled(mut self) -> Result<Opened> {
-        self.channels.truncate(MAX_CHANNELS);
+        if self.channels.len() > MAX_CHANNELS {
+            return Err(Error::input(format!("has over {MAX_CHANNELS} channels; export the loop's channel by itself")));
+        }
         let (first_s, last_s) = extent(self.channels.iter().flatten().map(|&(time_s, _)| time_s));
         if !(f64::MIN_POSITIVE..LONGEST_S).contains(&(last_s - first_s)) {
             return Err(Error::input("spans no time, or over a day; check the unit of its times"));
         }
+        if last_s - first_s > (SLOWEST_ROW_S * self.channels.iter().map(Vec::len).sum::<usize>() as f64).max(SHORT_S) {
+            return Err(Error::input("changes too seldom to be a teleprinter's loop; check the unit of its times"));
+        }
         for levels in &mut self.channels {
-            let (low, high) = extent(levels.iter().map(|&(_, level)| level));
+            // An oscilloscope writes a huge number where it is over its range.
+            let [low, high] = [OUTLYING_SHARE, 1.0 - OUTLYING_SHARE]
+                .map(|share| quantile(levels.iter().map(|&(_, level)| level), share));
             let scale = if high > low { SWING / (high - low) } else { 0.0 };
-            levels
-                .iter_mut()
-                .for_each(|(time_s, level)| (*time_s, *level) = (*time_s - first_s, LOW + (*level - low) * scale));
+            for (time_s, level) in levels {
+                (*time_s, *level) = (*time_s - first_s, (LOW + (*level - low) * scale).clamp(2.0 * LOW, SWING));
+            }
         }
         let times = self.step_s * LEAST_RATE_HZ;
         let rate_hz = match times {

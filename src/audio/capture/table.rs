@@ -22,6 +22,8 @@ const TIME_WORDS: [(&[&str], f64); 4] = [
 ];
 /// Rows are an instrument's own samples if their usual interval is within this share of the mean one.
 const EVEN_SHARE: f64 = 0.2;
+/// Samples that are further apart would miss whole elements at any speed.
+const LONGEST_STEP_S: f64 = 0.1;
 
 fn not_a_series(why: &str) -> Error {
     Error::input(format!("is a table, but not a time series: {why}. Give a time and a level on each line"))
@@ -40,7 +42,8 @@ fn untimed(text: &str, rate_hz: f64) -> Result<Capture> {
     let lines = (1..).zip(text.lines()).filter(|(_, line)| line.starts_with(|c: char| c.is_ascii_digit() || c == '-'));
     for (index, (number, line)) in lines.enumerate() {
         for (column, cell) in line.split(',').enumerate() {
-            let level = cell.trim().parse().map_err(|_| at(number, "a level is not a number; export it again"))?;
+            let level = cell.trim().parse().ok().filter(|level: &f64| level.is_finite());
+            let level = level.ok_or_else(|| at(number, "a level is not a number; export it again"))?;
             channels.resize_with(channels.len().max(column + 1), Vec::new);
             add(&mut channels[column], index as f64 / rate_hz, level);
         }
@@ -75,15 +78,17 @@ fn time_column(table: &Table, head: &str) -> Result<(usize, f64)> {
 /// `None` if it holds no table.
 pub(super) fn read(text: &str) -> Result<Option<Capture>> {
     let head = &text[..text.split_inclusive('\n').take(HEAD_LINES).map(str::len).sum()];
+    let is_timed = |line: &str| line.contains("seconds,") || line.starts_with("Time") && line.contains(',');
     let rate_hz = stated_rate_hz(head, "Samplerate:").or(stated_rate_hz(head, "samplerate:"));
-    if let Some(rate_hz) = rate_hz.filter(|_| !head.contains("seconds,") && !head.contains("Time,")) {
+    if let Some(rate_hz) = rate_hz.filter(|_| !head.lines().any(is_timed)) {
         return untimed(text, rate_hz).map(Some);
     }
     let Ok(table) = Table::find(head) else { return Ok(None) };
     let (time_column, mut unit_s) = time_column(&table, head)?;
     // sigrok adds a whole number of units for each sample, and drops the fraction. Its first time is that number.
-    let first = table.data.first().and_then(|row| row.cells.get(time_column)?.parse::<u32>().ok());
-    if let Some((hz, units)) = rate_hz.zip(first.filter(|&units| units > 0)) {
+    let [first, second] = [0, 1].map(|row| table.data.get(row)?.cells.get(time_column)?.parse::<u32>().ok());
+    let is_counted = |&units: &u32| units > 0 && second.is_some_and(|next| next % units == 0);
+    if let Some((hz, units)) = rate_hz.zip(first.filter(is_counted)) {
         unit_s = 1.0 / (hz * f64::from(units));
     }
     let columns = Vec::from_iter(table.columns().into_iter().filter(|&column| column != time_column));
@@ -117,6 +122,9 @@ pub(super) fn read(text: &str) -> Result<Option<Capture>> {
     let changes = channels.iter().map(|levels| levels.array_windows().filter(|[a, b]| a.1 != b.1).count()).max();
     let has_two_levels = channels.iter().all(|levels| levels.iter().all(|&(_, level)| level == 0.0 || level == 1.0));
     let is_sparse = !is_even || has_two_levels && 2 * changes.unwrap_or(0) > times_s.len();
+    if !is_sparse && mean_s > LONGEST_STEP_S {
+        return Err(not_a_series(&format!("its rows would be {mean_s:.2} s apart, so check the unit of its times")));
+    }
     let step_s = rate_hz.map_or(if is_sparse { 0.0 } else { mean_s }, f64::recip);
     Ok(Some(Capture { channels, step_s, is_sparse }))
 }

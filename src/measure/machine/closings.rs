@@ -13,6 +13,9 @@ use std::ops::Range;
 pub(in crate::measure) const MOST_CONTACTS: usize = 11;
 /// A level is read in this part of its element, where an inductive loop has settled.
 const LEVEL_UNITS: Range<f64> = 0.5..0.8;
+/// A space is a weak mark if its current stays above this share of a mark's, and this share of its own level.
+const FAINT_SHARE: f32 = 0.2;
+const FLAT_SHARE: f32 = 0.8;
 /// The stop contact is followed for this long, since the next character may start after one unit.
 const STOP_UNITS: f64 = 0.8;
 /// The line is open below half current, if it gets below the first share. It has closed once it passes the second.
@@ -102,9 +105,17 @@ fn openings_s(burst: &LoopBurst, span_s: Range<f64>) -> Vec<Range<f64>> {
 pub(in crate::measure) fn read(all: &mut [Closings], burst: &LoopBurst, found: &EdgedCharacter) {
     let (format, code, start_s) = (&burst.format, found.character.code, found.edges_s[0]);
     let (stop, at_s) = (format.stop_position(), |units: f64| start_s + units * format.unit_s());
-    for contact in (1..=stop).filter(|&contact| is_mark(code, format.elements, contact)) {
+    for (contact, own) in all.iter_mut().enumerate().take(stop + 1).skip(1) {
         let [from_s, to_s] = [LEVEL_UNITS.start, LEVEL_UNITS.end].map(|units| at_s(contact as f64 + units));
-        all[contact].level.add(quantile_f32(burst.current.between(from_s, to_s), 0.75).into());
+        let [low, level] = [0.1, 0.75].map(|share| quantile_f32(burst.current.between(from_s, to_s), share));
+        // A contact that passes under half of the current is read as a space. A current that is dying away is not flat.
+        let is_faint = low > FAINT_SHARE.max(FLAT_SHARE * level);
+        match is_mark(code, format.elements, contact) {
+            true => {}
+            false if is_faint => own.marks += 1,
+            false => continue,
+        }
+        own.level.add(level.into());
     }
     let bounce_s = |time_s: f64| {
         let place = burst.bounces_s.binary_search_by(|own| own.0.total_cmp(&time_s));

@@ -58,7 +58,7 @@ pub struct Contact {
     /// How late it makes, in percent of a unit, apart from the machine's speed and bias.
     pub make_late_pct: Option<Quantity>,
     /// How late it breaks, apart from the speed and the end distortion. For `start`, this is the start edge's error
-    /// against all the others.
+    /// against the other breaks, which is the end distortion with its sign changed.
     pub break_late_pct: Option<Quantity>,
     /// How long it bounces, where it does.
     pub bounce_ms: Option<Quantity>,
@@ -77,6 +77,10 @@ pub struct Contact {
 impl Contact {
     /// As a sentence names it.
     pub(super) fn subject(&self) -> String {
-        if self.name.starts_with('s') { format!("the {} contact", self.name) } else { format!("contact {}", self.name) }
+        match self.name.as_str() {
+            "start" => "the start-stop contact".into(),
+            "stop" => "the stop contact".into(),
+            number => format!("contact {number}"),
+        }
     }
 }

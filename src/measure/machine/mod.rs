@@ -10,11 +10,11 @@ use super::{
     ledger::Ledger,
     measurement::Measurement,
     path::Path,
-    timing::{Keyer, Place, Worn},
+    timing::{Keyer, Worn},
 };
 use crate::{
     base::{quantity::Quantity, warning::WarningCode},
-    dsp::stats::{extent, median},
+    dsp::stats::{best_by, extent, median},
     telegraph::{format::is_mark, reader::Reader},
 };
 use closings::{Closings, Tally};
@@ -116,7 +116,7 @@ impl Machine<'_> {
         let mut contacts =
             Vec::from_iter((0..=stop).map(|number| Contact { name: name(number), ..Contact::default() }));
         self.time(&mut contacts, result);
-        let position_error = self.mistimings(&mut contacts).finding(FindingCode::PositionError);
+        let position_error = self.mistimings(&mut contacts, result).finding(FindingCode::PositionError);
         let (mut bounce, mut others) = (Faults::default(), Faults::default());
         let may_show = !self.path.turns_phase() && !self.is_spliced;
         let through_tones = may_show.then(|| closings::of_tones(&self.ledger.characters, stop)).flatten();
@@ -150,47 +150,51 @@ impl Machine<'_> {
                 false => contacts[edges.position - 1].break_late_pct = late_pct,
             }
         }
-        // Every edge is timed from the start edge, so its own error moves both directions alike.
-        let of_start = |(bias, end): (Quantity, Quantity)| {
-            let is_shared = bias.value * end.value < 0.0;
-            let shared = if is_shared { bias.value.abs().min(end.value.abs()).copysign(bias.value) } else { 0.0 };
-            let is_whole = (bias.value + end.value).abs() < CANCELLING_SHARE * shared.abs();
-            Quantity::new(if is_whole { bias.value.midpoint(-end.value) } else { 0.0 }, bias.u95.max(end.u95))
-                .widened(if is_whole { 0.0 } else { shared })
-        };
-        contacts[0].break_late_pct = result.bias_pct.zip(result.end_distortion_pct).map(of_start);
+        // Every other break is timed from this one.
+        contacts[0].break_late_pct = result.end_distortion_pct.map(|pct| Quantity::new(-pct.value, pct.u95));
     }
 
-    fn mistimings(&self, contacts: &mut [Contact]) -> Faults {
+    fn mistimings(&self, contacts: &mut [Contact], result: &Measurement) -> Faults {
         const CURE: &str = "adjust that contact, or its cam or segment, before speed or bias";
         let (mut faults, worn) = (Faults::default(), self.keyer.worn());
         if may_be_misframed(&worn) {
             return faults;
         }
-        let wear_pct = self.keyer.wear_pct().filter(|_| !self.path.is_dispersive());
-        let is_start_out = |pct: &Quantity| reaches(*pct, 2.0 * LEAST_LATE_PCT) && pct.value.abs() < MOST_LATE_PCT;
+        // A path or a stall moves edges at many places a little.
+        let has_stalls = result.findings.iter().any(|finding| finding.code == FindingCode::Stalls);
+        let is_steady = !self.path.is_dispersive() && !self.path.turns_phase() && !has_stalls;
+        let wear_pct = self.keyer.wear_pct().filter(|_| is_steady);
+        let is_start_out = |pct: &Quantity| {
+            let is_bias_too = |bias: Quantity| (bias.value / pct.value - 1.0).abs() < CANCELLING_SHARE;
+            reaches(*pct, 2.0 * LEAST_LATE_PCT)
+                && pct.value.abs() < MOST_LATE_PCT
+                && result.bias_pct.is_some_and(is_bias_too)
+        };
         if let Some(late_pct) = contacts[0].break_late_pct.filter(is_start_out).filter(|_| wear_pct.is_some()) {
             let words = format!("breaks {}, which reads as both bias and end distortion", how_late(late_pct));
             faults.add(&mut contacts[0], mistimed(false, late_pct), words, CURE);
         }
-        for &Worn { place: Place { position, to_mark }, late_pct, is_doubted } in &worn {
-            let ([before, own], late) = ([position - 1, position].map(|at| contacts[at].subject()), how_late(late_pct));
-            let clause = match to_mark {
-                _ if !reaches(late_pct, LEAST_LATE_PCT) => continue,
-                _ if is_doubted => {
-                    let clause =
-                        format!("some edges are about {} % out, perhaps at unit {position}", rounded(late_pct.value));
-                    faults.say(clause, "this recording cannot show which contact it is, so record RY, or for longer");
-                    continue;
-                }
-                Some(true) => format!("{own} makes {late}"),
-                Some(false) => format!("{before} breaks {late}"),
-                None => format!("edges at unit {position} are {late}, where {before} breaks and {own} makes"),
+        let (doubted, sure): (Vec<Worn>, Vec<Worn>) =
+            worn.into_iter().filter(|one| reaches(one.late_pct, LEAST_LATE_PCT)).partition(|one| one.is_doubted);
+        for own in sure.chunk_by(|one, next| one.position == next.position && one.late_pct == next.late_pct) {
+            let Worn { position, to_mark, late_pct, .. } = own[0];
+            let ([before, this], late) =
+                ([position - 1, position].map(|at| contacts[at].subject()), how_late(late_pct));
+            let clause = match (own.len(), to_mark) {
+                (1, true) => format!("{this} makes {late}"),
+                (1, false) => format!("{before} breaks {late}"),
+                _ => format!("edges at unit {position} are {late}, where {before} breaks and {this} makes"),
             };
             faults.say(clause, CURE);
-            for way in [false, true].into_iter().filter(|&way| to_mark.is_none_or(|own| own == way)) {
-                contacts[position - usize::from(!way)].faults.push(mistimed(way, late_pct));
+            for one in own {
+                contacts[position - usize::from(!one.to_mark)].faults.push(mistimed(one.to_mark, late_pct));
             }
+        }
+        if let Some(one) = best_by(doubted, |one| one.late_pct.value.abs()).filter(|_| is_steady) {
+            faults.say(
+                format!("some edges are about {} % out, perhaps at unit {}", rounded(one.late_pct.value), one.position),
+                "this recording cannot show which contact it is, so record varied text, or for longer",
+            );
         }
         let others = contacts[1..].iter().filter(|contact| contact.faults.is_empty());
         let lates_pct = others.flat_map(|contact| [contact.make_late_pct, contact.break_late_pct]).flatten();
@@ -259,29 +263,33 @@ impl Machine<'_> {
         const FAULTS: [ContactFault; 2] = [ContactFault::FailsToOpen, ContactFault::FailsToClose];
         let (codes, elements) = (&self.ledger.opening_codes, self.ledger.format.elements);
         let data = 1..=usize::from(elements);
+        // A contact that passes under half of the current sends space, and is named already.
+        let is_weak = |contact: &Contact| contact.faults.contains(&ContactFault::Weak);
         let Some(alignment) = self.sent.and_then(|text| sent::align(text, codes, self.reader, elements)) else {
             let is_varied = elements == 5 && BTreeSet::from_iter(codes).len() >= VARIED_CODES;
             for number in data.filter(|_| is_varied && codes.len() >= 5 * VARIED_CODES) {
                 let is_never =
                     |level: &usize| codes.iter().all(|&code| is_mark(code, elements, number) != (*level == 1));
-                if let Some(level) = (0..2).find(is_never) {
+                if let Some(level) = (0..2).find(is_never).filter(|_| !is_weak(&contacts[number])) {
                     let words = format!("never {}, in {} varied characters", ["opens", "closes"][level], codes.len());
                     faults.add(&mut contacts[number], FAULTS[level], words, CURES[level]);
                 }
             }
             return;
         };
-        let share = |own: &Errors| f64::from(own.wrong[0] + own.wrong[1]) / codes.len() as f64;
-        let usual = median(alignment.errors[data.clone()].iter().map(share));
         let matched = alignment.errors[1].due[0] + alignment.errors[1].due[1];
-        if usual > OTHER_TEXT_SHARE || 2 * usize::from(matched) < codes.len() {
+        let share = |own: &Errors| f64::from(own.wrong[0] + own.wrong[1]) / f64::from(matched.max(1));
+        let usual = median(alignment.errors[data.clone()].iter().map(share));
+        if usual > OTHER_TEXT_SHARE || 2 * usize::from(matched) < sent::printing(codes, elements).count().max(1) {
             let message = "what was copied is too unlike the text of --sent to show a wrong element; check that text";
             return result.warn(WarningCode::Undetermined, message);
         }
         for (contact, own) in contacts.iter_mut().zip(&alignment.errors).take(data.end() + 1).skip(1) {
             contact.wrong_elements = Some(usize::from(own.wrong[0] + own.wrong[1]));
             for (level, (due, wrong)) in own.due.into_iter().zip(own.wrong).enumerate() {
-                if is_often(wrong.into(), due.into(), LEAST_SHARE.max(2.0 * OVER_USUAL_ERRORS * usual)) {
+                if is_often(wrong.into(), due.into(), LEAST_SHARE.max(2.0 * OVER_USUAL_ERRORS * usual))
+                    && !is_weak(contact)
+                {
                     let [sent, came] = [level, 1 - level].map(|level| ["space", "mark"][level]);
                     let words = format!(
                         "fails to {}, and {wrong} of its {due} {sent}s came as {came}",

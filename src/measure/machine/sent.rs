@@ -15,7 +15,7 @@ use crate::{
 
 /// The costs of a wrong element, of an extra shift or line end, and of any other code that is extra or lost.
 const WRONG_COST: u32 = 2;
-const SERVICE_COST: u32 = 3;
+const SERVICE_COST: u32 = 1;
 const SLIP_COST: u32 = 7;
 /// No more of a text is looked at than this.
 const MOST_CODES: usize = 2000;
@@ -50,17 +50,24 @@ impl Alignment {
     }
 }
 
+fn is_service(code: u16, elements: u8) -> bool {
+    elements == 5 && [LTRS, FIGS, CARRIAGE_RETURN, LINE_FEED].contains(&code)
+}
+
+/// The codes that are neither shifts nor line ends.
+pub(super) fn printing(codes: &[u16], elements: u8) -> impl Iterator<Item = u16> {
+    codes.iter().copied().filter(move |&code| !is_service(code, elements))
+}
+
 /// `sent` is the text, or `fox` for either wording of the test message. `None` if it has nothing to hold the copy against.
 pub(super) fn align(sent: &str, copied: &[u16], reader: &Reader, elements: u8) -> Option<Alignment> {
-    let service = if elements == 5 { &[LTRS, FIGS, CARRIAGE_RETURN, LINE_FEED][..] } else { &[] };
     let with = |text: &str| {
-        let mut codes = encode(text, reader.code, reader.parity).codes;
-        codes.retain(|code| !service.contains(code));
-        codes.truncate(MOST_CODES);
+        let codes =
+            Vec::from_iter(printing(&encode(text, reader.code, reader.parity).codes, elements).take(MOST_CODES));
         // For each place in the text, the best way to have it next.
         let mut ways = vec![Alignment::default(); codes.len()];
         for &code in copied {
-            let extra = if service.contains(&code) { SERVICE_COST } else { SLIP_COST };
+            let extra = if is_service(code, elements) { SERVICE_COST } else { SLIP_COST };
             let best = |next: usize| {
                 let back = |places: usize| (next + 2 * codes.len() - places) % codes.len();
                 let matched = |from: usize| ways[from].matching(codes[back(1)], code, elements);

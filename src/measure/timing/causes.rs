@@ -6,6 +6,7 @@ use crate::dsp::{
     moments::Moments,
     subsets::{Candidate, Model, Subset},
 };
+use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
 
 /// A fault is of about this size, in units. What is in every model may be of any.
 const FAULT_SIGMA: f64 = 0.1;
@@ -34,11 +35,12 @@ pub(super) struct Causes {
 /// Every explanation has the terms that are `given`, but pays for bias and end distortion. The places' columns end at `late`.
 pub(super) fn choose(moments: &Moments, late: usize, given: &[usize], least_term_units: f64) -> Causes {
     let products = moments.products();
-    let is_seen = |term: usize| products[[term, term]] > 0.0;
-    let has_both = |place: Place| [false, true].into_iter().all(|to_mark| is_seen(place.of_direction(to_mark).term()));
-    let places = Vec::from_iter((0..late).filter_map(Place::of).filter(|place| is_seen(place.term())));
-    let kinds = Vec::from_iter(places.iter().filter(|place| place.to_mark.is_some()).map(|place| place.term()));
-    let faults = places.iter().filter(|&&place| place.to_mark.is_some() || has_both(place)).map(|place| place.term());
+    let is_seen = |(position, to_mark, _): (usize, bool, f64)| {
+        Some(Place::of_edge(position, to_mark).term()).is_some_and(|term| term < late && products[[term, term]] > 0.0)
+    };
+    let places = Vec::from_iter((0..late).filter_map(Place::of).filter(|place| place.moved().all(is_seen)));
+    let kinds = Vec::from_iter(places.iter().filter(|place| place.moved().count() == 1).map(|place| place.term()));
+    let faults = places.iter().map(|place| place.term());
     let (usual, free): (Vec<usize>, Vec<usize>) = given.iter().partition(|term| [BIAS, END].contains(term));
     let terms = Vec::from_iter(usual.iter().copied().chain(RARER).chain(faults));
     let candidate = |term: &usize| {
@@ -57,7 +59,7 @@ pub(super) fn choose(moments: &Moments, late: usize, given: &[usize], least_term
     let model = Model::new(&[&all, &terms[..], &[late]].concat(), |a, b| products[[a, b]] / variance)
         .with_first(free.iter().map(|_| FREE_SIGMA).chain(RARER.map(|_| own_units)));
     let (mut best, mut wear_units) = (Vec::<Subset>::new(), 0.0);
-    for units in [0.0].into_iter().chain(WEAR_UNITS.into_iter().filter(|&units| units > 2.0 * own_units)) {
+    let mut try_wear = |units: f64| {
         let price = if units > 0.0 && wear_units == 0.0 { WEAR_PRICE } else { 0.0 };
         let to_beat = best.first().map_or(f64::MAX, |best| best.cost - price);
         let worn = model.with_first(kinds.iter().map(|_| units.max(own_units)));
@@ -65,11 +67,19 @@ pub(super) fn choose(moments: &Moments, late: usize, given: &[usize], least_term
         if found.first().is_some_and(|first| first.cost < to_beat) {
             (best, wear_units) = (found, units);
         }
+        wear_units
+    };
+    let ladder = [0.0].into_iter().chain(WEAR_UNITS.into_iter().filter(|&units| units > 2.0 * own_units));
+    let rough_units = ladder.fold(0.0, |_, units| try_wear(units));
+    for step in [FRAC_1_SQRT_2, SQRT_2].into_iter().filter(|_| rough_units > 0.0) {
+        try_wear(step * rough_units);
     }
     let rare_terms = |subset: &Subset| {
         subset.members.iter().filter(|&&member| candidates[member].is_rare).map(|&member| terms[member]).collect()
     };
-    let mut rivals = Vec::from_iter(best.iter().map(rare_terms));
-    rivals.dedup();
+    let mut rivals: Vec<Vec<usize>> = Vec::new();
+    for own in best.iter().map(rare_terms) {
+        rivals.extend((!rivals.contains(&own)).then_some(own));
+    }
     Causes { rivals, wear_units }
 }

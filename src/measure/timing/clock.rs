@@ -192,7 +192,8 @@ pub(super) fn measure(timing: &Timing, tick_units: f64) -> Clock {
             b.number - a.number <= LONGEST_GAP && (a.period_to(b) - mode).abs() * (b.number - a.number) <= reach
         };
         let chains: Vec<&[Start]> = starts.chunk_by(back_to_back).filter(|chain| chain.len() > 1).collect();
-        let period = common_slope(&chains).or_else(|| batch_mean(periods.within(mode, reach).iter().copied()));
+        let period =
+            common_slope(&chains, tick_units > 0.0).or_else(|| batch_mean(periods.within(mode, reach).iter().copied()));
         if let Some(period) = period.filter(|_| is_steady) {
             let stretch = timing.stretch();
             clock.rhythm = Some(Rhythm {
@@ -222,14 +223,16 @@ fn centred(starts: &[Start]) -> impl Iterator<Item = (f64, f64)> + Clone {
     starts.iter().map(move |start| (start.number - number, start.units - units))
 }
 
-/// The slope of start against number that the chains share.
-fn common_slope(chains: &[&[Start]]) -> Option<Quantity> {
+/// The slope of start against number that the chains share. Starts that swing about their line need longer pieces.
+fn common_slope(chains: &[&[Start]], do_swing: bool) -> Option<Quantity> {
+    let count: usize = chains.iter().map(|chain| chain.len()).sum();
+    let length = if do_swing { count.div_ceil(6).clamp(PIECE, 4 * PIECE) } else { PIECE };
     let mut fit = Regression::new(1);
-    for piece in chains.iter().flat_map(|chain| chain.chunks(PIECE)).filter(|piece| piece.len() > 1) {
+    for piece in chains.iter().flat_map(|chain| chain.chunks(length)).filter(|piece| piece.len() > 1) {
         centred(piece).for_each(|(number, units)| fit.add_to_group(&[number], units, 1.0));
         fit.end_group();
     }
-    let has_enough_pieces = chains.iter().map(|chain| chain.len()).sum::<usize>() > 4 * PIECE || chains.len() > 4;
+    let has_enough_pieces = count > 4 * PIECE || chains.len() > 4;
     fit.fit()?.quantity(0).filter(|_| has_enough_pieces)
 }
 

@@ -25,6 +25,7 @@ use crate::{
     },
 };
 use ndarray::Array2;
+use std::f64::consts::SQRT_2;
 
 /// Weights and strays have settled after this many rounds.
 const MOST_ROUNDS: usize = 4;
@@ -118,8 +119,8 @@ pub(super) struct Timing {
     pub scatter: f64,
     /// The rms by which each kind of edge is out, beyond the model, where the machine is worn all round; or zero.
     pub wear_units: f64,
-    /// The places in the model that some rival explanation does without.
-    pub doubted: Vec<Place>,
+    /// The positions at which the model has an error, and some rival explanation has none.
+    pub doubted: Vec<usize>,
     /// What the budget has added to each term's interval. It is kept, so that a later fit has it too.
     pub allowances: [f64; MOST_TERMS],
 }
@@ -209,6 +210,11 @@ impl Timing {
     /// The same, to be a stray.
     pub(super) fn stray_units(&self, miss: &Miss) -> f64 {
         self.beyond_chance_units(miss).max(self.rules.least_stray_units)
+    }
+
+    /// The usual rms that noise gives an envelope date.
+    pub(super) fn envelope_noise_units(&self) -> f64 {
+        median(self.points().map(|point| point.dated.envelope.variance.into())).sqrt() / self.unit_s
     }
 
     /// The rms that the dating's own error gives a miss.
@@ -322,10 +328,12 @@ impl Timing {
                 *doubt = (other - own).abs().max(*doubt);
             }
         }
-        let places = |terms: &[usize]| Vec::from_iter(terms.iter().filter_map(|&term| Place::of(term)));
-        let lacks = |rival: &Vec<usize>, place: &Place| places(rival).iter().all(|own| own.position != place.position);
-        self.doubted = places(&used);
-        self.doubted.retain(|place| rivals.iter().any(|rival| rival.len() >= rivals[0].len() && lacks(rival, place)));
+        let positions = |terms: &[usize]| {
+            Vec::from_iter(terms.iter().filter_map(|&term| Place::of(term)).flat_map(Place::moved).map(|own| own.0))
+        };
+        let equals = Vec::from_iter(rivals.iter().filter(|own| own.len() >= rivals[0].len()).map(|own| positions(own)));
+        self.doubted = positions(&used);
+        self.doubted.retain(|position| equals.iter().any(|rival| !rival.contains(position)));
         self.wear_units = wear_units;
         for term in [SWITCHED, AFTER_ONE_UNIT].into_iter().filter(|term| !used.contains(term)) {
             self.figures[term] = columns.fit(&[&used[..], &[term]].concat()).and_then(|fit| fit.quantity(used.len()));
@@ -340,8 +348,8 @@ impl Timing {
         self.figures[SPEED] = self.figures[SPEED].or(self.rules.fixed_speed);
         self.used = used;
         self.place_edges();
-        // No position is left to anchor the line, so it could be out by that much either way at each end.
-        let speed = 2.0 * self.irregularity_units() / self.rules.stop_position as f64;
+        // No position is left to anchor the line, so it could be out by much of that at each end.
+        let speed = SQRT_2 * self.irregularity_units() / self.rules.stop_position as f64;
         self.figures[SPEED] = self.figures[SPEED].map(|figure| figure.widened(speed));
         for (figure, allowance) in self.figures.iter_mut().zip(self.allowances) {
             *figure = figure.map(|figure| figure.widened(allowance));
@@ -353,9 +361,22 @@ impl Timing {
         2.0 * self.wear_units
     }
 
-    /// The places that have an error of their own in the model, and how late each is.
-    pub(super) fn worn_places(&self) -> impl Iterator<Item = (Place, Quantity)> {
-        self.used.iter().filter_map(|&term| Some((Place::of(term)?, self.figures[term]?)))
+    /// How late some edges are by errors of their own, if the model has any.
+    pub(super) fn own_error(&self, position: usize, to_mark: bool) -> Option<Quantity> {
+        let part = |&term: &usize| {
+            let share = Some(Place::of(term)?.share(position, to_mark)).filter(|&share| share != 0.0)?;
+            self.figures[term].map(|figure| Quantity::new(share * figure.value, figure.u95))
+        };
+        self.used
+            .iter()
+            .filter_map(part)
+            .reduce(|sum, own| Quantity::new(sum.value + own.value, sum.u95.hypot(own.u95)))
+    }
+
+    /// The positions and directions of the edges that have such errors, and how late each is.
+    pub(super) fn worn_edges(&self) -> impl Iterator<Item = ((usize, bool), Quantity)> {
+        let all = (1..=self.rules.stop_position).flat_map(|position| [(position, false), (position, true)]);
+        all.filter_map(|edge| Some((edge, self.own_error(edge.0, edge.1)?)))
     }
 
     fn place_edges(&mut self) {
@@ -414,6 +435,7 @@ pub(super) mod tests {
         records::Observed,
         timing::points::tests::{Due, UNIT_S, keyed},
     };
+    use std::collections::BTreeSet;
 
     pub(in crate::measure::timing) fn solved(observed: &[Observed]) -> Timing {
         let rules = Rules {
@@ -445,24 +467,36 @@ pub(super) mod tests {
             let timing = solved(&keyed(1, |due| 0.06 * f64::from(due.position == worn) - 0.1 * f64::from(due.to_mark)));
             holds(timing.figures[SPEED], 0.0, 0.0003);
             holds(timing.figures[BIAS], 0.1, 0.001);
-            assert_eq!(timing.worn_places().map(|found| found.0.position).collect::<Vec<_>>(), [worn]);
+            assert_eq!(BTreeSet::from_iter(timing.worn_edges().map(|((position, _), _)| position)), [worn].into());
         }
     }
 
     #[test]
     fn any_two_bad_contacts_are_told_from_speed_and_bias() {
-        let makes = (1..=6).map(|position| Place { position, to_mark: Some(true) });
-        let all = Vec::from_iter(makes.chain((2..=5).map(|position| Place { position, to_mark: Some(false) })));
+        let makes = (1..=6).map(|position| (position, true));
+        let all = Vec::from_iter(makes.chain((2..=5).map(|position| (position, false))));
         for (one, other) in all.iter().flat_map(|&one| all.iter().map(move |&other| (one, other))) {
             let late_units = |due: Due| {
-                let [first, second] = [one, other].map(|place| f64::from(place.holds(due.position, due.to_mark)));
+                let [first, second] = [one, other].map(|place| f64::from(place == (due.position, due.to_mark)));
                 0.15 * first - 0.08 * second - 0.06 * f64::from(due.to_mark) + 0.01 * due.position as f64
             };
             let timing = solved(&keyed(1, late_units));
             holds(timing.figures[SPEED], 0.01, 0.001);
             holds(timing.figures[BIAS], 0.06, 0.003);
-            let found = Vec::from_iter(timing.worn_places().map(|found| found.0));
+            let found = Vec::from_iter(timing.worn_edges().map(|found| found.0));
             assert!(found.contains(&one) && found.contains(&other) && found.len() <= 2, "{one:?} {other:?}: {found:?}");
+        }
+    }
+
+    #[test]
+    fn two_short_pulses_are_not_end_distortion() {
+        let short = |due: Due, contact| {
+            f64::from(due.to_mark && due.position == contact) - f64::from(!due.to_mark && due.position == contact + 1)
+        };
+        for contacts in [[2, 4], [1, 3]] {
+            let timing = solved(&keyed(1, |due| 0.1 * (short(due, contacts[0]) + short(due, contacts[1]))));
+            holds(timing.figures[END], 0.0, 0.003);
+            holds(timing.own_error(contacts[1] + 1, false), -0.1, 0.003);
         }
     }
 
@@ -473,10 +507,7 @@ pub(super) mod tests {
             0.01 * wear[usize::from(due.to_mark)][due.position]
         };
         let timing = solved(&keyed(1, late_units));
-        assert_eq!(
-            Vec::from_iter(timing.worn_places().map(|found| found.0)),
-            [Place { position: 3, to_mark: Some(true) }]
-        );
+        assert_eq!(Vec::from_iter(timing.worn_edges().map(|found| found.0)), [(3, true)]);
         holds(timing.figures[SPEED], 0.0, 0.008);
     }
 

@@ -1,7 +1,8 @@
 //! A motor that hunts: its speed swings, so each character is stretched as a whole, by an amount that comes round.
 //!
 //! The period is that of the cyclic distortion, if it is slow and moves start edges too. The swing's shape is then fitted
-//! to the characters' stretches, a few periods at a time, and becomes a term of the timing model.
+//! to the characters' stretches, a few periods at a time, and becomes a term of the timing model. A swing that has no
+//! period shows in edges that lie on each character's own line, whose slope keeps changing.
 
 use super::{
     cyclic::FASTEST_TILTING_HZ,
@@ -13,10 +14,11 @@ use crate::{
     base::quantity::Quantity,
     dsp::{
         least_squares::Regression,
-        stats::{Weighted, batch_mean, extent, mean, quantile},
+        stats::{Weighted, batch_mean, extent, mean, median, quantile},
         turn,
     },
 };
+use std::f64::consts::TAU;
 
 /// A smaller swing of the speed moves no edge by as much as 1.5 %.
 const LEAST_DEPTH: f64 = 0.0025;
@@ -28,7 +30,7 @@ const STALLED_RATIO: f64 = 25.0;
 const STRETCH_PERIODS: f64 = 4.0;
 const LEAST_CHARACTERS: usize = 24;
 /// A governor may dip briefly, which takes harmonics. Each must save this much χ² in each stretch.
-const MOST_HARMONICS: usize = 3;
+const MOST_HARMONICS: usize = 4;
 const HARMONIC_PRICE: f64 = 8.0;
 /// The swing must explain this share of the stretches' excess variance.
 const LEAST_EXPLAINED: f64 = 0.4;
@@ -36,6 +38,12 @@ const LEAST_EXPLAINED: f64 = 0.4;
 const SMOOTH_SHARE: f64 = 0.04;
 /// The share of the depth that is added to its interval, for the shape's own error.
 const DEPTH_DOUBT: f64 = 0.05;
+/// The mean speed is in doubt by this share of the depth, since a recording ends within a swing.
+pub(super) const UNFINISHED_SHARE: f64 = 0.06;
+/// A swing with no period needs stretches that vary this many times as much as the scatter would make them; and that
+/// correlate no more than this from one character to the next, as a step or a drift in speed does.
+const IRREGULAR_OVER_SCATTER: f64 = 10.0;
+const MOST_CORRELATION: f64 = 0.85;
 
 #[derive(Clone, Copy, Debug)]
 pub(in crate::measure) struct Hunting {
@@ -115,6 +123,80 @@ fn shapes(stretches: &[&[Stretched]], hz: f64, spacing_s: f64) -> Option<Vec<Sha
     seen.filter_map(with).min_by(|a, b| cost(a).total_cmp(&cost(b)))
 }
 
+/// How the sampled characters stretch.
+struct Stretching<'a> {
+    sampled: &'a [Stretched],
+    spacing_s: f64,
+    /// Of the slopes, each times its weight; and of the edges about their own lines.
+    variance: f64,
+    scatter: f64,
+    /// The depth of a sine that would give that variance.
+    most: f64,
+}
+
+/// Gives a character's edges the term of a speed that varies in time.
+fn stretch(timing: &mut Timing, one: &Stretched, speed: impl Fn(f64) -> f64) {
+    let character = &mut timing.characters[one.index];
+    for point in &mut character.points {
+        let units = point.position as f64;
+        let at = |share: f64| speed(character.start_s + share * units * timing.unit_s);
+        point.hunted_units = units * mean([0.125, 0.375, 0.625, 0.875].map(at));
+    }
+}
+
+impl Stretching<'_> {
+    fn periodic(&self, hunted: &mut Timing) -> Option<Hunting> {
+        let &Self { sampled, spacing_s, variance, scatter, most } = self;
+        let cyclic = distortion::separate(hunted, None, false, 0).cyclic.filter(|cyclic| cyclic.moves_starts)?;
+        let frequency_hz = cyclic.frequency_hz.filter(|hz| hz.value < FASTEST_TILTING_HZ)?;
+        let count = sampled.len();
+        let length = ((STRETCH_PERIODS / (frequency_hz.value * spacing_s)) as usize).max(LEAST_CHARACTERS);
+        let stretches = Vec::from_iter(sampled.chunks(count.div_ceil((count / length).max(1))));
+        let shapes = shapes(&stretches, frequency_hz.value, spacing_s)?;
+        let degrees = count.saturating_sub(shapes.iter().map(|shape| shape.values.len()).sum()).max(1) as f64;
+        let left = shapes.iter().map(|shape| shape.squares).sum::<f64>() / degrees;
+        let about_means =
+            stretches.iter().zip(&shapes).flat_map(|(own, shape)| own.iter().map(|one| (one, shape.values[0])));
+        let within = mean(about_means.map(|(one, usual)| one.spread * (one.slope - usual).powi(2)));
+        let explained = (within - left) / (variance - scatter);
+        log::debug!("a swing of the speed at {frequency_hz} Hz explains {explained:.2} of how the characters stretch");
+        if explained < LEAST_EXPLAINED {
+            return None;
+        }
+        for (own, shape) in stretches.iter().zip(&shapes) {
+            own.iter().for_each(|one| stretch(hunted, one, |time_s| shape.at(time_s)));
+        }
+        hunted.solve();
+        // A character's stretch is a mean over its length, which the term's own value makes up for.
+        let peaks = Vec::from_iter(shapes.iter().map(|shape| shape.peak() * hunted.value(HUNTED)));
+        let depth = batch_mean(peaks.iter().copied()).filter(|_| peaks.len() > 2);
+        let depth = depth.unwrap_or(Quantity::new(mean(peaks), 0.0));
+        let by_noise = 2.0 * most * (left / variance / length.min(count) as f64).sqrt();
+        let unsteady = (1.0 - explained).max(0.0);
+        Some(Hunting {
+            depth: depth.widened(by_noise).widened(depth.value * (DEPTH_DOUBT + unsteady)),
+            frequency_hz: Some(frequency_hz.widened(0.2 * unsteady * frequency_hz.value)),
+            is_smooth: scatter < SMOOTH_SHARE * variance,
+        })
+    }
+
+    /// Its frequency is that of a sine which would change as quickly.
+    fn irregular(&self, hunted: &mut Timing, usual_slope: f64) -> Option<Hunting> {
+        let changes = self.sampled.array_windows().map(|[one, next]| (next.slope - one.slope).abs());
+        // A median leaves out steps. Of a normal change, it is this many standard deviations.
+        let correlation = 1.0 - (median(changes) / (0.6745 * self.most)).powi(2);
+        let is_lined = self.scatter > 0.0 && self.variance > IRREGULAR_OVER_SCATTER * self.scatter;
+        if !is_lined || correlation > MOST_CORRELATION {
+            return None;
+        }
+        self.sampled.iter().for_each(|one| stretch(hunted, one, |_| one.slope - usual_slope));
+        hunted.solve();
+        let hz = correlation.max(-1.0).acos() / (TAU * self.spacing_s);
+        let [depth, hz] = [self.most, hz].map(|value| Quantity::new(value, 0.5 * value));
+        Some(Hunting { depth, frequency_hz: Some(hz), is_smooth: true })
+    }
+}
+
 /// Any swing, with the timing as it is fitted with that. `None` if there are too few characters to tell.
 pub(super) fn find(timing: &Timing) -> Option<(Hunting, Option<Timing>)> {
     let clear = timing.characters.iter().enumerate().filter(|(_, one)| one.is_clear());
@@ -136,54 +218,11 @@ pub(super) fn find(timing: &Timing) -> Option<(Hunting, Option<Timing>)> {
     // Brief dips make strays of just the characters that show them.
     let mut hunted = timing.clone();
     sampled.iter().for_each(|one| hunted.characters[one.index].standing = Standing::Fitted);
-    let cyclic = distortion::separate(&hunted, None, false, 0).cyclic.filter(|cyclic| cyclic.moves_starts);
-    let Some(frequency_hz) = cyclic.and_then(|cyclic| cyclic.frequency_hz).filter(|hz| hz.value < FASTEST_TILTING_HZ)
-    else {
-        return Some(none);
-    };
+    spared.iter().for_each(|one| stretch(&mut hunted, one, |_| one.slope));
     let spacing_s = (sampled[count - 1].time_s - sampled[0].time_s) / count as f64;
-    let length = ((STRETCH_PERIODS / (frequency_hz.value * spacing_s)) as usize).max(LEAST_CHARACTERS);
-    let stretches = Vec::from_iter(sampled.chunks(count.div_ceil((count / length).max(1))));
-    let Some(shapes) = shapes(&stretches, frequency_hz.value, spacing_s) else { return Some(none) };
-    let degrees = count.saturating_sub(shapes.iter().map(|shape| shape.values.len()).sum()).max(1) as f64;
-    let left = shapes.iter().map(|shape| shape.squares).sum::<f64>() / degrees;
-    let about_means =
-        stretches.iter().zip(&shapes).flat_map(|(own, shape)| own.iter().map(|one| (one, shape.values[0])));
-    let within = mean(about_means.map(|(one, usual)| one.spread * (one.slope - usual).powi(2)));
-    let explained = (within - left) / (variance - scatter);
-    log::debug!("a swing of the speed at {frequency_hz} Hz explains {explained:.2} of how the characters stretch");
-    if explained < LEAST_EXPLAINED {
-        return Some(none);
-    }
-
-    let mut stretch_by = |one: &Stretched, speed: &dyn Fn(f64) -> f64| {
-        let character = &mut hunted.characters[one.index];
-        for point in &mut character.points {
-            let units = point.position as f64;
-            let at = |share: f64| speed(character.start_s + share * units * timing.unit_s);
-            point.hunted_units = units * mean([0.125, 0.375, 0.625, 0.875].map(at));
-        }
-    };
-    for (own, shape) in stretches.iter().zip(&shapes) {
-        own.iter().for_each(|one| stretch_by(one, &|time_s| shape.at(time_s)));
-    }
-    spared.iter().for_each(|one| stretch_by(one, &|_| one.slope));
-    hunted.solve();
-    // A character's stretch is a mean over its length, which the term's own value makes up for.
-    let peaks = Vec::from_iter(shapes.iter().map(|shape| shape.peak() * hunted.value(HUNTED)));
-    let depth = batch_mean(peaks.iter().copied()).filter(|_| peaks.len() > 2);
-    let depth = depth.unwrap_or(Quantity::new(mean(peaks), 0.0));
-    if depth.value < LEAST_DEPTH {
-        return Some(none);
-    }
-    let by_noise = 2.0 * most * (left / variance / length.min(count) as f64).sqrt();
-    let unsteady = (1.0 - explained).max(0.0);
-    let hunting = Hunting {
-        depth: depth.widened(by_noise).widened(depth.value * (DEPTH_DOUBT + unsteady)),
-        frequency_hz: Some(frequency_hz.widened(0.2 * unsteady * frequency_hz.value)),
-        is_smooth: scatter < SMOOTH_SHARE * variance,
-    };
-    Some((hunting, Some(hunted)))
+    let stretching = Stretching { sampled: &sampled, spacing_s, variance, scatter, most };
+    let hunting = stretching.periodic(&mut hunted).or_else(|| stretching.irregular(&mut hunted, slope));
+    Some(hunting.filter(|own| own.depth.value >= LEAST_DEPTH).map_or(none, |own| (own, Some(hunted))))
 }
 
 #[cfg(test)]
@@ -194,7 +233,6 @@ mod tests {
         points::tests::{Due, UNIT_S, keyed},
         tick::tests::ticking,
     };
-    use std::f64::consts::TAU;
 
     /// What is found where the characters are stretched by `speed` of the time.
     fn found(speed: impl Fn(f64) -> f64) -> (Timing, Hunting) {
@@ -216,6 +254,18 @@ mod tests {
             assert!((hunting.frequency_hz.unwrap().value - hz).abs() < 0.01, "{hunting:?}");
             assert!(timing.characters.iter().all(|one| one.standing == Standing::Fitted), "{hz}");
         }
+    }
+
+    #[test]
+    fn a_swing_with_no_period_is_found_too() {
+        let sines =
+            |time_s: f64| (1..=12).map(move |n| (TAU * (0.3 + 0.113 * f64::from(n)) * time_s + f64::from(n * n)).sin());
+        let Hunting { depth, frequency_hz, .. } = found(|time_s| 0.004 * sines(time_s).sum::<f64>()).1;
+        let hz = frequency_hz.unwrap();
+        assert!(
+            (depth.value - 0.004 * 12f64.sqrt()).abs() < depth.u95 && (hz.value - 1.0).abs() < hz.u95,
+            "{depth} {hz}"
+        );
     }
 
     #[test]

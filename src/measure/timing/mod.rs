@@ -20,7 +20,7 @@ mod wow;
 pub(super) use cyclic::Cyclic;
 pub(super) use hunting::Hunting;
 pub(super) use peaks::{Peaks, SentKeying};
-pub(super) use points::{AFTER_ONE_UNIT, BIAS, END, Place, SWITCHED};
+pub(super) use points::{AFTER_ONE_UNIT, BIAS, END, SWITCHED};
 pub(super) use screen::{Splice, Stall};
 pub(super) use wow::{Swing, without_wow};
 
@@ -32,7 +32,7 @@ use super::{
 };
 use crate::{
     base::{quantity::Quantity, sort::Sort},
-    dsp::stats::{median, quantile},
+    dsp::stats::quantile,
     telegraph::format::SignalFormat,
 };
 use blame::Scene;
@@ -73,7 +73,8 @@ pub(super) struct Setting<'a> {
 /// Some edges that have an error of their own.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Worn {
-    pub place: Place,
+    pub position: usize,
+    pub to_mark: bool,
     pub late_pct: Quantity,
     /// An error at another place would explain the edges as well.
     pub is_doubted: bool,
@@ -194,8 +195,15 @@ impl Keyer {
         let jumps = self.phase_continuous != Some(true);
         let by_jumps_units =
             if jumps { budget::jump_error_s(setting.format, setting.path) / timing.unit_s } else { 0.0 };
-        let most_units =
-            budget::envelope_scatter_units(setting.path, timing.unit_s).hypot(budget::JUMP_SCATTER * by_jumps_units);
+        // Dates against a fitted response have its slope in their own variance, if noise lets that be seen.
+        let rise_units = match self.is_restored {
+            true => f64::from(setting.transition_s == 0.0) * budget::HIDDEN_RISE_UNITS,
+            false => setting.transition_s / timing.unit_s,
+        };
+        let by_noise_units = budget::by_slow_edges_units(rise_units, timing.envelope_noise_units());
+        let most_units = budget::envelope_scatter_units(setting.path, timing.unit_s)
+            .hypot(budget::JUMP_SCATTER * by_jumps_units)
+            .hypot(by_noise_units);
         if timing.method == EdgeMethod::Envelope && most_units > 0.0 {
             if let Some(turn_units) = timing.rules.turn_units.filter(|_| jumps && self.is_restored) {
                 phase::note_jumps(timing, turn_units);
@@ -305,7 +313,8 @@ impl Keyer {
 
     pub(super) fn baud(&self) -> Option<Quantity> {
         let (baud, residual) = (1.0 / self.unit_s(), budget::speed_residual(self.timing.method));
-        self.timing.figures[SPEED].map(|speed| Quantity::new(baud, baud * speed.u95.hypot(residual)))
+        let swing = self.hunting.map_or(0.0, |hunting| hunting::UNFINISHED_SHARE * hunting.depth.value);
+        self.timing.figures[SPEED].map(|speed| Quantity::new(baud, baud * speed.u95.hypot(residual).hypot(swing)))
     }
 
     pub(super) fn tick_ms(&self) -> Option<Quantity> {
@@ -323,11 +332,11 @@ impl Keyer {
         // What moves single dates can move those at one place alike, as the text before them is alike.
         let by_waits = budget::WAIT_IN_BIAS * self.shared_wait_units;
         let blur_units = by_waits.hypot(timing.dating_error_units()).hypot(timing.irregularity_units());
-        let worn = |(place, late): (Place, Quantity)| {
+        let worn = |((position, to_mark), late): (_, Quantity)| {
             let late_pct = late.widened(blur_units).scaled(100.0 / timing.stretch());
-            Worn { place, late_pct, is_doubted: timing.doubted.contains(&place) }
+            Worn { position, to_mark, late_pct, is_doubted: timing.doubted.contains(&position) }
         };
-        timing.worn_places().map(worn).collect()
+        timing.worn_edges().map(worn).collect()
     }
 
     /// The rms by which each kind of edge is out besides, in percent, unless a timer's waits may be why.
@@ -349,10 +358,8 @@ impl Keyer {
         if self.timing.figures[BIAS].is_none() {
             return Distortion { excused: count(&self.timing, Standing::Excused), ..distortion };
         }
-        let noise_units =
-            median(self.timing.points().map(|point| point.dated.envelope.variance.into())).sqrt() / self.timing.unit_s;
-        let has_wild_dates =
-            noise_units > WILD_NOISE_UNITS || self.is_restored && self.timing.method == EdgeMethod::Envelope;
+        let has_wild_dates = self.timing.envelope_noise_units() > WILD_NOISE_UNITS
+            || self.is_restored && self.timing.method == EdgeMethod::Envelope;
         let scene =
             Scene { rhythm: clock.rhythm, path_turns_phase: self.path_turns_phase, has_wild_dates, ..Scene::default() };
         let screen::Screening { stalls, splices, excuses_unframed } = screen::screen(&mut self.timing, scene, unframed);

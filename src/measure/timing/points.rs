@@ -26,32 +26,56 @@ const FIRST_PLACE: usize = 10;
 pub(super) const MOST_TERMS: usize = terms(10);
 
 pub(super) const fn terms(stop_position: usize) -> usize {
-    FIRST_PLACE + 3 * stop_position
+    FIRST_PLACE + EDGES.len() * stop_position
 }
 
-/// Some edges that may have an error of their own: where one contact makes, where the one before it breaks, or both.
+/// Which edges one fault moves: where the contact before a position breaks, where its own makes, or both; or where its
+/// own makes and, the other way, where that breaks, as a gap that is too wide does.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(in crate::measure) struct Place {
+pub(super) enum Edges {
+    Break,
+    Make,
+    Both,
+    Pulse,
+}
+
+const EDGES: [Edges; 4] = [Edges::Break, Edges::Make, Edges::Both, Edges::Pulse];
+
+/// Some edges that may have an error of their own.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Place {
     pub position: usize,
-    pub to_mark: Option<bool>,
+    pub edges: Edges,
 }
 
 impl Place {
     pub(super) fn of(term: usize) -> Option<Self> {
         let index = term.checked_sub(FIRST_PLACE)?;
-        Some(Self { position: 1 + index / 3, to_mark: [Some(false), Some(true), None][index % 3] })
+        Some(Self { position: 1 + index / EDGES.len(), edges: EDGES[index % EDGES.len()] })
+    }
+
+    pub(super) fn of_edge(position: usize, to_mark: bool) -> Self {
+        Self { position, edges: EDGES[usize::from(to_mark)] }
     }
 
     pub(super) fn term(self) -> usize {
-        FIRST_PLACE + 3 * (self.position - 1) + self.to_mark.map_or(2, usize::from)
+        FIRST_PLACE + EDGES.len() * (self.position - 1) + self.edges as usize
     }
 
-    pub(super) fn of_direction(self, to_mark: bool) -> Self {
-        Self { to_mark: Some(to_mark), ..self }
+    /// The positions and directions of its edges, and how late each is for one unit of its error.
+    pub(super) fn moved(self) -> impl Iterator<Item = (usize, bool, f64)> {
+        let (makes, breaks) = ((self.position, true, 1.0), (self.position, false, 1.0));
+        let (one, other) = match self.edges {
+            Edges::Break => (breaks, None),
+            Edges::Make => (makes, None),
+            Edges::Both => (breaks, Some(makes)),
+            Edges::Pulse => (makes, Some((self.position + 1, false, -1.0))),
+        };
+        [one].into_iter().chain(other)
     }
 
-    pub(in crate::measure) fn holds(self, position: usize, to_mark: bool) -> bool {
-        self.position == position && self.to_mark.is_none_or(|own| own == to_mark)
+    pub(super) fn share(self, position: usize, to_mark: bool) -> f64 {
+        self.moved().find(|own| (own.0, own.1) == (position, to_mark)).map_or(0.0, |own| own.2)
     }
 }
 
@@ -61,7 +85,7 @@ pub(super) fn term_at(column: usize, position: usize, to_mark: bool) -> f64 {
         SPEED => position as f64,
         BIAS => -f64::from(to_mark),
         END => f64::from(!to_mark && position > 0),
-        _ => f64::from(Place::of(column).is_some_and(|place| place.holds(position, to_mark))),
+        _ => Place::of(column).map_or(0.0, |place| place.share(position, to_mark)),
     }
 }
 

@@ -128,6 +128,10 @@ fn by_means(timing: &Timing, lattices: &[Lattice]) -> Option<Tick> {
     let rhythm =
         [0.0, ALTERNATING_UNITS].into_iter().find_map(|tick_units| clock::measure(timing, tick_units).rhythm)?;
     let (locked, lead) = locked_timer(timing, rhythm, &ticks)?;
+    // Some tick fits any few means, so one that no computer uses must lead clearly.
+    if lead <= CLEAR_LEAD && usual.iter().all(|(units, _)| (locked.tick_units / units - 1.0).abs() > 0.02) {
+        return None;
+    }
     Some(Tick { units: Quantity::new(locked.tick_units, 0.0), shared_units: Some(locked.shared_units), lead })
 }
 

@@ -231,7 +231,7 @@ pub(super) fn allowed_speed(
     period_units: f64,
 ) -> Option<Quantity> {
     let mut cells = Cell::all(timing);
-    cells.retain(|cell| timing.worn_places().all(|(place, _)| !place.holds(cell.position as usize, cell.to_mark)));
+    cells.retain(|cell| timing.own_error(cell.position as usize, cell.to_mark).is_none());
     let likelihood = |speed: f64| {
         let spreads = [false, true].map(|to_mark| spread(cells.iter().filter(|cell| cell.to_mark == to_mark), speed));
         (shared_units - spreads[0].max(spreads[1])).max(0.0)

@@ -17,9 +17,13 @@ use std::f64::consts::TAU;
 /// The corners that are tried, besides none: sound cards lie between 2 and 100 Hz, and phones higher.
 const CORNERS_HZ: std::ops::Range<f64> = 1.0..300.0;
 const CORNER_STEP: f64 = 1.4;
+/// The search for two starts from a Butterworth filter, and from corners a fifth apart.
+const DAMPINGS: [f64; 2] = [0.71, 1.34];
 /// A second capacitor, or hum, must cut the departure from two levels to this share. Less than the second is no departure.
 pub(super) const EXPLAINED_SHARE: f64 = 0.6;
 const LEAST_DEPARTURE: f64 = 0.004;
+/// Spikes depart by far more, and one block of them must not outweigh the rest.
+const MOST_DEPARTURE: f64 = 10.0;
 /// The slope's median is taken over this many steps either side.
 const SLOPE_REACH: usize = 40;
 /// So many of the busiest blocks are looked at.
@@ -42,8 +46,9 @@ const LAG_SHARE: f64 = 0.4;
 pub(super) struct Coupling([f64; 2]);
 
 impl Coupling {
-    fn of_corners([one_hz, other_hz]: [f64; 2]) -> Self {
-        Self([TAU * (one_hz + other_hz), TAU * TAU * one_hz * other_hz])
+    /// From the sum of two corners, and their geometric mean. A phone's filter may ring, and then that is over half the sum.
+    fn of_corners([sum_hz, mean_hz]: [f64; 2]) -> Self {
+        Self([TAU * sum_hz, (TAU * mean_hz).powi(2)])
     }
 }
 
@@ -120,7 +125,7 @@ fn departure_from_two_levels(values: &[f32]) -> f64 {
     let centre = mean(values.iter().map(|&x| f64::from(x)));
     let [second, third, fourth] =
         [2, 3, 4].map(|order| mean(values.iter().map(|&x| (f64::from(x) - centre).powi(order))));
-    (fourth / second.powi(2) - third.powi(2) / second.powi(3) - 1.0).min(10.0)
+    (fourth / second.powi(2) - third.powi(2) / second.powi(3) - 1.0).min(MOST_DEPARTURE)
 }
 
 /// The coupling, roughly, that leaves the trace nearest to two levels; and how far from them it then is.
@@ -141,11 +146,12 @@ pub(super) fn rough_coupling(trace: &Trace) -> (Coupling, f64) {
     let ladder_hz = std::iter::successors(Some(CORNERS_HZ.start), |hz| Some(hz * CORNER_STEP));
     let ladder_hz = ladder_hz.take_while(|hz| CORNERS_HZ.contains(hz));
     let mut best = nearest(ladder_hz.clone().chain([0.0]).map(|hz| [hz, 0.0]).collect());
-    if best.1 > LEAST_DEPARTURE && best.0[0] > 0.0 {
-        let mut two = nearest(ladder_hz.step_by(2).flat_map(|hz| [[hz, hz], [hz, 0.2 * hz]]).collect());
-        for step in [CORNER_STEP, CORNER_STEP, CORNER_STEP.sqrt(), CORNER_STEP.powf(0.25)] {
-            let [one_hz, other_hz] = two.0;
-            let moved = |by: f64| [[one_hz * by, other_hz], [one_hz, other_hz * by], [one_hz * by, other_hz / by]];
+    if best.1 > if best.0[0] > 0.0 { LEAST_DEPARTURE } else { 0.5 * MOST_DEPARTURE } {
+        let damped = |hz: f64| DAMPINGS.map(|damping| [2.0 * damping * hz, hz]);
+        let mut two = nearest(ladder_hz.step_by(2).flat_map(damped).collect());
+        for step in [1.0, 1.0, 0.5, 0.5, 0.25, 0.125].map(|power| CORNER_STEP.powf(power)) {
+            let [sum_hz, mean_hz] = two.0;
+            let moved = |by: f64| [[sum_hz * by, mean_hz], [sum_hz, mean_hz * by], [sum_hz * by, mean_hz * by]];
             two = nearest([&[two.0][..], &moved(step), &moved(step.recip())].concat());
         }
         best = if two.1 < EXPLAINED_SHARE * best.1 { two } else { best };
@@ -172,7 +178,10 @@ pub(super) fn coupling(trace: &Trace, rough: Coupling, edges_s: &[f64]) -> Coupl
         let factors = [0, 1].map(|part| values.get(part).copied().unwrap_or(0.0));
         Some((factors, mean(rows.iter().map(|[x, once, twice]| (x + factors[0] * once + factors[1] * twice).powi(2)))))
     };
-    best_by([0, 1].into_iter().filter_map(fit), |fit| -fit.1).map_or(rough, |fit| Coupling(fit.0.map(|x| x.max(0.0))))
+    // Through a corner far above any recorder's, a buzz would have flat runs too.
+    let is_likely = |fit: &([f64; 2], f64)| fit.0[0] < 2.0 * TAU * CORNERS_HZ.end;
+    best_by([0, 1].into_iter().filter_map(fit).filter(is_likely), |fit| -fit.1)
+        .map_or(rough, |fit| Coupling(fit.0.map(|x| x.max(0.0))))
 }
 
 /// The mean of the longer half of some runs. It obeys the same law as each, and noise would bias a fit of two integrals.

@@ -8,9 +8,11 @@ use crate::dsp::{
 };
 use std::f64::consts::{PI, TAU};
 
-/// The first five harmonics of either mains. Each has whole cycles in a block, so none leaks into another.
+/// The harmonics of either mains below 300 Hz. Each has whole cycles in a block, so none leaks into another.
 const LINES_HZ: [f64; 9] = [50.0, 60.0, 100.0, 120.0, 150.0, 180.0, 200.0, 240.0, 250.0];
 const BLOCK_S: f64 = 0.1;
+/// No more of them than this are taken out.
+const MOST_LINES: usize = 4;
 /// A line's amplitude is the mean over this many blocks either side.
 const REACH: usize = 4;
 const STEP_S: f64 = 0.0005;
@@ -89,7 +91,7 @@ impl Hum {
 pub(super) fn without_hum(trace: &Trace) -> Option<Trace> {
     let rms = mean(trace.values.iter().map(|&x| f64::from(x * x))).sqrt();
     let mut cleaned: Option<Trace> = None;
-    for _ in 0..LINES_HZ.len() / 2 {
+    for _ in 0..MOST_LINES {
         let coarse = cleaned.as_ref().unwrap_or(trace).decimated(STEP_S);
         let (slopes, step_s) = (quiet_slopes(&coarse), coarse.rate_hz.recip());
         let first_s = coarse.time_s(0.5) - trace.start_s;
