@@ -59,6 +59,7 @@ struct Stretched {
     index: usize,
     time_s: f64,
     slope: f64,
+    envelope_slope: f64,
     /// Of the positions about their mean: the slope's weight.
     spread: f64,
     /// What the line leaves, weighted by degrees of freedom.
@@ -74,7 +75,10 @@ impl Stretched {
         let slope = centred().map(|(x, y)| x * y).sum::<f64>() / spread;
         let squares = centred().map(|(x, y)| (y - slope * x).powi(2)).sum();
         let left = Weighted::new(squares, one.points.len().checked_sub(2)? as f64);
-        Some(Self { index, time_s: one.start_s + middle * unit_s, slope, spread, left })
+        let by_envelope = |point: &Point| f64::from(point.dated.envelope.time_s) / unit_s - point.due_units;
+        let envelope_slope =
+            one.points.iter().map(|point| (point.position as f64 - middle) * by_envelope(point)).sum::<f64>() / spread;
+        Some(Self { index, time_s: one.start_s + middle * unit_s, slope, envelope_slope, spread, left })
     }
 }
 
@@ -186,7 +190,10 @@ impl Stretching<'_> {
         // A median leaves out steps. Of a normal change, it is this many standard deviations.
         let correlation = 1.0 - (median(changes) / (0.6745 * self.most)).powi(2);
         let is_lined = self.scatter > 0.0 && self.variance > IRREGULAR_OVER_SCATTER * self.scatter;
-        if !is_lined || correlation > MOST_CORRELATION {
+        // An error in a tone's frequency tilts the dates by phase too, but not those by envelope.
+        let agreed = mean(self.sampled.iter().map(|one| one.spread * (one.slope - usual_slope) * one.envelope_slope));
+        let is_real = agreed > 0.5 * self.variance && !hunted.rules.path_moves_envelopes();
+        if !is_lined || !is_real || correlation > MOST_CORRELATION {
             return None;
         }
         self.sampled.iter().for_each(|one| stretch(hunted, one, |_| one.slope - usual_slope));
