@@ -222,19 +222,22 @@ impl Machine<'_> {
             contact.openings = Some(own.opening_s.count);
             contact.bounce_ms = (is_loop && own.edges > 0).then(|| ms(own.bounce_s));
             contact.gap_ms = (is_loop && own.handovers > 0).then(|| ms(own.gap_s));
-            contact.level_pct =
-                own.level.mean().map(|level| level.scaled(100.0 / usual_level).widened(LEVEL_DOUBT_PCT));
+            // A coarse timer moves elements away from where their levels are read.
+            let level = own.level.mean().filter(|_| self.keyer.wear_pct().is_some());
+            contact.level_pct = level.map(|level| level.scaled(100.0 / usual_level).widened(LEVEL_DOUBT_PCT));
+            let is_explained = is_late || contact.faults.contains(&ContactFault::BreaksEarly);
             if is_often(own.bounce_s.count, own.edges, LEAST_SHARE) {
                 let cure = "clean it, and set its gap and spring tension";
                 bounce.add(contact, ContactFault::Bounces, format!("bounces{}", lasting(own.bounce_s)), cure);
             }
-            if is_often(own.opening_s.count, own.marks, LEAST_OPENING_SHARE) {
+            // Through tones, such a gap is timed too roughly to be told from an opening.
+            let may_be_gap = !is_loop && (is_explained || contact.faults.contains(&ContactFault::MakesLate));
+            if is_often(own.opening_s.count, own.marks, LEAST_OPENING_SHARE) && !may_be_gap {
                 let (length, times) = (lasting(own.opening_s), own.opening_s.count);
                 let words = format!("opens{length} in mid-pulse, {times} times in {} marks", own.marks);
                 others.add(contact, ContactFault::Opens, words, "clean or burnish it, and check its spring tension");
             }
             let is_wide = contact.gap_ms.is_none_or(|ms| ms.value > 1000.0 * LEAST_GAP_UNITS * self.keyer.unit_s());
-            let is_explained = is_late || contact.faults.contains(&ContactFault::BreaksEarly);
             if is_often(own.gap_s.count, own.handovers, LEAST_SHARE) && is_wide && !is_explained {
                 let words = format!("leaves the line open{} before the next one closes", lasting(own.gap_s));
                 others.add(contact, ContactFault::LeavesGap, words, "set the two to overlap, or check the brush");
