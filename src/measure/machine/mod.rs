@@ -140,7 +140,7 @@ impl Machine<'_> {
     }
 
     fn time(&self, contacts: &mut [Contact], result: &Measurement) {
-        let wear_pct = self.keyer.wear_pct().unwrap_or(0.0);
+        let wear_pct = self.keyer.wear_pct();
         for edges in &result.edge_positions {
             let (usual, sign) = if edges.to_mark { (result.bias_pct, -1.0) } else { (result.end_distortion_pct, 1.0) };
             let own = |(own, usual): (Quantity, Quantity)| Quantity::new(sign * (own.value - usual.value), own.u95);
@@ -163,14 +163,15 @@ impl Machine<'_> {
         // A path or a stall moves edges at many places a little.
         let has_stalls = result.findings.iter().any(|finding| finding.code == FindingCode::Stalls);
         let is_steady = !self.path.is_dispersive() && !self.path.turns_phase() && !has_stalls;
-        let wear_pct = self.keyer.wear_pct().filter(|_| is_steady);
         let is_start_out = |pct: &Quantity| {
             let is_bias_too = |bias: Quantity| (bias.value / pct.value - 1.0).abs() < CANCELLING_SHARE;
             reaches(*pct, 2.0 * LEAST_LATE_PCT)
                 && pct.value.abs() < MOST_LATE_PCT
                 && result.bias_pct.is_some_and(is_bias_too)
         };
-        if let Some(late_pct) = contacts[0].break_late_pct.filter(is_start_out).filter(|_| wear_pct.is_some()) {
+        if let Some(late_pct) =
+            contacts[0].break_late_pct.filter(is_start_out).filter(|_| is_steady && !self.keyer.has_timer())
+        {
             let words = format!("breaks {}, which reads as both bias and end distortion", how_late(late_pct));
             faults.add(&mut contacts[0], mistimed(false, late_pct), words, CURE);
         }
@@ -199,7 +200,7 @@ impl Machine<'_> {
         let others = contacts[1..].iter().filter(|contact| contact.faults.is_empty());
         let lates_pct = others.flat_map(|contact| [contact.make_late_pct, contact.break_late_pct]).flatten();
         let largest_pct = extent(lates_pct.map(|pct| pct.value.abs())).1;
-        if wear_pct.is_some_and(|pct| pct > LEAST_WEAR_PCT) && largest_pct > LEAST_LATE_PCT {
+        if is_steady && self.keyer.wear_pct() > LEAST_WEAR_PCT && largest_pct > LEAST_LATE_PCT {
             let size = rounded(largest_pct);
             faults.say(
                 format!("edges are mistimed at several places in the character, by up to about {size} % of a unit"),
@@ -223,7 +224,7 @@ impl Machine<'_> {
             contact.bounce_ms = (is_loop && own.edges > 0).then(|| ms(own.bounce_s));
             contact.gap_ms = (is_loop && own.handovers > 0).then(|| ms(own.gap_s));
             // A coarse timer moves elements away from where their levels are read.
-            let level = own.level.mean().filter(|_| self.keyer.wear_pct().is_some());
+            let level = own.level.mean().filter(|_| !self.keyer.has_timer());
             contact.level_pct = level.map(|level| level.scaled(100.0 / usual_level).widened(LEVEL_DOUBT_PCT));
             let is_explained = is_late || contact.faults.contains(&ContactFault::BreaksEarly);
             if is_often(own.bounce_s.count, own.edges, LEAST_SHARE) {

@@ -339,9 +339,14 @@ impl Keyer {
         timing.worn_edges().map(worn).collect()
     }
 
-    /// The rms by which each kind of edge is out besides, in percent, unless a timer's waits may be why.
-    pub(super) fn wear_pct(&self) -> Option<f64> {
-        self.tick_units.is_none().then_some(100.0 * self.timing.wear_units)
+    /// Whether a timer is allowed for, named or not.
+    pub(super) fn has_timer(&self) -> bool {
+        self.tick_units.is_some()
+    }
+
+    /// The rms by which each kind of edge is out besides, in percent; zero if a timer's waits may be why.
+    pub(super) fn wear_pct(&self) -> f64 {
+        if self.has_timer() { 0.0 } else { 100.0 * self.timing.wear_units }
     }
 
     /// `unframed` characters were heard, but have no edges here.
@@ -365,7 +370,7 @@ impl Keyer {
         let screen::Screening { stalls, splices, excuses_unframed } = screen::screen(&mut self.timing, scene, unframed);
         let unframed = if excuses_unframed { 0 } else { unframed };
         let timing = &self.timing;
-        let parts = distortion::separate(timing, clock.rhythm, self.tick_units.is_some(), unframed);
+        let parts = distortion::separate(timing, clock.rhythm, self.has_timer(), unframed);
         distortion.peaks = peaks::measure(peaks::Inputs {
             timing,
             parts: &parts,
